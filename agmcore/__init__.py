@@ -1,0 +1,49 @@
+"""Parameter sweeps for the adaptive-gravity model of insect swarms."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from agmcore import theory
+    from agmcore.analysis.summary import summarize
+    from agmcore.errors import AgmError
+    from agmcore.model.params import Params
+    from agmcore.model.simulation import accelerations, simulate
+    from agmcore.store.lookup import open_trajectory
+    from agmcore.tracks import read_tracks
+
+__all__ = [
+    "AgmError",
+    "Params",
+    "accelerations",
+    "open_trajectory",
+    "read_tracks",
+    "simulate",
+    "summarize",
+    "theory",
+]
+
+# Imported on first use: every cluster job parses the Snakefile, and numba takes a second to load.
+_HOMES = {
+    "AgmError": "errors",
+    "Params": "model.params",
+    "accelerations": "model.simulation",
+    "open_trajectory": "store.lookup",
+    "read_tracks": "tracks",
+    "simulate": "model.simulation",
+    "summarize": "analysis.summary",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "theory":
+        return import_module("agmcore.theory")
+    if name in _HOMES:
+        return getattr(import_module(f"agmcore.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'agmcore' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
