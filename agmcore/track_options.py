@@ -1,0 +1,148 @@
+"""What a user may say about a file of tracks. The Snakefile imports this, so it stays light."""
+
+import codecs
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Discriminator,
+    Field,
+    FiniteFloat,
+    PositiveInt,
+    Tag,
+    field_validator,
+    model_validator,
+)
+from pydantic.functional_validators import AfterValidator, BeforeValidator
+
+Role = Literal["track", "time", "frame", "x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az"]
+
+UNKNOWN = "unknown"
+METRES = {"um": 1e-6, "mm": 1e-3, "cm": 1e-2, "dm": 0.1, "m": 1.0, "in": 0.0254, "ft": 0.3048}
+SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+LengthUnit = Literal["um", "mm", "cm", "dm", "m", "in", "ft", "px", "L"]
+TimeUnit = Literal["us", "ms", "s", "min", "h", "frame", "T"]
+
+_SPELLINGS = {
+    "um": "μm micron micrometre micrometer",
+    "mm": "millimetre millimeter",
+    "cm": "centimetre centimeter",
+    "m": "metre meter",
+    "in": "inch inches",
+    "ft": "foot feet",
+    "px": "pixel",
+    "L": "l",
+    "us": "μs microsecond",
+    "ms": "msec millisecond",
+    "s": "sec second",
+    "min": "minute",
+    "h": "hour",
+    "frame": "frame",
+    "T": "t",
+}
+_SYMBOLS = {
+    word + plural: symbol
+    for symbol, words in _SPELLINGS.items()
+    for word in words.split()
+    for plural in (("", "s") if len(word) > 2 else ("",))
+}
+
+
+def unit_symbol(spelling: Any) -> str:
+    """The symbol for a unit however it is spelled: "mm" for "Millimetres"."""
+    word = str(spelling).strip().casefold()
+    return _SYMBOLS.get(word, word)
+
+
+def _ordered(ends: tuple[float | None, float | None]) -> tuple[float | None, float | None]:
+    low, high = ends
+    if low is not None and high is not None and low >= high:
+        raise ValueError(f"the first end ({low:g}) must be below the second ({high:g})")
+    return ends
+
+
+Interval = Annotated[tuple[FiniteFloat | None, FiniteFloat | None], AfterValidator(_ordered)]
+Positive = Annotated[FiniteFloat, Field(gt=0)]
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Box(_Strict):
+    """Bounds on each axis; an axis or an end that is left out is open."""
+
+    x: Interval = (None, None)
+    y: Interval = (None, None)
+    z: Interval = (None, None)
+
+
+class Sphere(_Strict):
+    """Everything within `radius` of `centre`."""
+
+    centre: tuple[FiniteFloat, FiniteFloat, FiniteFloat]
+    radius: Positive
+
+
+def _shape(region: Any) -> str:
+    """Tell the shapes apart first, so that a mistake is reported against one of them only."""
+    keys = region if isinstance(region, dict) else getattr(region, "__dict__", {})
+    return "sphere" if {"centre", "radius"} & set(keys) else "box"
+
+
+Region = Annotated[
+    Annotated[Box, Tag("box")] | Annotated[Sphere, Tag("sphere")], Discriminator(_shape)
+]
+
+
+class TrackOptions(_Strict):
+    """How to read one recording. docs/track-files.md describes each option."""
+
+    columns: dict[Role, PositiveInt | str | None] = Field(
+        default={}, description="A role's column, by name or by number from 1; null for none"
+    )
+    length_unit: Annotated[LengthUnit, BeforeValidator(unit_symbol)] | None = Field(
+        default=None, description="The unit of the file's positions"
+    )
+    time_unit: Annotated[TimeUnit, BeforeValidator(unit_symbol)] | None = Field(
+        default=None, description="The unit of the file's times"
+    )
+    vertical: Literal["x", "y", "z"] | None = Field(
+        default=None, description="The file's vertical axis, which becomes z"
+    )
+    frame_rate: Positive | None = Field(
+        default=None, description="Frames per second, to turn frame numbers into times"
+    )
+    time_window: Interval | None = Field(
+        default=None, description="The first and last time to keep"
+    )
+    region: Region | None = Field(default=None, description="The box or sphere to keep")
+    smoothing_frames: int = Field(
+        default=7, ge=3, le=201, description="Width of the differentiator; an odd number"
+    )
+    encoding: str | None = Field(default=None, description="The text encoding of a table")
+
+    @field_validator("smoothing_frames")
+    @classmethod
+    def _centred(cls, frames: int) -> int:
+        if frames % 2 == 0:
+            raise ValueError(f"must be odd, to be centred on a frame; try {frames + 1}")
+        return frames
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        try:
+            "x".encode(name)
+        except LookupError:
+            raise ValueError("is not a text encoding; try utf-8 or cp1252") from None
+        return codecs.lookup(name).name
+
+    @model_validator(mode="after")
+    def _one_clock(self) -> Self:
+        if self.columns.get("time") and self.columns.get("frame"):
+            raise ValueError("columns names both time and frame; keep one")
+        return self

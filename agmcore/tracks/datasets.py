@@ -1,0 +1,121 @@
+"""Reading a netCDF file or a zarr store."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from agmcore.errors import InputError
+from agmcore.track_options import UNKNOWN, TrackOptions
+from agmcore.tracks.samples import (
+    AXES,
+    RUN_PARAMETERS,
+    VECTORS,
+    Samples,
+    Source,
+    counted,
+    listed,
+    number_tracks,
+)
+
+DIMS = ("time", "space", "individual")
+BLOCK_SAMPLES = 200_000
+
+
+def dataset_engine(path: Path) -> str | None:
+    """The xarray engine that opens the path; None for a text file."""
+    if path.is_dir():
+        return "zarr"
+    with path.open("rb") as file:
+        return {b"\x89HDF": "h5netcdf", b"CDF\x01": "scipy", b"CDF\x02": "scipy"}.get(file.read(4))
+
+
+def read_dataset(engine: str, options: TrackOptions, source: Source) -> Samples:
+    source.place_name = "time index"
+    if options.columns:
+        raise source.error("the option columns is for tables. Leave it out for a dataset.")
+    # Without these, xarray warns about stores and HDF5 files that are perfectly readable.
+    quiet = {"zarr": {"consolidated": False}, "h5netcdf": {"phony_dims": "sort"}}.get(engine, {})
+    try:
+        with xr.open_dataset(
+            source.path, engine=engine, decode_times=False, cache=False, backend_kwargs=quiet
+        ) as stored:
+            return _samples(_standard_form(stored, source), source)
+    except InputError:
+        raise
+    except Exception as error:  # each library and codec has its own errors for damaged data
+        kind = "zarr store" if engine == "zarr" else "netCDF file"
+        raise source.error(
+            f"cannot be read as a {kind} ({error}). Check the path, or restore the file."
+        ) from error
+
+
+def _standard_form(stored: xr.Dataset, source: Source) -> xr.Dataset:
+    if "position" not in stored:
+        found = listed([str(name) for name in stored.data_vars]) or "nothing"
+        raise source.error(f"there is no variable 'position', only {found}. Rename it.")
+    if "individuals" in stored.dims:
+        stored = stored.rename(individuals="individual")
+    extra = [dim for dim in stored.position.dims if dim not in DIMS and stored.sizes[dim] == 1]
+    stored = stored.squeeze(extra)
+    for name in VECTORS:
+        if name in stored and set(stored[name].dims) != set(DIMS):
+            raise source.error(
+                f"{name} has dimensions {stored[name].dims}. Select or rename to leave {DIMS}."
+            )
+    if stored.sizes["space"] != len(AXES):
+        raise source.error(f"the data are {stored.sizes['space']}D. The analysis needs 3D tracks.")
+    if not stored.position.size:
+        raise source.error("position is empty. Check the export.")
+    labels = [label.lower() for label in stored.space.values.astype(str)]
+    if sorted(labels) == list(AXES):
+        return stored.isel(space=[labels.index(axis) for axis in AXES])
+    source.note(f"The axes {', '.join(labels)} were taken to be x, y, z.")
+    return stored
+
+
+def _samples(stored: xr.Dataset, source: Source) -> Samples:
+    if "track" in stored and set(stored.track.dims) == {"time", "individual"}:
+        names = str(stored.attrs.get("track_names", "")).splitlines()
+    else:
+        ids, names = number_tracks(list(stored.individual.values.astype(str)))
+        stored = stored.assign(track=("individual", ids))
+    blocks = list(present_samples(stored))
+    whole = {name: np.concatenate([block.pop(name) for block in blocks]) for name in [*blocks[0]]}
+    track, frame = whole.pop("track"), whole.pop("frame")
+    if absent := stored.position.size // len(AXES) - len(frame):
+        source.note(f"The dataset has no position for {counted(absent, 'sample')}.")
+    attrs = {name: stored.attrs[name] for name in RUN_PARAMETERS if name in stored.attrs}
+    if attrs.keys() == RUN_PARAMETERS.keys() or stored.attrs.get("vertical") == "z":
+        attrs["vertical"] = "z"
+    time = stored.time.values.astype(float)[frame]
+    return Samples(track, time, frame, whole, _stated_units(stored), attrs, names)
+
+
+def present_samples(run: xr.Dataset) -> Iterator[dict[str, np.ndarray]]:
+    """The frame index, track and vectors of each sample with a position, a block at a time."""
+    frames = max(1, BLOCK_SAMPLES // run.sizes["individual"])
+    names = [name for name in (*VECTORS, "track") if name in run]
+    for start in range(0, run.sizes["time"], frames):
+        block = run[names].isel(time=slice(start, start + frames)).compute()
+        block = block.transpose("time", "individual", "space")
+        present = ~np.isnan(block.position.values).all(axis=-1)
+        tracks = block["track" if "track" in block else "individual"].values
+        yield {
+            "frame": start + np.nonzero(present)[0],
+            "track": np.broadcast_to(tracks, present.shape)[present].astype(float),
+            **{name: block[name].values[present].astype(float) for name in VECTORS if name in run},
+        }
+
+
+def _stated_units(stored: xr.Dataset) -> dict[str, str]:
+    """A variable's own `units`, or else the attributes of the dataset."""
+    time = stored.time.attrs.get("units", stored.attrs.get("time_unit"))
+    units = {"time": str(time or "").partition(" since ")[0] if "time" in stored else "frame"}
+    length = stored.attrs.get("length_unit", stored.attrs.get("space_unit"))
+    for name, roles in VECTORS.items():
+        if name in stored:
+            unit = stored[name].attrs.get("units", length if name == "position" else None)
+            units |= dict.fromkeys(roles, str(unit or ""))
+    return {role: unit for role, unit in units.items() if unit not in ("", UNKNOWN)}

@@ -1,0 +1,78 @@
+"""Velocities and accelerations that a file lacks. Rows are sorted by track, then by time."""
+
+import math
+
+import numpy as np
+
+from agmcore.tracks.clock import unbroken
+from agmcore.tracks.samples import AXES, Samples, Source, counted
+
+# How far, in frames, a window may be from its proper length. Rounded time stamps stay within
+# this; a missing frame or another frame rate does not.
+SLACK = 0.35
+
+
+def add_derivatives(samples: Samples, interval: float, width: int, source: Source) -> None:
+    """Differentiate a polynomial fitted to `width` frames (Savitzky and Golay's method)."""
+    vectors = samples.vectors
+    if "velocity" in vectors:
+        plan = [("acceleration", "velocity", 1)]
+    else:
+        plan = [("velocity", "position", 1), ("acceleration", "position", 2)]
+    plan = [step for step in plan if step[0] not in vectors]
+    if not plan:
+        return
+
+    half, degree = width // 2, min(3, width - 1)
+    coefficients = np.linalg.pinv(np.vander(np.arange(-half, half + 1.0), degree + 1, True))
+    centres = _whole_windows(samples, interval, width)
+    for name, origin, order in plan:
+        weights = coefficients[order] * math.factorial(order) / interval**order
+        vectors[name] = np.full_like(vectors[origin], np.nan)
+        if centres.any():
+            for axis in range(len(AXES)):
+                smoothed = np.correlate(vectors[origin][:, axis], weights, "same")
+                vectors[name][centres, axis] = smoothed[centres]
+        without = np.count_nonzero(np.isnan(vectors[name][:, 0]))
+        source.note(
+            f"The {name} was computed from the {origin}, by a polynomial of degree {degree} over "
+            f"{width} frames (smoothing_frames). It is missing in {without:,} of "
+            f"{counted(len(samples), 'row')}, near a gap, an uneven step or the end of a track."
+        )
+    unevenness = np.abs(np.diff(samples.time)[centres[1:]] / interval - 1).max(initial=0)
+    if unevenness > 0.01:
+        source.note(
+            f"Steps in time differ from {interval:.6g} by up to {unevenness:.0%}. Derivatives "
+            "assume a steady camera whose time stamps are rounded or jitter."
+        )
+
+
+def _whole_windows(samples: Samples, interval: float, width: int) -> np.ndarray:
+    """Which rows lie at the centre of `width` consecutive frames of one track."""
+    centres = np.zeros(len(samples), dtype=bool)
+    joined = unbroken(samples, interval)
+    piece, reach = np.cumsum(np.r_[False, ~joined]), width - 1
+    span = (samples.time[reach:] - samples.time[:-reach]) / interval
+    whole = (piece[reach:] == piece[:-reach]) & (np.abs(span - reach) < SLACK)
+    centres[width // 2 : -(width // 2)] = whole
+    return centres
+
+
+def check_derivatives(samples: Samples, interval: float, source: Source) -> None:
+    """Compare the file's derivatives with its own differences, to expose wrong units or columns."""
+    rows = np.flatnonzero(unbroken(samples, interval))
+    rows = rows[:: 1 + len(rows) // 100_000]
+    for name, integral in (("velocity", "position"), ("acceleration", "velocity")):
+        if name not in samples.vectors or integral not in samples.vectors:
+            continue
+        stated = (samples.vectors[name][rows] + samples.vectors[name][rows + 1]) / 2
+        seen = (samples.vectors[integral][rows + 1] - samples.vectors[integral][rows]) / interval
+        # Noise in the differences does not bias this slope.
+        product, square = np.nansum(seen * stated, axis=0), np.nansum(stated**2, axis=0)
+        ratio = np.divide(product, square, out=np.ones(len(AXES)), where=square > 0)
+        if len(rows) >= 20 and np.any((ratio < 2 / 3) | (ratio > 3 / 2)):
+            source.note(
+                f"The {integral} changes at {', '.join(f'{r:.3g}' for r in ratio)} times the "
+                f"file's {name} along x, y, z, where 1 is expected. Check the units, columns and "
+                "frame rate; frames too far apart to follow the motion also cause this."
+            )

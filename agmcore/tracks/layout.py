@@ -1,0 +1,177 @@
+"""How a text file is laid out: encoding, separator, decimal mark, header and first row."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import islice
+from typing import TextIO
+
+from agmcore.track_options import TrackOptions
+from agmcore.tracks.columns import columns_named, recognise
+from agmcore.tracks.samples import Source
+
+HEAD_LINES = 500
+LONGEST_LINE = 100_000
+SPACES = " "  # as a separator: any run of spaces and tabs
+_SEPARATORS = ("\t", ";", "|", ",", SPACES)
+_NUMBER = re.compile(r"[+−-]?(\d+([.,]\d+|\.)?|[.,]\d+)([eE][+−-]?\d+)?")
+_MAYBE_THOUSANDS = re.compile(r"[+−-]?[1-9]\d{0,2},\d{3}")
+# UTF-32 comes first, because its mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    encoding: str
+    separator: str
+    decimal: str
+    preamble: list[str]  # every line above the first row, the header included
+    headings: list[str]  # empty if there is no header
+    header_line: int  # or the line of the first row
+    width: int
+
+
+def open_text(source: Source, encoding: str) -> TextIO:
+    # An undecodable byte becomes "\xe9": harmless in a title, and reported in a number.
+    return source.path.open(encoding=encoding, errors="backslashreplace")
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells of a line, unquoted and trimmed."""
+    if separator == SPACES:
+        line = line.replace("\t", " ").strip()
+    if '"' in line:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = line.split(None if separator == SPACES else separator)
+    return [cell.strip() for cell in cells]
+
+
+def without_padding(cells: list[str]) -> list[str]:
+    """Spreadsheets pad short rows with empty cells."""
+    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
+
+
+def detect_layout(options: TrackOptions, source: Source) -> Layout:
+    encoding = _detect_encoding(options, source)
+    with open_text(source, encoding) as file:
+        head = list(islice(iter(lambda: file.readline(LONGEST_LINE), ""), HEAD_LINES))
+    for number, line in enumerate(head, 1):
+        if len(line) == LONGEST_LINE:
+            raise source.error("the line is too long. A table has one row a sample.", number)
+
+    body = [line for line in head if not line.startswith("#")]
+    separator = max(_SEPARATORS, key=lambda s: sum(_numbers(split(line, s)) for line in body))
+    rows = [without_padding(split(line, separator)) for line in head]
+    numeric = [i for i, row in enumerate(rows) if _numbers(row) >= 3 and head[i][0] != "#"]
+    if not numeric:
+        raise source.error(
+            f"found no rows of numbers in the first {HEAD_LINES} lines. Expected a table of track, "
+            "time, x, y and z, separated by commas, semicolons, tabs or spaces."
+        )
+    width = Counter(len(rows[i]) for i in numeric).most_common(1)[0][0]
+    typical = next(i for i in numeric if len(rows[i]) == width)
+
+    above = [_headings(line, separator) for line in head[:typical]]
+    header = _find_header(above, width, options)
+    if header is None:
+        start = next(i for i in numeric if i == typical or 2 * _numbers(rows[i]) > len(rows[i]))
+        headings, header_line = [], start + 1
+    else:
+        start = header_line = header + 1
+        headings = above[header]
+        if start < typical and (with_units := _add_units(headings, above[start])):
+            headings, start = with_units, start + 1
+    decimal = _detect_decimal([cell for row in rows[start:] for cell in row], source)
+    return Layout(
+        encoding, separator, decimal, head[:start], headings, header_line, len(headings) or width
+    )
+
+
+def _detect_encoding(options: TrackOptions, source: Source) -> str:
+    with source.path.open("rb") as file:
+        start = file.read(1 << 16)
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    if start.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0", b"MATLAB", b"PAR1")):
+        raise source.error(
+            "this is a workbook, an archive or another binary file. Unpack it, or save it as CSV."
+        )
+    if options.encoding:
+        return {"utf-16": "utf-16-le", "utf-32": "utf-32-le"}.get(
+            options.encoding, options.encoding
+        )
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if 2 * high_bytes.count(0) > len(high_bytes):
+            return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        # Code pages agree on digits and separators, so the guess can only misspell a name.
+        return "cp1252"
+    return "utf-8"
+
+
+def _numbers(cells: list[str]) -> int:
+    return sum(1 for cell in cells if _NUMBER.fullmatch(cell))
+
+
+def _headings(line: str, separator: str) -> list[str]:
+    """The cells of a line as a header, which NumPy and MATLAB write as a comment."""
+    cells = split(line.lstrip("#%\ufeff"), separator)
+    if separator == SPACES:
+        for index in reversed(range(1, len(cells))):
+            if cells[index].startswith(("(", "[")):
+                cells[index - 1] += f" {cells.pop(index)}"
+    return without_padding(cells)
+
+
+def _find_header(above: list[list[str]], width: int, options: TrackOptions) -> int | None:
+    """The line with the most known names, else the last line of text as wide as the table."""
+    names = [name for name in options.columns.values() if isinstance(name, str)]
+
+    def known(cells: list[str]) -> int:
+        usual = {recognise(cell)[0] for cell in cells} - {None}
+        return len(usual) + sum(bool(columns_named(name, cells)) for name in names)
+
+    ranked = [
+        (known(cells), len(cells) == width, index)
+        for index, cells in enumerate(above)
+        if known(cells) >= 3 or (len(cells) == width and not _numbers(cells))
+    ]
+    # A title may mention x, y and z too, but seldom has a word for each column.
+    fitting = [rank for rank in ranked if rank[1] and rank[0] >= 3]
+    return max(fitting or ranked)[-1] if ranked else None
+
+
+def _add_units(headings: list[str], below: list[str]) -> list[str]:
+    """The headings with the units from a row of their own; nothing if `below` is no such row."""
+    units = [cell.strip("()[]-") for cell in below]
+    if not any(units) or _numbers(below) or len(units) > len(headings):
+        return []
+    units += [""] * (len(headings) - len(units))
+    return [
+        f"{name} ({unit})" if unit else name for name, unit in zip(headings, units, strict=True)
+    ]
+
+
+def _detect_decimal(cells: list[str], source: Source) -> str:
+    numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
+    with_comma = [number for number in numbers if "," in number]
+    if len(with_comma) <= sum("." in number for number in numbers):
+        return "."
+    if all(_MAYBE_THOUSANDS.fullmatch(number) for number in with_comma):
+        source.note(
+            f"The comma in numbers such as {with_comma[0]} was read as a decimal mark. "
+            "If it groups thousands, save the file without it."
+        )
+    return ","

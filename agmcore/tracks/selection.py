@@ -1,0 +1,115 @@
+"""Leaving rows out, always with a note: incomplete ones, and those that the options exclude."""
+
+import numpy as np
+import pandas as pd
+
+from agmcore.track_options import Box, Interval, Sphere, TrackOptions
+from agmcore.tracks.samples import AXES, VECTORS, Samples, Source, counted, listed
+
+STRAY_DISTANCE = 3  # in units of the median distance from the centre
+LARGEST = 1e30  # beyond this a value is a code for "missing", and its powers would overflow
+
+
+def drop_incomplete(samples: Samples, source: Source) -> None:
+    """Leave out rows without a track, time or position, and blank partial derivatives."""
+    for name, values in {"time": samples.time[:, None], **samples.vectors}.items():
+        if (wild := (np.abs(values) > LARGEST).any(axis=1)).any():
+            raise source.error(
+                f"the {name} is infinite or beyond {LARGEST:g}. Write NaN for a missing value.",
+                samples.place[wild.argmax()],
+            )
+    lacking = np.isnan(samples.vectors["position"])
+    if np.count_nonzero(empty := lacking.all(axis=0)) == 1:
+        raise source.error(
+            f"{AXES[empty.argmax()]} is always missing, so the data are 2D. The analysis needs "
+            "3D tracks.",
+            samples.place[0],
+        )
+    incomplete = np.isnan(samples.track) | np.isnan(samples.time) | lacking.any(axis=1)
+    if incomplete.all():
+        raise source.error("no row has a track, a time and a position. Check the export.")
+    if incomplete.any():
+        source.note(f"Left out {_rows(samples, incomplete, 'track, time or position', source)}.")
+        samples.keep(~incomplete)
+
+    for name in [name for name in samples.vectors if name != "position"]:
+        missing = np.isnan(samples.vectors[name]).any(axis=1)
+        if missing.all():
+            del samples.vectors[name]
+            for role in VECTORS[name]:
+                samples.units.pop(role, None)
+        elif missing.any():
+            samples.vectors[name][missing] = np.nan
+            source.note(f"Kept {_rows(samples, missing, name, source)}.")
+
+
+def _rows(samples: Samples, rows: np.ndarray, what: str, source: Source) -> str:
+    first = f"{source.place_name} {samples.place[rows].min()}"
+    return f"{counted(np.count_nonzero(rows), 'row')} with a missing {what}, the first at {first}"
+
+
+def refuse_flat(samples: Samples, source: Source) -> None:
+    """Trackers for one camera often fill the third coordinate with a constant."""
+    position = samples.vectors["position"]
+    constant = (position == position[0]).all(axis=0)
+    if np.count_nonzero(constant) == 1:
+        axis = constant.argmax()
+        raise source.error(
+            f"{AXES[axis]} is {position[0, axis]:g} here and in every other row, so the data are "
+            "2D. The analysis needs 3D tracks: check the columns and the export.",
+            samples.place.min(),
+        )
+
+
+def select(samples: Samples, options: TrackOptions, source: Source) -> None:
+    """Keep the rows within the options' time window and region."""
+    if options.time_window:
+        extent = f"times run from {samples.time.min():.12g} to {samples.time.max():.12g}"
+        _keep(samples, _within(samples.time, options.time_window), "time_window", extent, source)
+    if options.region:
+        position = samples.vectors["position"]
+        extent = f"the median position is {_point(np.median(position, axis=0))}"
+        _keep(samples, _inside(position, options.region), "region", extent, source)
+
+
+def _keep(samples: Samples, rows: np.ndarray, option: str, extent: str, source: Source) -> None:
+    if not rows.any():
+        raise source.error(f"no row lies within {option}; {extent}. Correct the option.")
+    if not rows.all():
+        outside = np.count_nonzero(~rows)
+        source.note(f"Left out {outside:,} of {counted(len(samples), 'row')}, outside {option}.")
+        samples.keep(rows)
+
+
+def _within(values: np.ndarray, ends: Interval) -> np.ndarray:
+    low, high = ends
+    return (values >= (-np.inf if low is None else low)) & (
+        values <= (np.inf if high is None else high)
+    )
+
+
+def _inside(position: np.ndarray, region: Box | Sphere) -> np.ndarray:
+    if isinstance(region, Sphere):
+        return np.linalg.norm(position - region.centre, axis=1) <= region.radius
+    bounds = (region.x, region.y, region.z)
+    return np.all([_within(position[:, axis], ends) for axis, ends in enumerate(bounds)], axis=0)
+
+
+def note_strays(samples: Samples, source: Source) -> None:
+    """Point out tracks that spend most of their time far from the swarm. None is removed."""
+    position = samples.vectors["position"]
+    centre = np.median(position, axis=0)
+    distance = np.linalg.norm(position - centre, axis=1)
+    reach = STRAY_DISTANCE * np.median(distance)
+    share_far = pd.Series(distance > reach).groupby(samples.track).mean()
+    strays = [samples.name_of(track) for track in share_far.index[share_far > 0.5]]
+    if strays:
+        source.note(
+            f"Possible strays, mostly over {STRAY_DISTANCE} times the median distance from the "
+            f"centre, were kept: {counted(len(strays), 'track')} ({listed(strays)}). To leave out "
+            f"what lies so far off, set region: {{centre: {_point(centre)}, radius: {reach:.3g}}}."
+        )
+
+
+def _point(position: np.ndarray) -> str:
+    return f"[{', '.join(f'{value:.6g}' for value in position)}]"

@@ -1,0 +1,79 @@
+"""Writing a trajectory as a table that `read_tracks` reads back exactly."""
+
+import os
+import re
+import uuid
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+import xarray as xr
+
+from agmcore.errors import InputError, StoreError
+from agmcore.track_options import UNKNOWN
+from agmcore.tracks.datasets import DIMS, present_samples
+from agmcore.tracks.samples import AXES, RUN_PARAMETERS, VECTORS
+from agmcore.tracks.table import EXPORT_MARK
+
+_WORD = re.compile(r"[\w.+-]+")  # safe in a cell: no separator, quote or line end
+
+
+def write_tracks(run: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Write a row for each sample of a trajectory, with tabs if `path` ends in .tsv, else commas.
+
+    The header holds the units, and a comment above it the parameters of a simulated run. A lazy
+    trajectory is loaded a block at a time. The file appears only once it is complete.
+    """
+    if "position" not in run or set(run.position.dims) != set(DIMS) or not run.position.size:
+        raise InputError(f"Only a trajectory can be written: it needs `position` on {DIMS}.")
+    if list(run.space.values) != list(AXES):
+        raise InputError(f"Only a trajectory can be written: `space` must be {', '.join(AXES)}.")
+    target = Path(path).expanduser()
+    partial = target.parent / f".{uuid.uuid4().hex}.partial"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("x", encoding="utf-8", newline="") as file:
+                _write(run, file, "\t" if target.suffix.lower() == ".tsv" else ",")
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise StoreError(
+            f"Cannot write {target}: {error.strerror or error}. Choose another path, or make room."
+        ) from error
+
+
+def _write(run: xr.Dataset, file: TextIO, separator: str) -> None:
+    parameters = [
+        f"{name}={kind(run.attrs[name])}"
+        for name, kind in RUN_PARAMETERS.items()
+        if name in run.attrs and _WORD.fullmatch(str(run.attrs[name]))
+    ]
+    file.write(" ".join([EXPORT_MARK, *parameters]) + "\n")
+    file.write(separator.join(_headings(run)) + "\n")
+    times = run.time.values.astype(float)
+    for block in present_samples(run):
+        vectors = [block[name] for name in VECTORS if name in block]
+        table = np.column_stack([block["track"], times[block["frame"]], *vectors])
+        # %r is the shortest text that gives the same float64. Single precision is widened
+        # first: its own shortest text would come back as another number.
+        row = separator.join(["%d", *["%r"] * (table.shape[1] - 1)]) + "\n"
+        file.writelines(row % tuple(values.tolist()) for values in table)
+
+
+def _headings(run: xr.Dataset) -> list[str]:
+    length, time = (str(run.attrs.get(name, UNKNOWN)) for name in ("length_unit", "time_unit"))
+
+    def heading(role: str, unit: str, *parts: str) -> str:
+        known = all(part != UNKNOWN and _WORD.fullmatch(part) for part in parts)
+        return f"{role} ({unit})" if known else role
+
+    headings = ["track", heading("time", time, time)]
+    headings += [heading(axis, length, length) for axis in AXES]
+    for name, unit in (("velocity", f"{length}/{time}"), ("acceleration", f"{length}/{time}^2")):
+        if name in run:
+            headings += [heading(role, unit, length, time) for role in VECTORS[name]]
+    return headings
