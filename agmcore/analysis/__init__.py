@@ -1,0 +1,1 @@
+"""Estimators for simulated and measured tracks. Dataset in, Dataset out."""

@@ -1,0 +1,48 @@
+"""Standardised bins, the same for every run so that histograms can be pooled."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Bins:
+    dim: str
+    long_name: str
+    low: float
+    width: float
+    count: int
+
+    @property
+    def edges(self) -> Array:
+        return self.low + self.width * np.arange(self.count + 1)
+
+    @property
+    def centres(self) -> Array:
+        return np.round(self.edges[:-1] + self.width / 2, 12)
+
+    def tally(self, values: Array, valid: Array, weights: Array | None = None) -> Array:
+        """Histogram the last axis, leaving out what is invalid or beyond the bins."""
+        index = (values - self.low) / self.width
+        inside = valid & (index >= 0) & (index < self.count)
+        rows = np.arange(values.size // values.shape[-1]).reshape(*values.shape[:-1], 1)
+        slots = np.where(inside, index, self.count).astype(np.intp) + rows * (self.count + 1)
+        totals = np.bincount(
+            slots.ravel(),
+            None if weights is None else weights.ravel(),
+            rows.size * (self.count + 1),
+        )
+        return totals.reshape(*values.shape[:-1], self.count + 1)[..., :-1]
+
+
+SCORE = Bins("score", "deviation from the mean, in standard deviations", -8, 0.25, 64)
+SPEED = Bins("scaled_speed", "speed over mean speed", 0, 0.125, 40)
+POSITION = Bins("scaled_position", "position from the centre over R_s", -3, 0.2, 30)
+RADIUS = Bins("scaled_radius", "distance from the centre over R_s", 0, 0.125, 32)
+ALL_BINS = (SCORE, SPEED, POSITION, RADIUS)
+
+CUTOFFS = np.array([0.5, 1.0])  # in units of R_s

@@ -1,0 +1,241 @@
+"""Every statistic, as a function of the sums. Any leading axes of the sums carry through.
+
+r and u are position and velocity less those of the centre. What the data cannot define is NaN.
+"""
+
+import numpy as np
+
+from agmcore.analysis.bins import POSITION, RADIUS, SCORE, SPEED, Array, Bins
+from agmcore.analysis.registry import Registry
+from agmcore.analysis.samples import Sums, mean
+
+VARIABLES = Registry()
+variable = VARIABLES.add
+
+LENGTH, AREA, SPRING, ACCELERATION = (1, 0), (2, 0), (0, -2), (1, -2)
+ENERGY, ACTION = (2, -2), (2, -1)
+AXIS, TENSOR = ("space",), ("space", "space_2")
+ROUNDING = 1e-12  # a spread this small beside its scale is rounding error, not data
+
+
+def _symmetric(tensor: Array) -> Array:
+    return (tensor + tensor.swapaxes(-1, -2)) / 2
+
+
+def _excess_kurtosis(s: Sums, name: str) -> Array:
+    # m1 is zero but for a bootstrap sample, whose mean is not that of the whole window.
+    m1, m2, m3, m4 = (mean(s[f"{name}{power}"], s[f"n_{name}"]) for power in (1, 2, 3, 4))
+    variance = m2 - m1**2
+    fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
+    varies = variance > (ROUNDING * mean(s[name], s[f"n_{name}"])) ** 2
+    return np.where(varies, fourth / variance**2 - 3, np.nan)
+
+
+def _density(counts: Array, samples: Array, bins: Bins) -> Array:
+    # No count at all means that the scale of the bins was undefined.
+    defined = counts.sum(axis=-1, keepdims=True) > 0
+    return np.where(defined, mean(counts, samples) / bins.width, np.nan)
+
+
+@variable("swarm radius", LENGTH, series=True)
+def R_s(s: Sums) -> Array:
+    """Mean of |r|."""
+    return mean(s["radius"], s["n_r"])
+
+
+@variable("spring constant along an axis", SPRING, AXIS)
+def K_axis(s: Sums) -> Array:
+    """Minus the least-squares slope, with intercept, of a_k on r_k over samples with |r| < R_s."""
+    r, a, rr, ra = (mean(s[f"core_{name}"], s["n_core"]) for name in ("r", "a", "rr", "ra"))
+    variance = rr - r * r
+    varies = variance > ROUNDING * rr.sum(axis=-1, keepdims=True)
+    return np.where(varies, -(ra - r * a) / variance, np.nan)
+
+
+@variable("spring constant", SPRING, series=True)
+def K(s: Sums) -> Array:
+    """Mean of `K_axis`."""
+    return K_axis(s).mean(axis=-1)
+
+
+@variable("excess kurtosis of velocity", dims=AXIS, series=True)
+def kurtosis_velocity(s: Sums) -> Array:
+    """m4/m2² − 3 of the velocity in the laboratory frame, from central moments."""
+    return _excess_kurtosis(s, "v")
+
+
+@variable("excess kurtosis of acceleration", dims=AXIS, series=True)
+def kurtosis_acceleration(s: Sums) -> Array:
+    """m4/m2² − 3 of the acceleration, from central moments."""
+    return _excess_kurtosis(s, "a")
+
+
+@variable("kinetic energy tensor", ENERGY, TENSOR)
+def kinetic_tensor(s: Sums) -> Array:
+    """Mean of u_i u_j / 2."""
+    return mean(s["uu"], s["n_u"]) / 2
+
+
+@variable("kinetic energy", ENERGY, series=True)
+def kinetic_energy(s: Sums) -> Array:
+    """Trace of `kinetic_tensor`."""
+    return mean(s["kinetic"], s["n_u"])
+
+
+@variable("virial potential tensor", ENERGY, TENSOR)
+def potential_tensor(s: Sums) -> Array:
+    """Mean of (r_i a_j + a_i r_j)/2."""
+    return _symmetric(mean(s["ra"], s["n_ra"]))
+
+
+@variable("virial potential energy", ENERGY, series=True)
+def potential_energy(s: Sums) -> Array:
+    """Trace of `potential_tensor`."""
+    return mean(s["potential"], s["n_ra"])
+
+
+@variable("pressure", ENERGY)
+def pressure(s: Sums) -> Array:
+    """−(2 `kinetic_energy` + `potential_energy`)/3."""
+    return -(2 * kinetic_energy(s) + potential_energy(s)) / 3
+
+
+@variable("kinetic energy within a cutoff", ENERGY, ("cutoff",))
+def kinetic_energy_within(s: Sums) -> Array:
+    """`kinetic_energy` over samples with |r| < cutoff · R_s."""
+    return mean(s["kinetic_within"], s["n_u_within"])
+
+
+@variable("virial potential energy within a cutoff", ENERGY, ("cutoff",))
+def potential_energy_within(s: Sums) -> Array:
+    """`potential_energy` over samples with |r| < cutoff · R_s."""
+    return mean(s["potential_within"], s["n_ra_within"])
+
+
+@variable("stationarity tensor", ACTION, TENSOR)
+def stationarity_tensor(s: Sums) -> Array:
+    """Mean of (r_i u_j + u_i r_j)/2, the paper's M."""
+    return _symmetric(mean(s["ru"], s["n_u"]))
+
+
+@variable("angular momentum", ACTION)
+def angular_momentum(s: Sums) -> Array:
+    """Mean of |r × u|, the scale against which M is small."""
+    return mean(s["spin"], s["n_u"])
+
+
+@variable("principal moments of inertia", AREA, ("principal",))
+def inertia(s: Sums) -> Array:
+    """Eigenvalues I1 ≥ I2 ≥ I3 of the mean of |r|² δ − r r."""
+    second_moments = np.linalg.eigvalsh(s["rr"])
+    return mean(second_moments.sum(axis=-1, keepdims=True) - second_moments, s["n_r"])
+
+
+def _inertia_ratio(s: Sums, index: int) -> Array:
+    moments = inertia(s)
+    largest, other = moments[..., 0], moments[..., index]
+    return np.where(other > ROUNDING * largest, largest / other, np.nan)
+
+
+@variable("inertia ratio I1/I2")
+def eta_1(s: Sums) -> Array:
+    """I1/I2."""
+    return _inertia_ratio(s, 1)
+
+
+@variable("inertia ratio I1/I3")
+def eta_2(s: Sums) -> Array:
+    """I1/I3."""
+    return _inertia_ratio(s, 2)
+
+
+@variable("nearest-neighbour distance", LENGTH)
+def d_nn(s: Sums) -> Array:
+    """Mean distance to the nearest neighbour."""
+    return mean(s["nearest"], s["n_nearest"])
+
+
+@variable("closest approach", LENGTH)
+def d_min(s: Sums) -> Array:
+    """Mean over frames of the smallest separation."""
+    return mean(s["closest"], s["n_pair_frames"])
+
+
+@variable("paired fraction")
+def paired_fraction(s: Sums) -> Array:
+    """Share of samples whose nearest neighbour gives over 90% of the sound that they hear."""
+    return mean(s["paired"], s["n_nearest"])
+
+
+@variable("polarisation")
+def polarisation(s: Sums) -> Array:
+    """Mean over frames of |mean of v/|v||, leaving out individuals at rest."""
+    return mean(s["polarisation"], s["n_moving_frames"])
+
+
+@variable("drift of kinetic energy")
+def drift(s: Sums) -> Array:
+    """Kinetic energy of the window's second half less that of its first, over that of the whole."""
+    early = mean(s["kinetic"] - s["kinetic_late"], s["n_u"] - s["n_late"])
+    return mean(mean(s["kinetic_late"], s["n_late"]) - early, kinetic_energy(s))
+
+
+@variable("fraction at the speed cap")
+def capped_fraction(s: Sums) -> Array:
+    """Share of samples at v_max. Simulations only."""
+    return mean(s["capped"], s["n_cappable"])
+
+
+@variable("fraction at the marker's wall")
+def wall_fraction(s: Sums) -> Array:
+    """Share of samples beyond 0.8 R_marker. Simulations only."""
+    return mean(s["at_wall"], s["n_walled"])
+
+
+@variable("number of samples")
+def samples(s: Sums) -> Array:
+    """Individuals present, summed over the frames of the window."""
+    return s["n_x"]
+
+
+@variable("mean acceleration", ACCELERATION, (*AXIS, POSITION.dim))
+def acceleration_profile(s: Sums) -> Array:
+    """Mean of a_k in bins of r_k/R_s. Weight by `position_pdf` to pool runs."""
+    return mean(s["a_by_position"], s["position_bins"])
+
+
+@variable("probability density of position", dims=(*AXIS, POSITION.dim))
+def position_pdf(s: Sums) -> Array:
+    """Density of r_k/R_s, over samples with an acceleration."""
+    return _density(s["position_bins"], s["n_ra"], POSITION)
+
+
+@variable("mean radial acceleration", ACCELERATION, (RADIUS.dim,))
+def radial_acceleration(s: Sums) -> Array:
+    """Mean of the outward part of a, in bins of |r|/R_s."""
+    return mean(s["a_by_radius"], s["n_a_by_radius"])
+
+
+@variable("radial density", dims=(RADIUS.dim,))
+def radial_density(s: Sums) -> Array:
+    """Share of samples per volume R_s³, in bins of |r|/R_s."""
+    shell_areas = 4 / 3 * np.pi * np.diff(RADIUS.edges**3) / RADIUS.width
+    return _density(s["radius_bins"], s["n_r"], RADIUS) / shell_areas
+
+
+@variable("probability density of velocity", dims=(*AXIS, SCORE.dim))
+def velocity_pdf(s: Sums) -> Array:
+    """Density of v_k less its mean, over its standard deviation."""
+    return _density(s["v_bins"], s["n_v"], SCORE)
+
+
+@variable("probability density of speed", dims=(SPEED.dim,))
+def speed_pdf(s: Sums) -> Array:
+    """Density of |v| over its mean."""
+    return _density(s["speed_bins"], s["n_v"], SPEED)
+
+
+@variable("probability density of acceleration", dims=(*AXIS, SCORE.dim))
+def acceleration_pdf(s: Sums) -> Array:
+    """Density of a_k less its mean, over its standard deviation."""
+    return _density(s["a_bins"], s["n_a"], SCORE)

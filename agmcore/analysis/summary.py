@@ -1,0 +1,133 @@
+"""From a trajectory to its statistics."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from agmcore.analysis.bins import ALL_BINS, CUTOFFS, Array
+from agmcore.analysis.estimators import VARIABLES
+from agmcore.analysis.samples import Sums
+from agmcore.analysis.settings import CENTRES, MAX_SERIES_WINDOWS, SERIES_WINDOWS
+from agmcore.analysis.sums import ALL_PASSES, SERIES_PASSES, gather
+from agmcore.checks import choice, tidy, whole_number
+from agmcore.errors import InputError
+from agmcore.trajectory import DIMS, QUANTITIES, SPACE, units
+
+# Undefined values become NaN on purpose.
+_quietly = np.errstate(divide="ignore", invalid="ignore")
+
+
+def summarize(
+    run: xr.Dataset,
+    t_start: float | None = None,
+    t_stop: float | None = None,
+    centre: str = "frame",
+    windows: int = SERIES_WINDOWS,
+) -> xr.Dataset:
+    """Every statistic of a simulated or measured trajectory, over t_start ≤ t ≤ t_stop.
+
+    The window is all frames unless given. `centre` is "frame" (each frame's centre of mass) or
+    "mean" (the window's). The time series cut the whole run into `windows` equal parts.
+    """
+    values = estimate(run, t_start, t_stop, centre, windows)
+    time = run.variables["time"].values
+    first, last = time[_window(run, t_start, t_stop)][[0, -1]]
+    attrs = {**run.attrs, "t_start": float(first), "t_stop": float(last), "centre": centre}
+    return labelled(values, attrs, time_span=(time[0], time[-1]))
+
+
+@_quietly
+def estimate(
+    run: xr.Dataset, t_start: float | None, t_stop: float | None, centre: str, windows: int
+) -> dict[str, Array]:
+    """The values of `summarize`, without their labels."""
+    centre = choice("centre", centre, CENTRES)
+    windows = whole_number("windows", windows, 1, MAX_SERIES_WINDOWS)
+    whole = gather(run, _window(run, t_start, t_stop), 1, centre, ALL_PASSES, pooled=True)
+    series = gather(run, slice(0, run.sizes["time"]), windows, centre, SERIES_PASSES, pooled=False)
+    return {
+        name: variable.estimate(series) if variable.is_series else variable.estimate(whole)[0]
+        for name, variable in VARIABLES.items()
+    }
+
+
+@_quietly
+def bootstrap(
+    run: xr.Dataset,
+    t_start: float | None = None,
+    t_stop: float | None = None,
+    centre: str = "frame",
+    blocks: int = 20,
+    resamples: int = 1000,
+    seed: int = 0,
+) -> xr.Dataset:
+    """The statistics (no time series) of block-bootstrap samples, along a dimension `resample`.
+
+    The window is cut into equal stretches of time, which should each outlast the swarm's memory.
+    Empty ones are dropped. The centre, the core |r| < R_s and the bins stay those of the window.
+    """
+    centre, blocks = choice("centre", centre, CENTRES), whole_number("blocks", blocks, 2, 10_000)
+    sums = gather(run, _window(run, t_start, t_stop), blocks, centre, ALL_PASSES, pooled=True)
+    filled = sums["n_x"] > 0
+    draws = np.zeros((resamples, blocks))
+    if filled.sum() > 1:  # One stretch alone would pass for a result without scatter.
+        draws = np.random.default_rng(seed).multinomial(
+            filled.sum(), filled / filled.sum(), resamples
+        )
+    drawn: Sums = {name: np.tensordot(draws, total, axes=1) for name, total in sums.items()}
+    values = {name: v.estimate(drawn) for name, v in VARIABLES.items() if not v.is_series}
+    return labelled(values, run.attrs, leading=["resample"])
+
+
+def labelled(
+    values: Mapping[str, Array],
+    attrs: Mapping[str, Any],
+    time_span: tuple[float, float] | None = None,
+    leading: Sequence[str] = (),
+) -> xr.Dataset:
+    """Give estimated values, which may have `leading` dimensions, their names and units."""
+    dataset = xr.Dataset(
+        {
+            k: ((*leading, *VARIABLES[k].dims), v, VARIABLES[k].attrs(attrs))
+            for k, v in values.items()
+        },
+        attrs=attrs,
+    )
+    coordinates = {
+        "space": (SPACE, "axis"),
+        "space_2": (SPACE, "second axis of a tensor"),
+        "principal": (np.arange(1, 4), "principal axis"),
+        "cutoff": (CUTOFFS, "cutoff over R_s"),
+        **{bins.dim: (bins.centres, bins.long_name) for bins in ALL_BINS},
+    }
+    coords = {
+        dim: (dim, points, {"long_name": long_name, "units": "1"})
+        for dim, (points, long_name) in coordinates.items()
+    }
+    if time_span is not None:
+        middles = np.linspace(*time_span, 2 * dataset.sizes["time"] + 1)[1::2]
+        time_attrs = {"long_name": "middle of the window", "units": units(0, 1, attrs)}
+        coords["time"] = ("time", np.array([tidy(t) for t in middles]), time_attrs)
+    return dataset.assign_coords(coords)
+
+
+def _window(run: xr.Dataset, t_start: float | None, t_stop: float | None) -> slice:
+    for name in QUANTITIES:
+        if name not in run or set(run[name].dims) != set(DIMS) or run.sizes["space"] != 3:
+            raise InputError(
+                f"The trajectory has no three-dimensional `{name}` on {DIMS}. "
+                "Pass what simulate, open_trajectory or read_tracks returns."
+            )
+    time = run.variables["time"].values
+    if not (run.position.size and (np.diff(time) > 0).all()):
+        raise InputError("The trajectory is empty or out of order. Give it increasing times.")
+    first = 0 if t_start is None else int(np.searchsorted(time, t_start, "left"))
+    stop = time.size if t_stop is None else int(np.searchsorted(time, t_stop, "right"))
+    if first >= stop:
+        raise InputError(
+            f"No frame lies between t_start = {t_start} and t_stop = {t_stop}. "
+            f"Choose a window within {time[0]:g} to {time[-1]:g}."
+        )
+    return slice(first, stop)

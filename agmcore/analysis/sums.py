@@ -1,0 +1,180 @@
+"""The sums from which every estimator follows, gathered in bounded memory.
+
+Three passes go over the frames, since each needs the one before: means; then sizes and moments
+about those means; then whatever is cut or scaled by a size. Each function here returns one sum a
+frame. Sums add up, so the same ones serve a whole window, a time series and a bootstrap.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import xarray as xr
+
+from agmcore.analysis.bins import CUTOFFS, POSITION, RADIUS, SCORE, SPEED, Array
+from agmcore.analysis.neighbours import nearest_and_sound
+from agmcore.analysis.samples import Samples, Sums, dot, mean
+
+SAMPLES_PER_BLOCK = 50_000
+MAX_FRAMES_PER_BLOCK = 2048
+PAIRED_SHARE = 0.9
+WALL_SHARE = 0.8
+AT_THE_CAP = 1 - 1e-6  # stored speeds are float32
+
+Passes = Sequence[Sequence[Callable[[Samples], Sums]]]
+
+
+def _each_frame(**terms: Array) -> Sums:
+    return {name: term.sum(axis=-1) for name, term in terms.items()}
+
+
+def _outer(a: Array, b: Array) -> Array:
+    return np.einsum("tki,tli->tkl", a, b)
+
+
+def _means(s: Samples) -> Sums:
+    return _each_frame(x=s.x, v=s.v, a=s.a, n_x=s.has_x, n_v=s.has_v, n_a=s.has_a)
+
+
+def _size_and_energies(s: Samples) -> Sums:
+    return _each_frame(
+        radius=s.radius,
+        kinetic=s.kinetic,
+        potential=s.potential,
+        n_r=s.has_r,
+        n_u=s.has_u,
+        n_ra=s.has_r_and_a,
+    )
+
+
+def _central_moments(s: Samples) -> Sums:
+    sums = {}
+    for name, d in (("v", s.v_deviation), ("a", s.a_deviation)):
+        d2 = d * d
+        sums |= _each_frame(**{f"{name}{k + 1}": p for k, p in enumerate((d, d2, d2 * d, d2 * d2))})
+    return sums
+
+
+def _spring(s: Samples) -> Sums:
+    core = s.has_r_and_a & (s.radius < s.R_s)
+    r, a = s.r * core[:, None], s.a * core[:, None]
+    return _each_frame(n_core=core, core_r=r, core_a=a, core_rr=r * r, core_ra=r * a)
+
+
+def _tensors(s: Samples) -> Sums:
+    return {
+        "rr": _outer(s.r, s.r),
+        "uu": _outer(s.u, s.u),
+        "ra": _outer(s.r, s.a),
+        "ru": _outer(s.r, s.u),
+    }
+
+
+def _motion(s: Samples) -> Sums:
+    spin = np.cross(s.r, s.u, axis=1)
+    moving = s.speed > 0
+    heading = mean((s.v / np.where(moving, s.speed, 1)[:, None]).sum(axis=2), moving.sum(axis=1))
+    late = s.is_late[:, None]
+    return {
+        "polarisation": np.nan_to_num(np.linalg.norm(heading, axis=1)),
+        "n_moving_frames": moving.any(axis=1),
+        **_each_frame(
+            spin=np.sqrt(dot(spin, spin)),
+            speed=s.speed,
+            kinetic_late=s.kinetic * late,
+            n_late=s.has_u & late,
+        ),
+    }
+
+
+def _neighbours(s: Samples) -> Sums:
+    nearest2, sound = nearest_and_sound(np.where(s.has_x[:, None], s.x, np.nan))
+    has_neighbour = np.isfinite(nearest2)
+    paired = has_neighbour & ((nearest2 == 0) | (PAIRED_SHARE * nearest2 * sound < 1))
+    has_pair = has_neighbour.any(axis=1)
+    return {
+        "closest": np.where(has_pair, np.sqrt(nearest2.min(axis=1)), 0),
+        "n_pair_frames": has_pair,
+        **_each_frame(
+            nearest=np.where(has_neighbour, np.sqrt(nearest2), 0),
+            n_nearest=has_neighbour,
+            paired=paired,
+        ),
+    }
+
+
+def _limits(s: Samples) -> Sums:
+    """Measured tracks have no cap and no marker, so none of their samples count."""
+    v_max, R_marker = (float(s.attrs.get(name, np.nan)) for name in ("v_max", "R_marker"))
+    return _each_frame(
+        capped=s.speed >= AT_THE_CAP * v_max,
+        n_cappable=s.has_v & (v_max > 0),
+        at_wall=dot(s.x, s.x) > (WALL_SHARE * R_marker) ** 2,
+        n_walled=s.has_x & (R_marker > 0),
+    )
+
+
+def _within_cutoffs(s: Samples) -> Sums:
+    within = (s.radius / s.R_s)[:, None] < CUTOFFS[:, None]
+    return _each_frame(
+        kinetic_within=s.kinetic[:, None] * within,
+        n_u_within=s.has_u[:, None] & within,
+        potential_within=s.potential[:, None] * within,
+        n_ra_within=s.has_r_and_a[:, None] & within,
+    )
+
+
+def _histograms(s: Samples) -> Sums:
+    position, radius = s.r / s.R_s[:, None], s.radius / s.R_s
+    outward = np.where(s.radius > 0, s.potential / s.radius, 0)
+    v_score = s.v_deviation / np.sqrt(s.window_mean("v2", "n_v"))
+    a_score = s.a_deviation / np.sqrt(s.window_mean("a2", "n_a"))
+    return {
+        "v_bins": SCORE.tally(v_score, s.has_v[:, None]),
+        "a_bins": SCORE.tally(a_score, s.has_a[:, None]),
+        "speed_bins": SPEED.tally(s.speed / s.window_mean("speed", "n_v"), s.has_v),
+        "position_bins": POSITION.tally(position, s.has_r_and_a[:, None]),
+        "a_by_position": POSITION.tally(position, s.has_r_and_a[:, None], s.a),
+        "radius_bins": RADIUS.tally(radius, s.has_r),
+        "n_a_by_radius": RADIUS.tally(radius, s.has_r_and_a),
+        "a_by_radius": RADIUS.tally(radius, s.has_r_and_a, outward),
+    }
+
+
+SERIES_PASSES: Passes = ([_means], [_size_and_energies, _central_moments], [_spring])
+ALL_PASSES: Passes = (
+    [_means],
+    [_size_and_energies, _central_moments, _tensors, _motion, _neighbours, _limits],
+    [_spring, _within_cutoffs, _histograms],
+)
+
+
+def gather(
+    run: xr.Dataset, frames: slice, groups: int, centre: str, passes: Passes, *, pooled: bool
+) -> Sums:
+    """Sum `frames` in `groups` equal stretches of time; each sum gets a first axis of that length.
+
+    With `pooled`, means and sizes are those of all the frames; else each stretch has its own.
+    """
+    time = run.variables["time"].values
+    start, duration = time[frames.start], time[frames.stop - 1] - time[frames.start]
+    size = int(np.clip(SAMPLES_PER_BLOCK // run.sizes["individual"], 1, MAX_FRAMES_PER_BLOCK))
+    blocks = [slice(k, min(k + size, frames.stop)) for k in range(frames.start, frames.stop, size)]
+    # A frame on a boundary belongs to the later stretch, whichever way its time was rounded.
+    slack = 1e-9 * duration
+
+    totals: Sums = {}
+    samples = None
+    for functions in passes:
+        earlier = {k: v.sum(axis=0, keepdims=True) if pooled else v for k, v in totals.items()}
+        for block in blocks:
+            elapsed = (time[block] - start + slack) / (duration or 1)
+            group = np.minimum(elapsed * groups, groups - 1).astype(np.intp)
+            if samples is None or len(blocks) > 1:
+                samples = Samples(run, block, centre, midtime=start + duration / 2 - slack)
+            samples.earlier = earlier if pooled else {k: v[group] for k, v in earlier.items()}
+            present, first_frames = np.unique(group, return_index=True)
+            for function in functions:
+                for name, terms in function(samples).items():
+                    total = totals.setdefault(name, np.zeros((groups, *terms.shape[1:])))
+                    total[present] += np.add.reduceat(terms, first_frames, dtype=np.float64)
+    return totals

@@ -1,0 +1,1 @@
+"""The model: parameters, forces and time stepping. Arrays in, arrays out."""
