@@ -54,8 +54,9 @@ def align_clocks(samples: Samples, interval: float, source: Source) -> None:
     first_frame = np.floor((samples.time[first] - origin) / interval + 0.501)
     frame = np.repeat(first_frame - first, rows) + np.arange(len(samples))
     aligned = np.repeat(origin, rows) + frame * interval
-    # Nine digits below the interval: 0.206 can then be selected by name.
-    aligned = np.round(aligned, 9 - int(np.log10(interval)))
+    # So that 0.206 can be selected as it prints. Huge times have no digits to spare.
+    digits = 8 - int(np.log10(interval))
+    aligned = np.where(np.abs(aligned) < 1e7 * interval, aligned.round(digits), aligned)
 
     shift = np.abs(aligned - samples.time)
     clash = np.r_[False, samples.same_track() & (np.diff(aligned) <= 0)] | (shift > interval)

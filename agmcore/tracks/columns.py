@@ -67,6 +67,8 @@ def assign_columns(
             )
         chosen[role] = indices[0]
     _require_complete(chosen, f"The columns are: {listed(headings)}.", line, source)
+    if unused := [name for i, name in enumerate(headings) if name and i not in chosen.values()]:
+        source.note(f"Columns not used: {listed(unused)}.")
     units = {role: usual[index][1] for role, index in chosen.items() if usual[index][1]}
     units.pop("track", None)
     return chosen, units

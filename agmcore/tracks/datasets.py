@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,6 +22,12 @@ from agmcore.tracks.samples import (
 
 DIMS = ("time", "space", "individual")
 BLOCK_SAMPLES = 200_000
+# Without these, xarray warns about stores and HDF5 files that are perfectly readable.
+_QUIET: dict[str, dict[str, Any]] = {
+    "zarr": {"consolidated": False},
+    "h5netcdf": {"phony_dims": "sort"},
+    "scipy": {},
+}
 
 
 def dataset_engine(path: Path) -> str | None:
@@ -35,11 +42,9 @@ def read_dataset(engine: str, options: TrackOptions, source: Source) -> Samples:
     source.place_name = "time index"
     if options.columns:
         raise source.error("the option columns is for tables. Leave it out for a dataset.")
-    # Without these, xarray warns about stores and HDF5 files that are perfectly readable.
-    quiet = {"zarr": {"consolidated": False}, "h5netcdf": {"phony_dims": "sort"}}.get(engine, {})
     try:
         with xr.open_dataset(
-            source.path, engine=engine, decode_times=False, cache=False, backend_kwargs=quiet
+            source.path, engine=engine, decode_times=False, cache=False, **_QUIET[engine]
         ) as stored:
             return _samples(_standard_form(stored, source), source)
     except InputError:
@@ -68,18 +73,23 @@ def _standard_form(stored: xr.Dataset, source: Source) -> xr.Dataset:
         raise source.error(f"the data are {stored.sizes['space']}D. The analysis needs 3D tracks.")
     if not stored.position.size:
         raise source.error("position is empty. Check the export.")
-    labels = [label.lower() for label in stored.space.values.astype(str)]
+    labels = [label.lower() for label in _labels(stored.space)]
     if sorted(labels) == list(AXES):
         return stored.isel(space=[labels.index(axis) for axis in AXES])
     source.note(f"The axes {', '.join(labels)} were taken to be x, y, z.")
     return stored
 
 
+def _labels(coordinate: xr.DataArray) -> list[str]:
+    values = coordinate.values.tolist()
+    return [value.decode() if isinstance(value, bytes) else str(value) for value in values]
+
+
 def _samples(stored: xr.Dataset, source: Source) -> Samples:
     if "track" in stored and set(stored.track.dims) == {"time", "individual"}:
         names = str(stored.attrs.get("track_names", "")).splitlines()
     else:
-        ids, names = number_tracks(list(stored.individual.values.astype(str)))
+        ids, names = number_tracks(_labels(stored.individual))
         stored = stored.assign(track=("individual", ids))
     blocks = list(present_samples(stored))
     whole = {name: np.concatenate([block.pop(name) for block in blocks]) for name in [*blocks[0]]}

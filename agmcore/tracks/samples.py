@@ -91,7 +91,7 @@ def number_tracks(labels: list[str]) -> tuple[np.ndarray, list[str]]:
     return np.array([number_of.get(label, np.nan) for label in labels], dtype=float), names
 
 
-def counted(number: int, noun: str) -> str:
+def counted(number: int | np.integer, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 

@@ -1,14 +1,8 @@
-"""Reading a delimited table.
-
-Lines are counted and checked here, and only their numbers are left to pandas, which would
-pad a short row or trim a long one without a word.
-"""
+"""Reading a delimited table."""
 
 import io
 import re
-from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,24 +11,19 @@ import pandas as pd
 from agmcore.track_options import TrackOptions
 from agmcore.tracks.columns import assign_columns, assign_unnamed_columns
 from agmcore.tracks.layout import (
-    LONGEST_LINE,
     SPACES,
     Layout,
     detect_layout,
-    open_text,
-    split,
-    without_padding,
 )
+from agmcore.tracks.lines import row_blocks
 from agmcore.tracks.samples import (
     RUN_PARAMETERS,
     VECTORS,
     Samples,
     Source,
-    counted,
     number_tracks,
 )
 
-BLOCK_ROWS = 100_000
 EXPORT_MARK = "# agmcore tracks"
 MISSING = ["", "NaN", "nan", "NAN", "-nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None"]
 # Before 3.1, pandas' default parser can be wrong in the last digit; since, the option warns.
@@ -54,7 +43,7 @@ def read_table(options: TrackOptions, source: Source) -> Samples:
 
     codes: dict[str, int] = {}
     parts: dict[str, list[np.ndarray]] = {}
-    for places, lines in _blocks(layout, source):
+    for places, lines in row_blocks(layout, source):
         block = _parse(lines, places, columns, layout, source)
         label_of_row, labels = pd.factorize(block["track"])
         # A missing label has code -1, and so picks the empty one at the end.
@@ -90,95 +79,6 @@ def _exported_attrs(layout: Layout, source: Source) -> dict[str, Any]:
                     problem = f"'{text}' is not a value of {name}. Correct or delete it."
                     raise source.error(problem, number) from None
     return attrs
-
-
-def _blocks(layout: Layout, source: Source) -> Iterator[tuple[list[int], list[str]]]:
-    """The rows in blocks, with their line numbers. Every row has the table's width."""
-    places: list[int] = []
-    lines: list[str] = []
-    comments = []
-    with open_text(source, layout.encoding) as file:
-        numbered = islice(enumerate(file, 1), len(layout.preamble), None)
-        for number, line in numbered:
-            if not _is_plain_row(line, layout.separator, layout.width):
-                if line.lstrip().startswith("#") and not line.startswith("#N/A"):
-                    comments.append(number)
-                    continue
-                line = _regular_row(line, number, numbered, layout, source)
-                if not line:
-                    continue
-            if len(lines) == BLOCK_ROWS:
-                yield places, lines
-                places, lines = [], []
-            places.append(number)
-            lines.append(line)
-    if not lines:
-        raise source.error("there are no rows below the header. Check the export.")
-    if comments:
-        source.note(
-            f"Skipped {counted(len(comments), 'comment line')}, the first at line {comments[0]}."
-        )
-    if not lines[-1].endswith("\n"):
-        _check_unfinished(lines[-50:], places[-1], layout, source)
-    yield places, lines
-
-
-def _is_plain_row(line: str, separator: str, width: int) -> bool:
-    """Whether pandas can have the line as it is. Every line passes here, so it must be quick."""
-    if line.lstrip()[:1] in ("", "#", separator) or len(line) > LONGEST_LINE:
-        return False
-    if '"' in line:
-        return line.count('"') % 2 == 0 and len(split(line, separator)) == width
-    if separator == SPACES:
-        return len(line.split()) == width and line.isascii()
-    extra = line.count(separator) + 1 - width
-    return extra == 0 or (extra > 0 and line.endswith(separator * extra + "\n"))
-
-
-def _regular_row(
-    line: str, number: int, following: Iterator[tuple[int, str]], layout: Layout, source: Source
-) -> str:
-    """An unusual line as a row of the table's width; empty if the line is blank."""
-    while line.count('"') % 2 and re.search(rf'(^|[{layout.separator}]) *"', line):
-        _, more = next(following, (0, ""))
-        line += more
-        if not more or len(line) > LONGEST_LINE:
-            raise source.error("a quotation mark is never closed. Close or remove it.", number)
-    if len(line) > LONGEST_LINE:
-        raise source.error("the line is too long for a row. Repair or delete it.", number)
-    ending = "\n" if line.endswith("\n") else ""
-    cells = split(line.replace("\n", " ").replace("\x1a", ""), layout.separator)
-    filled = len(without_padding(cells))
-    if not filled:
-        return ""
-    if len(cells) < layout.width:
-        raise source.error(
-            f"the line has {len(cells)} of {layout.width} fields, so it is cut off or is not a "
-            "row. Complete or delete it; a missing value is an empty field or NaN.",
-            number,
-        )
-    if filled > layout.width:
-        raise source.error(
-            f"the line has {filled} fields, but the table has {layout.width} columns. Look for "
-            "a stray separator, a decimal comma or a missing heading.",
-            number,
-        )
-    cells = [cell.replace('"', "'") for cell in cells[: layout.width]]
-    return layout.separator.join(f'"{cell}"' for cell in cells) + ending
-
-
-def _check_unfinished(last_lines: list[str], number: int, layout: Layout, source: Source) -> None:
-    """A file without a final line end may have been cut in the middle of its last number."""
-    *before, last = [split(line, layout.separator)[-1] for line in last_lines]
-    decimals = {len(cell.partition(layout.decimal)[2]) for cell in before}
-    shorter = len(decimals) == 1 and len(last.partition(layout.decimal)[2]) < min(decimals)
-    if len(before) >= 5 and all(before) and (shorter or last in ("", "-")):
-        raise source.error(
-            f"the last line seems cut off: it ends in '{last}', where the line above ends in "
-            f"'{before[-1]}'. Delete it, or add a line end if it is whole.",
-            number,
-        )
-    source.note(f"The last line has no line end; its last value, '{last}', was taken to be whole.")
 
 
 def _parse(

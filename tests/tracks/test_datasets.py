@@ -1,0 +1,78 @@
+"""netCDF files and zarr stores."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from agmcore.errors import InputError
+from agmcore.tracks import read_tracks
+from tests.tracks.tables import frames, of_track, path_of, rows, save, velocity_of
+
+TIMES = frames(0, 12)
+
+
+def store(dataset, path):
+    if path.suffix == ".zarr":
+        dataset.to_zarr(path, consolidated=False)
+    else:
+        dataset.to_netcdf(path, engine="scipy" if path.suffix == ".cdf" else "h5netcdf")
+    return path
+
+
+@pytest.fixture
+def pose():
+    """One keypoint of two named animals, with the dimensions in an order of their own."""
+    values = np.array([[path_of(track, TIMES)[::-1] for track in (0, 1)]])
+    return xr.Dataset(
+        {"position": (("keypoints", "individuals", "space", "time"), values, {"units": "cm"})},
+        {
+            "time": ("time", TIMES, {"units": "seconds since 2020-01-01"}),
+            "space": ["Z", "Y", "X"],
+            "individuals": ["female", "male"],
+        },
+    )
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".cdf", ".zarr"])
+def test_a_recording_can_be_stored_and_read_again(tmp_path, suffix):
+    lines = rows({1: frames(0, 9), 2: frames(3, 20), 3: frames(9, 20)})
+    run = read_tracks(save(tmp_path, ["midge " + line for line in lines]), length_unit="mm")
+    again = read_tracks(store(run, tmp_path / f"run{suffix}"))
+    xr.testing.assert_equal(again, run)
+    for name in ("length_unit", "time_unit", "track_names"):
+        assert again.attrs[name] == run.attrs[name]
+
+
+def test_positions_alone_in_another_order(tmp_path, pose):
+    run = read_tracks(store(pose, tmp_path / "pose.nc"))
+    assert (run.length_unit, run.time_unit, run.track_names) == ("cm", "s", "female\nmale")
+    np.testing.assert_array_equal(of_track(run, 1)[1], path_of(1, TIMES))
+    np.testing.assert_allclose(run.velocity[3:-3, :, 0].T, velocity_of(TIMES[3:-3]), atol=1e-9)
+
+
+def test_without_times_frames_are_counted(tmp_path, pose):
+    run = read_tracks(store(pose.drop_vars("time"), tmp_path / "pose.nc"), frame_rate=10)
+    np.testing.assert_allclose(run.time, TIMES)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda pose: pose.isel(space=[0, 1]), "are 2D"),
+        (lambda pose: pose.rename(position="xyz"), "no variable 'position', only xyz"),
+        (lambda pose: pose.isel(keypoints=[0, 0]), "has dimensions"),
+        (lambda pose: pose.isel(time=[0, 1, 1]), "time index 2: track female has two rows"),
+    ],
+)
+def test_unsuitable_datasets(tmp_path, pose, spoil, message):
+    with pytest.raises(InputError, match=message):
+        read_tracks(store(spoil(pose), tmp_path / "pose.nc"))
+
+
+def test_damaged_file_and_plain_folder(tmp_path, pose):
+    path = store(pose, tmp_path / "pose.nc")
+    path.write_bytes(path.read_bytes()[:500])
+    with pytest.raises(InputError, match="cannot be read as a netCDF file"):
+        read_tracks(path)
+    with pytest.raises(InputError, match="cannot be read as a zarr store"):
+        read_tracks(tmp_path)
