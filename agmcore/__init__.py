@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from agmcore.errors import AgmError
     from agmcore.model.params import Params
     from agmcore.model.simulation import accelerations, simulate
-    from agmcore.store.lookup import open_trajectory
+    from agmcore.sweep.lookup import open_trajectory
     from agmcore.tracks import read_tracks
 
 __all__ = [
@@ -30,7 +30,7 @@ _HOMES = {
     "AgmError": "errors",
     "Params": "model.params",
     "accelerations": "model.simulation",
-    "open_trajectory": "store.lookup",
+    "open_trajectory": "sweep.lookup",
     "read_tracks": "tracks",
     "simulate": "model.simulation",
     "summarize": "analysis.summary",

@@ -1,0 +1,49 @@
+"""The `agm` command. Each module here whose name has no underscore adds one subcommand.
+
+They import the rest of agmcore inside their functions, so that `agm --help` answers at once.
+"""
+
+import argparse
+import pkgutil
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from agmcore import __version__
+from agmcore.errors import AgmError
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="agm",
+        description="Tools around a sweep of the adaptive-gravity model. "
+        "`snakemake --cores all` runs the sweep itself.",
+    )
+    parser.add_argument("--version", action="version", version=f"agmcore {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in pkgutil.iter_modules(__path__):
+        if not module.name.startswith("_"):
+            import_module(f"{__name__}.{module.name}").register(commands)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    try:
+        return int(arguments.run(arguments) or 0)
+    except AgmError as error:
+        print(f"Error: {error}", file=sys.stderr)
+    except BrokenPipeError:  # `agm status | head`
+        sys.stdout = None
+    except OSError as error:
+        where = f" {error.filename}" if error.filename else " a file"
+        print(
+            f"Error: Cannot use{where}: {error.strerror or error}. Check the path, its "
+            "permissions and the free space, then try again.",
+            file=sys.stderr,
+        )
+    except KeyboardInterrupt:
+        print("Stopped. Finished work is kept.", file=sys.stderr)
+        return 128 + signal.SIGINT
+    return 1

@@ -1,0 +1,1 @@
+"""Figures. Dataset in, Figure out."""

@@ -1,0 +1,40 @@
+"""Small sets of named arrays in one checked file: a run's statistics, or a checkpoint."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agmcore.errors import StoreError
+from agmcore.store.files import published
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def save_arrays(path: Path, arrays: Arrays) -> None:
+    # One record with many fields loads twenty times faster than many members of the archive.
+    record = np.empty((), [(name, array.dtype, array.shape) for name, array in arrays.items()])
+    for name, array in arrays.items():
+        record[name] = array
+    with published(path) as temporary, temporary.open("wb") as file:
+        np.savez(file, record=record)
+
+
+def load_arrays(path: Path) -> Arrays:
+    """The archive's own CRC catches damage."""
+    with path.open("rb") as file:
+        try:
+            with np.load(file) as archive:
+                if archive.zip.testzip():
+                    raise ValueError("wrong checksum")
+                record = archive["record"]
+        except Exception as error:  # Damage comes out of zipfile and NumPy in a dozen types.
+            raise damage(path, "cannot be read") from error
+    return {name: record[name] for name in record.dtype.names}
+
+
+def damage(path: Path, symptom: str) -> StoreError:
+    return StoreError(
+        f"{path} is damaged: it {symptom}. Run `agm verify --set-aside`, then the sweep again."
+    )

@@ -1,0 +1,153 @@
+"""Every path under a results folder. Free of NumPy, since the Snakefile imports it."""
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from agmcore.errors import StoreError
+from agmcore.model.params import RunSpec
+from agmcore.store.files import digest, write_text
+
+FORMAT_VERSION = 1
+
+DIVERGED_SUFFIX = ".diverged.json"
+STATISTICS_SUFFIX = ".npz"
+
+
+def run_id(spec: RunSpec) -> str:
+    return digest(spec.as_dict())
+
+
+def require_known_format(version: int, path: Path) -> None:
+    if version > FORMAT_VERSION:
+        raise StoreError(
+            f"{path} has format version {version}, and this agmcore reads up to "
+            f"{FORMAT_VERSION}. Upgrade agmcore, or choose another results folder."
+        )
+
+
+@dataclass(frozen=True)
+class Store:
+    """Finished runs and their statistics. Snakemake does not know these files, so never deletes them.
+
+    Runs are spread over 256 folders by the start of their id, to keep directories short.
+    """
+
+    root: Path
+
+    @property
+    def format_file(self) -> Path:
+        return self.root / "format.json"
+
+    @property
+    def runs(self) -> Path:
+        return self.root / "runs"
+
+    @property
+    def analyses(self) -> Path:
+        return self.root / "statistics"
+
+    @property
+    def partial(self) -> Path:
+        return self.root / "partial"
+
+    @property
+    def damaged(self) -> Path:
+        return self.root / "damaged"
+
+    def trajectory(self, run: str) -> Path:
+        return self.runs / run[:2] / run
+
+    def divergence(self, run: str) -> Path:
+        return self.runs / run[:2] / f"{run}{DIVERGED_SUFFIX}"
+
+    def statistics(self, run: str, analysis: str) -> Path:
+        return self.analyses / analysis / run[:2] / f"{run}{STATISTICS_SUFFIX}"
+
+    def list_runs(self) -> tuple[set[str], set[str]]:
+        """The ids of the runs that have a trajectory, and of those that diverged."""
+        names = _list_spread(self.runs)
+        return {name for name in names if "." not in name}, _stems(names, DIVERGED_SUFFIX)
+
+    def list_statistics(self, analysis: str) -> set[str]:
+        return _stems(_list_spread(self.analyses / analysis), STATISTICS_SUFFIX)
+
+    def check_format(self) -> None:
+        try:
+            version = int(json.loads(self.format_file.read_bytes())["format_version"])
+        except (FileNotFoundError, NotADirectoryError):
+            return
+        except (ValueError, KeyError, TypeError):
+            raise StoreError(
+                f"{self.format_file} is damaged. Delete it; each run also records its own format."
+            ) from None
+        require_known_format(version, self.root)
+
+    def create(self) -> None:
+        self.check_format()
+        if not self.format_file.exists():
+            write_text(self.format_file, json.dumps({"format_version": FORMAT_VERSION}) + "\n")
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """What is derived from the store for one sweep, and can always be made again."""
+
+    root: Path
+
+    @property
+    def summary(self) -> Path:
+        return self.root / "summary.zarr"
+
+    @property
+    def netcdf(self) -> Path:
+        return self.root / "summary.nc"
+
+    @property
+    def table(self) -> Path:
+        return self.root / "summary.csv"
+
+    @property
+    def figures(self) -> Path:
+        return self.root / "figures"
+
+    @property
+    def recordings(self) -> Path:
+        return self.root / "recordings.zarr"
+
+    @property
+    def comparison(self) -> Path:
+        return self.root / "comparison"
+
+    @property
+    def paper(self) -> Path:
+        return self.root / "paper"
+
+    @property
+    def logs(self) -> Path:
+        return self.root / "logs"
+
+    @property
+    def plans(self) -> Path:
+        """Snakemake's bookkeeping, in a folder for each version of the config."""
+        return self.root / ".plans"
+
+    def plan_config(self, plan: str) -> Path:
+        return self.plans / plan / "config.json"
+
+    def shard_marker(self, plan: str, shard: int | str, attempt: int | str) -> Path:
+        return self.plans / plan / f"shard-{shard}.{attempt}.done"
+
+    def notice(self, plan: str) -> Path:
+        """The closing message. Only the plan that made the present summary has one."""
+        return self.plans / plan / "notice.txt"
+
+
+def _list_spread(folder: Path) -> list[str]:
+    # os.listdir, since making a million Path objects takes seconds.
+    return [name for part in folder.glob("??") for name in os.listdir(part)]  # noqa: PTH208
+
+
+def _stems(names: list[str], suffix: str) -> set[str]:
+    return {name.removesuffix(suffix) for name in names if name.endswith(suffix)}

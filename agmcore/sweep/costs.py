@@ -1,0 +1,47 @@
+"""What a run costs, for balancing shards and sizing jobs. Measured as in docs/performance.md."""
+
+from agmcore.model.params import INTEGRATORS, Stepping
+
+SECONDS_PER_PAIR = {"double": 7e-9, "single": 3.5e-9}
+SECONDS_PER_FORCE_CALL = 2e-7
+SECONDS_PER_SAMPLE_ANALYSED = 2e-6
+SECONDS_PER_PAIR_ANALYSED = 4e-9
+SECONDS_PER_RUN = 0.05
+
+BYTES_PER_SAMPLE = 36
+BYTES_OF_METADATA = 80_000  # the small files and folders of a trajectory, a disk block each
+BYTES_OF_STATISTICS = 12_288
+SUMMARY_BYTES_PER_RUN = 8_000
+FILES_PER_TRAJECTORY = 14
+
+PROCESS_MB = 400  # Python with numba, Dask and xarray
+
+
+def analysis_seconds(n: int, stepping: Stepping) -> float:
+    per_frame = n * SECONDS_PER_SAMPLE_ANALYSED + n * n / 2 * SECONDS_PER_PAIR_ANALYSED
+    return SECONDS_PER_RUN + stepping.frames * per_frame
+
+
+def run_seconds(n: int, stepping: Stepping) -> float:
+    per_call = SECONDS_PER_FORCE_CALL + n * n / 2 * SECONDS_PER_PAIR[stepping.precision]
+    return stepping.steps * INTEGRATORS[stepping.integrator] * per_call + analysis_seconds(
+        n, stepping
+    )
+
+
+def trajectory_bytes(n: int, stepping: Stepping) -> int:
+    return stepping.frames * (n * BYTES_PER_SAMPLE + 8) + BYTES_OF_METADATA
+
+
+def format_bytes(size: float) -> str:
+    for unit in ("kB", "MB", "GB", "TB"):
+        size /= 1000
+        if size < 1000:
+            return f"{size:.3g} {unit}" if size < 100 else f"{size:.0f} {unit}"
+    return f"{size:,.0f} TB"
+
+
+def format_seconds(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"

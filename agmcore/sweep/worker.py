@@ -1,0 +1,44 @@
+"""The functions that Dask calls. Light to import, since the scheduler has to unpickle them."""
+
+from pathlib import Path
+
+from distributed import Reschedule, Status, get_worker
+
+from agmcore.errors import ClusterError, StoreError
+from agmcore.sweep.order import Order, installed_versions
+
+
+def require_fit_worker(versions: dict[str, int], must_see: Path) -> None:
+    if versions != installed_versions():
+        raise ClusterError(
+            f"A Dask worker has the versions {installed_versions()}, and the sweep has {versions}. "
+            "Install the same agmcore on every worker."
+        )
+    if not must_see.exists():
+        raise ClusterError(
+            f"A Dask worker cannot see {must_see.parent}. Put `results` on a file system that "
+            "every worker mounts under the same path."
+        )
+
+
+def carry_out(order: Order) -> None:
+    from agmcore.sweep.task import Stopped, complete_run
+
+    # Checked for every run, since workers can join at any time.
+    require_fit_worker(order.versions, order.store.format_file)
+    worker = get_worker()
+    task = worker.state.tasks.get(worker.get_current_task())
+
+    def should_stop() -> bool:
+        leaving = worker.status not in (Status.running, Status.paused)
+        return leaving or task is None or task.state == "cancelled"
+
+    try:
+        complete_run(order, should_stop)
+    except Stopped:
+        raise Reschedule from None
+    except OSError as error:
+        raise StoreError(
+            f"Cannot write the run {order.spec} to {order.store.root}: {error.strerror}. Make room "
+            "or mend the permissions, then run the sweep again. Finished runs are kept."
+        ) from None

@@ -1,0 +1,30 @@
+# The sweep that `snakemake --cores all` runs. config/README.md describes every key.
+
+results: results # the output folder
+
+# Each entry is a value, a list, or {start, stop, num, scale: linear|log}.
+grid:
+  N: [3, 5, 10, 15, 25, 40, 90] # midges
+  R_ad: [10, 15] # range of adaptation
+  R_r: [2, 3] # range of repulsion; or give R_r_over_R_ad
+  v_max: [0.5, 1] # speed cap
+  C: 10 # strength of attraction; also R_marker and interaction
+
+replicates: 4 # runs at each grid point, from different random starts
+seed: 0
+
+# Times, not step counts: frames are stored at 0, 2, ... 1000.
+simulation:
+  t_end: 1000
+  dt: 0.1
+  save_every: 2
+
+analysis:
+  t_start: 200 # statistics leave out what comes before
+
+dask:
+  cluster: local
+
+# Measured tracks to set beside the sweep, as paths or globs:
+# recordings:
+#   - data/*.csv
