@@ -1,20 +1,16 @@
 """What a user may say about a file of tracks. The Snakefile imports this, so it stays light."""
 
 import codecs
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import (
-    BaseModel,
-    ConfigDict,
-    Discriminator,
-    Field,
-    FiniteFloat,
-    PositiveInt,
-    Tag,
-    field_validator,
-    model_validator,
-)
+from pydantic import Discriminator, Field, FiniteFloat, Tag, field_validator, model_validator
 from pydantic.functional_validators import AfterValidator, BeforeValidator
+
+from agmcore.checks import choice, whole_number
+from agmcore.errors import InputError, suggest
+from agmcore.sweep.schema import Positive, Section, checked
+
+MAX_COLUMNS = 50_000
 
 Role = Literal["track", "time", "frame", "x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az"]
 
@@ -63,14 +59,9 @@ def _ordered(ends: tuple[float | None, float | None]) -> tuple[float | None, flo
 
 
 Interval = Annotated[tuple[FiniteFloat | None, FiniteFloat | None], AfterValidator(_ordered)]
-Positive = Annotated[FiniteFloat, Field(gt=0)]
 
 
-class _Strict(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-
-class Box(_Strict):
+class Box(Section):
     """Bounds on each axis; an axis or an end that is left out is open."""
 
     x: Interval = (None, None)
@@ -78,7 +69,7 @@ class Box(_Strict):
     z: Interval = (None, None)
 
 
-class Sphere(_Strict):
+class Sphere(Section):
     """Everything within `radius` of `centre`."""
 
     centre: tuple[FiniteFloat, FiniteFloat, FiniteFloat]
@@ -88,7 +79,7 @@ class Sphere(_Strict):
 def _shape(region: Any) -> str:
     """Tell the shapes apart first, so that a mistake is reported against one of them only."""
     keys = region if isinstance(region, dict) else getattr(region, "__dict__", {})
-    return "sphere" if {"centre", "radius"} & set(keys) else "box"
+    return "sphere" if {"centre", "center", "radius"} & set(keys) else "box"
 
 
 Region = Annotated[
@@ -96,10 +87,23 @@ Region = Annotated[
 ]
 
 
-class TrackOptions(_Strict):
+def _columns(given: Any) -> dict[str, int | str | None]:
+    """A config delivers column numbers as text."""
+    if not isinstance(given, dict):
+        raise InputError(f"found {given!r}. Give roles their columns, as in {{track: id, x: 3}}.")
+    columns = {}
+    for role, column in given.items():
+        if role not in get_args(Role):
+            raise InputError(f"unknown role '{role}'. {suggest(str(role), get_args(Role))}")
+        is_name = column is None or (isinstance(column, str) and not column.isdecimal())
+        columns[role] = column if is_name else whole_number(role, column, 1, MAX_COLUMNS)
+    return columns
+
+
+class TrackOptions(Section):
     """How to read one recording. docs/track-files.md describes each option."""
 
-    columns: dict[Role, PositiveInt | str | None] = Field(
+    columns: Annotated[dict[Role, int | str | None], BeforeValidator(_columns)] = Field(
         default={}, description="A role's column, by name or by number from 1; null for none"
     )
     length_unit: Annotated[LengthUnit, BeforeValidator(unit_symbol)] | None = Field(
@@ -108,7 +112,7 @@ class TrackOptions(_Strict):
     time_unit: Annotated[TimeUnit, BeforeValidator(unit_symbol)] | None = Field(
         default=None, description="The unit of the file's times"
     )
-    vertical: Literal["x", "y", "z"] | None = Field(
+    vertical: Annotated[str, checked(choice, choices=("x", "y", "z"))] | None = Field(
         default=None, description="The file's vertical axis, which becomes z"
     )
     frame_rate: Positive | None = Field(

@@ -79,7 +79,7 @@ def assign_unnamed_columns(
 ) -> tuple[dict[str, int], dict[str, str]]:
     """The same for a table without a header: by the user's numbers, or as Sinhuber et al. do."""
     for role, column in options.columns.items():
-        if isinstance(column, str) and not column.isdecimal():
+        if isinstance(column, str):
             raise source.error(f"there is no header, so give {role} as a column number.", line)
     chosen = _chosen_columns([""] * width, line, options, source)
     if chosen or width != len(SINHUBER):
@@ -127,15 +127,11 @@ def _chosen_columns(
     for role, column in options.columns.items():
         if column is None:
             continue
-        matches = columns_named(column, headings) if isinstance(column, str) else []
-        # Snakemake's --config delivers numbers as text.
-        if not matches and str(column).isdecimal():
-            matches = [int(column) - 1]
-            if not 0 <= matches[0] < len(headings):
-                raise source.error(
-                    f"there is no column {column} for {role}. Choose from 1 to {len(headings)}.",
-                    line,
-                )
+        if isinstance(column, int) and column > len(headings):
+            raise source.error(
+                f"there is no column {column} for {role}. Choose from 1 to {len(headings)}.", line
+            )
+        matches = columns_named(column, headings) if isinstance(column, str) else [column - 1]
         if not matches:
             hint = suggest(str(column), headings)
             raise source.error(f"there is no column '{column}' for {role}. {hint}", line)

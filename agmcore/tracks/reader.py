@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from pydantic import ValidationError
 
-from agmcore.errors import InputError, suggest
+from agmcore.errors import InputError
 from agmcore.track_options import SECONDS, TrackOptions
 from agmcore.tracks.clock import align_clocks, frame_interval, note_missing_frames
 from agmcore.tracks.datasets import dataset_engine, read_dataset
@@ -64,19 +64,14 @@ def read_tracks(path: str | os.PathLike[str], **options: Any) -> xr.Dataset:
 
 
 def _validated(options: dict[str, Any]) -> TrackOptions:
-    for name in options:
-        if name not in TrackOptions.model_fields:
-            hint = suggest(name, TrackOptions.model_fields)
-            raise InputError(f"read_tracks has no option '{name}'. {hint}")
     try:
         return TrackOptions(**options)
     except ValidationError as error:
         problems = [
-            f"{'.'.join(map(str, problem['loc'])) or 'options'}: "
-            f"{problem['msg'].removeprefix('Value error, ')}"
+            ": ".join([*map(str, problem["loc"]), problem["msg"].removeprefix("Value error, ")])
             for problem in error.errors()
         ]
-        raise InputError(f"Bad option for read_tracks. {'; '.join(problems)}.") from None
+        raise InputError("\n  ".join(["Bad option for read_tracks:", *problems])) from None
 
 
 def _read_samples(options: TrackOptions, source: Source) -> Samples:

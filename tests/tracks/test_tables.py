@@ -217,7 +217,7 @@ def test_frame_numbers(read, tmp_path):
     ("options", "message"),
     [
         ({"framerate": 1}, "Did you mean 'frame_rate'"),
-        ({"frame_rate": 0}, "frame_rate: .*greater than 0"),
+        ({"frame_rate": 0}, "frame_rate is 0. Give a positive"),
         ({"frame_rate": 25}, "times are 0.1 apart"),
         ({"length_unit": "mm"}, "gives lengths in um"),
         ({"length_unit": "s"}, "length_unit: "),
