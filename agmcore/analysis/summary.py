@@ -18,6 +18,14 @@ from agmcore.trajectory import DIMS, QUANTITIES, SPACE, units
 # Undefined values become NaN on purpose.
 _quietly = np.errstate(divide="ignore", invalid="ignore")
 
+_COORDINATES = {
+    "space": (SPACE, "axis"),
+    "space_2": (SPACE, "second axis of a tensor"),
+    "principal": (np.arange(1, 4), "principal axis"),
+    "cutoff": (CUTOFFS, "cutoff over R_s"),
+    **{bins.dim: (bins.centres, bins.long_name) for bins in ALL_BINS},
+}
+
 
 def summarize(
     run: xr.Dataset,
@@ -81,6 +89,12 @@ def bootstrap(
     return labelled(values, run.attrs, leading=["resample"])
 
 
+def shape_of(name: str, windows: int) -> tuple[int, ...]:
+    """The shape of one run's value of a variable."""
+    dims = VARIABLES[name].dims
+    return tuple(windows if dim == "time" else len(_COORDINATES[dim][0]) for dim in dims)
+
+
 def labelled(
     values: Mapping[str, Array],
     attrs: Mapping[str, Any],
@@ -95,16 +109,9 @@ def labelled(
         },
         attrs=attrs,
     )
-    coordinates = {
-        "space": (SPACE, "axis"),
-        "space_2": (SPACE, "second axis of a tensor"),
-        "principal": (np.arange(1, 4), "principal axis"),
-        "cutoff": (CUTOFFS, "cutoff over R_s"),
-        **{bins.dim: (bins.centres, bins.long_name) for bins in ALL_BINS},
-    }
     coords = {
         dim: (dim, points, {"long_name": long_name, "units": "1"})
-        for dim, (points, long_name) in coordinates.items()
+        for dim, (points, long_name) in _COORDINATES.items()
     }
     if time_span is not None:
         middles = np.linspace(*time_span, 2 * dataset.sizes["time"] + 1)[1::2]
