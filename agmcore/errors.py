@@ -1,6 +1,7 @@
 """Errors that users can act on. The command line prints them without a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -26,6 +27,15 @@ class ClusterError(AgmError):
 
 class CoarseStepWarning(UserWarning):
     """A run whose time step did not resolve its forces."""
+
+
+@contextmanager
+def refusing_plainly() -> Iterator[None]:
+    """Exit with the message alone, where Snakemake would wrap it in a traceback."""
+    try:
+        yield
+    except AgmError as error:
+        raise SystemExit(f"Error: {error}") from None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

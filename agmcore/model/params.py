@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -32,6 +32,16 @@ PARAMETER_CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "C": partial(number, zero=True),
     "R_marker": partial(number, infinite=True),
     "interaction": partial(choice, choices=INTERACTIONS),
+}
+# Each with its powers of length and time.
+PARAMETER_LABELS = {
+    "N": ("number of midges", (0, 0)),
+    "R_ad": ("range of adaptation", (1, 0)),
+    "R_r": ("range of repulsion", (1, 0)),
+    "v_max": ("speed cap", (1, -1)),
+    "C": ("strength of attraction", (3, -2)),
+    "R_marker": ("radius of the marker", (1, 0)),
+    "interaction": ("interaction", (0, 0)),
 }
 
 
@@ -139,18 +149,19 @@ class RunSpec:
     stepping: Stepping
     seed: int = 0
     replicate: int = 0
+    model_version: int = MODEL_VERSION
 
     def as_dict(self) -> dict[str, Any]:
         return {
-            **asdict(self.params),
-            **asdict(self.stepping),
+            **vars(self.params),
+            **vars(self.stepping),
             "seed": self.seed,
             "replicate": self.replicate,
-            "model_version": MODEL_VERSION,
+            "model_version": self.model_version,
         }
 
     def __str__(self) -> str:
-        values = {**asdict(self.params), "replicate": self.replicate}
+        values = {**vars(self.params), "replicate": self.replicate}
         return " ".join(
             f"{k}={v if isinstance(v, str) else f'{v:.12g}'}" for k, v in values.items()
         )

@@ -29,7 +29,7 @@ def require_known_format(version: int, path: Path) -> None:
 
 @dataclass(frozen=True)
 class Store:
-    """Finished runs and their statistics. Snakemake does not know these files, so never deletes them.
+    """Finished runs and their statistics. Snakemake does not know them, so never deletes them.
 
     Runs are spread over 256 folders by the start of their id, to keep directories short.
     """
@@ -136,12 +136,18 @@ class Outputs:
     def plan_config(self, plan: str) -> Path:
         return self.plans / plan / "config.json"
 
-    def shard_marker(self, plan: str, shard: int | str, attempt: int | str) -> Path:
-        return self.plans / plan / f"shard-{shard}.{attempt}.done"
+    def shard_marker(self, plan: str, shard: int | str, round_: int | str) -> Path:
+        return self.plans / plan / f"shard-{shard}.{round_}.done"
 
     def notice(self, plan: str) -> Path:
         """The closing message. Only the plan that made the present summary has one."""
         return self.plans / plan / "notice.txt"
+
+    def notices(self) -> list[Path]:
+        return list(self.plans.glob("*/notice.txt"))
+
+    def plan_configs(self) -> list[Path]:
+        return list(self.plans.glob("*/config.json"))
 
 
 def _list_spread(folder: Path) -> list[str]:

@@ -1,4 +1,4 @@
-"""Reading a stored trajectory. zarr would take a missing chunk for NaN; here every read is checked."""
+"""Reading a stored trajectory. zarr takes a missing chunk for NaN; here every read is checked."""
 
 import json
 from dataclasses import dataclass

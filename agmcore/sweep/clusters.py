@@ -21,7 +21,7 @@ from agmcore.sweep.costs import format_seconds
 from agmcore.sweep.dask_config import Dask
 from agmcore.sweep.order import installed_versions
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.pool import Pool
+from agmcore.sweep.pool import Pool, open_pool
 from agmcore.sweep.worker import require_fit_worker
 
 LOOPBACK = "127.0.0.1"
@@ -88,7 +88,7 @@ def connect(plan: Plan, threads: int) -> Iterator[Workers]:
             workers = Workers(stack.enter_context(_join(settings, patience)), patience)
             _check_workers(workers, plan)
         elif settings.is_pooled:
-            pool = stack.enter_context(Pool(settings, plan.outputs, _web_options(settings)))
+            pool = stack.enter_context(open_pool(settings, plan.store.root, _web_options(settings)))
             client = stack.enter_context(Client(pool.cluster))
             workers = Workers(client, settings.timeout or QUEUE_PATIENCE_SECONDS, pool)
         else:

@@ -112,7 +112,7 @@ class Config(Section):
         )
         values["grid"] = self.grid.resolved()
         values["analysis"]["t_start"] = self.window[0]
-        return json.dumps(values, ensure_ascii=False)
+        return json.dumps(values, ensure_ascii=False, sort_keys=True)
 
 
 def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Config:

@@ -23,7 +23,8 @@ class Progress:
         if self._runs_done < self._runs and now - self._last_line < min(300, max(4, elapsed / 20)):
             return
         self._last_line = now
-        line = f"{self._label}: {self._runs_done:,} of {self._runs:,} runs in {format_seconds(elapsed)}"
+        line = f"{self._label}: {self._runs_done:,} of {self._runs:,} runs"
+        line += f" in {format_seconds(elapsed)}"
         if self._runs_done:
             whole = elapsed * self._work / self._work_done
             if self._runs_done < self._runs:

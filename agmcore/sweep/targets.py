@@ -1,9 +1,14 @@
-"""What the Snakemake rules need to know about a plan."""
+"""What the Snakemake rules need to know about a plan.
+
+Snakemake calls the methods that take `wildcards`, and fills in their other arguments by name.
+"""
 
 import math
-from functools import cached_property
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
+from agmcore.errors import refusing_plainly
 from agmcore.sweep import costs
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.survey import Survey
@@ -15,55 +20,81 @@ SLOW_NODE_FACTOR = 2
 class Targets:
     """The runs lie outside Snakemake's outputs, so a marker file stands in for each shard."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan, self.outputs = plan, plan.outputs
+    def __init__(self, plan: Plan, cores: Callable[[], int | None]) -> None:
+        self.plan, self.outputs, self._cores = plan, plan.outputs, cores
+        self.config_file = plan.outputs.plan_config(plan.id)
+        self.shard_marker = plan.outputs.shard_marker(plan.id, "{shard}", "{round}")
+        self.notice = plan.outputs.notice(plan.id)
+        self._markers: list[Path] | None = None
 
-    @cached_property
-    def survey(self) -> Survey:
-        return Survey(self.plan)
+    @property
+    def is_wanted(self) -> bool:
+        """Whether this call of Snakemake has asked for the summary."""
+        return self._markers is not None
 
-    def shard_markers(self) -> list[Path]:
+    def log(self, name: str) -> Path:
+        return self.outputs.logs / f"{name}.log"
+
+    def config_text(self, wildcards: Any) -> str:
+        return self.plan.config.resolved_json()
+
+    def shard_markers(self, wildcards: Any) -> list[Path]:
         """The markers that the summary waits for.
 
         A shard with work to do gets a marker that does not exist yet. One without keeps its last,
         so that the list is the same on the next call and Snakemake finds nothing to do.
         """
-        markers = []
-        for number, runs in enumerate(self.plan.shards):
-            attempts = 0
-            while self.outputs.shard_marker(self.plan.id, number, attempts + 1).exists():
-                attempts += 1
-            attempts += any(run in self.survey.pending for run in runs)
-            if attempts:
-                markers.append(self.outputs.shard_marker(self.plan.id, number, attempts))
-        return markers
+        if self._markers is None:
+            with refusing_plainly():
+                survey = Survey(self.plan)
+                survey.require_room()
+            self._markers = []
+            for number, runs in enumerate(self.plan.shards):
+                rounds = 0
+                while self.outputs.shard_marker(self.plan.id, number, rounds + 1).exists():
+                    rounds += 1
+                if rounds := rounds + any(run in survey.pending for run in runs):
+                    self._markers.append(self.outputs.shard_marker(self.plan.id, number, rounds))
+        return self._markers
 
-    def shard_threads(self, shard: int, cores: int) -> int:
-        return 1 if self.plan.config.dask.is_pooled else min(cores, len(self.plan.shards[shard]))
+    def shard_threads(self, wildcards: Any) -> int:
+        if self.plan.config.dask.is_pooled:
+            return 1
+        return min(self._cores() or 1, len(self._runs(wildcards)))
 
-    def shard_memory_mb(self, shard: int, threads: int, attempt: int) -> int:
+    def shard_memory_mb(self, wildcards: Any, threads: int, attempt: int) -> int:
         frame_times_mb = self.plan.stepping.frames * 32e-6
-        per_process = costs.PROCESS_MB + frame_times_mb + len(self.plan.shards[shard]) * 5e-4
-        return math.ceil(attempt * (threads + 1) * per_process)
+        per_process = costs.PROCESS_MB + frame_times_mb
+        return math.ceil(attempt * ((threads + 1) * per_process + 3 * self._plan_mb))
 
-    def shard_minutes(self, shard: int, threads: int, attempt: int) -> int:
-        seconds = [self.plan.seconds(run) for run in self.plan.shards[shard]]
-        return _minutes(max(sum(seconds) / threads, *seconds), attempt)
+    def shard_minutes(self, wildcards: Any, threads: int, attempt: int) -> int:
+        seconds = [self.plan.seconds(run) for run in self._runs(wildcards)]
+        return _minutes(max(sum(seconds) / threads, max(seconds)), attempt)
 
-    def summary_memory_mb(self, attempt: int) -> int:
-        summary_mb = 2 * self.plan.size * costs.SUMMARY_BYTES_PER_RUN / 1e6
-        return math.ceil(attempt * (2 * costs.PROCESS_MB + summary_mb))
+    def summary_memory_mb(self, wildcards: Any, threads: int, attempt: int) -> int:
+        summary_mb = 2 * self.plan.size * costs.SUMMARY_BYTES_PER_RUN / 1e6 / threads
+        return math.ceil(attempt * ((threads + 1) * costs.PROCESS_MB + summary_mb))
 
-    def summary_minutes(self, attempt: int) -> int:
+    def summary_minutes(self, wildcards: Any, attempt: int) -> int:
         return _minutes(60 + 0.005 * self.plan.size, attempt)
 
-    def execution_overrides(self) -> list[str]:
-        """The keys that `resolved_json` leaves out, as arguments of --config."""
+    def execution_overrides(self, wildcards: Any, threads: int) -> list[str]:
+        """The keys that decide no result, as arguments of --config.
+
+        Asking for `threads` tells Snakemake that a change here is no reason to run again.
+        """
         config = self.plan.config
         return [
             f"dask={config.dask.model_dump_json(exclude_unset=True)}",
             f"checkpoint_seconds={config.checkpoint_seconds}",
         ]
+
+    @property
+    def _plan_mb(self) -> float:
+        return self.plan.size * costs.PLAN_BYTES_PER_RUN / 1e6
+
+    def _runs(self, wildcards: Any) -> list[int]:
+        return self.plan.shards[int(wildcards.shard)]
 
 
 def _minutes(seconds: float, attempt: int) -> int:

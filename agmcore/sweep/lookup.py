@@ -1,0 +1,112 @@
+"""Finding a stored run from its parameters."""
+
+import json
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from agmcore.checks import whole_number
+from agmcore.errors import InputError, StoreError, suggest
+from agmcore.model.params import MAX_SEED, PARAMETER_CHECKS, RunSpec
+from agmcore.store.datasets import open_summary
+from agmcore.store.layout import Outputs, Store, run_id
+from agmcore.store.reader import StoredTrajectory
+from agmcore.sweep.config import validate_config
+from agmcore.sweep.config_file import merged
+from agmcore.sweep.grid import Grid, as_values, parameter_of, params_at
+from agmcore.sweep.plan import Plan
+
+
+def open_trajectory(
+    results: str | os.PathLike[str], replicate: int = 0, **parameters: Any
+) -> xr.Dataset:
+    """Open one run of the sweep in the folder `results`, lazily. Every chunk is checked when read.
+
+    Give a value for each parameter of which the sweep has several, such as N=90. Runs that an
+    earlier config left in the store open too: give what differs, which may include `seed` and the
+    keys of `simulation`.
+    """
+    plan, store, model_version = _last_sweep(Path(results).expanduser())
+    stored = find_run(plan, store, replicate, parameters, model_version)
+    return stored.dataset().chunk(time=stored.chunking.frames_per_chunk)
+
+
+def find_run(
+    plan: Plan,
+    store: Store,
+    replicate: Any,
+    parameters: dict[str, Any],
+    model_version: int | None = None,
+) -> StoredTrajectory:
+    spec = select_run(plan, replicate, parameters)
+    spec = replace(spec, model_version=model_version or spec.model_version)
+    name = run_id(spec)
+    store.check_format()
+    if store.trajectory(name).is_dir():
+        return StoredTrajectory(store.trajectory(name))
+    if store.divergence(name).exists():
+        raise StoreError(f"The run {spec} diverged, and has no trajectory. `agm status` says why.")
+    raise StoreError(
+        f"{store.root} holds no trajectory for {spec}. Check the values against the config's grid, "
+        "replicates and keep_trajectories, or run the sweep."
+    )
+
+
+def select_run(plan: Plan, replicate: Any, parameters: dict[str, Any]) -> RunSpec:
+    """The run that `parameters` pick out. What they omit must have one value in the plan."""
+    stepping_keys = vars(plan.stepping).keys()
+    known = [*Grid.model_fields, *stepping_keys, "seed"]
+    for key in parameters.keys() - known:
+        raise InputError(f"A run has no parameter '{key}'. {suggest(key, known)}")
+    given = {
+        k: PARAMETER_CHECKS[parameter_of(k)](k, v)
+        for k, v in parameters.items()
+        if k in Grid.model_fields
+    }
+    if len(set(map(parameter_of, given))) < len(given):
+        raise InputError("A length and its ratio to R_ad are both given. Keep one.")
+    point = {}
+    for name, entry in merged(plan.entries, given).items():
+        values = as_values(entry)
+        if len(values) > 1:
+            shown = ", ".join(f"{v:.12g}" if isinstance(v, float) else str(v) for v in values[:12])
+            raise InputError(f"The sweep has several values of {name} ({shown}). Choose one.")
+        point[name] = values[0]
+    return RunSpec(
+        params_at(point),
+        replace(
+            plan.stepping, **{key: parameters[key] for key in stepping_keys & parameters.keys()}
+        ),
+        whole_number("seed", parameters.get("seed", plan.config.seed), 0, MAX_SEED),
+        whole_number("replicate", replicate, 0, MAX_SEED),
+    )
+
+
+def _last_sweep(results: Path) -> tuple[Plan, Store, int | None]:
+    """The sweep that made the summary, or else the last that was begun."""
+    outputs, model_version = Outputs(results), None
+    if outputs.summary.exists():
+        attrs = open_summary(outputs.summary).attrs
+        config, model_version = attrs["config"], attrs["model_version"]
+    elif begun := outputs.plan_configs():
+        config = max(begun, key=lambda path: path.stat().st_mtime).read_text("utf-8")
+    else:
+        raise StoreError(
+            f"{results} holds no sweep. Give the folder that the config names as `results`."
+        )
+    plan = Plan(validate_config(json.loads(config)))
+    return plan, _store_of(plan, results), model_version
+
+
+def _store_of(plan: Plan, results: Path) -> Store:
+    """The config's paths are relative to where the sweep ran, and the folder may have moved."""
+    store, original = plan.store.root, plan.outputs.root
+    if store == original:
+        return Store(results)
+    if store.is_absolute() != original.is_absolute():
+        return Store(store)
+    moved = Path(os.path.normpath(results.absolute() / os.path.relpath(store, original)))
+    return Store(moved if moved.exists() else store)

@@ -1,0 +1,46 @@
+"""What became of a run that the store has finished with."""
+
+import json
+from dataclasses import dataclass
+
+from agmcore.store.arrays import Arrays, damage, load_arrays
+from agmcore.sweep.plan import Plan
+
+OK, COARSE, DIVERGED, MISSING = "ok", "coarse", "diverged", "missing"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: str
+    cause: str = ""
+    statistics: Arrays | None = None
+
+
+def outcome_of(plan: Plan, name: str) -> Outcome:
+    """`name` is the id of one of the plan's runs."""
+    try:
+        statistics = load_arrays(plan.store.statistics(name, plan.analysis_id))
+    except FileNotFoundError:
+        return _without_statistics(plan, name)
+    step_error, limit = statistics["step_error"], plan.config.analysis.max_step_error
+    if step_error <= limit:
+        return Outcome(OK, statistics=statistics)
+    cause = (
+        f"step_error is {step_error:.3g}, above {limit:g}, so the step did not resolve the forces. "
+        f"Lower dt (now {plan.stepping.dt:g})."
+    )
+    return Outcome(COARSE, cause, {"step_error": step_error})
+
+
+def _without_statistics(plan: Plan, name: str) -> Outcome:
+    path = plan.store.divergence(name)
+    try:
+        return Outcome(DIVERGED, json.loads(path.read_bytes())["cause"])
+    except FileNotFoundError:
+        return Outcome(MISSING, "It is not in the store. Run the sweep again.")
+    except (ValueError, KeyError, TypeError):
+        raise damage(path, "cannot be read") from None
+
+
+def describe_failure(plan: Plan, run: int, outcome: Outcome) -> str:
+    return f"  {plan.spec(run)}: {outcome.status}. {outcome.cause}"

@@ -1,0 +1,35 @@
+"""The config, validated before any work, and what the rules share."""
+
+import os
+import sys
+import sysconfig
+from pathlib import Path
+
+from agmcore.errors import refusing_plainly
+from agmcore.sweep.config import load_config
+from agmcore.sweep.plan import Plan
+from agmcore.sweep.targets import Targets
+
+# `agm` must be the one of this Python, also when its environment is not activated.
+os.environ["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+
+# No `configfile:` directive, which would mix config/config.yaml into a file given by --configfile.
+with refusing_plainly():
+    CONFIG = load_config(
+        [Path(file) for file in workflow.config_settings.configfiles],
+        workflow.config_settings.config,
+    )
+
+
+def targets_of(sweep_config):
+    return Targets(Plan(sweep_config), cores=lambda: workflow.cores)
+
+
+MAIN = targets_of(CONFIG)
+# Each sweep here gets its own rules, named with its key as the suffix.
+SWEEPS = {"": MAIN}
+
+
+def print_closing_message():
+    if MAIN.is_wanted and MAIN.notice.exists():
+        print(MAIN.notice.read_text("utf-8"), end="", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""The `paper` target. Its sweeps join SWEEPS, through targets_of."""

@@ -1,0 +1,3 @@
+"""Measured tracks. `rule all` asks for RECORDING_TARGETS."""
+
+RECORDING_TARGETS = []

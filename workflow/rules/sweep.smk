@@ -1,0 +1,88 @@
+"""config → runs → summary, for every sweep in SWEEPS; and the figures of the main one."""
+
+for suffix, sweep in SWEEPS.items():
+
+    rule:
+        name:
+            f"plan{suffix}"
+        output:
+            sweep.config_file,
+        log:
+            sweep.log("plan"),
+        localrule: True
+        conda:
+            "../../environment.yml"
+        params:
+            config=sweep.config_text,
+        shell:
+            "printf '%s\\n' {params.config:q} >{output:q} 2>{log:q}"
+
+    rule:
+        name:
+            f"simulate{suffix}"
+        input:
+            sweep.config_file,
+        output:
+            touch(sweep.shard_marker),
+        log:
+            sweep.log("simulate-{shard}.{round}"),
+        wildcard_constraints:
+            shard=r"\d+",
+            round=r"\d+",
+        conda:
+            "../../environment.yml"
+        threads: sweep.shard_threads
+        resources:
+            mem_mb=sweep.shard_memory_mb,
+            runtime=sweep.shard_minutes,
+        params:
+            execution=sweep.execution_overrides,
+        shell:
+            "agm simulate --configfile {input:q} --config {params.execution:q}"
+            " --shard {wildcards.shard} --threads {threads} 2>&1 | tee -i {log:q}"
+
+    rule:
+        name:
+            f"reduce{suffix}"
+        input:
+            config=sweep.config_file,
+            shards=sweep.shard_markers,
+        output:
+            directory(sweep.outputs.summary),
+            sweep.outputs.netcdf,
+            sweep.outputs.table,
+            sweep.notice,
+        log:
+            sweep.log("reduce"),
+        conda:
+            "../../environment.yml"
+        resources:
+            mem_mb=sweep.summary_memory_mb,
+            runtime=sweep.summary_minutes,
+        shell:
+            "agm reduce --configfile {input.config:q} 2>&1 | tee -i {log:q}"
+
+
+rule figures:
+    input:
+        config=MAIN.config_file,
+        summary=MAIN.outputs.summary,
+        notice=MAIN.notice,
+    output:
+        report(
+            directory(MAIN.outputs.figures),
+            patterns=["{name}.png"],
+            caption="../report/sweep/figures.rst",
+            category="Sweep",
+            labels={"figure": "{name}"},
+        ),
+    log:
+        MAIN.log("figures"),
+    conda:
+        "../../environment.yml"
+    threads: 4
+    resources:
+        mem_mb=MAIN.summary_memory_mb,
+        runtime=MAIN.summary_minutes,
+    shell:
+        "agm figures --configfile {input.config:q} --threads {threads} 2>&1 | tee -i {log:q}"
