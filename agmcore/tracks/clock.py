@@ -19,7 +19,10 @@ def frame_interval(samples: Samples, source: Source) -> float:
         # A low quantile is a single step even if most steps are gaps. The mean of all single
         # steps then undoes the rounding of time stamps, as in 0.033, 0.067, 0.100.
         short = np.quantile(forward, 0.2, method="lower")
-        single = forward[(forward > short / GAP) & (forward < short * GAP)]
+        usual = np.median(forward[(forward > short / GAP) & (forward < short * GAP)])
+        single = forward[
+            np.abs(forward / usual - 1) < GAP - 1
+        ]  # symmetric, or jitter would bias it
         interval = float(f"{single.mean():.12g}")
     repeated = np.flatnonzero(same_track & ((steps == 0) | (steps < SAME_TIME * interval)))
     if repeated.size:

@@ -57,6 +57,9 @@ def assign_columns(
     elif "time" in chosen or "time" in candidates:
         candidates.pop("frame", None)
 
+    if not (candidates.keys() | options.columns.keys()) & set(VECTORS["velocity"]):
+        candidates |= _fluid_velocities(headings, chosen, source)
+
     for role, indices in candidates.items():
         if len(indices) > 1:
             rivals = " and ".join(f"'{headings[i]}' (column {i + 1})" for i in indices)
@@ -83,7 +86,8 @@ def assign_unnamed_columns(
             raise source.error(f"there is no header, so give {role} as a column number.", line)
     chosen = _chosen_columns([""] * width, line, options, source)
     if chosen or width != len(SINHUBER):
-        found = f"The table has {width} columns and no header; number them from 1, or add one."
+        flat = "too few for 3D tracks" if width < 5 else "number them from 1, or add one"
+        found = f"The table has {width} columns and no header; {flat}."
         _require_complete(chosen, found, line, source)
         return chosen, {}
     length, time = options.length_unit or "mm", options.time_unit or "s"
@@ -94,6 +98,17 @@ def assign_unnamed_columns(
     chosen = {role: i for i, role in enumerate(SINHUBER) if role not in options.columns}
     _require_complete(chosen, "", line, source)
     return chosen, {"x": length, "time": time}
+
+
+def _fluid_velocities(
+    headings: list[str], chosen: dict[str, int], source: Source
+) -> dict[str, list[int]]:
+    """u, v and w count only together: u and v alone are usually a camera's pixels."""
+    found = [columns_named(name, headings) for name in "uvw"]
+    if not all(indices and set(chosen.values()).isdisjoint(indices) for indices in found):
+        return {}
+    source.note("The columns u, v, w were taken for the velocity. Set columns if they are not.")
+    return dict(zip(VECTORS["velocity"], found, strict=True))
 
 
 def _split_brackets(heading: str) -> tuple[str, str]:

@@ -19,8 +19,8 @@ from agmcore.tracks.samples import (
     listed,
     number_tracks,
 )
+from agmcore.trajectory import DIMS
 
-DIMS = ("time", "space", "individual")
 BLOCK_SAMPLES = 200_000
 # Without these, xarray warns about stores and HDF5 files that are perfectly readable.
 _QUIET: dict[str, dict[str, Any]] = {

@@ -6,15 +6,17 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
+from statistics import median_low
 from typing import TextIO
 
 from agmcore.track_options import TrackOptions
 from agmcore.tracks.columns import columns_named, recognise
-from agmcore.tracks.samples import Source
+from agmcore.tracks.samples import Source, counted
 
 HEAD_LINES = 500
 LONGEST_LINE = 100_000
 SPACES = " "  # as a separator: any run of spaces and tabs
+MISSING = ["", "NaN", "nan", "NAN", "-nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None"]
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _NUMBER = re.compile(r"[+−-]?(\d+([.,]\d+|\.)?|[.,]\d+)([eE][+−-]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+−-]?[1-9]\d{0,2},\d{3}")
@@ -78,12 +80,17 @@ def detect_layout(options: TrackOptions, source: Source) -> Layout:
             "time, x, y and z, separated by commas, semicolons, tabs or spaces."
         )
     width = Counter(len(rows[i]) for i in numeric).most_common(1)[0][0]
-    typical = next(i for i in numeric if len(rows[i]) == width)
+    counts = {i: _numbers(rows[i]) for i in numeric if len(rows[i]) == width}
+    # A title may be as wide as the table and hold a date, but it has fewer numbers than a row.
+    usual = median_low(counts.values())
+    typical = next(i for i, count in counts.items() if count >= usual)
 
     above = [_headings(line, separator) for line in head[:typical]]
     header = _find_header(above, width, options)
     if header is None:
-        start = next(i for i in numeric if i == typical or 2 * _numbers(rows[i]) > len(rows[i]))
+        start = next(i for i, row in enumerate(rows) if i == typical or _is_row(row, head[i]))
+        if title := sum(map(bool, rows[:start])):
+            source.note(f"Took {counted(title, 'line')} above line {start + 1} for a title.")
         headings, header_line = [], start + 1
     else:
         start = header_line = header + 1
@@ -125,6 +132,12 @@ def _numbers(cells: list[str]) -> int:
     return sum(1 for cell in cells if _NUMBER.fullmatch(cell))
 
 
+def _is_row(cells: list[str], line: str) -> bool:
+    """Whether a line is mostly values, present or missing, and so is no title."""
+    values = _numbers(cells) + sum(cell in MISSING for cell in cells)
+    return 2 * values > len(cells) and not line.startswith("#")
+
+
 def _headings(line: str, separator: str) -> list[str]:
     """The cells of a line as a header, which NumPy and MATLAB write as a comment."""
     cells = split(line.lstrip("#%\ufeff"), separator)
@@ -146,7 +159,8 @@ def _find_header(above: list[list[str]], width: int, options: TrackOptions) -> i
     ranked = [
         (known(cells), len(cells) == width, index)
         for index, cells in enumerate(above)
-        if known(cells) >= 3 or (len(cells) == width and not _numbers(cells))
+        if known(cells) >= 3
+        or (len(cells) == width and not _numbers(cells) and cells[-1] not in MISSING)
     ]
     # A title may mention x, y and z too, but seldom has a word for each column.
     fitting = [rank for rank in ranked if rank[1] and rank[0] >= 3]
@@ -156,7 +170,7 @@ def _find_header(above: list[list[str]], width: int, options: TrackOptions) -> i
 def _add_units(headings: list[str], below: list[str]) -> list[str]:
     """The headings with the units from a row of their own; nothing if `below` is no such row."""
     units = [cell.strip("()[]-") for cell in below]
-    if not any(units) or _numbers(below) or len(units) > len(headings):
+    if set(below) <= set(MISSING) or _numbers(below) or len(units) > len(headings):
         return []
     units += [""] * (len(headings) - len(units))
     return [

@@ -5,7 +5,8 @@ import heapq
 import numpy as np
 import xarray as xr
 
-from agmcore.tracks.samples import AXES, VECTORS, Samples, Source
+from agmcore.tracks.samples import AXES, Samples, Source
+from agmcore.trajectory import DIMS, QUANTITIES, SPACE, units
 
 # The arrays may hold this many cells for each row, or this many in all, whichever is more.
 CELLS_PER_ROW = 20
@@ -25,16 +26,19 @@ def pack(samples: Samples, source: Source) -> xr.Dataset:
         )
     slot = _slots(samples, frame)
     variables: dict[str, tuple] = {}
-    for name in VECTORS:
+    for name, power in QUANTITIES.items():
         values = np.full((shape[0], len(AXES), shape[1]), np.nan)
         values[frame, :, slot] = samples.vectors.pop(name)
-        variables[name] = (("time", "space", "individual"), values)
+        variables[name] = (
+            DIMS,
+            values,
+            {"long_name": name, "units": units(1, power, samples.attrs)},
+        )
     track = np.full(shape, np.nan)
     track[frame, slot] = samples.track
     variables["track"] = (("time", "individual"), track, {"long_name": "track id"})
-    # As objects, because zarr 3 has no stable form for NumPy's strings of fixed width.
-    space = np.array(AXES, dtype=object)
-    return xr.Dataset(variables, {"time": times, "space": space, "individual": np.arange(shape[1])})
+    time = ("time", times, {"units": units(0, 1, samples.attrs)})
+    return xr.Dataset(variables, {"time": time, "space": SPACE, "individual": np.arange(shape[1])})
 
 
 def _slots(samples: Samples, frame: np.ndarray) -> np.ndarray:

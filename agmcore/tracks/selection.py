@@ -7,6 +7,7 @@ from agmcore.track_options import Box, Interval, Sphere, TrackOptions
 from agmcore.tracks.samples import AXES, VECTORS, Samples, Source, counted, listed
 
 STRAY_DISTANCE = 3  # in units of the median distance from the centre
+WILD_DISTANCE = 30  # in the same units
 LARGEST = 1e30  # beyond this a value is a code for "missing", and its powers would overflow
 
 
@@ -35,6 +36,7 @@ def drop_incomplete(samples: Samples, source: Source) -> None:
     for name in [name for name in samples.vectors if name != "position"]:
         missing = np.isnan(samples.vectors[name]).any(axis=1)
         if missing.all():
+            source.note(f"No row has all three components of the {name}, so it was not used.")
             del samples.vectors[name]
             for role in VECTORS[name]:
                 samples.units.pop(role, None)
@@ -108,6 +110,12 @@ def note_strays(samples: Samples, source: Source) -> None:
             f"Possible strays, mostly over {STRAY_DISTANCE} times the median distance from the "
             f"centre, were kept: {counted(len(strays), 'track')} ({listed(strays)}). To leave out "
             f"what lies so far off, set region: {{centre: {_point(centre)}, radius: {reach:.3g}}}."
+        )
+    if reach and (wild := distance > reach * WILD_DISTANCE / STRAY_DISTANCE).any():
+        source.note(
+            f"Kept {counted(wild.sum(), 'row')} over {WILD_DISTANCE} times the median distance "
+            f"from the centre, the first at {source.place_name} {samples.place[wild].min()}. If "
+            "a number such as -999 stands for a missing value, write NaN instead."
         )
 
 

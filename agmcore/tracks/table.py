@@ -10,11 +10,7 @@ import pandas as pd
 
 from agmcore.track_options import TrackOptions
 from agmcore.tracks.columns import assign_columns, assign_unnamed_columns
-from agmcore.tracks.layout import (
-    SPACES,
-    Layout,
-    detect_layout,
-)
+from agmcore.tracks.layout import MISSING, SPACES, Layout, detect_layout
 from agmcore.tracks.lines import row_blocks
 from agmcore.tracks.samples import (
     RUN_PARAMETERS,
@@ -25,7 +21,6 @@ from agmcore.tracks.samples import (
 )
 
 EXPORT_MARK = "# agmcore tracks"
-MISSING = ["", "NaN", "nan", "NAN", "-nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None"]
 # Before 3.1, pandas' default parser can be wrong in the last digit; since, the option warns.
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
 _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}

@@ -2,7 +2,6 @@
 
 import os
 import re
-import uuid
 from pathlib import Path
 from typing import TextIO
 
@@ -10,10 +9,12 @@ import numpy as np
 import xarray as xr
 
 from agmcore.errors import InputError, StoreError
+from agmcore.store.files import published
 from agmcore.track_options import UNKNOWN
-from agmcore.tracks.datasets import DIMS, present_samples
+from agmcore.tracks.datasets import present_samples
 from agmcore.tracks.samples import AXES, RUN_PARAMETERS, VECTORS
 from agmcore.tracks.table import EXPORT_MARK
+from agmcore.trajectory import DIMS
 
 _WORD = re.compile(r"[\w.+-]+")  # safe in a cell: no separator, quote or line end
 
@@ -29,17 +30,11 @@ def write_tracks(run: xr.Dataset, path: str | os.PathLike[str]) -> None:
     if list(run.space.values) != list(AXES):
         raise InputError(f"Only a trajectory can be written: `space` must be {', '.join(AXES)}.")
     target = Path(path).expanduser()
-    partial = target.parent / f".{uuid.uuid4().hex}.partial"
+    if target.is_dir():
+        raise InputError(f"{target} is a folder. Name a file, such as {target / 'run.csv'}.")
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with partial.open("x", encoding="utf-8", newline="") as file:
-                _write(run, file, "\t" if target.suffix.lower() == ".tsv" else ",")
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
+        with published(target) as partial, partial.open("x", encoding="utf-8", newline="") as file:
+            _write(run, file, "\t" if target.suffix.lower() == ".tsv" else ",")
     except OSError as error:
         raise StoreError(
             f"Cannot write {target}: {error.strerror or error}. Choose another path, or make room."

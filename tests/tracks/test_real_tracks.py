@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import savgol_filter
 
+from agmcore import summarize
 from agmcore.errors import InputError
 from agmcore.tracks import packing, read_tracks
 from tests.tracks.tables import (
@@ -92,6 +93,14 @@ def test_offset_clocks_share_frames_across_a_pause(tmp_path, offsets):
     assert "clocks differ" in run.notes
 
 
+def test_strong_jitter_does_not_bias_the_frame_rate(tmp_path):
+    rng = np.random.default_rng(0)
+    seen = {k: frames(0, 500) + rng.uniform(-0.02, 0.02, 500) for k in range(3)}
+    run = read_tracks(save(tmp_path, rows(seen)))
+    assert (run.sizes["time"], run.sizes["individual"]) == (500, 3)
+    assert run.frame_interval == pytest.approx(0.1, rel=1e-3)
+
+
 def test_tracks_at_different_rates_are_refused(tmp_path):
     path = save(tmp_path, rows({1: frames(0, 50), 2: frames(0, 50, 0.08)}))
     with pytest.raises(InputError, match=r"line \d+: .*one frame rate"):
@@ -146,3 +155,21 @@ def test_mosquito_file(shared):
     assert run.track.count() == 29_999
     assert len(np.unique(run.track.values[run.track.notnull()])) == 36
     assert run.length_unit == "unknown"
+
+
+def test_midge_file(shared):
+    """The values are those of a separate implementation, to the digits that it printed."""
+    run = read_tracks(shared / "data" / "sinhuber2019_Ob4_excerpt.txt")
+    assert dict(run.sizes) == {"time": 502, "space": 3, "individual": 10}
+    summary = summarize(run)
+    assert (summary.R_s.units, summary.K.units) == ("mm", "s-2")
+    for name, expected, last_digit in (
+        ("R_s", 96.1915, 1e-4),
+        ("K_axis", [4.8453, 4.7212, 2.4641], 1e-4),
+        ("kurtosis_velocity", [-0.8536, -0.2679, -0.3980], 1e-4),
+        ("kurtosis_acceleration", [3.7639, 1.4605, 1.1019], 1e-4),
+        ("kinetic_energy", 25079.5, 0.1),
+        ("potential_energy", -52079.7, 0.1),
+        ("pressure", 640.2, 0.1),
+    ):
+        np.testing.assert_allclose(summary[name], expected, rtol=0, atol=last_digit / 2)

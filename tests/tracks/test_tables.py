@@ -46,8 +46,10 @@ VARIANTS = {
     "case and spaces": with_header(" Track ID , TIME [Seconds] ,Pos X [UM], Pos Y [um],Z [um] "),
     "unit suffixes": with_header("particle,t_s,x_um,y/um,z in microns"),
     "row of units": with_header(HEADER + "\n,s,µm,µm,µm"),
+    "row of dashes": with_header(UNITS + "\n-,-,-,-,-"),
     "numpy's header": "# " + CLEAN,
     "title": "Swarm 4, 12, 2019, 3\ntrack, time and x, y, z\n,,,,\n\n" + CLEAN,
+    "title as wide as the table": "Swarm,of,4,12,2019\n" + CLEAN,
     "excel's hint": "sep=;\n" + CLEAN.replace(",", ";"),
     "blank rows": with_rows(lambda row: row + "\n\n,,,,\n  "),
     "trailing separators": with_rows(lambda row: row + ",,"),
@@ -71,7 +73,7 @@ def read(tmp_path):
 def test_clean_table(read):
     run = read(CLEAN)
     assert run.position.dims == ("time", "space", "individual")
-    assert (run.length_unit, run.time_unit) == ("um", "s")
+    assert (run.length_unit, run.time_unit, run.acceleration.units) == ("um", "s", "um s-2")
     times, position = of_track(run, 2)
     np.testing.assert_allclose(times, frames(2, 11))
     np.testing.assert_allclose(position, path_of(2, times), atol=1e-12)
@@ -142,6 +144,37 @@ def test_no_row_goes_silently(read, caplog):
     assert "1 comment line, the first at line 22" in run.notes
     logged = [record.getMessage() for record in caplog.records if record.name == "agmcore"]
     assert logged == [f"tracks.csv: {note}" for note in run.notes.splitlines()]
+
+
+@pytest.mark.parametrize(
+    "first", ["7,NaN,NaN,NaN,0.4,NaN,NaN,NaN,NaN,NaN,NaN", "NaN," * 10 + "NaN"]
+)
+def test_without_a_header_a_blank_first_row_is_no_title(read, first):
+    run = read(f"Swarm 4\n{first}\n7,1,2,3,0.5,4,5,6,7,8,9\n")
+    assert "Took 1 line above line 2 for a title" in run.notes
+    assert "1 row with a missing track, time or position, the first at line 2" in run.notes
+
+
+def test_a_blank_first_row_is_no_row_of_units(read):
+    run = read(with_header(UNITS + "\nNaN,NaN,NaN,NaN,NaN"))
+    assert run.length_unit == "um"
+    assert "1 row with a missing track" in run.notes
+
+
+def test_velocities_with_an_empty_component_are_set_aside_aloud(read):
+    run = read(with_rows(lambda row: row + ",1,2,", UNITS + ",vx,vy,vz"))
+    xr.testing.assert_equal(run, read(CLEAN))
+    assert "all three components of the velocity" in run.notes
+
+
+def test_u_v_w_are_velocities_only_together(read):
+    assert (read(with_rows(lambda row: row + ",1,1,1", UNITS + ",U,V,W")).velocity == 1).sum() == 54
+    assert "not used: u, v" in read(with_rows(lambda row: row + ",1,1", UNITS + ",u,v")).notes
+
+
+def test_a_code_for_missing_is_pointed_out(read):
+    notes = read(replacing(4, "1,0.4,-999,-999,-999")).notes
+    assert "1 row over 30 times the median distance from the centre, the first at line 7" in notes
 
 
 def test_commas_that_may_group_thousands_are_pointed_out(read):
