@@ -1,0 +1,1 @@
+"""The paper, reproduced: its sweeps, its figures, and a scorecard of its claims."""

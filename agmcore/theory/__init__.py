@@ -1,0 +1,55 @@
+"""Mean-field results of the adaptive-gravity model, and the paper's measurements.
+
+Every function takes numbers, arrays or DataArrays, and broadcasts them. A force is the outward
+component for a unit mass, so attraction is negative. R_ad = 0 gives Newtonian gravity, and
+`fully_adapted=True` the limit of loud swarms. There is no repulsion and no marker.
+"""
+
+from agmcore.theory.ball import ball_force, ball_potential, ball_radius, ball_sound, ball_spring
+from agmcore.theory.cylinder import (
+    cylinder_force,
+    cylinder_mean_radius,
+    cylinder_sound,
+    cylinder_spring,
+)
+from agmcore.theory.ellipsoid import (
+    ellipsoid_sound,
+    ellipsoid_springs,
+    prolate_ratio,
+    semi_axes,
+    spring_ratios,
+)
+from agmcore.theory.gaussian import gaussian_force, gaussian_sound, gaussian_spring, gaussian_width
+from agmcore.theory.measurements import published
+from agmcore.theory.pair import (
+    closest_approach,
+    closest_approach_estimate,
+    pair_force,
+    pair_potential,
+)
+
+__all__ = [
+    "ball_force",
+    "ball_potential",
+    "ball_radius",
+    "ball_sound",
+    "ball_spring",
+    "closest_approach",
+    "closest_approach_estimate",
+    "cylinder_force",
+    "cylinder_mean_radius",
+    "cylinder_sound",
+    "cylinder_spring",
+    "ellipsoid_sound",
+    "ellipsoid_springs",
+    "gaussian_force",
+    "gaussian_sound",
+    "gaussian_spring",
+    "gaussian_width",
+    "pair_force",
+    "pair_potential",
+    "prolate_ratio",
+    "published",
+    "semi_axes",
+    "spring_ratios",
+]
