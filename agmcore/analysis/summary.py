@@ -1,6 +1,7 @@
 """From a trajectory to its statistics."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from agmcore.analysis.settings import CENTRES, MAX_SERIES_WINDOWS, SERIES_WINDOW
 from agmcore.analysis.sums import ALL_PASSES, SERIES_PASSES, gather
 from agmcore.checks import choice, tidy, whole_number
 from agmcore.errors import InputError
+from agmcore.model.params import MAX_SEED
 from agmcore.trajectory import DIMS, QUANTITIES, SPACE, units
 
 # Undefined values become NaN on purpose.
@@ -77,13 +79,13 @@ def bootstrap(
     Empty ones are dropped. The centre, the core |r| < R_s and the bins stay those of the window.
     """
     centre, blocks = choice("centre", centre, CENTRES), whole_number("blocks", blocks, 2, 10_000)
+    resamples = whole_number("resamples", resamples, 1, 100_000)
+    rng = np.random.default_rng(whole_number("seed", seed, 0, MAX_SEED))
     sums = gather(run, _window(run, t_start, t_stop), blocks, centre, ALL_PASSES, pooled=True)
     filled = sums["n_x"] > 0
     draws = np.zeros((resamples, blocks))
     if filled.sum() > 1:  # One stretch alone would pass for a result without scatter.
-        draws = np.random.default_rng(seed).multinomial(
-            filled.sum(), filled / filled.sum(), resamples
-        )
+        draws = rng.multinomial(filled.sum(), filled / filled.sum(), resamples)
     drawn: Sums = {name: np.tensordot(draws, total, axes=1) for name, total in sums.items()}
     values = {name: v.estimate(drawn) for name, v in VARIABLES.items() if not v.is_series}
     return labelled(values, run.attrs, leading=["resample"])
@@ -127,14 +129,24 @@ def _window(run: xr.Dataset, t_start: float | None, t_stop: float | None) -> sli
                 f"The trajectory has no three-dimensional `{name}` on {DIMS}. "
                 "Pass what simulate, open_trajectory or read_tracks returns."
             )
+    if "time" not in run.coords or run.time.dtype.kind not in "fiu":
+        raise InputError("The trajectory's `time` holds no numbers. Give it increasing times.")
     time = run.variables["time"].values
-    if not (run.position.size and (np.diff(time) > 0).all()):
+    if not (run.position.size and (time[1:] > time[:-1]).all()):
         raise InputError("The trajectory is empty or out of order. Give it increasing times.")
-    first = 0 if t_start is None else int(np.searchsorted(time, t_start, "left"))
-    stop = time.size if t_stop is None else int(np.searchsorted(time, t_stop, "right"))
+    first = int(np.searchsorted(time, _time("t_start", t_start, time[0]), "left"))
+    stop = int(np.searchsorted(time, _time("t_stop", t_stop, time[-1]), "right"))
     if first >= stop:
         raise InputError(
             f"No frame lies between t_start = {t_start} and t_stop = {t_stop}. "
             f"Choose a window within {time[0]:g} to {time[-1]:g}."
         )
     return slice(first, stop)
+
+
+def _time(name: str, value: Any, default: float) -> float:
+    """Any number will do, since a recording's clock may start anywhere."""
+    with suppress(TypeError, ValueError):
+        if not np.isnan(time := float(default if value is None else value)):
+            return time
+    raise InputError(f"{name} is {value!r}. Give a time, in the trajectory's units.")
