@@ -21,6 +21,17 @@ class StoreError(AgmError):
     """Stored results that are damaged, too new, or cannot be written."""
 
 
+class DamageError(StoreError):
+    """A stored file that is missing, cut short or altered."""
+
+    def __init__(self, path: object, symptom: str) -> None:
+        super().__init__(path, symptom)  # so that it survives the trip from a Dask worker
+        self.finding = f"{path} is damaged: it {symptom}."
+
+    def __str__(self) -> str:
+        return f"{self.finding} Run `agm verify --set-aside`, then the sweep again."
+
+
 class ClusterError(AgmError):
     """A Dask cluster that cannot do the work."""
 

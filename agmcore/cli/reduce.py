@@ -10,8 +10,10 @@ def register(commands: Any) -> None:
 
 def summarise(arguments: Namespace) -> None:
     """Gather the finished runs into the summary (a step of the workflow)."""
+    from agmcore.store.claim import in_use
     from agmcore.sweep.reduce import reduce
     from agmcore.sweep.results import write_results
 
     plan = plan_from(arguments)
-    write_results(reduce(plan), plan)
+    with in_use(plan.store):
+        write_results(reduce(plan), plan)

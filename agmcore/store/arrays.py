@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agmcore.errors import StoreError
+from agmcore.errors import DamageError
 from agmcore.store.files import published
 
 Arrays = dict[str, NDArray[Any]]
@@ -30,11 +30,5 @@ def load_arrays(path: Path) -> Arrays:
                     raise ValueError("wrong checksum")
                 record = archive["record"]
         except Exception as error:  # Damage comes out of zipfile and NumPy in a dozen types.
-            raise damage(path, "cannot be read") from error
+            raise DamageError(path, "cannot be read") from error
     return {name: record[name] for name in record.dtype.names}
-
-
-def damage(path: Path, symptom: str) -> StoreError:
-    return StoreError(
-        f"{path} is damaged: it {symptom}. Run `agm verify --set-aside`, then the sweep again."
-    )

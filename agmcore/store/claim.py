@@ -1,4 +1,4 @@
-"""One writer a run, by a lock that the system releases when its process dies."""
+"""Who may write where, by locks that the system releases when their process dies."""
 
 import errno
 import fcntl
@@ -7,11 +7,45 @@ import shutil
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from agmcore.errors import StoreError
+from agmcore.store.layout import Store
+
 NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+
+
+@contextmanager
+def in_use(store: Store) -> Iterator[None]:
+    """Any number of sweeps may use a store at once, but nobody may clean it meanwhile."""
+    store.create()
+    with _lock_store(store, fcntl.LOCK_SH):
+        yield
+
+
+@contextmanager
+def sole_use(store: Store) -> Iterator[None]:
+    with (
+        _lock_store(store, fcntl.LOCK_EX | fcntl.LOCK_NB) if store.root.is_dir() else nullcontext()
+    ):
+        yield
+
+
+@contextmanager
+def _lock_store(store: Store, operation: int) -> Iterator[None]:
+    with store.lock_file.open("a+b") as lock:
+        try:
+            fcntl.flock(lock, operation)
+        except BlockingIOError:
+            raise StoreError(
+                f"A sweep is using {store.root}. Try again when it has ended."
+            ) from None
+        except OSError as error:
+            if error.errno not in NO_LOCKS:
+                raise
+        yield
 
 
 @contextmanager
@@ -21,7 +55,7 @@ def claimed(folder: Path, while_waiting: Callable[[], None]) -> Iterator[Path]:
     It is deleted on success. After an exception it stays, for the next writer to resume.
     """
     try:
-        while (lock := try_lock(folder)) is None:
+        while (lock := _try_lock(folder)) is None:
             while_waiting()
             time.sleep(0.2)
     except OSError as error:
@@ -41,7 +75,7 @@ def claimed(folder: Path, while_waiting: Callable[[], None]) -> Iterator[Path]:
         folder.rmdir()
 
 
-def try_lock(folder: Path) -> BinaryIO | None:
+def _try_lock(folder: Path) -> BinaryIO | None:
     """The folder's lock, held until it is closed; or None if somebody else has it."""
     path = folder / "lock"
     try:

@@ -1,14 +1,17 @@
 """Summaries on disk, in forms that open without agmcore."""
 
+import json
 import warnings
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from agmcore import __version__
 from agmcore.errors import StoreError
 from agmcore.store.files import published
-from agmcore.store.layout import FORMAT_VERSION, require_known_format
+from agmcore.store.layout import FORMAT_VERSION
+from agmcore.store.manifest import check_files, read_manifest, write_manifest
 
 
 def write_zarr(dataset: xr.Dataset, path: Path) -> None:
@@ -16,6 +19,8 @@ def write_zarr(dataset: xr.Dataset, path: Path) -> None:
         # Readers warn without consolidated metadata, and the writer warns with it.
         warnings.filterwarnings("ignore", "Consolidated metadata")
         _stamped(dataset).to_zarr(temporary, zarr_format=3, consolidated=True)
+        files = (file for file in temporary.rglob("*") if file.is_file())
+        write_manifest(temporary, [file.relative_to(temporary).as_posix() for file in files])
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
@@ -23,13 +28,24 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
         _stamped(dataset).to_netcdf(temporary, engine="h5netcdf")
 
 
-def open_summary(path: Path) -> xr.Dataset:
-    """Open a dataset that `write_zarr` wrote, lazily and without Dask."""
-    if not (path / "zarr.json").is_file():
+def check_summary(path: Path, only: str | None = None) -> None:
+    if not path.is_dir():
         raise StoreError(f"There is no summary at {path}. Run the sweep first.")
+    checksums = read_manifest(path)["files"]
+    check_files(path, {only: checksums[only]} if only else checksums)
+
+
+def open_summary(path: Path) -> xr.Dataset:
+    """Check a dataset that `write_zarr` wrote, and open it lazily, without Dask."""
+    check_summary(path)
     dataset: xr.Dataset = xr.open_zarr(path, chunks=None)
-    require_known_format(dataset.attrs["format_version"], path)
     return dataset
+
+
+def summary_attributes(path: Path) -> dict[str, Any]:
+    check_summary(path, only="zarr.json")
+    attrs: dict[str, Any] = json.loads((path / "zarr.json").read_bytes())["attributes"]
+    return attrs
 
 
 def _stamped(dataset: xr.Dataset) -> xr.Dataset:

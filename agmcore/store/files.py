@@ -24,6 +24,14 @@ def remove(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
+def size_of(path: Path) -> int:
+    """The bytes in a file or under a folder. What a running sweep takes away counts as none."""
+    try:
+        return sum(file.stat().st_size for file in (path, *path.rglob("*")) if file.is_file())
+    except FileNotFoundError:
+        return 0
+
+
 @contextmanager
 def published(path: Path) -> Iterator[Path]:
     """Yield a temporary name for a file or folder, and rename it to `path` if all goes well."""

@@ -41,6 +41,10 @@ class Store:
         return self.root / "format.json"
 
     @property
+    def lock_file(self) -> Path:
+        return self.root / ".lock"
+
+    @property
     def runs(self) -> Path:
         return self.root / "runs"
 
@@ -69,6 +73,12 @@ class Store:
         """The ids of the runs that have a trajectory, and of those that diverged."""
         names = _list_spread(self.runs)
         return {name for name in names if "." not in name}, _stems(names, DIVERGED_SUFFIX)
+
+    def list_analyses(self) -> list[str]:
+        return sorted(folder.name for folder in self.analyses.glob("*/"))
+
+    def spread_folders(self) -> list[Path]:
+        return [*self.runs.glob("??/"), *self.analyses.glob("*/??/")]
 
     def list_statistics(self, analysis: str) -> set[str]:
         return _stems(_list_spread(self.analyses / analysis), STATISTICS_SUFFIX)
@@ -152,7 +162,7 @@ class Outputs:
 
 def _list_spread(folder: Path) -> list[str]:
     # os.listdir, since making a million Path objects takes seconds.
-    return [name for part in folder.glob("??") for name in os.listdir(part)]  # noqa: PTH208
+    return [name for part in folder.glob("??/") for name in os.listdir(part)]  # noqa: PTH208
 
 
 def _stems(names: list[str], suffix: str) -> set[str]:

@@ -1,6 +1,5 @@
-"""Reading a stored trajectory. zarr takes a missing chunk for NaN; here every read is checked."""
+"""Reading a stored trajectory, with every read checked."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,15 +10,13 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from agmcore.store.arrays import damage
+from agmcore.errors import DamageError
 from agmcore.store.files import digest
-from agmcore.store.layout import require_known_format
+from agmcore.store.manifest import check_files, checksum, read_manifest, read_part
 from agmcore.store.zarr_format import (
     CHECKSUM_BYTES,
-    MANIFEST,
     STORED,
     Chunking,
-    checksum,
     shard_name,
 )
 from agmcore.trajectory import simulated_dataset
@@ -54,13 +51,13 @@ class Shard(BackendArray):
 
     def _read_chunk(self, chunk: int) -> NDArray[Any]:
         size = self.chunking.chunk_bytes
-        content = _read(self.path, chunk * size, size)
+        content = read_part(self.path, chunk * size, size)
         data, trailer = (
             content[:-CHECKSUM_BYTES],
             int.from_bytes(content[-CHECKSUM_BYTES:], "little"),
         )
         if len(content) != size or not checksum(data) == trailer == self.checksums[chunk]:
-            raise damage(self.path, f"fails the checksum of chunk {chunk}")
+            raise DamageError(self.path, f"fails the checksum of chunk {chunk}")
         return np.frombuffer(data, STORED).reshape(self.chunking.chunk_shape)
 
     def check_chunks(self) -> None:
@@ -70,20 +67,18 @@ class Shard(BackendArray):
     def check_index(self) -> None:
         """This also catches a file of the wrong length."""
         if (
-            _read(self.path, self.chunking.chunks * self.chunking.chunk_bytes)
+            read_part(self.path, self.chunking.chunks * self.chunking.chunk_bytes)
             != self.chunking.index()
         ):
-            raise damage(self.path, "is cut short or altered")
+            raise DamageError(self.path, "is cut short or altered")
 
 
 class StoredTrajectory:
     """Opening checks all but the chunks, which are checked whenever they are read."""
 
     def __init__(self, path: Path) -> None:
-        manifest = _read_manifest(path / MANIFEST)
-        for name, expected in manifest["files"].items():
-            if checksum(_read(path / name)) != expected:
-                raise damage(path / name, "fails its checksum")
+        manifest = read_manifest(path)
+        check_files(path, manifest["files"])
         self.attrs: dict[str, Any] = manifest["attrs"]
         self.chunking = Chunking(**manifest["chunking"])
         self._shards = {
@@ -102,22 +97,9 @@ class StoredTrajectory:
             shard.check_chunks()
 
 
-def _read_manifest(path: Path) -> dict[str, Any]:
-    try:
-        manifest: dict[str, Any] = json.loads(_read(path))
-        require_known_format(manifest["format_version"], path.parent)
-        intact = manifest.pop("digest") == digest(manifest)
-    except (ValueError, KeyError, TypeError):
-        intact = False
-    if not intact:
-        raise damage(path, "fails its checksum")
-    return manifest
-
-
-def _read(path: Path, start: int = 0, size: int = -1) -> bytes:
-    try:
-        with path.open("rb") as file:
-            file.seek(start)
-            return file.read(size)
-    except FileNotFoundError:
-        raise damage(path, "is missing") from None
+def open_run(path: Path) -> StoredTrajectory:
+    """Open a published trajectory, which must be the run that its name says."""
+    stored = StoredTrajectory(path)
+    if digest({k: v for k, v in stored.attrs.items() if k != "step_error"}) != path.name:
+        raise DamageError(path, "holds another run")
+    return stored

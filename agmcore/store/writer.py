@@ -1,6 +1,5 @@
 """Streaming a trajectory to disk, with checkpoints."""
 
-import json
 import os
 from dataclasses import asdict
 from pathlib import Path
@@ -11,15 +10,13 @@ import numpy as np
 from agmcore.errors import StoreError
 from agmcore.model.params import RunSpec
 from agmcore.store.arrays import Arrays, load_arrays, save_arrays
-from agmcore.store.files import digest, remove
-from agmcore.store.layout import FORMAT_VERSION
+from agmcore.store.files import remove
+from agmcore.store.manifest import write_manifest
 from agmcore.store.reader import Shard
 from agmcore.store.zarr_format import (
     CHECKSUM_BYTES,
-    MANIFEST,
     STORED,
     Chunking,
-    checksum,
     shard_name,
     small_files,
     with_checksum,
@@ -80,14 +77,10 @@ class TrajectoryWriter:
         for name, content in files.items():
             (self._group / name).parent.mkdir(exist_ok=True)
             (self._group / name).write_bytes(content)
-        manifest = {
-            "format_version": FORMAT_VERSION,
-            "attrs": attrs,
-            "chunking": asdict(self._chunking),
-            "files": {name: checksum(content) for name, content in files.items()},
-            "chunks": dict(zip(QUANTITIES, self._checksums, strict=True)),
-        }
-        (self._group / MANIFEST).write_text(json.dumps({**manifest, "digest": digest(manifest)}))
+        chunks = dict(zip(QUANTITIES, self._checksums, strict=True))
+        write_manifest(
+            self._group, files, attrs=attrs, chunking=asdict(self._chunking), chunks=chunks
+        )
         return self._group
 
     def _write_chunk(self) -> None:

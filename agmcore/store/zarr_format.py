@@ -9,23 +9,18 @@ import struct
 from dataclasses import dataclass
 from typing import Any
 
-import google_crc32c
 import numpy as np
 
 from agmcore.store.layout import FORMAT_VERSION
+from agmcore.store.manifest import checksum
 from agmcore.trajectory import DIMS, MODEL_UNITS, QUANTITIES, SPACE, frame_times, units
 
 STORED = np.dtype("<f4")
 TARGET_CHUNK_BYTES = 2**20
 CHECKSUM_BYTES = 4
-MANIFEST = "manifest.json"
 
 _LITTLE_ENDIAN = {"name": "bytes", "configuration": {"endian": "little"}}
 _CHECKED = [_LITTLE_ENDIAN, {"name": "crc32c"}]
-
-
-def checksum(data: bytes) -> int:
-    return int(google_crc32c.value(data))
 
 
 def with_checksum(data: bytes) -> bytes:

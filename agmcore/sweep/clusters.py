@@ -40,7 +40,10 @@ SETTINGS = {
     "distributed.scheduler.allowed-failures": 10,
     "distributed.deploy.lost-worker-timeout": "2s",
 }
-NO_WEB_PAGES = {"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}
+NO_WEB_PAGES: dict[str, Any] = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+}
 
 
 class Workers:

@@ -30,7 +30,7 @@ class _Loader(yaml.SafeLoader):
 
 
 for _type in ("int", "float", "timestamp"):
-    _Loader.add_constructor(f"tag:yaml.org,2002:{_type}", _Loader.construct_yaml_str)
+    _Loader.add_constructor(f"tag:yaml.org,2002:{_type}", lambda _, node: str(node.value))
 
 
 def read_config_file(path: Path) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from distributed import Client, Future, KilledWorker
 from distributed.client import FutureCancelledError
 
 from agmcore.errors import ClusterError
+from agmcore.store.claim import in_use
 from agmcore.store.layout import Store
 from agmcore.sweep.clusters import Workers, connect
 from agmcore.sweep.order import Order
@@ -27,7 +28,6 @@ def run_shard(plan: Plan, shard: int, threads: int) -> None:
     survey = Survey(plan, plan.shards[shard])
     if not survey.pending:
         return
-    plan.store.create()
     runs = sorted(survey.pending, key=survey.seconds, reverse=True)
     count = len(plan.shards)
     waiting = sum(
@@ -38,7 +38,7 @@ def run_shard(plan: Plan, shard: int, threads: int) -> None:
         f"{label}: {len(runs):,} runs to do, {len(plan.shards[shard]) - len(runs):,} done before",
         flush=True,
     )
-    with connect(plan, min(threads, len(runs))) as workers:
+    with in_use(plan.store), connect(plan, min(threads, len(runs))) as workers:
         progress = Progress(label, len(runs), sum(map(survey.seconds, runs)), waiting)
         for finished in _run_all(plan, runs, workers):
             if finished is not None:

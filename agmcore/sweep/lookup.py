@@ -11,9 +11,9 @@ import xarray as xr
 from agmcore.checks import whole_number
 from agmcore.errors import InputError, StoreError, suggest
 from agmcore.model.params import MAX_SEED, PARAMETER_CHECKS, RunSpec
-from agmcore.store.datasets import open_summary
+from agmcore.store.datasets import summary_attributes
 from agmcore.store.layout import Outputs, Store, run_id
-from agmcore.store.reader import StoredTrajectory
+from agmcore.store.reader import StoredTrajectory, open_run
 from agmcore.sweep.config import validate_config
 from agmcore.sweep.config_file import merged
 from agmcore.sweep.grid import Grid, as_values, parameter_of, params_at
@@ -46,7 +46,7 @@ def find_run(
     name = run_id(spec)
     store.check_format()
     if store.trajectory(name).is_dir():
-        return StoredTrajectory(store.trajectory(name))
+        return open_run(store.trajectory(name))
     if store.divergence(name).exists():
         raise StoreError(f"The run {spec} diverged, and has no trajectory. `agm status` says why.")
     raise StoreError(
@@ -89,7 +89,7 @@ def _last_sweep(results: Path) -> tuple[Plan, Store, int | None]:
     """The sweep that made the summary, or else the last that was begun."""
     outputs, model_version = Outputs(results), None
     if outputs.summary.exists():
-        attrs = open_summary(outputs.summary).attrs
+        attrs = summary_attributes(outputs.summary)
         config, model_version = attrs["config"], attrs["model_version"]
     elif begun := outputs.plan_configs():
         config = max(begun, key=lambda path: path.stat().st_mtime).read_text("utf-8")

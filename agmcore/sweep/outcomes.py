@@ -1,9 +1,9 @@
 """What became of a run that the store has finished with."""
 
-import json
 from dataclasses import dataclass
 
-from agmcore.store.arrays import Arrays, damage, load_arrays
+from agmcore.store.arrays import Arrays, load_arrays
+from agmcore.store.divergence import read_cause
 from agmcore.sweep.plan import Plan
 
 OK, COARSE, DIVERGED, MISSING = "ok", "coarse", "diverged", "missing"
@@ -21,7 +21,9 @@ def outcome_of(plan: Plan, name: str) -> Outcome:
     try:
         statistics = load_arrays(plan.store.statistics(name, plan.analysis_id))
     except FileNotFoundError:
-        return _without_statistics(plan, name)
+        if plan.store.divergence(name).exists():
+            return Outcome(DIVERGED, read_cause(plan.store.divergence(name)))
+        return Outcome(MISSING, "It is not in the store. Run the sweep again.")
     step_error, limit = statistics["step_error"], plan.config.analysis.max_step_error
     if step_error <= limit:
         return Outcome(OK, statistics=statistics)
@@ -30,16 +32,6 @@ def outcome_of(plan: Plan, name: str) -> Outcome:
         f"Lower dt (now {plan.stepping.dt:g})."
     )
     return Outcome(COARSE, cause, {"step_error": step_error})
-
-
-def _without_statistics(plan: Plan, name: str) -> Outcome:
-    path = plan.store.divergence(name)
-    try:
-        return Outcome(DIVERGED, json.loads(path.read_bytes())["cause"])
-    except FileNotFoundError:
-        return Outcome(MISSING, "It is not in the store. Run the sweep again.")
-    except (ValueError, KeyError, TypeError):
-        raise damage(path, "cannot be read") from None
 
 
 def describe_failure(plan: Plan, run: int, outcome: Outcome) -> str:

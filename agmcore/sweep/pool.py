@@ -39,8 +39,9 @@ class Pool:
         except (RuntimeError, OSError) as error:
             reason = str(error).rpartition("stderr:")[2].strip()
             raise ClusterError(
-                f"Cannot submit a worker to {self._settings.cluster}: {reason}\nRun the sweep where "
-                "jobs can be submitted, and check dask.queue, account, cores, memory and walltime."
+                f"Cannot submit a worker to {self._settings.cluster}: {reason}\n"
+                "Run the sweep where jobs can be submitted, and check dask.queue, account, cores, "
+                "memory and walltime."
             ) from None
 
     async def _resize(self, wanted: int, vanished: list[str]) -> None:
@@ -93,7 +94,7 @@ def open_pool(settings: Dask, shared_folder: Path, web_options: dict[str, Any]) 
         except (ValueError, TypeError, RuntimeError, OSError) as error:
             cause = str(error.__cause__ or error).partition("\n")[0]
             raise ClusterError(
-                f"Cannot start a {settings.cluster} pool: {cause}. Check the dask section of the config."
+                f"Cannot start a {settings.cluster} pool: {cause}. Check the keys under `dask`."
             ) from None
         with cluster:
             yield Pool(cluster, settings)

@@ -36,12 +36,11 @@ STEP_ERROR = {
 
 def reduce(plan: Plan) -> xr.Dataset:
     """The summary of a plan whose runs are all in the store."""
-    plan.store.check_format()
     windows = plan.config.analysis.windows
     values = {name: np.full((plan.size, *shape_of(name, windows)), np.nan) for name in VARIABLES}
     values["step_error"] = np.full(plan.size, np.nan)
     status = np.empty(plan.size, object)
-    failures = []
+    failures: list[str] = []
     for run in range(plan.size):
         outcome = outcome_of(plan, plan.run_id(run))
         status[run] = outcome.status

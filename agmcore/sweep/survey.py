@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from enum import Enum
 
 from agmcore.errors import InputError
+from agmcore.store.files import size_of
 from agmcore.sweep import costs
 from agmcore.sweep.plan import Plan
 
 
 class Need(Enum):
-    NOTHING = "done"
     ANALYSIS = "to analyse"
     SIMULATION = "to simulate"
 
@@ -32,18 +32,18 @@ class Survey:
         stored, diverged = plan.store.list_runs()
         analysed = plan.store.list_statistics(plan.analysis_id)
 
-        def need(run: int) -> Need:
+        def need(run: int) -> Need | None:
             if not (stored or diverged or analysed):
                 return Need.SIMULATION
             name = plan.run_id(run)
             if name in stored:
-                return Need.NOTHING if name in analysed else Need.ANALYSIS
+                return None if name in analysed else Need.ANALYSIS
             if name in diverged or (name in analysed and not plan.keeps_trajectory(run)):
-                return Need.NOTHING
+                return None
             return Need.SIMULATION
 
         needs = ((run, need(run)) for run in (range(plan.size) if runs is None else runs))
-        self.pending = {run: what for run, what in needs if what is not Need.NOTHING}
+        self.pending = {run: what for run, what in needs if what}
 
     def seconds(self, run: int) -> float:
         if self.pending[run] is Need.SIMULATION:
@@ -53,13 +53,13 @@ class Survey:
     def estimate(self) -> Estimate:
         """What the pending runs will add. One that is not kept needs room while it lasts."""
         plan = self.plan
-        size_of = {n: costs.trajectory_bytes(n, plan.stepping) for n in plan.axes["N"]}
+        bytes_of = {n: costs.trajectory_bytes(n, plan.stepping) for n in plan.axes["N"]}
         kept, passing = [], 0
         for run, need in self.pending.items():
             if need is Need.SIMULATION and plan.keeps_trajectory(run):
-                kept.append(size_of[plan.swarm_size(run)])
+                kept.append(bytes_of[plan.swarm_size(run)])
             elif need is Need.SIMULATION:
-                passing = max(passing, size_of[plan.swarm_size(run)])
+                passing = max(passing, bytes_of[plan.swarm_size(run)])
         per_run = costs.BYTES_OF_STATISTICS + 2 * costs.SUMMARY_BYTES_PER_RUN
         return Estimate(
             seconds=sum(map(self.seconds, self.pending)),
@@ -78,7 +78,7 @@ class Survey:
         store, needed, free = self.plan.store, self.estimate().bytes, self.free_bytes()
         if needed <= free:
             return
-        begun = sum(path.stat().st_size for path in store.partial.glob("*/work/*/*/c.*"))
+        begun = size_of(store.partial)
         if needed - begun > free:
             raise InputError(
                 f"The sweep needs about {costs.format_bytes(needed - begun)} more in {store.root}, "

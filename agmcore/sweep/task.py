@@ -1,6 +1,5 @@
 """What a worker does for one run: simulate, store, analyse. It may be killed and repeated."""
 
-import json
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -12,9 +11,9 @@ from agmcore.errors import DivergedError
 from agmcore.model.integration import Integration
 from agmcore.store.arrays import save_arrays
 from agmcore.store.claim import claimed
-from agmcore.store.files import write_text
+from agmcore.store.divergence import write_divergence
 from agmcore.store.layout import run_id
-from agmcore.store.reader import StoredTrajectory
+from agmcore.store.reader import StoredTrajectory, open_run
 from agmcore.store.writer import TrajectoryWriter, publish
 from agmcore.sweep.order import Order
 
@@ -39,15 +38,12 @@ def complete_run(order: Order, should_stop: Callable[[], bool] = lambda: False) 
             try:
                 group = _simulate(order, work, should_stop)
             except DivergedError as error:
-                record = {**order.spec.as_dict(), "cause": str(error)}
-                write_text(store.divergence(name), json.dumps(record, indent=1))
+                write_divergence(store.divergence(name), order.spec, str(error))
                 return
             if order.keep_trajectory:
                 publish(group, trajectory)
-            else:
-                trajectory = group
         # Always from the stored float32, so that a later analysis gives the same bits.
-        run = StoredTrajectory(trajectory).dataset()
+        run = (open_run(trajectory) if trajectory.exists() else StoredTrajectory(group)).dataset()
         values = estimate(run, **order.analysis)
         save_arrays(statistics, {**values, "step_error": np.array(run.step_error)})
 

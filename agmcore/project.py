@@ -1,0 +1,34 @@
+"""The workflow's files, and new project folders that use them."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+SNAKEFILE = """\
+# The rules come with agmcore. Your own can follow the include.
+from agmcore.project import bundled
+
+
+include: str(bundled("workflow/main.smk"))
+"""
+COPIED = ("config/config.yaml", "config/README.md", "workflow/profiles/slurm/config.yaml")
+
+
+def bundled(name: str) -> Path:
+    """A file of the repository: the wheel's copy, or the original beside an editable install."""
+    package = Path(__file__).parent
+    return (package / "bundled" if (package / "bundled").is_dir() else package.parent) / name
+
+
+def create_project(folder: Path) -> Iterator[tuple[Path, bool]]:
+    """Yield each file of a project, and whether it was written; one that exists is left alone."""
+    contents = {"Snakefile": SNAKEFILE.encode(), **{n: bundled(n).read_bytes() for n in COPIED}}
+    for name, content in contents.items():
+        path = folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with path.open("xb") as file:
+                file.write(content)
+        except FileExistsError:
+            yield path, False
+        else:
+            yield path, True

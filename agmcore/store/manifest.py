@@ -1,0 +1,51 @@
+"""The list of a zarr group's files and checksums. zarr itself reads a missing chunk as NaN."""
+
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import google_crc32c
+
+from agmcore.errors import DamageError
+from agmcore.store.files import digest
+from agmcore.store.layout import FORMAT_VERSION, require_known_format
+
+MANIFEST = "manifest.json"
+
+
+def checksum(data: bytes) -> int:
+    return int(google_crc32c.value(data))
+
+
+def write_manifest(group: Path, files: Iterable[str], **more: Any) -> None:
+    checksums = {name: checksum(read_part(group / name)) for name in files}
+    manifest = {"format_version": FORMAT_VERSION, "files": checksums, **more}
+    (group / MANIFEST).write_text(json.dumps({**manifest, "digest": digest(manifest)}))
+
+
+def read_manifest(group: Path) -> dict[str, Any]:
+    try:
+        manifest: dict[str, Any] = json.loads(read_part(group / MANIFEST))
+        require_known_format(manifest["format_version"], group)
+        intact = manifest.pop("digest") == digest(manifest)
+    except (ValueError, KeyError, TypeError):
+        intact = False
+    if not intact:
+        raise DamageError(group / MANIFEST, "fails its checksum")
+    return manifest
+
+
+def check_files(group: Path, checksums: Mapping[str, int]) -> None:
+    for name, expected in checksums.items():
+        if checksum(read_part(group / name)) != expected:
+            raise DamageError(group / name, "fails its checksum")
+
+
+def read_part(path: Path, start: int = 0, size: int = -1) -> bytes:
+    try:
+        with path.open("rb") as file:
+            file.seek(start)
+            return file.read(size)
+    except (FileNotFoundError, NotADirectoryError):
+        raise DamageError(path, "is missing") from None

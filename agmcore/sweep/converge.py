@@ -1,0 +1,75 @@
+"""Repeating some grid points at dt and dt/2, through the same store as the sweep."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import xarray as xr
+
+from agmcore.analysis.convergence import FALSE_ALARMS, compare_steps
+from agmcore.sweep.config import validate_config
+from agmcore.sweep.config_file import merged
+from agmcore.sweep.costs import format_seconds
+from agmcore.sweep.execute import run_shard
+from agmcore.sweep.plan import Plan
+from agmcore.sweep.reduce import reduce
+from agmcore.sweep.survey import Survey
+
+ROW = "  {:<18}{:>13}{:>13}{:>11}{:>11}{:>10}  {}"
+
+
+def convergence(
+    plan: Plan, chosen: Mapping[str, list[str]], replicates: int, threads: int
+) -> xr.Dataset:
+    """An axis for which no values are chosen takes its two ends."""
+    ends = {name: [values[0], values[-1]] for name, values in plan.axes.items()}
+    common = plan.config.model_dump(exclude_unset=True, exclude={"recordings"}) | {
+        "grid": merged(plan.entries | ends, chosen),
+        "replicates": replicates,
+        "keep_trajectories": "none",
+        "allow_incomplete": True,
+        "shards": 1,
+    }
+    plans = [
+        Plan(validate_config(merged(common, {"simulation": {"dt": dt}}), "the chosen grid points"))
+        for dt in (plan.stepping.dt, plan.stepping.dt / 2)
+    ]
+    seconds = sum(Survey(each).estimate().seconds for each in plans)
+    print(f"Twice {plans[0].size:,} runs; about {format_seconds(seconds)} of CPU time to go.")
+    for each in plans:
+        run_shard(each, 0, threads)
+    return compare_steps(*map(reduce, plans)).assign_attrs(dt=plan.stepping.dt)
+
+
+def report(comparison: xr.Dataset) -> Iterator[str]:
+    dt, axes = comparison.attrs["dt"], comparison.failed_runs.dims
+    headings = (f"dt = {dt:g}", f"dt = {dt / 2:g}", "change", "std error", "margin")
+    for index in np.ndindex(comparison.failed_runs.shape):
+        point = comparison.isel(dict(zip(axes, index, strict=True)))
+        yield "\n" + " ".join(f"{axis}={point[axis].item()}" for axis in axes)
+        yield ROW.format("", *headings, "").rstrip()
+        for statistic in point.statistic.values:
+            row = point.sel(statistic=statistic)
+            values = [f"{row[name].item():.4g}" for name in ("coarse", "fine")]
+            changes = [f"{row[name].item():.2g}" for name in ("change", "error", "margin")]
+            verdict = "MOVED" if row.moved else "within error" if row.margin >= 0 else "undefined"
+            yield ROW.format(statistic, *values, *changes, verdict)
+        if failed := point.failed_runs.item():
+            yield f"  {failed} runs diverged or were too coarse, and are left out."
+    yield "\n" + _conclusion(comparison, dt)
+
+
+def _conclusion(comparison: xr.Dataset, dt: float) -> str:
+    moved, failed = int(comparison.moved.sum()), int(comparison.failed_runs.sum())
+    compared = int(comparison.margin.count())
+    if moved or failed:
+        return (
+            f"dt = {dt:g} is too coarse: {moved} of {compared} values moved by more than "
+            f"their sampling error, and {failed} runs failed. Lower simulation.dt."
+        )
+    if not compared:
+        return "These grid points define none of the statistics. Choose larger swarms."
+    return (
+        f"Halving dt = {dt:g} moved none of the {compared} values by more than its "
+        f"sampling error ({1 - FALSE_ALARMS:.0%} confidence for all together).\n"
+        "A change below the margin would go unseen; more --replicates narrow it."
+    )
