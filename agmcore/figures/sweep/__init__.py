@@ -1,0 +1,1 @@
+"""The figures of an ordinary sweep, drawn from its summary."""

@@ -1,0 +1,132 @@
+"""Statistics against one swept axis, and against time."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from agmcore.analysis.bins import Array
+from agmcore.figures.style import COLOURS, GUIDE, MARKERS
+from agmcore.figures.sweep.labels import curve_scale, setting, with_units
+from agmcore.figures.sweep.quantities import MAIN, RADIUS, TAILS, Quantity
+from agmcore.figures.sweep.sheet import CHARACTER, Sheet, needs_log_scale, plain_log_ticks
+from agmcore.figures.sweep.view import View, failed_runs
+
+MAX_ERROR_BARS = 15  # Longer curves get a band,
+MAX_MARKERS = 40  # and still longer ones no markers.
+WINDOW_COLOUR = "#ececec"
+THEORY = {"linestyle": "--", "linewidth": 0.9, "marker": "_", "markersize": 7}
+
+
+def against_axis(view: View, axis: str) -> Figure:
+    family, members = view.family(besides=axis)
+    cut = view.cut(**{axis: slice(None), family: members}).transpose(family, axis, ...)
+    scale, failed = curve_scale(cut[axis]), failed_runs(cut).values
+    joined = not isinstance(scale.values[0], str)
+    notes = [
+        view.averaging(" ± standard error"),
+        f"Window {view.window()}.",
+        "Dashed: theory, at the measured R_s, where it applies.",
+        _failure_note(cut, " (open markers)"),
+    ]
+    sheet = Sheet((2, 2), view.settings(axis, family), notes, head=0.45)
+    for k, quantity in enumerate(MAIN):
+        axes = sheet.axes(*divmod(k, 2))
+        _draw_curves(axes, scale.positions, quantity, quantity.measured(cut), failed, joined)
+        if quantity.theory:
+            _draw_theory(axes, scale.positions, quantity, cut, joined)
+        margin = 0.06 * np.ptp(scale.positions) if joined else 0.4
+        axes.set_xlim(scale.positions[0] - (margin or 1), scale.positions[-1] + (margin or 1))
+        axes.set_xticks(*scale.ticks(room=int(0.75 * sheet.panel[0] / CHARACTER)))
+        axes.set_xlabel(scale.label)
+    sheet.legend(_family_legend(cut[family]))
+    return sheet.figure
+
+
+def against_time(view: View) -> Figure:
+    family, members = view.family()
+    cut = view.cut(**{family: members}).transpose(family, ...)
+    time = cut.time.values
+    notes = [
+        view.averaging(" ± standard error"),
+        f"Each point covers {cut.t_end / time.size:.4g} {cut.time.units}.",
+        _failure_note(cut),
+    ]
+    sheet = Sheet((3, 2), view.settings(family), notes, panel=(2.8, 1.8))
+    for k, quantity in enumerate((*MAIN, RADIUS, TAILS)):
+        axes = sheet.axes(*divmod(k, 2))
+        axes.axvspan(cut.t_start, cut.t_stop, color=WINDOW_COLOUR, linewidth=0, zorder=0)
+        none_open = np.zeros((len(members), time.size))
+        _draw_curves(axes, time, quantity, quantity.measured(cut, "_series"), none_open)
+        axes.set(xlim=(0, cut.t_end), xlabel=with_units("time", cut.time.units))
+    window = Patch(color=WINDOW_COLOUR, label="analysis window")
+    sheet.legend([*_family_legend(cut[family]), window])
+    return sheet.figure
+
+
+def _draw_curves(
+    axes: Axes,
+    x: Array,
+    quantity: Quantity,
+    measured: tuple[xr.DataArray, xr.DataArray],
+    failed: Array,
+    joined: bool = True,
+) -> None:
+    """`measured` and `failed` are (curve, x)."""
+    means, errors = (part.values for part in measured)
+    for k, (mean, error, is_open) in enumerate(zip(means, errors, failed > 0, strict=True)):
+        look: dict[str, Any] = _look(k) | {"linestyle": "-" if joined else ""}
+        if x.size <= MAX_ERROR_BARS:
+            axes.errorbar(x, mean, error, elinewidth=0.9, **look)
+        else:
+            axes.plot(x, mean, markersize=2.5 * (x.size <= MAX_MARKERS), **look)
+            axes.fill_between(x, mean - error, mean + error, color=COLOURS[k], alpha=0.25, lw=0)
+        if is_open.any():
+            axes.plot(
+                x[is_open], mean[is_open], markerfacecolor="white", ls="", zorder=3, **_look(k)
+            )
+    axes.set_ylabel(quantity.label)
+    if np.isnan(means).all():
+        axes.text(0.5, 0.5, "undefined", color=GUIDE, ha="center", transform=axes.transAxes)
+        axes.set_yticks([])
+    elif quantity.signed:
+        axes.axhline(0, color=GUIDE, linewidth=0.6, zorder=1)
+    elif needs_log_scale(means):
+        axes.set_yscale("log")
+        axes.set_ylim(np.nanmin(means) / 3, np.nanmax(means) * 3)
+        plain_log_ticks(axes.yaxis)
+
+
+def _draw_theory(axes: Axes, x: Array, quantity: Quantity, cut: xr.Dataset, joined: bool) -> None:
+    assert quantity.theory
+    expected = quantity.theory(cut).transpose(*cut.samples.dims[:2]).values
+    if np.isnan(expected).all():
+        return
+    look: dict[str, Any] = THEORY | ({} if joined else {"linestyle": ""})
+    for k, curve in enumerate(expected):
+        # A dash marks only the points that no line reaches.
+        known = np.pad(np.isfinite(curve), 1)
+        alone = ~(known[:-2] | known[2:]) | (not joined)
+        axes.plot(x, curve, color=COLOURS[k], markevery=alone, zorder=1.5, **look)
+    axes.set_title(f"dashed: {quantity.theory_name}", loc="right", y=1, size=8, color=GUIDE)
+
+
+def _look(curve: int) -> dict[str, Any]:
+    return {"color": COLOURS[curve], "marker": MARKERS[curve]}
+
+
+def _family_legend(family: xr.DataArray) -> list[Line2D]:
+    values = family.values.tolist()
+    return [
+        Line2D([], [], label=setting(str(family.name), value), **_look(k))
+        for k, value in enumerate(values)
+    ]
+
+
+def _failure_note(cut: xr.Dataset, sign: str = "") -> str:
+    failed = int(failed_runs(cut).sum())
+    return f"{failed:,} of {cut.samples.size:,} runs failed, and are left out{sign}." * (failed > 0)

@@ -1,0 +1,80 @@
+"""The whole folder of figures, drawn by several processes and published at once."""
+
+import multiprocessing
+import sys
+from collections.abc import Callable, Mapping
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import fields
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from agmcore.figures.style import save, style
+from agmcore.figures.sweep.curves import against_axis, against_time
+from agmcore.figures.sweep.maps import heat_maps
+from agmcore.figures.sweep.quantities import MAIN
+from agmcore.figures.sweep.tracks import sample_tracks
+from agmcore.figures.sweep.view import View
+from agmcore.model.params import PARAMETER_CHECKS, Params, RunSpec, Stepping
+from agmcore.store.datasets import open_summary
+from agmcore.store.files import published
+from agmcore.store.layout import Outputs, Store, run_id
+from agmcore.store.reader import StoredTrajectory
+
+TRACKS = "tracks"
+REPLICATES_SEARCHED = 20  # for a good run whose trajectory was kept
+
+
+def draw_folder(
+    outputs: Outputs, store: Store, hold: Mapping[str, Any], processes: int = 1
+) -> list[str]:
+    """Replace the figures of the sweep in `outputs`, and return their names."""
+    # A forked process need not import everything again, but only Linux forks safely. The summary
+    # is opened after the fork, since zarr starts threads.
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    with published(outputs.figures) as folder:
+        draw = partial(_draw_share, outputs.summary, store, hold, folder, processes)
+        if processes == 1:
+            return draw(0)
+        with ProcessPoolExecutor(processes, context) as pool:
+            return [name for names in pool.map(draw, range(processes)) for name in names]
+
+
+def sweep_figures(view: View, store: Store) -> dict[str, Callable[[], Figure]]:
+    """Every figure that this sweep has, by name, still to be drawn."""
+    figures: dict[str, Callable[[], Figure]] = {"against_time": partial(against_time, view)}
+    for axis in view.swept or view.axes[:1]:
+        figures[f"against_{axis}"] = partial(against_axis, view, axis)
+    if len(view.swept) > 1:
+        for quantity in MAIN:
+            figures[f"map_{quantity.variable}"] = partial(heat_maps, view, quantity)
+    family, members = view.family()
+    paths = {k: _good_trajectory(view.cut(**{family: k}), store) for k in members}
+    if runs := {k: StoredTrajectory(path).dataset() for k, path in paths.items() if path}:
+        figures[TRACKS] = partial(sample_tracks, view, family, runs)
+    return figures
+
+
+def _draw_share(
+    summary: Path, store: Store, hold: Mapping[str, Any], folder: Path, shares: int, share: int
+) -> list[str]:
+    figures = sweep_figures(View(open_summary(summary), hold), store)
+    names = list(figures)[share::shares]
+    with style():
+        for name in names:
+            save(figures[name](), folder, name)
+    return names
+
+
+def _good_trajectory(point: xr.Dataset, store: Store) -> Path | None:
+    params = Params(**{name: point[name].item() for name in PARAMETER_CHECKS})
+    stepping = Stepping(**{field.name: point.attrs[field.name] for field in fields(Stepping)})
+    for replicate in np.flatnonzero(point.samples.notnull())[:REPLICATES_SEARCHED].tolist():
+        spec = RunSpec(params, stepping, point.seed, replicate, point.model_version)
+        if (path := store.trajectory(run_id(spec))).is_dir():
+            return path
+    return None

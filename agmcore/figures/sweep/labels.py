@@ -1,0 +1,92 @@
+"""How parameters, their values and their units are written, and spaced along an axis."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from agmcore.analysis.bins import Array
+from agmcore.sweep.grid import RATIO_SUFFIX
+
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+MAX_EVENLY_SPACED = 12
+CRAMPED = 0.015  # of an axis: the smallest gap at which markers stay apart
+
+
+def symbol(parameter: str) -> str:
+    """As in the config. Plain text, since typesetting mathematics doubles the cost of a figure."""
+    return parameter.replace(RATIO_SUFFIX, "/R_ad")
+
+
+def value_text(value: Any, digits: int = 6) -> str:
+    if isinstance(value, str):
+        return value
+    if value == math.inf:
+        return "∞"
+    return f"{value:.{digits}g}" if not 100 <= value < 1e5 else f"{value:.{max(5, digits)}g}"
+
+
+def setting(parameter: str, value: Any) -> str:
+    """Such as "N = 15", with spaces at which no line breaks."""
+    text = value if isinstance(value, str) else f"{symbol(parameter)} = {value_text(value)}"
+    return text.replace(" ", "\N{NO-BREAK SPACE}")
+
+
+def with_units(text: str, units: str) -> str:
+    return text if units == "1" else f"{text} ({units.translate(_SUPERSCRIPTS)})"
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Where the values of a parameter lie along a plot's axis."""
+
+    values: Sequence[Any]
+    positions: Array
+    label: str
+
+    def ticks(self, room: int) -> tuple[list[float], list[str]]:
+        """Those values that fit on an axis with room for this many characters, and their places."""
+        span = np.ptp(self.positions) or 1
+        chosen, free_from = [], -math.inf
+        for k, place in enumerate(room * (self.positions - self.positions[0]) / span):
+            if place > free_from:
+                half_width = len(value_text(self.values[k], 3)) / 2 + 0.75
+                if place - half_width >= free_from:
+                    chosen.append(k)
+                    free_from = place + half_width
+        for digits in range(3, 13):
+            texts = [value_text(self.values[k], digits) for k in chosen]
+            if len(set(texts)) == len(texts):
+                break
+        step = 1 + (digits - 1) // 4
+        return [self.positions[k] for k in chosen[::step]], texts[::step]
+
+
+def cell_scale(axis: xr.DataArray) -> Scale:
+    """One step for each value."""
+    label = with_units(symbol(str(axis.name)), axis.units)
+    return Scale(axis.values.tolist(), np.arange(axis.size), label)
+
+
+def curve_scale(axis: xr.DataArray) -> Scale:
+    """Linear or logarithmic, whichever keeps the values further apart; else one step for each."""
+    values, cells = axis.values.tolist(), cell_scale(axis)
+    if isinstance(values[0], str):
+        return cells
+    label = f"{axis.long_name.removesuffix(' over R_ad')} {cells.label}"
+    if axis.size == 1:
+        return Scale(values, cells.positions, label)
+    scales = [Scale(values, axis.values, label)] if math.isfinite(values[-1]) else []
+    if scales and 0 < 5 * values[0] < values[-1]:
+        scales.append(Scale(values, np.log(axis.values), f"{label}, log scale"))
+    best = max(scales, key=_smallest_gap, default=None)
+    if best and (_smallest_gap(best) > CRAMPED or axis.size > MAX_EVENLY_SPACED):
+        return best
+    return Scale(values, cells.positions, f"{label}, not to scale")
+
+
+def _smallest_gap(scale: Scale) -> float:
+    return float(np.diff(scale.positions).min() / np.ptp(scale.positions))

@@ -1,0 +1,92 @@
+"""A page of panels, with a title above and notes below.
+
+Its margins are fixed, since an automatic layout would draw every figure once more.
+"""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from agmcore.analysis.bins import Array
+
+# All in inches.
+LEFT, RIGHT, BELOW = 0.85, 0.2, 0.55  # around the panels
+MIN_WIDTH = 6.0
+LINE = 0.16
+CHARACTER = 0.07  # the width of an average one
+WIDE_RANGE = 30  # Values that differ by a larger factor get a logarithmic scale.
+
+
+class Sheet:
+    """`gap` lies between panels; `head` and `side` are kept free above and right of them."""
+
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        title: str,
+        notes: Sequence[str],
+        *,
+        panel: tuple[float, float] = (2.8, 1.9),
+        gap: tuple[float, float] = (LEFT + 0.1, BELOW + 0.05),
+        head: float = 0.3,
+        side: float = 0.0,
+    ) -> None:
+        self.panel, self._gap = panel, gap
+        self._span = [
+            n * (size + g) - g for n, size, g in zip(shape[::-1], panel, gap, strict=True)
+        ]
+        width = max(LEFT + self._span[0] + side + RIGHT, MIN_WIDTH)
+        self._left = (width - self._span[0] - side + LEFT - RIGHT) / 2
+        titles = textwrap.wrap(title, int(width / CHARACTER * 0.85))
+        lines = textwrap.wrap(" ".join(filter(None, notes)), int(width / CHARACTER))
+        self._top = LINE * (len(lines) + 0.5) + BELOW + self._span[1]
+        height = self._top + head + LINE * (len(titles) + 1)
+
+        self.figure = Figure(figsize=(width, height))
+        self._legend_at = 0.5, (self._top + head + 0.05) / height
+        self.figure.text(0.5, 1 - 0.08 / height, "\n".join(titles), ha="center", va="top")
+        self.figure.text(0.5, 0.06 / height, "\n".join(lines), ha="center", va="bottom", size=8)
+
+    def axes(self, row: int, column: int) -> Axes:
+        width, height = self.panel
+        left = self._left + column * (width + self._gap[0])
+        return self._add(left, self._top - height - row * (height + self._gap[1]), width, height)
+
+    def side_axes(self) -> Axes:
+        """For a colour bar."""
+        height = min(self._span[1], 3.0)
+        return self._add(self._left + self._span[0] + 0.2, self._top - height, 0.14, height)
+
+    def legend(self, handles: Sequence[Artist]) -> None:
+        self.figure.legend(
+            handles=handles, loc="upper center", bbox_to_anchor=self._legend_at, ncols=len(handles)
+        )
+
+    def _add(self, left: float, bottom: float, width: float, height: float) -> Axes:
+        across, up = self.figure.get_size_inches()
+        axes = self.figure.add_axes((left / across, bottom / up, width / across, height / up))
+        # With these places given, matplotlib need not measure the tick labels.
+        axes.set_title("", y=1)
+        axes.xaxis.set_label_coords(0.5, -0.28 / height)
+        return axes
+
+
+def needs_log_scale(values: Array) -> bool:
+    values = values[np.isfinite(values)]
+    return bool(values.size and 0 < WIDE_RANGE * values.min() < values.max())
+
+
+def plain_log_ticks(axis: Any) -> None:
+    axis.set_major_locator(LogLocator(subs=(1, 3) if _decades(axis) < 3 else (1,), numticks=7))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_locator(NullLocator())
+
+
+def _decades(axis: Any) -> float:
+    return float(np.ptp(np.log10(axis.get_view_interval())))

@@ -1,0 +1,91 @@
+"""Cuts through a sweep. Each figure frees some axes, and holds the rest at one grid point."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from agmcore.errors import InputError, suggest
+from agmcore.figures.sweep.labels import setting, value_text
+from agmcore.model.params import PARAMETER_CHECKS, RATIOS_TO_R_AD, Params
+from agmcore.sweep.grid import RATIO_SUFFIX, parameter_of
+
+MAX_CURVES = 3
+
+
+class View:
+    """`hold` gives values for some axes. The others are held nearest to the model's defaults."""
+
+    def __init__(self, summary: xr.Dataset, hold: Mapping[str, Any] | None = None) -> None:
+        self.summary = summary
+        self.axes = [str(dim) for dim in summary.samples.dims if dim != "replicate"]
+        self.swept = [axis for axis in self.axes if summary.sizes[axis] > 1]
+        self._chosen = {axis: self._index_of(axis, value) for axis, value in (hold or {}).items()}
+        self._good_runs = summary.samples.notnull().sum("replicate")
+        self.held = self._chosen | self._best_point()
+
+    def cut(self, **free: Any) -> xr.Dataset:
+        """The summary at these indices of some axes, and at the held point of the rest. Lazy."""
+        return self.summary.isel(self.held | free)
+
+    def family(self, besides: str = "") -> tuple[str, list[int]]:
+        """The axis whose values get a curve each, and the indices of those values."""
+        candidates = [axis for axis in self.swept if axis != besides and axis not in self._chosen]
+        if not candidates:
+            axis = next(axis for axis in self.axes if axis != besides)
+            return axis, [self.held[axis]]
+        axis = "interaction" if "interaction" in candidates else candidates[0]
+        size = self.summary.sizes[axis]
+        return axis, np.linspace(0, size - 1, min(size, MAX_CURVES)).round().astype(int).tolist()
+
+    def settings(self, *besides: str) -> str:
+        """The held value of every parameter but these, as the config gives it."""
+        point = self.cut().coords
+        names = [p + RATIO_SUFFIX if p + RATIO_SUFFIX in point else p for p in PARAMETER_CHECKS]
+        return ", ".join(setting(name, point[name].item()) for name in names if name not in besides)
+
+    def window(self) -> str:
+        return f"{self.summary.t_start:g} ≤ t ≤ {self.summary.t_stop:g}"
+
+    def averaging(self, error: str = "") -> str:
+        replicates = self.summary.sizes["replicate"]
+        if replicates == 1:
+            return "One replicate, so no uncertainty."
+        return f"Mean{error} over {replicates:,} replicates."
+
+    def _index_of(self, axis: str, value: Any) -> int:
+        if axis not in self.axes:
+            raise InputError(f"The sweep has no axis '{axis}' to hold. {suggest(axis, self.axes)}")
+        values = self.summary[axis].values.tolist()
+        value = PARAMETER_CHECKS[parameter_of(axis)](axis, value)
+        if value not in values:
+            shown = ", ".join(value_text(v, 12) for v in values[:20]) + ", ..." * (len(values) > 20)
+            raise InputError(f"The sweep has no {axis} = {value}. Choose from: {shown}.")
+        return int(values.index(value))
+
+    def _best_point(self) -> dict[str, int]:
+        """The nearest to the defaults, among the points with the fewest failed runs."""
+        good = self._good_runs.isel(self._chosen)
+        steps = xr.zeros_like(good)
+        for axis in map(str, good.dims):
+            steps += abs(xr.Variable(axis, np.arange(good.sizes[axis])) - self._default_index(axis))
+        best = np.unravel_index(np.where(good == good.max(), steps, np.inf).argmin(), good.shape)
+        return {str(axis): int(index) for axis, index in zip(good.dims, best, strict=True)}
+
+    def _default_index(self, axis: str) -> int:
+        parameter = parameter_of(axis)
+        default = getattr(Params(), axis) if axis == parameter else RATIOS_TO_R_AD[parameter]
+
+        def distance(value: Any) -> float:
+            if isinstance(value, str):
+                return value != default
+            return abs(math.log(value / default)) if value else math.inf
+
+        return int(np.argmin([distance(value) for value in self.summary[axis].values.tolist()]))
+
+
+def failed_runs(cut: xr.Dataset) -> xr.DataArray:
+    """How many replicates failed at each grid point."""
+    return cut.samples.isnull().sum("replicate")
