@@ -5,7 +5,7 @@ ring, and each block meets the half of the ring that follows it. Going once roun
 the lanes by one, so that every lane meets every other with aligned loads only. What the partners
 feel is collected along the ring and folded back at the end.
 
-Three short loops over a block's partners (sound, pull, force) beat one long loop, whose chain of
+Three short loops over a batch of pairs (sound, pull, force) beat one long loop, whose chain of
 dependent instructions is more than a CPU can overlap.
 """
 
@@ -23,6 +23,7 @@ from agmcore.model.simd import (
     exp2,
     load_block,
     load_wide,
+    multiply_add,
     rotate_left,
     rotate_right,
     sqrt,
@@ -36,7 +37,10 @@ from agmcore.model.simd import (
 Array = NDArray[Any]
 
 SOUND = 3  # row of `sums`, after the three components of force
-OFFSET, SQUARED_DISTANCE, LOUDNESS, PULL = range(4)  # rows of `pairs`
+SQUARED_DISTANCE, LOUDNESS = range(2)  # rows of `pairs`
+PULL = SQUARED_DISTANCE  # overwritten in place, to stay within the first-level cache
+PAIRS_PER_BATCH = 512
+ARC = 256  # partners met in one go; a longer stretch of the ring would not fit that cache
 
 
 class ForceLaw(NamedTuple):
@@ -53,6 +57,7 @@ class Workspace(NamedTuple):
     """The kernel's scratch memory, for one swarm size."""
 
     exile: Array  # added to x: sends ghosts so far that r² is infinite and their force exactly 0
+    offset: Array  # added to r²: far below rounding error, it keeps coincident midges finite
     ring: Array
     sums: Array
     pairs: Array
@@ -84,13 +89,13 @@ def workspace(n: int, dtype: DTypeLike) -> Workspace:
     partners = size // 2 * BLOCK
     exile = aligned_zeros((1, size), dtype)
     exile[0, n:] = np.finfo(dtype).max / 4
-    pairs = aligned_zeros((4, partners), dtype)
-    # Added to r². Far below rounding error, it keeps coincident midges finite.
-    pairs[OFFSET] = np.sqrt(np.finfo(dtype).tiny)
+    offset = aligned_zeros((1, partners), dtype)
+    pairs = aligned_zeros((2, PAIRS_PER_BATCH), dtype)
+    offset[:] = np.sqrt(np.finfo(dtype).tiny)
     # Halfway round the ring each pair comes up twice; an infinite distance drops one of the two.
-    pairs[OFFSET, -BLOCK // 2 :] = np.inf
+    offset[0, -BLOCK // 2 :] = np.inf
     ring, sums = (aligned_zeros((rows, size + partners), dtype) for rows in (3, 4))
-    return Workspace(exile, ring, sums, pairs)
+    return Workspace(exile, offset, ring, sums, pairs)
 
 
 @inlined
@@ -128,8 +133,9 @@ def accelerate(position: Array, acceleration: Array, law: ForceLaw, work: Worksp
     """Fill `acceleration` from `position`, both (3, padded(N)) with the ghosts at the origin."""
     size = position.shape[1]
     _lay_out_ring(position, work)
-    for i in range(0, size, BLOCK):
-        _meet_partners(i, law, work)
+    partners = work.offset.shape[1]
+    for start in range(0, partners, ARC):
+        _meet_arc(size, start, min(ARC, partners - start), law, work)
     _fold_ring(size, work.sums)
     for i in range(0, size, BLOCK):
         gain = response(law, load_block(work.sums, SOUND, i))
@@ -156,39 +162,74 @@ def _lay_out_ring(position: Array, work: Workspace) -> None:
 
 
 @inlined
-def _meet_partners(i: int, law: ForceLaw, work: Workspace) -> None:
-    """Add the sound and force between block i and its partners to the sums of both."""
-    _, ring, sums, pairs = work
-    x, y = widen(load_block(ring, 0, i)), widen(load_block(ring, 1, i))
-    z = widen(load_block(ring, 2, i))
-    fx = fy = fz = sound = zeros_like(x)
-    partners, lanes, first = pairs.shape[1], wide_lanes(ring), i + BLOCK
+def _meet_arc(size: int, start: int, length: int, law: ForceLaw, work: Workspace) -> None:
+    """Let every block meet `length` of its partners, from number `start` on.
 
-    for k in range(0, partners, lanes):
-        dx, dy, dz = _separation(ring, first + k, x, y, z)
-        r2 = load_wide(pairs, OFFSET, k) + dx * dx + dy * dy + dz * dz
+    A batch holds the pairs of several blocks, and `slot` is where those of one block begin.
+    """
+    heard = pulled = 0
+    while pulled < size:
+        count = 0
+        while heard < size and count + length <= PAIRS_PER_BATCH:
+            _listen(heard, start, length, count, work)
+            heard, count = heard + BLOCK, count + length
+        _find_pulls(law, work.pairs, count)
+        slot = 0
+        while pulled < heard:
+            _pull(pulled, start, length, slot, work)
+            pulled, slot = pulled + BLOCK, slot + length
+
+
+@inlined
+def _listen(i: int, start: int, length: int, slot: int, work: Workspace) -> None:
+    """Add the sound between block i and its partners to the sums of both."""
+    _, offset, ring, sums, pairs = work
+    x, y, z = _widened(ring, i)
+    sound = zeros_like(x)
+    for k in range(0, length, wide_lanes(ring)):
+        j = i + BLOCK + start + k
+        dx, dy, dz = _separation(ring, j, x, y, z)
+        r2 = load_wide(offset, 0, start + k) + dx * dx + dy * dy + dz * dz
         loudness = 1.0 / r2
-        store(pairs, SQUARED_DISTANCE, k, r2)
-        store(pairs, LOUDNESS, k, loudness)
+        store(pairs, SQUARED_DISTANCE, slot + k, r2)
+        store(pairs, LOUDNESS, slot + k, loudness)
         sound = sound + loudness
-        _add_wide(sums, SOUND, first + k, loudness)
+        _add_wide(sums, SOUND, j, loudness)
+    store(sums, SOUND, i, load_block(sums, SOUND, i) + sum_blocks(sound))
 
-    for k in range(0, partners, lanes):
+
+@subroutine
+def _find_pulls(law: ForceLaw, pairs: Array, count: int) -> None:
+    for k in range(0, count, wide_lanes(pairs)):
         r2, loudness = load_wide(pairs, SQUARED_DISTANCE, k), load_wide(pairs, LOUDNESS, k)
         store(pairs, PULL, k, pull_of_pair(law, r2, loudness))
 
-    for k in range(0, partners, lanes):
-        dx, dy, dz = _separation(ring, first + k, x, y, z)
-        pull = load_wide(pairs, PULL, k)
-        fx, fy, fz = fx + pull * dx, fy + pull * dy, fz + pull * dz
-        _subtract_wide(sums, 0, first + k, pull * dx)
-        _subtract_wide(sums, 1, first + k, pull * dy)
-        _subtract_wide(sums, 2, first + k, pull * dz)
 
+@inlined
+def _pull(i: int, start: int, length: int, slot: int, work: Workspace) -> None:
+    """Add the force between block i and its partners to the sums of both."""
+    _, _, ring, sums, pairs = work
+    x, y, z = _widened(ring, i)
+    fx = fy = fz = zeros_like(x)
+    for k in range(0, length, wide_lanes(ring)):
+        j = i + BLOCK + start + k
+        dx, dy, dz = _separation(ring, j, x, y, z)
+        pull = load_wide(pairs, PULL, slot + k)
+        fx = multiply_add(pull, dx, fx)
+        fy = multiply_add(pull, dy, fy)
+        fz = multiply_add(pull, dz, fz)
+        _subtract_wide(sums, 0, j, pull * dx)
+        _subtract_wide(sums, 1, j, pull * dy)
+        _subtract_wide(sums, 2, j, pull * dz)
     store(sums, 0, i, load_block(sums, 0, i) + sum_blocks(fx))
     store(sums, 1, i, load_block(sums, 1, i) + sum_blocks(fy))
     store(sums, 2, i, load_block(sums, 2, i) + sum_blocks(fz))
-    store(sums, SOUND, i, load_block(sums, SOUND, i) + sum_blocks(sound))
+
+
+@inlined
+def _widened(ring: Array, i: int) -> tuple[Any, Any, Any]:
+    x, y, z = load_block(ring, 0, i), load_block(ring, 1, i), load_block(ring, 2, i)
+    return widen(x), widen(y), widen(z)
 
 
 @inlined

@@ -17,6 +17,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.polynomial import Chebyshev, Polynomial
 
 BLOCK = 4
+# Also on AVX-512, which would gain under 10%: a cluster's mixed nodes then sum in one order.
 WIDE_BYTES = 32
 
 _INDEX = ir.IntType(32)
@@ -153,6 +154,12 @@ rotate_left, rotate_right = _rotation(1), _rotation(-1)
 @intrinsic
 def sqrt(_: Any, vector: Any) -> Any:
     return vector(vector), lambda _c, builder, _s, values: _call(builder, "sqrt", vector, *values)
+
+
+@intrinsic
+def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a b + c, in one instruction where the CPU has one."""
+    return a(a, b, c), lambda _c, builder, _s, values: _call(builder, "fmuladd", a, *values)
 
 
 def _larger(builder: Any, a: Any, b: Any) -> Any:
