@@ -70,6 +70,7 @@ class Config(Section):
     checkpoint_seconds: Positive = 60.0
     dask: Dask = Dask()
     recordings: Recordings = ()
+    paper: str = "config/paper.yaml"
 
     @field_validator("results", "store", mode="before")
     @classmethod
@@ -108,7 +109,7 @@ class Config(Section):
     def resolved_json(self) -> str:
         """A config that spells out all that decides the summary, and no more."""
         values = self.model_dump(
-            exclude_none=True, exclude={"dask", "checkpoint_seconds", "recordings"}
+            exclude_none=True, exclude={"dask", "checkpoint_seconds", "recordings", "paper"}
         )
         values["grid"] = self.grid.resolved()
         values["analysis"]["t_start"] = self.window[0]
