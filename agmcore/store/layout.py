@@ -127,6 +127,27 @@ class Outputs:
         return self.root / "recordings.zarr"
 
     @property
+    def measured(self) -> Path:
+        """The recordings' own tables and figures."""
+        return self.root / "measured"
+
+    @property
+    def readings(self) -> Path:
+        return self.root / ".readings"
+
+    def reading(self, reading: str) -> Path:
+        """The statistics of one recording."""
+        return self.readings / f"{reading}.nc"
+
+    def readings_marker(self, readings: list[str]) -> Path:
+        """Only the list that made the present recordings.zarr has one."""
+        return self.readings / f"{digest(readings)}.done"
+
+    @property
+    def verdict(self) -> Path:
+        return self.comparison / "verdict.txt"
+
+    @property
     def comparison(self) -> Path:
         return self.root / "comparison"
 
