@@ -3,15 +3,29 @@
 import numpy as np
 import xarray as xr
 
+from agmcore.analysis.bins import Array
+
 DRIFT_TOLERANCE = 0.05
 
 
 def mean_and_error(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     """The mean over replicates and its standard error, which is NaN for fewer than two."""
-    count = values.notnull().sum("replicate")
-    mean = values.sum("replicate") / count.where(count > 0)
-    squares = ((values - mean) ** 2).sum("replicate")
-    return mean, (squares / (count * (count - 1)).where(count > 1)) ** 0.5
+    mean, error = xr.apply_ufunc(
+        _mean_and_error,
+        values.compute(),
+        input_core_dims=[["replicate"]],
+        output_core_dims=[[], []],
+        keep_attrs=True,
+    )
+    return mean, error
+
+
+@np.errstate(invalid="ignore")  # 0/0 is the NaN that we want.
+def _mean_and_error(values: Array) -> tuple[Array, Array]:
+    count = np.sum(~np.isnan(values), axis=-1)
+    mean = np.nansum(values, axis=-1) / count
+    squares = np.nansum((values - mean[..., None]) ** 2, axis=-1)
+    return mean, np.sqrt(squares / (count * (count - 1)))
 
 
 def count_drifting(summary: xr.Dataset) -> tuple[int, int]:

@@ -13,7 +13,7 @@ def nearest_and_sound(position: Array) -> tuple[Array, Array]:
     """
     shape = position.shape[0], position.shape[2]
     nearest, sound = np.full(shape, np.inf), np.zeros(shape)
-    entry_point(_visit_pairs)(np.require(position, np.float64, "CW"), nearest, sound)
+    entry_point(_visit_pairs)(np.require(position, np.float64, ["C", "W"]), nearest, sound)
     return nearest, sound
 
 

@@ -27,6 +27,10 @@ def dot(a: Array, b: Array) -> Array:
     return np.einsum("tki,tki->ti", a, b)
 
 
+def _complete(vectors: Array) -> Array:
+    return np.asarray(np.isfinite(vectors).all(axis=1))
+
+
 def _masked(vectors: Array, mask: Array) -> Array:
     return vectors if mask.all() else np.where(mask[:, None], vectors, 0.0)
 
@@ -43,9 +47,8 @@ class Samples:
             np.ascontiguousarray(run.variables[name].isel(time=frames).transpose(*DIMS), np.float64)
             for name in QUANTITIES
         )
-        self.has_x = np.isfinite(x).all(axis=1)
-        self.has_v = self.has_x & np.isfinite(v).all(axis=1)
-        self.has_a = self.has_x & np.isfinite(a).all(axis=1)
+        self.has_x = _complete(x)
+        self.has_v, self.has_a = self.has_x & _complete(v), self.has_x & _complete(a)
         self.x, self.v, self.a = map(_masked, (x, v, a), (self.has_x, self.has_v, self.has_a))
         self.has_r, self.has_u = map(self._with_centre, (self.has_x, self.has_v))
         self.has_r_and_a = self.has_r & self.has_a

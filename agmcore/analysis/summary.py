@@ -83,7 +83,7 @@ def bootstrap(
     rng = np.random.default_rng(whole_number("seed", seed, 0, MAX_SEED))
     sums = gather(run, _window(run, t_start, t_stop), blocks, centre, ALL_PASSES, pooled=True)
     filled = sums["n_x"] > 0
-    draws = np.zeros((resamples, blocks))
+    draws: Array = np.zeros((resamples, blocks))
     if filled.sum() > 1:  # One stretch alone would pass for a result without scatter.
         draws = rng.multinomial(filled.sum(), filled / filled.sum(), resamples)
     drawn: Sums = {name: np.tensordot(draws, total, axes=1) for name, total in sums.items()}

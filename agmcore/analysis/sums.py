@@ -47,7 +47,7 @@ def _size_and_energies(s: Samples) -> Sums:
 
 
 def _central_moments(s: Samples) -> Sums:
-    sums = {}
+    sums: Sums = {}
     for name, d in (("v", s.v_deviation), ("a", s.a_deviation)):
         d2 = d * d
         sums |= _each_frame(**{f"{name}{k + 1}": p for k, p in enumerate((d, d2, d2 * d, d2 * d2))})
@@ -90,7 +90,7 @@ def _neighbours(s: Samples) -> Sums:
     nearest2, sound = nearest_and_sound(np.where(s.has_x[:, None], s.x, np.nan))
     has_neighbour = np.isfinite(nearest2)
     paired = has_neighbour & ((nearest2 == 0) | (PAIRED_SHARE * nearest2 * sound < 1))
-    has_pair = has_neighbour.any(axis=1)
+    has_pair = np.asarray(has_neighbour.any(axis=1))
     return {
         "closest": np.where(has_pair, np.sqrt(nearest2.min(axis=1)), 0),
         "n_pair_frames": has_pair,

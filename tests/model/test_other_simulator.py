@@ -11,7 +11,7 @@ from tests.model.swarms import relative_error, states
 
 NAMES = ("R_s", "K", "kurtosis_velocity", "kinetic_energy", "potential_energy")
 # At the default parameters, for 200 ≤ t ≤ 1000. N: its replicates, and the mean and standard
-# deviation over them of each of NAMES. The kurtosis is that of v_x.
+# deviation over them of each of NAMES. The kurtosis is the mean of the three axes.
 ENSEMBLE = {
     3: (256, (2.876, 0.01422, -0.1961, 0.0826, -0.1655), (0.6, 0.0038, 0.39, 0.027, 0.055)),
     5: (256, (3.882, 0.01136, -0.04834, 0.1057, -0.2121), (0.59, 0.0015, 0.3, 0.022, 0.044)),
@@ -64,7 +64,7 @@ def test_ensemble_means(n, replicates, integrator, precision):
     for replicate in range(replicates):
         run = simulate(Params(n), replicate=replicate, integrator=integrator, precision=precision)
         values = estimate(run, t_start=200, t_stop=None, centre="frame", windows=1)
-        found.append([values[name].flat[0] for name in NAMES])
+        found.append([values[name].mean() for name in NAMES])
     theirs, means, deviations = ENSEMBLE[n]
     errors = np.multiply(deviations, np.sqrt(1 / replicates + 1 / theirs))
     scores = (np.mean(found, axis=0) - means) / errors
