@@ -22,3 +22,4 @@ rule all:
 
 onsuccess:
     print_closing_message()
+    print_verdict()

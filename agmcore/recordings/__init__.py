@@ -1,4 +1,4 @@
 """The config's recordings: their files, their statistics, and their place beside a sweep.
 
-The Snakefile imports `files`, so that stays free of NumPy.
+The Snakefile imports `files` and `readings`, so they stay free of NumPy.
 """

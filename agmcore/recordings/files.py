@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 from agmcore.errors import InputError
 from agmcore.sweep.recordings_config import Entry
 
+MAX_RECORDINGS = 5_000
+
 
 class Recording(NamedTuple):
     name: str
@@ -25,6 +27,11 @@ def expand(entries: Iterable[Entry]) -> list[Recording]:
     `name` replaces that for a single file, and goes before it for several.
     """
     found = [(entry, _matches(entry.path)) for entry in entries]
+    if (count := sum(len(paths) for _, paths in found)) > MAX_RECORDINGS:
+        raise InputError(
+            f"recordings: {count:,} files match, and the limit is {MAX_RECORDINGS:,}. Narrow the "
+            "globs."
+        )
     default = _short_names({path for _, paths in found for path in paths})
     recordings = []
     for entry, paths in found:

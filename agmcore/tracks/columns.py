@@ -87,7 +87,7 @@ def assign_unnamed_columns(
     chosen = _chosen_columns([""] * width, line, options, source)
     if chosen or width != len(SINHUBER):
         flat = "too few for 3D tracks" if width < 5 else "number them from 1, or add one"
-        found = f"The table has {width} columns and no header; {flat}."
+        found = f"The table has {width} filled columns and no header; {flat}."
         _require_complete(chosen, found, line, source)
         return chosen, {}
     length, time = options.length_unit or "mm", options.time_unit or "s"
@@ -169,8 +169,12 @@ def _require_complete(chosen: dict[str, int], found: str, line: int, source: Sou
     flat = len(set(missing) & set(AXES)) == 1
     cause = " The data seem to be 2D, and the analysis needs 3D tracks." if flat else ""
     example = ", ".join(f"{role}: ..." for role in missing)
+    optional = [role for roles in VECTORS.values() if set(roles) & set(missing) for role in roles]
+    unused = ", ".join(f"{role}: null" for role in optional if role in chosen)
+    is_derivative = set(missing).isdisjoint(["track", "time", *AXES])
+    otherwise = f", or have them computed with columns: {{{unused}}}" * is_derivative
     raise source.error(
         f"found no column for {', '.join(missing)}.{cause} {found} "
-        f"Say which is which with the option columns: {{{example}}}.",
+        f"Say which is which with the option columns: {{{example}}}{otherwise}.",
         line,
     )

@@ -21,6 +21,14 @@ from agmcore.tracks.samples import (
 )
 
 EXPORT_MARK = "# agmcore tracks"
+_OTHER_MARK = {".": ",", ",": "."}
+# Thousands in groups. The other mark counts only before decimals: 1,234 alone could be either.
+_GROUPED = {
+    mark: re.compile(
+        rf"[+-]?[1-9]\d{{0,2}}(([\s'’]\d{{3}})+([{mark}]\d+)?|([{other}]\d{{3}})+[{mark}]\d+)"
+    )
+    for mark, other in _OTHER_MARK.items()
+}
 # Before 3.1, pandas' default parser can be wrong in the last digit; since, the option warns.
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
 _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
@@ -116,17 +124,23 @@ def _parse(
     if not faults:
         return block
     row, index, role = min(faults)
+    cell = block[role][row]
     name = f"'{layout.headings[index]}'" if layout.headings else f"{index + 1} ({role})"
-    raise source.error(
-        f"{block[role][row][:40]!r} in column {name} is not a number. Write it like "
-        f"1234{layout.decimal}5, or leave the field empty if the value is missing.",
-        places[row],
+    problem = (
+        f"is not a number. Write it like 1234{layout.decimal}5, or leave the field empty if the "
+        "value is missing."
+        if _number(cell, _OTHER_MARK[layout.decimal]) is None
+        else f"is ambiguous, since most numbers here have the decimal mark '{layout.decimal}'. "
+        "Save the file with one decimal mark, and without grouping thousands."
     )
+    raise source.error(f"{cell[:40]!r} in column {name} {problem}", places[row])
 
 
 def _number(cell: str, decimal: str) -> float | None:
-    """The slow way, which also takes typeset minus signs and spaces. None if it is not one."""
+    """The slow way, which also takes numbers as they are typeset. None if it is not one."""
     cell = cell.strip().replace("−", "-")
+    if _GROUPED[decimal].fullmatch(cell):
+        cell = re.sub(rf"[^\d{decimal}+-]", "", cell)
     if cell in MISSING:
         return np.nan
     if "_" in cell or (decimal == "," and "." in cell):

@@ -1,3 +1,93 @@
-"""Measured tracks. `rule all` asks for RECORDING_TARGETS."""
+# Measured tracks: files → statistics → comparison. `rule all` asks for RECORDING_TARGETS.
 
-RECORDING_TARGETS = []
+from agmcore.recordings.readings import present_verdict, readings_of
+
+with refusing_plainly():
+    READINGS = readings_of(CONFIG)
+
+READINGS_MARKER = MAIN.outputs.readings_marker(list(READINGS))
+RECORDING_TARGETS = [MAIN.outputs.measured, MAIN.outputs.comparison] if READINGS else []
+
+
+def reading_of(wildcards):
+    return READINGS[wildcards.reading]
+
+
+def print_verdict():
+    print(present_verdict(MAIN, READINGS_MARKER), end="", file=sys.stderr)
+
+
+rule read_recording:
+    input:
+        lambda wildcards: reading_of(wildcards).path,
+    output:
+        MAIN.outputs.reading("{reading}"),
+    log:
+        MAIN.log("recording-{reading}"),
+    # Before the sweep, so that a bad file stops the workflow early.
+    priority: 1
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=lambda wildcards, attempt: attempt * reading_of(wildcards).memory_mb,
+        runtime=lambda wildcards, attempt: attempt * reading_of(wildcards).minutes,
+    params:
+        reading=lambda wildcards: reading_of(wildcards).as_json(),
+        results=MAIN.outputs.root,
+    shell:
+        "agm recordings --read {params.reading:q} --results={params.results:q}"
+        " 2>&1 | tee -i {log:q}"
+
+
+rule recordings:
+    input:
+        [MAIN.outputs.reading(reading) for reading in READINGS],
+    output:
+        directory(MAIN.outputs.recordings),
+        READINGS_MARKER,
+        report(
+            directory(MAIN.outputs.measured),
+            patterns=["{name}.png", "{name}.csv", "{name}.txt"],
+            caption="../report/recordings/measured.rst",
+            category="Recordings",
+            labels={"file": "{name}"},
+        ),
+    log:
+        MAIN.log("recordings"),
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=1000 + len(READINGS),
+        runtime=15 + len(READINGS) // 50,
+    params:
+        readings=list(READINGS),
+        results=MAIN.outputs.root,
+    shell:
+        "agm recordings --gather {params.readings} --results={params.results:q}"
+        " 2>&1 | tee -i {log:q}"
+
+
+rule compare:
+    input:
+        MAIN.outputs.summary,
+        MAIN.notice,
+        MAIN.outputs.recordings,
+        READINGS_MARKER,
+        config=MAIN.config_file,
+    output:
+        report(
+            directory(MAIN.outputs.comparison),
+            patterns=["{name}.png", "{name}.csv", "{name}.txt"],
+            caption="../report/recordings/comparison.rst",
+            category="Comparison",
+            labels={"file": "{name}"},
+        ),
+    log:
+        MAIN.log("compare"),
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=MAIN.summary_memory_mb,
+        runtime=MAIN.summary_minutes,
+    shell:
+        "agm compare --configfile {input.config:q} 2>&1 | tee -i {log:q}"

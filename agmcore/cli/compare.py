@@ -1,0 +1,27 @@
+from argparse import Namespace
+from typing import Any
+
+from agmcore.cli._shared import add_command, plan_from
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "compare", compare)
+    parser.add_argument("names", nargs="*", metavar="NAME", help="which recordings (default: all)")
+    parser.add_argument(
+        "--measures",
+        nargs="+",
+        default=[],
+        metavar="MEASURE",
+        help="rank by these alone, such as stiffness spacing (default: all in docs/recordings.md)",
+    )
+
+
+def compare(arguments: Namespace) -> None:
+    """Rank the sweep's grid points by their distance from each recording.
+
+    The ranking and its figures replace the folder comparison/ of the results.
+    """
+    from agmcore.recordings.comparison import write_comparison
+
+    outputs = plan_from(arguments).outputs
+    print(write_comparison(outputs, arguments.measures, arguments.names), end="")

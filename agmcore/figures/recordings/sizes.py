@@ -1,0 +1,91 @@
+"""The paper's analysis of many swarms: raw and binned values against R_s."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from agmcore import theory
+from agmcore.figures.recordings import marks
+from agmcore.figures.style import COLOURS
+from agmcore.figures.sweep.labels import with_units
+from agmcore.figures.sweep.sheet import Sheet
+from agmcore.recordings.collection import PAPER_UNITS
+from agmcore.recordings.references import MM2_PER_CM2
+from agmcore.recordings.sizes import COLUMNS, binned, slopes
+from agmcore.recordings.tables import units_of
+from agmcore.tracks.samples import counted
+
+RAW: marks.Look = marks.RECORDING | {"markersize": 3, "alpha": 0.55}
+BINNED: marks.Look = {"color": COLOURS[1], "marker": "s", "linestyle": "-", "zorder": 3}
+# The exponent of R_s in adaptive gravity; for K3 also that of a long Newtonian swarm.
+POWER_LAWS = {"K1": [-1], "K2": [-1], "K3": [-1, -2], "minus W/2 within R_s/2": [1]}
+
+
+def against_size(group: xr.Dataset) -> Figure:
+    bins, fitted = binned(group), slopes(group)
+    has_bins = len(bins) > 1
+    with_paper = (group.attrs["length_unit"], group.attrs["time_unit"]) == PAPER_UNITS
+    notes = [
+        "K1 ≥ K2 ≥ K3 are the spring constants along x, y and z, in order. Bars are 95% intervals "
+        "of a recording, and standard errors of a bin. Slopes are log-log, with 95% intervals. "
+        "The height of a power law is fitted."
+    ]
+    title = f"{counted(group.sizes['recording'], 'recording')} against the swarm's radius"
+    sheet = Sheet((4, 3), title, notes, panel=(2.5, 1.7), gap=(0.85, 0.75), head=0.6)
+    for k, (name, column) in enumerate(list(COLUMNS.items())[1:]):
+        axes, values = sheet.axes(*divmod(k, 3)), column.of(group).values
+        reach = marks.half_width(column.of(group, "_interval"))
+        axes.errorbar(group.R_s, values, reach, elinewidth=0.6, capsize=0, **RAW)
+        if has_bins:
+            axes.errorbar(bins.R_s, bins[name], bins[f"{name} error"], **BINNED)
+        if with_paper:
+            _draw_published(axes, name)
+        axes.set_xscale("log")
+        if name in fitted.index:
+            _show_slope(axes, group.R_s.values, values, fitted.loc[name])
+        marks.log_ticks(axes.xaxis)
+        axes.set_xlabel(with_units("R_s", group.attrs["length_unit"]))
+        axes.set_ylabel(with_units(name.replace("minus ", "−"), units_of(column, group)))
+
+    keys = [marks.key("recording", RAW), *[marks.key("binned", BINNED)] * has_bins]
+    if with_paper:
+        keys.append(marks.key("paper's Table 1", marks.PUBLISHED))
+        keys.append(Patch(label="paper's mean", **marks.PUBLISHED_BAND))
+    if fitted.slope.notna().any():
+        keys.append(marks.key("adaptive: 1/R_s, or R_s", marks.THEORY))
+        keys.append(marks.key("long swarm: 1/R_s²", marks.SECOND_THEORY))
+    sheet.legend(keys)
+    return sheet.figure
+
+
+def _show_slope(axes: Axes, R_s: np.ndarray, values: np.ndarray, fit: pd.Series) -> None:
+    positive = values > 0
+    # A logarithmic scale would hide the others.
+    if positive.any() and not (values <= 0).any():
+        axes.set_yscale("log")
+    if np.isfinite(fit.slope):
+        text = f"slope {fit.slope:.2f} ({fit.low:.2f} to {fit.high:.2f})"
+        marks.remark(axes, text.replace("-", "−"))
+        x = np.geomspace(R_s.min(), R_s.max())
+        looks = (marks.THEORY, marks.SECOND_THEORY)
+        for power, look in zip(POWER_LAWS.get(str(fit.name), []), looks, strict=False):
+            height = np.exp(np.log(values[positive] / R_s[positive] ** power).mean())
+            axes.plot(x, height * x**power, **look)
+    if axes.get_yscale() == "log":
+        marks.log_ticks(axes.yaxis)
+
+
+def _draw_published(axes: Axes, name: str) -> None:
+    paper = theory.published()
+    K = paper.K.values.T
+    table = {"K1": K[0], "K2": K[1], "K3": K[2], "K1/K3": K[0] / K[2]}
+    table |= {"I1/I2": paper.eta_1.values, "I1/I3": paper.eta_2.values}
+    means = {"T": "kinetic_energy", "minus W/2": "minus_half_potential", "pressure": "pressure"}
+    if name in table:
+        axes.plot(paper.R_s, table[name], **marks.PUBLISHED)
+    elif name in means:
+        mean, error = (MM2_PER_CM2 * paper[means[name] + end].item() for end in ("", "_error"))
+        axes.axhspan(mean - error, mean + error, **marks.PUBLISHED_BAND)

@@ -1,0 +1,72 @@
+"""Writing what is known of the recordings alone: recordings.zarr, and the folder measured/."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import xarray as xr
+
+from agmcore.errors import DamageError, InputError, StoreError
+from agmcore.figures.recordings.folders import draw_measured
+from agmcore.recordings.collection import collect
+from agmcore.recordings.sizes import in_common_units, slopes
+from agmcore.recordings.tables import raw_table, table_1, write_csv
+from agmcore.store.datasets import open_summary, write_zarr
+from agmcore.store.files import published, remove, write_text
+from agmcore.store.layout import Outputs
+from agmcore.tracks.samples import counted, listed
+
+
+def write_recordings(outputs: Outputs, ids: Sequence[str]) -> None:
+    """Gather the readings with these ids, and forget all others."""
+    if not ids:
+        raise InputError("The config lists no recordings. Add some, as `recordings: [data/*.csv]`.")
+    wanted = [outputs.reading(reading) for reading in ids]
+    recordings = collect([_load(path) for path in wanted])
+    for path in set(outputs.readings.iterdir()) - set(wanted):
+        remove(path)
+    write_zarr(recordings, outputs.recordings)
+
+    group = in_common_units(recordings)
+    with published(outputs.measured) as folder:
+        write_text(folder / "notes.txt", _notes(recordings, group))
+        write_csv(raw_table(recordings), folder / "recordings.csv")
+        if group.sizes["recording"]:
+            write_csv(table_1(group), folder / "table_1.csv")
+            write_csv(slopes(group).reset_index(), folder / "slopes.csv")
+        draw_measured(recordings, group, folder)
+    write_text(outputs.readings_marker(list(ids)), "")
+
+
+def open_recordings(outputs: Outputs) -> xr.Dataset:
+    remedy = "List them under `recordings` in the config, and run `agm recordings`."
+    if not outputs.recordings.is_dir():
+        raise StoreError(f"There are no recordings at {outputs.recordings}. {remedy}")
+    try:
+        return open_summary(outputs.recordings).load()
+    except DamageError as error:
+        raise StoreError(f"{error.finding} Run `agm recordings` to write it again.") from None
+
+
+def _load(path: Path) -> xr.Dataset:
+    try:
+        return xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
+    except (OSError, KeyError, ValueError, RuntimeError):
+        raise StoreError(f"{path} is damaged or missing. Delete it, and run again.") from None
+
+
+def _notes(recordings: xr.Dataset, group: xr.Dataset) -> str:
+    lines = []
+    for number in range(recordings.sizes["recording"]):
+        one = recordings.isel(recording=number)
+        lines.append(
+            f"{number + 1}. {one.recording.item()} ({one.path.item()}): "
+            f"{counted(one.frames.item(), 'frame')}, {one.individuals.item():.1f} individuals each"
+        )
+        lines += [f"   {note}" for note in one.notes.item().splitlines()]
+    pooled = set(group.recording.values)
+    if others := [name for name in recordings.recording.values if name not in pooled]:
+        lines.append(
+            "The analysis against R_s needs sizes in the same stated units (length_unit, "
+            f"time_unit), and so leaves out: {listed(others)}."
+        )
+    return "\n".join(lines) + "\n"
