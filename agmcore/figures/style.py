@@ -25,14 +25,13 @@ _SETTINGS: dict[Any, Any] = {
     "legend.frameon": False,
     "lines.linewidth": 1.2,
     "lines.markersize": 4,
-    "pdf.fonttype": 42,
     "savefig.dpi": 150,
 }
 
 
-def style() -> AbstractContextManager[None]:
-    """Draw and save inside this."""
-    return mpl.rc_context(_SETTINGS)
+def style(truetype: bool = True) -> AbstractContextManager[None]:
+    """Draw and save inside this. Journals ask for TrueType fonts, which are slow to embed."""
+    return mpl.rc_context(_SETTINGS | ({"pdf.fonttype": 42} if truetype else {}))
 
 
 def panels(rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, Any]:

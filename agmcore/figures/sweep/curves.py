@@ -12,14 +12,22 @@ from matplotlib.patches import Patch
 from agmcore.analysis.bins import Array
 from agmcore.figures.style import COLOURS, GUIDE, MARKERS
 from agmcore.figures.sweep.labels import curve_scale, setting, with_units
-from agmcore.figures.sweep.quantities import MAIN, RADIUS, TAILS, Quantity
-from agmcore.figures.sweep.sheet import CHARACTER, Sheet, needs_log_scale, plain_log_ticks
+from agmcore.figures.sweep.quantities import ALL, MAIN, SERIES, Quantity
+from agmcore.figures.sweep.sheet import (
+    CHARACTER,
+    PLAIN_NUMBERS,
+    Sheet,
+    needs_log_scale,
+    plain_log_ticks,
+)
 from agmcore.figures.sweep.view import View, failed_runs
 
 MAX_ERROR_BARS = 15  # Longer curves get a band,
 MAX_MARKERS = 40  # and still longer ones no markers.
 WINDOW_COLOUR = "#ececec"
-THEORY = {"linestyle": "--", "linewidth": 0.9, "marker": "_", "markersize": 7}
+LARGE_KURTOSIS = 15  # Beyond this, a linear scale would hide the sign of the other values.
+MEASURED, EXPECTED = "measured", "expected"  # the ids of curves
+THEORY = {"linestyle": "--", "linewidth": 0.9, "marker": "_", "markersize": 9, "gid": EXPECTED}
 
 
 def against_axis(view: View, axis: str) -> Figure:
@@ -30,18 +38,19 @@ def against_axis(view: View, axis: str) -> Figure:
     notes = [
         view.averaging(" ± standard error"),
         f"Window {view.window()}.",
-        "Dashed: theory, at the measured R_s, where it applies.",
+        "Theory is drawn where it applies.",
         _failure_note(cut, " (open markers)"),
     ]
-    sheet = Sheet((2, 2), view.settings(axis, family), notes, head=0.45)
+    sheet = Sheet((2, 2), view.settings(axis, family), notes, gap=(0.95, 0.75), head=0.5)
     for k, quantity in enumerate(MAIN):
         axes = sheet.axes(*divmod(k, 2))
         _draw_curves(axes, scale.positions, quantity, quantity.measured(cut), failed, joined)
         if quantity.theory:
             _draw_theory(axes, scale.positions, quantity, cut, joined)
+        _choose_y_scale(axes, quantity)
         margin = 0.06 * np.ptp(scale.positions) if joined else 0.4
         axes.set_xlim(scale.positions[0] - (margin or 1), scale.positions[-1] + (margin or 1))
-        axes.set_xticks(*scale.ticks(room=int(0.75 * sheet.panel[0] / CHARACTER)))
+        axes.set_xticks(*scale.ticks(room=int(0.88 * sheet.panel[0] / CHARACTER)))
         axes.set_xlabel(scale.label)
     sheet.legend(_family_legend(cut[family]))
     return sheet.figure
@@ -57,11 +66,12 @@ def against_time(view: View) -> Figure:
         _failure_note(cut),
     ]
     sheet = Sheet((3, 2), view.settings(family), notes, panel=(2.8, 1.8))
-    for k, quantity in enumerate((*MAIN, RADIUS, TAILS)):
+    for k, quantity in enumerate(ALL):
         axes = sheet.axes(*divmod(k, 2))
         axes.axvspan(cut.t_start, cut.t_stop, color=WINDOW_COLOUR, linewidth=0, zorder=0)
         none_open = np.zeros((len(members), time.size))
-        _draw_curves(axes, time, quantity, quantity.measured(cut, "_series"), none_open)
+        _draw_curves(axes, time, quantity, quantity.measured(cut, SERIES), none_open)
+        _choose_y_scale(axes, quantity)
         axes.set(xlim=(0, cut.t_end), xlabel=with_units("time", cut.time.units))
     window = Patch(color=WINDOW_COLOUR, label="analysis window")
     sheet.legend([*_family_legend(cut[family]), window])
@@ -81,23 +91,34 @@ def _draw_curves(
     for k, (mean, error, is_open) in enumerate(zip(means, errors, failed > 0, strict=True)):
         look: dict[str, Any] = _look(k) | {"linestyle": "-" if joined else ""}
         if x.size <= MAX_ERROR_BARS:
-            axes.errorbar(x, mean, error, elinewidth=0.9, **look)
+            line = axes.errorbar(x, mean, error, elinewidth=0.9, **look).lines[0]
         else:
-            axes.plot(x, mean, markersize=2.5 * (x.size <= MAX_MARKERS), **look)
+            (line,) = axes.plot(x, mean, markersize=2.5 * (x.size <= MAX_MARKERS), **look)
             axes.fill_between(x, mean - error, mean + error, color=COLOURS[k], alpha=0.25, lw=0)
+        line.set_gid(MEASURED)
         if is_open.any():
             axes.plot(
                 x[is_open], mean[is_open], markerfacecolor="white", ls="", zorder=3, **_look(k)
             )
     axes.set_ylabel(quantity.label)
-    if np.isnan(means).all():
+
+
+def _choose_y_scale(axes: Axes, quantity: Quantity) -> None:
+    """From the curves that have been drawn, whatever their error bars."""
+    curves = [line.get_ydata() for line in axes.lines if line.get_gid() in (MEASURED, EXPECTED)]
+    values = np.concatenate(curves, dtype=float)
+    if np.isnan(values).all():
         axes.text(0.5, 0.5, "undefined", color=GUIDE, ha="center", transform=axes.transAxes)
         axes.set_yticks([])
     elif quantity.signed:
         axes.axhline(0, color=GUIDE, linewidth=0.6, zorder=1)
-    elif needs_log_scale(means):
+        if np.nanmax(values) > LARGE_KURTOSIS:
+            axes.set_yscale("symlog", linthresh=1, linscale=0.5)
+            axes.set_ylim(min(np.nanmin(values), 0) - 0.5, np.nanmax(values) * 3)
+            axes.yaxis.set_major_formatter(PLAIN_NUMBERS)
+    elif needs_log_scale(values):
         axes.set_yscale("log")
-        axes.set_ylim(np.nanmin(means) / 3, np.nanmax(means) * 3)
+        axes.set_ylim(np.nanmin(values) / 3, np.nanmax(values) * 3)
         plain_log_ticks(axes.yaxis)
 
 

@@ -64,7 +64,7 @@ def _draw_share(
 ) -> list[str]:
     figures = sweep_figures(View(open_summary(summary), hold), store)
     names = list(figures)[share::shares]
-    with style():
+    with style(truetype=False):
         for name in names:
             save(figures[name](), folder, name)
     return names

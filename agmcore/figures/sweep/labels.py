@@ -53,7 +53,7 @@ class Scale:
         chosen, free_from = [], -math.inf
         for k, place in enumerate(room * (self.positions - self.positions[0]) / span):
             if place > free_from:
-                half_width = len(value_text(self.values[k], 3)) / 2 + 0.75
+                half_width = len(value_text(self.values[k], 3)) / 2 + 0.6
                 if place - half_width >= free_from:
                     chosen.append(k)
                     free_from = place + half_width

@@ -20,7 +20,7 @@ MAX_MARKED_CELLS = 40  # along an axis; smaller cells would vanish under a mark
 
 
 def heat_maps(view: View, quantity: Quantity) -> Figure:
-    """A triangle of panels: a column for each swept axis but the last, a row for all but the first."""
+    """A triangle of panels, one for each pair."""
     cuts = {
         (x, y): view.cut(**{x: slice(None), y: slice(None)}).transpose(y, x, ...)
         for x, y in combinations(view.swept, 2)
@@ -60,7 +60,7 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
         axes.set(xticks=[], yticks=[])
         if row == count - 1:
             scale = cell_scale(view.summary[x])
-            room = size / CHARACTER * (1 - 1 / len(scale.values)) * 0.85
+            room = size / CHARACTER * (1 - 1 / len(scale.values)) * 1.05
             axes.set_xticks(*scale.ticks(int(room)))
             axes.set_xlabel(scale.label)
         if column == 0:

@@ -7,10 +7,13 @@ import numpy as np
 import xarray as xr
 
 from agmcore import theory
+from agmcore.analysis.bins import Array
 from agmcore.analysis.ensemble import mean_and_error
 from agmcore.analysis.estimators import VARIABLES
 from agmcore.figures.sweep.labels import with_units
 from agmcore.trajectory import units
+
+SERIES = "_series"
 
 
 @dataclass(frozen=True)
@@ -34,15 +37,27 @@ class Quantity:
         return mean_and_error(values)
 
 
-def _of_uniform_ball(formula: Callable[..., xr.DataArray], cut: xr.Dataset) -> xr.DataArray:
+def _of_uniform_ball(formula: Callable[..., Array], cut: xr.Dataset) -> xr.DataArray:
     """For a ball of the measured size; NaN where the theory does not apply.
 
-    It has no repulsion, so needs a swarm wider than R_r, and does not cover pairwise adaptation.
+    It has no repulsion, no marker and no pairwise adaptation. So it needs a swarm wider than R_r,
+    at whose edge the other midges pull harder than the marker does.
     """
     R_s = mean_and_error(cut.R_s)[0]
-    R = theory.ball_radius(R_s.where((R_s > cut.R_r) & (cut.interaction != "pairwise")))
-    R_ad = cut.R_ad * (cut.interaction == "adaptive")
-    return formula(R, density=cut.N / (4 / 3 * np.pi * R**3), C=cut.C, R_ad=R_ad)
+    N, R_ad, R_r, C, R_marker, interaction = (
+        cut.variables[name].set_dims(R_s.sizes).values
+        for name in ("N", "R_ad", "R_r", "C", "R_marker", "interaction")
+    )
+    is_swarm = (R_s.values > R_r) & (N > 1) & (interaction != "pairwise")
+    R = theory.ball_radius(np.where(is_swarm, R_s, np.nan))
+    ball = {
+        "density": (N - 1) / (4 / 3 * np.pi * R**3),
+        "C": C,
+        "R_ad": R_ad * (interaction == "adaptive"),
+    }
+    marker_pull = 12 * R / R_marker**2 * (R / R_marker) ** 10
+    holds_itself = -theory.ball_force(R, R, **ball) > marker_pull
+    return R_s.copy(data=np.where(holds_itself, formula(R, **ball), np.nan))
 
 
 SPRING = Quantity(
@@ -69,3 +84,4 @@ RADIUS = Quantity("R_s", "swarm radius R_s")
 TAILS = Quantity("kurtosis_acceleration", "excess kurtosis of acceleration", signed=True)
 
 MAIN = (SPRING, KURTOSIS, KINETIC, VIRIAL)
+ALL = (*MAIN, RADIUS, TAILS)

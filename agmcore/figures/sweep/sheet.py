@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from agmcore.analysis.bins import Array
 
@@ -21,6 +21,8 @@ MIN_WIDTH = 6.0
 LINE = 0.16
 CHARACTER = 0.07  # the width of an average one
 WIDE_RANGE = 30  # Values that differ by a larger factor get a logarithmic scale.
+
+PLAIN_NUMBERS = "{x:g}"
 
 
 class Sheet:
@@ -84,7 +86,7 @@ def needs_log_scale(values: Array) -> bool:
 
 def plain_log_ticks(axis: Any) -> None:
     axis.set_major_locator(LogLocator(subs=(1, 3) if _decades(axis) < 3 else (1,), numticks=7))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_formatter(PLAIN_NUMBERS)
     axis.set_minor_locator(NullLocator())
 
 

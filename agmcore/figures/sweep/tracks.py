@@ -42,7 +42,7 @@ def _draw(axes: Axes, position: xr.DataArray, R_marker: float) -> None:
     axes.plot(*everyone, ".", color=GUIDE, markersize=3)
     for colour, track in zip(COLOURS, tracks.T, strict=False):
         axes.plot(*track, color=colour, linewidth=0.8, marker="o", markevery=[-1])
-    shown = np.concatenate([np.hstack(tracks), everyone], axis=1)
+    shown = np.concatenate([*tracks, everyone], axis=1)
     low, high = shown.min(axis=1), shown.max(axis=1)
     if math.isfinite(R_marker):
         axes.add_patch(Circle((0, 0), R_marker, fill=False, color=GUIDE, ls="--", linewidth=0.6))

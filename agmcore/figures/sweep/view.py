@@ -9,6 +9,7 @@ import xarray as xr
 
 from agmcore.errors import InputError, suggest
 from agmcore.figures.sweep.labels import setting, value_text
+from agmcore.figures.sweep.quantities import ALL, SERIES
 from agmcore.model.params import PARAMETER_CHECKS, RATIOS_TO_R_AD, Params
 from agmcore.sweep.grid import RATIO_SUFFIX, parameter_of
 
@@ -19,15 +20,15 @@ class View:
     """`hold` gives values for some axes. The others are held nearest to the model's defaults."""
 
     def __init__(self, summary: xr.Dataset, hold: Mapping[str, Any] | None = None) -> None:
-        self.summary = summary
+        self.summary = _what_figures_need(summary)
         self.axes = [str(dim) for dim in summary.samples.dims if dim != "replicate"]
         self.swept = [axis for axis in self.axes if summary.sizes[axis] > 1]
         self._chosen = {axis: self._index_of(axis, value) for axis, value in (hold or {}).items()}
-        self._good_runs = summary.samples.notnull().sum("replicate")
+        self._good_runs = self.summary.samples.notnull().sum("replicate")
         self.held = self._chosen | self._best_point()
 
     def cut(self, **free: Any) -> xr.Dataset:
-        """The summary at these indices of some axes, and at the held point of the rest. Lazy."""
+        """The summary at these indices of some axes, and at the held point of the rest."""
         return self.summary.isel(self.held | free)
 
     def family(self, besides: str = "") -> tuple[str, list[int]]:
@@ -84,6 +85,13 @@ class View:
             return abs(math.log(value / default)) if value else math.inf
 
         return int(np.argmin([distance(value) for value in self.summary[axis].values.tolist()]))
+
+
+def _what_figures_need(summary: xr.Dataset) -> xr.Dataset:
+    """Read once, but for the time series: they are large, and only a few points are drawn."""
+    names = [quantity.variable for quantity in ALL]
+    series = {name + SERIES: summary[name + SERIES].variable for name in names}
+    return summary[[*names, "samples"]].compute().assign(series).assign_coords(time=summary.time)
 
 
 def failed_runs(cut: xr.Dataset) -> xr.DataArray:
