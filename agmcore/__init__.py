@@ -7,6 +7,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from agmcore import theory
+    from agmcore.analysis.fitting import fit_forces
     from agmcore.analysis.summary import summarize
     from agmcore.errors import AgmError
     from agmcore.model.params import Params
@@ -18,6 +19,7 @@ __all__ = [
     "AgmError",
     "Params",
     "accelerations",
+    "fit_forces",
     "open_trajectory",
     "read_tracks",
     "simulate",
@@ -30,6 +32,7 @@ _HOMES = {
     "AgmError": "errors",
     "Params": "model.params",
     "accelerations": "model.simulation",
+    "fit_forces": "analysis.fitting",
     "open_trajectory": "sweep.lookup",
     "read_tracks": "tracks",
     "simulate": "model.simulation",

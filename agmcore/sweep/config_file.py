@@ -53,17 +53,15 @@ def read_config_file(path: Path) -> dict[str, Any]:
     return values or {}
 
 
-def parse_overrides(entries: Sequence[str]) -> dict[str, Any]:
+def parse_overrides(entries: Sequence[str], flag: str = "--config") -> dict[str, Any]:
     """Read `key=value` pairs, as Snakemake's --config takes them."""
     overrides: dict[str, Any] = {}
     for entry in entries:
         key, equals, value = entry.partition("=")
         if not equals:
-            raise InputError(f"--config {entry} has no value. Write key=value.")
+            raise InputError(f"{flag} {entry} has no value. Write key=value.")
         is_nested = value.lstrip().startswith(("{", "["))
-        overrides = merged(
-            overrides, {key: _parse(value, f"--config {key}") if is_nested else value}
-        )
+        overrides = merged(overrides, {key: _parse(value, f"{flag} {key}") if is_nested else value})
     return overrides
 
 

@@ -1,0 +1,7 @@
+"""Which force law, with which parameters, explains the accelerations of a swarm."""
+
+from agmcore.analysis.fitting.fit import fit_forces
+from agmcore.analysis.fitting.proposal import Proposal, sweep_around
+from agmcore.analysis.fitting.result import Estimate, Fit, ModelFit
+
+__all__ = ["Estimate", "Fit", "ModelFit", "Proposal", "fit_forces", "sweep_around"]

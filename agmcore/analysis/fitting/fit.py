@@ -1,0 +1,135 @@
+"""From a trajectory to a fit, step by step."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from agmcore.analysis.bins import Array
+from agmcore.analysis.fitting.gravity import Gravity
+from agmcore.analysis.fitting.observations import Observations, observe
+from agmcore.analysis.fitting.profile import Profile
+from agmcore.analysis.fitting.regression import Regression
+from agmcore.analysis.fitting.result import Estimate, Fit, ModelFit
+from agmcore.analysis.fitting.trap import Trap
+from agmcore.analysis.fitting.verdict import SIGNIFICANCE, judge, limits_reached, p_better
+from agmcore.analysis.fitting.wall import find_wall, wall_columns
+from agmcore.analysis.summary import _window
+from agmcore.checks import whole_number
+from agmcore.errors import InputError
+from agmcore.model.params import INTERACTIONS
+from agmcore.track_options import UNKNOWN
+
+MEMORIES_PER_STRETCH = 5  # with fewer, neighbouring stretches are not independent
+
+
+def fit_forces(
+    run: xr.Dataset,
+    t_start: float | None = None,
+    t_stop: float | None = None,
+    stretches: int = 20,
+    max_samples: int = 50_000,
+    wall: bool = True,
+) -> Fit:
+    """Regress the accelerations of a trajectory on each interaction, and on a harmonic trap.
+
+    The window t_start ≤ t ≤ t_stop is cut into `stretches`, which should each outlast the memory
+    of the noise; the intervals and the comparison of the models both rest on them. Frames are
+    thinned evenly to about `max_samples` samples. Unless `wall` is false, the marker's force is
+    fitted too, if the run has a marker or the accelerations show one.
+    """
+    stretches = whole_number("stretches", stretches, 8, 1000)
+    max_samples = whole_number("max_samples", max_samples, 1, 10**7)
+    seen = observe(run, _window(run, t_start, t_stop), stretches, max_samples)
+    if not np.ptp(seen.acceleration, axis=0).any():
+        raise InputError("The acceleration never changes, so there is no force to fit. Check it.")
+    background, wall_notes = _wall(seen, run.attrs.get("R_marker"), wall)
+    data = Regression(seen, background)
+
+    trap = Trap(data)
+    models: dict[str, Gravity | Trap] = {name: Gravity(name, data) for name in INTERACTIONS}
+    models["harmonic"] = trap
+    results = _compare(models, data)
+    best, contenders, verdict = judge(results)
+
+    notes = [*seen.notes, *wall_notes]
+    for name in [best] if best else contenders:
+        notes += limits_reached(name, results[name])
+    if "harmonic" in contenders:
+        notes.append(f"The harmonic trap is centred on {trap.centre}.")
+    if _outlasts_stretches(models[next(iter(results))].residual(), data):
+        notes.append(
+            "The residuals stay correlated for much of a stretch, so the intervals and p are too "
+            "small. Use fewer stretches, or a longer recording."
+        )
+    return Fit(
+        best=best,
+        contenders=contenders,
+        verdict=verdict,
+        models=results,
+        notes=tuple(notes),
+        samples=len(seen.acceleration),
+        frames=len(seen.time),
+        stretches=stretches,
+        insects=round(np.median(seen.insects_per_frame)),
+        t_start=float(seen.time[0]),
+        t_stop=float(seen.time[-1]),
+        length_unit=run.attrs.get("length_unit", UNKNOWN),
+        time_unit=run.attrs.get("time_unit", UNKNOWN),
+    )
+
+
+def _wall(
+    seen: Observations, R_marker: float | None, wanted: bool
+) -> tuple[Array | None, list[str]]:
+    """The columns of a wall, if there is one, and what to tell the user."""
+    if not wanted:
+        return None, ["No wall was fitted. If there is one, it biases every model."]
+    if R_marker is not None:
+        if float(R_marker) == math.inf:
+            return None, []
+        return wall_columns(seen, np.zeros(3)), ["The run's marker was fitted with every model."]
+    if (centre := find_wall(seen)) is None:
+        return None, []
+    return wall_columns(seen, centre), [
+        "A steep inward force at the edge, like the model's marker, was found and fitted with "
+        f"every model. Its centre is near ({', '.join(f'{x:.3g}' for x in centre)})."
+    ]
+
+
+def _compare(models: dict[str, Gravity | Trap], data: Regression) -> dict[str, ModelFit]:
+    floor = data.resolution / data.stretches
+    no_force = np.maximum(data.by_stretch(data.target**2), floor)
+    errors = {name: np.maximum(model.held_out_errors(), floor) for name, model in models.items()}
+    left = {name: math.exp(np.log(errors[name] / no_force).mean()) for name in models}
+    ranked = sorted(models, key=left.__getitem__)
+    results = {}
+    for name in ranked:
+        p = p_better(errors[name], no_force)
+        results[name] = ModelFit(
+            explained=1 - left[name],
+            p_against_leader=p_better(errors[ranked[0]], errors[name]),
+            p_against_no_force=p,
+            parameters=_estimates(models[name]) if p < SIGNIFICANCE and left[name] < 1 else {},
+        )
+    return results
+
+
+def _estimates(model: Gravity | Trap) -> dict[str, Estimate]:
+    if isinstance(model, Trap):
+        return model.estimates()
+    return Profile(model).estimates() if model.best.strength else {}
+
+
+def _outlasts_stretches(residual: Array, data: Regression) -> bool:
+    """Whether an insect's residual is still correlated, above 1/e, after a part of a stretch."""
+    seen = data.seen
+    if residual @ residual < data.resolution:
+        return False
+    by_frame = np.zeros((len(seen.time), seen.slot.max() + 1, 3))
+    by_frame[seen.frame, seen.slot] = residual.reshape(-1, 3)
+    longest = math.ceil(len(seen.time) / data.stretches / MEMORIES_PER_STRETCH)
+    return all(
+        np.vdot(by_frame[lag:], by_frame[:-lag]) > residual @ residual / math.e
+        for lag in np.geomspace(1, longest, 8).round().astype(int)
+    )

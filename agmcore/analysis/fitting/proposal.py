@@ -1,0 +1,174 @@
+"""A sweep around a fit. What the forces do not decide is taken from the swarm's size and speed."""
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from agmcore.analysis.fitting.result import Estimate, Fit
+from agmcore.checks import choice, tidy
+from agmcore.errors import InputError
+from agmcore.model.params import INTERACTIONS, RATIOS_TO_R_AD
+
+SPREAD = 1.5  # an axis has the fitted value, this much less, and this much more
+DEEP = 3.0  # an R_ad with only a lower bound is held at this multiple of it
+QUANTILE = 0.99  # of distances and of speeds: the swarm's edge and its top speed
+STRAY = 3.0  # the edge is at most this many median distances from the centre
+SUITABLE_SPEEDS = (0.1, 1000.0)
+FRAMES = 500
+FRAMES_PER_CROSSING = 5
+MAX_STEPS_PER_FRAME = 500
+
+
+class Proposal(NamedTuple):
+    config: dict[str, Any]  # plain data, in the form of a config file
+    notes: list[str]
+
+
+def sweep_around(fit: Fit, run: xr.Dataset, interaction: str | None = None) -> Proposal:
+    """A grid around one interaction's fit to `run`: by default, the best of the three."""
+    interaction = _chosen(fit, interaction)
+    edge, speed = _edge_and_speed(run)
+    # A simulated run states its own marker and speed cap.
+    stated = {name: float(run.attrs[name]) for name in ("R_marker", "v_max") if name in run.attrs}
+    tick = 1.0 if stated else _unit_of_time(speed)
+    speed *= tick
+
+    forces, notes = _force_axes(interaction, fit.models[interaction].parameters, edge, tick)
+    # The marker's potential is (r/R_marker)^12 in any units, so where it stops an insect depends
+    # on the speed.
+    R_marker = stated.get("R_marker", _rounded(edge / (speed**2 / 2) ** (1 / 12)))
+    v_max = stated.get("v_max", speed)
+    grid: dict[str, Any] = {"interaction": interaction, "N": fit.insects, **forces}
+    grid |= {"v_max": _around(v_max), "R_marker": R_marker}
+
+    save_every = _nice_below(edge / speed / FRAMES_PER_CROSSING)
+    needed, affordable = _longest_step(grid, edge, speed), save_every / MAX_STEPS_PER_FRAME
+    dt = tidy(save_every * _nice_below(min(1.0, max(needed, affordable) / save_every)))
+    simulation = {"t_end": tidy(FRAMES * save_every), "dt": dt, "save_every": save_every}
+    config: dict[str, Any] = {"grid": grid, "simulation": simulation}
+    if needed < affordable:
+        config["allow_incomplete"] = True
+        notes.append(
+            "Close encounters under this force are too fast for any affordable dt, so some runs "
+            "may come out too coarse. They are then listed, and left out of the summary."
+        )
+
+    context = [_standing(fit, interaction), _units(fit, tick)]
+    if len(stated) < 2:
+        context.append(
+            f"Not fitted: N is the median number of insects in a frame, the middle v_max is the "
+            f"speed that {QUANTILE:.0%} of samples stay below, and the marker turns that speed "
+            f"back at the swarm's edge, {edge:.3g} from its centre."
+        )
+    return Proposal(config, context + notes)
+
+
+def _chosen(fit: Fit, interaction: str | None) -> str:
+    usable = [name for name, m in fit.models.items() if _fixes_strength(m.parameters)]
+    if interaction is None and usable:
+        return fit.best if fit.best in usable else usable[0]
+    if not usable:
+        raise InputError(
+            "The data fix the strength of no interaction, so there is no fit to sweep around. "
+            "Give a longer or more complete recording."
+        )
+    if (name := choice("interaction", interaction, INTERACTIONS)) not in usable:
+        raise InputError(
+            f"The data do not fix the strength of the {name} interaction, so there is no fit to "
+            f"sweep around. Choose from: {', '.join(usable)}."
+        )
+    return name
+
+
+def _fixes_strength(parameters: dict[str, Estimate]) -> bool:
+    return any(parameters[name].identified for name in ("C", "C_over_R_ad2") if name in parameters)
+
+
+def _force_axes(
+    interaction: str, fitted: dict[str, Estimate], edge: float, tick: float
+) -> tuple[dict[str, list[float]], list[str]]:
+    C, R_r, notes = fitted["C"].value, fitted["R_r"], []
+    if interaction == "newtonian":  # Here R_ad is only the size of a start without a marker.
+        R_ad = [_rounded(edge / RATIOS_TO_R_AD["R_marker"])]
+    elif fitted["R_ad"].identified:
+        R_ad = _around(fitted["R_ad"].value)
+    else:
+        bound = fitted["R_ad"]
+        R_ad = [_rounded(DEEP * bound.low or bound.high / DEEP)]
+        notes.append(f"R_ad is only known to be {bound}, and is held at one value that fits.")
+    if math.isnan(C):
+        C = fitted["C_over_R_ad2"].value * R_ad[len(R_ad) // 2] ** 2
+        notes.append("The middle C gives the fitted C/R_ad^2. It is no estimate of C itself.")
+
+    if R_r.identified:
+        repulsion = _around(R_r.value)
+    else:
+        repulsion = [_rounded(end) for end in (R_r.low, R_r.high) if end < math.inf]
+        notes.append(f"R_r is {R_r}, and takes the ends of that range.")
+    return {"C": _around(C * tick**2), "R_ad": R_ad, "R_r": repulsion}, notes
+
+
+def _edge_and_speed(run: xr.Dataset) -> tuple[float, float]:
+    position, velocity = (
+        run[name].transpose(..., "space").values.reshape(-1, 3) for name in ("position", "velocity")
+    )
+    position, velocity = (v[np.isfinite(v).all(axis=1)] for v in (position, velocity))
+    if not velocity.any():
+        raise InputError("No insect moves, so a sweep has no speed to match. Check the velocities.")
+    distance = np.linalg.norm(position - np.median(position, axis=0), axis=1)
+    edge = min(np.quantile(distance, QUANTILE), STRAY * np.median(distance))
+    speed = np.linalg.norm(velocity, axis=1)
+    return float(edge), float(np.quantile(speed[speed > 0], QUANTILE))
+
+
+def _unit_of_time(speed: float) -> float:
+    """In the recording's own unit. Far from a speed of 1, no marker suits both start and edge."""
+    slowest, fastest = SUITABLE_SPEEDS
+    return 1.0 if slowest <= speed <= fastest else 10.0 ** -math.floor(math.log10(speed))
+
+
+def _longest_step(grid: dict[str, Any], edge: float, speed: float) -> float:
+    """Short beside a crossing, a meeting and the strongest kick, at every point of the grid."""
+    steps = [0.03 * grid["R_marker"]]  # A time, since the marker's own speed is 1.
+    for C, R_ad, R_r, v_max in itertools.product(*(grid[k] for k in ("C", "R_ad", "R_r", "v_max"))):
+        v = min(v_max, SPREAD * speed)
+        closest = 1 / (v**2 / C + 2 / R_r) if R_r else 0.0
+        softening = 0.0 if grid["interaction"] == "newtonian" else R_ad
+        steps += [0.02 * edge / v, 0.3 * v * (closest**2 + softening**2) / C]
+        if R_r:
+            steps.append(0.2 * R_r / v)
+    return min(steps)
+
+
+def _standing(fit: Fit, interaction: str) -> str:
+    words = f"A sweep around the {interaction} fit, which explains "
+    words += f"{fit.models[interaction].explained:.0%} of the held-out acceleration."
+    if interaction == fit.best:
+        return words
+    return words + (f" The {fit.best} model is preferred." if fit.best else " No model is ahead.")
+
+
+def _units(fit: Fit, tick: float) -> str:
+    if tick == 1:
+        return f"Lengths and times are the recording's (units: {fit.length_unit}, {fit.time_unit})."
+    return (
+        f"Lengths are in the recording's unit ({fit.length_unit}). One unit of time is {tick:g} of "
+        f"the recording's ({fit.time_unit}), because the marker needs speeds nearer to 1."
+    )
+
+
+def _around(value: float) -> list[float]:
+    return sorted({_rounded(value * factor) for factor in (1 / SPREAD, 1, SPREAD)})
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")
+
+
+def _nice_below(value: float) -> float:
+    """The largest of ..., 0.5, 1, 2, 5, 10, ... that is not above the value."""
+    decade = 10.0 ** math.floor(math.log10(tidy(value)))
+    return max(nice for digit in (1, 2, 5) if (nice := tidy(digit * decade)) <= tidy(value))

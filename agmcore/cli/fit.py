@@ -1,0 +1,137 @@
+from __future__ import annotations
+
+import json
+import shlex
+import sys
+import textwrap
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from agmcore.cli._shared import add_command
+from agmcore.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from agmcore.analysis.fitting import Proposal
+    from agmcore.recordings.files import Recording
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "fit", fit)
+    add = parser.add_argument
+    add("files", nargs="*", metavar="FILE", help="tracks (default: the config's recordings)")
+    add(
+        "--options",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="KEY=VALUE",
+        help="how to read the files, with the keys of a recording in the config: "
+        "length_unit=m time_window=[0,50] 'region={centre: [0, 0, 1], radius: 0.5}'",
+    )
+    add("--recording", metavar="NAME", help="fit only this one of the recordings")
+    add("--stretches", help="independent stretches of time to cut a recording into (default: 20)")
+    add("--max-samples", help="thin the frames to this many samples (default: 50000)")
+    add("--no-wall", action="store_true", help="fit no marker force at the swarm's edge")
+    add("--json", action="store_true", help="print the results as JSON")
+    add("--write-config", type=Path, metavar="FILE", help="write a sweep around the fit")
+    add("--interaction", help="the fit to sweep around (default: the best)")
+    add("--force", action="store_true", help="replace that config if it exists")
+
+
+def fit(arguments: Namespace) -> int:
+    """Estimate C, R_ad and R_r from measured accelerations, and compare force laws.
+
+    Each recording is fitted on its own, with the adaptive, pairwise and Newtonian interactions and
+    a harmonic trap. They are compared on stretches of time that their fits have not seen.
+    """
+    from agmcore.analysis.fitting import fit_forces, sweep_around
+    from agmcore.tracks import read_tracks
+
+    recordings = _recordings(arguments)
+    _check_config_request(arguments, recordings)
+    settings = {name: getattr(arguments, name) for name in ("stretches", "max_samples")}
+    settings = {name: value for name, value in settings.items() if value is not None}
+
+    fits = {}
+    for recording in recordings:
+        try:
+            run = read_tracks(recording.path, **recording.options)
+            fits[recording.name] = found = fit_forces(run, wall=not arguments.no_wall, **settings)
+        except InputError as error:
+            if len(recordings) == 1:
+                raise
+            print(f"Error: {recording.name} was not fitted. {error}", file=sys.stderr)
+            continue
+        if not arguments.json:
+            print(f"{recording.name}: {found}\n", flush=True)
+    if arguments.json:
+        print(json.dumps({name: found.as_dict() for name, found in fits.items()}, indent=2))
+    if arguments.write_config:
+        proposal = sweep_around(found, run, arguments.interaction)
+        _write_config(arguments.write_config.expanduser(), proposal, recordings[0])
+    return int(len(fits) < len(recordings))
+
+
+def _recordings(arguments: Namespace) -> list[Recording]:
+    from agmcore.recordings.files import expand
+    from agmcore.sweep.config import load_config, validate_config
+    from agmcore.sweep.config_file import parse_overrides
+
+    if arguments.files and (arguments.configfile or arguments.config):
+        raise InputError("Both files and a config are named. Give one; a file takes --options.")
+    entries = [{"path": path} for path in arguments.files] or [
+        {"path": entry.path, "name": entry.name, **entry.options}
+        for entry in load_config(arguments.configfile, parse_overrides(arguments.config)).recordings
+    ]
+    if not entries:
+        raise InputError("Nothing to fit. Name a file, or list `recordings` in the config.")
+    options = parse_overrides(arguments.options, flag="--options")
+    values = {"recordings": [entry | options for entry in entries]}
+    recordings = {one.name: one for one in expand(validate_config(values, "--options").recordings)}
+    if (name := arguments.recording) is None:
+        return list(recordings.values())
+    if name not in recordings:
+        raise InputError(f"No recording is called '{name}'. {suggest(name, recordings)}")
+    return [recordings[name]]
+
+
+def _check_config_request(arguments: Namespace, recordings: list[Recording]) -> None:
+    """Before the fit, which takes a while."""
+    from agmcore.checks import choice
+    from agmcore.model.params import INTERACTIONS
+
+    if not arguments.write_config:
+        if arguments.interaction:
+            raise InputError("--interaction chooses what to sweep around. Add --write-config FILE.")
+        return
+    if arguments.interaction:
+        choice("--interaction", arguments.interaction, INTERACTIONS)
+    if len(recordings) > 1:
+        raise InputError(
+            f"A config sweeps around one fit, and there are {len(recordings):,} recordings. "
+            f"Choose one, as in --recording {shlex.quote(recordings[0].name)}."
+        )
+    path = arguments.write_config.expanduser()
+    if path.is_dir() or path.suffix not in (".yaml", ".yml"):  # so that --force spares the tracks
+        raise InputError(f"{path} cannot be the config. Name a YAML file, such as fit.yaml.")
+    if path.exists() and not arguments.force:
+        raise InputError(f"{path} exists. Choose another name, or replace it with --force.")
+
+
+def _write_config(path: Path, proposal: Proposal, recording: Recording) -> None:
+    import yaml
+
+    from agmcore.store.files import write_text
+    from agmcore.sweep.config import validate_config
+
+    entry = {"path": str(recording.path), "name": recording.name, **recording.options}
+    # A folder of its own: the project's summary and figures stay as they are.
+    config = {"results": f"results-{path.stem}", **proposal.config, "recordings": [entry]}
+    validate_config(config, "the sweep around this fit")
+    comments = [line for note in proposal.notes for line in textwrap.wrap(note, 98)]
+    body = yaml.safe_dump(config, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    write_text(path, "".join(f"# {line}\n" for line in comments) + "\n" + body)
+    option = f"--configfile {shlex.quote(str(path))}"
+    advice = [f"See its cost:  agm plan {option}", f"Run it:        snakemake --cores all {option}"]
+    print(f"Wrote {path}.", *comments, *advice, sep="\n", file=sys.stderr)
