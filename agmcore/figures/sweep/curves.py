@@ -8,26 +8,24 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.path import Path
 
 from agmcore.analysis.bins import Array
 from agmcore.figures.style import COLOURS, GUIDE, MARKERS
 from agmcore.figures.sweep.labels import curve_scale, setting, with_units
 from agmcore.figures.sweep.quantities import ALL, MAIN, SERIES, Quantity
-from agmcore.figures.sweep.sheet import (
-    CHARACTER,
-    PLAIN_NUMBERS,
-    Sheet,
-    needs_log_scale,
-    plain_log_ticks,
-)
+from agmcore.figures.sweep.ranges import Range
+from agmcore.figures.sweep.sheet import CHARACTER, Sheet
 from agmcore.figures.sweep.view import View, failed_runs
 
 MAX_ERROR_BARS = 15  # Longer curves get a band,
 MAX_MARKERS = 40  # and still longer ones no markers.
 WINDOW_COLOUR = "#ececec"
-LARGE_KURTOSIS = 15  # Beyond this, a linear scale would hide the sign of the other values.
+SIDE_BY_SIDE = 0.22  # the spacing of points that share a category
 MEASURED, EXPECTED = "measured", "expected"  # the ids of curves
-THEORY = {"linestyle": "--", "linewidth": 0.9, "marker": "_", "markersize": 9, "gid": EXPECTED}
+# For a lone point of theory. A single dash would pass for the end of an error bar.
+DASHES = Path([(x, 0) for x in (-8, -4, -2, 2, 4, 8)], [Path.MOVETO, Path.LINETO] * 3)
+THEORY = {"linestyle": "--", "linewidth": 0.9, "marker": DASHES, "markersize": 16, "gid": EXPECTED}
 
 
 def against_axis(view: View, axis: str) -> Figure:
@@ -35,20 +33,22 @@ def against_axis(view: View, axis: str) -> Figure:
     cut = view.cut(**{axis: slice(None), family: members}).transpose(family, axis, ...)
     scale, failed = curve_scale(cut[axis]), failed_runs(cut).values
     joined = not isinstance(scale.values[0], str)
+    shifts = SIDE_BY_SIDE * (np.arange(len(members)) - (len(members) - 1) / 2) * (not joined)
+    x = scale.positions + shifts[:, None]
     notes = [
         view.averaging(" ± standard error"),
         f"Window {view.window()}.",
         "Theory is drawn where it applies.",
-        _failure_note(cut, " (open markers)"),
+        _failure_note(cut),
     ]
     sheet = Sheet((2, 2), view.settings(axis, family), notes, gap=(0.95, 0.75), head=0.5)
     for k, quantity in enumerate(MAIN):
         axes = sheet.axes(*divmod(k, 2))
-        _draw_curves(axes, scale.positions, quantity, quantity.measured(cut), failed, joined)
+        _draw_curves(axes, x, quantity, quantity.measured(cut), failed, joined)
         if quantity.theory:
-            _draw_theory(axes, scale.positions, quantity, cut, joined)
+            _draw_theory(axes, x, quantity, cut, joined)
         _choose_y_scale(axes, quantity)
-        margin = 0.06 * np.ptp(scale.positions) if joined else 0.4
+        margin = 0.06 * np.ptp(scale.positions) if joined else 0.5
         axes.set_xlim(scale.positions[0] - (margin or 1), scale.positions[-1] + (margin or 1))
         axes.set_xticks(*scale.ticks(room=int(0.88 * sheet.panel[0] / CHARACTER)))
         axes.set_xlabel(scale.label)
@@ -59,18 +59,17 @@ def against_axis(view: View, axis: str) -> Figure:
 def against_time(view: View) -> Figure:
     family, members = view.family()
     cut = view.cut(**{family: members}).transpose(family, ...)
-    time = cut.time.values
+    x, failed = np.broadcast_arrays(cut.time.values, failed_runs(cut).values[:, None])
     notes = [
         view.averaging(" ± standard error"),
-        f"Each point covers {cut.t_end / time.size:.4g} {cut.time.units}.",
+        f"Each point covers {cut.t_end / cut.time.size:.4g} {cut.time.units}.",
         _failure_note(cut),
     ]
     sheet = Sheet((3, 2), view.settings(family), notes, panel=(2.8, 1.8))
     for k, quantity in enumerate(ALL):
         axes = sheet.axes(*divmod(k, 2))
         axes.axvspan(cut.t_start, cut.t_stop, color=WINDOW_COLOUR, linewidth=0, zorder=0)
-        none_open = np.zeros((len(members), time.size))
-        _draw_curves(axes, time, quantity, quantity.measured(cut, SERIES), none_open)
+        _draw_curves(axes, x, quantity, quantity.measured(cut, SERIES), failed)
         _choose_y_scale(axes, quantity)
         axes.set(xlim=(0, cut.t_end), xlabel=with_units("time", cut.time.units))
     window = Patch(color=WINDOW_COLOUR, label="analysis window")
@@ -80,15 +79,15 @@ def against_time(view: View) -> Figure:
 
 def _draw_curves(
     axes: Axes,
-    x: Array,
+    places: Array,
     quantity: Quantity,
     measured: tuple[xr.DataArray, xr.DataArray],
     failed: Array,
     joined: bool = True,
 ) -> None:
-    """`measured` and `failed` are (curve, x)."""
+    """All arrays are (curve, point)."""
     means, errors = (part.values for part in measured)
-    for k, (mean, error, is_open) in enumerate(zip(means, errors, failed > 0, strict=True)):
+    for k, (x, mean, error) in enumerate(zip(places, means, errors, strict=True)):
         look: dict[str, Any] = _look(k) | {"linestyle": "-" if joined else ""}
         if x.size <= MAX_ERROR_BARS:
             line = axes.errorbar(x, mean, error, elinewidth=0.9, **look).lines[0]
@@ -96,30 +95,22 @@ def _draw_curves(
             (line,) = axes.plot(x, mean, markersize=2.5 * (x.size <= MAX_MARKERS), **look)
             axes.fill_between(x, mean - error, mean + error, color=COLOURS[k], alpha=0.25, lw=0)
         line.set_gid(MEASURED)
-        if is_open.any():
-            axes.plot(
-                x[is_open], mean[is_open], markerfacecolor="white", ls="", zorder=3, **_look(k)
-            )
+        if (short := failed[k] > 0).any():
+            axes.plot(x[short], mean[short], markerfacecolor="white", ls="", zorder=3, **_look(k))
     axes.set_ylabel(quantity.label)
 
 
 def _choose_y_scale(axes: Axes, quantity: Quantity) -> None:
     """From the curves that have been drawn, whatever their error bars."""
     curves = [line.get_ydata() for line in axes.lines if line.get_gid() in (MEASURED, EXPECTED)]
-    values = np.concatenate(curves, dtype=float)
-    if np.isnan(values).all():
+    values = Range.of(np.concatenate(curves, dtype=float), quantity.signed)
+    if values is None:
         axes.text(0.5, 0.5, "undefined", color=GUIDE, ha="center", transform=axes.transAxes)
         axes.set_yticks([])
-    elif quantity.signed:
+        return
+    if quantity.signed or values.low < 0:
         axes.axhline(0, color=GUIDE, linewidth=0.6, zorder=1)
-        if np.nanmax(values) > LARGE_KURTOSIS:
-            axes.set_yscale("symlog", linthresh=1, linscale=0.5)
-            axes.set_ylim(min(np.nanmin(values), 0) - 0.5, np.nanmax(values) * 3)
-            axes.yaxis.set_major_formatter(PLAIN_NUMBERS)
-    elif needs_log_scale(values):
-        axes.set_yscale("log")
-        axes.set_ylim(np.nanmin(values) / 3, np.nanmax(values) * 3)
-        plain_log_ticks(axes.yaxis)
+    values.apply_to_y(axes)
 
 
 def _draw_theory(axes: Axes, x: Array, quantity: Quantity, cut: xr.Dataset, joined: bool) -> None:
@@ -132,7 +123,7 @@ def _draw_theory(axes: Axes, x: Array, quantity: Quantity, cut: xr.Dataset, join
         # A dash marks only the points that no line reaches.
         known = np.pad(np.isfinite(curve), 1)
         alone = ~(known[:-2] | known[2:]) | (not joined)
-        axes.plot(x, curve, color=COLOURS[k], markevery=alone, zorder=1.5, **look)
+        axes.plot(x[k], curve, color=COLOURS[k], markevery=alone, zorder=1.5, **look)
     axes.set_title(f"dashed: {quantity.theory_name}", loc="right", y=1, size=8, color=GUIDE)
 
 
@@ -148,6 +139,7 @@ def _family_legend(family: xr.DataArray) -> list[Line2D]:
     ]
 
 
-def _failure_note(cut: xr.Dataset, sign: str = "") -> str:
+def _failure_note(cut: xr.Dataset) -> str:
     failed = int(failed_runs(cut).sum())
-    return f"{failed:,} of {cut.samples.size:,} runs failed, and are left out{sign}." * (failed > 0)
+    note = f"{failed:,} of {cut.samples.size:,} runs failed, and are left out (open markers)."
+    return note if failed else ""

@@ -5,14 +5,13 @@ from itertools import combinations
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 
 from agmcore.analysis.bins import Array
 from agmcore.figures.sweep.labels import cell_scale
 from agmcore.figures.sweep.quantities import Quantity
-from agmcore.figures.sweep.sheet import CHARACTER, Sheet, needs_log_scale, plain_log_ticks
+from agmcore.figures.sweep.ranges import Range
+from agmcore.figures.sweep.sheet import CHARACTER, Sheet
 from agmcore.figures.sweep.view import View, failed_runs
 
 UNDEFINED_COLOUR = "#999999"
@@ -46,8 +45,10 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
     sheet = Sheet(
         (count, count), title, notes, panel=(size, 0.8 * size), gap=(0.15, 0.15), head=0.1, side=1.1
     )
-    colours = colormaps["RdBu_r" if quantity.signed else "viridis"]
-    colours, norm = colours.with_extremes(bad=UNDEFINED_COLOUR), _norm(means, quantity.signed)
+    values = Range.of(means, quantity.signed)
+    centred = quantity.signed or bool(values and values.low < 0)
+    colours = colormaps["RdBu_r" if centred else "viridis"].with_extremes(bad=UNDEFINED_COLOUR)
+    norm = (values or Range(0, 1)).norm(centred)
 
     for (x, y), (mean, error) in measured.items():
         row, column = view.swept.index(y) - 1, view.swept.index(x)
@@ -56,7 +57,7 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
             mean, colours, norm, aspect="auto", origin="lower", interpolation="none"
         )
         _mark(axes, quantity.signed & (abs(mean) < 2 * error) & ~failed[x, y], ".")
-        _mark(axes, failed[x, y], "x")
+        _mark(axes, failed[x, y], "X")
         axes.set(xticks=[], yticks=[])
         if row == count - 1:
             scale = cell_scale(view.summary[x])
@@ -66,26 +67,17 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
         if column == 0:
             scale = cell_scale(view.summary[y])
             axes.set_yticks(*scale.ticks(int(size / CHARACTER * 1.2)))
-            axes.set_ylabel(scale.label)
+            axes.set_ylabel("" if isinstance(scale.values[0], str) else scale.label)
     bar = sheet.figure.colorbar(image, sheet.side_axes(), label=quantity.label)
-    if isinstance(norm, LogNorm):
-        plain_log_ticks(bar.ax.yaxis)
-    elif np.isnan(means).all():
+    if values:
+        values.set_ticks(bar.ax.yaxis)
+    else:
         bar.set_ticks([])
     return sheet.figure
-
-
-def _norm(means: Array, signed: bool) -> Normalize:
-    known = means[np.isfinite(means)]
-    if not known.size:
-        return Normalize(0, 1)
-    if signed:
-        return Normalize(-abs(known).max(), abs(known).max())
-    return (LogNorm if needs_log_scale(known) else Normalize)(known.min(), known.max())
 
 
 def _mark(axes: Axes, cells: Array, marker: str) -> None:
     if cells.any() and max(cells.shape) <= MAX_MARKED_CELLS:
         rows, columns = np.nonzero(cells)
-        outline = [withStroke(linewidth=2, foreground="white")]
-        axes.plot(columns, rows, marker, color="black", markersize=3, path_effects=outline)
+        size = min(6, 80 / max(cells.shape))
+        axes.plot(columns, rows, marker, color="black", markersize=size, mec="white", mew=0.5)

@@ -11,9 +11,8 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, NullLocator
-
-from agmcore.analysis.bins import Array
 
 # All in inches.
 LEFT, RIGHT, BELOW = 0.85, 0.2, 0.55  # around the panels
@@ -21,8 +20,6 @@ MIN_WIDTH = 6.0
 LINE = 0.16
 CHARACTER = 0.07  # the width of an average one
 WIDE_RANGE = 30  # Values that differ by a larger factor get a logarithmic scale.
-
-PLAIN_NUMBERS = "{x:g}"
 
 
 class Sheet:
@@ -70,6 +67,10 @@ class Sheet:
             handles=handles, loc="upper center", bbox_to_anchor=self._legend_at, ncols=len(handles)
         )
 
+    def subtitle(self, **options: Any) -> Text:
+        """An empty text in the legend's place."""
+        return self.figure.text(*self._legend_at, "", ha="center", va="top", **options)
+
     def _add(self, left: float, bottom: float, width: float, height: float) -> Axes:
         across, up = self.figure.get_size_inches()
         axes = self.figure.add_axes((left / across, bottom / up, width / across, height / up))
@@ -79,16 +80,13 @@ class Sheet:
         return axes
 
 
-def needs_log_scale(values: Array) -> bool:
-    values = values[np.isfinite(values)]
-    return bool(values.size and 0 < WIDE_RANGE * values.min() < values.max())
-
-
 def plain_log_ticks(axis: Any) -> None:
-    axis.set_major_locator(LogLocator(subs=(1, 3) if _decades(axis) < 3 else (1,), numticks=7))
-    axis.set_major_formatter(PLAIN_NUMBERS)
+    decades = np.ptp(np.log10(axis.get_view_interval()))
+    axis.set_major_locator(LogLocator(subs=(1, 3) if decades < 3 else (1,), numticks=7))
+    plain_numbers(axis)
+
+
+def plain_numbers(axis: Any) -> None:
+    """Where matplotlib would typeset powers of ten."""
+    axis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
     axis.set_minor_locator(NullLocator())
-
-
-def _decades(axis: Any) -> float:
-    return float(np.ptp(np.log10(axis.get_view_interval())))

@@ -26,7 +26,7 @@ def sample_tracks(view: View, family: str, runs: Mapping[int, xr.Dataset]) -> Fi
     notes = [
         f"Lines: the first midges, for {times[0]:g} ≤ t ≤ {times[-1]:g}.",
         "Dots: every midge at the end.",
-        "Dashed: the marker's radius." * any(math.isfinite(r.R_marker) for r in runs.values()),
+        marker_note(min(run.R_marker for run in runs.values())),
     ]
     sheet = Sheet((1, len(runs)), view.settings(family), notes, panel=(2.4, 2.4), gap=(0.8, 0))
     for column, (index, run) in enumerate(runs.items()):
@@ -38,16 +38,24 @@ def sample_tracks(view: View, family: str, runs: Mapping[int, xr.Dataset]) -> Fi
 
 
 def _draw(axes: Axes, position: xr.DataArray, R_marker: float) -> None:
-    tracks, everyone = position[:, :2, :TRACKS].values, position[-1, :2].values
-    axes.plot(*everyone, ".", color=GUIDE, markersize=3)
-    for colour, track in zip(COLOURS, tracks.T, strict=False):
+    seen = position[:, :2].compute()
+    axes.plot(*seen.values[-1], ".", color=GUIDE, markersize=3)
+    for colour, track in zip(COLOURS[:TRACKS], seen.values.T, strict=False):
         axes.plot(*track, color=colour, linewidth=0.8, marker="o", markevery=[-1])
-    shown = np.concatenate([*tracks, everyone], axis=1)
-    low, high = shown.min(axis=1), shown.max(axis=1)
+    frame_swarm(axes, seen, R_marker)
+
+
+def frame_swarm(axes: Axes, seen: xr.DataArray, R_marker: float) -> None:
+    """Fit square axes to positions in a plane, (time, 2, individual), and draw the marker."""
+    low, high = seen.values.min(axis=(0, 2)), seen.values.max(axis=(0, 2))
     if math.isfinite(R_marker):
         axes.add_patch(Circle((0, 0), R_marker, fill=False, color=GUIDE, ls="--", linewidth=0.6))
         if (high - low).max() > R_marker / 3:  # A far smaller swarm would shrink to a dot.
             low, high = np.minimum(low, -R_marker), np.maximum(high, R_marker)
     (x, y), reach = (low + high) / 2, 0.53 * (high - low).max() or 1
-    axes.set(xlim=(x - reach, x + reach), xlabel=with_units("x", position.units))
-    axes.set(ylim=(y - reach, y + reach), ylabel=with_units("y", position.units))
+    across, up = (with_units(name, seen.units) for name in seen.space.values)
+    axes.set(xlim=(x - reach, x + reach), xlabel=across, ylim=(y - reach, y + reach), ylabel=up)
+
+
+def marker_note(R_marker: float) -> str:
+    return "Dashed: the marker's radius." * math.isfinite(R_marker)

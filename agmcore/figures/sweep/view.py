@@ -24,7 +24,7 @@ class View:
         self.axes = [str(dim) for dim in summary.samples.dims if dim != "replicate"]
         self.swept = [axis for axis in self.axes if summary.sizes[axis] > 1]
         self._chosen = {axis: self._index_of(axis, value) for axis, value in (hold or {}).items()}
-        self._good_runs = self.summary.samples.notnull().sum("replicate")
+        self._good_runs = self.summary.K.notnull().sum("replicate")
         self.held = self._chosen | self._best_point()
 
     def cut(self, **free: Any) -> xr.Dataset:
@@ -53,7 +53,7 @@ class View:
     def averaging(self, error: str = "") -> str:
         replicates = self.summary.sizes["replicate"]
         if replicates == 1:
-            return "One replicate, so no uncertainty."
+            return "One replicate, so no estimate of the error."
         return f"Mean{error} over {replicates:,} replicates."
 
     def _index_of(self, axis: str, value: Any) -> int:
@@ -67,7 +67,7 @@ class View:
         return int(values.index(value))
 
     def _best_point(self) -> dict[str, int]:
-        """The nearest to the defaults, among the points with the fewest failed runs."""
+        """The nearest to the defaults, among the points where most runs define K."""
         good = self._good_runs.isel(self._chosen)
         steps = xr.zeros_like(good)
         for axis in map(str, good.dims):
