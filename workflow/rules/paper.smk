@@ -1,1 +1,99 @@
-"""The `paper` target. Its sweeps join SWEEPS, through targets_of."""
+"""The `paper` target. Its sweeps join SWEEPS, and so go through the rules of any other."""
+
+from agmcore.paper.config import FIGURES, load_paper
+
+with refusing_plainly():
+    PAPER = load_paper(CONFIG)
+
+PAPER_SWEEPS = {f"_paper_{name}": targets_of(sweep) for name, sweep in PAPER.sweeps.items()}
+SWEEPS.update(PAPER_SWEEPS)
+
+PAPER_EVIDENCE = [
+    PAPER.files.frozen,
+    *(sweep.outputs.summary for sweep in PAPER_SWEEPS.values()),
+    *(sweep.notice for sweep in PAPER_SWEEPS.values()),
+]
+PAPER_FIGURES = [(group, name) for group, names in FIGURES.items() for name in names]
+
+
+rule paper:
+    input:
+        PAPER.files.claims,
+        [PAPER.files.figures / f"{name}.png" for _, name in PAPER_FIGURES],
+        [PAPER.files.figures / f"{name}.pdf" for _, name in PAPER_FIGURES],
+        PAPER.files.scorecard,
+        PAPER_EVIDENCE,
+
+
+rule paper_frozen:
+    output:
+        directory(PAPER.files.frozen),
+    log:
+        MAIN.log("paper-frozen"),
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=1000,
+        runtime=30,
+    params:
+        folder=PAPER.files.root,
+        settings=lambda wildcards: PAPER.frozen.model_dump_json(),
+    shell:
+        "agm paper --frozen {params.settings:q} -- {params.folder:q} 2>&1 | tee -i {log:q}"
+
+
+rule paper_claims:
+    input:
+        PAPER_EVIDENCE,
+    output:
+        report(
+            PAPER.files.claims,
+            caption="../report/paper/claims.rst",
+            category="Scorecard",
+            labels={"file": "claims.csv"},
+        ),
+        report(
+            PAPER.files.scorecard,
+            caption="../report/paper/claims.rst",
+            category="Scorecard",
+            labels={"file": "claims.html"},
+        ),
+    log:
+        MAIN.log("paper-claims"),
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        folder=PAPER.files.root,
+    shell:
+        "agm paper --claims -- {params.folder:q} 2>&1 | tee -i {log:q}"
+
+
+rule paper_figures:
+    input:
+        PAPER_EVIDENCE,
+    output:
+        [
+            report(
+                PAPER.files.figures / f"{name}.png",
+                caption=f"../report/paper/{name}.rst",
+                category="Paper",
+                subcategory=group.replace("_", " ").capitalize(),
+                labels={"figure": name.replace("_", " ")},
+            )
+            for group, name in PAPER_FIGURES
+        ],
+        [PAPER.files.figures / f"{name}.pdf" for _, name in PAPER_FIGURES],
+    log:
+        MAIN.log("paper-figures"),
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=1000,
+        runtime=20,
+    params:
+        folder=PAPER.files.root,
+    shell:
+        "agm paper --figures -- {params.folder:q} 2>&1 | tee -i {log:q}"

@@ -1,0 +1,196 @@
+"""The virial relation and closest approach.
+
+One marker pins R_s, so what the paper draws against R_s is drawn twice: against N under one
+marker, and against R_s as the marker grows.
+"""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from agmcore import theory
+from agmcore.analysis.ensemble import mean_and_error
+from agmcore.figures.style import GUIDE, panels
+from agmcore.paper import measures
+from agmcore.paper.evidence import Evidence
+from agmcore.paper.figures import drawing as d
+from agmcore.paper.frozen import describe_frozen
+
+ENERGY = "energy (L² T⁻²)"
+KINETIC, POTENTIAL = r"kinetic, $\bar T$", r"potential, $-\bar W/2$"
+DIAGONAL, OFF_DIAGONAL = ("xx", "yy", "zz"), ("xy", "xz", "yz")
+SPREAD = (
+    "Mean ± standard deviation of single runs, since the mean alone vanishes by symmetry. "
+    "Points are set apart sideways. Model units L and T."
+)
+
+
+def stationarity(e: Evidence) -> Figure:
+    figure, (row,) = panels(1, 2)
+    for axes, (runs, x) in zip(row, _both_ways(e, row), strict=True):
+        for k, name in enumerate(DIAGONAL + OFF_DIAGONAL):
+            ratio = _component(runs.stationarity_tensor, name) / runs.angular_momentum
+            _spread(axes, x * 1.035 ** (k - 2.5), ratio, k, label=f"${name}$", capsize=0)
+        d.level(axes)
+        axes.set_ylabel(r"$\bar M^{ij}$ / angular momentum")
+    figure.legend(*row[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+    return d.finish(figure, row, SPREAD, e.virial, e.flying)
+
+
+def virial_total(e: Evidence) -> Figure:
+    figure, grid = panels(2, 2, sharex="col", sharey="row")
+    measured = theory.published()
+    laboratory = measured.minus_half_potential / measured.kinetic_energy
+    error = laboratory * np.hypot(
+        measured.minus_half_potential_error / measured.minus_half_potential,
+        measured.kinetic_energy_error / measured.kinetic_energy,
+    )
+    for (energy, ratio), (runs, x) in zip(grid.T, _both_ways(e, grid[0], grid[1]), strict=True):
+        _energies(energy, x, runs.kinetic_energy, runs.potential_energy)
+        d.intervals(ratio, x, measures.virial_ratio(runs), 2, label="simulated")
+        ratio.axhspan(
+            laboratory - error, laboratory + error, color=GUIDE, alpha=0.3, lw=0, label="laboratory"
+        )
+        d.level(ratio, 1)
+    grid[0, 0].set(ylabel=ENERGY, ylim=(0, None))
+    grid[1, 0].set_ylabel(r"virial ratio, $-\bar W/2\bar T$")
+    grid[0, 0].legend(loc="lower right")
+    grid[1, 0].legend(loc="center right")
+    note = "(c, d) 95% intervals; the laboratory's band is its published value ± error."
+    return d.finish(figure, grid, f"(a, b) {d.STANDARD_ERROR} {note}", e.virial, e.flying)
+
+
+def virial_diagonal(e: Evidence) -> Figure:
+    figure, grid, cells = _tensor_panels(e, DIAGONAL)
+    for axes, x, kinetic, potential in cells:
+        _energies(axes, x, kinetic, potential)
+    grid[0, 0].set_ylim(0, None)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return d.finish(figure, grid, d.STANDARD_ERROR, e.virial, e.flying)
+
+
+def virial_off_diagonal(e: Evidence) -> Figure:
+    figure, grid, cells = _tensor_panels(e, OFF_DIAGONAL)
+    for axes, x, kinetic, potential in cells:
+        _spread(axes, x / 1.04, kinetic, 1, label=KINETIC)
+        _spread(axes, x * 1.04, -potential / 2, 0, label=POTENTIAL)
+        d.level(axes)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return d.finish(figure, grid, SPREAD, e.virial, e.flying)
+
+
+def virial_cutoffs(e: Evidence) -> Figure:
+    figure, grid = panels(2, 2)
+    (kinetic, potential), (frozen, slopes) = grid
+    runs, measured = e.flying, theory.published()
+    regions = {
+        "$r < R_s/2$": runs.sel(cutoff=0.5),
+        "$r < R_s$": runs.sel(cutoff=1),
+        "all": runs.assign(
+            kinetic_energy_within=runs.kinetic_energy, potential_energy_within=runs.potential_energy
+        ),
+    }
+    for k, (name, part) in enumerate(regions.items()):
+        d.means(kinetic, runs.R_s, part.kinetic_energy_within, k, label=name)
+        d.means(potential, runs.R_s, -part.potential_energy_within / 2, k, label=name)
+        slope = measures.radius_exponent(runs, -part.potential_energy_within)
+        d.intervals(slopes, k - 0.1, slope, 3, label="flying swarms" * (k == 0), linestyle="")
+    kinetic.set(title="Flying swarms: kinetic", ylabel=r"$\bar T$ (L² T⁻²)", ylim=(0, None))
+    potential.set(title="Flying swarms: potential", ylabel=r"$-\bar W/2$ (L² T⁻²)")
+
+    for k, (interaction, power) in enumerate({"adaptive": 1, "Newtonian": 2}.items()):
+        balls = e.frozen_shape("ball", interaction.lower())
+        W = balls.potential_energy / balls.potential_energy.isel(N=0).mean()
+        d.means(frozen, balls.R_s, W, k + 4, label=interaction, linestyle="")
+        d.power_law(frozen, balls.R_s.mean("replicate"), 1, power)
+    frozen.set(title="Frozen balls of one density", ylabel=r"$\bar W$ over that of the smallest")
+    for axes in (kinetic, potential, frozen):
+        axes.set_xlabel(d.RADIUS)
+        d.logarithmic(axes, "x" if axes is kinetic else "xy")
+    kinetic.legend()
+    frozen.legend()
+
+    published = measured.potential_slope, measured.potential_slope_error
+    slopes.errorbar([0.1, 1.1], *published, linestyle="", label="laboratory", **d.look(6))
+    for power, name in ((1, "adaptive"), (2, "Newtonian")):
+        slopes.axhline(power, **d.GUIDE_LINE)
+        slopes.text(2.45, power + 0.03, f"{name} ball", color=GUIDE, ha="right", size=8)
+    slopes.set_xticks(range(len(regions)), regions)
+    slopes.set(title="Exponents", ylabel=r"log–log slope of $-\bar W$ on $R_s$", xlim=(-0.5, 2.5))
+    slopes.set_ymargin(0.1)
+    slopes.legend(loc="upper left", bbox_to_anchor=(0, 0.9))
+    note = "(d) 95% intervals, and the laboratory's published errors."
+    notes = f"(a–c) {d.STANDARD_ERROR} {note}", runs, describe_frozen(e.frozen)
+    return d.finish(figure, grid, *notes)
+
+
+def closest_approach(e: Evidence) -> Figure:
+    figure, ((by_size, by_radius),) = panels(1, 2)
+    runs = e.virial
+    d.means(by_size, runs.N, runs.d_nn, 0, label=r"nearest neighbour, $d_\mathrm{nn}$")
+    d.means(by_size, runs.N, runs.d_min, 1, label=r"closest pair, $d_\mathrm{min}$")
+    by_size.plot(runs.N, _predicted_approach(runs), label="paper's estimate", **d.GUIDE_LINE)
+    by_size.set(title="One marker", ylabel="distance (L)")
+    d.size_axis(by_size, runs.N)
+    d.logarithmic(by_size, "y")
+
+    for k, N in enumerate(e.marker.N.values):
+        runs = e.marker.sel(N=N)
+        d.means(by_radius, runs.R_s, runs.d_nn, k + 2, label=f"$N$ = {N}")
+        line = d.GUIDE_LINE | {"color": d.look(k + 2)["color"]}
+        by_radius.plot(runs.R_s.mean("replicate"), _predicted_approach(runs), **line)
+    by_radius.set(title="As the marker grows", xlabel=d.RADIUS, ylabel=r"$d_\mathrm{nn}$ (L)")
+    d.logarithmic(by_radius)
+    by_size.legend()
+    by_radius.legend()
+    note = "Dashed: √(β/E) for E = T + |W|, with β fitted to each curve."
+    return d.finish(figure, [by_size, by_radius], f"{d.STANDARD_ERROR} {note}", e.virial, e.marker)
+
+
+def _predicted_approach(runs: xr.Dataset) -> xr.DataArray:
+    shape = (runs.kinetic_energy + abs(runs.potential_energy)).mean("replicate") ** -0.5
+    return shape * np.exp(np.mean(np.log(runs.d_nn.mean("replicate") / shape)))
+
+
+def _both_ways(e: Evidence, *rows: Any) -> list[tuple[xr.Dataset, xr.DataArray]]:
+    """Each sweep and its abscissa. A row is a pair of panels, for N and for R_s."""
+    R_s = e.flying.R_s.mean("replicate")
+    for by_size, by_radius in rows:
+        by_size.set_title("One marker")
+        d.size_axis(by_size, e.virial.N)
+        by_radius.set(title="As the marker grows", xlabel=d.RADIUS)
+        by_radius.update_datalim([(x, 0) for x in R_s.dropna("R_marker").values], updatey=False)
+        d.logarithmic(by_radius, "x")
+    return [(e.virial, e.virial.N), (e.flying, R_s)]
+
+
+def _tensor_panels(e: Evidence, names: tuple[str, ...]) -> tuple[Figure, Any, list[Any]]:
+    """A column for each component. A cell is its axes, abscissa, and kinetic and potential part."""
+    figure, grid = panels(2, 3, sharey=True)
+    figure.set_size_inches(6.8, 4.6)
+    cells = []
+    for row, (runs, x) in zip(grid, _both_ways(e, *grid.T), strict=True):
+        row[0].set_ylabel(ENERGY)
+        for axes, name in zip(row, names, strict=True):
+            axes.set_title(f"${name}$, {axes.get_title().lower()}")
+            tensors = runs.kinetic_tensor, runs.potential_tensor
+            cells.append((axes, x, *(_component(tensor, name) for tensor in tensors)))
+    return figure, grid, cells
+
+
+def _component(tensor: xr.DataArray, name: str) -> xr.DataArray:
+    return tensor.sel(space=name[0], space_2=name[1])
+
+
+def _energies(axes: Axes, x: xr.DataArray, kinetic: xr.DataArray, potential: xr.DataArray) -> None:
+    d.means(axes, x, kinetic, 1, label=KINETIC)
+    d.means(axes, x, -potential / 2, 0, label=POTENTIAL)
+
+
+def _spread(axes: Axes, x: xr.DataArray, runs: xr.DataArray, k: int, **options: Any) -> None:
+    mean, error = mean_and_error(runs)
+    deviation = error * runs.count("replicate") ** 0.5
+    axes.errorbar(x, mean, deviation, ls="", elinewidth=0.9, markersize=3, **d.look(k), **options)
