@@ -1,1 +1,6 @@
 include: "workflow/main.smk"
+
+
+rule all:
+    input:
+        DEFAULT_TARGETS,

@@ -4,11 +4,16 @@ from collections.abc import Iterator
 from pathlib import Path
 
 SNAKEFILE = """\
-# The rules come with agmcore. Your own can follow the include.
+# The rules come with agmcore. Your own can follow at the end.
 from agmcore.project import bundled
 
 
 include: str(bundled("workflow/main.smk"))
+
+
+rule all:
+    input:
+        DEFAULT_TARGETS,
 """
 COPIED = ("config/config.yaml", "config/README.md", "workflow/profiles/slurm/config.yaml")
 

@@ -11,13 +11,8 @@ include: "rules/paper.smk"
 include: "rules/sweep.smk"
 include: "rules/recordings.smk"
 
-
-rule all:
-    default_target: True
-    input:
-        MAIN.notice,
-        MAIN.outputs.figures,
-        RECORDING_TARGETS,
+# For `rule all`, which must stand in the Snakefile itself to be the default.
+DEFAULT_TARGETS = [MAIN.notice, MAIN.outputs.figures, *RECORDING_TARGETS]
 
 
 onsuccess:
