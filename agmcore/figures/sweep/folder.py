@@ -1,9 +1,6 @@
 """The whole folder of figures, drawn by several processes and published at once."""
 
-import multiprocessing
-import sys
 from collections.abc import Callable, Mapping
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
@@ -13,6 +10,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from agmcore.figures.parallel import draw_in_shares
 from agmcore.figures.style import save, style
 from agmcore.figures.sweep.curves import against_axis, against_time
 from agmcore.figures.sweep.maps import heat_maps
@@ -33,15 +31,8 @@ def draw_folder(
     outputs: Outputs, store: Store, hold: Mapping[str, Any], processes: int = 1
 ) -> list[str]:
     """Replace the figures of the sweep in `outputs`, and return their names."""
-    # A forked process need not import everything again, but only Linux forks safely. The summary
-    # is opened after the fork, since zarr starts threads.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     with published(outputs.figures) as folder:
-        draw = partial(_draw_share, outputs.summary, store, hold, folder, processes)
-        if processes == 1:
-            return draw(0)
-        with ProcessPoolExecutor(processes, context) as pool:
-            return [name for names in pool.map(draw, range(processes)) for name in names]
+        return draw_in_shares(partial(_draw_share, outputs.summary, store, hold, folder), processes)
 
 
 def sweep_figures(view: View, store: Store) -> dict[str, Callable[[], Figure]]:
@@ -60,10 +51,10 @@ def sweep_figures(view: View, store: Store) -> dict[str, Callable[[], Figure]]:
 
 
 def _draw_share(
-    summary: Path, store: Store, hold: Mapping[str, Any], folder: Path, shares: int, share: int
+    summary: Path, store: Store, hold: Mapping[str, Any], folder: Path, share: slice
 ) -> list[str]:
     figures = sweep_figures(View(open_summary(summary), hold), store)
-    names = list(figures)[share::shares]
+    names = list(figures)[share]
     with style(truetype=False):
         for name in names:
             save(figures[name](), folder, name)
