@@ -49,20 +49,22 @@ class Scale:
 
     def ticks(self, room: int) -> tuple[list[float], list[str]]:
         """Those values that fit on an axis with room for this many characters, and their places."""
-        span = np.ptp(self.positions) or 1
-        chosen, free_from = [], -math.inf
-        for k, place in enumerate(room * (self.positions - self.positions[0]) / span):
-            if place > free_from:
-                half_width = len(value_text(self.values[k], 3)) / 2 + 0.6
-                if place - half_width >= free_from:
-                    chosen.append(k)
-                    free_from = place + half_width
         for digits in range(3, 13):
-            texts = [value_text(self.values[k], digits) for k in chosen]
-            if len(set(texts)) == len(texts):
+            texts = [value_text(value, digits) for value in self.values]
+            chosen = self._that_fit(texts, room)
+            if all(texts.count(texts[k]) == 1 for k in chosen):  # A tick names one value alone.
                 break
-        step = 1 + (digits - 1) // 4
-        return [self.positions[k] for k in chosen[::step]], texts[::step]
+        return [self.positions[k] for k in chosen], [texts[k] for k in chosen]
+
+    def _that_fit(self, texts: Sequence[str], room: int) -> list[int]:
+        places = room * (self.positions - self.positions[0]) / (np.ptp(self.positions) or 1)
+        chosen, free_from = [], -math.inf
+        for k, (place, text) in enumerate(zip(places.tolist(), texts, strict=True)):
+            half_width = len(text) * 0.55 + 0.5
+            if place - half_width >= free_from:
+                chosen.append(k)
+                free_from = place + half_width
+        return chosen
 
 
 def cell_scale(axis: xr.DataArray) -> Scale:

@@ -1,0 +1,53 @@
+"""Small real sweeps, each run once."""
+
+import json
+from functools import cache
+
+import pytest
+
+from agmcore.cli import main
+from agmcore.sweep.config import load_config
+from agmcore.sweep.plan import Plan
+
+SHORT = {"simulation": {"t_end": 40}, "replicates": 3, "allow_incomplete": True}
+SWEEPS = {
+    "ordinary": {"grid": {"N": [4, 9, 20], "R_ad": [10, 15], "R_r": 2}},
+    "one point": {"grid": {"N": 6}, "replicates": 1},
+    "lone midge": {"grid": {"N": 1, "R_marker": "inf"}, "keep_trajectories": 1},
+    "awkward": {
+        "grid": {
+            "N": [1, 8],
+            "R_r_over_R_ad": [0, 0.3],
+            "v_max": [1, "inf"],
+            "interaction": ["adaptive", "pairwise", "newtonian"],
+        },
+        "replicates": 2,
+    },
+    "diverged": {
+        "grid": {"N": [5, 6], "R_ad": [1, 10], "v_max": "inf"},
+        "simulation": {"t_end": 10_000, "dt": 100, "save_every": 100},
+        "replicates": 1,
+    },
+    "no trajectories": {"grid": {"N": 3}, "keep_trajectories": "none"},
+}
+
+
+@pytest.fixture(scope="session")
+def config_of(tmp_path_factory):
+    """The config file of one of SWEEPS, whose summary has been made."""
+
+    @cache
+    def finished(name):
+        folder = tmp_path_factory.mktemp("sweep")
+        file = folder / "config.yaml"
+        file.write_text(json.dumps(SHORT | SWEEPS[name] | {"results": str(folder / "my results")}))
+        for step in ("simulate", "reduce"):
+            assert main([step, "--configfile", str(file)]) == 0
+        return file
+
+    return finished
+
+
+@pytest.fixture(scope="session")
+def plan_of(config_of):
+    return lambda name: Plan(load_config([config_of(name)]))

@@ -1,0 +1,232 @@
+"""The figures show the summary's numbers, say what is held, and stay readable on any grid."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import integrate, stats
+
+from agmcore import open_trajectory
+from agmcore.figures.style import style
+from agmcore.figures.sweep.curves import against_axis, against_time
+from agmcore.figures.sweep.folder import sweep_figures
+from agmcore.figures.sweep.labels import curve_scale
+from agmcore.figures.sweep.maps import heat_maps
+from agmcore.figures.sweep.quantities import ALL, KURTOSIS, SERIES, SPRING
+from agmcore.figures.sweep.view import View
+from agmcore.store.datasets import open_summary
+from agmcore.store.layout import Store
+from tests.figures.reading import curves, flaws, words
+
+pytestmark = pytest.mark.xdist_group("figures")
+
+
+@pytest.fixture(autouse=True)
+def styled():
+    with style():
+        yield
+
+
+@pytest.fixture(scope="module")
+def summary_of(plan_of):
+    return lambda name: open_summary(plan_of(name).outputs.summary)
+
+
+@pytest.fixture(scope="module")
+def ordinary(summary_of):
+    return summary_of("ordinary").drop_vars("status").load()
+
+
+def plotted(summary, suffix=""):
+    """Each run's value of what the four main panels show."""
+    return [
+        summary["K" + suffix],
+        summary["kurtosis_velocity" + suffix].mean("space"),
+        summary["kinetic_energy" + suffix],
+        -summary["potential_energy" + suffix] / 2,
+    ]
+
+
+def on_grid(summary, **axes):
+    """A made-up summary on other axes, whose values spread over decades."""
+    names = [quantity.variable + suffix for quantity in ALL for suffix in ("", SERIES)]
+    large = summary[[*names, "samples"]].isel({k: [0] * len(v) for k, v in axes.items()})
+    large = large.assign_coords({k: (k, v, summary[k].attrs) for k, v in axes.items()})
+    noise = np.random.default_rng(0).lognormal(0, 0.2, large.samples.shape)
+    factor = large.samples.copy(data=noise) * (large.N / 10) ** -0.7 * large.R_ad**-1.0
+    return large.assign({name: large[name] * factor for name in names})
+
+
+def test_points_and_bars_are_means_and_standard_errors(ordinary):
+    figure = against_axis(View(ordinary), "N")
+    for axes, runs in zip(figure.axes, plotted(ordinary), strict=True):
+        runs = runs.squeeze().transpose("R_ad", "N", "replicate").values
+        assert_allclose(curves(axes), runs.mean(axis=-1))
+        bars = [
+            [np.ptp(bar[:, 1]) for bar in c.lines[2][0].get_segments()] for c in axes.containers
+        ]
+        assert_allclose(bars, 2 * stats.sem(runs, axis=-1))
+        assert [label.get_text() for label in axes.get_xticklabels()] == ["4", "9", "20"]
+        assert_array_equal(axes.get_xticks(), axes.lines[0].get_xdata())
+    assert words(figure).startswith("R_r = 2, v_max = 1, C = 10, R_marker/R_ad = 1.5, adaptive")
+    assert "3 replicates. Window 8 ≤ t ≤ 40." in words(figure)
+    assert words(figure).endswith("R_ad = 10 R_ad = 15")
+
+
+def test_time_series_have_the_window_marked(ordinary):
+    figure = against_time(View(ordinary, {"R_ad": "15"}))
+    assert words(figure).startswith("R_ad = 15, ")
+    for axes, runs in zip(figure.axes, plotted(ordinary, SERIES), strict=False):
+        assert_allclose(curves(axes), runs.sel(R_ad=15).squeeze().mean("replicate"))
+        assert_allclose(axes.patches[0].get_bbox().intervalx, [8, 40])
+
+
+def test_each_map_is_a_cut_through_the_point_in_the_title(ordinary):
+    grid = on_grid(ordinary, N=[3, 9, 20, 50], R_ad=[5, 10, 20], v_max=[0.5, 1])
+    figure = heat_maps(View(grid, {"N": 9}), SPRING)
+    assert "N = 9, R_ad = 10, R_r = 2, v_max = 1," in words(figure)
+    K = grid.K.mean("replicate").squeeze()
+    cuts = K.sel(v_max=1), K.sel(R_ad=10), K.sel(N=9)
+    for axes, cut in zip(figure.axes, cuts, strict=False):
+        assert_allclose(axes.images[0].get_array(), cut.T)
+        assert axes.images[0].norm is figure.axes[0].images[0].norm
+    assert (figure.axes[2].get_xlabel(), figure.axes[0].get_ylabel()) == ("R_ad (L)",) * 2
+
+
+def test_a_map_dots_the_cells_whose_sign_is_unresolved(ordinary):
+    kurtosis = xr.ones_like(ordinary.kurtosis_velocity) + 0.1 * ordinary.replicate
+    kurtosis.loc[{"N": 20, "R_ad": 10}] -= 1.05
+    axes = heat_maps(View(ordinary.assign(kurtosis_velocity=kurtosis)), KURTOSIS).axes[0]
+    assert [line.get_xydata().tolist() for line in axes.lines] == [[[2, 0]]]
+    assert axes.images[0].norm(0) == 0.5
+
+
+def test_tracks_are_those_of_the_run_in_the_title(plan_of, ordinary):
+    plan = plan_of("ordinary")
+    figure = sweep_figures(View(ordinary), plan.store)["tracks"]()
+    assert "R_ad = 10" in words(figure)
+    assert "8 ≤ t ≤ 40" in words(figure)
+    for axes, n in zip(figure.axes, (4, 9, 20), strict=True):
+        assert axes.get_title().split() == ["N", "=", f"{n},", "replicate", "0"]
+        position = open_trajectory(plan.outputs.root, N=n, R_ad=10).position.values[4:, :2]
+        assert_array_equal(axes.lines[0].get_xydata(), position[-1].T)
+        assert_array_equal(axes.lines[2].get_xydata(), position[:, :, 1])
+
+
+@pytest.mark.parametrize(("interaction", "R_ad"), [("adaptive", 10), ("newtonian", 0)])
+def test_theory_is_a_uniform_ball_of_the_measured_size(ordinary, interaction, R_ad):
+    summary = ordinary.assign(R_s=0 * ordinary.R_s + 4.5).assign_coords(interaction=interaction)
+    K, _, kinetic, virial = against_axis(View(summary, {"R_ad": 10}), "N").axes
+    R, others = 6, np.array([3, 8, 19])
+    density = others / (4 / 3 * np.pi * R**3)
+
+    def spring(x):
+        sound = 2 * np.pi * density * R * (1 + (1 - x * x) * np.arctanh(x) / x)
+        return 10 * others / R**3 / (1 + R_ad**2 * sound)
+
+    mean_virial = integrate.quad_vec(lambda x: spring(x) * (x * R) ** 2 * 3 * x * x, 0, 1)[0]
+    assert_allclose(curves(K, "expected"), [spring(1e-9)])
+    assert_allclose(curves(virial, "expected"), [mean_virial / 2], rtol=1e-6)
+    assert_allclose(curves(kinetic, "expected"), curves(virial))
+
+
+@pytest.mark.parametrize(
+    ("R_s", "interaction"),
+    [(4.5, "pairwise"), (1.9, "adaptive"), (10, "adaptive")],
+    ids=["pairwise", "within the repulsion", "held by the marker"],
+)
+def test_no_theory_where_it_does_not_apply(ordinary, R_s, interaction):
+    summary = ordinary.assign(R_s=0 * ordinary.R_s + R_s).assign_coords(interaction=interaction)
+    K, _, _, virial = against_axis(View(summary, {"R_ad": 10}), "N").axes
+    assert curves(K, "expected").size == curves(virial, "expected").size == 0
+
+
+def test_failed_runs_are_left_out_marked_and_counted(summary_of):
+    summary, hold = summary_of("awkward"), {"N": 8, "R_r_over_R_ad": 0, "v_max": 1}
+    status = summary.status.sel(hold).squeeze()
+    assert {"ok", "coarse", "diverged"} == set(summary.status.values.flat)
+    assert (status.sel(interaction="newtonian") != "ok").all()
+    figure = against_axis(View(summary, hold), "interaction")
+    assert f"{int((status != 'ok').sum())} of 6 runs failed" in words(figure)
+    assert_array_equal(np.isnan(curves(figure.axes[0])), [(status != "ok").all("replicate")])
+    assert "Crosses" in words(heat_maps(View(summary, hold), SPRING))
+
+
+def test_a_mean_that_lacks_a_run_has_an_open_marker(ordinary):
+    summary = ordinary.where((ordinary.N != 9) | (ordinary.R_ad != 15) | (ordinary.replicate != 0))
+    axes = against_axis(View(summary), "N").axes[0]
+    (marker,) = (line for line in axes.lines if line.get_markerfacecolor() == "white")
+    assert_allclose(marker.get_ydata(), ordinary.K.sel(N=9, R_ad=15, replicate=[1, 2]).mean())
+
+
+def test_axes_are_held_near_the_defaults_where_the_runs_are_good(ordinary):
+    assert "N\xa0=\xa020, R_ad\xa0=\xa010" in View(ordinary).settings()
+    assert "N\xa0=\xa09, R_ad\xa0=\xa010" in View(ordinary.where(ordinary.N < 20)).settings()
+
+
+def test_ratios_and_infinity_are_written_as_in_the_config(summary_of):
+    view = View(summary_of("awkward"), {"v_max": "inf"})
+    assert "R_r/R_ad = 0.3, v_max = ∞" in words(against_axis(view, "N"))
+    axes = against_axis(view, "v_max").axes[0]
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["1", "∞"]
+    assert "not to scale" in axes.get_xlabel()
+
+
+def assert_readable(view, store, names):
+    figures = sweep_figures(view, store)
+    maps = {name for name in figures if name.startswith("map_")}
+    assert len(maps) == (4 if "map_K" in names else 0)
+    assert figures.keys() - maps == {"against_time", *names} - maps
+    for name in {"against_time", *names}:
+        assert not flaws(figures[name]()), name
+
+
+AWKWARD_AXES = ("N", "R_r_over_R_ad", "v_max", "interaction")
+
+
+@pytest.mark.parametrize(
+    ("sweep", "names"),
+    [
+        ("one point", ["against_N", "tracks"]),
+        ("lone midge", ["against_N", "tracks"]),
+        ("diverged", ["against_N", "against_R_ad", "map_K"]),
+        ("awkward", [*(f"against_{axis}" for axis in AWKWARD_AXES), "map_K", "tracks"]),
+    ],
+)
+def test_real_sweeps_are_readable(plan_of, summary_of, sweep, names):
+    assert_readable(View(summary_of(sweep)), plan_of(sweep).store, names)
+
+
+def test_ten_values_on_each_of_four_axes_are_readable(ordinary, tmp_path):
+    axes = {
+        "N": [3, 5, 10, 15, 25, 40, 90, 200, 1000, 20_000],
+        "R_ad": np.geomspace(1, 100, 10),
+        "R_r": np.linspace(0, 3, 10),
+        "v_max": [*np.geomspace(0.01, 10, 9), np.inf],
+    }
+    names = [*(f"against_{axis}" for axis in axes), "map_K", "map_kurtosis_velocity"]
+    assert_readable(View(on_grid(ordinary, **axes)), Store(tmp_path), names)
+
+
+def test_a_long_axis_is_readable(ordinary):
+    view = View(on_grid(ordinary, R_ad=np.linspace(10, 10.001, 300)))
+    assert not flaws(against_axis(view, "R_ad")) + flaws(heat_maps(view, SPRING))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_ticks_are_distinct_and_true(seed):
+    rng = np.random.default_rng(seed)
+    values = np.unique(10 ** rng.uniform(-3, 5) * rng.lognormal(0, 10 ** rng.uniform(-5, 0.5), 12))
+    scale = curve_scale(xr.DataArray(values, name="C", attrs={"long_name": "", "units": "1"}))
+    places, texts = scale.ticks(room=35)
+    assert len(set(texts)) == len(texts) > 1
+    marked = values[np.isin(scale.positions, places)]
+    assert_allclose(np.array(texts, float), marked, rtol=5e-3)
+
+
+def test_the_check_of_readability_can_fail():
+    figure = Figure()
+    for x in (0.5, 0.51, 0.99):
+        figure.text(x, 0.5, "midge")
+    assert len(flaws(figure)) == 2
