@@ -50,14 +50,13 @@ def fit(arguments: Namespace) -> int:
 
     recordings = _recordings(arguments)
     _check_config_request(arguments, recordings)
-    settings = {name: getattr(arguments, name) for name in ("stretches", "max_samples")}
-    settings = {name: value for name, value in settings.items() if value is not None}
+    settings = _settings(arguments)
 
     fits = {}
     for recording in recordings:
         try:
             run = read_tracks(recording.path, **recording.options)
-            fits[recording.name] = found = fit_forces(run, wall=not arguments.no_wall, **settings)
+            fits[recording.name] = found = fit_forces(run, **settings)
         except InputError as error:
             if len(recordings) == 1:
                 raise
@@ -94,6 +93,17 @@ def _recordings(arguments: Namespace) -> list[Recording]:
     if name not in recordings:
         raise InputError(f"No recording is called '{name}'. {suggest(name, recordings)}")
     return [recordings[name]]
+
+
+def _settings(arguments: Namespace) -> dict[str, Any]:
+    from agmcore.analysis.fitting.fit import LIMITS
+    from agmcore.checks import whole_number
+
+    given = {name: value for name in LIMITS if (value := getattr(arguments, name)) is not None}
+    return {"wall": not arguments.no_wall} | {
+        name: whole_number(f"--{name.replace('_', '-')}", value, *LIMITS[name])
+        for name, value in given.items()
+    }
 
 
 def _check_config_request(arguments: Namespace, recordings: list[Recording]) -> None:

@@ -20,6 +20,7 @@ from agmcore.errors import InputError
 from agmcore.model.params import INTERACTIONS
 from agmcore.track_options import UNKNOWN
 
+LIMITS = {"stretches": (8, 1000), "max_samples": (1, 10**7)}
 MEMORIES_PER_STRETCH = 5  # with fewer, neighbouring stretches are not independent
 
 
@@ -38,8 +39,8 @@ def fit_forces(
     thinned evenly to about `max_samples` samples. Unless `wall` is false, the marker's force is
     fitted too, if the run has a marker or the accelerations show one.
     """
-    stretches = whole_number("stretches", stretches, 8, 1000)
-    max_samples = whole_number("max_samples", max_samples, 1, 10**7)
+    stretches = whole_number("stretches", stretches, *LIMITS["stretches"])
+    max_samples = whole_number("max_samples", max_samples, *LIMITS["max_samples"])
     seen = observe(run, _window(run, t_start, t_stop), stretches, max_samples)
     if not np.ptp(seen.acceleration, axis=0).any():
         raise InputError("The acceleration never changes, so there is no force to fit. Check it.")

@@ -17,8 +17,7 @@ DEEP = 3.0  # an R_ad with only a lower bound is held at this multiple of it
 QUANTILE = 0.99  # of distances and of speeds: the swarm's edge and its top speed
 STRAY = 3.0  # the edge is at most this many median distances from the centre
 SUITABLE_SPEEDS = (0.1, 1000.0)
-FRAMES = 500
-FRAMES_PER_CROSSING = 5
+FRAMES = 500  # about one for each time that the top speed takes from centre to edge
 MAX_STEPS_PER_FRAME = 500
 
 
@@ -44,11 +43,13 @@ def sweep_around(fit: Fit, run: xr.Dataset, interaction: str | None = None) -> P
     grid: dict[str, Any] = {"interaction": interaction, "N": fit.insects, **forces}
     grid |= {"v_max": _around(v_max), "R_marker": R_marker}
 
-    save_every = _nice_below(edge / speed / FRAMES_PER_CROSSING)
+    save_every = _nice_below(SPREAD * edge / speed)
     needed, affordable = _longest_step(grid, edge, speed), save_every / MAX_STEPS_PER_FRAME
     dt = tidy(save_every * _nice_below(min(1.0, max(needed, affordable) / save_every)))
     simulation = {"t_end": tidy(FRAMES * save_every), "dt": dt, "save_every": save_every}
-    config: dict[str, Any] = {"grid": grid, "simulation": simulation}
+    # A swarm starts at rest within R_marker, and takes long to forget that.
+    analysis = {"t_start": simulation["t_end"] / 2}
+    config: dict[str, Any] = {"grid": grid, "simulation": simulation, "analysis": analysis}
     if needed < affordable:
         config["allow_incomplete"] = True
         notes.append(
@@ -137,9 +138,9 @@ def _longest_step(grid: dict[str, Any], edge: float, speed: float) -> float:
         v = min(v_max, SPREAD * speed)
         closest = 1 / (v**2 / C + 2 / R_r) if R_r else 0.0
         softening = 0.0 if grid["interaction"] == "newtonian" else R_ad
-        steps += [0.02 * edge / v, 0.3 * v * (closest**2 + softening**2) / C]
-        if R_r:
-            steps.append(0.2 * R_r / v)
+        steps += [0.04 * edge / v, v * (closest**2 + softening**2) / C]
+        if R_r > edge / 50:  # Shorter ranges are hardly ever met.
+            steps.append(0.4 * R_r / v)
     return min(steps)
 
 

@@ -13,6 +13,7 @@ from agmcore.trajectory import units
 DIMENSIONS = {"C": (3, -2), "R_ad": (1, 0), "R_r": (1, 0), "C_over_R_ad2": (1, -2)}
 DIMENSIONS |= dict.fromkeys(("K_x", "K_y", "K_z"), (0, -2))
 WIDTH = 100
+CAVEAT = "Intervals allow for noise in the accelerations, not for a wrong model or missing insects."
 
 
 @dataclass(frozen=True)
@@ -77,9 +78,12 @@ class Fit:
         )
         heading = f"{'model':<11}{'explains':>8}{'p':>9}   parameters ({CONFIDENCE:.0%} intervals)"
         table = [line for name in self.models for line in self._rows(name)]
-        notes = [textwrap.fill(f"- {note}", WIDTH, subsequent_indent="  ") for note in self.notes]
+        notes = [
+            textwrap.fill(f"- {note}", WIDTH, subsequent_indent="  ")
+            for note in (*self.notes, CAVEAT)
+        ]
         parts = [[extent], [heading, *table], [textwrap.fill(self.verdict, WIDTH)], notes]
-        return "\n\n".join("\n".join(lines) for lines in parts if lines)
+        return "\n\n".join("\n".join(lines) for lines in parts)
 
     def _rows(self, name: str) -> list[str]:
         model = self.models[name]

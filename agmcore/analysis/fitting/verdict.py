@@ -64,7 +64,8 @@ def limits_reached(name: str, model: ModelFit) -> list[str]:
     if R_ad and R_ad.low > 0 and R_ad.high == math.inf:
         notes.append(
             f"The {name} fit is fully adapted, as far as the data can tell. They fix only "
-            "C/R_ad^2: any R_ad above its bound fits, with C to match."
+            "C/R_ad^2: any R_ad above its bound fits, with C to match. Untracked insects and "
+            "errors of position also make a fit look like this."
         )
     elif R_ad and R_ad.low == 0:
         notes.append(f"The {name} fit shows no adaptation: R_ad = 0 fits too.")
