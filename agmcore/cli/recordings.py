@@ -17,25 +17,25 @@ def register(commands: Any) -> None:
 def recordings(arguments: Namespace) -> None:
     """Summarise the config's recordings, which needs no sweep.
 
-    Writes recordings.zarr and the folder measured/ of the results, and prints what was assumed
-    about each file. A file that has not changed is not read again.
+    Writes recordings.zarr and the folder measured/ of the results. A file that
+    has not changed is not read again.
     """
+    from agmcore.recordings.cache import save_reading
     from agmcore.recordings.collection import measure
     from agmcore.recordings.readings import Reading, readings_of
-    from agmcore.store.datasets import write_netcdf
     from agmcore.store.layout import Outputs
 
     outputs, ids = Outputs(arguments.results), arguments.gather
     if arguments.read:
         reading = Reading(**arguments.read)
-        write_netcdf(measure(reading), outputs.reading(reading.id))
+        save_reading(measure(reading), outputs.reading(reading.id))
         return
     if ids is None:
         plan = plan_from(arguments)
         outputs, readings = plan.outputs, readings_of(plan.config)
         for reading in readings.values():
             if not (path := outputs.reading(reading.id)).exists():
-                write_netcdf(measure(reading), path)
+                save_reading(measure(reading), path)
         ids = list(readings)
 
     from agmcore.recordings.results import write_recordings  # only this step needs matplotlib

@@ -64,7 +64,7 @@ def _in_paper_units(run: xr.Dataset) -> xr.Dataset:
 def collect(measured: Sequence[xr.Dataset]) -> xr.Dataset:
     """Each recording has its own clock, so time series lie along `window`."""
     parts = [part.drop_indexes("time").rename_dims(time="window") for part in measured]
-    own = ["time", "individuals", "frames", "blocks"]
+    own = ["time", "individuals", "frames", "crossings", "blocks"]
     collection = xr.concat(parts, "recording", data_vars="all", coords=own, compat="override")
     for name, variable in collection.variables.items():
         if len({part[name].attrs.get("units") for part in parts}) > 1:
@@ -78,7 +78,7 @@ def collect(measured: Sequence[xr.Dataset]) -> xr.Dataset:
     collection.attrs = {"centre": parts[0].centre, "confidence_level": LEVEL}
     # zarr 3 has a standard for text of any length, but none for NumPy's fixed widths.
     texts = {k: v.variable.astype(object) for k, v in collection.coords.items() if _is_text(v)}
-    return collection.assign_coords(texts).drop_encoding()
+    return collection.assign_coords(texts)
 
 
 def _is_text(values: xr.DataArray) -> bool:

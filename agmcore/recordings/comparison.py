@@ -33,12 +33,13 @@ def write_comparison(outputs: Outputs, measures: Sequence[str], names: Sequence[
 
     tables, lines = [], []
     with published(outputs.comparison) as folder:
+        folder.mkdir()
         draw_measures(recordings, summary, grid, folder)
         for count in range(recordings.sizes["recording"]):
             one = recordings.isel(recording=count)
             points = distances(one, grid, measures)
             tables.append(ranking_table(one, points))
-            sentences = [headline(points), *cautions(points, measures)]
+            sentences = [headline(points), *cautions(one, points, measures)]
             lines.append(f"{one.recording.item()}: {' '.join(sentences)}")
             if count < MOST_DRAWN and points.distance.count():
                 draw_match(one, summary, points, folder)

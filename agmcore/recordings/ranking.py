@@ -26,14 +26,18 @@ def distances(
 ) -> xr.Dataset:
     """Set one recording beside what `grid_means` gives.
 
-    `deviation` is the grid point's measure less the recording's, over their combined standard
-    error, and `distance` its rms. A measure without an error in the recording is left out at every
-    point; a point that lacks one of the others has no distance.
+    `deviation` is the grid point's measure less the recording's, over the standard error of that
+    difference, and `distance` its rms. A measure without an error in the recording is left
+    out at every point; a point that lacks one of the others has no distance.
     """
     used = [name for name in measures if recording[f"{name}_error"] > 0]
     deviations = np.empty((len(used), *grid.replicates.shape))
     for k, name in enumerate(used):
-        error = np.hypot(recording[f"{name}_error"].item(), grid[f"{name}_error"].fillna(0))
+        of_mean = grid[f"{name}_error"].fillna(0)
+        # Runs of one grid point differ by more than a bootstrap within any of them shows, since
+        # the model remembers its start. A recording that is such a run would scatter as much.
+        of_one = np.maximum(recording[f"{name}_error"].item(), of_mean * grid.replicates**0.5)
+        error = np.hypot(of_one, of_mean)
         deviations[k] = (grid[name] - recording[name].item()) / error
     deviation = xr.DataArray(deviations, {"measure": used}, ("measure", *grid.replicates.dims))
     distance = np.sqrt((deviation**2).sum("measure", skipna=False) / (len(used) or np.nan))

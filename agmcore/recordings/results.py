@@ -1,12 +1,12 @@
 """Writing what is known of the recordings alone: recordings.zarr, and the folder measured/."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import xarray as xr
 
 from agmcore.errors import DamageError, InputError, StoreError
 from agmcore.figures.recordings.folders import draw_measured
+from agmcore.recordings.cache import load_reading
 from agmcore.recordings.collection import collect
 from agmcore.recordings.sizes import in_common_units, slopes
 from agmcore.recordings.tables import raw_table, table_1, write_csv
@@ -21,8 +21,8 @@ def write_recordings(outputs: Outputs, ids: Sequence[str]) -> None:
     if not ids:
         raise InputError("The config lists no recordings. Add some, as `recordings: [data/*.csv]`.")
     wanted = [outputs.reading(reading) for reading in ids]
-    recordings = collect([_load(path) for path in wanted])
-    for path in set(outputs.readings.iterdir()) - set(wanted):
+    recordings = collect([load_reading(path) for path in wanted])
+    for path in set(outputs.readings.iterdir()).difference(wanted):
         remove(path)
     write_zarr(recordings, outputs.recordings)
 
@@ -45,13 +45,6 @@ def open_recordings(outputs: Outputs) -> xr.Dataset:
         return open_summary(outputs.recordings).load()
     except DamageError as error:
         raise StoreError(f"{error.finding} Run `agm recordings` to write it again.") from None
-
-
-def _load(path: Path) -> xr.Dataset:
-    try:
-        return xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
-    except (OSError, KeyError, ValueError, RuntimeError):
-        raise StoreError(f"{path} is damaged or missing. Delete it, and run again.") from None
 
 
 def _notes(recordings: xr.Dataset, group: xr.Dataset) -> str:

@@ -4,9 +4,11 @@ import numpy as np
 import xarray as xr
 from scipy.special import stdtrit
 
+from agmcore.analysis import estimators
 from agmcore.analysis.ensemble import DRIFT_TOLERANCE
 from agmcore.analysis.settings import SERIES_WINDOWS
 from agmcore.analysis.summary import bootstrap, summarize
+from agmcore.analysis.sums import SERIES_PASSES, gather
 from agmcore.recordings.measures import dimensionless, ordered_springs
 
 LEVEL = 0.95
@@ -14,7 +16,9 @@ BOUNDS = np.array(["low", "high"], dtype=object)
 FEWEST_BLOCKS, MOST_BLOCKS = 5, 20
 # A block should outlast the swarm's memory, which is a few times the crossing time R_s/√(2T).
 CROSSINGS_PER_BLOCK = 6
-DEFINED_SHARE = 0.5  # of the resamples, below which a statistic gets no error
+FEWEST_CROSSINGS = FEWEST_BLOCKS * CROSSINGS_PER_BLOCK
+# Of the resamples. A statistic that fewer define rests on a block or two, and gets no error.
+DEFINED_SHARE = 0.9
 FEW_INDIVIDUALS = 5  # the paper's limit for a meaningful average
 
 
@@ -40,13 +44,19 @@ def describe(run: xr.Dataset, centre: str = "frame", windows: int = SERIES_WINDO
     facts = {
         "individuals": (crowd.mean(), "mean number of individuals in a frame"),
         "frames": (frames, "number of frames"),
+        "crossings": (crossings, "duration over the crossing time R_s/√(2T)"),
         "blocks": (blocks, "blocks of the bootstrap"),
     }
     coords = {
         k: ((), value, {"long_name": text, "units": "1"}) for k, (value, text) in facts.items()
     }
     described = summary.assign(uncertainties).assign_coords({**coords, "bound": BOUNDS})
-    notes = [*run.attrs.get("notes", "").splitlines(), *_doubts(described, crossings, crowd)]
+    notes = [*run.attrs.get("notes", "").splitlines(), *_doubts(described, crowd)]
+    if _outlasts_blocks(gapless, centre, blocks):
+        notes.append(
+            f"The swarm's size or energy changes more slowly than the bootstrap's {blocks} blocks, "
+            "so the intervals are too narrow for its long-term means."
+        )
     return described.assign_attrs(notes="\n".join(notes))
 
 
@@ -58,6 +68,16 @@ def _crossings(summary: xr.Dataset, duration: float) -> float:
     """How often an individual crosses the swarm's radius in that time; 0 if that is undefined."""
     R_s, speed = summary.R_s.item(), (2 * summary.kinetic_energy.item()) ** 0.5
     return float(np.nan_to_num(duration * speed / R_s)) if R_s > 0 else 0.0
+
+
+def _outlasts_blocks(run: xr.Dataset, centre: str, blocks: int) -> bool:
+    """Whether neighbouring blocks resemble each other, by von Neumann's successive differences."""
+    sums = gather(run, slice(0, run.sizes["time"]), blocks, centre, SERIES_PASSES[:2], pooled=True)
+    values = np.array([estimators.R_s(sums), estimators.kinetic_energy(sums)])
+    spread = 2 * blocks * values.var(axis=1)
+    likeness = 1 - (np.diff(values) ** 2).sum(axis=1) / np.where(spread > 0, spread, np.nan)
+    by_chance = np.sqrt((blocks - 2) / (blocks**2 - 1))
+    return blocks >= FEWEST_BLOCKS and bool((likeness > 2 * by_chance).any())
 
 
 def _uncertainty(value: xr.DataArray, drawn: np.ndarray, blocks: int) -> dict[str, tuple]:
@@ -81,15 +101,15 @@ def _uncertainty(value: xr.DataArray, drawn: np.ndarray, blocks: int) -> dict[st
     }
 
 
-def _doubts(described: xr.Dataset, crossings: float, crowd: np.ndarray) -> list[str]:
+def _doubts(described: xr.Dataset, crowd: np.ndarray) -> list[str]:
     doubts = []
-    if crossings < (needed := FEWEST_BLOCKS * CROSSINGS_PER_BLOCK):
+    if (crossings := described.crossings.item()) < FEWEST_CROSSINGS:
         doubts.append(
             f"The recording lasts {crossings:.1f} crossing times R_s/√(2T), and the bootstrap "
-            f"needs {needed}. Its intervals are probably too narrow."
+            f"needs {FEWEST_CROSSINGS}. Its intervals are probably too narrow."
         )
     if crowd.mean() < FEW_INDIVIDUALS:
-        doubts.append(f"A frame has {crowd.mean():.2g} individuals on average: hardly a swarm.")
+        doubts.append(f"The mean count in a frame is {crowd.mean():.2g}: hardly a swarm.")
     if described.centre == "frame" and (lone := np.count_nonzero(crowd == 1)):
         doubts.append(
             f"In {lone:,} of {len(crowd):,} frames one individual is alone. They are left out of "

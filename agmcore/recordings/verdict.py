@@ -5,7 +5,9 @@ import xarray as xr
 from agmcore.model.params import PARAMETER_CHECKS
 from agmcore.recordings.measures import MEASURES
 from agmcore.recordings.ranking import NEAR_DEVIATION, NEAR_DISTANCE, nearest
+from agmcore.recordings.statistics import FEWEST_CROSSINGS
 
+FEWEST_REPLICATES = 4
 RULE = (
     "A distance is the rms deviation of the dimensionless measures, in standard errors. A grid "
     f"point is near if that is at most {NEAR_DISTANCE}, and no deviation is over {NEAR_DEVIATION}."
@@ -36,18 +38,20 @@ def headline(points: xr.Dataset) -> str:
     )
 
 
-def cautions(points: xr.Dataset, measures: list[str]) -> list[str]:
+def cautions(recording: xr.Dataset, points: xr.Dataset, measures: list[str]) -> list[str]:
     """What a reader of the headline should also know."""
     ranked = points.distance.notnull()
     if not ranked.any():
         return []
     found = []
+    if recording.crossings < FEWEST_CROSSINGS:
+        found.append("The recording is too short for reliable errors, so this is weak evidence.")
     if lacking := [name for name in measures if name not in points.measure]:
         found.append(f"Left out, since the recording cannot define them: {', '.join(lacking)}.")
     if unranked := int((~ranked).sum()):
         found.append(f"Not ranked, for failed runs or undefined measures: {unranked:,} points.")
-    if single := int((ranked & (points.replicates == 1)).sum()):
-        found.append(f"With one replicate and so no error, {single:,} points may seem too far.")
+    if (points.replicates.where(ranked) < FEWEST_REPLICATES).any():
+        found.append(f"With fewer than {FEWEST_REPLICATES} replicates, distances are rough.")
     if ranked.sum() > 1 and (points.near == ranked).all():
         found.append("Every point is near, so the recording does not tell them apart.")
     return found

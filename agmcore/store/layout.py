@@ -137,7 +137,7 @@ class Outputs:
 
     def reading(self, reading: str) -> Path:
         """The statistics of one recording."""
-        return self.readings / f"{reading}.nc"
+        return self.readings / f"{reading}.json"
 
     def readings_marker(self, readings: list[str]) -> Path:
         """Only the list that made the present recordings.zarr has one."""

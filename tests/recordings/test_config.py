@@ -58,6 +58,7 @@ def test_numbers_in_options_are_numbers(listed):
     ("text", "message"),
     [
         ("a/*.txt", r"no file matches 'a/\*.txt'"),
+        ("gone.csv", "no file matches 'gone.csv'"),
         ("a", "'a' is a folder"),
         ("[a/Ob2.csv, a/*.csv]", "listed twice"),
         ("[a/Ob2.csv, {path: a/Ob2.csv, vertical: y}]", "a `name` of its own"),

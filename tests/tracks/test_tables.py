@@ -97,7 +97,8 @@ def replacing(index, row):
 
 FAULTS = {
     r"line 7: 'lost' in column 'y' is not a number": replacing(4, "1,0.4,1,lost,3"),
-    r"line 3: '1 234.5' in column 'x'": replacing(0, "1,0,1 234.5,2,3"),
+    r"line 3: '1 23.5' in column 'x'": replacing(0, "1,0,1 23.5,2,3"),
+    r"line 3: '1,234' in column 'x' is ambiguous": replacing(0, '1,0,"1,234",2,3'),
     r"line 7: '1_0' in column 'x'": replacing(4, "1,0.4,1_0,2,3"),
     r"line 7: the position is infinite": replacing(4, "1,0.4,1,inf,3"),
     r"line 7: the line has 4 of 5 fields": replacing(4, "1,0.4,1,3"),
@@ -113,9 +114,11 @@ FAULTS = {
     r"line 1: found no column for z.*2D": with_rows(lambda r: r.rpartition(",")[0], HEADER[:-2]),
     r"line 2: z is 0 here and in every.*2D": with_rows(lambda r: r.rpartition(",")[0] + ",0"),
     r"line 2: z is always missing.*2D": with_rows(lambda r: r.rpartition(",")[0] + ","),
-    r"line 1: found no column for vy, vz": with_rows(lambda row: row + ",1", HEADER + ",vx"),
+    r"line 1: found no column for vy, vz.*\{vx: null\}": with_rows(
+        lambda row: row + ",1", HEADER + ",vx"
+    ),
     r"line 1: found no column for track.*The columns are: a, b": with_header("a,b,c,d,e"),
-    r"line 1: .*5 columns and no header": "\n".join(ROWS),
+    r"line 1: .*5 filled columns and no header": "\n".join(ROWS),
     r"y uses px, which cannot be converted": with_header("id,t,x (mm),y (px),z (mm)"),
     r"no rows of numbers": HEADER,
     r"Expected a table": "",
@@ -181,6 +184,15 @@ def test_commas_that_may_group_thousands_are_pointed_out(read):
     run = read("id;t;x;y;z\n1;0;1,250;2,500;999\n1;1;1,260;2,400;998\n")
     assert run.position[0, 0, 0] == 1.25
     assert "groups thousands" in run.notes
+
+
+@pytest.mark.parametrize(
+    ("mark", "cell"),
+    [(".", "-1,234.5"), (".", "-1'234.5"), (",", "-1.234,5"), (",", "-1\xa0234,5")],
+)
+def test_grouped_thousands_that_leave_no_doubt(read, mark, cell):
+    table = replacing(0, "1,0,CELL,2,3").replace(",", ";").replace(".", mark)
+    assert read(table.replace("CELL", cell)).position[0, 0, 0] == -1234.5
 
 
 def test_names_as_track_ids(read):

@@ -17,9 +17,8 @@ def print_verdict():
     print(present_verdict(MAIN, READINGS_MARKER), end="", file=sys.stderr)
 
 
+# The file is no input, which could not have braces in its name. Its size and date are in the id.
 rule read_recording:
-    input:
-        lambda wildcards: reading_of(wildcards).path,
     output:
         MAIN.outputs.reading("{reading}"),
     log:

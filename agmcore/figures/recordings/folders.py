@@ -19,6 +19,7 @@ def draw_measured(recordings: xr.Dataset, group: xr.Dataset, folder: Path) -> No
     with style():
         if group.sizes["recording"]:
             save(against_size(group), folder, "against_R_s")
+    with style(truetype=False):
         for index in range(min(recordings.sizes["recording"], MOST_DRAWN)):
             one = recordings.isel(recording=index)
             save(against_time(one), folder, f"against_time_{_file_name(one)}")
@@ -34,7 +35,7 @@ def draw_measures(
 def draw_match(
     recording: xr.Dataset, summary: xr.Dataset, points: xr.Dataset, folder: Path
 ) -> None:
-    with style():
+    with style(truetype=False):
         save(match(recording, summary, points), folder, f"match_{_file_name(recording)}")
 
 

@@ -50,7 +50,7 @@ CURVES = (
     Curve(
         "radial_acceleration",
         "r / R_s",
-        "outward acceleration, in 2T / R_s",
+        "outward acceleration · R_s / 2T",
         "fully adapted uniform ball",
         adapted_ball_profile,
     ),
@@ -107,7 +107,7 @@ def _draw_curve(axes: Axes, curve: Curve, recording: xr.Dataset, runs: xr.Datase
         values, T = statistics[curve.variable + suffix], statistics.kinetic_energy
         return values if is_density else values * statistics.R_s / (2 * T.where(T > 0))
 
-    measured = scaled(recording)
+    measured = scaled(recording).where(scaled(recording, "_error").notnull())
     mean, error = mean_and_error(scaled(runs))
     x = measured[measured.dims[0]].values
     if is_density:

@@ -27,7 +27,7 @@ def measures(recordings: xr.Dataset, summary: xr.Dataset, grid: xr.Dataset) -> F
         f"{summary.t_start:g} ≤ t ≤ {summary.t_stop:g}. The paper does not give N for its values."
     ]
     title = "Recordings beside the sweep, the theory and the paper, without units"
-    sheet = Sheet((3, 3), title, notes, panel=(2.6, 1.9), gap=(0.85, 0.8))
+    sheet = Sheet((3, 3), title, notes, panel=(2.6, 1.9), gap=(1.05, 0.8))
     looks = _looks(recordings)
     N = grid.N.broadcast_like(grid.replicates)
     counts = np.r_[N.values.ravel(), recordings.individuals.values]

@@ -18,13 +18,14 @@ WHOLE = {"color": RECORDING["color"], "alpha": 0.15, "linewidth": 0}
 def against_time(recording: xr.Dataset) -> Figure:
     own_units = {name: recording[name].item() for name in ("length_unit", "time_unit")}
     notes = ["Kurtoses are those of the horizontal x. A trend means that the swarm is not steady."]
-    sheet = Sheet((3, 2), name_of(recording), notes, panel=(2.8, 1.8), head=0.45)
+    sheet = Sheet((3, 2), name_of(recording), notes, panel=(2.8, 2.0), gap=(0.95, 0.7), head=0.55)
     along_x, curve = recording.sel(space="x"), RECORDING | {"linestyle": "-"}
     for k, quantity in enumerate(QUANTITIES):
         axes, name = sheet.axes(*divmod(k, 2)), quantity.variable
         axes.plot(recording.time, quantity.factor * along_x[f"{name}_series"], **curve)
         if (interval := quantity.factor * along_x[f"{name}_interval"]).notnull().all():
             axes.axhspan(*interval.values, **WHOLE)
+        axes.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
         axes.set_xlabel(with_units("time", units(0, 1, own_units)))
         axes.set_ylabel(with_units(quantity.name, units(*VARIABLES[name].powers, own_units)))
     whole = Patch(label="95% interval of the whole recording", **WHOLE)

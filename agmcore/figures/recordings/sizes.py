@@ -29,12 +29,13 @@ def against_size(group: xr.Dataset) -> Figure:
     has_bins = len(bins) > 1
     with_paper = (group.attrs["length_unit"], group.attrs["time_unit"]) == PAPER_UNITS
     notes = [
-        "K1 ≥ K2 ≥ K3 are the spring constants along x, y and z, in order. Bars are 95% intervals "
-        "of a recording, and standard errors of a bin. Slopes are log-log, with 95% intervals. "
+        "K1 ≥ K2 ≥ K3 are the spring constants of the three axes, sorted. Bars are 95% intervals "
+        "of a recording, and standard errors of a bin. Logarithmic slopes have 95% intervals. "
         "The height of a power law is fitted."
     ]
     title = f"{counted(group.sizes['recording'], 'recording')} against the swarm's radius"
-    sheet = Sheet((4, 3), title, notes, panel=(2.5, 1.7), gap=(0.85, 0.75), head=0.6)
+    sheet = Sheet((4, 3), title, notes, panel=(2.5, 1.7), gap=(0.95, 0.75), head=0.6)
+    sizes = np.r_[group.R_s.values, theory.published().R_s.values if with_paper else []]
     for k, (name, column) in enumerate(list(COLUMNS.items())[1:]):
         axes, values = sheet.axes(*divmod(k, 3)), column.of(group).values
         reach = marks.half_width(column.of(group, "_interval"))
@@ -43,7 +44,8 @@ def against_size(group: xr.Dataset) -> Figure:
             axes.errorbar(bins.R_s, bins[name], bins[f"{name} error"], **BINNED)
         if with_paper:
             _draw_published(axes, name)
-        axes.set_xscale("log")
+        axes.set(xscale="log", xlim=(sizes.min() / 1.1, sizes.max() * 1.1))
+        axes.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
         if name in fitted.index:
             _show_slope(axes, group.R_s.values, values, fitted.loc[name])
         marks.log_ticks(axes.xaxis)
@@ -68,7 +70,8 @@ def _show_slope(axes: Axes, R_s: np.ndarray, values: np.ndarray, fit: pd.Series)
         axes.set_yscale("log")
     if np.isfinite(fit.slope):
         text = f"slope {fit.slope:.2f} ({fit.low:.2f} to {fit.high:.2f})"
-        marks.remark(axes, text.replace("-", "−"))
+        left_out = f", of {positive.sum()} positive" * (not positive.all())
+        marks.remark(axes, text.replace("-", "−") + left_out)
         x = np.geomspace(R_s.min(), R_s.max())
         looks = (marks.THEORY, marks.SECOND_THEORY)
         for power, look in zip(POWER_LAWS.get(str(fit.name), []), looks, strict=False):
