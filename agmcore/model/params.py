@@ -22,7 +22,7 @@ MAX_STEPS = 10**10
 MAX_FRAMES = 10**7
 MAX_SEED = 2**53 - 1
 # A run whose `step_error` is above this did not resolve its forces; docs/model.md has the basis.
-MAX_STEP_ERROR = 1.0
+MAX_STEP_ERROR = 0.5
 
 PARAMETER_CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "N": partial(whole_number, lowest=1, highest=MAX_N),
