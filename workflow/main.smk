@@ -17,4 +17,4 @@ DEFAULT_TARGETS = [MAIN.notice, MAIN.outputs.figures, *RECORDING_TARGETS]
 
 onsuccess:
     print_closing_message()
-    print_verdict()
+    print_verdict(MAIN, READINGS_MARKER)

@@ -39,7 +39,7 @@ def write_comparison(outputs: Outputs, measures: Sequence[str], names: Sequence[
             one = recordings.isel(recording=count)
             points = distances(one, grid, measures)
             tables.append(ranking_table(one, points))
-            sentences = [headline(points), *cautions(one, points, measures)]
+            sentences = [headline(points), *cautions(one, points)]
             lines.append(f"{one.recording.item()}: {' '.join(sentences)}")
             if count < MOST_DRAWN and points.distance.count():
                 draw_match(one, summary, points, folder)

@@ -51,7 +51,8 @@ def distances(
             # The model's units in the recording's, if the swarms are to match in size and speed.
             "length_scale": length,
             "time_scale": length * grid.speed / (_speed(recording).item() or np.nan),
-        }
+        },
+        attrs={"undefined": [name for name in measures if name not in used]},
     )
 
 

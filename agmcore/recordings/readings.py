@@ -1,6 +1,7 @@
 """One job for each recording, named by everything that decides its statistics."""
 
 import json
+import sys
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -61,14 +62,13 @@ def readings_of(config: Config) -> dict[str, Reading]:
     return readings
 
 
-def present_verdict(sweep: Targets, marker: Path) -> str:
-    """The comparison's verdict, unless the sweep or the recordings have changed since."""
+def print_verdict(sweep: Targets, marker: Path) -> None:
+    """Repeat the comparison's verdict, unless the sweep or the recordings have changed since."""
     verdict = sweep.outputs.verdict
     if sweep.is_wanted and all(path.exists() for path in (verdict, marker, sweep.notice)):
         made, *sources = (path.stat().st_mtime for path in (verdict, marker, sweep.notice))
         if made >= max(sources):
-            return verdict.read_text("utf-8")
-    return ""
+            print(verdict.read_text("utf-8"), end="", file=sys.stderr)
 
 
 def _refuse_own_output(path: Path, outputs: Outputs) -> None:

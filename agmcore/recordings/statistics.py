@@ -37,7 +37,7 @@ def describe(run: xr.Dataset, centre: str = "frame", windows: int = SERIES_WINDO
     gapless = run.assign_coords(time=np.arange(frames, dtype=float))
     resamples = _with_derived(bootstrap(gapless, centre=centre, blocks=blocks))
 
-    uncertainties = {}
+    uncertainties: dict[str, tuple] = {}
     for name, drawn in resamples.drop_vars("samples").data_vars.items():
         uncertainties |= _uncertainty(summary[name], drawn.values, blocks)
     crowd = run.position.isel(space=0).count("individual").values

@@ -38,7 +38,7 @@ def headline(points: xr.Dataset) -> str:
     )
 
 
-def cautions(recording: xr.Dataset, points: xr.Dataset, measures: list[str]) -> list[str]:
+def cautions(recording: xr.Dataset, points: xr.Dataset) -> list[str]:
     """What a reader of the headline should also know."""
     ranked = points.distance.notnull()
     if not ranked.any():
@@ -46,7 +46,7 @@ def cautions(recording: xr.Dataset, points: xr.Dataset, measures: list[str]) -> 
     found = []
     if recording.crossings < FEWEST_CROSSINGS:
         found.append("The recording is too short for reliable errors, so this is weak evidence.")
-    if lacking := [name for name in measures if name not in points.measure]:
+    if lacking := points.undefined:
         found.append(f"Left out, since the recording cannot define them: {', '.join(lacking)}.")
     if unranked := int((~ranked).sum()):
         found.append(f"Not ranked, for failed runs or undefined measures: {unranked:,} points.")

@@ -50,7 +50,7 @@ def test_nothing_near_is_said_with_the_reason():
 def test_a_point_with_a_missing_measure_gains_nothing_by_it():
     points = distances(recording(), grid([1, 1.2], [np.nan, 2]), TWO)
     assert headline(points).startswith("1 of 1 grid points is near. The nearest is N = 6,")
-    assert "Not ranked" in cautions(recording(), points, TWO)[0]
+    assert "Not ranked" in cautions(recording(), points)[0]
     assert "no grid point has all" in headline(points.isel(N=[0]))
 
 
@@ -66,4 +66,4 @@ def test_a_point_with_a_missing_measure_gains_nothing_by_it():
 def test_cautions(changes, replicates, caution):
     one = recording(**changes)
     points = distances(one, grid(1, [2, 2.1], replicates=replicates), TWO)
-    assert caution in cautions(one, points, TWO)[0]
+    assert caution in cautions(one, points)[0]

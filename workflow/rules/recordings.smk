@@ -1,20 +1,12 @@
 # Measured tracks: files → statistics → comparison. `rule all` asks for RECORDING_TARGETS.
 
-from agmcore.recordings.readings import present_verdict, readings_of
+from agmcore.recordings.readings import print_verdict, readings_of
 
 with refusing_plainly():
     READINGS = readings_of(CONFIG)
 
 READINGS_MARKER = MAIN.outputs.readings_marker(list(READINGS))
 RECORDING_TARGETS = [MAIN.outputs.measured, MAIN.outputs.comparison] if READINGS else []
-
-
-def reading_of(wildcards):
-    return READINGS[wildcards.reading]
-
-
-def print_verdict():
-    print(present_verdict(MAIN, READINGS_MARKER), end="", file=sys.stderr)
 
 
 # The file is no input, which could not have braces in its name. Its size and date are in the id.
@@ -28,10 +20,10 @@ rule read_recording:
     conda:
         "../../environment.yml"
     resources:
-        mem_mb=lambda wildcards, attempt: attempt * reading_of(wildcards).memory_mb,
-        runtime=lambda wildcards, attempt: attempt * reading_of(wildcards).minutes,
+        mem_mb=lambda wildcards, attempt: attempt * READINGS[wildcards.reading].memory_mb,
+        runtime=lambda wildcards, attempt: attempt * READINGS[wildcards.reading].minutes,
     params:
-        reading=lambda wildcards: reading_of(wildcards).as_json(),
+        reading=lambda wildcards: READINGS[wildcards.reading].as_json(),
         results=MAIN.outputs.root,
     shell:
         "agm recordings --read {params.reading:q} --results={params.results:q}"

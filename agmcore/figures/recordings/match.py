@@ -16,7 +16,7 @@ from agmcore.figures.style import COLOURS, GUIDE
 from agmcore.figures.sweep.sheet import Sheet
 from agmcore.recordings.ranking import NEAR_DEVIATION, NEAR_DISTANCE, nearest
 from agmcore.recordings.references import adapted_ball_profile
-from agmcore.recordings.verdict import RULE, headline
+from agmcore.recordings.verdict import RULE, cautions, headline
 
 NEAREST: marks.Look = {"color": COLOURS[1], "linestyle": "-"}
 NEAR_COLOUR = "#ececec"
@@ -60,8 +60,8 @@ CURVES = (
 def match(recording: xr.Dataset, summary: xr.Dataset, points: xr.Dataset) -> Figure:
     ranks = nearest(points, MOST_RANKS)
     top, runs = points.isel(ranks), summary.isel({axis: int(k[0]) for axis, k in ranks.items()})
-    notes = [RULE, "Bars and bands are one standard error."]
-    title = f"{marks.name_of(recording)}: {headline(points)}"
+    notes = [*cautions(recording, points), RULE, "Bars and bands are one standard error."]
+    title = f"{marks.name_of(recording)}: {headline(points)}".replace(" = ", "\xa0=\xa0")
     sheet = Sheet((3, 2), title, notes, panel=(2.9, 1.8), gap=(1.35, 0.8), head=0.6)
     _draw_ranking(sheet.axes(0, 0), top)
     _draw_deviations(sheet.axes(0, 1), top.deviation.isel(rank=0))

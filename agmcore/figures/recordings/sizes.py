@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -52,7 +53,7 @@ def against_size(group: xr.Dataset) -> Figure:
         axes.set_xlabel(with_units("R_s", group.attrs["length_unit"]))
         axes.set_ylabel(with_units(name.replace("minus ", "−"), units_of(column, group)))
 
-    keys = [marks.key("recording", RAW), *[marks.key("binned", BINNED)] * has_bins]
+    keys: list[Artist] = [marks.key("recording", RAW), *[marks.key("binned", BINNED)] * has_bins]
     if with_paper:
         keys.append(marks.key("paper's Table 1", marks.PUBLISHED))
         keys.append(Patch(label="paper's mean", **marks.PUBLISHED_BAND))
