@@ -2,6 +2,9 @@ from pathlib import Path
 
 import pytest
 
+from agmcore.cli import main
+from tests.project import Project
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -12,3 +15,35 @@ def shared():
     if not (folder / "reference").is_dir():
         pytest.skip("needs the folder of reference data, ../shared")
     return folder
+
+
+@pytest.fixture
+def project(tmp_path):
+    return Project(tmp_path)
+
+
+@pytest.fixture
+def agm(project, monkeypatch, capsys):
+    """Call `agm` on the project within this process, which is quicker. Returns what it prints."""
+    monkeypatch.chdir(project.folder)
+
+    def call(*arguments, status=0):
+        found = main(list(map(str, arguments)))
+        output = "".join(capsys.readouterr())
+        assert found == status, output
+        return output
+
+    return call
+
+
+@pytest.fixture
+def sweep(project, agm):
+    """Change the project's config, and bring its summary up to date."""
+
+    def run(**changes):
+        project.configure(**changes)
+        agm("simulate")
+        agm("reduce")
+        return project.summary()
+
+    return run

@@ -15,7 +15,7 @@ from agmcore.store.layout import Store
 from agmcore.sweep.clusters import Workers, connect
 from agmcore.sweep.order import Order
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.progress import Progress
+from agmcore.sweep.progress import Progress, counted
 from agmcore.sweep.survey import Survey
 from agmcore.sweep.worker import carry_out
 
@@ -34,11 +34,13 @@ def run_shard(plan: Plan, shard: int, threads: int) -> None:
         not plan.outputs.shard_marker(plan.id, k, 1).exists() for k in range(count) if k != shard
     )
     label = f"Shard {shard + 1} of {count}" if count > 1 else "Sweep"
+    threads = min(threads, len(runs))
+    where = "a pool of workers" if plan.config.dask.is_pooled else counted(threads, "worker")
+    done = len(plan.shards[shard]) - len(runs)
     print(
-        f"{label}: {len(runs):,} runs to do, {len(plan.shards[shard]) - len(runs):,} done before",
-        flush=True,
+        f"{label}: {counted(len(runs), 'run')} to do on {where}, {done:,} done before", flush=True
     )
-    with in_use(plan.store), connect(plan, min(threads, len(runs))) as workers:
+    with in_use(plan.store), connect(plan, threads) as workers:
         progress = Progress(label, len(runs), sum(map(survey.seconds, runs)), waiting)
         for finished in _run_all(plan, runs, workers):
             if finished is not None:

@@ -5,12 +5,16 @@ import time
 from agmcore.sweep.costs import format_seconds
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 class Progress:
     """The time left follows from the estimated cost of what is done and what is not."""
 
     def __init__(self, label: str, runs: int, work: float, later_shards: int) -> None:
         self._label, self._runs, self._work, self._later_shards = label, runs, work, later_shards
-        self._runs_done, self._work_done = 0, 0.0
+        self._runs_done, self._runs_shown, self._work_done = 0, 0, 0.0
         self._started = self._last_line = time.monotonic()
 
     def add(self, work: float) -> None:
@@ -20,9 +24,11 @@ class Progress:
     def show_if_due(self) -> None:
         now = time.monotonic()
         elapsed = now - self._started
-        if self._runs_done < self._runs and now - self._last_line < min(300, max(4, elapsed / 20)):
+        news = self._runs_done > self._runs_shown
+        pause = min(300, max(4 if news else 30, elapsed / 20))
+        if self._runs_done < self._runs and now - self._last_line < pause:
             return
-        self._last_line = now
+        self._last_line, self._runs_shown = now, self._runs_done
         line = f"{self._label}: {self._runs_done:,} of {self._runs:,} runs"
         line += f" in {format_seconds(elapsed)}"
         if self._runs_done:

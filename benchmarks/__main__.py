@@ -1,0 +1,26 @@
+"""Run every benchmark, or those named: python -m benchmarks kernel sweep"""
+
+import os
+import platform
+import subprocess
+import sys
+
+from llvmlite.binding import get_host_cpu_name
+
+BENCHMARKS = (
+    "kernel",
+    "startup",
+    "accuracy",
+    "step_error",
+    "sweep",
+    "scale",
+    "tracks",
+    "fit_coverage",
+)
+
+if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+    sys.exit(f"There is no benchmark '{unknown.pop()}'. Choose from: {', '.join(BENCHMARKS)}.")
+print(f"{get_host_cpu_name()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+for name in sys.argv[1:] or BENCHMARKS:
+    print(f"## {name}\n", flush=True)
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

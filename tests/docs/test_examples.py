@@ -1,0 +1,62 @@
+"""The examples in the docs run, each page in a project that holds a small finished sweep.
+
+Blocks marked `python` or `sh` run in order; `console` blocks do not. A `yaml` block that begins
+with `# NAME.yaml` is saved under that name.
+"""
+
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.project import Project
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
+SWEEP = {"grid": {"N": [3, 15, 90], "R_ad": 10, "R_r": 3, "v_max": 1}, "replicates": 2}
+
+
+def as_script(page):
+    """One Python program, so that later blocks can use the names of earlier ones."""
+    lines = []
+    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M):
+        if language == "python":
+            lines.append(code)
+        elif language == "sh":
+            lines.append(f"__import__('subprocess').run(['bash', '-ec', {code!r}], check=True)")
+        elif language == "yaml" and (named := re.match(r"# (\S+\.yaml)\n", code)):
+            lines.append(f"__import__('pathlib').Path({named[1]!r}).write_text({code!r})")
+    return "\n".join(lines)
+
+
+def name_of(page):
+    return str(page.relative_to(ROOT))
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("docs"), SWEEP)
+    project.run("snakemake", "--cores", 1)
+    return project.folder
+
+
+@pytest.mark.xdist_group("docs")
+@pytest.mark.parametrize("page", list(filter(as_script, PAGES)), ids=name_of)
+def test_the_examples_run(page, finished, tmp_path):
+    project = Project(shutil.copytree(finished, tmp_path / "project"), SWEEP)
+    project.environment["MPLBACKEND"] = "agg"
+    (project.folder / "page.py").write_text(as_script(page), "utf-8")
+    assert "Warning" not in project.run(sys.executable, "page.py")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_the_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            slugs = [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+            assert anchor in slugs

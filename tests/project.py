@@ -1,0 +1,128 @@
+"""A project folder, used as a researcher would use it."""
+
+import os
+import subprocess
+import sysconfig
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+import xarray as xr
+import yaml
+
+from agmcore.project import create_project
+from agmcore.sweep.config import load_config
+from agmcore.sweep.config_file import merged
+from agmcore.sweep.plan import Plan
+
+SCRIPTS = Path(sysconfig.get_path("scripts"))
+TINY = {
+    "grid": {"N": [3, 6], "R_ad": 10, "R_r": 3, "v_max": [0.5, 1]},
+    "replicates": 2,
+    "simulation": {"t_end": 40},
+    "analysis": {"t_start": 10},
+}
+
+
+class Project:
+    def __init__(self, folder, base=TINY, **changes):
+        self.folder, self.config = folder, base
+        # Every process that we start inherits this, so that stragglers can be found.
+        self.environment = {
+            **os.environ,
+            "PATH": f"{SCRIPTS}{os.pathsep}{os.environ['PATH']}",
+            "AGM_TEST_PROJECT": str(folder),
+        }
+        list(create_project(folder))
+        self.configure(**changes)
+
+    def configure(self, **changes):
+        self.config = merged(self.config, changes)
+        (self.folder / "config/config.yaml").write_text(yaml.safe_dump(self.config))
+
+    @property
+    def results(self):
+        return self.folder / self.config.get("results", "results")
+
+    @property
+    def plan(self):
+        folders = {"results": self.results, "store": self.folder / self.store_name}
+        return Plan(load_config([self.folder / "config/config.yaml"], folders))
+
+    @property
+    def store_name(self):
+        return self.config.get("store") or self.config.get("results", "results")
+
+    def run(self, *command, status=0):
+        """Return all that the command prints."""
+        with self.started(*command) as process:
+            assert process.wait(timeout=400) == status, process.output()
+        return process.output()
+
+    def snakemake(self, *arguments, cores=1, status=0):
+        """As far as the summary. The figures take longer, and have tests of their own."""
+        return self.run("snakemake", "reduce", "--cores", cores, *arguments, status=status)
+
+    @contextmanager
+    def started(self, *command):
+        """In a process group of its own, as a shell would start it."""
+        log = self.folder / f"output-{time.monotonic_ns()}.txt"
+        with log.open("w") as file:
+            process = subprocess.Popen(
+                list(map(str, command)),
+                cwd=self.folder,
+                env=self.environment,
+                stdin=subprocess.DEVNULL,
+                stdout=file,
+                stderr=subprocess.STDOUT,
+                start_new_session=True,
+            )
+        process.output = log.read_text
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                kill_tree(process)
+
+    def processes(self):
+        """Those that were started for this project, and still run."""
+        found = []
+        for process in psutil.process_iter():
+            with suppress(psutil.Error):
+                if process.environ().get("AGM_TEST_PROJECT") == str(self.folder):
+                    found.append(process)
+        return found
+
+    def summary(self):
+        return xr.open_zarr(self.results / "summary.zarr").load()
+
+    def finished_runs(self):
+        """Each stored run, with a mark that changes if it is ever written again."""
+        store = self.plan.store
+        manifests = {run: store.trajectory(run) / "manifest.json" for run in store.list_runs()[0]}
+        return {run: path.stat().st_mtime_ns for run, path in manifests.items()}
+
+
+def kill_tree(process):
+    members = [psutil.Process(process.pid)]
+    for member in members + members[0].children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            member.kill()
+    process.wait()
+
+
+def wait_until(condition, process=None, seconds=180):
+    """Return the condition's first true value. The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert process is None or process.poll() is None, process.output()
+        assert time.monotonic() < deadline, process.output() if process else "waited in vain"
+        time.sleep(0.02)
+    return value
+
+
+def assert_same_bits(summary, expected):
+    xr.testing.assert_equal(summary, expected)
+    for name, variable in expected.drop_vars("status").items():
+        assert summary[name].values.tobytes() == variable.values.tobytes(), name

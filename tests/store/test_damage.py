@@ -1,0 +1,110 @@
+"""A truncated, altered or missing file is never read as data."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import agmcore
+from agmcore.errors import DamageError, StoreError
+from agmcore.store import zarr_format
+from agmcore.store.arrays import load_arrays, save_arrays
+from agmcore.store.datasets import open_summary
+from tests.project import assert_same_bits
+
+ONE_RUN = {"grid": {"N": 3, "v_max": 1}, "replicates": 1}
+
+
+def flipped(content, position):
+    return content[:position] + bytes([content[position] ^ 4]) + content[position + 1 :]
+
+
+def each_damage(path, rng):
+    """Damage the file in one way after another, and mend it at the end."""
+    content = path.read_bytes()
+    flips = [flipped(content, position) for position in rng.integers(len(content), size=6)]
+    for damaged in (content[:-1], content[: len(content) // 2], b"", bytes(len(content)), *flips):
+        if damaged != content:
+            path.write_bytes(damaged)
+            yield
+    path.unlink()
+    yield
+    path.write_bytes(content)
+
+
+def test_any_damage_to_any_file_of_a_trajectory(project, sweep, monkeypatch):
+    monkeypatch.setattr(zarr_format, "TARGET_CHUNK_BYTES", 200)
+    sweep(**ONE_RUN)
+    sound = agmcore.open_trajectory("results").load()
+    assert agmcore.open_trajectory("results").position.data.numblocks[0] == 5
+    rng = np.random.default_rng(0)
+    for path in sorted(p for p in project.plan.store.runs.rglob("*") if p.is_file()):
+        for _ in each_damage(path, rng):
+            with pytest.raises(StoreError):
+                agmcore.open_trajectory("results").load()
+    xr.testing.assert_identical(agmcore.open_trajectory("results").load(), sound)
+
+
+def test_damage_after_opening(project, sweep):
+    sweep(**ONE_RUN)
+    run = agmcore.open_trajectory("results")
+    next(project.results.glob("runs/*/*/position/c.*")).unlink()
+    with pytest.raises(DamageError, match="is missing"):
+        agmcore.summarize(run)
+
+
+def test_statistics_are_sound_or_refused(tmp_path):
+    path, values = tmp_path / "statistics.npz", {"K": np.arange(5.0)}
+    save_arrays(path, values)
+    content, refused = path.read_bytes(), 0
+    for position in range(len(content)):
+        path.write_bytes(flipped(content, position))
+        try:
+            np.testing.assert_equal(load_arrays(path), values)  # such as a date in the archive
+        except DamageError:
+            refused += 1
+    assert refused > len(content) / 2
+
+
+def test_a_missing_chunk_of_the_summary(project, sweep):
+    sweep()
+    shutil.rmtree(project.results / "summary.zarr/K/c")
+    with pytest.raises(DamageError, match="is missing"):
+        open_summary(project.results / "summary.zarr")
+
+
+def test_verify_finds_damage_and_sets_it_aside_for_recomputing(project, sweep, agm):
+    sound, plan = sweep(), project.plan
+    before = project.finished_runs()
+    assert "0 damaged" in agm("verify")
+    altered, swapped, source, cut = map(plan.run_id, range(4))
+    shard = plan.store.trajectory(altered) / "velocity/c.0.0.0"
+    shard.write_bytes(flipped(shard.read_bytes(), 100))
+    shutil.copytree(*map(plan.store.trajectory, (source, swapped)), dirs_exist_ok=True)
+    plan.store.statistics(cut, plan.analysis_id).write_bytes(b"PK")
+
+    assert "agm verify --set-aside" in agm("reduce", status=1)
+    output = agm("verify", status=1)
+    assert "3 damaged" in output and all(run in output for run in (altered, swapped, cut))
+    agm("verify", "--set-aside", status=1)
+    assert_same_bits(sweep(), sound)
+    assert {run for run, _ in project.finished_runs().items() - before.items()} == {
+        altered,
+        swapped,
+    }
+    assert "0 damaged" in agm("verify")
+
+
+@pytest.mark.parametrize(
+    "name", ["format.json", "runs/*/*/manifest.json", "summary.zarr/manifest.json"]
+)
+def test_a_newer_format_is_refused(project, sweep, agm, name):
+    sweep(**ONE_RUN)
+    (path,) = project.results.glob(name)
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 2}))
+    with pytest.raises(StoreError, match=r"has format version 2.*Upgrade agmcore"):
+        agmcore.open_trajectory("results")
+    assert "Upgrade agmcore" in agm("verify", "--set-aside", status=1)
+    assert path.exists()

@@ -1,0 +1,65 @@
+"""A run that is stopped and resumed is the uninterrupted one, bit for bit."""
+
+from contextlib import suppress
+
+import pytest
+
+from agmcore.model import integration
+from agmcore.store import zarr_format
+from agmcore.sweep.execute import order_for
+from agmcore.sweep.task import Stopped, complete_run
+
+
+@pytest.fixture(autouse=True)
+def short_calls_and_chunks(monkeypatch):
+    """So that a small run has many of both, and neither divides the other or a frame."""
+    monkeypatch.setattr(integration, "PAIRS_PER_CALL", 4_800)
+    monkeypatch.setattr(zarr_format, "TARGET_CHUNK_BYTES", 300)
+
+
+def order_into(project, results):
+    project.configure(results=results)
+    return order_for(project.plan, 7)
+
+
+def stored_bytes(order):
+    files = [path for path in order.store.runs.rglob("*") if path.is_file()]
+    assert files
+    return {path.relative_to(order.store.root): path.read_bytes() for path in files}
+
+
+def try_one_call(order):
+    with suppress(Stopped):
+        complete_run(order, should_stop=lambda: True)
+        return True
+    return False
+
+
+@pytest.mark.parametrize("simulation", [{}, {"integrator": "verlet", "precision": "single"}])
+def test_stopping_after_every_call(project, simulation):
+    project.configure(simulation=simulation)
+    whole, broken = order_into(project, "whole"), order_into(project, "broken")
+    complete_run(whole)
+    tries = next(count for count in range(1, 100) if try_one_call(broken))
+    assert tries > 2
+    assert stored_bytes(broken) == stored_bytes(whole)
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("checkpoint.npz", lambda content: content[:-40]),
+        ("trajectory/velocity/c.0.0.0", lambda content: content[:-1]),
+        ("trajectory/velocity/c.0.0.0", lambda content: b"x" + content[1:]),
+        ("trajectory/position/c.0.0.0", lambda content: content + b"written after the checkpoint"),
+    ],
+)
+def test_damaged_or_surplus_work_is_not_built_on(project, name, change):
+    whole, broken = order_into(project, "whole"), order_into(project, "broken")
+    complete_run(whole)
+    assert not any(try_one_call(broken) for _ in range(5))
+    (path,) = broken.store.partial.glob(f"*/work/{name}")
+    assert path.read_bytes()
+    path.write_bytes(change(path.read_bytes()))
+    complete_run(broken)
+    assert stored_bytes(broken) == stored_bytes(whole)

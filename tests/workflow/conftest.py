@@ -1,0 +1,44 @@
+import os
+
+import pytest
+
+from tests.project import Project
+from tests.workflow.private_slurm import obstacle, private_slurm
+
+# Long enough to be caught in the middle of a run, with finished runs beside it.
+INTERRUPTIBLE = {
+    "grid": {"N": 150},
+    "replicates": 6,
+    "simulation": {"t_end": 600, "save_every": 4},
+    "checkpoint_seconds": 0.1,
+}
+
+
+@pytest.fixture(scope="session")
+def undisturbed(tmp_path_factory):
+    """The summary of INTERRUPTIBLE, from the local route on one core."""
+    project = Project(tmp_path_factory.mktemp("undisturbed"), INTERRUPTIBLE)
+    project.run("agm", "simulate")
+    project.run("agm", "reduce")
+    return project.summary()
+
+
+@pytest.fixture
+def project(tmp_path):
+    # A space and a quote in the path, since every route passes it through a shell.
+    return Project(tmp_path, INTERRUPTIBLE, results="Ada's results")
+
+
+@pytest.fixture(scope="session")
+def running_slurm():
+    if reason := obstacle():
+        (pytest.fail if os.environ.get("AGM_REQUIRE_SLURM") else pytest.skip)(reason)
+    with private_slurm() as slurm:
+        yield slurm
+
+
+@pytest.fixture
+def slurm(running_slurm, project):
+    project.environment["PATH"] = f"{running_slurm.bin}{os.pathsep}{project.environment['PATH']}"
+    yield running_slurm
+    running_slurm.empty_queue()

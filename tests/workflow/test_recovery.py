@@ -1,0 +1,112 @@
+"""Whatever stops a sweep, running it again gives the undisturbed result."""
+
+import os
+import signal
+import subprocess
+
+import pytest
+
+from tests.project import Project, assert_same_bits, kill_tree, wait_until
+from tests.workflow.probes import assert_closed_to_strangers, busy_worker, interrupt
+
+TWO_CORES = ("snakemake", "reduce", "--cores", 2)
+
+
+def checkpoints(project):
+    return list(project.results.glob("partial/*/work/checkpoint.npz"))
+
+
+def test_a_killed_worker_is_replaced(project, undisturbed):
+    with project.started(*TWO_CORES) as workflow:
+        wait_until(lambda: checkpoints(project), workflow)
+        wait_until(lambda: busy_worker(project), workflow).kill()
+        assert workflow.wait(400) == 0, workflow.output()
+    assert_same_bits(project.summary(), undisturbed)
+
+
+def test_sigkill_of_the_whole_workflow_at_several_moments(project, undisturbed):
+    moments = {
+        "on starting": lambda: list(project.results.glob("logs/simulate*")),
+        "within the first run": lambda: checkpoints(project),
+        "halfway": lambda: len(project.finished_runs()) >= 3,
+        "while writing the summary": lambda: list(project.results.glob("*summary*")),
+    }
+    recover = ("snakemake", "reduce", "--cores", 1, "--rerun-incomplete")
+    kept = {}
+    for has_come in moments.values():
+        with project.started(*recover) as workflow:
+            wait_until(has_come, workflow)
+            kill_tree(workflow)
+        assert kept.items() <= project.finished_runs().items()
+        kept = project.finished_runs()
+        project.run("snakemake", "--unlock")
+    project.run(*recover)
+    assert_same_bits(project.summary(), undisturbed)
+    assert project.finished_runs() == kept
+    assert "0 damaged" in project.run("agm", "verify")
+
+
+def test_ctrl_c_stops_a_long_run_and_leaves_no_process(project):
+    project.configure(simulation={"t_end": 1e6, "save_every": 1000})  # a quarter of an hour each
+    with project.started(*TWO_CORES) as workflow:
+        wait_until(lambda: len(checkpoints(project)) == 2, workflow)
+        assert_closed_to_strangers(project)
+        interrupt(project, workflow)
+    assert len(checkpoints(project)) == 2
+
+
+def test_running_again_after_ctrl_c(project, undisturbed):
+    with project.started("snakemake", "reduce", "--cores", 1) as workflow:
+        kept = wait_until(project.finished_runs, workflow)
+        interrupt(project, workflow)
+    assert not (project.results / "summary.zarr").exists()
+    project.snakemake()
+    assert_same_bits(project.summary(), undisturbed)
+    assert kept.items() <= project.finished_runs().items()
+
+
+def test_workers_do_not_outlive_a_killed_scheduler(project):
+    project.configure(simulation={"t_end": 1e6, "save_every": 1000})
+    with project.started("agm", "simulate", "--threads", 2) as shard:
+        wait_until(lambda: checkpoints(project), shard)
+        os.kill(shard.pid, signal.SIGKILL)
+        wait_until(lambda: not project.processes(), seconds=60)
+
+
+@pytest.fixture
+def small_disk(project):
+    project.results.mkdir()
+    mount = ["mount", "-t", "tmpfs", "-o", "size=16m", "tmpfs", project.results]
+    if subprocess.run(mount, capture_output=True).returncode:
+        pytest.skip("needs the right to mount a small file system")
+    yield project.results
+    subprocess.run(["umount", "--lazy", project.results], check=True)
+
+
+def test_a_disk_that_fills_up(project, small_disk, undisturbed):
+    with project.started("snakemake", "reduce", "--cores", 1) as workflow:
+        kept = wait_until(project.finished_runs, workflow)
+        with pytest.raises(OSError, match="No space"):
+            (small_disk / "thesis").write_bytes(bytes(20_000_000))
+        assert workflow.wait(400) == 1
+    assert "No space left on device. Make room" in workflow.output()
+    assert "Traceback" not in workflow.output()
+
+    assert "the disk has" in project.snakemake(status=1)
+    (small_disk / "thesis").unlink()
+    project.snakemake()
+    assert_same_bits(project.summary(), undisturbed)
+    assert kept.items() <= project.finished_runs().items()
+
+
+def test_two_sweeps_share_a_store(project, undisturbed, tmp_path_factory):
+    project.configure(store=str(project.folder / "store"))
+    other = Project(tmp_path_factory.mktemp("other"), project.config, grid={"N": [4, 150]})
+    with other.started("snakemake", "reduce", "--cores", 1) as rival:
+        project.snakemake()
+        assert rival.wait(400) == 0, rival.output()
+    assert_same_bits(project.summary(), undisturbed)
+    assert_same_bits(other.summary().sel(N=[150]), undisturbed)
+    assert len(project.finished_runs()) == 12
+    assert "0 damaged" in project.run("agm", "verify")
+    assert not list((project.folder / "store/partial").iterdir())

@@ -1,0 +1,85 @@
+"""Snakemake does what a change requires, and no more."""
+
+import shutil
+
+import pytest
+
+from tests.project import TINY, Project, assert_same_bits
+
+
+@pytest.fixture
+def project(tmp_path):
+    return Project(tmp_path, results='my "best" $results')
+
+
+def test_a_sweep_from_config_to_figures(project):
+    output = project.run("snakemake", "--cores", 2)
+    assert f"The results of 8 runs are in {project.config['results']}" in output
+    assert "still drifting at" in output and "of 4 grid points" in output
+    for name in ("summary.zarr", "summary.nc", "summary.csv"):
+        assert (project.results / name).exists()
+    figures = project.results / "figures"
+    assert (
+        {p.stem for p in figures.glob("*.png")} == {p.stem for p in figures.glob("*.pdf")} != set()
+    )
+    assert "Nothing to be done" in project.run("snakemake", "--cores", 1)
+
+
+def test_each_change_of_the_config_costs_only_what_it_must(project):
+    project.snakemake()
+    first, runs = project.summary(), project.finished_runs()
+
+    project.configure(grid={"N": [3, 5, 6]}, shards=2)
+    project.snakemake(cores=2)
+    longer = project.finished_runs()
+    assert len(longer) == 12 and runs.items() <= longer.items()
+    assert_same_bits(project.summary().sel(N=[3, 6]), first)
+
+    project.configure(grid={"N": [3, 6]}, analysis={"t_start": 20})
+    project.snakemake()
+    shorter = project.summary()
+    assert (list(shorter.N), shorter.t_start) == ([3, 6], 20)
+    assert (shorter.K != first.K).all()
+    assert project.finished_runs() == longer
+
+    # Back to a config whose markers exist already, while the summary is another's.
+    project.config = TINY | {"results": project.config["results"]}
+    project.configure()
+    project.snakemake()
+    assert_same_bits(project.summary(), first)
+
+    lost = project.plan.run_id(5)
+    shutil.rmtree(project.plan.store.trajectory(lost))
+    project.snakemake()
+    now = project.finished_runs()
+    assert [run for run in longer if now[run] != longer[run]] == [lost]
+
+    project.configure(dask={"timeout": 99}, checkpoint_seconds=5)
+    assert "Nothing to be done" in project.snakemake(cores=2)
+
+
+def test_a_configfile_stands_alone_and_config_overrides_it(project):
+    text = "grid:\r\n  R_ad: '12'\r\nreplicates: 3\r\nsimulation: {t_end: 1e1, dt: 1e-1}\r\n"
+    (project.folder / "other.yaml").write_text(text, encoding="utf-8-sig", newline="")
+    project.snakemake("--configfile", "other.yaml", "--config", "replicates=1", "grid={C: 5e-1}")
+    summary = Project(project.folder).summary()
+    assert dict(summary.K.sizes) == {"N": 1, "R_ad": 1, "R_r": 1, "v_max": 1, "replicate": 1}
+    assert (summary.N, summary.R_ad, summary.C, summary.t_end) == (50, 12, 0.5, 10)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("replicats: 2", "Did you mean 'replicates'?"), ("seed: 1\nseed: 2", "given twice")],
+)
+def test_a_bad_config_is_refused_before_any_work(project, text, message):
+    (project.folder / "config/config.yaml").write_text(text)
+    output = project.snakemake(status=1)
+    assert message in output and "Traceback" not in output
+    assert not (project.folder / "results").exists()
+
+
+def test_failed_runs_fail_the_workflow_with_their_list(project):
+    project.configure(grid={"N": 6, "v_max": "inf", "R_marker": [15, 0.01]}, replicates=1)
+    output = project.snakemake(status=1)
+    assert "1 of 2 runs failed" in output and "R_marker=0.01" in output
+    assert "Traceback" not in output and len(project.finished_runs()) == 1

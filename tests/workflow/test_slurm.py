@@ -1,0 +1,82 @@
+"""The two routes through a real SLURM."""
+
+import pytest
+
+from tests.project import assert_same_bits, wait_until
+from tests.workflow.probes import assert_closed_to_strangers, interrupt
+
+pytestmark = pytest.mark.xdist_group("slurm")
+
+# The test cluster has no accounting, and need not be spared frequent questions.
+PROFILE = (
+    *("snakemake", "reduce", "--profile", "workflow/profiles/slurm", "--cores", 2),
+    *("--slurm-status-command", "squeue", "--slurm-no-account"),
+    *("--slurm-init-seconds-before-status-checks", 1, "--seconds-between-status-checks", 1),
+)
+POOL = {"cluster": "slurm", "max_jobs": 2, "interface": "lo", "walltime": "00:10:00"}
+LOCAL = ("snakemake", "reduce", "--cores", 1)
+
+
+def test_shards_as_jobs_survive_scancel_and_ask_for_more_on_retry(project, slurm, undisturbed):
+    project.configure(shards=2)
+    earlier = set(slurm.jobs("all"))
+    with project.started(*PROFILE) as workflow:
+        wait_until(project.finished_runs, workflow)
+        cancelled = slurm.jobs("running")[0]
+        slurm.call("scancel", cancelled)
+        kept = project.finished_runs()
+        assert workflow.wait(400) == 0, workflow.output()
+
+    assert_same_bits(project.summary(), undisturbed)
+    assert kept.items() <= project.finished_runs().items()
+    first = slurm.describe(cancelled)
+    jobs = map(slurm.describe, sorted(set(slurm.jobs("all")) - earlier - {cancelled}))
+    (retry,) = [job for job in jobs if job["Comment"] == first["Comment"]]
+    assert (first["JobState"], retry["JobState"]) == ("CANCELLED", "COMPLETED")
+    assert first["CPUs/Task"] == "2"
+    assert "on 2 workers" in (project.results / "logs/simulate-0.1.log").read_text()
+    assert retry["TimeLimit"] > first["TimeLimit"]
+    assert int(retry["MinMemoryNode"].rstrip("M")) > int(first["MinMemoryNode"].rstrip("M"))
+
+
+def test_pool_outlives_its_workers_and_ends_with_ctrl_c(project, slurm):
+    # As if the walltime were a few seconds, which SLURM cannot give.
+    retire_soon = {"worker_extra_args": ["--lifetime=5s", "--lifetime-stagger=0s"]}
+    project.configure(replicates=400, dask=POOL | {"max_jobs": 1, "options": retire_soon})
+    with project.started(*LOCAL) as workflow:
+        (first,) = wait_until(lambda: slurm.jobs("running"), workflow)
+        wait_until(lambda: first not in slurm.jobs(), workflow)
+        by_first_worker = project.finished_runs()
+        wait_until(lambda: len(project.finished_runs()) > len(by_first_worker), workflow)
+        interrupt(project, workflow)
+    wait_until(lambda: not slurm.jobs(), seconds=60)
+    assert not list(project.results.glob(".keys-*"))
+
+
+def test_pool_survives_scancel_and_is_closed_to_strangers(project, slurm, undisturbed):
+    project.configure(dask=POOL | {"max_jobs": 1})
+    with project.started(*LOCAL) as workflow:
+        kept = wait_until(project.finished_runs, workflow)
+        (job,) = slurm.jobs("running")
+        assert_closed_to_strangers(project)
+        slurm.call("scancel", job)
+        assert workflow.wait(400) == 0, workflow.output()
+    assert_same_bits(project.summary(), undisturbed)
+    assert kept.items() <= project.finished_runs().items()
+    wait_until(lambda: not slurm.jobs(), seconds=60)
+
+
+def test_ctrl_c_cancels_the_shards_jobs(project, slurm):
+    project.configure(replicates=400)
+    with project.started(*PROFILE) as workflow:
+        wait_until(project.finished_runs, workflow)
+        interrupt(project, workflow)
+    wait_until(lambda: not slurm.jobs(), seconds=60)
+    assert len(project.finished_runs()) < 200
+
+
+def test_pool_reports_what_the_queue_refuses(project, slurm):
+    project.configure(dask=POOL | {"queue": "nowhere"})
+    output = project.run("agm", "simulate", status=1)
+    assert "invalid partition" in output and "dask.queue" in output
+    assert "Traceback" not in output
