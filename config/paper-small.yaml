@@ -8,7 +8,7 @@ size:
   simulation: {t_end: 100}
 
 marker:
-  grid: {N: [10, 20], R_marker: [15, 30]}
+  grid: {N: [10, 20], R_r: [0, 3], R_marker: [15, 30]}
   replicates: 2
   simulation: {t_end: 100}
 
@@ -19,7 +19,7 @@ newtonian:
 
 fragments:
   grid: {N: [5, 50], R_r: [0, 3], R_marker: [15, .inf]}
-  replicates: 1
+  replicates: 2
   simulation: {t_end: 100}
 
 strength:

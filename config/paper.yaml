@@ -9,10 +9,12 @@ size:
     N: [3, 5, 10, 15, 25, 40, 90]
   replicates: 96
 
-# A fixed marker pins R_s, so scaling with R_s needs markers of several sizes.
+# A fixed marker pins R_s, so scaling with R_s needs markers of several sizes. The mean-field
+# theory has no repulsion, so they run without it too.
 marker:
   grid:
     N: [10, 20, 40]
+    R_r: [0, 3]
     R_marker: [15, 21, 30, 42, 60]
   replicates: 12
 

@@ -12,10 +12,12 @@ def register(commands: Any) -> None:
     step.add_argument("--frozen", metavar="JSON", help="compute frozen swarms, with these settings")
     step.add_argument("--claims", action="store_true", help="write the scorecard")
     step.add_argument("--figures", action="store_true", help="draw the figures")
+    parser.add_argument("--threads", default=1, help="processes that draw (default: 1)")
 
 
 def paper(arguments: Namespace) -> None:
     """Do one step of `snakemake --cores all paper` (a step of the workflow)."""
+    from agmcore.checks import whole_number
     from agmcore.paper.config import PaperFiles, parse_frozen
 
     files = PaperFiles(arguments.folder)
@@ -24,16 +26,13 @@ def paper(arguments: Namespace) -> None:
         from agmcore.store.datasets import write_zarr
 
         write_zarr(frozen_swarms(parse_frozen(arguments.frozen, "--frozen")), files.frozen)
-        return
-
-    from agmcore.paper.evidence import load_evidence
-
-    evidence = load_evidence(files)
-    if arguments.claims:
+    elif arguments.claims:
+        from agmcore.paper.evidence import load_evidence
         from agmcore.paper.scorecard import write_scorecard
 
-        print(write_scorecard(evidence, files))
+        print(write_scorecard(load_evidence(files)))
     else:
         from agmcore.paper.figures import draw_all
 
-        draw_all(evidence, files.figures)
+        names = draw_all(files, whole_number("--threads", arguments.threads, 1, 10**6))
+        print(f"Drew {len(names)} figures in {files.figures}.")

@@ -1,13 +1,14 @@
 """The paper's claims, each with the quantity that tests it and the range in which it holds.
 
 The ranges are ours, since the paper gives none: ±0.25 on an exponent, a factor 1.25 on a ratio
-that should be 1, and a sign where it states a trend. They were set before the results were known,
-and are not to be moved to change a verdict.
+that should be 1, and a sign where it states a trend. Never move one to change a verdict.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
+
+import xarray as xr
 
 from agmcore.analysis.ensemble import DRIFT_TOLERANCE
 from agmcore.paper import measures as m
@@ -40,9 +41,12 @@ class Claim:
         return f"{self.quantity} is between {lowest:g} and {highest:g}"
 
 
-def _ball_spring(e: Evidence, interaction: str) -> Estimate:
-    balls = e.frozen_shape("ball", interaction)
-    return m.radius_exponent(balls, balls.K)
+def _spring(runs: xr.Dataset) -> Estimate:
+    return m.radius_exponent(runs, runs.K)
+
+
+def _core_potential(runs: xr.Dataset) -> Estimate:
+    return m.radius_exponent(runs, -runs.potential_energy_within.sel(cutoff=0.5))
 
 
 def _ball_potential(e: Evidence, interaction: str) -> Estimate:
@@ -55,6 +59,7 @@ def _cylinder_spring(e: Evidence) -> Estimate:
     return m.radius_exponent(cylinders, cylinders.K_axis.sel(space="z"))
 
 
+NOT_STATED = "not stated"
 K_SLOPE = "the log-log slope of K on R_s"
 W_SLOPE = "the log-log slope of -W on R_s"
 EACH_PROFILED = "at each of N = 15, 25, 40 and 90"
@@ -70,7 +75,7 @@ CLAIMS = (
     ),
     Claim(
         "K falls with N",
-        "the log-log slope of K on N, from 15 to 90,",
+        "the log-log slope of K on N from 15 to 90",
         "< 0",
         NEGATIVE,
         lambda e: m.size_exponent(e.profiled.K),
@@ -80,28 +85,28 @@ CLAIMS = (
         K_SLOPE,
         "-1",
         near(-1),
-        lambda e: _ball_spring(e, "adaptive"),
+        lambda e: _spring(e.frozen_shape("ball", "adaptive")),
     ),
     Claim(
         "K does not depend on R_s in frozen Newtonian balls of one density",
         K_SLOPE,
         "0",
         near(0),
-        lambda e: _ball_spring(e, "newtonian"),
+        lambda e: _spring(e.frozen_shape("ball", "newtonian")),
     ),
     Claim(
         "K goes as 1/R_s in flying adaptive swarms, as the marker grows",
         K_SLOPE,
         "-1",
         near(-1),
-        lambda e: m.radius_exponent(e.flying, e.flying.K),
+        lambda e: _spring(e.flying),
     ),
     Claim(
         "K falls faster than 1/R_s in flying Newtonian swarms of one N, as the marker grows",
         K_SLOPE,
         "-3",
         (-inf, near(-1)[0]),
-        lambda e: m.radius_exponent(e.newtonian, e.newtonian.K),
+        lambda e: _spring(e.newtonian),
     ),
     Claim(
         "K_z goes as 1/R_s^2 in long frozen adaptive cylinders",
@@ -129,7 +134,7 @@ CLAIMS = (
         W_SLOPE,
         "1",
         near(1),
-        lambda e: m.radius_exponent(e.flying, -e.flying.potential_energy_within.sel(cutoff=0.5)),
+        lambda e: _core_potential(e.flying),
     ),
     Claim(
         "The virial relation balances, with repulsion counted in W",
@@ -153,13 +158,6 @@ CLAIMS = (
         lambda e: m.unsteadiness(e.virial),
     ),
     Claim(
-        "The swarm is stationary in energy",
-        f"{EACH_VIRIAL}, the relative drift of kinetic energy between the window's halves",
-        "0",
-        (-DRIFT_TOLERANCE, DRIFT_TOLERANCE),
-        lambda e: jackknife(e.virial.drift),
-    ),
-    Claim(
         "Accelerations have heavy tails",
         f"{EACH_PROFILED}, the excess kurtosis of a_x",
         "> 0",
@@ -172,15 +170,6 @@ CLAIMS = (
         "1",
         ABOUT_EQUAL,
         lambda e: m.flatness_ratio(e.profiled),
-    ),
-    Claim(
-        "Accelerations have heavy tails without the marker too",
-        "at N = 50, the excess kurtosis of a_x",
-        "> 0",
-        HEAVY,
-        lambda e: jackknife(
-            m.at(horizontal(e.fragments.kurtosis_acceleration), N=50, R_r=3, R_marker=inf)
-        ),
     ),
     Claim(
         "Velocity kurtosis rises with N",
@@ -204,13 +193,6 @@ CLAIMS = (
         lambda e: jackknife(m.at(horizontal(e.size.kurtosis_velocity), N=90)),
     ),
     Claim(
-        "Velocity kurtosis stays positive in large swarms",
-        "at N = 90 and C = 10, the excess kurtosis of v_x in the later window",
-        "> 0",
-        POSITIVE,
-        lambda e: jackknife(m.at(horizontal(e.strength.kurtosis_velocity), N=90, C=10)),
-    ),
-    Claim(
         "Closest approach falls with N under one marker",
         "the log-log slope of d_nn on N",
         "< 0",
@@ -219,10 +201,10 @@ CLAIMS = (
     ),
     Claim(
         "Closest approach falls with R_s at one density",
-        "the log-log slope of d_nn on R_s, for N in proportion to R_s^3,",
+        "3a + b, from a fit of d_nn to N^a R_s^b,",
         "< 0",
         NEGATIVE,
-        lambda e: m.exponent_at_one_density(e.marker, e.marker.d_nn),
+        lambda e: m.exponent_at_one_density(e.repelled, e.repelled.d_nn),
     ),
     Claim(
         "Pairs form without repulsion",
@@ -249,5 +231,46 @@ CLAIMS = (
             lambda e, ratio=ratio: m.table_mismatch(ratio),  # type: ignore[misc]
         )
         for ratio in ("K1/K2", "K1/K3", "K2/K3")
+    ),
+)
+
+# These show how far the paper's claims reach, and why some of them fail.
+FURTHER_TESTS = (
+    Claim(
+        "K goes as 1/R_s in flying adaptive swarms without repulsion",
+        K_SLOPE,
+        NOT_STATED,
+        near(-1),
+        lambda e: _spring(e.flying_without_repulsion),
+    ),
+    Claim(
+        "W within R_s/2 goes as R_s in flying adaptive swarms without repulsion",
+        W_SLOPE,
+        NOT_STATED,
+        near(1),
+        lambda e: _core_potential(e.flying_without_repulsion),
+    ),
+    Claim(
+        "The swarm is stationary in energy",
+        f"{EACH_VIRIAL}, the relative drift of kinetic energy between the window's halves",
+        NOT_STATED,
+        (-DRIFT_TOLERANCE, DRIFT_TOLERANCE),
+        lambda e: jackknife(e.virial.drift),
+    ),
+    Claim(
+        "Accelerations have heavy tails without the marker too",
+        "at N = 50, the excess kurtosis of a_x",
+        NOT_STATED,
+        HEAVY,
+        lambda e: jackknife(
+            m.at(horizontal(e.fragments.kurtosis_acceleration), N=50, R_r=3, R_marker=inf)
+        ),
+    ),
+    Claim(
+        "Velocity kurtosis stays positive in large swarms",
+        "at N = 90 and C = 10, the excess kurtosis of v_x in the later window",
+        NOT_STATED,
+        POSITIVE,
+        lambda e: jackknife(m.at(horizontal(e.strength.kurtosis_velocity), N=90, C=10)),
     ),
 )

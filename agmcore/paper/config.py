@@ -19,12 +19,11 @@ from agmcore.sweep.schema import Section
 # What each sweep varies. The claims and figures count on there being nothing else.
 AXES = {
     "size": {"N"},
-    "marker": {"N", "R_marker"},
+    "marker": {"N", "R_r", "R_marker"},
     "newtonian": {"R_marker"},
     "fragments": {"N", "R_r", "R_marker"},
     "strength": {"N", "C"},
 }
-INHERITED = {"results", "store", "dask", "checkpoint_seconds"}
 
 # Each module of agmcore.paper.figures, with its functions. Each has a caption in workflow/report.
 FIGURES = {
@@ -118,29 +117,28 @@ def parse_frozen(text: str, source: str) -> Frozen:
 
 def _sweep(name: str, given: dict[str, Any], user: Config, files: PaperFiles, file: Path) -> Config:
     source = f"`{name}` in {file}"
-    for key in given.keys() & INHERITED:
-        raise InputError(f"Cannot use {source}: it sets `{key}`. Set that in your own config.")
-    config = validate_config(
-        {
-            "keep_trajectories": 1,  # The figures draw the first replicate alone.
-            "allow_incomplete": True,  # Failed runs are NaN, and the scorecard counts them.
-            **given,
-            "results": str(files.sweep(name).root),
-            "store": user.store or user.results,
-            "dask": user.dask.model_dump(exclude_unset=True),
-            "checkpoint_seconds": user.checkpoint_seconds,
-        },
-        source,
-    )
-    varied = {axis for axis, entry in config.grid.resolved().items() if len(as_values(entry)) > 1}
-    if varied != AXES[name]:
+    fixed = {
+        "results": str(files.sweep(name).root),
+        "store": user.store or user.results,
+        "dask": user.dask.model_dump(exclude_unset=True),
+        "checkpoint_seconds": user.checkpoint_seconds,
+        "keep_trajectories": "all" if name == "fragments" else 1,  # what the figures draw
+    }
+    for key in given.keys() & fixed.keys():
+        raise InputError(
+            f"Cannot use {source}: it sets `{key}`, which the target decides. Omit it."
+        )
+    # Failed runs are NaN, and the scorecard counts them.
+    config = validate_config({"allow_incomplete": True, **given, **fixed}, source)
+    grid = {axis: as_values(entry) for axis, entry in config.grid.resolved().items()}
+    if {axis for axis, values in grid.items() if len(values) > 1} != AXES[name]:
         raise InputError(
             f"Cannot use {source}: give several values of {' and '.join(sorted(AXES[name]))}, "
             "and one of every other parameter."
         )
     interaction = "newtonian" if name == "newtonian" else "adaptive"
-    if as_values(config.grid.resolved()["interaction"]) != (interaction,):
+    if grid["interaction"] != (interaction,):
         raise InputError(f"Cannot use {source}: for its claims, interaction must be {interaction}.")
-    if not config.keep_trajectories or config.keep_trajectories == "none":
-        raise InputError(f"Cannot use {source}: the figures need keep_trajectories of 1 or more.")
+    if "R_r" in AXES[name] and (len(grid["R_r"]) > 2 or 0 not in grid["R_r"]):
+        raise InputError(f"Cannot use {source}: give R_r as 0 and one other value.")
     return config

@@ -37,19 +37,27 @@ class Evidence:
         return self.size.sel(N=slice(SMALLEST_VIRIAL_SWARM, None))
 
     @property
+    def repelled(self) -> xr.Dataset:
+        return self.marker.isel(R_r=-1)
+
+    @property
     def flying(self) -> xr.Dataset:
         """The largest swarm under each marker, the nearest to a mean field."""
-        return self.marker.isel(N=-1)
+        return self.repelled.isel(N=-1)
+
+    @property
+    def flying_without_repulsion(self) -> xr.Dataset:
+        return self.marker.isel(N=-1).sel(R_r=0)
 
     def frozen_shape(self, shape: str, interaction: str = "adaptive") -> xr.Dataset:
         return self.frozen.sel(shape=shape, interaction=interaction)
 
-    def first_run(self, sweep: str, point: xr.Dataset) -> xr.Dataset | None:
-        """The trajectory of replicate 0 at one point of a sweep, unless that run failed."""
-        if point.status.isel(replicate=0) != OK:
+    def run(self, sweep: str, point: xr.Dataset, replicate: int = 0) -> xr.Dataset | None:
+        """A trajectory at one point of a sweep, unless that run failed."""
+        if point.status.sel(replicate=replicate) != OK:
             return None
         where: dict[str, Any] = {axis: point[axis].item() for axis in AXES[sweep]}
-        return open_trajectory(self.files.sweep(sweep).root, **where).load()
+        return open_trajectory(self.files.sweep(sweep).root, replicate, **where).load()
 
 
 def load_evidence(files: PaperFiles) -> Evidence:

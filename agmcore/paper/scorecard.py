@@ -1,12 +1,14 @@
 """The verdicts, as a table and as a page that stands alone."""
 
+from collections.abc import Sequence
 from html import escape
 
 import pandas as pd
 
-from agmcore.paper.claims import CLAIMS
-from agmcore.paper.config import AXES, PaperFiles
+from agmcore.paper.claims import CLAIMS, FURTHER_TESTS, Claim
+from agmcore.paper.config import AXES
 from agmcore.paper.evidence import Evidence, count_failed, describe
+from agmcore.paper.frozen import describe_frozen
 from agmcore.paper.intervals import (
     CONFIDENCE,
     FAILS,
@@ -27,6 +29,7 @@ METHOD = (
     "failed. Where a rule covers several swarms, the least favourable is shown. Only the rows "
     "marked Table 1 concern real midges; the rest test the model."
 )
+COLUMNS = ["claim", "paper", "measured", "low", "high", "verdict"]
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em }
 table { border-collapse: collapse; width: 100% }
@@ -36,46 +39,59 @@ td + td { white-space: nowrap } small { color: #555 }
 """
 
 
-def scorecard(evidence: Evidence) -> pd.DataFrame:
+def score(claims: Sequence[Claim], evidence: Evidence) -> pd.DataFrame:
     rows = []
-    for claim in CLAIMS:
+    for claim in claims:
         verdict, shown = judge(claim.measure(evidence), *claim.accepted)
-        text = f"{claim.statement}. Rule: {claim.rule}."
-        rows.append({"claim": text, "paper": claim.paper, **shown._asdict(), "verdict": verdict})
+        texts = {"statement": claim.statement, "rule": claim.rule, "paper": claim.paper}
+        rows.append({**texts, **shown._asdict(), "verdict": verdict})
     return pd.DataFrame(rows)
 
 
-def write_scorecard(evidence: Evidence, files: PaperFiles) -> str:
+def write_scorecard(evidence: Evidence) -> str:
     """Write claims.csv and claims.html, and return their headline."""
-    table = scorecard(evidence)
-    counts = [int((table.verdict == verdict).sum()) for verdict in (HOLDS, FAILS, UNDECIDED)]
-    headline = "Of {} claims, {} hold, {} fail and {} are undecided.".format(len(table), *counts)
-    write_text(files.claims, table.to_csv(index=False, float_format="%.4g", lineterminator="\n"))
-    write_text(files.scorecard, _page(headline, table, evidence))
+    claims, further, files = score(CLAIMS, evidence), score(FURTHER_TESTS, evidence), evidence.files
+    table = pd.concat([claims, further.assign(statement="Beyond the paper: " + further.statement)])
+    table["claim"] = table.statement + ". Rule: " + table.rule + "."
+    text = table[COLUMNS].to_csv(index=False, float_format="%.4g", lineterminator="\n")
+    write_text(files.claims, text)
+    write_text(files.scorecard, _page(claims, further, evidence))
     failed = sum(count_failed(getattr(evidence, name)) for name in AXES)
     warning = f" {failed} runs were too coarse or diverged, and are left out." if failed else ""
-    return f"{headline}{warning} See {files.scorecard}."
+    return f"{_headline(claims)}{warning} See {files.scorecard}."
 
 
-def _page(headline: str, table: pd.DataFrame, evidence: Evidence) -> str:
-    rows = "\n".join(
-        f"<tr><td>{escape(claim.statement)}<br><small>Rule: {escape(claim.rule)}.</small></td>"
-        f"<td>{escape(claim.paper)}</td>"
-        + "".join(f"<td>{_number(row[name])}</td>" for name in ("measured", "low", "high"))
-        + f'<td class="{row.verdict}">{row.verdict}</td></tr>'
-        for claim, (_, row) in zip(CLAIMS, table.iterrows(), strict=True)
+def _headline(claims: pd.DataFrame) -> str:
+    holds, fails, undecided = (sum(claims.verdict == v) for v in (HOLDS, FAILS, UNDECIDED))
+    return (
+        f"Of {len(claims)} claims of the paper, {holds} hold, {fails} fail and {undecided} are "
+        "undecided."
     )
-    header = "".join(f"<th>{column}</th>" for column in table)
-    sweeps = "\n".join(
-        f"<li><b>{name}</b>: {escape(describe(getattr(evidence, name)))}</li>" for name in AXES
-    )
+
+
+def _page(claims: pd.DataFrame, further: pd.DataFrame, evidence: Evidence) -> str:
+    sources = {name: describe(getattr(evidence, name)) for name in AXES}
+    sources["frozen"] = describe_frozen(evidence.frozen)
+    items = "\n".join(f"<li><b>{name}</b>: {escape(text)}</li>" for name, text in sources.items())
     return (
         '<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><title>Scorecard</title>\n'
-        f"<style>{_STYLE}</style>\n<h1>{headline}</h1>\n<p>The claims are those of {CREDIT}.</p>\n"
-        f"<p>{escape(METHOD)}</p>\n<table>\n<tr>{header}</tr>\n{rows}\n</table>\n"
-        f"<h2>The sweeps</h2>\n<ul>\n{sweeps}\n</ul>\n</html>\n"
+        f"<style>{_STYLE}</style>\n<h1>{_headline(claims)}</h1>\n<p>The paper is {CREDIT}.</p>\n"
+        f"<p>{escape(METHOD)}</p>\n{_table(claims)}<h2>Beyond the paper</h2>\n{_table(further)}"
+        f"<h2>The sweeps</h2>\n<ul>\n{items}\n</ul>\n</html>\n"
     )
+
+
+def _table(scored: pd.DataFrame) -> str:
+    header = "".join(f"<th>{column}</th>" for column in COLUMNS)
+    rows = "\n".join(
+        f"<tr><td>{escape(row.statement)}<br><small>Rule: {escape(row.rule)}.</small></td>"
+        f"<td>{escape(row.paper)}</td>"
+        + "".join(f"<td>{_number(value)}</td>" for value in (row.measured, row.low, row.high))
+        + f'<td class="{row.verdict}">{row.verdict}</td></tr>'
+        for row in scored.itertuples()
+    )
+    return f"<table>\n<tr>{header}</tr>\n{rows}\n</table>\n"
 
 
 def _number(value: float) -> str:
-    return "none" if pd.isna(value) else f"{value:.3g}"
+    return "none" if pd.isna(value) else f"{value:.4g}"

@@ -90,10 +90,11 @@ rule paper_figures:
         MAIN.log("paper-figures"),
     conda:
         "../../environment.yml"
+    threads: 2
     resources:
-        mem_mb=1000,
+        mem_mb=1500,
         runtime=20,
     params:
         folder=PAPER.files.root,
     shell:
-        "agm paper --figures -- {params.folder:q} 2>&1 | tee -i {log:q}"
+        "agm paper --figures --threads {threads} -- {params.folder:q} 2>&1 | tee -i {log:q}"

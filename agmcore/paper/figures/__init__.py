@@ -1,16 +1,24 @@
 """Our counterparts of the paper's figures: Evidence in, Figure out."""
 
-from importlib import import_module
-from pathlib import Path
+from functools import partial
 
+from agmcore.figures.parallel import draw_in_shares
 from agmcore.figures.style import save, style
-from agmcore.paper.config import FIGURES
-from agmcore.paper.evidence import Evidence
+from agmcore.paper.config import FIGURES, PaperFiles
+from agmcore.paper.evidence import load_evidence
+from agmcore.paper.figures import kinematics, mean_field, tracks, virial
+
+_MODULES = {"mean_field": mean_field, "virial": virial, "kinematics": kinematics, "tracks": tracks}
+DRAW = {name: getattr(_MODULES[group], name) for group in FIGURES for name in FIGURES[group]}
 
 
-def draw_all(evidence: Evidence, folder: Path) -> None:
+def draw_all(files: PaperFiles, processes: int = 1) -> list[str]:
+    return draw_in_shares(partial(_draw_share, files), min(processes, len(DRAW)))
+
+
+def _draw_share(files: PaperFiles, share: slice) -> list[str]:
+    evidence, names = load_evidence(files), list(DRAW)[share]
     with style():
-        for group, names in FIGURES.items():
-            module = import_module(f"{__name__}.{group}")
-            for name in names:
-                save(getattr(module, name)(evidence), folder, name)
+        for name in names:
+            save(DRAW[name](evidence), files.figures, name)
+    return names

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, FormatStrFormatter, LogLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FormatStrFormatter, LogLocator, MaxNLocator, NullLocator
 
 from agmcore.analysis.ensemble import mean_and_error
 from agmcore.figures.style import COLOURS, GUIDE, MARKERS
@@ -21,7 +21,7 @@ SPRING = "spring constant $K$ (T⁻²)"
 STANDARD_ERROR = "Mean ± standard error over replicates, in the model's units L and T."
 TABLE_1 = "Laboratory: Table 1 of Gorbonos et al. (2016), binned means without published errors."
 GUIDE_LINE: dict[str, Any] = {"color": GUIDE, "linewidth": 0.9, "linestyle": "--", "zorder": 1}
-NOTE_CHARACTERS_PER_INCH = 18.5
+NOTE_CHARACTERS_PER_INCH = 20.3
 
 
 def look(k: int) -> dict[str, Any]:
@@ -40,14 +40,22 @@ def intervals(axes: Axes, x: Any, estimate: Estimate, k: int, **options: Any) ->
     axes.errorbar(x, estimate.measured, half_width, elinewidth=0.9, **look(k) | options)
 
 
-def power_law(axes: Axes, x: Any, start: float, power: int, symbol: str = "R_s") -> None:
-    """A guide to the eye over the range of x, labelled at its end."""
+def power_law(axes: Axes, x: Any, start: Any, power: int) -> None:
+    """A guide to the eye over the range of the radii x, labelled at its end."""
     ends = np.array([np.min(x), np.max(x)])
     y = float(start) * (ends / ends[0]) ** power
     axes.plot(ends, y, **GUIDE_LINE)
-    label = f"${symbol}^{{{power}}}$" if power != 1 else f"${symbol}$"
-    axes.annotate(label, (ends[1], y[1]), (3, 0), textcoords="offset points", va="center")
-    axes.margins(x=0.16)
+    label = f"$R_s^{{{power}}}$" if power != 1 else "$R_s$"
+    axes.annotate(label, (ends[1], y[1]), (6, 0), textcoords="offset points", va="center")
+    axes.margins(x=0.18, y=0.08)
+
+
+def frozen(axes: Axes, runs: xr.Dataset, values: xr.DataArray, k: int) -> None:
+    """Over the smallest swarm's value, so that both interactions fit one panel."""
+    name = str(runs.interaction.item()).replace("newtonian", "Newtonian")
+    hollow = {"markerfacecolor": "none", "markersize": 7} if k else {}
+    means(axes, runs.R_s, values / values.isel(N=0).mean(), k, label=name, ls="", **hollow)
+    axes.set_xlabel(RADIUS)
 
 
 def level(axes: Axes, y: float = 0) -> None:
@@ -68,8 +76,8 @@ def logarithmic(axes: Axes, which: str = "xy") -> None:
         axes.set(**{f"{name}scale": "log"})
         axes.autoscale_view()
         decades = np.ptp(np.log10(axis.get_view_interval()))
-        steps = (1,) if decades > 2.5 else (1, 2, 5) if decades > 1 else (1, 1.5, 2, 3, 4, 6, 8)
-        _plain_ticks(axis, LogLocator(subs=steps, numticks=12))
+        by_decade = LogLocator(subs=(1,) if decades > 2.5 else (1, 2, 5), numticks=12)
+        _plain_ticks(axis, by_decade if decades > 0.9 else MaxNLocator(6, steps=[1, 2, 5, 10]))
 
 
 def finish(figure: Figure, panels: Any, *notes: str | xr.Dataset) -> Figure:
@@ -84,6 +92,7 @@ def finish(figure: Figure, panels: Any, *notes: str | xr.Dataset) -> Figure:
     unbroken = [text.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}") for text in texts]
     lines = [line for text in unbroken for line in textwrap.wrap(text, width)]
     figure.set_figheight(figure.get_figheight() + 0.11 * len(lines))
+    figure.get_layout_engine().set(h_pad=0.07, w_pad=0.06)  # type: ignore[union-attr, call-arg]
     figure.supxlabel("\n".join(lines), x=0.01, ha="left", size=6.5, color="#444444")
     return figure
 

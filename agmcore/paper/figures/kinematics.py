@@ -16,9 +16,10 @@ from agmcore.figures.style import panels
 from agmcore.paper import measures
 from agmcore.paper.evidence import PROFILE_SIZES, Evidence, describe, horizontal
 from agmcore.paper.figures import drawing as d
-from agmcore.paper.intervals import jackknife
+from agmcore.paper.intervals import Estimate, jackknife
 
 POOLED = "The x and y components are averaged."
+INTERVAL = "Mean over replicates, with its 95% interval."
 VELOCITY_KURTOSIS = "excess kurtosis of $v_x$"
 CORE = 0.8  # in R_s: as far as the claim of a linear force reaches
 DOT: dict[str, Any] = {"marker": "o", "markersize": 2, "color": "black", "linestyle": ""}
@@ -30,32 +31,39 @@ def acceleration_profile(e: Evidence) -> Figure:
     figure.set_figwidth(7.6)
     for k, N in enumerate(PROFILE_SIZES):
         runs = e.profiled.sel(N=N)
-        x, profile = runs.scaled_position * runs.R_s.mean(), horizontal(runs.acceleration_profile)
-        # A bin that some runs never reach would show the others alone.
-        profile = profile.where(profile.count("replicate") == runs.R_s.count())
-        d.means(whole, x, profile, k, label=f"$N$ = {N}", markersize=2.5, capsize=0)
+        x, profile = runs.scaled_position * runs.R_s.mean(), _pooled_profile(runs)
+        d.intervals(whole, x, profile, k, label=f"$N$ = {N}", markersize=2, lw=0.8, capsize=0)
         near = abs(runs.scaled_position) < CORE
-        d.means(core, x[near], profile.sel(scaled_position=near), k, markersize=3, capsize=0)
+        d.intervals(core, x[near], Estimate(*(p[near] for p in profile)), k, ms=3, capsize=0)
     for axes, title in ((whole, "The whole swarm"), (core, "Near the centre")):
         axes.set(title=title, xlabel="position $x$ (L)", ylabel="mean $a_x$ (L T⁻²)")
         d.level(axes)
     whole.legend()
-    d.means(spring, e.size.N, e.size.K, 6)
+    d.intervals(spring, e.size.N, jackknife(e.size.K), 0, color="black")
     spring.set(title="Spring constant", ylabel="$K$ (T⁻²)")
     d.size_axis(spring, e.size.N)
-    return d.finish(figure, [whole, core, spring], f"{d.STANDARD_ERROR} {POOLED}", e.size)
+    return d.finish(figure, [whole, core, spring], f"{INTERVAL} {POOLED}", e.size)
+
+
+def _pooled_profile(runs: xr.Dataset) -> Estimate:
+    """Over the samples of all runs, in the bins that most runs reach."""
+    weight = runs.position_pdf
+    weighted = (weight * runs.acceleration_profile).where(weight != 0, 0)
+    sums = xr.Dataset({"total": horizontal(weighted), "weight": horizontal(weight)})
+    reached = (sums.weight > 0).mean("replicate") > 0.5
+    return jackknife(sums.where(reached), lambda mean: mean.total / mean.weight)
 
 
 def distributions(e: Evidence) -> Figure:
     figure, (row,) = panels(1, 2, sharey=True)
-    # The smallest swarm comes last, so that the others keep the colours of their profiles.
-    sizes = list(dict.fromkeys([*PROFILE_SIZES, e.size.N.values[0]]))
-    runs, score = e.size.reindex(N=sizes), e.size.score
+    # The profiled swarms keep the colours of their profiles, and the smallest takes the next.
+    colours = {e.size.N.values[0]: len(PROFILE_SIZES)} | {N: k for k, N in enumerate(PROFILE_SIZES)}
+    runs, score = e.size.reindex(N=list(colours)), e.size.score
     for axes, name in zip(row, ("acceleration", "velocity"), strict=True):
-        for k, N in enumerate(sizes):
+        for N, k in colours.items():
             mean, error = mean_and_error(horizontal(runs[f"{name}_pdf"].sel(N=N)))
-            look = d.look(k)
-            axes.plot(score, mean.where(mean > 0), label=f"$N$ = {N}", ms=2.5, lw=0.9, **look)
+            look = d.look(k) | {"markersize": 2.5, "markevery": (k, len(colours))}
+            axes.plot(score, mean.where(mean > 0), label=f"$N$ = {N}", lw=0.9, **look)
             axes.fill_between(
                 score, mean - error, mean + error, color=look["color"], alpha=0.25, lw=0
             )
@@ -83,8 +91,8 @@ def kurtosis(e: Evidence) -> Figure:
     for axes in (velocity, acceleration):
         d.level(axes)
         d.size_axis(axes, e.size.N)
-    velocity.legend()
-    note = f"Mean over replicates, with its 95% interval. {POOLED}"
+    velocity.legend(loc="lower right")
+    note = f"{INTERVAL} {POOLED}"
     return d.finish(figure, [velocity, acceleration], note, e.size, same_force)
 
 

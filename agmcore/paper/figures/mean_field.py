@@ -1,8 +1,6 @@
 """Forces and spring constants: theory, the laboratory's Table 1, and the force kernel."""
 
 import numpy as np
-import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from agmcore import theory
@@ -25,14 +23,14 @@ def force_profiles(_: Evidence) -> Figure:
     law = {"N": 1, "C": 1, "R_ad": 1, "fully_adapted": True}
     pull = -theory.gaussian_force(r, sigma, **law) / theory.gaussian_spring(sigma, **law)
     force.plot(r, pull, ":", linewidth=1.6, label="Gaussian, adaptive")
-    force.set(title="Force", ylabel="inward force, $-F/(KR)$")
+    force.set(title="Force", ylabel="inward force, $-F/(KR)$", ylim=(0, 3.6))
 
     uniform, gaussian = theory.ball_sound(r, 1, density=1), theory.gaussian_sound(r, sigma, N=1)
     sound.plot(r, uniform / uniform[0], label="uniform")
     sound.plot(r, gaussian / gaussian[0], ":", linewidth=1.6, color=COLOURS[2], label="Gaussian")
-    sound.set(title="Total sound", ylabel="$S(r)/S(0)$")
+    sound.set(title="Total sound", ylabel="$S(r)/S(0)$", ylim=(0, 1.05))
     for axes in (force, sound):
-        axes.set(xlabel="distance from the centre, $r/R$", xlim=(0, 2), ylim=(0, None))
+        axes.set(xlabel="distance from the centre, $r/R$", xlim=(0, 2))
         axes.legend()
     note = (
         "Mean-field theory, in the fully adapted limit. R is the radius of the uniform ball, the "
@@ -74,46 +72,31 @@ def spring_scaling(e: Evidence) -> Figure:
     laboratory.set(xlabel=d.LABORATORY_RADIUS, ylabel="spring constant $K$ (s⁻²)")
     laboratory.set_title("Laboratory swarms")
 
-    for k, runs in enumerate((e.flying, e.newtonian)):
-        d.means(flying, runs.R_s, runs.K, k, label=f"{_name(runs)}, $N$ = {runs.N.item()}")
-    R_s, first = e.flying.R_s.mean("replicate"), e.flying.K.mean("replicate")[0]
-    for power in (-1, -2):
-        d.power_law(flying, R_s, first, power)
+    swarms = {
+        "adaptive": e.flying,
+        "Newtonian": e.newtonian,
+        "adaptive, no repulsion": e.flying_without_repulsion,
+    }
+    for k, (name, runs) in enumerate(swarms.items()):
+        d.means(flying, runs.R_s, runs.K, k, label=name)
+    d.power_law(flying, e.flying.R_s.mean("replicate"), 0.7 * e.flying.K[0].mean(), -1)
     flying.set(title="Flying swarms, as the marker grows", xlabel=d.RADIUS, ylabel=d.SPRING)
 
-    _frozen_springs(balls, cylinders, e)
+    for k, (interaction, power) in enumerate({"adaptive": -1, "newtonian": 0}.items()):
+        ball, cylinder = (e.frozen_shape(shape, interaction) for shape in ("ball", "cylinder"))
+        d.frozen(balls, ball, ball.K, k)
+        d.power_law(balls, ball.R_s.mean("replicate"), 1, power)
+        d.frozen(cylinders, cylinder, cylinder.K_axis.sel(space="z"), k)
+    d.power_law(cylinders, cylinder.R_s.mean("replicate"), 1, -2)
+    balls.set(title="Frozen balls of one density", ylabel="$K$ over that of the smallest")
+    cylinders.set(title="Frozen cylinders of one width", ylabel="$K_z$ over that of the shortest")
+
     for axes in grid.flat:
         d.logarithmic(axes)
         axes.legend(loc="lower left")
-    notes = [f"(a) {d.TABLE_1}", f"(b–d) {d.STANDARD_ERROR}", e.flying, e.newtonian]
+    laboratory.set_xticks([40, 60, 80, 120])
+    notes = [f"(a) {d.TABLE_1}", f"(b–d) {d.STANDARD_ERROR}", e.marker.isel(N=-1), e.newtonian]
     return d.finish(figure, grid, *notes, describe_frozen(e.frozen))
-
-
-def _frozen_springs(balls: Axes, cylinders: Axes, e: Evidence) -> None:
-    """Over the mean field of the smallest swarm, so that both interactions fit one panel."""
-    density, radius = e.frozen.density, e.frozen.cylinder_radius
-    volume = e.frozen.N / density
-    R, L = np.cbrt(3 * volume / (4 * np.pi)), volume / (2 * np.pi * radius**2)
-    for k, (interaction, R_ad) in enumerate({"adaptive": e.frozen.R_ad, "newtonian": 0}.items()):
-        law = {"density": density, "C": e.frozen.C, "R_ad": R_ad}
-        ball, cylinder = (e.frozen_shape(shape, interaction) for shape in ("ball", "cylinder"))
-        for axes, runs, K, predicted in (
-            (balls, ball, ball.K, theory.ball_spring(R, **law)),
-            (
-                cylinders,
-                cylinder,
-                cylinder.K_axis.sel(space="z"),
-                theory.cylinder_spring(radius, L, **law),
-            ),
-        ):
-            d.means(axes, runs.R_s, K / predicted[0], k, linestyle="", label=_name(runs))
-            axes.plot(runs.R_s.mean("replicate"), predicted / predicted[0], color=COLOURS[k])
-    balls.set(title="Frozen balls of one density", xlabel=d.RADIUS, ylabel="$K/K_0$")
-    cylinders.set(title="Frozen cylinders of one width", xlabel=d.RADIUS, ylabel="$K_z/K_0$")
-
-
-def _name(runs: xr.Dataset) -> str:
-    return str(runs.interaction.item()).replace("newtonian", "Newtonian")
 
 
 def prolate_ratio(_: Evidence) -> Figure:

@@ -1,5 +1,6 @@
-"""Single runs. Each is the first replicate, never one chosen for its looks."""
+"""Single runs. Each is picked by a stated rule, never for its looks."""
 
+import math
 from itertools import product
 from typing import Any
 
@@ -14,7 +15,7 @@ from scipy.interpolate import CubicHermiteSpline
 from agmcore.analysis.bins import Array
 from agmcore.analysis.ensemble import mean_and_error
 from agmcore.figures.style import COLOURS, GUIDE, panels
-from agmcore.paper.evidence import Evidence, describe, settings
+from agmcore.paper.evidence import Evidence, settings
 from agmcore.paper.figures import drawing as d
 
 VIEWS = {"From above": [0, 1], "From the side": [0, 2]}
@@ -25,9 +26,9 @@ SMOOTHED = "Lines are cubics through the stored positions and velocities."
 
 
 def sample_track(e: Evidence) -> Figure:
-    figure, (row,) = panels(1, 2, sharex=True, sharey=True)
+    figure, row = _two_views()
     point = e.fragments.isel(N=-1, R_r=-1, R_marker=0)
-    run = e.first_run("fragments", point)
+    run = e.run("fragments", point)
     if run is None:
         return _failed(figure, row, point)
     time, x = _smooth(run.sel(time=slice(point.t_start, point.t_stop)).isel(individual=[0]))
@@ -44,9 +45,9 @@ def sample_track(e: Evidence) -> Figure:
 
 
 def swarm_ellipsoid(e: Evidence) -> Figure:
-    figure, (row,) = panels(1, 2, sharex=True, sharey=True)
+    figure, row = _two_views()
     point = e.size.sel(N=ELLIPSOID_N, method="nearest")
-    run = e.first_run("size", point)
+    run = e.run("size", point)
     if run is None:
         return _failed(figure, row, point)
     time, x = _smooth(
@@ -62,12 +63,14 @@ def swarm_ellipsoid(e: Evidence) -> Figure:
         axes.add_patch(Ellipse((0, 0), *2 * np.sqrt(squares), angle=angle, **look))
         axes.plot(*r[:, plane].swapaxes(0, 1), linewidth=0.8, marker="o", markevery=[-1])
         _frame(axes, title, plane)
+    reach = 1.05 * max(abs(r).max(), np.sqrt(shape.diagonal().max()))
+    row[0].set(xlim=(-reach, reach), ylim=(-reach, reach))
     semi_axes = ", ".join(f"{a:.1f}" for a in np.sqrt(np.linalg.eigvalsh(shape))[::-1])
     note = (
-        f"Every midge for t = {time[0]:g} to {time[-1]:g}, about the centre of mass, and the outline "
-        f"of the uniform ellipsoid with the same inertia: semi-axes {semi_axes} L. {SMOOTHED}"
+        f"Every midge for t = {time[0]:g} to {time[-1]:g}, about the centre of mass. Outlined: "
+        f"the uniform ellipsoid of the same inertia, with semi-axes {semi_axes} L."
     )
-    return d.finish(figure, row, note, f"{settings(point)}; the first replicate.")
+    return d.finish(figure, row, f"{note} {SMOOTHED}", f"{settings(point)}; the first replicate.")
 
 
 def fragmentation(e: Evidence) -> Figure:
@@ -77,23 +80,41 @@ def fragmentation(e: Evidence) -> Figure:
     cases = product(runs.N.values, runs.R_marker.values, runs.R_r.values)
     for axes, (N, R_marker, R_r) in zip(grid.flat, cases, strict=True):
         point = runs.sel(N=N, R_marker=R_marker, R_r=R_r)
-        if (run := e.first_run("fragments", point)) is None:
+        if (run := e.run("fragments", point, _median_replicate(point.R_s))) is None:
             _say_failed(axes)
         else:
             x = _smooth(run)[1][:, :2]
             axes.plot(*x.swapaxes(0, 1), color=COLOURS[0], lw=0.4, alpha=0.35, rasterized=True)
             axes.plot(*x[-1], "o", color=COLOURS[1], markersize=2.5)
             _marker(axes, R_marker)
-        paired, error = (part.item() for part in mean_and_error(100 * point.paired_fraction))
+        paired = _percent(point.paired_fraction)
         forces = f"{'no ' * bool(R_r == 0)}repulsion, {'no ' * bool(R_marker == np.inf)}marker"
-        _frame(axes, f"$N$ = {N}\n{forces}\npaired: {paired:.2f} ± {error:.2f}%", [0, 1])
+        _frame(axes, f"$N$ = {N}\n{forces}\npaired: {paired}", [0, 1])
         axes.set_adjustable("datalim")
         axes.set_box_aspect(1)
-    note = (
-        "The first replicate from above, from its start; dots mark the ends, and each panel has its "
-        f"own scale. {SMOOTHED} Paired: mean ± standard error of paired_fraction over all replicates."
+    notes = (
+        "The replicate with the median R_s, seen from above. Dots mark the tracks' "
+        "ends, and dashes the marker. Each panel has its own scale.",
+        f"{SMOOTHED} Paired: mean ± standard error over all replicates.",
     )
-    return d.finish(figure, grid, note, describe(e.fragments))
+    return d.finish(figure, grid, *notes, e.fragments)
+
+
+def _median_replicate(values: xr.DataArray) -> int:
+    """Among those that did not fail, if any: NaN sorts last."""
+    return int(np.argsort(values.values, kind="stable")[int(values.count()) // 2])
+
+
+def _percent(shares: xr.DataArray) -> str:
+    mean, error = (part.item() for part in mean_and_error(100 * shares))
+    decimals = max(0, -math.floor(math.log10(error))) if error > 0 else 1
+    return f"{mean:.{decimals}f} ± {error:.{decimals}f}%"
+
+
+def _two_views() -> tuple[Figure, Any]:
+    figure, (row,) = panels(1, 2, sharex=True, sharey=True)
+    figure.set_layout_engine("compressed")
+    return figure, row
 
 
 def _smooth(run: xr.Dataset) -> tuple[Array, Array]:

@@ -18,14 +18,13 @@ from agmcore.paper import measures
 from agmcore.paper.evidence import Evidence
 from agmcore.paper.figures import drawing as d
 from agmcore.paper.frozen import describe_frozen
+from agmcore.paper.intervals import Estimate
 
 ENERGY = "energy (L² T⁻²)"
 KINETIC, POTENTIAL = r"kinetic, $\bar T$", r"potential, $-\bar W/2$"
 DIAGONAL, OFF_DIAGONAL = ("xx", "yy", "zz"), ("xy", "xz", "yz")
-SPREAD = (
-    "Mean ± standard deviation of single runs, since the mean alone vanishes by symmetry. "
-    "Points are set apart sideways. Model units L and T."
-)
+REGIONS = {"$r < R_s/2$": 0.5, "$r < R_s$": 1, "all": None}
+SPREAD = "Mean ± standard deviation of single runs, set apart sideways. Model units L and T."
 
 
 def stationarity(e: Evidence) -> Figure:
@@ -33,7 +32,7 @@ def stationarity(e: Evidence) -> Figure:
     for axes, (runs, x) in zip(row, _both_ways(e, row), strict=True):
         for k, name in enumerate(DIAGONAL + OFF_DIAGONAL):
             ratio = _component(runs.stationarity_tensor, name) / runs.angular_momentum
-            _spread(axes, x * 1.035 ** (k - 2.5), ratio, k, label=f"${name}$", capsize=0)
+            _spread(axes, _shifted(x, k - 2.5), ratio, k, label=f"${name}$", capsize=0)
         d.level(axes)
         axes.set_ylabel(r"$\bar M^{ij}$ / angular momentum")
     figure.legend(*row[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
@@ -41,7 +40,7 @@ def stationarity(e: Evidence) -> Figure:
 
 
 def virial_total(e: Evidence) -> Figure:
-    figure, grid = panels(2, 2, sharex="col", sharey="row")
+    figure, grid = panels(2, 2, sharey="row")
     measured = theory.published()
     laboratory = measured.minus_half_potential / measured.kinetic_energy
     error = laboratory * np.hypot(
@@ -55,19 +54,22 @@ def virial_total(e: Evidence) -> Figure:
             laboratory - error, laboratory + error, color=GUIDE, alpha=0.3, lw=0, label="laboratory"
         )
         d.level(ratio, 1)
-    grid[0, 0].set(ylabel=ENERGY, ylim=(0, None))
+    grid[0, 0].set_ylabel(ENERGY)
+    _from_zero(grid[0, 0])
     grid[1, 0].set_ylabel(r"virial ratio, $-\bar W/2\bar T$")
     grid[0, 0].legend(loc="lower right")
     grid[1, 0].legend(loc="center right")
-    note = "(c, d) 95% intervals; the laboratory's band is its published value ± error."
-    return d.finish(figure, grid, f"(a, b) {d.STANDARD_ERROR} {note}", e.virial, e.flying)
+    note = (
+        "(c, d) 95% intervals. The laboratory's band comes from its published energies and errors."
+    )
+    return d.finish(figure, grid, f"(a, b) {d.STANDARD_ERROR}", note, e.virial, e.flying)
 
 
 def virial_diagonal(e: Evidence) -> Figure:
     figure, grid, cells = _tensor_panels(e, DIAGONAL)
     for axes, x, kinetic, potential in cells:
         _energies(axes, x, kinetic, potential)
-    grid[0, 0].set_ylim(0, None)
+    _from_zero(grid[0, 0])
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return d.finish(figure, grid, d.STANDARD_ERROR, e.virial, e.flying)
 
@@ -75,8 +77,8 @@ def virial_diagonal(e: Evidence) -> Figure:
 def virial_off_diagonal(e: Evidence) -> Figure:
     figure, grid, cells = _tensor_panels(e, OFF_DIAGONAL)
     for axes, x, kinetic, potential in cells:
-        _spread(axes, x / 1.04, kinetic, 1, label=KINETIC)
-        _spread(axes, x * 1.04, -potential / 2, 0, label=POTENTIAL)
+        _spread(axes, _shifted(x, -1), kinetic, 1, label=KINETIC)
+        _spread(axes, _shifted(x, 1), -potential / 2, 0, label=POTENTIAL)
         d.level(axes)
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return d.finish(figure, grid, SPREAD, e.virial, e.flying)
@@ -85,46 +87,56 @@ def virial_off_diagonal(e: Evidence) -> Figure:
 def virial_cutoffs(e: Evidence) -> Figure:
     figure, grid = panels(2, 2)
     (kinetic, potential), (frozen, slopes) = grid
-    runs, measured = e.flying, theory.published()
-    regions = {
-        "$r < R_s/2$": runs.sel(cutoff=0.5),
-        "$r < R_s$": runs.sel(cutoff=1),
-        "all": runs.assign(
-            kinetic_energy_within=runs.kinetic_energy, potential_energy_within=runs.potential_energy
-        ),
-    }
-    for k, (name, part) in enumerate(regions.items()):
-        d.means(kinetic, runs.R_s, part.kinetic_energy_within, k, label=name)
-        d.means(potential, runs.R_s, -part.potential_energy_within / 2, k, label=name)
-        slope = measures.radius_exponent(runs, -part.potential_energy_within)
-        d.intervals(slopes, k - 0.1, slope, 3, label="flying swarms" * (k == 0), linestyle="")
-    kinetic.set(title="Flying swarms: kinetic", ylabel=r"$\bar T$ (L² T⁻²)", ylim=(0, None))
-    potential.set(title="Flying swarms: potential", ylabel=r"$-\bar W/2$ (L² T⁻²)")
+    runs = e.flying
+    for k, (name, cutoff) in enumerate(REGIONS.items()):
+        T, W = _within(runs, cutoff)
+        d.means(kinetic, runs.R_s, T, k + 2, label=name)
+        d.means(potential, runs.R_s, -W / 2, k + 2, label=name)
+    kinetic.set(title="Flying swarms: kinetic", xlabel=d.RADIUS, ylabel=r"$\bar T$ (L² T⁻²)")
+    potential.set(title="Flying swarms: potential", xlabel=d.RADIUS, ylabel=r"$-\bar W/2$ (L² T⁻²)")
+    _from_zero(kinetic)
+    kinetic.legend(loc="lower right")
 
-    for k, (interaction, power) in enumerate({"adaptive": 1, "Newtonian": 2}.items()):
-        balls = e.frozen_shape("ball", interaction.lower())
-        W = balls.potential_energy / balls.potential_energy.isel(N=0).mean()
-        d.means(frozen, balls.R_s, W, k + 4, label=interaction, linestyle="")
+    for k, (interaction, power) in enumerate({"adaptive": 1, "newtonian": 2}.items()):
+        balls = e.frozen_shape("ball", interaction)
+        d.frozen(frozen, balls, balls.potential_energy, k)
         d.power_law(frozen, balls.R_s.mean("replicate"), 1, power)
     frozen.set(title="Frozen balls of one density", ylabel=r"$\bar W$ over that of the smallest")
-    for axes in (kinetic, potential, frozen):
-        axes.set_xlabel(d.RADIUS)
-        d.logarithmic(axes, "x" if axes is kinetic else "xy")
-    kinetic.legend()
     frozen.legend()
+    for axes in (kinetic, potential, frozen):
+        d.logarithmic(axes, "x" if axes is kinetic else "xy")
 
-    published = measured.potential_slope, measured.potential_slope_error
-    slopes.errorbar([0.1, 1.1], *published, linestyle="", label="laboratory", **d.look(6))
-    for power, name in ((1, "adaptive"), (2, "Newtonian")):
-        slopes.axhline(power, **d.GUIDE_LINE)
-        slopes.text(2.45, power + 0.03, f"{name} ball", color=GUIDE, ha="right", size=8)
-    slopes.set_xticks(range(len(regions)), regions)
-    slopes.set(title="Exponents", ylabel=r"log–log slope of $-\bar W$ on $R_s$", xlim=(-0.5, 2.5))
-    slopes.set_ymargin(0.1)
-    slopes.legend(loc="upper left", bbox_to_anchor=(0, 0.9))
-    note = "(d) 95% intervals, and the laboratory's published errors."
-    notes = f"(a–c) {d.STANDARD_ERROR} {note}", runs, describe_frozen(e.frozen)
+    _exponents(slopes, e)
+    note = "(d) 95% intervals, and the laboratory's published errors. (a, b) With repulsion."
+    notes = f"(a–c) {d.STANDARD_ERROR}", note, e.marker.isel(N=-1), describe_frozen(e.frozen)
     return d.finish(figure, grid, *notes)
+
+
+def _exponents(axes: Axes, e: Evidence) -> None:
+    places = np.arange(len(REGIONS))
+    swarms = {"with repulsion": e.flying, "without": e.flying_without_repulsion}
+    for k, (name, runs) in enumerate(swarms.items()):
+        slopes = [measures.radius_exponent(runs, -_within(runs, c)[1]) for c in REGIONS.values()]
+        estimate = Estimate(*np.array(slopes).T)
+        d.intervals(axes, places + 0.15 * (k - 1), estimate, 5 * k, label=name, linestyle="")
+    measured = theory.published()
+    published = measured.potential_slope, measured.potential_slope_error
+    axes.errorbar(places[:2] + 0.15, *published, linestyle="", label="laboratory", **d.look(6))
+    for power, name in ((1, "adaptive"), (2, "Newtonian")):
+        axes.axhline(power, **d.GUIDE_LINE)
+        axes.text(2.45, power + 0.04, f"{name} ball", color=GUIDE, ha="right", size=8)
+    axes.set_xticks(places, REGIONS)
+    axes.set(title="Exponents", ylabel=r"log–log slope of $-\bar W$ on $R_s$", xlim=(-0.5, 2.5))
+    axes.set_ymargin(0.15)
+    axes.legend(loc="lower left", handletextpad=0.2, labelspacing=0.3, borderaxespad=0.2)
+
+
+def _within(runs: xr.Dataset, cutoff: float | None) -> tuple[xr.DataArray, xr.DataArray]:
+    """Kinetic and potential energy."""
+    if cutoff is None:
+        return runs.kinetic_energy, runs.potential_energy
+    part = runs.sel(cutoff=cutoff)
+    return part.kinetic_energy_within, part.potential_energy_within
 
 
 def closest_approach(e: Evidence) -> Figure:
@@ -138,16 +150,17 @@ def closest_approach(e: Evidence) -> Figure:
     d.logarithmic(by_size, "y")
 
     for k, N in enumerate(e.marker.N.values):
-        runs = e.marker.sel(N=N)
+        runs = e.repelled.sel(N=N)
         d.means(by_radius, runs.R_s, runs.d_nn, k + 2, label=f"$N$ = {N}")
         line = d.GUIDE_LINE | {"color": d.look(k + 2)["color"]}
         by_radius.plot(runs.R_s.mean("replicate"), _predicted_approach(runs), **line)
     by_radius.set(title="As the marker grows", xlabel=d.RADIUS, ylabel=r"$d_\mathrm{nn}$ (L)")
     d.logarithmic(by_radius)
-    by_size.legend()
-    by_radius.legend()
+    by_size.legend(loc="lower left")
+    by_radius.set_ymargin(0.2)
+    by_radius.legend(loc="lower right", ncols=3, columnspacing=0.8, handletextpad=0.3)
     note = "Dashed: √(β/E) for E = T + |W|, with β fitted to each curve."
-    return d.finish(figure, [by_size, by_radius], f"{d.STANDARD_ERROR} {note}", e.virial, e.marker)
+    return d.finish(figure, [by_size, by_radius], d.STANDARD_ERROR, note, e.virial, e.repelled)
 
 
 def _predicted_approach(runs: xr.Dataset) -> xr.DataArray:
@@ -186,8 +199,17 @@ def _component(tensor: xr.DataArray, name: str) -> xr.DataArray:
 
 
 def _energies(axes: Axes, x: xr.DataArray, kinetic: xr.DataArray, potential: xr.DataArray) -> None:
-    d.means(axes, x, kinetic, 1, label=KINETIC)
+    d.means(axes, x, kinetic, 1, label=KINETIC, markerfacecolor="none", markersize=8, ls="")
     d.means(axes, x, -potential / 2, 0, label=POTENTIAL)
+
+
+def _from_zero(axes: Axes) -> None:
+    axes.set_ylim(0, 1.12 * axes.get_ylim()[1])
+
+
+def _shifted(x: xr.DataArray, steps: float) -> xr.DataArray:
+    """Along a logarithmic axis, by steps that are small beside its range."""
+    return x * (x.max() / x.min()) ** (0.017 * steps)
 
 
 def _spread(axes: Axes, x: xr.DataArray, runs: xr.DataArray, k: int, **options: Any) -> None:
