@@ -29,7 +29,7 @@ def _mean_and_error(values: Array) -> tuple[Array, Array]:
 
 
 def count_drifting(summary: xr.Dataset) -> tuple[int, int]:
-    """Grid points whose mean drift exceeds the tolerance: clearly, and within two standard errors."""
+    """Grid points that drift beyond the tolerance: clearly, and within two standard errors."""
     mean, error = mean_and_error(summary.drift)
     large = abs(mean) > DRIFT_TOLERANCE
     unclear = large & (abs(mean) < 2 * error)

@@ -1,6 +1,6 @@
 """The choices that an analysis makes. Free of NumPy, since the Snakefile imports it."""
 
-# Part of the name under which statistics are stored. Raise it when an estimator changes or is added.
+# Part of the name of stored statistics. Raise it when an estimator changes or is added.
 ANALYSIS_VERSION = 1
 
 CENTRES = ("frame", "mean")

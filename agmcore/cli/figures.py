@@ -14,7 +14,7 @@ def register(commands: Any) -> None:
         nargs="+",
         default=[],
         metavar="AXIS=VALUE",
-        help="hold axes at these values, such as N=15 R_r=2 (default: nearest the model's defaults)",
+        help="where to hold axes, such as N=15 R_r=2 (default: nearest the model's defaults)",
     )
 
 

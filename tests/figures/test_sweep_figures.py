@@ -214,6 +214,13 @@ def test_a_long_axis_is_readable(ordinary):
     assert not flaws(against_axis(view, "R_ad")) + flaws(heat_maps(view, SPRING))
 
 
+@pytest.mark.parametrize("size", [-1.5e-7, -1.5e-4, -1.5e-3, -9e4, 1e9])
+def test_values_of_any_size_are_readable(ordinary, size):
+    K = size * (1 + 1e-3 * ordinary.kinetic_energy)
+    view = View(ordinary.assign(K=K, R_s=0 * ordinary.R_s))
+    assert not flaws(against_axis(view, "N")) + flaws(heat_maps(view, SPRING))
+
+
 @pytest.mark.parametrize("seed", range(30))
 def test_ticks_are_distinct_and_true(seed):
     rng = np.random.default_rng(seed)

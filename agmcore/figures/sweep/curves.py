@@ -15,7 +15,7 @@ from agmcore.figures.style import COLOURS, GUIDE, MARKERS
 from agmcore.figures.sweep.labels import curve_scale, setting, with_units
 from agmcore.figures.sweep.quantities import ALL, MAIN, SERIES, Quantity
 from agmcore.figures.sweep.ranges import Range
-from agmcore.figures.sweep.sheet import CHARACTER, Sheet
+from agmcore.figures.sweep.sheet import CHARACTER, LEFT, Sheet
 from agmcore.figures.sweep.view import View, failed_runs
 
 MAX_ERROR_BARS = 15  # Longer curves get a band,
@@ -41,7 +41,7 @@ def against_axis(view: View, axis: str) -> Figure:
         "Theory is drawn where it applies.",
         _failure_note(cut),
     ]
-    sheet = Sheet((2, 2), view.settings(axis, family), notes, gap=(0.95, 0.75), head=0.5)
+    sheet = Sheet((2, 2), view.settings(axis, family), notes, gap=(LEFT, 0.75), head=0.5)
     for k, quantity in enumerate(MAIN):
         axes = sheet.axes(*divmod(k, 2))
         _draw_curves(axes, x, quantity, quantity.measured(cut), failed, joined)

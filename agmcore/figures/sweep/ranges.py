@@ -68,3 +68,5 @@ class Range:
             powers = self.linear * 10.0 ** np.arange(DECADES + 1)
             axis.set_major_locator(FixedLocator([*-powers, 0, *powers]))
             plain_numbers(axis)
+        else:  # Longer numbers would push the label off the page.
+            axis.get_major_formatter().set_powerlimits((-4, 5))

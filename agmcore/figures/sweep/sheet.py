@@ -15,7 +15,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, NullLocator
 
 # All in inches.
-LEFT, RIGHT, BELOW = 0.85, 0.2, 0.55  # around the panels
+LEFT, RIGHT, BELOW = 1.0, 0.25, 0.55  # around the panels
 MIN_WIDTH = 6.0
 LINE = 0.16
 CHARACTER = 0.07  # the width of an average one
@@ -32,7 +32,7 @@ class Sheet:
         notes: Sequence[str],
         *,
         panel: tuple[float, float] = (2.8, 1.9),
-        gap: tuple[float, float] = (LEFT + 0.1, BELOW + 0.05),
+        gap: tuple[float, float] = (LEFT, BELOW + 0.05),
         head: float = 0.3,
         side: float = 0.0,
     ) -> None:
