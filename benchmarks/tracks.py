@@ -1,10 +1,10 @@
-"""Reading and summarising a long recording: python -m benchmarks.tracks [--scales 1 10]
+"""Reading and summarising a long recording: python -m benchmarks.tracks [SCALE ...]
 
 Scale 1 is a million rows in 5,000 fragments, about 50 a frame, in the layout of Sinhuber et al.
-A larger scale is a longer recording. Each is measured in a process of its own, imports included.
+A larger scale is a longer recording. Each is measured in a process of its own, with its imports
+and its bootstrap.
 """
 
-import argparse
 import os
 import subprocess
 import sys
@@ -19,9 +19,10 @@ MOST_SECONDS, MOST_GB = 15, 1
 
 WORK = """
 import logging, sys
-from agmcore import read_tracks, summarize
+from agmcore import read_tracks
+from agmcore.recordings.statistics import describe
 logging.disable(logging.WARNING)
-assert summarize(read_tracks(sys.argv[1])).samples == int(sys.argv[2])
+assert describe(read_tracks(sys.argv[1])).samples == int(sys.argv[2])
 """
 
 
@@ -54,11 +55,9 @@ def measure(path, rows):
     )
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scales", type=int, nargs="+", default=[1, 10])
+def main(scales=(1, 10)):
     first = None
-    for scale in parser.parse_args().scales:
+    for scale in scales:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "recording.txt"
             write_recording(path, scale)
@@ -80,4 +79,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main([int(scale) for scale in sys.argv[1:]] or (1, 10))

@@ -21,7 +21,12 @@ def compare(arguments: Namespace) -> None:
 
     The ranking and its figures replace the folder comparison/ of the results.
     """
+    from agmcore.errors import InputError
     from agmcore.recordings.comparison import write_comparison
+    from agmcore.recordings.readings import readings_of
 
-    outputs = plan_from(arguments).outputs
+    plan = plan_from(arguments)
+    outputs, ids = plan.outputs, list(readings_of(plan.config))
+    if ids and not outputs.readings_marker(ids).exists():
+        raise InputError("The config's recordings are new or have changed. Run `agm recordings`.")
     print(write_comparison(outputs, arguments.measures, arguments.names), end="")

@@ -57,7 +57,9 @@ def test_a_new_run_is_matched_and_a_stranger_is_not(agm, sweep, drawn):
     np.testing.assert_allclose(ranking.distance, abs(ranking["spacing deviation"]))
     assert "Did you mean 'trap'" in agm("compare", "trip", status=1)
     assert "Did you mean 'spacing'" in agm("compare", "--measures", "spaceing", status=1)
-    sweep(analysis={"centre": "mean"})
+    record("trap.csv", seed=1)
+    assert "have changed" in agm("compare", status=1)
+    sweep(analysis={"centre": "mean"}, recordings=[])
     assert "bring both up to date" in agm("compare", status=1)
 
 

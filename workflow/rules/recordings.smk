@@ -20,7 +20,8 @@ rule read_recording:
     conda:
         "../../environment.yml"
     resources:
-        mem_mb=lambda wildcards, attempt: attempt * READINGS[wildcards.reading].memory_mb,
+        mem_mb=lambda wildcards, attempt: attempt
+        * READINGS[wildcards.reading].memory_mb,
         runtime=lambda wildcards, attempt: attempt * READINGS[wildcards.reading].minutes,
     params:
         reading=lambda wildcards: READINGS[wildcards.reading].as_json(),

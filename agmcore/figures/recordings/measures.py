@@ -23,7 +23,7 @@ MOST_AS_VECTORS = 5000
 
 def measures(recordings: xr.Dataset, summary: xr.Dataset, grid: xr.Dataset) -> Figure:
     notes = [
-        "Bars are 95% intervals. A grey dot is the mean of one grid point over its replicates, for "
+        "Bars are 95% intervals, where there is one. A grey dot is a grid point's mean, for "
         f"{summary.t_start:g} ≤ t ≤ {summary.t_stop:g}. The paper does not give N for its values."
     ]
     title = "Recordings beside the sweep, the theory and the paper, without units"
