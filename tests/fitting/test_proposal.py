@@ -74,9 +74,12 @@ def test_every_corner_is_resolved(run, fit, interaction):
         assert simulate(params, **config["simulation"]).step_error < MAX_STEP_ERROR
 
 
-def test_a_run_keeps_its_own_marker_and_cap(run, fit):
-    grid = sweep_around(fit, run.assign_attrs(R_marker=15, v_max=math.inf)).config["grid"]
-    assert (grid["R_marker"], grid["v_max"]) == (15, [math.inf])
+def test_a_run_keeps_its_own_marker_cap_and_window(run, fit):
+    config = validate_config(
+        sweep_around(fit, run.assign_attrs(R_marker=15, v_max=math.inf)).config
+    )
+    assert (config.grid.R_marker, config.grid.v_max) == (15, (math.inf,))
+    assert config.window == (3000, 6000)
 
 
 def test_fully_adapted_fit_keeps_its_ratio(run, fit):

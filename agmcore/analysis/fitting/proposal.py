@@ -43,13 +43,19 @@ def sweep_around(fit: Fit, run: xr.Dataset, interaction: str | None = None) -> P
     grid: dict[str, Any] = {"interaction": interaction, "N": fit.insects, **forces}
     grid |= {"v_max": _around(v_max), "R_marker": R_marker}
 
+    # A swarm starts at rest within R_marker, and takes long to forget that.
     save_every = _nice_below(SPREAD * edge / speed)
+    t_start, t_end = tidy(FRAMES * save_every / 2), tidy(FRAMES * save_every)
+    if stated:  # A run may not have settled, so only its own window is comparable.
+        save_every = min(save_every, _nice_below(fit.t_stop / FRAMES))
+        t_start, t_end = fit.t_start, tidy(math.ceil(tidy(fit.t_stop / save_every)) * save_every)
     needed, affordable = _longest_step(grid, edge, speed), save_every / MAX_STEPS_PER_FRAME
     dt = tidy(save_every * _nice_below(min(1.0, max(needed, affordable) / save_every)))
-    simulation = {"t_end": tidy(FRAMES * save_every), "dt": dt, "save_every": save_every}
-    # A swarm starts at rest within R_marker, and takes long to forget that.
-    analysis = {"t_start": simulation["t_end"] / 2}
-    config: dict[str, Any] = {"grid": grid, "simulation": simulation, "analysis": analysis}
+    config: dict[str, Any] = {
+        "grid": grid,
+        "simulation": {"t_end": t_end, "dt": dt, "save_every": save_every},
+        "analysis": {"t_start": t_start},
+    }
     if needed < affordable:
         config["allow_incomplete"] = True
         notes.append(
