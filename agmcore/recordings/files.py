@@ -48,6 +48,9 @@ def _matches(pattern: str) -> list[Path]:
     literal = os.path.lexists(expanded)
     names = [expanded] if literal else glob.glob(expanded, recursive=True)  # noqa: PTH207
     paths = [path for path in map(Path, names) if path.is_file() or _is_zarr(path)]
+    for path in paths:
+        if re.search("[\ud800-\udfff\n\r]", str(path)):
+            raise InputError(f"recordings: {str(path)!a} is not one line of UTF-8. Rename it.")
     if paths:
         return sorted(paths, key=_natural_order)
     if Path(expanded).is_dir():

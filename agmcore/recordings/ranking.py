@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from agmcore.analysis.ensemble import mean_and_error
+from agmcore.analysis.estimators import ROUNDING
 from agmcore.recordings.measures import MEASURES, dimensionless
 
 # A grid point is near if its rms deviation is within the first, and each one within the second.
@@ -30,7 +31,7 @@ def distances(
     difference, and `distance` its rms. A measure without an error in the recording is left
     out at every point; a point that lacks one of the others has no distance.
     """
-    used = [name for name in measures if recording[f"{name}_error"] > 0]
+    used = [name for name in measures if recording[f"{name}_error"] > ROUNDING]
     deviations = np.empty((len(used), *grid.replicates.shape))
     for k, name in enumerate(used):
         of_mean = grid[f"{name}_error"].fillna(0)

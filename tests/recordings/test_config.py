@@ -76,6 +76,12 @@ def test_mistakes_are_named(listed, text, message):
         listed(text)
 
 
+def test_a_name_that_is_not_a_line_of_text_is_refused(listed):
+    Path("a/two\nlines.csv").touch()
+    with pytest.raises(InputError, match="Rename it"):
+        listed("a/*.csv")
+
+
 def test_the_snakefile_can_import_it_cheaply():
     code = "import sys, agmcore.recordings.files; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

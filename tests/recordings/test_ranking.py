@@ -58,6 +58,7 @@ def test_a_point_with_a_missing_measure_gains_nothing_by_it():
     ("changes", "replicates", "caution"),
     [
         ({"spacing_error": np.nan}, 4, "cannot define them: spacing"),
+        ({"spacing_error": 1e-16}, 4, "cannot define them: spacing"),
         ({"crossings": 10}, 4, "weak evidence"),
         ({}, 1, "distances are rough"),
         ({}, 4, "does not tell them apart"),

@@ -55,5 +55,6 @@ def log_ticks(axis: Any) -> None:
 def compress_tails(axes: Axes) -> None:
     """A scale that is linear near zero and logarithmic beyond, for kurtoses in the hundreds."""
     axes.set_yscale("symlog", linthresh=1)
+    axes.autoscale(axis="y")
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−")))
     axes.yaxis.set_minor_locator(NullLocator())
