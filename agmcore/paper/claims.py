@@ -104,7 +104,7 @@ CLAIMS = (
     Claim(
         "K falls faster than 1/R_s in flying Newtonian swarms of one N, as the marker grows",
         K_SLOPE,
-        "-3",
+        "not -1",
         (-inf, near(-1)[0]),
         lambda e: _spring(e.newtonian),
     ),

@@ -94,6 +94,14 @@ def describe(runs: xr.Dataset, window: bool = True) -> str:
     return text
 
 
+def describe_frozen(swarms: xr.Dataset) -> str:
+    return (
+        f"Frozen; N = {swarms.N.values[0]} to {swarms.N.values[-1]}, C = {swarms.C.item():g}, "
+        f"R_ad = {swarms.R_ad.item():g}, density {swarms.density:g}, no repulsion or marker; "
+        f"cylinders of radius {swarms.cylinder_radius:g}; {swarms.sizes['replicate']} replicates."
+    )
+
+
 def _span(values: list[float]) -> str:
     ends = [f"{value:g}".replace("inf", "∞") for value in sorted({min(values), max(values)})]
     return (" to " if len(values) > 2 else " or ").join(ends)

@@ -47,14 +47,6 @@ def frozen_swarms(config: Frozen) -> xr.Dataset:
     return xr.Dataset(variables, {**grid, **held, "space": summaries[0].space}, attrs)
 
 
-def describe_frozen(swarms: xr.Dataset) -> str:
-    return (
-        f"Frozen; N = {swarms.N.values[0]} to {swarms.N.values[-1]}, C = {swarms.C.item():g}, "
-        f"R_ad = {swarms.R_ad.item():g}, density {swarms.density:g}, no repulsion or marker; "
-        f"cylinders of radius {swarms.cylinder_radius:g}; {swarms.sizes['replicate']} replicates."
-    )
-
-
 def _positions(shape: str, n: int, seed: int) -> Array:
     volume = n / DENSITY
     if shape == "ball":

@@ -7,8 +7,7 @@ import pandas as pd
 
 from agmcore.paper.claims import CLAIMS, FURTHER_TESTS, Claim
 from agmcore.paper.config import AXES
-from agmcore.paper.evidence import Evidence, count_failed, describe
-from agmcore.paper.frozen import describe_frozen
+from agmcore.paper.evidence import Evidence, count_failed, describe, describe_frozen
 from agmcore.paper.intervals import (
     CONFIDENCE,
     FAILS,

@@ -18,7 +18,7 @@ from agmcore.paper.scorecard import score, write_scorecard
 from tests.project import Project
 
 pytestmark = pytest.mark.xdist_group("paper")
-SMALL = ("snakemake", "paper", "--cores", 2, "--config", "paper=config/paper-small.yaml")
+SMALL = ("snakemake", "paper", "--cores", 1, "--config", "paper=config/paper-small.yaml")
 
 
 @pytest.fixture(scope="module")

@@ -1,4 +1,4 @@
-"""The `paper` target. Its sweeps join SWEEPS, and so go through the rules of any other."""
+# The `paper` target. Its sweeps join SWEEPS, and so go through the rules of any other.
 
 from agmcore.paper.config import FIGURES, load_paper
 

@@ -23,7 +23,12 @@ INTERVAL = "Mean over replicates, with its 95% interval."
 VELOCITY_KURTOSIS = "excess kurtosis of $v_x$"
 CORE = 0.8  # in R_s: as far as the claim of a linear force reaches
 DOT: dict[str, Any] = {"marker": "o", "markersize": 2, "color": "black", "linestyle": ""}
-STAR = DOT | {"marker": "*", "markersize": 9, "markerfacecolor": "white", "markeredgewidth": 0.6}
+STAR: dict[str, Any] = DOT | {
+    "marker": "*",
+    "markersize": 9,
+    "markerfacecolor": "white",
+    "markeredgewidth": 0.6,
+}
 
 
 def acceleration_profile(e: Evidence) -> Figure:

@@ -1,13 +1,14 @@
 """Forces and spring constants: theory, the laboratory's Table 1, and the force kernel."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from agmcore import theory
 from agmcore.figures.style import COLOURS, panels
-from agmcore.paper.evidence import Evidence
+from agmcore.paper.evidence import Evidence, describe_frozen
 from agmcore.paper.figures import drawing as d
-from agmcore.paper.frozen import describe_frozen
 from agmcore.paper.measures import LARGEST_ELLIPSOID_MM, table_ratios
 
 LINE_STYLES = ("-", "--", ":")
@@ -17,7 +18,7 @@ def force_profiles(_: Evidence) -> Figure:
     figure, ((force, sound),) = panels(1, 2)
     r, sigma = np.linspace(0, 2, 401), 0.5
     for line, name, R_ad in zip(LINE_STYLES, ("adaptive", "Newtonian"), (1, 0), strict=False):
-        law = {"density": 1, "C": 1, "R_ad": R_ad, "fully_adapted": bool(R_ad)}
+        law: dict[str, Any] = {"density": 1, "C": 1, "R_ad": R_ad, "fully_adapted": bool(R_ad)}
         pull = -theory.ball_force(r, 1, **law) / theory.ball_spring(1, **law)
         force.plot(r, pull, line, label=f"uniform, {name}")
     law = {"N": 1, "C": 1, "R_ad": 1, "fully_adapted": True}
@@ -95,7 +96,7 @@ def spring_scaling(e: Evidence) -> Figure:
         d.logarithmic(axes)
         axes.legend(loc="lower left")
     laboratory.set_xticks([40, 60, 80, 120])
-    notes = [f"(a) {d.TABLE_1}", f"(b–d) {d.STANDARD_ERROR}", e.marker.isel(N=-1), e.newtonian]
+    notes = f"(a) {d.TABLE_1}", f"(b–d) {d.STANDARD_ERROR}", e.marker.isel(N=-1), e.newtonian
     return d.finish(figure, grid, *notes, describe_frozen(e.frozen))
 
 

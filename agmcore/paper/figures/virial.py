@@ -15,9 +15,8 @@ from agmcore import theory
 from agmcore.analysis.ensemble import mean_and_error
 from agmcore.figures.style import GUIDE, panels
 from agmcore.paper import measures
-from agmcore.paper.evidence import Evidence
+from agmcore.paper.evidence import Evidence, describe_frozen
 from agmcore.paper.figures import drawing as d
-from agmcore.paper.frozen import describe_frozen
 from agmcore.paper.intervals import Estimate
 
 ENERGY = "energy (L² T⁻²)"
@@ -127,8 +126,8 @@ def _exponents(axes: Axes, e: Evidence) -> None:
         axes.text(2.45, power + 0.04, f"{name} ball", color=GUIDE, ha="right", size=8)
     axes.set_xticks(places, REGIONS)
     axes.set(title="Exponents", ylabel=r"log–log slope of $-\bar W$ on $R_s$", xlim=(-0.5, 2.5))
-    axes.set_ymargin(0.15)
-    axes.legend(loc="lower left", handletextpad=0.2, labelspacing=0.3, borderaxespad=0.2)
+    axes.set_ymargin(0.2)
+    axes.legend(loc="lower left", frameon=True, handletextpad=0.2, labelspacing=0.2, borderpad=0.3)
 
 
 def _within(runs: xr.Dataset, cutoff: float | None) -> tuple[xr.DataArray, xr.DataArray]:
