@@ -5,7 +5,7 @@ from agmcore.paper.config import FIGURES, load_paper
 with refusing_plainly():
     PAPER = load_paper(CONFIG)
 
-PAPER_SWEEPS = {f"_paper_{name}": targets_of(sweep) for name, sweep in PAPER.sweeps.items()}
+PAPER_SWEEPS = {f"_paper_{name}": targets_of(c) for name, c in PAPER.sweeps.items()}
 SWEEPS.update(PAPER_SWEEPS)
 
 PAPER_EVIDENCE = [
