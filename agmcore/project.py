@@ -1,5 +1,7 @@
 """The workflow's files, and new project folders that use them."""
 
+import os
+import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -22,6 +24,11 @@ def bundled(name: str) -> Path:
     """A file of the repository: the wheel's copy, or the original beside an editable install."""
     package = Path(__file__).parent
     return (package / "bundled" if (package / "bundled").is_dir() else package.parent) / name
+
+
+def prefer_own_agm() -> None:
+    """Let the rules find the `agm` of this Python, also when its environment is not activated."""
+    os.environ["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), *os.get_exec_path()])
 
 
 def create_project(folder: Path) -> Iterator[tuple[Path, bool]]:

@@ -1,6 +1,7 @@
 """A project folder, used as a researcher would use it."""
 
 import os
+import signal
 import subprocess
 import sysconfig
 import time
@@ -77,6 +78,8 @@ class Project:
                 stdout=file,
                 stderr=subprocess.STDOUT,
                 start_new_session=True,
+                # Tests that run in the background would hand down a deaf ear for Ctrl-C.
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
             )
         process.output = log.read_text
         try:

@@ -11,6 +11,7 @@ include: "rules/paper.smk"
 include: "rules/sweep.smk"
 include: "rules/recordings.smk"
 
+
 # For `rule all`, which must stand in the Snakefile itself to be the default.
 DEFAULT_TARGETS = [MAIN.notice, MAIN.outputs.figures, *RECORDING_TARGETS]
 

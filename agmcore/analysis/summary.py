@@ -43,7 +43,7 @@ def summarize(
     """
     values = estimate(run, t_start, t_stop, centre, windows)
     time = run.variables["time"].values
-    first, last = time[_window(run, t_start, t_stop)][[0, -1]]
+    first, last = time[frames_in_window(run, t_start, t_stop)][[0, -1]]
     attrs = {**run.attrs, "t_start": float(first), "t_stop": float(last), "centre": centre}
     return labelled(values, attrs, time_span=(time[0], time[-1]))
 
@@ -55,7 +55,7 @@ def estimate(
     """The values of `summarize`, without their labels."""
     centre = choice("centre", centre, CENTRES)
     windows = whole_number("windows", windows, 1, MAX_SERIES_WINDOWS)
-    whole = gather(run, _window(run, t_start, t_stop), 1, centre, ALL_PASSES, pooled=True)
+    whole = gather(run, frames_in_window(run, t_start, t_stop), 1, centre, ALL_PASSES, pooled=True)
     series = gather(run, slice(0, run.sizes["time"]), windows, centre, SERIES_PASSES, pooled=False)
     return {
         name: variable.estimate(series) if variable.is_series else variable.estimate(whole)[0]
@@ -81,7 +81,9 @@ def bootstrap(
     centre, blocks = choice("centre", centre, CENTRES), whole_number("blocks", blocks, 2, 10_000)
     resamples = whole_number("resamples", resamples, 1, 100_000)
     rng = np.random.default_rng(whole_number("seed", seed, 0, MAX_SEED))
-    sums = gather(run, _window(run, t_start, t_stop), blocks, centre, ALL_PASSES, pooled=True)
+    sums = gather(
+        run, frames_in_window(run, t_start, t_stop), blocks, centre, ALL_PASSES, pooled=True
+    )
     filled = sums["n_x"] > 0
     draws: Array = np.zeros((resamples, blocks))
     if filled.sum() > 1:  # One stretch alone would pass for a result without scatter.
@@ -122,7 +124,7 @@ def labelled(
     return dataset.assign_coords(coords)
 
 
-def _window(run: xr.Dataset, t_start: float | None, t_stop: float | None) -> slice:
+def frames_in_window(run: xr.Dataset, t_start: float | None, t_stop: float | None) -> slice:
     for name in QUANTITIES:
         if name not in run or set(run[name].dims) != set(DIMS) or run.sizes["space"] != 3:
             raise InputError(

@@ -5,11 +5,13 @@ the occasion, so that nobody else can give it work.
 """
 
 import logging
+import signal
 import time
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
+from multiprocessing import resource_tracker
 from typing import Any
 
 import dask
@@ -95,7 +97,8 @@ def connect(plan: Plan, threads: int) -> Iterator[Workers]:
             client = stack.enter_context(Client(pool.cluster))
             workers = Workers(client, settings.timeout or QUEUE_PATIENCE_SECONDS, pool)
         else:
-            cluster = stack.enter_context(_local_cluster(settings, threads))
+            with _ctrl_c_held_back():
+                cluster = stack.enter_context(_local_cluster(settings, threads))
             workers = Workers(stack.enter_context(Client(cluster)), patience)
         if settings.dashboard:
             print(f"Dashboard: {workers.client.dashboard_link}", flush=True)
@@ -105,6 +108,17 @@ def connect(plan: Plan, threads: int) -> Iterator[Workers]:
 def _web_options(settings: Dask) -> dict[str, Any]:
     # Dask listens for HTTP even without a dashboard, so the address matters either way.
     return {"dashboard": settings.dashboard, "dashboard_address": ANY_LOOPBACK_PORT}
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Workers started meanwhile never hear Ctrl-C, so that we can stop them in good order."""
+    resource_tracker.ensure_running()  # Starting later, it would lift the block.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _local_cluster(settings: Dask, threads: int) -> LocalCluster:

@@ -13,6 +13,7 @@ from agmcore.errors import ClusterError
 from agmcore.store.claim import in_use
 from agmcore.store.layout import Store
 from agmcore.sweep.clusters import Workers, connect
+from agmcore.sweep.costs import format_seconds
 from agmcore.sweep.order import Order
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.progress import Progress, counted
@@ -34,14 +35,18 @@ def run_shard(plan: Plan, shard: int, threads: int) -> None:
         not plan.outputs.shard_marker(plan.id, k, 1).exists() for k in range(count) if k != shard
     )
     label = f"Shard {shard + 1} of {count}" if count > 1 else "Sweep"
-    threads = min(threads, len(runs))
-    where = "a pool of workers" if plan.config.dask.is_pooled else counted(threads, "worker")
+    threads, work = min(threads, len(runs)), sum(map(survey.seconds, runs))
+    if plan.config.dask.is_pooled:
+        outlook = f"about {format_seconds(work)} of CPU time"
+    else:
+        seconds = max(work / threads, survey.seconds(runs[0]), 1)
+        outlook = f"about {format_seconds(seconds)} on {counted(threads, 'worker')}"
     done = len(plan.shards[shard]) - len(runs)
     print(
-        f"{label}: {counted(len(runs), 'run')} to do on {where}, {done:,} done before", flush=True
+        f"{label}: {counted(len(runs), 'run')} to do, {outlook}; {done:,} done before", flush=True
     )
     with in_use(plan.store), connect(plan, threads) as workers:
-        progress = Progress(label, len(runs), sum(map(survey.seconds, runs)), waiting)
+        progress = Progress(label, len(runs), work, waiting)
         for finished in _run_all(plan, runs, workers):
             if finished is not None:
                 progress.add(survey.seconds(finished))

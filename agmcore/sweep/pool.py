@@ -6,12 +6,13 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import chdir, contextmanager
+from contextlib import ExitStack, chdir, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import dask_jobqueue
+from distributed import Status
 
 from agmcore.errors import ClusterError
 from agmcore.store.files import TEMPORARY_SUFFIX
@@ -90,14 +91,31 @@ def open_pool(settings: Dask, shared_folder: Path, web_options: dict[str, Any]) 
         try:
             # The job script finds the keys by a relative path, since it is not quoted either.
             with chdir(keys):
-                cluster = cluster_type(**_cluster_options(settings, keys, web_options))
+                cluster = cluster_type(
+                    job_cls=_knowing_when_closed(cluster_type.job_cls),
+                    **_cluster_options(settings, keys, web_options),
+                )
         except (ValueError, TypeError, RuntimeError, OSError) as error:
             cause = str(error.__cause__ or error).partition("\n")[0]
             raise ClusterError(
                 f"Cannot start a {settings.cluster} pool: {cause}. Check the keys under `dask`."
             ) from None
-        with cluster:
-            yield Pool(cluster, settings)
+        with ExitStack() as stack:
+            # Left to the garbage collector, these files complain that their folder is gone.
+            for name in cluster.__dict__.keys() & {"_job_ca_file", "_job_cert", "_job_key"}:
+                stack.enter_context(getattr(cluster, name))
+            yield Pool(stack.enter_context(cluster), settings)
+
+
+def _knowing_when_closed(job_type: Any) -> Any:
+    """Dask insists that every job says it is closed, and those of dask-jobqueue never do."""
+
+    class Job(job_type):
+        async def close(self) -> None:
+            await super().close()
+            self.status = Status.closed
+
+    return Job
 
 
 def _cluster_options(settings: Dask, keys: str, web_options: dict[str, Any]) -> dict[str, Any]:
@@ -108,6 +126,7 @@ def _cluster_options(settings: Dask, keys: str, web_options: dict[str, Any]) -> 
         f"--lifetime-stagger={margin // 6}s",
         f"--dashboard-address={web_options['dashboard_address']}",
         "--no-dashboard",
+        "--preload=agmcore.sweep.worker",
     ]
     where = {key: getattr(settings, key) for key in ("queue", "account", "interface")}
     host = {"host": settings.host} if settings.host else {}

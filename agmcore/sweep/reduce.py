@@ -26,6 +26,8 @@ STATUS = {
     "long_name": "status of the run",
     "units": "1",
     "description": "ok; coarse (dt did not resolve the forces) or diverged, with NaN statistics",
+    # With this xarray loads the text as objects. As NumPy strings, it would break `where`.
+    "missing_value": "",
 }
 STEP_ERROR = {
     "long_name": "step error",

@@ -1,11 +1,17 @@
 """The functions that Dask calls. Light to import, since the scheduler has to unpickle them."""
 
+import signal
 from pathlib import Path
 
-from distributed import Reschedule, Status, get_worker
+from distributed import Reschedule, Status, Worker, get_worker
 
 from agmcore.errors import ClusterError, StoreError
 from agmcore.sweep.order import Order, installed_versions
+
+
+def dask_setup(worker: Worker) -> None:
+    """A pool's workers call this on starting. They can safely die at once; Dask's way can hang."""
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def require_fit_worker(versions: dict[str, int], must_see: Path) -> None:

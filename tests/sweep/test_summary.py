@@ -91,6 +91,7 @@ def test_a_diverged_run_is_recorded_and_the_others_finish(project, sweep, agm):
     summary = sweep(allow_incomplete=True).squeeze()
     assert summary.status.values.tolist() == ["diverged", "ok"]
     assert summary.K.isnull().values.tolist() == [True, False]
+    assert summary.where(summary.status == "ok", drop=True).R_marker.values.tolist() == [15]
 
 
 def test_a_step_too_coarse_is_never_averaged_in(project, sweep, agm):

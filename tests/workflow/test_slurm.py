@@ -61,6 +61,7 @@ def test_pool_survives_scancel_and_is_closed_to_strangers(project, slurm, undist
         assert_closed_to_strangers(project)
         slurm.call("scancel", job)
         assert workflow.wait(400) == 0, workflow.output()
+    assert "Traceback" not in workflow.output()
     assert_same_bits(project.summary(), undisturbed)
     assert kept.items() <= project.finished_runs().items()
     wait_until(lambda: not slurm.jobs(), seconds=60)

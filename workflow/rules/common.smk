@@ -1,17 +1,15 @@
-"""The config, validated before any work, and what the rules share."""
+# The config, validated before any work, and what the rules share.
 
-import os
 import sys
-import sysconfig
 from pathlib import Path
 
 from agmcore.errors import refusing_plainly
+from agmcore.project import prefer_own_agm
 from agmcore.sweep.config import load_config
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.targets import Targets
 
-# `agm` must be the one of this Python, also when its environment is not activated.
-os.environ["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+prefer_own_agm()
 
 # No `configfile:` directive, which would mix config/config.yaml into a file given by --configfile.
 with refusing_plainly():

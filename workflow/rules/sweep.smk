@@ -1,4 +1,4 @@
-"""config → runs → summary, for every sweep in SWEEPS; and the figures of the main one."""
+# config → runs → summary, for every sweep in SWEEPS; and the figures of the main one.
 
 for suffix, sweep in SWEEPS.items():
 

@@ -14,7 +14,7 @@ from agmcore.analysis.fitting.result import Estimate, Fit, ModelFit
 from agmcore.analysis.fitting.trap import Trap
 from agmcore.analysis.fitting.verdict import SIGNIFICANCE, judge, limits_reached, p_better
 from agmcore.analysis.fitting.wall import find_wall, wall_columns
-from agmcore.analysis.summary import _window
+from agmcore.analysis.summary import frames_in_window
 from agmcore.checks import whole_number
 from agmcore.errors import InputError
 from agmcore.model.params import INTERACTIONS
@@ -41,7 +41,7 @@ def fit_forces(
     """
     stretches = whole_number("stretches", stretches, *LIMITS["stretches"])
     max_samples = whole_number("max_samples", max_samples, *LIMITS["max_samples"])
-    seen = observe(run, _window(run, t_start, t_stop), stretches, max_samples)
+    seen = observe(run, frames_in_window(run, t_start, t_stop), stretches, max_samples)
     if not np.ptp(seen.acceleration, axis=0).any():
         raise InputError("The acceleration never changes, so there is no force to fit. Check it.")
     background, wall_notes = _wall(seen, run.attrs.get("R_marker"), wall)
