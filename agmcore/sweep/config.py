@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import ValidationError, field_validator, model_validator
+from pydantic_core import to_json
 
 from agmcore.analysis.settings import CENTRES, MAX_SERIES_WINDOWS, SERIES_WINDOWS
 from agmcore.checks import choice, number, tidy, whole_number
@@ -113,6 +114,7 @@ class Config(Section):
         )
         values["grid"] = self.grid.resolved()
         values["analysis"]["t_start"] = self.window[0]
+        values = json.loads(to_json(values, inf_nan_mode="strings"))  # JSON has no infinity
         return json.dumps(values, ensure_ascii=False, sort_keys=True)
 
 
