@@ -9,7 +9,7 @@ from agmcore.sweep.plan import Plan
 from benchmarks.commands import measure, scratch_project
 from benchmarks.timing import print_table
 
-LONGER = {"grid": {"N": [50, 100, 200, 400], "v_max": [0.5, 1]}, "replicates": 20}
+LONGER = {"grid": {"N": [50, 100, 200, 400], "v_max": [0.5, 1]}, "replicates": 15}
 
 
 def default_sweep(cache):

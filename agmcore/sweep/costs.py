@@ -2,11 +2,12 @@
 
 from agmcore.model.params import INTEGRATORS, Stepping
 
-SECONDS_PER_PAIR = {"double": 7e-9, "single": 3.5e-9}
+SECONDS_PER_PAIR = {"double": 2e-9, "single": 1e-9}
 SECONDS_PER_FORCE_CALL = 2e-7
-SECONDS_PER_SAMPLE_ANALYSED = 2e-6
-SECONDS_PER_PAIR_ANALYSED = 4e-9
-SECONDS_PER_RUN = 0.05
+SECONDS_PER_SAMPLE_ANALYSED = 0.7e-6
+SECONDS_PER_PAIR_ANALYSED = 0.5e-9
+SECONDS_PER_RUN = 0.03
+SECONDS_TO_START_WORKER = 1.5
 
 BYTES_PER_SAMPLE = 36
 BYTES_OF_METADATA = 80_000  # the small files and folders of a trajectory, a disk block each

@@ -14,7 +14,7 @@ from agmcore.sweep.plan import Plan
 from agmcore.sweep.survey import Survey
 
 STARTUP_MINUTES = 5
-SLOW_NODE_FACTOR = 2
+SLOW_NODE_FACTOR = 4  # the oldest CPU that we timed was 3.5 times slower than `costs` says
 
 
 class Targets:
@@ -60,7 +60,9 @@ class Targets:
     def shard_threads(self, wildcards: Any) -> int:
         if self.plan.config.dask.is_pooled:
             return 1
-        return min(self._cores() or 1, len(self._runs(wildcards)))
+        runs = self._runs(wildcards)
+        worth_starting = sum(map(self.plan.seconds, runs)) / costs.SECONDS_TO_START_WORKER
+        return min(self._cores() or 1, len(runs), math.ceil(worth_starting))
 
     def shard_memory_mb(self, wildcards: Any, threads: int, attempt: int) -> int:
         frame_times_mb = self.plan.stepping.frames * 32e-6
