@@ -13,48 +13,55 @@ import numpy as np
 from agmcore import Params
 from agmcore.model.forces import aligned_zeros, force_law, pull_of_pair
 from agmcore.model.params import PRECISIONS
-from agmcore.model.simd import load_wide, multiply_add, store, wide_lanes, zeros_like
+from agmcore.model.simd import load_two_wide, load_wide, multiply_add, store, wide_lanes, zeros_like
 
 PAIRS = 512
 
 
-@numba.njit(error_model="numpy")
-def one_loop(law, pairs, sums, repeats):
-    fx = fy = fz = sound = zeros_like(load_wide(pairs, 0, 0))
-    for _ in range(repeats):
-        for k in range(0, PAIRS, wide_lanes(pairs)):
-            dx, dy, dz = load_wide(pairs, 0, k), load_wide(pairs, 1, k), load_wide(pairs, 2, k)
-            r2 = dx * dx + dy * dy + dz * dz
-            loudness = 1.0 / r2
-            pull = pull_of_pair(law, r2, loudness)
-            fx, fy, fz, sound = fx + pull * dx, fy + pull * dy, fz + pull * dz, sound + loudness
-    store(sums, 0, 0, fx + fy + fz + sound)
+def loops(load, width):
+    """For vectors of `width` times the kernel's wide one."""
+
+    @numba.njit(error_model="numpy")
+    def one_loop(law, pairs, sums, repeats):
+        fx = fy = fz = sound = zeros_like(load(pairs, 0, 0))
+        for _ in range(repeats):
+            for k in range(0, PAIRS, width * wide_lanes(pairs)):
+                dx, dy, dz = load(pairs, 0, k), load(pairs, 1, k), load(pairs, 2, k)
+                r2 = dx * dx + dy * dy + dz * dz
+                loudness = 1.0 / r2
+                pull = pull_of_pair(law, r2, loudness)
+                fx, fy, fz, sound = fx + pull * dx, fy + pull * dy, fz + pull * dz, sound + loudness
+        store(sums, 0, 0, fx + fy + fz + sound)
+
+    @numba.njit(error_model="numpy")
+    def three_loops(law, pairs, sums, repeats):
+        fx = fy = fz = sound = zeros_like(load(pairs, 0, 0))
+        for _ in range(repeats):
+            for k in range(0, PAIRS, width * wide_lanes(pairs)):
+                dx, dy, dz = load(pairs, 0, k), load(pairs, 1, k), load(pairs, 2, k)
+                r2 = dx * dx + dy * dy + dz * dz
+                loudness = 1.0 / r2
+                sound = sound + loudness
+                store(pairs, 3, k, r2)
+                store(pairs, 4, k, loudness)
+            for k in range(0, PAIRS, width * wide_lanes(pairs)):
+                store(pairs, 3, k, pull_of_pair(law, load(pairs, 3, k), load(pairs, 4, k)))
+            for k in range(0, PAIRS, width * wide_lanes(pairs)):
+                pull = load(pairs, 3, k)
+                fx = multiply_add(pull, load(pairs, 0, k), fx)
+                fy = multiply_add(pull, load(pairs, 1, k), fy)
+                fz = multiply_add(pull, load(pairs, 2, k), fz)
+        store(sums, 0, 0, fx + fy + fz + sound)
+
+    return one_loop, three_loops
 
 
-@numba.njit(error_model="numpy")
-def three_loops(law, pairs, sums, repeats):
-    fx = fy = fz = sound = zeros_like(load_wide(pairs, 0, 0))
-    for _ in range(repeats):
-        for k in range(0, PAIRS, wide_lanes(pairs)):
-            dx, dy, dz = load_wide(pairs, 0, k), load_wide(pairs, 1, k), load_wide(pairs, 2, k)
-            r2 = dx * dx + dy * dy + dz * dz
-            loudness = 1.0 / r2
-            sound = sound + loudness
-            store(pairs, 3, k, r2)
-            store(pairs, 4, k, loudness)
-        for k in range(0, PAIRS, wide_lanes(pairs)):
-            store(pairs, 3, k, pull_of_pair(law, load_wide(pairs, 3, k), load_wide(pairs, 4, k)))
-        for k in range(0, PAIRS, wide_lanes(pairs)):
-            pull = load_wide(pairs, 3, k)
-            fx = multiply_add(pull, load_wide(pairs, 0, k), fx)
-            fy = multiply_add(pull, load_wide(pairs, 1, k), fy)
-            fz = multiply_add(pull, load_wide(pairs, 2, k), fz)
-    store(sums, 0, 0, fx + fy + fz + sound)
+LOOPS = (*loops(load_wide, 1), *loops(load_two_wide, 2))
 
 
 def arrangements(pairs: int, precision: str) -> list[Callable[[], None]]:
-    """Calls that each work through so many pairs. The floor is the faster one."""
+    """Calls that each work through so many pairs. The floor is the fastest."""
     table, sums = (aligned_zeros((rows, PAIRS), PRECISIONS[precision]) for rows in (5, 1))
     table[:3] = np.random.default_rng(0).normal(0, 6, (3, PAIRS))
     arguments = force_law(Params()), table, sums, round(pairs / PAIRS)
-    return [partial(loop, *arguments) for loop in (one_loop, three_loops)]
+    return [partial(loop, *arguments) for loop in LOOPS]

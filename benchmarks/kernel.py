@@ -77,10 +77,12 @@ def nanoseconds_per_pair(n):
             calls[f"{precision} floor {k}"] = call
     times = {
         name: 1e9 * seconds / pairs / evaluations.get(name, ours)
-        for name, seconds in fastest_seconds(calls, rounds=25).items()
+        for name, seconds in fastest_seconds(calls, rounds=40).items()
     }
     for precision in PRECISIONS:
-        times[f"{precision} floor"] = min(times[f"{precision} floor {k}"] for k in range(2))
+        times[f"{precision} floor"] = min(
+            times[f"{precision} floor {k}"] for k in range(len(floor.LOOPS))
+        )
     return times
 
 

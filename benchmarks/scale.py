@@ -20,12 +20,16 @@ def dry_run():
 
 
 def overhead():
-    rows = []
+    rows, fewer, cheaper = [], 0, 0.0
     for runs in (200, 1000, 5000):
         with scratch_project(grid={"N": 3}, simulation={"t_end": 20}, replicates=runs) as folder:
             usage = measure("snakemake", "reduce", "--cores", 2, folder=folder)
-        rows.append([runs, 1000 * usage.cpu_seconds / runs, usage.peak_mb])
-    print_table(["tiny runs", "ms of CPU a run, start-up included", "MB"], rows)
+        ms = 1000 * usage.cpu_seconds
+        rows.append(
+            [runs, ms / runs, (ms - cheaper) / (runs - fewer) if fewer else "", usage.peak_mb]
+        )
+        fewer, cheaper = runs, ms
+    print_table(["tiny runs", "CPU ms a run, with start-up", "for each run added", "MB"], rows)
 
 
 def long_runs():

@@ -9,7 +9,7 @@ from agmcore.sweep.plan import Plan
 from benchmarks.commands import measure, scratch_project
 from benchmarks.timing import print_table
 
-LONGER = {"grid": {"N": [50, 100, 200, 400], "v_max": [0.5, 1]}, "replicates": 15}
+LONGER = {"grid": {"N": [50, 100, 200, 400], "v_max": [0.5, 1]}, "replicates": 16}
 
 
 def default_sweep(cache):
@@ -19,8 +19,8 @@ def default_sweep(cache):
 
 
 def bare_seconds(plan):
-    """`simulate` alone, in memory, for one replicate in five."""
-    specs = [spec for spec in map(plan.spec, range(plan.size)) if spec.replicate % 5 == 0]
+    """`simulate` alone, in memory, for one replicate in eight."""
+    specs = [spec for spec in map(plan.spec, range(plan.size)) if spec.replicate % 8 == 0]
     simulate(specs[0].params, t_end=2)
     start = time.perf_counter()
     for spec in specs:
@@ -34,8 +34,10 @@ def main():
     print_table(["default sweep on two cores", "s", "CPU s", "MB in all"], rows)
 
     plan, seconds = Plan(validate_config(LONGER)), {}
-    bare = bare_seconds(plan)
+    bare = 0.0
+    # On either side of the one-core sweep, in case the machine's speed drifts.
     for cores in (1, 2):
+        bare += bare_seconds(plan) / 2
         with scratch_project(**LONGER) as folder:
             seconds[cores] = measure("snakemake", "--cores", cores, folder=folder).seconds
     rows = [

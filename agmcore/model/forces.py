@@ -19,9 +19,10 @@ from agmcore.jit import inlined, subroutine
 from agmcore.model.params import Params
 from agmcore.model.simd import (
     BLOCK,
-    WIDE_BYTES,
+    CACHE_LINE_BYTES,
     exp2,
     load_block,
+    load_two_wide,
     load_wide,
     multiply_add,
     rotate_left,
@@ -79,8 +80,8 @@ def padded(n: int) -> int:
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + WIDE_BYTES, np.uint8)
-    start = -memory.ctypes.data % WIDE_BYTES
+    memory = np.zeros(size + CACHE_LINE_BYTES, np.uint8)
+    start = -memory.ctypes.data % CACHE_LINE_BYTES
     return memory[start : start + size].view(dtype).reshape(shape)
 
 
@@ -200,8 +201,9 @@ def _listen(i: int, start: int, length: int, slot: int, work: Workspace) -> None
 
 @subroutine
 def _find_pulls(law: ForceLaw, pairs: Array, count: int) -> None:
-    for k in range(0, count, wide_lanes(pairs)):
-        r2, loudness = load_wide(pairs, SQUARED_DISTANCE, k), load_wide(pairs, LOUDNESS, k)
+    """Nothing is summed here, so longer vectors change no bit. Any excess lanes go unused."""
+    for k in range(0, count, 2 * wide_lanes(pairs)):
+        r2, loudness = load_two_wide(pairs, SQUARED_DISTANCE, k), load_two_wide(pairs, LOUDNESS, k)
         store(pairs, PULL, k, pull_of_pair(law, r2, loudness))
 
 

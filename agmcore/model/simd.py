@@ -17,8 +17,8 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.polynomial import Chebyshev, Polynomial
 
 BLOCK = 4
-# Also on AVX-512, which would gain under 10%: a cluster's mixed nodes then sum in one order.
-WIDE_BYTES = 32
+WIDE_BYTES = 32  # also with AVX-512, so that a cluster's mixed nodes sum in one order
+CACHE_LINE_BYTES = 64
 
 _INDEX = ir.IntType(32)
 # Callers leave out the first argument, the typing context, which mypy cannot know.
@@ -89,6 +89,7 @@ def _loader(vector_of: Callable[[types.Float], Vector]) -> Any:
 
 load_block = _loader(lambda dtype: Vector(dtype, BLOCK))
 load_wide = _loader(_wide)
+load_two_wide = _loader(lambda dtype: Vector(dtype, 2 * _wide(dtype).lanes))
 
 
 @intrinsic
