@@ -18,4 +18,5 @@ DEFAULT_TARGETS = [MAIN.notice, MAIN.outputs.figures, *RECORDING_TARGETS]
 
 onsuccess:
     print_closing_message()
+    print_paper_headline()
     print_verdict(MAIN, READINGS_MARKER)

@@ -12,7 +12,7 @@ SECONDS_TO_START_WORKER = 1.5
 BYTES_PER_SAMPLE = 36
 BYTES_OF_METADATA = 80_000  # the small files and folders of a trajectory, a disk block each
 BYTES_OF_STATISTICS = 12_288
-SUMMARY_BYTES_PER_RUN = 8_000
+SUMMARY_BYTES_PER_RUN = 10_000
 PLAN_BYTES_PER_RUN = 400  # in memory, with the store's listing
 FILES_PER_TRAJECTORY = 14
 
