@@ -18,5 +18,5 @@ DEFAULT_TARGETS = [MAIN.notice, MAIN.outputs.figures, *RECORDING_TARGETS]
 
 onsuccess:
     print_closing_message()
-    print_paper_headline()
+    print_paper_headline(PAPER_SWEEPS.values())
     print_verdict(MAIN, READINGS_MARKER)

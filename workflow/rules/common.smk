@@ -31,3 +31,9 @@ SWEEPS = {"": MAIN}
 def print_closing_message():
     if MAIN.is_wanted and MAIN.notice.exists():
         print(MAIN.notice.read_text("utf-8"), end="", file=sys.stderr)
+
+
+def print_paper_headline(paper_sweeps):
+    headline = MAIN.log("paper-claims")
+    if all(sweep.is_wanted for sweep in paper_sweeps) and headline.exists():
+        print(headline.read_text("utf-8"), end="", file=sys.stderr)

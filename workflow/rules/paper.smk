@@ -16,12 +16,6 @@ PAPER_EVIDENCE = [
 PAPER_FIGURES = [(group, name) for group, names in FIGURES.items() for name in names]
 
 
-def print_paper_headline():
-    said = MAIN.log("paper-claims")
-    if all(sweep.is_wanted for sweep in PAPER_SWEEPS.values()) and said.exists():
-        print(said.read_text("utf-8"), end="", file=sys.stderr)
-
-
 rule paper:
     input:
         PAPER.files.claims,
