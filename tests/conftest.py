@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 from agmcore.cli import main
+from tests.install import wheel
 from tests.project import Project
 
 ROOT = Path(__file__).parents[1]
@@ -15,6 +16,16 @@ def shared():
     if not (folder / "reference").is_dir():
         pytest.skip("needs the folder of reference data, ../shared")
     return folder
+
+
+@pytest.fixture(scope="session")
+def from_wheel(tmp_path_factory):
+    """Turns a command into the wheel's, or leaves it as it is where no wheel is asked for."""
+    if wheel.PYTHON:
+        with wheel.installed_wheel(tmp_path_factory.mktemp("wheel")) as convert:
+            yield convert
+    else:
+        yield lambda *command: command
 
 
 @pytest.fixture

@@ -1,25 +1,17 @@
-"""The wheel, installed read-only in a new environment, and used from an empty folder.
+"""The wheel, used from an empty folder. tests/paper/test_target.py runs its `paper` target.
 
-This downloads every dependency, so it runs only when AGM_WHEEL_PYTHON names an interpreter. With
-another version than the tests' own, it also shows that each opens what the other stored.
+With another Python than the tests' own, this also shows that each opens what the other stored.
 """
 
-import os
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 import xarray as xr
 
 import agmcore
+from tests.install.wheel import PYTHON, ROOT
 from tests.project import Project
-
-ROOT = Path(__file__).parents[2]
-PYTHON = os.environ.get("AGM_WHEEL_PYTHON")
-UV = (sys.executable, "-m", "uv", "--quiet")
-# Permissions do not bind root, who therefore gets a read-only mount.
-MOUNTED_READ_ONLY = ("unshare", "--mount", "sh", "-c", 'mount --bind -o ro "$0" "$0" && exec "$@"')
 
 pytestmark = [
     pytest.mark.skipif(not PYTHON, reason="set AGM_WHEEL_PYTHON to test the wheel"),
@@ -27,28 +19,16 @@ pytestmark = [
 ]
 
 
-@pytest.fixture(scope="module")
-def installed(tmp_path_factory):
-    """A function that runs one of the new environment's commands in a folder."""
-    wheels, venv = tmp_path_factory.mktemp("wheels"), tmp_path_factory.mktemp("venv")
-    subprocess.run([*UV, "build", "--out-dir", wheels, ROOT], check=True)
-    subprocess.run([*UV, "venv", "--python", PYTHON, venv], check=True)
-    install = ["pip", "install", "--compile-bytecode", "--python", venv, *wheels.glob("*.whl")]
-    subprocess.run([*UV, *install], check=True)
-    subprocess.run(["chmod", "-R", "a-w", venv], check=True)
-    prefix = () if os.geteuid() else (*MOUNTED_READ_ONLY, venv)
-    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
-
-    def run(folder, program, *arguments):
-        command = [*prefix, venv / "bin" / program, *arguments]
-        done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+@pytest.fixture
+def installed(from_wheel):
+    def run(folder, *command):
+        done = subprocess.run(from_wheel(*command), cwd=folder, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
 
-    yield run
-    subprocess.run(["chmod", "-R", "u+w", venv], check=True)
+    return run
 
 
-def test_a_new_project_runs_the_sweep_and_the_paper(installed, tmp_path):
+def test_a_new_project_runs_the_default_sweep(installed, tmp_path):
     installed(tmp_path, "agm", "init", "study")
     study = tmp_path / "study"
     installed(study, "snakemake", "--cores", "all")
@@ -58,11 +38,6 @@ def test_a_new_project_runs_the_sweep_and_the_paper(installed, tmp_path):
     point = {"N": 90, "R_ad": 10, "R_r": 3, "v_max": 1, "replicate": 0}
     again = agmcore.summarize(agmcore.open_trajectory(study / "results", **point), t_start=200)
     assert again.K.item() == pytest.approx(summary.K.sel(point).values.item(), rel=1e-9)
-
-    installed(
-        study, "snakemake", "--cores", "all", "paper", "--config", "paper=config/paper-small.yaml"
-    )
-    assert "verdict" in (study / "results/paper/claims.csv").read_text("utf-8")
 
 
 def test_the_wheel_opens_what_this_environment_stored(installed, tmp_path):

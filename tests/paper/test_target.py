@@ -1,4 +1,4 @@
-"""The small version of the `paper` target, through Snakemake, in a new project."""
+"""The small `paper` target, through Snakemake, in a new project; in CI, the wheel's."""
 
 import re
 from dataclasses import replace
@@ -17,16 +17,15 @@ from agmcore.paper.figures import DRAW
 from agmcore.paper.scorecard import score, write_scorecard
 from tests.project import Project
 
-pytestmark = pytest.mark.xdist_group("paper")
+pytestmark = pytest.mark.xdist_group("wheel")
 SMALL = ("snakemake", "paper", "--cores", 1, "--config", "paper=config/paper-small.yaml")
 
 
 @pytest.fixture(scope="module")
-def finished(tmp_path_factory):
+def finished(tmp_path_factory, from_wheel):
     project = Project(tmp_path_factory.mktemp("paper"), results="Ann's results")
-    assert f"Of {len(CLAIMS)} claims" in project.run(
-        *SMALL, "--report", "report.html", "--report-after-run"
-    )
+    output = project.run(*from_wheel(*SMALL, "--report", "report.html", "--report-after-run"))
+    assert f"Of {len(CLAIMS)} claims" in output.partition("(100%) done")[2]
     return project
 
 
@@ -75,8 +74,8 @@ def test_the_report_holds_everything_and_fetches_nothing(finished):
     assert not re.findall(r"<(?:script|link|img)[^>]+(?:src|href)=[\"']https?:", page)
 
 
-def test_a_second_call_does_nothing(finished):
-    assert "Nothing to be done" in finished.run(*SMALL)
+def test_a_second_call_does_nothing(finished, from_wheel):
+    assert "Nothing to be done" in finished.run(*from_wheel(*SMALL))
 
 
 def test_failed_runs_are_counted_and_support_no_claim(evidence, tmp_path):
