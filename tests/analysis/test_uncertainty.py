@@ -28,7 +28,7 @@ def test_the_bootstrap_finds_the_true_error_despite_memory(memory):
     """Repeating each frame adds no information, and must not shrink the error."""
     x, v, noise = np.repeat(gaussian(400, 10), memory, axis=1)
     run = as_run(x, v, noise - 2 * x)
-    found = bootstrap(run, centre="mean", blocks=200).std("resample")
+    found = bootstrap(run, centre="mean", blocks=200)
     core = stats.maxwell.expect(lambda r: r**2 / 3, ub=stats.maxwell.mean())
     for name, variance in {
         "R_s": stats.maxwell.var(),
@@ -36,7 +36,8 @@ def test_the_bootstrap_finds_the_true_error_despite_memory(memory):
         "K_axis": 1 / core,
     }.items():
         # An error found from 200 blocks is itself uncertain by 5%.
-        np.testing.assert_allclose(found[name], np.sqrt(variance / 4000), rtol=0.2, err_msg=name)
+        error = found[name].std("resample")
+        np.testing.assert_allclose(error, np.sqrt(variance / 4000), rtol=0.2, err_msg=name)
 
 
 def test_empty_blocks_are_never_drawn():

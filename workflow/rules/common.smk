@@ -20,7 +20,7 @@ with refusing_plainly():
 
 
 def targets_of(sweep_config):
-    return Targets(Plan(sweep_config), cores=lambda: workflow.cores)
+    return Targets(Plan(sweep_config), cores=lambda: workflow.resource_settings.cores)
 
 
 MAIN = targets_of(CONFIG)
