@@ -4,6 +4,8 @@ They import the rest of agmcore inside their functions, so that `agm --help` ans
 """
 
 import argparse
+import atexit
+import gc
 import pkgutil
 import signal
 import sys
@@ -30,6 +32,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
+    atexit.register(gc.freeze)  # Collecting the libraries' objects on exit takes half a second.
     try:
         return int(arguments.run(arguments) or 0)
     except AgmError as error:

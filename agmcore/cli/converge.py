@@ -1,4 +1,3 @@
-import os
 from argparse import Namespace
 from typing import Any
 
@@ -16,11 +15,13 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--replicates", default=16, help="runs at each point and step (default: 16)"
     )
-    parser.add_argument("--threads", default=os.cpu_count(), help="cores to use (default: all)")
+    parser.add_argument("--threads", help="cores to use (default: all that are ours)")
 
 
 def converge(arguments: Namespace) -> None:
     """Repeat grid points at dt and dt/2, and say whether the statistics move."""
+    from dask.system import CPU_COUNT  # within a cluster job's share of the node
+
     from agmcore.checks import whole_number
     from agmcore.sweep.converge import convergence, report
 
@@ -28,6 +29,6 @@ def converge(arguments: Namespace) -> None:
         plan_from(arguments),
         {name: values.split(",") for name, values in key_values(arguments.points).items()},
         whole_number("--replicates", arguments.replicates, 2, 100_000),
-        whole_number("--threads", arguments.threads, 1, 4096),
+        whole_number("--threads", arguments.threads or CPU_COUNT, 1, 4096),
     )
     print(*report(comparison), sep="\n")

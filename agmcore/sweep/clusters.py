@@ -38,6 +38,9 @@ SETTINGS = {
     "distributed.admin.system-monitor.interval": "5s",
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.tick.limit": "10m",
+    # By default a worker returns each freed array to the system, which triples the analysis time.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 64_000_000,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32_000_000,
     # Runs resume from checkpoints, so a worker that dies costs little.
     "distributed.scheduler.allowed-failures": 10,
     "distributed.deploy.lost-worker-timeout": "2s",
