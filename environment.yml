@@ -21,6 +21,7 @@ dependencies:
   - pillow>=11
   - platformdirs>=4.3
   - pydantic>=2.11,<3
+  - pygments>=2.21
   - pyyaml>=6.0.3
   - scipy>=1.15
   - snakemake>=9.20,<10
