@@ -13,7 +13,7 @@ include: "rules/recordings.smk"
 
 
 # For `rule all`, which must stand in the Snakefile itself to be the default.
-DEFAULT_TARGETS = [MAIN.notice, MAIN.outputs.figures, *RECORDING_TARGETS]
+DEFAULT_TARGETS = [*MAIN.summaries, MAIN.outputs.figures, *RECORDING_TARGETS]
 
 
 onsuccess:

@@ -9,6 +9,7 @@ import gc
 import pkgutil
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
@@ -33,6 +34,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     atexit.register(gc.freeze)  # Collecting the libraries' objects on exit takes half a second.
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         return int(arguments.run(arguments) or 0)
     except AgmError as error:

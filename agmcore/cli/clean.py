@@ -16,13 +16,22 @@ def register(commands: Any) -> None:
 
 def clean(arguments: Namespace) -> None:
     """List temporary files and runs outside the config. Deletes nothing without --delete."""
+    from agmcore.errors import InputError
     from agmcore.store.claim import sole_use
     from agmcore.store.files import remove, size_of
+    from agmcore.sweep.config import DEFAULT_CONFIG_FILE
     from agmcore.sweep.costs import format_bytes
     from agmcore.sweep.leftovers import outside_config, temporary_files
 
+    files = arguments.configfile or [DEFAULT_CONFIG_FILE]
+    if not (arguments.configfile or DEFAULT_CONFIG_FILE.exists()):
+        raise InputError(
+            f"There is no {DEFAULT_CONFIG_FILE} to say which runs to keep. "
+            "Name the sweep's config with --configfile."
+        )
     plan = plan_from(arguments)
     plan.store.check_format()
+    print(f"Keeping the {plan.size:,} runs of {' with '.join(map(str, files))}.")
     with sole_use(plan.store) if arguments.delete else nullcontext():
         groups = {"Temporary files, and what was set aside as damaged": temporary_files(plan)}
         if not arguments.only_temporary:

@@ -151,6 +151,10 @@ class RunSpec:
     replicate: int = 0
     model_version: int = MODEL_VERSION
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.params, Params):
+            raise InputError(f"params is {self.params!r}. Give an agmcore.Params, as Params(N=50).")
+
     def as_dict(self) -> dict[str, Any]:
         return {
             **vars(self.params),

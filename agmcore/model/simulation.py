@@ -17,8 +17,8 @@ from agmcore.trajectory import QUANTITIES, simulated_dataset
 
 def accelerations(x: ArrayLike, params: Params) -> Array:
     """The total acceleration (N, 3) of midges at positions x (N, 3), marker included."""
-    position = _vectors("x", x, params)
-    integration = Integration(RunSpec(params, Stepping()), (position, np.zeros_like(position)))
+    spec, position = RunSpec(params, Stepping()), _vectors("x", x, params)
+    integration = Integration(spec, (position, np.zeros_like(position)))
     return integration.advance(steps=1)[0, 2].T.copy()
 
 

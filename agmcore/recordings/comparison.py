@@ -14,8 +14,9 @@ from agmcore.recordings.results import open_recordings
 from agmcore.recordings.tables import ranking_table, write_csv
 from agmcore.recordings.verdict import RULE, cautions, headline
 from agmcore.store.datasets import open_summary
-from agmcore.store.files import published, write_text
+from agmcore.store.files import write_text
 from agmcore.store.layout import Outputs
+from agmcore.store.ownership import own_folder
 
 
 def write_comparison(outputs: Outputs, measures: Sequence[str], names: Sequence[str]) -> str:
@@ -32,8 +33,7 @@ def write_comparison(outputs: Outputs, measures: Sequence[str], names: Sequence[
     grid = grid_means(summary)
 
     tables, lines = [], []
-    with published(outputs.comparison) as folder:
-        folder.mkdir()
+    with own_folder(outputs.comparison) as folder:
         draw_measures(recordings, summary, grid, folder)
         for count in range(recordings.sizes["recording"]):
             one = recordings.isel(recording=count)

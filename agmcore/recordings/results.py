@@ -11,8 +11,9 @@ from agmcore.recordings.collection import collect
 from agmcore.recordings.sizes import in_common_units, slopes
 from agmcore.recordings.tables import raw_table, table_1, write_csv
 from agmcore.store.datasets import open_summary, write_zarr
-from agmcore.store.files import published, remove, write_text
+from agmcore.store.files import remove, write_text
 from agmcore.store.layout import Outputs
+from agmcore.store.ownership import own_folder
 from agmcore.tracks.samples import counted, listed
 
 
@@ -27,7 +28,7 @@ def write_recordings(outputs: Outputs, ids: Sequence[str]) -> None:
     write_zarr(recordings, outputs.recordings)
 
     group = in_common_units(recordings)
-    with published(outputs.measured) as folder:
+    with own_folder(outputs.measured) as folder:
         write_text(folder / "notes.txt", _notes(recordings, group))
         write_csv(raw_table(recordings), folder / "recordings.csv")
         if group.sizes["recording"]:

@@ -119,6 +119,11 @@ class Outputs:
         return self.root / "summary.csv"
 
     @property
+    def summary_copies(self) -> tuple[Path, Path]:
+        """The summary's other forms. Their checksums are in its manifest."""
+        return self.netcdf, self.table
+
+    @property
     def figures(self) -> Path:
         return self.root / "figures"
 

@@ -12,10 +12,20 @@ from agmcore.store.files import digest
 from agmcore.store.layout import FORMAT_VERSION, require_known_format
 
 MANIFEST = "manifest.json"
+BLOCK_BYTES = 2**20
 
 
 def checksum(data: bytes) -> int:
     return int(google_crc32c.value(data))
+
+
+def file_checksum(path: Path) -> int:
+    """In blocks, since the summary of a large sweep takes gigabytes."""
+    value = 0
+    with path.open("rb") as file:
+        while block := file.read(BLOCK_BYTES):
+            value = google_crc32c.extend(value, block)
+    return value
 
 
 def write_manifest(group: Path, files: Iterable[str], **more: Any) -> None:

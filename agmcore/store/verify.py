@@ -2,12 +2,13 @@
 
 import uuid
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from shutil import move
 
 from agmcore.errors import DamageError, StoreError
 from agmcore.store.arrays import load_arrays
-from agmcore.store.datasets import check_summary
+from agmcore.store.datasets import check_copy, check_summary
 from agmcore.store.divergence import read_cause
 from agmcore.store.layout import Outputs, Store
 from agmcore.store.reader import open_run
@@ -27,7 +28,10 @@ def inspect_all(store: Store, outputs: Outputs) -> Iterator[tuple[Path, DamageEr
         for name in sorted(store.list_statistics(analysis)):
             yield _inspect(store.statistics(name, analysis), load_arrays)
     for path in filter(Path.exists, (outputs.summary, outputs.recordings)):
-        yield _inspect(path, check_summary)
+        yield (finding := _inspect(path, check_summary))
+        if finding == (outputs.summary, None):
+            for copy in filter(Path.exists, outputs.summary_copies):
+                yield _inspect(copy, partial(check_copy, summary=path))
 
 
 def _inspect(path: Path, check: Callable[[Path], object]) -> tuple[Path, DamageError | None]:

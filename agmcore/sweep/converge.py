@@ -21,9 +21,11 @@ def convergence(
     plan: Plan, chosen: Mapping[str, list[str]], replicates: int, threads: int
 ) -> xr.Dataset:
     """An axis for which no values are chosen takes its two ends."""
-    ends = {name: [values[0], values[-1]] for name, values in plan.axes.items()}
+    # Only what the config states, so that a default length follows a chosen R_ad.
+    stated = plan.config.grid.model_dump(exclude_unset=True)
+    ends = {name: [axis[0], axis[-1]] for name, axis in plan.axes.items() if name in stated}
     common = plan.config.model_dump(exclude_unset=True, exclude={"recordings"}) | {
-        "grid": merged(plan.entries | ends, chosen),
+        "grid": merged(stated | ends, chosen),
         "replicates": replicates,
         "keep_trajectories": "none",
         "allow_incomplete": True,

@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import xarray as xr
 
 from agmcore.checks import whole_number
-from agmcore.errors import InputError, StoreError, suggest
+from agmcore.errors import CoarseStepWarning, InputError, StoreError, suggest
 from agmcore.model.params import MAX_SEED, PARAMETER_CHECKS, RunSpec
 from agmcore.store.datasets import summary_attributes
 from agmcore.store.layout import Outputs, Store, run_id
@@ -17,6 +18,7 @@ from agmcore.store.reader import StoredTrajectory, open_run
 from agmcore.sweep.config import validate_config
 from agmcore.sweep.config_file import merged
 from agmcore.sweep.grid import Grid, as_values, parameter_of, params_at
+from agmcore.sweep.outcomes import coarseness
 from agmcore.sweep.plan import Plan
 
 
@@ -26,8 +28,8 @@ def open_trajectory(
     """Open one run of the sweep in the folder `results`, lazily. Every chunk is checked when read.
 
     Give a value for each parameter of which the sweep has several, such as N=90. Runs that an
-    earlier config left in the store open too: give what differs, which may include `seed` and the
-    keys of `simulation`.
+    earlier config left in the store open too: give all that differs, which may include `seed`
+    and the keys of `simulation`. A run whose step was too coarse gives a CoarseStepWarning.
     """
     plan, store, model_version = _last_sweep(Path(results).expanduser())
     stored = find_run(plan, store, replicate, parameters, model_version)
@@ -46,7 +48,10 @@ def find_run(
     name = run_id(spec)
     store.check_format()
     if store.trajectory(name).is_dir():
-        return open_run(store.trajectory(name))
+        stored = open_run(store.trajectory(name))
+        if cause := coarseness(plan, stored.attrs["step_error"], spec.stepping.dt):
+            warnings.warn(f"The run {spec} is too coarse: {cause}", CoarseStepWarning, stacklevel=3)
+        return stored
     if store.divergence(name).exists():
         raise StoreError(f"The run {spec} diverged, and has no trajectory. `agm status` says why.")
     raise StoreError(

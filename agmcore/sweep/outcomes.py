@@ -24,14 +24,20 @@ def outcome_of(plan: Plan, name: str) -> Outcome:
         if plan.store.divergence(name).exists():
             return Outcome(DIVERGED, read_cause(plan.store.divergence(name)))
         return Outcome(MISSING, "It is not in the store. Run the sweep again.")
-    step_error, limit = statistics["step_error"], plan.config.analysis.max_step_error
-    if step_error <= limit:
-        return Outcome(OK, statistics=statistics)
-    cause = (
+    step_error = statistics["step_error"]
+    if cause := coarseness(plan, float(step_error), plan.stepping.dt):
+        return Outcome(COARSE, cause, {"step_error": step_error})
+    return Outcome(OK, statistics=statistics)
+
+
+def coarseness(plan: Plan, step_error: float, dt: float) -> str:
+    """Why a run is too coarse for the plan, or nothing if it is not."""
+    if step_error <= (limit := plan.config.analysis.max_step_error):
+        return ""
+    return (
         f"step_error is {step_error:.3g}, above {limit:g}, so the step did not resolve the forces. "
-        f"Lower dt (now {plan.stepping.dt:g})."
+        f"Lower dt (now {dt:g})."
     )
-    return Outcome(COARSE, cause, {"step_error": step_error})
 
 
 def describe_failure(plan: Plan, run: int, outcome: Outcome) -> str:

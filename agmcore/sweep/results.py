@@ -7,6 +7,7 @@ import xarray as xr
 from agmcore.analysis.ensemble import DRIFT_TOLERANCE, count_drifting
 from agmcore.store.datasets import write_netcdf, write_zarr
 from agmcore.store.files import published, write_text
+from agmcore.store.ownership import require_own_summary
 from agmcore.sweep.outcomes import OK
 from agmcore.sweep.plan import Plan
 
@@ -15,12 +16,14 @@ TABULATED_DIMS = {"space", "space_2", "principal", "cutoff"}
 
 def write_results(summary: xr.Dataset, plan: Plan) -> None:
     outputs = plan.outputs
+    require_own_summary(outputs)
+    outputs.plans.mkdir(parents=True, exist_ok=True)
     for notice in outputs.notices():
         notice.unlink()
-    write_zarr(summary, outputs.summary)
     write_netcdf(summary, outputs.netcdf)
     with published(outputs.table) as temporary:
         table(summary, plan).to_csv(temporary, index=False)
+    write_zarr(summary, outputs.summary, outputs.summary_copies)
     write_text(outputs.notice(plan.id), closing_message(summary, plan))
 
 
@@ -52,7 +55,7 @@ def _text(label: object) -> str:
 
 
 def closing_message(summary: xr.Dataset, plan: Plan) -> str:
-    points = plan.size // plan.config.replicates
+    points = int((summary.status == OK).any("replicate").sum())
     clear, unclear = count_drifting(summary)
     lines = [
         f"The results of {plan.size:,} runs are in {plan.outputs.root}: summary.zarr, summary.nc, "
@@ -67,4 +70,6 @@ def closing_message(summary: xr.Dataset, plan: Plan) -> str:
         lines.append("Their statistics depend on the window; the figures show them against time.")
     if failed := int((summary.status != OK).sum()):
         lines.append(f"{failed:,} runs failed, and are NaN. `agm status` lists them.")
+    if empty := plan.config.grid.points() - points:
+        lines.append(f"At {empty:,} further grid points every run failed.")
     return "\n".join(lines) + "\n"

@@ -4,11 +4,13 @@ Snakemake calls the methods that take `wildcards`, and fills in their other argu
 """
 
 import math
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from agmcore.errors import refusing_plainly
+from agmcore.store.ownership import require_own_summary
 from agmcore.sweep import costs
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.survey import Survey
@@ -25,6 +27,7 @@ class Targets:
         self.config_file = plan.outputs.plan_config(plan.id)
         self.shard_marker = plan.outputs.shard_marker(plan.id, "{shard}", "{round}")
         self.notice = plan.outputs.notice(plan.id)
+        self.summaries = [self.outputs.summary, *self.outputs.summary_copies, self.notice]
         self._markers: list[Path] | None = None
 
     @property
@@ -46,8 +49,10 @@ class Targets:
         """
         if self._markers is None:
             with refusing_plainly():
+                require_own_summary(self.outputs)
                 survey = Survey(self.plan)
                 survey.require_room()
+            self._warn_of_old_results()
             self._markers = []
             for number, runs in enumerate(self.plan.shards):
                 rounds = 0
@@ -90,6 +95,14 @@ class Targets:
             f"dask={config.dask.model_dump_json(exclude_unset=True)}",
             f"checkpoint_seconds={config.checkpoint_seconds}",
         ]
+
+    def _warn_of_old_results(self) -> None:
+        """`--report`, or a file named as the target, can leave another config's results in use."""
+        old = [str(path) for path in (self.outputs.summary, self.outputs.figures) if path.exists()]
+        if old and not self.notice.exists():
+            print(
+                f"Out of date until the whole workflow has run: {', '.join(old)}.", file=sys.stderr
+            )
 
     @property
     def _plan_mb(self) -> float:

@@ -8,6 +8,7 @@ from PIL import Image
 from agmcore import open_trajectory
 from agmcore.cli import main
 from agmcore.figures.style import COLOURS
+from agmcore.store.ownership import MARK
 
 pytestmark = pytest.mark.xdist_group("figures")
 
@@ -30,9 +31,12 @@ def test_figures_replace_their_folder_with_png_and_pdf(agm, plan_of):
     folder.mkdir()
     (folder / "against_C.png").touch()
     status, said = agm("no trajectories", "figures")
+    assert status == 1 and "was not made by agmcore" in said
+    (folder / MARK).touch()
+    status, said = agm("no trajectories", "figures")
     assert status == 0
     assert "no sample tracks" in said
-    assert {file.name: file.read_bytes()[:4] for file in folder.iterdir()} == {
+    assert {file.name: file.read_bytes()[:4] for file in folder.glob("[!.]*")} == {
         f"against_{axis}.{kind}": start
         for axis in ("N", "time")
         for kind, start in (("png", b"\x89PNG"), ("pdf", b"%PDF"))
@@ -52,6 +56,7 @@ def test_bad_options_leave_the_old_figures(agm, plan_of, options, message):
     old = plan_of("ordinary").outputs.figures / "old.png"
     old.parent.mkdir(exist_ok=True)
     old.touch()
+    (old.parent / MARK).touch()
     status, said = agm("ordinary", f"figures {options}")
     assert status == 1
     assert message in said

@@ -72,3 +72,10 @@ def test_bad_positions(x):
 def test_a_trajectory_too_large_for_memory_is_refused_before_any_work():
     with pytest.raises(InputError, match="more than the machine's memory"):
         simulate(Params(20_000), t_end=1e7)
+
+
+def test_parameters_of_another_type():
+    with pytest.raises(InputError, match=r"Give an agmcore\.Params"):
+        simulate({"N": 3})
+    with pytest.raises(InputError, match=r"Give an agmcore\.Params"):
+        accelerations(AT_REST, {"N": 3})

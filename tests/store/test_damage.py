@@ -75,6 +75,15 @@ def test_a_missing_chunk_of_the_summary(project, sweep):
         open_summary(project.results / "summary.zarr")
 
 
+@pytest.mark.parametrize("name", ["summary.csv", "summary.nc"])
+def test_verify_finds_a_copy_of_the_summary_cut_short(project, sweep, agm, name):
+    sweep(**ONE_RUN)
+    copy = project.results / name
+    copy.write_bytes(copy.read_bytes()[:-20])
+    assert f"{name} is damaged" in agm("verify", "--set-aside", status=1)
+    assert not copy.exists()
+
+
 def test_verify_finds_damage_and_sets_it_aside_for_recomputing(project, sweep, agm):
     sound, plan = sweep(), project.plan
     before = project.finished_runs()

@@ -65,6 +65,20 @@ def test_clean_deletes_only_when_told_and_only_what_is_not_needed(project, agm, 
     assert "4 finished" in agm("status")
 
 
+def test_clean_refuses_to_guess_the_config(project, agm, sweep):
+    sweep()
+    (project.folder / "config/config.yaml").rename(project.folder / "mine.yaml")
+    before = files_under(project.results)
+    assert "--configfile" in agm("clean", "--delete", status=1)
+    assert "Keeping the 8 runs of mine.yaml" in agm("clean", "--configfile", "mine.yaml")
+    assert files_under(project.results) == before
+
+
+def test_converge_lets_default_lengths_follow_a_chosen_r_ad(project, agm):
+    (project.folder / "config/config.yaml").write_text("grid: {N: 3}\nsimulation: {t_end: 20}")
+    assert "R_ad=30.0 R_r=9.0" in agm("converge", "R_ad=30", "--replicates", 2, "--threads", 1)
+
+
 def test_converge_tells_a_fine_step_from_a_coarse_one(project, agm):
     project.configure(simulation={"t_end": 200}, analysis={"t_start": 40})
     points = ("N=6", "v_max=1", "--replicates", 8, "--threads", 1)

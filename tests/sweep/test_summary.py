@@ -11,6 +11,7 @@ import xarray as xr
 
 import agmcore
 from agmcore import AgmError, Params
+from agmcore.errors import CoarseStepWarning
 from tests.project import assert_same_bits
 
 UNSTABLE = {"N": 6, "v_max": "inf", "R_marker": [0.01, 15]}
@@ -102,6 +103,10 @@ def test_a_step_too_coarse_is_never_averaged_in(project, sweep, agm):
     assert "coarse. step_error is" in agm("reduce", status=1)
     summary = sweep(allow_incomplete=True)
     assert (summary.status == "coarse").all() and summary.K.isnull().all()
+    (notice,) = project.plan.outputs.notices()
+    assert "At 1 further grid points every run failed" in notice.read_text()
+    with pytest.warns(CoarseStepWarning, match="too coarse"):
+        agmcore.open_trajectory("results")
 
 
 def test_missing_runs_are_not_an_incomplete_summary(project, agm):

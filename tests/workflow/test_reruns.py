@@ -22,7 +22,16 @@ def test_a_sweep_from_config_to_figures(project):
     assert (
         {p.stem for p in figures.glob("*.png")} == {p.stem for p in figures.glob("*.pdf")} != set()
     )
-    assert "Nothing to be done" in project.run("snakemake", "--cores", 1)
+    output = project.run("snakemake", "--cores", 1)
+    assert "Nothing to be done" in output and "Out of date" not in output
+
+    table = (project.results / "summary.csv").read_bytes()
+    (project.results / "summary.csv").unlink()
+    project.run("snakemake", "--cores", 1)
+    assert (project.results / "summary.csv").read_bytes() == table
+
+    project.configure(replicates=1)
+    assert "Out of date" in project.run("snakemake", "--dry-run")
 
 
 def test_each_change_of_the_config_costs_only_what_it_must(project):
@@ -83,3 +92,14 @@ def test_failed_runs_fail_the_workflow_with_their_list(project):
     output = project.snakemake(status=1)
     assert "1 of 2 runs failed" in output and "R_marker=0.01" in output
     assert "Traceback" not in output and len(project.finished_runs()) == 1
+
+
+def test_a_users_own_files_are_never_replaced(project):
+    project.configure(results=".")
+    for name in ("figures/thesis.png", "summary.csv"):
+        (mine := project.folder / name).parent.mkdir(exist_ok=True)
+        mine.write_text("mine")
+        output = project.run("snakemake", "--cores", 1, status=1)
+        assert "was not made by agmcore" in output and "Traceback" not in output
+        assert mine.read_text() == "mine"
+        mine.unlink()

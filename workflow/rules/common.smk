@@ -5,6 +5,7 @@ from pathlib import Path
 
 from agmcore.errors import refusing_plainly
 from agmcore.project import prefer_own_agm
+from agmcore.store.ownership import require_own_folder
 from agmcore.sweep.config import load_config
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.targets import Targets
@@ -24,6 +25,15 @@ def targets_of(sweep_config):
 
 
 MAIN = targets_of(CONFIG)
+# Here, since Snakemake deletes a rule's output folder before the rule could look at it.
+with refusing_plainly():
+    for folder in (
+        MAIN.outputs.figures,
+        MAIN.outputs.measured,
+        MAIN.outputs.comparison,
+    ):
+        require_own_folder(folder)
+
 # Each sweep here gets its own rules, named with its key as the suffix.
 SWEEPS = {"": MAIN}
 

@@ -10,8 +10,7 @@ SWEEPS.update(PAPER_SWEEPS)
 
 PAPER_EVIDENCE = [
     PAPER.files.frozen,
-    *(sweep.outputs.summary for sweep in PAPER_SWEEPS.values()),
-    *(sweep.notice for sweep in PAPER_SWEEPS.values()),
+    *(path for sweep in PAPER_SWEEPS.values() for path in sweep.summaries),
 ]
 PAPER_FIGURES = [(group, name) for group, names in FIGURES.items() for name in names]
 

@@ -6,7 +6,11 @@ with refusing_plainly():
     READINGS = readings_of(CONFIG)
 
 READINGS_MARKER = MAIN.outputs.readings_marker(list(READINGS))
-RECORDING_TARGETS = [MAIN.outputs.measured, MAIN.outputs.comparison] if READINGS else []
+RECORDING_TARGETS = (
+    [MAIN.outputs.recordings, MAIN.outputs.measured, MAIN.outputs.comparison]
+    if READINGS
+    else []
+)
 
 
 # The file is no input, which could not have braces in its name. Its size and date are in the id.

@@ -19,8 +19,8 @@ from agmcore.figures.sweep.tracks import sample_tracks
 from agmcore.figures.sweep.view import View
 from agmcore.model.params import PARAMETER_CHECKS, Params, RunSpec, Stepping
 from agmcore.store.datasets import open_summary
-from agmcore.store.files import published
 from agmcore.store.layout import Outputs, Store, run_id
+from agmcore.store.ownership import own_folder
 from agmcore.store.reader import StoredTrajectory
 
 TRACKS = "tracks"
@@ -31,7 +31,7 @@ def draw_folder(
     outputs: Outputs, store: Store, hold: Mapping[str, Any], processes: int = 1
 ) -> list[str]:
     """Replace the figures of the sweep in `outputs`, and return their names."""
-    with published(outputs.figures) as folder:
+    with own_folder(outputs.figures) as folder:
         return draw_in_shares(partial(_draw_share, outputs.summary, store, hold, folder), processes)
 
 

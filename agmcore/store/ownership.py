@@ -1,0 +1,39 @@
+"""Telling our outputs from a user's files of the same name, as with `results: .`"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from agmcore.errors import StoreError
+from agmcore.store.files import published
+from agmcore.store.layout import Outputs
+
+MARK = ".made-by-agmcore"
+
+
+@contextmanager
+def own_folder(path: Path) -> Iterator[Path]:
+    """Yield an empty folder, which then replaces an earlier one of ours at `path`."""
+    require_own_folder(path)
+    with published(path) as folder:
+        folder.mkdir()
+        (folder / MARK).touch()
+        yield folder
+
+
+def require_own_folder(path: Path) -> None:
+    if path.is_file() or (any(path.glob("*")) and not (path / MARK).exists()):
+        raise _in_the_way(path)
+
+
+def require_own_summary(outputs: Outputs) -> None:
+    if not (outputs.plans.exists() or outputs.summary.exists()):
+        for path in filter(Path.exists, outputs.summary_copies):
+            raise _in_the_way(path)
+
+
+def _in_the_way(path: Path) -> StoreError:
+    return StoreError(
+        f"{path} was not made by agmcore, which would replace it. "
+        "Move it, or name another folder as `results` in the config."
+    )
