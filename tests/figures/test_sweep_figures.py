@@ -82,6 +82,18 @@ def test_time_series_have_the_window_marked(ordinary):
         assert_allclose(axes.patches[0].get_bbox().intervalx, [8, 40])
 
 
+def test_windows_without_a_frame_do_not_break_the_curves(ordinary):
+    holds_a_frame = ordinary.time.isin(ordinary.time[::2])
+    series = {name: v.where(holds_a_frame) for name, v in ordinary.items() if "time" in v.dims}
+    figure = against_time(View(ordinary.assign(series).assign_attrs(save_every=4), {"R_ad": "15"}))
+    expected = ordinary.K_series.sel(R_ad=15).squeeze().mean("replicate")[:, ::2]
+    assert_allclose(curves(figure.axes[0]), expected)
+    assert "analysis.windows" in words(figure)
+    assert "analysis.windows" not in words(
+        against_time(View(ordinary.assign_attrs(save_every=0.1)))
+    )
+
+
 def test_each_map_is_a_cut_through_the_point_in_the_title(ordinary):
     grid = on_grid(ordinary, N=[3, 9, 20, 50], R_ad=[5, 10, 20], v_max=[0.5, 1])
     figure = heat_maps(View(grid, {"N": 9}), SPRING)

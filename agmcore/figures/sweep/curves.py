@@ -20,6 +20,8 @@ from agmcore.figures.sweep.view import View, failed_runs
 
 MAX_ERROR_BARS = 15  # Longer curves get a band,
 MAX_MARKERS = 40  # and still longer ones no markers.
+FEW_FRAMES = 10  # The kurtosis of three samples is always −1.5.
+SHORT_WINDOWS = "So few frames in a point bias K and the kurtoses: lower analysis.windows."
 WINDOW_COLOUR = "#ececec"
 SIDE_BY_SIDE = 0.22  # the spacing of points that share a category
 MEASURED, EXPECTED = "measured", "expected"  # the ids of curves
@@ -59,10 +61,15 @@ def against_axis(view: View, axis: str) -> Figure:
 def against_time(view: View) -> Figure:
     family, members = view.family()
     cut = view.cut(**{family: members}).transpose(family, ...)
+    width = cut.t_end / cut.time.size
+    # With fewer frames than windows, the empty ones would break every curve.
+    if (filled := cut.kinetic_energy_series.notnull().any(cut.samples.dims).values).any():
+        cut = cut.isel(time=filled)
     x, failed = np.broadcast_arrays(cut.time.values, failed_runs(cut).values[:, None])
     notes = [
         view.averaging(" ± standard error"),
-        f"Each point covers {cut.t_end / cut.time.size:.4g} {cut.time.units}.",
+        f"Each point covers {width:.4g} {cut.time.units}.",
+        SHORT_WINDOWS if width < FEW_FRAMES * cut.save_every else "",
         _failure_note(cut),
     ]
     sheet = Sheet((3, 2), view.settings(family), notes, panel=(2.8, 1.8))
