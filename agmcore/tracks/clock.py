@@ -20,10 +20,9 @@ def frame_interval(samples: Samples, source: Source) -> float:
         # steps then undoes the rounding of time stamps, as in 0.033, 0.067, 0.100.
         short = np.quantile(forward, 0.2, method="lower")
         usual = np.median(forward[(forward > short / GAP) & (forward < short * GAP)])
-        single = forward[
-            np.abs(forward / usual - 1) < GAP - 1
-        ]  # symmetric, or jitter would bias it
-        interval = float(f"{single.mean():.12g}")
+        for _ in range(3):  # Jitter biases the mean, unless the range is symmetric about it.
+            usual = forward[np.abs(forward / usual - 1) < GAP - 1].mean()
+        interval = float(f"{usual:.12g}")
     repeated = np.flatnonzero(same_track & ((steps == 0) | (steps < SAME_TIME * interval)))
     if repeated.size:
         row = repeated[samples.place[repeated].argmin()]
@@ -31,8 +30,8 @@ def frame_interval(samples: Samples, source: Source) -> float:
         raise source.error(
             f"track {samples.name_of(samples.track[row])} has two rows for time "
             f"{samples.time[row]:.12g}, here and at {source.place_name} {first} "
-            f"({counted(repeated.size, 'such repeat')} in all). Delete one, or give each "
-            "individual its own track id.",
+            f"({counted(repeated.size, 'such repeat')} in all). Delete one, give each "
+            "individual its own track id, or write the times with more digits.",
             second,
         )
     return interval

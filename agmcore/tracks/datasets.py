@@ -22,6 +22,7 @@ from agmcore.tracks.samples import (
 from agmcore.trajectory import DIMS
 
 BLOCK_SAMPLES = 200_000
+_CALENDAR_SECONDS = {"nanoseconds": 1e-9, "days": 86_400.0}  # as xarray may store dates
 # Without these, xarray warns about stores and HDF5 files that are perfectly readable.
 _QUIET: dict[str, dict[str, Any]] = {
     "zarr": {"consolidated": False},
@@ -100,7 +101,11 @@ def _samples(stored: xr.Dataset, source: Source) -> Samples:
     if attrs.keys() == RUN_PARAMETERS.keys() or stored.attrs.get("vertical") == "z":
         attrs["vertical"] = "z"
     time = stored.time.values.astype(float)[frame]
-    return Samples(track, time, frame, whole, _stated_units(stored), attrs, names)
+    units = _stated_units(stored)
+    if seconds := _CALENDAR_SECONDS.get(units.get("time", "")):
+        source.note(f"Times were converted from {units['time']} to s.")
+        time, units["time"] = time * seconds, "s"
+    return Samples(track, time, frame, whole, units, attrs, names)
 
 
 def present_samples(run: xr.Dataset) -> Iterator[dict[str, np.ndarray]]:

@@ -41,9 +41,12 @@ def add_derivatives(samples: Samples, interval: float, width: int, source: Sourc
         )
     unevenness = np.abs(np.diff(samples.time)[centres[1:]] / interval - 1).max(initial=0)
     if unevenness > 0.01:
+        doubt = " So uneven, they can give a wrong frame rate: check it, by setting frame_rate."
         source.note(
             f"Steps in time differ from {interval:.6g} by up to {unevenness:.0%}. Derivatives "
             "assume a steady camera whose time stamps are rounded or jitter."
+            + doubt
+            * bool(unevenness > SLACK)
         )
 
 

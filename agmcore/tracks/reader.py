@@ -9,15 +9,17 @@ import xarray as xr
 from pydantic import ValidationError
 
 from agmcore.errors import InputError
-from agmcore.track_options import SECONDS, TrackOptions
-from agmcore.tracks.clock import align_clocks, frame_interval, note_missing_frames
+from agmcore.track_options import TrackOptions
+from agmcore.tracks.clock import align_clocks, note_missing_frames
 from agmcore.tracks.datasets import dataset_engine, read_dataset
 from agmcore.tracks.derivatives import add_derivatives, check_derivatives
 from agmcore.tracks.packing import pack
+from agmcore.tracks.rate import settle_interval
 from agmcore.tracks.samples import AXES, Samples, Source, listed
-from agmcore.tracks.selection import drop_incomplete, note_strays, refuse_flat, select
+from agmcore.tracks.selection import drop_incomplete, refuse_flat, select_region, select_window
+from agmcore.tracks.suspects import note_placeholders, note_strays, note_twins
 from agmcore.tracks.table import read_table
-from agmcore.tracks.units import counts_frames, settle_units
+from agmcore.tracks.units import settle_units
 
 
 def read_tracks(path: str | os.PathLike[str], **options: Any) -> xr.Dataset:
@@ -40,9 +42,7 @@ def read_tracks(path: str | os.PathLike[str], **options: Any) -> xr.Dataset:
     drop_incomplete(samples, source)
     samples.keep(np.lexsort((samples.time, samples.track)))
     settle_units(samples, settings, source)
-    interval = frame_interval(samples, source)
-    if not counts_frames(samples, settings):
-        _check_frame_rate(samples, interval, settings.frame_rate, source)
+    interval = settle_interval(samples, settings, source)
     if not simulated:
         refuse_flat(samples, source)
         check_derivatives(samples, interval, source)
@@ -50,15 +50,18 @@ def read_tracks(path: str | os.PathLike[str], **options: Any) -> xr.Dataset:
     align_clocks(samples, interval, source)
     # Before the selection, so that rows at its edges keep their derivatives.
     add_derivatives(samples, interval, settings.smoothing_frames, source)
-    select(samples, settings, source)
+    select_window(samples, settings, source)
+    select_region(samples, settings, source)
     if not simulated:
         note_strays(samples, source)
+        note_placeholders(samples, source)
     if samples.track_names:
         samples.attrs["track_names"] = "\n".join(samples.track_names)
         names = listed(samples.track_names, most=3)
         source.note(f"Track ids ({names}) are numbered from 0, as listed in attrs['track_names'].")
 
     run = pack(samples, source)
+    note_twins(run, source)
     note_missing_frames(run.time.values, interval, source)
     return run.assign_attrs(samples.attrs, frame_interval=interval, notes="\n".join(source.notes))
 
@@ -80,21 +83,6 @@ def _read_samples(options: TrackOptions, source: Source) -> Samples:
         return read_dataset(engine, options, source) if engine else read_table(options, source)
     except OSError as error:
         raise source.error(f"{error.strerror}. Check the path and its permissions.") from error
-
-
-def _check_frame_rate(
-    samples: Samples, interval: float, frame_rate: float | None, source: Source
-) -> None:
-    """A file with times has no need of a frame rate, but one that is given has to agree."""
-    if frame_rate is None:
-        return
-    unit = samples.attrs["time_unit"]
-    frames = interval * SECONDS.get(unit, 1) * frame_rate
-    if abs(frames - 1) > 0.02:
-        raise source.error(
-            f"frame_rate is {frame_rate:g}, but the file's times are {interval:g} apart (unit: "
-            f"{unit}). Leave frame_rate out, or set time_unit: frame if they are frame numbers."
-        )
 
 
 def _turn_upright(samples: Samples, vertical: str | None, source: Source) -> None:

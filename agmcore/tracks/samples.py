@@ -98,3 +98,7 @@ def counted(number: int | np.integer, noun: str) -> str:
 def listed(names: list[str], most: int = 20) -> str:
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
+
+
+def point(position: np.ndarray) -> str:
+    return f"[{', '.join(f'{value:.6g}' for value in position)}]"

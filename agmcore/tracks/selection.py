@@ -1,13 +1,10 @@
 """Leaving rows out, always with a note: incomplete ones, and those that the options exclude."""
 
 import numpy as np
-import pandas as pd
 
 from agmcore.track_options import Box, Interval, Sphere, TrackOptions
-from agmcore.tracks.samples import AXES, VECTORS, Samples, Source, counted, listed
+from agmcore.tracks.samples import AXES, VECTORS, Samples, Source, counted, point
 
-STRAY_DISTANCE = 3  # in units of the median distance from the centre
-WILD_DISTANCE = 30  # in the same units
 LARGEST = 1e30  # beyond this a value is a code for "missing", and its powers would overflow
 
 
@@ -63,14 +60,16 @@ def refuse_flat(samples: Samples, source: Source) -> None:
         )
 
 
-def select(samples: Samples, options: TrackOptions, source: Source) -> None:
-    """Keep the rows within the options' time window and region."""
+def select_window(samples: Samples, options: TrackOptions, source: Source) -> None:
     if options.time_window:
         extent = f"times run from {samples.time.min():.12g} to {samples.time.max():.12g}"
         _keep(samples, _within(samples.time, options.time_window), "time_window", extent, source)
+
+
+def select_region(samples: Samples, options: TrackOptions, source: Source) -> None:
     if options.region:
         position = samples.vectors["position"]
-        extent = f"the median position is {_point(np.median(position, axis=0))}"
+        extent = f"the median position is {point(np.median(position, axis=0))}"
         _keep(samples, _inside(position, options.region), "region", extent, source)
 
 
@@ -95,29 +94,3 @@ def _inside(position: np.ndarray, region: Box | Sphere) -> np.ndarray:
         return np.linalg.norm(position - region.centre, axis=1) <= region.radius
     bounds = (region.x, region.y, region.z)
     return np.all([_within(position[:, axis], ends) for axis, ends in enumerate(bounds)], axis=0)
-
-
-def note_strays(samples: Samples, source: Source) -> None:
-    """Point out tracks that spend most of their time far from the swarm. None is removed."""
-    position = samples.vectors["position"]
-    centre = np.median(position, axis=0)
-    distance = np.linalg.norm(position - centre, axis=1)
-    reach = STRAY_DISTANCE * np.median(distance)
-    share_far = pd.Series(distance > reach).groupby(samples.track).mean()
-    strays = [samples.name_of(track) for track in share_far.index[share_far > 0.5]]
-    if strays:
-        source.note(
-            f"Possible strays, mostly over {STRAY_DISTANCE} times the median distance from the "
-            f"centre, were kept: {counted(len(strays), 'track')} ({listed(strays)}). To leave out "
-            f"what lies so far off, set region: {{centre: {_point(centre)}, radius: {reach:.3g}}}."
-        )
-    if reach and (wild := distance > reach * WILD_DISTANCE / STRAY_DISTANCE).any():
-        source.note(
-            f"Kept {counted(wild.sum(), 'row')} over {WILD_DISTANCE} times the median distance "
-            f"from the centre, the first at {source.place_name} {samples.place[wild].min()}. If "
-            "a number such as -999 stands for a missing value, write NaN instead."
-        )
-
-
-def _point(position: np.ndarray) -> str:
-    return f"[{', '.join(f'{value:.6g}' for value in position)}]"

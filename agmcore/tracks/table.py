@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from agmcore.track_options import TrackOptions
-from agmcore.tracks.columns import assign_columns, assign_unnamed_columns
+from agmcore.errors import InputError
+from agmcore.track_options import SECONDS, TrackOptions, unit_symbol
+from agmcore.tracks.columns import assign_columns, assign_unnamed_columns, recognise
 from agmcore.tracks.layout import MISSING, SPACES, Layout, detect_layout
 from agmcore.tracks.lines import row_blocks
+from agmcore.tracks.rate import RATE_TOLERANCE
 from agmcore.tracks.samples import (
     RUN_PARAMETERS,
     VECTORS,
@@ -48,6 +50,8 @@ def read_table(options: TrackOptions, source: Source) -> Samples:
     parts: dict[str, list[np.ndarray]] = {}
     for places, lines in row_blocks(layout, source):
         block = _parse(lines, places, columns, layout, source)
+        if not parts:
+            _check_rate_against_times(lines, places, columns, layout, options, source)
         label_of_row, labels = pd.factorize(block["track"])
         # A missing label has code -1, and so picks the empty one at the end.
         known = [codes.setdefault(label, len(codes)) for label in [*labels, ""]]
@@ -66,6 +70,38 @@ def read_table(options: TrackOptions, source: Source) -> Samples:
     numbers, names = number_tracks(list(codes))
     track, time, place = numbers[whole.pop("track")], whole.pop("time"), whole.pop("place")
     return Samples(track, time, place, whole, units, _exported_attrs(layout, source), names)
+
+
+def _check_rate_against_times(
+    lines: list[str],
+    places: list[int],
+    columns: dict[str, int],
+    layout: Layout,
+    options: TrackOptions,
+    source: Source,
+) -> None:
+    """Where frame numbers and frame_rate replace a column of times, they have to agree with it."""
+    if not options.frame_rate or "time" in options.columns:
+        return
+    for index, (role, unit) in enumerate(map(recognise, layout.headings or [])):
+        if role != "time" or index in columns.values():
+            continue
+        clocks = {"track": columns["track"], "frame": columns["time"], "time": index}
+        try:
+            tracks = _parse(lines, places, clocks, layout, source).dropna().groupby("track")
+        except InputError:  # times of day, or other text
+            continue
+        spans = (tracks.max() - tracks.min()).sum()
+        if spans["frame"] < 1 / RATE_TOLERANCE or not spans["time"]:
+            continue
+        step, stated = spans["time"] / spans["frame"], SECONDS.get(unit_symbol(unit))
+        frames = step * options.frame_rate * np.array([stated] if stated else [*SECONDS.values()])
+        if np.abs(frames - 1).min() > RATE_TOLERANCE:
+            raise source.error(
+                f"frame_rate is {options.frame_rate:g}, but '{layout.headings[index]}' advances by "
+                f"{step:.4g} a frame. Correct frame_rate, or ignore those times with the option "
+                "columns: {time: null}."
+            )
 
 
 def _exported_attrs(layout: Layout, source: Source) -> dict[str, Any]:

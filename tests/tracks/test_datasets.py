@@ -50,6 +50,14 @@ def test_positions_alone_in_another_order(tmp_path, pose):
     np.testing.assert_allclose(run.velocity[3:-3, :, 0].T, velocity_of(TIMES[3:-3]), atol=1e-9)
 
 
+@pytest.mark.parametrize(("unit", "per_second"), [("nanoseconds", 1e9), ("days", 1 / 86_400)])
+def test_dates_become_seconds(tmp_path, pose, unit, per_second):
+    pose["time"] = ("time", TIMES * per_second, {"units": f"{unit} since 2020-01-01"})
+    run = read_tracks(store(pose, tmp_path / "pose.nc"))
+    assert run.time_unit == "s"
+    np.testing.assert_allclose(run.time, TIMES)
+
+
 def test_without_times_frames_are_counted(tmp_path, pose):
     run = read_tracks(store(pose.drop_vars("time"), tmp_path / "pose.nc"), frame_rate=10)
     np.testing.assert_allclose(run.time, TIMES)

@@ -1,5 +1,7 @@
 """Fragments, gaps, clocks and strays."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -138,6 +140,15 @@ def test_strays_are_named_and_a_region_removes_them(tmp_path, region):
     assert np.unique(run.track).tolist() == [1, 2, 3, 4]
     assert "Left out 10 of 50 rows, outside region" in run.notes
     assert "strays" not in run.notes
+
+
+def test_placeholders_and_twins_are_pointed_out(tmp_path):
+    lines = rows({1: frames(0, 10), 2: frames(0, 10)})
+    assert not re.search("Kept|share", read_tracks(save(tmp_path, lines)).notes)
+    notes = read_tracks(save(tmp_path, [*lines, "1,1.0,0,0,0", "2,1.1,0,0,0"])).notes
+    assert "2 rows in which x, y and z are all 0, the first at line 22" in notes
+    notes = read_tracks(save(tmp_path, lines + [f"9{line}" for line in lines[3:7]])).notes
+    assert "share a position in 4 frames, first at time 0.3" in notes
 
 
 @pytest.mark.parametrize(("vertical", "order"), [("x", "yzx"), ("y", "zxy"), ("z", "xyz")])
