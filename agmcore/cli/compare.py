@@ -19,7 +19,8 @@ def register(commands: Any) -> None:
 def compare(arguments: Namespace) -> None:
     """Rank the sweep's grid points by their distance from each recording.
 
-    The ranking and its figures replace the folder comparison/ of the results.
+    The ranking and its figures replace the folder comparison/ of the results,
+    or comparison-chosen/ if recordings or measures are named.
     """
     from agmcore.errors import InputError
     from agmcore.recordings.comparison import write_comparison
@@ -29,4 +30,9 @@ def compare(arguments: Namespace) -> None:
     outputs, ids = plan.outputs, list(readings_of(plan.config))
     if ids and not outputs.readings_marker(ids).exists():
         raise InputError("The config's recordings are new or have changed. Run `agm recordings`.")
+    if outputs.notices() and not outputs.notice(plan.id).exists():
+        raise InputError(
+            f"{outputs.summary} was made from another config. Run `snakemake --cores all`, "
+            "or name that config with --configfile."
+        )
     print(write_comparison(outputs, arguments.measures, arguments.names), end="")

@@ -33,7 +33,8 @@ def write_comparison(outputs: Outputs, measures: Sequence[str], names: Sequence[
     grid = grid_means(summary)
 
     tables, lines = [], []
-    with own_folder(outputs.comparison) as folder:
+    target = outputs.chosen_comparison if chosen or names else outputs.comparison
+    with own_folder(target) as folder:
         draw_measures(recordings, summary, grid, folder)
         for count in range(recordings.sizes["recording"]):
             one = recordings.isel(recording=count)
@@ -47,7 +48,7 @@ def write_comparison(outputs: Outputs, measures: Sequence[str], names: Sequence[
         if len(tables) > MOST_DRAWN:
             lines.append(f"The first {MOST_DRAWN} are drawn; for others, `agm compare NAME`.")
         lines.append(
-            f"The ranking and its figures are in {outputs.comparison}. Read the doubts about each "
+            f"The ranking and its figures are in {target}. Read the doubts about each "
             f"recording in {outputs.measured / 'notes.txt'}."
         )
         write_csv(pd.concat(tables), folder / "ranking.csv")

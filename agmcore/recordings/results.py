@@ -13,7 +13,7 @@ from agmcore.recordings.tables import raw_table, table_1, write_csv
 from agmcore.store.datasets import open_summary, write_zarr
 from agmcore.store.files import remove, write_text
 from agmcore.store.layout import Outputs
-from agmcore.store.ownership import own_folder
+from agmcore.store.ownership import own_folder, require_own_zarr
 from agmcore.tracks.samples import counted, listed
 
 
@@ -21,6 +21,7 @@ def write_recordings(outputs: Outputs, ids: Sequence[str]) -> None:
     """Gather the readings with these ids, and forget all others."""
     if not ids:
         raise InputError("The config lists no recordings. Add some, as `recordings: [data/*.csv]`.")
+    require_own_zarr(outputs.recordings)
     wanted = [outputs.reading(reading) for reading in ids]
     recordings = collect([load_reading(path) for path in wanted])
     for path in set(outputs.readings.iterdir()).difference(wanted):

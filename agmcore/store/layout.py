@@ -157,6 +157,11 @@ class Outputs:
         return self.root / "comparison"
 
     @property
+    def chosen_comparison(self) -> Path:
+        """For some recordings or measures only, which must not pass for the whole."""
+        return self.root / "comparison-chosen"
+
+    @property
     def paper(self) -> Path:
         return self.root / "paper"
 

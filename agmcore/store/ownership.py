@@ -7,6 +7,7 @@ from pathlib import Path
 from agmcore.errors import StoreError
 from agmcore.store.files import published
 from agmcore.store.layout import Outputs
+from agmcore.store.manifest import MANIFEST
 
 MARK = ".made-by-agmcore"
 
@@ -21,12 +22,18 @@ def own_folder(path: Path) -> Iterator[Path]:
         yield folder
 
 
-def require_own_folder(path: Path) -> None:
-    if path.is_file() or (any(path.glob("*")) and not (path / MARK).exists()):
+def require_own_folder(path: Path, mark: str = MARK) -> None:
+    if path.is_file() or (any(path.glob("*")) and not (path / mark).exists()):
         raise _in_the_way(path)
 
 
+def require_own_zarr(path: Path) -> None:
+    require_own_folder(path, MANIFEST)
+
+
 def require_own_summary(outputs: Outputs) -> None:
+    if not outputs.plans.exists():
+        require_own_zarr(outputs.summary)
     if not (outputs.plans.exists() or outputs.summary.exists()):
         for path in filter(Path.exists, outputs.summary_copies):
             raise _in_the_way(path)

@@ -53,10 +53,12 @@ def test_a_new_run_is_matched_and_a_stranger_is_not(agm, sweep, drawn):
     assert "No grid point is near" in drawn["match_2_trap"]
 
     assert "Measures used: spacing." in agm("compare", "trap", "--measures", "spacing")
-    ranking = pd.read_csv("results/comparison/ranking.csv")
+    assert pd.read_csv("results/comparison/ranking.csv").equals(ranking)
+    ranking = pd.read_csv("results/comparison-chosen/ranking.csv")
     np.testing.assert_allclose(ranking.distance, abs(ranking["spacing deviation"]))
     assert "Did you mean 'trap'" in agm("compare", "trip", status=1)
     assert "Did you mean 'spacing'" in agm("compare", "--measures", "spaceing", status=1)
+    assert "another config" in agm("compare", "--config", "replicates=5", status=1)
     record("trap.csv", seed=1)
     assert "have changed" in agm("compare", status=1)
     sweep(analysis={"centre": "mean"}, recordings=[])
@@ -88,6 +90,18 @@ def test_what_is_missing_is_named(project, agm, sweep):
     assert "run `agm recordings`" in agm("compare", status=1)
     project.configure(recordings=["**/*.csv"])
     assert "summary.csv is among the results" in agm("recordings", status=1)
+
+
+def test_a_users_own_zarr_is_not_replaced(project, agm):
+    project.configure(recordings=[record("swarm.csv")])
+    for name, command in (("recordings", "recordings"), ("summary", "all")):
+        (mine := project.results / f"{name}.zarr/zarr.json").parent.mkdir(parents=True)
+        mine.write_text("mine")
+        assert "not made by agmcore" in project.run("snakemake", command, "--cores", 1, status=1)
+        if name == "recordings":
+            assert "not made by agmcore" in agm("recordings", status=1)
+        assert mine.read_text() == "mine"
+        mine.unlink()
 
 
 def test_a_glob_without_files_is_refused_before_any_work(project):

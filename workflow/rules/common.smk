@@ -5,7 +5,7 @@ from pathlib import Path
 
 from agmcore.errors import refusing_plainly
 from agmcore.project import prefer_own_agm
-from agmcore.store.ownership import require_own_folder
+from agmcore.store.ownership import require_own_folder, require_own_zarr
 from agmcore.sweep.config import load_config
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.targets import Targets
@@ -33,6 +33,7 @@ with refusing_plainly():
         MAIN.outputs.comparison,
     ):
         require_own_folder(folder)
+    require_own_zarr(MAIN.outputs.recordings)
 
 # Each sweep here gets its own rules, named with its key as the suffix.
 SWEEPS = {"": MAIN}

@@ -74,7 +74,7 @@ class Fit:
     def __str__(self) -> str:
         extent = (
             f"{self.samples:,} samples in {self.frames:,} frames of about {self.insects} insects, "
-            f"t = {self.t_start:g} to {self.t_stop:g}, in {self.stretches} stretches."
+            f"t = {self.t_start:.12g} to {self.t_stop:.12g}, in {self.stretches} stretches."
         )
         heading = f"{'model':<11}{'explains':>8}{'p':>9}   parameters ({CONFIDENCE:.0%} intervals)"
         table = [line for name in self.models for line in self._rows(name)]

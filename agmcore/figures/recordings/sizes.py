@@ -71,7 +71,7 @@ def _show_slope(axes: Axes, R_s: np.ndarray, values: np.ndarray, fit: pd.Series)
         axes.set_yscale("log")
     if np.isfinite(fit.slope):
         text = f"slope {fit.slope:.2f} ({fit.low:.2f} to {fit.high:.2f})"
-        left_out = f", of {positive.sum()} positive" * (not positive.all())
+        left_out = f"\nof {positive.sum()} positive" * (not positive.all())
         marks.remark(axes, text.replace("-", "−") + left_out)
         x = np.geomspace(R_s.min(), R_s.max())
         looks = (marks.THEORY, marks.SECOND_THEORY)
