@@ -16,7 +16,13 @@ from agmcore.tracks.derivatives import add_derivatives, check_derivatives
 from agmcore.tracks.packing import pack
 from agmcore.tracks.rate import settle_interval
 from agmcore.tracks.samples import AXES, Samples, Source, listed
-from agmcore.tracks.selection import drop_incomplete, refuse_flat, select_region, select_window
+from agmcore.tracks.selection import (
+    drop_incomplete,
+    refuse_flat,
+    refuse_totals,
+    select_region,
+    select_window,
+)
 from agmcore.tracks.suspects import note_placeholders, note_strays, note_twins
 from agmcore.tracks.table import read_table
 from agmcore.tracks.units import settle_units
@@ -40,6 +46,7 @@ def read_tracks(path: str | os.PathLike[str], **options: Any) -> xr.Dataset:
     simulated = "interaction" in samples.attrs
 
     drop_incomplete(samples, source)
+    refuse_totals(samples, source)
     samples.keep(np.lexsort((samples.time, samples.track)))
     settle_units(samples, settings, source)
     interval = settle_interval(samples, settings, source)

@@ -5,6 +5,7 @@ import numpy as np
 from agmcore.track_options import Box, Interval, Sphere, TrackOptions
 from agmcore.tracks.samples import AXES, VECTORS, Samples, Source, counted, point
 
+TOTALS = {"total", "totals", "grand total", "sum", "mean", "average"}
 LARGEST = 1e30  # beyond this a value is a code for "missing", and its powers would overflow
 
 
@@ -45,6 +46,15 @@ def drop_incomplete(samples: Samples, source: Source) -> None:
 def _rows(samples: Samples, rows: np.ndarray, what: str, source: Source) -> str:
     first = f"{source.place_name} {samples.place[rows].min()}"
     return f"{counted(np.count_nonzero(rows), 'row')} with a missing {what}, the first at {first}"
+
+
+def refuse_totals(samples: Samples, source: Source) -> None:
+    """A spreadsheet's row of totals would pass for a far-off individual."""
+    for track, name in enumerate(samples.track_names):
+        if name.casefold().rstrip(":") in TOTALS:
+            places = samples.place[samples.track == track]
+            if places.size == 1:
+                raise source.error(f"the row '{name}' seems to be no track. Delete it.", places[0])
 
 
 def refuse_flat(samples: Samples, source: Source) -> None:

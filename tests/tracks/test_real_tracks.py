@@ -142,6 +142,11 @@ def test_strays_are_named_and_a_region_removes_them(tmp_path, region):
     assert "strays" not in run.notes
 
 
+def test_a_row_of_totals_is_refused(tmp_path):
+    with pytest.raises(InputError, match="line 12: the row 'Total'"):
+        read_tracks(save(tmp_path, [*rows({1: frames(0, 10)}), "Total,4.5,17,-1,0.5"]))
+
+
 def test_placeholders_and_twins_are_pointed_out(tmp_path):
     lines = rows({1: frames(0, 10), 2: frames(0, 10)})
     assert not re.search("Kept|share", read_tracks(save(tmp_path, lines)).notes)
