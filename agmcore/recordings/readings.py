@@ -73,7 +73,7 @@ def print_verdict(sweep: Targets, marker: Path) -> None:
 
 def _refuse_own_output(path: Path, outputs: Outputs) -> None:
     """Snakemake deletes its outputs before it makes them again."""
-    summaries = (outputs.summary, outputs.netcdf, outputs.table, outputs.recordings)
+    summaries = (outputs.summary, *outputs.summary_copies, outputs.recordings)
     for output in (*summaries, outputs.figures, outputs.measured, outputs.comparison):
         if path.resolve().is_relative_to(output.resolve()):
             raise InputError(

@@ -32,11 +32,12 @@ def require_own_zarr(path: Path) -> None:
 
 
 def require_own_summary(outputs: Outputs) -> None:
-    if not outputs.plans.exists():
+    if outputs.plans.exists():  # A sweep has run here before.
+        return
+    if outputs.summary.exists():
         require_own_zarr(outputs.summary)
-    if not (outputs.plans.exists() or outputs.summary.exists()):
-        for path in filter(Path.exists, outputs.summary_copies):
-            raise _in_the_way(path)
+    elif copies := [path for path in outputs.summary_copies if path.exists()]:
+        raise _in_the_way(copies[0])
 
 
 def _in_the_way(path: Path) -> StoreError:

@@ -28,8 +28,9 @@ def inspect_all(store: Store, outputs: Outputs) -> Iterator[tuple[Path, DamageEr
         for name in sorted(store.list_statistics(analysis)):
             yield _inspect(store.statistics(name, analysis), load_arrays)
     for path in filter(Path.exists, (outputs.summary, outputs.recordings)):
-        yield (finding := _inspect(path, check_summary))
-        if finding == (outputs.summary, None):
+        _, damage = _inspect(path, check_summary)
+        yield path, damage
+        if path == outputs.summary and damage is None:
             for copy in filter(Path.exists, outputs.summary_copies):
                 yield _inspect(copy, partial(check_copy, summary=path))
 

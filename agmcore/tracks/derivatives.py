@@ -41,13 +41,13 @@ def add_derivatives(samples: Samples, interval: float, width: int, source: Sourc
         )
     unevenness = np.abs(np.diff(samples.time)[centres[1:]] / interval - 1).max(initial=0)
     if unevenness > 0.01:
-        doubt = " So uneven, they can give a wrong frame rate: check it, by setting frame_rate."
-        source.note(
+        note = (
             f"Steps in time differ from {interval:.6g} by up to {unevenness:.0%}. Derivatives "
             "assume a steady camera whose time stamps are rounded or jitter."
-            + doubt
-            * bool(unevenness > SLACK)
         )
+        if unevenness > SLACK:
+            note += " So uneven, they can give a wrong frame rate: check it, by setting frame_rate."
+        source.note(note)
 
 
 def _whole_windows(samples: Samples, interval: float, width: int) -> np.ndarray:

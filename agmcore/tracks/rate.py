@@ -21,30 +21,21 @@ def settle_interval(samples: Samples, options: TrackOptions, source: Source) -> 
     """The time between frames. Refuses a clock that would give wrong derivatives."""
     interval = frame_interval(samples, source)
     derives = not {"velocity", "acceleration"} <= samples.vectors.keys()
+    has_times = not counts_frames(samples, options)
     stated = None
-    if not counts_frames(samples, options):
-        if options.frame_rate:
-            stated = 1 / (options.frame_rate * SECONDS.get(samples.attrs["time_unit"], 1))
-        tick = _coarse_tick(samples)
-        if tick and stated:
-            _undo_rounding(samples, tick, stated, source)
-            interval = frame_interval(samples, source)
-        elif tick and derives:
+    if has_times and options.frame_rate:
+        stated = 1 / (options.frame_rate * SECONDS.get(samples.attrs["time_unit"], 1))
+
+    if has_times and (stated or derives) and (tick := _coarse_tick(samples)):
+        if not stated:
             raise source.error(
                 f"the steps in time lengthen by {tick:.3g} at regular intervals. Either the times "
                 "are rounded too coarsely, or frames are missing. Set frame_rate to say which."
             )
-    if derives and options.time_window and _off_beat(samples, interval).size:
-        select_window(samples, options, source)
+        _undo_rounding(samples, tick, stated, source)
         interval = frame_interval(samples, source)
-    if derives and (rows := _off_beat(samples, interval)).size:
-        raise source.error(
-            f"the frame rate changes: from time {samples.time[rows[0]]:.12g} of track "
-            f"{samples.name_of(samples.track[rows[0]])}, steps differ from their mean of "
-            f"{interval:g}. Keep one frame rate, with time_window or by splitting the file. If "
-            "the times are only imprecise, give frame numbers and frame_rate.",
-            samples.place[rows[0]],
-        )
+    if derives:
+        interval = _steady_interval(samples, interval, options, source)
     if stated and abs(interval / stated - 1) > RATE_TOLERANCE:
         raise source.error(
             f"frame_rate is {options.frame_rate:g}, but the file's times are {interval:g} apart "
@@ -101,12 +92,31 @@ def _undo_rounding(samples: Samples, tick: float, interval: float, source: Sourc
     source.note(f"Times rounded to {tick:.3g} were moved onto frames {interval:g} apart.")
 
 
-def _off_beat(samples: Samples, interval: float) -> np.ndarray:
-    """The first rows of the laps of unbroken track that have another rate, the worst first."""
+def _steady_interval(
+    samples: Samples, interval: float, options: TrackOptions, source: Source
+) -> float:
+    """The interval of the whole file or, if its rate changes, of the rows within time_window."""
+    row = _off_beat(samples, interval)
+    if row is not None and options.time_window:
+        select_window(samples, options, source)
+        interval = frame_interval(samples, source)
+        row = _off_beat(samples, interval)
+    if row is not None:
+        raise source.error(
+            f"the frame rate changes: from time {samples.time[row]:.12g} of track "
+            f"{samples.name_of(samples.track[row])}, steps differ from their mean of "
+            f"{interval:g}. Keep one frame rate, with time_window or by splitting the file. If "
+            "the times are only imprecise, give frame numbers and frame_rate.",
+            samples.place[row],
+        )
+    return interval
+
+
+def _off_beat(samples: Samples, interval: float) -> int | None:
+    """The first row of the lap of unbroken track that is furthest off the rate, if too far."""
     starts = np.r_[True, ~unbroken(samples, interval)]
     starts[::LAP] = True
     first = np.flatnonzero(starts)
     last = np.r_[first[1:], len(samples)] - 1
     lag = np.abs((samples.time[last] - samples.time[first]) / interval - (last - first))
-    off = lag > RATE_TOLERANCE * LAP
-    return first[off][np.argsort(-lag[off], kind="stable")]
+    return int(first[lag.argmax()]) if lag.max() > RATE_TOLERANCE * LAP else None

@@ -36,7 +36,7 @@ def test_figures_replace_their_folder_with_png_and_pdf(agm, plan_of):
     status, said = agm("no trajectories", "figures")
     assert status == 0
     assert "no sample tracks" in said
-    assert {file.name: file.read_bytes()[:4] for file in folder.glob("[!.]*")} == {
+    assert {file.name: file.read_bytes()[:4] for file in folder.iterdir()} == {MARK: b""} | {
         f"against_{axis}.{kind}": start
         for axis in ("N", "time")
         for kind, start in (("png", b"\x89PNG"), ("pdf", b"%PDF"))
