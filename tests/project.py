@@ -58,7 +58,7 @@ class Project:
     def run(self, *command, status=0):
         """Return all that the command prints."""
         with self.started(*command) as process:
-            assert process.wait(timeout=400) == status, process.output()
+            assert_ends(process, status)
         return process.output()
 
     def snakemake(self, *arguments, cores=1, status=0):
@@ -123,6 +123,13 @@ def wait_until(condition, process=None, seconds=180):
         assert time.monotonic() < deadline, process.output() if process else "waited in vain"
         time.sleep(0.02)
     return value
+
+
+def assert_ends(process, status=0):
+    """If it hangs, the failure shows what it had printed."""
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(timeout=400)
+    assert process.returncode == status, process.output()
 
 
 def assert_same_bits(summary, expected):

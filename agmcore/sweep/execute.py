@@ -83,19 +83,27 @@ def _run_all(plan: Plan, runs: list[int], workers: Workers) -> Iterator[int | No
             yield None
             continue
         run = running.pop(future)
-        try:
-            future.result()
-        except KilledWorker:
-            raise ClusterError(
-                f"Workers kept dying during the run {plan.spec(run)}. Give them more memory or "
-                "walltime, then run the sweep again. Finished runs are kept."
-            ) from None
-        except FutureCancelledError:
-            raise ClusterError(
-                "The Dask scheduler went away. Run the sweep again; finished runs are kept."
-            ) from None
+        _raise_if_failed(future, plan, run)
         left -= 1
         yield run
+
+
+def _raise_if_failed(future: Future[None], plan: Plan, run: int) -> None:
+    # A run is in the store once it has finished, even if its worker is "lost" since. Fetching its
+    # empty result would wait for a new worker, while nobody tends the pool.
+    if future.status in ("finished", "lost"):
+        return
+    try:
+        future.result()
+    except KilledWorker:
+        raise ClusterError(
+            f"Workers kept dying during the run {plan.spec(run)}. Give them more memory or "
+            "walltime, then run the sweep again. Finished runs are kept."
+        ) from None
+    except FutureCancelledError:
+        raise ClusterError(
+            "The Dask scheduler went away. Run the sweep again; finished runs are kept."
+        ) from None
 
 
 def _submit(client: Client, order: Order, rank: int) -> Future[None]:

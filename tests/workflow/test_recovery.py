@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from tests.project import Project, assert_same_bits, kill_tree, wait_until
+from tests.project import Project, assert_ends, assert_same_bits, kill_tree, wait_until
 from tests.workflow.probes import assert_closed_to_strangers, busy_worker, interrupt
 
 TWO_CORES = ("snakemake", "reduce", "--cores", 2)
@@ -20,7 +20,7 @@ def test_a_killed_worker_is_replaced(project, undisturbed):
     with project.started(*TWO_CORES) as workflow:
         wait_until(lambda: checkpoints(project), workflow)
         wait_until(lambda: busy_worker(project), workflow).kill()
-        assert workflow.wait(400) == 0, workflow.output()
+        assert_ends(workflow)
     assert_same_bits(project.summary(), undisturbed)
 
 
@@ -88,7 +88,7 @@ def test_a_disk_that_fills_up(project, small_disk, undisturbed):
         kept = wait_until(project.finished_runs, workflow)
         with pytest.raises(OSError, match="No space"):
             (small_disk / "thesis").write_bytes(bytes(20_000_000))
-        assert workflow.wait(400) == 1
+        assert_ends(workflow, status=1)
     assert "No space left on device. Make room" in workflow.output()
     assert "Traceback" not in workflow.output()
 
@@ -104,7 +104,7 @@ def test_two_sweeps_share_a_store(project, undisturbed, tmp_path_factory):
     other = Project(tmp_path_factory.mktemp("other"), project.config, grid={"N": [4, 150]})
     with other.started("snakemake", "reduce", "--cores", 1) as rival:
         project.snakemake()
-        assert rival.wait(400) == 0, rival.output()
+        assert_ends(rival)
     assert_same_bits(project.summary(), undisturbed)
     assert_same_bits(other.summary().sel(N=[150]), undisturbed)
     assert len(project.finished_runs()) == 12

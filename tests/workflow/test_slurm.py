@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.project import assert_same_bits, wait_until
+from tests.project import assert_ends, assert_same_bits, wait_until
 from tests.workflow.probes import assert_closed_to_strangers, interrupt
 
 pytestmark = pytest.mark.xdist_group("slurm")
@@ -15,6 +15,13 @@ PROFILE = (
 )
 POOL = {"cluster": "slurm", "max_jobs": 2, "interface": "lo", "walltime": "00:10:00"}
 LOCAL = ("snakemake", "reduce", "--cores", 1)
+# A worker can die between finishing a run and being asked about it. This holds that gap open.
+NEVER_HANDS_OVER = """
+import asyncio
+
+def dask_setup(worker):
+    worker.handlers["get_data"] = lambda **request: asyncio.Event().wait()
+"""
 
 
 def test_shards_as_jobs_survive_scancel_and_ask_for_more_on_retry(project, slurm, undisturbed):
@@ -25,7 +32,7 @@ def test_shards_as_jobs_survive_scancel_and_ask_for_more_on_retry(project, slurm
         cancelled = slurm.jobs("running")[0]
         slurm.call("scancel", cancelled)
         kept = project.finished_runs()
-        assert workflow.wait(400) == 0, workflow.output()
+        assert_ends(workflow)
 
     assert_same_bits(project.summary(), undisturbed)
     assert kept.items() <= project.finished_runs().items()
@@ -54,13 +61,18 @@ def test_pool_outlives_its_workers_and_ends_with_ctrl_c(project, slurm):
 
 
 def test_pool_survives_scancel_and_is_closed_to_strangers(project, slurm, undisturbed):
-    project.configure(dask=POOL | {"max_jobs": 1})
+    preload = project.folder / "never_hands_over.py"
+    preload.write_text(NEVER_HANDS_OVER)
+    options = {"worker_extra_args": [f"--preload={preload}"]}
+    project.configure(dask=POOL | {"max_jobs": 1, "options": options})
     with project.started(*LOCAL) as workflow:
-        kept = wait_until(project.finished_runs, workflow)
+        # The second run shows that the worker has reported the first.
+        wait_until(lambda: len(project.finished_runs()) >= 2, workflow)
+        kept = project.finished_runs()
         (job,) = slurm.jobs("running")
         assert_closed_to_strangers(project)
         slurm.call("scancel", job)
-        assert workflow.wait(400) == 0, workflow.output()
+        assert_ends(workflow)
     assert "Traceback" not in workflow.output()
     assert_same_bits(project.summary(), undisturbed)
     assert kept.items() <= project.finished_runs().items()
