@@ -4,10 +4,11 @@ import os
 import signal
 import socket
 import ssl
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 import psutil
 
+from agmcore.store.claim import claimed
 from tests.project import wait_until
 
 
@@ -17,6 +18,17 @@ def interrupt(project, workflow):
     assert workflow.wait(90) != 0
     wait_until(lambda: not project.processes(), seconds=60)
     assert "Traceback" not in workflow.output()
+
+
+@contextmanager
+def last_runs_held_back(project):
+    """No shard can end meanwhile, however fast the machine: its last run seems to be in hand."""
+    plan = project.plan
+    plan.store.create()
+    with ExitStack() as stack:
+        for shard in plan.shards:
+            stack.enter_context(claimed(plan.store.partial / plan.run_id(shard[-1]), lambda: None))
+        yield
 
 
 def busy_worker(project):

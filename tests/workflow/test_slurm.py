@@ -3,7 +3,7 @@
 import pytest
 
 from tests.project import assert_ends, assert_same_bits, wait_until
-from tests.workflow.probes import assert_closed_to_strangers, interrupt
+from tests.workflow.probes import assert_closed_to_strangers, interrupt, last_runs_held_back
 
 pytestmark = pytest.mark.xdist_group("slurm")
 
@@ -28,9 +28,10 @@ def test_shards_as_jobs_survive_scancel_and_ask_for_more_on_retry(project, slurm
     project.configure(shards=2)
     earlier = set(slurm.jobs("all"))
     with project.started(*PROFILE) as workflow:
-        wait_until(project.finished_runs, workflow)
-        cancelled = slurm.jobs("running")[0]
-        slurm.call("scancel", cancelled)
+        with last_runs_held_back(project):
+            wait_until(project.finished_runs, workflow)
+            cancelled = slurm.jobs("running")[0]
+            slurm.call("scancel", cancelled)
         kept = project.finished_runs()
         assert_ends(workflow)
 
@@ -41,7 +42,8 @@ def test_shards_as_jobs_survive_scancel_and_ask_for_more_on_retry(project, slurm
     (retry,) = [job for job in jobs if job["Comment"] == first["Comment"]]
     assert (first["JobState"], retry["JobState"]) == ("CANCELLED", "COMPLETED")
     assert first["CPUs/Task"] == "2"
-    assert "on 2 workers" in (project.results / "logs/simulate-0.1.log").read_text()
+    # The retry may have had only one run left.
+    assert any("on 2 workers" in log.read_text() for log in project.results.glob("logs/simulate-*"))
     assert retry["TimeLimit"] > first["TimeLimit"]
     assert int(retry["MinMemoryNode"].rstrip("M")) > int(first["MinMemoryNode"].rstrip("M"))
 
@@ -66,12 +68,13 @@ def test_pool_survives_scancel_and_is_closed_to_strangers(project, slurm, undist
     options = {"worker_extra_args": [f"--preload={preload}"]}
     project.configure(dask=POOL | {"max_jobs": 1, "options": options})
     with project.started(*LOCAL) as workflow:
-        # The second run shows that the worker has reported the first.
-        wait_until(lambda: len(project.finished_runs()) >= 2, workflow)
-        kept = project.finished_runs()
-        (job,) = slurm.jobs("running")
-        assert_closed_to_strangers(project)
-        slurm.call("scancel", job)
+        with last_runs_held_back(project):
+            # The second run shows that the worker has reported the first.
+            wait_until(lambda: len(project.finished_runs()) >= 2, workflow)
+            kept = project.finished_runs()
+            (job,) = slurm.jobs("running")
+            assert_closed_to_strangers(project)
+            slurm.call("scancel", job)
         assert_ends(workflow)
     assert "Traceback" not in workflow.output()
     assert_same_bits(project.summary(), undisturbed)
