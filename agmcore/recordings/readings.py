@@ -72,9 +72,10 @@ def print_verdict(sweep: Targets, marker: Path) -> None:
 
 
 def _refuse_own_output(path: Path, outputs: Outputs) -> None:
-    """Snakemake deletes its outputs before it makes them again."""
+    """Outputs are deleted before they are made again."""
     summaries = (outputs.summary, *outputs.summary_copies, outputs.recordings)
-    for output in (*summaries, outputs.figures, outputs.measured, outputs.comparison):
+    folders = (outputs.figures, outputs.measured, outputs.comparison, outputs.chosen_comparison)
+    for output in (*summaries, *folders):
         if path.resolve().is_relative_to(output.resolve()):
             raise InputError(
                 f"recordings: {path} is among the results ({output}), which a run replaces. "
