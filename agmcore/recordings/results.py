@@ -6,6 +6,7 @@ import xarray as xr
 
 from agmcore.errors import DamageError, InputError, StoreError
 from agmcore.figures.recordings.folders import draw_measured
+from agmcore.phrases import counted, listed
 from agmcore.recordings.cache import load_reading
 from agmcore.recordings.collection import collect
 from agmcore.recordings.sizes import in_common_units, slopes
@@ -14,7 +15,6 @@ from agmcore.store.datasets import open_summary, write_zarr
 from agmcore.store.files import remove, write_text
 from agmcore.store.layout import Outputs
 from agmcore.store.ownership import own_folder, require_own_zarr
-from agmcore.tracks.samples import counted, listed
 
 
 def write_recordings(outputs: Outputs, ids: Sequence[str]) -> None:

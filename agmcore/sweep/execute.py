@@ -10,13 +10,14 @@ from distributed import Client, Future, KilledWorker
 from distributed.client import FutureCancelledError
 
 from agmcore.errors import ClusterError
+from agmcore.phrases import counted
 from agmcore.store.claim import in_use
 from agmcore.store.layout import Store
 from agmcore.sweep.clusters import Workers, connect
 from agmcore.sweep.costs import format_seconds
 from agmcore.sweep.order import Order
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.progress import Progress, counted
+from agmcore.sweep.progress import Progress
 from agmcore.sweep.survey import Survey
 from agmcore.sweep.worker import carry_out
 

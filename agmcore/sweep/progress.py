@@ -5,10 +5,6 @@ import time
 from agmcore.sweep.costs import format_seconds
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 class Progress:
     """The time left follows from the estimated cost of what is done and what is not."""
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from agmcore.tracks.samples import Samples, Source, counted
+from agmcore.phrases import counted
+from agmcore.tracks.samples import Samples, Source
 
 GAP = 1.5  # a longer step, in frames, has skipped one
 SAME_TIME = 0.1  # a shorter step is one time stamp written twice

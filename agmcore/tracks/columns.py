@@ -4,8 +4,9 @@ import re
 import unicodedata
 
 from agmcore.errors import suggest
+from agmcore.phrases import listed
 from agmcore.track_options import TrackOptions
-from agmcore.tracks.samples import AXES, VECTORS, Source, listed
+from agmcore.tracks.samples import AXES, VECTORS, Source
 from agmcore.tracks.units import parse_unit
 
 SINHUBER = ("track", "x", "z", "y", "time", "vx", "vz", "vy", "ax", "az", "ay")

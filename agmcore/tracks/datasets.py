@@ -8,17 +8,9 @@ import numpy as np
 import xarray as xr
 
 from agmcore.errors import InputError
+from agmcore.phrases import counted, listed
 from agmcore.track_options import UNKNOWN, TrackOptions
-from agmcore.tracks.samples import (
-    AXES,
-    RUN_PARAMETERS,
-    VECTORS,
-    Samples,
-    Source,
-    counted,
-    listed,
-    number_tracks,
-)
+from agmcore.tracks.samples import AXES, RUN_PARAMETERS, VECTORS, Samples, Source, number_tracks
 from agmcore.trajectory import DIMS
 
 BLOCK_SAMPLES = 200_000

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from agmcore.phrases import counted
 from agmcore.tracks.clock import unbroken
-from agmcore.tracks.samples import AXES, Samples, Source, counted
+from agmcore.tracks.samples import AXES, Samples, Source
 
 # How far, in frames, a window may be from its proper length. Rounded time stamps stay within
 # this; a missing frame or another frame rate does not.

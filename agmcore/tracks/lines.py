@@ -8,8 +8,9 @@ import re
 from collections.abc import Iterator
 from itertools import chain, islice
 
+from agmcore.phrases import counted
 from agmcore.tracks.layout import LONGEST_LINE, SPACES, Layout, open_text, split, without_padding
-from agmcore.tracks.samples import Source, counted
+from agmcore.tracks.samples import Source
 
 BLOCK_LINES = 50_000
 TAIL_ROWS = 50  # enough to see whether a column has a fixed number of decimals

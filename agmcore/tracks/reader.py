@@ -9,13 +9,14 @@ import xarray as xr
 from pydantic import ValidationError
 
 from agmcore.errors import InputError
+from agmcore.phrases import listed
 from agmcore.track_options import TrackOptions
 from agmcore.tracks.clock import align_clocks, note_missing_frames
 from agmcore.tracks.datasets import dataset_engine, read_dataset
 from agmcore.tracks.derivatives import add_derivatives, check_derivatives
 from agmcore.tracks.packing import pack
 from agmcore.tracks.rate import settle_interval
-from agmcore.tracks.samples import AXES, Samples, Source, listed
+from agmcore.tracks.samples import AXES, Samples, Source
 from agmcore.tracks.selection import (
     drop_incomplete,
     refuse_flat,

@@ -91,14 +91,5 @@ def number_tracks(labels: list[str]) -> tuple[np.ndarray, list[str]]:
     return np.array([number_of.get(label, np.nan) for label in labels], dtype=float), names
 
 
-def counted(number: int | np.integer, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def listed(names: list[str], most: int = 20) -> str:
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
-
-
 def point(position: np.ndarray) -> str:
     return f"[{', '.join(f'{value:.6g}' for value in position)}]"

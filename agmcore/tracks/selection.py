@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from agmcore.phrases import counted
 from agmcore.track_options import Box, Interval, Sphere, TrackOptions
-from agmcore.tracks.samples import AXES, VECTORS, Samples, Source, counted, point
+from agmcore.tracks.samples import AXES, VECTORS, Samples, Source, point
 
 TOTALS = {"total", "totals", "grand total", "sum", "mean", "average"}
 LARGEST = 1e30  # beyond this a value is a code for "missing", and its powers would overflow

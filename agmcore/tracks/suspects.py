@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from agmcore.tracks.samples import Samples, Source, counted, listed, point
+from agmcore.phrases import counted, listed
+from agmcore.tracks.samples import Samples, Source, point
 
 STRAY_DISTANCE = 3  # in units of the median distance from the centre
 WILD_DISTANCE = 30  # in the same units

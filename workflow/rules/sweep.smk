@@ -49,8 +49,7 @@ for suffix, sweep in SWEEPS.items():
             shards=sweep.shard_markers,
         output:
             directory(sweep.outputs.summary),
-            sweep.outputs.netcdf,
-            sweep.outputs.table,
+            *sweep.outputs.summary_copies,
             sweep.notice,
         log:
             sweep.log("reduce"),

@@ -13,11 +13,11 @@ from agmcore.figures.recordings import marks
 from agmcore.figures.style import COLOURS
 from agmcore.figures.sweep.labels import with_units
 from agmcore.figures.sweep.sheet import Sheet
+from agmcore.phrases import counted
 from agmcore.recordings.collection import PAPER_UNITS
 from agmcore.recordings.references import MM2_PER_CM2
 from agmcore.recordings.sizes import COLUMNS, binned, slopes
 from agmcore.recordings.tables import units_of
-from agmcore.tracks.samples import counted
 
 RAW: marks.Look = marks.RECORDING | {"markersize": 3, "alpha": 0.55}
 BINNED: marks.Look = {"color": COLOURS[1], "marker": "s", "linestyle": "-", "zorder": 3}
