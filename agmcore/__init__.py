@@ -3,13 +3,22 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from agmcore.errors import (
+    AgmError,
+    ClusterError,
+    CoarseStepWarning,
+    DamageError,
+    DivergedError,
+    InputError,
+    StoreError,
+)
+
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from agmcore import theory
     from agmcore.analysis.fitting import fit_forces
     from agmcore.analysis.summary import summarize
-    from agmcore.errors import AgmError
     from agmcore.model.params import Params
     from agmcore.model.simulation import accelerations, simulate
     from agmcore.sweep.lookup import open_trajectory
@@ -17,7 +26,13 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AgmError",
+    "ClusterError",
+    "CoarseStepWarning",
+    "DamageError",
+    "DivergedError",
+    "InputError",
     "Params",
+    "StoreError",
     "accelerations",
     "fit_forces",
     "open_trajectory",
@@ -29,7 +44,6 @@ __all__ = [
 
 # Imported on first use: every cluster job parses the Snakefile, and numba takes a second to load.
 _HOMES = {
-    "AgmError": "errors",
     "Params": "model.params",
     "accelerations": "model.simulation",
     "fit_forces": "analysis.fitting",

@@ -1,0 +1,83 @@
+"""The code of release 0.1.0, taken from the repository's history, beside today's."""
+
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.project import Project, assert_same_bits
+
+RELEASE = "4c079ed"
+ROOT = Path(__file__).parents[2]
+# Chaos turns a change in the last bit of one force into another trajectory.
+SWARMS = """
+import contextlib, itertools, pickle, sys, warnings
+import agmcore
+
+warnings.simplefilter("ignore")
+options = {
+    "N": (1, 2, 5, 16, 43, 150),
+    "interaction": ("adaptive", "pairwise", "newtonian"),
+    "R_r": (0, 2.7),
+    "R_marker": (13.1, "inf"),
+    "C": (0, 3.3),
+}
+runs = {}
+for values in itertools.product(*options.values()):
+    params = agmcore.Params(R_ad=7.3, v_max=0.9, **dict(zip(options, values)))
+    for method in itertools.product(("rk4", "verlet"), ("double", "single")):
+        with contextlib.suppress(agmcore.AgmError):  # A few Newtonian swarms diverge.
+            run = agmcore.simulate(params, 20, 0.1, 10, 0, 0, None, *method)
+            runs[values, method] = run.to_dataarray().values.tobytes(), run.attrs
+open(sys.argv[1], "wb").write(pickle.dumps(runs))
+"""
+
+pytestmark = pytest.mark.xdist_group("release")
+
+
+@pytest.fixture(scope="session")
+def released_python(tmp_path_factory):
+    """The start of a command that runs Python with the released agmcore."""
+    folder = tmp_path_factory.mktemp("release")
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        pytest.skip("needs the repository's history")
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    command = "env", f"PYTHONPATH={folder}", sys.executable, "-P"
+    found = subprocess.check_output([*command, "-c", "import agmcore; print(agmcore.__file__)"])
+    assert found.startswith(bytes(folder))
+    return command
+
+
+def test_every_kind_of_run_has_the_same_bits(released_python, project):
+    project.run(*released_python, "-c", SWARMS, "released")
+    project.run(sys.executable, "-c", SWARMS, "today")
+    released, today = (
+        pickle.loads((project.folder / n).read_bytes()) for n in ("released", "today")
+    )
+    assert len(released) > 550 and today.keys() == released.keys()
+    assert [case for case in released if today[case] != released[case]] == []
+
+
+def test_a_released_project_grows_without_computing_anything_again(released_python, tmp_path):
+    subprocess.run([*released_python, "-m", "agmcore", "init", tmp_path], check=True)
+    grid = {"N": [3, 6], "R_ad": [8, 10], "interaction": ["adaptive", "pairwise"]}
+    project = Project(tmp_path, {"grid": grid, "simulation": {"t_end": 40}}, keep_trajectories=1)
+    for step in ("simulate", "reduce"):
+        project.run(*released_python, "-m", "agmcore", step)
+    before, table = project.summary(), (project.results / "summary.csv").read_text()
+    files = [*project.results.glob("runs/*/*/*.json"), *project.results.glob("statistics/*/*/*")]
+    written = [file.stat().st_mtime_ns for file in files]
+    plans = project.plan.outputs.notices()
+
+    project.run("agm", "reduce")
+    assert project.summary().identical(before) and project.plan.outputs.notices() == plans
+    assert (project.results / "summary.csv").read_text() == table
+
+    project.configure(grid={"N": [3, 4, 6]})
+    assert "16 runs to do" in project.snakemake()
+    assert_same_bits(project.summary().sel(N=[3, 6]), before)
+    assert [file.stat().st_mtime_ns for file in files] == written
+    assert " 0 damaged" in project.run("agm", "verify")
