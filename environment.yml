@@ -7,6 +7,7 @@ channels:
 dependencies:
   - python>=3.11
   - pip
+  - cloudpickle>=3.1
   - cryptography>=44
   - dask>=2026.1.1
   - dask-jobqueue>=0.9

@@ -1,8 +1,13 @@
-"""Errors that users can act on. The command line prints them without a traceback."""
+"""Errors that users can act on, and the checks and phrases that they are made with.
 
-from collections.abc import Iterable, Iterator
+The command line prints these errors without a traceback.
+"""
+
+import math
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from typing import Any, SupportsIndex
 
 
 class AgmError(Exception):
@@ -56,3 +61,56 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if close:
         return f"Did you mean '{by_lower_case[close[0]]}'?"
     return f"Choose from: {', '.join(by_lower_case.values())}."
+
+
+def counted(number: SupportsIndex, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: list[str], most: int = 20) -> str:
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+# Squares and cubes of values in this range stay well inside double precision.
+SMALLEST, LARGEST = 1e-12, 1e12
+
+
+def number(name: str, value: Any, *, zero: bool = False, infinite: bool = False) -> float:
+    """A positive float, or zero or infinity where allowed. Text such as "1e-3" is accepted."""
+    result = _as_float(name, value)
+    if (zero and result == 0) or (infinite and result == math.inf):
+        return abs(result)  # -0.0 must not be a value of its own
+    if not SMALLEST <= result <= LARGEST:
+        also = ", or 0" * zero + ", or inf" * infinite
+        raise InputError(
+            f"{name} is {value}. Give a positive number from {SMALLEST:g} to {LARGEST:g}{also}."
+        )
+    return result
+
+
+def whole_number(name: str, value: Any, lowest: int, highest: int) -> int:
+    result = _as_float(name, value)
+    if not (result.is_integer() and lowest <= result <= highest):
+        raise InputError(f"{name} is {value}. Give a whole number from {lowest} to {highest:,}.")
+    return int(result)
+
+
+def choice(name: str, value: Any, choices: Collection[str]) -> str:
+    word = str(value).strip().lower()
+    if word not in choices:
+        raise InputError(f"{name} is {value!r}, which is unknown. {suggest(word, choices)}")
+    return word
+
+
+def _as_float(name: str, value: Any) -> float:
+    if isinstance(value, str) and value.strip().lower() == ".inf":
+        return math.inf
+    try:
+        if not isinstance(value, bool):
+            return float(value)
+    except OverflowError:
+        return math.inf
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} is {value!r}. Give a number, such as 2, 0.5 or 1e-3.")

@@ -8,20 +8,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from agmcore.units import MODEL_UNITS, units
+
 DIMS = ("time", "space", "individual")
 SPACE = np.array(["x", "y", "z"], dtype=object)
 # Each quantity with its power of time; all have one power of length.
 QUANTITIES = {"position": 0, "velocity": -1, "acceleration": -2}
-MODEL_UNITS = {"length_unit": "L", "time_unit": "T"}
-
-
-def units(length_power: int, time_power: int, attrs: Mapping[str, Any] = MODEL_UNITS) -> str:
-    """Such as "mm2 s-2", in the units that a dataset's attributes name."""
-    powers = {"length_unit": length_power, "time_unit": time_power}
-    factors = [(attrs.get(key, "unknown"), power) for key, power in powers.items() if power]
-    if any(unit == "unknown" for unit, _ in factors):
-        return "unknown"
-    return " ".join(unit if power == 1 else f"{unit}{power}" for unit, power in factors) or "1"
 
 
 def frame_times(frames: int, save_every: float) -> NDArray[np.float64]:

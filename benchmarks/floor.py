@@ -11,7 +11,7 @@ import numba
 import numpy as np
 
 from agmcore import Params
-from agmcore.model.forces import aligned_zeros, force_law, pull_of_pair
+from agmcore.model.kernel import aligned_zeros, force_law, pull_of_pair
 from agmcore.model.params import PRECISIONS
 from agmcore.model.simd import load_two_wide, load_wide, multiply_add, store, wide_lanes, zeros_like
 

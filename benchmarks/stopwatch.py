@@ -4,7 +4,7 @@ import os
 import time
 from pathlib import Path
 
-from agmcore.model.integration import Integration
+from agmcore.model.simulation import Integration
 
 LOG_VARIABLE = "AGM_STOPWATCH_LOG"
 

@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from agmcore.sweep.config import validate_config
+from agmcore.config.sweep import validate_config
 from agmcore.sweep.plan import Plan
 from benchmarks.commands import measure, scratch_project
 from benchmarks.stopwatch import LOG_VARIABLE

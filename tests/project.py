@@ -12,9 +12,9 @@ import psutil
 import xarray as xr
 import yaml
 
+from agmcore.config.sweep import load_config
+from agmcore.config.yaml_files import merged
 from agmcore.project import create_project
-from agmcore.sweep.config import load_config
-from agmcore.sweep.config_file import merged
 from agmcore.sweep.plan import Plan
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))

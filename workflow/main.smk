@@ -19,4 +19,4 @@ DEFAULT_TARGETS = [*MAIN.summaries, MAIN.outputs.figures, *RECORDING_TARGETS]
 onsuccess:
     print_closing_message()
     print_paper_headline(PAPER_SWEEPS.values())
-    print_verdict(MAIN, READINGS_MARKER)
+    print_verdict(MAIN, RECORDINGS_MARKER)

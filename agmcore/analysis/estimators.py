@@ -6,8 +6,7 @@ r and u are position and velocity less those of the centre. What the data cannot
 import numpy as np
 
 from agmcore.analysis.bins import POSITION, RADIUS, SCORE, SPEED, Array, Bins
-from agmcore.analysis.registry import Registry
-from agmcore.analysis.samples import Sums, mean
+from agmcore.analysis.statistics import Registry, Sums
 
 VARIABLES = Registry()
 variable = VARIABLES.add
@@ -16,6 +15,12 @@ LENGTH, AREA, SPRING, ACCELERATION = (1, 0), (2, 0), (0, -2), (1, -2)
 ENERGY, ACTION = (2, -2), (2, -1)
 AXIS, TENSOR = ("space",), ("space", "space_2")
 ROUNDING = 1e-12  # a spread this small beside its scale is rounding error, not data
+
+
+def mean(total: Array, count: Array) -> Array:
+    """total / count, where `total` may have further trailing axes; NaN where count is zero."""
+    count = np.reshape(count, np.shape(count) + (1,) * (np.ndim(total) - np.ndim(count)))
+    return total / np.where(count > 0, count, np.nan)
 
 
 def _symmetric(tensor: Array) -> Array:

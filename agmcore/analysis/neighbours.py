@@ -3,7 +3,7 @@
 import numpy as np
 
 from agmcore.analysis.bins import Array
-from agmcore.jit import entry_point
+from agmcore.model.jit import entry_point
 
 
 def nearest_and_sound(position: Array) -> tuple[Array, Array]:

@@ -9,13 +9,12 @@ import xarray as xr
 
 from agmcore.analysis.bins import ALL_BINS, CUTOFFS, Array
 from agmcore.analysis.estimators import VARIABLES
-from agmcore.analysis.samples import Sums
-from agmcore.analysis.settings import CENTRES, MAX_SERIES_WINDOWS, SERIES_WINDOWS
+from agmcore.analysis.statistics import CENTRES, MAX_SERIES_WINDOWS, SERIES_WINDOWS, Sums
 from agmcore.analysis.sums import ALL_PASSES, SERIES_PASSES, gather
-from agmcore.checks import choice, tidy, whole_number
-from agmcore.errors import InputError
+from agmcore.errors import InputError, choice, whole_number
 from agmcore.model.params import MAX_SEED
-from agmcore.trajectory import DIMS, QUANTITIES, SPACE, units
+from agmcore.trajectory import DIMS, QUANTITIES, SPACE
+from agmcore.units import tidy, units
 
 # Undefined values become NaN on purpose.
 _quietly = np.errstate(divide="ignore", invalid="ignore")

@@ -1,4 +1,4 @@
-"""The `agm` command. Each module here whose name has no underscore adds one subcommand.
+"""The `agm` command. Each module here adds the subcommands of one topic.
 
 They import the rest of agmcore inside their functions, so that `agm --help` answers at once.
 """
@@ -6,14 +6,13 @@ They import the rest of agmcore inside their functions, so that `agm --help` ans
 import argparse
 import atexit
 import gc
-import pkgutil
 import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib import import_module
 
 from agmcore import __version__
+from agmcore.cli import fit, results, store, studies, sweep
 from agmcore.errors import AgmError
 
 
@@ -25,9 +24,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"agmcore {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in pkgutil.iter_modules(__path__):
-        if not module.name.startswith("_"):
-            import_module(f"{__name__}.{module.name}").register(commands)
+    for topic in (sweep, results, studies, fit, store):
+        topic.register(commands)
     return parser
 
 

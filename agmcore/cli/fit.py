@@ -8,12 +8,12 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from agmcore.cli._shared import add_command
+from agmcore.cli.arguments import add_command
 from agmcore.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from agmcore.analysis.fitting import Proposal
-    from agmcore.recordings.files import Recording
+    from agmcore.config.recordings import Recording
 
 
 def register(commands: Any) -> None:
@@ -73,9 +73,9 @@ def fit(arguments: Namespace) -> int:
 
 
 def _recordings(arguments: Namespace) -> list[Recording]:
-    from agmcore.recordings.files import expand
-    from agmcore.sweep.config import load_config, validate_config
-    from agmcore.sweep.config_file import parse_overrides
+    from agmcore.config.recordings import expand
+    from agmcore.config.sweep import load_config, validate_config
+    from agmcore.config.yaml_files import parse_overrides
 
     if arguments.files and (arguments.configfile or arguments.config):
         raise InputError("Both files and a config are named. Give one; a file takes --options.")
@@ -97,7 +97,7 @@ def _recordings(arguments: Namespace) -> list[Recording]:
 
 def _settings(arguments: Namespace) -> dict[str, Any]:
     from agmcore.analysis.fitting.fit import LIMITS
-    from agmcore.checks import whole_number
+    from agmcore.errors import whole_number
 
     given = {name: value for name in LIMITS if (value := getattr(arguments, name)) is not None}
     return {"wall": not arguments.no_wall} | {
@@ -108,7 +108,7 @@ def _settings(arguments: Namespace) -> dict[str, Any]:
 
 def _check_config_request(arguments: Namespace, recordings: list[Recording]) -> None:
     """Before the fit, which takes a while."""
-    from agmcore.checks import choice
+    from agmcore.errors import choice
     from agmcore.model.params import INTERACTIONS
 
     if not arguments.write_config:
@@ -132,8 +132,8 @@ def _check_config_request(arguments: Namespace, recordings: list[Recording]) -> 
 def _write_config(path: Path, proposal: Proposal, recording: Recording) -> None:
     import yaml
 
-    from agmcore.store.files import write_text
-    from agmcore.sweep.config import validate_config
+    from agmcore.config.sweep import validate_config
+    from agmcore.files import write_text
 
     entry = {"path": str(recording.path), "name": recording.name, **recording.options}
     # A folder of its own: the project's summary and figures stay as they are.

@@ -1,12 +1,25 @@
-"""The look that all figures share. Figures are made without pyplot, so no screen is needed."""
+"""The look that all figures share, and how they are laid out and saved.
 
+Figures are made without pyplot, so no screen is needed.
+"""
+
+import multiprocessing
+import sys
+import textwrap
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.text import Text
+from matplotlib.ticker import LogLocator, NullLocator
 
 # Okabe and Ito's colours, which readers with any kind of colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -48,3 +61,95 @@ def save(figure: Figure, folder: Path, name: str) -> None:
     figure.savefig(folder / f"{name}.png")
     figure.set_layout_engine("none")  # Laying out again would double the cost.
     figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
+
+
+# All in inches.
+LEFT, RIGHT, BELOW = 1.0, 0.25, 0.55  # around the panels
+MIN_WIDTH = 6.0
+LINE = 0.16
+CHARACTER = 0.07  # the width of an average one
+WIDE_RANGE = 30  # Values that differ by a larger factor get a logarithmic scale.
+
+
+class Sheet:
+    """`gap` lies between panels; `head` and `side` are kept free above and right of them."""
+
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        title: str,
+        notes: Sequence[str],
+        *,
+        panel: tuple[float, float] = (2.8, 1.9),
+        gap: tuple[float, float] = (LEFT, BELOW + 0.05),
+        head: float = 0.3,
+        side: float = 0.0,
+    ) -> None:
+        self.panel, self._gap = panel, gap
+        self._span = [
+            n * (size + g) - g for n, size, g in zip(shape[::-1], panel, gap, strict=True)
+        ]
+        width = max(LEFT + self._span[0] + side + RIGHT, MIN_WIDTH)
+        self._left = (width - self._span[0] - side + LEFT - RIGHT) / 2
+        titles = textwrap.wrap(title, int(width / CHARACTER * 0.85))
+        lines = textwrap.wrap(" ".join(filter(None, notes)), int(width / CHARACTER))
+        self._top = LINE * (len(lines) + 0.5) + BELOW + self._span[1]
+        height = self._top + head + LINE * (len(titles) + 1)
+
+        self.figure = Figure(figsize=(width, height))
+        self._legend_at = 0.5, (self._top + head + 0.05) / height
+        self.figure.text(0.5, 1 - 0.08 / height, "\n".join(titles), ha="center", va="top")
+        self.figure.text(0.5, 0.06 / height, "\n".join(lines), ha="center", va="bottom", size=8)
+
+    def axes(self, row: int, column: int) -> Axes:
+        width, height = self.panel
+        left = self._left + column * (width + self._gap[0])
+        return self._add(left, self._top - height - row * (height + self._gap[1]), width, height)
+
+    def side_axes(self) -> Axes:
+        """For a colour bar."""
+        height = min(self._span[1], 3.0)
+        return self._add(self._left + self._span[0] + 0.2, self._top - height, 0.14, height)
+
+    def legend(self, handles: Sequence[Artist]) -> None:
+        self.figure.legend(
+            handles=handles, loc="upper center", bbox_to_anchor=self._legend_at, ncols=len(handles)
+        )
+
+    def subtitle(self, **options: Any) -> Text:
+        """An empty text in the legend's place."""
+        return self.figure.text(*self._legend_at, "", ha="center", va="top", **options)
+
+    def _add(self, left: float, bottom: float, width: float, height: float) -> Axes:
+        across, up = self.figure.get_size_inches()
+        axes = self.figure.add_axes((left / across, bottom / up, width / across, height / up))
+        # With these places given, matplotlib need not measure the tick labels.
+        axes.set_title("", y=1)
+        axes.xaxis.set_label_coords(0.5, -0.28 / height)
+        return axes
+
+
+def plain_log_ticks(axis: Any) -> None:
+    decades = np.ptp(np.log10(axis.get_view_interval()))
+    axis.set_major_locator(LogLocator(subs=(1, 3) if decades < 3 else (1,), numticks=7))
+    plain_numbers(axis)
+
+
+def plain_numbers(axis: Any) -> None:
+    """Where matplotlib would typeset powers of ten."""
+    axis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
+    axis.set_minor_locator(NullLocator())
+
+
+def draw_in_shares(draw: Callable[[slice], list[str]], processes: int) -> list[str]:
+    """Give each process a slice of the figures to draw, and return the names of them all.
+
+    `draw` must open its own data: zarr starts threads, which do not survive a fork.
+    """
+    if processes == 1:
+        return draw(slice(None))
+    # A forked process need not import everything again, but only Linux forks safely.
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    shares = [slice(first, None, processes) for first in range(processes)]
+    with ProcessPoolExecutor(processes, context) as pool:
+        return [name for names in pool.map(draw, shares) for name in names]

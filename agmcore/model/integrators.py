@@ -1,7 +1,7 @@
 """The compiled time loop. All arrays of vectors are (3, padded(N))."""
 
-from agmcore.jit import inlined
-from agmcore.model.forces import Array, ForceLaw, Workspace, accelerate, squared_length
+from agmcore.model.jit import inlined
+from agmcore.model.kernel import Array, ForceLaw, Workspace, accelerate, squared_length
 from agmcore.model.simd import BLOCK, lane, load_block, maximum, sqrt, store, zeros_like
 
 SCRATCH_ARRAYS = 5

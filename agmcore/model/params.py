@@ -1,13 +1,13 @@
-"""Everything that decides the numbers of a run. Free of NumPy, since the Snakefile imports it."""
+"""Everything that decides the numbers of a run. The Snakefile imports this, so it stays light."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from agmcore.checks import choice, number, tidy, whole_number
-from agmcore.errors import InputError
+from agmcore.errors import InputError, choice, number, whole_number
+from agmcore.units import tidy
 
 # Part of every run's id. Raise it whenever a change alters the numbers of a run.
 MODEL_VERSION = 1
@@ -84,6 +84,12 @@ class Params:
         if math.isfinite(self.R_marker):
             return self.R_marker
         return RATIOS_TO_R_AD["R_marker"] * self.R_ad
+
+
+def run_attributes(attrs: Mapping[str, Any]) -> dict[str, type]:
+    """The attributes of a simulated run that stay with its tracks, each with its type."""
+    built_in = {name: type(value) for name, value in vars(Params()).items()}
+    return built_in | {"dt": float, "seed": int, "replicate": int}
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
-"""Single runs, in memory."""
+"""Runs: one in progress, which can be streamed, stopped and resumed, and a whole one in memory."""
 
+import math
 import os
 import warnings
 
@@ -7,12 +8,106 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from agmcore.checks import whole_number
-from agmcore.errors import CoarseStepWarning, InputError
-from agmcore.model.forces import Array
-from agmcore.model.integration import Integration
-from agmcore.model.params import MAX_SEED, MAX_STEP_ERROR, PRECISIONS, Params, RunSpec, Stepping
+from agmcore.errors import CoarseStepWarning, DivergedError, InputError, whole_number
+from agmcore.model import integrators
+from agmcore.model.jit import entry_point
+from agmcore.model.kernel import Array, aligned_zeros, force_law, padded, workspace
+from agmcore.model.params import (
+    INTEGRATORS,
+    MAX_SEED,
+    MAX_STEP_ERROR,
+    PRECISIONS,
+    Params,
+    RunSpec,
+    Stepping,
+)
 from agmcore.trajectory import QUANTITIES, simulated_dataset
+
+PAIRS_PER_CALL = 30_000_000  # a fraction of a second
+SAMPLES_PER_CALL = 50_000
+LARGEST_STORABLE = float(np.finfo(np.float32).max)
+
+
+def random_start(spec: RunSpec) -> tuple[Array, Array]:
+    """The paper's start: at rest, with r, θ and φ each uniform. Both arrays are (N, 3)."""
+    n = spec.params.N
+    r, theta, phi = np.random.default_rng([spec.seed, n, spec.replicate]).random((3, n))
+    r, theta, phi = spec.params.R_init * r, np.pi * theta, 2 * np.pi * phi
+    direction = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
+    return (r * direction).T, np.zeros((n, 3))
+
+
+class Integration:
+    """How the work is cut into calls has no effect on the numbers."""
+
+    def __init__(self, spec: RunSpec, initial: tuple[Array, Array] | None = None) -> None:
+        self.spec = spec
+        n, dtype = spec.params.N, PRECISIONS[spec.stepping.precision]
+        self._next_step = 0
+        self._state = aligned_zeros((3, 3, padded(n)), dtype)
+        self._state[:2, :, :n] = np.swapaxes(initial or random_start(spec), 1, 2)
+        self._monitor = np.zeros(2)
+        self._work = workspace(n, dtype)
+        self._scratch = aligned_zeros((integrators.SCRATCH_ARRAYS, 3, padded(n)), dtype)
+
+    @property
+    def finished(self) -> bool:
+        return self._next_step > self.spec.stepping.steps
+
+    @property
+    def frames_done(self) -> int:
+        return -(-self._next_step // self.spec.stepping.steps_per_frame)
+
+    @property
+    def step_error(self) -> float:
+        """The largest unforeseen change of velocity in one step, over the rms speed."""
+        surprise, speeds = self._monitor
+        samples = self.spec.params.N * (self._next_step - 1)
+        return math.sqrt(surprise * samples / speeds) if speeds else 0.0
+
+    def advance(self, steps: int | None = None) -> Array:
+        """Take some steps and return the new frames, if any, as (frame, quantity, space, N)."""
+        params, stepping = self.spec.params, self.spec.stepping
+        first_step, frames_before = self._next_step, self.frames_done
+        self._next_step = min(first_step + (steps or self._steps_per_call()), stepping.steps + 1)
+        frames = np.empty((self.frames_done - frames_before, 3, 3, params.N), self._state.dtype)
+        entry_point(integrators.advance, stepping.precision)(
+            self._state,
+            self._monitor,
+            first_step,
+            self._next_step - 1,
+            stepping.steps_per_frame,
+            frames,
+            stepping.dt,
+            params.v_max,
+            stepping.integrator == "verlet",
+            force_law(params),
+            self._work,
+            self._scratch,
+        )
+        if not all((abs(a) < LARGEST_STORABLE).all() for a in (self._state, frames)):
+            raise DivergedError(
+                f"Positions, velocities or accelerations overflowed by t = "
+                f"{(self._next_step - 1) * stepping.dt:g}. Lower dt (now {stepping.dt:g})."
+            )
+        return frames
+
+    def checkpoint(self) -> dict[str, Array]:
+        return {
+            "next_step": np.array(self._next_step),
+            "state": self._state.copy(),
+            "monitor": self._monitor.copy(),
+        }
+
+    def resume(self, checkpoint: dict[str, Array]) -> None:
+        self._next_step = int(checkpoint["next_step"])
+        self._state[:], self._monitor[:] = checkpoint["state"], checkpoint["monitor"]
+
+    def _steps_per_call(self) -> int:
+        n, stepping = self.spec.params.N, self.spec.stepping
+        pairs_per_step = INTEGRATORS[stepping.integrator] * padded(n) ** 2 // 2
+        within_memory = SAMPLES_PER_CALL // n * stepping.steps_per_frame
+        return max(1, min(PAIRS_PER_CALL // pairs_per_step, within_memory))
 
 
 def accelerations(x: ArrayLike, params: Params) -> Array:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from agmcore import __version__
 from agmcore.errors import DamageError, StoreError
-from agmcore.store.files import published
+from agmcore.files import published
 from agmcore.store.layout import FORMAT_VERSION
 from agmcore.store.manifest import check_files, file_checksum, read_manifest, write_manifest
 

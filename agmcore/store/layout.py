@@ -1,4 +1,4 @@
-"""Every path under a results folder. Free of NumPy, since the Snakefile imports it."""
+"""Every path under a results folder. The Snakefile imports this, so it stays light."""
 
 import json
 import os
@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from agmcore.errors import StoreError
+from agmcore.files import digest, write_text
 from agmcore.model.params import RunSpec
-from agmcore.store.files import digest, write_text
 
 FORMAT_VERSION = 1
 
@@ -137,16 +137,16 @@ class Outputs:
         return self.root / "measured"
 
     @property
-    def readings(self) -> Path:
+    def recording_cache(self) -> Path:
         return self.root / ".readings"
 
-    def reading(self, reading: str) -> Path:
+    def recording_statistics(self, job: str) -> Path:
         """The statistics of one recording."""
-        return self.readings / f"{reading}.json"
+        return self.recording_cache / f"{job}.json"
 
-    def readings_marker(self, readings: list[str]) -> Path:
+    def recordings_marker(self, jobs: list[str]) -> Path:
         """Only the list that made the present recordings.zarr has one."""
-        return self.readings / f"{digest(readings)}.done"
+        return self.recording_cache / f"{digest(jobs)}.done"
 
     @property
     def verdict(self) -> Path:

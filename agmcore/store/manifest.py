@@ -8,7 +8,7 @@ from typing import Any
 import google_crc32c
 
 from agmcore.errors import DamageError
-from agmcore.store.files import digest
+from agmcore.files import digest
 from agmcore.store.layout import FORMAT_VERSION, require_known_format
 
 MANIFEST = "manifest.json"

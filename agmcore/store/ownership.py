@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from agmcore.errors import StoreError
-from agmcore.store.files import published
+from agmcore.files import published
 from agmcore.store.layout import Outputs
 from agmcore.store.manifest import MANIFEST
 

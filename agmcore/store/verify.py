@@ -7,11 +7,10 @@ from pathlib import Path
 from shutil import move
 
 from agmcore.errors import DamageError, StoreError
-from agmcore.store.arrays import load_arrays
 from agmcore.store.datasets import check_copy, check_summary
-from agmcore.store.divergence import read_cause
 from agmcore.store.layout import Outputs, Store
-from agmcore.store.reader import open_run
+from agmcore.store.records import load_arrays, read_cause
+from agmcore.store.trajectories import open_run
 
 
 def inspect_all(store: Store, outputs: Outputs) -> Iterator[tuple[Path, DamageError | None]]:

@@ -13,7 +13,8 @@ import numpy as np
 
 from agmcore.store.layout import FORMAT_VERSION
 from agmcore.store.manifest import checksum
-from agmcore.trajectory import DIMS, MODEL_UNITS, QUANTITIES, SPACE, frame_times, units
+from agmcore.trajectory import DIMS, QUANTITIES, SPACE, frame_times
+from agmcore.units import MODEL_UNITS, units
 
 STORED = np.dtype("<f4")
 TARGET_CHUNK_BYTES = 2**20

@@ -1,4 +1,4 @@
-"""A sweep from start to finish: config, plan, execution on Dask, and reduction to a summary.
+"""A sweep from start to finish: plan, execution on Dask, and reduction to a summary.
 
-The Snakefile imports `config`, `plan` and `targets`, so those stay free of NumPy and Dask.
+The Snakefile imports `plan` and `targets`, so those stay free of numba, Dask and xarray.
 """

@@ -17,14 +17,13 @@ from typing import Any
 import dask
 from distributed import Client, LocalCluster, Security
 
+from agmcore.config.dask import Dask
 from agmcore.errors import AgmError, ClusterError
-from agmcore.store.files import TEMPORARY_SUFFIX
-from agmcore.sweep.costs import format_seconds
-from agmcore.sweep.dask_config import Dask
-from agmcore.sweep.order import installed_versions
-from agmcore.sweep.plan import Plan
+from agmcore.files import TEMPORARY_SUFFIX
+from agmcore.sweep.plan import Plan, installed_versions
 from agmcore.sweep.pool import Pool, open_pool
 from agmcore.sweep.worker import require_fit_worker
+from agmcore.units import format_seconds
 
 LOOPBACK = "127.0.0.1"
 ANY_LOOPBACK_PORT = f"{LOOPBACK}:0"

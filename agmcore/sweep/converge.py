@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.convergence import FALSE_ALARMS, compare_steps
-from agmcore.sweep.config import validate_config
-from agmcore.sweep.config_file import merged
-from agmcore.sweep.costs import format_seconds
+from agmcore.analysis.ensemble import FALSE_ALARMS, compare_steps
+from agmcore.config.sweep import validate_config
+from agmcore.config.yaml_files import merged
 from agmcore.sweep.execute import run_shard
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.reduce import reduce
-from agmcore.sweep.survey import Survey
+from agmcore.sweep.status import StoreStatus
+from agmcore.sweep.summary import reduce
+from agmcore.units import format_seconds
 
 ROW = "  {:<18}{:>13}{:>13}{:>11}{:>11}{:>10}  {}"
 
@@ -35,7 +35,7 @@ def convergence(
         Plan(validate_config(merged(common, {"simulation": {"dt": dt}}), "the chosen grid points"))
         for dt in (plan.stepping.dt, plan.stepping.dt / 2)
     ]
-    seconds = sum(Survey(each).estimate().seconds for each in plans)
+    seconds = sum(StoreStatus(each).estimate().seconds for each in plans)
     print(f"Twice {plans[0].size:,} runs; about {format_seconds(seconds)} of CPU time to go.")
     for each in plans:
         run_shard(each, 0, threads)

@@ -33,17 +33,3 @@ def run_seconds(n: int, stepping: Stepping) -> float:
 
 def trajectory_bytes(n: int, stepping: Stepping) -> int:
     return stepping.frames * (n * BYTES_PER_SAMPLE + 8) + BYTES_OF_METADATA
-
-
-def format_bytes(size: float) -> str:
-    for unit in ("kB", "MB", "GB", "TB"):
-        size /= 1000
-        if size < 1000:
-            return f"{size:.3g} {unit}" if size < 100 else f"{size:.0f} {unit}"
-    return f"{size:,.0f} TB"
-
-
-def format_seconds(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"

@@ -1,4 +1,4 @@
-"""Running one shard on Dask."""
+"""Running one shard on Dask, and reporting its progress."""
 
 import time
 import uuid
@@ -9,17 +9,13 @@ from queue import Empty, SimpleQueue
 from distributed import Client, Future, KilledWorker
 from distributed.client import FutureCancelledError
 
-from agmcore.errors import ClusterError
-from agmcore.phrases import counted
-from agmcore.store.claim import in_use
-from agmcore.store.layout import Store
+from agmcore.errors import ClusterError, counted
+from agmcore.store.locks import in_use
 from agmcore.sweep.clusters import Workers, connect
-from agmcore.sweep.costs import format_seconds
-from agmcore.sweep.order import Order
-from agmcore.sweep.plan import Plan
-from agmcore.sweep.progress import Progress
-from agmcore.sweep.survey import Survey
-from agmcore.sweep.worker import carry_out
+from agmcore.sweep.plan import Plan, Task
+from agmcore.sweep.status import StoreStatus
+from agmcore.sweep.worker import do_task
+from agmcore.units import format_seconds
 
 # Enough to keep any pool busy, and few enough that the scheduler's memory stays flat.
 SPARE_TASKS = 200
@@ -27,20 +23,20 @@ SPARE_TASKS = 200
 
 def run_shard(plan: Plan, shard: int, threads: int) -> None:
     """Complete the runs of a shard that the store lacks, longest first."""
-    survey = Survey(plan, plan.shards[shard])
-    if not survey.pending:
+    stored = StoreStatus(plan, plan.shards[shard])
+    if not stored.missing_runs:
         return
-    runs = sorted(survey.pending, key=survey.seconds, reverse=True)
+    runs = sorted(stored.missing_runs, key=stored.seconds, reverse=True)
     count = len(plan.shards)
     waiting = sum(
         not plan.outputs.shard_marker(plan.id, k, 1).exists() for k in range(count) if k != shard
     )
     label = f"Shard {shard + 1} of {count}" if count > 1 else "Sweep"
-    threads, work = min(threads, len(runs)), sum(map(survey.seconds, runs))
+    threads, work = min(threads, len(runs)), sum(map(stored.seconds, runs))
     if plan.config.dask.is_pooled:
         outlook = f"about {format_seconds(work)} of CPU time"
     else:
-        seconds = max(work / threads, survey.seconds(runs[0]), 1)
+        seconds = max(work / threads, stored.seconds(runs[0]), 1)
         outlook = f"about {format_seconds(seconds)} on {counted(threads, 'worker')}"
     done = len(plan.shards[shard]) - len(runs)
     print(
@@ -50,19 +46,8 @@ def run_shard(plan: Plan, shard: int, threads: int) -> None:
         progress = Progress(label, len(runs), work, waiting)
         for finished in _run_all(plan, runs, workers):
             if finished is not None:
-                progress.add(survey.seconds(finished))
+                progress.add(stored.seconds(finished))
             progress.show_if_due()
-
-
-def order_for(plan: Plan, run: int) -> Order:
-    return Order(
-        plan.spec(run),
-        Store(plan.store.root.absolute()),
-        plan.analysis,
-        plan.analysis_id,
-        plan.keeps_trajectory(run),
-        plan.config.checkpoint_seconds,
-    )
 
 
 def _run_all(plan: Plan, runs: list[int], workers: Workers) -> Iterator[int | None]:
@@ -75,7 +60,7 @@ def _run_all(plan: Plan, runs: list[int], workers: Workers) -> Iterator[int | No
         if time.monotonic() > next_check:
             capacity, next_check = workers.tend(left), time.monotonic() + 1
         for rank, run in islice(unsent, max(0, 2 * capacity + SPARE_TASKS - len(running))):
-            future = _submit(workers.client, order_for(plan, run), rank)
+            future = _submit(workers.client, plan.task(run), rank)
             running[future] = run
             future.add_done_callback(finished.put)
         try:
@@ -107,8 +92,39 @@ def _raise_if_failed(future: Future[None], plan: Plan, run: int) -> None:
         ) from None
 
 
-def _submit(client: Client, order: Order, rank: int) -> Future[None]:
+def _submit(client: Client, task: Task, rank: int) -> Future[None]:
     future: Future[None] = client.submit(
-        carry_out, order, key=f"run-{uuid.uuid4().hex}", priority=-rank
+        do_task, task, key=f"run-{uuid.uuid4().hex}", priority=-rank
     )
     return future
+
+
+class Progress:
+    """The time left follows from the estimated cost of what is done and what is not."""
+
+    def __init__(self, label: str, runs: int, work: float, later_shards: int) -> None:
+        self._label, self._runs, self._work, self._later_shards = label, runs, work, later_shards
+        self._runs_done, self._runs_shown, self._work_done = 0, 0, 0.0
+        self._started = self._last_line = time.monotonic()
+
+    def add(self, work: float) -> None:
+        self._runs_done += 1
+        self._work_done += work
+
+    def show_if_due(self) -> None:
+        now = time.monotonic()
+        elapsed = now - self._started
+        news = self._runs_done > self._runs_shown
+        pause = min(300, max(4 if news else 30, elapsed / 20))
+        if self._runs_done < self._runs and now - self._last_line < pause:
+            return
+        self._last_line, self._runs_shown = now, self._runs_done
+        line = f"{self._label}: {self._runs_done:,} of {self._runs:,} runs"
+        line += f" in {format_seconds(elapsed)}"
+        if self._runs_done:
+            whole = elapsed * self._work / self._work_done
+            if self._runs_done < self._runs:
+                line += f", about {format_seconds(max(1, whole - elapsed))} left"
+            if self._later_shards:
+                line += f"; {self._later_shards} more shards of about {format_seconds(whole)} each"
+        print(line, flush=True)

@@ -9,17 +9,16 @@ from typing import Any
 
 import xarray as xr
 
-from agmcore.checks import whole_number
-from agmcore.errors import CoarseStepWarning, InputError, StoreError, suggest
+from agmcore.config.grid import Grid, as_values, parameter_of, params_at
+from agmcore.config.sweep import validate_config
+from agmcore.config.yaml_files import merged
+from agmcore.errors import CoarseStepWarning, InputError, StoreError, suggest, whole_number
 from agmcore.model.params import MAX_SEED, PARAMETER_CHECKS, RunSpec
 from agmcore.store.datasets import summary_attributes
 from agmcore.store.layout import Outputs, Store, run_id
-from agmcore.store.reader import StoredTrajectory, open_run
-from agmcore.sweep.config import validate_config
-from agmcore.sweep.config_file import merged
-from agmcore.sweep.grid import Grid, as_values, parameter_of, params_at
-from agmcore.sweep.outcomes import coarseness
+from agmcore.store.trajectories import StoredTrajectory, open_run
 from agmcore.sweep.plan import Plan
+from agmcore.sweep.status import coarseness
 
 
 def open_trajectory(

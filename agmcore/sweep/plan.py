@@ -2,19 +2,37 @@
 
 import heapq
 import math
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
-from agmcore.analysis.settings import ANALYSIS_VERSION
+from agmcore.analysis.statistics import ANALYSIS_VERSION
+from agmcore.config.grid import as_values, params_at
+from agmcore.config.sweep import MAX_SHARDS, Config
+from agmcore.files import digest
 from agmcore.model.params import MODEL_VERSION, Params, RunSpec
-from agmcore.store.files import digest
-from agmcore.store.layout import Outputs, Store, run_id
+from agmcore.store.layout import FORMAT_VERSION, Outputs, Store, run_id
 from agmcore.sweep import costs
-from agmcore.sweep.config import MAX_SHARDS, Config
-from agmcore.sweep.grid import as_values, params_at
 
 CPU_SECONDS_PER_SHARD = 4 * 3600
+
+
+def installed_versions() -> dict[str, int]:
+    return {"model": MODEL_VERSION, "analysis": ANALYSIS_VERSION, "format": FORMAT_VERSION}
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that a worker needs to do one run. No trajectory ever crosses the scheduler."""
+
+    spec: RunSpec
+    store: Store
+    analysis: dict[str, Any]
+    analysis_id: str
+    keep_trajectory: bool
+    checkpoint_seconds: float
+    versions: dict[str, int] = field(default_factory=installed_versions)
 
 
 class Plan:
@@ -55,6 +73,16 @@ class Plan:
 
     def run_id(self, run: int) -> str:
         return run_id(self.spec(run))
+
+    def task(self, run: int) -> Task:
+        return Task(
+            self.spec(run),
+            Store(self.store.root.absolute()),
+            self.analysis,
+            self.analysis_id,
+            self.keeps_trajectory(run),
+            self.config.checkpoint_seconds,
+        )
 
     def swarm_size(self, run: int) -> int:
         sizes = self.axes["N"]

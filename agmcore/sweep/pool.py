@@ -14,9 +14,9 @@ from typing import Any
 import dask_jobqueue
 from distributed import Status
 
+from agmcore.config.dask import QUEUE_SYSTEMS, Dask
 from agmcore.errors import ClusterError
-from agmcore.store.files import TEMPORARY_SUFFIX
-from agmcore.sweep.dask_config import QUEUE_SYSTEMS, Dask
+from agmcore.files import TEMPORARY_SUFFIX
 
 # Relative and plain, because dask-jobqueue does not quote it.
 WORKER_LOGS = ".snakemake/dask_logs"

@@ -13,7 +13,7 @@ from agmcore.errors import refusing_plainly
 from agmcore.store.ownership import require_own_summary
 from agmcore.sweep import costs
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.survey import Survey
+from agmcore.sweep.status import StoreStatus
 
 STARTUP_MINUTES = 5
 SLOW_NODE_FACTOR = 4  # the oldest CPU that we timed was 3.5 times slower than `costs` says
@@ -50,15 +50,15 @@ class Targets:
         if self._markers is None:
             with refusing_plainly():
                 require_own_summary(self.outputs)
-                survey = Survey(self.plan)
-                survey.require_room()
+                stored = StoreStatus(self.plan)
+                stored.require_room()
             self._warn_of_old_results()
             self._markers = []
             for number, runs in enumerate(self.plan.shards):
                 rounds = 0
                 while self.outputs.shard_marker(self.plan.id, number, rounds + 1).exists():
                     rounds += 1
-                if rounds := rounds + any(run in survey.pending for run in runs):
+                if rounds := rounds + any(run in stored.missing_runs for run in runs):
                     self._markers.append(self.outputs.shard_marker(self.plan.id, number, rounds))
         return self._markers
 

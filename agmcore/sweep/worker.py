@@ -6,7 +6,7 @@ from pathlib import Path
 from distributed import Reschedule, Status, Worker, get_worker
 
 from agmcore.errors import ClusterError, StoreError
-from agmcore.sweep.order import Order, installed_versions
+from agmcore.sweep.plan import Task, installed_versions
 
 
 def dask_setup(worker: Worker) -> None:
@@ -27,24 +27,24 @@ def require_fit_worker(versions: dict[str, int], must_see: Path) -> None:
         )
 
 
-def carry_out(order: Order) -> None:
-    from agmcore.sweep.task import Stopped, complete_run
+def do_task(task: Task) -> None:
+    from agmcore.sweep.run import Stopped, complete_run
 
     # Checked for every run, since workers can join at any time.
-    require_fit_worker(order.versions, order.store.format_file)
+    require_fit_worker(task.versions, task.store.format_file)
     worker = get_worker()
-    task = worker.state.tasks.get(worker.get_current_task())
+    dask_task = worker.state.tasks.get(worker.get_current_task())
 
     def should_stop() -> bool:
         leaving = worker.status not in (Status.running, Status.paused)
-        return leaving or task is None or task.state == "cancelled"
+        return leaving or dask_task is None or dask_task.state == "cancelled"
 
     try:
-        complete_run(order, should_stop)
+        complete_run(task, should_stop)
     except Stopped:
         raise Reschedule from None
     except OSError as error:
         raise StoreError(
-            f"Cannot write the run {order.spec} to {order.store.root}: {error.strerror}. Make room "
+            f"Cannot write the run {task.spec} to {task.store.root}: {error.strerror}. Make room "
             "or mend the permissions, then run the sweep again. Finished runs are kept."
         ) from None

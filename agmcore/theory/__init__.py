@@ -5,23 +5,28 @@ component for a unit mass, so attraction is negative. R_ad = 0 gives Newtonian g
 `fully_adapted=True` the limit of loud swarms. There is no repulsion and no marker.
 """
 
-from agmcore.theory.ball import ball_force, ball_potential, ball_radius, ball_sound, ball_spring
-from agmcore.theory.cylinder import (
+from agmcore.theory.mean_field import (
+    ball_force,
+    ball_potential,
+    ball_radius,
+    ball_sound,
+    ball_spring,
     cylinder_force,
     cylinder_mean_radius,
     cylinder_sound,
     cylinder_spring,
-)
-from agmcore.theory.ellipsoid import (
     ellipsoid_sound,
     ellipsoid_springs,
+    gaussian_force,
+    gaussian_sound,
+    gaussian_spring,
+    gaussian_width,
     prolate_ratio,
     semi_axes,
     spring_ratios,
 )
-from agmcore.theory.gaussian import gaussian_force, gaussian_sound, gaussian_spring, gaussian_width
 from agmcore.theory.measurements import published
-from agmcore.theory.pair import (
+from agmcore.theory.two_body import (
     closest_approach,
     closest_approach_estimate,
     pair_force,

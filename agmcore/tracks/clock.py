@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from agmcore.phrases import counted
+from agmcore.errors import counted
 from agmcore.tracks.samples import Samples, Source
 
 GAP = 1.5  # a longer step, in frames, has skipped one

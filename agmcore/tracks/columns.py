@@ -3,9 +3,8 @@
 import re
 import unicodedata
 
-from agmcore.errors import suggest
-from agmcore.phrases import listed
-from agmcore.track_options import TrackOptions
+from agmcore.errors import listed, suggest
+from agmcore.tracks.options import TrackOptions
 from agmcore.tracks.samples import AXES, VECTORS, Source
 from agmcore.tracks.units import parse_unit
 

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from agmcore.errors import InputError
-from agmcore.phrases import counted, listed
-from agmcore.track_options import UNKNOWN, TrackOptions
-from agmcore.tracks.samples import AXES, RUN_PARAMETERS, VECTORS, Samples, Source, number_tracks
+from agmcore.errors import InputError, counted, listed
+from agmcore.model.params import run_attributes
+from agmcore.tracks.options import TrackOptions
+from agmcore.tracks.samples import AXES, VECTORS, Samples, Source, number_tracks
 from agmcore.trajectory import DIMS
+from agmcore.units import UNKNOWN
 
 BLOCK_SAMPLES = 200_000
 _CALENDAR_SECONDS = {"nanoseconds": 1e-9, "days": 86_400.0}  # as xarray may store dates
@@ -89,8 +90,9 @@ def _samples(stored: xr.Dataset, source: Source) -> Samples:
     track, frame = whole.pop("track"), whole.pop("frame")
     if absent := stored.position.size // len(AXES) - len(frame):
         source.note(f"The dataset has no position for {counted(absent, 'sample')}.")
-    attrs = {name: stored.attrs[name] for name in RUN_PARAMETERS if name in stored.attrs}
-    if attrs.keys() == RUN_PARAMETERS.keys() or stored.attrs.get("vertical") == "z":
+    expected = run_attributes(stored.attrs)
+    attrs = {name: stored.attrs[name] for name in expected if name in stored.attrs}
+    if {"interaction", "dt", "seed"} <= attrs.keys() or stored.attrs.get("vertical") == "z":
         attrs["vertical"] = "z"
     time = stored.time.values.astype(float)[frame]
     units = _stated_units(stored)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from agmcore.phrases import counted
+from agmcore.errors import counted
 from agmcore.tracks.clock import unbroken
 from agmcore.tracks.samples import AXES, Samples, Source
 

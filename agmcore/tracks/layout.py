@@ -9,9 +9,9 @@ from itertools import islice
 from statistics import median_low
 from typing import TextIO
 
-from agmcore.phrases import counted
-from agmcore.track_options import TrackOptions
+from agmcore.errors import counted
 from agmcore.tracks.columns import columns_named, recognise
+from agmcore.tracks.options import TrackOptions
 from agmcore.tracks.samples import Source
 
 HEAD_LINES = 500

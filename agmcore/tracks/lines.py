@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from agmcore.phrases import counted
+from agmcore.errors import counted
 from agmcore.tracks.layout import LONGEST_LINE, SPACES, Layout, open_text, split, without_padding
 from agmcore.tracks.samples import Source
 

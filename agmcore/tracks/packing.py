@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from agmcore.tracks.samples import AXES, Samples, Source
-from agmcore.trajectory import DIMS, QUANTITIES, SPACE, units
+from agmcore.trajectory import DIMS, QUANTITIES, SPACE
+from agmcore.units import units
 
 # The arrays may hold this many cells for each row, or this many in all, whichever is more.
 CELLS_PER_ROW = 20

@@ -5,11 +5,12 @@ Rows are sorted by track, then by time.
 
 import numpy as np
 
-from agmcore.track_options import SECONDS, TrackOptions
 from agmcore.tracks.clock import frame_interval, unbroken
+from agmcore.tracks.options import TrackOptions
 from agmcore.tracks.samples import Samples, Source
 from agmcore.tracks.selection import select_window
 from agmcore.tracks.units import counts_frames
+from agmcore.units import SECONDS
 
 RATE_TOLERANCE = 0.02
 LAP = 100  # steps over which the rate is timed, so that jitter averages out

@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 from pydantic import ValidationError
 
-from agmcore.errors import InputError
-from agmcore.phrases import listed
-from agmcore.track_options import TrackOptions
+from agmcore.errors import InputError, listed
 from agmcore.tracks.clock import align_clocks, note_missing_frames
 from agmcore.tracks.datasets import dataset_engine, read_dataset
 from agmcore.tracks.derivatives import add_derivatives, check_derivatives
+from agmcore.tracks.options import TrackOptions
 from agmcore.tracks.packing import pack
+from agmcore.tracks.quality_checks import note_placeholders, note_strays, note_twins
 from agmcore.tracks.rate import settle_interval
 from agmcore.tracks.samples import AXES, Samples, Source
 from agmcore.tracks.selection import (
@@ -24,7 +24,6 @@ from agmcore.tracks.selection import (
     select_region,
     select_window,
 )
-from agmcore.tracks.suspects import note_placeholders, note_strays, note_twins
 from agmcore.tracks.table import read_table
 from agmcore.tracks.units import settle_units
 
@@ -33,7 +32,7 @@ def read_tracks(path: str | os.PathLike[str], **options: Any) -> xr.Dataset:
     """Read measured 3D tracks into the form of a simulated run.
 
     `path` is a delimited table, a netCDF file or a zarr store. The options are the fields of
-    `agmcore.track_options.TrackOptions`: columns, length_unit, time_unit, vertical, frame_rate,
+    `agmcore.tracks.options.TrackOptions`: columns, length_unit, time_unit, vertical, frame_rate,
     time_window, region, smoothing_frames and encoding.
 
     The result has `position`, `velocity` and `acceleration` on (time, space, individual), NaN

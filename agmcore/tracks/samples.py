@@ -13,19 +13,6 @@ from agmcore.errors import InputError
 AXES = ("x", "y", "z")
 # In order of their derivative in time, each with the roles of its three columns.
 VECTORS = {"position": AXES, "velocity": ("vx", "vy", "vz"), "acceleration": ("ax", "ay", "az")}
-# Attributes of a simulated run that stay with its tracks.
-RUN_PARAMETERS = {
-    "N": int,
-    "R_ad": float,
-    "R_r": float,
-    "v_max": float,
-    "C": float,
-    "R_marker": float,
-    "interaction": str,
-    "dt": float,
-    "seed": int,
-    "replicate": int,
-}
 
 
 @dataclass

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from agmcore.phrases import counted
-from agmcore.track_options import Box, Interval, Sphere, TrackOptions
+from agmcore.errors import counted
+from agmcore.tracks.options import Box, Interval, Sphere, TrackOptions
 from agmcore.tracks.samples import AXES, VECTORS, Samples, Source, point
 
 TOTALS = {"total", "totals", "grand total", "sum", "mean", "average"}

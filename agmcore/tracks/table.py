@@ -9,18 +9,19 @@ import numpy as np
 import pandas as pd
 
 from agmcore.errors import InputError
-from agmcore.track_options import SECONDS, TrackOptions, unit_symbol
+from agmcore.model.params import run_attributes
 from agmcore.tracks.columns import assign_columns, assign_unnamed_columns, recognise
 from agmcore.tracks.layout import MISSING, SPACES, Layout, detect_layout
 from agmcore.tracks.lines import row_blocks
+from agmcore.tracks.options import TrackOptions
 from agmcore.tracks.rate import RATE_TOLERANCE
 from agmcore.tracks.samples import (
-    RUN_PARAMETERS,
     VECTORS,
     Samples,
     Source,
     number_tracks,
 )
+from agmcore.units import SECONDS, unit_symbol
 
 EXPORT_MARK = "# agmcore tracks"
 _OTHER_MARK = {".": ",", ",": "."}
@@ -110,10 +111,12 @@ def _exported_attrs(layout: Layout, source: Source) -> dict[str, Any]:
     for number, line in enumerate(layout.preamble, 1):
         if line.lstrip('"').startswith(EXPORT_MARK):
             attrs["vertical"] = "z"
-            for name, text in re.findall(r"(\w+)=([\w.+-]+)", line):
+            stated = dict(re.findall(r"(\w+)=([\w.+-]+)", line))
+            types = run_attributes(stated)
+            for name, text in stated.items():
                 try:
-                    if name in RUN_PARAMETERS:
-                        attrs[name] = RUN_PARAMETERS[name](text)
+                    if name in types:
+                        attrs[name] = types[name](text)
                 except ValueError:
                     problem = f"'{text}' is not a value of {name}. Correct or delete it."
                     raise source.error(problem, number) from None

@@ -4,16 +4,9 @@ import re
 import unicodedata
 from typing import NamedTuple, get_args
 
-from agmcore.track_options import (
-    METRES,
-    SECONDS,
-    UNKNOWN,
-    LengthUnit,
-    TimeUnit,
-    TrackOptions,
-    unit_symbol,
-)
+from agmcore.tracks.options import LengthUnit, TimeUnit, TrackOptions
 from agmcore.tracks.samples import AXES, VECTORS, Samples, Source
+from agmcore.units import METRES, SECONDS, UNKNOWN, unit_symbol
 
 _ORDER = {role: order for order, roles in enumerate(VECTORS.values()) for role in roles}
 

@@ -9,12 +9,13 @@ import numpy as np
 import xarray as xr
 
 from agmcore.errors import InputError, StoreError
-from agmcore.store.files import published
-from agmcore.track_options import UNKNOWN
+from agmcore.files import published
+from agmcore.model.params import run_attributes
 from agmcore.tracks.datasets import present_samples
-from agmcore.tracks.samples import AXES, RUN_PARAMETERS, VECTORS
+from agmcore.tracks.samples import AXES, VECTORS
 from agmcore.tracks.table import EXPORT_MARK
 from agmcore.trajectory import DIMS
+from agmcore.units import UNKNOWN
 
 _WORD = re.compile(r"[\w.+-]+")  # safe in a cell: no separator, quote or line end
 
@@ -44,7 +45,7 @@ def write_tracks(run: xr.Dataset, path: str | os.PathLike[str]) -> None:
 def _write(run: xr.Dataset, file: TextIO, separator: str) -> None:
     parameters = [
         f"{name}={kind(run.attrs[name])}"
-        for name, kind in RUN_PARAMETERS.items()
+        for name, kind in run_attributes(run.attrs).items()
         if name in run.attrs and _WORD.fullmatch(str(run.attrs[name]))
     ]
     file.write(" ".join([EXPORT_MARK, *parameters]) + "\n")

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from agmcore.analysis.convergence import COMPARED, FALSE_ALARMS, compare_steps
+from agmcore.analysis.ensemble import COMPARED, FALSE_ALARMS, compare_steps
 
 
 def ensemble(rng, replicates=8):

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from agmcore import Params, simulate, summarize
 from agmcore.analysis import sums
 from agmcore.analysis.estimators import VARIABLES
-from agmcore.analysis.settings import CENTRES
+from agmcore.analysis.statistics import CENTRES
 from tests.analysis import reference
 from tests.analysis.tracks import as_arrays, as_run, ragged
 

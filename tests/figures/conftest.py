@@ -6,7 +6,7 @@ from functools import cache
 import pytest
 
 from agmcore.cli import main
-from agmcore.sweep.config import load_config
+from agmcore.config.sweep import load_config
 from agmcore.sweep.plan import Plan
 
 SHORT = {"simulation": {"t_end": 40}, "replicates": 3, "allow_incomplete": True}

@@ -8,13 +8,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 from agmcore import open_trajectory
+from agmcore.figures.folder import sweep_figures
+from agmcore.figures.scales import curve_scale
+from agmcore.figures.statistics import against_axis, against_time, heat_maps
 from agmcore.figures.style import style
-from agmcore.figures.sweep.curves import against_axis, against_time
-from agmcore.figures.sweep.folder import sweep_figures
-from agmcore.figures.sweep.labels import curve_scale
-from agmcore.figures.sweep.maps import heat_maps
-from agmcore.figures.sweep.quantities import ALL, KURTOSIS, SERIES, SPRING
-from agmcore.figures.sweep.view import View
+from agmcore.figures.view import ALL, KURTOSIS, SERIES, SPRING, View
 from agmcore.store.datasets import open_summary
 from agmcore.store.layout import Store
 from tests.figures.reading import curves, flaws, words

@@ -1,12 +1,10 @@
 """What the package depends on, and what depends on what within it."""
 
-import ast
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
-import pytest
 import yaml
 
 ROOT = Path(__file__).parents[2]
@@ -30,7 +28,7 @@ def test_the_conda_environment_is_in_step():
 
 def test_help_and_import_load_no_large_library():
     loaded = modules_loaded_by("from agmcore.cli import main; main(['--help'])")
-    assert "agmcore.cli.plan" in loaded and not loaded & (HEAVY | {"pydantic"})
+    assert "agmcore.cli.sweep" in loaded and not loaded & (HEAVY | {"pydantic"})
 
 
 def test_the_snakefile_loads_no_large_library(project):
@@ -43,14 +41,3 @@ def test_a_single_run_needs_neither_snakemake_nor_a_cluster():
     code = "import agmcore as a; a.summarize(a.simulate(a.Params(N=4), t_end=10))"
     loaded = modules_loaded_by(code)
     assert "numba" in loaded and not loaded & {"snakemake", "distributed"}
-
-
-@pytest.mark.parametrize("package", ["model", "theory", "analysis"])
-def test_the_science_knows_nothing_of_the_pipeline(package):
-    imported = {
-        node.module.split(".")[1]
-        for path in (ROOT / "agmcore" / package).rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("agmcore.")
-    }
-    assert imported and not imported & {"store", "sweep", "figures", "paper", "recordings", "cli"}

@@ -1,4 +1,4 @@
-"""The wheel, used from an empty folder. tests/paper/test_target.py runs its `paper` target.
+"""The wheel, used from an empty folder. tests/studies/paper/test_target.py runs its `paper` target.
 
 With another Python than the tests' own, this also shows that each opens what the other stored.
 """

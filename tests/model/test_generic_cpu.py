@@ -8,7 +8,7 @@ import sys
 def test_forces_and_steps_are_right_on_a_generic_cpu(request):
     folder = request.path.parent
     tests = [
-        f"{folder}/test_forces.py::test_every_size_agrees_with_the_reference",
+        f"{folder}/test_kernel.py::test_every_size_agrees_with_the_reference",
         f"{folder}/test_integrators.py::test_every_step_agrees_with_the_reference",
     ]
     result = subprocess.run(

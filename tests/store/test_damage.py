@@ -10,8 +10,8 @@ import xarray as xr
 import agmcore
 from agmcore.errors import DamageError, StoreError
 from agmcore.store import zarr_format
-from agmcore.store.arrays import load_arrays, save_arrays
 from agmcore.store.datasets import open_summary
+from agmcore.store.records import load_arrays, save_arrays
 from tests.project import assert_same_bits
 
 ONE_RUN = {"grid": {"N": 3, "v_max": 1}, "replicates": 1}

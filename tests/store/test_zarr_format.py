@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 
 from agmcore.model.params import Params, RunSpec, Stepping
 from agmcore.store import zarr_format
-from agmcore.store.reader import StoredTrajectory
-from agmcore.store.writer import TrajectoryWriter
+from agmcore.store.trajectories import StoredTrajectory, TrajectoryWriter
 
 
 def write(folder, frames, pieces=1):

@@ -4,41 +4,40 @@ from contextlib import suppress
 
 import pytest
 
-from agmcore.model import integration
+from agmcore.model import simulation
 from agmcore.store import zarr_format
-from agmcore.sweep.execute import order_for
-from agmcore.sweep.task import Stopped, complete_run
+from agmcore.sweep.run import Stopped, complete_run
 
 
 @pytest.fixture(autouse=True)
 def short_calls_and_chunks(monkeypatch):
     """So that a small run has many of both, and neither divides the other or a frame."""
-    monkeypatch.setattr(integration, "PAIRS_PER_CALL", 4_800)
+    monkeypatch.setattr(simulation, "PAIRS_PER_CALL", 4_800)
     monkeypatch.setattr(zarr_format, "TARGET_CHUNK_BYTES", 300)
 
 
-def order_into(project, results):
+def task_into(project, results):
     project.configure(results=results)
-    return order_for(project.plan, 7)
+    return project.plan.task(7)
 
 
-def stored_bytes(order):
-    files = [path for path in order.store.runs.rglob("*") if path.is_file()]
+def stored_bytes(task):
+    files = [path for path in task.store.runs.rglob("*") if path.is_file()]
     assert files
-    return {path.relative_to(order.store.root): path.read_bytes() for path in files}
+    return {path.relative_to(task.store.root): path.read_bytes() for path in files}
 
 
-def try_one_call(order):
+def try_one_call(task):
     with suppress(Stopped):
-        complete_run(order, should_stop=lambda: True)
+        complete_run(task, should_stop=lambda: True)
         return True
     return False
 
 
-@pytest.mark.parametrize("simulation", [{}, {"integrator": "verlet", "precision": "single"}])
-def test_stopping_after_every_call(project, simulation):
-    project.configure(simulation=simulation)
-    whole, broken = order_into(project, "whole"), order_into(project, "broken")
+@pytest.mark.parametrize("method", [{}, {"integrator": "verlet", "precision": "single"}])
+def test_stopping_after_every_call(project, method):
+    project.configure(simulation=method)
+    whole, broken = task_into(project, "whole"), task_into(project, "broken")
     complete_run(whole)
     tries = next(count for count in range(1, 100) if try_one_call(broken))
     assert tries > 2
@@ -55,7 +54,7 @@ def test_stopping_after_every_call(project, simulation):
     ],
 )
 def test_damaged_or_surplus_work_is_not_built_on(project, name, change):
-    whole, broken = order_into(project, "whole"), order_into(project, "broken")
+    whole, broken = task_into(project, "whole"), task_into(project, "broken")
     complete_run(whole)
     assert not any(try_one_call(broken) for _ in range(5))
     (path,) = broken.store.partial.glob(f"*/work/{name}")

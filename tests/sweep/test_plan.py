@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from agmcore.sweep.config import validate_config
+from agmcore.config.sweep import validate_config
 from agmcore.sweep.plan import Plan
 
 

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from agmcore import Params, accelerations, theory
-from agmcore.paper import shapes
+from agmcore.studies.paper import frozen
 
 # Newtonian, partly adapted, and fully adapted: R_ad² N is what counts, at unit size.
 LOUDNESS = pytest.mark.parametrize("loudness", [0, 1, 1e4])
@@ -40,7 +40,7 @@ def test_ball(loudness):
         potential = np.sum(a * x) / len(x) / theory.ball_potential(1, **law)
         return [potential, *in_shells(x, a, lambda r: theory.ball_force(r, 1, **law))]
 
-    assert_allclose(extrapolated(measure, shapes.ball, loudness), 1, atol=0.03)
+    assert_allclose(extrapolated(measure, frozen.ball, loudness), 1, atol=0.03)
 
 
 @LOUDNESS
@@ -48,7 +48,7 @@ def test_gaussian(loudness):
     def measure(x, a, law):
         return in_shells(x, a, lambda r: theory.gaussian_force(r, 1, N=len(x), **law))
 
-    assert_allclose(extrapolated(measure, shapes.gaussian, loudness), 1, atol=0.03)
+    assert_allclose(extrapolated(measure, frozen.gaussian, loudness), 1, atol=0.03)
 
 
 @LOUDNESS
@@ -63,5 +63,5 @@ def test_ellipsoid(loudness):
         density = 3 * len(x) / (4 * np.pi * axes.prod())
         return np.divide(springs, theory.ellipsoid_springs(*axes, density=density, **law))
 
-    ratios = extrapolated(measure, lambda n, seed: axes * shapes.ball(n, seed), loudness)
+    ratios = extrapolated(measure, lambda n, seed: axes * frozen.ball(n, seed), loudness)
     assert_allclose(ratios, 1, atol=0.05)

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import psutil
 
-from agmcore.store.claim import claimed
+from agmcore.store.locks import claimed
 from tests.project import wait_until
 
 

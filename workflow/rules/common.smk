@@ -6,7 +6,7 @@ from pathlib import Path
 from agmcore.errors import refusing_plainly
 from agmcore.project import prefer_own_agm
 from agmcore.store.ownership import require_own_folder, require_own_zarr
-from agmcore.sweep.config import load_config
+from agmcore.config.sweep import load_config
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.targets import Targets
 

@@ -1,6 +1,6 @@
 # The `paper` target. Its sweeps join SWEEPS, and so go through the rules of any other.
 
-from agmcore.paper.config import FIGURES, load_paper
+from agmcore.studies.paper.config import FIGURES, load_paper
 
 with refusing_plainly():
     PAPER = load_paper(CONFIG)

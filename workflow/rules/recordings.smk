@@ -1,14 +1,14 @@
 # Measured tracks: files → statistics → comparison. `rule all` asks for RECORDING_TARGETS.
 
-from agmcore.recordings.readings import print_verdict, readings_of
+from agmcore.studies.recordings.jobs import print_verdict, recording_jobs
 
 with refusing_plainly():
-    READINGS = readings_of(CONFIG)
+    RECORDING_JOBS = recording_jobs(CONFIG)
 
-READINGS_MARKER = MAIN.outputs.readings_marker(list(READINGS))
+RECORDINGS_MARKER = MAIN.outputs.recordings_marker(list(RECORDING_JOBS))
 RECORDING_TARGETS = (
     [MAIN.outputs.recordings, MAIN.outputs.measured, MAIN.outputs.comparison]
-    if READINGS
+    if RECORDING_JOBS
     else []
 )
 
@@ -16,31 +16,32 @@ RECORDING_TARGETS = (
 # The file is no input, which could not have braces in its name. Its size and date are in the id.
 rule read_recording:
     output:
-        MAIN.outputs.reading("{reading}"),
+        MAIN.outputs.recording_statistics("{job}"),
     log:
-        MAIN.log("recording-{reading}"),
+        MAIN.log("recording-{job}"),
     # Before the sweep, so that a bad file stops the workflow early.
     priority: 1
     conda:
         "../../environment.yml"
     resources:
         mem_mb=lambda wildcards, attempt: attempt
-        * READINGS[wildcards.reading].memory_mb,
-        runtime=lambda wildcards, attempt: attempt * READINGS[wildcards.reading].minutes,
+        * RECORDING_JOBS[wildcards.job].memory_mb,
+        runtime=lambda wildcards, attempt: attempt
+        * RECORDING_JOBS[wildcards.job].minutes,
     params:
-        reading=lambda wildcards: READINGS[wildcards.reading].as_json(),
+        job=lambda wildcards: RECORDING_JOBS[wildcards.job].as_json(),
         results=MAIN.outputs.root,
     shell:
-        "agm recordings --read {params.reading:q} --results={params.results:q}"
+        "agm recordings --read {params.job:q} --results={params.results:q}"
         " 2>&1 | tee -i {log:q}"
 
 
 rule recordings:
     input:
-        [MAIN.outputs.reading(reading) for reading in READINGS],
+        [MAIN.outputs.recording_statistics(job) for job in RECORDING_JOBS],
     output:
         directory(MAIN.outputs.recordings),
-        READINGS_MARKER,
+        RECORDINGS_MARKER,
         report(
             directory(MAIN.outputs.measured),
             patterns=["{name}.png", "{name}.csv", "{name}.txt"],
@@ -53,13 +54,13 @@ rule recordings:
     conda:
         "../../environment.yml"
     resources:
-        mem_mb=1000 + len(READINGS),
-        runtime=15 + len(READINGS) // 50,
+        mem_mb=1000 + len(RECORDING_JOBS),
+        runtime=15 + len(RECORDING_JOBS) // 50,
     params:
-        readings=list(READINGS),
+        jobs=list(RECORDING_JOBS),
         results=MAIN.outputs.root,
     shell:
-        "agm recordings --gather {params.readings} --results={params.results:q}"
+        "agm recordings --gather {params.jobs} --results={params.results:q}"
         " 2>&1 | tee -i {log:q}"
 
 
@@ -68,7 +69,7 @@ rule compare:
         MAIN.outputs.summary,
         MAIN.notice,
         MAIN.outputs.recordings,
-        READINGS_MARKER,
+        RECORDINGS_MARKER,
         config=MAIN.config_file,
     output:
         report(

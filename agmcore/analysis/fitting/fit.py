@@ -6,19 +6,24 @@ import numpy as np
 import xarray as xr
 
 from agmcore.analysis.bins import Array
-from agmcore.analysis.fitting.gravity import Gravity
+from agmcore.analysis.fitting.confinement import Trap, find_wall, wall_columns
+from agmcore.analysis.fitting.interactions import Gravity
+from agmcore.analysis.fitting.intervals import Profile
 from agmcore.analysis.fitting.observations import Observations, observe
-from agmcore.analysis.fitting.profile import Profile
 from agmcore.analysis.fitting.regression import Regression
-from agmcore.analysis.fitting.result import Estimate, Fit, ModelFit
-from agmcore.analysis.fitting.trap import Trap
-from agmcore.analysis.fitting.verdict import SIGNIFICANCE, judge, limits_reached, p_better
-from agmcore.analysis.fitting.wall import find_wall, wall_columns
+from agmcore.analysis.fitting.result import (
+    SIGNIFICANCE,
+    Estimate,
+    Fit,
+    ModelFit,
+    judge,
+    limits_reached,
+    p_better,
+)
 from agmcore.analysis.summary import frames_in_window
-from agmcore.checks import whole_number
-from agmcore.errors import InputError
+from agmcore.errors import InputError, whole_number
 from agmcore.model.params import INTERACTIONS
-from agmcore.track_options import UNKNOWN
+from agmcore.units import UNKNOWN
 
 LIMITS = {"stretches": (8, 1000), "max_samples": (1, 10**7)}
 MEMORIES_PER_STRETCH = 5  # with fewer, neighbouring stretches are not independent

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from agmcore.analysis.fitting.result import Estimate, Fit
-from agmcore.checks import choice, tidy
-from agmcore.errors import InputError
+from agmcore.errors import InputError, choice
 from agmcore.model.params import INTERACTIONS, RATIOS_TO_R_AD
+from agmcore.units import tidy
 
 SPREAD = 1.5  # an axis has the fitted value, this much less, and this much more
 DEEP = 3.0  # an R_ad with only a lower bound is held at this multiple of it

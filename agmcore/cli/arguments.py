@@ -1,0 +1,76 @@
+"""What the subcommands have in common."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from agmcore.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from agmcore.sweep.plan import Plan
+
+
+def add_command(
+    commands: Any, name: str, run: Callable[[Namespace], int | None], *, config: bool = True
+) -> ArgumentParser:
+    """Add a subcommand. The docstring of `run` is its help; what `run` returns, its exit status."""
+    description = run.__doc__ or ""
+    parser: ArgumentParser = commands.add_parser(
+        name, help=description.partition("\n")[0], description=description
+    )
+    parser.set_defaults(run=run)
+    if config:
+        parser.add_argument(
+            "--configfile",
+            nargs="+",
+            type=Path,
+            default=[],
+            metavar="FILE",
+            help="the sweep's config (default: config/config.yaml)",
+        )
+        parser.add_argument(
+            "--config",
+            nargs="+",
+            default=[],
+            metavar="KEY=VALUE",
+            help="override keys of the config, as with snakemake",
+        )
+    return parser
+
+
+def plan_from(arguments: Namespace) -> Plan:
+    from agmcore.config.sweep import load_config
+    from agmcore.config.yaml_files import parse_overrides
+    from agmcore.sweep.plan import Plan
+
+    return Plan(load_config(arguments.configfile, parse_overrides(arguments.config)))
+
+
+def add_run_selection(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "run_parameters",
+        nargs="*",
+        metavar="PARAMETER=VALUE",
+        help="which run, such as N=90 R_ad=10 replicate=1; "
+        "a parameter with one value in the sweep may be left out, and replicate is 0 unless given",
+    )
+
+
+def selected_trajectory(arguments: Namespace) -> xr.Dataset:
+    """The stored run that the arguments of `add_run_selection` name, opened lazily."""
+    from agmcore.sweep.lookup import find_run
+
+    plan, parameters = plan_from(arguments), key_values(arguments.run_parameters)
+    return find_run(plan, plan.store, parameters.pop("replicate", 0), parameters).dataset()
+
+
+def key_values(words: Sequence[str]) -> dict[str, str]:
+    for word in words:
+        if "=" not in word:
+            raise InputError(f"'{word}' has no value. Write parameters as N=90 R_ad=10.")
+    return dict(word.split("=", 1) for word in words)

@@ -1,0 +1,83 @@
+"""Commands that check and tidy the store."""
+
+from argparse import Namespace
+from contextlib import nullcontext
+from typing import Any
+
+from agmcore.cli.arguments import add_command, plan_from
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "verify", verify)
+    parser.add_argument(
+        "--set-aside",
+        action="store_true",
+        help="move what is damaged to the store's folder `damaged`, so that it is computed again",
+    )
+
+    parser = add_command(commands, "clean", clean)
+    parser.add_argument("--delete", action="store_true", help="delete what is listed")
+    parser.add_argument("--only-temporary", action="store_true", help="leave finished runs out")
+    parser.add_argument("--all", action="store_true", help="list every path, not the first few")
+
+
+def verify(arguments: Namespace) -> int:
+    """Check the checksums of the whole store and the summary. The exit status is 1 on damage."""
+    from agmcore.store.verify import inspect_all, set_aside
+
+    plan = plan_from(arguments)
+    checked = damaged = 0
+    for path, error in inspect_all(plan.store, plan.outputs):
+        checked += 1
+        if error:
+            damaged += 1
+            print(error.finding)
+            if arguments.set_aside:
+                set_aside(path, plan.store)
+    print(f"Checked {checked:,} trajectories, statistics and summaries: {damaged:,} damaged.")
+    if damaged and arguments.set_aside:
+        print(f"Moved them to {plan.store.damaged}. Run the sweep to compute them again.")
+    elif damaged:
+        print("Run `agm verify --set-aside`, then the sweep, to compute them again.")
+    return int(damaged > 0)
+
+
+PATHS_LISTED = 10
+
+
+def clean(arguments: Namespace) -> None:
+    """List temporary files and runs outside the config. Deletes nothing without --delete."""
+    from agmcore.config.sweep import DEFAULT_CONFIG_FILE
+    from agmcore.errors import InputError
+    from agmcore.files import remove, size_of
+    from agmcore.store.locks import sole_use
+    from agmcore.sweep.status import temporary_files, unused_runs
+    from agmcore.units import format_bytes
+
+    files = arguments.configfile or [DEFAULT_CONFIG_FILE]
+    if not (arguments.configfile or DEFAULT_CONFIG_FILE.exists()):
+        raise InputError(
+            f"There is no {DEFAULT_CONFIG_FILE} to say which runs to keep. "
+            "Name the sweep's config with --configfile."
+        )
+    plan = plan_from(arguments)
+    plan.store.check_format()
+    print(f"Keeping the {plan.size:,} runs of {' with '.join(map(str, files))}.")
+    with sole_use(plan.store) if arguments.delete else nullcontext():
+        groups = {"Temporary files, and what was set aside as damaged": temporary_files(plan)}
+        if not arguments.only_temporary:
+            label = (
+                "Runs and statistics outside this config (the paper or another sweep may use them)"
+            )
+            groups[label] = unused_runs(plan)
+        for label, paths in groups.items():
+            print(f"{label}: {len(paths):,}, {format_bytes(sum(map(size_of, paths)))}")
+            shown = paths if arguments.all else paths[:PATHS_LISTED]
+            for path in shown:
+                print(f"  {path}")
+            if len(shown) < len(paths):
+                print(f"  and {len(paths) - len(shown):,} more")
+            for path in paths if arguments.delete else ():
+                remove(path)
+    if any(groups.values()):
+        print("Deleted." if arguments.delete else "Nothing was deleted. Add --delete to do so.")

@@ -1,0 +1,133 @@
+"""Commands that start a project, and plan, run and check its sweep."""
+
+import shlex
+import signal
+from argparse import Namespace
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from agmcore.cli.arguments import add_command, key_values, plan_from
+from agmcore.project import create_project
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "init", init, config=False)
+    parser.add_argument("folder", type=Path, nargs="?", default=Path(), metavar="DIR")
+
+    add_command(commands, "plan", show_plan)
+
+    parser = add_command(commands, "status", status)
+    parser.add_argument("--all", action="store_true", help="give a line for every run, with its id")
+
+    parser = add_command(commands, "converge", converge)
+    parser.add_argument(
+        "points",
+        nargs="*",
+        metavar="PARAMETER=VALUES",
+        help="the grid points, such as N=15,90 R_ad=10; an axis left out takes its two ends",
+    )
+    parser.add_argument(
+        "--replicates", default=16, help="runs at each point and step (default: 16)"
+    )
+    parser.add_argument("--threads", help="cores to use (default: all that are ours)")
+
+    parser = add_command(commands, "simulate", simulate)
+    parser.add_argument("--shard", type=int, help="counted from 0 (default: all, one by one)")
+    parser.add_argument("--threads", type=int, default=1, help="cores to use (default: 1)")
+
+    add_command(commands, "reduce", summarise)
+
+
+def init(arguments: Namespace) -> None:
+    """Start a project: a Snakefile, a config and a SLURM profile. Overwrites nothing."""
+    for path, written in create_project(arguments.folder):
+        print(f"Wrote {path}" if written else f"Kept the existing {path}")
+    print(
+        f"Edit the config, then: cd {shlex.quote(str(arguments.folder))} && snakemake --cores all"
+    )
+
+
+def show_plan(arguments: Namespace) -> None:
+    """Show the runs to do and done, and estimate the CPU time, disk and files that they need."""
+    from agmcore.sweep.status import Need, StoreStatus
+    from agmcore.units import format_bytes, format_seconds
+
+    plan = plan_from(arguments)
+    stored = StoreStatus(plan)
+    needs, estimate = list(stored.missing_runs.values()), stored.estimate()
+    axes = [f"{len(values):,} {name}" for name, values in plan.axes.items()]
+    rows = {
+        "runs": f"{plan.size:,} = {' x '.join(axes)} x {plan.config.replicates:,} replicates",
+        "already done": f"{plan.size - len(needs):,}",
+        **{need.value: f"{needs.count(need):,}" for need in Need},
+        "shards": f"{len(plan.shards):,}",
+        "CPU time": f"about {format_seconds(estimate.seconds)}",
+        "disk": f"about {format_bytes(estimate.bytes)} ({format_bytes(stored.free_bytes())} free)",
+        "files": f"about {estimate.files:,}",
+    }
+    for label, value in rows.items():
+        print(f"{label:<14}{value}")
+    stored.require_room()
+
+
+def status(arguments: Namespace) -> None:
+    """Count the runs that are finished, failed and missing, and list those that failed."""
+    from agmcore.sweep.status import MISSING, OK, StoreStatus, describe_failure, outcome_of
+
+    plan = plan_from(arguments)
+    pending = StoreStatus(plan).missing_runs
+    counts = Counter(finished=0, failed=0, missing=0)
+    for run in range(plan.size):
+        outcome = None if run in pending else outcome_of(plan, plan.run_id(run))
+        word = outcome.status if outcome else MISSING
+        group = {OK: "finished", MISSING: "missing"}.get(word, "failed")
+        counts[group] += 1
+        if arguments.all:
+            print(f"{plan.run_id(run)}  {word:<9}{plan.spec(run)}")
+        if outcome and group == "failed":
+            print(describe_failure(plan, run, outcome))
+    print(f"{plan.size:,} runs: " + ", ".join(f"{n:,} {group}" for group, n in counts.items()))
+
+
+def converge(arguments: Namespace) -> None:
+    """Repeat grid points at dt and dt/2, and say whether the statistics move."""
+    from dask.system import CPU_COUNT  # within a cluster job's share of the node
+
+    from agmcore.errors import whole_number
+    from agmcore.sweep.converge import convergence, report
+
+    comparison = convergence(
+        plan_from(arguments),
+        {name: values.split(",") for name, values in key_values(arguments.points).items()},
+        whole_number("--replicates", arguments.replicates, 2, 100_000),
+        whole_number("--threads", arguments.threads or CPU_COUNT, 1, 4096),
+    )
+    print(*report(comparison), sep="\n")
+
+
+def simulate(arguments: Namespace) -> None:
+    """Compute the runs that the store lacks (a step of the workflow)."""
+    from agmcore.errors import whole_number
+    from agmcore.sweep.execute import run_shard
+
+    # A queue ends a job with SIGTERM. That should tidy up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    plan = plan_from(arguments)
+    threads = whole_number("--threads", arguments.threads, 1, 4096)
+    shards = range(len(plan.shards))
+    if arguments.shard is not None:
+        shard = whole_number("--shard", arguments.shard, 0, shards[-1])
+        shards = range(shard, shard + 1)
+    for shard in shards:
+        run_shard(plan, shard, threads)
+
+
+def summarise(arguments: Namespace) -> None:
+    """Gather the finished runs into the summary (a step of the workflow)."""
+    from agmcore.store.locks import in_use
+    from agmcore.sweep.summary import reduce, write_results
+
+    plan = plan_from(arguments)
+    with in_use(plan.store):
+        write_results(reduce(plan), plan)

@@ -1,0 +1,139 @@
+"""The `recordings` section of the config, and the named files that its paths and globs match."""
+
+import glob
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import BeforeValidator, model_validator
+
+from agmcore.errors import InputError
+from agmcore.schema import checked
+from agmcore.tracks.options import TrackOptions
+
+
+def _text(key: str, value: Any) -> str:
+    text = str(value) if isinstance(value, str | int | float | os.PathLike) else ""
+    if not text.strip() or set(text) & set("\n\r\0"):
+        raise InputError(f"{key} is {value!r}. Give one line of text.")
+    return text
+
+
+class Entry(TrackOptions):
+    """A path or glob, with the options for every file that it matches."""
+
+    path: Annotated[str, checked(_text)]
+    name: Annotated[str, checked(_text)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_missing_path(cls, values: Any) -> Any:
+        if isinstance(values, dict) and values.keys() <= cls.model_fields.keys() - {"path"}:
+            raise InputError("there is no path. Add one, such as `path: data/*.csv`.")
+        return values
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keyword arguments of `read_tracks`, as plain data."""
+        return self.model_dump(mode="json", exclude={"path", "name"}, exclude_defaults=True)
+
+
+def _as_mappings(given: Any) -> list[Any]:
+    entries = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    return [entry if isinstance(entry, dict | Entry) else {"path": entry} for entry in entries]
+
+
+Recordings = Annotated[tuple[Entry, ...], BeforeValidator(_as_mappings)]
+
+
+MAX_RECORDINGS = 5_000
+
+
+class Recording(NamedTuple):
+    name: str
+    path: Path
+    options: dict[str, Any]  # the keyword arguments of `read_tracks`
+
+
+def expand(entries: Iterable[Entry]) -> list[Recording]:
+    """Every file that the entries match, in their order, each under a name of its own.
+
+    A name is the file's stem, or as much of its path as tells it from the others. An entry's
+    `name` replaces that for a single file, and goes before it for several.
+    """
+    found = [(entry, _matches(entry.path)) for entry in entries]
+    if (count := sum(len(paths) for _, paths in found)) > MAX_RECORDINGS:
+        raise InputError(
+            f"recordings: {count:,} files match, and the limit is {MAX_RECORDINGS:,}. Narrow the "
+            "globs."
+        )
+    default = _short_names({path for _, paths in found for path in paths})
+    recordings = []
+    for entry, paths in found:
+        for path in paths:
+            parts = [entry.name, default[path] if len(paths) > 1 or not entry.name else None]
+            recordings.append(Recording("/".join(filter(None, parts)), path, entry.options))
+    _refuse_repeats(recordings)
+    return recordings
+
+
+def _matches(pattern: str) -> list[Path]:
+    expanded = os.path.expanduser(pattern)  # noqa: PTH111 (Path raises for an unknown user)
+    # A file's own name may hold brackets, which a glob would take for a set of letters.
+    literal = os.path.lexists(expanded)
+    names = [expanded] if literal else glob.glob(expanded, recursive=True)  # noqa: PTH207
+    paths = [path for path in map(Path, names) if path.is_file() or _is_zarr(path)]
+    for path in paths:
+        if re.search("[\ud800-\udfff\n\r]", str(path)):
+            raise InputError(f"recordings: {str(path)!a} is not one line of UTF-8. Rename it.")
+    if paths:
+        return sorted(paths, key=_natural_order)
+    if Path(expanded).is_dir():
+        raise InputError(
+            f"recordings: '{pattern}' is a folder. Name the files in it, as in "
+            f"'{Path(pattern) / '*.csv'}'."
+        )
+    raise InputError(
+        f"recordings: no file matches '{pattern}'. Correct the path; a relative one starts from "
+        f"{Path.cwd()}."
+    )
+
+
+def _is_zarr(path: Path) -> bool:
+    return any((path / name).is_file() for name in ("zarr.json", ".zgroup"))
+
+
+def _natural_order(path: Path) -> list[Any]:
+    """Ob2 comes before Ob10."""
+    parts = re.split(r"(\d+)", str(path))
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+def _short_names(paths: set[Path]) -> dict[Path, str]:
+    def choices(path: Path) -> list[str]:
+        return [path.stem, path.name, f"{path.parent.name}/{path.stem}", str(path)]
+
+    users = Counter(name for path in paths for name in set(choices(path)))
+    return {
+        path: next((name for name in choices(path) if users[name] == 1), str(path))
+        for path in paths
+    }
+
+
+def _refuse_repeats(recordings: list[Recording]) -> None:
+    names: dict[str, Path] = {}
+    seen = set()
+    for name, path, options in recordings:
+        # Counted twice, a file would pass for two independent measurements.
+        if (key := (path.resolve(), repr(options))) in seen:
+            raise InputError(f"recordings: {path} is listed twice. Remove it from one entry.")
+        if name in names:
+            raise InputError(
+                f"recordings: {names[name]} and {path} are both called '{name}'. "
+                "Give each entry a `name` of its own."
+            )
+        names[name] = path
+        seen.add(key)

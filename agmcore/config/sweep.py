@@ -1,0 +1,148 @@
+"""The config of a sweep, validated before any work."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import ValidationError, field_validator, model_validator
+from pydantic_core import to_json
+
+from agmcore.analysis.statistics import CENTRES, MAX_SERIES_WINDOWS, SERIES_WINDOWS
+from agmcore.config.dask import Dask
+from agmcore.config.grid import Grid
+from agmcore.config.recordings import Recordings
+from agmcore.config.yaml_files import merged, read_config_file
+from agmcore.errors import InputError, choice, number, whole_number
+from agmcore.model.params import INTEGRATORS, MAX_SEED, MAX_STEP_ERROR, PRECISIONS, Stepping
+from agmcore.schema import NonNegative, Positive, Section, checked, counting
+from agmcore.units import tidy
+
+MAX_RUNS = 1_000_000
+MAX_SHARDS = 5_000
+DEFAULT_CONFIG_FILE = Path("config/config.yaml")
+SETTLING_SHARE = 0.2  # of a run, left out of the analysis unless t_start is given
+
+
+class Simulation(Section):
+    t_end: Positive = Stepping.t_end
+    dt: Positive = Stepping.dt
+    save_every: Positive = Stepping.save_every
+    integrator: Annotated[str, checked(choice, choices=INTEGRATORS)] = Stepping.integrator
+    precision: Annotated[str, checked(choice, choices=PRECISIONS)] = Stepping.precision
+
+    @model_validator(mode="after")
+    def _check_multiples(self) -> Self:
+        self.stepping()
+        return self
+
+    def stepping(self) -> Stepping:
+        return Stepping(**dict(self))
+
+
+class Analysis(Section):
+    t_start: NonNegative | None = None
+    t_stop: Positive | None = None
+    centre: Annotated[str, checked(choice, choices=CENTRES)] = CENTRES[0]
+    windows: Annotated[int, counting(1, MAX_SERIES_WINDOWS)] = SERIES_WINDOWS
+    max_step_error: Annotated[float, checked(number, infinite=True)] = MAX_STEP_ERROR
+
+
+def _replicates_kept(name: str, value: Any) -> str | int:
+    word = {"true": "all", "false": "none"}.get(str(value).lower(), str(value).lower())
+    return (
+        choice(name, word, ("all", "none"))
+        if word.isalpha()
+        else whole_number(name, value, 0, MAX_RUNS)
+    )
+
+
+class Config(Section):
+    results: str = "results"
+    store: str | None = None
+    grid: Grid = Grid()
+    replicates: Annotated[int, counting(1, MAX_RUNS)] = 4
+    seed: Annotated[int, counting(0, MAX_SEED)] = 0
+    simulation: Simulation = Simulation()
+    analysis: Analysis = Analysis()
+    keep_trajectories: Annotated[str | int, checked(_replicates_kept)] = "all"
+    allow_incomplete: bool = False
+    shards: Annotated[int, counting(1, MAX_SHARDS)] | None = None
+    checkpoint_seconds: Positive = 60.0
+    dask: Dask = Dask()
+    recordings: Recordings = ()
+    paper: str = "config/paper.yaml"
+
+    @field_validator("results", "store", mode="before")
+    @classmethod
+    def _check_folder(cls, folder: Any) -> str:
+        text = "" if folder is None or isinstance(folder, list | dict) else str(folder)
+        if not text.strip() or set(text) & set("{}\n\r\0"):
+            raise InputError(f"found {folder!r}. Name a folder, without braces or line breaks.")
+        return str(Path(text).expanduser())
+
+    @model_validator(mode="after")
+    def _check_whole(self) -> Self:
+        if (runs := self.grid.points() * self.replicates) > MAX_RUNS:
+            raise InputError(
+                f"grid and replicates make {runs:,} runs, and the limit is {MAX_RUNS:,}. "
+                "Thin the grid, or split it into several sweeps."
+            )
+        (t_start, t_stop), simulation = self.window, self.simulation
+        if t_stop > simulation.t_end:
+            raise InputError(
+                f"analysis.t_stop = {t_stop:g} is past simulation.t_end = {simulation.t_end:g}. "
+                "Lower the first or raise the second."
+            )
+        if tidy(t_stop / simulation.save_every) // 1 <= tidy(t_start / simulation.save_every):
+            end = "analysis.t_stop" if self.analysis.t_stop else "simulation.t_end"
+            raise InputError(
+                f"analysis.t_start = {t_start:g} leaves no window before {end} = {t_stop:g}. "
+                "Lower the first or raise the second."
+            )
+        return self
+
+    @property
+    def window(self) -> tuple[float, float]:
+        t_start, t_stop = self.analysis.t_start, self.analysis.t_stop or self.simulation.t_end
+        return tidy(SETTLING_SHARE * t_stop) if t_start is None else t_start, t_stop
+
+    def resolved_json(self) -> str:
+        """A config that spells out all that decides the summary, and no more."""
+        values = self.model_dump(
+            exclude_none=True, exclude={"dask", "checkpoint_seconds", "recordings", "paper"}
+        )
+        values["grid"] = self.grid.resolved()
+        values["analysis"]["t_start"] = self.window[0]
+        values = json.loads(to_json(values, inf_nan_mode="strings"))  # JSON has no infinity
+        return json.dumps(values, ensure_ascii=False, sort_keys=True)
+
+
+def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Config:
+    """Read the given files, or else config/config.yaml, then apply the overrides."""
+    if not files and DEFAULT_CONFIG_FILE.exists():
+        files = [DEFAULT_CONFIG_FILE]
+    values: dict[str, Any] = {}
+    for layer in (*map(read_config_file, files), overrides or {}):
+        values = merged(values, layer)
+    sources = [*map(str, files), *(["--config"] if overrides else [])]
+    return validate_config(values, " with ".join(sources))
+
+
+def validate_config(values: Mapping[str, Any], source: str = "the config") -> Config:
+    try:
+        return Config.model_validate(dict(values))
+    except ValidationError as error:
+        problems = dict.fromkeys(_describe(problem) for problem in error.errors())
+        raise InputError("\n  ".join([f"Cannot use {source}:", *problems])) from None
+
+
+def _describe(problem: Any) -> str:
+    where = [str(part) for part in problem["loc"]]
+    if problem["type"] != "value_error":
+        found = "" if problem["type"] == "missing" else f" (found {problem['input']!r})"
+        return f"{'.'.join(where)}: {problem['msg']}{found}."
+    message = str(problem["ctx"]["error"])
+    if where and message.startswith(where[-1]):
+        return ".".join([*where[:-1], message])
+    return f"{'.'.join(where)}: {message}" if where else message

@@ -1,0 +1,95 @@
+"""Reading YAML as people write and save it."""
+
+import codecs
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from agmcore.config.grid import RATIO_SUFFIX
+from agmcore.errors import InputError
+from agmcore.model.params import RATIOS_TO_R_AD
+
+MAX_CONFIG_BYTES = 4_000_000
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses repeated keys, and leaves numbers as text: YAML reads 010 as 8, and 1:30 as 90."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        lines: dict[str, int] = {}
+        for key, _ in node.value:
+            name, line = str(key.value), key.start_mark.line + 1
+            if name in lines:
+                raise InputError(
+                    f"'{name}' is given twice, on lines {lines[name]} and {line}. Keep one."
+                )
+            lines[name] = line
+        return super().construct_mapping(node, deep)
+
+
+for _type in ("int", "float", "timestamp"):
+    _Loader.add_constructor(f"tag:yaml.org,2002:{_type}", lambda _, node: str(node.value))
+
+
+def read_config_file(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_CONFIG_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"Cannot read the config {path}: {error.strerror}. Check the path."
+        ) from None
+    if len(content) > MAX_CONFIG_BYTES:
+        raise InputError(f"{path} is over {MAX_CONFIG_BYTES:,} bytes. Write long axes as ranges.")
+    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    # A legacy code page is harmless in a comment, so it is refused only if it reaches a value.
+    values = _parse(content.decode("utf-16" if is_utf16 else "utf-8-sig", "replace"), str(path))
+    if values is not None and not isinstance(values, dict):
+        raise InputError(f"{path} holds no keys. Write lines such as `replicates: 4`.")
+    if _has_undecoded_text(values):
+        raise InputError(f"{path} has a key or value that is not UTF-8. Save the file as UTF-8.")
+    return values or {}
+
+
+def parse_overrides(entries: Sequence[str], flag: str = "--config") -> dict[str, Any]:
+    """Read `key=value` pairs, as Snakemake's --config takes them."""
+    overrides: dict[str, Any] = {}
+    for entry in entries:
+        key, equals, value = entry.partition("=")
+        if not equals:
+            raise InputError(f"{flag} {entry} has no value. Write key=value.")
+        is_nested = value.lstrip().startswith(("{", "["))
+        overrides = merged(overrides, {key: _parse(value, f"{flag} {key}") if is_nested else value})
+    return overrides
+
+
+def merged(base: Mapping[str, Any], update: Mapping[str, Any]) -> dict[str, Any]:
+    """Sections merge key by key. A length in the update replaces its ratio, and the reverse."""
+    result = dict(base)
+    for name in RATIOS_TO_R_AD:
+        if update.keys() & (twins := {name, name + RATIO_SUFFIX}):
+            result = {key: value for key, value in result.items() if key not in twins}
+    for key, value in update.items():
+        both_sections = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = merged(result[key], value) if both_sections else value
+    return result
+
+
+def _parse(text: str, source: str) -> Any:
+    try:
+        return yaml.load(text, _Loader)
+    except InputError as error:
+        raise InputError(f"Cannot use {source}: {error}") from None
+    except (yaml.YAMLError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f", line {mark.line + 1}" if mark else ""
+        raise InputError(
+            f"Cannot read {source}{where}: {getattr(error, 'problem', 'it is not YAML text')}. "
+            "Indent with spaces, close every bracket and quote, and save as UTF-8."
+        ) from None
+
+
+def _has_undecoded_text(values: Any) -> bool:
+    return "\N{REPLACEMENT CHARACTER}" in yaml.dump(values, allow_unicode=True)

@@ -1,1 +1,0 @@
-"""Figures of the recordings: alone, and beside a sweep, the theory and the published values."""

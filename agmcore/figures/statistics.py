@@ -1,0 +1,220 @@
+"""A sweep's statistics as curves against one axis or against time, and as heat maps over two."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.path import Path
+
+from agmcore.analysis.bins import Array
+from agmcore.figures.scales import Range, cell_scale, curve_scale, setting, with_units
+from agmcore.figures.style import CHARACTER, COLOURS, GUIDE, LEFT, MARKERS, Sheet
+from agmcore.figures.view import ALL, MAIN, SERIES, Quantity, View, failed_runs
+
+MAX_ERROR_BARS = 15  # Longer curves get a band,
+MAX_MARKERS = 40  # and still longer ones no markers.
+FEW_FRAMES = 10  # The kurtosis of three samples is always −1.5.
+SHORT_WINDOWS = "So few frames in a point bias K and the kurtoses: lower analysis.windows."
+WINDOW_COLOUR = "#ececec"
+SIDE_BY_SIDE = 0.22  # the spacing of points that share a category
+MEASURED, EXPECTED = "measured", "expected"  # the ids of curves
+# For a lone point of theory. A single dash would pass for the end of an error bar.
+DASHES = Path([(x, 0) for x in (-8, -4, -2, 2, 4, 8)], [Path.MOVETO, Path.LINETO] * 3)
+THEORY = {"linestyle": "--", "linewidth": 0.9, "marker": DASHES, "markersize": 16, "gid": EXPECTED}
+
+
+def against_axis(view: View, axis: str) -> Figure:
+    family, members = view.family(besides=axis)
+    cut = view.cut(**{axis: slice(None), family: members}).transpose(family, axis, ...)
+    scale, failed = curve_scale(cut[axis]), failed_runs(cut).values
+    joined = not isinstance(scale.values[0], str)
+    shifts = SIDE_BY_SIDE * (np.arange(len(members)) - (len(members) - 1) / 2) * (not joined)
+    x = scale.positions + shifts[:, None]
+    notes = [
+        view.averaging(" ± standard error"),
+        f"Window {view.window()}.",
+        "Theory is drawn where it applies.",
+        _failure_note(cut),
+    ]
+    sheet = Sheet((2, 2), view.settings(axis, family), notes, gap=(LEFT, 0.75), head=0.5)
+    for k, quantity in enumerate(MAIN):
+        axes = sheet.axes(*divmod(k, 2))
+        _draw_curves(axes, x, quantity, quantity.measured(cut), failed, joined)
+        if quantity.theory:
+            _draw_theory(axes, x, quantity, cut, joined)
+        _choose_y_scale(axes, quantity)
+        margin = 0.06 * np.ptp(scale.positions) if joined else 0.5
+        axes.set_xlim(scale.positions[0] - (margin or 1), scale.positions[-1] + (margin or 1))
+        axes.set_xticks(*scale.ticks(room=int(0.88 * sheet.panel[0] / CHARACTER)))
+        axes.set_xlabel(scale.label)
+    sheet.legend(_family_legend(cut[family]))
+    return sheet.figure
+
+
+def against_time(view: View) -> Figure:
+    family, members = view.family()
+    cut = view.cut(**{family: members}).transpose(family, ...)
+    width = cut.t_end / cut.time.size
+    # With fewer frames than windows, the empty ones would break every curve.
+    if (filled := cut.kinetic_energy_series.notnull().any(cut.samples.dims).values).any():
+        cut = cut.isel(time=filled)
+    x, failed = np.broadcast_arrays(cut.time.values, failed_runs(cut).values[:, None])
+    notes = [
+        view.averaging(" ± standard error"),
+        f"Each point covers {width:.4g} {cut.time.units}.",
+        SHORT_WINDOWS if width < FEW_FRAMES * cut.save_every else "",
+        _failure_note(cut),
+    ]
+    sheet = Sheet((3, 2), view.settings(family), notes, panel=(2.8, 1.8))
+    for k, quantity in enumerate(ALL):
+        axes = sheet.axes(*divmod(k, 2))
+        axes.axvspan(cut.t_start, cut.t_stop, color=WINDOW_COLOUR, linewidth=0, zorder=0)
+        _draw_curves(axes, x, quantity, quantity.measured(cut, SERIES), failed)
+        _choose_y_scale(axes, quantity)
+        axes.set(xlim=(0, cut.t_end), xlabel=with_units("time", cut.time.units))
+    window = Patch(color=WINDOW_COLOUR, label="analysis window")
+    sheet.legend([*_family_legend(cut[family]), window])
+    return sheet.figure
+
+
+def _draw_curves(
+    axes: Axes,
+    places: Array,
+    quantity: Quantity,
+    measured: tuple[xr.DataArray, xr.DataArray],
+    failed: Array,
+    joined: bool = True,
+) -> None:
+    """All arrays are (curve, point)."""
+    means, errors = (part.values for part in measured)
+    for k, (x, mean, error) in enumerate(zip(places, means, errors, strict=True)):
+        look: dict[str, Any] = _look(k) | {"linestyle": "-" if joined else ""}
+        if x.size <= MAX_ERROR_BARS:
+            line = axes.errorbar(x, mean, error, elinewidth=0.9, **look).lines[0]
+        else:
+            (line,) = axes.plot(x, mean, markersize=2.5 * (x.size <= MAX_MARKERS), **look)
+            axes.fill_between(x, mean - error, mean + error, color=COLOURS[k], alpha=0.25, lw=0)
+        line.set_gid(MEASURED)
+        if (short := failed[k] > 0).any():
+            axes.plot(x[short], mean[short], markerfacecolor="white", ls="", zorder=3, **_look(k))
+    axes.set_ylabel(quantity.label)
+
+
+def _choose_y_scale(axes: Axes, quantity: Quantity) -> None:
+    """From the curves that have been drawn, whatever their error bars."""
+    curves = [line.get_ydata() for line in axes.lines if line.get_gid() in (MEASURED, EXPECTED)]
+    values = Range.of(np.concatenate(curves, dtype=float), quantity.signed)
+    if values is None:
+        axes.text(0.5, 0.5, "undefined", color=GUIDE, ha="center", transform=axes.transAxes)
+        axes.set_yticks([])
+        return
+    if quantity.signed or values.low < 0:
+        axes.axhline(0, color=GUIDE, linewidth=0.6, zorder=1)
+    values.apply_to_y(axes)
+
+
+def _draw_theory(axes: Axes, x: Array, quantity: Quantity, cut: xr.Dataset, joined: bool) -> None:
+    assert quantity.theory
+    expected = quantity.theory(cut).transpose(*cut.samples.dims[:2]).values
+    if np.isnan(expected).all():
+        return
+    look: dict[str, Any] = THEORY | ({} if joined else {"linestyle": ""})
+    for k, curve in enumerate(expected):
+        # A dash marks only the points that no line reaches.
+        known = np.pad(np.isfinite(curve), 1)
+        alone = ~(known[:-2] | known[2:]) | (not joined)
+        axes.plot(x[k], curve, color=COLOURS[k], markevery=alone, zorder=1.5, **look)
+    axes.set_title(f"dashed: {quantity.theory_name}", loc="right", y=1, size=8, color=GUIDE)
+
+
+def _look(curve: int) -> dict[str, Any]:
+    return {"color": COLOURS[curve], "marker": MARKERS[curve]}
+
+
+def _family_legend(family: xr.DataArray) -> list[Line2D]:
+    values = family.values.tolist()
+    return [
+        Line2D([], [], label=setting(str(family.name), value), **_look(k))
+        for k, value in enumerate(values)
+    ]
+
+
+def _failure_note(cut: xr.Dataset) -> str:
+    failed = int(failed_runs(cut).sum())
+    note = f"{failed:,} of {cut.samples.size:,} runs failed, and are left out (open markers)."
+    return note if failed else ""
+
+
+UNDEFINED_COLOUR = "#999999"
+MAX_MARKED_CELLS = 40  # along an axis; smaller cells would vanish under a mark
+
+
+def heat_maps(view: View, quantity: Quantity) -> Figure:
+    """A triangle of panels, one for each pair."""
+    cuts = {
+        (x, y): view.cut(**{x: slice(None), y: slice(None)}).transpose(y, x, ...)
+        for x, y in combinations(view.swept, 2)
+    }
+    measured = {
+        pair: [part.values for part in quantity.measured(cut)] for pair, cut in cuts.items()
+    }
+    failed = {pair: failed_runs(cut).values > 0 for pair, cut in cuts.items()}
+    means = np.concatenate([mean.ravel() for mean, _ in measured.values()])
+    has_errors = view.summary.sizes["replicate"] > 1
+    notes = [
+        view.averaging(),
+        f"Window {view.window()}.",
+        "Dots: within two standard errors of zero." * (quantity.signed and has_errors),
+        "Crosses: failed runs are left out." * any(cells.any() for cells in failed.values()),
+        "Grey: undefined." * bool(np.isnan(means).any()),
+    ]
+    count = len(view.swept) - 1
+    title = view.settings(*view.swept) if count == 1 else view.settings()
+    if count > 1:
+        title = f"Where a panel does not vary them: {title}"
+    size = max(1.5, 3.4 / count**0.5)
+    sheet = Sheet(
+        (count, count), title, notes, panel=(size, 0.8 * size), gap=(0.15, 0.15), head=0.1, side=1.1
+    )
+    values = Range.of(means, quantity.signed)
+    centred = quantity.signed or bool(values and values.low < 0)
+    colours = colormaps["RdBu_r" if centred else "viridis"].with_extremes(bad=UNDEFINED_COLOUR)
+    norm = (values or Range(0, 1)).norm(centred)
+
+    for (x, y), (mean, error) in measured.items():
+        row, column = view.swept.index(y) - 1, view.swept.index(x)
+        axes = sheet.axes(row, column)
+        image = axes.imshow(
+            mean, colours, norm, aspect="auto", origin="lower", interpolation="none"
+        )
+        _mark(axes, quantity.signed & (abs(mean) < 2 * error) & ~failed[x, y], ".")
+        _mark(axes, failed[x, y], "X")
+        axes.set(xticks=[], yticks=[])
+        if row == count - 1:
+            scale = cell_scale(view.summary[x])
+            room = size / CHARACTER * (1 - 1 / len(scale.values)) * 1.05
+            axes.set_xticks(*scale.ticks(int(room)))
+            axes.set_xlabel(scale.label)
+        if column == 0:
+            scale = cell_scale(view.summary[y])
+            axes.set_yticks(*scale.ticks(int(size / CHARACTER * 1.2)))
+            axes.set_ylabel("" if isinstance(scale.values[0], str) else scale.label)
+    bar = sheet.figure.colorbar(image, sheet.side_axes(), label=quantity.label)
+    if values:
+        values.set_ticks(bar.ax.yaxis)
+    else:
+        bar.set_ticks([])
+    return sheet.figure
+
+
+def _mark(axes: Axes, cells: Array, marker: str) -> None:
+    if cells.any() and max(cells.shape) <= MAX_MARKED_CELLS:
+        rows, columns = np.nonzero(cells)
+        size = min(6, 80 / max(cells.shape))
+        axes.plot(columns, rows, marker, color="black", markersize=size, mec="white", mew=0.5)

@@ -1,1 +1,0 @@
-"""The figures of an ordinary sweep, drawn from its summary."""

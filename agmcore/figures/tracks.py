@@ -1,0 +1,127 @@
+"""Pictures of single runs: sample tracks, and an animation."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import BinaryIO
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+from PIL import Image
+
+from agmcore.figures.scales import setting, with_units
+from agmcore.figures.style import COLOURS, GUIDE, Sheet, style
+from agmcore.figures.view import View
+from agmcore.model.params import MAX_STEP_ERROR, PARAMETER_CHECKS
+
+TRACKS = 3
+MAX_FRAMES = 300
+
+
+def sample_tracks(view: View, family: str, runs: Mapping[int, xr.Dataset]) -> Figure:
+    """`runs` holds a trajectory for some indices of the axis `family`."""
+    t_start, t_stop = view.summary.t_start, view.summary.t_stop
+    window = next(iter(runs.values())).time.sel(time=slice(t_start, t_stop)).values
+    times = window[-min(MAX_FRAMES, max(window.size // 4 + 1, 50)) :]
+    notes = [
+        f"Lines: the first midges, for {times[0]:g} ≤ t ≤ {times[-1]:g}.",
+        "Dots: every midge at the end.",
+        marker_note(min(run.R_marker for run in runs.values())),
+    ]
+    sheet = Sheet((1, len(runs)), view.settings(family), notes, panel=(2.4, 2.4), gap=(0.8, 0))
+    for column, (index, run) in enumerate(runs.items()):
+        axes = sheet.axes(0, column)
+        _draw(axes, run.position.sel(time=slice(times[0], times[-1])), run.R_marker)
+        member = setting(family, view.summary[family].values.tolist()[index])
+        axes.set_title(f"{member}, replicate {run.replicate}", y=1)
+    return sheet.figure
+
+
+def _draw(axes: Axes, position: xr.DataArray, R_marker: float) -> None:
+    seen = position[:, :2].compute()
+    axes.plot(*seen.values[-1], ".", color=GUIDE, markersize=3)
+    for colour, track in zip(COLOURS[:TRACKS], seen.values.T, strict=False):
+        axes.plot(*track, color=colour, linewidth=0.8, marker="o", markevery=[-1])
+    frame_swarm(axes, seen, R_marker)
+
+
+def frame_swarm(axes: Axes, seen: xr.DataArray, R_marker: float) -> None:
+    """Fit square axes to positions in a plane, (time, 2, individual), and draw the marker."""
+    low, high = seen.values.min(axis=(0, 2)), seen.values.max(axis=(0, 2))
+    if math.isfinite(R_marker):
+        axes.add_patch(Circle((0, 0), R_marker, fill=False, color=GUIDE, ls="--", linewidth=0.6))
+        if (high - low).max() > R_marker / 3:  # A far smaller swarm would shrink to a dot.
+            low, high = np.minimum(low, -R_marker), np.maximum(high, R_marker)
+    (x, y), reach = (low + high) / 2, 0.53 * (high - low).max() or 1
+    across, up = (with_units(name, seen.units) for name in seen.space.values)
+    axes.set(xlim=(x - reach, x + reach), xlabel=across, ylim=(y - reach, y + reach), ylabel=up)
+
+
+def marker_note(R_marker: float) -> str:
+    return "Dashed: the marker's radius." * math.isfinite(R_marker)
+
+
+VIEWS = {"from above": [0, 1], "from the side": [0, 2]}
+TRAIL_FRAMES = 25
+SHADES = 64
+
+
+def write_gif(run: xr.Dataset, file: BinaryIO, fps: float) -> None:
+    """One picture for each frame of a simulated run."""
+    with style():
+        pictures = _pictures(run)
+        first = next(pictures).quantize(SHADES, Image.Quantize.MAXCOVERAGE)
+        # One palette for all keeps the colours from flickering.
+        rest = (picture.quantize(palette=first, dither=Image.Dither.NONE) for picture in pictures)
+        duration = 10 * round(100 / fps)  # A GIF counts in hundredths of a second.
+        first.save(
+            file,
+            "GIF",
+            save_all=True,
+            append_images=rest,
+            duration=duration,
+            loop=0,
+            optimize=False,
+        )
+
+
+def _pictures(run: xr.Dataset) -> Iterator[Image.Image]:
+    """The axes are drawn once, and what moves is drawn over a copy of them."""
+    title = ", ".join(setting(name, run.attrs[name]) for name in (*PARAMETER_CHECKS, "replicate"))
+    notes = [
+        "The first midges are coloured, and leave trails.",
+        marker_note(run.R_marker),
+        f"The step dt = {run.attrs['dt']:g} was too coarse." * (run.step_error > MAX_STEP_ERROR),
+    ]
+    sheet = Sheet((1, 2), title, notes, panel=(3, 3), gap=(0.8, 0), head=0.45)
+    position, views = run.position.compute(), []
+    for column, (name, plane) in enumerate(VIEWS.items()):
+        axes, seen = sheet.axes(0, column), position.isel(space=plane)
+        frame_swarm(axes, seen, run.R_marker)
+        axes.set_title(name, y=1)
+        (dots,) = axes.plot([], [], ".", color=GUIDE, animated=True)
+        trails = [
+            axes.plot([], [], color=colour, marker="o", markevery=[-1], animated=True)[0]
+            for colour in COLOURS[: min(TRACKS, run.N)]
+        ]
+        views.append((seen.values, dots, trails))
+    clock = sheet.subtitle(animated=True)
+
+    canvas = FigureCanvasAgg(sheet.figure)
+    canvas.draw()
+    background = canvas.copy_from_bbox(sheet.figure.bbox)
+    for frame, time in enumerate(run.time.values):
+        canvas.restore_region(background)
+        recent = slice(max(0, frame - TRAIL_FRAMES), frame + 1)
+        clock.set_text(f"t = {time:.12g} {run.time.units}")
+        sheet.figure.draw_artist(clock)
+        for points, dots, trails in views:
+            dots.set_data(points[frame])
+            for midge, trail in enumerate(trails):
+                trail.set_data(points[recent, :, midge].T)
+            for line in (dots, *trails):
+                sheet.figure.draw_artist(line)
+        yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

@@ -1,0 +1,181 @@
+"""What the figures of a sweep show: which statistics, with what theory, on which cuts of the grid.
+
+Each figure frees some axes, and holds the rest at one grid point.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from agmcore import theory
+from agmcore.analysis.bins import Array
+from agmcore.analysis.ensemble import mean_and_error
+from agmcore.analysis.estimators import VARIABLES
+from agmcore.config.grid import RATIO_SUFFIX, parameter_of
+from agmcore.errors import InputError, suggest
+from agmcore.figures.scales import setting, value_text, with_units
+from agmcore.model.params import PARAMETER_CHECKS, RATIOS_TO_R_AD, Params
+from agmcore.units import units
+
+SERIES = "_series"
+
+
+@dataclass(frozen=True)
+class Quantity:
+    variable: str
+    name: str
+    factor: float = 1.0
+    signed: bool = False  # Its sign is the point, so zero is always shown.
+    theory_name: str = ""
+    theory: Callable[[xr.Dataset], xr.DataArray] | None = None
+
+    @property
+    def label(self) -> str:
+        return with_units(self.name, units(*VARIABLES[self.variable].powers))
+
+    def measured(self, cut: xr.Dataset, suffix: str = "") -> tuple[xr.DataArray, xr.DataArray]:
+        """The mean and standard error over replicates. The axes of space are averaged first."""
+        values = self.factor * cut[self.variable + suffix]
+        if "space" in values.dims:
+            values = values.mean("space", skipna=False)
+        return mean_and_error(values)
+
+
+def _of_uniform_ball(formula: Callable[..., Array], cut: xr.Dataset) -> xr.DataArray:
+    """For a ball of the measured size; NaN where the theory does not apply.
+
+    It has no repulsion, no marker and no pairwise adaptation. So it needs a swarm wider than R_r,
+    at whose edge the other midges pull harder than the marker does.
+    """
+    R_s = mean_and_error(cut.R_s)[0]
+    N, R_ad, R_r, C, R_marker, interaction = (
+        cut.variables[name].set_dims(R_s.sizes).values
+        for name in ("N", "R_ad", "R_r", "C", "R_marker", "interaction")
+    )
+    is_swarm = (R_s.values > R_r) & (N > 1) & (interaction != "pairwise")
+    R = theory.ball_radius(np.where(is_swarm, R_s, np.nan))
+    ball = {
+        "density": (N - 1) / (4 / 3 * np.pi * R**3),
+        "C": C,
+        "R_ad": R_ad * (interaction == "adaptive"),
+    }
+    marker_pull = 12 * R / R_marker**2 * (R / R_marker) ** 10
+    holds_itself = -theory.ball_force(R, R, **ball) > marker_pull
+    return R_s.copy(data=np.where(holds_itself, formula(R, **ball), np.nan))
+
+
+SPRING = Quantity(
+    "K",
+    "spring constant K",
+    theory_name="mean-field uniform ball",
+    theory=lambda cut: _of_uniform_ball(theory.ball_spring, cut),
+)
+KURTOSIS = Quantity("kurtosis_velocity", "excess kurtosis of velocity", signed=True)
+VIRIAL = Quantity(
+    "potential_energy",
+    "virial potential −W/2",
+    factor=-0.5,
+    theory_name=SPRING.theory_name,
+    theory=lambda cut: -_of_uniform_ball(theory.ball_potential, cut) / 2,
+)
+KINETIC = Quantity(
+    "kinetic_energy",
+    "kinetic energy",
+    theory_name="virial balance, −W/2",
+    theory=lambda cut: VIRIAL.measured(cut)[0],
+)
+RADIUS = Quantity("R_s", "swarm radius R_s")
+TAILS = Quantity("kurtosis_acceleration", "excess kurtosis of acceleration", signed=True)
+
+MAIN = (SPRING, KURTOSIS, KINETIC, VIRIAL)
+ALL = (*MAIN, RADIUS, TAILS)
+
+
+MAX_CURVES = 3
+
+
+class View:
+    """`hold` gives values for some axes. The others are held nearest to the model's defaults."""
+
+    def __init__(self, summary: xr.Dataset, hold: Mapping[str, Any] | None = None) -> None:
+        self.summary = _what_figures_need(summary)
+        self.axes = [str(dim) for dim in summary.samples.dims if dim != "replicate"]
+        self.swept = [axis for axis in self.axes if summary.sizes[axis] > 1]
+        self._chosen = {axis: self._index_of(axis, value) for axis, value in (hold or {}).items()}
+        self._good_runs = self.summary.K.notnull().sum("replicate")
+        self.held = self._chosen | self._best_point()
+
+    def cut(self, **free: Any) -> xr.Dataset:
+        """The summary at these indices of some axes, and at the held point of the rest."""
+        return self.summary.isel(self.held | free)
+
+    def family(self, besides: str = "") -> tuple[str, list[int]]:
+        """The axis whose values get a curve each, and the indices of those values."""
+        candidates = [axis for axis in self.swept if axis != besides and axis not in self._chosen]
+        if not candidates:
+            axis = next(axis for axis in self.axes if axis != besides)
+            return axis, [self.held[axis]]
+        axis = "interaction" if "interaction" in candidates else candidates[0]
+        size = self.summary.sizes[axis]
+        return axis, np.linspace(0, size - 1, min(size, MAX_CURVES)).round().astype(int).tolist()
+
+    def settings(self, *besides: str) -> str:
+        """The held value of every parameter but these, as the config gives it."""
+        point = self.cut().coords
+        names = [p + RATIO_SUFFIX if p + RATIO_SUFFIX in point else p for p in PARAMETER_CHECKS]
+        return ", ".join(setting(name, point[name].item()) for name in names if name not in besides)
+
+    def window(self) -> str:
+        return f"{self.summary.t_start:g} ≤ t ≤ {self.summary.t_stop:g}"
+
+    def averaging(self, error: str = "") -> str:
+        replicates = self.summary.sizes["replicate"]
+        if replicates == 1:
+            return "One replicate, so no estimate of the error."
+        return f"Mean{error} over {replicates:,} replicates."
+
+    def _index_of(self, axis: str, value: Any) -> int:
+        if axis not in self.axes:
+            raise InputError(f"The sweep has no axis '{axis}' to hold. {suggest(axis, self.axes)}")
+        values = self.summary[axis].values.tolist()
+        value = PARAMETER_CHECKS[parameter_of(axis)](axis, value)
+        if value not in values:
+            shown = ", ".join(value_text(v, 12) for v in values[:20]) + ", ..." * (len(values) > 20)
+            raise InputError(f"The sweep has no {axis} = {value}. Choose from: {shown}.")
+        return int(values.index(value))
+
+    def _best_point(self) -> dict[str, int]:
+        """The nearest to the defaults, among the points where most runs define K."""
+        good = self._good_runs.isel(self._chosen)
+        steps = xr.zeros_like(good)
+        for axis in map(str, good.dims):
+            steps += abs(xr.Variable(axis, np.arange(good.sizes[axis])) - self._default_index(axis))
+        best = np.unravel_index(np.where(good == good.max(), steps, np.inf).argmin(), good.shape)
+        return {str(axis): int(index) for axis, index in zip(good.dims, best, strict=True)}
+
+    def _default_index(self, axis: str) -> int:
+        parameter = parameter_of(axis)
+        default = getattr(Params(), axis) if axis == parameter else RATIOS_TO_R_AD[parameter]
+
+        def distance(value: Any) -> float:
+            if isinstance(value, str):
+                return value != default
+            return abs(math.log(value / default)) if value else math.inf
+
+        return int(np.argmin([distance(value) for value in self.summary[axis].values.tolist()]))
+
+
+def _what_figures_need(summary: xr.Dataset) -> xr.Dataset:
+    """Read once, but for the time series: they are large, and only a few points are drawn."""
+    names = [quantity.variable for quantity in ALL]
+    series = {name + SERIES: summary[name + SERIES].variable for name in names}
+    return summary[[*names, "samples"]].compute().assign(series).assign_coords(time=summary.time)
+
+
+def failed_runs(cut: xr.Dataset) -> xr.DataArray:
+    """How many replicates failed at each grid point."""
+    return cut.samples.isnull().sum("replicate")

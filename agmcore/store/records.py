@@ -1,0 +1,47 @@
+"""The small files of a run: its statistics, a checkpoint, or the cause of its divergence."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agmcore.errors import DamageError
+from agmcore.files import published, write_text
+from agmcore.model.params import RunSpec
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def save_arrays(path: Path, arrays: Arrays) -> None:
+    # One record with many fields loads twenty times faster than many members of the archive.
+    record = np.empty((), [(name, array.dtype, array.shape) for name, array in arrays.items()])
+    for name, array in arrays.items():
+        record[name] = array
+    with published(path) as temporary, temporary.open("wb") as file:
+        np.savez(file, record=record)
+
+
+def load_arrays(path: Path) -> Arrays:
+    """The archive's own CRC catches damage."""
+    with path.open("rb") as file:
+        try:
+            with np.load(file) as archive:
+                if archive.zip.testzip():
+                    raise ValueError("wrong checksum")
+                record = archive["record"]
+        except Exception as error:  # Damage comes out of zipfile and NumPy in a dozen types.
+            raise DamageError(path, "cannot be read") from error
+    return {name: record[name] for name in record.dtype.names}
+
+
+def write_divergence(path: Path, spec: RunSpec, cause: str) -> None:
+    write_text(path, json.dumps({**spec.as_dict(), "cause": cause}, indent=1))
+
+
+def read_cause(path: Path) -> str:
+    try:
+        return str(json.loads(path.read_bytes())["cause"])
+    except (ValueError, KeyError, TypeError):
+        raise DamageError(path, "cannot be read") from None

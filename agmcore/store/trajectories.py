@@ -1,0 +1,191 @@
+"""Streaming a trajectory to disk with checkpoints, and reading it with every chunk checked."""
+
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from agmcore.errors import DamageError, StoreError
+from agmcore.files import digest, remove
+from agmcore.model.params import RunSpec
+from agmcore.store.manifest import check_files, checksum, read_manifest, read_part, write_manifest
+from agmcore.store.records import Arrays, load_arrays, save_arrays
+from agmcore.store.zarr_format import (
+    CHECKSUM_BYTES,
+    STORED,
+    Chunking,
+    shard_name,
+    small_files,
+    with_checksum,
+)
+from agmcore.trajectory import QUANTITIES, simulated_dataset
+
+
+@dataclass
+class Shard(BackendArray):
+    """One quantity of one run, as a lazy array."""
+
+    path: Path
+    chunking: Chunking
+    checksums: list[int]
+
+    def __post_init__(self) -> None:
+        self.shape, self.dtype = (self.chunking.frames, 3, self.chunking.n), STORED
+
+    def __getitem__(self, key: Any) -> Any:
+        return indexing.explicit_indexing_adapter(
+            key, self.shape, indexing.IndexingSupport.OUTER_1VECTOR, self._select
+        )
+
+    def _select(self, key: tuple[Any, ...]) -> NDArray[Any]:
+        frames = key[0]
+        if isinstance(frames, slice):
+            frames = np.arange(*frames.indices(self.chunking.frames))
+        chunks, rows = np.divmod(np.atleast_1d(frames), self.chunking.frames_per_chunk)
+        values = np.empty((len(rows), *self.shape[1:]), STORED)
+        for chunk in np.unique(chunks):
+            values[chunks == chunk] = self._read_chunk(chunk)[rows[chunks == chunk]]
+        values = values[..., key[2]][:, key[1]]
+        return values if np.ndim(frames) else values[0]
+
+    def _read_chunk(self, chunk: int) -> NDArray[Any]:
+        size = self.chunking.chunk_bytes
+        content = read_part(self.path, chunk * size, size)
+        data, trailer = (
+            content[:-CHECKSUM_BYTES],
+            int.from_bytes(content[-CHECKSUM_BYTES:], "little"),
+        )
+        if len(content) != size or not checksum(data) == trailer == self.checksums[chunk]:
+            raise DamageError(self.path, f"fails the checksum of chunk {chunk}")
+        return np.frombuffer(data, STORED).reshape(self.chunking.chunk_shape)
+
+    def check_chunks(self) -> None:
+        for chunk in range(len(self.checksums)):
+            self._read_chunk(chunk)
+
+    def check_index(self) -> None:
+        """This also catches a file of the wrong length."""
+        if (
+            read_part(self.path, self.chunking.chunks * self.chunking.chunk_bytes)
+            != self.chunking.index()
+        ):
+            raise DamageError(self.path, "is cut short or altered")
+
+
+class StoredTrajectory:
+    """Opening checks all but the chunks, which are checked whenever they are read."""
+
+    def __init__(self, path: Path) -> None:
+        manifest = read_manifest(path)
+        check_files(path, manifest["files"])
+        self.attrs: dict[str, Any] = manifest["attrs"]
+        self.chunking = Chunking(**manifest["chunking"])
+        self._shards = {
+            name: Shard(path.absolute() / shard_name(name), self.chunking, checksums)
+            for name, checksums in manifest["chunks"].items()
+        }
+        for shard in self._shards.values():
+            shard.check_index()
+
+    def dataset(self) -> xr.Dataset:
+        arrays = {name: indexing.LazilyIndexedArray(shard) for name, shard in self._shards.items()}
+        return simulated_dataset(arrays, self.attrs)
+
+    def check_chunks(self) -> None:
+        for shard in self._shards.values():
+            shard.check_chunks()
+
+
+def open_run(path: Path) -> StoredTrajectory:
+    """Open a published trajectory, which must be the run that its name says."""
+    stored = StoredTrajectory(path)
+    if digest({k: v for k, v in stored.attrs.items() if k != "step_error"}) != path.name:
+        raise DamageError(path, "holds another run")
+    return stored
+
+
+class TrajectoryWriter:
+    """Builds a trajectory in a work folder, holding at most one chunk in memory."""
+
+    def __init__(self, work: Path, spec: RunSpec) -> None:
+        self._group, self._checkpoint = work / "trajectory", work / "checkpoint.npz"
+        self._chunking = Chunking.choose(spec.stepping.frames, spec.params.N)
+        self._shards = [self._group / shard_name(name) for name in QUANTITIES]
+        self._buffer = np.empty((len(QUANTITIES), *self._chunking.chunk_shape), STORED)
+        self._buffered = 0
+        self._checksums: list[list[int]] = [[] for _ in QUANTITIES]
+
+    def begin(self) -> Arrays | None:
+        """Go back to the last checkpoint and return its state, or start afresh if none is sound."""
+        try:
+            saved = load_arrays(self._checkpoint)
+            checksums = saved.pop("checksums").tolist()
+            for path, of_shard in zip(self._shards, checksums, strict=True):
+                Shard(path, self._chunking, of_shard).check_chunks()
+                os.truncate(path, len(of_shard) * self._chunking.chunk_bytes)
+        except (StoreError, FileNotFoundError):
+            remove(self._group)
+            for path in self._shards:
+                path.parent.mkdir(parents=True)
+                path.touch()
+            return None
+        self._checksums = checksums
+        self.append(saved.pop("buffer").swapaxes(0, 1))
+        return saved
+
+    def append(self, frames: Any) -> None:
+        """Add frames, given as (frame, quantity, space, individual)."""
+        while len(frames):
+            count = min(len(frames), self._chunking.frames_per_chunk - self._buffered)
+            self._buffer[:, self._buffered : self._buffered + count] = frames[:count].swapaxes(0, 1)
+            self._buffered, frames = self._buffered + count, frames[count:]
+            if self._buffered == self._chunking.frames_per_chunk:
+                self._write_chunk()
+
+    def checkpoint(self, state: Arrays) -> None:
+        own = {"buffer": self._buffer[:, : self._buffered], "checksums": np.array(self._checksums)}
+        save_arrays(self._checkpoint, state | own)
+
+    def finish(self, attrs: dict[str, Any]) -> Path:
+        """Complete the zarr group, add its manifest, and return its path."""
+        if self._buffered:
+            self._buffer[:, self._buffered :] = np.nan
+            self._write_chunk()
+        for path in self._shards:
+            _append_bytes(path, self._chunking.index())
+        files = small_files(self._chunking, attrs)
+        for name, content in files.items():
+            (self._group / name).parent.mkdir(exist_ok=True)
+            (self._group / name).write_bytes(content)
+        chunks = dict(zip(QUANTITIES, self._checksums, strict=True))
+        write_manifest(
+            self._group, files, attrs=attrs, chunking=asdict(self._chunking), chunks=chunks
+        )
+        return self._group
+
+    def _write_chunk(self) -> None:
+        for path, chunk, checksums in zip(self._shards, self._buffer, self._checksums, strict=True):
+            content = with_checksum(chunk.tobytes())
+            _append_bytes(path, content)
+            checksums.append(int.from_bytes(content[-CHECKSUM_BYTES:], "little"))
+        self._buffered = 0
+
+
+def publish(group: Path, destination: Path) -> None:
+    destination.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        group.rename(destination)
+    except OSError:
+        if not destination.is_dir():  # else a writer without locks got there first
+            raise
+
+
+def _append_bytes(path: Path, content: bytes) -> None:
+    with path.open("ab") as file:
+        file.write(content)

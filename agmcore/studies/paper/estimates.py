@@ -1,0 +1,183 @@
+"""The quantities by which the claims are judged, their intervals, and the rule for a verdict."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy.stats import linregress, sem
+from scipy.stats import t as student
+
+from agmcore import theory
+from agmcore.studies.paper.evidence import horizontal
+
+CONFIDENCE = 0.95
+FEWEST_REPLICATES = 8
+# Runs fail for a reason, such as a close encounter, so those that remain are a biased sample.
+MOST_FAILED = 0.1
+
+HOLDS, FAILS, UNDECIDED = "holds", "fails", "undecided"
+
+
+class Estimate(NamedTuple):
+    """Each part is a number, or an array for a claim about several swarms."""
+
+    measured: Any
+    low: Any
+    high: Any
+
+
+def with_interval(value: Any, error: Any, degrees_of_freedom: Any) -> Estimate:
+    half_width = student.ppf((1 + CONFIDENCE) / 2, degrees_of_freedom) * error
+    return Estimate(value, value - half_width, value + half_width)
+
+
+def jackknife(runs: Any, statistic: Callable[[Any], xr.DataArray] = lambda mean: mean) -> Estimate:
+    """A statistic of the means over replicates of a DataArray or Dataset.
+
+    Grid points share their random starts, so a replicate is left out at all of them at once. There
+    is no interval where replicates are too few, or too many of them are NaN.
+    """
+    n, count, total = runs.sizes["replicate"], runs.count("replicate"), runs.sum("replicate")
+    enough = (count >= FEWEST_REPLICATES) & (count >= (1 - MOST_FAILED) * n)
+    without_one = ((total - runs.fillna(0)) / (count - runs.notnull())).where(enough)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        value, others = statistic(total / count.where(count > 0)), statistic(without_one)
+    deviations = others - others.mean("replicate", skipna=False)
+    variance = (n - 1) * (deviations**2).mean("replicate", skipna=False)
+    return with_interval(value, np.sqrt(variance), n - 1)
+
+
+def slope(x: Any, y: xr.DataArray, dim: str) -> xr.DataArray:
+    """Of the least-squares line. NaN if any point is."""
+    dx = x - x.mean(dim, skipna=False)
+    return (dx * y).sum(dim, skipna=False) / (dx**2).sum(dim, skipna=False)
+
+
+def exponent(x: Any, y: xr.DataArray, dim: str) -> xr.DataArray:
+    """The log-log slope. NaN if a value is not positive."""
+    return slope(np.log(x), xr.apply_ufunc(np.log, y.where(y > 0)), dim)
+
+
+def judge(estimate: Estimate, lowest: float, highest: float) -> tuple[str, Estimate]:
+    """The verdict on "every value lies between lowest and highest", and the value that decides it.
+
+    An interval inside that range holds, one outside it fails, and any other is undecided. The
+    value shown is the least favourable, so that its own interval gives the same verdict.
+    """
+    measured, low, high = (np.ravel(part) for part in estimate)
+    if not measured.size:
+        return UNDECIDED, Estimate(np.nan, np.nan, np.nan)
+    beyond = np.maximum(lowest - high, low - highest)
+    margin = np.minimum(low - lowest, highest - high)
+    if (beyond > 0).any():
+        verdict, worst = FAILS, np.nanargmax(beyond)
+    else:
+        verdict, worst = HOLDS if (margin > 0).all() else UNDECIDED, np.argmin(margin)
+    return verdict, Estimate(*(float(part[worst]) for part in (measured, low, high)))
+
+
+TENSOR = ("space", "space_2")
+LARGEST_ELLIPSOID_MM = 100  # The paper excepts its largest swarms from the ellipsoid model.
+
+
+def straightness(runs: xr.Dataset) -> Estimate:
+    """The slope of mean a_x on x for 0.4 < |x|/R_s < 0.8, over that for |x|/R_s < 0.4."""
+    x = runs.scaled_position
+    profile = horizontal(runs.acceleration_profile)
+
+    def slope_between(near: float, far: float) -> xr.DataArray:
+        band = x[(near < abs(x)) & (abs(x) < far)]
+        return slope(band, profile.sel(scaled_position=band), "scaled_position")
+
+    slopes = xr.Dataset({"inner": slope_between(0, 0.4), "outer": slope_between(0.4, 0.8)})
+    return jackknife(slopes, lambda mean: mean.outer / mean.inner)
+
+
+def size_exponent(values: xr.DataArray) -> Estimate:
+    return jackknife(values, lambda mean: exponent(mean.N, mean, "N"))
+
+
+def radius_exponent(runs: xr.Dataset, values: xr.DataArray) -> Estimate:
+    """The log-log slope on R_s, along the one axis that the runs vary."""
+    (axis,) = set(runs.R_s.dims) - {"replicate"}
+    pairs = xr.Dataset({"R_s": runs.R_s, "y": values})
+    return jackknife(pairs, lambda mean: exponent(mean.R_s, mean.y, str(axis)))
+
+
+def exponent_at_one_density(runs: xr.Dataset, values: xr.DataArray) -> Estimate:
+    """3α + β, from a fit of N^α R_s^β: the slope on R_s when N grows as R_s³."""
+
+    def statistic(mean: xr.Dataset) -> xr.DataArray:
+        logs = xr.apply_ufunc(np.log, mean.assign(n=mean.N + 0 * mean.R_s))
+        centred = logs - logs.mean(axes, skipna=False)
+        nn, nr, rr, ny, ry = (
+            (centred[a] * centred[b]).sum(axes, skipna=False)
+            for a, b in [("n", "n"), ("n", "R_s"), ("R_s", "R_s"), ("n", "y"), ("R_s", "y")]
+        )
+        return (3 * (rr * ny - nr * ry) + nn * ry - nr * ny) / (nn * rr - nr**2)
+
+    axes = ["N", "R_marker"]
+    return jackknife(xr.Dataset({"R_s": runs.R_s, "y": values}), statistic)
+
+
+def virial_ratio(runs: xr.Dataset) -> Estimate:
+    energies = runs[["kinetic_energy", "potential_energy"]]
+    return jackknife(energies, lambda mean: -mean.potential_energy / (2 * mean.kinetic_energy))
+
+
+def off_diagonal_share(runs: xr.Dataset) -> Estimate:
+    """Of T and W. In each run, since the mean over runs would vanish by symmetry alone."""
+    tensors = runs[["kinetic_tensor", "potential_tensor"]].to_dataarray()
+    diagonal = xr.DataArray(np.eye(3), dims=TENSOR)
+    squares = (tensors**2 * (1 - diagonal)).sum(TENSOR, skipna=False) / 6
+    return jackknife(squares**0.5 / abs((tensors * diagonal).sum(TENSOR, skipna=False) / 3))
+
+
+def unsteadiness(runs: xr.Dataset) -> Estimate:
+    rms = (runs.stationarity_tensor**2).mean(TENSOR, skipna=False) ** 0.5
+    return jackknife(rms / runs.angular_momentum)
+
+
+def flatness_ratio(runs: xr.Dataset) -> Estimate:
+    """m4/m2² of the acceleration, over that of the smallest swarm."""
+    return jackknife(
+        horizontal(runs.kurtosis_acceleration) + 3,
+        lambda mean: mean.isel(N=slice(1, None)) / mean.isel(N=0, drop=True),
+    )
+
+
+def kurtosis_trend(kurtosis: xr.DataArray) -> Estimate:
+    return jackknife(kurtosis, lambda mean: slope(np.log(mean.N), mean, "N"))
+
+
+def at(values: xr.DataArray, **point: float) -> xr.DataArray:
+    """One point of a grid, which is NaN if the config leaves it out."""
+    chosen = values.reindex({axis: [value] for axis, value in point.items()})
+    return chosen.squeeze(list(point), drop=True)
+
+
+def pairing_without_repulsion(runs: xr.Dataset) -> Estimate:
+    paired = at(runs.paired_fraction, N=50, R_marker=np.inf)
+    return jackknife(at(paired, R_r=0) - at(paired, R_r=3))
+
+
+def table_slope(principal: int) -> Estimate:
+    K = theory.published().K.sel(principal=principal)
+    fit = linregress(np.log(K.R_s), np.log(K))
+    return with_interval(fit.slope, fit.stderr, K.size - 2)
+
+
+def table_ratios() -> dict[str, tuple[Any, Any]]:
+    """Each ratio of Table 1's spring constants: as measured, and as the swarm's shape predicts."""
+    table = theory.published()
+    K1, K2, K3 = (table.K.sel(principal=k, drop=True) for k in (1, 2, 3))
+    k12, k13 = theory.spring_ratios(table.eta_1, table.eta_2)
+    return {"K1/K2": (K1 / K2, k12), "K1/K3": (K1 / K3, k13), "K2/K3": (K2 / K3, k13 / k12)}
+
+
+def table_mismatch(ratio: str) -> Estimate:
+    """Predicted over measured, as a geometric mean over rows."""
+    measured, predicted = table_ratios()[ratio]
+    logs = np.log(predicted / measured).sel(R_s=slice(LARGEST_ELLIPSOID_MM)).values
+    return Estimate(*np.exp(with_interval(logs.mean(), sem(logs), logs.size - 1)))

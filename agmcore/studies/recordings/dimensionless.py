@@ -1,0 +1,111 @@
+"""Pure numbers that describe a swarm, and what the theory and the paper say of them.
+
+They let millimetres be set beside model units. Lengths are scaled by R_s, and speeds by the rms
+speed about the centre, √(2T).
+"""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from agmcore import theory
+
+HORIZONTAL = ["x", "y"]  # gravity, which the model lacks, acts on the vertical
+
+# name: long name, definition
+MEASURES = {
+    "stiffness": ("scaled spring constant", "K R_s² / 2T"),
+    "virial_ratio": ("virial ratio", "−W / 2T"),
+    "velocity_tails": ("kurtosis of velocity", "mean of x and y"),
+    "acceleration_tails": ("kurtosis of acceleration", "mean of x and y"),
+    "spacing": ("scaled spacing", "d_nn / R_s"),
+    "elongation": ("elongation", "I1 / I3"),
+    "alignment": ("polarisation", "|mean heading|"),
+}
+
+
+def dimensionless(statistics: xr.Dataset) -> xr.Dataset:
+    """The measures of one summary or many: any leading dimensions carry through."""
+    s = statistics
+    twice_kinetic = 2 * s.kinetic_energy.where(s.kinetic_energy > 0)
+    values = {
+        "stiffness": s.K * s.R_s**2 / twice_kinetic,
+        "virial_ratio": -s.potential_energy / twice_kinetic,
+        "velocity_tails": _horizontal(s.kurtosis_velocity),
+        "acceleration_tails": _horizontal(s.kurtosis_acceleration),
+        "spacing": s.d_nn / s.R_s.where(s.R_s > 0),
+        "elongation": s.eta_2,
+        "alignment": s.polarisation,
+    }
+    return xr.Dataset({name: _label(values[name], *MEASURES[name]) for name in MEASURES})
+
+
+def ordered_springs(statistics: xr.Dataset) -> xr.Dataset:
+    """K1 ≥ K2 ≥ K3, as in the paper's Table 1, and the ratio of the first to the last."""
+    K = statistics.K_axis.transpose(..., "space")
+    ordered = xr.DataArray(
+        np.where(K.isnull().any("space").values[..., None], np.nan, -np.sort(-K.values)),
+        dims=(*K.dims[:-1], "principal"),
+    )
+    ratio = ordered[..., 0] / ordered[..., -1].where(ordered[..., -1] > 0)
+    return xr.Dataset(
+        {
+            "K_ordered": _label(ordered, "spring constant", "K_axis, strongest first", K.units),
+            "K_ratio": _label(ratio, "ratio of spring constants", "K1 / K3"),
+        }
+    )
+
+
+def _horizontal(values: xr.DataArray) -> xr.DataArray:
+    return values.sel(space=HORIZONTAL).mean("space", skipna=False)
+
+
+def _label(values: xr.DataArray, long_name: str, definition: str, units: str = "1") -> xr.DataArray:
+    labelled = values.copy(deep=False)
+    labelled.attrs = {"long_name": long_name, "units": units, "description": definition}
+    return labelled
+
+
+MM2_PER_CM2 = 100
+
+
+def expected(N: np.ndarray) -> dict[str, dict[str, Any]]:
+    """For each measure, its value in ideal swarms of N individuals in virial balance."""
+    return {
+        "stiffness": {
+            "adapted ball": _ball_stiffness(R_ad=1, fully_adapted=True),
+            "Newtonian ball": _ball_stiffness(R_ad=0),
+        },
+        "virial_ratio": {"virial balance": 1.0},
+        "velocity_tails": {"Gaussian": 0.0},
+        "acceleration_tails": {"Gaussian": 0.0},
+        "elongation": {"sphere": 1.0},
+        "alignment": {"random headings": np.minimum(np.sqrt(8 / (3 * np.pi * N)), 1)},
+    }
+
+
+def published_ranges() -> dict[str, tuple[float, float]]:
+    """Over the rows of Table 1, with the paper's one kinetic energy; or its mean ± error."""
+    paper = theory.published()
+    T, half_W = paper.kinetic_energy.item(), paper.minus_half_potential.item()
+    stiffness = paper.K.mean("principal") * paper.R_s**2 / (2 * T * MM2_PER_CM2)
+    error = np.hypot(paper.kinetic_energy_error / T, paper.minus_half_potential_error / half_W)
+    return {
+        "stiffness": (stiffness.min().item(), stiffness.max().item()),
+        "virial_ratio": (half_W / T * (1 - error.item()), half_W / T * (1 + error.item())),
+        "elongation": (paper.eta_2.min().item(), paper.eta_2.max().item()),
+    }
+
+
+def adapted_ball_profile(scaled_position: np.ndarray) -> np.ndarray:
+    """The radial force in units of 2T/R_s, for a fully adapted ball in virial balance."""
+    ball: dict[str, Any] = {"density": 1, "C": 1, "R_ad": 1, "fully_adapted": True}
+    R = theory.ball_radius(1)
+    return theory.ball_force(scaled_position, R, **ball) / -theory.ball_potential(R, **ball)
+
+
+def _ball_stiffness(**adaptation: Any) -> float:
+    """K R_s² over −W, with K at the centre. Size, density and C cancel."""
+    R, ball = theory.ball_radius(1), {"density": 1, "C": 1, **adaptation}
+    return float(theory.ball_spring(R, **ball) / -theory.ball_potential(R, **ball))

@@ -1,0 +1,43 @@
+"""Figures of the recordings: which are drawn, and under what names."""
+
+import re
+from pathlib import Path
+
+import xarray as xr
+
+from agmcore.figures.style import save, style
+from agmcore.studies.recordings.figures.comparison import match, measures
+from agmcore.studies.recordings.figures.measured import against_size, against_time
+
+MOST_DRAWN = 20  # recordings that get figures of their own
+
+
+def draw_measured(recordings: xr.Dataset, group: xr.Dataset, folder: Path) -> None:
+    """`group` holds the recordings that share their units."""
+    with style():
+        if group.sizes["recording"]:
+            save(against_size(group), folder, "against_R_s")
+    with style(truetype=False):
+        for index in range(min(recordings.sizes["recording"], MOST_DRAWN)):
+            one = recordings.isel(recording=index)
+            save(against_time(one), folder, f"against_time_{_file_name(one)}")
+
+
+def draw_measures(
+    recordings: xr.Dataset, summary: xr.Dataset, grid: xr.Dataset, folder: Path
+) -> None:
+    with style():
+        save(measures(recordings, summary, grid), folder, "measures")
+
+
+def draw_match(
+    recording: xr.Dataset, summary: xr.Dataset, points: xr.Dataset, folder: Path
+) -> None:
+    with style(truetype=False):
+        save(match(recording, summary, points), folder, f"match_{_file_name(recording)}")
+
+
+def _file_name(recording: xr.Dataset) -> str:
+    """The number keeps apart names that differ only in what is replaced here."""
+    plain = re.sub(r"[^\w-]+", "_", recording.recording.item())
+    return f"{recording.number.item()}_{plain[-40:]}"

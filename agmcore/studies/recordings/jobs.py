@@ -1,0 +1,83 @@
+"""One job for each recording, named by everything that decides its statistics."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from agmcore.analysis.statistics import ANALYSIS_VERSION
+from agmcore.config.recordings import expand
+from agmcore.config.sweep import Config
+from agmcore.errors import InputError
+from agmcore.files import digest
+from agmcore.store.layout import Outputs
+from agmcore.sweep.targets import Targets
+
+# Raise it when a change to the reader, the bootstrap or the measures changes a number.
+RECORDING_VERSION = 1
+
+# Generous, for a cluster's scheduler: short rows and compressed files cost the most per byte.
+MEMORY_PER_BYTE = 15
+BYTES_PER_MINUTE = 20_000_000
+
+
+class RecordingJob(NamedTuple):
+    name: str
+    path: str
+    options: dict[str, Any]
+    centre: str
+    windows: int
+    size: int
+    # Snakemake only asks whether an input is newer, and so misses a file restored from a backup.
+    modified: int
+
+    @property
+    def id(self) -> str:
+        return digest([self, RECORDING_VERSION, ANALYSIS_VERSION])
+
+    @property
+    def memory_mb(self) -> int:
+        return 1000 + round(MEMORY_PER_BYTE * self.size / 1e6)
+
+    @property
+    def minutes(self) -> int:
+        return 10 + self.size // BYTES_PER_MINUTE
+
+    def as_json(self) -> str:
+        return json.dumps(self._asdict())
+
+
+def recording_jobs(config: Config) -> dict[str, RecordingJob]:
+    """The config's recordings by id, in its order."""
+    outputs, analysis = Outputs(Path(config.results)), config.analysis
+    jobs = {}
+    for name, path, options in expand(config.recordings):
+        _refuse_own_output(path, outputs)
+        stats = [part.stat() for part in (path, *path.rglob("*")) if part.is_file()]
+        size, modified = sum(s.st_size for s in stats), sum(s.st_mtime_ns for s in stats)
+        job = RecordingJob(
+            name, str(path), options, analysis.centre, analysis.windows, size, modified
+        )
+        jobs[job.id] = job
+    return jobs
+
+
+def print_verdict(sweep: Targets, marker: Path) -> None:
+    """Repeat the comparison's verdict, unless the sweep or the recordings have changed since."""
+    verdict = sweep.outputs.verdict
+    if sweep.is_wanted and all(path.exists() for path in (verdict, marker, sweep.notice)):
+        made, *sources = (path.stat().st_mtime for path in (verdict, marker, sweep.notice))
+        if made >= max(sources):
+            print(verdict.read_text("utf-8"), end="", file=sys.stderr)
+
+
+def _refuse_own_output(path: Path, outputs: Outputs) -> None:
+    """Outputs are deleted before they are made again."""
+    summaries = (outputs.summary, *outputs.summary_copies, outputs.recordings)
+    folders = (outputs.figures, outputs.measured, outputs.comparison, outputs.chosen_comparison)
+    for output in (*summaries, *folders):
+        if path.resolve().is_relative_to(output.resolve()):
+            raise InputError(
+                f"recordings: {path} is among the results ({output}), which a run replaces. "
+                "Move it elsewhere, or narrow the glob."
+            )

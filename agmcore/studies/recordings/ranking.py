@@ -1,0 +1,124 @@
+"""How far each grid point is from a recording, in units of the uncertainty and in words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from agmcore.analysis.ensemble import mean_and_error
+from agmcore.analysis.estimators import ROUNDING
+from agmcore.model.params import PARAMETER_CHECKS
+from agmcore.studies.recordings.dimensionless import MEASURES, dimensionless
+from agmcore.studies.recordings.statistics import FEWEST_CROSSINGS
+
+# A grid point is near if its rms deviation is within the first, and each one within the second.
+NEAR_DISTANCE, NEAR_DEVIATION = 2, 4
+
+
+def grid_means(summary: xr.Dataset) -> xr.Dataset:
+    """Each measure at each grid point, with NAME_error; also the size and speed of the swarm."""
+    runs = dimensionless(summary).assign(R_s=summary.R_s, speed=_speed(summary))
+    means = {"replicates": summary.samples.count("replicate")}
+    for name, values in runs.items():
+        means[str(name)], means[f"{name}_error"] = mean_and_error(values)
+    return xr.Dataset(means)
+
+
+def distances(
+    recording: xr.Dataset, grid: xr.Dataset, measures: Sequence[str] = tuple(MEASURES)
+) -> xr.Dataset:
+    """Set one recording beside what `grid_means` gives.
+
+    `deviation` is the grid point's measure less the recording's, over the standard error of that
+    difference, and `distance` its rms. A measure without an error in the recording is left
+    out at every point; a point that lacks one of the others has no distance.
+    """
+    used = [name for name in measures if recording[f"{name}_error"] > ROUNDING]
+    deviations = np.empty((len(used), *grid.replicates.shape))
+    for k, name in enumerate(used):
+        of_mean = grid[f"{name}_error"].fillna(0)
+        # Runs of one grid point differ by more than a bootstrap within any of them shows, since
+        # the model remembers its start. A recording that is such a run would scatter as much.
+        of_one = np.maximum(recording[f"{name}_error"].item(), of_mean * grid.replicates**0.5)
+        error = np.hypot(of_one, of_mean)
+        deviations[k] = (grid[name] - recording[name].item()) / error
+    deviation = xr.DataArray(deviations, {"measure": used}, ("measure", *grid.replicates.dims))
+    distance = np.sqrt((deviation**2).sum("measure", skipna=False) / (len(used) or np.nan))
+    length = recording.R_s.item() / grid.R_s.where(grid.R_s > 0)
+    return xr.Dataset(
+        {
+            "deviation": deviation,
+            "distance": distance,
+            "near": (distance <= NEAR_DISTANCE) & (abs(deviation) <= NEAR_DEVIATION).all("measure"),
+            "replicates": grid.replicates,
+            # The model's units in the recording's, if the swarms are to match in size and speed.
+            "length_scale": length,
+            "time_scale": length * grid.speed / (_speed(recording).item() or np.nan),
+        },
+        attrs={"undefined": [name for name in measures if name not in used]},
+    )
+
+
+def nearest(points: xr.Dataset, most: int) -> dict[str, xr.DataArray]:
+    """An indexer of the grid points along `rank`: the near ones first, each kind by distance."""
+    distance = points.distance.values.ravel()
+    order = np.lexsort((distance, ~points.near.values.ravel()))
+    indices = np.unravel_index(order[np.isfinite(distance[order])][:most], points.distance.shape)
+    return {
+        str(axis): xr.DataArray(index, dims="rank")
+        for axis, index in zip(points.distance.dims, indices, strict=True)
+    }
+
+
+def _speed(statistics: xr.Dataset) -> xr.DataArray:
+    return (2 * statistics.kinetic_energy) ** 0.5
+
+
+FEWEST_REPLICATES = 4
+RULE = (
+    "A distance is the rms deviation of the dimensionless measures, in standard errors. A grid "
+    f"point is near if that is at most {NEAR_DISTANCE}, and no deviation is over {NEAR_DEVIATION}."
+)
+
+
+def parameters(point: xr.Dataset) -> str:
+    values = {name: point[name].item() for name in PARAMETER_CHECKS}
+    return ", ".join(v if isinstance(v, str) else f"{k} = {v:g}" for k, v in values.items())
+
+
+def headline(points: xr.Dataset) -> str:
+    """For what `distances` gives."""
+    ranked, near = int(points.distance.count()), int(points.near.sum())
+    if not points.sizes["measure"]:
+        return "Cannot be ranked: the recording is too small to give any measure with an error."
+    if not ranked:
+        return "Cannot be ranked: no grid point has all of its measures."
+    best = points.isel(nearest(points, 1)).isel(rank=0)
+    where = f"{parameters(best)}, at distance {best.distance.item():.1f}"
+    if near:
+        verb = "is" if near == 1 else "are"
+        return f"{near:,} of {ranked:,} grid points {verb} near. The nearest is {where}."
+    worst = best.deviation[abs(best.deviation.values).argmax()]
+    return (
+        f"No grid point is near. The least far is {where}; its {MEASURES[worst.measure.item()][0]} "
+        f"is {abs(worst.item()):.1f} standard errors too {'high' if worst > 0 else 'low'}."
+    )
+
+
+def cautions(recording: xr.Dataset, points: xr.Dataset) -> list[str]:
+    """What a reader of the headline should also know."""
+    ranked = points.distance.notnull()
+    if not ranked.any():
+        return []
+    found = []
+    if recording.crossings < FEWEST_CROSSINGS:
+        found.append("The recording is too short for reliable errors, so this is weak evidence.")
+    if lacking := points.undefined:
+        found.append(f"Left out, since the recording cannot define them: {', '.join(lacking)}.")
+    if unranked := int((~ranked).sum()):
+        found.append(f"Not ranked, for failed runs or undefined measures: {unranked:,} points.")
+    if (points.replicates.where(ranked) < FEWEST_REPLICATES).any():
+        found.append(f"With fewer than {FEWEST_REPLICATES} replicates, distances are rough.")
+    if ranked.sum() > 1 and (points.near == ranked).all():
+        found.append("Every point is near, so the recording does not tell them apart.")
+    return found

@@ -1,0 +1,221 @@
+"""The statistics of each recording with their uncertainty, and one dataset of them all."""
+
+import json
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from scipy.special import stdtrit
+
+from agmcore.analysis import estimators
+from agmcore.analysis.ensemble import DRIFT_TOLERANCE
+from agmcore.analysis.statistics import SERIES_WINDOWS
+from agmcore.analysis.summary import bootstrap, summarize
+from agmcore.analysis.sums import SERIES_PASSES, gather
+from agmcore.errors import StoreError
+from agmcore.files import digest, write_text
+from agmcore.studies.recordings.dimensionless import dimensionless, ordered_springs
+from agmcore.studies.recordings.jobs import RecordingJob
+from agmcore.tracks import read_tracks
+from agmcore.trajectory import QUANTITIES
+from agmcore.units import METRES, SECONDS
+
+LEVEL = 0.95
+BOUNDS = np.array(["low", "high"], dtype=object)
+FEWEST_BLOCKS, MOST_BLOCKS = 5, 20
+# A block should outlast the swarm's memory, which is a few times the crossing time R_s/√(2T).
+CROSSINGS_PER_BLOCK = 6
+FEWEST_CROSSINGS = FEWEST_BLOCKS * CROSSINGS_PER_BLOCK
+# Of the resamples. A statistic that fewer define rests on a block or two, and gets no error.
+DEFINED_SHARE = 0.9
+FEW_INDIVIDUALS = 5  # the paper's limit for a meaningful average
+
+
+def describe(run: xr.Dataset, centre: str = "frame", windows: int = SERIES_WINDOWS) -> xr.Dataset:
+    """What `summarize` gives, the dimensionless measures, and NAME_error and NAME_interval.
+
+    The error is the standard error from a block bootstrap in time, and the interval is Student's
+    95% one. Time series have neither. Doubts about the result are added to `attrs["notes"]`.
+    """
+    summary = _with_derived(summarize(run, centre=centre, windows=windows))
+    frames = run.sizes["time"]
+    crossings = _crossings(summary, frames * run.attrs.get("frame_interval", np.nan))
+    wanted = np.clip(crossings // CROSSINGS_PER_BLOCK, FEWEST_BLOCKS, MOST_BLOCKS)
+    blocks = int(min(wanted, max(frames, 2)))
+    # On a clock that counts frames, a pause in the recording leaves no block empty.
+    gapless = run.assign_coords(time=np.arange(frames, dtype=float))
+    resamples = _with_derived(bootstrap(gapless, centre=centre, blocks=blocks))
+
+    uncertainties: dict[str, tuple] = {}
+    for name, drawn in resamples.drop_vars("samples").data_vars.items():
+        uncertainties |= _uncertainty(summary[name], drawn.values, blocks)
+    crowd = run.position.isel(space=0).count("individual").values
+    facts = {
+        "individuals": (crowd.mean(), "mean number of individuals in a frame"),
+        "frames": (frames, "number of frames"),
+        "crossings": (crossings, "duration over the crossing time R_s/√(2T)"),
+        "blocks": (blocks, "blocks of the bootstrap"),
+    }
+    coords = {
+        k: ((), value, {"long_name": text, "units": "1"}) for k, (value, text) in facts.items()
+    }
+    described = summary.assign(uncertainties).assign_coords({**coords, "bound": BOUNDS})
+    notes = [*run.attrs.get("notes", "").splitlines(), *_doubts(described, crowd)]
+    if _outlasts_blocks(gapless, centre, blocks):
+        notes.append(
+            f"The swarm's size or energy changes more slowly than the bootstrap's {blocks} blocks, "
+            "so the intervals are too narrow for its long-term means."
+        )
+    return described.assign_attrs(notes="\n".join(notes))
+
+
+def _with_derived(statistics: xr.Dataset) -> xr.Dataset:
+    return statistics.assign({**dimensionless(statistics), **ordered_springs(statistics)})
+
+
+def _crossings(summary: xr.Dataset, duration: float) -> float:
+    """How often an individual crosses the swarm's radius in that time; 0 if that is undefined."""
+    R_s, speed = summary.R_s.item(), (2 * summary.kinetic_energy.item()) ** 0.5
+    return float(np.nan_to_num(duration * speed / R_s)) if R_s > 0 else 0.0
+
+
+def _outlasts_blocks(run: xr.Dataset, centre: str, blocks: int) -> bool:
+    """Whether neighbouring blocks resemble each other, by von Neumann's successive differences."""
+    sums = gather(run, slice(0, run.sizes["time"]), blocks, centre, SERIES_PASSES[:2], pooled=True)
+    values = np.array([estimators.R_s(sums), estimators.kinetic_energy(sums)])
+    spread = 2 * blocks * values.var(axis=1)
+    likeness = 1 - (np.diff(values) ** 2).sum(axis=1) / np.where(spread > 0, spread, np.nan)
+    by_chance = np.sqrt((blocks - 2) / (blocks**2 - 1))
+    return blocks >= FEWEST_BLOCKS and bool((likeness > 2 * by_chance).any())
+
+
+def _uncertainty(value: xr.DataArray, drawn: np.ndarray, blocks: int) -> dict[str, tuple]:
+    defined = np.ma.masked_invalid(drawn)
+    enough = (defined.count(axis=0) > DEFINED_SHARE * len(drawn)) & value.notnull().values
+    # Resampling n blocks gives (n − 1)/n of the true variance.
+    error = np.where(enough, defined.std(axis=0), np.nan) * np.sqrt(blocks / (blocks - 1))
+    reach = stdtrit(blocks - 1, (1 + LEVEL) / 2) * error
+    interval = np.stack([value.values - reach, value.values + reach], axis=-1)
+
+    def attrs(kind: str) -> dict[str, str]:
+        return {"long_name": f"{kind} of {value.long_name}", "units": value.units}
+
+    return {
+        f"{value.name}_error": (value.dims, error, attrs("standard error")),
+        f"{value.name}_interval": (
+            (*value.dims, "bound"),
+            interval,
+            attrs(f"{LEVEL:.0%} interval"),
+        ),
+    }
+
+
+def _doubts(described: xr.Dataset, crowd: np.ndarray) -> list[str]:
+    doubts = []
+    if (crossings := described.crossings.item()) < FEWEST_CROSSINGS:
+        doubts.append(
+            f"The recording lasts {crossings:.1f} crossing times R_s/√(2T), and the bootstrap "
+            f"needs {FEWEST_CROSSINGS}. Its intervals are probably too narrow."
+        )
+    if crowd.mean() < FEW_INDIVIDUALS:
+        doubts.append(f"The mean count in a frame is {crowd.mean():.2g}: hardly a swarm.")
+    if described.centre == "frame" and (lone := np.count_nonzero(crowd == 1)):
+        doubts.append(
+            f"In {lone:,} of {len(crowd):,} frames one individual is alone. They are left out of "
+            "R_s, K, the energies and all else that is measured from the centre."
+        )
+    low, high = described.drift_interval.values
+    if low > DRIFT_TOLERANCE or high < -DRIFT_TOLERANCE:
+        doubts.append(
+            f"The swarm is not steady: its kinetic energy changes by {described.drift.item():+.0%} "
+            "from the first half to the second. The statistics depend on time_window."
+        )
+    return doubts
+
+
+PAPER_UNITS = ("mm", "s")
+MIXED = "mixed"  # the units of a variable where those of the recordings differ
+
+# The attributes of one recording, which become coordinates among many.
+_LABELS = {
+    "recording": "name of the recording",
+    "path": "file",
+    "options": "options of read_tracks",
+    "length_unit": "unit of length",
+    "time_unit": "unit of time",
+    "t_start": "first time",
+    "t_stop": "last time",
+    "notes": "what was assumed, left out or doubted",
+}
+
+
+def measure(job: RecordingJob) -> xr.Dataset:
+    """The statistics of one file, in mm and s where its units allow."""
+    run = _in_paper_units(read_tracks(job.path, **job.options))
+    described = describe(run, job.centre, job.windows)
+    for doubt in described.notes.removeprefix(run.notes).strip().splitlines():
+        logging.getLogger("agmcore").warning("%s: %s", Path(job.path).name, doubt)
+    return described.assign_attrs(
+        recording=job.name, path=job.path, options=json.dumps(job.options)
+    )
+
+
+def _in_paper_units(run: xr.Dataset) -> xr.Dataset:
+    """Scales the arrays in place, since a copy would double the memory."""
+    given = run.length_unit, run.time_unit
+    length = METRES[given[0]] / METRES["mm"] if given[0] in METRES else 1.0
+    time = SECONDS.get(given[1], 1.0)
+    if length == time == 1:
+        return run
+    for name, power in QUANTITIES.items():
+        run[name].values *= length * time**power
+    length_unit = "mm" if given[0] in METRES else given[0]
+    time_unit = "s" if given[1] in SECONDS else given[1]
+    note = f"Converted from {' and '.join(given)} to {length_unit} and {time_unit}."
+    return run.assign_coords(time=run.time * time).assign_attrs(
+        length_unit=length_unit,
+        time_unit=time_unit,
+        frame_interval=run.frame_interval * time,
+        notes=f"{run.notes}\n{note}".strip(),
+    )
+
+
+def collect(measured: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Each recording has its own clock, so time series lie along `window`."""
+    parts = [part.drop_indexes("time").rename_dims(time="window") for part in measured]
+    own = ["time", "individuals", "frames", "crossings", "blocks"]
+    collection = xr.concat(parts, "recording", data_vars="all", coords=own, compat="override")
+    for name, variable in collection.variables.items():
+        if len({part[name].attrs.get("units") for part in parts}) > 1:
+            variable.attrs["units"] = MIXED
+    labels = {
+        name: ("recording", [part.attrs[name] for part in parts], {"long_name": long_name})
+        for name, long_name in _LABELS.items()
+    }
+    number = ("recording", np.arange(1, len(parts) + 1), {"long_name": "place in the config"})
+    collection = collection.assign_coords(labels).assign_coords(number=number)
+    collection.attrs = {"centre": parts[0].centre, "confidence_level": LEVEL}
+    # zarr 3 has a standard for text of any length, but none for NumPy's fixed widths.
+    texts = {k: v.variable.astype(object) for k, v in collection.coords.items() if _is_text(v)}
+    return collection.assign_coords(texts)
+
+
+def _is_text(values: xr.DataArray) -> bool:
+    return np.issubdtype(values.dtype, np.str_)
+
+
+def save_statistics(statistics: xr.Dataset, path: Path) -> None:
+    plain = statistics.to_dict()
+    write_text(path, json.dumps([digest(plain), plain]))
+
+
+def load_statistics(path: Path) -> xr.Dataset:
+    try:
+        checksum, plain = json.loads(path.read_bytes())
+        if checksum == digest(plain):
+            return xr.Dataset.from_dict(plain)
+    except (ValueError, TypeError):
+        pass
+    raise StoreError(f"{path} is damaged. Delete it, and its recording will be read again.")

@@ -1,0 +1,103 @@
+"""The operators' commands."""
+
+import re
+import shutil
+
+from agmcore.files import size_of
+from agmcore.store.locks import in_use
+
+
+def files_under(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def row(output, label):
+    return re.search(rf"^{label} +(?:about )?([\d,.]+)", output, re.MULTILINE)[1]
+
+
+def test_plan_counts_the_work_and_writes_nothing(project, agm, sweep):
+    assert row(agm("plan"), "to simulate") == "8"
+    assert not project.results.exists()
+    sweep()
+    (project.folder / "more.yaml").write_text(
+        "grid: {N: [3, 4], v_max: 1}\nreplicates: 2\nsimulation: {t_end: 40}"
+    )
+    output = agm("plan", "--configfile", "more.yaml")
+    assert [row(output, label) for label in ("to simulate", "to analyse")] == ["2", "2"]
+    assert row(agm("plan"), "already done") == "8"
+
+
+def test_plan_foretells_the_disk_and_the_files(project, agm):
+    project.configure(grid={"N": 40}, simulation={"t_end": 200, "save_every": 0.1})
+    output = agm("plan")
+    agm("simulate")
+    stored = [*files_under(project.plan.store.runs), *files_under(project.plan.store.analyses)]
+    assert int(row(output, "files")) == len(stored) <= 20 * 4
+    assert 1 <= float(row(output, "disk")) * 1e6 / size_of(project.results) < 1.1
+
+
+def test_status_counts_finished_and_missing_runs(project, agm, sweep):
+    sweep()
+    lost = project.plan.run_id(0)
+    shutil.rmtree(project.plan.store.trajectory(lost))
+    output = agm("status", "--all")
+    assert "8 runs: 7 finished, 0 failed, 1 missing" in output
+    assert f"{lost}  missing  N=3" in output
+
+
+def test_clean_deletes_only_when_told_and_only_what_is_not_needed(project, agm, sweep):
+    sweep()
+    sweep(grid={"N": 3})
+    (project.results / ".summary.nc.1234.tmp").write_text("half a file")
+    (project.results / "notes.tmp").write_text("mine")
+    before = files_under(project.results)
+    assert "Nothing was deleted" in agm("clean")
+    assert files_under(project.results) == before
+
+    with in_use(project.plan.store):
+        assert "A sweep is using" in agm("clean", "--delete", status=1)
+    agm("clean", "--delete", "--only-temporary")
+    assert {p.name for p in before.keys() - files_under(project.results)} == {
+        ".summary.nc.1234.tmp"
+    }
+    agm("clean", "--delete")
+    assert len(project.finished_runs()) == 4
+    assert "4 finished" in agm("status")
+
+
+def test_clean_refuses_to_guess_the_config(project, agm, sweep):
+    sweep()
+    (project.folder / "config/config.yaml").rename(project.folder / "mine.yaml")
+    before = files_under(project.results)
+    assert "--configfile" in agm("clean", "--delete", status=1)
+    assert "Keeping the 8 runs of mine.yaml" in agm("clean", "--configfile", "mine.yaml")
+    assert files_under(project.results) == before
+
+
+def test_converge_lets_default_lengths_follow_a_chosen_r_ad(project, agm):
+    (project.folder / "config/config.yaml").write_text("grid: {N: 3}\nsimulation: {t_end: 20}")
+    assert "R_ad=30.0 R_r=9.0" in agm("converge", "R_ad=30", "--replicates", 2, "--threads", 1)
+
+
+def test_converge_tells_a_fine_step_from_a_coarse_one(project, agm):
+    project.configure(simulation={"t_end": 200}, analysis={"t_start": 40})
+    points = ("N=6", "v_max=1", "--replicates", 8, "--threads", 1)
+    assert "Halving dt = 0.1 moved none" in agm("converge", *points)
+    # A midge crosses the marker's whole wall, from 12 to 16, in one such step.
+    project.configure(simulation={"dt": 4, "save_every": 4})
+    assert "dt = 4 is too coarse" in agm("converge", *points)
+    assert not (project.results / "summary.zarr").exists()
+
+
+def test_init_overwrites_nothing(project, agm):
+    (project.folder / "Snakefile").unlink()
+    config = (project.folder / "config/config.yaml").read_text()
+    output = agm("init")
+    assert "Wrote Snakefile" in output and "Kept the existing config/config.yaml" in output
+    assert (project.folder / "config/config.yaml").read_text() == config
+
+
+def test_a_missing_config_is_named(agm):
+    assert "Cannot read the config nowhere.yaml" in agm(
+        "plan", "--configfile", "nowhere.yaml", status=1
+    )

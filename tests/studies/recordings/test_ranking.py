@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+from agmcore.studies.recordings.ranking import cautions, distances, headline, nearest
+
+TWO = ["stiffness", "spacing"]
+HELD = {"R_ad": 10, "R_r": 3, "v_max": 1, "C": 10, "R_marker": 15, "interaction": "adaptive"}
+
+
+def recording(**changes):
+    values = {"stiffness": 1, "stiffness_error": 0.4, "spacing": 2, "spacing_error": 0.1}
+    return xr.Dataset(values | {"R_s": 80, "kinetic_energy": 200, "crossings": 99} | changes)
+
+
+def grid(stiffness, spacing, stiffness_error=0.0, replicates=4):
+    values = {"stiffness": stiffness, "spacing": spacing, "stiffness_error": stiffness_error}
+    values |= {"spacing_error": 0, "replicates": replicates, "R_s": 4, "speed": 0.5}
+    return xr.Dataset(
+        {name: ("N", np.broadcast_to(v, len(spacing))) for name, v in values.items()},
+        {"N": np.arange(len(spacing)) + 5, **HELD},
+    )
+
+
+def test_distances_by_hand():
+    # The replicates scatter by 0.6, then by 0.2: more, then less than the recording's 0.4.
+    points = distances(recording(), grid(2, [2.3, 2], stiffness_error=[0.3, 0.1]), TWO)
+    stiffness = 1 / np.hypot([0.6, 0.4], [0.3, 0.1])
+    np.testing.assert_allclose(points.deviation, [stiffness, [3, 0]])
+    np.testing.assert_allclose(points.distance, np.sqrt((stiffness**2 + [9, 0]) / 2))
+    assert points.near.values.tolist() == [False, True]
+    # 4 L are 80 mm, and 0.5 L/T are 20 mm/s.
+    np.testing.assert_allclose([points.length_scale, points.time_scale], [[20, 20], [0.5, 0.5]])
+
+
+def test_one_gross_deviation_is_not_averaged_away():
+    points = distances(recording(), grid([1, 1.76], [2.41, 2.19]), [*["stiffness"] * 6, "spacing"])
+    assert points.distance[0] < points.distance[1] < 2
+    assert points.near.values.tolist() == [False, True]
+    assert points.isel(nearest(points, 9)).N.values.tolist() == [6, 5]
+
+
+def test_nothing_near_is_said_with_the_reason():
+    said = headline(distances(recording(), grid(1, [0.5, 1, 4]), TWO))
+    assert said.startswith("No grid point is near. The least far is N = 6,")
+    assert "scaled spacing is 10.0 standard errors too low" in said
+
+
+def test_a_point_with_a_missing_measure_gains_nothing_by_it():
+    points = distances(recording(), grid([1, 1.2], [np.nan, 2]), TWO)
+    assert headline(points).startswith("1 of 1 grid points is near. The nearest is N = 6,")
+    assert "Not ranked" in cautions(recording(), points)[0]
+    assert "no grid point has all" in headline(points.isel(N=[0]))
+
+
+@pytest.mark.parametrize(
+    ("changes", "replicates", "caution"),
+    [
+        ({"spacing_error": np.nan}, 4, "cannot define them: spacing"),
+        ({"spacing_error": 1e-16}, 4, "cannot define them: spacing"),
+        ({"crossings": 10}, 4, "weak evidence"),
+        ({}, 1, "distances are rough"),
+        ({}, 4, "does not tell them apart"),
+    ],
+)
+def test_cautions(changes, replicates, caution):
+    one = recording(**changes)
+    points = distances(one, grid(1, [2, 2.1], replicates=replicates), TWO)
+    assert caution in cautions(one, points)[0]
