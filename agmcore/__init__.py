@@ -13,12 +13,15 @@ from agmcore.errors import (
     StoreError,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from agmcore import theory
     from agmcore.analysis.fitting import fit_forces
+    from agmcore.analysis.statistics import statistic
     from agmcore.analysis.summary import summarize
+    from agmcore.model.declarations import Parameter
+    from agmcore.model.laws import external_force, pair_law
     from agmcore.model.params import Params
     from agmcore.model.simulation import accelerations, simulate
     from agmcore.sweep.lookup import open_trajectory
@@ -31,19 +34,27 @@ __all__ = [
     "DamageError",
     "DivergedError",
     "InputError",
+    "Parameter",
     "Params",
     "StoreError",
     "accelerations",
+    "external_force",
     "fit_forces",
     "open_trajectory",
+    "pair_law",
     "read_tracks",
     "simulate",
+    "statistic",
     "summarize",
     "theory",
 ]
 
 # Imported on first use: every cluster job parses the Snakefile, and numba takes a second to load.
 _HOMES = {
+    "Parameter": "model.declarations",
+    "external_force": "model.laws",
+    "pair_law": "model.laws",
+    "statistic": "analysis.statistics",
     "Params": "model.params",
     "accelerations": "model.simulation",
     "fit_forces": "analysis.fitting",

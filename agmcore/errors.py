@@ -76,17 +76,26 @@ def listed(names: list[str], most: int = 20) -> str:
 SMALLEST, LARGEST = 1e-12, 1e12
 
 
-def number(name: str, value: Any, *, zero: bool = False, infinite: bool = False) -> float:
-    """A positive float, or zero or infinity where allowed. Text such as "1e-3" is accepted."""
+def number(
+    name: str, value: Any, *, zero: bool = False, infinite: bool = False, signed: bool = False
+) -> float:
+    """A positive float, or what else is allowed. Text such as "1e-3" is accepted."""
     result = _as_float(name, value)
     if (zero and result == 0) or (infinite and result == math.inf):
         return abs(result)  # -0.0 must not be a value of its own
-    if not SMALLEST <= result <= LARGEST:
-        also = ", or 0" * zero + ", or inf" * infinite
+    if not SMALLEST <= (abs(result) if signed else result) <= LARGEST:
+        also = ", or minus that" * signed + ", or 0" * zero + ", or inf" * infinite
         raise InputError(
             f"{name} is {value}. Give a positive number from {SMALLEST:g} to {LARGEST:g}{also}."
         )
     return result
+
+
+def real_number(name: str, value: Any) -> float:
+    """A float of any sign, which may be infinite."""
+    if math.isnan(result := _as_float(name, value)):
+        raise InputError(f"{name} is {value!r}. Give a number, such as 2, 0.5 or 1e-3.")
+    return result + 0.0  # -0.0 must not be a value of its own
 
 
 def whole_number(name: str, value: Any, lowest: int, highest: int) -> int:
@@ -98,14 +107,15 @@ def whole_number(name: str, value: Any, lowest: int, highest: int) -> int:
 
 def choice(name: str, value: Any, choices: Collection[str]) -> str:
     word = str(value).strip().lower()
-    if word not in choices:
-        raise InputError(f"{name} is {value!r}, which is unknown. {suggest(word, choices)}")
-    return word
+    for known in choices:
+        if word == known.lower():
+            return known
+    raise InputError(f"{name} is {value!r}, which is unknown. {suggest(word, choices)}")
 
 
 def _as_float(name: str, value: Any) -> float:
-    if isinstance(value, str) and value.strip().lower() == ".inf":
-        return math.inf
+    if isinstance(value, str) and value.strip().lower() in (".inf", "-.inf"):
+        return float(value.replace(".", ""))
     try:
         if not isinstance(value, bool):
             return float(value)

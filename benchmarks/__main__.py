@@ -9,6 +9,7 @@ from llvmlite.binding import get_host_cpu_name
 
 BENCHMARKS = (
     "kernel",
+    "laws",
     "startup",
     "accuracy",
     "step_error",

@@ -25,6 +25,9 @@ analysis:
 dask:
   cluster: local
 
+# Forces and statistics of your own:
+# extensions: [my_model.py]
+
 # Measured tracks to set beside the sweep, as paths or globs:
 # recordings:
 #   - data/*.csv

@@ -15,6 +15,7 @@ import yaml
 from agmcore.config.sweep import load_config
 from agmcore.config.yaml_files import merged
 from agmcore.project import create_project
+from agmcore.store.layout import Store
 from agmcore.sweep.plan import Plan
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))
@@ -23,6 +24,32 @@ TINY = {
     "replicates": 2,
     "simulation": {"t_end": 40},
     "analysis": {"t_start": 10},
+}
+
+# An extension with a helper file, which a worker cannot import by itself.
+MY_MODEL = {
+    "shapes.py": "SOFTENING = 0.5\n\n\ndef soft(r):\n    return r + SOFTENING\n",
+    "my_model.py": """\
+import numpy as np
+
+import agmcore
+import shapes
+
+
+@agmcore.pair_law(n=2.0)
+def power_law(r, n):
+    return shapes.soft(r) ** -n, r**-n  # attraction, loudness
+
+
+@agmcore.external_force(weight=0.0)
+def gravity(x, y, z, vx, vy, vz, t, weight):
+    return 0.0, 0.0, -weight * (1 + np.sin(t) / 2)
+
+
+@agmcore.statistic(long_name="mean height", length=1)
+def height(run):
+    return run.position.sel(space="z").mean()
+""",
 }
 
 
@@ -42,6 +69,18 @@ class Project:
         self.config = merged(self.config, changes)
         (self.folder / "config/config.yaml").write_text(yaml.safe_dump(self.config))
 
+    def extend(self, **grid):
+        """Add the extension MY_MODEL, and these entries of the grid."""
+        for name, text in MY_MODEL.items():
+            (self.folder / name).write_text(text)
+        self.configure(extensions=["my_model.py"], grid=grid)
+        return self
+
+    def edit(self, name, old, new):
+        text = (self.folder / name).read_text()
+        assert old in text
+        (self.folder / name).write_text(text.replace(old, new))
+
     @property
     def results(self):
         return self.folder / self.config.get("results", "results")
@@ -49,7 +88,8 @@ class Project:
     @property
     def plan(self):
         folders = {"results": self.results, "store": self.folder / self.store_name}
-        return Plan(load_config([self.folder / "config/config.yaml"], folders))
+        files = {"extensions": [str(self.folder / f) for f in self.config.get("extensions", ())]}
+        return Plan(load_config([self.folder / "config/config.yaml"], folders | files))
 
     @property
     def store_name(self):
@@ -102,7 +142,7 @@ class Project:
 
     def finished_runs(self):
         """Each stored run, with a mark that changes if it is ever written again."""
-        store = self.plan.store
+        store = Store(self.folder / self.store_name)
         manifests = {run: store.trajectory(run) / "manifest.json" for run in store.list_runs()[0]}
         return {run: path.stat().st_mtime_ns for run, path in manifests.items()}
 

@@ -1,20 +1,89 @@
-"""Every statistic, as a function of the sums. Any leading axes of the sums carry through.
+"""Every built-in statistic, as a function of the sums. Any leading axes of the sums carry through.
 
 r and u are position and velocity less those of the centre. What the data cannot define is NaN.
 """
 
+import re
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from agmcore.analysis.bins import POSITION, RADIUS, SCORE, SPEED, Array, Bins
-from agmcore.analysis.statistics import Registry, Sums
+from agmcore.analysis.statistics import ANALYSIS_VERSION, Statistic, Sums
+from agmcore.errors import InputError
+from agmcore.files import digest
+from agmcore.model.declarations import Declaration
+from agmcore.model.params import refuse_taken_name, require_known_arguments
 
-VARIABLES = Registry()
-variable = VARIABLES.add
+Estimator = Callable[[Sums], Array]
+_NAMES_IN_FORMAT_1 = "d1f2f2f9f3e78245aed7c28e"
+
+VARIABLES: dict[str, Statistic] = {}
 
 LENGTH, AREA, SPRING, ACCELERATION = (1, 0), (2, 0), (0, -2), (1, -2)
 ENERGY, ACTION = (2, -2), (2, -1)
 AXIS, TENSOR = ("space",), ("space", "space_2")
 ROUNDING = 1e-12  # a spread this small beside its scale is rounding error, not data
+
+
+def variable(
+    long_name: str,
+    powers: tuple[int, int] = (0, 0),
+    dims: tuple[str, ...] = (),
+    *,
+    series: bool = False,
+) -> Callable[[Estimator], Estimator]:
+    """Declare a built-in statistic under its function's name, with the docstring as its definition.
+
+    With `series`, it is also declared as NAME_series, in consecutive windows over the whole run.
+    """
+
+    def declare(estimate: Estimator) -> Estimator:
+        VARIABLES[estimate.__name__] = one = Statistic.declare(estimate, long_name, powers, dims)
+        if series:
+            name, text = (
+                f"{one.name}_series",
+                f"`{one.name}` in consecutive windows over the whole run.",
+            )
+            VARIABLES[name] = replace(one, name=name, definition=text, dims=("time", *dims))
+        return estimate
+
+    return declare
+
+
+def analysis_version() -> list[Any]:
+    """What decides the built-in statistics. Adding one changes it, so none can be found missing."""
+    names = digest(sorted(VARIABLES))
+    return [ANALYSIS_VERSION] if names == _NAMES_IN_FORMAT_1 else [ANALYSIS_VERSION, names]
+
+
+def check_statistics(statistics: Iterable[Any], parameters: Collection[str]) -> None:
+    """Refuse a user's statistics unless they fit beside ours, and beside these parameters."""
+    names = set(parameters)
+    for one in statistics:
+        if not isinstance(one, Statistic):
+            raise InputError(
+                f"statistics holds {one!r}. Give functions that have `@agmcore.statistic()`."
+            )
+        refuse_name_of_result(one, one.name)
+        if one.name in names:
+            raise one.error(f"the name '{one.name}' is already taken. Choose another.")
+        names |= {one.name, *(f"{one.name}_{axis}" for axis in "xyz" if one.dims)}
+        require_known_arguments(one, parameters, "Remove it.")
+
+
+def refuse_name_of_result(owner: Declaration, name: str) -> None:
+    """The summary and its table have a use for these names."""
+    stem = re.sub(r"_([xyz]{1,2}|[123])$", "", name)
+    is_derived = name.endswith(("_error", "_interval", "_series")) or (
+        stem in VARIABLES and VARIABLES[stem].dims
+    )
+    dims = (dim for one in VARIABLES.values() for dim in one.dims)
+    refuse_taken_name(
+        owner, name, [*VARIABLES, *dims, "status", "run_id", *[name] * bool(is_derived)]
+    )
 
 
 def mean(total: Array, count: Array) -> Array:

@@ -1,6 +1,6 @@
 """From a trajectory to its statistics."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from agmcore.analysis.bins import ALL_BINS, CUTOFFS, Array
-from agmcore.analysis.estimators import VARIABLES
-from agmcore.analysis.statistics import CENTRES, MAX_SERIES_WINDOWS, SERIES_WINDOWS, Sums
+from agmcore.analysis.estimators import VARIABLES, check_statistics
+from agmcore.analysis.statistics import CENTRES, MAX_SERIES_WINDOWS, SERIES_WINDOWS, Statistic, Sums
 from agmcore.analysis.sums import ALL_PASSES, SERIES_PASSES, gather
 from agmcore.errors import InputError, choice, whole_number
 from agmcore.model.params import MAX_SEED
@@ -34,17 +34,31 @@ def summarize(
     t_stop: float | None = None,
     centre: str = "frame",
     windows: int = SERIES_WINDOWS,
+    statistics: Sequence[Statistic] = (),
 ) -> xr.Dataset:
     """Every statistic of a simulated or measured trajectory, over t_start ≤ t ≤ t_stop.
 
-    The window is all frames unless given. `centre` is "frame" (each frame's centre of mass) or
-    "mean" (the window's). The time series cut the whole run into `windows` equal parts.
+    Parameters
+    ----------
+    run : xarray.Dataset
+        What `simulate`, `open_trajectory` or `read_tracks` returns.
+    t_start, t_stop : float, optional
+        The analysis window. It holds all frames unless given.
+    centre : {"frame", "mean"}
+        Whether positions are taken from each frame's centre of mass, or from the window's.
+    windows : int
+        The number of equal parts into which the time series cut the whole run.
+    statistics : sequence, optional
+        Functions that have `@statistic`, to compute beside the built-in ones.
     """
+    frames, time = frames_in_window(run, t_start, t_stop), run.variables["time"].values
+    statistics = list(statistics) if isinstance(statistics, Iterable) else [statistics]
+    check_statistics(statistics, run.attrs)
     values = estimate(run, t_start, t_stop, centre, windows)
-    time = run.variables["time"].values
-    first, last = time[frames_in_window(run, t_start, t_stop)][[0, -1]]
+    values |= {one.name: one.of(run.isel(time=frames)) for one in statistics}
+    first, last = time[frames][[0, -1]]
     attrs = {**run.attrs, "t_start": float(first), "t_stop": float(last), "centre": centre}
-    return labelled(values, attrs, time_span=(time[0], time[-1]))
+    return labelled(values, attrs, (time[0], time[-1]), own=statistics)
 
 
 @_quietly
@@ -57,7 +71,7 @@ def estimate(
     whole = gather(run, frames_in_window(run, t_start, t_stop), 1, centre, ALL_PASSES, pooled=True)
     series = gather(run, slice(0, run.sizes["time"]), windows, centre, SERIES_PASSES, pooled=False)
     return {
-        name: variable.estimate(series) if variable.is_series else variable.estimate(whole)[0]
+        name: variable(series) if variable.is_series else variable(whole)[0]
         for name, variable in VARIABLES.items()
     }
 
@@ -88,14 +102,13 @@ def bootstrap(
     if filled.sum() > 1:  # One stretch alone would pass for a result without scatter.
         draws = rng.multinomial(filled.sum(), filled / filled.sum(), resamples)
     drawn: Sums = {name: np.tensordot(draws, total, axes=1) for name, total in sums.items()}
-    values = {name: v.estimate(drawn) for name, v in VARIABLES.items() if not v.is_series}
+    values = {name: v(drawn) for name, v in VARIABLES.items() if not v.is_series}
     return labelled(values, run.attrs, leading=["resample"])
 
 
-def shape_of(name: str, windows: int) -> tuple[int, ...]:
+def shape_of(one: Statistic, windows: int) -> tuple[int, ...]:
     """The shape of one run's value of a variable."""
-    dims = VARIABLES[name].dims
-    return tuple(windows if dim == "time" else len(_COORDINATES[dim][0]) for dim in dims)
+    return tuple(windows if dim == "time" else len(_COORDINATES[dim][0]) for dim in one.dims)
 
 
 def labelled(
@@ -103,13 +116,12 @@ def labelled(
     attrs: Mapping[str, Any],
     time_span: tuple[float, float] | None = None,
     leading: Sequence[str] = (),
+    own: Iterable[Statistic] = (),
 ) -> xr.Dataset:
     """Give estimated values, which may have `leading` dimensions, their names and units."""
+    known = VARIABLES | {one.name: one for one in own}
     dataset = xr.Dataset(
-        {
-            k: ((*leading, *VARIABLES[k].dims), v, VARIABLES[k].attrs(attrs))
-            for k, v in values.items()
-        },
+        {k: ((*leading, *known[k].dims), v, known[k].attrs(attrs)) for k, v in values.items()},
         attrs=attrs,
     )
     coords = {

@@ -43,12 +43,15 @@ def add_command(
     return parser
 
 
-def plan_from(arguments: Namespace) -> Plan:
+def plan_from(arguments: Namespace, run_extensions: bool = True) -> Plan:
+    """A command that only reads results leaves the extensions alone, and so knows no grid."""
     from agmcore.config.sweep import load_config
+    from agmcore.config.trial import describe
     from agmcore.config.yaml_files import parse_overrides
     from agmcore.sweep.plan import Plan
 
-    return Plan(load_config(arguments.configfile, parse_overrides(arguments.config)))
+    overrides = parse_overrides(arguments.config)
+    return Plan(load_config(arguments.configfile, overrides, describe if run_extensions else None))
 
 
 def add_run_selection(parser: ArgumentParser) -> None:
@@ -63,10 +66,11 @@ def add_run_selection(parser: ArgumentParser) -> None:
 
 def selected_trajectory(arguments: Namespace) -> xr.Dataset:
     """The stored run that the arguments of `add_run_selection` name, opened lazily."""
-    from agmcore.sweep.lookup import find_run
+    from agmcore.sweep.lookup import find_run, last_sweep
 
-    plan, parameters = plan_from(arguments), key_values(arguments.run_parameters)
-    return find_run(plan, plan.store, parameters.pop("replicate", 0), parameters).dataset()
+    plan, parameters = plan_from(arguments, False), key_values(arguments.run_parameters)
+    sweep = last_sweep(plan.outputs.root) if plan.config.extensions else (plan, plan.store, None)
+    return find_run(*sweep, parameters.pop("replicate", 0), parameters).dataset()
 
 
 def key_values(words: Sequence[str]) -> dict[str, str]:

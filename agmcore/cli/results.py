@@ -58,7 +58,7 @@ def figures(arguments: Namespace) -> None:
     from agmcore.errors import whole_number
     from agmcore.figures.folder import TRACKS, draw_folder
 
-    plan, hold = plan_from(arguments), key_values(arguments.hold)
+    plan, hold = plan_from(arguments, run_extensions=False), key_values(arguments.hold)
     processes = min(whole_number("--threads", arguments.threads, 1, 10**6), MAX_PROCESSES)
     names = draw_folder(plan.outputs, plan.store, hold, processes)
     print(f"Drew {len(names)} figures in {plan.outputs.figures}.")

@@ -25,7 +25,7 @@ def verify(arguments: Namespace) -> int:
     """Check the checksums of the whole store and the summary. The exit status is 1 on damage."""
     from agmcore.store.verify import inspect_all, set_aside
 
-    plan = plan_from(arguments)
+    plan = plan_from(arguments, run_extensions=False)
     checked = damaged = 0
     for path, error in inspect_all(plan.store, plan.outputs):
         checked += 1

@@ -57,17 +57,23 @@ def show_plan(arguments: Namespace) -> None:
     stored = StoreStatus(plan)
     needs, estimate = list(stored.missing_runs.values()), stored.estimate()
     axes = [f"{len(values):,} {name}" for name, values in plan.axes.items()]
+    shared, slow = plan.size - len(plan.distinct_runs), plan.extensions.lane_by_lane
     rows = {
         "runs": f"{plan.size:,} = {' x '.join(axes)} x {plan.config.replicates:,} replicates",
-        "already done": f"{plan.size - len(needs):,}",
+        "shared": f"{shared:,} differ from another only in what does not act on them"
+        * bool(shared),
+        "already done": f"{plan.size - shared - len(needs):,}",
         **{need.value: f"{needs.count(need):,}" for need in Need},
         "shards": f"{len(plan.shards):,}",
         "CPU time": f"about {format_seconds(estimate.seconds)}",
         "disk": f"about {format_bytes(estimate.bytes)} ({format_bytes(stored.free_bytes())} free)",
         "files": f"about {estimate.files:,}",
+        "slow laws": f"{', '.join(slow)}: more than plain arithmetic (docs/extensions.md)"
+        * bool(slow),
     }
     for label, value in rows.items():
-        print(f"{label:<14}{value}")
+        if value:
+            print(f"{label:<14}{value}")
     stored.require_room()
 
 

@@ -1,17 +1,17 @@
-"""The `grid` section of the config."""
+"""The `grid` section of the config: the values that each parameter takes."""
 
 import math
-from typing import Annotated, Any, Self
+from collections.abc import Mapping
+from typing import Any
 
-from pydantic import model_validator
-
+from agmcore.config.extensions import Extensions
 from agmcore.errors import InputError, choice, number, suggest, whole_number
-from agmcore.model.params import PARAMETER_CHECKS, RATIOS_TO_R_AD, Params
-from agmcore.schema import Section, checked
+from agmcore.model.declarations import Parameter
+from agmcore.model.laws import INTERACTIONS
+from agmcore.model.params import PARAMETERS, RATIO_SUFFIX, RATIOS_TO_R_AD, Params
 from agmcore.units import tidy
 
 MAX_VALUES_PER_AXIS = 100_000
-RATIO_SUFFIX = "_over_R_ad"
 ALWAYS_AXES = ("N", "R_ad", "R_r", "v_max")
 RANGE_KEYS = ("start", "stop", "num", "scale")
 
@@ -22,85 +22,130 @@ def parameter_of(axis: str) -> str:
     return axis.removesuffix(RATIO_SUFFIX)
 
 
-def params_at(point: dict[str, Any]) -> Params:
-    """The parameters at one value of each entry of the grid, ratios included."""
-    absolute = {name: value for name, value in point.items() if name == parameter_of(name)}
-    for name in point.keys() - absolute.keys():
-        absolute[parameter_of(name)] = tidy(point[name] * point.get("R_ad", Params().R_ad))
-    return Params(**absolute)
+def as_values(entry: Any) -> Values:
+    return entry if isinstance(entry, tuple) else (entry,)
 
 
-def _entry(name: str, given: Any) -> Any:
-    """A single value stays single. A list or range becomes sorted, distinct values."""
-    check = PARAMETER_CHECKS[parameter_of(name)]
-    if isinstance(given, dict):
-        given = _expand_range(name, given)
-    if given is None or given in ([], (), ""):
-        raise InputError(f"{name} is empty. Give at least one value, or leave the key out.")
-    if not isinstance(given, list | tuple):
-        return check(name, given)
-    if len(given) > MAX_VALUES_PER_AXIS:
-        raise InputError(f"{name} has {len(given):,} values. The limit is {MAX_VALUES_PER_AXIS:,}.")
-    return tuple(sorted({check(name, value) for value in given}))
+class Grid:
+    """Its keys are the built-in parameters, their ratios to R_ad, and the extensions' parameters.
+
+    `stated` holds what the config gives. `entries` has every parameter that the sweep has,
+    defaults included: a tuple for an axis, and else one value.
+    """
+
+    model_fields = (*PARAMETERS, *(name + RATIO_SUFFIX for name in RATIOS_TO_R_AD))
+
+    def __init__(self, given: Any, extensions: Extensions) -> None:
+        self.extensions = extensions
+        self.parameters: dict[str, Parameter] = {**PARAMETERS, **extensions.parameters}
+        self.keys = (*self.model_fields, *extensions.parameters)
+        self.stated = self._checked_entries({} if given is None else given)
+        self.entries = self._with_defaults()
+        for extreme in (min, max):  # A ratio times R_ad must be in range too.
+            self.params_at({name: extreme(as_values(v)) for name, v in self.entries.items()})
+
+    def __eq__(self, other: Any) -> bool:
+        return isinstance(other, Grid) and self.entries == other.entries
+
+    def points(self) -> int:
+        return math.prod(len(as_values(entry)) for entry in self.entries.values())
+
+    def checked(self, key: str, value: Any, label: str = "") -> Any:
+        if key == "interaction":
+            return choice(label or key, value, [*INTERACTIONS, *self.extensions.pair_laws])
+        return self.parameters[parameter_of(key)].checked(label or key, value)
+
+    def params_at(self, point: Mapping[str, Any]) -> Params:
+        """The parameters at one value of each key. Those of other pair laws are left out."""
+        values = {name: value for name, value in point.items() if name == parameter_of(name)}
+        for name in point.keys() - values.keys():
+            values[parameter_of(name)] = tidy(point[name] * point["R_ad"])
+        if not self.extensions.declarations:
+            return Params(**values)
+        own = [(name, values.pop(name)) for name in self.extensions.parameters if name in values]
+        law = self.extensions.pair_laws.get(values["interaction"], values["interaction"])
+        forces = self.extensions.forces.values()
+        return Params(**values | {"interaction": law}, forces=forces, law_values=own)
+
+    def unused_pair_laws(self) -> list[str]:
+        used = as_values(self.stated.get("interaction"))
+        return [name for name in self.extensions.pair_laws if name not in used]
+
+    def _checked_entries(self, given: Any) -> dict[str, Any]:
+        if not isinstance(given, dict):
+            raise InputError(f"found {given!r}. Give keys from: {', '.join(self.keys)}.")
+        for key in given:
+            if key not in self.keys:
+                raise InputError(f"unknown key '{key}'. {suggest(str(key), self.keys)}")
+        for name in RATIOS_TO_R_AD:
+            if {name, name + RATIO_SUFFIX} <= given.keys():
+                raise InputError(f"both {name} and {name}{RATIO_SUFFIX} are given. Keep one.")
+        entries, problems = {}, []
+        for key, entry in given.items():
+            try:
+                entries[key] = self._entry(key, entry)
+            except InputError as error:
+                problems.append(str(error))
+        if problems:
+            raise InputError("\n  ".join(problems))
+        return entries
+
+    def _entry(self, key: str, given: Any) -> Any:
+        """A single value stays single. A list or range becomes sorted, distinct values."""
+        label = f"grid.{key}"
+        if isinstance(given, dict):
+            given = _expand_range(label, given, signed=key in self.extensions.parameters)
+            given = [round(value) for value in given] if key == "N" else given
+        if given is None or given in ([], (), ""):
+            raise InputError(f"{label} is empty. Give at least one value, or leave the key out.")
+        if not isinstance(given, list | tuple):
+            return self.checked(key, given, label)
+        if len(given) > MAX_VALUES_PER_AXIS:
+            raise InputError(
+                f"{label} has {len(given):,} values. The limit is {MAX_VALUES_PER_AXIS:,}."
+            )
+        return tuple(sorted({self.checked(key, value, label) for value in given}))
+
+    def _with_defaults(self) -> dict[str, Any]:
+        R_ad = as_values(self.stated.get("R_ad", PARAMETERS["R_ad"].default))
+        unused = self.unused_pair_laws()
+        laws = [*self.extensions.pair_laws.values(), *self.extensions.forces.values()]
+        defaults = Params(R_ad=R_ad[0]).acting_values() | {
+            name: parameter.default
+            for law in laws
+            if law.name not in unused
+            for name, parameter in law.parameters.items()
+        }
+        entries = {}
+        for name in self.parameters:
+            ratio = name + RATIO_SUFFIX
+            if given := self.stated.keys() & {name, ratio}:
+                key = given.pop()
+                value = self.stated[key]
+            elif name in RATIOS_TO_R_AD and len(R_ad) > 1:
+                key, value = ratio, RATIOS_TO_R_AD[name]
+            elif name in defaults:
+                key, value = name, defaults[name]
+            else:
+                continue
+            entries[key] = as_values(value) if name in ALWAYS_AXES else value
+        return entries
 
 
-def _expand_range(name: str, given: dict[str, Any]) -> list[float]:
+def _expand_range(name: str, given: dict[str, Any], signed: bool) -> list[float]:
     for key in given.keys() - set(RANGE_KEYS):
         raise InputError(f"{name} has the unknown key '{key}'. {suggest(str(key), RANGE_KEYS)}")
     if missing := [key for key in RANGE_KEYS[:3] if key not in given]:
         raise InputError(f"{name} lacks {' and '.join(missing)}. A range is {{start, stop, num}}.")
     logarithmic = choice(f"{name}.scale", given.get("scale", "linear"), ("linear", "log")) == "log"
-    start, stop = (number(f"{name}.{k}", given[k], zero=not logarithmic) for k in RANGE_KEYS[:2])
+    start, stop = (
+        number(f"{name}.{k}", given[k], zero=not logarithmic, signed=signed and not logarithmic)
+        for k in RANGE_KEYS[:2]
+    )
     num = whole_number(f"{name}.num", given["num"], 1, MAX_VALUES_PER_AXIS)
     shares = [k / max(1, num - 1) for k in range(num)]
-    values = [
-        start * (stop / start) ** s if logarithmic else start + (stop - start) * s for s in shares
-    ]
-    return [round(value) if name == "N" else tidy(value) for value in values]
-
-
-Entry = Annotated[Any, checked(_entry)]
-
-
-class Grid(Section):
-    N: Entry = None
-    R_ad: Entry = None
-    R_r: Entry = None
-    R_r_over_R_ad: Entry = None
-    v_max: Entry = None
-    C: Entry = None
-    R_marker: Entry = None
-    R_marker_over_R_ad: Entry = None
-    interaction: Entry = None
-
-    @model_validator(mode="after")
-    def _check_ratios(self) -> Self:
-        for name in RATIOS_TO_R_AD:
-            if {name, name + RATIO_SUFFIX} <= self.model_fields_set:
-                raise InputError(f"both {name} and {name}{RATIO_SUFFIX} are given. Keep one.")
-        for extreme in (min, max):  # A ratio times R_ad must be in range too.
-            params_at({name: extreme(as_values(v)) for name, v in self.resolved().items()})
-        return self
-
-    def resolved(self) -> dict[str, Any]:
-        """An entry for each parameter, defaults included: a tuple for an axis, else one value."""
-        defaults = Params(R_ad=as_values(self.R_ad or Params().R_ad)[0])
-        entries = {}
-        for parameter in PARAMETER_CHECKS:
-            ratio = parameter + RATIO_SUFFIX
-            if given := self.model_fields_set & {parameter, ratio}:
-                name = given.pop()
-                value = getattr(self, name)
-            elif parameter in RATIOS_TO_R_AD and len(as_values(self.R_ad)) > 1:
-                name, value = ratio, RATIOS_TO_R_AD[parameter]
-            else:
-                name, value = parameter, getattr(defaults, parameter)
-            entries[name] = as_values(value) if parameter in ALWAYS_AXES else value
-        return entries
-
-    def points(self) -> int:
-        return math.prod(len(as_values(entry)) for entry in self.resolved().values())
-
-
-def as_values(entry: Any) -> Values:
-    return entry if isinstance(entry, tuple) else (entry,)
+    if logarithmic:
+        return [tidy(start * (stop / start) ** share) for share in shares]
+    values = [start + (stop - start) * share for share in shares]
+    # On the way through zero, rounding error would pass for a tiny value.
+    return [tidy(v) if abs(v) > 1e-14 * abs(start) or start > 0 else 0.0 for v in values]

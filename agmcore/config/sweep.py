@@ -1,17 +1,29 @@
 """The config of a sweep, validated before any work."""
 
 import json
-from collections.abc import Mapping, Sequence
+import os
+import sys
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import ValidationError, field_validator, model_validator
+from pydantic import (
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 from pydantic_core import to_json
 
 from agmcore.analysis.statistics import CENTRES, MAX_SERIES_WINDOWS, SERIES_WINDOWS
 from agmcore.config.dask import Dask
+from agmcore.config.extensions import Extensions
 from agmcore.config.grid import Grid
 from agmcore.config.recordings import Recordings
+from agmcore.config.trial import describe
 from agmcore.config.yaml_files import merged, read_config_file
 from agmcore.errors import InputError, choice, number, whole_number
 from agmcore.model.params import INTEGRATORS, MAX_SEED, MAX_STEP_ERROR, PRECISIONS, Stepping
@@ -57,10 +69,27 @@ def _replicates_kept(name: str, value: Any) -> str | int:
     )
 
 
+def _files(name: str, given: Any) -> tuple[str, ...]:
+    files = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    for file in files:
+        if not isinstance(file, str) or not file.strip() or "\0" in file:
+            raise InputError(f"{name} holds {file!r}. List Python files, as in [my_model.py].")
+    return tuple(dict.fromkeys(os.path.expanduser(file) for file in files))  # noqa: PTH111
+
+
+def _grid(given: Any, info: ValidationInfo) -> Grid:
+    return Grid(given, Extensions.from_json(info.data.get("declared", "")))
+
+
 class Config(Section):
     results: str = "results"
     store: str | None = None
-    grid: Grid = Grid()
+    extensions: Annotated[tuple[str, ...], checked(_files)] = ()
+    # Their description, which is no key for users. With it, a plan's jobs keep to what it saw.
+    declared: str = ""
+    grid: Annotated[Grid, PlainValidator(_grid), PlainSerializer(lambda grid: grid.stated)] = Field(
+        default=None, validate_default=True
+    )
     replicates: Annotated[int, counting(1, MAX_RUNS)] = 4
     seed: Annotated[int, counting(0, MAX_SEED)] = 0
     simulation: Simulation = Simulation()
@@ -107,26 +136,54 @@ class Config(Section):
         t_start, t_stop = self.analysis.t_start, self.analysis.t_stop or self.simulation.t_end
         return tidy(SETTLING_SHARE * t_stop) if t_start is None else t_start, t_stop
 
-    def resolved_json(self) -> str:
-        """A config that spells out all that decides the summary, and no more."""
-        values = self.model_dump(
-            exclude_none=True, exclude={"dask", "checkpoint_seconds", "recordings", "paper"}
-        )
-        values["grid"] = self.grid.resolved()
+    def resolved_json(self, frozen: bool = False) -> str:
+        """A config that spells out all that decides the summary, and no more.
+
+        A `frozen` one holds the description of the extensions too, and is for the plan's jobs.
+        """
+        left_out = {"dask", "checkpoint_seconds", "recordings", "paper"}
+        if not self.extensions:
+            left_out |= {"extensions", "declared"}
+        if not frozen:
+            left_out.add("declared")
+        values = self.model_dump(exclude_none=True, exclude=left_out)
+        values["grid"] = self.grid.entries
         values["analysis"]["t_start"] = self.window[0]
         values = json.loads(to_json(values, inf_nan_mode="strings"))  # JSON has no infinity
         return json.dumps(values, ensure_ascii=False, sort_keys=True)
 
 
-def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Config:
-    """Read the given files, or else config/config.yaml, then apply the overrides."""
+def load_config(
+    files: Sequence[Path],
+    overrides: Mapping[str, Any] | None = None,
+    describe: Callable[[Sequence[str]], str] | None = describe,
+) -> Config:
+    """Read the given files, or else config/config.yaml, then apply the overrides.
+
+    `describe` runs the extension files. Without it no code of the user's is run, and the grid,
+    which may need that code, is dropped.
+    """
     if not files and DEFAULT_CONFIG_FILE.exists():
         files = [DEFAULT_CONFIG_FILE]
     values: dict[str, Any] = {}
     for layer in (*map(read_config_file, files), overrides or {}):
         values = merged(values, layer)
-    sources = [*map(str, files), *(["--config"] if overrides else [])]
-    return validate_config(values, " with ".join(sources))
+    source = " with ".join([*map(str, files), *(["--config"] if overrides else [])])
+    if not values.get("extensions") or values.get("declared"):
+        return validate_config(values, source)
+
+    config = validate_config(values | {"grid": None}, source)
+    if describe is None:
+        return config
+    config = validate_config(values | {"declared": describe(config.extensions)}, source)
+    unused = config.grid.unused_pair_laws()
+    if unused and len(unused) == len(config.grid.extensions.pair_laws):
+        print(
+            f"Warning: No run uses the pair law {unused[0]}. To use it, put "
+            f"`interaction: {unused[0]}` under `grid`.",
+            file=sys.stderr,
+        )
+    return config
 
 
 def validate_config(values: Mapping[str, Any], source: str = "the config") -> Config:

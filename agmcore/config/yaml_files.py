@@ -7,9 +7,8 @@ from typing import Any
 
 import yaml
 
-from agmcore.config.grid import RATIO_SUFFIX
 from agmcore.errors import InputError
-from agmcore.model.params import RATIOS_TO_R_AD
+from agmcore.model.params import RATIO_SUFFIX, RATIOS_TO_R_AD
 
 MAX_CONFIG_BYTES = 4_000_000
 

@@ -14,7 +14,7 @@ from agmcore.figures.statistics import against_axis, against_time, heat_maps
 from agmcore.figures.style import draw_in_shares, save, style
 from agmcore.figures.tracks import sample_tracks
 from agmcore.figures.view import MAIN, View
-from agmcore.model.params import PARAMETER_CHECKS, Params, RunSpec, Stepping
+from agmcore.model.params import RunSpec, Stepping
 from agmcore.store.datasets import open_summary
 from agmcore.store.layout import Outputs, Store, run_id
 from agmcore.store.ownership import own_folder
@@ -38,10 +38,10 @@ def sweep_figures(view: View, store: Store) -> dict[str, Callable[[], Figure]]:
     for axis in view.swept or view.axes[:1]:
         figures[f"against_{axis}"] = partial(against_axis, view, axis)
     if len(view.swept) > 1:
-        for quantity in MAIN:
+        for quantity in (*MAIN, *view.own):
             figures[f"map_{quantity.variable}"] = partial(heat_maps, view, quantity)
     family, members = view.family()
-    paths = {k: _good_trajectory(view.cut(**{family: k}), store) for k in members}
+    paths = {k: _good_trajectory(view, view.cut(**{family: k}), store) for k in members}
     if runs := {k: StoredTrajectory(path).dataset() for k, path in paths.items() if path}:
         figures[TRACKS] = partial(sample_tracks, view, family, runs)
     return figures
@@ -58,8 +58,8 @@ def _draw_share(
     return names
 
 
-def _good_trajectory(point: xr.Dataset, store: Store) -> Path | None:
-    params = Params(**{name: point[name].item() for name in PARAMETER_CHECKS})
+def _good_trajectory(view: View, point: xr.Dataset, store: Store) -> Path | None:
+    params = view.grid.params_at({name: point[name].item() for name in view.parameters})
     stepping = Stepping(**{field.name: point.attrs[field.name] for field in fields(Stepping)})
     for replicate in np.flatnonzero(point.samples.notnull())[:REPLICATES_SEARCHED].tolist():
         spec = RunSpec(params, stepping, point.seed, replicate, point.model_version)

@@ -12,8 +12,9 @@ from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 from matplotlib.ticker import FixedLocator
 
 from agmcore.analysis.bins import Array
-from agmcore.config.grid import RATIO_SUFFIX
 from agmcore.figures.style import WIDE_RANGE, plain_log_ticks, plain_numbers
+from agmcore.model.params import RATIO_SUFFIX
+from agmcore.units import UNKNOWN
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 MAX_EVENLY_SPACED = 12
@@ -28,8 +29,8 @@ def symbol(parameter: str) -> str:
 def value_text(value: Any, digits: int = 6) -> str:
     if isinstance(value, str):
         return value
-    if value == math.inf:
-        return "∞"
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
     return f"{value:.{digits}g}" if not 100 <= value < 1e5 else f"{value:.{max(5, digits)}g}"
 
 
@@ -39,8 +40,13 @@ def setting(parameter: str, value: Any) -> str:
     return text.replace(" ", "\N{NO-BREAK SPACE}")
 
 
+def plain(text: str) -> str:
+    """A user's words, which matplotlib must not take for mathematics."""
+    return text.replace("$", r"\$")
+
+
 def with_units(text: str, units: str) -> str:
-    return text if units == "1" else f"{text} ({units.translate(_SUPERSCRIPTS)})"
+    return text if units in ("1", UNKNOWN) else f"{text} ({units.translate(_SUPERSCRIPTS)})"
 
 
 @dataclass(frozen=True)
@@ -82,10 +88,11 @@ def curve_scale(axis: xr.DataArray) -> Scale:
     values, cells = axis.values.tolist(), cell_scale(axis)
     if isinstance(values[0], str):
         return cells
-    label = f"{axis.long_name.removesuffix(' over R_ad')} {cells.label}"
+    meaning = axis.long_name.removesuffix(" over R_ad")
+    label = cells.label if meaning == axis.name else f"{plain(meaning)} {cells.label}"
     if axis.size == 1:
         return Scale(values, cells.positions, label)
-    scales = [Scale(values, axis.values, label)] if math.isfinite(values[-1]) else []
+    scales = [Scale(values, axis.values, label)] if np.isfinite(values).all() else []
     if scales and 0 < 5 * values[0] < values[-1]:
         scales.append(Scale(values, np.log(axis.values), f"{label}, log scale"))
     best = max(scales, key=_smallest_gap, default=None)

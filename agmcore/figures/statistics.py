@@ -1,5 +1,7 @@
 """A sweep's statistics as curves against one axis or against time, and as heat maps over two."""
 
+import math
+import textwrap
 from itertools import combinations
 from typing import Any
 
@@ -21,6 +23,7 @@ MAX_ERROR_BARS = 15  # Longer curves get a band,
 MAX_MARKERS = 40  # and still longer ones no markers.
 FEW_FRAMES = 10  # The kurtosis of three samples is always −1.5.
 SHORT_WINDOWS = "So few frames in a point bias K and the kurtoses: lower analysis.windows."
+ERRORS = "Where a statistic raised an error for some runs, its marker is open."
 WINDOW_COLOUR = "#ececec"
 SIDE_BY_SIDE = 0.22  # the spacing of points that share a category
 MEASURED, EXPECTED = "measured", "expected"  # the ids of curves
@@ -32,7 +35,7 @@ THEORY = {"linestyle": "--", "linewidth": 0.9, "marker": DASHES, "markersize": 1
 def against_axis(view: View, axis: str) -> Figure:
     family, members = view.family(besides=axis)
     cut = view.cut(**{axis: slice(None), family: members}).transpose(family, axis, ...)
-    scale, failed = curve_scale(cut[axis]), failed_runs(cut).values
+    scale, quantities = curve_scale(cut[axis]), (*MAIN, *view.own)
     joined = not isinstance(scale.values[0], str)
     shifts = SIDE_BY_SIDE * (np.arange(len(members)) - (len(members) - 1) / 2) * (not joined)
     x = scale.positions + shifts[:, None]
@@ -41,11 +44,13 @@ def against_axis(view: View, axis: str) -> Figure:
         f"Window {view.window()}.",
         "Theory is drawn where it applies.",
         _failure_note(cut),
+        ERRORS * any((q.failed(cut) > failed_runs(cut)).any() for q in view.own),
     ]
-    sheet = Sheet((2, 2), view.settings(axis, family), notes, gap=(LEFT, 0.75), head=0.5)
-    for k, quantity in enumerate(MAIN):
+    shape = math.ceil(len(quantities) / 2), 2
+    sheet = Sheet(shape, view.settings(axis, family), notes, gap=(LEFT, 0.75), head=0.5)
+    for k, quantity in enumerate(quantities):
         axes = sheet.axes(*divmod(k, 2))
-        _draw_curves(axes, x, quantity, quantity.measured(cut), failed, joined)
+        _draw_curves(axes, x, quantity, quantity.measured(cut), quantity.failed(cut).values, joined)
         if quantity.theory:
             _draw_theory(axes, x, quantity, cut, joined)
         _choose_y_scale(axes, quantity)
@@ -164,7 +169,7 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
     measured = {
         pair: [part.values for part in quantity.measured(cut)] for pair, cut in cuts.items()
     }
-    failed = {pair: failed_runs(cut).values > 0 for pair, cut in cuts.items()}
+    failed = {pair: quantity.failed(cut).values > 0 for pair, cut in cuts.items()}
     means = np.concatenate([mean.ravel() for mean, _ in measured.values()])
     has_errors = view.summary.sizes["replicate"] > 1
     notes = [
@@ -203,7 +208,8 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
             axes.set_xlabel(scale.label)
         if column == 0:
             scale = cell_scale(view.summary[y])
-            axes.set_yticks(*scale.ticks(int(size / CHARACTER * 1.2)))
+            places, texts = scale.ticks(int(size / CHARACTER * 1.2))
+            axes.set_yticks(places, [textwrap.fill(text, 12) for text in texts])
             axes.set_ylabel("" if isinstance(scale.values[0], str) else scale.label)
     bar = sheet.figure.colorbar(image, sheet.side_axes(), label=quantity.label)
     if values:

@@ -15,7 +15,7 @@ from PIL import Image
 from agmcore.figures.scales import setting, with_units
 from agmcore.figures.style import COLOURS, GUIDE, Sheet, style
 from agmcore.figures.view import View
-from agmcore.model.params import MAX_STEP_ERROR, PARAMETER_CHECKS
+from agmcore.model.params import MAX_STEP_ERROR, parameters_of_run
 
 TRACKS = 3
 MAX_FRAMES = 300
@@ -90,7 +90,8 @@ def write_gif(run: xr.Dataset, file: BinaryIO, fps: float) -> None:
 
 def _pictures(run: xr.Dataset) -> Iterator[Image.Image]:
     """The axes are drawn once, and what moves is drawn over a copy of them."""
-    title = ", ".join(setting(name, run.attrs[name]) for name in (*PARAMETER_CHECKS, "replicate"))
+    names = [name for name in (*parameters_of_run(run.attrs), "replicate") if name in run.attrs]
+    title = ", ".join(setting(name, run.attrs[name]) for name in names)
     notes = [
         "The first midges are coloured, and leave trails.",
         marker_note(run.R_marker),

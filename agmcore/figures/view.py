@@ -4,7 +4,8 @@ Each figure frees some axes, and holds the rest at one grid point.
 """
 
 import math
-from collections.abc import Callable, Mapping
+import textwrap
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,10 +16,14 @@ from agmcore import theory
 from agmcore.analysis.bins import Array
 from agmcore.analysis.ensemble import mean_and_error
 from agmcore.analysis.estimators import VARIABLES
-from agmcore.config.grid import RATIO_SUFFIX, parameter_of
+from agmcore.analysis.statistics import Statistic
+from agmcore.config.extensions import Extensions
+from agmcore.config.grid import Grid, parameter_of
 from agmcore.errors import InputError, suggest
-from agmcore.figures.scales import setting, value_text, with_units
-from agmcore.model.params import PARAMETER_CHECKS, RATIOS_TO_R_AD, Params
+from agmcore.figures.scales import plain, setting, value_text, with_units
+from agmcore.model.laws import marker
+from agmcore.model.params import PARAMETERS, RATIO_SUFFIX, RATIOS_TO_R_AD, Params
+from agmcore.sweep.status import OK
 from agmcore.units import units
 
 SERIES = "_series"
@@ -33,9 +38,22 @@ class Quantity:
     theory_name: str = ""
     theory: Callable[[xr.Dataset], xr.DataArray] | None = None
 
+    own: Statistic | None = None  # if it is the user's
+
+    @property
+    def powers(self) -> tuple[float, float]:
+        return (self.own or VARIABLES[self.variable]).powers
+
     @property
     def label(self) -> str:
-        return with_units(self.name, units(*VARIABLES[self.variable].powers))
+        return with_units(self.name, units(*self.powers))
+
+    def failed(self, cut: xr.Dataset) -> xr.DataArray:
+        """How many replicates lack it at each grid point, since the run or the statistic failed."""
+        if not self.own:
+            return failed_runs(cut)
+        lacking = cut[self.variable].isnull().any(self.own.dims) & (cut.status != OK)
+        return lacking.sum("replicate")
 
     def measured(self, cut: xr.Dataset, suffix: str = "") -> tuple[xr.DataArray, xr.DataArray]:
         """The mean and standard error over replicates. The axes of space are averaged first."""
@@ -45,25 +63,35 @@ class Quantity:
         return mean_and_error(values)
 
 
+def own_quantities(statistics: Iterable[Statistic]) -> list[Quantity]:
+    return [
+        Quantity(one.name, plain(textwrap.fill(one.long_name, 28, max_lines=2)), own=one)
+        for one in statistics
+    ]
+
+
 def _of_uniform_ball(formula: Callable[..., Array], cut: xr.Dataset) -> xr.DataArray:
     """For a ball of the measured size; NaN where the theory does not apply.
 
-    It has no repulsion, no marker and no pairwise adaptation. So it needs a swarm wider than R_r,
-    at whose edge the other midges pull harder than the marker does.
+    It is of the adaptive or the Newtonian interaction, with no repulsion and no external force. So
+    it needs a swarm wider than R_r, at whose edge the other midges pull harder than the marker.
     """
     R_s = mean_and_error(cut.R_s)[0]
     N, R_ad, R_r, C, R_marker, interaction = (
         cut.variables[name].set_dims(R_s.sizes).values
         for name in ("N", "R_ad", "R_r", "C", "R_marker", "interaction")
     )
-    is_swarm = (R_s.values > R_r) & (N > 1) & (interaction != "pairwise")
+    is_swarm = (R_s.values > R_r) & (N > 1) & np.isin(interaction, ["adaptive", "newtonian"])
+    for force in Extensions.from_json(cut.attrs.get("extensions", "")).forces.values():
+        is_off = [cut.variables[name].set_dims(R_s.sizes).values == 0 for name in force.switches]
+        is_swarm &= np.any(is_off, axis=0)
     R = theory.ball_radius(np.where(is_swarm, R_s, np.nan))
     ball = {
         "density": (N - 1) / (4 / 3 * np.pi * R**3),
         "C": C,
         "R_ad": R_ad * (interaction == "adaptive"),
     }
-    marker_pull = 12 * R / R_marker**2 * (R / R_marker) ** 10
+    marker_pull = -marker(R, 0, 0, 0, 0, 0, 0, R_marker)[0]
     holds_itself = -theory.ball_force(R, R, **ball) > marker_pull
     return R_s.copy(data=np.where(holds_itself, formula(R, **ball), np.nan))
 
@@ -102,12 +130,18 @@ class View:
     """`hold` gives values for some axes. The others are held nearest to the model's defaults."""
 
     def __init__(self, summary: xr.Dataset, hold: Mapping[str, Any] | None = None) -> None:
-        self.summary = _what_figures_need(summary)
+        self.grid = Grid(None, Extensions.from_json(summary.attrs.get("extensions", "")))
+        self.own = own_quantities(self.grid.extensions.statistics.values())
+        self.summary = _what_figures_need(summary, self.own)
         self.axes = [str(dim) for dim in summary.samples.dims if dim != "replicate"]
         self.swept = [axis for axis in self.axes if summary.sizes[axis] > 1]
         self._chosen = {axis: self._index_of(axis, value) for axis, value in (hold or {}).items()}
         self._good_runs = self.summary.K.notnull().sum("replicate")
         self.held = self._chosen | self._best_point()
+
+    @property
+    def parameters(self) -> list[str]:
+        return [name for name in self.grid.parameters if name in self.summary.coords]
 
     def cut(self, **free: Any) -> xr.Dataset:
         """The summary at these indices of some axes, and at the held point of the rest."""
@@ -126,7 +160,7 @@ class View:
     def settings(self, *besides: str) -> str:
         """The held value of every parameter but these, as the config gives it."""
         point = self.cut().coords
-        names = [p + RATIO_SUFFIX if p + RATIO_SUFFIX in point else p for p in PARAMETER_CHECKS]
+        names = [p + RATIO_SUFFIX if p + RATIO_SUFFIX in point else p for p in self.parameters]
         return ", ".join(setting(name, point[name].item()) for name in names if name not in besides)
 
     def window(self) -> str:
@@ -142,7 +176,7 @@ class View:
         if axis not in self.axes:
             raise InputError(f"The sweep has no axis '{axis}' to hold. {suggest(axis, self.axes)}")
         values = self.summary[axis].values.tolist()
-        value = PARAMETER_CHECKS[parameter_of(axis)](axis, value)
+        value = self.grid.checked(axis, value)
         if value not in values:
             shown = ", ".join(value_text(v, 12) for v in values[:20]) + ", ..." * (len(values) > 20)
             raise InputError(f"The sweep has no {axis} = {value}. Choose from: {shown}.")
@@ -159,20 +193,26 @@ class View:
 
     def _default_index(self, axis: str) -> int:
         parameter = parameter_of(axis)
-        default = getattr(Params(), axis) if axis == parameter else RATIOS_TO_R_AD[parameter]
+        default = self.grid.parameters[parameter].default
+        if parameter in RATIOS_TO_R_AD:
+            default = getattr(Params(), axis, RATIOS_TO_R_AD[parameter])
 
         def distance(value: Any) -> float:
             if isinstance(value, str):
-                return value != default
-            return abs(math.log(value / default)) if value else math.inf
+                # A user's law first, since its parameters do nothing to the others.
+                return -1 if value in self.grid.extensions.pair_laws else value != default
+            if parameter in PARAMETERS and default:
+                return abs(math.log(value / default)) if value else math.inf
+            return 0 if value == default else abs(value - default)
 
         return int(np.argmin([distance(value) for value in self.summary[axis].values.tolist()]))
 
 
-def _what_figures_need(summary: xr.Dataset) -> xr.Dataset:
+def _what_figures_need(summary: xr.Dataset, own: list[Quantity]) -> xr.Dataset:
     """Read once, but for the time series: they are large, and only a few points are drawn."""
     names = [quantity.variable for quantity in ALL]
     series = {name + SERIES: summary[name + SERIES].variable for name in names}
+    names += ["status"] * bool(own) + [quantity.variable for quantity in own]
     return summary[[*names, "samples"]].compute().assign(series).assign_coords(time=summary.time)
 
 

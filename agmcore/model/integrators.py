@@ -1,10 +1,13 @@
 """The compiled time loop. All arrays of vectors are (3, padded(N))."""
 
+from typing import Any
+
+from agmcore.model.compiler import CompiledLaws
 from agmcore.model.jit import inlined
-from agmcore.model.kernel import Array, ForceLaw, Workspace, accelerate, squared_length
+from agmcore.model.kernel import Array, Workspace, accelerate, respond
 from agmcore.model.simd import BLOCK, lane, load_block, maximum, sqrt, store, zeros_like
 
-SCRATCH_ARRAYS = 5
+SCRATCH_ARRAYS = 6
 LARGEST_SURPRISE, SUM_OF_SPEEDS = range(2)  # entries of `monitor`, both squared
 
 
@@ -18,7 +21,7 @@ def advance(
     dt: float,
     v_max: float,
     verlet: bool,
-    law: ForceLaw,
+    laws: CompiledLaws,
     work: Workspace,
     scratch: Array,
 ) -> None:
@@ -31,14 +34,18 @@ def advance(
     surprise = scratch[0]
     saved = 0
     for step in range(first_step, last_step + 1):
+        t = step * dt
         if step == 0:
-            accelerate(x, a, law, work)
-        else:
-            if verlet:
-                _verlet_step(x, v, a, surprise, dt, law, work)
-            else:
-                _rk4_step(x, v, a, surprise, dt, law, work, scratch)
+            accelerate(x, v, t, a, laws, work)
+        elif verlet:
+            _verlet_step(x, v, t, a, surprise, dt, laws, work, scratch)
             _cap_and_monitor(v, surprise, v_max, monitor)
+            if laws.needs_velocity:
+                respond(x, v, t, a, laws, work)
+        else:
+            _rk4_step(x, v, t, a, surprise, dt, laws, work, scratch)
+            _cap_and_monitor(v, surprise, v_max, monitor)
+            accelerate(x, v, t, a, laws, work)
         if step % steps_per_frame == 0:
             for quantity in range(3):
                 for axis in range(3):
@@ -51,21 +58,25 @@ def advance(
 def _rk4_step(
     x: Array,
     v: Array,
+    t: float,
     a: Array,
     surprise: Array,
     dt: float,
-    law: ForceLaw,
+    laws: CompiledLaws,
     work: Workspace,
     scratch: Array,
 ) -> None:
-    """Classical RK4, with the velocity stages eliminated since forces depend on position alone."""
-    trial, a2, a3, a4 = scratch[1], scratch[2], scratch[3], scratch[4]
-    _move(trial, x, dt / 2, v, 0.0, a)
-    accelerate(trial, a2, law, work)
-    _move(trial, x, dt / 2, v, dt * dt / 4, a)
-    accelerate(trial, a3, law, work)
-    _move(trial, x, dt, v, dt * dt / 2, a2)
-    accelerate(trial, a4, law, work)
+    """Classical RK4 up to the time t. It leaves `a` as it was at the start."""
+    trial_x, trial_v, a2, a3, a4 = scratch[1], scratch[2], scratch[3], scratch[4], scratch[5]
+    _move(trial_x, x, dt / 2, v, 0.0, a)
+    _kick(trial_v, v, dt / 2, a, laws)
+    accelerate(trial_x, trial_v, t - dt / 2, a2, laws, work)
+    _move(trial_x, x, dt / 2, v, dt * dt / 4, a)
+    _kick(trial_v, v, dt / 2, a2, laws)
+    accelerate(trial_x, trial_v, t - dt / 2, a3, laws, work)
+    _move(trial_x, x, dt, v, dt * dt / 2, a2)
+    _kick(trial_v, v, dt, a3, laws)
+    accelerate(trial_x, trial_v, t, a4, laws, work)
     for axis in range(3):
         for i in range(0, x.shape[1], BLOCK):
             first, last = load_block(a, axis, i), load_block(a4, axis, i)
@@ -75,16 +86,27 @@ def _rk4_step(
             store(x, axis, i, load_block(x, axis, i) + dt * (speed + dt / 6 * (first + middle)))
             store(v, axis, i, speed + kick)
             store(surprise, axis, i, kick - dt * first)
-    accelerate(x, a, law, work)
 
 
 @inlined
 def _verlet_step(
-    x: Array, v: Array, a: Array, surprise: Array, dt: float, law: ForceLaw, work: Workspace
+    x: Array,
+    v: Array,
+    t: float,
+    a: Array,
+    surprise: Array,
+    dt: float,
+    laws: CompiledLaws,
+    work: Workspace,
+    scratch: Array,
 ) -> None:
-    """Velocity Verlet. `surprise` holds the new acceleration until the last loop."""
+    """Velocity Verlet up to the time t. `surprise` holds the new acceleration until the last loop.
+
+    A force that depends on the velocity is given v + a dt, which keeps the second order.
+    """
     _move(x, x, dt, v, dt * dt / 2, a)
-    accelerate(x, surprise, law, work)
+    _kick(scratch[1], v, dt, a, laws)
+    accelerate(x, scratch[1], t, surprise, laws, work)
     for axis in range(3):
         for i in range(0, x.shape[1], BLOCK):
             old, new = load_block(a, axis, i), load_block(surprise, axis, i)
@@ -102,6 +124,20 @@ def _move(out: Array, x: Array, v_weight: float, v: Array, a_weight: float, a: A
 
 
 @inlined
+def _kick(out: Array, v: Array, weight: float, a: Array, laws: CompiledLaws) -> None:
+    if laws.needs_velocity:
+        for axis in range(3):
+            for i in range(0, v.shape[1], BLOCK):
+                store(out, axis, i, load_block(v, axis, i) + weight * load_block(a, axis, i))
+
+
+@inlined
+def _squared_length(array: Array, i: int) -> Any:
+    x, y, z = load_block(array, 0, i), load_block(array, 1, i), load_block(array, 2, i)
+    return x * x + y * y + z * z
+
+
+@inlined
 def _cap_and_monitor(v: Array, surprise: Array, v_max: float, monitor: Array) -> None:
     """Apply the speed cap, and keep what `step_error` needs.
 
@@ -110,11 +146,11 @@ def _cap_and_monitor(v: Array, surprise: Array, v_max: float, monitor: Array) ->
     """
     largest = speeds = zeros_like(load_block(v, 0, 0))
     for i in range(0, v.shape[1], BLOCK):
-        scale = 1.0 / maximum(sqrt(squared_length(v, i)) * (1 / v_max), 1.0)
+        scale = 1.0 / maximum(sqrt(_squared_length(v, i)) * (1 / v_max), 1.0)
         for axis in range(3):
             store(v, axis, i, scale * load_block(v, axis, i))
-        speeds = speeds + squared_length(v, i)
-        largest = maximum(largest, squared_length(surprise, i))
+        speeds = speeds + _squared_length(v, i)
+        largest = maximum(largest, _squared_length(surprise, i))
     for k in range(BLOCK):
         monitor[LARGEST_SURPRISE] = max(monitor[LARGEST_SURPRISE], lane(largest, k))
         monitor[SUM_OF_SPEEDS] += lane(speeds, k)

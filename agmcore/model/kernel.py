@@ -5,8 +5,9 @@ ring, and each block meets the half of the ring that follows it. Going once roun
 the lanes by one, so that every lane meets every other with aligned loads only. What the partners
 feel is collected along the ring and folded back at the end.
 
-Three short loops over a batch of pairs (sound, pull, force) beat one long loop, whose chain of
-dependent instructions is more than a CPU can overlap.
+Three short loops over a batch of pairs (distances, the law, sums) beat one long loop, whose chain
+of dependent instructions is more than a CPU can overlap. The kernel knows no physics: it calls the
+compiled laws by their addresses, so one compilation of it serves every law.
 """
 
 import math
@@ -15,19 +16,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from agmcore.model.compiler import INVERSE_SQUARE, LOUDNESS, PULL, SOUND, SQUARE, CompiledLaws
 from agmcore.model.jit import inlined, subroutine
-from agmcore.model.params import Params
 from agmcore.model.simd import (
     BLOCK,
     CACHE_LINE_BYTES,
-    exp2,
+    call_loop,
     load_block,
-    load_two_wide,
     load_wide,
     multiply_add,
     rotate_left,
     rotate_right,
-    sqrt,
     store,
     sum_blocks,
     wide_lanes,
@@ -37,41 +36,18 @@ from agmcore.model.simd import (
 
 Array = NDArray[Any]
 
-SOUND = 3  # row of `sums`, after the three components of force
-SQUARED_DISTANCE, LOUDNESS = range(2)  # rows of `pairs`
-PULL = SQUARED_DISTANCE  # overwritten in place, to stay within the first-level cache
-PAIRS_PER_BATCH = 512
+PAIRS_PER_BATCH = 768
 ARC = 256  # partners met in one go; a longer stretch of the ring would not fit that cache
-
-
-class ForceLaw(NamedTuple):
-    """Params, in the form that the kernel uses."""
-
-    C: float
-    adaptation_to_all: float  # R_ad² for the adaptive interaction, else 0
-    adaptation_to_each: float  # R_ad² for the pairwise interaction, else 0
-    repulsion_rate: float  # exp(−(r/R_r)²) = 2^(rate r²); 0 for no repulsion
-    marker_stiffness: float  # 1/R_marker²
 
 
 class Workspace(NamedTuple):
     """The kernel's scratch memory, for one swarm size."""
 
-    exile: Array  # added to x: sends ghosts so far that r² is infinite and their force exactly 0
+    exile: Array  # added to x: sends ghosts so far that r² is infinite
     offset: Array  # added to r²: far below rounding error, it keeps coincident midges finite
     ring: Array
     sums: Array
     pairs: Array
-
-
-def force_law(params: Params) -> ForceLaw:
-    return ForceLaw(
-        C=params.C,
-        adaptation_to_all=params.R_ad**2 * (params.interaction == "adaptive"),
-        adaptation_to_each=params.R_ad**2 * (params.interaction == "pairwise"),
-        repulsion_rate=-math.log2(math.e) / params.R_r**2 if params.R_r else 0.0,
-        marker_stiffness=params.R_marker**-2,
-    )
 
 
 def padded(n: int) -> int:
@@ -99,51 +75,33 @@ def workspace(n: int, dtype: DTypeLike) -> Workspace:
     return Workspace(exile, offset, ring, sums, pairs)
 
 
-@inlined
-def pull_of_pair(law: ForceLaw, r2: Any, loudness: Any) -> Any:
-    """A pair's force over its separation vector, before C and adaptation to the whole swarm."""
-    pull = loudness * sqrt(loudness)  # 1/r³
-    if law.repulsion_rate:
-        pull = pull * (1.0 - 2.0 * exp2(law.repulsion_rate * r2))
-    if law.adaptation_to_each:
-        pull = pull / (1.0 + law.adaptation_to_each * loudness)
-    return pull
-
-
-@inlined
-def response(law: ForceLaw, sound: Any) -> Any:
-    """What a midge that hears `sound` in all makes of the summed pull on it."""
-    return law.C / (1.0 + law.adaptation_to_all * sound)
-
-
-@inlined
-def marker_pull(law: ForceLaw, r2: Any) -> Any:
-    """The marker's force over the position vector."""
-    q = r2 * law.marker_stiffness
-    return -12.0 * law.marker_stiffness * q * (q * q) * (q * q)
-
-
-@inlined
-def squared_length(array: Array, i: int) -> Any:
-    x, y, z = load_block(array, 0, i), load_block(array, 1, i), load_block(array, 2, i)
-    return x * x + y * y + z * z
-
-
 @subroutine
-def accelerate(position: Array, acceleration: Array, law: ForceLaw, work: Workspace) -> None:
-    """Fill `acceleration` from `position`, both (3, padded(N)) with the ghosts at the origin."""
-    size = position.shape[1]
-    _lay_out_ring(position, work)
+def accelerate(x: Array, v: Array, t: float, a: Array, laws: CompiledLaws, work: Workspace) -> None:
+    """Fill `a`. The arrays are (3, padded(N)), with the ghosts at rest at the origin."""
+    size = x.shape[1]
+    _lay_out_ring(x, work)
     partners = work.offset.shape[1]
     for start in range(0, partners, ARC):
-        _meet_arc(size, start, min(ARC, partners - start), law, work)
+        length = min(ARC, partners - start)
+        if laws.own_loudness:  # With a constant, each call gets loops without a branch.
+            _meet_arc(size, start, length, laws, work, True)
+        else:
+            _meet_arc(size, start, length, laws, work, False)
     _fold_ring(size, work.sums)
-    for i in range(0, size, BLOCK):
-        gain = response(law, load_block(work.sums, SOUND, i))
-        marker = marker_pull(law, squared_length(position, i))
-        for axis in range(3):
-            total = gain * load_block(work.sums, axis, i) + marker * load_block(position, axis, i)
-            store(acceleration, axis, i, total)
+    respond(x, v, t, a, laws, work)
+
+
+def accelerate_each(x: Array, rest: Array, a: Array, laws: CompiledLaws, work: Workspace) -> None:
+    """The same for many swarms of one size, (swarm, 3, padded(N)), at the time 0."""
+    for swarm in range(len(x)):
+        accelerate(x[swarm], rest, 0.0, a[swarm], laws, work)
+
+
+@inlined
+def respond(x: Array, v: Array, t: float, a: Array, laws: CompiledLaws, work: Workspace) -> None:
+    """The end of `accelerate`, which is all that has to be repeated if only `v` has changed."""
+    arrays = (work.sums, work.exile, x, v, a)
+    call_loop(laws.over_midges, x.shape[1], t, laws.midge_constants, arrays)
 
 
 @inlined
@@ -163,27 +121,30 @@ def _lay_out_ring(position: Array, work: Workspace) -> None:
 
 
 @inlined
-def _meet_arc(size: int, start: int, length: int, law: ForceLaw, work: Workspace) -> None:
+def _meet_arc(
+    size: int, start: int, length: int, laws: CompiledLaws, work: Workspace, own_loudness: bool
+) -> None:
     """Let every block meet `length` of its partners, from number `start` on.
 
-    A batch holds the pairs of several blocks, and `slot` is where those of one block begin.
+    A batch holds the pairs of several blocks, and `slot` is where those of one block begin. A
+    loudness of 1/r² is summed in the first loop, which has time to spare while it divides.
     """
-    heard = pulled = 0
+    measured = pulled = 0
     while pulled < size:
         count = 0
-        while heard < size and count + length <= PAIRS_PER_BATCH:
-            _listen(heard, start, length, count, work)
-            heard, count = heard + BLOCK, count + length
-        _find_pulls(law, work.pairs, count)
+        while measured < size and count + length <= PAIRS_PER_BATCH:
+            _measure(measured, start, length, count, work, not own_loudness)
+            measured, count = measured + BLOCK, count + length
+        call_loop(laws.over_pairs, count, 0.0, laws.pair_constants, (work.pairs,))
         slot = 0
-        while pulled < heard:
-            _pull(pulled, start, length, slot, work)
+        while pulled < measured:
+            _pull(pulled, start, length, slot, work, own_loudness)
             pulled, slot = pulled + BLOCK, slot + length
 
 
 @inlined
-def _listen(i: int, start: int, length: int, slot: int, work: Workspace) -> None:
-    """Add the sound between block i and its partners to the sums of both."""
+def _measure(i: int, start: int, length: int, slot: int, work: Workspace, listen: bool) -> None:
+    """Note r² and 1/r² between block i and its partners."""
     _, offset, ring, sums, pairs = work
     x, y, z = _widened(ring, i)
     sound = zeros_like(x)
@@ -192,27 +153,21 @@ def _listen(i: int, start: int, length: int, slot: int, work: Workspace) -> None
         dx, dy, dz = _separation(ring, j, x, y, z)
         r2 = load_wide(offset, 0, start + k) + dx * dx + dy * dy + dz * dz
         loudness = 1.0 / r2
-        store(pairs, SQUARED_DISTANCE, slot + k, r2)
-        store(pairs, LOUDNESS, slot + k, loudness)
-        sound = sound + loudness
-        _add_wide(sums, SOUND, j, loudness)
-    store(sums, SOUND, i, load_block(sums, SOUND, i) + sum_blocks(sound))
-
-
-@subroutine
-def _find_pulls(law: ForceLaw, pairs: Array, count: int) -> None:
-    """Nothing is summed here, so longer vectors change no bit. Any excess lanes go unused."""
-    for k in range(0, count, 2 * wide_lanes(pairs)):
-        r2, loudness = load_two_wide(pairs, SQUARED_DISTANCE, k), load_two_wide(pairs, LOUDNESS, k)
-        store(pairs, PULL, k, pull_of_pair(law, r2, loudness))
+        store(pairs, SQUARE, slot + k, r2)
+        store(pairs, INVERSE_SQUARE, slot + k, loudness)
+        if listen:
+            sound = sound + loudness
+            _add_wide(sums, SOUND, j, loudness)
+    if listen:
+        _add_to_block(sums, SOUND, i, sound)
 
 
 @inlined
-def _pull(i: int, start: int, length: int, slot: int, work: Workspace) -> None:
-    """Add the force between block i and its partners to the sums of both."""
+def _pull(i: int, start: int, length: int, slot: int, work: Workspace, listen: bool) -> None:
+    """Add the pull between block i and its partners to the sums of both."""
     _, _, ring, sums, pairs = work
     x, y, z = _widened(ring, i)
-    fx = fy = fz = zeros_like(x)
+    fx = fy = fz = sound = zeros_like(x)
     for k in range(0, length, wide_lanes(ring)):
         j = i + BLOCK + start + k
         dx, dy, dz = _separation(ring, j, x, y, z)
@@ -223,9 +178,20 @@ def _pull(i: int, start: int, length: int, slot: int, work: Workspace) -> None:
         _subtract_wide(sums, 0, j, pull * dx)
         _subtract_wide(sums, 1, j, pull * dy)
         _subtract_wide(sums, 2, j, pull * dz)
-    store(sums, 0, i, load_block(sums, 0, i) + sum_blocks(fx))
-    store(sums, 1, i, load_block(sums, 1, i) + sum_blocks(fy))
-    store(sums, 2, i, load_block(sums, 2, i) + sum_blocks(fz))
+        if listen:
+            loudness = load_wide(pairs, LOUDNESS, slot + k)
+            sound = sound + loudness
+            _add_wide(sums, SOUND, j, loudness)
+    _add_to_block(sums, 0, i, fx)
+    _add_to_block(sums, 1, i, fy)
+    _add_to_block(sums, 2, i, fz)
+    if listen:
+        _add_to_block(sums, SOUND, i, sound)
+
+
+@inlined
+def _add_to_block(array: Array, row: int, column: int, wide: Any) -> None:
+    store(array, row, column, load_block(array, row, column) + sum_blocks(wide))
 
 
 @inlined

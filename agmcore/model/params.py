@@ -1,21 +1,23 @@
 """Everything that decides the numbers of a run. The Snakefile imports this, so it stays light."""
 
+import inspect
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any
 
-from agmcore.errors import InputError, choice, number, whole_number
+from agmcore.errors import InputError, choice, number, suggest, whole_number
+from agmcore.model.declarations import Declaration, Parameter
+from agmcore.model.laws import BUILT_IN_FORCES, INTERACTIONS, ExternalForce, Law, PairLaw
 from agmcore.units import tidy
 
 # Part of every run's id. Raise it whenever a change alters the numbers of a run.
 MODEL_VERSION = 1
 
-INTERACTIONS = ("adaptive", "pairwise", "newtonian")
 INTEGRATORS = {"rk4": 4, "verlet": 1}  # force evaluations a step
 PRECISIONS = {"double": "float64", "single": "float32"}
-RATIOS_TO_R_AD = {"R_r": 0.3, "R_marker": 1.5}  # the paper's
+RATIO_SUFFIX = "_over_R_ad"
 
 MAX_N = 20_000
 MAX_STEPS = 10**10
@@ -24,59 +26,108 @@ MAX_SEED = 2**53 - 1
 # A run whose `step_error` is above this did not resolve its forces; docs/model.md has the basis.
 MAX_STEP_ERROR = 0.5
 
-PARAMETER_CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    "N": partial(whole_number, lowest=1, highest=MAX_N),
-    "R_ad": number,
-    "R_r": partial(number, zero=True),
-    "v_max": partial(number, infinite=True),
-    "C": partial(number, zero=True),
-    "R_marker": partial(number, infinite=True),
-    "interaction": partial(choice, choices=INTERACTIONS),
-}
-# Each with its powers of length and time.
-PARAMETER_LABELS = {
-    "N": ("number of midges", (0, 0)),
-    "R_ad": ("range of adaptation", (1, 0)),
-    "R_r": ("range of repulsion", (1, 0)),
-    "v_max": ("speed cap", (1, -1)),
-    "C": ("strength of attraction", (3, -2)),
-    "R_marker": ("radius of the marker", (1, 0)),
-    "interaction": ("interaction", (0, 0)),
-}
+
+@dataclass(frozen=True, kw_only=True)
+class BuiltIn(Parameter):
+    check: Callable[[str, Any], Any] = number
+    remark: str = ""  # for the table in the docs
+    ratio_to_R_ad: float | None = None  # in place of a default
+    off: Any = None  # At this value it does nothing, and stays out of the id of a run.
+
+    def checked(self, name: str, value: Any) -> Any:
+        return self.check(name, value)
+
+
+def _parameter(default: Any, meaning: str, length: int = 0, time: int = 0, **more: Any) -> Any:
+    entry = BuiltIn(default, meaning, length, time, **more)
+    return field(default=default, metadata={"parameter": entry})
+
+
+def _interaction(name: str, value: Any) -> str | PairLaw:
+    if isinstance(value, PairLaw):
+        return value.name if is_built_in(value) else value
+    if callable(value):
+        raise InputError(f"{name} is {value!r}. Give a function that has `@agmcore.pair_law()`.")
+    return choice(name, value, INTERACTIONS)
+
+
+_OR_ZERO, _OR_INFINITE = partial(number, zero=True), partial(number, infinite=True)
 
 
 @dataclass(frozen=True, init=False)
 class Params:
-    """The physical parameters of a swarm of N midges.
+    """The physical parameters of a swarm, and any laws of the user's own that act on it.
 
-    R_ad is the range of adaptation, R_r that of repulsion (0.3 R_ad unless given; 0 for none),
-    v_max the speed cap (may be infinite), C the strength of attraction, and R_marker the radius
-    of the confining marker (1.5 R_ad unless given; infinite for none).
+    Parameters
+    ----------
+    {built_in}
+    forces : sequence, optional
+        Functions that have `@external_force`. They act beside the marker.
+    **values : float
+        The parameters that those forces and a user's `interaction` declare.
+
+    Examples
+    --------
+    >>> Params(N=15, R_ad=20).R_r
+    6.0
     """
 
-    N: int
-    R_ad: float
-    R_r: float
-    v_max: float
-    C: float
-    R_marker: float
-    interaction: str
+    N: int = _parameter(
+        50, "number of midges", check=partial(whole_number, lowest=1, highest=MAX_N)
+    )
+    R_ad: float = _parameter(10.0, "range of adaptation", 1)
+    R_r: float = _parameter(
+        None, "range of repulsion", 1, ratio_to_R_ad=0.3, check=_OR_ZERO, remark="0 for none"
+    )
+    v_max: float = _parameter(1.0, "speed cap", 1, -1, check=_OR_INFINITE, remark="`inf` for none")
+    C: float = _parameter(10.0, "strength of attraction", 3, -2, check=_OR_ZERO)
+    R_marker: float = _parameter(
+        None,
+        "radius of the marker",
+        1,
+        ratio_to_R_ad=1.5,
+        check=_OR_INFINITE,
+        remark="`inf` for none",
+    )
+    interaction: Any = _parameter(  # noqa: RUF009
+        "adaptive",
+        "interaction",
+        check=_interaction,
+        remark="`adaptive`, the controls `pairwise` and `newtonian`, or a pair law of your own",
+    )
+    forces: tuple[ExternalForce, ...] = ()
+    law_values: tuple[tuple[str, float], ...] = ()  # a field, so that `replace` keeps them
 
-    def __init__(
-        self,
-        N: int = 50,
-        R_ad: float = 10.0,
-        R_r: float | None = None,
-        v_max: float = 1.0,
-        C: float = 10.0,
-        R_marker: float | None = None,
-        interaction: str = "adaptive",
-    ) -> None:
-        values = (N, R_ad, R_r, v_max, C, R_marker, interaction)
-        for (name, check), value in zip(PARAMETER_CHECKS.items(), values, strict=True):
-            if value is None and name in RATIOS_TO_R_AD:
-                value = tidy(RATIOS_TO_R_AD[name] * self.R_ad)
-            object.__setattr__(self, name, check(name, value))
+    def __init__(self, *positional: Any, **given: Any) -> None:
+        if positional:
+            given = _SIGNATURE.bind(*positional, **given).arguments
+            given |= given.pop("values", {})
+        store = partial(object.__setattr__, self)
+        for name, parameter in PARAMETERS.items():
+            value = given.pop(name, parameter.default)
+            if value is None and parameter.ratio_to_R_ad:
+                value = tidy(parameter.ratio_to_R_ad * self.R_ad)
+            store(name, parameter.checked(name, value))
+        store("forces", _forces(given.pop("forces", ())))
+
+        declared = parameters_of(self.own_laws)
+        values = dict(given.pop("law_values", ())) | given
+        for name in given.keys() - declared.keys():
+            known = [*PARAMETERS, "forces", *declared]
+            raise InputError(f"No law here has a parameter '{name}'. {suggest(name, known)}")
+        checked = ((k, p.checked(k, values.get(k, p.default))) for k, p in declared.items())
+        store("law_values", tuple(checked))
+
+    def __getattr__(self, name: str) -> float:
+        for declared, value in self.law_values:
+            if declared == name:
+                return value
+        raise AttributeError(f"These Params have no parameter {name!r}")
+
+    def __repr__(self) -> str:
+        shown = self.values() | {"interaction": self.interaction}
+        shown |= {"forces": list(self.forces)} if self.forces else {}
+        return f"Params({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
     @property
     def R_init(self) -> float:
@@ -85,11 +136,150 @@ class Params:
             return self.R_marker
         return RATIOS_TO_R_AD["R_marker"] * self.R_ad
 
+    @property
+    def pair_law(self) -> PairLaw:
+        law = self.interaction
+        return INTERACTIONS[law] if isinstance(law, str) else law
+
+    @property
+    def own_laws(self) -> tuple[Law, ...]:
+        """Those that are the user's."""
+        law = self.interaction
+        return self.forces if isinstance(law, str) else (law, *self.forces)
+
+    @property
+    def acting_forces(self) -> tuple[ExternalForce, ...]:
+        on = (f for f in self.forces if all(getattr(self, name) for name in f.switches))
+        return (*BUILT_IN_FORCES, *on)
+
+    @property
+    def acting_laws(self) -> list[Law]:
+        """Those of the user's own laws that are not switched off."""
+        return [law for law in (self.pair_law, *self.acting_forces) if not is_built_in(law)]
+
+    def values(self) -> dict[str, Any]:
+        """Every parameter by its name, with the interaction as a name too."""
+        built_in = {name: getattr(self, name) for name in PARAMETERS}
+        return built_in | {"interaction": self.pair_law.name} | dict(self.law_values)
+
+    def acting_values(self) -> dict[str, Any]:
+        """Those that have an effect."""
+        read = {name for law in self.acting_laws for name in law.arguments}
+        return {
+            name: value
+            for name, value in self.values().items()
+            if name in read or (name in PARAMETERS and value != PARAMETERS[name].off)
+        }
+
+    def pinned(self) -> "Params":
+        """The same, with the fingerprints that its laws have now."""
+        if not self.own_laws:
+            return self
+        law = self.interaction if isinstance(self.interaction, str) else self.interaction.pinned()
+        return replace(self, interaction=law, forces=tuple(f.pinned() for f in self.forces))
+
+
+PARAMETERS: dict[str, BuiltIn] = {
+    f.name: f.metadata["parameter"] for f in fields(Params) if f.metadata
+}
+RATIOS_TO_R_AD = {name: p.ratio_to_R_ad for name, p in PARAMETERS.items() if p.ratio_to_R_ad}
+
+
+def default_text(parameter: BuiltIn) -> str:
+    if parameter.ratio_to_R_ad:
+        return f"{parameter.ratio_to_R_ad:g} R_ad"
+    return (
+        f"`{parameter.default}`" if isinstance(parameter.default, str) else f"{parameter.default:g}"
+    )
+
+
+def _document_params() -> inspect.Signature:
+    entries = [
+        f"{name} : default {default_text(p)}\n        "
+        f"The {'; '.join(filter(None, [p.meaning, p.remark]))}."
+        for name, p in PARAMETERS.items()
+    ]
+    Params.__doc__ = (Params.__doc__ or "").replace("{built_in}", "\n    ".join(entries))
+    argument = inspect.Parameter
+    named = [
+        argument(f.name, argument.POSITIONAL_OR_KEYWORD, default=f.default) for f in fields(Params)
+    ]
+    Params.__signature__ = signature = inspect.Signature(  # type: ignore[attr-defined]
+        [*named[:-1], argument("values", argument.VAR_KEYWORD)]
+    )
+    return signature
+
+
+_SIGNATURE = _document_params()
+
+
+def _forces(given: Any) -> tuple[ExternalForce, ...]:
+    """By name, so that the order in which they were given changes no bit of their sum."""
+    forces = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    for force in forces:
+        if not isinstance(force, ExternalForce):
+            raise InputError(
+                f"forces holds {force!r}. Give functions that have `@agmcore.external_force()`."
+            )
+    return tuple(sorted(forces, key=lambda force: force.name))
+
+
+_BUILT_IN_LAWS = {id(law) for law in (*INTERACTIONS.values(), *BUILT_IN_FORCES)}
+
+
+def is_built_in(law: Declaration) -> bool:
+    return id(law) in _BUILT_IN_LAWS
+
+
+def parameters_of(laws: Iterable[Law]) -> dict[str, Parameter]:
+    """The parameters that a user's laws bring. Two laws may share one, if they declare it alike."""
+    parameters: dict[str, Parameter] = {}
+    taken = {name.lower() for name in (*INTERACTIONS, *(f.name for f in BUILT_IN_FORCES))}
+    for law in laws:
+        if law.name.lower() in taken:
+            raise law.error(f"the name '{law.name}' is already taken by another law. Rename it.")
+        taken.add(law.name.lower())
+        for name, parameter in law.parameters.items():
+            if name in PARAMETERS:
+                raise law.error(
+                    f"the name '{name}' is already taken by a built-in parameter. To use that one, "
+                    "take it as an argument and leave it out of the decorator."
+                )
+            refuse_taken_name(law, name)
+            if parameters.setdefault(name, parameter) != parameter:
+                raise law.error(
+                    f"the name '{name}' is already taken by a parameter of another law. Rename it, "
+                    "or declare it alike in both so that they share it."
+                )
+        require_known_arguments(law, law.parameters, "Declare it in the decorator, with a default.")
+    return parameters
+
+
+def refuse_taken_name(owner: Declaration, name: str, taken: Iterable[str] = ()) -> None:
+    if name in {*_RESERVED, *taken} or name.startswith("_") or name.endswith(RATIO_SUFFIX):
+        raise owner.error(f"the name '{name}' is already taken by agmcore. Choose another.")
+
+
+def require_known_arguments(owner: Declaration, declared: Iterable[str], remedy: str) -> None:
+    known = [*(name for name in PARAMETERS if name != "interaction"), *declared]
+    for name in owner.arguments:
+        if name not in known:
+            raise owner.error(
+                f"{owner.name} takes '{name}', which is no parameter. {remedy} "
+                + suggest(name, known)
+            )
+
+
+def parameters_of_run(attrs: Mapping[str, Any]) -> dict[str, type]:
+    """The parameters that a simulated run may have among its attributes, each with its type."""
+    own = filter(None, str(attrs.get("law_parameters", "")).split("+"))
+    return {name: type(getattr(Params(), name)) for name in PARAMETERS} | dict.fromkeys(own, float)
+
 
 def run_attributes(attrs: Mapping[str, Any]) -> dict[str, type]:
     """The attributes of a simulated run that stay with its tracks, each with its type."""
-    built_in = {name: type(value) for name, value in vars(Params()).items()}
-    return built_in | {"dt": float, "seed": int, "replicate": int}
+    types = parameters_of_run(attrs)
+    return types | {"dt": float, "seed": int, "replicate": int, "laws": str, "law_parameters": str}
 
 
 @dataclass(frozen=True)
@@ -162,16 +352,41 @@ class RunSpec:
             raise InputError(f"params is {self.params!r}. Give an agmcore.Params, as Params(N=50).")
 
     def as_dict(self) -> dict[str, Any]:
+        """All that acts on the run, and no more. Its id is a hash of this."""
+        return self._with(self.params.acting_values())
+
+    def attrs(self) -> dict[str, Any]:
+        """The same, with the parameters of a user's laws that do not act on this run."""
+        return self._with(self.params.acting_values() | dict(self.params.law_values))
+
+    def _with(self, values: dict[str, Any]) -> dict[str, Any]:
+        own = {
+            "laws": "+".join(f"{law.name}-{law.fingerprint}" for law in self.params.acting_laws),
+            "law_parameters": "+".join(sorted(values.keys() - PARAMETERS.keys())),
+        }
         return {
-            **vars(self.params),
+            **values,
             **vars(self.stepping),
             "seed": self.seed,
             "replicate": self.replicate,
             "model_version": self.model_version,
+            **{name: text for name, text in own.items() if text},
         }
 
     def __str__(self) -> str:
-        values = {**vars(self.params), "replicate": self.replicate}
+        values = {**self.params.acting_values(), **dict(self.params.law_values)}
         return " ".join(
-            f"{k}={v if isinstance(v, str) else f'{v:.12g}'}" for k, v in values.items()
+            f"{k}={v if isinstance(v, str) else f'{v:.12g}'}"
+            for k, v in (*values.items(), ("replicate", self.replicate))
         )
+
+
+# Names that a user's parameter or statistic cannot have, since a run has them as its own.
+_RESERVED = {
+    *dir(Params),
+    *(f.name for f in (*fields(Stepping), *fields(RunSpec))),
+    *("laws", "law_parameters", "law_source", "step_error", "t_start", "t_stop", "centre"),
+    *("time", "space", "individual", "track", "position", "velocity", "acceleration"),
+    *("length_unit", "time_unit", "vertical", "notes", "frame_interval", "format_version"),
+    *("self", "results"),
+}

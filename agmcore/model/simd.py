@@ -9,12 +9,12 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
-from numpy.polynomial import Chebyshev, Polynomial
+
+from agmcore.model.machine_code import loop_type
 
 BLOCK = 4
 WIDE_BYTES = 32  # also with AVX-512, so that a cluster's mixed nodes sum in one order
@@ -89,7 +89,6 @@ def _loader(vector_of: Callable[[types.Float], Vector]) -> Any:
 
 load_block = _loader(lambda dtype: Vector(dtype, BLOCK))
 load_wide = _loader(_wide)
-load_two_wide = _loader(lambda dtype: Vector(dtype, 2 * _wide(dtype).lanes))
 
 
 @intrinsic
@@ -163,6 +162,21 @@ def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
     return a(a, b, c), lambda _c, builder, _s, values: _call(builder, "fmuladd", a, *values)
 
 
+@intrinsic
+def call_loop(_: Any, address: Any, count: Any, t: Any, constants: Any, arrays: Any) -> Any:
+    """Call what `machine_code.compile_loop` made, on a tuple of two-dimensional arrays."""
+
+    def generate(context: Any, builder: Any, _s: Any, values: Any) -> None:
+        arguments = [*values[1:3], context.make_array(constants)(context, builder, values[3]).data]
+        for kind, value in zip(arrays, cgutils.unpack_tuple(builder, values[4]), strict=True):
+            array = context.make_array(kind)(context, builder, value)
+            arguments += [array.data, builder.extract_value(array.shape, 1)]
+        loop = loop_type(context.get_value_type(arrays[0].dtype), len(arrays))
+        builder.call(builder.inttoptr(values[0], loop.as_pointer()), arguments)
+
+    return types.void(types.intp, types.intp, types.float64, constants, arrays), generate
+
+
 def _larger(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
@@ -170,41 +184,6 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
 def maximum(a: Any, b: Any) -> Any:
     """The larger of the two in each lane, or `b` where either is NaN."""
     raise TypeError("only compiled code can call this")
-
-
-@intrinsic
-def exp2(_: Any, vector: Any) -> Any:
-    """2**x for x <= 0, to 2e-14 (doubles) or 3e-7 (singles); never less than 2**-60.
-
-    numba does not vectorise `exp`. With x = n + f and |f| <= 1/2, 2**f is a polynomial, and n is
-    added to the bits of its exponent.
-    """
-    degree, mantissa_bits = (9, 52) if vector.dtype.bitwidth == 64 else (5, 23)
-    fit = Chebyshev.interpolate(np.exp2, degree, domain=[-0.5, 0.5]).convert(kind=Polynomial)
-    integers = ir.VectorType(ir.IntType(vector.dtype.bitwidth), vector.lanes)
-
-    def constant(value: float) -> Any:
-        return vector.llvm([float(value)] * vector.lanes)
-
-    def generate(_c: Any, builder: Any, _s: Any, arguments: Any) -> Any:
-        x = _larger(builder, arguments[0], constant(-60))
-        # Adding this rounds x to an integer, and leaves that integer in the lowest bits.
-        rounder = constant(1.5 * 2**mantissa_bits)
-        rounded = builder.fadd(x, rounder)
-        fraction = builder.fsub(x, builder.fsub(rounded, rounder))
-        # Horner's rule on pairs of terms halves the chain of dependent instructions.
-        pairs = [
-            _call(builder, "fmuladd", vector, constant(odd), fraction, constant(even))
-            for even, odd in fit.coef.reshape(-1, 2)
-        ]
-        square, power = builder.fmul(fraction, fraction), pairs.pop()
-        for pair in reversed(pairs):
-            power = _call(builder, "fmuladd", vector, power, square, pair)
-        shift = integers([mantissa_bits] * vector.lanes)
-        exponent = builder.shl(builder.bitcast(rounded, integers), shift)
-        return builder.bitcast(builder.add(builder.bitcast(power, integers), exponent), vector.llvm)
-
-    return vector(vector), generate
 
 
 def _define(operation: Any, instruction: Callable[[Any, Any, Any], Any]) -> None:

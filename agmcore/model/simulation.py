@@ -3,6 +3,8 @@
 import math
 import os
 import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -10,8 +12,10 @@ from numpy.typing import ArrayLike
 
 from agmcore.errors import CoarseStepWarning, DivergedError, InputError, whole_number
 from agmcore.model import integrators
+from agmcore.model.compiler import check_law, compile_laws
 from agmcore.model.jit import entry_point
-from agmcore.model.kernel import Array, aligned_zeros, force_law, padded, workspace
+from agmcore.model.kernel import Array, accelerate_each, aligned_zeros, padded, workspace
+from agmcore.model.laws import Law
 from agmcore.model.params import (
     INTEGRATORS,
     MAX_SEED,
@@ -47,6 +51,7 @@ class Integration:
         self._state = aligned_zeros((3, 3, padded(n)), dtype)
         self._state[:2, :, :n] = np.swapaxes(initial or random_start(spec), 1, 2)
         self._monitor = np.zeros(2)
+        self._laws = compile_laws(spec.params, dtype)
         self._work = workspace(n, dtype)
         self._scratch = aligned_zeros((integrators.SCRATCH_ARRAYS, 3, padded(n)), dtype)
 
@@ -81,7 +86,7 @@ class Integration:
             stepping.dt,
             params.v_max,
             stepping.integrator == "verlet",
-            force_law(params),
+            self._laws,
             self._work,
             self._scratch,
         )
@@ -89,6 +94,7 @@ class Integration:
             raise DivergedError(
                 f"Positions, velocities or accelerations overflowed by t = "
                 f"{(self._next_step - 1) * stepping.dt:g}. Lower dt (now {stepping.dt:g})."
+                + _doubt_about(params.acting_laws)
             )
         return frames
 
@@ -110,9 +116,41 @@ class Integration:
         return max(1, min(PAIRS_PER_CALL // pairs_per_step, within_memory))
 
 
+class Snapshots:
+    """Many swarms at rest, of any sizes, on which one law after another can be tried.
+
+    `position` is (midge, 3), swarm after swarm, and `edges` says where each begins and the last
+    ends. Accelerations are given for the `wanted` midges.
+    """
+
+    def __init__(self, position: Array, edges: Array, wanted: Array) -> None:
+        sizes, place = np.diff(edges), np.empty(position.shape, np.intp)
+        x = aligned_zeros((3 * sum(map(padded, sizes.tolist())),), np.float64)
+        self._a, self._groups, start = aligned_zeros(x.shape, np.float64), [], 0
+        for n in np.unique(sizes).tolist():
+            midges = edges[:-1][sizes == n, None] + np.arange(n)
+            shape = len(midges), 3, padded(n)
+            part = slice(start, start := start + math.prod(shape))
+            place[midges] = np.arange(part.start, part.stop).reshape(shape)[..., :n].swapaxes(1, 2)
+            arrays = x[part].reshape(shape), np.zeros(shape[1:]), self._a[part].reshape(shape)
+            self._groups.append((arrays, workspace(n, np.float64)))
+        x[place], self._place = position, place[wanted]
+
+    def accelerations(self, params: Params) -> Array:
+        laws = compile_laws(params, np.float64)
+        for arrays, work in self._groups:
+            entry_point(accelerate_each)(*arrays, laws, work)
+        return self._a.take(self._place)
+
+
+def _doubt_about(laws: Sequence[Law]) -> str:
+    names = " and ".join(law.name for law in laws)
+    return f" Check too that {names} cannot give NaN or infinity, or raise an error." * bool(laws)
+
+
 def accelerations(x: ArrayLike, params: Params) -> Array:
-    """The total acceleration (N, 3) of midges at positions x (N, 3), marker included."""
-    spec, position = RunSpec(params, Stepping()), _vectors("x", x, params)
+    """The total acceleration (N, 3) of midges at rest at positions x (N, 3), at the time 0."""
+    spec, position = _ready(RunSpec(params, Stepping())), _vectors("x", x, params)
     integration = Integration(spec, (position, np.zeros_like(position)))
     return integration.advance(steps=1)[0, 2].T.copy()
 
@@ -142,7 +180,7 @@ def simulate(
         x, v = initial
         start = _vectors("initial position", x, params), _vectors("initial velocity", v, params)
 
-    history = _allocate(spec)
+    history, spec = _allocate(spec), _ready(spec)
     integration = Integration(spec, start)
     while not integration.finished:
         first = integration.frames_done
@@ -156,8 +194,18 @@ def simulate(
             CoarseStepWarning,
             stacklevel=2,
         )
-    attrs = {**spec.as_dict(), "step_error": integration.step_error}
+    attrs = {**spec.attrs(), "step_error": integration.step_error}
+    if sources := [law.provenance.source for law in spec.params.acting_laws if law.provenance]:
+        attrs["law_source"] = "\n\n".join(sources)
     return simulated_dataset(dict(zip(QUANTITIES, history, strict=True)), attrs)
+
+
+def _ready(spec: RunSpec) -> RunSpec:
+    """With the user's laws checked, as they stand now."""
+    params = spec.params.pinned()
+    for law in params.own_laws:
+        check_law(law, params.values())
+    return replace(spec, params=params)
 
 
 def _vectors(name: str, values: ArrayLike, params: Params) -> Array:

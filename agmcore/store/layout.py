@@ -7,6 +7,7 @@ from pathlib import Path
 
 from agmcore.errors import StoreError
 from agmcore.files import digest, write_text
+from agmcore.model.declarations import Declaration
 from agmcore.model.params import RunSpec
 
 FORMAT_VERSION = 1
@@ -68,6 +69,10 @@ class Store:
 
     def statistics(self, run: str, analysis: str) -> Path:
         return self.analyses / analysis / run[:2] / f"{run}{STATISTICS_SUFFIX}"
+
+    def source(self, declaration: Declaration) -> Path:
+        """The text of a user's law or statistic. It is a record for people, and is never run."""
+        return self.root / "source" / f"{declaration.name}-{declaration.fingerprint}.txt"
 
     def list_runs(self) -> tuple[set[str], set[str]]:
         """The ids of the runs that have a trajectory, and of those that diverged."""

@@ -1,6 +1,7 @@
-"""The small files of a run: its statistics, a checkpoint, or the cause of its divergence."""
+"""The store's small files: statistics, checkpoints, causes of divergence, and users' source."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,9 @@ from numpy.typing import NDArray
 
 from agmcore.errors import DamageError
 from agmcore.files import published, write_text
+from agmcore.model.declarations import Declaration
 from agmcore.model.params import RunSpec
+from agmcore.store.layout import Store
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -45,3 +48,9 @@ def read_cause(path: Path) -> str:
         return str(json.loads(path.read_bytes())["cause"])
     except (ValueError, KeyError, TypeError):
         raise DamageError(path, "cannot be read") from None
+
+
+def source_of(declarations: Iterable[Declaration], store: Store) -> str:
+    """The recorded text of a user's laws or statistics."""
+    paths = filter(Path.exists, map(store.source, declarations))
+    return "\n\n".join(path.read_text("utf-8", "replace") for path in paths)

@@ -1,6 +1,7 @@
 """Repeating some grid points at dt and dt/2, through the same store as the sweep."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -8,6 +9,7 @@ import xarray as xr
 from agmcore.analysis.ensemble import FALSE_ALARMS, compare_steps
 from agmcore.config.sweep import validate_config
 from agmcore.config.yaml_files import merged
+from agmcore.model.laws import Law
 from agmcore.sweep.execute import run_shard
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import StoreStatus
@@ -22,10 +24,12 @@ def convergence(
 ) -> xr.Dataset:
     """An axis for which no values are chosen takes its two ends."""
     # Only what the config states, so that a default length follows a chosen R_ad.
-    stated = plan.config.grid.model_dump(exclude_unset=True)
+    stated = plan.config.grid.stated
+    laws = tuple(d for d in plan.extensions.declarations if isinstance(d, Law))
     ends = {name: [axis[0], axis[-1]] for name, axis in plan.axes.items() if name in stated}
     common = plan.config.model_dump(exclude_unset=True, exclude={"recordings"}) | {
         "grid": merged(stated | ends, chosen),
+        "declared": replace(plan.extensions, declarations=laws).as_json(),
         "replicates": replicates,
         "keep_trajectories": "none",
         "allow_incomplete": True,

@@ -3,6 +3,7 @@
 from agmcore.model.params import INTEGRATORS, Stepping
 
 SECONDS_PER_PAIR = {"double": 2e-9, "single": 1e-9}
+OWN_LAW_FACTOR, LANE_BY_LANE_FACTOR = 2, 12  # for a user's pair law
 SECONDS_PER_FORCE_CALL = 2e-7
 SECONDS_PER_SAMPLE_ANALYSED = 0.7e-6
 SECONDS_PER_PAIR_ANALYSED = 0.5e-9
@@ -10,6 +11,7 @@ SECONDS_PER_RUN = 0.03
 SECONDS_TO_START_WORKER = 1.5
 
 BYTES_PER_SAMPLE = 36
+BYTES_PER_SAMPLE_IN_MEMORY = 250  # for a user's statistic, with room for its own arrays
 BYTES_OF_METADATA = 80_000  # the small files and folders of a trajectory, a disk block each
 BYTES_OF_STATISTICS = 12_288
 SUMMARY_BYTES_PER_RUN = 10_000
@@ -24,8 +26,10 @@ def analysis_seconds(n: int, stepping: Stepping) -> float:
     return SECONDS_PER_RUN + stepping.frames * per_frame
 
 
-def run_seconds(n: int, stepping: Stepping) -> float:
-    per_call = SECONDS_PER_FORCE_CALL + n * n / 2 * SECONDS_PER_PAIR[stepping.precision]
+def run_seconds(n: int, stepping: Stepping, law_factor: float = 1) -> float:
+    per_call = (
+        SECONDS_PER_FORCE_CALL + law_factor * n * n / 2 * SECONDS_PER_PAIR[stepping.precision]
+    )
     return stepping.steps * INTEGRATORS[stepping.integrator] * per_call + analysis_seconds(
         n, stepping
     )

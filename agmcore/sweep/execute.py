@@ -10,6 +10,7 @@ from distributed import Client, Future, KilledWorker
 from distributed.client import FutureCancelledError
 
 from agmcore.errors import ClusterError, counted
+from agmcore.files import write_text
 from agmcore.store.locks import in_use
 from agmcore.sweep.clusters import Workers, connect
 from agmcore.sweep.plan import Plan, Task
@@ -42,7 +43,11 @@ def run_shard(plan: Plan, shard: int, threads: int) -> None:
     print(
         f"{label}: {counted(len(runs), 'run')} to do, {outlook}; {done:,} done before", flush=True
     )
+    declarations = plan.loaded_extensions.declarations
     with in_use(plan.store), connect(plan, threads) as workers:
+        for declared in declarations:
+            if declared.provenance and not (path := plan.store.source(declared)).exists():
+                write_text(path, declared.provenance.source)
         progress = Progress(label, len(runs), work, waiting)
         for finished in _run_all(plan, runs, workers):
             if finished is not None:

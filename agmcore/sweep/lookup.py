@@ -9,13 +9,14 @@ from typing import Any
 
 import xarray as xr
 
-from agmcore.config.grid import Grid, as_values, parameter_of, params_at
+from agmcore.config.grid import as_values, parameter_of
 from agmcore.config.sweep import validate_config
 from agmcore.config.yaml_files import merged
 from agmcore.errors import CoarseStepWarning, InputError, StoreError, suggest, whole_number
-from agmcore.model.params import MAX_SEED, PARAMETER_CHECKS, RunSpec
+from agmcore.model.params import MAX_SEED, RunSpec
 from agmcore.store.datasets import summary_attributes
 from agmcore.store.layout import Outputs, Store, run_id
+from agmcore.store.records import source_of
 from agmcore.store.trajectories import StoredTrajectory, open_run
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import coarseness
@@ -30,17 +31,16 @@ def open_trajectory(
     earlier config left in the store open too: give all that differs, which may include `seed`
     and the keys of `simulation`. A run whose step was too coarse gives a CoarseStepWarning.
     """
-    plan, store, model_version = _last_sweep(Path(results).expanduser())
-    stored = find_run(plan, store, replicate, parameters, model_version)
+    stored = find_run(*last_sweep(Path(results).expanduser()), replicate, parameters)
     return stored.dataset().chunk(time=stored.chunking.frames_per_chunk)
 
 
 def find_run(
     plan: Plan,
     store: Store,
+    model_version: int | None,
     replicate: Any,
     parameters: dict[str, Any],
-    model_version: int | None = None,
 ) -> StoredTrajectory:
     spec = select_run(plan, replicate, parameters)
     spec = replace(spec, model_version=model_version or spec.model_version)
@@ -50,6 +50,9 @@ def find_run(
         stored = open_run(store.trajectory(name))
         if cause := coarseness(plan, stored.attrs["step_error"], spec.stepping.dt):
             warnings.warn(f"The run {spec} is too coarse: {cause}", CoarseStepWarning, stacklevel=3)
+        stored.attrs |= spec.attrs()
+        if source := source_of(spec.params.acting_laws, store):
+            stored.attrs["law_source"] = source
         return stored
     if store.divergence(name).exists():
         raise StoreError(f"The run {spec} diverged, and has no trajectory. `agm status` says why.")
@@ -61,26 +64,21 @@ def find_run(
 
 def select_run(plan: Plan, replicate: Any, parameters: dict[str, Any]) -> RunSpec:
     """The run that `parameters` pick out. What they omit must have one value in the plan."""
-    stepping_keys = vars(plan.stepping).keys()
-    known = [*Grid.model_fields, *stepping_keys, "seed"]
+    grid, stepping_keys = plan.config.grid, vars(plan.stepping).keys()
+    known = [*grid.keys, *stepping_keys, "seed"]
     for key in parameters.keys() - known:
         raise InputError(f"A run has no parameter '{key}'. {suggest(key, known)}")
-    given = {
-        k: PARAMETER_CHECKS[parameter_of(k)](k, v)
-        for k, v in parameters.items()
-        if k in Grid.model_fields
-    }
+    given = {k: grid.checked(k, v) for k, v in parameters.items() if k in grid.keys}
     if len(set(map(parameter_of, given))) < len(given):
         raise InputError("A length and its ratio to R_ad are both given. Keep one.")
-    point = {}
-    for name, entry in merged(plan.entries, given).items():
-        values = as_values(entry)
-        if len(values) > 1:
+    entries = {name: as_values(entry) for name, entry in merged(plan.entries, given).items()}
+    params = grid.params_at({name: values[0] for name, values in entries.items()})
+    for name, values in entries.items():
+        if len(values) > 1 and parameter_of(name) in params.values():
             shown = ", ".join(f"{v:.12g}" if isinstance(v, float) else str(v) for v in values[:12])
             raise InputError(f"The sweep has several values of {name} ({shown}). Choose one.")
-        point[name] = values[0]
     return RunSpec(
-        params_at(point),
+        params,
         replace(
             plan.stepping, **{key: parameters[key] for key in stepping_keys & parameters.keys()}
         ),
@@ -89,19 +87,20 @@ def select_run(plan: Plan, replicate: Any, parameters: dict[str, Any]) -> RunSpe
     )
 
 
-def _last_sweep(results: Path) -> tuple[Plan, Store, int | None]:
+def last_sweep(results: Path) -> tuple[Plan, Store, int | None]:
     """The sweep that made the summary, or else the last that was begun."""
     outputs, model_version = Outputs(results), None
     if outputs.summary.exists():
         attrs = summary_attributes(outputs.summary)
-        config, model_version = attrs["config"], attrs["model_version"]
+        config = json.loads(attrs["config"]) | {"declared": attrs.get("extensions", "")}
+        model_version = attrs["model_version"]
     elif begun := outputs.plan_configs():
-        config = max(begun, key=lambda path: path.stat().st_mtime).read_text("utf-8")
+        config = json.loads(max(begun, key=lambda path: path.stat().st_mtime).read_bytes())
     else:
         raise StoreError(
             f"{results} holds no sweep. Give the folder that the config names as `results`."
         )
-    plan = Plan(validate_config(json.loads(config)))
+    plan = Plan(validate_config(config))
     return plan, _store_of(plan, results), model_version
 
 

@@ -2,13 +2,17 @@
 
 import heapq
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
+from agmcore import __version__
+from agmcore.analysis.estimators import analysis_version
 from agmcore.analysis.statistics import ANALYSIS_VERSION
-from agmcore.config.grid import as_values, params_at
+from agmcore.config.extensions import Extensions
+from agmcore.config.grid import as_values
 from agmcore.config.sweep import MAX_SHARDS, Config
 from agmcore.files import digest
 from agmcore.model.params import MODEL_VERSION, Params, RunSpec
@@ -18,8 +22,13 @@ from agmcore.sweep import costs
 CPU_SECONDS_PER_SHARD = 4 * 3600
 
 
-def installed_versions() -> dict[str, int]:
-    return {"model": MODEL_VERSION, "analysis": ANALYSIS_VERSION, "format": FORMAT_VERSION}
+def installed_versions() -> dict[str, Any]:
+    return {
+        "agmcore": __version__,
+        "model": MODEL_VERSION,
+        "analysis": ANALYSIS_VERSION,
+        "format": FORMAT_VERSION,
+    }
 
 
 @dataclass(frozen=True)
@@ -30,9 +39,11 @@ class Task:
     store: Store
     analysis: dict[str, Any]
     analysis_id: str
+    statistic_ids: dict[str, str]
+    extensions: tuple[str, bytes]  # packed
     keep_trajectory: bool
     checkpoint_seconds: float
-    versions: dict[str, int] = field(default_factory=installed_versions)
+    versions: dict[str, Any] = field(default_factory=installed_versions)
 
 
 class Plan:
@@ -43,12 +54,14 @@ class Plan:
         self.outputs = Outputs(Path(config.results))
         self.store = Store(Path(config.store or config.results))
         self.stepping = config.simulation.stepping()
-        self.entries = config.grid.resolved()
+        self.entries = config.grid.entries
         self.axes = {
             name: entry for name, entry in self.entries.items() if isinstance(entry, tuple)
         }
         self.size = config.grid.points() * config.replicates
-        self.id = digest([config.resolved_json(), MODEL_VERSION, ANALYSIS_VERSION])[:12]
+        self.id = digest([config.resolved_json(frozen=True), MODEL_VERSION, *analysis_version()])[
+            :12
+        ]
 
         t_start, t_stop = config.window
         self.analysis: dict[str, Any] = {
@@ -57,7 +70,14 @@ class Plan:
             "centre": config.analysis.centre,
             "windows": config.analysis.windows,
         }
-        self.analysis_id = digest([self.analysis, ANALYSIS_VERSION])[:12]
+        self.analysis_id = digest([self.analysis, *analysis_version()])[:12]
+        self.extensions = config.grid.extensions
+        # Each of the user's statistics is stored apart, so that an edit to one spares all others.
+        self.statistic_ids = {
+            name: digest([t_start, t_stop, one.dims, one.fingerprint])[:12]
+            for name, one in self.extensions.statistics.items()
+        }
+        self.analysis_ids = [self.analysis_id, *self.statistic_ids.values()]
         self.params = lru_cache(maxsize=1)(self._params)
 
     def _params(self, point: int) -> Params:
@@ -65,7 +85,7 @@ class Plan:
         for name, entry in reversed(self.entries.items()):
             point, position = divmod(point, len(as_values(entry)))
             values[name] = as_values(entry)[position]
-        return params_at(values)
+        return self.config.grid.params_at(values)
 
     def spec(self, run: int) -> RunSpec:
         point, replicate = divmod(run, self.config.replicates)
@@ -74,12 +94,33 @@ class Plan:
     def run_id(self, run: int) -> str:
         return run_id(self.spec(run))
 
+    @cached_property
+    def distinct_runs(self) -> Sequence[int]:
+        """Points that differ only in what does not act on them share the runs of the first."""
+        if not self.extensions.parameters:
+            return range(self.size)
+        first: dict[str, int] = {}
+        for run in range(0, self.size, self.config.replicates):
+            first.setdefault(self.run_id(run), run)
+        return [run + k for run in first.values() for k in range(self.config.replicates)]
+
+    @cached_property
+    def loaded_extensions(self) -> Extensions:
+        """With their functions. This runs the user's files."""
+        return self.extensions.loaded(self.config.extensions)
+
+    @cached_property
+    def _packed_extensions(self) -> tuple[str, bytes]:
+        return self.loaded_extensions.packed()
+
     def task(self, run: int) -> Task:
         return Task(
             self.spec(run),
             Store(self.store.root.absolute()),
             self.analysis,
             self.analysis_id,
+            self.statistic_ids,
+            self._packed_extensions,
             self.keeps_trajectory(run),
             self.config.checkpoint_seconds,
         )
@@ -94,7 +135,10 @@ class Plan:
 
     @cached_property
     def _seconds_by_size(self) -> dict[int, float]:
-        return {n: costs.run_seconds(n, self.stepping) for n in self.axes["N"]}
+        used = self.extensions.pair_laws.keys() - self.config.grid.unused_pair_laws()
+        slow = used & set(self.extensions.lane_by_lane)
+        factor = costs.LANE_BY_LANE_FACTOR if slow else costs.OWN_LAW_FACTOR if used else 1
+        return {n: costs.run_seconds(n, self.stepping, factor) for n in self.axes["N"]}
 
     def seconds(self, run: int) -> float:
         return self._seconds_by_size[self.swarm_size(run)]
@@ -103,12 +147,12 @@ class Plan:
     def shards(self) -> list[list[int]]:
         """Runs dealt out longest first, each to the shard that has the least work so far."""
         count = self.config.shards or math.ceil(
-            sum(map(self.seconds, range(self.size))) / CPU_SECONDS_PER_SHARD
+            sum(map(self.seconds, self.distinct_runs)) / CPU_SECONDS_PER_SHARD
         )
-        count = 1 if self.config.dask.is_pooled else min(count, self.size, MAX_SHARDS)
+        count = 1 if self.config.dask.is_pooled else min(count, len(self.distinct_runs), MAX_SHARDS)
         shards: list[list[int]] = [[] for _ in range(count)]
         loads = [(0.0, shard) for shard in range(count)]
-        for run in reversed(range(self.size)):
+        for run in reversed(self.distinct_runs):
             load, shard = loads[0]
             shards[shard].append(run)
             heapq.heapreplace(loads, (load + self.seconds(run), shard))

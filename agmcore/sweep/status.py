@@ -33,7 +33,7 @@ class StoreStatus:
         plan.store.check_format()
         self.plan = plan
         stored, diverged = plan.store.list_runs()
-        analysed = plan.store.list_statistics(plan.analysis_id)
+        analysed = set.intersection(*map(plan.store.list_statistics, plan.analysis_ids))
 
         def need(run: int) -> Need | None:
             if not (stored or diverged or analysed):
@@ -45,7 +45,7 @@ class StoreStatus:
                 return None
             return Need.SIMULATION
 
-        needs = ((run, need(run)) for run in (range(plan.size) if runs is None else runs))
+        needs = ((run, need(run)) for run in (plan.distinct_runs if runs is None else runs))
         self.missing_runs = {run: what for run, what in needs if what}
 
     def seconds(self, run: int) -> float:
@@ -63,11 +63,12 @@ class StoreStatus:
                 kept.append(bytes_of[plan.swarm_size(run)])
             elif need is Need.SIMULATION:
                 passing = max(passing, bytes_of[plan.swarm_size(run)])
-        per_run = costs.BYTES_OF_STATISTICS + 2 * costs.SUMMARY_BYTES_PER_RUN
+        files_per_run = len(plan.analysis_ids)
+        per_run = files_per_run * costs.BYTES_OF_STATISTICS + 2 * costs.SUMMARY_BYTES_PER_RUN
         return Estimate(
             seconds=sum(map(self.seconds, self.missing_runs)),
             bytes=sum(kept) + passing + per_run * len(self.missing_runs),
-            files=costs.FILES_PER_TRAJECTORY * len(kept) + len(self.missing_runs),
+            files=costs.FILES_PER_TRAJECTORY * len(kept) + files_per_run * len(self.missing_runs),
         )
 
     def free_bytes(self) -> int:
@@ -91,6 +92,7 @@ class StoreStatus:
 
 
 OK, COARSE, DIVERGED, MISSING = "ok", "coarse", "diverged", "missing"
+ERROR = "error"  # One of the user's statistics failed. The run and the others are sound.
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,7 @@ class Outcome:
 def outcome_of(plan: Plan, name: str) -> Outcome:
     """`name` is the id of one of the plan's runs."""
     try:
-        statistics = load_arrays(plan.store.statistics(name, plan.analysis_id))
+        statistics, *own = (load_arrays(plan.store.statistics(name, a)) for a in plan.analysis_ids)
     except FileNotFoundError:
         if plan.store.divergence(name).exists():
             return Outcome(DIVERGED, read_cause(plan.store.divergence(name)))
@@ -111,7 +113,10 @@ def outcome_of(plan: Plan, name: str) -> Outcome:
     step_error = statistics["step_error"]
     if cause := coarseness(plan, float(step_error), plan.stepping.dt):
         return Outcome(COARSE, cause, {"step_error": step_error})
-    return Outcome(OK, statistics=statistics)
+    records = dict(zip(plan.statistic_ids, own, strict=True))
+    statistics |= {name: record["value"] for name, record in records.items() if "value" in record}
+    cause = " ".join(str(record["failure"]) for record in own if "failure" in record)
+    return Outcome(ERROR if cause else OK, cause, statistics)
 
 
 def coarseness(plan: Plan, step_error: float, dt: float) -> str:
@@ -152,6 +157,6 @@ def unused_runs(plan: Plan) -> list[Path]:
             store.statistics(name, analysis)
             for analysis in store.list_analyses()
             for name in store.list_statistics(analysis)
-            if analysis != plan.analysis_id or name not in wanted
+            if analysis not in plan.analysis_ids or name not in wanted
         ]
     )

@@ -16,12 +16,13 @@ from agmcore.analysis.summary import labelled, shape_of
 from agmcore.config.grid import parameter_of
 from agmcore.errors import AgmError
 from agmcore.files import published, write_text
-from agmcore.model.params import MODEL_VERSION, PARAMETER_LABELS
+from agmcore.model.params import MODEL_VERSION
 from agmcore.store.datasets import write_netcdf, write_zarr
 from agmcore.store.ownership import require_own_summary
+from agmcore.store.records import source_of
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.status import MISSING, OK, describe_failure, outcome_of
-from agmcore.units import MODEL_UNITS, tidy, units
+from agmcore.sweep.status import ERROR, MISSING, OK, describe_failure, outcome_of
+from agmcore.units import MODEL_UNITS, tidy
 
 FAILURES_LISTED = 20
 LIBRARIES = ("numba", "numpy", "xarray", "zarr")
@@ -33,6 +34,7 @@ STATUS = {
     # With this xarray loads the text as objects. As NumPy strings, it would break `where`.
     "missing_value": "",
 }
+STATUS_OF_OWN = "; or error (a statistic of the user's raised one, and it alone is NaN)"
 STEP_ERROR = {
     "long_name": "step error",
     "units": "1",
@@ -43,7 +45,8 @@ STEP_ERROR = {
 def reduce(plan: Plan) -> xr.Dataset:
     """The summary of a plan whose runs are all in the store."""
     windows = plan.config.analysis.windows
-    values = {name: np.full((plan.size, *shape_of(name, windows)), np.nan) for name in VARIABLES}
+    known = VARIABLES | plan.extensions.statistics
+    values = {k: np.full((plan.size, *shape_of(one, windows)), np.nan) for k, one in known.items()}
     values["step_error"] = np.full(plan.size, np.nan)
     status = np.empty(plan.size, object)
     failures: list[str] = []
@@ -55,16 +58,22 @@ def reduce(plan: Plan) -> xr.Dataset:
         if outcome.status != OK and len(failures) < FAILURES_LISTED:
             failures.append(describe_failure(plan, run, outcome))
     if failures and (not plan.config.allow_incomplete or MISSING in status):
-        raise AgmError(_failure_message(plan, failures, int(np.sum(status != OK))))
+        raise AgmError(_failure_message(plan, failures, status))
     return _label(plan, values, status)
 
 
-def _failure_message(plan: Plan, listed: list[str], failed: int) -> str:
+def _failure_message(plan: Plan, listed: list[str], status: Array) -> str:
+    failed = int(np.sum(status != OK))
     more = [f"  and {failed - len(listed):,} more"] if failed > len(listed) else []
     advice = (
         "The other runs are stored, and `agm status` lists these. Change the config, or set "
         "`allow_incomplete: true` for a summary in which they are NaN."
     )
+    if ERROR in status:
+        advice += (
+            " A run whose statistic raised an error is stored too: correct the statistic and run "
+            "the sweep again, which simulates nothing twice."
+        )
     return "\n".join([f"{failed:,} of {plan.size:,} runs failed:", *listed, *more, advice])
 
 
@@ -72,10 +81,11 @@ def _label(plan: Plan, values: dict[str, Array], status: Array) -> xr.Dataset:
     dims = (*plan.axes, "replicate")
     shape = (*map(len, plan.axes.values()), plan.config.replicates)
     on_grid = {name: array.reshape(shape + array.shape[1:]) for name, array in values.items()}
-    step_error = on_grid.pop("step_error")
-    summary = labelled(on_grid, _attributes(plan), (0, plan.stepping.t_end), leading=dims)
+    step_error, own = on_grid.pop("step_error"), plan.extensions.statistics.values()
+    summary = labelled(on_grid, _attributes(plan), (0, plan.stepping.t_end), dims, own)
+    about = STATUS | {"description": STATUS["description"] + STATUS_OF_OWN * bool(own)}
     return summary.assign(
-        status=(dims, status.reshape(shape), STATUS), step_error=(dims, step_error, STEP_ERROR)
+        status=(dims, status.reshape(shape), about), step_error=(dims, step_error, STEP_ERROR)
     ).assign_coords(_coordinates(plan))
 
 
@@ -86,12 +96,13 @@ def _coordinates(plan: Plan) -> dict[str, xr.Variable]:
         dtype = object if name == "interaction" else None
         coords[name] = xr.Variable([name] * (name in plan.axes), np.array(entry, dtype))
     for name in plan.entries:
-        long_name, powers = PARAMETER_LABELS[parameter := parameter_of(name)]
+        declared = plan.config.grid.parameters[parameter := parameter_of(name)]
+        long_name = declared.meaning or name
         if name != parameter:
             absolute = coords["R_ad"] * coords[name]
             coords[parameter] = absolute.copy(data=np.vectorize(tidy)(absolute.values))
             coords[name].attrs = {"long_name": f"{long_name} over R_ad", "units": "1"}
-        coords[parameter].attrs = {"long_name": long_name, "units": units(*powers)}
+        coords[parameter].attrs = {"long_name": long_name, "units": declared.units}
     replicate_attrs = {"long_name": "replicate", "units": "1"}
     coords["replicate"] = xr.Variable(
         "replicate", np.arange(plan.config.replicates), replicate_attrs
@@ -100,8 +111,13 @@ def _coordinates(plan: Plan) -> dict[str, xr.Variable]:
 
 
 def _attributes(plan: Plan) -> dict[str, Any]:
+    own = {
+        "extensions": plan.config.declared,
+        "law_source": source_of(plan.extensions.declarations, plan.store),
+    }
     return {
         "config": plan.config.resolved_json(),
+        **{name: text for name, text in own.items() if text},
         **asdict(plan.stepping),
         **{key: plan.analysis[key] for key in ("t_start", "t_stop", "centre")},
         "seed": plan.config.seed,
@@ -156,7 +172,7 @@ def _text(label: object) -> str:
 
 
 def closing_message(summary: xr.Dataset, plan: Plan) -> str:
-    points = int((summary.status == OK).any("replicate").sum())
+    points = int(summary.samples.notnull().any("replicate").sum())
     clear, unclear = count_drifting(summary)
     lines = [
         f"The results of {plan.size:,} runs are in {plan.outputs.root}: summary.zarr, summary.nc, "
@@ -169,7 +185,12 @@ def closing_message(summary: xr.Dataset, plan: Plan) -> str:
         lines.append(f"At {unclear:,} more the change was as large, but within its sampling error.")
     if clear:
         lines.append("Their statistics depend on the window; the figures show them against time.")
-    if failed := int((summary.status != OK).sum()):
+    if errors := int((summary.status == ERROR).sum()):
+        lines.append(
+            f"A statistic raised an error for {errors:,} runs, and is NaN there. "
+            "`agm status` says why."
+        )
+    if failed := int(summary.samples.isnull().sum()):
         lines.append(f"{failed:,} runs failed, and are NaN. `agm status` lists them.")
     if empty := plan.config.grid.points() - points:
         lines.append(f"At {empty:,} further grid points every run failed.")

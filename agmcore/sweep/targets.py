@@ -39,7 +39,7 @@ class Targets:
         return self.outputs.logs / f"{name}.log"
 
     def config_text(self, wildcards: Any) -> str:
-        return self.plan.config.resolved_json()
+        return self.plan.config.resolved_json(frozen=True)
 
     def shard_markers(self, wildcards: Any) -> list[Path]:
         """The markers that the summary waits for.
@@ -72,6 +72,9 @@ class Targets:
     def shard_memory_mb(self, wildcards: Any, threads: int, attempt: int) -> int:
         frame_times_mb = self.plan.stepping.frames * 32e-6
         per_process = costs.PROCESS_MB + frame_times_mb
+        if self.plan.statistic_ids:  # They are given the whole window at once.
+            samples = self.plan.stepping.frames * self.plan.axes["N"][-1]
+            per_process += samples * costs.BYTES_PER_SAMPLE_IN_MEMORY / 1e6
         return math.ceil(attempt * ((threads + 1) * per_process + 3 * self._plan_mb))
 
     def shard_minutes(self, wildcards: Any, threads: int, attempt: int) -> int:

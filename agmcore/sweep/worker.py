@@ -2,6 +2,7 @@
 
 import signal
 from pathlib import Path
+from typing import Any
 
 from distributed import Reschedule, Status, Worker, get_worker
 
@@ -14,7 +15,7 @@ def dask_setup(worker: Worker) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
-def require_fit_worker(versions: dict[str, int], must_see: Path) -> None:
+def require_fit_worker(versions: dict[str, Any], must_see: Path) -> None:
     if versions != installed_versions():
         raise ClusterError(
             f"A Dask worker has the versions {installed_versions()}, and the sweep has {versions}. "

@@ -1,7 +1,7 @@
 """The examples in the docs run, each page in a project that holds a small finished sweep.
 
-Blocks marked `python` or `sh` run in order; `console` blocks do not. A `yaml` block that begins
-with `# NAME.yaml` is saved under that name.
+Blocks marked `python` or `sh` run in order; `console` blocks do not. A block that begins with
+`# NAME.yaml` or `# NAME.py` is saved under that name.
 """
 
 import re
@@ -22,12 +22,12 @@ def as_script(page):
     """One Python program, so that later blocks can use the names of earlier ones."""
     lines = []
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M):
-        if language == "python":
+        if named := re.match(r"# (\S+\.(yaml|py))\n", code):
+            lines.append(f"__import__('pathlib').Path({named[1]!r}).write_text({code!r})")
+        elif language == "python":
             lines.append(code)
         elif language == "sh":
             lines.append(f"__import__('subprocess').run(['bash', '-ec', {code!r}], check=True)")
-        elif language == "yaml" and (named := re.match(r"# (\S+\.yaml)\n", code)):
-            lines.append(f"__import__('pathlib').Path({named[1]!r}).write_text({code!r})")
     return "\n".join(lines)
 
 

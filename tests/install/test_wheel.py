@@ -41,9 +41,15 @@ def test_a_new_project_runs_the_default_sweep(installed, tmp_path):
 
 
 def test_the_wheel_opens_what_this_environment_stored(installed, tmp_path):
-    project = Project(tmp_path)
+    project = Project(tmp_path).extend(N=3, v_max=1, interaction="power_law", weight=[0, 0.01])
     project.snakemake()
     installed(tmp_path, "agm", "verify")
+    # A law has the same fingerprint under either Python, so only the new runs are made.
+    before = project.finished_runs()
+    project.configure(grid={"n": [2, 3]})
+    installed(tmp_path, "snakemake", "reduce", "--cores", "1")
+    assert before.items() < project.finished_runs().items()
+    assert len(project.finished_runs()) == project.summary().height.count() == 8
     load = "import sys, xarray; [xarray.open_zarr(path).load() for path in sys.argv[1:]]"
     groups = project.results / "summary.zarr", *project.results.glob("runs/*/*")
     installed(tmp_path, "python", "-Werror", "-c", load, *groups)

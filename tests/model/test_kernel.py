@@ -26,7 +26,7 @@ any_params = st.builds(
     R_r=st.just(0) | st.floats(0.01, 100),
     C=st.floats(0.01, 1000),
     R_marker=st.just(math.inf) | st.floats(5, 100),
-    interaction=st.sampled_from(INTERACTIONS),
+    interaction=st.sampled_from(list(INTERACTIONS)),
 )
 
 

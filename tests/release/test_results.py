@@ -3,14 +3,12 @@
 import pickle
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from tests.project import Project, assert_same_bits
+from tests.release.source import unpack_release
 
-RELEASE = "4c079ed"
-ROOT = Path(__file__).parents[2]
 # Chaos turns a change in the last bit of one force into another trajectory.
 SWARMS = """
 import contextlib, itertools, pickle, sys, warnings
@@ -39,16 +37,8 @@ pytestmark = pytest.mark.xdist_group("release")
 
 @pytest.fixture(scope="session")
 def released_python(tmp_path_factory):
-    """The start of a command that runs Python with the released agmcore."""
-    folder = tmp_path_factory.mktemp("release")
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        pytest.skip("needs the repository's history")
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    command = "env", f"PYTHONPATH={folder}", sys.executable, "-P"
-    found = subprocess.check_output([*command, "-c", "import agmcore; print(agmcore.__file__)"])
-    assert found.startswith(bytes(folder))
-    return command
+    python = unpack_release(tmp_path_factory.mktemp("release"))
+    return python or pytest.skip("needs the repository's history")
 
 
 def test_every_kind_of_run_has_the_same_bits(released_python, project):
@@ -73,7 +63,8 @@ def test_a_released_project_grows_without_computing_anything_again(released_pyth
     plans = project.plan.outputs.notices()
 
     project.run("agm", "reduce")
-    assert project.summary().identical(before) and project.plan.outputs.notices() == plans
+    assert project.summary().assign_attrs(agmcore_version="0.1.0").identical(before)
+    assert project.plan.outputs.notices() == plans
     assert (project.results / "summary.csv").read_text() == table
 
     project.configure(grid={"N": [3, 4, 6]})

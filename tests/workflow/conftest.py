@@ -12,6 +12,7 @@ INTERRUPTIBLE = {
     "simulation": {"t_end": 600, "save_every": 4},
     "checkpoint_seconds": 0.1,
 }
+OWN_LAWS = {"N": 110, "interaction": "power_law", "n": 2.2, "weight": 0.001}
 
 
 @pytest.fixture(scope="session")
@@ -21,6 +22,21 @@ def undisturbed(tmp_path_factory):
     project.run("agm", "simulate")
     project.run("agm", "reduce")
     return project.summary()
+
+
+@pytest.fixture(scope="session")
+def undisturbed_with_own_laws(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("own_laws"), INTERRUPTIBLE).extend(**OWN_LAWS)
+    project.run("agm", "simulate")
+    project.run("agm", "reduce")
+    return project.summary()
+
+
+@pytest.fixture
+def with_own_laws(project, undisturbed_with_own_laws):
+    """Give the project a user's laws and statistic, and return the summary that it must reach."""
+    project.extend(**OWN_LAWS)
+    return undisturbed_with_own_laws
 
 
 @pytest.fixture

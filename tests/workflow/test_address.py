@@ -52,10 +52,10 @@ def refusal(project):
     return output
 
 
-def test_a_scheduler_with_tls_gives_the_local_result(project, scheduler, undisturbed):
+def test_a_scheduler_with_tls_gives_the_local_result(project, scheduler, with_own_laws):
     with worker(project, scheduler):
         project.snakemake()
-    assert_same_bits(project.summary(), undisturbed)
+    assert_same_bits(project.summary(), with_own_laws)
 
 
 def test_a_scheduler_that_cannot_do_the_work_is_refused(project, scheduler, tmp_path_factory):

@@ -103,3 +103,17 @@ def test_a_users_own_files_are_never_replaced(project):
         assert "was not made by agmcore" in output and "Traceback" not in output
         assert mine.read_text() == "mine"
         mine.unlink()
+
+
+def test_a_sweep_over_a_users_law(project):
+    project.extend(N=4, v_max=1, interaction="power_law", weight=[0, 0.01])
+    project.edit("my_model.py", ", r**-n  #", "  #")
+    output = project.run("snakemake", "--cores", 2, status=1)
+    assert "my_model.py, line 7: power_law returns 1 value" in output
+    assert "Traceback" not in output and not project.results.exists()
+
+    project.extend()
+    project.run("snakemake", "--cores", 2)
+    assert (project.results / "figures/against_weight.png").exists()
+    project.edit("my_model.py", "import shapes", "import shapes  # beside this file\n")
+    assert "Nothing to be done" in project.run("snakemake", "--cores", 2)

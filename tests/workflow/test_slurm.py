@@ -24,7 +24,7 @@ def dask_setup(worker):
 """
 
 
-def test_shards_as_jobs_survive_scancel_and_ask_for_more_on_retry(project, slurm, undisturbed):
+def test_shards_as_jobs_survive_scancel_and_ask_for_more_on_retry(project, slurm, with_own_laws):
     project.configure(shards=2)
     earlier = set(slurm.jobs("all"))
     with project.started(*PROFILE) as workflow:
@@ -35,7 +35,7 @@ def test_shards_as_jobs_survive_scancel_and_ask_for_more_on_retry(project, slurm
         kept = project.finished_runs()
         assert_ends(workflow)
 
-    assert_same_bits(project.summary(), undisturbed)
+    assert_same_bits(project.summary(), with_own_laws)
     assert kept.items() <= project.finished_runs().items()
     first = slurm.describe(cancelled)
     jobs = map(slurm.describe, sorted(set(slurm.jobs("all")) - earlier - {cancelled}))
@@ -62,7 +62,7 @@ def test_pool_outlives_its_workers_and_ends_with_ctrl_c(project, slurm):
     assert not list(project.results.glob(".keys-*"))
 
 
-def test_pool_survives_scancel_and_is_closed_to_strangers(project, slurm, undisturbed):
+def test_pool_survives_scancel_and_is_closed_to_strangers(project, slurm, with_own_laws):
     preload = project.folder / "never_hands_over.py"
     preload.write_text(NEVER_HANDS_OVER)
     options = {"worker_extra_args": [f"--preload={preload}"]}
@@ -77,7 +77,7 @@ def test_pool_survives_scancel_and_is_closed_to_strangers(project, slurm, undist
             slurm.call("scancel", job)
         assert_ends(workflow)
     assert "Traceback" not in workflow.output()
-    assert_same_bits(project.summary(), undisturbed)
+    assert_same_bits(project.summary(), with_own_laws)
     assert kept.items() <= project.finished_runs().items()
     wait_until(lambda: not slurm.jobs(), seconds=60)
 

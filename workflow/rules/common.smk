@@ -1,12 +1,14 @@
 # The config, validated before any work, and what the rules share.
 
 import sys
+from functools import partial
 from pathlib import Path
 
+from agmcore.config.sweep import load_config
+from agmcore.config.trial import describe_apart
 from agmcore.errors import refusing_plainly
 from agmcore.project import prefer_own_agm
 from agmcore.store.ownership import require_own_folder, require_own_zarr
-from agmcore.config.sweep import load_config
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.targets import Targets
 
@@ -17,6 +19,7 @@ with refusing_plainly():
     CONFIG = load_config(
         [Path(file) for file in workflow.config_settings.configfiles],
         workflow.config_settings.config,
+        partial(describe_apart, try_out=not workflow.remote_exec),
     )
 
 

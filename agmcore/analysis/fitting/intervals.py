@@ -44,7 +44,7 @@ class Profile:
         """Try the model's limits. Each that fits leaves some parameters without a bound."""
         no_repulsion, all_repulsion = self._searched("R_r")
         limits = {("R_r", no_repulsion): [("R_r", DOWN)], ("R_r", all_repulsion): [("R_r", UP)]}
-        if self._model.force.interaction != "newtonian":
+        if self._model.force.highest.adaptation:
             limits["R_ad", 0.0] = [("R_ad", DOWN), ("C_over_R_ad2", UP)]
             limits["R_ad", math.inf] = [("R_ad", UP), ("C", UP)]
         return {

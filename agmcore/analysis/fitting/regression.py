@@ -36,6 +36,10 @@ class Regression:
     def by_stretch(self, values: Array) -> Array:
         return np.add.reduceat(values, self._edges[:-1])
 
+    def rows_of(self, stretches: Array) -> Array | slice:
+        """What selects these stretches, given as a mask, from a column."""
+        return slice(None) if stretches.all() else np.repeat(stretches, np.diff(self._edges))
+
     def products(self, columns: Array) -> Array:
         """For each stretch, the dot products among the target (first) and the columns."""
         both = np.vstack([self.target, self.without_background(columns)])

@@ -130,7 +130,7 @@ def _sweep(name: str, given: dict[str, Any], user: Config, files: PaperFiles, fi
         )
     # Failed runs are NaN, and the scorecard counts them.
     config = validate_config({"allow_incomplete": True, **given, **fixed}, source)
-    grid = {axis: as_values(entry) for axis, entry in config.grid.resolved().items()}
+    grid = {axis: as_values(entry) for axis, entry in config.grid.entries.items()}
     if {axis for axis, values in grid.items() if len(values) > 1} != AXES[name]:
         raise InputError(
             f"Cannot use {source}: give several values of {' and '.join(sorted(AXES[name]))}, "

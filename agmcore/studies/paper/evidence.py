@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from agmcore.model.params import PARAMETER_LABELS
+from agmcore.model.params import PARAMETERS
 from agmcore.store.datasets import open_summary
 from agmcore.studies.paper.config import AXES, PaperFiles
 from agmcore.sweep.lookup import open_trajectory
@@ -80,7 +80,9 @@ def count_failed(runs: xr.Dataset) -> int:
 
 def settings(runs: xr.Dataset) -> str:
     """The parameters of one run, or of a sweep."""
-    values = {name: np.ravel(getattr(runs, name)).tolist() for name in PARAMETER_LABELS}
+    values = {
+        name: np.ravel(getattr(runs, name)).tolist() for name in PARAMETERS if hasattr(runs, name)
+    }
     (interaction,) = values.pop("interaction")
     parts = [f"{name} = {_span(numbers)}" for name, numbers in values.items()]
     return f"{interaction.capitalize()}; {', '.join(parts)}, dt = {runs.attrs['dt']:g}"

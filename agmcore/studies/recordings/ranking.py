@@ -7,7 +7,7 @@ import xarray as xr
 
 from agmcore.analysis.ensemble import mean_and_error
 from agmcore.analysis.estimators import ROUNDING
-from agmcore.model.params import PARAMETER_CHECKS
+from agmcore.model.params import PARAMETERS, RATIO_SUFFIX
 from agmcore.studies.recordings.dimensionless import MEASURES, dimensionless
 from agmcore.studies.recordings.statistics import FEWEST_CROSSINGS
 
@@ -81,8 +81,14 @@ RULE = (
 )
 
 
+def parameter_names(points: xr.Dataset) -> list[str]:
+    """Of what `distances` gives: the built-in parameters, and then the user's."""
+    names = [str(name) for name in points.distance.coords if not str(name).endswith(RATIO_SUFFIX)]
+    return [name for name in PARAMETERS if name in names] + sorted(set(names) - set(PARAMETERS))
+
+
 def parameters(point: xr.Dataset) -> str:
-    values = {name: point[name].item() for name in PARAMETER_CHECKS}
+    values = {name: point[name].item() for name in parameter_names(point)}
     return ", ".join(v if isinstance(v, str) else f"{k} = {v:g}" for k, v in values.items())
 
 

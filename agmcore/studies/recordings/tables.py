@@ -6,9 +6,8 @@ import pandas as pd
 import xarray as xr
 
 from agmcore.analysis.estimators import VARIABLES
-from agmcore.model.params import PARAMETER_CHECKS
 from agmcore.studies.recordings.dimensionless import MEASURES
-from agmcore.studies.recordings.ranking import nearest
+from agmcore.studies.recordings.ranking import nearest, parameter_names
 from agmcore.studies.recordings.scaling import COLUMNS, TABLE_1, Column, binned
 from agmcore.units import units
 
@@ -53,7 +52,14 @@ def table_1(group: xr.Dataset) -> pd.DataFrame:
 def ranking_table(recording: xr.Dataset, points: xr.Dataset) -> pd.DataFrame:
     """A row for each of the grid points nearest to one recording."""
     top = points.isel(nearest(points, MOST_RANKED))
-    names = (*PARAMETER_CHECKS, "distance", "near", "replicates", "length_scale", "time_scale")
+    names = (
+        *parameter_names(points),
+        "distance",
+        "near",
+        "replicates",
+        "length_scale",
+        "time_scale",
+    )
     return pd.DataFrame(
         {
             "recording": recording.recording.item(),

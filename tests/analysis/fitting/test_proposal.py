@@ -68,7 +68,7 @@ def test_sweep_resembles_the_recording_in_any_units(run, length, time, tick):
 @pytest.mark.parametrize("interaction", ["adaptive", "pairwise"])
 def test_every_corner_is_resolved(run, fit, interaction):
     config = sweep_around(fit, run, interaction).config
-    grid = {name: as_values(v) for name, v in validate_config(config).grid.resolved().items()}
+    grid = {name: as_values(v) for name, v in validate_config(config).grid.entries.items()}
     for corner in itertools.product(*({values[0], values[-1]} for values in grid.values())):
         params = Params(**dict(zip(grid, corner, strict=True)))
         assert simulate(params, **config["simulation"]).step_error < MAX_STEP_ERROR

@@ -23,7 +23,7 @@ def test_the_sweeps_share_the_users_store_and_nothing_of_the_grid():
     paper = load_paper(validate_config({"results": "my results", "grid": {"C": 3}}))
     assert {sweep.store for sweep in paper.sweeps.values()} == {"my results"}
     assert len({sweep.results for sweep in paper.sweeps.values()}) == len(AXES)
-    assert paper.sweeps["size"].grid.resolved()["C"] == 10
+    assert paper.sweeps["size"].grid.entries["C"] == 10
     assert min(s.replicates for s in [*paper.sweeps.values(), paper.frozen]) >= FEWEST_REPLICATES
 
 

@@ -1,0 +1,210 @@
+"""Extension files: Python files in which users declare their own laws and statistics.
+
+A plan holds their description, which is plain data. Only a job that computes with them runs the
+files again, so nothing that reads results needs them.
+"""
+
+import ast
+import json
+import linecache
+import pickle
+import re
+import sys
+import tokenize
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from importlib.machinery import PathFinder, SourceFileLoader
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Self
+
+from agmcore.analysis.estimators import check_statistics, refuse_name_of_result
+from agmcore.analysis.statistics import Statistic, own_place, worded
+from agmcore.errors import AgmError, ClusterError, InputError
+from agmcore.model.declarations import Declaration, Parameter
+from agmcore.model.laws import ExternalForce, Law, PairLaw
+from agmcore.model.params import is_built_in, parameters_of
+from agmcore.model.provenance import is_library, is_own_module, place
+
+MAX_FILE_BYTES = 4_000_000
+_KINDS = {kind.__name__: kind for kind in (PairLaw, ExternalForce, Statistic)}
+
+
+@dataclass(frozen=True)
+class Extensions:
+    """All that the config's extension files declare, pinned."""
+
+    declarations: tuple[Declaration, ...] = ()
+    lane_by_lane: tuple[str, ...] = ()  # the laws that are more than plain arithmetic
+
+    def _of_kind(self, kind: type) -> dict[str, Any]:
+        return {d.name: d for d in self.declarations if isinstance(d, kind)}
+
+    @cached_property
+    def pair_laws(self) -> dict[str, PairLaw]:
+        return self._of_kind(PairLaw)
+
+    @cached_property
+    def forces(self) -> dict[str, ExternalForce]:
+        return self._of_kind(ExternalForce)
+
+    @cached_property
+    def statistics(self) -> dict[str, Statistic]:
+        return self._of_kind(Statistic)
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        return parameters_of(d for d in self.declarations if isinstance(d, Law))
+
+    def as_json(self) -> str:
+        """The description. It is empty if nothing is declared."""
+        described = [[type(d).__name__, d.as_data()] for d in self.declarations]
+        return json.dumps([described, self.lane_by_lane]) if described else ""
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        try:
+            described, lane_by_lane = json.loads(text or "[[], []]")
+            declarations = tuple(_KINDS[kind].from_data(data) for kind, data in described)
+        except (ValueError, TypeError, KeyError):
+            raise InputError("agmcore itself writes this, from `extensions`. Remove it.") from None
+        return cls(declarations, tuple(lane_by_lane))
+
+    def loaded(self, files: Sequence[str]) -> Self:
+        """With their functions, which must still be the ones that were described."""
+        if not self.declarations:
+            return self
+        found = {(type(d), d.name): d for d in load(files)}
+        for described in self.declarations:
+            now = found.get((type(described), described.name))
+            if now is None or now.fingerprint != described.fingerprint:
+                raise InputError(
+                    f"{described.name}, or something that it reads, has changed since the sweep "
+                    "began. Run the sweep again. If nothing was edited, one of its constants is "
+                    "new each time that its file is run, as the time or a random number would be."
+                )
+        return replace(self, declarations=tuple(found[type(d), d.name] for d in self.declarations))
+
+    def packed(self) -> tuple[str, bytes]:
+        """For a worker, which need not be able to see the files."""
+        return _PYTHON, pickle.dumps(self.declarations)
+
+
+_PYTHON = "{}.{}".format(*sys.version_info)
+
+
+@lru_cache(maxsize=4)
+def unpacked(python: str, content: bytes) -> Extensions:
+    if python != _PYTHON:
+        raise ClusterError(
+            f"A Dask worker has Python {_PYTHON}, and the sweep has {python}. Extensions need the "
+            "same on both."
+        )
+    try:
+        return Extensions(pickle.loads(content))
+    except ImportError as error:
+        raise ClusterError(
+            f"A Dask worker lacks what an extension imports ({error}). Install it on every worker."
+        ) from None
+
+
+def load(files: Sequence[str]) -> list[Declaration]:
+    """Run the files, and return what they declare or import, pinned and with its names checked."""
+    found: list[Declaration] = []
+    for number, file in enumerate(files):
+        with _importing_from(Path(file).resolve().parent):
+            values = vars(_run(file, f"agmcore_extension_{number}")).values()
+            own = [d for d in values if isinstance(d, Declaration) and not is_built_in(d)]
+            if not own:
+                raise InputError(
+                    f"{file} declares nothing. Put @agmcore.pair_law(), @agmcore.external_force() "
+                    "or @agmcore.statistic() above its functions, or remove it from `extensions`."
+                )
+            for declaration in (d.pinned() for d in own):
+                found += [declaration] * (declaration not in found)
+    laws = [d for d in found if isinstance(d, Law)]
+    parameters = parameters_of(laws)
+    for law in laws:
+        for name in law.parameters:
+            refuse_name_of_result(law, name)
+    check_statistics([d for d in found if isinstance(d, Statistic)], parameters)
+    return found
+
+
+def _run(file: str, name: str) -> ModuleType:
+    path, module = Path(file).resolve(), ModuleType(name)
+    if not path.is_file():
+        raise InputError(
+            f"extensions: there is no file {file}. Correct the path; a relative one starts from "
+            f"{Path.cwd()}."
+        )
+    if path.stat().st_size > MAX_FILE_BYTES:
+        raise InputError(f"{file} is over {MAX_FILE_BYTES:,} bytes. Name a Python file.")
+    module.__file__, sys.modules[name] = str(path), module
+    try:
+        _FromSource(name, str(path)).exec_module(module)
+    except SyntaxError as error:
+        where = place(error.filename or file, error.lineno)
+        raise InputError(f"{where}: {type(error).__name__}: {error.msg}. Correct it.") from None
+    except (Exception, SystemExit) as error:
+        if isinstance(error, AgmError) and ", line " in str(error):
+            raise
+        raise InputError(f"{own_place(error) or file}: {worded(error)}") from None
+    return module
+
+
+class _FromSource(SourceFileLoader):
+    """Python's own cache misses an edit within the same second that keeps a file's length."""
+
+    def get_code(self, name: str) -> Any:
+        try:
+            with tokenize.open(self.path) as file:
+                text = file.read()
+        except (SyntaxError, UnicodeError):
+            text = "\0"
+        if "\0" in text:
+            raise SyntaxError("this is not text in UTF-8", (self.path, None, None, None))
+        # The fingerprint is then made from the very text that runs.
+        linecache.cache[self.path] = len(text), None, text.splitlines(True), self.path
+        tree, lines = ast.parse(text, self.path), dict[str, int]()
+        for node in tree.body:
+            if isinstance(node, ast.FunctionDef):
+                if node.name in lines:
+                    raise InputError(
+                        f"{place(self.path, node.lineno)}: the name '{node.name}' is already taken "
+                        f"by the function on line {lines[node.name]}. Rename or remove one."
+                    )
+                decorators = " ".join(map(ast.unparse, node.decorator_list))
+                if re.search("pair_law|external_force|statistic", decorators):
+                    lines[node.name] = node.lineno
+        return compile(tree, self.path, "exec", dont_inherit=True)
+
+    @classmethod
+    def find_spec(cls, name: str, path: Any = None, target: Any = None) -> Any:
+        spec = PathFinder.find_spec(name, path, target)
+        if spec and isinstance(spec.loader, SourceFileLoader) and not is_library(name, spec.origin):
+            spec.loader = cls(name, spec.loader.path)
+            return spec
+        return None
+
+
+@contextmanager
+def _importing_from(folder: Path) -> Iterator[None]:
+    """Let a file import its neighbours, and forget the user's modules afterwards.
+
+    They are then read afresh the next time, and are sent to workers by value.
+    """
+    before = set(sys.modules)
+    sys.path.append(str(folder))
+    sys.path_importer_cache.pop(str(folder), None)
+    sys.meta_path.insert(sys.meta_path.index(PathFinder), _FromSource)
+    try:
+        yield
+    finally:
+        sys.meta_path.remove(_FromSource)
+        sys.path.remove(str(folder))
+        added = {name: sys.modules[name] for name in sys.modules.keys() - before}
+        for name in [name for name, module in added.items() if is_own_module(module)]:
+            del sys.modules[name]

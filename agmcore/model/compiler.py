@@ -1,0 +1,122 @@
+"""The laws of one run, as the two loops that the kernel calls: over pairs, and over midges.
+
+A law of plain arithmetic works on whole vectors. Any other is called for one lane at a time.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from agmcore.errors import InputError
+from agmcore.model.lane_by_lane import lane_function, with_helpers
+from agmcore.model.laws import Law, acceleration, pair_terms
+from agmcore.model.machine_code import compile_loop
+from agmcore.model.params import Params, is_built_in
+from agmcore.model.simd import BLOCK, WIDE_BYTES
+from agmcore.model.vectors import SOURCES, PowerOfDistance, Recording, Vector, record
+
+# Rows of the array of pairs. The results overwrite the inputs, to stay in the first-level cache.
+SQUARE, INVERSE_SQUARE = PULL, LOUDNESS = range(2)
+SOUND = 3  # row of the sums, after the three components of the pull
+
+
+class CompiledLaws(NamedTuple):
+    over_pairs: int  # the address of a loop over (pairs,)
+    pair_constants: NDArray[np.float64]
+    over_midges: int  # of a loop over (sums, exile, position, velocity, acceleration)
+    midge_constants: NDArray[np.float64]
+    needs_velocity: bool
+    own_loudness: bool  # whether the law replaces 1/r² in the array of pairs
+
+
+def compile_laws(params: Params, dtype: DTypeLike) -> CompiledLaws:
+    """For parameters whose laws are pinned."""
+    bits, values = 8 * np.dtype(dtype).itemsize, _as_floats(params.values())
+    with np.errstate(all="ignore"):
+        pairs, (midges, needs_velocity) = _over_pairs(params, values), _over_midges(params, values)
+    return CompiledLaws(
+        # Nothing is summed over pairs there, so longer vectors than the kernel's change no bit.
+        compile_loop(tuple(pairs.steps), 1, bits, 2 * WIDE_BYTES * 8 // bits),
+        np.array(pairs.constants),
+        compile_loop(tuple(midges.steps), 5, bits, BLOCK),
+        np.array(midges.constants),
+        needs_velocity,
+        any(step[:3] == ("store", 0, LOUDNESS) for step in pairs.steps),
+    )
+
+
+def check_law(law: Law, values: Mapping[str, Any]) -> None:
+    """Refuse a pinned law that has a mistake."""
+    assert law.provenance
+    if problems := (*law.provenance.undefined, *law.provenance.untracked):
+        raise InputError("\n".join(problems))
+    is_arithmetic(law, values)
+    lane_function(law)
+
+
+def is_arithmetic(law: Law, values: Mapping[str, Any]) -> bool:
+    """Whether a law works on whole vectors, at these values of the parameters."""
+    recording = Recording()
+    inputs = [recording.add("load", 0, k) for k in range(len(law.INPUTS.split()))]
+    return _on_vectors(law, inputs, _as_floats(values)) is not None
+
+
+def _as_floats(values: Mapping[str, Any]) -> dict[str, Any]:
+    """NumPy's, which divide by zero as compiled code does."""
+    return {name: np.float64(value) for name, value in values.items() if name != "interaction"}
+
+
+def _over_pairs(params: Params, values: Mapping[str, Any]) -> Recording:
+    recording, law = Recording(), params.pair_law
+    square, inverse = (recording.add("load", 0, row) for row in (SQUARE, INVERSE_SQUARE))
+    r, is_real = PowerOfDistance(square, inverse), square < math.inf
+    attraction, loudness = _evaluate(law, [r], is_real, values)
+    terms = pair_terms(law, r, attraction, loudness, values)
+    for row, term in zip((PULL, LOUDNESS), terms, strict=True):
+        if row == LOUDNESS and recording.number(term).step == inverse.step:
+            continue
+        # The kernel's ghosts are infinitely far away, where a user's law need not vanish.
+        term = term if is_built_in(law) else recording.where(is_real, term, 0.0)
+        recording.add("store", 0, row, recording.number(term).step)
+    return recording
+
+
+def _over_midges(params: Params, values: Mapping[str, Any]) -> tuple[Recording, bool]:
+    recording = Recording()
+    *pull, sound = (recording.add("load", 0, row) for row in range(SOUND + 1))
+    is_real = recording.add("load", 1, 0) == 0
+    x, v = ([recording.add("load", array, row) for row in range(3)] for array in (2, 3))
+    inputs = [*x, *v, recording.add("time")]
+    forces = [_evaluate(force, inputs, is_real, values) for force in params.acting_forces]
+    for row, total in enumerate(acceleration(pull, sound, forces, values)):
+        recording.add("store", 4, row, recording.where(is_real, total, 0.0).step)
+
+    used = set()
+    for operation, *operands in recording.steps:
+        used |= set(
+            () if operation in SOURCES else operands[2 * (operation in ("store", "call")) :]
+        )
+    return recording, any(component.step in used for component in v)
+
+
+def _evaluate(
+    law: Law, inputs: Sequence[Vector], is_real: Vector, values: Mapping[str, Any]
+) -> list[Any]:
+    if (results := _on_vectors(law, inputs, values)) is not None:
+        return results
+    recording = is_real.recording
+    operands = [is_real, *inputs, *(values[name] for name in law.arguments)]
+    steps = [recording.number(operand).step for operand in operands]
+    call = recording.add("call", lane_function(law).address, len(law.OUTPUTS), *steps)
+    return [recording.add("result", call.step, k) for k in range(len(law.OUTPUTS))]
+
+
+def _on_vectors(law: Law, inputs: Sequence[Vector], values: Mapping[str, Any]) -> list[Any] | None:
+    function = law.function if is_built_in(law) else with_helpers(law.function, lambda f: f)
+    results = record(function, inputs, {name: values[name] for name in law.arguments})
+    if results is not None and len(results) != len(law.OUTPUTS):
+        raise law.wrong_count(len(results))
+    return results

@@ -1,0 +1,185 @@
+"""The physics: pair laws, external forces, and the equations that join them into an acceleration.
+
+Everything here is plain arithmetic, which serves numbers, NumPy arrays and the kernel's vectors.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from agmcore.errors import InputError, counted, real_number
+from agmcore.model.declarations import Declaration, Parameter, checked_label, declaration_of
+from agmcore.model.provenance import place_of
+from agmcore.model.vectors import vanishes
+
+Value = Any  # a number, an array or a vector
+LOG2_E = math.log2(math.e)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Law(Declaration):
+    INPUTS: ClassVar[str]
+    OUTPUTS: ClassVar[tuple[str, ...]]
+
+    parameters: Mapping[str, Parameter] = field(default_factory=dict)  # those that it brings
+
+    @classmethod
+    def declare(cls, function: Any, defaults: Mapping[str, Any]) -> Self:
+        law = cls(**declaration_of(function, cls.INPUTS))
+        parameters = {}
+        for name, given in defaults.items():
+            if name not in law.arguments:
+                raise law.error(
+                    f"{law.name} declares the parameter {name}, but does not take it. Its "
+                    f"arguments must be {', '.join([*cls.INPUTS.split(), *defaults])}."
+                )
+            p = given if isinstance(given, Parameter) else Parameter(given)
+            try:
+                label = checked_label(p.meaning, p.length, p.time)
+                parameters[name] = Parameter(real_number(name, p.default), *label)
+            except InputError as error:
+                raise InputError(f"{place_of(law.function)}: {error}") from None
+        return replace(law, parameters=parameters)
+
+    def wrong_count(self, count: int) -> InputError:
+        *others, last = self.OUTPUTS
+        return self.error(
+            f"{self.name} returns {counted(count, 'value')}. It must return {len(self.OUTPUTS)} "
+            f"numbers: {', '.join(others)} and {last}."
+        )
+
+    def as_data(self) -> dict[str, Any]:
+        return super().as_data() | {
+            "parameters": [[k, asdict(p)] for k, p in self.parameters.items()]
+        }
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any]) -> Self:
+        parameters = {name: Parameter(**entry) for name, entry in data["parameters"]}
+        return super().from_data({**data, "parameters": parameters})
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PairLaw(Law):
+    INPUTS = "r"
+    OUTPUTS = ("the attraction", "the loudness")
+
+    adapts_to_each: bool = False  # to each partner's loudness, in place of the whole swarm's
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ExternalForce(Law):
+    INPUTS = "x y z vx vy vz t"
+    OUTPUTS = ("ax", "ay", "az")
+
+    switches: tuple[str, ...] = ()  # those of its parameters that turn it off when they are 0
+
+    def pinned(self) -> Self:
+        if self.fingerprint:
+            return self
+        pinned, inputs = super().pinned(), len(self.INPUTS.split())
+        switches = [
+            p for p in self.parameters if vanishes(self.function, inputs, self.arguments, p)
+        ]
+        return replace(pinned, switches=tuple(switches))
+
+
+def pair_law(function: Any = None, /, **defaults: float | Parameter) -> Any:
+    """Declare how two midges attract and hear each other, for use as an `interaction`.
+
+    The function takes the distance r, and then its parameters by name: those that are declared
+    here, and any built-in ones such as R_ad. It returns the attraction and the loudness.
+
+    Parameters
+    ----------
+    **defaults : float or Parameter
+        The law's new parameters, each with its default.
+
+    Examples
+    --------
+    >>> @pair_law(n=2.0)
+    ... def power_law(r, n):
+    ...     return r**-n, r**-n
+    >>> power_law(2.0, n=3)
+    (0.125, 0.125)
+    """
+    if function is None:
+        return lambda function: PairLaw.declare(function, defaults)
+    return PairLaw.declare(function, defaults)
+
+
+def external_force(function: Any = None, /, **defaults: float | Parameter) -> Any:
+    """Declare a force that acts on each midge alone. Adaptation does not weaken it.
+
+    The function takes x, y, z, vx, vy, vz and t, and then its parameters by name: those that are
+    declared here, and any built-in ones. It returns the three components of the acceleration.
+
+    Parameters
+    ----------
+    **defaults : float or Parameter
+        The force's new parameters, each with its default.
+
+    Examples
+    --------
+    >>> @external_force(weight=0.0)
+    ... def gravity(x, y, z, vx, vy, vz, t, weight):
+    ...     return 0.0, 0.0, -weight
+    """
+    if function is None:
+        return lambda function: ExternalForce.declare(function, defaults)
+    return ExternalForce.declare(function, defaults)
+
+
+# A change to the arithmetic below, even to its order, changes the bits of every stored run.
+
+
+@pair_law()
+def adaptive(r: Value) -> tuple[Value, Value]:
+    """The paper's model: attraction and loudness both fall as 1/r²."""
+    return r**-2, r**-2
+
+
+@pair_law()
+def newtonian(r: Value) -> tuple[Value, Value]:
+    """The control without adaptation: nothing is heard."""
+    return r**-2, 0.0
+
+
+pairwise = replace(adaptive, name="pairwise", adapts_to_each=True)  # the control whose forces add
+
+
+@external_force()
+def marker(
+    x: Value, y: Value, z: Value, vx: Value, vy: Value, vz: Value, t: Value, R_marker: float
+) -> tuple[Value, Value, Value]:
+    """Minus the gradient of the potential (|x|/R_marker)¹²."""
+    q = (x * x + y * y + z * z) * R_marker**-2
+    pull = -12 * R_marker**-2 * q * q**2 * q**2
+    return pull * x, pull * y, pull * z
+
+
+INTERACTIONS: dict[str, PairLaw] = {law.name: law for law in (adaptive, pairwise, newtonian)}
+BUILT_IN_FORCES: tuple[ExternalForce, ...] = (marker,)
+
+
+def pair_terms(
+    law: PairLaw, r: Value, attraction: Value, loudness: Value, p: Mapping[str, Any]
+) -> tuple[Value, Value]:
+    """What a partner adds to a midge's pull, for each unit of separation, and to its sound."""
+    pull = attraction / r
+    if p["R_r"]:
+        pull = pull * (1 - 2 * np.exp2(-LOG2_E / p["R_r"] ** 2 * r**2))
+    if law.adapts_to_each:
+        return pull / (1 + p["R_ad"] ** 2 * loudness), 0.0
+    return pull, loudness
+
+
+def acceleration(
+    pull: Sequence[Value], sound: Value, forces: Sequence[Sequence[Value]], p: Mapping[str, Any]
+) -> list[Value]:
+    """From the sums over a midge's partners, and the external forces on it."""
+    gain = p["C"] / (1 + p["R_ad"] ** 2 * sound)
+    return [sum((force[k] for force in forces), start=gain * pull[k]) for k in range(3)]

@@ -1,0 +1,106 @@
+"""The built-in kernel beside that of release 0.1.0, and users' laws beside the built-in one.
+
+All are whole `simulate` calls on one core, taken in turns.
+"""
+
+import math
+import subprocess
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from agmcore import Params, external_force, pair_law, simulate
+from benchmarks.timing import fastest_seconds, print_table
+from tests.release.source import unpack_release
+
+T_END = {3: 8000, 15: 2000, 50: 300, 90: 100, 500: 4}
+PRECISIONS = ("double", "single")
+ROUNDS = 60
+SERVE = """
+import sys, agmcore
+for line in sys.stdin:
+    n, t_end, precision = line.split()
+    agmcore.simulate(agmcore.Params(n), t_end, precision=precision)
+    print(flush=True)
+"""
+
+
+@pair_law()
+def papers(r):
+    return 1 / r**2, 1 / r**2
+
+
+@pair_law(n=2.3)
+def power_law(r, n):
+    return r**-n, r**-n
+
+
+@pair_law(reach=20.0)
+def screened(r, reach):
+    return np.exp(-r / reach) / r**2, 1 / r**2
+
+
+@pair_law(reach=20.0)
+def with_tanh(r, reach):
+    return np.tanh(reach / r) / r**2, 1 / r**2
+
+
+@pair_law(reach=20.0)
+def with_if(r, reach):
+    if r > reach:
+        return 0.0, 0.0
+    return math.pow(r, -2.3), 1 / r**2
+
+
+@external_force(friction=0.01)
+def shaken(x, y, z, vx, vy, vz, t, friction):
+    return 0.01 * np.sin(t) - friction * vx, -friction * vy, -friction * vz
+
+
+def beside_the_release(python):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*python, "-c", SERVE], **pipes) as server:
+
+        def released(*arguments):
+            print(*arguments, file=server.stdin, flush=True)
+            assert server.stdout.readline()
+
+        for precision in PRECISIONS:
+            ratios = []
+            for n, t_end in T_END.items():
+                calls = {
+                    "today": partial(simulate, Params(n), t_end, precision=precision),
+                    "released": partial(released, n, t_end, precision),
+                }
+                seconds = fastest_seconds(calls, ROUNDS)
+                ratios.append(seconds["today"] / seconds["released"])
+            yield precision, *ratios
+
+
+def beside_the_built_in_law():
+    cases = {
+        "built in": {},
+        "the paper's law, `1 / r**2`": {"interaction": papers},
+        "`r**-n` with n = 2.3": {"interaction": power_law},
+        "`np.exp(-r / reach) / r**2`": {"interaction": screened},
+        "`np.tanh(reach / r) / r**2`": {"interaction": with_tanh},
+        "a power law with an `if`, lane by lane": {"interaction": with_if},
+        "an external force of v and t": {"forces": [shaken]},
+    }
+    calls = {name: partial(simulate, Params(90, **laws), 200) for name, laws in cases.items()}
+    seconds = fastest_seconds(calls, ROUNDS // 2)
+    return [(name, seconds[name] / seconds["built in"]) for name in cases][1:]
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        if python := unpack_release(Path(folder)):
+            header = ["time over that of 0.1.0", *(f"N = {n}" for n in T_END)]
+            print_table(header, beside_the_release(python))
+    print_table(["at N = 90", "time over that of the built-in law"], beside_the_built_in_law())
+
+
+if __name__ == "__main__":
+    main()
