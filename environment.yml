@@ -29,3 +29,5 @@ dependencies:
   - snakemake-executor-plugin-slurm>=2.8
   - xarray>=2026.1
   - zarr>=3.1.3,<4
+  - openpyxl>=3.1.5
+  - pyarrow>=18

@@ -1,14 +1,82 @@
-"""From the time stamps of rows to frames. Rows are sorted by track, then by time."""
+"""From the time stamps of rows to frames and their rate, whose error would count twice in every
+derived acceleration. Rows are sorted by track, then by time.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from agmcore.errors import counted
+from agmcore.tracks.options import TrackOptions
+from agmcore.tracks.quality_checks import select_window
 from agmcore.tracks.samples import Samples, Source
+from agmcore.tracks.units import counts_frames
+from agmcore.units import SECONDS, unit_symbol
 
 GAP = 1.5  # a longer step, in frames, has skipped one
 SAME_TIME = 0.1  # a shorter step is one time stamp written twice
 PAUSE = 1000  # a longer silence is worth pointing out
+RATE_TOLERANCE = 0.02
+LAP = 100  # steps over which the rate is timed, so that jitter averages out
+FEWEST_BEATS = 10  # Fewer missing frames could be evenly spaced by chance.
+EVEN_SHARE = 0.8
+CLOCK_ROWS = 200_000  # enough to compare frame numbers with times
+
+
+class Stamps(NamedTuple):
+    """The two clocks of a table that has both frame numbers and times, in the file's order."""
+
+    heading: str  # of the times
+    unit: str
+    track: np.ndarray
+    frame: np.ndarray
+    time: np.ndarray
+
+
+def frames_are_clock(
+    stamps: Stamps, stated_rate: float | None, derives: bool, options: TrackOptions, source: Source
+) -> bool:
+    """Frames are the clock if the times bear out their rate, or jitter too much to be one."""
+    rows = np.flatnonzero(np.isfinite(stamps.frame) & np.isfinite(stamps.time))
+    rate = options.frame_rate or stated_rate
+    if not rows.size:
+        return bool(rate) or np.isnan(stamps.time).all().item()
+    rows = rows[np.lexsort((stamps.frame[rows], stamps.track[rows]))][:CLOCK_ROWS]
+    track, frame, time = stamps.track[rows], stamps.frame[rows], stamps.time[rows]
+    both = pd.DataFrame({"frame": frame, "time": time - time[0]})
+    frames, times = (both - both.groupby(track).transform("mean")).to_numpy().T
+    if not frames.any() or not times.any():
+        return bool(rate)
+    step = frames @ times / (frames @ frames)
+    jitter = np.std(times - step * frames)
+    steps = np.diff(time)[(np.diff(track) == 0) & (np.diff(frame) == 1)]
+    usual = np.median(steps) if steps.size else 0.0
+    uneven = np.count_nonzero(np.abs(steps - usual) > (GAP - 1) * usual) > 0.01 * steps.size
+    erratic = bool(np.any(steps <= SAME_TIME * usual) or (derives and uneven))
+    if rate:
+        unit = SECONDS.get(unit_symbol(stamps.unit or options.time_unit))
+        expected = 1 / rate / np.array([unit] if unit else [*SECONDS.values()])
+        allowed = RATE_TOLERANCE * expected + 4 * jitter / np.sqrt(frames @ frames)
+        few = np.count_nonzero(np.diff(track) == 0) < 1 / RATE_TOLERANCE
+        if few or np.any(np.abs(step - expected) < allowed):
+            # Tracks that count frames from their own start are aligned only by their times.
+            spread = both.groupby("frame").time.std().median()
+            return erratic or not (source.is_part or spread > abs(step) + 3 * jitter)
+        advance = f"'{stamps.heading}' advances by {step:.4g} a frame"
+        if options.frame_rate:
+            raise source.error(
+                f"frame_rate is {rate:g}, but {advance}. Correct frame_rate, or ignore those "
+                "times with the option columns: {time: null}."
+            )
+        source.note(f"The file states {rate:g} frames per second, but {advance}, and is the clock.")
+    if erratic:
+        raise source.error(
+            f"the times in '{stamps.heading}' advance by {steps.min():.3g} to {steps.max():.3g} "
+            "from one frame to the next, so the frame numbers have to be the clock. Set frame_rate "
+            "to the camera's."
+        )
+    return False
 
 
 def frame_interval(samples: Samples, source: Source) -> float:
@@ -30,7 +98,7 @@ def frame_interval(samples: Samples, source: Source) -> float:
         first, second = sorted(samples.place[row : row + 2])
         raise source.error(
             f"track {samples.name_of(samples.track[row])} has two rows for time "
-            f"{samples.time[row]:.12g}, here and at {source.place_name} {first} "
+            f"{samples.time[row]:.12g}, here and at {source.at(first)} "
             f"({counted(repeated.size, 'such repeat')} in all). Delete one, give each "
             "individual its own track id, or write the times with more digits.",
             second,
@@ -107,3 +175,108 @@ def note_missing_frames(times: np.ndarray, interval: float, source: Source) -> N
         f"The time axis skips frames without any row, in {counted(gaps.size, 'gap')}; the longest "
         f"lies between times {times[longest]:.12g} and {times[longest + 1]:.12g}.{advice}"
     )
+
+
+def settle_interval(samples: Samples, options: TrackOptions, source: Source) -> float:
+    """The time between frames. Refuses a clock that would give wrong derivatives."""
+    interval = frame_interval(samples, source)
+    derives = not {"velocity", "acceleration"} <= samples.vectors.keys()
+    has_times = not counts_frames(samples, options)
+    stated = None
+    if has_times and options.frame_rate:
+        stated = 1 / (options.frame_rate * SECONDS.get(samples.attrs["time_unit"], 1))
+
+    if has_times and (stated or derives) and (tick := _coarse_tick(samples)):
+        if not stated:
+            raise source.error(
+                f"the steps in time lengthen by {tick:.3g} at regular intervals. Either the times "
+                "are rounded too coarsely, or frames are missing. Set frame_rate to say which."
+            )
+        _undo_rounding(samples, tick, stated, source)
+        interval = frame_interval(samples, source)
+    if derives:
+        interval = _steady_interval(samples, interval, options, source)
+    if stated and abs(interval / stated - 1) > RATE_TOLERANCE:
+        raise source.error(
+            f"frame_rate is {options.frame_rate:g}, but the file's times are {interval:g} apart "
+            f"(unit: {samples.attrs['time_unit']}). Correct frame_rate or leave it out, or set "
+            "time_unit: frame if they are frame numbers."
+        )
+    return interval
+
+
+def _coarse_tick(samples: Samples) -> float | None:
+    """The unit to which times seem rounded, if that makes single steps look like gaps."""
+    same_track, steps = samples.same_track(), np.diff(samples.time)
+    if not same_track.any():
+        return None
+    longest = max(np.split(samples.time, np.flatnonzero(~same_track) + 1), key=len)
+    # All tracks together have no gaps of their own, but are no clock if they interleave.
+    stamps = np.unique(samples.time)
+    shared = np.diff(stamps).min() > 0.99 * steps[same_track].min()
+    return _beat(longest) or (_beat(stamps) if shared else None)
+
+
+def _beat(times: np.ndarray) -> float | None:
+    """Rounding mixes steps of 1 and 2 ticks, or 2 and 3, with the rarer kind evenly spaced."""
+    steps = np.diff(times)
+    short = np.quantile(steps, 0.01, method="lower")
+    # Frames that go missing at random often do so in a row, so a spacing of 1 is no sign there.
+    for long, least_spacing in ((1.5 * short, 1), (2 * short, 2)):
+        kinds = (np.flatnonzero(np.abs(steps / step - 1) < 0.01) for step in (short, long))
+        spacing = np.diff(min(kinds, key=len))
+        # Three neighbouring spacings, since a tie may round either way.
+        even = np.convolve(np.bincount(spacing, minlength=3)[least_spacing:], np.ones(3)).max()
+        if spacing.size >= FEWEST_BEATS and even >= EVEN_SHARE * spacing.size:
+            return float(long - short)
+    return None
+
+
+def _undo_rounding(samples: Samples, tick: float, interval: float, source: Source) -> None:
+    """Move each time to the frame that it was rounded from."""
+    stamps, stamp = np.unique(samples.time, return_inverse=True)
+    elapsed = (stamps - stamps[0]) / interval
+    # Rounding spreads the phases over one tick. Frames are parted in the arc that is left empty.
+    phases = np.sort(elapsed % 1)
+    arcs = np.diff(phases, append=phases[0] + 1)
+    if (1 - arcs.max()) * interval > 1.001 * tick or interval < 0.999 * tick:
+        raise source.error(
+            f"the times are rounded to {tick:.3g}, and do not fit frames {interval:g} apart. Give "
+            "the exact frame_rate, or a column of frame numbers with it."
+        )
+    # Of equally wide arcs, the wrong ones put two stamps in one frame.
+    partings = (phases + arcs / 2)[arcs > 0.99 * arcs.max()]
+    choices = (np.floor(elapsed - parting) for parting in partings)
+    frames = max(choices, key=lambda choice: np.count_nonzero(np.diff(choice)))
+    samples.time = (stamps[0] + (frames - frames[0]) * interval)[stamp]
+    source.note(f"Times rounded to {tick:.3g} were moved onto frames {interval:g} apart.")
+
+
+def _steady_interval(
+    samples: Samples, interval: float, options: TrackOptions, source: Source
+) -> float:
+    """The interval of the whole file or, if its rate changes, of the rows within time_window."""
+    row = _off_beat(samples, interval)
+    if row is not None and options.time_window:
+        select_window(samples, options, source)
+        interval = frame_interval(samples, source)
+        row = _off_beat(samples, interval)
+    if row is not None:
+        raise source.error(
+            f"the frame rate changes: from time {samples.time[row]:.12g} of track "
+            f"{samples.name_of(samples.track[row])}, steps differ from their mean of "
+            f"{interval:g}. Keep one frame rate, with time_window or by splitting the file. If "
+            "the times are only imprecise, give frame numbers and frame_rate.",
+            samples.place[row],
+        )
+    return interval
+
+
+def _off_beat(samples: Samples, interval: float) -> int | None:
+    """The first row of the lap of unbroken track that is furthest off the rate, if too far."""
+    starts = np.r_[True, ~unbroken(samples, interval)]
+    starts[::LAP] = True
+    first = np.flatnonzero(starts)
+    last = np.r_[first[1:], len(samples)] - 1
+    lag = np.abs((samples.time[last] - samples.time[first]) / interval - (last - first))
+    return int(first[lag.argmax()]) if lag.max() > RATE_TOLERANCE * LAP else None

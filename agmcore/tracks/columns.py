@@ -1,21 +1,28 @@
-"""Which column of a table holds what."""
+"""Which column of a table holds what, and which is its clock."""
 
 import re
 import unicodedata
+from collections.abc import Callable, Collection
+from functools import lru_cache
+from typing import Any, NamedTuple, get_args
 
-from agmcore.errors import listed, suggest
-from agmcore.tracks.options import TrackOptions
-from agmcore.tracks.samples import AXES, VECTORS, Source
+import numpy as np
+
+from agmcore.errors import InputError, listed, suggest
+from agmcore.tracks.clock import Stamps, frames_are_clock
+from agmcore.tracks.options import LAYOUTS, Role, TrackOptions
+from agmcore.tracks.samples import AXES, PLACE, VECTORS, Source, Table
 from agmcore.tracks.units import parse_unit
+from agmcore.units import unit_symbol
 
-SINHUBER = ("track", "x", "z", "y", "time", "vx", "vz", "vy", "ax", "az", "ay")
+LONGEST_HEADING = 200  # A longer cell is a line split at the wrong separator.
 
 _THING = "track|traj|trajectory|object|obj|particle|individual|animal|insect|midge|mosquito|fly"
 _TREATED = "(?:splined|smooth|smoothed|filtered)?"
 _PATTERNS = {
     "track": f"id|identity|(?:{_THING})(?:id|no|nr|num|number|index|name)?",
     "time": "t|time|times|timestamp|positiont",
-    "frame": "frames?(?:id|no|nr|num|number|index|idx)?",
+    "frame": "fnum|frames?(?:id|no|nr|num|number|index|idx)?",
 }
 for _roles, _word in zip(
     VECTORS.values(),
@@ -25,13 +32,27 @@ for _roles, _word in zip(
     for _role, _axis in zip(_roles, AXES, strict=True):
         _PATTERNS[_role] = f"(?:(?:{_word}){_axis}|{_axis}(?:{_word})){_TREATED}"
 
+# Where no heading is a usual one for the track: an animal's name, or any word before "id".
+_ANIMAL = re.compile(
+    r"[^\W\d]+id|(bat|bee|bird|bug|fish|moth|wasp|gnat|locust|pigeon|jackdaw|starling|tag|subject)"
+    r"(no|nr|num|number|index|name)?"
+)
+_NO_ANIMAL = re.compile(
+    r"(cam|camera|row|sample|point|fix|detection|trial|session|run|video|file|recording|experiment"
+    r"|exp|swarm|flock|group|species|class|gr|centro|.*val)id"
+)
+_AXIS_LAST = re.compile(r"(?P<name>.+?)(?:[\s_.:-]+|(?<=\d))(?P<axis>[xyz])", re.IGNORECASE)
+_AXIS_FIRST = re.compile(r"(?P<axis>[xyz])(?:[\s_.:-]+|(?=\d))(?P<name>.+)", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
 _SUFFIX_START = re.compile(r"[\s_/.,-]+(?:in[\s_]+)?")
 
 
+@lru_cache(maxsize=4096)
 def recognise(heading: str) -> tuple[str | None, str]:
     """The role that a heading usually has, if any, and the unit in it: ("x", "mm") for "X_mm"."""
-    name, unit = _split_brackets(heading)
+    if len(heading) > LONGEST_HEADING:
+        return None, ""
+    name, unit = split_unit(heading)
     if role := _usual_role(name):
         return role, unit
     for gap in _SUFFIX_START.finditer(name):
@@ -42,62 +63,58 @@ def recognise(heading: str) -> tuple[str | None, str]:
     return None, unit
 
 
-def assign_columns(
-    headings: list[str], line: int, options: TrackOptions, source: Source
-) -> tuple[dict[str, int], dict[str, str]]:
-    """The index of each role's column, and the units that the headings state."""
-    chosen = _chosen_columns(headings, line, options, source)
-    usual = [recognise(heading) for heading in headings]
-    candidates: dict[str, list[int]] = {}
-    for index, (role, _) in enumerate(usual):
+def points(headings: list[str]) -> dict[str, list[int]]:
+    """The named points that have a column for each axis, as pt1 has in pt1_X, pt1_Y, pt1_Z."""
+    found: dict[str, list[tuple[str, int]]] = {}
+    for index, heading in enumerate(headings):
+        name = split_unit(heading[:LONGEST_HEADING])[0]
+        if match := _AXIS_LAST.fullmatch(name) or _AXIS_FIRST.fullmatch(name):
+            found.setdefault(match["name"], []).append((match["axis"].lower(), index))
+    return {
+        name: [index for _, index in sorted(axes)]
+        for name, axes in found.items()
+        if {axis for axis, _ in axes} == set(AXES)
+    }
+
+
+def is_wide(headings: list[str]) -> bool:
+    """Whether these headings give each animal columns of its own, so that a row is a frame."""
+    roles = [recognise(heading)[0] for heading in headings]
+    if "track" in roles:
+        return False
+    if "x" in roles:  # DeepLabCut and Motive name the animal in a row above.
+        return headings[0].casefold() == "coords" or roles.count("x") > 1 or roles[0] == "frame"
+    return bool(points(headings))
+
+
+def find_roles(table: Table, options: TrackOptions, source: Source) -> dict[str, list[int]]:
+    """The columns that each role could have: the one that `columns` gives, or the usual ones."""
+    chosen = chosen_columns(table, options, source)
+    found: dict[str, list[int]] = {}
+    for index, (role, _) in enumerate(map(recognise, table.headings)):
         if role and role not in options.columns and index not in chosen.values():
-            candidates.setdefault(role, []).append(index)
-    if "frame" in chosen or (options.frame_rate and "frame" in candidates and "time" not in chosen):
-        candidates.pop("time", None)
-    elif "time" in chosen or "time" in candidates:
-        candidates.pop("frame", None)
-
-    if not (candidates.keys() | options.columns.keys()) & set(VECTORS["velocity"]):
-        candidates |= _fluid_velocities(headings, chosen, source)
-
-    for role, indices in candidates.items():
-        if len(indices) > 1:
-            rivals = " and ".join(f"'{headings[i]}' (column {i + 1})" for i in indices)
-            raise source.error(
-                f"{role} is ambiguous: it could be {rivals}. Choose one with the option "
-                f"columns: {{{role}: {indices[0] + 1}}}.",
-                line,
-            )
-        chosen[role] = indices[0]
-    _require_complete(chosen, f"The columns are: {listed(headings)}.", line, source)
-    if unused := [name for i, name in enumerate(headings) if name and i not in chosen.values()]:
-        source.note(f"Columns not used: {listed(unused)}.")
-    units = {role: usual[index][1] for role, index in chosen.items() if usual[index][1]}
-    units.pop("track", None)
-    return chosen, units
+            found.setdefault(role, []).append(index)
+    if not (found.keys() | options.columns.keys()) & set(VECTORS["velocity"]):
+        found |= _fluid_velocities(table.headings, chosen, source)
+    return found | {role: [index] for role, index in chosen.items()}
 
 
-def assign_unnamed_columns(
-    width: int, line: int, options: TrackOptions, source: Source
-) -> tuple[dict[str, int], dict[str, str]]:
-    """The same for a table without a header: by the user's numbers, or as Sinhuber et al. do."""
-    for role, column in options.columns.items():
-        if isinstance(column, str):
-            raise source.error(f"there is no header, so give {role} as a column number.", line)
-    chosen = _chosen_columns([""] * width, line, options, source)
-    if chosen or width != len(SINHUBER):
-        flat = "too few for 3D tracks" if width < 5 else "number them from 1, or add one"
-        found = f"The table has {width} filled columns and no header; {flat}."
-        _require_complete(chosen, found, line, source)
-        return chosen, {}
-    length, time = options.length_unit or "mm", options.time_unit or "s"
-    source.note(
-        "No header and 11 columns: assumed the layout of Sinhuber et al. (2019), which is "
-        f"{', '.join(SINHUBER)}, in {length} and {time}. Set columns if it is another."
+def animal_ids(headings: list[str]) -> list[int]:
+    """The columns that seem to be named after the animal, as batid is."""
+    return [
+        index
+        for index, name in enumerate(map(_plain, headings))
+        if _ANIMAL.fullmatch(name) and not _NO_ANIMAL.fullmatch(name) and not _usual_role(name)
+    ]
+
+
+def _ambiguity(role: str, indices: list[int], table: Table, source: Source) -> InputError:
+    rivals = " and ".join(f"'{table.headings[i]}' (column {i + 1})" for i in indices[:5])
+    return source.error(
+        f"{role} is ambiguous: it could be {rivals}. Choose one with the option "
+        f"columns: {{{role}: {indices[0] + 1}}}.",
+        table.line,
     )
-    chosen = {role: i for i, role in enumerate(SINHUBER) if role not in options.columns}
-    _require_complete(chosen, "", line, source)
-    return chosen, {"x": length, "time": time}
 
 
 def _fluid_velocities(
@@ -111,7 +128,7 @@ def _fluid_velocities(
     return dict(zip(VECTORS["velocity"], found, strict=True))
 
 
-def _split_brackets(heading: str) -> tuple[str, str]:
+def split_unit(heading: str) -> tuple[str, str]:
     match = _BRACKETED.fullmatch(heading)
     return (match[1], match[2].strip()) if match else (heading, "")
 
@@ -127,21 +144,27 @@ def _usual_role(name: str) -> str | None:
 
 def columns_named(name: str, headings: list[str]) -> list[int]:
     """The columns with this heading; failing that, with it in another case or with a unit."""
-    exact = [index for index, heading in enumerate(headings) if heading == name]
-    return exact or [
-        index
-        for index, heading in enumerate(headings)
-        if heading and _plain(name) in (_plain(heading), _plain(_split_brackets(heading)[0]))
+    plain = _plain(name)
+    tests: list[Callable[[str], bool]] = [
+        lambda heading: heading == name,
+        lambda heading: plain in (_plain(heading), _plain(split_unit(heading)[0])),
+        lambda heading: _plain(name + recognise(heading)[1]) == _plain(heading),
     ]
+    found = (
+        [i for i, heading in enumerate(headings) if heading and test(heading)] for test in tests
+    )
+    return next(filter(None, found), [])
 
 
-def _chosen_columns(
-    headings: list[str], line: int, options: TrackOptions, source: Source
-) -> dict[str, int]:
+def chosen_columns(table: Table, options: TrackOptions, source: Source) -> dict[str, int]:
+    """The index of each column that the option `columns` gives."""
+    headings, line = table.headings, table.line
     chosen: dict[str, int] = {}
     for role, column in options.columns.items():
         if column is None:
             continue
+        if isinstance(column, str) and not any(headings):
+            raise source.error(f"there is no header, so give {role} as a column number.", line)
         if isinstance(column, int) and column > len(headings):
             raise source.error(
                 f"there is no column {column} for {role}. Choose from 1 to {len(headings)}.", line
@@ -158,7 +181,7 @@ def _chosen_columns(
     return chosen
 
 
-def _require_complete(chosen: dict[str, int], found: str, line: int, source: Source) -> None:
+def require_roles(chosen: Collection[str], table: Table, source: Source) -> None:
     wanted = ["track", "frame" if "frame" in chosen else "time"]
     for name, roles in VECTORS.items():
         if name == "position" or any(role in chosen for role in roles):
@@ -173,8 +196,91 @@ def _require_complete(chosen: dict[str, int], found: str, line: int, source: Sou
     unused = ", ".join(f"{role}: null" for role in optional if role in chosen)
     is_derivative = set(missing).isdisjoint(["track", "time", *AXES])
     otherwise = f", or have them computed with columns: {{{unused}}}" * is_derivative
+    found = f"The columns are: {listed(table.headings)}."
+    if not any(table.headings):
+        found = f"The table has {len(table.headings)} filled columns and no header."
+        otherwise += f", by number from 1, or give the layout ({', '.join(LAYOUTS)})"
     raise source.error(
         f"found no column for {', '.join(missing)}.{cause} {found} "
         f"Say which is which with the option columns: {{{example}}}{otherwise}.",
-        line,
+        table.line,
     )
+
+
+class Clock(NamedTuple):
+    time: np.ndarray
+    units: dict[str, str]
+    frame_rate: float | None = None  # as the file states it, if it counts frames
+
+
+def read_columns(
+    roles: dict[str, list[int]],
+    more: list[int],
+    table: Table,
+    options: TrackOptions,
+    source: Source,
+) -> tuple[dict[int, Any], Clock, dict[str, int]]:
+    """The columns of the roles and `more`, the clock, and the column that each role has."""
+    roles, rate = dict(roles), options.frame_rate or table.frame_rate
+    if options.columns.get("time"):
+        roles.pop("frame", None)
+    elif options.columns.get("frame") and not rate:
+        roles.pop("time", None)
+    # Of two clocks, the spare one is only a check on the other, and may be unreadable.
+    spare = roles.pop("time" if rate else "frame")[:1] if {"time", "frame"} <= roles.keys() else []
+    for role, indices in roles.items():
+        # Of x (px) and x (mm), the option length_unit says which is meant.
+        wanted = options.time_unit if role == "time" else options.length_unit
+        fitting = [i for i in indices if unit_symbol(recognise(table.headings[i])[1]) == wanted]
+        roles[role] = indices = fitting or indices
+        # An index that pandas saved repeats a column, under the same heading.
+        if len({table.headings[i] for i in indices}) > 1 or (role == "track" and indices[1:]):
+            raise _ambiguity(role, indices, table, source)
+    taken = {role: indices[0] for role, indices in roles.items() if indices}
+    numbers = {*more, *(i for role in roles if role != "track" for i in roles[role])}
+    try:
+        columns = table.read({*numbers, *spare}, taken.get("track"))
+    except InputError:
+        if not spare:
+            raise
+        columns, spare = table.read(numbers, taken.get("track")), []
+    for role, indices in roles.items():
+        if any(
+            not np.array_equal(columns[i], columns[indices[0]], equal_nan=True) for i in indices[1:]
+        ):
+            raise _ambiguity(role, indices, table, source)
+
+    if spare:
+        taken["time" if rate else "frame"] = spare[0]
+        heading, frames = table.headings[taken["time"]], columns[taken["frame"]]
+        track = columns[taken["track"]].codes if "track" in taken else np.zeros(len(frames))
+        stamps = Stamps(heading, recognise(heading)[1], track, frames, columns[taken["time"]])
+        derives = not {"vx", "ax"} <= taken.keys()
+        if frames_are_clock(stamps, table.frame_rate, derives, options, source):
+            del taken["time"]
+            table.attrs["time_unit"] = unit_symbol(stamps.unit or options.time_unit)
+        else:
+            del taken["frame"]
+    used = {*taken.values(), *more, table.track}
+    names = {name for i, name in enumerate(table.headings) if i in used}
+    if unused := [name for name in dict.fromkeys(table.headings) if name and name not in names]:
+        source.note(f"Columns not used: {listed(unused)}.")
+    if "time" not in taken:
+        return (
+            columns,
+            Clock(columns[taken.get("frame", PLACE)], {"time": "frame"}, table.frame_rate),
+            taken,
+        )
+    unit = recognise(table.headings[taken["time"]])[1]
+    return columns, Clock(columns[taken["time"]], {"time": unit} if unit else {}), taken
+
+
+def in_words(taken: dict[str, int], table: Table) -> str:
+    """Such as "track = id, time = t, x, y, z"."""
+    if taken and not any(table.headings):
+        order = sorted(taken, key=taken.__getitem__)
+        return f"{', '.join(order)} = columns {', '.join(str(taken[role] + 1) for role in order)}"
+    names = {
+        role: table.headings[taken[role]] or "index" for role in get_args(Role) if role in taken
+    }
+    return ", ".join(role if name == role else f"{role} = {name}" for role, name in names.items())

@@ -1,4 +1,4 @@
-"""Reading a netCDF file or a zarr store."""
+"""Reading an xarray Dataset, such as those of `movement`, from memory, netCDF or zarr."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from agmcore.errors import InputError, counted, listed
-from agmcore.model.params import run_attributes
+from agmcore.errors import counted, listed
 from agmcore.tracks.options import TrackOptions
-from agmcore.tracks.samples import AXES, VECTORS, Samples, Source, number_tracks
+from agmcore.tracks.samples import AXES, VECTORS, Samples, Source, kept_attributes, number_tracks
 from agmcore.trajectory import DIMS
 from agmcore.units import UNKNOWN
 
@@ -24,36 +23,41 @@ _QUIET: dict[str, dict[str, Any]] = {
 }
 
 
-def dataset_engine(path: Path) -> str | None:
-    """The xarray engine that opens the path; None for a text file."""
-    if path.is_dir():
-        return "zarr"
-    with path.open("rb") as file:
-        return {b"\x89HDF": "h5netcdf", b"CDF\x01": "scipy", b"CDF\x02": "scipy"}.get(file.read(4))
+def open_dataset(path: Path, engine: str, options: TrackOptions, source: Source) -> Samples:
+    with (
+        source.reading("a zarr store" if engine == "zarr" else "a netCDF file"),
+        xr.open_dataset(
+            path, engine=engine, decode_times=False, cache=False, **_QUIET[engine]
+        ) as stored,
+    ):
+        return read_dataset(stored, options, source)
 
 
-def read_dataset(engine: str, options: TrackOptions, source: Source) -> Samples:
+def read_dataset(stored: xr.Dataset, options: TrackOptions, source: Source) -> Samples:
     source.place_name = "time index"
     if options.columns:
         raise source.error("the option columns is for tables. Leave it out for a dataset.")
-    try:
-        with xr.open_dataset(
-            source.path, engine=engine, decode_times=False, cache=False, **_QUIET[engine]
-        ) as stored:
-            return _samples(_standard_form(stored, source), source)
-    except InputError:
-        raise
-    except Exception as error:  # each library and codec has its own errors for damaged data
-        kind = "zarr store" if engine == "zarr" else "netCDF file"
-        raise source.error(
-            f"cannot be read as a {kind} ({error}). Check the path, or restore the file."
-        ) from error
+    name = "position"
+    if options.variable or name not in stored:
+        found = [str(name) for name in stored.data_vars]
+        if not (options.variable and found):
+            raise source.error(
+                f"there is no variable 'position', only {listed(found) or 'nothing'}. Name the "
+                "one that holds the positions with the option variable."
+            )
+        if (name := source.pick("variable", options.variable, found, "variable")) != "position":
+            stored = stored[[name]].rename({name: "position"})
+    layout = f"a dataset (position = {name})"
+    for dim in {"keypoints", "keypoint"} & set(stored.position.dims):
+        points = _labels(stored[dim])
+        point = source.pick("keypoint", options.keypoint, points, "keypoint")
+        stored, layout = stored.isel({dim: points.index(point)}), f"{layout[:-1]}, at {point})"
+    samples = _samples(_standard_form(stored, source), source)
+    samples.layout = layout
+    return samples
 
 
 def _standard_form(stored: xr.Dataset, source: Source) -> xr.Dataset:
-    if "position" not in stored:
-        found = listed([str(name) for name in stored.data_vars]) or "nothing"
-        raise source.error(f"there is no variable 'position', only {found}. Rename it.")
     if "individuals" in stored.dims:
         stored = stored.rename(individuals="individual")
     extra = [dim for dim in stored.position.dims if dim not in DIMS and stored.sizes[dim] == 1]
@@ -90,16 +94,24 @@ def _samples(stored: xr.Dataset, source: Source) -> Samples:
     track, frame = whole.pop("track"), whole.pop("frame")
     if absent := stored.position.size // len(AXES) - len(frame):
         source.note(f"The dataset has no position for {counted(absent, 'sample')}.")
-    expected = run_attributes(stored.attrs)
+    expected = kept_attributes(stored.attrs)
     attrs = {name: stored.attrs[name] for name in expected if name in stored.attrs}
     if {"interaction", "dt", "seed"} <= attrs.keys() or stored.attrs.get("vertical") == "z":
         attrs["vertical"] = "z"
-    time = stored.time.values.astype(float)[frame]
-    units = _stated_units(stored)
+    time, units = stored.time.values, _stated_units(stored)
+    if time.dtype.kind in "mM":
+        time, units["time"] = in_seconds(time), "s"
+    time = time.astype(float)[frame]
     if seconds := _CALENDAR_SECONDS.get(units.get("time", "")):
         source.note(f"Times were converted from {units['time']} to s.")
         time, units["time"] = time * seconds, "s"
     return Samples(track, time, frame, whole, units, attrs, names)
+
+
+def in_seconds(times: np.ndarray) -> np.ndarray:
+    """Durations, or dates since 1970."""
+    elapsed = times - np.datetime64(0, "s") if times.dtype.kind == "M" else times
+    return elapsed / np.timedelta64(1, "s")
 
 
 def present_samples(run: xr.Dataset) -> Iterator[dict[str, np.ndarray]]:

@@ -11,6 +11,8 @@ from agmcore.tracks.samples import AXES, Samples, Source
 # How far, in frames, a window may be from its proper length. Rounded time stamps stay within
 # this; a missing frame or another frame rate does not.
 SLACK = 0.35
+# A stated derivative should be within this factor of the differences, over at least so many steps.
+AGREEMENT, FEWEST_STEPS = 1.5, 20
 
 
 def add_derivatives(samples: Samples, interval: float, width: int, source: Source) -> None:
@@ -34,6 +36,8 @@ def add_derivatives(samples: Samples, interval: float, width: int, source: Sourc
             for axis in range(len(AXES)):
                 smoothed = np.correlate(vectors[origin][:, axis], weights, "same")
                 vectors[name][centres, axis] = smoothed[centres]
+        if name == "acceleration":
+            samples.attrs["acceleration_from"] = origin
         without = np.count_nonzero(np.isnan(vectors[name][:, 0]))
         source.note(
             f"The {name} was computed from the {origin}, by a polynomial of degree {degree} over "
@@ -62,19 +66,25 @@ def _whole_windows(samples: Samples, interval: float, width: int) -> np.ndarray:
     return centres
 
 
-def check_derivatives(samples: Samples, interval: float, source: Source) -> None:
-    """Compare the file's derivatives with its own differences, to expose wrong units or columns."""
+def agreement(samples: Samples, interval: float, name: str, integral: str) -> np.ndarray:
+    """For each axis, how fast `integral` changes, over the file's `name` for it. NaN if unknown."""
     rows = np.flatnonzero(unbroken(samples, interval))
     rows = rows[:: 1 + len(rows) // 100_000]
+    stated = (samples.vectors[name][rows] + samples.vectors[name][rows + 1]) / 2
+    seen = (samples.vectors[integral][rows + 1] - samples.vectors[integral][rows]) / interval
+    # Noise in the differences does not bias this slope.
+    product, square = np.nansum(seen * stated, axis=0), np.nansum(stated**2, axis=0)
+    known = (square > 0) & (len(rows) >= FEWEST_STEPS)
+    return np.divide(product, square, out=np.full(len(AXES), np.nan), where=known)
+
+
+def check_derivatives(samples: Samples, interval: float, source: Source) -> None:
+    """Compare the file's derivatives with its own differences, to expose wrong units or columns."""
     for name, integral in (("velocity", "position"), ("acceleration", "velocity")):
         if name not in samples.vectors or integral not in samples.vectors:
             continue
-        stated = (samples.vectors[name][rows] + samples.vectors[name][rows + 1]) / 2
-        seen = (samples.vectors[integral][rows + 1] - samples.vectors[integral][rows]) / interval
-        # Noise in the differences does not bias this slope.
-        product, square = np.nansum(seen * stated, axis=0), np.nansum(stated**2, axis=0)
-        ratio = np.divide(product, square, out=np.ones(len(AXES)), where=square > 0)
-        if len(rows) >= 20 and np.any((ratio < 2 / 3) | (ratio > 3 / 2)):
+        ratio = agreement(samples, interval, name, integral)
+        if np.any((ratio < 1 / AGREEMENT) | (ratio > AGREEMENT)):
             source.note(
                 f"The {integral} changes at {', '.join(f'{r:.3g}' for r in ratio)} times the "
                 f"file's {name} along x, y, z, where 1 is expected. Check the units, columns and "

@@ -1,6 +1,11 @@
-"""What a user may say about a file of tracks. The Snakefile imports this, so it stays light."""
+"""What a user may say about tracks: which files they are in, and how to read them.
+
+The Snakefile imports this, so it stays light.
+"""
 
 import codecs
+import re
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Discriminator, Field, FiniteFloat, Tag, field_validator, model_validator
@@ -11,11 +16,19 @@ from agmcore.schema import Positive, Section, checked
 from agmcore.units import unit_symbol
 
 MAX_COLUMNS = 50_000
+MAX_FILES = 5_000  # in one swarm
+LAYOUTS = ("sinhuber", "myptv", "wide")
+BRAID_TABLE = "kalman_estimates"
+# What lies in a folder beside the tracks
+_NO_TRACKS = re.compile(
+    r"(\.|~\$|readme|licen[cs]e).*|.*\.(md|pdf|docx?|png|jpe?g|json|ya?ml|toml|ini|db|log|py|m|r)",
+    re.IGNORECASE,
+)
 
 Role = Literal["track", "time", "frame", "x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az"]
 
-LengthUnit = Literal["um", "mm", "cm", "dm", "m", "in", "ft", "px", "L"]
-TimeUnit = Literal["us", "ms", "s", "min", "h", "frame", "T"]
+LengthUnit = Literal["um", "mm", "cm", "dm", "m", "km", "in", "ft", "px", "L"]
+TimeUnit = Literal["ns", "us", "ms", "s", "min", "h", "frame", "T"]
 
 
 def _ordered(ends: tuple[float | None, float | None]) -> tuple[float | None, float | None]:
@@ -67,11 +80,25 @@ def _columns(given: Any) -> dict[str, int | str | None]:
     return columns
 
 
+def _name(given: Any) -> Any:
+    """A config delivers the name of a sheet or keypoint such as 2024 as a number."""
+    return str(given) if type(given) is int else given
+
+
 class TrackOptions(Section):
     """How to read one recording. docs/track-files.md describes each option."""
 
     columns: Annotated[dict[Role, int | str | None], BeforeValidator(_columns)] = Field(
         default={}, description="A role's column, by name or by number from 1; null for none"
+    )
+    layout: Annotated[str, checked(choice, choices=LAYOUTS)] | None = Field(
+        default=None, description="The order of the columns, where the file does not show it"
+    )
+    variable: Annotated[str, BeforeValidator(_name)] | None = Field(
+        default=None, description="Which of several variables, tables or sheets to read"
+    )
+    keypoint: Annotated[str, BeforeValidator(_name)] | None = Field(
+        default=None, description="Which of an animal's several points to follow"
     )
     length_unit: Annotated[LengthUnit, BeforeValidator(unit_symbol)] | None = Field(
         default=None, description="The unit of the file's positions"
@@ -117,3 +144,18 @@ class TrackOptions(Section):
         if self.columns.get("time") and self.columns.get("frame"):
             raise ValueError("columns names both time and frame; keep one")
         return self
+
+
+def folder_format(folder: Path) -> str | None:
+    """The format of a folder that is a recording of its own, and no set of files of animals."""
+    marks = {
+        "zarr": ("zarr.json", ".zgroup"),
+        "braid": (f"{BRAID_TABLE}.csv", f"{BRAID_TABLE}.csv.gz"),
+    }
+    return next((kind for kind in marks if any((folder / n).is_file() for n in marks[kind])), None)
+
+
+def animal_files(folder: Path) -> list[Path]:
+    """The files of a folder that has one for each animal."""
+    files = (path for path in folder.iterdir() if not path.is_dir())
+    return sorted(path for path in files if not _NO_TRACKS.fullmatch(path.name))

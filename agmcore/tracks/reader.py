@@ -1,59 +1,93 @@
 """From a file of measured tracks to a trajectory, step by step."""
 
 import os
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import ValidationError
 
-from agmcore.errors import InputError, listed
-from agmcore.tracks.clock import align_clocks, note_missing_frames
-from agmcore.tracks.datasets import dataset_engine, read_dataset
+from agmcore.errors import InputError, counted, listed
+from agmcore.tracks.clock import RATE_TOLERANCE, align_clocks, note_missing_frames, settle_interval
+from agmcore.tracks.datasets import read_dataset
 from agmcore.tracks.derivatives import add_derivatives, check_derivatives
-from agmcore.tracks.options import TrackOptions
-from agmcore.tracks.packing import pack
-from agmcore.tracks.quality_checks import note_placeholders, note_strays, note_twins
-from agmcore.tracks.rate import settle_interval
-from agmcore.tracks.samples import AXES, Samples, Source
-from agmcore.tracks.selection import (
+from agmcore.tracks.formats import read_file, read_frame
+from agmcore.tracks.layouts import read_samples
+from agmcore.tracks.options import MAX_FILES, TrackOptions, animal_files, folder_format
+from agmcore.tracks.quality_checks import (
     drop_incomplete,
+    note_loner,
+    note_placeholders,
+    note_strays,
+    note_twins,
     refuse_flat,
     refuse_totals,
     select_region,
     select_window,
 )
-from agmcore.tracks.table import read_table
-from agmcore.tracks.units import settle_units
+from agmcore.tracks.samples import AXES, PLACES_PER_FILE, Samples, Source, pack
+from agmcore.tracks.units import parse_unit, settle_units
+from agmcore.units import SECONDS, UNKNOWN
+
+File = str | os.PathLike[str]
 
 
-def read_tracks(path: str | os.PathLike[str], **options: Any) -> xr.Dataset:
+def read_tracks(
+    path: File | Sequence[File] | pd.DataFrame | xr.Dataset, **options: Any
+) -> xr.Dataset:
     """Read measured 3D tracks into the form of a simulated run.
 
-    `path` is a delimited table, a netCDF file or a zarr store. The options are the fields of
-    `agmcore.tracks.options.TrackOptions`: columns, length_unit, time_unit, vertical, frame_rate,
-    time_window, region, smoothing_frames and encoding.
+    Parameters
+    ----------
+    path : path, list of paths, pandas.DataFrame or xarray.Dataset
+        A file in one of the formats of docs/track-files.md, or data in memory, which is left as
+        it is. A folder or a list of files is one swarm, with one animal in each file.
+    **options
+        The fields of `agmcore.tracks.options.TrackOptions`: columns, layout, variable, keypoint,
+        length_unit, time_unit, vertical, frame_rate, time_window, region, smoothing_frames and
+        encoding.
 
-    The result has `position`, `velocity` and `acceleration` on (time, space, individual), NaN
-    where there is no sample. An `individual` is a slot that successive tracks reuse, and `track`
-    says whose it is in each frame. Whatever was assumed or left out is logged as a warning, and
-    listed in `attrs["notes"]`.
+    Returns
+    -------
+    xarray.Dataset
+        It has `position`, `velocity` and `acceleration` on (time, space, individual), NaN where
+        there is no sample. An `individual` is a slot that successive tracks reuse, and `track`
+        says whose it is in each frame. `attrs["reading"]` says in one line what was taken. That
+        and whatever was assumed or left out are logged as warnings, and listed in
+        `attrs["notes"]`.
+
+    Raises
+    ------
+    InputError
+        If the tracks are damaged, or could be read in more than one way.
+
+    Examples
+    --------
+    >>> run = read_tracks("xyzpts.csv", frame_rate=250, length_unit="m")  # doctest: +SKIP
     """
     settings = _validated(options)
-    source = Source(Path(path).expanduser())
-    samples = _read_samples(settings, source)
+    samples, source = _read(path, settings)
+    for name in ("layout", "variable", "keypoint"):
+        if getattr(settings, name) is not None and name not in source.used:
+            raise source.error(
+                f"the option {name} does not apply to {samples.layout}. Leave it out."
+            )
+    settings = _with_stated_rate(samples, settings, source)
     simulated = "interaction" in samples.attrs
 
     drop_incomplete(samples, source)
     refuse_totals(samples, source)
-    samples.keep(np.lexsort((samples.time, samples.track)))
+    _sort(samples)
     settle_units(samples, settings, source)
     interval = settle_interval(samples, settings, source)
     if not simulated:
         refuse_flat(samples, source)
         check_derivatives(samples, interval, source)
-    _turn_upright(samples, settings.vertical, source)
+    vertical = _turn_upright(samples, settings.vertical, source)
     align_clocks(samples, interval, source)
     # Before the selection, so that rows at its edges keep their derivatives.
     add_derivatives(samples, interval, settings.smoothing_frames, source)
@@ -69,8 +103,16 @@ def read_tracks(path: str | os.PathLike[str], **options: Any) -> xr.Dataset:
 
     run = pack(samples, source)
     note_twins(run, source)
+    if not simulated:
+        note_loner(run, source)
     note_missing_frames(run.time.values, interval, source)
-    return run.assign_attrs(samples.attrs, frame_interval=interval, notes="\n".join(source.notes))
+    source.note(_in_one_line(samples, interval, vertical))
+    return run.assign_attrs(
+        samples.attrs,
+        frame_interval=interval,
+        reading=source.notes[-1],
+        notes="\n".join(source.notes),
+    )
 
 
 def _validated(options: dict[str, Any]) -> TrackOptions:
@@ -84,21 +126,142 @@ def _validated(options: dict[str, Any]) -> TrackOptions:
         raise InputError("\n  ".join(["Bad option for read_tracks:", *problems])) from None
 
 
-def _read_samples(options: TrackOptions, source: Source) -> Samples:
+def _read(given: Any, options: TrackOptions) -> tuple[Samples, Source]:
+    if isinstance(given, xr.Dataset):
+        return read_dataset(given, options, source := Source("the Dataset")), source
+    if isinstance(given, pd.DataFrame):
+        table = read_frame(given, source := Source("the DataFrame"))
+        return read_samples(table, options, source), source
+    if isinstance(given, str | os.PathLike):
+        path = Path(given).expanduser()
+        source = Source(str(path))
+        if not path.is_dir() or folder_format(path):
+            return _read_file(path, options, source), source
+        try:
+            files = animal_files(path)
+            others = sorted({file.name for file in path.iterdir()} - {file.name for file in files})
+        except OSError as error:
+            raise source.error(f"{error.strerror}. Check its permissions.") from error
+        if others := [name for name in others if not name.startswith(".")]:
+            source.note(f"Not read, since they are no files of tracks: {listed(others, 5)}.")
+    else:
+        files = list(given) if isinstance(given, Iterable) else [given]
+        if not all(isinstance(file, str | os.PathLike) for file in files):
+            raise InputError(
+                f"read_tracks cannot read this {type(given).__name__}. Give a path, a list of "
+                "paths, a pandas DataFrame or an xarray Dataset."
+            )
+        files = [Path(file).expanduser() for file in files]
+        source = Source(f"the list of {counted(len(files), 'file')}")
+    return _read_swarm(files, options, source), source
+
+
+def _read_file(path: Path, options: TrackOptions, source: Source) -> Samples:
     try:
-        engine = dataset_engine(source.path)
-        return read_dataset(engine, options, source) if engine else read_table(options, source)
+        found = read_file(path, options, source)
+        return found if isinstance(found, Samples) else read_samples(found, options, source)
     except OSError as error:
         raise source.error(f"{error.strerror}. Check the path and its permissions.") from error
 
 
-def _turn_upright(samples: Samples, vertical: str | None, source: Source) -> None:
+def _read_swarm(files: list[Path], options: TrackOptions, source: Source) -> Samples:
+    """One swarm from files with one animal each. A track is named after its file."""
+    if not 1 <= len(files) <= MAX_FILES:
+        raise source.error(
+            f"there are {len(files):,} files of tracks, and a swarm takes 1 to {MAX_FILES:,}. "
+            "Check the path."
+        )
+    if len({file.resolve() for file in files}) < len(files):
+        raise source.error("a file is named twice. Name each once.")
+    source.parts = [Source(str(file), is_part=True) for file in files]
+    has_stems = len({file.stem for file in files}) == len(files)
+    parts: list[Samples] = []
+    names: list[str] = []
+    for number, (file, own) in enumerate(zip(files, source.parts, strict=True)):
+        parts.append(part := _read_file(file, options, own))
+        ids = np.unique(part.track[~np.isnan(part.track)])
+        if len(ids) > 1 and pd.Series(part.time).dropna().duplicated().any():
+            raise own.error(
+                f"the file holds {len(ids):,} tracks, but a folder or list is one swarm with one "
+                "animal in each file. Read each recording on its own; in a config, use a glob."
+            )
+        if _conventions(part) != _conventions(parts[0]):
+            raise own.error(
+                f"its units, rate or derivatives differ from those of {files[0].name}. Give all "
+                "files of a swarm the same columns."
+            )
+        name = file.stem if has_stems else str(file)
+        own_names = [name if len(ids) == 1 else f"{name}/{part.name_of(track)}" for track in ids]
+        part.track = np.where(
+            np.isnan(part.track), np.nan, len(names) + ids.searchsorted(part.track)
+        )
+        part.place = part.place + number * PLACES_PER_FILE
+        names += own_names
+        source.used |= own.used
+    for note in dict.fromkeys(note for own in source.parts for note in own.notes):
+        where = [
+            file.name for file, own in zip(files, source.parts, strict=True) if note in own.notes
+        ]
+        source.note(note if len(where) == len(files) else f"{listed(where, 3)}: {note}")
+    return replace(
+        parts[0],
+        track=np.concatenate([part.track for part in parts]),
+        time=np.concatenate([part.time for part in parts]),
+        place=np.concatenate([part.place for part in parts]),
+        vectors={
+            key: np.concatenate([part.vectors[key] for part in parts]) for key in parts[0].vectors
+        },
+        track_names=names,
+        layout=f"one swarm from {counted(len(files), 'file')}, the first of them {parts[0].layout}",
+    )
+
+
+def _conventions(samples: Samples) -> tuple[Any, ...]:
+    units = {role: parse_unit(text, role) or text for role, text in samples.units.items()}
+    return units, set(samples.vectors), samples.frame_rate, samples.attrs.get("vertical")
+
+
+def _with_stated_rate(samples: Samples, options: TrackOptions, source: Source) -> TrackOptions:
+    stated, given = samples.frame_rate, options.frame_rate
+    if stated and given and abs(given / stated - 1) > RATE_TOLERANCE:
+        raise source.error(
+            f"frame_rate is {given:g}, but the file states {stated:g}. Leave it out."
+        )
+    return options.model_copy(update={"frame_rate": given or stated})
+
+
+def _sort(samples: Samples) -> None:
+    """By track, then by time. Most files are in that order already."""
+    track, time = np.diff(samples.track), np.diff(samples.time)
+    if np.any((track < 0) | ((track == 0) & (time < 0))):
+        samples.keep(np.lexsort((samples.time, samples.track)))
+
+
+def _turn_upright(samples: Samples, option: str | None, source: Source) -> str:
     """Make the vertical z, by a rotation: swapping two axes would mirror the swarm."""
-    if vertical is None and "vertical" not in samples.attrs:
+    vertical = option or samples.attrs.get("vertical")
+    if vertical is None:
         source.note("The vertical is taken to be z. Set vertical if it is x or y.")
-    elif vertical in ("x", "y"):
+    elif vertical != "z":
         order = np.roll(range(len(AXES)), 2 - AXES.index(vertical))
         for name, values in samples.vectors.items():
             samples.vectors[name] = values[:, order]
-        source.note(f"The axes x, y, z are the file's {', '.join(AXES[i] for i in order)}.")
+        usual = (
+            "" if option else f" The tracker's vertical is usually {vertical}; else set vertical."
+        )
+        source.note(f"The axes x, y, z are the file's {', '.join(AXES[i] for i in order)}.{usual}")
     samples.attrs["vertical"] = "z"
+    return vertical or "z (assumed)"
+
+
+def _in_one_line(samples: Samples, interval: float, vertical: str) -> str:
+    length, time = samples.attrs["length_unit"], samples.attrs["time_unit"]
+    rate = f"frames {interval:.6g} apart"
+    if np.isnan(interval):
+        rate = "no frame rate"
+    elif time in SECONDS:
+        rate = f"{1 / (interval * SECONDS[time]):.6g} frames/s"
+    length, time = ("not stated" if unit == UNKNOWN else unit for unit in (length, time))
+    return (
+        f"Read as {samples.layout}; length: {length}; time: {time}; {rate}; vertical: {vertical}."
+    )

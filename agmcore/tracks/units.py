@@ -24,9 +24,12 @@ def parse_unit(text: str, role: str) -> Unit | None:
     if role not in _ORDER:
         suits = len(words) == 1 and words[0] in get_args(TimeUnit) and not powers
         return Unit(time=words[0]) if suits else None
-    if not words or words[0] not in get_args(LengthUnit):
+    if text.startswith("/") and _ORDER[role]:  # in the unit of the positions
+        length, per = None, words
+    elif words and words[0] in get_args(LengthUnit):
+        length, *per = words
+    else:
         return None
-    length, *per = words
     if _ORDER[role] == 0:
         return None if per or powers else Unit(length)
     if len(set(per)) != 1 or per[0] not in get_args(TimeUnit):
@@ -77,7 +80,7 @@ def _settle_clock(
     if not counts_frames(samples, options):
         return _choose("time", ("time",), options.time_unit, stated, source)
     if options.frame_rate:
-        if options.time_unit not in (None, "frame", "s"):
+        if options.time_unit not in (None, "frame", "s", samples.attrs.get("time_unit")):
             raise source.error("frame_rate gives times in seconds. Leave time_unit out.")
         samples.time = samples.time / options.frame_rate
         source.note(f"Times are frame numbers over {options.frame_rate:g} frames per second.")

@@ -10,10 +10,9 @@ import xarray as xr
 
 from agmcore.errors import InputError, StoreError
 from agmcore.files import published
-from agmcore.model.params import run_attributes
 from agmcore.tracks.datasets import present_samples
-from agmcore.tracks.samples import AXES, VECTORS
-from agmcore.tracks.table import EXPORT_MARK
+from agmcore.tracks.samples import AXES, VECTORS, kept_attributes
+from agmcore.tracks.text import EXPORT_MARK
 from agmcore.trajectory import DIMS
 from agmcore.units import UNKNOWN
 
@@ -25,6 +24,13 @@ def write_tracks(run: xr.Dataset, path: str | os.PathLike[str]) -> None:
 
     The header holds the units, and a comment above it the parameters of a simulated run. A lazy
     trajectory is loaded a block at a time. The file appears only once it is complete.
+
+    Parameters
+    ----------
+    run : xarray.Dataset
+        A simulated or measured trajectory.
+    path : path
+        The file to write. One that exists is replaced.
     """
     if "position" not in run or set(run.position.dims) != set(DIMS) or not run.position.size:
         raise InputError(f"Only a trajectory can be written: it needs `position` on {DIMS}.")
@@ -45,7 +51,7 @@ def write_tracks(run: xr.Dataset, path: str | os.PathLike[str]) -> None:
 def _write(run: xr.Dataset, file: TextIO, separator: str) -> None:
     parameters = [
         f"{name}={kind(run.attrs[name])}"
-        for name, kind in run_attributes(run.attrs).items()
+        for name, kind in kept_attributes(run.attrs).items()
         if name in run.attrs and _WORD.fullmatch(str(run.attrs[name]))
     ]
     file.write(" ".join([EXPORT_MARK, *parameters]) + "\n")

@@ -23,7 +23,8 @@ def modules_loaded_by(code, folder=ROOT):
 def test_the_conda_environment_is_in_step():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert conda == [f"python{project['requires-python']}", "pip", *project["dependencies"]]
+    packages = project["dependencies"] + project["optional-dependencies"]["formats"]
+    assert conda == [f"python{project['requires-python']}", "pip", *packages]
 
 
 def test_help_and_import_load_no_large_library():

@@ -68,7 +68,8 @@ def test_without_times_frames_are_counted(tmp_path, pose):
     [
         (lambda pose: pose.isel(space=[0, 1]), "are 2D"),
         (lambda pose: pose.rename(position="xyz"), "no variable 'position', only xyz"),
-        (lambda pose: pose.isel(keypoints=[0, 0]), "has dimensions"),
+        (lambda pose: pose.isel(keypoints=[0, 0]), "several keypoints"),
+        (lambda pose: pose.expand_dims(view=2), "has dimensions"),
         (lambda pose: pose.isel(time=[0, 1, 1]), "time index 2: track female has two rows"),
     ],
 )
@@ -77,10 +78,26 @@ def test_unsuitable_datasets(tmp_path, pose, spoil, message):
         read_tracks(store(spoil(pose), tmp_path / "pose.nc"))
 
 
-def test_damaged_file_and_plain_folder(tmp_path, pose):
+def test_damaged_file_and_store(tmp_path, pose):
     path = store(pose, tmp_path / "pose.nc")
     path.write_bytes(path.read_bytes()[:500])
-    with pytest.raises(InputError, match="cannot be read as a netCDF file"):
+    with pytest.raises(InputError, match="cannot be read as an HDF5 or netCDF file"):
         read_tracks(path)
+    (tmp_path / "zarr.json").write_text("{")
     with pytest.raises(InputError, match="cannot be read as a zarr store"):
         read_tracks(tmp_path)
+
+
+def test_a_dataset_in_memory_at_a_keypoint(pose):
+    both = xr.concat([pose + 5, pose], "keypoints").assign_coords(keypoints=["head", "thorax"])
+    both["time"] = np.datetime64("1970-01-02") + np.arange(12) * np.timedelta64(100, "ms")
+    before = both.copy(deep=True)
+    with pytest.raises(InputError, match="several keypoints: head, thorax"):
+        read_tracks(both)
+    with pytest.raises(InputError, match="Did you mean 'thorax'"):
+        read_tracks(both, keypoint="torax")
+    run = read_tracks(both, keypoint="thorax", vertical="y")
+    times, position = of_track(run, 1)
+    np.testing.assert_allclose(times, 86_400 + TIMES)
+    np.testing.assert_array_equal(position, path_of(1, TIMES)[[2, 0, 1]])
+    xr.testing.assert_identical(both, before)

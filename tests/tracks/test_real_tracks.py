@@ -10,7 +10,7 @@ from scipy.signal import savgol_filter
 
 from agmcore import summarize
 from agmcore.errors import InputError
-from agmcore.tracks import packing, read_tracks
+from agmcore.tracks import read_tracks, samples
 from tests.tracks.tables import (
     HEADER,
     acceleration_of,
@@ -119,7 +119,7 @@ def test_a_wild_time_stamp_costs_one_frame(tmp_path, offset):
 
 
 def test_arrays_that_would_be_nearly_empty_are_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(packing, "CELLS_ALWAYS_ALLOWED", 0)
+    monkeypatch.setattr(samples, "CELLS_ALWAYS_ALLOWED", 0)
     path = save(tmp_path, rows({k: [0, 2 * k, 2 * k + 1] for k in range(1, 50)}))
     with pytest.raises(InputError, match="49 rows share the time 0"):
         read_tracks(path)

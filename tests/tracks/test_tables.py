@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from agmcore.errors import InputError
-from agmcore.tracks import lines, read_tracks
+from agmcore.tracks import read_tracks, text
 from tests.tracks.tables import HEADER, frames, of_track, path_of, rows, save, velocity_of
 
 ROWS = rows({1: frames(0, 9), 2: frames(2, 11)})
@@ -81,11 +81,14 @@ def test_clean_table(read):
 
 @pytest.mark.parametrize("name", VARIANTS)
 def test_variant_gives_the_clean_result(read, name):
-    xr.testing.assert_identical(read(VARIANTS[name]), read(CLEAN))
+    run, clean = read(VARIANTS[name]), read(CLEAN)
+    # Only the line that quotes the headings may differ.
+    notes = run.notes.replace(run.reading, clean.reading)
+    xr.testing.assert_identical(run.assign_attrs(reading=clean.reading, notes=notes), clean)
 
 
 def test_other_columns_may_hold_anything(read, monkeypatch):
-    monkeypatch.setattr(lines, "BLOCK_LINES", 5)
+    monkeypatch.setattr(text, "BLOCK_LINES", 5)
     run = read(with_rows(lambda row: row + ',"near, the\n""marker"""', UNITS + ",remark"))
     xr.testing.assert_equal(run, read(CLEAN))
     assert "not used: remark" in run.notes
@@ -121,22 +124,24 @@ FAULTS = {
     r"line 1: .*5 filled columns and no header": "\n".join(ROWS),
     r"y uses px, which cannot be converted": with_header("id,t,x (mm),y (px),z (mm)"),
     r"no rows of numbers": HEADER,
-    r"Expected a table": "",
+    r"the file is empty": "",
+    r"Expected a table": "\n",
     r"workbook": b"PK\x03\x04\0\0",
     r"line 1: the line is too long": "1," * 100_000,
+    r"found no rows of numbers": "a_" * 100_000,
 }
 
 
 @pytest.mark.parametrize("message", FAULTS)
 def test_fault_names_the_file_and_line(read, monkeypatch, message):
-    monkeypatch.setattr(lines, "BLOCK_LINES", 4)
+    monkeypatch.setattr(text, "BLOCK_LINES", 4)
     with pytest.raises(InputError, match=r"tracks\.csv.*" + message):
         read(FAULTS[message])
 
 
 def test_blocks_do_not_show(read, monkeypatch):
     whole = read(CLEAN)
-    monkeypatch.setattr(lines, "BLOCK_LINES", 3)
+    monkeypatch.setattr(text, "BLOCK_LINES", 3)
     xr.testing.assert_identical(read(CLEAN), whole)
 
 
@@ -153,7 +158,7 @@ def test_no_row_goes_silently(read, caplog):
     "first", ["7,NaN,NaN,NaN,0.4,NaN,NaN,NaN,NaN,NaN,NaN", "NaN," * 10 + "NaN"]
 )
 def test_without_a_header_a_blank_first_row_is_no_title(read, first):
-    run = read(f"Swarm 4\n{first}\n7,1,2,3,0.5,4,5,6,7,8,9\n")
+    run = read(f"Swarm 4\n{first}\n7,1,2,3,0.5,4,5,6,7,8,9\n", layout="sinhuber")
     assert "Took 1 line above line 2 for a title" in run.notes
     assert "1 row with a missing track, time or position, the first at line 2" in run.notes
 
@@ -212,13 +217,12 @@ def test_columns_by_name_or_number(read):
     xr.testing.assert_equal(read("\n".join(ROWS) + "\n", columns=numbers), clean)
 
 
-def test_sinhuber_layout_is_assumed_aloud(read):
-    run = read("7,1,2,3,0.5,4,5,6,7,8,9\n")
+def test_sinhuber_layout_by_name(read):
+    run = read("7,1,2,3,0.5,4,5,6,7,8,9\n", layout="sinhuber")
     assert run.position.values.ravel().tolist() == [1, 3, 2]
     assert run.velocity.values.ravel().tolist() == [4, 6, 5]
     assert run.acceleration.values.ravel().tolist() == [7, 9, 8]
     assert (run.time.item(), run.track.item(), run.length_unit) == (0.5, 7, "mm")
-    assert "assumed the layout of Sinhuber" in run.notes
 
 
 def test_units_are_not_guessed(read):

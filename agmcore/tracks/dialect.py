@@ -1,26 +1,32 @@
-"""How a text file is laid out: encoding, separator, decimal mark, header and first row."""
+"""The dialect of a text file: its encoding, separator, decimal mark, header and first row."""
 
 import codecs
 import csv
+import io
 import re
 from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
-from itertools import islice
 from statistics import median_low
-from typing import TextIO
+from typing import IO, Any, TextIO
 
 from agmcore.errors import counted
-from agmcore.tracks.columns import columns_named, recognise
-from agmcore.tracks.options import TrackOptions
-from agmcore.tracks.samples import Source
+from agmcore.tracks.columns import columns_named, is_wide, recognise
+from agmcore.tracks.options import MAX_COLUMNS, TrackOptions
+from agmcore.tracks.samples import AXES, Source
 
-HEAD_LINES = 500
-LONGEST_LINE = 100_000
+Opener = Callable[[], AbstractContextManager[IO[Any]]]  # gives the bytes, anew each time
+
+HEAD_LINES, HEAD_CHARACTERS = 500, 10_000_000
+WIDE_HEADER_LINES = 30
+LONGEST_LINE = 1_000_000
 SPACES = " "  # as a separator: any run of spaces and tabs
 MISSING = ["", "NaN", "nan", "NAN", "-nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None"]
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _NUMBER = re.compile(r"[+−-]?(\d+([.,]\d+|\.)?|[.,]\d+)([eE][+−-]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+−-]?[1-9]\d{0,2},\d{3}")
+_BINARY = (b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf", b"MATLAB", b"PAR1", b"\x89", b"\x80", b"\x93")
 # UTF-32 comes first, because its mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -32,29 +38,34 @@ _MARKS = {
 
 
 @dataclass(frozen=True)
-class Layout:
+class Dialect:
     encoding: str
     separator: str
     decimal: str
     preamble: list[str]  # every line above the first row, the header included
-    headings: list[str]  # empty if there is no header
+    headings: list[str]  # all empty if there is no header
     header_line: int  # or the line of the first row
-    width: int
+
+    @property
+    def width(self) -> int:
+        return len(self.headings)
 
 
-def open_text(source: Source, encoding: str) -> TextIO:
+@contextmanager
+def open_text(opener: Opener, encoding: str) -> Iterator[TextIO]:
     # An undecodable byte becomes "\xe9": harmless in a title, and reported in a number.
-    return source.path.open(encoding=encoding, errors="backslashreplace")
+    with opener() as file, io.TextIOWrapper(file, encoding, "backslashreplace") as text:
+        yield text
 
 
 def split(line: str, separator: str) -> list[str]:
     """The cells of a line, unquoted and trimmed."""
     if separator == SPACES:
         line = line.replace("\t", " ").strip()
+    cells = line.split(None if separator == SPACES else separator)
     if '"' in line:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    else:
-        cells = line.split(None if separator == SPACES else separator)
+        with suppress(csv.Error):  # a cell beyond csv's limit: this is not the separator
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     return [cell.strip() for cell in cells]
 
 
@@ -63,14 +74,53 @@ def without_padding(cells: list[str]) -> list[str]:
     return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
 
 
-def detect_layout(options: TrackOptions, source: Source) -> Layout:
-    encoding = _detect_encoding(options, source)
-    with open_text(source, encoding) as file:
-        head = list(islice(iter(lambda: file.readline(LONGEST_LINE), ""), HEAD_LINES))
-    for number, line in enumerate(head, 1):
-        if len(line) == LONGEST_LINE:
-            raise source.error("the line is too long. A table has one row a sample.", number)
+def detect_dialect(opener: Opener, options: TrackOptions, source: Source) -> Dialect:
+    encoding, room = _detect_encoding(opener, options, source), HEAD_CHARACTERS
+    head: list[str] = []
+    with open_text(opener, encoding) as file:
+        while len(head) < HEAD_LINES and room > 0 and (line := file.readline(LONGEST_LINE)):
+            head.append(line)
+            room -= len(line)
+            if len(line) == LONGEST_LINE or line.count(",") >= MAX_COLUMNS:
+                raise source.error("the line is too long for a row of a table.", len(head))
 
+    separator, header, start, width = _wide_start(head, options) or _start(head, options, source)
+    headings, header_line = [""] * width, start + 1
+    if header is not None:
+        headings, header_line = _headings(head[header], separator), header + 1
+        below = _headings(head[start], separator) if start < len(head) else []
+        if with_units := _add_units(headings, below):
+            headings, start = with_units, start + 1
+        headings += [""] * (width - len(headings))
+    cells = [cell for line in head[start:] for cell in split(line, separator)]
+    decimal = _detect_decimal(cells, source)
+    return Dialect(encoding, separator, decimal, head[:start], headings, header_line)
+
+
+# The separator, the indices of the header and of the line below it, and the number of columns
+Start = tuple[str, int | None, int, int]
+
+
+def _wide_start(head: list[str], options: TrackOptions) -> Start | None:
+    """A table with columns for each animal is known by its header, since rows may be all gaps."""
+    if options.columns.get("x"):
+        return None
+    for separator in _SEPARATORS:
+        rows = [_headings(line, separator) for line in head[:WIDE_HEADER_LINES]]
+        names = [i for i, row in enumerate(rows) if not any(map(_NUMBER.fullmatch, row))]
+        for index in reversed(names):
+            if is_wide(rows[index]):
+                # Motive leaves the last heading empty, and names that column in the row above.
+                is_motive = index and "position" in map(str.casefold, rows[index - 1])
+                width = max(len(rows[index]), len(rows[index - 1]) if is_motive else 0)
+                return separator, index, index + 1, width
+            if {recognise(cell)[0] for cell in rows[index]} >= set(AXES):
+                return None
+    return None
+
+
+def _start(head: list[str], options: TrackOptions, source: Source) -> Start:
+    """Any other table is known by its rows of numbers, and has its header above them."""
     body = [line for line in head if not line.startswith("#")]
     separator = max(_SEPARATORS, key=lambda s: sum(_numbers(split(line, s)) for line in body))
     rows = [without_padding(split(line, separator)) for line in head]
@@ -88,32 +138,20 @@ def detect_layout(options: TrackOptions, source: Source) -> Layout:
 
     above = [_headings(line, separator) for line in head[:typical]]
     header = _find_header(above, width, options)
-    if header is None:
-        start = next(i for i, row in enumerate(rows) if i == typical or _is_row(row, head[i]))
-        if title := sum(map(bool, rows[:start])):
-            source.note(f"Took {counted(title, 'line')} above line {start + 1} for a title.")
-        headings, header_line = [], start + 1
-    else:
-        start = header_line = header + 1
-        headings = above[header]
-        if start < typical and (with_units := _add_units(headings, above[start])):
-            headings, start = with_units, start + 1
-    decimal = _detect_decimal([cell for row in rows[start:] for cell in row], source)
-    return Layout(
-        encoding, separator, decimal, head[:start], headings, header_line, len(headings) or width
-    )
+    if header is not None:
+        return separator, header, header + 1, len(above[header])
+    start = next(i for i, row in enumerate(rows) if i == typical or _is_row(row, head[i]))
+    if title := sum(map(bool, rows[:start])):
+        source.note(f"Took {counted(title, 'line')} above line {start + 1} for a title.")
+    return separator, None, start, width
 
 
-def _detect_encoding(options: TrackOptions, source: Source) -> str:
-    with source.path.open("rb") as file:
+def _detect_encoding(opener: Opener, options: TrackOptions, source: Source) -> str:
+    with opener() as file:
         start = file.read(1 << 16)
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
-    if start.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0", b"MATLAB", b"PAR1")):
-        raise source.error(
-            "this is a workbook, an archive or another binary file. Unpack it, or save it as CSV."
-        )
     if options.encoding:
         return {"utf-16": "utf-16-le", "utf-32": "utf-32-le"}.get(
             options.encoding, options.encoding
@@ -121,6 +159,11 @@ def _detect_encoding(options: TrackOptions, source: Source) -> str:
     for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if 2 * high_bytes.count(0) > len(high_bytes):
             return encoding
+    if b"\0" in start.partition(b"\n")[0] or start.startswith(_BINARY):
+        raise source.error(
+            "this is a binary file that cannot be read, or not inside an archive. Unpack it, or "
+            "save it as CSV or .xlsx."
+        )
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:
@@ -171,7 +214,8 @@ def _find_header(above: list[list[str]], width: int, options: TrackOptions) -> i
 def _add_units(headings: list[str], below: list[str]) -> list[str]:
     """The headings with the units from a row of their own; nothing if `below` is no such row."""
     units = [cell.strip("()[]-") for cell in below]
-    if set(below) <= set(MISSING) or _numbers(below) or len(units) > len(headings):
+    has_values = any(_NUMBER.search(cell) and not re.search(r"[^\W\d]", cell) for cell in below)
+    if set(below) <= set(MISSING) or _numbers(below) or has_values or len(units) > len(headings):
         return []
     units += [""] * (len(headings) - len(units))
     return [

@@ -1,0 +1,199 @@
+"""The layouts of tables: how trackers arrange their samples in rows and columns.
+
+A layout is taken only where the headings show it, the data confirm it, or the user names it.
+Those here are long, with a row for each sample. `wide_tables` has the others.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from agmcore.errors import counted
+from agmcore.tracks.columns import (
+    animal_ids,
+    chosen_columns,
+    find_roles,
+    in_words,
+    read_columns,
+    recognise,
+    require_roles,
+)
+from agmcore.tracks.derivatives import AGREEMENT, agreement
+from agmcore.tracks.options import TrackOptions
+from agmcore.tracks.quality_checks import LARGEST
+from agmcore.tracks.samples import PLACE, VECTORS, Samples, Source, Table, number_tracks
+from agmcore.tracks.wide_tables import read_wide
+
+SINHUBER = ("track", "x", "z", "y", "time", "vx", "vz", "vy", "ax", "az", "ay")
+MYPTV = ("track", "x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az", "frame")
+# What the recordings of Sinhuber et al. are like, in mm and s. The ranges hold medians.
+SINHUBER_STEP, SINHUBER_SPEEDS, SINHUBER_RADII = 0.01, (50, 1000), (10, 500)
+
+
+def read_samples(table: Table, options: TrackOptions, source: Source) -> Samples:
+    source.used.add("layout")
+    given = {role for role, column in options.columns.items() if column}
+    is_bare = not (any(table.headings) or given or options.layout) and table.track is None
+    if options.layout == "sinhuber" or (is_bare and len(table.headings) == len(SINHUBER)):
+        return _sinhuber(table, options, source)
+    if options.layout == "myptv":
+        return _myptv(table, options, source)
+    if given <= {"time", "frame"} and (samples := read_wide(table, options, source)) is not None:
+        return samples
+    if options.layout:
+        raise source.error("found no three columns for each animal. Leave layout out.", table.line)
+    roles = find_roles(table, options, source)
+    if "track" not in roles:
+        roles |= _unusual_track(roles, table, options, source)
+    return _long("a table", roles, table, options, source)
+
+
+def _long(
+    kind: str, roles: dict[str, list[int]], table: Table, options: TrackOptions, source: Source
+) -> Samples:
+    """`roles` has no column for the track if all rows are of one animal."""
+    require_roles(roles, table, source)
+    columns, clock, taken = read_columns(roles, [], table, options, source)
+    units = {role: recognise(table.headings[index])[1] for role, index in taken.items()}
+    track, names = np.ones(len(clock.time)), list[str]()
+    if "track" in taken:
+        labels = columns.pop(taken["track"])
+        numbers, names = number_tracks(list(labels.categories))
+        track = numbers[labels.codes]
+    vectors = {
+        name: np.column_stack([columns.pop(taken[role]) for role in parts])
+        for name, parts in VECTORS.items()
+        if parts[0] in taken
+    }
+    units = {role: unit for role, unit in units.items() if unit and role not in ("track", "frame")}
+    return Samples(
+        track,
+        clock.time,
+        columns[PLACE],
+        vectors,
+        units | clock.units,
+        table.attrs,
+        names,
+        f"{kind} ({in_words(taken, table)})",
+        clock.frame_rate,
+    )
+
+
+def _unusual_track(
+    roles: dict[str, list[int]],
+    table: Table,
+    options: TrackOptions,
+    source: Source,
+) -> dict[str, list[int]]:
+    """The column of the track where no heading is a usual one; none for a single animal."""
+    if table.track is not None:
+        return {"track": [table.track]}
+    if source.is_part or "track" in options.columns:
+        return {"track": []}
+    taken = {index for indices in roles.values() for index in indices}
+    if ids := [index for index in animal_ids(table.headings) if index not in taken]:
+        source.note(
+            f"'{table.headings[ids[0]]}' was taken for the track. Set columns if it is not."
+        )
+        return {"track": ids}
+    # Any other column could be the id.
+    return {"track": []} if len(taken) == len(table.headings) else {}
+
+
+def _numbered(
+    layout: dict[str, int], table: Table, options: TrackOptions, source: Source
+) -> dict[str, list[int]]:
+    """The columns of a named layout, with what the option `columns` changes."""
+    kept = {role: index for role, index in layout.items() if role not in options.columns}
+    return {role: [i] for role, i in (kept | chosen_columns(table, options, source)).items()}
+
+
+def _sinhuber(table: Table, options: TrackOptions, source: Source) -> Samples:
+    if len(table.headings) != len(SINHUBER):
+        raise source.error(
+            f"the layout sinhuber has {len(SINHUBER)} columns, and this table has "
+            f"{len(table.headings)}. Give columns instead.",
+            table.line,
+        )
+    layout = {role: index for index, role in enumerate(SINHUBER)}
+    roles = _numbered(layout, table, options, source)
+    require_roles(roles, table, source)
+    # The velocities are needed to confirm the layout, even if they are then left unused.
+    needed = roles if options.layout else {role: [index] for role, index in layout.items()}
+    samples = _long("the layout of Sinhuber et al. (2019)", needed, table, options, source)
+    if not options.layout:
+        if doubt := _unlike_sinhuber(samples, options):
+            raise source.error(
+                f"there are 11 columns and no header, and this is no recording of Sinhuber et al.: "
+                f"{doubt}. Number the columns with an option such as columns: {{track: 1, x: 2, "
+                "y: 3, z: 4, time: 5, vx: 6, vy: 7, vz: 8, ax: 9, ay: 10, az: 11}, or give "
+                "layout: myptv or layout: sinhuber if it is one of those."
+            )
+        source.note(
+            "No header and 11 columns: assumed the layout of Sinhuber et al. (2019), which is "
+            f"{', '.join(SINHUBER)}, in mm and s. The step in time, the velocities and the scale "
+            "agree with it. Set columns if it is another."
+        )
+    samples.vectors = {name: v for name, v in samples.vectors.items() if VECTORS[name][0] in roles}
+    samples.units = {
+        "x": options.length_unit or "mm",
+        "time": options.time_unit or "s",
+    } | samples.units
+    samples.attrs["acceleration_from"] = "position"  # by the tracker's own smoothing
+    return samples
+
+
+def _unlike_sinhuber(samples: Samples, options: TrackOptions) -> str | None:
+    if options.length_unit not in (None, "mm") or options.time_unit not in (None, "s"):
+        return "those are in mm and s"
+    some = replace(samples, vectors=dict(samples.vectors))
+    some.keep(np.flatnonzero(np.isin(samples.track, samples.track[:: 1 + len(samples) // 50])))
+    values = np.column_stack([some.time, some.vectors["position"], some.vectors["velocity"]])
+    some.keep(np.flatnonzero((np.abs(values) < LARGEST).all(axis=1)))
+    some.keep(np.lexsort((some.time, some.track)))
+    steps = np.diff(some.time)[some.same_track()]
+    if not steps.size or abs(np.quantile(steps, 0.25) / SINHUBER_STEP - 1) > 1e-3:
+        return f"its fifth column does not advance by {SINHUBER_STEP} s"
+    ratio = agreement(some, SINHUBER_STEP, "velocity", "position")
+    if not np.all((ratio > 1 / AGREEMENT) & (ratio < AGREEMENT)):
+        return "its velocities do not match its positions, or are too few to tell"
+    position, velocity = some.vectors["position"], some.vectors["velocity"]
+    for name, unit, vectors, (low, high) in (
+        ("speed", "mm/s", velocity, SINHUBER_SPEEDS),
+        ("distance from the centre", "mm", position - np.median(position, axis=0), SINHUBER_RADII),
+    ):
+        if not low <= (size := np.median(np.linalg.norm(vectors, axis=1))) <= high:
+            return f"its median {name} is {size:.3g}, where midges have {low} to {high} {unit}"
+    return None
+
+
+def _myptv(table: Table, options: TrackOptions, source: Source) -> Samples:
+    """Smoothed tracks have 11 columns. Others have the cameras' blobs before the frame."""
+    width = len(table.headings)
+    if width < 5:
+        raise source.error("the layout myptv has at least 5 columns. Give columns.", table.line)
+    names = MYPTV if width == len(MYPTV) else MYPTV[:4]
+    layout = {role: index for index, role in enumerate(names)} | {"frame": width - 1}
+    samples = _long("MyPTV", _numbered(layout, table, options, source), table, options, source)
+    if (unlinked := samples.track == -1).any():
+        source.note(f"Left out {counted(unlinked.sum(), 'row')} with the id -1, of no track.")
+        samples.keep(~unlinked)
+    derivatives = {name: v for name, v in samples.vectors.items() if name != "position"}
+    if (
+        "velocity" in derivatives
+        and derivatives["velocity"].any()
+        and not (derivatives["velocity"] % 1).any()
+    ):
+        raise source.error(
+            "columns 5 to 7 hold whole numbers, and so are the blobs of five cameras and no "
+            "velocities. Give columns: {track: 1, x: 2, y: 3, z: 4, frame: 11} instead of layout."
+        )
+    # MyPTV writes zeros where it could not smooth.
+    unsmoothed = ~np.any([values.any(axis=1) for values in derivatives.values()], axis=0)
+    for order, (name, values) in enumerate(samples.vectors.items()):
+        if order:
+            values[unsmoothed] = np.nan
+            per_frame = "/frame" if name == "velocity" else "/frame^2"
+            samples.units |= dict.fromkeys(VECTORS[name], per_frame)
+    samples.attrs["acceleration_from"] = "position"  # by the tracker's own smoothing
+    return samples

@@ -1,0 +1,250 @@
+"""Wide tables, which have a row for each frame and three columns for each animal.
+
+Each tracker's function reads the header, and says which columns are which animal's position.
+"""
+
+import re
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agmcore.errors import counted, listed
+from agmcore.tracks.columns import (
+    animal_ids,
+    chosen_columns,
+    find_roles,
+    in_words,
+    is_wide,
+    points,
+    read_columns,
+    recognise,
+    split_unit,
+)
+from agmcore.tracks.options import TrackOptions
+from agmcore.tracks.samples import AXES, PLACE, Samples, Source, Table, number_tracks
+
+_BODY_PART = re.compile(
+    r"head|snout|nose|beak|neck|thorax|abdomen|tail|wing|antenna|paw|hand|foot|wrist|elbow|knee"
+    r"|shoulder|ankle|coxa|femur|tibia|(left|right|\b|_)(ear|eye|leg|hip)",
+    re.IGNORECASE,
+)
+
+
+class Animals(NamedTuple):
+    """What the header of a wide table says."""
+
+    kind: str
+    columns: dict[str, list[int]]  # those of x, y and z, by the animal's name
+    units: dict[str, str] | None = None
+
+
+def read_wide(table: Table, options: TrackOptions, source: Source) -> Samples | None:
+    """None if the table is not wide."""
+    headers = (read(table, options, source) for read in (_motive, _deeplabcut, _named_points))
+    if not (animals := next(filter(None, headers), None)):
+        return None
+    roles = find_roles(table, options, source)
+    roles = {role: roles[role] for role in ("time", "frame") if role in roles}
+    unnamed = any(table.headings) and table.headings[0].casefold() in ("", "coords", "unnamed: 0")
+    index = 0 if unnamed else table.index
+    if not roles and index is not None and "frame" not in options.columns:
+        roles["frame"] = [index]
+    indices = [index for axes in animals.columns.values() for index in axes]
+    columns, clock, taken = read_columns(roles, indices, table, options, source)
+
+    numbers, names = number_tracks(list(animals.columns))
+    blocks = [np.column_stack([columns.pop(i) for i in axes]) for axes in animals.columns.values()]
+    seen = [np.flatnonzero(~np.isnan(block).all(axis=1)) for block in blocks]
+    rows, absent = np.concatenate(seen), len(blocks) * len(clock.time)
+    if absent := absent - len(rows):
+        source.note(f"The table has no position for {counted(absent, 'sample')}.")
+    if not rows.size:
+        raise source.error("no row has a position. Check the export.")
+    time = (
+        clock.time
+        if taken
+        else _row_numbers(columns[PLACE], len(blocks) == 1 or absent > 0, table, source)
+    )
+    units = {split_unit(table.headings[index])[1] for index in indices}
+    if len(units) > 1:
+        raise source.error("the positions have different units. Give all in one.", table.line)
+    units_by_role = (animals.units or {}) | ({"x": units.pop()} if any(units) else {}) | clock.units
+    words = (
+        f"x, y, z of {listed(list(animals.columns), 3)}; {in_words(taken, table) or 'frame = row'}"
+    )
+    return Samples(
+        np.repeat(numbers, list(map(len, seen))),
+        time[rows],
+        columns[PLACE][rows],
+        {
+            "position": np.concatenate(
+                [block[part] for block, part in zip(blocks, seen, strict=True)]
+            )
+        },
+        units_by_role,
+        table.attrs,
+        names,
+        f"{animals.kind} ({words})",
+        clock.frame_rate,
+    )
+
+
+def _row_numbers(places: np.ndarray, has_gaps: bool, table: Table, source: Source) -> np.ndarray:
+    """The frames of a table that does not number them. A row of empty cells may be one."""
+    empty = [place for place in table.empty_rows if place < places[-1]]
+    if between := [place for place in empty if place > places[0]]:
+        if not has_gaps:
+            raise source.error(
+                "the row is empty, and each row is a frame. Delete it, or fill it with NaN if it "
+                "is a frame in which no animal was seen.",
+                between[0],
+            )
+        source.note(
+            f"Took {counted(len(between), 'empty row')} for frames without any animal, the first "
+            f"at {source.at(between[0])}."
+        )
+    return np.arange(len(places), dtype=float) + np.searchsorted(empty, places)
+
+
+def _triples(keys: list[Any], table: Table) -> dict[Any, list[int]]:
+    """The columns x, y and z that share a key. Of a key that comes again, the last count."""
+    found: dict[Any, dict[str | None, int]] = {}
+    for index, (key, heading) in enumerate(zip(keys, table.headings, strict=False)):
+        if key:
+            found.setdefault(key, {})[recognise(heading)[0]] = index
+    return {key: [at[axis] for axis in AXES] for key, at in found.items() if at.keys() >= set(AXES)}
+
+
+def _at_keypoint(
+    columns: dict[tuple[str, str], list[int]], keypoint: str | None, source: Source
+) -> dict[str, list[int]]:
+    """One point for each animal, from the columns of each animal and point."""
+    if keypoint is not None or len({animal for animal, _ in columns}) < len(columns):
+        names = list(dict.fromkeys(point for _, point in columns))
+        keypoint = source.pick("keypoint", keypoint, names, "keypoint")
+    return {animal: axes for (animal, point), axes in columns.items() if keypoint in (None, point)}
+
+
+def _is_numbered(names: Collection[str]) -> bool:
+    """Whether the names differ only in a number."""
+    return len({re.sub(r"\d+", "", name.casefold()) for name in names}) == 1
+
+
+def _parts_as_animals(
+    columns: dict[str, list[int]], options: TrackOptions, source: Source
+) -> dict[str, list[int]]:
+    """Points that have only a name, which may join an animal and a keypoint, as fly1_head does."""
+    pairs = {
+        tuple(re.split(r"[\s_.:-]+(?=[^\W\d])", name, maxsplit=1)): axes
+        for name, axes in columns.items()
+    }
+    animals, parts = {pair[0] for pair in pairs}, {pair[-1] for pair in pairs}
+    repeats = max(len(animals), len(parts)) < len(pairs)
+    if all(len(pair) == 2 for pair in pairs) and (repeats or options.keypoint in parts):
+        return _at_keypoint(
+            {(a, b): axes for (a, b), axes in pairs.items()}, options.keypoint, source
+        )
+    if options.keypoint is None and not options.layout and not _is_numbered(columns):
+        names = listed(list(columns), 5)
+        if any(map(_BODY_PART.search, columns)):
+            raise source.error(
+                f"the points {names} seem to be parts of one animal. Choose one with the option "
+                "keypoint, or give layout: wide if each is an animal."
+            )
+        source.note(
+            f"Each of {names} was taken for an animal. If they are parts of one, set keypoint."
+        )
+    return _at_keypoint(
+        {(name, name): axes for name, axes in columns.items()}, options.keypoint, source
+    )
+
+
+def _named_points(table: Table, options: TrackOptions, source: Source) -> Animals | None:
+    """DLTdv, Anipose and their like, with headings such as pt1_X."""
+    width = len(table.headings)
+    if options.layout and not any(table.headings):
+        clocks = chosen_columns(table, options, source).values()
+        rest = [index for index in range(width) if index not in clocks]
+        numbered = {str(i // 3 + 1): rest[i : i + 3] for i in range(0, len(rest), 3)}
+        return None if len(rest) % 3 else Animals("a wide table", numbered)
+    found, roles = points(table.headings), {recognise(heading)[0] for heading in table.headings}
+    if not found or (
+        not options.layout and ("x" in roles or "track" in roles or animal_ids(table.headings))
+    ):
+        return None
+    if twice := [name for name, axes in found.items() if len(axes) > len(AXES)]:
+        raise source.error(f"several points are called {twice[0]}. Rename one.", table.line)
+    headings = {heading.casefold() for heading in table.headings}
+    is_anipose = all(f"{name}_ncams".casefold() in headings for name in found)
+    # Otherwise r_x, v_x and a_x, say, would pass for three animals.
+    if not (is_anipose or _is_numbered(found) or options.layout or options.keypoint):
+        raise source.error(
+            f"there are columns x, y and z for each of {listed(list(found), 5)}. If those are "
+            "animals, give the option layout: wide. Otherwise set keypoint or columns.",
+            table.line,
+        )
+    kind = "Anipose" if is_anipose else "a wide table"
+    return Animals(kind, _parts_as_animals(found, options, source))
+
+
+def _deeplabcut(table: Table, options: TrackOptions, source: Source) -> Animals | None:
+    """Rows for the scorer, the individuals if there are several, the body parts and the axes."""
+    above = [row for row in table.above if any(row)]
+    if table.line:
+        named = {row[0].casefold(): row for row in above}
+        above = [named[name] for name in ("individuals", "bodyparts") if name in named]
+    elif len(above) > 1 and len(set(above[0])) == 1:
+        above = above[1:]  # A DataFrame's first level is the scorer.
+    if not 1 <= len(above) <= 2 or "x" not in map(str.casefold, table.headings):
+        return None
+    columns = _triples(list(zip(*above, strict=False)), table)
+    if not columns:
+        raise source.error("the data are 2D. The analysis needs 3D tracks.", table.line)
+    if len(above) == 1:
+        parts = {part: axes for (part,), axes in columns.items()}
+        return Animals("DeepLabCut", _parts_as_animals(parts, options, source))
+    # DeepLabCut files the landmarks of the scene under this name.
+    columns = {key: axes for key, axes in columns.items() if key[0] != "single"} or columns
+    return Animals("DeepLabCut", _at_keypoint(columns, options.keypoint, source))
+
+
+def _motive(table: Table, options: TrackOptions, source: Source) -> Animals | None:
+    """A line of settings, then rows for each column's type, name, id and quantity."""
+    above = [row for row in table.above if any(row)]
+    if (
+        len(above) < 4
+        or "position" not in map(str.casefold, above[-1])
+        or not is_wide(table.headings)
+    ):
+        return None
+    settings: dict[str, str] = {}
+    for row in above:
+        if row[0].casefold() == "format version":
+            settings = dict(zip(map(str.casefold, row[::2]), row[1::2], strict=False))
+    kinds, names, ids, *_ = [row for row in above if not row[0]] + [[]] * 3
+    keys = [
+        (kind.title(), name, number) if quantity.casefold() == "position" else None
+        for kind, name, number, quantity in zip(kinds, names, ids, above[-1], strict=False)
+    ]
+    columns: dict[tuple[str, str], list[int]] = {}
+    for (kind, name, number), axes in _triples(keys, table).items():
+        animal, _, point = name.partition(":")
+        if not point and (animal, kind) in columns:  # Two objects may have one name.
+            animal = f"{animal} {number}"
+        columns[animal, point or kind] = axes
+    if not columns:
+        return None
+    keypoint = options.keypoint
+    if keypoint is None and any(point == "Rigid Body" for _, point in columns):
+        keypoint = "Rigid Body"
+        if markers := sum(point != keypoint for _, point in columns):
+            source.note(
+                f"Took the rigid bodies, and left out {counted(markers, 'marker')}. Set keypoint "
+                "to take those."
+            )
+    rate = settings.get("export frame rate", "").replace(",", ".")
+    table.frame_rate = (float(rate) or None) if re.fullmatch(r"\d+\.?\d*", rate) else None
+    table.attrs["vertical"] = "y"
+    units = {"x": settings["length units"]} if settings.get("length units") else {}
+    return Animals("Motive", _at_keypoint(columns, keypoint, source), units | {"time": "s"})

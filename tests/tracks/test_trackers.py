@@ -1,0 +1,267 @@
+"""What trackers write is read to the true values, or refused with the option to give."""
+
+import gzip
+import json
+import pickle
+import sys
+import zipfile
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.io import savemat
+
+from agmcore import InputError, read_tracks, summarize
+from agmcore.tracks import samples
+from tests.tracks.trackers import WRITERS, XYZ, Swarm, written
+
+SWARM = Swarm()
+SINHUBER = ["id", "x", "z", "y", "t", "vx", "vz", "vy", "ax", "az", "ay"]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(table, header=True, **options):
+        table.to_csv(tmp_path / "tracks.csv", index=False, header=header)
+        return read_tracks(tmp_path / "tracks.csv", **options)
+
+    return read
+
+
+@pytest.mark.parametrize("name", WRITERS)
+@settings(derandomize=True, deadline=None, max_examples=5)
+@given(
+    animals=st.integers(2, 6),
+    rate=st.sampled_from([30, 59.94, 120, 500]),
+    size=st.sampled_from([0.1, 200]),
+    lost=st.integers(0, 20),
+)
+def test_every_format_gives_the_swarm(tmp_path_factory, name, animals, rate, size, lost):
+    swarm = Swarm(animals, 40, rate, size, seed=lost)
+    swarm.x[-1, lost : 2 * lost] = np.nan
+    path, options = written(name, swarm, tmp_path_factory.mktemp(name))
+    swarm.assert_read(read_tracks(path, **options))
+
+
+@pytest.mark.parametrize("name", [name for name in WRITERS if name != "folder"])
+def test_a_file_that_is_cut_short_is_named(tmp_path, name):
+    path, options = written(name, SWARM, tmp_path)
+    content = path.read_bytes()
+    for size in (0, 30, content.index(b"\n", len(content) // 2) + 9 if content.isascii() else 999):
+        path.write_bytes(content[:size])
+        with pytest.raises(InputError, match=name):
+            read_tracks(path, **options)
+
+
+def test_the_shared_samples(shared):
+    expected = json.loads((shared / "tracks/expected.json").read_text())
+    for name, case in expected["cases"].items():
+        options = case["options"]
+        if case["ambiguous"]:
+            with pytest.raises(InputError, match=r"columns: |Set frame_rate"):
+                read_tracks(shared / "tracks" / name)
+            options = options or {"columns": {"track": 1, "x": 2, "y": 3, "z": 4, "time": 5}}
+        summary = summarize(read_tracks(shared / "tracks" / name, **options))
+        np.testing.assert_allclose(summary.R_s, expected["R_s"], rtol=1e-6, err_msg=name)
+        np.testing.assert_allclose(summary.K_axis, expected["K_axis"], rtol=3e-3, err_msg=name)
+
+
+def test_midges_need_no_options(read):
+    midges = Swarm(rate=100, size=100)
+    for unused in ({}, dict.fromkeys(["vx", "vy", "vz"])):
+        run = read(midges.long()[SINHUBER], header=False, columns=unused)
+        midges.assert_read(run)
+        assert (run.length_unit, run.acceleration_from) == ("mm", "position")
+
+
+@pytest.mark.parametrize(
+    ("swarm", "order", "options", "doubt"),
+    [
+        (Swarm(rate=60, size=100), SINHUBER, {}, "does not advance by 0.01"),
+        (Swarm(rate=100, size=0.1), SINHUBER, {}, "median speed"),
+        (Swarm(rate=100, size=100), SINHUBER, {"length_unit": "m"}, "in mm and s"),
+        (Swarm(rate=100, size=100), SINHUBER[:5] + SINHUBER[:4:-1], {}, "do not match"),
+    ],
+)
+def test_other_tables_of_11_columns_are_refused(read, swarm, order, options, doubt):
+    with pytest.raises(InputError, match=f"{doubt}.*columns: .*layout: myptv"):
+        read(swarm.long()[order], header=False, **options)
+
+
+def test_jittering_stamps_ask_for_the_rate_and_check_it(read):
+    with pytest.raises(InputError, match=r"have to be the clock\. Set frame_rate"):
+        read(SWARM.stamped())
+    SWARM.assert_read(read(SWARM.stamped(), frame_rate=50))
+    with pytest.raises(InputError, match="frame_rate is 100, but"):
+        read(SWARM.stamped(), frame_rate=100)
+
+
+def test_a_stated_rate_is_not_overruled(tmp_path):
+    path, _ = written("braid", SWARM, tmp_path)
+    with pytest.raises(InputError, match="the file states 50"):
+        read_tracks(path, frame_rate=25, columns={"time": None})
+
+
+def test_tracks_that_count_their_own_frames_are_aligned_by_their_times(read):
+    swarm = Swarm()
+    swarm.x[1, :20] = np.nan
+    table = swarm.long().dropna()
+    swarm.assert_read(read(table.assign(frame=table.groupby("id").cumcount()), frame_rate=50))
+
+
+def test_a_unit_in_both_the_heading_and_an_option(read):
+    table = SWARM.long()[["id", "frame", "t", *XYZ]].assign(t=lambda table: 1000 * table.t)
+    table.columns = ["id", "frame", "t (ms)", "x_mm", "y_mm", "z_mm"]
+    options = {"time_unit": "ms", "length_unit": "mm", "frame_rate": 50}
+    SWARM.assert_read(read(table, columns={"x": "x"}, **options))
+    run = read(table.assign(x_px=0), **options)
+    SWARM.assert_read(run)
+    assert run.reading == (
+        "Read as a table (track = id, frame, x = x_mm, y = y_mm, z = z_mm); length: mm; time: s; "
+        "50 frames/s; vertical: z (assumed)."
+    )
+
+
+def test_rows_are_frames_even_where_all_animals_are_lost(read, tmp_path):
+    swarm = Swarm(frames=640)
+    swarm.x[:, :600] = swarm.x[:, 620:622] = swarm.x[0, 630] = np.nan
+    swarm.assert_read(read(swarm.wide(), frame_rate=50))
+    swarm.assert_read(read_tracks(written("dltdv", swarm, tmp_path)[0], frame_rate=50))
+    swarm.assert_read(read_tracks(swarm.wide().dropna(how="all"), frame_rate=50))
+
+
+def test_keypoints(tmp_path):
+    table = SWARM.posed(["head", "thorax"])
+    table.to_csv(tmp_path / "posed.csv")
+    flat = table.set_axis(["_".join(column[1:]) for column in table.columns], axis=1)
+    for data in (table, tmp_path / "posed.csv", flat):
+        with pytest.raises(InputError, match="keypoint"):
+            read_tracks(data, frame_rate=50)
+        SWARM.assert_read(read_tracks(data, frame_rate=50, keypoint="thorax"))
+    path, _ = written("motive", SWARM, tmp_path)
+    bodies, markers = read_tracks(path), read_tracks(path, keypoint="Marker1")
+    np.testing.assert_allclose(markers.position, bodies.position + 1)
+    assert bodies.length_unit == "cm"
+
+
+def test_wide_tables_that_may_be_something_else(read):
+    named = SWARM.wide(names=["r", "s", "t"])
+    for table, header in ((named, True), (named, False)):
+        with pytest.raises(InputError, match=r"layout.*wide"):
+            read(table, header, frame_rate=50)
+        SWARM.assert_read(read(table, header, frame_rate=50, layout="wide"))
+    with pytest.raises(InputError, match="parts of one animal"):
+        read_tracks(SWARM.posed().rename(columns={"bee1": "snout"}))
+    with pytest.raises(InputError, match="line 7: the row is empty"):
+        read(SWARM.wide().drop(5).reindex(SWARM.frame))
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "message"),
+    [
+        (SWARM.plain().rename(columns={"id": "camera_id"}), {}, "no column for track"),
+        (SWARM.plain().rename(columns={"id": "batid"}).assign(tag=1), {}, "track is ambiguous"),
+        (SWARM.long().drop(columns="t").rename_axis("frame"), {}, "frame is ambiguous"),
+        (SWARM.plain().assign(x="far"), {}, "row 1: 'far' in column 'x'"),
+        (SWARM.plain(), {"keypoint": "head"}, "keypoint does not apply"),
+        (SWARM.plain()[:0], {}, "empty"),
+        (SWARM.x, {}, "cannot read this ndarray"),
+        ([], {}, "0 files"),
+    ],
+)
+def test_refusals(table, options, message):
+    with pytest.raises(InputError, match=message):
+        read_tracks(table, **options)
+
+
+def test_a_dataframe_with_an_index_and_durations_is_left_as_it_is():
+    table = SWARM.plain().assign(
+        t=lambda table: pd.to_timedelta(table.t, "s"), id=lambda table: "bee" + table.id.astype(str)
+    )
+    table = table.set_index(["id", "t"])
+    before = table.copy()
+    SWARM.assert_read(read_tracks(table))
+    pd.testing.assert_frame_equal(table, before)
+
+
+def test_variables(tmp_path):
+    other, path = Swarm(seed=1), tmp_path / "two.mat"
+    cells = np.empty(3, object)
+    cells[:] = [np.column_stack([x, SWARM.frame]) for x in SWARM.x]
+    savemat(
+        path, {"dusk": SWARM.plain().to_numpy(), "dawn": other.plain().to_numpy().T, "cells": cells}
+    )
+    columns = {"track": 1, "time": 2, "x": 3, "y": 4, "z": 5}
+    with pytest.raises(InputError, match="several variables: dusk, dawn, cells"):
+        read_tracks(path, columns=columns)
+    with pytest.raises(InputError, match="no header"):
+        read_tracks(path, variable="dusk")
+    SWARM.assert_read(read_tracks(path, columns=columns, variable="dusk"))
+    other.assert_read(read_tracks(path, columns=columns, variable="dawn"))
+    columns = {"x": 1, "y": 2, "z": 3, "frame": 4}
+    SWARM.assert_read(read_tracks(path, columns=columns, variable="cells", frame_rate=50))
+
+    with h5py.File(tmp_path / "two.h5", "w") as file, pd.ExcelWriter(tmp_path / "two.xlsx") as book:
+        for name, swarm in (("dusk", SWARM), ("dawn", other)):
+            swarm.plain().to_excel(book, sheet_name=name)
+            file.create_group(name).update(swarm.plain().to_dict("list"))
+    for name in ("two.h5", "two.xlsx"):
+        with pytest.raises(InputError, match="option variable"):
+            read_tracks(tmp_path / name)
+        other.assert_read(read_tracks(tmp_path / name, variable="dawn"))
+
+
+def test_a_folder_takes_one_animal_from_each_file(tmp_path):
+    path, _ = written("folder", SWARM, tmp_path)
+    run = read_tracks(sorted(path.glob("*.csv")))
+    SWARM.assert_read(run)
+    assert run.track_names.split() == SWARM.names
+    assert "name their folder" in read_tracks(path / "bee1.csv").notes
+    for table, message in (
+        (SWARM.plain(), r"extra.csv: the file holds 3 tracks"),
+        (SWARM.plain()[:9].rename(columns={"x": "x (mm)"}), r"extra.csv: its units"),
+        (SWARM.plain().iloc[[0, 1, 1]], r"line 4 of extra.csv: track extra has two rows"),
+    ):
+        table.to_csv(path / "extra.csv", index=False)
+        with pytest.raises(InputError, match=message):
+            read_tracks(path)
+
+
+@pytest.mark.parametrize("name", ["gzip", "zip", "braid", "excel", "matlab", "parquet", "flydra"])
+def test_the_limit_on_the_unpacked_size(tmp_path, monkeypatch, name):
+    flat = Swarm(frames=300, size=0)
+    path, _ = written(name, flat, tmp_path)
+    if name == "flydra":
+        with h5py.File(path, "w") as file:
+            file.create_dataset("unwritten", (10**6, 5), float, chunks=True)
+    monkeypatch.setattr(samples, "UNPACKED_BYTES", (1000, 1000))
+    with pytest.raises(InputError, match="unpacks to over"):
+        read_tracks(path)
+
+
+def test_pickles_are_never_run(tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return (tmp_path / "sprung").touch, ()
+
+    path, options = written("pandas_hdf5", SWARM, tmp_path)
+    with h5py.File(path, "r+") as file:
+        file["df/table"].attrs["values_block_0_kind"] = np.bytes_(pickle.dumps(Trap(), 0))
+    (tmp_path / "tracks.pkl.gz").write_bytes(gzip.compress(pickle.dumps(Trap())))
+    with zipfile.ZipFile(tmp_path / "tracks.zip", "w") as archive:
+        archive.writestr("../tracks.pkl", pickle.dumps(Trap()))
+    before = set(tmp_path.iterdir())
+    for file in before:
+        with pytest.raises(InputError, match=file.name):
+            read_tracks(file, **options)
+    assert set(tmp_path.iterdir()) == before
+
+
+def test_a_missing_reader_is_named(tmp_path, monkeypatch):
+    path, _ = written("excel", SWARM, tmp_path)
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(InputError, match=r"pip install 'agmcore\[formats\]'"):
+        read_tracks(path)
