@@ -5,34 +5,23 @@ from typing import Any
 
 MODEL_UNITS = {"length_unit": "L", "time_unit": "T"}
 UNKNOWN = "unknown"
-METRES = {
-    "um": 1e-6,
-    "mm": 1e-3,
-    "cm": 1e-2,
-    "dm": 0.1,
-    "m": 1.0,
-    "km": 1e3,
-    "in": 0.0254,
-    "ft": 0.3048,
-}
-SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+METRES = {"um": 1e-6, "mm": 1e-3, "cm": 1e-2, "dm": 0.1, "m": 1.0, "in": 0.0254, "ft": 0.3048}
+SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 
 _SPELLINGS = {
     "um": "μm micron micrometre micrometer",
     "mm": "millimetre millimeter",
     "cm": "centimetre centimeter",
     "m": "metre meter",
-    "km": "kilometre kilometer",
     "in": "inch inches",
     "ft": "foot feet",
-    "px": "pixel pix",
+    "px": "pixel",
     "L": "l",
-    "ns": "nanosecond",
     "us": "μs microsecond",
     "ms": "msec millisecond",
     "s": "sec second",
     "min": "minute",
-    "h": "hour hr",
+    "h": "hour",
     "frame": "frame",
     "T": "t",
 }

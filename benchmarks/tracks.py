@@ -1,4 +1,4 @@
-"""RecordingJob and summarising a long recording: python -m benchmarks.tracks [SCALE ...]
+"""Reading and summarising a long recording: python -m benchmarks.tracks [SCALE ...]
 
 Scale 1 is a million rows in 5,000 fragments, about 50 a frame, in the layout of Sinhuber et al.
 A larger scale is a longer recording. Each is measured in a process of its own, with its imports
@@ -48,7 +48,7 @@ def measure(path, rows):
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
-        sys.exit(f"RecordingJob {rows:,} rows failed.")
+        sys.exit(f"Reading {rows:,} rows failed.")
     peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return np.array(
         [time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak_bytes / 1e9]

@@ -196,6 +196,8 @@ def require_roles(chosen: Collection[str], table: Table, source: Source) -> None
     unused = ", ".join(f"{role}: null" for role in optional if role in chosen)
     is_derivative = set(missing).isdisjoint(["track", "time", *AXES])
     otherwise = f", or have them computed with columns: {{{unused}}}" * is_derivative
+    if missing == ["track"] and any(table.headings):
+        otherwise = ". If the file holds one animal, name the folder of all, or give track: null"
     found = f"The columns are: {listed(table.headings)}."
     if not any(table.headings):
         found = f"The table has {len(table.headings)} filled columns and no header."
@@ -258,6 +260,7 @@ def read_columns(
         derives = not {"vx", "ax"} <= taken.keys()
         if frames_are_clock(stamps, table.frame_rate, derives, options, source):
             del taken["time"]
+            # The option time_unit may describe these times, though they go unused.
             table.attrs["time_unit"] = unit_symbol(stamps.unit or options.time_unit)
         else:
             del taken["frame"]

@@ -67,7 +67,7 @@ def read_frame(frame: pd.DataFrame, source: Source) -> Table:
     values = [frame.iloc[:, index] for index in range(len(headings))]
     index = None
     for level, name in enumerate(frame.index.names):
-        if name is None and any(headings) and frame.index.dtype.kind in "iu":
+        if name is None and any(headings) and frame.index.dtype.kind in "iufmM":
             index = len(headings)
         if name is not None or index is not None:
             headings.append("" if name is None else str(name))

@@ -97,7 +97,7 @@ def _unusual_track(
         )
         return {"track": ids}
     # Any other column could be the id.
-    return {"track": []} if len(taken) == len(table.headings) else {}
+    return {"track": []} if set(range(len(table.headings))) <= {*taken, table.index} else {}
 
 
 def _numbered(

@@ -27,8 +27,8 @@ _NO_TRACKS = re.compile(
 
 Role = Literal["track", "time", "frame", "x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az"]
 
-LengthUnit = Literal["um", "mm", "cm", "dm", "m", "km", "in", "ft", "px", "L"]
-TimeUnit = Literal["ns", "us", "ms", "s", "min", "h", "frame", "T"]
+LengthUnit = Literal["um", "mm", "cm", "dm", "m", "in", "ft", "px", "L"]
+TimeUnit = Literal["us", "ms", "s", "min", "h", "frame", "T"]
 
 
 def _ordered(ends: tuple[float | None, float | None]) -> tuple[float | None, float | None]:
@@ -148,10 +148,7 @@ class TrackOptions(Section):
 
 def folder_format(folder: Path) -> str | None:
     """The format of a folder that is a recording of its own, and no set of files of animals."""
-    marks = {
-        "zarr": ("zarr.json", ".zgroup"),
-        "braid": (f"{BRAID_TABLE}.csv", f"{BRAID_TABLE}.csv.gz"),
-    }
+    marks = {"zarr": ("zarr.json", ".zgroup"), "braid": ("textlog.csv", "textlog.csv.gz")}
     return next((kind for kind in marks if any((folder / n).is_file() for n in marks[kind])), None)
 
 

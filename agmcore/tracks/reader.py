@@ -127,6 +127,8 @@ def _validated(options: dict[str, Any]) -> TrackOptions:
 
 
 def _read(given: Any, options: TrackOptions) -> tuple[Samples, Source]:
+    if isinstance(given, xr.Dataset) and "position" not in given and set(AXES) <= set(given):
+        given = given.to_dataframe()
     if isinstance(given, xr.Dataset):
         return read_dataset(given, options, source := Source("the Dataset")), source
     if isinstance(given, pd.DataFrame):

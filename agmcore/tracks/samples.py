@@ -160,7 +160,7 @@ def number_tracks(labels: list[str]) -> tuple[np.ndarray, list[str]]:
 
     The names are returned too; there are none in the first case. An empty label gives NaN.
     """
-    labels = [label.strip() for label in labels]
+    labels = [label.strip().replace("−", "-") for label in labels]
     whole = r"[+-]?\d{1,15}([.,]0+)?|[+-]?\d[.,]\d+[eE]\+\d+"
     if all(re.fullmatch(whole, label) for label in labels if label):
         numbers = np.array([float(label.replace(",", ".") or "nan") for label in labels])

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agmcore.errors import counted, listed
+from agmcore.errors import InputError, counted, listed
 from agmcore.tracks.columns import (
     animal_ids,
     chosen_columns,
@@ -52,6 +52,12 @@ def read_wide(table: Table, options: TrackOptions, source: Source) -> Samples | 
         roles["frame"] = [index]
     indices = [index for axes in animals.columns.values() for index in axes]
     columns, clock, taken = read_columns(roles, indices, table, options, source)
+
+    if taken.get("frame", -1) == index and np.any(clock.time % 1 > 0):
+        raise source.error(
+            f"column {taken['frame'] + 1} has no heading, and holds no frame numbers. If it holds "
+            f"times, give the option columns: {{time: {taken['frame'] + 1}}}."
+        )
 
     numbers, names = number_tracks(list(animals.columns))
     blocks = [np.column_stack([columns.pop(i) for i in axes]) for axes in animals.columns.values()]
@@ -107,13 +113,24 @@ def _row_numbers(places: np.ndarray, has_gaps: bool, table: Table, source: Sourc
     return np.arange(len(places), dtype=float) + np.searchsorted(empty, places)
 
 
-def _triples(keys: list[Any], table: Table) -> dict[Any, list[int]]:
+def _triples(keys: list[Any], table: Table, source: Source) -> dict[Any, list[int]]:
     """The columns x, y and z that share a key. Of a key that comes again, the last count."""
     found: dict[Any, dict[str | None, int]] = {}
     for index, (key, heading) in enumerate(zip(keys, table.headings, strict=False)):
         if key:
             found.setdefault(key, {})[recognise(heading)[0]] = index
-    return {key: [at[axis] for axis in AXES] for key, at in found.items() if at.keys() >= set(AXES)}
+    for at in found.values():
+        if (some := at.keys() & set(AXES)) and len(some) < len(AXES):
+            raise _incomplete(min(at[axis] for axis in some), table, source)
+    return {key: [at[axis] for axis in AXES] for key, at in found.items() if "x" in at}
+
+
+def _incomplete(index: int, table: Table, source: Source) -> InputError:
+    return source.error(
+        f"the point in column {index + 1} lacks one of x, y and z, and the analysis needs 3D "
+        "tracks. Export them in 3D, or delete that point's columns.",
+        table.line,
+    )
 
 
 def _at_keypoint(
@@ -126,9 +143,13 @@ def _at_keypoint(
     return {animal: axes for (animal, point), axes in columns.items() if keypoint in (None, point)}
 
 
+def _without_numbers(name: str) -> str:
+    return re.sub(r"\d+", "", name.casefold())
+
+
 def _is_numbered(names: Collection[str]) -> bool:
     """Whether the names differ only in a number."""
-    return len({re.sub(r"\d+", "", name.casefold()) for name in names}) == 1
+    return len(set(map(_without_numbers, names))) == 1
 
 
 def _parts_as_animals(
@@ -175,6 +196,11 @@ def _named_points(table: Table, options: TrackOptions, source: Source) -> Animal
         return None
     if twice := [name for name, axes in found.items() if len(axes) > len(AXES)]:
         raise source.error(f"several points are called {twice[0]}. Rename one.", table.line)
+    taken = {index for axes in found.values() for index in axes}
+    forms = {_without_numbers(table.headings[index]) for index in taken}
+    for index, heading in enumerate(table.headings):
+        if index not in taken and _without_numbers(heading) in forms:
+            raise _incomplete(index, table, source)
     headings = {heading.casefold() for heading in table.headings}
     is_anipose = all(f"{name}_ncams".casefold() in headings for name in found)
     # Otherwise r_x, v_x and a_x, say, would pass for three animals.
@@ -194,13 +220,13 @@ def _deeplabcut(table: Table, options: TrackOptions, source: Source) -> Animals 
     if table.line:
         named = {row[0].casefold(): row for row in above}
         above = [named[name] for name in ("individuals", "bodyparts") if name in named]
-    elif len(above) > 1 and len(set(above[0])) == 1:
+    elif len(above) > 1 and len(set(above[0][1:])) == 1:
         above = above[1:]  # A DataFrame's first level is the scorer.
     if not 1 <= len(above) <= 2 or "x" not in map(str.casefold, table.headings):
         return None
-    columns = _triples(list(zip(*above, strict=False)), table)
+    columns = _triples(list(zip(*above, strict=False)), table, source)
     if not columns:
-        raise source.error("the data are 2D. The analysis needs 3D tracks.", table.line)
+        return None
     if len(above) == 1:
         parts = {part: axes for (part,), axes in columns.items()}
         return Animals("DeepLabCut", _parts_as_animals(parts, options, source))
@@ -228,7 +254,7 @@ def _motive(table: Table, options: TrackOptions, source: Source) -> Animals | No
         for kind, name, number, quantity in zip(kinds, names, ids, above[-1], strict=False)
     ]
     columns: dict[tuple[str, str], list[int]] = {}
-    for (kind, name, number), axes in _triples(keys, table).items():
+    for (kind, name, number), axes in _triples(keys, table, source).items():
         animal, _, point = name.partition(":")
         if not point and (animal, kind) in columns:  # Two objects may have one name.
             animal = f"{animal} {number}"

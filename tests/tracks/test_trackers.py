@@ -105,6 +105,12 @@ def test_a_stated_rate_is_not_overruled(tmp_path):
         read_tracks(path, frame_rate=25, columns={"time": None})
 
 
+def test_a_folder_of_braid_is_one_recording(tmp_path):
+    with zipfile.ZipFile(written("braid", SWARM, tmp_path)[0]) as archive:
+        archive.extractall(tmp_path)
+    SWARM.assert_read(read_tracks(tmp_path / "a.braid"))
+
+
 def test_tracks_that_count_their_own_frames_are_aligned_by_their_times(read):
     swarm = Swarm()
     swarm.x[1, :20] = np.nan
@@ -167,6 +173,9 @@ def test_wide_tables_that_may_be_something_else(read):
         (SWARM.long().drop(columns="t").rename_axis("frame"), {}, "frame is ambiguous"),
         (SWARM.plain().assign(x="far"), {}, "row 1: 'far' in column 'x'"),
         (SWARM.plain(), {"keypoint": "head"}, "keypoint does not apply"),
+        (SWARM.wide().iloc[:, :-1], {}, "column 7 lacks one of x, y and z"),
+        (SWARM.posed().drop(columns="z", level="coords"), {}, "needs 3D"),
+        (SWARM.wide().set_axis(SWARM.frame / 50), {}, "holds no frame numbers"),
         (SWARM.plain()[:0], {}, "empty"),
         (SWARM.x, {}, "cannot read this ndarray"),
         ([], {}, "0 files"),
@@ -185,6 +194,7 @@ def test_a_dataframe_with_an_index_and_durations_is_left_as_it_is():
     before = table.copy()
     SWARM.assert_read(read_tracks(table))
     pd.testing.assert_frame_equal(table, before)
+    SWARM.assert_read(read_tracks(table.to_xarray()))
 
 
 def test_variables(tmp_path):
