@@ -7,14 +7,11 @@ its own swarm and its own noise, and the fit is never told of the marker.
 import logging
 import math
 import sys
-import tempfile
 from collections import Counter, defaultdict
-from pathlib import Path
 
 import numpy as np
 
 from agmcore import Params, fit_forces, read_tracks
-from agmcore.tracks import write_tracks
 from benchmarks.timing import print_table
 from tests.analysis.fitting.swarms import SWARMS, measured, true_values, with_noise
 
@@ -79,9 +76,8 @@ def biases():
 
 
 def differentiated(run):
-    with tempfile.TemporaryDirectory() as folder:
-        write_tracks(run[["position"]], path := Path(folder) / "positions.csv")
-        return read_tracks(path)
+    """The fit is not told where the accelerations come from, or it would withhold its bounds."""
+    return read_tracks(run[["position"]]).drop_attrs()
 
 
 def main(trials=30):

@@ -6,6 +6,7 @@ is fitted along with every model and never just subtracted, so it does no harm w
 
 import numpy as np
 from scipy.optimize import least_squares
+from scipy.spatial import ConvexHull
 
 from agmcore.analysis.bins import Array
 from agmcore.analysis.fitting.interactions import Gravity
@@ -74,6 +75,10 @@ class Trap:
 
 POWER = 10  # the marker pulls with −x |x|^POWER
 EVIDENCE = 18.5  # χ² that four idle parameters (strength and centre) exceed once in 1,000 times
+MARGIN = (
+    0.1  # how far, in standard deviations of position, a wall's centre may lie outside the data
+)
+UNFELT = 1e-6  # a force below this share of the accelerations
 
 
 def wall_columns(seen: Observations, centre: Array) -> Array:
@@ -97,7 +102,22 @@ def find_wall(seen: Observations) -> Array | None:
 
     explained = _explained(data, position - centre)
     variance, _ = data.noise(explained, data.target - explained)
-    return centre if explained @ explained > EVIDENCE * variance + data.resolution else None
+    is_evident = explained @ explained > EVIDENCE * variance + data.resolution
+    return centre if is_evident and _surrounds(position, centre) else None
+
+
+def reaches_marker(seen: Observations, R_marker: float) -> bool:
+    """Whether any sample is far enough out to feel a marker about the origin."""
+    furthest = np.linalg.norm(seen.sample_position, axis=1).max() / R_marker
+    force = (POWER + 2) * furthest ** (POWER + 1) / R_marker
+    return bool(force > UNFELT * seen.acceleration.std())
+
+
+def _surrounds(position: Array, centre: Array) -> bool:
+    """About a centre outside the data, a wall is just some force that grows towards one side."""
+    # QJ shakes the points a little, so that a flat swarm has a hull too.
+    faces = ConvexHull(position - centre, qhull_options="QJ").equations
+    return bool(faces[:, -1].max() < MARGIN * position.std(axis=0).max())
 
 
 def _locate(data: Regression, starts: list[Array]) -> Array:

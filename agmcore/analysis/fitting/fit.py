@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from agmcore.analysis.bins import Array
-from agmcore.analysis.fitting.confinement import Trap, find_wall, wall_columns
+from agmcore.analysis.fitting.confinement import Trap, find_wall, reaches_marker, wall_columns
 from agmcore.analysis.fitting.interactions import Gravity
 from agmcore.analysis.fitting.intervals import Profile
-from agmcore.analysis.fitting.observations import Observations, observe
+from agmcore.analysis.fitting.observations import Observations, flaws_of, observe
 from agmcore.analysis.fitting.regression import Regression
 from agmcore.analysis.fitting.result import (
     SIGNIFICANCE,
@@ -19,6 +19,7 @@ from agmcore.analysis.fitting.result import (
     judge,
     limits_reached,
     p_better,
+    without_bounds,
 )
 from agmcore.analysis.summary import frames_in_window
 from agmcore.errors import InputError, whole_number
@@ -43,10 +44,28 @@ def fit_forces(
     of the noise; the intervals and the comparison of the models both rest on them. Frames are
     thinned evenly to about `max_samples` samples. Unless `wall` is false, the marker's force is
     fitted too, if the run has a marker or the accelerations show one.
+
+    Parameters
+    ----------
+    run : xarray.Dataset
+        A simulated run, or what `read_tracks` gives.
+    t_start, t_stop : float, optional
+        The window of time; by default all of it.
+    stretches, max_samples : int
+        The number of independent stretches, and the most samples to use.
+    wall : bool
+        Whether the marker's force may be fitted.
+
+    Returns
+    -------
+    Fit
+        Printing it gives the report. Where the tracks have `flaws` that make a swarm look fully
+        adapted, the report warns of them, and no parameter has a one-sided bound.
     """
     stretches = whole_number("stretches", stretches, *LIMITS["stretches"])
     max_samples = whole_number("max_samples", max_samples, *LIMITS["max_samples"])
-    seen = observe(run, frames_in_window(run, t_start, t_stop), stretches, max_samples)
+    window = frames_in_window(run, t_start, t_stop)
+    seen = observe(run, window, stretches, max_samples)
     if not np.ptp(seen.acceleration, axis=0).any():
         raise InputError("The acceleration never changes, so there is no force to fit. Check it.")
     background, wall_notes = _wall(seen, run.attrs.get("R_marker"), wall)
@@ -57,6 +76,8 @@ def fit_forces(
     models["harmonic"] = trap
     results = _compare(models, data)
     best, contenders, verdict = judge(results)
+    if flaws := flaws_of(run, window):
+        results = {name: without_bounds(model) for name, model in results.items()}
 
     notes = [*seen.notes, *wall_notes]
     for name in [best] if best else contenders:
@@ -74,6 +95,7 @@ def fit_forces(
         verdict=verdict,
         models=results,
         notes=tuple(notes),
+        flaws=flaws,
         samples=len(seen.acceleration),
         frames=len(seen.time),
         stretches=stretches,
@@ -92,7 +114,7 @@ def _wall(
     if not wanted:
         return None, ["No wall was fitted. If there is one, it biases every model."]
     if R_marker is not None:
-        if float(R_marker) == math.inf:
+        if not reaches_marker(seen, float(R_marker)):
             return None, []
         return wall_columns(seen, np.zeros(3)), ["The run's marker was fitted with every model."]
     if (centre := find_wall(seen)) is None:

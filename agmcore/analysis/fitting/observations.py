@@ -11,6 +11,7 @@ from agmcore.errors import InputError
 
 CELLS_PER_READ = 500_000
 PAIRS_PER_SAMPLE = 50  # a swarm of over 100 is limited by its pairs, not by its samples
+SHORT_TRACK = 0.5  # as a share of the frames
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,23 @@ def observe(run: xr.Dataset, window: slice, stretches: int, max_samples: int) ->
         smallest_distance=float(np.sqrt(nearest[present].min())),
         notes=tuple(notes),
     )
+
+
+def flaws_of(run: xr.Dataset, window: slice) -> tuple[str, ...]:
+    """The signs of untracked insects and of smoothing, which bias a fit beyond its intervals."""
+    flaws = []
+    insects, _ = _head_counts(run, np.arange(window.start, window.stop))
+    # A frame without any insect is a missing frame, and leaves out no pull.
+    if np.ptp(insects := insects[insects > 0]):
+        flaws.append(f"the head count changes between {insects.min()} and {insects.max()}")
+    if "track" in run:
+        ids = run.variables["track"].isel(time=window).values
+        length = np.median(np.unique(ids[np.isfinite(ids)], return_counts=True)[1])
+        if length < SHORT_TRACK * len(insects):
+            flaws.append(f"the median track lasts only {length:,.0f} of {len(insects):,} frames")
+    if origin := run.attrs.get("acceleration_from"):
+        flaws.append(f"the accelerations are derived from the {origin} by smoothing")
+    return tuple(flaws)
 
 
 def _choose_frames(

@@ -14,6 +14,7 @@ from agmcore.units import tidy
 
 SPREAD = 1.5  # an axis has the fitted value, this much less, and this much more
 DEEP = 3.0  # an R_ad with only a lower bound is held at this multiple of it
+SHALLOW = 30.0  # a length this many times below the swarm's edge hardly matters
 QUANTILE = 0.99  # of distances and of speeds: the swarm's edge and its top speed
 STRAY = 3.0  # the edge is at most this many median distances from the centre
 SUITABLE_SPEEDS = (0.1, 1000.0)
@@ -63,7 +64,7 @@ def sweep_around(fit: Fit, run: xr.Dataset, interaction: str | None = None) -> P
             "may come out too coarse. They are then listed, and left out of the summary."
         )
 
-    context = [_standing(fit, interaction), _units(fit, tick)]
+    context = [*filter(None, [_standing(fit, interaction), fit.warning, _units(fit, tick)])]
     if len(stated) < 2:
         context.append(
             f"Not fitted: N is the median number of insects in a frame, the middle v_max is the "
@@ -102,6 +103,10 @@ def _force_axes(
         R_ad = [_rounded(edge / RATIOS_TO_R_AD["R_marker"])]
     elif fitted["R_ad"].identified:
         R_ad = _around(fitted["R_ad"].value)
+    elif (fitted["R_ad"].low, fitted["R_ad"].high) == (0, math.inf):
+        # Whichever of C and C/R_ad² is known, it is all that matters at one extreme of R_ad.
+        R_ad = [_rounded(edge * DEEP if math.isnan(C) else edge / SHALLOW)]
+        notes.append("R_ad is not determined, and is held where the force hardly depends on it.")
     else:
         bound = fitted["R_ad"]
         R_ad = [_rounded(DEEP * bound.low or bound.high / DEEP)]
@@ -112,6 +117,11 @@ def _force_axes(
 
     if R_r.identified:
         repulsion = _around(R_r.value)
+    elif (R_r.low, R_r.high) == (0, math.inf):
+        repulsion = [0.0, _rounded(edge / SHALLOW), _rounded(edge / DEEP)]
+        notes.append(
+            "R_r is not determined, and takes values from 0 to a third of the swarm's edge."
+        )
     else:
         repulsion = [_rounded(end) for end in (R_r.low, R_r.high) if end < math.inf]
         notes.append(f"R_r is {R_r}, and takes the ends of that range.")

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -70,6 +70,16 @@ class Fit:
     t_stop: float
     length_unit: str
     time_unit: str
+    flaws: tuple[str, ...] = ()  # of the tracks; with any, no parameter has a one-sided bound
+
+    @property
+    def warning(self) -> str:
+        """What the flaws mean for the numbers; empty if there are none."""
+        return (
+            f"Warning: {'; '.join(self.flaws)}. Untracked insects and smoothing make a swarm look "
+            "fully adapted, with intervals that can leave out the truth. So no one-sided bound is "
+            "given, and the values may be off by more than their intervals."
+        ) * bool(self.flaws)
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data for JSON, which has no NaN or infinity: both become None."""
@@ -86,7 +96,8 @@ class Fit:
             textwrap.fill(f"- {note}", WIDTH, subsequent_indent="  ")
             for note in (*self.notes, CAVEAT)
         ]
-        parts = [[extent], [heading, *table], [textwrap.fill(self.verdict, WIDTH)], notes]
+        prose = [[textwrap.fill(text, WIDTH)] for text in (self.verdict, self.warning) if text]
+        parts = [[extent], [heading, *table], *prose, notes]
         return "\n\n".join("\n".join(lines) for lines in parts)
 
     def _rows(self, name: str) -> list[str]:
@@ -155,6 +166,14 @@ def judge(models: dict[str, ModelFit]) -> tuple[str | None, tuple[str, ...], str
     return best, contenders, words
 
 
+def without_bounds(model: ModelFit) -> ModelFit:
+    """A parameter that has only a bound becomes one that is not determined."""
+    unknown = Estimate(math.nan, 0.0, math.inf)
+    return replace(
+        model, parameters={k: e if e.identified else unknown for k, e in model.parameters.items()}
+    )
+
+
 def limits_reached(name: str, model: ModelFit) -> list[str]:
     """What it means that some of an interaction's parameters have only a bound."""
     notes = []
@@ -165,9 +184,9 @@ def limits_reached(name: str, model: ModelFit) -> list[str]:
             "C/R_ad^2: any R_ad above its bound fits, with C to match. Untracked insects and "
             "errors of position also make a fit look like this."
         )
-    elif R_ad and R_ad.low == 0:
+    elif R_ad and R_ad.low == 0 and R_ad.high < math.inf:
         notes.append(f"The {name} fit shows no adaptation: R_ad = 0 fits too.")
-    if R_r and R_r.low == 0:
+    if R_r and R_r.low == 0 and R_r.high < math.inf:
         notes.append(f"The {name} fit shows no repulsion: R_r = 0 fits too.")
     return notes
 

@@ -1,6 +1,7 @@
 """Fits to swarms whose forces are known."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -63,6 +64,7 @@ def test_fully_adapted_gives_the_ratio_and_a_bound():
         assert math.isnan(adaptive(fit, name).value)
         assert truth / 1000 < adaptive(fit, name).low < truth < adaptive(fit, name).high == math.inf
     assert "fully adapted" in str(fit)
+    assert "Warning" not in str(fit)
 
 
 def test_no_repulsion_gives_an_upper_bound():
@@ -114,13 +116,60 @@ def test_noise_that_outlasts_the_stretches_is_reported(fit):
     assert "stay correlated" not in str(fit)
 
 
-def test_a_trap_is_not_taken_for_an_interaction():
-    rng, time, K = np.random.default_rng(0), np.arange(200.0), np.array([[0.5], [0.4], [0.2]])
+def trapped(K):
+    rng, time = np.random.default_rng(0), np.arange(200.0)
     phase = np.sqrt(K) * time[:, None, None] + rng.uniform(0, 7, (3, 10))
     x = rng.rayleigh(3, (3, 10)) * np.cos(phase)
     arrays = {"position": x + 50, "velocity": x * np.nan, "acceleration": -K * x}
-    run = xr.Dataset({name: (DIMS, values) for name, values in arrays.items()}, {"time": time})
-    fit = fit_forces(with_noise(run, 0.2, seed=0))
+    return xr.Dataset({name: (DIMS, values) for name, values in arrays.items()}, {"time": time})
+
+
+def test_a_floor_is_not_taken_for_a_wall_about_a_distant_centre():
+    run = trapped(np.array([[0.5], [0.4], [0.2]]))
+    height = run.position[:, 2] - run.position[:, 2].min()
+    run.acceleration[:, 2] += 3 * np.exp(-height / 2)
+    assert "inward force" not in str(fit_forces(with_noise(run, 0.2, seed=0)))
+
+
+def test_a_marker_that_no_insect_feels_is_not_reported(run):
+    assert "marker" in str(fit_forces(run.assign_attrs(R_marker=15), max_samples=300))
+    assert "marker" not in str(fit_forces(run.assign_attrs(R_marker=1e3), max_samples=300))
+
+
+def lose_one(run):
+    return run.where((run.individual > 0) | (run.time < 200))
+
+
+def in_fragments(run):
+    return run.assign(track=run.time // 40 * 100 + run.individual)
+
+
+def differentiated(run):
+    return read_tracks(run[["position"]])
+
+
+@pytest.mark.parametrize(
+    ("spoil", "flaw"),
+    [
+        (lose_one, "head count changes between 9 and 10"),
+        (in_fragments, "median track lasts only 20 of 201 frames"),
+        (differentiated, "derived from the position"),
+    ],
+)
+def test_flawed_tracks_get_a_warning_and_no_bound(spoil, flaw):
+    params = Params(N=10, **SWARMS["fully adapted"])
+    step = 0.5 if spoil is differentiated else 2
+    fit = fit_forces(spoil(with_noise(measured(params, 200 * step, 0, step), 0.1, 0)))
+    assert len(fit.flaws) == 1 and flaw in fit.warning
+    assert "look fully adapted" in " ".join(str(fit).split())
+    assert not re.search(r"(above|below) \d|shows no", str(fit))
+    assert (adaptive(fit, "R_ad").low, adaptive(fit, "R_ad").high) == (0, math.inf)
+    assert adaptive(fit, "C_over_R_ad2").identified
+
+
+def test_a_trap_is_not_taken_for_an_interaction():
+    K = np.array([[0.5], [0.4], [0.2]])
+    fit = fit_forces(with_noise(trapped(K), 0.2, seed=0))
     assert fit.best == "harmonic"
     found = [e.value for e in fit.models["harmonic"].parameters.values()]
     assert found == pytest.approx(K.ravel(), rel=0.05)

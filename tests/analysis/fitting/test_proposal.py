@@ -91,6 +91,14 @@ def test_fully_adapted_fit_keeps_its_ratio(run, fit):
     assert params.C / params.R_ad**2 == pytest.approx(0.1, rel=0.02)
 
 
+def test_a_flawed_fit_keeps_its_ratio_and_its_warning(run, fit):
+    unknown = changed(fit, "adaptive", **dict.fromkeys(["C", "R_ad", "R_r"], UNDETERMINED))
+    config, notes = sweep_around(replace(unknown, flaws=("insects are lost",)), run)
+    validate_config(config)
+    assert middle(config).C / middle(config).R_ad ** 2 == pytest.approx(0.1, rel=0.02)
+    assert "insects are lost" in notes[1]
+
+
 def test_singular_force_is_announced(run, fit):
     bare = changed(fit, "newtonian", C=Estimate(1, 0.9, 1.1), R_r=Estimate(math.nan, 0, 0.1))
     config, notes = sweep_around(bare, run, "newtonian")
