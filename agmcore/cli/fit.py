@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from agmcore.cli.arguments import add_command
+from agmcore.cli.tracks import add_track_options, with_options
 from agmcore.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -20,15 +21,7 @@ def register(commands: Any) -> None:
     parser = add_command(commands, "fit", fit)
     add = parser.add_argument
     add("files", nargs="*", metavar="FILE", help="tracks (default: the config's recordings)")
-    add(
-        "--options",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="KEY=VALUE",
-        help="how to read the files, with the keys of a recording in the config: "
-        "length_unit=m time_window=[0,50] 'region={centre: [0, 0, 1], radius: 0.5}'",
-    )
+    add_track_options(parser)
     add("--recording", metavar="NAME", help="fit only this one of the recordings")
     add("--stretches", help="independent stretches of time to cut a recording into (default: 20)")
     add("--max-samples", help="thin the frames to this many samples (default: 50000)")
@@ -73,8 +66,7 @@ def fit(arguments: Namespace) -> int:
 
 
 def _recordings(arguments: Namespace) -> list[Recording]:
-    from agmcore.config.recordings import expand
-    from agmcore.config.sweep import load_config, validate_config
+    from agmcore.config.sweep import load_config
     from agmcore.config.yaml_files import parse_overrides
 
     if arguments.files and (arguments.configfile or arguments.config):
@@ -85,9 +77,7 @@ def _recordings(arguments: Namespace) -> list[Recording]:
     ]
     if not entries:
         raise InputError("Nothing to fit. Name a file, or list `recordings` in the config.")
-    options = parse_overrides(arguments.options, flag="--options")
-    values = {"recordings": [entry | options for entry in entries]}
-    recordings = {one.name: one for one in expand(validate_config(values, "--options").recordings)}
+    recordings = {one.name: one for one in with_options(entries, arguments)}
     if (name := arguments.recording) is None:
         return list(recordings.values())
     if name not in recordings:
@@ -135,7 +125,7 @@ def _write_config(path: Path, proposal: Proposal, recording: Recording) -> None:
     from agmcore.config.sweep import validate_config
     from agmcore.files import write_text
 
-    entry = {"path": str(recording.path), "name": recording.name, **recording.options}
+    entry = {"path": recording.plain_path, "name": recording.name, **recording.options}
     # A folder of its own: the project's summary and figures stay as they are.
     config = {"results": f"results-{path.stem}", **proposal.config, "recordings": [entry]}
     validate_config(config, "the sweep around this fit")

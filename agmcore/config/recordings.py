@@ -4,7 +4,7 @@ import glob
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, model_validator
 
 from agmcore.errors import InputError
 from agmcore.schema import checked
-from agmcore.tracks.options import TrackOptions
+from agmcore.tracks.options import TrackOptions, folder_format
 
 
 def _text(key: str, value: Any) -> str:
@@ -22,10 +22,18 @@ def _text(key: str, value: Any) -> str:
     return text
 
 
-class Entry(TrackOptions):
-    """A path or glob, with the options for every file that it matches."""
+def _texts(key: str, value: Any) -> str | tuple[str, ...]:
+    is_list = isinstance(value, list | tuple) and value
+    return tuple(_text(key, one) for one in value) if is_list else _text(key, value)
 
-    path: Annotated[str, checked(_text)]
+
+class Entry(TrackOptions):
+    """A path or glob, with the options for every file that it matches.
+
+    A folder, or a list of paths and globs, is one swarm with an animal in each file.
+    """
+
+    path: Annotated[str | tuple[str, ...], checked(_texts)]
     name: Annotated[str, checked(_text)] | None = None
 
     @model_validator(mode="before")
@@ -54,30 +62,48 @@ MAX_RECORDINGS = 5_000
 
 class Recording(NamedTuple):
     name: str
-    path: Path
+    path: Path | tuple[Path, ...]  # several files are one swarm
     options: dict[str, Any]  # the keyword arguments of `read_tracks`
+
+    @property
+    def plain_path(self) -> str | list[str]:
+        return str(self.path) if isinstance(self.path, Path) else list(map(str, self.path))
 
 
 def expand(entries: Iterable[Entry]) -> list[Recording]:
     """Every file that the entries match, in their order, each under a name of its own.
 
     A name is the file's stem, or as much of its path as tells it from the others. An entry's
-    `name` replaces that for a single file, and goes before it for several.
+    `name` replaces that for a single file, and goes before it for several. A list of files is
+    named after the folder of the first.
     """
-    found = [(entry, _matches(entry.path)) for entry in entries]
+    found = [(entry, _swarms(entry.path)) for entry in entries]
     if (count := sum(len(paths) for _, paths in found)) > MAX_RECORDINGS:
         raise InputError(
             f"recordings: {count:,} files match, and the limit is {MAX_RECORDINGS:,}. Narrow the "
             "globs."
         )
-    default = _short_names({path for _, paths in found for path in paths})
+    default = _short_names({_home(path) for _, paths in found for path in paths})
     recordings = []
     for entry, paths in found:
         for path in paths:
-            parts = [entry.name, default[path] if len(paths) > 1 or not entry.name else None]
+            own = default[_home(path)] if len(paths) > 1 or not entry.name else None
+            parts = [entry.name, own]
             recordings.append(Recording("/".join(filter(None, parts)), path, entry.options))
     _refuse_repeats(recordings)
     return recordings
+
+
+def _swarms(given: str | tuple[str, ...]) -> Sequence[Path | tuple[Path, ...]]:
+    if isinstance(given, str):
+        return _matches(given)
+    return [tuple(path for pattern in given for path in _matches(pattern))]
+
+
+def _home(path: Path | tuple[Path, ...]) -> Path:
+    """The path that a recording is named after."""
+    home = path if isinstance(path, Path) else path[0].parent
+    return home.resolve() if home.name in ("", "..") else home
 
 
 def _matches(pattern: str) -> list[Path]:
@@ -85,25 +111,22 @@ def _matches(pattern: str) -> list[Path]:
     # A file's own name may hold brackets, which a glob would take for a set of letters.
     literal = os.path.lexists(expanded)
     names = [expanded] if literal else glob.glob(expanded, recursive=True)  # noqa: PTH207
-    paths = [path for path in map(Path, names) if path.is_file() or _is_zarr(path)]
+    # A glob takes a folder of animals only if it ends in a slash, and so asks for folders.
+    folders = literal or expanded.endswith("/")
+    paths = [
+        path
+        for path in map(Path, names)
+        if path.is_file() or (path.is_dir() and (folders or folder_format(path)))
+    ]
     for path in paths:
         if re.search("[\ud800-\udfff\n\r]", str(path)):
             raise InputError(f"recordings: {str(path)!a} is not one line of UTF-8. Rename it.")
     if paths:
         return sorted(paths, key=_natural_order)
-    if Path(expanded).is_dir():
-        raise InputError(
-            f"recordings: '{pattern}' is a folder. Name the files in it, as in "
-            f"'{Path(pattern) / '*.csv'}'."
-        )
     raise InputError(
         f"recordings: no file matches '{pattern}'. Correct the path; a relative one starts from "
         f"{Path.cwd()}."
     )
-
-
-def _is_zarr(path: Path) -> bool:
-    return any((path / name).is_file() for name in ("zarr.json", ".zgroup"))
 
 
 def _natural_order(path: Path) -> list[Any]:
@@ -126,9 +149,10 @@ def _short_names(paths: set[Path]) -> dict[Path, str]:
 def _refuse_repeats(recordings: list[Recording]) -> None:
     names: dict[str, Path] = {}
     seen = set()
-    for name, path, options in recordings:
+    for name, given, options in recordings:
+        path, files = _home(given), [given] if isinstance(given, Path) else given
         # Counted twice, a file would pass for two independent measurements.
-        if (key := (path.resolve(), repr(options))) in seen:
+        if (key := (frozenset(file.resolve() for file in files), repr(options))) in seen:
             raise InputError(f"recordings: {path} is listed twice. Remove it from one entry.")
         if name in names:
             raise InputError(

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,24 +13,26 @@ from agmcore.errors import InputError
 from agmcore.files import digest
 from agmcore.store.layout import Outputs
 from agmcore.sweep.targets import Targets
+from agmcore.tracks.options import animal_files, folder_format
 
 # Raise it when a change to the reader, the bootstrap or the measures changes a number.
-RECORDING_VERSION = 1
+RECORDING_VERSION = 2
 
 # Generous, for a cluster's scheduler: short rows and compressed files cost the most per byte.
 MEMORY_PER_BYTE = 15
 BYTES_PER_MINUTE = 20_000_000
+LONGEST_JOB = 100_000  # characters; a job is one argument of a command
 
 
 class RecordingJob(NamedTuple):
     name: str
-    path: str
+    path: str | list[str]
     options: dict[str, Any]
     centre: str
     windows: int
     size: int
     # Snakemake only asks whether an input is newer, and so misses a file restored from a backup.
-    modified: int
+    stamp: str  # a digest of the name, size and date of every file
 
     @property
     def id(self) -> str:
@@ -51,15 +54,36 @@ def recording_jobs(config: Config) -> dict[str, RecordingJob]:
     """The config's recordings by id, in its order."""
     outputs, analysis = Outputs(Path(config.results)), config.analysis
     jobs = {}
-    for name, path, options in expand(config.recordings):
-        _refuse_own_output(path, outputs)
-        stats = [part.stat() for part in (path, *path.rglob("*")) if part.is_file()]
-        size, modified = sum(s.st_size for s in stats), sum(s.st_mtime_ns for s in stats)
+    for recording in expand(config.recordings):
+        paths = [recording.path] if isinstance(recording.path, Path) else recording.path
+        for path in paths:
+            _refuse_own_output(path, outputs)
+        stats = {
+            str(file): file.stat() for path in paths for file in _files(path) if file.is_file()
+        }
         job = RecordingJob(
-            name, str(path), options, analysis.centre, analysis.windows, size, modified
+            recording.name,
+            recording.plain_path,
+            recording.options,
+            analysis.centre,
+            analysis.windows,
+            size=sum(stat.st_size for stat in stats.values()),
+            stamp=digest(sorted([name, s.st_size, s.st_mtime_ns] for name, s in stats.items())),
         )
+        if len(job.as_json()) > LONGEST_JOB:
+            raise InputError(
+                f"recordings: the list of {len(paths):,} files of '{job.name}' is too long for a "
+                "command. Put them in a folder, and name that."
+            )
         jobs[job.id] = job
     return jobs
+
+
+def _files(path: Path) -> Iterable[Path]:
+    """Every file that a reading of the path depends on."""
+    if not path.is_dir():
+        return [path]
+    return path.rglob("*") if folder_format(path) else animal_files(path)
 
 
 def print_verdict(sweep: Targets, marker: Path) -> None:

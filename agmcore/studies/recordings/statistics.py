@@ -14,7 +14,7 @@ from agmcore.analysis.ensemble import DRIFT_TOLERANCE
 from agmcore.analysis.statistics import SERIES_WINDOWS
 from agmcore.analysis.summary import bootstrap, summarize
 from agmcore.analysis.sums import SERIES_PASSES, gather
-from agmcore.errors import StoreError
+from agmcore.errors import StoreError, listed
 from agmcore.files import digest, write_text
 from agmcore.studies.recordings.dimensionless import dimensionless, ordered_springs
 from agmcore.studies.recordings.jobs import RecordingJob
@@ -152,14 +152,13 @@ _LABELS = {
 
 
 def measure(job: RecordingJob) -> xr.Dataset:
-    """The statistics of one file, in mm and s where its units allow."""
+    """The statistics of one recording, in mm and s where its units allow."""
     run = _in_paper_units(read_tracks(job.path, **job.options))
     described = describe(run, job.centre, job.windows)
     for doubt in described.notes.removeprefix(run.notes).strip().splitlines():
-        logging.getLogger("agmcore").warning("%s: %s", Path(job.path).name, doubt)
-    return described.assign_attrs(
-        recording=job.name, path=job.path, options=json.dumps(job.options)
-    )
+        logging.getLogger("agmcore").warning("%s: %s", job.name, doubt)
+    path = job.path if isinstance(job.path, str) else listed(job.path, most=3)
+    return described.assign_attrs(recording=job.name, path=path, options=json.dumps(job.options))
 
 
 def _in_paper_units(run: xr.Dataset) -> xr.Dataset:
@@ -185,6 +184,7 @@ def _in_paper_units(run: xr.Dataset) -> xr.Dataset:
 def collect(measured: Sequence[xr.Dataset]) -> xr.Dataset:
     """Each recording has its own clock, so time series lie along `window`."""
     parts = [part.drop_indexes("time").rename_dims(time="window") for part in measured]
+    _note_shared_clocks(parts)
     own = ["time", "individuals", "frames", "crossings", "blocks"]
     collection = xr.concat(parts, "recording", data_vars="all", coords=own, compat="override")
     for name, variable in collection.variables.items():
@@ -200,6 +200,22 @@ def collect(measured: Sequence[xr.Dataset]) -> xr.Dataset:
     # zarr 3 has a standard for text of any length, but none for NumPy's fixed widths.
     texts = {k: v.variable.astype(object) for k, v in collection.coords.items() if _is_text(v)}
     return collection.assign_coords(texts)
+
+
+def _note_shared_clocks(parts: list[xr.Dataset]) -> None:
+    """Files with one animal each that overlap in time are probably one swarm."""
+    lone = [part for part in parts if part.individuals == 1]
+    start, stop = (np.array([part.attrs[end] for part in lone]) for end in ("t_start", "t_stop"))
+    overlaps = ((start[:, None] < stop) & (stop[:, None] > start)).sum(axis=1)
+    if sharing := [part for part, count in zip(lone, overlaps, strict=True) if count > 1]:
+        note = (
+            f"The recordings {listed([part.recording for part in sharing], most=5)} have one "
+            "animal each and share a clock, but each was taken for a swarm of its own. To read "
+            "them as one swarm, give their folder or a list of them as the path."
+        )
+        logging.getLogger("agmcore").warning(note)
+        for part in sharing:
+            part.attrs = part.attrs | {"notes": f"{part.notes}\n{note}"}
 
 
 def _is_text(values: xr.DataArray) -> bool:

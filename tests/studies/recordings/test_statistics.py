@@ -17,7 +17,7 @@ from tests.studies.recordings.swarms import SPRINGS, record, trapped
 
 
 def measured(path, name="swarm", **options):
-    return measure(RecordingJob(name, str(path), options, "frame", 4, 0, 0))
+    return measure(RecordingJob(name, str(path), options, "frame", 4, 0, ""))
 
 
 def test_the_values_are_those_of_summarize():
