@@ -38,11 +38,11 @@ def frames_are_clock(
     stamps: Stamps, stated_rate: float | None, derives: bool, options: TrackOptions, source: Source
 ) -> bool:
     """Frames are the clock if the times bear out their rate, or jitter too much to be one."""
-    rows = np.flatnonzero(np.isfinite(stamps.frame) & np.isfinite(stamps.time))
+    rows = np.flatnonzero(np.isfinite(stamps.frame) & np.isfinite(stamps.time))[:CLOCK_ROWS]
     rate = options.frame_rate or stated_rate
     if not rows.size:
         return bool(rate) or np.isnan(stamps.time).all().item()
-    rows = rows[np.lexsort((stamps.frame[rows], stamps.track[rows]))][:CLOCK_ROWS]
+    rows = rows[np.lexsort((stamps.frame[rows], stamps.track[rows]))]
     track, frame, time = stamps.track[rows], stamps.frame[rows], stamps.time[rows]
     both = pd.DataFrame({"frame": frame, "time": time - time[0]})
     frames, times = (both - both.groupby(track).transform("mean")).to_numpy().T

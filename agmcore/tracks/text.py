@@ -8,7 +8,7 @@ import io
 import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 from typing import Any
 
 import numpy as np
@@ -124,7 +124,7 @@ def _all_plain(block: list[str], dialect: Dialect) -> bool:
         return False
     if separator == SPACES:
         return {len(line.split()) for line in block} == {dialect.width}
-    if {line.count(separator) for line in block} != {dialect.width - 1}:
+    if set(map(str.count, block, repeat(separator))) != {dialect.width - 1}:
         return False
     return not re.search(f"\n[{separator} ]+\n", f"\n{text}\n")
 

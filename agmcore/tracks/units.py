@@ -70,7 +70,8 @@ def settle_units(samples: Samples, options: TrackOptions, source: Source) -> Non
                 values[:, axis] *= factor
                 converted.append(f"{role} from {samples.units[role]}")
     if converted:
-        source.note(f"Converted to {length} and {time}: {', '.join(converted)}.")
+        target = " and ".join(unit for unit in (length, time) if unit != UNKNOWN)
+        source.note(f"Converted to {target}: {', '.join(converted)}.")
 
 
 def _settle_clock(

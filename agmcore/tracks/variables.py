@@ -39,7 +39,7 @@ def of_matlab(path: Path, source: Source) -> dict[str, Any]:
         stored = loadmat(file)
 
     def load(value: Any) -> Any:
-        if type(value) is not np.ndarray:  # an object of a class, or a sparse matrix
+        if type(value) is not np.ndarray or value.dtype.kind == "U":  # text, an object, or sparse
             return None
         if names := value.dtype.names:
             elements = [{name: load(one[name]) for name in names} for one in value.ravel("F")]
@@ -155,13 +155,12 @@ def choose_table(
     if len(tables) > 1 or name != ROOT:
         source.note(f"The tracks are those of the variable {name}.")
     value = tables[name]
+    elements = _upright(value if isinstance(value, list) else [value], options, source)
     if not isinstance(value, list):
-        return _as_frame(value, options, source), False
-    parts = {
-        number: _as_frame(one, options, source)
-        for number, one in enumerate(value, 1)
-        if _is_table(one)
-    }
+        return _as_frame(elements[0]), False
+    parts = {number: _as_frame(one) for number, one in enumerate(elements, 1) if _has_data(one)}
+    if odd := [number for number, part in parts.items() if part.empty]:
+        raise source.error(f"element {odd[0]} of {name} holds no track. Delete or complete it.")
     frame = pd.concat(parts.values(), ignore_index=True)
     numbers = np.repeat(list(parts), [len(part) for part in parts.values()])
     heading = frame.shape[1] if pd.api.types.is_integer_dtype(frame.columns) else "element"
@@ -197,12 +196,7 @@ def _columns(fields: dict[str, Any]) -> dict[str, np.ndarray]:
     for name, values in fields.items():
         if not isinstance(values, np.ndarray) or values.dtype.names or not values.size:
             continue
-        if (
-            values.ndim == 2
-            and len(AXES) in values.shape
-            and recognise(name)[0] is None
-            and recognise(f"{name}_x")[0]
-        ):
+        if values.ndim == 2 and len(AXES) in values.shape and _is_vector(name):
             vectors = values.T if values.shape[1] == len(AXES) else values
             columns |= {f"{name}_{axis}": part for axis, part in zip(AXES, vectors, strict=True)}
         elif values.size == max(values.shape, default=1):
@@ -214,15 +208,55 @@ def _columns(fields: dict[str, Any]) -> dict[str, np.ndarray]:
     return {name: np.broadcast_to(v, rows) for name, v in fitting.items()} if is_table else {}
 
 
-def _as_frame(value: Any, options: TrackOptions, source: Source) -> pd.DataFrame:
+def _has_data(value: Any) -> bool:
+    """Whether an element is more than a placeholder, whose arrays are empty."""
+    if isinstance(value, dict):
+        return bool(_columns(value)) or any(getattr(f, "size", 0) > 1 for f in value.values())
+    return isinstance(value, np.ndarray) and value.size > 0
+
+
+def _upright(elements: list[Any], options: TrackOptions, source: Source) -> list[Any]:
+    """With a row for each sample. All elements decide together, since a short one cannot tell."""
+
+    def is_matrix(value: Any) -> bool:
+        return isinstance(value, np.ndarray) and value.ndim == 2 and value.size > 0
+
+    def turned(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {name: turned(field) for name, field in value.items()}
+        return value.T if is_matrix(value) else value
+
+    shapes = {one.shape for one in elements if is_matrix(one)}
+    vectors = {
+        field.shape
+        for one in elements
+        if isinstance(one, dict)
+        for name, field in one.items()
+        if is_matrix(field) and _is_vector(name)
+    }
+    widths, heights = {shape[1] for shape in shapes}, {shape[0] for shape in shapes}
+    if len(widths) > 1 and len(heights) > 1:
+        raise source.error("the tracks differ in their number of columns. Give all the same.")
+    is_flat = options.layout != "wide" and any(width > max(n, WIDEST) for n, width in shapes)
+    if is_flat or len(widths) > 1 or any(n == len(AXES) != width for n, width in vectors):
+        source.note(
+            "The arrays have a column for each sample, so their rows were taken for columns."
+        )
+        return list(map(turned, elements))
+    return elements
+
+
+def _is_vector(name: str) -> bool:
+    """Whether a field is named like pos or velocity."""
+    return recognise(name)[0] is None and recognise(f"{name}_x")[0] is not None
+
+
+def _as_frame(value: Any) -> pd.DataFrame:
     if isinstance(value, pd.DataFrame):
         return value
     if isinstance(value, dict) or value.dtype.names:
         fields = value if isinstance(value, dict) else {n: value[n] for n in value.dtype.names}
         return pd.DataFrame({name: _native(values) for name, values in _columns(fields).items()})
-    if value.shape[1] > max(len(value), WIDEST) and options.layout != "wide":
-        source.note("The matrix is wider than it is long, so its rows were taken for columns.")
-        value = value.T
     return pd.DataFrame(_native(value))
 
 

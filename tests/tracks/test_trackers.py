@@ -15,7 +15,8 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from agmcore import InputError, read_tracks, summarize
-from agmcore.tracks import samples
+from agmcore.tracks import samples, write_tracks
+from tests.tracks.tables import of_track
 from tests.tracks.trackers import WRITERS, XYZ, Swarm, written
 
 SWARM = Swarm()
@@ -222,6 +223,26 @@ def test_variables(tmp_path):
         with pytest.raises(InputError, match="option variable"):
             read_tracks(tmp_path / name)
         other.assert_read(read_tracks(tmp_path / name, variable="dawn"))
+
+
+@pytest.mark.parametrize("turn", [np.asarray, np.transpose])
+@pytest.mark.parametrize("as_structs", [False, True])
+def test_short_and_empty_elements_follow_the_long_ones(tmp_path, turn, as_structs):
+    lengths, cells = [60, 3, 0, 1, 4], np.empty(5, object)
+    x = Swarm(5).x
+    for k, length in enumerate(lengths):
+        pos, t = x[k, :length], np.arange(length)
+        cells[k] = {"pos": turn(pos), "t": t} if as_structs else turn(np.column_stack([pos, t]))
+    savemat(tmp_path / "cells.mat", {"cells": cells})
+    columns = {} if as_structs else {"x": 1, "y": 2, "z": 3, "time": 4}
+    run = read_tracks(tmp_path / "cells.mat", columns=columns)
+    for k, length in enumerate(lengths):
+        np.testing.assert_array_equal(of_track(run, k + 1)[1].T, x[k, :length])
+
+
+def test_derived_accelerations_stay_marked_when_written(tmp_path):
+    write_tracks(read_tracks(SWARM.plain()), tmp_path / "again.csv")
+    assert read_tracks(tmp_path / "again.csv").acceleration_from == "position"
 
 
 def test_a_folder_takes_one_animal_from_each_file(tmp_path):

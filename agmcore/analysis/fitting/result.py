@@ -77,8 +77,8 @@ class Fit:
         """What the flaws mean for the numbers; empty if there are none."""
         return (
             f"Warning: {'; '.join(self.flaws)}. Untracked insects and smoothing make a swarm look "
-            "fully adapted, with intervals that can leave out the truth. So no one-sided bound is "
-            "given, and the values may be off by more than their intervals."
+            "fully adapted, with intervals that can leave out the truth. So no parameter is "
+            "given a bound alone, and the values may be off by more than their intervals."
         ) * bool(self.flaws)
 
     def as_dict(self) -> dict[str, Any]:
