@@ -26,7 +26,12 @@ MISSING = ["", "NaN", "nan", "NAN", "-nan", "NA", "N/A", "n/a", "#N/A", "null", 
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _NUMBER = re.compile(r"[+−-]?(\d+([.,]\d+|\.)?|[.,]\d+)([eE][+−-]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+−-]?[1-9]\d{0,2},\d{3}")
-_BINARY = (b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf", b"MATLAB", b"PAR1", b"\x89", b"\x80", b"\x93")
+# An old workbook, NumPy's arrays, a pickle, tar, and the formats that cannot be read when packed
+_BINARY = re.compile(
+    rb"\xd0\xcf\x11\xe0|\x93NUMPY|\x80[\x02-\x05]|.{257}ustar[\0 ]"
+    rb"|PK\x03\x04|\x1f\x8b|MATLAB \d\.\d MAT|PAR1|\x89HDF|CDF[\x01\x02]",
+    re.DOTALL,
+)
 # UTF-32 comes first, because its mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -152,6 +157,11 @@ def _detect_encoding(opener: Opener, options: TrackOptions, source: Source) -> s
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
+    if _BINARY.match(start):
+        raise source.error(
+            "this kind of binary file cannot be read, or not while it is packed. Unpack it, or "
+            "save it as CSV or .xlsx."
+        )
     if options.encoding:
         return {"utf-16": "utf-16-le", "utf-32": "utf-32-le"}.get(
             options.encoding, options.encoding
@@ -159,11 +169,6 @@ def _detect_encoding(opener: Opener, options: TrackOptions, source: Source) -> s
     for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if 2 * high_bytes.count(0) > len(high_bytes):
             return encoding
-    if b"\0" in start.partition(b"\n")[0] or start.startswith(_BINARY):
-        raise source.error(
-            "this is a binary file that cannot be read, or not inside an archive. Unpack it, or "
-            "save it as CSV or .xlsx."
-        )
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:

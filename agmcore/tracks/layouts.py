@@ -120,7 +120,7 @@ def _sinhuber(table: Table, options: TrackOptions, source: Source) -> Samples:
     require_roles(roles, table, source)
     # The velocities are needed to confirm the layout, even if they are then left unused.
     needed = roles if options.layout else {role: [index] for role, index in layout.items()}
-    samples = _long("the layout of Sinhuber et al. (2019)", needed, table, options, source)
+    samples = _long("Sinhuber's layout", needed, table, options, source)
     if not options.layout:
         if doubt := _unlike_sinhuber(samples, options):
             raise source.error(

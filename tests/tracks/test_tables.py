@@ -126,6 +126,7 @@ FAULTS = {
     r"no rows of numbers": HEADER,
     r"the file is empty": "",
     r"Expected a table": "\n",
+    r"save it as CSV or .xlsx": b"\xd0\xcf\x11\xe0" + bytes(99),
     r"workbook": b"PK\x03\x04\0\0",
     r"line 1: the line is too long": "1," * 100_000,
     r"found no rows of numbers": "a_" * 100_000,
