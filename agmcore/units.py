@@ -39,7 +39,7 @@ def unit_symbol(spelling: Any) -> str:
     return _SYMBOLS.get(word, word)
 
 
-def units(length_power: int, time_power: int, attrs: Mapping[str, Any] = MODEL_UNITS) -> str:
+def units(length_power: float, time_power: float, attrs: Mapping[str, Any] = MODEL_UNITS) -> str:
     """Such as "mm2 s-2", in the units that a dataset's attributes name."""
     powers = {"length_unit": length_power, "time_unit": time_power}
     factors = [(attrs.get(key, UNKNOWN), power) for key, power in powers.items() if power]

@@ -73,7 +73,9 @@ def _recordings(arguments: Namespace) -> list[Recording]:
         raise InputError("Both files and a config are named. Give one; a file takes --options.")
     entries = [{"path": path} for path in arguments.files] or [
         {"path": entry.path, "name": entry.name, **entry.options}
-        for entry in load_config(arguments.configfile, parse_overrides(arguments.config)).recordings
+        for entry in load_config(
+            arguments.configfile, parse_overrides(arguments.config), None
+        ).recordings
     ]
     if not entries:
         raise InputError("Nothing to fit. Name a file, or list `recordings` in the config.")
@@ -99,7 +101,7 @@ def _settings(arguments: Namespace) -> dict[str, Any]:
 def _check_config_request(arguments: Namespace, recordings: list[Recording]) -> None:
     """Before the fit, which takes a while."""
     from agmcore.errors import choice
-    from agmcore.model.params import INTERACTIONS
+    from agmcore.model.laws import INTERACTIONS
 
     if not arguments.write_config:
         if arguments.interaction:

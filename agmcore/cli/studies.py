@@ -57,9 +57,8 @@ def recordings(arguments: Namespace) -> None:
                 save_statistics(measure(job), path)
         ids = list(jobs)
 
-    from agmcore.studies.recordings.outputs import (
-        write_recordings,  # only this step needs matplotlib
-    )
+    # Only this step needs matplotlib.
+    from agmcore.studies.recordings.outputs import write_recordings
 
     write_recordings(outputs, ids)
     print(f"Wrote {outputs.recordings}, and tables, figures and notes in {outputs.measured}.")

@@ -7,7 +7,8 @@ import pytest
 from scipy.special import erfc
 
 from agmcore import Params, simulate
-from agmcore.model.params import INTEGRATORS, INTERACTIONS, PRECISIONS
+from agmcore.model.laws import INTERACTIONS
+from agmcore.model.params import INTEGRATORS, PRECISIONS
 from tests.model import reference
 from tests.model.swarms import cloud, relative_error, states
 

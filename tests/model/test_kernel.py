@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from agmcore import Params, accelerations, simulate
-from agmcore.model.params import INTERACTIONS
+from agmcore.model.laws import INTERACTIONS
 from tests.model import reference
 from tests.model.swarms import cloud, relative_error, states
 

@@ -13,7 +13,7 @@ from agmcore.analysis.fitting.interactions import Gravity
 from agmcore.analysis.fitting.observations import Observations
 from agmcore.analysis.fitting.regression import Regression
 from agmcore.analysis.fitting.result import Estimate
-from agmcore.model.params import INTERACTIONS
+from agmcore.model.laws import INTERACTIONS, marker
 from agmcore.trajectory import SPACE
 
 FIXED, MOVING = "a fixed point", "each frame's centre of mass"
@@ -73,19 +73,17 @@ class Trap:
         return self._products[kind] @ weights @ weights
 
 
-POWER = 10  # the marker pulls with −x |x|^POWER
 EVIDENCE = 18.5  # χ² that four idle parameters (strength and centre) exceed once in 1,000 times
-MARGIN = (
-    0.1  # how far, in standard deviations of position, a wall's centre may lie outside the data
-)
+MARGIN = 0.1  # how far a wall's centre may lie outside the data, in their standard deviations
+NUDGE = 1e-5  # of a centre, for the derivatives by it
 UNFELT = 1e-6  # a force below this share of the accelerations
 
 
 def wall_columns(seen: Observations, centre: Array) -> Array:
     """The force of a wall about `centre`, and its changes as the centre moves along each axis."""
-    x, r2 = _scaled(seen.sample_position - centre)
-    shifts = r2 * np.eye(3)[:, None] + POWER * x.T[:, :, None] * x
-    return np.vstack([_push(x, r2), (shifts * r2 ** (POWER // 2 - 1)).reshape(3, -1)])
+    x = _scaled(seen.sample_position - centre)
+    shifts = [(_push(x + nudge) - _push(x - nudge)) / NUDGE for nudge in NUDGE * np.eye(3)]
+    return np.array([_push(x), *shifts])
 
 
 def find_wall(seen: Observations) -> Array | None:
@@ -108,9 +106,7 @@ def find_wall(seen: Observations) -> Array | None:
 
 def reaches_marker(seen: Observations, R_marker: float) -> bool:
     """Whether any sample is far enough out to feel a marker about the origin."""
-    furthest = np.linalg.norm(seen.sample_position, axis=1).max() / R_marker
-    force = (POWER + 2) * furthest ** (POWER + 1) / R_marker
-    return bool(force > UNFELT * seen.acceleration.std())
+    return bool(abs(_push(seen.sample_position, R_marker)).max() > UNFELT * seen.acceleration.std())
 
 
 def _surrounds(position: Array, centre: Array) -> bool:
@@ -136,15 +132,14 @@ def _locate(data: Regression, starts: list[Array]) -> Array:
 
 
 def _explained(data: Regression, offsets: Array) -> Array:
-    push = data.without_background(_push(*_scaled(offsets)))
+    push = data.without_background(_push(_scaled(offsets)))
     return push * max(push @ data.target, 0.0) / (push @ push or 1.0)
 
 
-def _scaled(offsets: Array) -> tuple[Array, Array]:
-    """Offsets and their squared lengths, in units of the longest: high powers stay in range."""
-    r2 = np.einsum("ik,ik->i", offsets, offsets)[:, None]
-    return offsets / np.sqrt(r2.max()), r2 / r2.max()
+def _scaled(offsets: Array) -> Array:
+    """In units of the longest, so that high powers stay in range."""
+    return offsets / np.sqrt(np.einsum("ik,ik->i", offsets, offsets).max())
 
 
-def _push(x: Array, r2: Array) -> Array:
-    return (-x * r2 ** (POWER // 2)).ravel()
+def _push(x: Array, R_marker: float = 1.0) -> Array:
+    return np.column_stack(marker(*x.T, 0, 0, 0, 0, R_marker)).ravel()

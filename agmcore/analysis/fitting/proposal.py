@@ -9,7 +9,8 @@ import xarray as xr
 
 from agmcore.analysis.fitting.result import Estimate, Fit
 from agmcore.errors import InputError, choice
-from agmcore.model.params import INTERACTIONS, RATIOS_TO_R_AD
+from agmcore.model.laws import INTERACTIONS
+from agmcore.model.params import RATIOS_TO_R_AD
 from agmcore.units import tidy
 
 SPREAD = 1.5  # an axis has the fitted value, this much less, and this much more

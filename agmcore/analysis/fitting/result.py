@@ -10,7 +10,7 @@ from scipy.stats import wilcoxon
 
 from agmcore.analysis.bins import Array
 from agmcore.analysis.fitting.regression import CONFIDENCE
-from agmcore.model.params import INTERACTIONS
+from agmcore.model.laws import INTERACTIONS
 from agmcore.units import UNKNOWN, units
 
 # Powers of length and time

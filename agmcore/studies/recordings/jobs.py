@@ -6,11 +6,14 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from agmcore.analysis.statistics import ANALYSIS_VERSION
+from agmcore.analysis.estimators import analysis_version
+from agmcore.config.extensions import Extensions
 from agmcore.config.recordings import expand
 from agmcore.config.sweep import Config
 from agmcore.errors import InputError
 from agmcore.files import digest
+from agmcore.model.laws import Law
+from agmcore.model.params import refuse_taken_name
 from agmcore.store.layout import Outputs
 from agmcore.sweep.targets import Targets
 from agmcore.tracks.options import animal_files, folder_format
@@ -23,6 +26,15 @@ MEMORY_PER_BYTE = 15
 BYTES_PER_MINUTE = 20_000_000
 LONGEST_JOB = 100_000  # characters; a job is one argument of a command
 
+# The recordings and their comparison have these beside a user's parameters and statistics.
+NAMES_IN_USE = {
+    *("stiffness", "virial_ratio", "velocity_tails", "acceleration_tails", "spacing"),
+    *("elongation", "alignment", "K_ordered", "K_ratio", "K1", "K2", "K3", "T"),
+    *("recording", "recordings", "path", "options", "number", "window", "bound"),
+    *("individuals", "frames", "crossings", "blocks", "speed", "replicates"),
+    *("measure", "rank", "deviation", "distance", "near", "length_scale", "time_scale"),
+}
+
 
 class RecordingJob(NamedTuple):
     name: str
@@ -33,10 +45,12 @@ class RecordingJob(NamedTuple):
     size: int
     # Snakemake only asks whether an input is newer, and so misses a file restored from a backup.
     stamp: str  # a digest of the name, size and date of every file
+    extensions: tuple[str, ...] = ()  # the files that hold the user's statistics
+    declared: str = ""  # their description
 
     @property
     def id(self) -> str:
-        return digest([self, RECORDING_VERSION, ANALYSIS_VERSION])
+        return digest([self, RECORDING_VERSION, *analysis_version()])
 
     @property
     def memory_mb(self) -> int:
@@ -53,7 +67,11 @@ class RecordingJob(NamedTuple):
 def recording_jobs(config: Config) -> dict[str, RecordingJob]:
     """The config's recordings by id, in its order."""
     outputs, analysis = Outputs(Path(config.results)), config.analysis
-    jobs = {}
+    jobs, extensions = {}, config.grid.extensions
+    declared = Extensions(tuple(extensions.statistics.values())).as_json()
+    for one in extensions.declarations if config.recordings else ():
+        for name in one.parameters if isinstance(one, Law) else [one.name]:
+            refuse_taken_name(one, name, NAMES_IN_USE)
     for recording in expand(config.recordings):
         paths = [recording.path] if isinstance(recording.path, Path) else recording.path
         for path in paths:
@@ -69,6 +87,8 @@ def recording_jobs(config: Config) -> dict[str, RecordingJob]:
             analysis.windows,
             size=sum(stat.st_size for stat in stats.values()),
             stamp=digest(sorted([name, s.st_size, s.st_mtime_ns] for name, s in stats.items())),
+            extensions=config.extensions if declared else (),
+            declared=declared,
         )
         if len(job.as_json()) > LONGEST_JOB:
             raise InputError(

@@ -11,8 +11,11 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from agmcore.analysis.ensemble import mean_and_error
+from agmcore.analysis.statistics import Statistic
+from agmcore.config.extensions import Extensions
 from agmcore.studies.recordings.statistics import LEVEL, PAPER_UNITS
 from agmcore.theory import published
+from agmcore.trajectory import SPACE
 from agmcore.units import UNKNOWN
 
 MOST_BINS = 11  # as in Table 1
@@ -26,6 +29,7 @@ class Column:
     variable: str
     where: dict[str, Any] = field(default_factory=dict)
     factor: float = 1.0
+    own: Statistic | None = None  # if it is the user's
 
     def of(self, recordings: xr.Dataset, suffix: str = "") -> xr.DataArray:
         """With the suffix "_error", its standard error."""
@@ -50,6 +54,17 @@ COLUMNS = TABLE_1 | {
 }
 
 
+def columns_of(recordings: xr.Dataset) -> dict[str, Column]:
+    """COLUMNS, and then the user's statistics."""
+    columns = dict(COLUMNS)
+    for name, one in Extensions.from_json(
+        recordings.attrs.get("extensions", "")
+    ).statistics.items():
+        parts = {f"{name}_{axis}": {"space": axis} for axis in SPACE} if one.dims else {name: {}}
+        columns |= {key: Column(name, where, own=one) for key, where in parts.items()}
+    return columns
+
+
 def in_common_units(recordings: xr.Dataset) -> xr.Dataset:
     """The largest group of recordings that have a size and state the same units. May be empty."""
     pairs = list(zip(recordings.length_unit.values, recordings.time_unit.values, strict=True))
@@ -65,7 +80,7 @@ def binned(group: xr.Dataset) -> pd.DataFrame:
     order = np.argsort(group.R_s.values, kind="stable")
     bins = np.array_split(order, min(math.isqrt(order.size), MOST_BINS))
     table: dict[str, Any] = {"recordings": [members.size for members in bins]}
-    for name, column in COLUMNS.items():
+    for name, column in columns_of(group).items():
         values = xr.DataArray(column.of(group).values, dims="replicate")
         means = [mean_and_error(values[members]) for members in bins]
         table[name], table[f"{name} error"] = np.array(means).T

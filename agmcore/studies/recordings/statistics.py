@@ -2,8 +2,9 @@
 
 import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,9 +12,10 @@ from scipy.special import stdtrit
 
 from agmcore.analysis import estimators
 from agmcore.analysis.ensemble import DRIFT_TOLERANCE
-from agmcore.analysis.statistics import SERIES_WINDOWS
+from agmcore.analysis.statistics import SERIES_WINDOWS, Statistic
 from agmcore.analysis.summary import bootstrap, summarize
 from agmcore.analysis.sums import SERIES_PASSES, gather
+from agmcore.config.extensions import Extensions
 from agmcore.errors import StoreError, listed
 from agmcore.files import digest, write_text
 from agmcore.studies.recordings.dimensionless import dimensionless, ordered_springs
@@ -33,7 +35,12 @@ DEFINED_SHARE = 0.9
 FEW_INDIVIDUALS = 5  # the paper's limit for a meaningful average
 
 
-def describe(run: xr.Dataset, centre: str = "frame", windows: int = SERIES_WINDOWS) -> xr.Dataset:
+def describe(
+    run: xr.Dataset,
+    centre: str = "frame",
+    windows: int = SERIES_WINDOWS,
+    own: Iterable[Statistic] = (),
+) -> xr.Dataset:
     """What `summarize` gives, the dimensionless measures, and NAME_error and NAME_interval.
 
     The error is the standard error from a block bootstrap in time, and the interval is Student's
@@ -51,6 +58,12 @@ def describe(run: xr.Dataset, centre: str = "frame", windows: int = SERIES_WINDO
     uncertainties: dict[str, tuple] = {}
     for name, drawn in resamples.drop_vars("samples").data_vars.items():
         uncertainties |= _uncertainty(summary[name], drawn.values, blocks)
+    failures = []
+    for one in own:
+        value, error, failure = _own_statistic(one, run, blocks)
+        summary[one.name] = (one.dims, value, one.attrs(run.attrs))
+        uncertainties |= _with_interval(summary[one.name], error, blocks)
+        failures += [failure] * bool(failure)
     crowd = run.position.isel(space=0).count("individual").values
     facts = {
         "individuals": (crowd.mean(), "mean number of individuals in a frame"),
@@ -62,7 +75,7 @@ def describe(run: xr.Dataset, centre: str = "frame", windows: int = SERIES_WINDO
         k: ((), value, {"long_name": text, "units": "1"}) for k, (value, text) in facts.items()
     }
     described = summary.assign(uncertainties).assign_coords({**coords, "bound": BOUNDS})
-    notes = [*run.attrs.get("notes", "").splitlines(), *_doubts(described, crowd)]
+    notes = [*run.attrs.get("notes", "").splitlines(), *failures, *_doubts(described, crowd)]
     if _outlasts_blocks(gapless, centre, blocks):
         notes.append(
             f"The swarm's size or energy changes more slowly than the bootstrap's {blocks} blocks, "
@@ -96,6 +109,30 @@ def _uncertainty(value: xr.DataArray, drawn: np.ndarray, blocks: int) -> dict[st
     enough = (defined.count(axis=0) > DEFINED_SHARE * len(drawn)) & value.notnull().values
     # Resampling n blocks gives (n − 1)/n of the true variance.
     error = np.where(enough, defined.std(axis=0), np.nan) * np.sqrt(blocks / (blocks - 1))
+    return _with_interval(value, error, blocks)
+
+
+def _own_statistic(one: Statistic, run: xr.Dataset, blocks: int) -> tuple[Any, Any, str]:
+    """Its value, its standard error, and why either is NaN if it raised an error.
+
+    A bootstrap would hand the user's function tracks that jump about in time. So the error is
+    that of the mean of its values in each block.
+    """
+    value = error = np.full((3,) * len(one.dims), np.nan)
+    try:
+        value = one.of(run)
+        parts = np.array_split(np.arange(run.sizes["time"]), blocks)
+        if parts[-1].size:
+            in_blocks = [one.of(run.isel(time=slice(p[0], p[-1] + 1))) for p in parts]
+            with np.errstate(invalid="ignore"):
+                error = np.std(in_blocks, axis=0, ddof=1) / np.sqrt(blocks)
+    except Exception as problem:
+        lacks = "value" if np.isnan(value).all() else "error"
+        return value, error, f"{one.failure(problem)} It has no {lacks} for this recording."
+    return value, error, ""
+
+
+def _with_interval(value: xr.DataArray, error: np.ndarray, blocks: int) -> dict[str, tuple]:
     reach = stdtrit(blocks - 1, (1 + LEVEL) / 2) * error
     interval = np.stack([value.values - reach, value.values + reach], axis=-1)
 
@@ -154,11 +191,14 @@ _LABELS = {
 def measure(job: RecordingJob) -> xr.Dataset:
     """The statistics of one recording, in mm and s where its units allow."""
     run = _in_paper_units(read_tracks(job.path, **job.options))
-    described = describe(run, job.centre, job.windows)
+    own = Extensions.from_json(job.declared).loaded(job.extensions).statistics.values()
+    described = describe(run, job.centre, job.windows, own)
     for doubt in described.notes.removeprefix(run.notes).strip().splitlines():
         logging.getLogger("agmcore").warning("%s: %s", job.name, doubt)
     path = job.path if isinstance(job.path, str) else listed(job.path, most=3)
-    return described.assign_attrs(recording=job.name, path=path, options=json.dumps(job.options))
+    return described.assign_attrs(
+        recording=job.name, path=path, options=json.dumps(job.options), extensions=job.declared
+    )
 
 
 def _in_paper_units(run: xr.Dataset) -> xr.Dataset:
@@ -197,6 +237,8 @@ def collect(measured: Sequence[xr.Dataset]) -> xr.Dataset:
     number = ("recording", np.arange(1, len(parts) + 1), {"long_name": "place in the config"})
     collection = collection.assign_coords(labels).assign_coords(number=number)
     collection.attrs = {"centre": parts[0].centre, "confidence_level": LEVEL}
+    if declared := parts[0].attrs.get("extensions"):
+        collection.attrs["extensions"] = declared
     # zarr 3 has a standard for text of any length, but none for NumPy's fixed widths.
     texts = {k: v.variable.astype(object) for k, v in collection.coords.items() if _is_text(v)}
     return collection.assign_coords(texts)

@@ -8,7 +8,7 @@ import xarray as xr
 from agmcore.analysis.estimators import VARIABLES
 from agmcore.studies.recordings.dimensionless import MEASURES
 from agmcore.studies.recordings.ranking import nearest, parameter_names
-from agmcore.studies.recordings.scaling import COLUMNS, TABLE_1, Column, binned
+from agmcore.studies.recordings.scaling import TABLE_1, Column, binned, columns_of
 from agmcore.units import units
 
 MOST_RANKED = 1000  # rows for each recording
@@ -23,7 +23,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 
 def units_of(column: Column, group: xr.Dataset) -> str:
-    variable = VARIABLES.get({"K_ordered": "K"}.get(column.variable, column.variable))
+    variable = column.own or VARIABLES.get({"K_ordered": "K"}.get(column.variable, column.variable))
     return units(*variable.powers, group.attrs) if variable else "1"
 
 
@@ -31,7 +31,9 @@ def raw_table(recordings: xr.Dataset) -> pd.DataFrame:
     """A row for each recording."""
     labels = ("recording", "length_unit", "time_unit", "individuals", "frames", "t_start", "t_stop")
     table = {name: recordings[name].values for name in labels}
-    for name, column in (COLUMNS | {name: Column(name) for name in MEASURES}).items():
+    for name, column in (
+        columns_of(recordings) | {name: Column(name) for name in MEASURES}
+    ).items():
         table[name] = column.of(recordings).values
         table[f"{name} error"] = column.of(recordings, "_error").values
     return pd.DataFrame(table)

@@ -9,7 +9,7 @@ import xarray as xr
 from agmcore import Params, accelerations
 from agmcore.analysis.fitting.interactions import Force, Shape
 from agmcore.analysis.fitting.observations import observe
-from agmcore.model.params import INTERACTIONS
+from agmcore.model.laws import INTERACTIONS
 from agmcore.trajectory import DIMS
 
 

@@ -78,7 +78,7 @@ def test_a_run_keeps_its_own_marker_cap_and_window(run, fit):
     config = validate_config(
         sweep_around(fit, run.assign_attrs(R_marker=15, v_max=math.inf)).config
     )
-    assert (config.grid.R_marker, config.grid.v_max) == (15, (math.inf,))
+    assert (config.grid.stated["R_marker"], config.grid.stated["v_max"]) == (15, (math.inf,))
     assert config.window == (3000, 6000)
 
 

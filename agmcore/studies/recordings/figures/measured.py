@@ -1,5 +1,7 @@
 """The recordings alone: each against time, and all against R_s as in the paper."""
 
+import math
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -17,7 +19,7 @@ from agmcore.figures.view import MAIN, RADIUS, TAILS
 from agmcore.studies.recordings.dimensionless import MM2_PER_CM2
 from agmcore.studies.recordings.figures import marks
 from agmcore.studies.recordings.figures.marks import RECORDING, Look, key, name_of
-from agmcore.studies.recordings.scaling import COLUMNS, binned, slopes
+from agmcore.studies.recordings.scaling import binned, columns_of, slopes
 from agmcore.studies.recordings.statistics import PAPER_UNITS
 from agmcore.studies.recordings.tables import units_of
 from agmcore.units import units
@@ -61,9 +63,12 @@ def against_size(group: xr.Dataset) -> Figure:
         "The height of a power law is fitted."
     ]
     title = f"{counted(group.sizes['recording'], 'recording')} against the swarm's radius"
-    sheet = Sheet((4, 3), title, notes, panel=(2.5, 1.7), gap=(0.95, 0.75), head=0.6)
+    columns = list(columns_of(group).items())[1:]
+    sheet = Sheet(
+        (math.ceil(len(columns) / 3), 3), title, notes, panel=(2.5, 1.7), gap=(0.95, 0.75), head=0.6
+    )
     sizes = np.r_[group.R_s.values, theory.published().R_s.values if with_paper else []]
-    for k, (name, column) in enumerate(list(COLUMNS.items())[1:]):
+    for k, (name, column) in enumerate(columns):
         axes, values = sheet.axes(*divmod(k, 3)), column.of(group).values
         reach = marks.half_width(column.of(group, "_interval"))
         axes.errorbar(group.R_s, values, reach, elinewidth=0.6, capsize=0, **RAW)
