@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from agmcore.analysis.statistics import statistic
     from agmcore.analysis.summary import summarize
     from agmcore.model.declarations import Parameter
-    from agmcore.model.laws import external_force, pair_law
+    from agmcore.model.laws import external_force, pair_law, sound_source
     from agmcore.model.params import Params
     from agmcore.model.simulation import accelerations, simulate
     from agmcore.sweep.lookup import open_trajectory
@@ -44,6 +44,7 @@ __all__ = [
     "pair_law",
     "read_tracks",
     "simulate",
+    "sound_source",
     "statistic",
     "summarize",
     "theory",
@@ -54,6 +55,7 @@ _HOMES = {
     "Parameter": "model.declarations",
     "external_force": "model.laws",
     "pair_law": "model.laws",
+    "sound_source": "model.laws",
     "statistic": "analysis.statistics",
     "Params": "model.params",
     "accelerations": "model.simulation",

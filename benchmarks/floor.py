@@ -10,31 +10,57 @@ from functools import partial
 import numba
 import numpy as np
 
-from agmcore import Params
-from agmcore.model.kernel import aligned_zeros, force_law, pull_of_pair
+from agmcore.model.kernel import aligned_zeros
 from agmcore.model.params import PRECISIONS
-from agmcore.model.simd import load_two_wide, load_wide, multiply_add, store, wide_lanes, zeros_like
+from agmcore.model.simd import (
+    Vector,
+    intrinsic,
+    load_wide,
+    loader,
+    multiply_add,
+    sqrt,
+    store,
+    wide,
+    wide_lanes,
+    zeros_like,
+)
+from agmcore.model.vector_math import VectorMath
 
+load_two_wide = loader(lambda dtype: Vector(dtype, 2 * wide(dtype).lanes))
+RATE = -np.log2(np.e) / 3**2  # exp(−(r/R_r)²) = 2^(RATE r²)
 PAIRS = 512
+
+
+@intrinsic
+def exp2(_, x):
+    def generate(context, builder, signature, values):
+        return VectorMath(builder, x.dtype.bitwidth, x.lanes).exp2_of_negative(*values)
+
+    return x(x), generate
+
+
+@numba.njit(forceinline=True)
+def pull_of_pair(rate, r2, loudness):
+    return loudness * sqrt(loudness) * (1.0 - 2.0 * exp2(rate * r2))
 
 
 def loops(load, width):
     """For vectors of `width` times the kernel's wide one."""
 
     @numba.njit(error_model="numpy")
-    def one_loop(law, pairs, sums, repeats):
+    def one_loop(rate, pairs, sums, repeats):
         fx = fy = fz = sound = zeros_like(load(pairs, 0, 0))
         for _ in range(repeats):
             for k in range(0, PAIRS, width * wide_lanes(pairs)):
                 dx, dy, dz = load(pairs, 0, k), load(pairs, 1, k), load(pairs, 2, k)
                 r2 = dx * dx + dy * dy + dz * dz
                 loudness = 1.0 / r2
-                pull = pull_of_pair(law, r2, loudness)
+                pull = pull_of_pair(rate, r2, loudness)
                 fx, fy, fz, sound = fx + pull * dx, fy + pull * dy, fz + pull * dz, sound + loudness
         store(sums, 0, 0, fx + fy + fz + sound)
 
     @numba.njit(error_model="numpy")
-    def three_loops(law, pairs, sums, repeats):
+    def three_loops(rate, pairs, sums, repeats):
         fx = fy = fz = sound = zeros_like(load(pairs, 0, 0))
         for _ in range(repeats):
             for k in range(0, PAIRS, width * wide_lanes(pairs)):
@@ -45,7 +71,7 @@ def loops(load, width):
                 store(pairs, 3, k, r2)
                 store(pairs, 4, k, loudness)
             for k in range(0, PAIRS, width * wide_lanes(pairs)):
-                store(pairs, 3, k, pull_of_pair(law, load(pairs, 3, k), load(pairs, 4, k)))
+                store(pairs, 3, k, pull_of_pair(rate, load(pairs, 3, k), load(pairs, 4, k)))
             for k in range(0, PAIRS, width * wide_lanes(pairs)):
                 pull = load(pairs, 3, k)
                 fx = multiply_add(pull, load(pairs, 0, k), fx)
@@ -63,5 +89,5 @@ def arrangements(pairs: int, precision: str) -> list[Callable[[], None]]:
     """Calls that each work through so many pairs. The floor is the fastest."""
     table, sums = (aligned_zeros((rows, PAIRS), PRECISIONS[precision]) for rows in (5, 1))
     table[:3] = np.random.default_rng(0).normal(0, 6, (3, PAIRS))
-    arguments = force_law(Params()), table, sums, round(pairs / PAIRS)
+    arguments = RATE, table, sums, round(pairs / PAIRS)
     return [partial(loop, *arguments) for loop in LOOPS]

@@ -1,4 +1,4 @@
-"""The built-in kernel beside that of release 0.1.0, and users' laws beside the built-in one.
+"""The built-in kernel beside that of release 0.1.0, and other laws beside the paper's.
 
 All are whole `simulate` calls on one core, taken in turns.
 """
@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from agmcore import Params, external_force, pair_law, simulate
+from agmcore import Params, external_force, pair_law, simulate, sound_source
 from benchmarks.timing import fastest_seconds, print_table
 from tests.release.source import unpack_release
 
@@ -59,6 +59,11 @@ def shaken(x, y, z, vx, vy, vz, t, friction):
     return 0.01 * np.sin(t) - friction * vx, -friction * vy, -friction * vz
 
 
+@sound_source()
+def speaker(t):
+    return 30.0, 0.0, 0.0, 5 * np.sin(t / 10) ** 2
+
+
 def beside_the_release(python):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([*python, "-c", SERVE], **pipes) as server:
@@ -94,12 +99,25 @@ def beside_the_built_in_law():
     return [(name, seconds[name] / seconds["built in"]) for name in cases][1:]
 
 
+def further_terms():
+    cases = {
+        "plain": {},
+        "drag and noise": {"drag": 0.05, "noise": 0.04},
+        "softening": {"softening": 0.5},
+        "a sound source": {"forces": [speaker]},
+    }
+    calls = {name: partial(simulate, Params(50, **terms), 400) for name, terms in cases.items()}
+    seconds = fastest_seconds(calls, ROUNDS)
+    return [(name, seconds[name] / seconds["plain"]) for name in cases][1:]
+
+
 def main():
     with tempfile.TemporaryDirectory() as folder:
         if python := unpack_release(Path(folder)):
             header = ["time over that of 0.1.0", *(f"N = {n}" for n in T_END)]
             print_table(header, beside_the_release(python))
     print_table(["at N = 90", "time over that of the built-in law"], beside_the_built_in_law())
+    print_table(["at N = 50", "time over that of the plain model"], further_terms())
 
 
 if __name__ == "__main__":

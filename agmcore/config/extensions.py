@@ -24,12 +24,12 @@ from agmcore.analysis.estimators import check_statistics, refuse_name_of_result
 from agmcore.analysis.statistics import Statistic, own_place, worded
 from agmcore.errors import AgmError, ClusterError, InputError
 from agmcore.model.declarations import Declaration, Parameter
-from agmcore.model.laws import ExternalForce, Law, PairLaw
+from agmcore.model.laws import ExternalForce, Law, PairLaw, SoundSource
 from agmcore.model.params import is_built_in, parameters_of
 from agmcore.model.provenance import is_library, is_own_module, place
 
 MAX_FILE_BYTES = 4_000_000
-_KINDS = {kind.__name__: kind for kind in (PairLaw, ExternalForce, Statistic)}
+_KINDS = {kind.__name__: kind for kind in (PairLaw, ExternalForce, SoundSource, Statistic)}
 
 
 @dataclass(frozen=True)
@@ -119,8 +119,8 @@ def load(files: Sequence[str]) -> list[Declaration]:
             own = [d for d in values if isinstance(d, Declaration) and not is_built_in(d)]
             if not own:
                 raise InputError(
-                    f"{file} declares nothing. Put @agmcore.pair_law(), @agmcore.external_force() "
-                    "or @agmcore.statistic() above its functions, or remove it from `extensions`."
+                    f"{file} declares nothing. Put a decorator such as @agmcore.pair_law() above "
+                    "its functions, or remove it from `extensions`."
                 )
             for declaration in (d.pinned() for d in own):
                 found += [declaration] * (declaration not in found)

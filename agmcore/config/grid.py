@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 from agmcore.config.extensions import Extensions
@@ -41,8 +42,10 @@ class Grid:
         self.keys = (*self.model_fields, *extensions.parameters)
         self.stated = self._checked_entries({} if given is None else given)
         self.entries = self._with_defaults()
-        for extreme in (min, max):  # A ratio times R_ad must be in range too.
-            self.params_at({name: extreme(as_values(v)) for name, v in self.entries.items()})
+        # A ratio times R_ad must be in range too, and each law must suit the other parameters.
+        for extreme, law in product((min, max), as_values(self.entries["interaction"])):
+            point = {name: extreme(as_values(v)) for name, v in self.entries.items()}
+            self.params_at(point | {"interaction": law})
 
     def __eq__(self, other: Any) -> bool:
         return isinstance(other, Grid) and self.entries == other.entries
@@ -66,6 +69,11 @@ class Grid:
         law = self.extensions.pair_laws.get(values["interaction"], values["interaction"])
         forces = self.extensions.forces.values()
         return Params(**values | {"interaction": law}, forces=forces, law_values=own)
+
+    def has_idle_axes(self) -> bool:
+        """Whether two points may differ only in a parameter that does not act on them."""
+        axes = (name for name, entry in self.entries.items() if len(as_values(entry)) > 1)
+        return any(getattr(self.parameters[parameter_of(name)], "acts", True) for name in axes)
 
     def unused_pair_laws(self) -> list[str]:
         used = as_values(self.stated.get("interaction"))
@@ -110,7 +118,8 @@ class Grid:
         R_ad = as_values(self.stated.get("R_ad", PARAMETERS["R_ad"].default))
         unused = self.unused_pair_laws()
         laws = [*self.extensions.pair_laws.values(), *self.extensions.forces.values()]
-        defaults = Params(R_ad=R_ad[0]).acting_values() | {
+        noise = max(as_values(self.stated.get("noise", 0)))  # which brings its noise_time
+        defaults = Params(R_ad=R_ad[0], noise=noise).acting_values() | {
             name: parameter.default
             for law in laws
             if law.name not in unused

@@ -36,7 +36,7 @@ def value_text(value: Any, digits: int = 6) -> str:
 
 def setting(parameter: str, value: Any) -> str:
     """Such as "N = 15", with spaces at which no line breaks."""
-    text = value if isinstance(value, str) else f"{symbol(parameter)} = {value_text(value)}"
+    text = value if parameter == "interaction" else f"{symbol(parameter)} = {value_text(value)}"
     return text.replace(" ", "\N{NO-BREAK SPACE}")
 
 

@@ -15,7 +15,7 @@ from PIL import Image
 from agmcore.figures.scales import setting, with_units
 from agmcore.figures.style import COLOURS, GUIDE, Sheet, style
 from agmcore.figures.view import View
-from agmcore.model.params import MAX_STEP_ERROR, parameters_of_run
+from agmcore.model.params import MAX_STEP_ERROR, PARAMETERS, parameters_of_run, switched_on
 
 TRACKS = 3
 MAX_FRAMES = 300
@@ -90,7 +90,12 @@ def write_gif(run: xr.Dataset, file: BinaryIO, fps: float) -> None:
 
 def _pictures(run: xr.Dataset) -> Iterator[Image.Image]:
     """The axes are drawn once, and what moves is drawn over a copy of them."""
-    names = [name for name in (*parameters_of_run(run.attrs), "replicate") if name in run.attrs]
+    stated = (name for name in parameters_of_run(run.attrs) if name in run.attrs)
+    idle = {k for k, p in PARAMETERS.items() if p.off is not None or p.acts} - {
+        *switched_on(run.attrs)
+    }
+    idle -= {"noise_time"} if run.attrs.get("noise") else set()
+    names = [name for name in (*stated, "replicate") if name not in idle]
     title = ", ".join(setting(name, run.attrs[name]) for name in names)
     notes = [
         "The first midges are coloured, and leave trails.",

@@ -73,7 +73,7 @@ def own_quantities(statistics: Iterable[Statistic]) -> list[Quantity]:
 def _of_uniform_ball(formula: Callable[..., Array], cut: xr.Dataset) -> xr.DataArray:
     """For a ball of the measured size; NaN where the theory does not apply.
 
-    It is of the adaptive or the Newtonian interaction, with no repulsion and no external force. So
+    It is of the adaptive or the Newtonian interaction, with no repulsion and no further term. So
     it needs a swarm wider than R_r, at whose edge the other midges pull harder than the marker.
     """
     R_s = mean_and_error(cut.R_s)[0]
@@ -85,6 +85,9 @@ def _of_uniform_ball(formula: Callable[..., Array], cut: xr.Dataset) -> xr.DataA
     for force in Extensions.from_json(cut.attrs.get("extensions", "")).forces.values():
         is_off = [cut.variables[name].set_dims(R_s.sizes).values == 0 for name in force.switches]
         is_swarm &= np.any(is_off, axis=0)
+    for name, parameter in PARAMETERS.items():
+        if name in cut.coords and isinstance(parameter.off, int):
+            is_swarm &= cut.variables[name].set_dims(R_s.sizes).values == parameter.off
     R = theory.ball_radius(np.where(is_swarm, R_s, np.nan))
     ball = {
         "density": (N - 1) / (4 / 3 * np.pi * R**3),

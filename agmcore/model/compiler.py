@@ -12,21 +12,22 @@ from numpy.typing import DTypeLike, NDArray
 
 from agmcore.errors import InputError
 from agmcore.model.lane_by_lane import lane_function, with_helpers
-from agmcore.model.laws import Law, acceleration, pair_terms
+from agmcore.model.laws import Law, SoundSource, interaction, pair_terms
 from agmcore.model.machine_code import compile_loop
 from agmcore.model.params import Params, is_built_in
 from agmcore.model.simd import BLOCK, WIDE_BYTES
-from agmcore.model.vectors import SOURCES, PowerOfDistance, Recording, Vector, record
+from agmcore.model.vectors import SOURCES, PowerOfDistance, Recording, Vector, distance, record
 
 # Rows of the array of pairs. The results overwrite the inputs, to stay in the first-level cache.
 SQUARE, INVERSE_SQUARE = PULL, LOUDNESS = range(2)
 SOUND = 3  # row of the sums, after the three components of the pull
+EXILE, NOISE = 0, 1  # rows of the extras; the noise takes three
 
 
 class CompiledLaws(NamedTuple):
     over_pairs: int  # the address of a loop over (pairs,)
     pair_constants: NDArray[np.float64]
-    over_midges: int  # of a loop over (sums, exile, position, velocity, acceleration)
+    over_midges: int  # of a loop over (sums, extras, position, velocity, acceleration)
     midge_constants: NDArray[np.float64]
     needs_velocity: bool
     own_loudness: bool  # whether the law replaces 1/r² in the array of pairs
@@ -36,7 +37,10 @@ def compile_laws(params: Params, dtype: DTypeLike) -> CompiledLaws:
     """For parameters whose laws are pinned."""
     bits, values = 8 * np.dtype(dtype).itemsize, _as_floats(params.values())
     with np.errstate(all="ignore"):
-        pairs, (midges, needs_velocity) = _over_pairs(params, values), _over_midges(params, values)
+        pairs, (midges, needs_velocity) = (
+            _over_pairs(params, values),
+            _over_midges(params, values, dtype),
+        )
     return CompiledLaws(
         # Nothing is summed over pairs there, so longer vectors than the kernel's change no bit.
         compile_loop(tuple(pairs.steps), 1, bits, 2 * WIDE_BYTES * 8 // bits),
@@ -46,6 +50,11 @@ def compile_laws(params: Params, dtype: DTypeLike) -> CompiledLaws:
         needs_velocity,
         any(step[:3] == ("store", 0, LOUDNESS) for step in pairs.steps),
     )
+
+
+def closest_squared(dtype: Any) -> float:
+    """Added to every r². It is far below rounding error, and keeps coincident midges finite."""
+    return float(np.sqrt(np.finfo(dtype).tiny))
 
 
 def check_law(law: Law, values: Mapping[str, Any]) -> None:
@@ -66,15 +75,14 @@ def is_arithmetic(law: Law, values: Mapping[str, Any]) -> bool:
 
 def _as_floats(values: Mapping[str, Any]) -> dict[str, Any]:
     """NumPy's, which divide by zero as compiled code does."""
-    return {name: np.float64(value) for name, value in values.items() if name != "interaction"}
+    return {name: np.float64(value) for name, value in values.items() if not isinstance(value, str)}
 
 
 def _over_pairs(params: Params, values: Mapping[str, Any]) -> Recording:
     recording, law = Recording(), params.pair_law
     square, inverse = (recording.add("load", 0, row) for row in (SQUARE, INVERSE_SQUARE))
     r, is_real = PowerOfDistance(square, inverse), square < math.inf
-    attraction, loudness = _evaluate(law, [r], is_real, values)
-    terms = pair_terms(law, r, attraction, loudness, values)
+    terms = pair_terms(law, lambda r: _evaluate(law, [r], is_real, values), r, values)
     for row, term in zip((PULL, LOUDNESS), terms, strict=True):
         if row == LOUDNESS and recording.number(term).step == inverse.step:
             continue
@@ -84,14 +92,25 @@ def _over_pairs(params: Params, values: Mapping[str, Any]) -> Recording:
     return recording
 
 
-def _over_midges(params: Params, values: Mapping[str, Any]) -> tuple[Recording, bool]:
+def _over_midges(params: Params, values: Mapping[str, Any], dtype: Any) -> tuple[Recording, bool]:
     recording = Recording()
     *pull, sound = (recording.add("load", 0, row) for row in range(SOUND + 1))
-    is_real = recording.add("load", 1, 0) == 0
+    is_real, t, law = recording.add("load", 1, EXILE) == 0, recording.add("time"), params.pair_law
     x, v = ([recording.add("load", array, row) for row in range(3)] for array in (2, 3))
-    inputs = [*x, *v, recording.add("time")]
-    forces = [_evaluate(force, inputs, is_real, values) for force in params.acting_forces]
-    for row, total in enumerate(acceleration(pull, sound, forces, values)):
+    forces = [[recording.add("load", 1, NOISE + k) for k in range(3)]] if params.noise else []
+    for one in params.acting_forces:
+        if not isinstance(one, SoundSource):
+            forces.append(_evaluate(one, [*x, *v, t], is_real, values))
+            continue
+        *place, strength = _evaluate(one, [t], is_real, values)
+        strength = recording.where(recording.number(strength) < 0, math.nan, strength)
+        d = [there - here for there, here in zip(place, x, strict=True)]
+        r = distance(closest_squared(dtype) + d[0] * d[0] + d[1] * d[1] + d[2] * d[2])
+        each, loudness = pair_terms(law, lambda r: _evaluate(law, [r], is_real, values), r, values)
+        pull = [total + strength * (each * part) for total, part in zip(pull, d, strict=True)]
+        sound = sound + strength * loudness
+    for row, total in enumerate(interaction(law, pull, sound, values)):
+        total = sum((force[row] for force in forces), start=total)
         recording.add("store", 4, row, recording.where(is_real, total, 0.0).step)
 
     used = set()

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from agmcore.model.compiler import CompiledLaws
+from agmcore.model.compiler import NOISE, CompiledLaws
 from agmcore.model.jit import inlined
 from agmcore.model.kernel import Array, Workspace, accelerate, respond
+from agmcore.model.noise import Noise, draw
 from agmcore.model.simd import BLOCK, lane, load_block, maximum, sqrt, store, zeros_like
 
 SCRATCH_ARRAYS = 6
@@ -21,6 +22,7 @@ def advance(
     dt: float,
     v_max: float,
     verlet: bool,
+    noise: Noise,
     laws: CompiledLaws,
     work: Workspace,
     scratch: Array,
@@ -35,17 +37,18 @@ def advance(
     saved = 0
     for step in range(first_step, last_step + 1):
         t = step * dt
-        if step == 0:
-            accelerate(x, v, t, a, laws, work)
-        elif verlet:
+        if step and verlet:
             _verlet_step(x, v, t, a, surprise, dt, laws, work, scratch)
-            _cap_and_monitor(v, surprise, v_max, monitor)
-            if laws.needs_velocity:
-                respond(x, v, t, a, laws, work)
-        else:
+        elif step:
             _rk4_step(x, v, t, a, surprise, dt, laws, work, scratch)
+        if step:
             _cap_and_monitor(v, surprise, v_max, monitor)
+        if noise.rms:
+            draw(work.extras[NOISE:], step, noise)
+        if not (step and verlet):
             accelerate(x, v, t, a, laws, work)
+        elif laws.needs_velocity or noise.rms:
+            respond(x, v, t, a, laws, work)
         if step % steps_per_frame == 0:
             for quantity in range(3):
                 for axis in range(3):

@@ -16,7 +16,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from agmcore.model.compiler import INVERSE_SQUARE, LOUDNESS, PULL, SOUND, SQUARE, CompiledLaws
+from agmcore.model.compiler import (
+    EXILE,
+    INVERSE_SQUARE,
+    LOUDNESS,
+    NOISE,
+    PULL,
+    SOUND,
+    SQUARE,
+    CompiledLaws,
+    closest_squared,
+)
 from agmcore.model.jit import inlined, subroutine
 from agmcore.model.simd import (
     BLOCK,
@@ -43,8 +53,9 @@ ARC = 256  # partners met in one go; a longer stretch of the ring would not fit 
 class Workspace(NamedTuple):
     """The kernel's scratch memory, for one swarm size."""
 
-    exile: Array  # added to x: sends ghosts so far that r² is infinite
-    offset: Array  # added to r²: far below rounding error, it keeps coincident midges finite
+    # The random force, and the exile: added to x, it sends ghosts so far that r² is infinite.
+    extras: Array
+    offset: Array  # added to r²
     ring: Array
     sums: Array
     pairs: Array
@@ -64,15 +75,15 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
 def workspace(n: int, dtype: DTypeLike) -> Workspace:
     size = padded(n)
     partners = size // 2 * BLOCK
-    exile = aligned_zeros((1, size), dtype)
-    exile[0, n:] = np.finfo(dtype).max / 4
+    extras = aligned_zeros((NOISE + 3, size), dtype)
+    extras[EXILE, n:] = np.finfo(dtype).max / 4
     offset = aligned_zeros((1, partners), dtype)
     pairs = aligned_zeros((2, PAIRS_PER_BATCH), dtype)
-    offset[:] = np.sqrt(np.finfo(dtype).tiny)
+    offset[:] = closest_squared(dtype)
     # Halfway round the ring each pair comes up twice; an infinite distance drops one of the two.
     offset[0, -BLOCK // 2 :] = np.inf
     ring, sums = (aligned_zeros((rows, size + partners), dtype) for rows in (3, 4))
-    return Workspace(exile, offset, ring, sums, pairs)
+    return Workspace(extras, offset, ring, sums, pairs)
 
 
 @subroutine
@@ -99,8 +110,8 @@ def accelerate_each(x: Array, rest: Array, a: Array, laws: CompiledLaws, work: W
 
 @inlined
 def respond(x: Array, v: Array, t: float, a: Array, laws: CompiledLaws, work: Workspace) -> None:
-    """The end of `accelerate`, which is all that has to be repeated if only `v` has changed."""
-    arrays = (work.sums, work.exile, x, v, a)
+    """The end of `accelerate`, which is all that has to be repeated if `x` and `t` are the same."""
+    arrays = (work.sums, work.extras, x, v, a)
     call_loop(laws.over_midges, x.shape[1], t, laws.midge_constants, arrays)
 
 
@@ -108,7 +119,7 @@ def respond(x: Array, v: Array, t: float, a: Array, laws: CompiledLaws, work: Wo
 def _lay_out_ring(position: Array, work: Workspace) -> None:
     size = position.shape[1]
     for i in range(0, size, BLOCK):
-        x = load_block(position, 0, i) + load_block(work.exile, 0, i)
+        x = load_block(position, 0, i) + load_block(work.extras, EXILE, i)
         y, z = load_block(position, 1, i), load_block(position, 2, i)
         for turn in range(BLOCK // 2 + 1):
             j = i + turn * size

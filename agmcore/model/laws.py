@@ -1,10 +1,10 @@
-"""The physics: pair laws, external forces, and the equations that join them into an acceleration.
+"""The physics: pair laws, forces and sources, and the equations that make an acceleration.
 
-Everything here is plain arithmetic, which serves numbers, NumPy arrays and the kernel's vectors.
+A law is plain arithmetic, which serves numbers, NumPy arrays and the kernel's vectors alike.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, ClassVar, Self
 
@@ -13,7 +13,7 @@ import numpy as np
 from agmcore.errors import InputError, counted, real_number
 from agmcore.model.declarations import Declaration, Parameter, checked_label, declaration_of
 from agmcore.model.provenance import place_of
-from agmcore.model.vectors import vanishes
+from agmcore.model.vectors import distance, vanishes
 
 Value = Any  # a number, an array or a vector
 LOG2_E = math.log2(math.e)
@@ -67,13 +67,14 @@ class PairLaw(Law):
     INPUTS = "r"
     OUTPUTS = ("the attraction", "the loudness")
 
-    adapts_to_each: bool = False  # to each partner's loudness, in place of the whole swarm's
+    adapts_to: str = "swarm"  # or to each "partner" alone, or to "nothing"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ExternalForce(Law):
     INPUTS = "x y z vx vy vz t"
-    OUTPUTS = ("ax", "ay", "az")
+    OUTPUTS: ClassVar[tuple[str, ...]] = ("ax", "ay", "az")
+    EFFECT: ClassVar[slice] = slice(None)  # the outputs that are 0 when it is off
 
     switches: tuple[str, ...] = ()  # those of its parameters that turn it off when they are 0
 
@@ -82,9 +83,18 @@ class ExternalForce(Law):
             return self
         pinned, inputs = super().pinned(), len(self.INPUTS.split())
         switches = [
-            p for p in self.parameters if vanishes(self.function, inputs, self.arguments, p)
+            p
+            for p in self.parameters
+            if vanishes(self.function, inputs, self.arguments, p, self.EFFECT)
         ]
         return replace(pinned, switches=tuple(switches))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SoundSource(ExternalForce):
+    INPUTS = "t"
+    OUTPUTS = ("x", "y", "z", "the strength")
+    EFFECT = slice(3, None)
 
 
 def pair_law(function: Any = None, /, **defaults: float | Parameter) -> Any:
@@ -133,6 +143,28 @@ def external_force(function: Any = None, /, **defaults: float | Parameter) -> An
     return ExternalForce.declare(function, defaults)
 
 
+def sound_source(function: Any = None, /, **defaults: float | Parameter) -> Any:
+    """Declare a source that is heard, and followed, like so many midges pinned at one place.
+
+    The function takes the time t, and then its parameters by name: those that are declared here,
+    and any built-in ones. It returns x, y, z and the strength, which must not be negative.
+
+    Parameters
+    ----------
+    **defaults : float or Parameter
+        The source's new parameters, each with its default.
+
+    Examples
+    --------
+    >>> @sound_source(volume=0.0)
+    ... def speaker(t, volume):
+    ...     return 30.0, 0.0, 0.0, volume
+    """
+    if function is None:
+        return lambda function: SoundSource.declare(function, defaults)
+    return SoundSource.declare(function, defaults)
+
+
 # A change to the arithmetic below, even to its order, changes the bits of every stored run.
 
 
@@ -142,13 +174,8 @@ def adaptive(r: Value) -> tuple[Value, Value]:
     return r**-2, r**-2
 
 
-@pair_law()
-def newtonian(r: Value) -> tuple[Value, Value]:
-    """The control without adaptation: nothing is heard."""
-    return r**-2, 0.0
-
-
-pairwise = replace(adaptive, name="pairwise", adapts_to_each=True)  # the control whose forces add
+pairwise = replace(adaptive, name="pairwise", adapts_to="partner")  # the control whose forces add
+newtonian = replace(adaptive, name="newtonian", adapts_to="nothing")
 
 
 @external_force()
@@ -161,25 +188,48 @@ def marker(
     return pull * x, pull * y, pull * z
 
 
+@external_force()
+def friction(
+    x: Value, y: Value, z: Value, vx: Value, vy: Value, vz: Value, t: Value, drag: float
+) -> tuple[Value, Value, Value]:
+    return -drag * vx, -drag * vy, -drag * vz
+
+
+@external_force()
+def spring(
+    x: Value, y: Value, z: Value, vx: Value, vy: Value, vz: Value, t: Value, well: float
+) -> tuple[Value, Value, Value]:
+    return -well * x, -well * y, -well * z
+
+
 INTERACTIONS: dict[str, PairLaw] = {law.name: law for law in (adaptive, pairwise, newtonian)}
-BUILT_IN_FORCES: tuple[ExternalForce, ...] = (marker,)
+BUILT_IN_FORCES: tuple[ExternalForce, ...] = (marker, friction, spring)
 
 
 def pair_terms(
-    law: PairLaw, r: Value, attraction: Value, loudness: Value, p: Mapping[str, Any]
+    law: PairLaw, evaluate: Callable[[Value], Sequence[Value]], r: Value, p: Mapping[str, Any]
 ) -> tuple[Value, Value]:
-    """What a partner adds to a midge's pull, for each unit of separation, and to its sound."""
-    pull = attraction / r
+    """What a partner adds to a midge's pull, for each unit of separation, and to its sound.
+
+    `evaluate` gives the law's attraction and loudness at a distance.
+    """
+    is_softened = p["softening"] and "softening" not in law.arguments
+    s = distance(r**2 + p["softening"] ** 2) if is_softened else r
+    attraction, loudness = evaluate(s)
+    pull = attraction / s
     if p["R_r"]:
         pull = pull * (1 - 2 * np.exp2(-LOG2_E / p["R_r"] ** 2 * r**2))
-    if law.adapts_to_each:
-        return pull / (1 + p["R_ad"] ** 2 * loudness), 0.0
+    if law.adapts_to == "partner":
+        pull = pull / (1 + p["R_ad"] ** 2 * loudness)
     return pull, loudness
 
 
-def acceleration(
-    pull: Sequence[Value], sound: Value, forces: Sequence[Sequence[Value]], p: Mapping[str, Any]
+def interaction(
+    law: PairLaw, pull: Sequence[Value], sound: Value, p: Mapping[str, Any]
 ) -> list[Value]:
-    """From the sums over a midge's partners, and the external forces on it."""
-    gain = p["C"] / (1 + p["R_ad"] ** 2 * sound)
-    return [sum((force[k] for force in forces), start=gain * pull[k]) for k in range(3)]
+    """A midge's acceleration by its partners and the sources, from the sums of `pair_terms`."""
+    gain = p["C"]
+    if law.adapts_to == "swarm":
+        gain = gain / (1 + p["R_ad"] ** 2 * (sound + p["background"] if p["background"] else sound))
+    vertical = gain if p["vertical_gain"] == 1 else p["vertical_gain"] * gain
+    return [gain * pull[0], gain * pull[1], vertical * pull[2]]

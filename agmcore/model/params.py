@@ -33,6 +33,7 @@ class BuiltIn(Parameter):
     remark: str = ""  # for the table in the docs
     ratio_to_R_ad: float | None = None  # in place of a default
     off: Any = None  # At this value it does nothing, and stays out of the id of a run.
+    acts: Callable[["Params"], Any] | None = None  # for one that does nothing in some swarms
 
     def checked(self, name: str, value: Any) -> Any:
         return self.check(name, value)
@@ -62,7 +63,7 @@ class Params:
     ----------
     {built_in}
     forces : sequence, optional
-        Functions that have `@external_force`. They act beside the marker.
+        Functions that have `@external_force` or `@sound_source`. They act beside the marker.
     **values : float
         The parameters that those forces and a user's `interaction` declare.
 
@@ -95,6 +96,27 @@ class Params:
         check=_interaction,
         remark="`adaptive`, the controls `pairwise` and `newtonian`, or a pair law of your own",
     )
+    drag: float = _parameter(0.0, "drag", 0, -1, check=_OR_ZERO, off=0)
+    noise: float = _parameter(0.0, "rms of the random force", 1, -2, check=_OR_ZERO, off=0)
+    noise_time: float = _parameter(2.0, "memory of the random force", 0, 1, acts=lambda p: p.noise)
+    well: float = _parameter(0.0, "stiffness of the well", 0, -2, check=_OR_ZERO, off=0)
+    vertical_gain: float = _parameter(1.0, "vertical gain", check=_OR_ZERO, off=1)
+    softening: float = _parameter(0.0, "softening length", 1, check=_OR_ZERO, off=0)
+    background: float = _parameter(
+        0.0,
+        "background sound",
+        -2,
+        check=_OR_ZERO,
+        off=0,
+        acts=lambda p: p.pair_law.adapts_to == "swarm",
+    )
+    start: str = _parameter(
+        "paper",
+        "start",
+        check=partial(choice, choices=("paper", "uniform")),
+        off="paper",
+        remark="`paper`, or `uniform` in the ball",
+    )
     forces: tuple[ExternalForce, ...] = ()
     law_values: tuple[tuple[str, float], ...] = ()  # a field, so that `replace` keeps them
 
@@ -117,6 +139,12 @@ class Params:
             raise InputError(f"No law here has a parameter '{name}'. {suggest(name, known)}")
         checked = ((k, p.checked(k, values.get(k, p.default))) for k, p in declared.items())
         store("law_values", tuple(checked))
+        law = self.pair_law
+        if self.softening and not is_built_in(law) and "softening" not in law.arguments:
+            raise law.error(
+                f"softening is defined for the built-in interactions, and not for {law.name}. Set "
+                f"it to 0, or let {law.name} take `softening` as an argument and use it."
+            )
 
     def __getattr__(self, name: str) -> float:
         for declared, value in self.law_values:
@@ -150,7 +178,13 @@ class Params:
     @property
     def acting_forces(self) -> tuple[ExternalForce, ...]:
         on = (f for f in self.forces if all(getattr(self, name) for name in f.switches))
-        return (*BUILT_IN_FORCES, *on)
+        return (*(f for f in BUILT_IN_FORCES if all(map(self._acts, f.arguments))), *on)
+
+    def _acts(self, name: str) -> bool:
+        parameter = PARAMETERS[name]
+        return getattr(self, name) != parameter.off and (
+            not parameter.acts or bool(parameter.acts(self))
+        )
 
     @property
     def acting_laws(self) -> list[Law]:
@@ -168,7 +202,7 @@ class Params:
         return {
             name: value
             for name, value in self.values().items()
-            if name in read or (name in PARAMETERS and value != PARAMETERS[name].off)
+            if name in read or (name in PARAMETERS and self._acts(name))
         }
 
     def pinned(self) -> "Params":
@@ -219,7 +253,8 @@ def _forces(given: Any) -> tuple[ExternalForce, ...]:
     for force in forces:
         if not isinstance(force, ExternalForce):
             raise InputError(
-                f"forces holds {force!r}. Give functions that have `@agmcore.external_force()`."
+                f"forces holds {force!r}. Give functions that have `@agmcore.external_force()` or "
+                "`@agmcore.sound_source()`."
             )
     return tuple(sorted(forces, key=lambda force: force.name))
 
@@ -234,7 +269,7 @@ def is_built_in(law: Declaration) -> bool:
 def parameters_of(laws: Iterable[Law]) -> dict[str, Parameter]:
     """The parameters that a user's laws bring. Two laws may share one, if they declare it alike."""
     parameters: dict[str, Parameter] = {}
-    taken = {name.lower() for name in (*INTERACTIONS, *(f.name for f in BUILT_IN_FORCES))}
+    taken = {*INTERACTIONS, "marker"}
     for law in laws:
         if law.name.lower() in taken:
             raise law.error(f"the name '{law.name}' is already taken by another law. Rename it.")
@@ -261,13 +296,19 @@ def refuse_taken_name(owner: Declaration, name: str, taken: Iterable[str] = ()) 
 
 
 def require_known_arguments(owner: Declaration, declared: Iterable[str], remedy: str) -> None:
-    known = [*(name for name in PARAMETERS if name != "interaction"), *declared]
+    known = [*(name for name, p in PARAMETERS.items() if not isinstance(p.default, str)), *declared]
     for name in owner.arguments:
         if name not in known:
             raise owner.error(
                 f"{owner.name} takes '{name}', which is no parameter. {remedy} "
                 + suggest(name, known)
             )
+
+
+def switched_on(values: Mapping[str, Any]) -> list[str]:
+    """Those of the terms beyond the paper's model that have other values than their `off`."""
+    terms = {name: p.off for name, p in PARAMETERS.items() if p.off is not None}
+    return [name for name, off in terms.items() if values.get(name, off) != off]
 
 
 def parameters_of_run(attrs: Mapping[str, Any]) -> dict[str, type]:
@@ -356,8 +397,8 @@ class RunSpec:
         return self._with(self.params.acting_values())
 
     def attrs(self) -> dict[str, Any]:
-        """The same, with the parameters of a user's laws that do not act on this run."""
-        return self._with(self.params.acting_values() | dict(self.params.law_values))
+        """The same, with the parameters that do not act on this run."""
+        return self._with(self.params.values())
 
     def _with(self, values: dict[str, Any]) -> dict[str, Any]:
         own = {

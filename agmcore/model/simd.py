@@ -40,7 +40,7 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, vector.llvm)
 
 
-def _wide(dtype: types.Float) -> Vector:
+def wide(dtype: types.Float) -> Vector:
     return Vector(dtype, WIDE_BYTES * 8 // dtype.bitwidth)
 
 
@@ -74,7 +74,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector:
     return builder.bitcast(element, vector.llvm.as_pointer())
 
 
-def _loader(vector_of: Callable[[types.Float], Vector]) -> Any:
+def loader(vector_of: Callable[[types.Float], Vector]) -> Any:
     @intrinsic
     def load(_: Any, array: Any, row: Any, column: Any) -> Any:
         vector = vector_of(array.dtype)
@@ -87,8 +87,8 @@ def _loader(vector_of: Callable[[types.Float], Vector]) -> Any:
     return load
 
 
-load_block = _loader(lambda dtype: Vector(dtype, BLOCK))
-load_wide = _loader(_wide)
+load_block = loader(lambda dtype: Vector(dtype, BLOCK))
+load_wide = loader(wide)
 
 
 @intrinsic
@@ -102,7 +102,7 @@ def store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
 @intrinsic
 def wide_lanes(_: Any, array: Any) -> Any:
     """The number of lanes that `load_wide` takes from this array."""
-    lanes = _wide(array.dtype).lanes
+    lanes = wide(array.dtype).lanes
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, lanes)
 
 
@@ -114,9 +114,11 @@ def zeros_like(_: Any, vector: Any) -> Any:
 @intrinsic
 def widen(_: Any, block: Any) -> Any:
     """A wide vector that repeats a block."""
-    wide = _wide(block.dtype)
-    lanes = [k % BLOCK for k in range(wide.lanes)]
-    return wide(block), lambda _c, builder, _s, arguments: _shuffle(builder, arguments[0], lanes)
+    repeated = wide(block.dtype)
+    lanes = [k % BLOCK for k in range(repeated.lanes)]
+    return repeated(block), lambda _c, builder, _s, arguments: _shuffle(
+        builder, arguments[0], lanes
+    )
 
 
 @intrinsic

@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from agmcore.errors import CoarseStepWarning, DivergedError, InputError, whole_number
 from agmcore.model import integrators
-from agmcore.model.compiler import check_law, compile_laws
+from agmcore.model.compiler import NOISE, check_law, compile_laws
 from agmcore.model.jit import entry_point
 from agmcore.model.kernel import Array, accelerate_each, aligned_zeros, padded, workspace
-from agmcore.model.laws import Law
+from agmcore.model.laws import Law, SoundSource
+from agmcore.model.noise import noise_of
 from agmcore.model.params import (
     INTEGRATORS,
     MAX_SEED,
@@ -33,9 +34,11 @@ LARGEST_STORABLE = float(np.finfo(np.float32).max)
 
 
 def random_start(spec: RunSpec) -> tuple[Array, Array]:
-    """The paper's start: at rest, with r, θ and φ each uniform. Both arrays are (N, 3)."""
+    """At rest, with r, θ and φ each uniform as in the paper, or else evenly filling the ball."""
     n = spec.params.N
     r, theta, phi = np.random.default_rng([spec.seed, n, spec.replicate]).random((3, n))
+    if spec.params.start == "uniform":
+        r, theta = np.cbrt(r), np.arccos(1 - 2 * theta) / np.pi
     r, theta, phi = spec.params.R_init * r, np.pi * theta, 2 * np.pi * phi
     direction = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
     return (r * direction).T, np.zeros((n, 3))
@@ -51,7 +54,7 @@ class Integration:
         self._state = aligned_zeros((3, 3, padded(n)), dtype)
         self._state[:2, :, :n] = np.swapaxes(initial or random_start(spec), 1, 2)
         self._monitor = np.zeros(2)
-        self._laws = compile_laws(spec.params, dtype)
+        self._laws, self._noise = compile_laws(spec.params, dtype), noise_of(spec)
         self._work = workspace(n, dtype)
         self._scratch = aligned_zeros((integrators.SCRATCH_ARRAYS, 3, padded(n)), dtype)
 
@@ -65,10 +68,15 @@ class Integration:
 
     @property
     def step_error(self) -> float:
-        """The largest unforeseen change of velocity in one step, over the rms speed."""
+        """The largest unforeseen change of velocity in one step, over the rms speed.
+
+        Noise is held for a step, and so is always foreseen. What it asks of dt is a floor instead.
+        """
         surprise, speeds = self._monitor
         samples = self.spec.params.N * (self._next_step - 1)
-        return math.sqrt(surprise * samples / speeds) if speeds else 0.0
+        params, dt = self.spec.params, self.spec.stepping.dt
+        floor = MAX_STEP_ERROR * dt / params.noise_time if params.noise else 0.0
+        return max(math.sqrt(surprise * samples / speeds) if speeds else 0.0, floor)
 
     def advance(self, steps: int | None = None) -> Array:
         """Take some steps and return the new frames, if any, as (frame, quantity, space, N)."""
@@ -86,6 +94,7 @@ class Integration:
             stepping.dt,
             params.v_max,
             stepping.integrator == "verlet",
+            self._noise,
             self._laws,
             self._work,
             self._scratch,
@@ -103,11 +112,13 @@ class Integration:
             "next_step": np.array(self._next_step),
             "state": self._state.copy(),
             "monitor": self._monitor.copy(),
+            "noise": self._work.extras[NOISE:].copy(),
         }
 
     def resume(self, checkpoint: dict[str, Array]) -> None:
         self._next_step = int(checkpoint["next_step"])
         self._state[:], self._monitor[:] = checkpoint["state"], checkpoint["monitor"]
+        self._work.extras[NOISE:] = checkpoint.get("noise", 0)
 
     def _steps_per_call(self) -> int:
         n, stepping = self.spec.params.N, self.spec.stepping
@@ -145,12 +156,18 @@ class Snapshots:
 
 def _doubt_about(laws: Sequence[Law]) -> str:
     names = " and ".join(law.name for law in laws)
-    return f" Check too that {names} cannot give NaN or infinity, or raise an error." * bool(laws)
+    negative = " a negative strength," * any(isinstance(law, SoundSource) for law in laws)
+    doubt = f" Check too that {names} cannot give{negative} NaN or infinity, or raise an error."
+    return doubt * bool(laws)
 
 
 def accelerations(x: ArrayLike, params: Params) -> Array:
-    """The total acceleration (N, 3) of midges at rest at positions x (N, 3), at the time 0."""
+    """The total acceleration (N, 3) of midges at rest at positions x (N, 3), at the time 0.
+
+    The random force is left out.
+    """
     spec, position = _ready(RunSpec(params, Stepping())), _vectors("x", x, params)
+    spec = replace(spec, params=replace(spec.params, noise=0))
     integration = Integration(spec, (position, np.zeros_like(position)))
     return integration.advance(steps=1)[0, 2].T.copy()
 
@@ -168,7 +185,7 @@ def simulate(
 ) -> xr.Dataset:
     """Integrate one swarm; return position, velocity and acceleration on (time, space, individual).
 
-    The start is the paper's, drawn from (seed, N, replicate), unless `initial` gives positions and
+    The start is drawn from (seed, N, replicate), unless `initial` gives positions and
     velocities as two (N, 3) arrays. Raises DivergedError on overflow, and warns with
     CoarseStepWarning when dt did not resolve the forces.
     """

@@ -194,6 +194,10 @@ class PowerOfDistance(Vector):
         return self.recording.apply("exp2", total / 2 * logarithm)
 
 
+def distance(square: Vector) -> PowerOfDistance:
+    return PowerOfDistance(square, 1 / square)
+
+
 _UFUNCS: dict[str, Any] = {
     **{name: name for name in ("log2", "sin", "cos", "tanh", "minimum", "maximum")},
     "exp2": lambda x: x.recording.apply("exp2_of_negative" if x.is_negative else "exp2", x),
@@ -232,14 +236,16 @@ def record(function: Any, inputs: Sequence[Vector], parameters: dict[str, Any]) 
     return results
 
 
-def vanishes(function: Any, inputs: int, parameters: Sequence[str], zero: str) -> bool:
-    """Whether a function gives nothing but 0 when one parameter is 0, whatever all else is."""
+def vanishes(
+    function: Any, inputs: int, parameters: Sequence[str], zero: str, outputs: slice
+) -> bool:
+    """Whether a function gives 0 in these outputs when one parameter is 0, whatever all else is."""
     recording = Recording()
     unknown = [recording.add("load", 0, k) for k in range(inputs + len(parameters))]
     values = dict(zip(parameters, unknown[inputs:], strict=True)) | {zero: np.float64(0)}
     if not (results := record(function, unknown[:inputs], values)):
         return False
-    outputs = [recording.number(result).step for result in results]
+    steps = [recording.number(result).step for result in results[outputs]]
     is_zero: list[bool] = []
     for operation, *operands in recording.steps:
         zeros = [] if operation in SOURCES else [is_zero[k] for k in operands]
@@ -250,4 +256,4 @@ def vanishes(function: Any, inputs: int, parameters: Sequence[str], zero: str) -
         else:
             keeps_zero = operation in ("+", "-", "negative", "fabs", "sqrt", "sin", "tanh", "where")
             is_zero.append(keeps_zero and all(zeros[operation == "where" :]))
-    return all(is_zero[k] for k in outputs)
+    return bool(steps) and all(is_zero[k] for k in steps)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from agmcore.analysis.ensemble import FALSE_ALARMS, compare_steps
+from agmcore.config.grid import as_values
 from agmcore.config.sweep import validate_config
 from agmcore.config.yaml_files import merged
 from agmcore.model.laws import Law
@@ -43,7 +44,8 @@ def convergence(
     print(f"Twice {plans[0].size:,} runs; about {format_seconds(seconds)} of CPU time to go.")
     for each in plans:
         run_shard(each, 0, threads)
-    return compare_steps(*map(reduce, plans)).assign_attrs(dt=plan.stepping.dt)
+    is_noisy = any(as_values(plans[0].entries.get("noise", 0)))
+    return compare_steps(*map(reduce, plans)).assign_attrs(dt=plan.stepping.dt, noisy=is_noisy)
 
 
 def report(comparison: xr.Dataset) -> Iterator[str]:
@@ -62,6 +64,11 @@ def report(comparison: xr.Dataset) -> Iterator[str]:
         if failed := point.failed_runs.item():
             yield f"  {failed} runs diverged or were too coarse, and are left out."
     yield "\n" + _conclusion(comparison, dt)
+    if comparison.attrs["noisy"]:
+        yield (
+            "The noise has the same rms and memory at both steps, but other random numbers. So "
+            "this compares ensembles, and says nothing about a single track."
+        )
 
 
 def _conclusion(comparison: xr.Dataset, dt: float) -> str:

@@ -97,7 +97,7 @@ class Plan:
     @cached_property
     def distinct_runs(self) -> Sequence[int]:
         """Points that differ only in what does not act on them share the runs of the first."""
-        if not self.extensions.parameters:
+        if not self.config.grid.has_idle_axes():
             return range(self.size)
         first: dict[str, int] = {}
         for run in range(0, self.size, self.config.replicates):

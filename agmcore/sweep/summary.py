@@ -13,7 +13,7 @@ from agmcore.analysis.ensemble import DRIFT_TOLERANCE, count_drifting
 from agmcore.analysis.estimators import VARIABLES
 from agmcore.analysis.statistics import ANALYSIS_VERSION
 from agmcore.analysis.summary import labelled, shape_of
-from agmcore.config.grid import parameter_of
+from agmcore.config.grid import as_values, parameter_of
 from agmcore.errors import AgmError
 from agmcore.files import published, write_text
 from agmcore.model.params import MODEL_VERSION
@@ -93,7 +93,7 @@ def _coordinates(plan: Plan) -> dict[str, xr.Variable]:
     """Every parameter, whether it is an axis, is held, or follows from a ratio."""
     coords = {}
     for name, entry in plan.entries.items():
-        dtype = object if name == "interaction" else None
+        dtype = object if isinstance(as_values(entry)[0], str) else None
         coords[name] = xr.Variable([name] * (name in plan.axes), np.array(entry, dtype))
     for name in plan.entries:
         declared = plan.config.grid.parameters[parameter := parameter_of(name)]

@@ -1,4 +1,4 @@
-"""Users' own laws, against plain NumPy and closed forms."""
+"""Users' own laws and the terms beyond the paper's model, against plain NumPy and closed forms."""
 
 import dataclasses
 import math
@@ -18,6 +18,7 @@ from agmcore import (
     external_force,
     pair_law,
     simulate,
+    sound_source,
 )
 from agmcore.model import simulation
 from agmcore.model.compiler import compile_laws, is_arithmetic
@@ -74,7 +75,32 @@ def bouncing(x, y, z, vx, vy, vz, t, floor):
     return np.array([math.atan(t), -0.1 * vy if vy > 0 else 0.0, ramp(floor - z)])
 
 
+@sound_source(volume=0.0, period=5.0)
+def speaker(t, volume, period):
+    return 4.0, np.cos(t), 0.0, volume * np.sin(np.pi * t / period + 1) ** 2
+
+
+@sound_source()
+def siren(t):
+    return -1, 2, math.sqrt(t), 3.0 if t < 0.22 else 0.5
+
+
+@pair_law()
+def own_softening(r, softening):
+    return 1 / (r + softening) ** 2, 1 / r**2
+
+
+TERMS = {"drag": 0.3, "well": 0.05, "vertical_gain": 0.6, "background": 0.2}
+SOURCES = {"forces": [speaker, siren], "volume": 7}
 CASES = {
+    **{
+        f"{name}, with every further term": {"interaction": name, "softening": 0.7}
+        | TERMS
+        | SOURCES
+        for name in ("adaptive", "pairwise", "newtonian")
+    },
+    "a user's law with further terms": {"interaction": branching} | TERMS | SOURCES,
+    "a law that softens itself": {"interaction": own_softening, "softening": 0.7},
     "a real power": {"interaction": power_law, "n": 2.37},
     "whole and half powers": {"interaction": power_law, "n": 1.5, "R_r": 0},
     "plain arithmetic": {"interaction": endless, "forces": [stirring, gravity], "weight": 0.3},
@@ -221,6 +247,18 @@ def test_an_error_in_a_law_stops_the_run():
         simulate(Params(5, interaction=tabulated), 10)
 
 
+def test_a_source_is_heard_like_pinned_midges_and_cannot_be_negative():
+    @sound_source(strength=2.0)
+    def hum(t, strength):
+        return 1.0, 2.0, 3.0, strength
+
+    x, params = cloud(6), Params(6, forces=[hum])
+    pinned = accelerations([*x, [1, 2, 3], [1, 2, 3]], Params(8))[:6]
+    assert relative_error(accelerations(x, params), pinned) < 1e-12
+    with pytest.raises(DivergedError, match="hum cannot give a negative strength"):
+        accelerations(x, dataclasses.replace(params, strength=-1))
+
+
 def id_of(**values):
     return run_id(RunSpec(Params(**values).pinned(), Stepping()))
 
@@ -232,7 +270,15 @@ def test_an_id_holds_only_what_acts():
 
     assert id_of() == id_of(forces=[gravity, shaking], period=7)
     assert id_of(forces=[gravity], weight=1) == id_of(forces=[shaking, gravity], weight=1)
+    assert id_of() == id_of(forces=[speaker], noise_time=9, drag=0, vertical_gain=1, start="paper")
+    assert id_of(interaction="pairwise") == id_of(interaction="pairwise", background=1)
     acting = [
+        *({name: value} for name, value in TERMS.items()),
+        {"noise": 1},
+        {"noise": 1, "noise_time": 9},
+        {"softening": 1},
+        {"start": "uniform"},
+        {"forces": [speaker], "volume": 1},
         {},
         {"forces": [gravity], "weight": 1},
         {"forces": [shaking], "amplitude": 1},
@@ -272,6 +318,7 @@ def test_params_with_laws_are_values():
         ({"forces": [power_law]}, "@agmcore.external_force"),
         ({"interaction": gravity}, "@agmcore.pair_law"),
         ({"interaction": soft}, "@agmcore.pair_law"),
+        ({"interaction": power_law, "softening": 1}, "let power_law take `softening`"),
         ({"interaction": "power_law"}, "which is unknown"),
     ],
 )

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from agmcore import Params, accelerations, simulate
@@ -69,3 +70,17 @@ def test_ensemble_means(n, replicates, integrator, precision):
     errors = np.multiply(deviations, np.sqrt(1 / replicates + 1 / theirs))
     scores = (np.mean(found, axis=0) - means) / errors
     assert abs(scores).max() < STANDARD_ERRORS, dict(zip(NAMES, scores, strict=True))
+
+
+def test_ensemble_means_with_drag_and_noise(shared):
+    table = pd.read_csv(shared / "reference" / "noisy_ensemble.csv")
+    names, replicates = list(table.columns[: table.columns.get_loc("variable")]), 8
+    for values, rows in table.groupby(names):
+        params, found = Params(**dict(zip(names, values, strict=True)), v_max="inf"), []
+        for replicate in range(replicates):
+            s = estimate(simulate(params, 2500, replicate=replicate), 500, None, "frame", 1)
+            s |= {"K_horizontal": s["K_axis"][:2].mean(), "K_vertical": s["K_axis"][2]}
+            found.append([s[name] for name in rows.variable])
+        errors = rows.sd * np.sqrt(1 / replicates + 1 / rows.replicates)
+        scores = (np.mean(found, axis=0) - rows["mean"]) / errors
+        assert abs(scores).max() < STANDARD_ERRORS, (params, scores)

@@ -48,7 +48,8 @@ def test_every_kind_of_run_has_the_same_bits(released_python, project):
         pickle.loads((project.folder / n).read_bytes()) for n in ("released", "today")
     )
     assert len(released) > 550 and today.keys() == released.keys()
-    assert [case for case in released if today[case] != released[case]] == []
+    for case, (bits, attrs) in released.items():
+        assert today[case][0] == bits and today[case][1].items() >= attrs.items(), case
 
 
 def test_a_released_project_grows_without_computing_anything_again(released_python, tmp_path):

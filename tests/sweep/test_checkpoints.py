@@ -35,8 +35,9 @@ def try_one_call(task):
 
 
 @pytest.mark.parametrize("method", [{}, {"integrator": "verlet", "precision": "single"}])
-def test_stopping_after_every_call(project, method):
-    project.configure(simulation=method)
+@pytest.mark.parametrize("terms", [{}, {"noise": 0.04, "drag": 0.05}])
+def test_stopping_after_every_call(project, method, terms):
+    project.configure(simulation=method, grid=terms)
     whole, broken = task_into(project, "whole"), task_into(project, "broken")
     complete_run(whole)
     tries = next(count for count in range(1, 100) if try_one_call(broken))

@@ -7,7 +7,7 @@ from tests.workflow.private_slurm import obstacle, private_slurm
 
 # Long enough to be caught in the middle of a run, with finished runs beside it.
 INTERRUPTIBLE = {
-    "grid": {"N": 150},
+    "grid": {"N": 150, "noise": 0.04, "drag": 0.05},
     "replicates": 6,
     "simulation": {"t_end": 600, "save_every": 4},
     "checkpoint_seconds": 0.1,

@@ -104,6 +104,8 @@ def describe_frozen(swarms: xr.Dataset) -> str:
     )
 
 
-def _span(values: list[float]) -> str:
+def _span(values: list[Any]) -> str:
+    if isinstance(values[0], str):
+        return " or ".join(values)
     ends = [f"{value:g}".replace("inf", "∞") for value in sorted({min(values), max(values)})]
     return (" to " if len(values) > 2 else " or ").join(ends)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from agmcore.analysis.ensemble import mean_and_error
 from agmcore.analysis.estimators import ROUNDING
+from agmcore.figures.scales import value_text
 from agmcore.model.params import PARAMETERS, RATIO_SUFFIX
 from agmcore.studies.recordings.dimensionless import MEASURES, dimensionless
 from agmcore.studies.recordings.statistics import FEWEST_CROSSINGS
@@ -89,7 +90,9 @@ def parameter_names(points: xr.Dataset) -> list[str]:
 
 def parameters(point: xr.Dataset) -> str:
     values = {name: point[name].item() for name in parameter_names(point)}
-    return ", ".join(v if isinstance(v, str) else f"{k} = {v:g}" for k, v in values.items())
+    return ", ".join(
+        v if k == "interaction" else f"{k} = {value_text(v)}" for k, v in values.items()
+    )
 
 
 def headline(points: xr.Dataset) -> str:
