@@ -54,15 +54,18 @@ def frames_are_clock(
     usual = np.median(steps) if steps.size else 0.0
     uneven = np.count_nonzero(np.abs(steps - usual) > (GAP - 1) * usual) > 0.01 * steps.size
     erratic = bool(np.any(steps <= SAME_TIME * usual) or (derives and uneven))
+    if rate and not erratic and not options.columns.get("frame") and _jumps(stamps, usual or step):
+        source.note(
+            f"The frame numbers do not keep step with '{stamps.heading}', which is the clock."
+        )
+        return False
     if rate:
         unit = SECONDS.get(unit_symbol(stamps.unit or options.time_unit))
         expected = 1 / rate / np.array([unit] if unit else [*SECONDS.values()])
         allowed = RATE_TOLERANCE * expected + 4 * jitter / np.sqrt(frames @ frames)
         few = np.count_nonzero(np.diff(track) == 0) < 1 / RATE_TOLERANCE
         if few or np.any(np.abs(step - expected) < allowed):
-            # Tracks that count frames from their own start are aligned only by their times.
-            spread = both.groupby("frame").time.std().median()
-            return erratic or not (source.is_part or spread > abs(step) + 3 * jitter)
+            return erratic or not source.is_part  # Each file may count from its own start.
         advance = f"'{stamps.heading}' advances by {step:.4g} a frame"
         if options.frame_rate:
             raise source.error(
@@ -77,6 +80,17 @@ def frames_are_clock(
             "to the camera's."
         )
     return False
+
+
+def _jumps(stamps: Stamps, step: float) -> bool:
+    """Whether the count of frames starts anew for a track or video, or stands still in a pause."""
+    known = np.isfinite(stamps.frame) & np.isfinite(stamps.time)
+    times = pd.Series(stamps.time[known] / step).groupby(stamps.frame[known])
+    first, last = times.min(), times.max()
+    frames = np.diff(first.index)
+    # Over many frames without a row, an error in the step adds up.
+    slips = np.abs(np.diff(first) - frames) / np.maximum(frames / 2, 1)
+    return bool(max((last - first).max(), slips.max(initial=0)) > 1 - SAME_TIME)
 
 
 def frame_interval(samples: Samples, source: Source) -> float:

@@ -296,3 +296,18 @@ def test_a_missing_reader_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(InputError, match=r"pip install 'agmcore\[formats\]'"):
         read_tracks(path)
+
+
+@pytest.mark.parametrize("lost", [1, 10])
+def test_frames_that_were_dropped_without_being_counted_stay_gaps(read, lost):
+    swarm = Swarm(frames=400)
+    swarm.x[:, 200 : 200 + lost] = np.nan
+    table = swarm.long().dropna()[["id", "t", *XYZ]]
+    swarm.assert_read(read(table.assign(frame=table.groupby("id").cumcount()), frame_rate=50))
+
+
+def test_a_second_video_that_counts_its_frames_anew_is_not_laid_over_the_first(read):
+    swarm = Swarm(animals=4, frames=200)
+    swarm.x[:2, 100:] = swarm.x[2:, :180] = np.nan
+    table = swarm.long().dropna()
+    swarm.assert_read(read(table.assign(frame=table.frame % 180), frame_rate=50))
