@@ -63,6 +63,10 @@ def recognise(heading: str) -> tuple[str | None, str]:
     return None, unit
 
 
+def unit_of(table: Table, index: int) -> str:
+    return "s" if index in table.dates else recognise(table.headings[index])[1]
+
+
 def points(headings: list[str]) -> dict[str, list[int]]:
     """The named points that have a column for each axis, as pt1 has in pt1_X, pt1_Y, pt1_Z."""
     found: dict[str, list[tuple[str, int]]] = {}
@@ -96,6 +100,8 @@ def find_roles(table: Table, options: TrackOptions, source: Source) -> dict[str,
             found.setdefault(role, []).append(index)
     if not (found.keys() | options.columns.keys()) & set(VECTORS["velocity"]):
         found |= _fluid_velocities(table.headings, chosen, source)
+    if table.index in table.dates and not {"time", "frame"} & {*found, *options.columns}:
+        found["time"] = [table.width]
     return found | {role: [index] for role, index in chosen.items()}
 
 
@@ -200,7 +206,7 @@ def require_roles(chosen: Collection[str], table: Table, source: Source) -> None
         otherwise = ". If the file holds one animal, name the folder of all, or give track: null"
     found = f"The columns are: {listed(table.headings)}."
     if not any(table.headings):
-        found = f"The table has {len(table.headings)} filled columns and no header."
+        found = f"The table has {table.width} filled columns and no header."
         otherwise += f", by number from 1, or give the layout ({', '.join(LAYOUTS)})"
     raise source.error(
         f"found no column for {', '.join(missing)}.{cause} {found} "
@@ -233,7 +239,7 @@ def read_columns(
     for role, indices in roles.items():
         # Of x (px) and x (mm), the option length_unit says which is meant.
         wanted = options.time_unit if role == "time" else options.length_unit
-        fitting = [i for i in indices if unit_symbol(recognise(table.headings[i])[1]) == wanted]
+        fitting = [i for i in indices if unit_symbol(unit_of(table, i)) == wanted]
         roles[role] = indices = fitting or indices
         # An index that pandas saved repeats a column, under the same heading.
         if len({table.headings[i] for i in indices}) > 1 or (role == "track" and indices[1:]):
@@ -254,9 +260,9 @@ def read_columns(
 
     if spare:
         taken["time" if rate else "frame"] = spare[0]
-        heading, frames = table.headings[taken["time"]], columns[taken["frame"]]
+        time, frames = taken["time"], columns[taken["frame"]]
         track = columns[taken["track"]].codes if "track" in taken else np.zeros(len(frames))
-        stamps = Stamps(heading, recognise(heading)[1], track, frames, columns[taken["time"]])
+        stamps = Stamps(table.headings[time], unit_of(table, time), track, frames, columns[time])
         derives = not {"vx", "ax"} <= taken.keys()
         if frames_are_clock(stamps, table.frame_rate, derives, options, source):
             del taken["time"]
@@ -269,12 +275,9 @@ def read_columns(
     if unused := [name for name in dict.fromkeys(table.headings) if name and name not in names]:
         source.note(f"Columns not used: {listed(unused)}.")
     if "time" not in taken:
-        return (
-            columns,
-            Clock(columns[taken.get("frame", PLACE)], {"time": "frame"}, table.frame_rate),
-            taken,
-        )
-    unit = recognise(table.headings[taken["time"]])[1]
+        frames = columns[taken.get("frame", PLACE)]
+        return columns, Clock(frames, {"time": "frame"}, table.frame_rate), taken
+    unit = unit_of(table, taken["time"])
     return columns, Clock(columns[taken["time"]], {"time": unit} if unit else {}), taken
 
 

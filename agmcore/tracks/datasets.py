@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from agmcore.errors import counted, listed
 from agmcore.tracks.options import TrackOptions
 from agmcore.tracks.samples import AXES, VECTORS, Samples, Source, kept_attributes, number_tracks
+from agmcore.tracks.units import in_seconds
 from agmcore.trajectory import DIMS
 from agmcore.units import UNKNOWN
 
@@ -99,19 +101,13 @@ def _samples(stored: xr.Dataset, source: Source) -> Samples:
     if {"interaction", "dt", "seed"} <= attrs.keys() or stored.attrs.get("vertical") == "z":
         attrs["vertical"] = "z"
     time, units = stored.time.values, _stated_units(stored)
-    if time.dtype.kind in "mM":
-        time, units["time"] = in_seconds(time), "s"
+    if (elapsed := in_seconds(pd.Series(time))) is not None:
+        time, units["time"] = elapsed, "s"
     time = time.astype(float)[frame]
     if seconds := _CALENDAR_SECONDS.get(units.get("time", "")):
         source.note(f"Times were converted from {units['time']} to s.")
         time, units["time"] = time * seconds, "s"
     return Samples(track, time, frame, whole, units, attrs, names)
-
-
-def in_seconds(times: np.ndarray) -> np.ndarray:
-    """Durations, or dates since 1970."""
-    elapsed = times - np.datetime64(0, "s") if times.dtype.kind == "M" else times
-    return elapsed / np.timedelta64(1, "s")
 
 
 def present_samples(run: xr.Dataset) -> Iterator[dict[str, np.ndarray]]:

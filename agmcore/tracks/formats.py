@@ -22,11 +22,12 @@ import numpy as np
 import pandas as pd
 
 from agmcore.tracks import variables
-from agmcore.tracks.datasets import in_seconds, open_dataset
+from agmcore.tracks.datasets import open_dataset
 from agmcore.tracks.dialect import MISSING, Opener
 from agmcore.tracks.options import BRAID_TABLE, TrackOptions, folder_format
 from agmcore.tracks.samples import AXES, PLACE, Samples, Source, Table
 from agmcore.tracks.text import read_text
+from agmcore.tracks.units import in_seconds
 
 CHUNK = 1 << 20
 
@@ -67,20 +68,20 @@ def read_frame(frame: pd.DataFrame, source: Source) -> Table:
     values = [frame.iloc[:, index] for index in range(len(headings))]
     index = None
     for level, name in enumerate(frame.index.names):
-        if name is None and any(headings) and frame.index.dtype.kind in "iufmM":
+        if name is None and frame.index.dtype.kind in "iufmM":
+            if not any(headings) and frame.index.equals(pd.RangeIndex(len(frame))):
+                break  # A plain matrix keeps its width.
             index = len(headings)
         if name is not None or index is not None:
             headings.append("" if name is None else str(name))
             values.append(pd.Series(frame.index.get_level_values(level)))
-    for column, series in enumerate(values):
-        if series.dtype.kind in "mM":
-            times = series.dt.tz_localize(None) if getattr(series.dtype, "tz", None) else series
-            values[column] = pd.Series(in_seconds(times.to_numpy()))
-            headings[column] = f"{headings[column].partition(' (')[0]} (s)"
+    dates = {i for i, column in enumerate(values) if column.dtype.kind in "mM"}
 
     def read(numbers: Collection[int], label: int | None) -> dict[int, Any]:
-        columns: dict[int, Any] = {
-            i: _numbers(values[i], headings[i] or i + 1, source) for i in numbers
+        columns: dict[int, Any] = {i: in_seconds(values[i]) for i in numbers}
+        dates.update(i for i in numbers if columns[i] is not None)
+        columns |= {
+            i: _numbers(values[i], headings[i] or i + 1, source) for i in {*numbers} - dates
         }
         if label is not None:
             codes, labels = pd.factorize(values[label])
@@ -88,7 +89,7 @@ def read_frame(frame: pd.DataFrame, source: Source) -> Table:
             columns[label] = pd.Categorical([*names, ""])[codes]
         return columns | {PLACE: np.arange(1, len(frame) + 1)}
 
-    return Table(headings, read, above=above, index=index)
+    return Table(headings, read, above=above, dates=dates, index=index)
 
 
 def _numbers(column: pd.Series, name: str | int, source: Source) -> np.ndarray:

@@ -15,8 +15,8 @@ from agmcore.tracks.columns import (
     find_roles,
     in_words,
     read_columns,
-    recognise,
     require_roles,
+    unit_of,
 )
 from agmcore.tracks.derivatives import AGREEMENT, agreement
 from agmcore.tracks.options import TrackOptions
@@ -34,7 +34,7 @@ def read_samples(table: Table, options: TrackOptions, source: Source) -> Samples
     source.used.add("layout")
     given = {role for role, column in options.columns.items() if column}
     is_bare = not (any(table.headings) or given or options.layout) and table.track is None
-    if options.layout == "sinhuber" or (is_bare and len(table.headings) == len(SINHUBER)):
+    if options.layout == "sinhuber" or (is_bare and table.width == len(SINHUBER)):
         return _sinhuber(table, options, source)
     if options.layout == "myptv":
         return _myptv(table, options, source)
@@ -54,7 +54,7 @@ def _long(
     """`roles` has no column for the track if all rows are of one animal."""
     require_roles(roles, table, source)
     columns, clock, taken = read_columns(roles, [], table, options, source)
-    units = {role: recognise(table.headings[index])[1] for role, index in taken.items()}
+    units = {role: unit_of(table, index) for role, index in taken.items()}
     track, names = np.ones(len(clock.time)), list[str]()
     if "track" in taken:
         labels = columns.pop(taken["track"])
@@ -109,10 +109,10 @@ def _numbered(
 
 
 def _sinhuber(table: Table, options: TrackOptions, source: Source) -> Samples:
-    if len(table.headings) != len(SINHUBER):
+    if table.width != len(SINHUBER):
         raise source.error(
             f"the layout sinhuber has {len(SINHUBER)} columns, and this table has "
-            f"{len(table.headings)}. Give columns instead.",
+            f"{table.width}. Give columns instead.",
             table.line,
         )
     layout = {role: index for index, role in enumerate(SINHUBER)}
@@ -169,7 +169,7 @@ def _unlike_sinhuber(samples: Samples, options: TrackOptions) -> str | None:
 
 def _myptv(table: Table, options: TrackOptions, source: Source) -> Samples:
     """Smoothed tracks have 11 columns. Others have the cameras' blobs before the frame."""
-    width = len(table.headings)
+    width = table.width
     if width < 5:
         raise source.error("the layout myptv has at least 5 columns. Give columns.", table.line)
     names = MYPTV if width == len(MYPTV) else MYPTV[:4]

@@ -113,10 +113,15 @@ class Table:
     line: int | None = None  # of the header, or else of the first row
     above: list[list[str]] = field(default_factory=list)  # the rows over the header
     empty_rows: list[int] = field(default_factory=list)  # the places of those that `read` skipped
-    index: int | None = None  # a column without a name that numbers the rows
+    dates: set[int] = field(default_factory=set)  # the columns that `read` turned into seconds
+    index: int | None = None  # a last column without a name, which is a DataFrame's index
     track: int | None = None  # a column that the reader added, to number the elements of an array
     frame_rate: float | None = None
     attrs: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def width(self) -> int:
+        return len(self.headings) - (self.index is not None)
 
 
 @dataclass

@@ -28,6 +28,7 @@ from agmcore.tracks.dialect import (
 )
 from agmcore.tracks.options import TrackOptions
 from agmcore.tracks.samples import PLACE, Source, Table, kept_attributes
+from agmcore.tracks.units import in_seconds
 
 BLOCK_LINES, BLOCK_CELLS = 50_000, 2_000_000
 TAIL_ROWS = 50  # enough to see whether a column has a fixed number of decimals
@@ -48,13 +49,14 @@ _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) e
 def read_text(opener: Opener, options: TrackOptions, source: Source) -> Table:
     dialect = detect_dialect(opener, options, source)
     empty_rows: list[int] = []
+    dates: set[int] = set()
 
     def read(numbers: Collection[int], label: int | None) -> dict[int, Any]:
         codes: dict[str, int] = {}
         parts: dict[int, list[np.ndarray]] = {}
         empty_rows.clear()
         for places, lines in _row_blocks(opener, dialect, empty_rows, source):
-            block = _parse(lines, places, numbers, label, dialect, source)
+            block = _parse(lines, places, numbers, label, dates, dialect, source)
             arrays = {index: block[index].to_numpy(copy=True) for index in numbers}
             if label is not None:
                 label_of_row, labels = pd.factorize(block[label])
@@ -70,7 +72,7 @@ def read_text(opener: Opener, options: TrackOptions, source: Source) -> Table:
 
     above = [split(line, dialect.separator) for line in dialect.preamble[: dialect.header_line - 1]]
     attrs = _exported_attrs(dialect, source)
-    return Table(dialect.headings, read, dialect.header_line, above, empty_rows, attrs=attrs)
+    return Table(dialect.headings, read, dialect.header_line, above, empty_rows, dates, attrs=attrs)
 
 
 def _row_blocks(
@@ -204,10 +206,11 @@ def _parse(
     places: Sequence[int],
     numbers: Collection[int],
     label: int | None,
+    dates: set[int],
     dialect: Dialect,
     source: Source,
 ) -> pd.DataFrame:
-    """These columns of a block of rows."""
+    """These columns of a block of rows. Those that hold dates are added to `dates`."""
     text = "".join(lines).encode()
     if b"\0" in text:
         place = next(place for place, line in zip(places, lines, strict=True) if "\0" in line)
@@ -235,6 +238,10 @@ def _parse(
     block = read(str)
     faults = []
     for index in numbers:
+        if (seconds := in_seconds(block[index])) is not None:
+            block[index] = seconds
+            dates.add(index)
+            continue
         values = [_number(cell, dialect.decimal) for cell in block[index].fillna("")]
         if None in values:
             faults.append((values.index(None), index))

@@ -4,6 +4,9 @@ import re
 import unicodedata
 from typing import NamedTuple, get_args
 
+import numpy as np
+import pandas as pd
+
 from agmcore.tracks.options import LengthUnit, TimeUnit, TrackOptions
 from agmcore.tracks.samples import AXES, VECTORS, Samples, Source
 from agmcore.units import METRES, SECONDS, UNKNOWN, unit_symbol
@@ -36,6 +39,25 @@ def parse_unit(text: str, role: str) -> Unit | None:
         return None
     order = {"": len(per), "1": 1, "2": 2}.get(powers)
     return Unit(length, per[0]) if order == _ORDER[role] else None
+
+
+def in_seconds(column: pd.Series) -> np.ndarray | None:
+    """Durations, or dates since 1970 in UTC. None if the column holds neither.
+
+    Of dates in text only ISO 8601 counts, since 01/02/2024 could be in either month.
+    """
+    if column.dtype.kind == "O":
+        text = column.dropna().astype(str)
+        if text.empty or not text.str.match(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d").all():
+            return None
+    elif column.dtype.kind not in "mM":
+        return None
+    if column.dtype.kind != "m":
+        try:
+            column = pd.to_datetime(column, format="ISO8601", utc=True) - pd.Timestamp(0, tz="UTC")
+        except ValueError:
+            return None
+    return (column / pd.Timedelta(1, "s")).to_numpy(dtype=float, na_value=np.nan, copy=True)
 
 
 def counts_frames(samples: Samples, options: TrackOptions) -> bool:

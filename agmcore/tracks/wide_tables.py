@@ -183,10 +183,9 @@ def _parts_as_animals(
 
 def _named_points(table: Table, options: TrackOptions, source: Source) -> Animals | None:
     """DLTdv, Anipose and their like, with headings such as pt1_X."""
-    width = len(table.headings)
     if options.layout and not any(table.headings):
         clocks = chosen_columns(table, options, source).values()
-        rest = [index for index in range(width) if index not in clocks]
+        rest = [index for index in range(table.width) if index not in clocks]
         numbered = {str(i // 3 + 1): rest[i : i + 3] for i in range(0, len(rest), 3)}
         return None if len(rest) % 3 else Animals("a wide table", numbered)
     found, roles = points(table.headings), {recognise(heading)[0] for heading in table.headings}

@@ -311,3 +311,35 @@ def test_a_second_video_that_counts_its_frames_anew_is_not_laid_over_the_first(r
     swarm.x[:2, 100:] = swarm.x[2:, :180] = np.nan
     table = swarm.long().dropna()
     swarm.assert_read(read(table.assign(frame=table.frame % 180), frame_rate=50))
+
+
+def test_dates_and_durations_are_seconds_whatever_the_heading_and_zone(read, tmp_path):
+    table = SWARM.plain()
+    elapsed = pd.to_timedelta(table.t, "s")
+    dates = pd.Timestamp("2024-05-01 23:59:59.5", tz="UTC") + elapsed
+    table.assign(t=dates.dt.tz_localize(None)).to_excel(tmp_path / "dates.xlsx")
+    zones = [tmp_path / f"{k}.parquet" for k in range(3)]
+    for hours, (_, one) in enumerate(table.assign(t=dates).groupby("id")):
+        one.assign(t=one.t.dt.tz_convert(f"+0{hours}:00")).to_parquet(zones[hours])
+    for run in (
+        read(table.assign(t=dates)),
+        read_tracks(tmp_path / "dates.xlsx"),
+        read_tracks(zones),
+        read_tracks(table.assign(t=dates.astype(str))),
+        read_tracks(table.assign(t=dates).convert_dtypes(dtype_backend="pyarrow")),
+        read_tracks(table.assign(t=elapsed).rename(columns={"t": "t_ms"})),
+        read_tracks(table.drop(columns="t").set_axis(dates.array)),
+        read_tracks(SWARM.wide().set_axis(elapsed[:60].values)),
+    ):
+        SWARM.assert_read(run)
+        assert run.time_unit == "s"
+    with pytest.raises(InputError, match=r"line 2: '01/05/2024 23:59' .* is not a number"):
+        read(table.assign(t=dates.dt.strftime("%d/%m/%Y %H:%M")))
+
+
+def test_a_dataframe_without_headings_keeps_the_frames_of_its_index():
+    swarm = Swarm(rate=100, size=100)
+    swarm.x[:, 20:25] = np.nan
+    wide, long = (pd.DataFrame(table.values) for table in (swarm.wide(), swarm.long()[SINHUBER]))
+    swarm.assert_read(read_tracks(wide.dropna(), layout="wide", frame_rate=100))
+    swarm.assert_read(read_tracks(long.dropna()))
