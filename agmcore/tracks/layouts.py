@@ -38,7 +38,8 @@ def read_samples(table: Table, options: TrackOptions, source: Source) -> Samples
         return _sinhuber(table, options, source)
     if options.layout == "myptv":
         return _myptv(table, options, source)
-    if given <= {"time", "frame"} and (samples := read_wide(table, options, source)) is not None:
+    may_be_wide = given <= {"time", "frame"} and (table.track is None or options.layout)
+    if may_be_wide and (samples := read_wide(table, options, source)) is not None:
         return samples
     if options.layout:
         raise source.error("found no three columns for each animal. Leave layout out.", table.line)

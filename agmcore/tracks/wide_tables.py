@@ -4,7 +4,9 @@ Each tracker's function reads the header, and says which columns are which anima
 """
 
 import re
-from collections.abc import Collection
+from collections import Counter
+from contextlib import suppress
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,11 +26,9 @@ from agmcore.tracks.columns import (
 from agmcore.tracks.options import TrackOptions
 from agmcore.tracks.samples import AXES, PLACE, Samples, Source, Table, number_tracks
 
-_BODY_PART = re.compile(
-    r"head|snout|nose|beak|neck|thorax|abdomen|tail|wing|antenna|paw|hand|foot|wrist|elbow|knee"
-    r"|shoulder|ankle|coxa|femur|tibia|(left|right|\b|_)(ear|eye|leg|hip)",
-    re.IGNORECASE,
-)
+# Numbered points are animals, unless they are named like this. bodypart1 is DeepLabCut's default.
+_BODY_PART = re.compile(r"part|joint|keypoint|kp|segment|leg|wing|tail|finger|digit", re.IGNORECASE)
+SPARE_COLUMNS = 5  # so many are looked at for a clock, since each takes a pass over the file
 
 
 class Animals(NamedTuple):
@@ -48,51 +48,74 @@ def read_wide(table: Table, options: TrackOptions, source: Source) -> Samples | 
     roles = {role: roles[role] for role in ("time", "frame") if role in roles}
     unnamed = any(table.headings) and table.headings[0].casefold() in ("", "coords", "unnamed: 0")
     index = 0 if unnamed else table.index
-    if not roles and index is not None and "frame" not in options.columns:
+    is_named = bool(roles)
+    if not is_named and index is not None and "frame" not in options.columns:
         roles["frame"] = [index]
     indices = [index for axes in animals.columns.values() for index in axes]
     columns, clock, taken = read_columns(roles, indices, table, options, source)
 
-    if taken.get("frame", -1) == index and np.any(clock.time % 1 > 0):
-        raise source.error(
-            f"column {taken['frame'] + 1} has no heading, and holds no frame numbers. If it holds "
-            f"times, give the option columns: {{time: {taken['frame'] + 1}}}."
-        )
-
-    numbers, names = number_tracks(list(animals.columns))
-    blocks = [np.column_stack([columns.pop(i) for i in axes]) for axes in animals.columns.values()]
-    seen = [np.flatnonzero(~np.isnan(block).all(axis=1)) for block in blocks]
-    rows, absent = np.concatenate(seen), len(blocks) * len(clock.time)
-    if absent := absent - len(rows):
+    positions = np.array([[columns.pop(i) for i in axes] for axes in animals.columns.values()])
+    animal, rows = np.nonzero(~np.isnan(positions).all(axis=1))
+    if absent := len(positions) * len(clock.time) - len(rows):
         source.note(f"The table has no position for {counted(absent, 'sample')}.")
     if not rows.size:
         raise source.error("no row has a position. Check the export.")
-    time = (
-        clock.time
-        if taken
-        else _row_numbers(columns[PLACE], len(blocks) == 1 or absent > 0, table, source)
-    )
-    units = {split_unit(table.headings[index])[1] for index in indices}
-    if len(units) > 1:
+
+    time = clock.time
+    if not taken:
+        time = _row_numbers(columns[PLACE], len(positions) == 1 or absent > 0, table, source)
+    if not is_named and "frame" not in options.columns:
+        _refuse_other_clock(time, {*indices, *taken.values()}, table, options, source)
+    unit, *others = {split_unit(table.headings[index])[1] for index in indices}
+    if others:
         raise source.error("the positions have different units. Give all in one.", table.line)
-    units_by_role = (animals.units or {}) | ({"x": units.pop()} if any(units) else {}) | clock.units
-    words = (
-        f"x, y, z of {listed(list(animals.columns), 3)}; {in_words(taken, table) or 'frame = row'}"
-    )
+    numbers, names = number_tracks(list(animals.columns))
+    words = f"{listed(list(animals.columns), 3)}; {in_words(taken, table) or 'frame = row'}"
     return Samples(
-        np.repeat(numbers, list(map(len, seen))),
+        numbers[animal],
         time[rows],
         columns[PLACE][rows],
-        {
-            "position": np.concatenate(
-                [block[part] for block, part in zip(blocks, seen, strict=True)]
-            )
-        },
-        units_by_role,
+        {"position": positions[animal, :, rows]},
+        (animals.units or {}) | ({"x": unit} if unit else {}) | clock.units,
         table.attrs,
         names,
-        f"{animals.kind} ({words})",
+        f"{animals.kind} (x, y, z of {words})",
         clock.frame_rate,
+    )
+
+
+def _refuse_other_clock(
+    frames: np.ndarray, used: set[int], table: Table, options: TrackOptions, source: Source
+) -> None:
+    """Rows or an index pass for the frames only if no column with an unusual heading disagrees."""
+    if np.any(frames % 1 > 0):
+        number = 1 if table.index is None else table.index + 1
+        raise source.error(
+            f"column {number} has no heading, and holds no frame numbers. If it holds times, give "
+            f"the option columns: {{time: {number}}}."
+        )
+    # A clock's heading comes once, and names no point.
+    names = list(map(_without_numbers, table.headings))
+    stems, counts = tuple(name.casefold() for name in points(table.headings)), Counter(names)
+    spare = [
+        index
+        for index, name in enumerate(names)
+        if index not in used and counts[name] == 1 and not name.startswith(stems)
+    ]
+    for index in spare[:SPARE_COLUMNS]:
+        with suppress(InputError):  # A column of text is no clock.
+            steps = np.diff(table.read([index], None)[index])
+            per_frame = (1, 1 / (options.frame_rate or 1))
+            fits = any(np.allclose(steps, np.diff(frames) * step, 0.4, 0) for step in per_frame)
+            if np.all(steps > 0) and not fits:
+                break
+    else:
+        return
+    raise source.error(
+        f"'{table.headings[index]}' rises from row to row, and may be the clock. Give the option "
+        f"columns: {{time: {index + 1}}} or {{frame: {index + 1}}}, or {{frame: null}} if each row "
+        "is the next frame.",
+        table.line,
     )
 
 
@@ -147,11 +170,6 @@ def _without_numbers(name: str) -> str:
     return re.sub(r"\d+", "", name.casefold())
 
 
-def _is_numbered(names: Collection[str]) -> bool:
-    """Whether the names differ only in a number."""
-    return len(set(map(_without_numbers, names))) == 1
-
-
 def _parts_as_animals(
     columns: dict[str, list[int]], options: TrackOptions, source: Source
 ) -> dict[str, list[int]]:
@@ -166,19 +184,17 @@ def _parts_as_animals(
         return _at_keypoint(
             {(a, b): axes for (a, b), axes in pairs.items()}, options.keypoint, source
         )
-    if options.keypoint is None and not options.layout and not _is_numbered(columns):
-        names = listed(list(columns), 5)
-        if any(map(_BODY_PART.search, columns)):
-            raise source.error(
-                f"the points {names} seem to be parts of one animal. Choose one with the option "
-                "keypoint, or give layout: wide if each is an animal."
-            )
-        source.note(
-            f"Each of {names} was taken for an animal. If they are parts of one, set keypoint."
+    stem, *others = set(map(_without_numbers, columns))
+    # Otherwise head and tail, or r and v, would pass for two animals.
+    is_unclear = others or (len(columns) > 1 and _BODY_PART.search(stem))
+    if is_unclear and not (options.keypoint or options.layout):
+        raise source.error(
+            f"there are columns x, y and z for each of {listed(list(columns), 5)}. If those are "
+            "animals, give the option layout: wide. If they are parts of one animal, choose one "
+            "with keypoint. Otherwise set columns."
         )
-    return _at_keypoint(
-        {(name, name): axes for name, axes in columns.items()}, options.keypoint, source
-    )
+    alone = {(name, name): axes for name, axes in columns.items()}
+    return _at_keypoint(alone, options.keypoint, source)
 
 
 def _named_points(table: Table, options: TrackOptions, source: Source) -> Animals | None:
@@ -202,13 +218,6 @@ def _named_points(table: Table, options: TrackOptions, source: Source) -> Animal
             raise _incomplete(index, table, source)
     headings = {heading.casefold() for heading in table.headings}
     is_anipose = all(f"{name}_ncams".casefold() in headings for name in found)
-    # Otherwise r_x, v_x and a_x, say, would pass for three animals.
-    if not (is_anipose or _is_numbered(found) or options.layout or options.keypoint):
-        raise source.error(
-            f"there are columns x, y and z for each of {listed(list(found), 5)}. If those are "
-            "animals, give the option layout: wide. Otherwise set keypoint or columns.",
-            table.line,
-        )
     kind = "Anipose" if is_anipose else "a wide table"
     return Animals(kind, _parts_as_animals(found, options, source))
 
@@ -218,7 +227,9 @@ def _deeplabcut(table: Table, options: TrackOptions, source: Source) -> Animals 
     above = [row for row in table.above if any(row)]
     if table.line:
         named = {row[0].casefold(): row for row in above}
-        above = [named[name] for name in ("individuals", "bodyparts") if name in named]
+        rows = (named[name] for name in ("individuals", "bodyparts") if name in named)
+        # A workbook merges the cells of a name, which leaves all but the first empty.
+        above = [list(accumulate(row, lambda left, cell: cell or left)) for row in rows]
     elif len(above) > 1 and len(set(above[0][1:])) == 1:
         above = above[1:]  # A DataFrame's first level is the scorer.
     if not 1 <= len(above) <= 2 or "x" not in map(str.casefold, table.headings):

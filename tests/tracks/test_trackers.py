@@ -343,3 +343,28 @@ def test_a_dataframe_without_headings_keeps_the_frames_of_its_index():
     wide, long = (pd.DataFrame(table.values) for table in (swarm.wide(), swarm.long()[SINHUBER]))
     swarm.assert_read(read_tracks(wide.dropna(), layout="wide", frame_rate=100))
     swarm.assert_read(read_tracks(long.dropna()))
+
+
+@pytest.mark.parametrize("names", [["L1A", "L1B", "R1A"], [f"bodypart{k}" for k in range(3)]])
+def test_points_that_may_be_parts_of_one_animal_are_not_taken_for_a_swarm(read, names):
+    posed = SWARM.posed().rename(columns=dict(zip(SWARM.names, names, strict=True)))
+    anipose = SWARM.wide(names=names).assign(**{f"{name}_ncams": 2 for name in names})
+    for table in (posed, anipose):
+        with pytest.raises(InputError, match=r"layout: wide.*keypoint"):
+            read_tracks(table, frame_rate=50)
+        SWARM.assert_read(read_tracks(table, frame_rate=50, layout="wide"))
+
+
+def test_rows_are_not_frames_where_another_column_shows_that_some_are_missing(read):
+    swarm = Swarm()
+    swarm.assert_read(read(swarm.wide().assign(who="me", sec=swarm.frame / 50), frame_rate=50))
+    swarm.x[:, 20:25] = np.nan
+    table = swarm.wide().assign(who="me", sec=swarm.frame / 50).dropna()
+    with pytest.raises(InputError, match=r"'sec' rises.*columns: \{time: 11\}"):
+        read(table, frame_rate=50)
+    swarm.assert_read(read(table, columns={"time": 11}))
+
+
+def test_deeplabcut_in_a_workbook_with_merged_cells(tmp_path):
+    SWARM.posed(["head", "thorax"]).to_excel(tmp_path / "posed.xlsx")
+    SWARM.assert_read(read_tracks(tmp_path / "posed.xlsx", frame_rate=50, keypoint="thorax"))
