@@ -26,7 +26,7 @@ _PATTERNS = {
 }
 for _roles, _word in zip(
     VECTORS.values(),
-    ("|p|pos|position|coord|coordinate", "v|vel|velocity", "a|acc|accel|acceleration"),
+    ("|p|xyz|pos|position|coord|coordinate", "v|vel|velocity", "a|acc|accel|acceleration"),
     strict=True,
 ):
     for _role, _axis in zip(_roles, AXES, strict=True):

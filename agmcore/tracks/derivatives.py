@@ -6,7 +6,7 @@ import numpy as np
 
 from agmcore.errors import counted
 from agmcore.tracks.clock import unbroken
-from agmcore.tracks.samples import AXES, Samples, Source
+from agmcore.tracks.samples import AXES, VECTORS, Samples, Source
 
 # How far, in frames, a window may be from its proper length. Rounded time stamps stay within
 # this; a missing frame or another frame rate does not.
@@ -76,6 +76,20 @@ def agreement(samples: Samples, interval: float, name: str, integral: str) -> np
     product, square = np.nansum(seen * stated, axis=0), np.nansum(stated**2, axis=0)
     known = (square > 0) & (len(rows) >= FEWEST_STEPS)
     return np.divide(product, square, out=np.full(len(AXES), np.nan), where=known)
+
+
+def convert_per_frame(samples: Samples, interval: float, rate: float, source: Source) -> None:
+    """A file that counts frames may give its derivatives for each frame, and not say so."""
+    if "velocity" not in samples.vectors or rate < AGREEMENT**2:
+        return
+    ratio = agreement(samples, interval, "velocity", "position") / rate
+    if np.all((ratio > 1 / AGREEMENT) & (ratio < AGREEMENT)):
+        for order, (name, roles) in enumerate(VECTORS.items()):
+            if name in samples.vectors and roles[0] not in samples.units:
+                samples.vectors[name] *= rate**order
+        source.note(
+            "The derivatives are for each frame, as the positions show, and were converted."
+        )
 
 
 def check_derivatives(samples: Samples, interval: float, source: Source) -> None:

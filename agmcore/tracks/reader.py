@@ -1,8 +1,9 @@
 """From a file of measured tracks to a trajectory, step by step."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from io import IOBase
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from pydantic import ValidationError
 from agmcore.errors import InputError, counted, listed
 from agmcore.tracks.clock import RATE_TOLERANCE, align_clocks, note_missing_frames, settle_interval
 from agmcore.tracks.datasets import read_dataset
-from agmcore.tracks.derivatives import add_derivatives, check_derivatives
+from agmcore.tracks.derivatives import add_derivatives, check_derivatives, convert_per_frame
 from agmcore.tracks.formats import read_file, read_frame
 from agmcore.tracks.layouts import read_samples
 from agmcore.tracks.options import MAX_FILES, TrackOptions, animal_files, folder_format
@@ -30,20 +31,20 @@ from agmcore.tracks.quality_checks import (
     select_window,
 )
 from agmcore.tracks.samples import AXES, PLACES_PER_FILE, Samples, Source, pack
-from agmcore.tracks.units import parse_unit, settle_units
+from agmcore.tracks.units import counts_frames, parse_unit, settle_units
 from agmcore.units import SECONDS, UNKNOWN
 
 File = str | os.PathLike[str]
 
 
 def read_tracks(
-    path: File | Sequence[File] | pd.DataFrame | xr.Dataset, **options: Any
+    path: File | Sequence[File] | pd.DataFrame | xr.Dataset | xr.DataArray, **options: Any
 ) -> xr.Dataset:
     """Read measured 3D tracks into the form of a simulated run.
 
     Parameters
     ----------
-    path : path, list of paths, pandas.DataFrame or xarray.Dataset
+    path : path, list of paths, pandas.DataFrame, xarray.Dataset or xarray.DataArray
         A file in one of the formats of docs/track-files.md, or data in memory, which is left as
         it is. A folder or a list of files is one swarm, with one animal in each file.
     **options
@@ -86,6 +87,8 @@ def read_tracks(
     interval = settle_interval(samples, settings, source)
     if not simulated:
         refuse_flat(samples, source)
+        if settings.frame_rate and counts_frames(samples, settings):
+            convert_per_frame(samples, interval, settings.frame_rate, source)
         check_derivatives(samples, interval, source)
     vertical = _turn_upright(samples, settings.vertical, source)
     align_clocks(samples, interval, source)
@@ -105,6 +108,8 @@ def read_tracks(
     note_twins(run, source)
     if not simulated:
         note_loner(run, source)
+    if np.isnan(interval) and run.sizes["time"] > 1:
+        source.note("No track has two rows. If its column only numbers the rows, set columns.")
     note_missing_frames(run.time.values, interval, source)
     source.note(_in_one_line(samples, interval, vertical))
     return run.assign_attrs(
@@ -127,10 +132,13 @@ def _validated(options: dict[str, Any]) -> TrackOptions:
 
 
 def _read(given: Any, options: TrackOptions) -> tuple[Samples, Source]:
+    if isinstance(given, xr.DataArray):
+        given = given.to_dataset(name="position")
     if isinstance(given, xr.Dataset) and "position" not in given and set(AXES) <= set(given):
         given = given.to_dataframe()
     if isinstance(given, xr.Dataset):
-        return read_dataset(given, options, source := Source("the Dataset")), source
+        with (source := Source("the Dataset")).reading("tracks"):
+            return read_dataset(given, options, source), source
     if isinstance(given, pd.DataFrame):
         table = read_frame(given, source := Source("the DataFrame"))
         return read_samples(table, options, source), source
@@ -147,7 +155,8 @@ def _read(given: Any, options: TrackOptions) -> tuple[Samples, Source]:
         if others := [name for name in others if not name.startswith(".")]:
             source.note(f"Not read, since they are no files of tracks: {listed(others, 5)}.")
     else:
-        files = list(given) if isinstance(given, Iterable) else [given]
+        is_list = isinstance(given, Iterable) and not isinstance(given, Mapping | IOBase)
+        files = list(given) if is_list else [given]
         if not all(isinstance(file, str | os.PathLike) for file in files):
             raise InputError(
                 f"read_tracks cannot read this {type(given).__name__}. Give a path, a list of "

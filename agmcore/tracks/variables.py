@@ -110,7 +110,9 @@ def _pandas_frame(group: h5py.Group, fields: dict[str, Any], source: Source) -> 
             words = np.reshape(_pickled_words(node.attrs[f"{name}_kind"]), (values.shape[1], -1))
             columns = pd.MultiIndex.from_arrays(words.T) if words.shape[1] > 1 else words[:, 0]
             blocks.append(pd.DataFrame(values, rows["index"], columns))
-        return pd.concat(blocks, axis=1)
+        info = _pickled_words(group.attrs.get("info", b"N."))
+        title = info[info.index("index_name") + 1] if "index_name" in info else None
+        return pd.concat(blocks, axis=1).rename_axis(title)
     for number in range(group.attrs["nblocks"]):
         node, columns = group[f"block{number}_values"], labels(f"block{number}_items")
         if node.dtype == object:
@@ -147,6 +149,11 @@ def choose_table(
         raise source.error(
             "found no table: no struct or group with x, y and z, and no matrix of numbers. Export "
             "the tracks as CSV; for a MATLAB table, use writetable."
+        )
+    if {name.rpartition("/")[2].casefold() for name in tables} >= set(AXES):
+        raise source.error(
+            "x, y and z are matrices of their own. Save one matrix with a row for each frame and "
+            "x, y, z for each animal, and give layout: wide."
         )
     wanted = options.variable and (options.variable.strip("/") or ROOT)
     if wanted not in tables and wanted:

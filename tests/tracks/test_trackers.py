@@ -10,12 +10,14 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
 
 from agmcore import InputError, read_tracks, summarize
 from agmcore.tracks import samples, write_tracks
+from agmcore.trajectory import DIMS
 from tests.tracks.tables import of_track
 from tests.tracks.trackers import WRITERS, XYZ, Swarm, written
 
@@ -180,6 +182,8 @@ def test_wide_tables_that_may_be_something_else(read):
         (SWARM.plain()[:0], {}, "empty"),
         (SWARM.x, {}, "cannot read this ndarray"),
         ([], {}, "0 files"),
+        ({"x": [1]}, {}, "cannot read this dict"),
+        (xr.DataArray(np.full((3, 3, 3), "a"), dims=DIMS), {}, "cannot be read as tracks"),
     ],
 )
 def test_refusals(table, options, message):
@@ -368,3 +372,38 @@ def test_rows_are_not_frames_where_another_column_shows_that_some_are_missing(re
 def test_deeplabcut_in_a_workbook_with_merged_cells(tmp_path):
     SWARM.posed(["head", "thorax"]).to_excel(tmp_path / "posed.xlsx")
     SWARM.assert_read(read_tracks(tmp_path / "posed.xlsx", frame_rate=50, keypoint="thorax"))
+
+
+@pytest.mark.parametrize("frames", [1, 50])
+def test_the_positions_show_whether_derivatives_are_for_each_frame_or_second(frames):
+    dims = ("individuals", "time", "space")
+    vectors = {
+        "position": SWARM.x,
+        "velocity": SWARM.v / frames,
+        "acceleration": SWARM.a / frames**2,
+    }
+    moved = xr.Dataset({name: (dims, v) for name, v in vectors.items()}, {"time": SWARM.frame})
+    moved.attrs["time_unit"] = "frames"
+    SWARM.assert_read(read_tracks(moved, frame_rate=50))
+    SWARM.assert_read(read_tracks(moved.position, frame_rate=50, time_unit="frame"))
+
+
+def test_an_id_that_numbers_the_rows_is_pointed_out():
+    table = SWARM.plain().rename(columns={"id": "batid"})
+    assert "No track has two rows" in read_tracks(table.assign(id=table.index)).notes
+
+
+def test_matlab_fields_and_matrices_that_hold_several_axes(tmp_path):
+    path, t = tmp_path / "tracks.mat", SWARM.frame / 50
+    savemat(path, {"tracks": [{"xyz": x, "t": t} for x in SWARM.x]})
+    SWARM.assert_read(read_tracks(path))
+    savemat(path, dict(zip(XYZ, Swarm(5).x.T, strict=True)))
+    with pytest.raises(InputError, match="matrices of their own"):
+        read_tracks(path, variable="x", layout="wide")
+
+
+def test_a_table_of_pandas_in_hdf5_keeps_the_name_of_its_index(tmp_path):
+    path, _ = written("pandas_hdf5", SWARM, tmp_path)
+    with h5py.File(path, "r+") as file:
+        file["df"].attrs["info"] = np.bytes_(pickle.dumps({"index": {"index_name": "t_ms"}}, 0))
+    assert read_tracks(path).time_unit == "ms"
