@@ -4,14 +4,14 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection
 from functools import lru_cache
-from typing import Any, NamedTuple, get_args
+from typing import Any, get_args
 
 import numpy as np
 
 from agmcore.errors import InputError, listed, suggest
 from agmcore.tracks.clock import Stamps, frames_are_clock
 from agmcore.tracks.options import LAYOUTS, Role, TrackOptions
-from agmcore.tracks.samples import AXES, PLACE, VECTORS, Source, Table
+from agmcore.tracks.samples import AXES, PLACE, VECTORS, Samples, Source, Table
 from agmcore.tracks.units import parse_unit
 from agmcore.units import unit_symbol
 
@@ -215,20 +215,14 @@ def require_roles(chosen: Collection[str], table: Table, source: Source) -> None
     )
 
 
-class Clock(NamedTuple):
-    time: np.ndarray
-    units: dict[str, str]
-    frame_rate: float | None = None  # as the file states it, if it counts frames
-
-
 def read_columns(
     roles: dict[str, list[int]],
     more: list[int],
     table: Table,
     options: TrackOptions,
     source: Source,
-) -> tuple[dict[int, Any], Clock, dict[str, int]]:
-    """The columns of the roles and `more`, the clock, and the column that each role has."""
+) -> tuple[dict[int, Any], dict[str, int]]:
+    """The columns of the roles and `more`, and which each role has. One clock is kept."""
     roles, rate = dict(roles), options.frame_rate or table.frame_rate
     if options.columns.get("time"):
         roles.pop("frame", None)
@@ -274,11 +268,18 @@ def read_columns(
     names = {name for i, name in enumerate(table.headings) if i in used}
     if unused := [name for name in dict.fromkeys(table.headings) if name and name not in names]:
         source.note(f"Columns not used: {listed(unused)}.")
+    return columns, taken
+
+
+def timed_rows(columns: dict[int, Any], taken: dict[str, int], table: Table) -> Samples:
+    """The rows with their times and units, as one track. A layout adds the tracks and vectors."""
+    units = {role: unit_of(table, index) for role, index in taken.items() if role != "track"}
+    units = {role: unit for role, unit in units.items() if unit and role != "frame"}
+    time = columns[taken.get("time", taken.get("frame", PLACE))]
+    rows = Samples(np.ones(len(time)), time, columns[PLACE], {}, units, table.attrs)
     if "time" not in taken:
-        frames = columns[taken.get("frame", PLACE)]
-        return columns, Clock(frames, {"time": "frame"}, table.frame_rate), taken
-    unit = unit_of(table, taken["time"])
-    return columns, Clock(columns[taken["time"]], {"time": unit} if unit else {}), taken
+        rows.units["time"], rows.frame_rate = "frame", table.frame_rate
+    return rows
 
 
 def in_words(taken: dict[str, int], table: Table) -> str:

@@ -39,16 +39,15 @@ def read_dataset(stored: xr.Dataset, options: TrackOptions, source: Source) -> S
     source.place_name = "time index"
     if options.columns:
         raise source.error("the option columns is for tables. Leave it out for a dataset.")
-    name = "position"
-    if options.variable or name not in stored:
-        found = [str(name) for name in stored.data_vars]
-        if not (options.variable and found):
-            raise source.error(
-                f"there is no variable 'position', only {listed(found) or 'nothing'}. Name the "
-                "one that holds the positions with the option variable."
-            )
-        if (name := source.pick("variable", options.variable, found, "variable")) != "position":
-            stored = stored[[name]].rename({name: "position"})
+    name, found = options.variable or "position", [str(name) for name in stored.data_vars]
+    source.used.add("variable")
+    if name not in found:
+        raise source.error(
+            f"there is no variable '{name}', only {listed(found) or 'nothing'}. Name the one that "
+            "holds the positions with the option variable."
+        )
+    if name != "position":
+        stored = stored[[name]].rename({name: "position"})
     layout = f"a dataset (position = {name})"
     for dim in {"keypoints", "keypoint"} & set(stored.position.dims):
         points = _labels(stored[dim])

@@ -11,23 +11,21 @@ import lzma
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from functools import partial
-from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from pathlib import Path
+from typing import Any
 
 import h5py
-import numpy as np
-import pandas as pd
 
 from agmcore.tracks import variables
+from agmcore.tracks.dataframes import read_frame
 from agmcore.tracks.datasets import open_dataset
-from agmcore.tracks.dialect import MISSING, Opener
+from agmcore.tracks.dialect import Opener
 from agmcore.tracks.options import BRAID_TABLE, TrackOptions, folder_format
-from agmcore.tracks.samples import AXES, PLACE, Samples, Source, Table
+from agmcore.tracks.samples import AXES, Samples, Source, Table
 from agmcore.tracks.text import read_text
-from agmcore.tracks.units import in_seconds
 
 CHUNK = 1 << 20
 
@@ -37,11 +35,8 @@ def read_file(path: Path, options: TrackOptions, source: Source) -> Table | Samp
     if path.is_dir():
         if folder_format(path) == "zarr":
             return open_dataset(path, "zarr", options, source)
-        files = {file.name: file for file in path.iterdir() if file.is_file()}
-        source.size = sum(file.stat().st_size for file in files.values())
-        return _braid(
-            {name: partial(file.open, "rb") for name, file in files.items()}, options, source
-        )
+        source.size = sum(file.stat().st_size for file in path.iterdir() if file.is_file())
+        return _braid(path, options, source)
     source.size = path.stat().st_size
     with path.open("rb") as file:
         start = file.read(16)
@@ -52,55 +47,6 @@ def read_file(path: Path, options: TrackOptions, source: Source) -> Table | Samp
             with source.reading(kind):
                 return read(path, options, source)
     return read_text(partial(path.open, "rb"), options, source)
-
-
-def read_frame(frame: pd.DataFrame, source: Source) -> Table:
-    """A pandas DataFrame, with its index as further columns."""
-    source.place_name = "row"
-    if frame.empty:
-        raise source.error("the table is empty. Check the export.")
-    *above, headings = (
-        [str(name) for name in frame.columns.get_level_values(level)]
-        for level in range(frame.columns.nlevels)
-    )
-    if pd.api.types.is_integer_dtype(frame.columns):
-        headings = [""] * len(headings)
-    values = [frame.iloc[:, index] for index in range(len(headings))]
-    index = None
-    for level, name in enumerate(frame.index.names):
-        if name is None and frame.index.dtype.kind in "iufmM":
-            if not any(headings) and frame.index.equals(pd.RangeIndex(len(frame))):
-                break  # A plain matrix keeps its width.
-            index = len(headings)
-        if name is not None or index is not None:
-            headings.append("" if name is None else str(name))
-            values.append(pd.Series(frame.index.get_level_values(level)))
-    dates = {i for i, column in enumerate(values) if column.dtype.kind in "mM"}
-
-    def read(numbers: Collection[int], label: int | None) -> dict[int, Any]:
-        columns: dict[int, Any] = {i: in_seconds(values[i]) for i in numbers}
-        dates.update(i for i in numbers if columns[i] is not None)
-        columns |= {
-            i: _numbers(values[i], headings[i] or i + 1, source) for i in {*numbers} - dates
-        }
-        if label is not None:
-            codes, labels = pd.factorize(values[label])
-            names = [name.decode() if isinstance(name, bytes) else str(name) for name in labels]
-            columns[label] = pd.Categorical([*names, ""])[codes]
-        return columns | {PLACE: np.arange(1, len(frame) + 1)}
-
-    return Table(headings, read, above=above, dates=dates, index=index)
-
-
-def _numbers(column: pd.Series, name: str | int, source: Source) -> np.ndarray:
-    numbers = pd.to_numeric(column, errors="coerce")
-    if column.dtype.kind not in "iuf":
-        text = numbers.isna() & column.notna() & ~column.isin(MISSING)
-        if (text := text | (column.dtype.kind in "bc")).any():
-            row = int(text.argmax())
-            problem = f"{str(column.iloc[row])[:40]!r} in column {name!r} is not a number"
-            raise source.error(f"{problem}. Write NaN for a missing value.", row + 1)
-    return numbers.to_numpy(dtype=float, na_value=np.nan, copy=True)
 
 
 def _checked(opener: Opener, source: Source) -> Opener:
@@ -117,48 +63,38 @@ def _compressed(codec: Any, path: Path, options: TrackOptions, source: Source) -
 
 def _zip(path: Path, options: TrackOptions, source: Source) -> Table:
     """An Excel workbook, a recording of Braid, or a table that is only packed."""
-
-    def member(name: str) -> IO[bytes]:
-        with zipfile.ZipFile(path) as archive:
-            return archive.open(name)  # It keeps the file open for itself.
-
-    with zipfile.ZipFile(path) as archive:
-        names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX|\.DS_", name)]
-    members: dict[str, Opener] = {name: partial(member, name) for name in names}
-    if "xl/workbook.xml" in members:
-        for opener in members.values():
-            _checked(opener, source)
+    archive = zipfile.ZipFile(path)  # It stays open for as long as the table that reads from it.
+    names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX|\.DS_", name)]
+    if "xl/workbook.xml" in names:
+        for name in names:
+            _checked(partial(archive.open, name), source)
         with source.reading("an Excel workbook"):
             return _excel(path, options, source)
-    if not members or {"mimetype", "[Content_Types].xml"} & members.keys():
+    if not names or {"mimetype", "[Content_Types].xml"} & set(names):
         raise source.error("the archive holds no table. Save the tracks as CSV or .xlsx.")
-    braids = [name for name in names if PurePosixPath(name).name.startswith(f"{BRAID_TABLE}.csv")]
-    name = source.pick("variable", options.variable, braids or names, "file")
-    if not braids:
-        return read_text(_unpacked(name, members[name], source), options, source)
-    beside = (n for n in map(PurePosixPath, names) if n.parent == PurePosixPath(name).parent)
-    return _braid({n.name: members[str(n)] for n in beside}, options, source)
+    braids = [name for name in names if f"/{BRAID_TABLE}.csv" in f"/{name}"]
+    file = zipfile.Path(archive, source.pick("variable", options.variable, braids or names, "file"))
+    if braids:
+        return _braid(file.parent, options, source)
+    return read_text(_unpacked(file, source), options, source)
 
 
-def _unpacked(name: str, opener: Opener, source: Source) -> Opener:
+def _unpacked(file: Path | zipfile.Path, source: Source) -> Opener:
     @contextmanager
-    def gunzip() -> Iterator[Any]:
-        with opener() as packed, gzip.open(packed) as file:
-            yield file
+    def opener() -> Iterator[Any]:
+        with file.open("rb") as stored:
+            yield gzip.open(stored) if file.name.endswith(".gz") else stored
 
-    return _checked(gunzip if name.endswith(".gz") else opener, source)
+    return _checked(opener, source)
 
 
-def _braid(files: Mapping[str, Opener], options: TrackOptions, source: Source) -> Table:
-    def opened(stem: str) -> Opener | None:
-        name = next((name for name in (f"{stem}.csv", f"{stem}.csv.gz") if name in files), None)
-        return _unpacked(name, files[name], source) if name else None
-
-    if not (estimates := opened(BRAID_TABLE)):
+def _braid(folder: Path | zipfile.Path, options: TrackOptions, source: Source) -> Table:
+    files = {file.name.removesuffix(".gz"): file for file in folder.iterdir()}
+    if not (estimates := files.get(f"{BRAID_TABLE}.csv")):
         raise source.error(f"there is no {BRAID_TABLE}.csv. Name the file of the tracks.")
-    table = read_text(estimates, options, source)
-    if log := opened("textlog"):
-        with log() as file:
+    table = read_text(_unpacked(estimates, source), options, source)
+    if log := files.get("textlog.csv"):
+        with _unpacked(log, source)() as file:
             table.frame_rate = _logged_rate(file.read(CHUNK))
     return table
 
@@ -210,7 +146,7 @@ def _hdf5(path: Path, options: TrackOptions, source: Source) -> Table | Samples:
     with h5py.File(path, locking=False) as file:
         scales = (node.is_scale for node in file.values() if isinstance(node, h5py.Dataset))
         if not any(scales) or set(AXES) <= set(file):  # no netCDF file, or one of columns
-            table = _variable(variables.of_hdf5(file, options.variable, source), options, source)
+            table = variables.read_hdf5(file, options, source)
             if isinstance(log := file.get("textlog"), h5py.Dataset):
                 table.frame_rate = _logged_rate(log[:1].tobytes())
             return table
@@ -220,15 +156,7 @@ def _hdf5(path: Path, options: TrackOptions, source: Source) -> Table | Samples:
 def _matlab(path: Path, options: TrackOptions, source: Source) -> Table | Samples:
     if h5py.is_hdf5(path):
         return _hdf5(path, options, source)
-    return _variable(variables.of_matlab(path, source), options, source)
-
-
-def _variable(tree: dict[str, Any], options: TrackOptions, source: Source) -> Table:
-    frame, is_array = variables.choose_table(tree, options, source)
-    table = read_frame(frame, source)
-    if is_array:
-        table.track = frame.shape[1] - 1
-    return table
+    return variables.read_matlab(path, options, source)
 
 
 def _netcdf3(path: Path, options: TrackOptions, source: Source) -> Samples:

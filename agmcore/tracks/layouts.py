@@ -16,12 +16,12 @@ from agmcore.tracks.columns import (
     in_words,
     read_columns,
     require_roles,
-    unit_of,
+    timed_rows,
 )
 from agmcore.tracks.derivatives import AGREEMENT, agreement
 from agmcore.tracks.options import TrackOptions
 from agmcore.tracks.quality_checks import LARGEST
-from agmcore.tracks.samples import PLACE, VECTORS, Samples, Source, Table, number_tracks
+from agmcore.tracks.samples import VECTORS, Samples, Source, Table, number_tracks
 from agmcore.tracks.wide_tables import read_wide
 
 SINHUBER = ("track", "x", "z", "y", "time", "vx", "vz", "vy", "ax", "az", "ay")
@@ -54,30 +54,17 @@ def _long(
 ) -> Samples:
     """`roles` has no column for the track if all rows are of one animal."""
     require_roles(roles, table, source)
-    columns, clock, taken = read_columns(roles, [], table, options, source)
-    units = {role: unit_of(table, index) for role, index in taken.items()}
-    track, names = np.ones(len(clock.time)), list[str]()
+    columns, taken = read_columns(roles, [], table, options, source)
+    samples = timed_rows(columns, taken, table)
+    samples.layout = f"{kind} ({in_words(taken, table)})"
     if "track" in taken:
         labels = columns.pop(taken["track"])
-        numbers, names = number_tracks(list(labels.categories))
-        track = numbers[labels.codes]
-    vectors = {
-        name: np.column_stack([columns.pop(taken[role]) for role in parts])
-        for name, parts in VECTORS.items()
-        if parts[0] in taken
-    }
-    units = {role: unit for role, unit in units.items() if unit and role not in ("track", "frame")}
-    return Samples(
-        track,
-        clock.time,
-        columns[PLACE],
-        vectors,
-        units | clock.units,
-        table.attrs,
-        names,
-        f"{kind} ({in_words(taken, table)})",
-        clock.frame_rate,
-    )
+        numbers, samples.track_names = number_tracks(list(labels.categories))
+        samples.track = numbers[labels.codes]
+    for name, parts in VECTORS.items():
+        if parts[0] in taken:
+            samples.vectors[name] = np.column_stack([columns.pop(taken[role]) for role in parts])
+    return samples
 
 
 def _unusual_track(
@@ -179,22 +166,19 @@ def _myptv(table: Table, options: TrackOptions, source: Source) -> Samples:
     if (unlinked := samples.track == -1).any():
         source.note(f"Left out {counted(unlinked.sum(), 'row')} with the id -1, of no track.")
         samples.keep(~unlinked)
-    derivatives = {name: v for name, v in samples.vectors.items() if name != "position"}
-    if (
-        "velocity" in derivatives
-        and derivatives["velocity"].any()
-        and not (derivatives["velocity"] % 1).any()
-    ):
+    velocity = samples.vectors.get("velocity", np.zeros(0))
+    if velocity.any() and not (velocity % 1).any():
         raise source.error(
             "columns 5 to 7 hold whole numbers, and so are the blobs of five cameras and no "
             "velocities. Give columns: {track: 1, x: 2, y: 3, z: 4, frame: 11} instead of layout."
         )
     # MyPTV writes zeros where it could not smooth.
-    unsmoothed = ~np.any([values.any(axis=1) for values in derivatives.values()], axis=0)
-    for order, (name, values) in enumerate(samples.vectors.items()):
-        if order:
-            values[unsmoothed] = np.nan
-            per_frame = "/frame" if name == "velocity" else "/frame^2"
-            samples.units |= dict.fromkeys(VECTORS[name], per_frame)
+    given = [name for name in samples.vectors if name != "position"]
+    unsmoothed = ~np.any([samples.vectors[name].any(axis=1) for name in given], axis=0)
+    for name in given:
+        samples.vectors[name][unsmoothed] = np.nan
+        samples.units |= dict.fromkeys(
+            VECTORS[name], "/frame" if name == "velocity" else "/frame^2"
+        )
     samples.attrs["acceleration_from"] = "position"  # by the tracker's own smoothing
     return samples

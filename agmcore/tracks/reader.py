@@ -14,9 +14,10 @@ from pydantic import ValidationError
 
 from agmcore.errors import InputError, counted, listed
 from agmcore.tracks.clock import RATE_TOLERANCE, align_clocks, note_missing_frames, settle_interval
+from agmcore.tracks.dataframes import read_frame
 from agmcore.tracks.datasets import read_dataset
 from agmcore.tracks.derivatives import add_derivatives, check_derivatives, convert_per_frame
-from agmcore.tracks.formats import read_file, read_frame
+from agmcore.tracks.formats import read_file
 from agmcore.tracks.layouts import read_samples
 from agmcore.tracks.options import MAX_FILES, TrackOptions, animal_files, folder_format
 from agmcore.tracks.quality_checks import (
@@ -185,13 +186,11 @@ def _read_swarm(files: list[Path], options: TrackOptions, source: Source) -> Sam
     if len({file.resolve() for file in files}) < len(files):
         raise source.error("a file is named twice. Name each once.")
     source.parts = [Source(str(file), is_part=True) for file in files]
-    has_stems = len({file.stem for file in files}) == len(files)
+    names = [file.stem for file in files]
     parts: list[Samples] = []
-    names: list[str] = []
     for number, (file, own) in enumerate(zip(files, source.parts, strict=True)):
         parts.append(part := _read_file(file, options, own))
-        ids = np.unique(part.track[~np.isnan(part.track)])
-        if len(ids) > 1 and pd.Series(part.time).dropna().duplicated().any():
+        if len(ids := np.unique(part.track[~np.isnan(part.track)])) > 1:
             raise own.error(
                 f"the file holds {len(ids):,} tracks, but a folder or list is one swarm with one "
                 "animal in each file. Read each recording on its own; in a config, use a glob."
@@ -201,13 +200,8 @@ def _read_swarm(files: list[Path], options: TrackOptions, source: Source) -> Sam
                 f"its units, rate or derivatives differ from those of {files[0].name}. Give all "
                 "files of a swarm the same columns."
             )
-        name = file.stem if has_stems else str(file)
-        own_names = [name if len(ids) == 1 else f"{name}/{part.name_of(track)}" for track in ids]
-        part.track = np.where(
-            np.isnan(part.track), np.nan, len(names) + ids.searchsorted(part.track)
-        )
+        part.track = np.where(np.isnan(part.track), np.nan, number)
         part.place = part.place + number * PLACES_PER_FILE
-        names += own_names
         source.used |= own.used
     for note in dict.fromkeys(note for own in source.parts for note in own.notes):
         where = [
@@ -222,7 +216,7 @@ def _read_swarm(files: list[Path], options: TrackOptions, source: Source) -> Sam
         vectors={
             key: np.concatenate([part.vectors[key] for part in parts]) for key in parts[0].vectors
         },
-        track_names=names,
+        track_names=names if len(set(names)) == len(names) else list(map(str, files)),
         layout=f"one swarm from {counted(len(files), 'file')}, the first of them {parts[0].layout}",
     )
 

@@ -8,6 +8,7 @@ import pickletools
 import struct
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,16 +17,17 @@ import numpy as np
 import pandas as pd
 
 from agmcore.tracks.columns import recognise
+from agmcore.tracks.dataframes import read_frame
 from agmcore.tracks.options import BRAID_TABLE, TrackOptions
-from agmcore.tracks.samples import AXES, Source
+from agmcore.tracks.samples import AXES, Source, Table
 
 ROOT = "/"  # the name of a table whose columns are the file's own variables
 WIDEST = 50  # A matrix with more columns than this, and than rows, has a sample in each column.
 _CODED = (b"datetime", b"timedelta", b"category")
 
 
-def of_matlab(path: Path, source: Source) -> dict[str, Any]:
-    """The variables of a file in MATLAB's formats 5 to 7."""
+def read_matlab(path: Path, options: TrackOptions, source: Source) -> Table:
+    """A file in MATLAB's formats 5 to 7."""
     from scipy.io import loadmat
 
     with path.open("rb") as file:
@@ -46,11 +48,12 @@ def of_matlab(path: Path, source: Source) -> dict[str, Any]:
             return elements[0] if len(elements) == 1 else elements
         return [load(cell) for cell in value.ravel("F")] if value.dtype == object else value
 
-    return {name: load(value) for name, value in stored.items() if not name.startswith("__")}
+    tree = {name: load(value) for name, value in stored.items() if not name.startswith("__")}
+    return _choose_table(tree, options, source)
 
 
-def of_hdf5(file: h5py.File, wanted: str | None, source: Source) -> dict[str, Any]:
-    """The variables of an HDF5 file, which a file in MATLAB's format 7.3 also is."""
+def read_hdf5(file: h5py.File, options: TrackOptions, source: Source) -> Table:
+    """An HDF5 file, which a file in MATLAB's format 7.3 also is."""
 
     def load(node: Any) -> Any:
         matlab = node.attrs.get("MATLAB_class")
@@ -75,11 +78,10 @@ def of_hdf5(file: h5py.File, wanted: str | None, source: Source) -> dict[str, An
         return fields
 
     # Flydra's other tables are much larger.
-    name = (wanted or BRAID_TABLE).strip("/")
+    name = (options.variable or BRAID_TABLE).strip("/")
     if name and name in file and next(_tables(name, value := load(file[name])), None):
-        return {name: value}
-    tree = load(file)
-    return tree if isinstance(tree, dict) else {ROOT: tree}
+        return _choose_table({name: value}, options, source)
+    return _choose_table(load(file), options, source)
 
 
 def _pandas_frame(group: h5py.Group, fields: dict[str, Any], source: Source) -> pd.DataFrame:
@@ -140,10 +142,7 @@ def _pickled_words(pickled: bytes) -> list[Any]:
     return words
 
 
-def choose_table(
-    tree: dict[str, Any], options: TrackOptions, source: Source
-) -> tuple[pd.DataFrame, bool]:
-    """The table, and whether its last column was added to number the elements of an array."""
+def _choose_table(tree: Any, options: TrackOptions, source: Source) -> Table:
     tables = dict(_tables(ROOT, tree))
     if not tables:
         raise source.error(
@@ -164,7 +163,7 @@ def choose_table(
     value = tables[name]
     elements = _upright(value if isinstance(value, list) else [value], options, source)
     if not isinstance(value, list):
-        return _as_frame(elements[0]), False
+        return read_frame(_as_frame(elements[0]), source)
     parts = {number: _as_frame(one) for number, one in enumerate(elements, 1) if _has_data(one)}
     if odd := [number for number, part in parts.items() if part.empty]:
         raise source.error(f"element {odd[0]} of {name} holds no track. Delete or complete it.")
@@ -172,7 +171,7 @@ def choose_table(
     numbers = np.repeat(list(parts), [len(part) for part in parts.values()])
     heading = frame.shape[1] if pd.api.types.is_integer_dtype(frame.columns) else "element"
     frame.insert(frame.shape[1], heading, numbers, allow_duplicates=True)
-    return frame, True
+    return replace(read_frame(frame, source), track=frame.shape[1] - 1)
 
 
 def _tables(name: str, value: Any) -> Iterator[tuple[str, Any]]:

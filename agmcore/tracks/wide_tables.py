@@ -22,9 +22,10 @@ from agmcore.tracks.columns import (
     read_columns,
     recognise,
     split_unit,
+    timed_rows,
 )
 from agmcore.tracks.options import TrackOptions
-from agmcore.tracks.samples import AXES, PLACE, Samples, Source, Table, number_tracks
+from agmcore.tracks.samples import AXES, Samples, Source, Table, number_tracks
 
 # Numbered points are animals, unless they are named like this. bodypart1 is DeepLabCut's default.
 _BODY_PART = re.compile(r"part|joint|keypoint|kp|segment|leg|wing|tail|finger|digit", re.IGNORECASE)
@@ -52,36 +53,30 @@ def read_wide(table: Table, options: TrackOptions, source: Source) -> Samples | 
     if not is_named and index is not None and "frame" not in options.columns:
         roles["frame"] = [index]
     indices = [index for axes in animals.columns.values() for index in axes]
-    columns, clock, taken = read_columns(roles, indices, table, options, source)
+    columns, taken = read_columns(roles, indices, table, options, source)
+    samples = timed_rows(columns, taken, table)
 
     positions = np.array([[columns.pop(i) for i in axes] for axes in animals.columns.values()])
     animal, rows = np.nonzero(~np.isnan(positions).all(axis=1))
-    if absent := len(positions) * len(clock.time) - len(rows):
+    if absent := len(positions) * len(samples) - len(rows):
         source.note(f"The table has no position for {counted(absent, 'sample')}.")
     if not rows.size:
         raise source.error("no row has a position. Check the export.")
 
-    time = clock.time
     if not taken:
-        time = _row_numbers(columns[PLACE], len(positions) == 1 or absent > 0, table, source)
+        samples.time = _row_numbers(samples.place, len(positions) == 1 or absent > 0, table, source)
     if not is_named and "frame" not in options.columns:
-        _refuse_other_clock(time, {*indices, *taken.values()}, table, options, source)
+        _refuse_other_clock(samples.time, {*indices, *taken.values()}, table, options, source)
     unit, *others = {split_unit(table.headings[index])[1] for index in indices}
     if others:
         raise source.error("the positions have different units. Give all in one.", table.line)
-    numbers, names = number_tracks(list(animals.columns))
-    words = f"{listed(list(animals.columns), 3)}; {in_words(taken, table) or 'frame = row'}"
-    return Samples(
-        numbers[animal],
-        time[rows],
-        columns[PLACE][rows],
-        {"position": positions[animal, :, rows]},
-        (animals.units or {}) | ({"x": unit} if unit else {}) | clock.units,
-        table.attrs,
-        names,
-        f"{animals.kind} (x, y, z of {words})",
-        clock.frame_rate,
-    )
+    samples.units = (animals.units or {}) | ({"x": unit} if unit else {}) | samples.units
+    numbers, samples.track_names = number_tracks(list(animals.columns))
+    samples.keep(rows)
+    samples.track, samples.vectors = numbers[animal], {"position": positions[animal, :, rows]}
+    names, clock = listed(list(animals.columns), 3), in_words(taken, table) or "frame = row"
+    samples.layout = f"{animals.kind} (x, y, z of {names}; {clock})"
+    return samples
 
 
 def _refuse_other_clock(
