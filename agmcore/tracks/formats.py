@@ -72,20 +72,20 @@ def _zip(path: Path, options: TrackOptions, source: Source) -> Table:
             return _excel(path, options, source)
     if not names or {"mimetype", "[Content_Types].xml"} & set(names):
         raise source.error("the archive holds no table. Save the tracks as CSV or .xlsx.")
-    braids = [name for name in names if f"/{BRAID_TABLE}.csv" in f"/{name}"]
-    file = zipfile.Path(archive, source.pick("variable", options.variable, braids or names, "file"))
+    braids = [name for name in names if Path(name).name.startswith(f"{BRAID_TABLE}.csv")]
+    name = source.pick("variable", options.variable, braids or names, "file")
     if braids:
-        return _braid(file.parent, options, source)
-    return read_text(_unpacked(file, source), options, source)
+        return _braid(zipfile.Path(archive, name.rpartition(BRAID_TABLE)[0]), options, source)
+    return read_text(_unpacked(zipfile.Path(archive, name), source), options, source)
 
 
 def _unpacked(file: Path | zipfile.Path, source: Source) -> Opener:
     @contextmanager
-    def opener() -> Iterator[Any]:
-        with file.open("rb") as stored:
-            yield gzip.open(stored) if file.name.endswith(".gz") else stored
+    def gunzip() -> Iterator[Any]:
+        with file.open("rb") as packed, gzip.open(packed) as unpacked:
+            yield unpacked
 
-    return _checked(opener, source)
+    return _checked(gunzip if file.name.endswith(".gz") else lambda: file.open("rb"), source)
 
 
 def _braid(folder: Path | zipfile.Path, options: TrackOptions, source: Source) -> Table:

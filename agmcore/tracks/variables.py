@@ -165,8 +165,14 @@ def _choose_table(tree: Any, options: TrackOptions, source: Source) -> Table:
     if not isinstance(value, list):
         return read_frame(_as_frame(elements[0]), source)
     parts = {number: _as_frame(one) for number, one in enumerate(elements, 1) if _has_data(one)}
-    if odd := [number for number, part in parts.items() if part.empty]:
-        raise source.error(f"element {odd[0]} of {name} holds no track. Delete or complete it.")
+    # A field of another length than x is no column, and without its times a track would be lost.
+    roles = {number: {recognise(str(field))[0] for field in part} for number, part in parts.items()}
+    needed = set().union(*roles.values()) & {"time", "frame", *AXES}
+    if odd := [number for number, part in parts.items() if part.empty or needed - roles[number]]:
+        raise source.error(
+            f"element {odd[0]} of {name} holds no track, or its fields differ in length. Delete "
+            "or complete it."
+        )
     frame = pd.concat(parts.values(), ignore_index=True)
     numbers = np.repeat(list(parts), [len(part) for part in parts.values()])
     heading = frame.shape[1] if pd.api.types.is_integer_dtype(frame.columns) else "element"

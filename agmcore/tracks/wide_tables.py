@@ -6,10 +6,10 @@ Each tracker's function reads the header, and says which columns are which anima
 import re
 from collections import Counter
 from contextlib import suppress
-from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from agmcore.errors import InputError, counted, listed
 from agmcore.tracks.columns import (
@@ -224,7 +224,7 @@ def _deeplabcut(table: Table, options: TrackOptions, source: Source) -> Animals 
         named = {row[0].casefold(): row for row in above}
         rows = (named[name] for name in ("individuals", "bodyparts") if name in named)
         # A workbook merges the cells of a name, which leaves all but the first empty.
-        above = [list(accumulate(row, lambda left, cell: cell or left)) for row in rows]
+        above = [pd.Series([cell or None for cell in row]).ffill().tolist() for row in rows]
     elif len(above) > 1 and len(set(above[0][1:])) == 1:
         above = above[1:]  # A DataFrame's first level is the scorer.
     if not 1 <= len(above) <= 2 or "x" not in map(str.casefold, table.headings):

@@ -397,6 +397,9 @@ def test_matlab_fields_and_matrices_that_hold_several_axes(tmp_path):
     path, t = tmp_path / "tracks.mat", SWARM.frame / 50
     savemat(path, {"tracks": [{"xyz": x, "t": t} for x in SWARM.x]})
     SWARM.assert_read(read_tracks(path))
+    savemat(path, {"tracks": [{"xyz": x, "t": t[k:]} for k, x in enumerate(SWARM.x)]})
+    with pytest.raises(InputError, match=r"element 2 .* differ in length"):
+        read_tracks(path)
     savemat(path, dict(zip(XYZ, Swarm(5).x.T, strict=True)))
     with pytest.raises(InputError, match="matrices of their own"):
         read_tracks(path, variable="x", layout="wide")
