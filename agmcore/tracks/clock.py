@@ -85,6 +85,8 @@ def frames_are_clock(
 def _jumps(stamps: Stamps, step: float) -> bool:
     """Whether the count of frames starts anew for a track or video, or stands still in a pause."""
     known = np.isfinite(stamps.frame) & np.isfinite(stamps.time)
+    if np.ptp((stamps.time / step - stamps.frame)[known]) < 1 - SAME_TIME:
+        return False  # the usual case, which needs no sorting
     times = pd.Series(stamps.time[known] / step).groupby(stamps.frame[known])
     first, last = times.min(), times.max()
     frames = np.diff(first.index)

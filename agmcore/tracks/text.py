@@ -33,6 +33,7 @@ from agmcore.tracks.units import in_seconds
 BLOCK_LINES, BLOCK_CELLS = 50_000, 2_000_000
 TAIL_ROWS = 50  # enough to see whether a column has a fixed number of decimals
 EXPORT_MARK = "# agmcore tracks"
+_SHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")
 _OTHER_MARK = {".": ",", ",": "."}
 # Thousands in groups. The other mark counts only before decimals: 1,234 alone could be either.
 _GROUPED = {
@@ -96,6 +97,8 @@ def _row_blocks(
                 while number < end:
                     first, line = next(numbered)
                     number = first
+                    if broken := _SHEET_ERROR.match(line):  # It would pass for a comment.
+                        raise source.error(f"{broken[0]} is no value. Correct that cell.", first)
                     if line.lstrip().startswith("#") and not line.startswith("#N/A"):
                         comments.append(first)
                         continue

@@ -410,3 +410,10 @@ def test_a_table_of_pandas_in_hdf5_keeps_the_name_of_its_index(tmp_path):
     with h5py.File(path, "r+") as file:
         file["df"].attrs["info"] = np.bytes_(pickle.dumps({"index": {"index_name": "t_ms"}}, 0))
     assert read_tracks(path).time_unit == "ms"
+
+
+def test_a_row_that_starts_with_a_spreadsheets_error_is_no_comment(read):
+    table = SWARM.wide().astype(object)
+    table.iloc[30, 0] = "#DIV/0!"
+    with pytest.raises(InputError, match="line 32: #DIV/0! is no value"):
+        read(table, frame_rate=50)
