@@ -6,9 +6,9 @@ pad a short row or trim a long one without a word.
 
 import io
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from contextlib import suppress
-from itertools import chain, islice, repeat
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -64,7 +64,7 @@ def read_text(opener: Opener, options: TrackOptions, source: Source) -> Table:
                 # A missing label has code -1, and so picks the empty one at the end.
                 known = [codes.setdefault(name, len(codes)) for name in [*labels, ""]]
                 arrays[label] = np.array(known, dtype=np.int32)[label_of_row]
-            for index, values in {**arrays, PLACE: np.array(places)}.items():
+            for index, values in {**arrays, PLACE: places}.items():
                 parts.setdefault(index, []).append(values)
         columns: dict[int, Any] = {index: np.concatenate(parts.pop(index)) for index in [*parts]}
         if label is not None:
@@ -78,7 +78,7 @@ def read_text(opener: Opener, options: TrackOptions, source: Source) -> Table:
 
 def _row_blocks(
     opener: Opener, dialect: Dialect, empty_rows: list[int], source: Source
-) -> Iterator[tuple[Sequence[int], list[str]]]:
+) -> Iterator[tuple[np.ndarray, list[str]]]:
     """The line numbers and the rows, a block at a time. Every row has the table's width."""
     comments: list[int] = []
     tail: list[str] = []
@@ -88,7 +88,7 @@ def _row_blocks(
         while block := list(islice(body, min(BLOCK_LINES, 1 + BLOCK_CELLS // dialect.width))):
             end = number + len(block)
             if _all_plain(block, dialect):
-                places: Sequence[int] = range(number + 1, end + 1)
+                places = np.arange(number + 1, end + 1)
                 number, lines = end, block
             else:
                 rows = {}
@@ -108,7 +108,7 @@ def _row_blocks(
                         rows[first] = row
                     elif dialect.separator in line.strip(" "):
                         empty_rows.append(first)
-                places, lines = list(rows), list(rows.values())
+                places, lines = np.array(list(rows)), list(rows.values())
             if lines:
                 tail = (tail + lines[-TAIL_ROWS:])[-TAIL_ROWS:]
                 if not tail[-1].endswith("\n"):
@@ -129,7 +129,9 @@ def _all_plain(block: list[str], dialect: Dialect) -> bool:
         return False
     if separator == SPACES:
         return {len(line.split()) for line in block} == {dialect.width}
-    if set(map(str.count, block, repeat(separator))) != {dialect.width - 1}:
+    others = bytes(byte for byte in range(128) if chr(byte) not in f"{separator}\n")
+    skeleton = text.removesuffix("\n").encode().translate(None, others).decode()
+    if skeleton != "\n".join([separator * (dialect.width - 1)] * len(block)):
         return False
     return not re.search(f"\n[{separator} ]+\n", f"\n{text}\n")
 
@@ -206,7 +208,7 @@ def _exported_attrs(dialect: Dialect, source: Source) -> dict[str, Any]:
 
 def _parse(
     lines: list[str],
-    places: Sequence[int],
+    places: np.ndarray,
     numbers: Collection[int],
     label: int | None,
     dates: set[int],
