@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from agmcore.errors import counted, listed
 from agmcore.tracks.options import TrackOptions
 from agmcore.tracks.samples import AXES, VECTORS, Samples, Source, kept_attributes, number_tracks
+from agmcore.tracks.units import in_seconds
 from agmcore.trajectory import DIMS
 from agmcore.units import UNKNOWN
 
@@ -37,16 +39,15 @@ def read_dataset(stored: xr.Dataset, options: TrackOptions, source: Source) -> S
     source.place_name = "time index"
     if options.columns:
         raise source.error("the option columns is for tables. Leave it out for a dataset.")
-    name = "position"
-    if options.variable or name not in stored:
-        found = [str(name) for name in stored.data_vars]
-        if not (options.variable and found):
-            raise source.error(
-                f"there is no variable 'position', only {listed(found) or 'nothing'}. Name the "
-                "one that holds the positions with the option variable."
-            )
-        if (name := source.pick("variable", options.variable, found, "variable")) != "position":
-            stored = stored[[name]].rename({name: "position"})
+    name, found = options.variable or "position", [str(name) for name in stored.data_vars]
+    source.used.add("variable")
+    if name not in found:
+        raise source.error(
+            f"there is no variable '{name}', only {listed(found) or 'nothing'}. Name the one that "
+            "holds the positions with the option variable."
+        )
+    if name != "position":
+        stored = stored[[name]].rename({name: "position"})
     layout = f"a dataset (position = {name})"
     for dim in {"keypoints", "keypoint"} & set(stored.position.dims):
         points = _labels(stored[dim])
@@ -99,19 +100,13 @@ def _samples(stored: xr.Dataset, source: Source) -> Samples:
     if {"interaction", "dt", "seed"} <= attrs.keys() or stored.attrs.get("vertical") == "z":
         attrs["vertical"] = "z"
     time, units = stored.time.values, _stated_units(stored)
-    if time.dtype.kind in "mM":
-        time, units["time"] = in_seconds(time), "s"
+    if (elapsed := in_seconds(pd.Series(time))) is not None:
+        time, units["time"] = elapsed, "s"
     time = time.astype(float)[frame]
     if seconds := _CALENDAR_SECONDS.get(units.get("time", "")):
         source.note(f"Times were converted from {units['time']} to s.")
         time, units["time"] = time * seconds, "s"
     return Samples(track, time, frame, whole, units, attrs, names)
-
-
-def in_seconds(times: np.ndarray) -> np.ndarray:
-    """Durations, or dates since 1970."""
-    elapsed = times - np.datetime64(0, "s") if times.dtype.kind == "M" else times
-    return elapsed / np.timedelta64(1, "s")
 
 
 def present_samples(run: xr.Dataset) -> Iterator[dict[str, np.ndarray]]:

@@ -15,13 +15,13 @@ from agmcore.tracks.columns import (
     find_roles,
     in_words,
     read_columns,
-    recognise,
     require_roles,
+    timed_rows,
 )
 from agmcore.tracks.derivatives import AGREEMENT, agreement
 from agmcore.tracks.options import TrackOptions
 from agmcore.tracks.quality_checks import LARGEST
-from agmcore.tracks.samples import PLACE, VECTORS, Samples, Source, Table, number_tracks
+from agmcore.tracks.samples import VECTORS, Samples, Source, Table, number_tracks
 from agmcore.tracks.wide_tables import read_wide
 
 SINHUBER = ("track", "x", "z", "y", "time", "vx", "vz", "vy", "ax", "az", "ay")
@@ -34,11 +34,12 @@ def read_samples(table: Table, options: TrackOptions, source: Source) -> Samples
     source.used.add("layout")
     given = {role for role, column in options.columns.items() if column}
     is_bare = not (any(table.headings) or given or options.layout) and table.track is None
-    if options.layout == "sinhuber" or (is_bare and len(table.headings) == len(SINHUBER)):
+    if options.layout == "sinhuber" or (is_bare and table.width == len(SINHUBER)):
         return _sinhuber(table, options, source)
     if options.layout == "myptv":
         return _myptv(table, options, source)
-    if given <= {"time", "frame"} and (samples := read_wide(table, options, source)) is not None:
+    may_be_wide = given <= {"time", "frame"} and (table.track is None or options.layout)
+    if may_be_wide and (samples := read_wide(table, options, source)) is not None:
         return samples
     if options.layout:
         raise source.error("found no three columns for each animal. Leave layout out.", table.line)
@@ -53,30 +54,17 @@ def _long(
 ) -> Samples:
     """`roles` has no column for the track if all rows are of one animal."""
     require_roles(roles, table, source)
-    columns, clock, taken = read_columns(roles, [], table, options, source)
-    units = {role: recognise(table.headings[index])[1] for role, index in taken.items()}
-    track, names = np.ones(len(clock.time)), list[str]()
+    columns, taken = read_columns(roles, [], table, options, source)
+    samples = timed_rows(columns, taken, table)
+    samples.layout = f"{kind} ({in_words(taken, table)})"
     if "track" in taken:
         labels = columns.pop(taken["track"])
-        numbers, names = number_tracks(list(labels.categories))
-        track = numbers[labels.codes]
-    vectors = {
-        name: np.column_stack([columns.pop(taken[role]) for role in parts])
-        for name, parts in VECTORS.items()
-        if parts[0] in taken
-    }
-    units = {role: unit for role, unit in units.items() if unit and role not in ("track", "frame")}
-    return Samples(
-        track,
-        clock.time,
-        columns[PLACE],
-        vectors,
-        units | clock.units,
-        table.attrs,
-        names,
-        f"{kind} ({in_words(taken, table)})",
-        clock.frame_rate,
-    )
+        numbers, samples.track_names = number_tracks(list(labels.categories))
+        samples.track = numbers[labels.codes]
+    for name, parts in VECTORS.items():
+        if parts[0] in taken:
+            samples.vectors[name] = np.column_stack([columns.pop(taken[role]) for role in parts])
+    return samples
 
 
 def _unusual_track(
@@ -109,10 +97,10 @@ def _numbered(
 
 
 def _sinhuber(table: Table, options: TrackOptions, source: Source) -> Samples:
-    if len(table.headings) != len(SINHUBER):
+    if table.width != len(SINHUBER):
         raise source.error(
             f"the layout sinhuber has {len(SINHUBER)} columns, and this table has "
-            f"{len(table.headings)}. Give columns instead.",
+            f"{table.width}. Give columns instead.",
             table.line,
         )
     layout = {role: index for index, role in enumerate(SINHUBER)}
@@ -169,7 +157,7 @@ def _unlike_sinhuber(samples: Samples, options: TrackOptions) -> str | None:
 
 def _myptv(table: Table, options: TrackOptions, source: Source) -> Samples:
     """Smoothed tracks have 11 columns. Others have the cameras' blobs before the frame."""
-    width = len(table.headings)
+    width = table.width
     if width < 5:
         raise source.error("the layout myptv has at least 5 columns. Give columns.", table.line)
     names = MYPTV if width == len(MYPTV) else MYPTV[:4]
@@ -178,22 +166,19 @@ def _myptv(table: Table, options: TrackOptions, source: Source) -> Samples:
     if (unlinked := samples.track == -1).any():
         source.note(f"Left out {counted(unlinked.sum(), 'row')} with the id -1, of no track.")
         samples.keep(~unlinked)
-    derivatives = {name: v for name, v in samples.vectors.items() if name != "position"}
-    if (
-        "velocity" in derivatives
-        and derivatives["velocity"].any()
-        and not (derivatives["velocity"] % 1).any()
-    ):
+    velocity = samples.vectors.get("velocity", np.zeros(0))
+    if velocity.any() and not (velocity % 1).any():
         raise source.error(
             "columns 5 to 7 hold whole numbers, and so are the blobs of five cameras and no "
             "velocities. Give columns: {track: 1, x: 2, y: 3, z: 4, frame: 11} instead of layout."
         )
     # MyPTV writes zeros where it could not smooth.
-    unsmoothed = ~np.any([values.any(axis=1) for values in derivatives.values()], axis=0)
-    for order, (name, values) in enumerate(samples.vectors.items()):
-        if order:
-            values[unsmoothed] = np.nan
-            per_frame = "/frame" if name == "velocity" else "/frame^2"
-            samples.units |= dict.fromkeys(VECTORS[name], per_frame)
+    given = [name for name in samples.vectors if name != "position"]
+    unsmoothed = ~np.any([samples.vectors[name].any(axis=1) for name in given], axis=0)
+    for name in given:
+        samples.vectors[name][unsmoothed] = np.nan
+        samples.units |= dict.fromkeys(
+            VECTORS[name], "/frame" if name == "velocity" else "/frame^2"
+        )
     samples.attrs["acceleration_from"] = "position"  # by the tracker's own smoothing
     return samples

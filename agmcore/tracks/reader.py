@@ -1,8 +1,9 @@
 """From a file of measured tracks to a trajectory, step by step."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from io import IOBase
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,10 @@ from pydantic import ValidationError
 
 from agmcore.errors import InputError, counted, listed
 from agmcore.tracks.clock import RATE_TOLERANCE, align_clocks, note_missing_frames, settle_interval
+from agmcore.tracks.dataframes import read_frame
 from agmcore.tracks.datasets import read_dataset
-from agmcore.tracks.derivatives import add_derivatives, check_derivatives
-from agmcore.tracks.formats import read_file, read_frame
+from agmcore.tracks.derivatives import add_derivatives, check_derivatives, convert_per_frame
+from agmcore.tracks.formats import read_file
 from agmcore.tracks.layouts import read_samples
 from agmcore.tracks.options import MAX_FILES, TrackOptions, animal_files, folder_format
 from agmcore.tracks.quality_checks import (
@@ -30,20 +32,20 @@ from agmcore.tracks.quality_checks import (
     select_window,
 )
 from agmcore.tracks.samples import AXES, PLACES_PER_FILE, Samples, Source, pack
-from agmcore.tracks.units import parse_unit, settle_units
+from agmcore.tracks.units import counts_frames, parse_unit, settle_units
 from agmcore.units import SECONDS, UNKNOWN
 
 File = str | os.PathLike[str]
 
 
 def read_tracks(
-    path: File | Sequence[File] | pd.DataFrame | xr.Dataset, **options: Any
+    path: File | Sequence[File] | pd.DataFrame | xr.Dataset | xr.DataArray, **options: Any
 ) -> xr.Dataset:
     """Read measured 3D tracks into the form of a simulated run.
 
     Parameters
     ----------
-    path : path, list of paths, pandas.DataFrame or xarray.Dataset
+    path : path, list of paths, pandas.DataFrame, xarray.Dataset or xarray.DataArray
         A file in one of the formats of docs/track-files.md, or data in memory, which is left as
         it is. A folder or a list of files is one swarm, with one animal in each file.
     **options
@@ -86,6 +88,8 @@ def read_tracks(
     interval = settle_interval(samples, settings, source)
     if not simulated:
         refuse_flat(samples, source)
+        if settings.frame_rate and counts_frames(samples, settings):
+            convert_per_frame(samples, interval, settings.frame_rate, source)
         check_derivatives(samples, interval, source)
     vertical = _turn_upright(samples, settings.vertical, source)
     align_clocks(samples, interval, source)
@@ -105,6 +109,8 @@ def read_tracks(
     note_twins(run, source)
     if not simulated:
         note_loner(run, source)
+    if np.isnan(interval) and run.sizes["time"] > 1:
+        source.note("No track has two rows. If its column only numbers the rows, set columns.")
     note_missing_frames(run.time.values, interval, source)
     source.note(_in_one_line(samples, interval, vertical))
     return run.assign_attrs(
@@ -127,10 +133,13 @@ def _validated(options: dict[str, Any]) -> TrackOptions:
 
 
 def _read(given: Any, options: TrackOptions) -> tuple[Samples, Source]:
+    if isinstance(given, xr.DataArray):
+        given = given.to_dataset(name="position")
     if isinstance(given, xr.Dataset) and "position" not in given and set(AXES) <= set(given):
         given = given.to_dataframe()
     if isinstance(given, xr.Dataset):
-        return read_dataset(given, options, source := Source("the Dataset")), source
+        with (source := Source("the Dataset")).reading("tracks"):
+            return read_dataset(given, options, source), source
     if isinstance(given, pd.DataFrame):
         table = read_frame(given, source := Source("the DataFrame"))
         return read_samples(table, options, source), source
@@ -147,7 +156,8 @@ def _read(given: Any, options: TrackOptions) -> tuple[Samples, Source]:
         if others := [name for name in others if not name.startswith(".")]:
             source.note(f"Not read, since they are no files of tracks: {listed(others, 5)}.")
     else:
-        files = list(given) if isinstance(given, Iterable) else [given]
+        is_list = isinstance(given, Iterable) and not isinstance(given, Mapping | IOBase)
+        files = list(given) if is_list else [given]
         if not all(isinstance(file, str | os.PathLike) for file in files):
             raise InputError(
                 f"read_tracks cannot read this {type(given).__name__}. Give a path, a list of "
@@ -176,13 +186,11 @@ def _read_swarm(files: list[Path], options: TrackOptions, source: Source) -> Sam
     if len({file.resolve() for file in files}) < len(files):
         raise source.error("a file is named twice. Name each once.")
     source.parts = [Source(str(file), is_part=True) for file in files]
-    has_stems = len({file.stem for file in files}) == len(files)
+    names = [file.stem for file in files]
     parts: list[Samples] = []
-    names: list[str] = []
     for number, (file, own) in enumerate(zip(files, source.parts, strict=True)):
         parts.append(part := _read_file(file, options, own))
-        ids = np.unique(part.track[~np.isnan(part.track)])
-        if len(ids) > 1 and pd.Series(part.time).dropna().duplicated().any():
+        if len(ids := np.unique(part.track[~np.isnan(part.track)])) > 1:
             raise own.error(
                 f"the file holds {len(ids):,} tracks, but a folder or list is one swarm with one "
                 "animal in each file. Read each recording on its own; in a config, use a glob."
@@ -192,13 +200,8 @@ def _read_swarm(files: list[Path], options: TrackOptions, source: Source) -> Sam
                 f"its units, rate or derivatives differ from those of {files[0].name}. Give all "
                 "files of a swarm the same columns."
             )
-        name = file.stem if has_stems else str(file)
-        own_names = [name if len(ids) == 1 else f"{name}/{part.name_of(track)}" for track in ids]
-        part.track = np.where(
-            np.isnan(part.track), np.nan, len(names) + ids.searchsorted(part.track)
-        )
+        part.track = np.where(np.isnan(part.track), np.nan, number)
         part.place = part.place + number * PLACES_PER_FILE
-        names += own_names
         source.used |= own.used
     for note in dict.fromkeys(note for own in source.parts for note in own.notes):
         where = [
@@ -213,7 +216,7 @@ def _read_swarm(files: list[Path], options: TrackOptions, source: Source) -> Sam
         vectors={
             key: np.concatenate([part.vectors[key] for part in parts]) for key in parts[0].vectors
         },
-        track_names=names,
+        track_names=names if len(set(names)) == len(names) else list(map(str, files)),
         layout=f"one swarm from {counted(len(files), 'file')}, the first of them {parts[0].layout}",
     )
 

@@ -6,9 +6,9 @@ pad a short row or trim a long one without a word.
 
 import io
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from contextlib import suppress
-from itertools import chain, islice, repeat
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -28,10 +28,12 @@ from agmcore.tracks.dialect import (
 )
 from agmcore.tracks.options import TrackOptions
 from agmcore.tracks.samples import PLACE, Source, Table, kept_attributes
+from agmcore.tracks.units import in_seconds
 
 BLOCK_LINES, BLOCK_CELLS = 50_000, 2_000_000
 TAIL_ROWS = 50  # enough to see whether a column has a fixed number of decimals
 EXPORT_MARK = "# agmcore tracks"
+_SHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")
 _OTHER_MARK = {".": ",", ",": "."}
 # Thousands in groups. The other mark counts only before decimals: 1,234 alone could be either.
 _GROUPED = {
@@ -48,20 +50,21 @@ _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) e
 def read_text(opener: Opener, options: TrackOptions, source: Source) -> Table:
     dialect = detect_dialect(opener, options, source)
     empty_rows: list[int] = []
+    dates: set[int] = set()
 
     def read(numbers: Collection[int], label: int | None) -> dict[int, Any]:
         codes: dict[str, int] = {}
         parts: dict[int, list[np.ndarray]] = {}
         empty_rows.clear()
         for places, lines in _row_blocks(opener, dialect, empty_rows, source):
-            block = _parse(lines, places, numbers, label, dialect, source)
+            block = _parse(lines, places, numbers, label, dates, dialect, source)
             arrays = {index: block[index].to_numpy(copy=True) for index in numbers}
             if label is not None:
                 label_of_row, labels = pd.factorize(block[label])
                 # A missing label has code -1, and so picks the empty one at the end.
                 known = [codes.setdefault(name, len(codes)) for name in [*labels, ""]]
                 arrays[label] = np.array(known, dtype=np.int32)[label_of_row]
-            for index, values in {**arrays, PLACE: np.array(places)}.items():
+            for index, values in {**arrays, PLACE: places}.items():
                 parts.setdefault(index, []).append(values)
         columns: dict[int, Any] = {index: np.concatenate(parts.pop(index)) for index in [*parts]}
         if label is not None:
@@ -70,12 +73,12 @@ def read_text(opener: Opener, options: TrackOptions, source: Source) -> Table:
 
     above = [split(line, dialect.separator) for line in dialect.preamble[: dialect.header_line - 1]]
     attrs = _exported_attrs(dialect, source)
-    return Table(dialect.headings, read, dialect.header_line, above, empty_rows, attrs=attrs)
+    return Table(dialect.headings, read, dialect.header_line, above, empty_rows, dates, attrs=attrs)
 
 
 def _row_blocks(
     opener: Opener, dialect: Dialect, empty_rows: list[int], source: Source
-) -> Iterator[tuple[Sequence[int], list[str]]]:
+) -> Iterator[tuple[np.ndarray, list[str]]]:
     """The line numbers and the rows, a block at a time. Every row has the table's width."""
     comments: list[int] = []
     tail: list[str] = []
@@ -85,7 +88,7 @@ def _row_blocks(
         while block := list(islice(body, min(BLOCK_LINES, 1 + BLOCK_CELLS // dialect.width))):
             end = number + len(block)
             if _all_plain(block, dialect):
-                places: Sequence[int] = range(number + 1, end + 1)
+                places = np.arange(number + 1, end + 1)
                 number, lines = end, block
             else:
                 rows = {}
@@ -94,6 +97,8 @@ def _row_blocks(
                 while number < end:
                     first, line = next(numbered)
                     number = first
+                    if broken := _SHEET_ERROR.match(line):  # It would pass for a comment.
+                        raise source.error(f"{broken[0]} is no value. Correct that cell.", first)
                     if line.lstrip().startswith("#") and not line.startswith("#N/A"):
                         comments.append(first)
                         continue
@@ -103,7 +108,7 @@ def _row_blocks(
                         rows[first] = row
                     elif dialect.separator in line.strip(" "):
                         empty_rows.append(first)
-                places, lines = list(rows), list(rows.values())
+                places, lines = np.array(list(rows)), list(rows.values())
             if lines:
                 tail = (tail + lines[-TAIL_ROWS:])[-TAIL_ROWS:]
                 if not tail[-1].endswith("\n"):
@@ -124,7 +129,9 @@ def _all_plain(block: list[str], dialect: Dialect) -> bool:
         return False
     if separator == SPACES:
         return {len(line.split()) for line in block} == {dialect.width}
-    if set(map(str.count, block, repeat(separator))) != {dialect.width - 1}:
+    others = bytes(byte for byte in range(128) if chr(byte) not in f"{separator}\n")
+    skeleton = text.removesuffix("\n").encode().translate(None, others).decode()
+    if skeleton != "\n".join([separator * (dialect.width - 1)] * len(block)):
         return False
     return not re.search(f"\n[{separator} ]+\n", f"\n{text}\n")
 
@@ -201,13 +208,14 @@ def _exported_attrs(dialect: Dialect, source: Source) -> dict[str, Any]:
 
 def _parse(
     lines: list[str],
-    places: Sequence[int],
+    places: np.ndarray,
     numbers: Collection[int],
     label: int | None,
+    dates: set[int],
     dialect: Dialect,
     source: Source,
 ) -> pd.DataFrame:
-    """These columns of a block of rows."""
+    """These columns of a block of rows. Those that hold dates are added to `dates`."""
     text = "".join(lines).encode()
     if b"\0" in text:
         place = next(place for place, line in zip(places, lines, strict=True) if "\0" in line)
@@ -235,6 +243,10 @@ def _parse(
     block = read(str)
     faults = []
     for index in numbers:
+        if (seconds := in_seconds(block[index])) is not None:
+            block[index] = seconds
+            dates.add(index)
+            continue
         values = [_number(cell, dialect.decimal) for cell in block[index].fillna("")]
         if None in values:
             faults.append((values.index(None), index))

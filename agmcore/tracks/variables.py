@@ -8,6 +8,7 @@ import pickletools
 import struct
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,16 +17,17 @@ import numpy as np
 import pandas as pd
 
 from agmcore.tracks.columns import recognise
+from agmcore.tracks.dataframes import read_frame
 from agmcore.tracks.options import BRAID_TABLE, TrackOptions
-from agmcore.tracks.samples import AXES, Source
+from agmcore.tracks.samples import AXES, Source, Table
 
 ROOT = "/"  # the name of a table whose columns are the file's own variables
 WIDEST = 50  # A matrix with more columns than this, and than rows, has a sample in each column.
 _CODED = (b"datetime", b"timedelta", b"category")
 
 
-def of_matlab(path: Path, source: Source) -> dict[str, Any]:
-    """The variables of a file in MATLAB's formats 5 to 7."""
+def read_matlab(path: Path, options: TrackOptions, source: Source) -> Table:
+    """A file in MATLAB's formats 5 to 7."""
     from scipy.io import loadmat
 
     with path.open("rb") as file:
@@ -46,11 +48,12 @@ def of_matlab(path: Path, source: Source) -> dict[str, Any]:
             return elements[0] if len(elements) == 1 else elements
         return [load(cell) for cell in value.ravel("F")] if value.dtype == object else value
 
-    return {name: load(value) for name, value in stored.items() if not name.startswith("__")}
+    tree = {name: load(value) for name, value in stored.items() if not name.startswith("__")}
+    return _choose_table(tree, options, source)
 
 
-def of_hdf5(file: h5py.File, wanted: str | None, source: Source) -> dict[str, Any]:
-    """The variables of an HDF5 file, which a file in MATLAB's format 7.3 also is."""
+def read_hdf5(file: h5py.File, options: TrackOptions, source: Source) -> Table:
+    """An HDF5 file, which a file in MATLAB's format 7.3 also is."""
 
     def load(node: Any) -> Any:
         matlab = node.attrs.get("MATLAB_class")
@@ -75,11 +78,10 @@ def of_hdf5(file: h5py.File, wanted: str | None, source: Source) -> dict[str, An
         return fields
 
     # Flydra's other tables are much larger.
-    name = (wanted or BRAID_TABLE).strip("/")
+    name = (options.variable or BRAID_TABLE).strip("/")
     if name and name in file and next(_tables(name, value := load(file[name])), None):
-        return {name: value}
-    tree = load(file)
-    return tree if isinstance(tree, dict) else {ROOT: tree}
+        return _choose_table({name: value}, options, source)
+    return _choose_table(load(file), options, source)
 
 
 def _pandas_frame(group: h5py.Group, fields: dict[str, Any], source: Source) -> pd.DataFrame:
@@ -110,7 +112,9 @@ def _pandas_frame(group: h5py.Group, fields: dict[str, Any], source: Source) -> 
             words = np.reshape(_pickled_words(node.attrs[f"{name}_kind"]), (values.shape[1], -1))
             columns = pd.MultiIndex.from_arrays(words.T) if words.shape[1] > 1 else words[:, 0]
             blocks.append(pd.DataFrame(values, rows["index"], columns))
-        return pd.concat(blocks, axis=1)
+        info = _pickled_words(group.attrs.get("info", b"N."))
+        title = info[info.index("index_name") + 1] if "index_name" in info else None
+        return pd.concat(blocks, axis=1).rename_axis(title)
     for number in range(group.attrs["nblocks"]):
         node, columns = group[f"block{number}_values"], labels(f"block{number}_items")
         if node.dtype == object:
@@ -138,15 +142,17 @@ def _pickled_words(pickled: bytes) -> list[Any]:
     return words
 
 
-def choose_table(
-    tree: dict[str, Any], options: TrackOptions, source: Source
-) -> tuple[pd.DataFrame, bool]:
-    """The table, and whether its last column was added to number the elements of an array."""
+def _choose_table(tree: Any, options: TrackOptions, source: Source) -> Table:
     tables = dict(_tables(ROOT, tree))
     if not tables:
         raise source.error(
             "found no table: no struct or group with x, y and z, and no matrix of numbers. Export "
             "the tracks as CSV; for a MATLAB table, use writetable."
+        )
+    if {name.rpartition("/")[2].casefold() for name in tables} >= set(AXES):
+        raise source.error(
+            "x, y and z are matrices of their own. Save one matrix with a row for each frame and "
+            "x, y, z for each animal, and give layout: wide."
         )
     wanted = options.variable and (options.variable.strip("/") or ROOT)
     if wanted not in tables and wanted:
@@ -157,15 +163,21 @@ def choose_table(
     value = tables[name]
     elements = _upright(value if isinstance(value, list) else [value], options, source)
     if not isinstance(value, list):
-        return _as_frame(elements[0]), False
+        return read_frame(_as_frame(elements[0]), source)
     parts = {number: _as_frame(one) for number, one in enumerate(elements, 1) if _has_data(one)}
-    if odd := [number for number, part in parts.items() if part.empty]:
-        raise source.error(f"element {odd[0]} of {name} holds no track. Delete or complete it.")
+    # A field of another length than x is no column, and without its times a track would be lost.
+    roles = {number: {recognise(str(field))[0] for field in part} for number, part in parts.items()}
+    needed = set().union(*roles.values()) & {"time", "frame", *AXES}
+    if odd := [number for number, part in parts.items() if part.empty or needed - roles[number]]:
+        raise source.error(
+            f"element {odd[0]} of {name} holds no track, or its fields differ in length. Delete "
+            "or complete it."
+        )
     frame = pd.concat(parts.values(), ignore_index=True)
     numbers = np.repeat(list(parts), [len(part) for part in parts.values()])
     heading = frame.shape[1] if pd.api.types.is_integer_dtype(frame.columns) else "element"
     frame.insert(frame.shape[1], heading, numbers, allow_duplicates=True)
-    return frame, True
+    return replace(read_frame(frame, source), track=frame.shape[1] - 1)
 
 
 def _tables(name: str, value: Any) -> Iterator[tuple[str, Any]]:

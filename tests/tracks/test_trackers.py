@@ -10,12 +10,14 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
 
 from agmcore import InputError, read_tracks, summarize
 from agmcore.tracks import samples, write_tracks
+from agmcore.trajectory import DIMS
 from tests.tracks.tables import of_track
 from tests.tracks.trackers import WRITERS, XYZ, Swarm, written
 
@@ -180,6 +182,8 @@ def test_wide_tables_that_may_be_something_else(read):
         (SWARM.plain()[:0], {}, "empty"),
         (SWARM.x, {}, "cannot read this ndarray"),
         ([], {}, "0 files"),
+        ({"x": [1]}, {}, "cannot read this dict"),
+        (xr.DataArray(np.full((3, 3, 3), "a"), dims=DIMS), {}, "cannot be read as tracks"),
     ],
 )
 def test_refusals(table, options, message):
@@ -296,3 +300,120 @@ def test_a_missing_reader_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(InputError, match=r"pip install 'agmcore\[formats\]'"):
         read_tracks(path)
+
+
+@pytest.mark.parametrize("lost", [1, 10])
+def test_frames_that_were_dropped_without_being_counted_stay_gaps(read, lost):
+    swarm = Swarm(frames=400)
+    swarm.x[:, 200 : 200 + lost] = np.nan
+    table = swarm.long().dropna()[["id", "t", *XYZ]]
+    swarm.assert_read(read(table.assign(frame=table.groupby("id").cumcount()), frame_rate=50))
+
+
+def test_a_second_video_that_counts_its_frames_anew_is_not_laid_over_the_first(read):
+    swarm = Swarm(animals=4, frames=200)
+    swarm.x[:2, 100:] = swarm.x[2:, :180] = np.nan
+    table = swarm.long().dropna()
+    swarm.assert_read(read(table.assign(frame=table.frame % 180), frame_rate=50))
+
+
+def test_dates_and_durations_are_seconds_whatever_the_heading_and_zone(read, tmp_path):
+    table = SWARM.plain()
+    elapsed = pd.to_timedelta(table.t, "s")
+    dates = pd.Timestamp("2024-05-01 23:59:59.5", tz="UTC") + elapsed
+    table.assign(t=dates.dt.tz_localize(None)).to_excel(tmp_path / "dates.xlsx")
+    zones = [tmp_path / f"{k}.parquet" for k in range(3)]
+    for hours, (_, one) in enumerate(table.assign(t=dates).groupby("id")):
+        one.assign(t=one.t.dt.tz_convert(f"+0{hours}:00")).to_parquet(zones[hours])
+    for run in (
+        read(table.assign(t=dates)),
+        read_tracks(tmp_path / "dates.xlsx"),
+        read_tracks(zones),
+        read_tracks(table.assign(t=dates.astype(str))),
+        read_tracks(table.assign(t=dates).convert_dtypes(dtype_backend="pyarrow")),
+        read_tracks(table.assign(t=elapsed).rename(columns={"t": "t_ms"})),
+        read_tracks(table.drop(columns="t").set_axis(dates.array)),
+        read_tracks(SWARM.wide().set_axis(elapsed[:60].values)),
+    ):
+        SWARM.assert_read(run)
+        assert run.time_unit == "s"
+    with pytest.raises(InputError, match=r"line 2: '01/05/2024 23:59' .* is not a number"):
+        read(table.assign(t=dates.dt.strftime("%d/%m/%Y %H:%M")))
+
+
+def test_a_dataframe_without_headings_keeps_the_frames_of_its_index():
+    swarm = Swarm(rate=100, size=100)
+    swarm.x[:, 20:25] = np.nan
+    wide, long = (pd.DataFrame(table.values) for table in (swarm.wide(), swarm.long()[SINHUBER]))
+    swarm.assert_read(read_tracks(wide.dropna(), layout="wide", frame_rate=100))
+    swarm.assert_read(read_tracks(long.dropna()))
+
+
+@pytest.mark.parametrize("names", [["L1A", "L1B", "R1A"], [f"bodypart{k}" for k in range(3)]])
+def test_points_that_may_be_parts_of_one_animal_are_not_taken_for_a_swarm(read, names):
+    posed = SWARM.posed().rename(columns=dict(zip(SWARM.names, names, strict=True)))
+    anipose = SWARM.wide(names=names).assign(**{f"{name}_ncams": 2 for name in names})
+    for table in (posed, anipose):
+        with pytest.raises(InputError, match=r"layout: wide.*keypoint"):
+            read_tracks(table, frame_rate=50)
+        SWARM.assert_read(read_tracks(table, frame_rate=50, layout="wide"))
+
+
+def test_rows_are_not_frames_where_another_column_shows_that_some_are_missing(read):
+    swarm = Swarm()
+    swarm.assert_read(read(swarm.wide().assign(who="me", sec=swarm.frame / 50), frame_rate=50))
+    swarm.x[:, 20:25] = np.nan
+    table = swarm.wide().assign(who="me", sec=swarm.frame / 50).dropna()
+    with pytest.raises(InputError, match=r"'sec' rises.*columns: \{time: 11\}"):
+        read(table, frame_rate=50)
+    swarm.assert_read(read(table, columns={"time": 11}))
+
+
+def test_deeplabcut_in_a_workbook_with_merged_cells(tmp_path):
+    SWARM.posed(["head", "thorax"]).to_excel(tmp_path / "posed.xlsx")
+    SWARM.assert_read(read_tracks(tmp_path / "posed.xlsx", frame_rate=50, keypoint="thorax"))
+
+
+@pytest.mark.parametrize("frames", [1, 50])
+def test_the_positions_show_whether_derivatives_are_for_each_frame_or_second(frames):
+    dims = ("individuals", "time", "space")
+    vectors = {
+        "position": SWARM.x,
+        "velocity": SWARM.v / frames,
+        "acceleration": SWARM.a / frames**2,
+    }
+    moved = xr.Dataset({name: (dims, v) for name, v in vectors.items()}, {"time": SWARM.frame})
+    moved.attrs["time_unit"] = "frames"
+    SWARM.assert_read(read_tracks(moved, frame_rate=50))
+    SWARM.assert_read(read_tracks(moved.position, frame_rate=50, time_unit="frame"))
+
+
+def test_an_id_that_numbers_the_rows_is_pointed_out():
+    table = SWARM.plain().rename(columns={"id": "batid"})
+    assert "No track has two rows" in read_tracks(table.assign(id=table.index)).notes
+
+
+def test_matlab_fields_and_matrices_that_hold_several_axes(tmp_path):
+    path, t = tmp_path / "tracks.mat", SWARM.frame / 50
+    savemat(path, {"tracks": [{"xyz": x, "t": t} for x in SWARM.x]})
+    SWARM.assert_read(read_tracks(path))
+    savemat(path, {"tracks": [{"xyz": x, "t": t[k:]} for k, x in enumerate(SWARM.x)]})
+    with pytest.raises(InputError, match=r"element 2 .* differ in length"):
+        read_tracks(path)
+    savemat(path, dict(zip(XYZ, Swarm(5).x.T, strict=True)))
+    with pytest.raises(InputError, match="matrices of their own"):
+        read_tracks(path, variable="x", layout="wide")
+
+
+def test_a_table_of_pandas_in_hdf5_keeps_the_name_of_its_index(tmp_path):
+    path, _ = written("pandas_hdf5", SWARM, tmp_path)
+    with h5py.File(path, "r+") as file:
+        file["df"].attrs["info"] = np.bytes_(pickle.dumps({"index": {"index_name": "t_ms"}}, 0))
+    assert read_tracks(path).time_unit == "ms"
+
+
+def test_a_row_that_starts_with_a_spreadsheets_error_is_no_comment(read):
+    table = SWARM.wide().astype(object)
+    table.iloc[30, 0] = "#DIV/0!"
+    with pytest.raises(InputError, match="line 32: #DIV/0! is no value"):
+        read(table, frame_rate=50)
