@@ -68,9 +68,10 @@ def check_statistics(statistics: Iterable[Any], parameters: Collection[str]) -> 
                 f"statistics holds {one!r}. Give functions that have `@agmcore.statistic()`."
             )
         refuse_name_of_result(one, one.name)
-        if one.name in names:
-            raise one.error(f"the name '{one.name}' is already taken. Choose another.")
-        names |= {one.name, *(f"{one.name}_{axis}" for axis in "xyz" if one.dims)}
+        columns = {one.name, *(f"{one.name}_{axis}" for axis in "xyz" if one.dims)}
+        for name in sorted(columns & names):
+            raise one.error(f"the name '{name}' is already taken. Rename {one.name}.")
+        names |= columns
         require_known_arguments(one, parameters, "Remove it.")
 
 

@@ -86,7 +86,7 @@ class Statistic(Declaration):
                 else "one number, or with `per_axis=True` one for each axis"
             )
             raise self.error(f"{self.name} returns a {found}. It must return {wanted}.")
-        return values.astype(np.float64)
+        return np.where(np.ma.getmask(result), np.nan, values.astype(np.float64))
 
     def failure(self, error: BaseException) -> str:
         """What the function raised, and at which of the user's lines."""

@@ -62,6 +62,7 @@ def show_plan(arguments: Namespace) -> None:
         "runs": f"{plan.size:,} = {' x '.join(axes)} x {plan.config.replicates:,} replicates",
         "shared": f"{shared:,} differ from another only in what does not act on them"
         * bool(shared),
+        "your forces": ", ".join(plan.extensions.forces),
         "already done": f"{plan.size - shared - len(needs):,}",
         **{need.value: f"{needs.count(need):,}" for need in Need},
         "shards": f"{len(plan.shards):,}",

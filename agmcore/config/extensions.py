@@ -4,11 +4,9 @@ A plan holds their description, which is plain data. Only a job that computes wi
 files again, so nothing that reads results needs them.
 """
 
-import ast
 import json
 import linecache
 import pickle
-import re
 import sys
 import tokenize
 from collections.abc import Iterator, Sequence
@@ -23,10 +21,10 @@ from typing import Any, Self
 from agmcore.analysis.estimators import check_statistics, refuse_name_of_result
 from agmcore.analysis.statistics import Statistic, own_place, worded
 from agmcore.errors import AgmError, ClusterError, InputError
-from agmcore.model.declarations import Declaration, Parameter
+from agmcore.model.declarations import Declaration, Parameter, declared_functions
 from agmcore.model.laws import ExternalForce, Law, PairLaw, SoundSource
 from agmcore.model.params import is_built_in, parameters_of
-from agmcore.model.provenance import is_library, is_own_module, place
+from agmcore.model.provenance import is_library, is_own_module, place, place_of
 
 MAX_FILE_BYTES = 4_000_000
 _KINDS = {kind.__name__: kind for kind in (PairLaw, ExternalForce, SoundSource, Statistic)}
@@ -57,6 +55,11 @@ class Extensions:
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
         return parameters_of(d for d in self.declarations if isinstance(d, Law))
+
+    @property
+    def switches(self) -> list[str]:
+        """The parameters that are surely 0 in a run on which their force does not act."""
+        return sorted({f.switches[0] for f in self.forces.values() if len(f.switches) == 1})
 
     def as_json(self) -> str:
         """The description. It is empty if nothing is declared."""
@@ -115,14 +118,7 @@ def load(files: Sequence[str]) -> list[Declaration]:
     found: list[Declaration] = []
     for number, file in enumerate(files):
         with _importing_from(Path(file).resolve().parent):
-            values = vars(_run(file, f"agmcore_extension_{number}")).values()
-            own = [d for d in values if isinstance(d, Declaration) and not is_built_in(d)]
-            if not own:
-                raise InputError(
-                    f"{file} declares nothing. Put a decorator such as @agmcore.pair_law() above "
-                    "its functions, or remove it from `extensions`."
-                )
-            for declaration in (d.pinned() for d in own):
+            for declaration in _declared_in(file, f"agmcore_extension_{number}"):
                 found += [declaration] * (declaration not in found)
     laws = [d for d in found if isinstance(d, Law)]
     parameters = parameters_of(laws)
@@ -131,6 +127,29 @@ def load(files: Sequence[str]) -> list[Declaration]:
             refuse_name_of_result(law, name)
     check_statistics([d for d in found if isinstance(d, Statistic)], parameters)
     return found
+
+
+def _declared_in(file: str, module_name: str) -> list[Declaration]:
+    functions: list[Any] = []
+    token = declared_functions.set(functions)
+    try:
+        names = vars(_run(file, module_name))
+    finally:
+        declared_functions.reset(token)
+    own = [d for d in names.values() if isinstance(d, Declaration) and not is_built_in(d)]
+    for lost in (f for f in functions if f.__globals__ is names):
+        if all(one.function is not lost for one in own):
+            raise InputError(
+                f"{place_of(lost)}: {lost.__name__} would not apply, since its name is taken "
+                "again further on, or no name holds it. Give it a name of its own at the top level "
+                "of the file, with agmcore's decorator above any other."
+            )
+    if not own:
+        raise InputError(
+            f"{file} declares nothing. Put a decorator such as @agmcore.pair_law() above its "
+            "functions, or remove it from `extensions`."
+        )
+    return [one.pinned() for one in own]
 
 
 def _run(file: str, name: str) -> ModuleType:
@@ -168,18 +187,7 @@ class _FromSource(SourceFileLoader):
             raise SyntaxError("this is not text in UTF-8", (self.path, None, None, None))
         # The fingerprint is then made from the very text that runs.
         linecache.cache[self.path] = len(text), None, text.splitlines(True), self.path
-        tree, lines = ast.parse(text, self.path), dict[str, int]()
-        for node in tree.body:
-            if isinstance(node, ast.FunctionDef):
-                if node.name in lines:
-                    raise InputError(
-                        f"{place(self.path, node.lineno)}: the name '{node.name}' is already taken "
-                        f"by the function on line {lines[node.name]}. Rename or remove one."
-                    )
-                decorators = " ".join(map(ast.unparse, node.decorator_list))
-                if re.search("pair_law|external_force|statistic", decorators):
-                    lines[node.name] = node.lineno
-        return compile(tree, self.path, "exec", dont_inherit=True)
+        return compile(text, self.path, "exec", dont_inherit=True)
 
     @classmethod
     def find_spec(cls, name: str, path: Any = None, target: Any = None) -> Any:

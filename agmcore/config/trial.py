@@ -67,16 +67,30 @@ def _doubts_about(statistic: Statistic, defaults: dict[str, float]) -> Iterator[
     from agmcore.trajectory import QUANTITIES, simulated_dataset
 
     assert statistic.provenance
-    if statistic.provenance.undefined:
-        raise InputError("\n".join(statistic.provenance.undefined))
+    # A missing attribute of a module may lie behind `hasattr`, and is left to the trial below.
+    if undefined := [s for s in statistic.provenance.undefined if "." not in s.split("'")[-2]]:
+        raise InputError("\n".join(undefined))
+    for helper in statistic.provenance.cached:
+        raise InputError(
+            f"{helper} has `cache=True`, and numba's cache misses edits to the constants that it "
+            "reads. Remove that option."
+        )
     for sentence in statistic.provenance.untracked:
         yield f"{sentence} Stored values of {statistic.name} will not follow such changes."
     spec, rng = RunSpec(Params(N=12), Stepping()), np.random.default_rng(0)
     shape = spec.stepping.frames, 3, spec.params.N
     arrays = {name: rng.normal(size=shape) for name in QUANTITIES}
+    run = simulated_dataset(arrays, spec.attrs() | defaults | {"step_error": 0.0})
     try:
         with warnings.catch_warnings(action="ignore"):
-            statistic.of(simulated_dataset(arrays, spec.as_dict() | defaults | {"step_error": 0.0}))
+            first, second = statistic.of(run), statistic.of(run)
+        if not (statistic.provenance.untracked or np.array_equal(first, second, equal_nan=True)):
+            yield str(
+                statistic.error(
+                    f"{statistic.name} gives another value each time for the same tracks. Give "
+                    "its random numbers a seed."
+                )
+            )
     except Exception as error:
         if (failure := statistic.failure(error)) == str(error):
             raise

@@ -64,10 +64,11 @@ class Quantity:
 
 
 def own_quantities(statistics: Iterable[Statistic]) -> list[Quantity]:
-    return [
-        Quantity(one.name, plain(textwrap.fill(one.long_name, 28, max_lines=2)), own=one)
-        for one in statistics
-    ]
+    def label(one: Statistic) -> str:
+        text = plain(textwrap.fill(one.long_name, 28, max_lines=2))
+        return text + ",\nmean of x, y and z" * bool(one.dims)
+
+    return [Quantity(one.name, label(one), own=one) for one in statistics]
 
 
 def _of_uniform_ball(formula: Callable[..., Array], cut: xr.Dataset) -> xr.DataArray:

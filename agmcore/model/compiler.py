@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from agmcore.errors import InputError
-from agmcore.model.lane_by_lane import lane_function, with_helpers
+from agmcore.model.lane_by_lane import lane_function, require_pythons_values, with_helpers
 from agmcore.model.laws import Law, SoundSource, interaction, pair_terms
 from agmcore.model.machine_code import compile_loop
 from agmcore.model.params import Params, is_built_in
@@ -62,8 +62,10 @@ def check_law(law: Law, values: Mapping[str, Any]) -> None:
     assert law.provenance
     if problems := (*law.provenance.undefined, *law.provenance.untracked):
         raise InputError("\n".join(problems))
-    is_arithmetic(law, values)
+    on_vectors = is_arithmetic(law, values)
     lane_function(law)
+    if not on_vectors:
+        require_pythons_values(law, _as_floats(values))
 
 
 def is_arithmetic(law: Law, values: Mapping[str, Any]) -> bool:

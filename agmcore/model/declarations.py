@@ -2,11 +2,13 @@
 
 import inspect
 import io
+import marshal
 import math
 from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass, field, fields, replace
 from functools import cache
-from types import FunctionType
+from types import CodeType, FunctionType
 from typing import Any, Self
 
 import cloudpickle
@@ -14,6 +16,9 @@ import cloudpickle
 from agmcore.errors import InputError, real_number
 from agmcore.model.provenance import Provenance, is_from_library, place_of
 from agmcore.units import UNKNOWN, units
+
+# While an extension file runs: every function that is declared, so that none is lost unnoticed.
+declared_functions: ContextVar[list[FunctionType]] = ContextVar("declared_functions")
 
 
 @dataclass(frozen=True)
@@ -81,6 +86,11 @@ class Declaration:
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name}>"
 
+    def __deepcopy__(self, memo: Any = None) -> Self:
+        return self  # Pickling would pin it.
+
+    __copy__ = __deepcopy__
+
     def __reduce__(self) -> Any:
         # By value, since a worker may have no way to import the file or notebook that it is from.
         _Pickler(content := io.BytesIO()).dump(vars(self.pinned()))
@@ -111,6 +121,8 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, type(cache(len))) and not is_from_library(value):
             return cache, (value.__wrapped__,)
+        if isinstance(value, CodeType):  # cloudpickle drops the file's name, which errors need.
+            return marshal.loads, (marshal.dumps(value),)
         return super().reducer_override(value)
 
 
@@ -144,6 +156,7 @@ def declaration_of(function: Callable[..., Any], inputs: str) -> dict[str, Any]:
             f"{place_of(function)}: the argument {defaulted[0]} of {function.__name__} has a "
             "default, which would be ignored. Remove it: a law's defaults go in its decorator."
         )
+    declared_functions.get([]).append(function)
     names = tuple(argument.name for argument in rest)
     return {"name": function.__name__, "arguments": names, "function": function}
 

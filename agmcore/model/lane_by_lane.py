@@ -6,18 +6,22 @@ arithmetic is also run so.
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import CellType, FunctionType, ModuleType
 from typing import Any, cast
 
 import numba
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 from numba.core.errors import NumbaError
-from numba.extending import overload
+from numba.extending import overload, register_jitable
+from numba.np.ufunc.dufunc import DUFunc
 
 from agmcore.errors import InputError
 from agmcore.model.laws import Law
 from agmcore.model.provenance import is_from_library, is_own_module, place, with_nested
+
+SAMPLES = 64  # at which a compiled law is compared with Python
 
 _lane_functions: dict[Any, Any] = {}
 
@@ -64,6 +68,40 @@ def lane_function(law: Law) -> Any:
     return _lane_functions[key]
 
 
+def require_pythons_values(law: Law, values: Mapping[str, Any]) -> None:
+    """Refuse a law that means something else to numba, in which 3**-2 is 0 and integers wrap."""
+    rng, count = np.random.default_rng(0), len(law.OUTPUTS)
+    inputs = 10 ** rng.uniform(-1, 2.5, (SAMPLES, len(law.INPUTS.split())))
+    inputs[:, :-1] *= rng.choice([-1, 1], inputs[:, :-1].shape)  # r and t come last
+    parameters, plain = (
+        {k: values[k] for k in law.arguments},
+        with_helpers(law.function, lambda f: f),
+    )
+    expected, found = np.full((2, SAMPLES, count), np.nan)
+    for k, point in enumerate(inputs):
+        try:
+            with np.errstate(all="ignore"):
+                results = np.array(plain(*point, **parameters), float).ravel()
+        except Exception:  # A run need never come here.
+            continue
+        if len(results) != count:
+            raise law.wrong_count(len(results))
+        buffer = np.r_[1, point, [*parameters.values()], np.zeros(count)]
+        lane_function(law).ctypes(np.ctypeslib.as_ctypes(buffer))
+        expected[k], found[k] = results, buffer[:count]
+    defined = np.isfinite(expected)
+    rounding = 1e-9 * np.ma.median(np.ma.array(abs(expected), mask=~defined), axis=0).filled(0)
+    for k, column in np.argwhere(defined & ~np.isclose(found, expected, 1e-6, rounding)):
+        point = ", ".join(
+            f"{n} = {x:.4g}" for n, x in zip(law.INPUTS.split(), inputs[k], strict=True)
+        )
+        raise law.error(
+            f"{law.name} gives {expected[k, column]:.6g} for {law.OUTPUTS[column]} in Python, but "
+            f"{found[k, column]:.6g} once numba has compiled it (at {point}). Write its whole "
+            "numbers as floats, such as 3.0: numba makes 3**-2 zero, and lets large ones overflow."
+        )
+
+
 def _not_compilable(law: Law, error: Exception) -> InputError:
     """numba's message runs to pages. Its first sentence and the user's own line say most."""
     assert law.provenance
@@ -96,8 +134,15 @@ def _where_in_numba(condition: Any, a: Any, b: Any) -> Any:
     return lambda condition, a, b: a if condition else b
 
 
+@register_jitable
+def _clip(x: Any, low: Any, high: Any) -> Any:
+    """numba's own takes arrays alone."""
+    return np.minimum(np.maximum(x, low), high)
+
+
 _NUMPY = ModuleType("numpy")
-vars(_NUMPY).update(vars(np), where=_where)
+vars(_NUMPY).update(vars(np), where=_where, clip=_clip)
+_REPLACED = {id(np): _NUMPY, id(np.where): _where, id(np.clip): _clip}
 
 
 def with_helpers(function: FunctionType, wrap: Callable[[Any], Any]) -> Any:
@@ -108,8 +153,8 @@ def with_helpers(function: FunctionType, wrap: Callable[[Any], Any]) -> Any:
     copies: dict[int, Any] = {}
 
     def copy(value: Any, names: Sequence[str]) -> Any:
-        if value is np or value is np.where:
-            return _NUMPY if value is np else _where
+        if id(value) in _REPLACED:
+            return _REPLACED[id(value)]
         if isinstance(value, ModuleType) and is_own_module(value):
             if (key := hash((id(value), *names))) not in copies:
                 copies[key] = module = ModuleType(value.__name__)
@@ -117,8 +162,8 @@ def with_helpers(function: FunctionType, wrap: Callable[[Any], Any]) -> Any:
                     {k: copy(v, names) for k, v in vars(value).items() if k in names}
                 )
             return copies[key]
-        if isinstance(value, Law | numba.core.dispatcher.Dispatcher):
-            value = value.function if isinstance(value, Law) else cast(Any, value).py_func
+        if isinstance(value, Law | Dispatcher | DUFunc):
+            value = cast(Any, value).__wrapped__
         elif not isinstance(value, FunctionType) or is_from_library(value):
             return value
         if id(value) not in copies:

@@ -15,14 +15,21 @@ import sys
 import sysconfig
 import textwrap
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
+
+import numpy as np
 
 # As for the built-in model, a new version of one of these makes no new runs.
 STANDARD_LIBRARIES = {"agmcore", "numba", "numpy", "pandas", "scipy", "xarray"}
+_PUBLIC_MODULE = re.compile(
+    r"numpy(\.(fft|linalg|random))?|pandas|xarray"
+    r"|scipy\.(fft|integrate|interpolate|linalg|ndimage|optimize|signal|spatial|special|stats)"
+)
 LONGEST_CONSTANT = 2000  # characters, in the record of the source
 
 _OUTSIDE_WORLD = re.compile(
@@ -37,6 +44,7 @@ _READS_A_FILE = re.compile(
     r"|(open|load)_(dataset|dataarray|mfdataset|zarr)"
 )
 _UNDEFINED = object()
+_WRAPPERS = (type(cache(len)), staticmethod, classmethod)
 
 
 @dataclass(frozen=True)
@@ -46,10 +54,11 @@ class Provenance:
     codes: tuple[CodeType, ...]  # what really runs, should a file have changed since its import
     untracked: tuple[str, ...]  # a sentence for each thing that the fingerprint cannot follow
     undefined: tuple[str, ...]  # a sentence for each name that it reads, and that does not exist
+    cached: tuple[str, ...]  # where it calls a helper that numba caches on disk
 
     @classmethod
     def of(cls, function: FunctionType) -> "Provenance":
-        walk = _Walk(place_of(function))
+        walk = _Walk(function)
         description = repr(walk.describe(function))
         return cls(
             hashlib.sha256(description.encode()).hexdigest()[:16],
@@ -57,6 +66,7 @@ class Provenance:
             tuple(walk.codes),
             tuple(walk.untracked),
             tuple(walk.undefined),
+            tuple(walk.cached),
         )
 
 
@@ -94,6 +104,33 @@ def is_from_library(value: Any) -> bool:
     return found is value or isinstance(value, type)
 
 
+def _name_in_library(value: Any) -> str:
+    """Its public name where it has one, since a library's inner modules change between versions."""
+    if value is np.random.mtrand._rand:  # SciPy's distributions hold it, seeded anew each time.
+        return "numpy.default_generator"
+    if not callable(value):
+        return ""
+    public = [n for n in [*sys.modules] if _PUBLIC_MODULE.fullmatch(n)]
+    if name := _public_names(tuple(sorted(public))).get(id(value)):
+        return name
+    return f"{value.__module__}.{value.__qualname__}" if is_from_library(value) else ""
+
+
+@lru_cache(maxsize=1)
+def _public_names(modules: tuple[str, ...]) -> dict[int, str]:
+    found: dict[int, str] = {}
+    for module in modules:
+        members = vars(sys.modules[module])
+        for name in sorted(members.keys() & members.get("__all__", ())):
+            found.setdefault(id(members[name]), f"{module}.{name}")
+    return found
+
+
+def _has_disk_cache(compiled: Any) -> bool:
+    members = vars(getattr(compiled, "_dispatcher", compiled))  # numba.vectorize wraps one
+    return any(getattr(members.get(name), "cache_path", None) for name in ("_cache", "cache"))
+
+
 def _is_installed(file: str) -> bool:
     return bool({"site-packages", "dist-packages"} & set(Path(file).parts))
 
@@ -101,12 +138,14 @@ def _is_installed(file: str) -> bool:
 class _Walk:
     """Turns a value into nested lists of text, which are equal only if the values act alike."""
 
-    def __init__(self, start: str) -> None:
+    def __init__(self, start: FunctionType) -> None:
         self.source: dict[str, None] = {}
         self.codes: list[CodeType] = []
         self.untracked: dict[str, None] = {}
         self.undefined: dict[str, None] = {}
-        self._place, self._name = start, ""
+        self.cached: list[str] = []
+        self._place, self._name = place_of(start), ""
+        self._declared = {start}
         self._open: list[int] = []  # the ids of the values being described, against cycles
 
     def describe(self, value: Any) -> Any:
@@ -130,16 +169,22 @@ class _Walk:
             return ["dict", *map(self.describe, value.items())]
         if isinstance(value, ModuleType):
             return self._members(value) if is_own_module(value) else self._library(value.__name__)
-        if is_from_library(value):
-            return self._library(f"{value.__module__}.{value.__qualname__}")
+        if name := _name_in_library(value):
+            return self._library(name)
         if isinstance(value, FunctionType):
             return self._function(value)
         if isinstance(value, type):
             return [self.describe(value.__bases__), self._members(value)]
         if isinstance(value, property):
             return self.describe(value.fget)
-        if wrapped := getattr(value, "__wrapped__", None):  # numba.njit, a cache, another law
-            return self.describe(wrapped)
+        if isinstance(value, MethodType):
+            return self.describe([value.__func__, value.__self__])
+        package = kind.__module__.partition(".")[0]
+        if (package in ("agmcore", "numba") or kind in _WRAPPERS) and hasattr(value, "__wrapped__"):
+            if package == "agmcore":
+                self._declared.add(value.__wrapped__)
+            self.cached += [f"{self._place}: `{self._name}`"] * _has_disk_cache(value)
+            return self.describe(value.__wrapped__)
         if kind.__module__ == "numpy" and hasattr(value, "tobytes") and not value.dtype.hasobject:
             return [str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
         return self._instance(value)
@@ -152,7 +197,7 @@ class _Walk:
         except Exception:
             self._cannot_track()
             return type(value).__name__
-        if isinstance(recipe, str):  # a constant of a library, such as a ufunc
+        if isinstance(recipe, str):  # a constant of a library
             return recipe
         parts = [list(part) if isinstance(part, Iterator) else part for part in recipe]
         return self.describe(parts)
@@ -176,19 +221,19 @@ class _Walk:
         file = getattr(sys.modules.get(package), "__file__", None)
         if package not in STANDARD_LIBRARIES and file and _is_installed(file):
             return [name, _package_digest(file)]  # It may well be the user's own.
-        # Where in a library a function is defined changes from version to version.
-        return f"{package}.{name.rpartition('.')[2]}"
+        return name
 
     def _function(self, function: FunctionType) -> Any:
         code, outer = function.__code__, (self._place, self._name)
         self.codes.append(code)
         if definition := _definition(function):
             text, tree = definition
-            description: list[Any] = [_without_prose(tree)]
+            description: list[Any] = [_without_prose(tree, function in self._declared)]
         else:
             text, description = f"# {function.__name__} has no source at hand.", [_bytecode(code)]
         self.source[text] = None
-        description.append(self.describe([function.__defaults__, function.__kwdefaults__]))
+        settings = [function.__defaults__, function.__kwdefaults__, vars(function)]
+        description.append(self.describe(settings))
 
         read = {}
         for line, name, value in self._names_read(function):
@@ -214,7 +259,9 @@ class _Walk:
                 if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
                     value = function.__globals__.get(name, vars(builtins).get(name, _UNDEFINED))
                 elif step.opname == "LOAD_DEREF" and name in cells:
-                    value = cells[name].cell_contents
+                    value = _UNDEFINED
+                    with suppress(ValueError):
+                        value = cells[name].cell_contents
                 else:
                     if _reaches_outside(step, name in cells):
                         self._place, self._name = place_of(function, line), name
@@ -297,10 +344,11 @@ def _definitions(text: str) -> dict[tuple[str, int], list[Any]]:
     return found
 
 
-def _without_prose(tree: Any) -> str:
-    """The decorators go too: a default acts only through the value that a run has."""
+def _without_prose(tree: Any, is_declared: bool) -> str:
+    """A law's decorator goes too: a default acts only through the value that a run has."""
     tree = copy.deepcopy(tree)
-    tree.decorator_list = []
+    if is_declared:
+        tree.decorator_list = []
     for node in ast.walk(tree):
         if isinstance(node, ast.arg):
             node.annotation = None

@@ -74,7 +74,9 @@ class Plan:
         self.extensions = config.grid.extensions
         # Each of the user's statistics is stored apart, so that an edit to one spares all others.
         self.statistic_ids = {
-            name: digest([t_start, t_stop, one.dims, one.fingerprint])[:12]
+            name: digest([t_start, t_stop, one.dims, one.fingerprint, self.extensions.switches])[
+                :12
+            ]
             for name, one in self.extensions.statistics.items()
         }
         self.analysis_ids = [self.analysis_id, *self.statistic_ids.values()]

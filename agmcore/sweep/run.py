@@ -74,7 +74,7 @@ def _with_functions(task: Task, extensions: Extensions) -> Task:
 def _record(statistic: Statistic, run: xr.Dataset, task: Task) -> Arrays:
     """The value of a user's statistic, or else why it failed."""
     # The run may serve several grid points, and all that they surely share is what switched it off.
-    off = {force.switches[0]: 0.0 for force in task.spec.params.forces if len(force.switches) == 1}
+    off = dict.fromkeys(unpacked(*task.extensions).switches, 0.0)
     off |= {name: p.off for name, p in PARAMETERS.items() if p.off is not None}
     frames = frames_in_window(run, task.analysis["t_start"], task.analysis["t_stop"])
     window = run.isel(time=frames).compute().assign_attrs(off | run.attrs)

@@ -22,6 +22,7 @@ import numba
 import numpy as np
 import agmcore, helpers, package.deep
 from scipy.interpolate import CubicSpline
+from scipy import special, stats
 
 SCALE = 1.5
 SPARE = 7
@@ -45,6 +46,18 @@ def make(factor):
     return lambda r: factor * r
 
 scaled = make(11)
+NORMAL = stats.norm(0, 7)
+bessel, fitted, half_of_box = special.j0, np.polyfit, Box(20).half
+scaled.offset = 13
+
+@numba.njit("f8(f8)")
+def typed(x):
+    return x
+
+@numba.vectorize
+def doubled(r):
+    return 2.5 * r
+
 halved = functools.partial(np.multiply, 0.5)
 
 @functools.cache
@@ -55,11 +68,12 @@ def factorial(k):
 def law(r, n):
     """Words."""
     # A comment.
-    return SCALE * helpers.fade(scaled(r)) * package.deep.GAIN, TABLE[1] / fast(r) ** n
+    return SCALE * helpers.fade(scaled(r)) * package.deep.GAIN, TABLE[1] / fast(r) ** n * doubled(r)
 
 @agmcore.statistic(long_name="some name")
 def measure(run):
     parts = [OPTIONS["floor"][0] * k for k in range(3)]
+    parts += [NORMAL.cdf(1), bessel(1), fitted([0, 1], [1, 3], 1)[0], half_of_box(), typed(1.5)]
     return halved(SPLINE(1.5)) + BOX.half() + sum(parts) + factorial(3)
 ''',
 }
@@ -100,6 +114,14 @@ def fingerprints():
         ("model.py", "multiply, 0.5", "multiply, 0.6", "measure"),
         ("model.py", "np.multiply", "np.subtract", "measure"),
         ("model.py", "else 1.0", "else 2.0", "measure"),
+        ("model.py", "norm(0, 7)", "norm(0, 8)", "measure"),
+        ("model.py", "stats.norm", "stats.cauchy", "measure"),
+        ("model.py", "special.j0", "special.j1", "measure"),
+        ("model.py", "np.polyfit", "np.polynomial.polynomial.polyfit", "measure"),
+        ("model.py", "Box(20)", "Box(21)", "measure"),
+        ("model.py", "f8(f8)", "i8(f8)", "measure"),
+        ("model.py", "offset = 13", "offset = 14", "law"),
+        ("model.py", "2.5 * r", "2.6 * r", "law"),
         ("model.py", "A comment.", "Another.\n\n    # And more.", None),
         ("model.py", "Words.", "Other words.", None),
         ("model.py", "import numba", "# Moved down.\n\nimport numba", None),
@@ -181,7 +203,22 @@ def pair(body, keywords="", arguments=""):
         (pair("return r, K", "K=1", ", K"), 5, "'K' is already taken"),
         (pair("return r, cutoff", "cutoff=1", ", cutoff"), 5, "'cutoff' is already taken"),
         (pair("return r, r").replace("law(r", "Newtonian(r"), 5, "'Newtonian' is already taken"),
-        (pair("return r, r") * 2, 9, "'law' is already taken by the function on line 6"),
+        (pair("return r, r") * 2, 5, "law would not apply, since its name is taken again"),
+        (pair("return r, r") + "law = 2", 5, "law would not apply"),
+        ("def f(r):\n    return r, r\nagmcore.pair_law(f)", 5, "f would not apply"),
+        ("K = 3\n" + pair("return K**-2 if r > 1 else 0.0, r"), 6, "0.111111 for the attraction"),
+        (pair("return np.array([math.erf(r), r, r])"), 5, "returns 3 values"),
+        (
+            pair("return r, s_x", "s_x=1", ", s_x")
+            + STATISTIC.format("s", "[1, 2, 3]").replace("()", "(per_axis=True)"),
+            8,
+            "'s_x' is already taken",
+        ),
+        (
+            "import numba\nf = numba.njit(cache=True)(lambda: 1)\n" + STATISTIC.format("s", "f()"),
+            9,
+            "`f` has `cache=True`",
+        ),
         (
             pair("return r, a", "a=1", ", a") + FORCE.format("a=2", "f", ", a", "a, a, a"),
             8,
@@ -235,6 +272,8 @@ def test_a_file_as_windows_saves_it_has_the_same_fingerprint(tmp_path):
     [
         ("float(open(__file__).read()[:0] or 1)", "line 7: `open` can change unseen"),
         ("np.random.normal()", "line 7: `np.random.normal` can change unseen"),
+        ("np.random.default_rng().normal()", "line 5: s gives another value each time"),
+        ("np.old_sum([1]) if hasattr(np, 'old_sum') else np.sum([1])", ""),
         ("run.positon.mean()", "line 7: s raised AttributeError"),
         ("np.random.default_rng(0).normal() + run.load().position.mean()", ""),
     ],

@@ -1,5 +1,6 @@
 """Users' own laws and the terms beyond the paper's model, against plain NumPy and closed forms."""
 
+import copy
 import dataclasses
 import math
 import pickle
@@ -155,7 +156,7 @@ def test_the_papers_law_as_an_extension_is_the_papers_law(precision):
 FUNCTIONS = {
     "sqrt exp log": lambda x: (np.sqrt(x), np.exp(x), np.log(x)),
     "sin cos tanh": lambda x: (np.sin(x), np.cos(x), np.tanh(x)),
-    "abs minimum maximum": lambda x: (abs(x), np.minimum(x, 0.3), np.maximum(2.0, -x)),
+    "abs minimum maximum": lambda x: (abs(x), np.clip(x, -1, 0.3), np.maximum(2.0, -x)),
     "powers": lambda x: (x**3 - x**-2, x**1.7, x**-2.5),
     "exponents": lambda x: (1.5**x, (1 + x * x) ** np.tanh(x), np.square(x) / (x**0 + 2)),
     "conditions": lambda x: (
@@ -230,12 +231,26 @@ def wind(x, y, z, vx, vy, vz, t):
     for condition in ("True", "x == x"):
         names = {"external_force": external_force, "SPEED": 1.0}
         exec("def gust(): return 2.0" + cell.format(condition=condition), names)
-        params = Params(1, forces=[names["wind"]], **ALONE)
+        params = copy.deepcopy(Params(1, forces=[names["wind"]], **ALONE))
         assert accelerations([[1, 1, 1]], params).tolist() == [[2, 1, 0]]
         exec("SPEED = 3.0", names)
         assert accelerations([[1, 1, 1]], params).tolist() == [[2, 3, 0]]
         exec("def gust(): return 4.0", names)
         assert accelerations([[1, 1, 1]], params).tolist() == [[4, 3, 0]]
+
+
+def test_a_helper_that_numba_has_compiled_keeps_no_old_constant():
+    names = {"numba": numba, "GAIN": 2.0}
+    exec("@numba.vectorize\ndef scaled(x): return GAIN * x", names)
+    scaled = names["scaled"]
+    assert scaled(1.0) == 2
+
+    @external_force()
+    def push(x, y, z, vx, vy, vz, t):
+        return scaled(x), 0.0, 0.0
+
+    names["GAIN"] = 3.0
+    assert accelerations([[1, 1, 1]], Params(1, forces=[push], **ALONE))[0, 0] == 3
 
 
 def test_an_error_in_a_law_stops_the_run():
