@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from agmcore import Params, simulate
-from agmcore.analysis.summary import estimate
+from agmcore.analysis.summary import summarize
 from agmcore.errors import CoarseStepWarning, DivergedError
 from agmcore.model.params import MAX_STEP_ERROR
 from benchmarks.timing import print_table
@@ -41,7 +41,7 @@ def ensemble(params: Params, integrator: str, dt: float) -> tuple[np.ndarray, np
             step_errors.append(math.inf)
             values.append([math.nan] * len(COMPARED))
             continue
-        statistics = estimate(run, t_start=200, t_stop=None, centre="frame", windows=1)
+        statistics = summarize(run, t_start=200, windows=1)
         step_errors.append(run.step_error)
         values.append([statistics[name] for name in COMPARED])
     return np.array(step_errors), np.array(values)

@@ -16,7 +16,9 @@ from agmcore.config.sweep import load_config
 from agmcore.config.yaml_files import merged
 from agmcore.project import create_project
 from agmcore.store.layout import Store
+from agmcore.sweep.backlog import Backlog
 from agmcore.sweep.plan import Plan
+from agmcore.sweep.status import StoreStatus
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))
 TINY = {
@@ -24,6 +26,15 @@ TINY = {
     "replicates": 2,
     "simulation": {"t_end": 40},
     "analysis": {"t_start": 10},
+}
+
+# Independent midges, whose exact results are known, run until they are steady and precise.
+NULL_MODEL = {
+    "grid": {"N": [4, 24], "C": 0, "R_marker": "inf", "v_max": "inf"}
+    | {"drag": 0.25, "well": 0.2, "noise": 0.3, "noise_time": 2.0},
+    "simulation": {"t_end": 40, "dt": 0.04, "save_every": 2, "integrator": "verlet"},
+    "keep_trajectories": "none",
+    "until": {"steady": "8%", "error": {"K": "1%", "R_s": "0.5%"}, "max_t_end": 5120},
 }
 
 # An extension with a helper file, which a worker cannot import by itself.
@@ -138,7 +149,15 @@ class Project:
         return found
 
     def summary(self):
-        return xr.open_zarr(self.results / "summary.zarr").load()
+        return xr.open_zarr(self.results / "summary.zarr", chunks=None).load()
+
+    def ensemble(self):
+        return xr.open_zarr(self.results / "ensemble.zarr", chunks=None).load()
+
+    def tasks(self):
+        """What a worker would be given next."""
+        backlog = Backlog(StoreStatus(self.plan), workers=1)
+        return [backlog.task(batch) for batch in backlog.waiting]
 
     def finished_runs(self):
         """Each stored run, with a mark that changes if it is ever written again."""
@@ -174,5 +193,5 @@ def assert_ends(process, status=0):
 
 def assert_same_bits(summary, expected):
     xr.testing.assert_equal(summary, expected)
-    for name, variable in expected.drop_vars("status").items():
+    for name, variable in expected.drop_vars("status", errors="ignore").items():
         assert summary[name].values.tobytes() == variable.values.tobytes(), name

@@ -43,6 +43,8 @@ SCORE = Bins("score", "deviation from the mean, in standard deviations", -8, 0.2
 SPEED = Bins("scaled_speed", "speed over mean speed", 0, 0.125, 40)
 POSITION = Bins("scaled_position", "position from the centre over R_s", -3, 0.2, 30)
 RADIUS = Bins("scaled_radius", "distance from the centre over R_s", 0, 0.125, 32)
-ALL_BINS = (SCORE, SPEED, POSITION, RADIUS)
+DISTANCE = Bins("scaled_distance", "distance between two individuals over R_s", 0, 0.125, 32)
+ALL_BINS = (SCORE, SPEED, POSITION, RADIUS, DISTANCE)
 
 CUTOFFS = np.array([0.5, 1.0])  # in units of R_s
+LAGS = np.r_[0:64, 64:128:2, 128:256:4, 256:512:8, 512:1025:16]  # in frames

@@ -3,19 +3,46 @@
 Failed runs are NaN, and are left out.
 """
 
+from typing import Self
+
 import numpy as np
 import xarray as xr
-from scipy.stats import t as student
 
 from agmcore.analysis.bins import Array
+from agmcore.analysis.precision import (
+    DRIFT_TOLERANCE,
+    FOR_STEADINESS,
+    UNDECIDED,
+    Moments,
+    steadiness,
+    watched,
+)
 
-DRIFT_TOLERANCE = 0.05
+from agmcore.units import UNKNOWN
+
+AXIS_MEAN = "_axis_mean"
+COUNTS = {
+    "replicates": "runs on which the means rest",
+    "failed": "runs that diverged or were too coarse, and are left out",
+    "failed_statistics": "runs for which a statistic of the user's raised an error",
+    "missing_statistics": "runs that lack some statistics, since their frames were not kept",
+}
+_STEADINESS = {
+    "long_name": "steadiness",
+    "units": "1",
+    "description": "steady, drifting or undecided, by the change between the window's two halves",
+}
 
 
 def mean_and_error(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     """The mean over replicates and its standard error, which is NaN for fewer than two."""
+
+    def of_array(array: Array) -> tuple[Array, Array]:
+        moments = Moments.of(array, -1)
+        return moments.mean, moments.error
+
     mean, error = xr.apply_ufunc(
-        _mean_and_error,
+        of_array,
         values.compute(),
         input_core_dims=[["replicate"]],
         output_core_dims=[[], []],
@@ -24,20 +51,69 @@ def mean_and_error(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     return mean, error
 
 
-@np.errstate(invalid="ignore")  # 0/0 is the NaN that we want.
-def _mean_and_error(values: Array) -> tuple[Array, Array]:
-    count = np.sum(~np.isnan(values), axis=-1)
-    mean = np.nansum(values, axis=-1) / count
-    squares = np.nansum((values - mean[..., None]) ** 2, axis=-1)
-    return mean, np.sqrt(squares / (count * (count - 1)))
+class Ensemble:
+    """The means over replicates at some grid points. The replicates may be added in parts."""
+
+    def __init__(self) -> None:
+        self._moments: dict[str, Moments] = {}
+        self._labels: dict[str, tuple[list[str], dict[str, str]]] = {}
+        self._counts: dict[str, Array] = {}
+
+    def add(self, summary: xr.Dataset) -> Self:
+        *self._dims, _ = map(str, summary.samples.dims)
+        values = {str(k): summary.variables[k].values for k in summary.data_vars}
+        axis, status = len(self._dims), values.get("status", np.full(summary.samples.shape, ""))
+        parts: dict[str, Array] = {}
+        for name in (k for k, v in values.items() if v.dtype == float and k != "step_error"):
+            variable = summary.variables[name]
+            dims = [str(dim) for dim in variable.dims if dim != "replicate"]
+            attrs = {"long_name": name, "units": UNKNOWN} | variable.attrs
+            parts[name], self._labels[name] = values[name], (dims, attrs)
+            if dims[axis:] in (["space"], ["time", "space"], ["window", "space"]):
+                # The axes of a run are not independent, so this error needs the runs themselves.
+                about = {"long_name": f"{attrs['long_name']}, mean of x, y and z"}
+                self._labels[name + AXIS_MEAN] = dims[:-1], attrs | about
+                parts[name + AXIS_MEAN] = values[name].mean(axis=-1)
+        if values.keys() >= set(FOR_STEADINESS):
+            parts["_watched"], parts["_change"] = watched(values)
+        for name, part in parts.items():
+            moments = Moments.of(part, axis)
+            self._moments[name] = (
+                self._moments[name] + moments if name in self._moments else moments
+            )
+        flags = (
+            ~np.isnan(values["samples"]),
+            np.isnan(values["samples"]) & (status != "unneeded"),
+            status == "error",
+            values.get("missing_statistics", np.zeros(status.shape, bool)),
+        )
+        for name, flag in zip(COUNTS, flags, strict=True):
+            self._counts[name] = self._counts.get(name, 0) + flag.sum(axis=-1)
+        return self
+
+    def dataset(self, tolerance: float) -> xr.Dataset:
+        """Without coordinates. The `tolerance` is that of steadiness."""
+        variables = {}
+        for name, (dims, attrs) in self._labels.items():
+            about = {
+                "long_name": f"standard error of {attrs['long_name']}",
+                "units": attrs["units"],
+            }
+            variables[name] = dims, self._moments[name].mean, attrs
+            variables[f"{name}_error"] = dims, self._moments[name].error, about
+        for name, text in COUNTS.items():
+            variables[name] = self._dims, self._counts[name], {"long_name": text, "units": "1"}
+        verdict = np.full(self._counts["failed"].shape, UNDECIDED, object)
+        if "_change" in self._moments:
+            verdict = steadiness(self._moments["_watched"], self._moments["_change"], tolerance)
+        return xr.Dataset(variables | {"steadiness": (self._dims, verdict, _STEADINESS)})
 
 
-def count_drifting(summary: xr.Dataset) -> tuple[int, int]:
-    """Grid points that drift beyond the tolerance: clearly, and within two standard errors."""
-    mean, error = mean_and_error(summary.drift)
-    large = abs(mean) > DRIFT_TOLERANCE
-    unclear = large & (abs(mean) < 2 * error)
-    return int(np.sum(large & ~unclear)), int(np.sum(unclear))
+def ensemble_of(summary: xr.Dataset) -> xr.Dataset:
+    """For a summary that has one window, and was written without an ensemble."""
+    means = Ensemble().add(summary).dataset(DRIFT_TOLERANCE).assign_attrs(summary.attrs)
+    window = {k: xr.full_like(means.failed, summary.attrs[k], float) for k in ("t_start", "t_stop")}
+    return means.assign(window).assign_coords(summary.coords).drop_vars("replicate")
 
 
 COMPARED = ("K", "kurtosis_velocity", "kinetic_energy", "potential_energy")
@@ -50,12 +126,14 @@ def compare_steps(coarse: xr.Dataset, fine: xr.Dataset) -> xr.Dataset:
     `error` joins the standard errors of the two means. `margin` is the largest change that it
     explains, by Student's t with Bonferroni's correction.
     """
+    from scipy.special import stdtrit
+
     before, after = _compared(coarse), _compared(fine)
     (old, old_error), (new, new_error) = mean_and_error(before), mean_and_error(after)
     change, error = new - old, (old_error**2 + new_error**2) ** 0.5
     freedom = before.count("replicate") + after.count("replicate") - 2
     quantile = 1 - FALSE_ALARMS / 2 / max(1, int(error.count()))
-    margin = error * student.ppf(quantile, freedom.values)
+    margin = error * stdtrit(freedom.values, quantile)
     return xr.Dataset(
         {
             "coarse": old,

@@ -4,23 +4,24 @@ r and u are position and velocity less those of the centre. What the data cannot
 """
 
 import re
+from collections import ChainMap
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from agmcore.analysis.bins import POSITION, RADIUS, SCORE, SPEED, Array, Bins
-from agmcore.analysis.statistics import ANALYSIS_VERSION, Statistic, Sums
-from agmcore.errors import InputError
-from agmcore.files import digest
+from agmcore.analysis.bins import DISTANCE, POSITION, RADIUS, SCORE, SPEED, Array, Bins
+from agmcore.analysis.statistics import Statistic, Sums
+from agmcore.errors import InputError, choice
 from agmcore.model.declarations import Declaration
 from agmcore.model.params import refuse_taken_name, require_known_arguments
 
 Estimator = Callable[[Sums], Array]
-_NAMES_IN_FORMAT_1 = "d1f2f2f9f3e78245aed7c28e"
 
-VARIABLES: dict[str, Statistic] = {}
+VARIABLES: dict[str, Statistic] = {}  # those that every run gets
+EXTRAS: dict[str, Statistic] = {}  # those that cost more, and are asked for by name
+BUILT_IN = ChainMap(EXTRAS, VARIABLES)
 
 LENGTH, AREA, SPRING, ACCELERATION = (1, 0), (2, 0), (0, -2), (1, -2)
 ENERGY, ACTION = (2, -2), (2, -1)
@@ -34,29 +35,36 @@ def variable(
     dims: tuple[str, ...] = (),
     *,
     series: bool = False,
+    halves: bool = False,
+    extra: bool = False,
 ) -> Callable[[Estimator], Estimator]:
     """Declare a built-in statistic under its function's name, with the docstring as its definition.
 
-    With `series`, it is also declared as NAME_series, in consecutive windows over the whole run.
+    With `series` it is also declared as NAME_series, and with `halves` as NAME_halves.
     """
 
     def declare(estimate: Estimator) -> Estimator:
-        VARIABLES[estimate.__name__] = one = Statistic.declare(estimate, long_name, powers, dims)
-        if series:
-            name, text = (
-                f"{one.name}_series",
-                f"`{one.name}` in consecutive windows over the whole run.",
-            )
-            VARIABLES[name] = replace(one, name=name, definition=text, dims=("time", *dims))
+        one = Statistic.declare(estimate, long_name, powers, dims)
+        (EXTRAS if extra else VARIABLES)[one.name] = one
+        for wanted, suffix, dim, where in (
+            (series, "series", "time", "in consecutive windows over the whole run"),
+            (halves, "halves", "half", "in each half of the analysis window"),
+        ):
+            if wanted:
+                name, text = f"{one.name}_{suffix}", f"`{one.name}` {where}."
+                VARIABLES[name] = replace(one, name=name, definition=text, dims=(dim, *dims))
         return estimate
 
     return declare
 
 
-def analysis_version() -> list[Any]:
-    """What decides the built-in statistics. Adding one changes it, so none can be found missing."""
-    names = digest(sorted(VARIABLES))
-    return [ANALYSIS_VERSION] if names == _NAMES_IN_FORMAT_1 else [ANALYSIS_VERSION, names]
+def extra_names(label: str, given: Any) -> tuple[str, ...]:
+    """The extra statistics that a user's list asks for."""
+    names = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    chosen = {choice(label, name, [*EXTRAS, "all"]) for name in names if name is not None}
+    # A pair correlation means little without its baseline.
+    stems = {name.removesuffix("_shuffled") for name in chosen}
+    return tuple(name for name in EXTRAS if stems & {name.removesuffix("_shuffled"), "all"})
 
 
 def check_statistics(statistics: Iterable[Any], parameters: Collection[str]) -> None:
@@ -78,12 +86,12 @@ def check_statistics(statistics: Iterable[Any], parameters: Collection[str]) -> 
 def refuse_name_of_result(owner: Declaration, name: str) -> None:
     """The summary and its table have a use for these names."""
     stem = re.sub(r"_([xyz]{1,2}|[123])$", "", name)
-    is_derived = name.endswith(("_error", "_interval", "_series")) or (
+    is_derived = name.endswith(("_error", "_interval", "_series", "_axis_mean")) or (
         stem in VARIABLES and VARIABLES[stem].dims
     )
-    dims = (dim for one in VARIABLES.values() for dim in one.dims)
+    dims = (dim for one in BUILT_IN.values() for dim in one.dims)
     refuse_taken_name(
-        owner, name, [*VARIABLES, *dims, "status", "run_id", *[name] * bool(is_derived)]
+        owner, name, [*BUILT_IN, *dims, "status", "run_id", *[name] * bool(is_derived)]
     )
 
 
@@ -106,13 +114,20 @@ def _excess_kurtosis(s: Sums, name: str) -> Array:
     return np.where(varies, fourth / variance**2 - 3, np.nan)
 
 
+def _spring(s: Sums, among: str) -> Array:
+    r, a, rr, ra = (mean(s[f"{among}_{name}"], s[f"n_{among}"]) for name in ("r", "a", "rr", "ra"))
+    variance = rr - r * r
+    varies = variance > ROUNDING * rr.sum(axis=-1, keepdims=True)
+    return np.where(varies, -(ra - r * a) / variance, np.nan)
+
+
 def _density(counts: Array, samples: Array, bins: Bins) -> Array:
     # No count at all means that the scale of the bins was undefined.
     defined = counts.sum(axis=-1, keepdims=True) > 0
     return np.where(defined, mean(counts, samples) / bins.width, np.nan)
 
 
-@variable("swarm radius", LENGTH, series=True)
+@variable("swarm radius", LENGTH, series=True, halves=True)
 def R_s(s: Sums) -> Array:
     """Mean of |r|."""
     return mean(s["radius"], s["n_r"])
@@ -121,19 +136,16 @@ def R_s(s: Sums) -> Array:
 @variable("spring constant along an axis", SPRING, AXIS)
 def K_axis(s: Sums) -> Array:
     """Minus the least-squares slope, with intercept, of a_k on r_k over samples with |r| < R_s."""
-    r, a, rr, ra = (mean(s[f"core_{name}"], s["n_core"]) for name in ("r", "a", "rr", "ra"))
-    variance = rr - r * r
-    varies = variance > ROUNDING * rr.sum(axis=-1, keepdims=True)
-    return np.where(varies, -(ra - r * a) / variance, np.nan)
+    return _spring(s, "core")
 
 
-@variable("spring constant", SPRING, series=True)
+@variable("spring constant", SPRING, series=True, halves=True)
 def K(s: Sums) -> Array:
     """Mean of `K_axis`."""
     return K_axis(s).mean(axis=-1)
 
 
-@variable("excess kurtosis of velocity", dims=AXIS, series=True)
+@variable("excess kurtosis of velocity", dims=AXIS, series=True, halves=True)
 def kurtosis_velocity(s: Sums) -> Array:
     """m4/m2² − 3 of the velocity in the laboratory frame, from central moments."""
     return _excess_kurtosis(s, "v")
@@ -151,10 +163,16 @@ def kinetic_tensor(s: Sums) -> Array:
     return mean(s["uu"], s["n_u"]) / 2
 
 
-@variable("kinetic energy", ENERGY, series=True)
+@variable("kinetic energy", ENERGY, series=True, halves=True)
 def kinetic_energy(s: Sums) -> Array:
     """Trace of `kinetic_tensor`."""
     return mean(s["kinetic"], s["n_u"])
+
+
+@variable("kinetic energy of the centre", ENERGY)
+def centre_kinetic_energy(s: Sums) -> Array:
+    """Mean over frames of |mean of v|²/2."""
+    return mean(s["centre_kinetic"], s["n_v_frames"])
 
 
 @variable("virial potential tensor", ENERGY, TENSOR)
@@ -314,3 +332,34 @@ def speed_pdf(s: Sums) -> Array:
 def acceleration_pdf(s: Sums) -> Array:
     """Density of a_k less its mean, over its standard deviation."""
     return _density(s["a_bins"], s["n_a"], SCORE)
+
+
+@variable("velocity autocorrelation", dims=("lag", *AXIS), extra=True)
+def velocity_autocorrelation(s: Sums) -> Array:
+    """Mean of v_k(t) v_k(t + lag), over its value at lag 0."""
+    product = mean(s["lagged_vv"], s["n_lagged_v"])
+    return product / product[..., :1, :]
+
+
+@variable("mean squared displacement", AREA, ("lag",), extra=True)
+def mean_squared_displacement(s: Sums) -> Array:
+    """Mean of |x(t + lag) − x(t)|²."""
+    return mean(s["displacement2"], s["n_lagged_x"])
+
+
+@variable("correlation of two velocities", dims=(DISTANCE.dim,), extra=True)
+def pair_correlation(s: Sums) -> Array:
+    """Mean of u_i·u_j over pairs in bins of their distance over R_s, over the mean of |u|²."""
+    return mean(mean(s["pair_uu"], s["n_pairs"]), 2 * kinetic_energy(s))
+
+
+@variable("correlation of shuffled velocities", dims=(DISTANCE.dim,), extra=True)
+def pair_correlation_shuffled(s: Sums) -> Array:
+    """`pair_correlation`, averaged over all permutations of the velocities within each frame."""
+    return mean(mean(s["shuffled_uu"], s["n_pairs"]), 2 * kinetic_energy(s))
+
+
+@variable("spring constant at a speed", SPRING, (SPEED.dim,), extra=True)
+def K_by_speed(s: Sums) -> Array:
+    """`K` among the samples in each bin of |v| over its mean. A bin needs 10 of them."""
+    return np.where(s["n_by_speed"] >= 10, _spring(s, "by_speed").mean(axis=-1), np.nan)

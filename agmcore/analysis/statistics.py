@@ -54,6 +54,11 @@ class Statistic(Declaration):
     def is_series(self) -> bool:
         return "time" in self.dims
 
+    @property
+    def is_of_window(self) -> bool:
+        """Whether it is of the analysis window as a whole."""
+        return not (self.is_series or "half" in self.dims)
+
     def attrs(self, run_attrs: Mapping[str, Any]) -> dict[str, str]:
         return {
             "long_name": self.long_name,

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.bins import ALL_BINS, CUTOFFS, Array
-from agmcore.analysis.estimators import VARIABLES, check_statistics
+from agmcore.analysis.bins import ALL_BINS, CUTOFFS, DISTANCE, LAGS, SPEED, Array
+from agmcore.analysis.estimators import BUILT_IN, VARIABLES, check_statistics, extra_names
+from agmcore.analysis.motion import frame_interval, over_lags, over_pairs, spring_by_speed
 from agmcore.analysis.statistics import CENTRES, MAX_SERIES_WINDOWS, SERIES_WINDOWS, Statistic, Sums
-from agmcore.analysis.sums import ALL_PASSES, SERIES_PASSES, gather
+from agmcore.analysis.sums import ALL_PASSES, SERIES_PASSES, Runs, gather
 from agmcore.errors import InputError, choice, whole_number
 from agmcore.model.params import MAX_SEED
 from agmcore.trajectory import DIMS, QUANTITIES, SPACE
@@ -24,8 +25,11 @@ _COORDINATES = {
     "space_2": (SPACE, "second axis of a tensor"),
     "principal": (np.arange(1, 4), "principal axis"),
     "cutoff": (CUTOFFS, "cutoff over R_s"),
+    "half": (np.arange(1, 3), "half of the analysis window"),
+    "lag": (LAGS, "lag"),
     **{bins.dim: (bins.centres, bins.long_name) for bins in ALL_BINS},
 }
+_SUMS_ALONG = {DISTANCE.dim: over_pairs, SPEED.dim: spring_by_speed}
 
 
 def summarize(
@@ -35,6 +39,7 @@ def summarize(
     centre: str = "frame",
     windows: int = SERIES_WINDOWS,
     statistics: Sequence[Statistic] = (),
+    extra: str | Sequence[str] = (),
 ) -> xr.Dataset:
     """Every statistic of a simulated or measured trajectory, over t_start ≤ t ≤ t_stop.
 
@@ -50,30 +55,53 @@ def summarize(
         The number of equal parts into which the time series cut the whole run.
     statistics : sequence, optional
         Functions that have `@statistic`, to compute beside the built-in ones.
+    extra : sequence of str, optional
+        Statistics of motion to compute too: "velocity_autocorrelation",
+        "mean_squared_displacement", "pair_correlation", "K_by_speed", or "all".
     """
-    frames, time = frames_in_window(run, t_start, t_stop), run.variables["time"].values
+    frames, runs = frames_in_window(run, t_start, t_stop), Runs.of(run)
+    centre, extra = choice("centre", centre, CENTRES), extra_names("extra", extra)
+    windows = whole_number("windows", windows, 1, MAX_SERIES_WINDOWS)
     statistics = list(statistics) if isinstance(statistics, Iterable) else [statistics]
     check_statistics(statistics, run.attrs)
-    values = estimate(run, t_start, t_stop, centre, windows)
+    values = estimate(runs, frames, centre, extra) | series(runs, slice(None), centre, windows)
+    values = {name: of_each[0] for name, of_each in values.items()}
     values |= {one.name: one.of(run.isel(time=frames)) for one in statistics}
-    first, last = time[frames][[0, -1]]
+    first, last = runs.time[frames][[0, -1]]
     attrs = {**run.attrs, "t_start": float(first), "t_stop": float(last), "centre": centre}
-    return labelled(values, attrs, (time[0], time[-1]), own=statistics)
+    summary = labelled(values, attrs, runs.time[frames], own=statistics)
+    return summary.assign_coords(time=series_times(runs.time[0], runs.time[-1], windows, attrs))
 
 
 @_quietly
-def estimate(
-    run: xr.Dataset, t_start: float | None, t_stop: float | None, centre: str, windows: int
+def estimate(runs: Runs, frames: slice, centre: str, extra: Sequence[str] = ()) -> dict[str, Array]:
+    """The built-in statistics of these frames, without their labels. The first axis is the run."""
+    whole = _window_sums(runs, frames, 1, centre, extra)
+    halves = _each_run(gather(runs, frames, 2, centre, SERIES_PASSES, pooled=False), runs)
+    wanted = (BUILT_IN[name] for name in (*VARIABLES, *extra))
+    return {v.name: v(whole if v.is_of_window else halves) for v in wanted if not v.is_series}
+
+
+@_quietly
+def series(
+    runs: Runs, frames: slice, centre: str, windows: int, duration: float | None = None
 ) -> dict[str, Array]:
-    """The values of `summarize`, without their labels."""
-    centre = choice("centre", centre, CENTRES)
-    windows = whole_number("windows", windows, 1, MAX_SERIES_WINDOWS)
-    whole = gather(run, frames_in_window(run, t_start, t_stop), 1, centre, ALL_PASSES, pooled=True)
-    series = gather(run, slice(0, run.sizes["time"]), windows, centre, SERIES_PASSES, pooled=False)
-    return {
-        name: variable(series) if variable.is_series else variable(whole)[0]
-        for name, variable in VARIABLES.items()
-    }
+    """The same for the time series."""
+    frames = slice(*frames.indices(len(runs.time))[:2])
+    sums = gather(runs, frames, windows, centre, SERIES_PASSES, pooled=False, duration=duration)
+    return {name: v(_each_run(sums, runs)) for name, v in VARIABLES.items() if v.is_series}
+
+
+def _each_run(sums: Sums, runs: Runs) -> Sums:
+    return {name: s.reshape(len(runs.attrs), -1, *s.shape[1:]) for name, s in sums.items()}
+
+
+def _window_sums(runs: Runs, frames: slice, groups: int, centre: str, extra: Sequence[str]) -> Sums:
+    dims = {dim for name in extra for dim in BUILT_IN[name].dims}
+    further = [function for dim, function in _SUMS_ALONG.items() if dim in dims]
+    passes = [*ALL_PASSES[:-1], [*ALL_PASSES[-1], *further]]
+    sums = gather(runs, frames, groups, centre, passes, pooled=True)
+    return sums | (over_lags(runs, frames, groups) if "lag" in dims else {})
 
 
 @_quietly
@@ -85,6 +113,7 @@ def bootstrap(
     blocks: int = 20,
     resamples: int = 1000,
     seed: int = 0,
+    extra: Sequence[str] = (),
 ) -> xr.Dataset:
     """The statistics (no time series) of block-bootstrap samples, along a dimension `resample`.
 
@@ -94,16 +123,16 @@ def bootstrap(
     centre, blocks = choice("centre", centre, CENTRES), whole_number("blocks", blocks, 2, 10_000)
     resamples = whole_number("resamples", resamples, 1, 100_000)
     rng = np.random.default_rng(whole_number("seed", seed, 0, MAX_SEED))
-    sums = gather(
-        run, frames_in_window(run, t_start, t_stop), blocks, centre, ALL_PASSES, pooled=True
-    )
+    frames, runs = frames_in_window(run, t_start, t_stop), Runs.of(run)
+    sums = _window_sums(runs, frames, blocks, centre, extra)
     filled = sums["n_x"] > 0
     draws: Array = np.zeros((resamples, blocks))
     if filled.sum() > 1:  # One stretch alone would pass for a result without scatter.
         draws = rng.multinomial(filled.sum(), filled / filled.sum(), resamples)
     drawn: Sums = {name: np.tensordot(draws, total, axes=1) for name, total in sums.items()}
-    values = {name: v(drawn) for name, v in VARIABLES.items() if not v.is_series}
-    return labelled(values, run.attrs, leading=["resample"])
+    wanted = (BUILT_IN[name] for name in (*VARIABLES, *extra))
+    values = {v.name: v(drawn) for v in wanted if v.is_of_window}
+    return labelled(values, run.attrs, runs.clock[frames], ["resample"])
 
 
 def shape_of(one: Statistic, windows: int) -> tuple[int, ...]:
@@ -114,25 +143,41 @@ def shape_of(one: Statistic, windows: int) -> tuple[int, ...]:
 def labelled(
     values: Mapping[str, Array],
     attrs: Mapping[str, Any],
-    time_span: tuple[float, float] | None = None,
+    window: Array,
     leading: Sequence[str] = (),
     own: Iterable[Statistic] = (),
 ) -> xr.Dataset:
-    """Give estimated values, which may have `leading` dimensions, their names and units."""
-    known = VARIABLES | {one.name: one for one in own}
+    """Give values, which may have `leading` dimensions, their names and units.
+
+    `window` holds the times of the frames that were analysed.
+    """
+    known = {**BUILT_IN, **{one.name: one for one in own}}
+    used = {dim for name in values for dim in known[name].dims}
     dataset = xr.Dataset(
-        {k: ((*leading, *known[k].dims), v, known[k].attrs(attrs)) for k, v in values.items()},
-        attrs=attrs,
+        {
+            k: ((*leading, *known[k].dims), values[k], known[k].attrs(attrs))
+            for k in known
+            if k in values
+        },
+        {
+            dim: (dim, points, {"long_name": long_name, "units": "1"})
+            for dim, (points, long_name) in _COORDINATES.items()
+            if dim in used
+        },
+        attrs,
     )
-    coords = {
-        dim: (dim, points, {"long_name": long_name, "units": "1"})
-        for dim, (points, long_name) in _COORDINATES.items()
-    }
-    if time_span is not None:
-        middles = np.linspace(*time_span, 2 * dataset.sizes["time"] + 1)[1::2]
-        time_attrs = {"long_name": "middle of the window", "units": units(0, 1, attrs)}
-        coords["time"] = ("time", np.array([tidy(t) for t in middles]), time_attrs)
-    return dataset.assign_coords(coords)
+    if "lag" not in used:
+        return dataset
+    interval = frame_interval(window)
+    lags = np.array([tidy(lag * interval) for lag in LAGS if lag < len(window)])
+    about = {"long_name": "lag", "units": units(0, 1, attrs)}
+    return dataset.isel(lag=slice(len(lags))).assign_coords(lag=("lag", lags, about))
+
+
+def series_times(start: float, stop: float, windows: int, attrs: Mapping[str, Any]) -> xr.Variable:
+    middles = [tidy(t) for t in np.linspace(start, stop, 2 * windows + 1)[1::2]]
+    about = {"long_name": "middle of the window", "units": units(0, 1, attrs)}
+    return xr.Variable("time", np.array(middles), about)
 
 
 def frames_in_window(run: xr.Dataset, t_start: float | None, t_stop: float | None) -> slice:
@@ -147,6 +192,10 @@ def frames_in_window(run: xr.Dataset, t_start: float | None, t_stop: float | Non
     time = run.variables["time"].values
     if not (run.position.size and (time[1:] > time[:-1]).all()):
         raise InputError("The trajectory is empty or out of order. Give it increasing times.")
+    return frames_between(time, t_start, t_stop)
+
+
+def frames_between(time: Array, t_start: float | None, t_stop: float | None) -> slice:
     first = int(np.searchsorted(time, _time("t_start", t_start, time[0]), "left"))
     stop = int(np.searchsorted(time, _time("t_stop", t_stop, time[-1]), "right"))
     if first >= stop:

@@ -6,8 +6,9 @@ frame. Sums add up, so the same ones serve a whole window, a time series and a b
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -31,21 +32,61 @@ def _masked(vectors: Array, mask: Array) -> Array:
     return vectors if mask.all() else np.where(mask[:, None], vectors, 0.0)
 
 
-class Samples:
-    """A block of frames, with the quantities that the sums are made of.
+@dataclass(frozen=True)
+class Runs:
+    """One trajectory, or several with the same times and N. Short ones are far quicker together.
 
-    Arrays are (frame, space, individual) or (frame, individual). Missing samples are zero here, and
-    the `has_` masks say which count. `earlier` holds, for each frame, the sums over its window
-    that earlier passes have made.
+    `read` takes a variable's name and some frames, and gives (run, frame, ..., individual).
     """
 
-    def __init__(self, run: xr.Dataset, frames: slice, centre: str, midtime: float) -> None:
-        self.attrs: Mapping[str, Any] = run.attrs
-        self.earlier: Sums = {}
-        self.is_late = run.variables["time"].values[frames] >= midtime
-        self._centre = centre
+    time: Array
+    individuals: int
+    attrs: Sequence[Mapping[str, Any]]
+    read: Callable[[str, slice], Array]
+    clock: Array  # the true times, where `time` only counts the frames
+
+    @classmethod
+    def of(cls, run: xr.Dataset) -> Self:
+        def read(name: str, frames: slice) -> Array:
+            if name not in run:
+                return np.zeros((1, frames.stop - frames.start, run.sizes["individual"]))
+            dims = DIMS if name in QUANTITIES else DIMS[::2]
+            part = run.variables[name].isel(time=frames, missing_dims="ignore")
+            sizes = {**run.sizes, "time": frames.stop - frames.start}
+            return np.asarray(part.set_dims({dim: sizes[dim] for dim in dims}))[None]
+
+        time, clock = (run.variables.get(name, run.time).values for name in ("time", "clock"))
+        return cls(time, run.sizes["individual"], [run.attrs], read, clock)
+
+    @classmethod
+    def simulated(cls, history: Array, time: Array, attrs: Sequence[Mapping[str, Any]]) -> Self:
+        """`history` is (run, frame, quantity, space, individual)."""
+
+        def read(name: str, frames: slice) -> Array:
+            if name not in QUANTITIES:
+                return np.zeros(history[:, frames, 0, 0].shape)
+            return history[:, frames, list(QUANTITIES).index(name)]
+
+        return cls(time, history.shape[-1], attrs, read, time)
+
+
+class Samples:
+    """A block of frames, run after run, with the quantities that the sums are made of.
+
+    Arrays are (frame, space, individual) or (frame, individual). Missing samples are zero here, and
+    the `has_` masks say which count. `earlier` gives, for each frame, a sum over its window that an
+    earlier pass has made.
+    """
+
+    earlier: Callable[[str], Array]
+
+    def __init__(self, runs: Runs, frames: slice, centre: str, midtime: float) -> None:
+        self.is_late = np.tile(runs.time[frames] >= midtime, len(runs.attrs))
+        self._attrs, self._centre = runs.attrs, centre
         x, v, a = (
-            np.ascontiguousarray(run.variables[name].isel(time=frames).transpose(*DIMS), np.float64)
+            np.ascontiguousarray(runs.read(name, frames), np.float64).reshape(
+                -1, 3, runs.individuals
+            )
             for name in QUANTITIES
         )
         self.has_x = _complete(x)
@@ -60,9 +101,14 @@ class Samples:
             return present & (present.sum(axis=1, keepdims=True) > 1)
         return present
 
+    def parameter(self, name: str) -> Array:
+        """Its value in each frame, or NaN, with a last axis to broadcast over individuals."""
+        values = [float(attrs.get(name, np.nan)) for attrs in self._attrs]
+        return np.repeat(values, len(self.x) // len(values))[:, None]
+
     def window_mean(self, total: str, count: str) -> Array:
         """A mean over each frame's window, with a last axis to broadcast over individuals."""
-        return mean(self.earlier[total], self.earlier[count])[..., None]
+        return mean(self.earlier(total), self.earlier(count))[..., None]
 
     def _from_centre(self, name: str, vectors: Array, present: Array) -> Array:
         if self._centre == "frame":
@@ -107,6 +153,10 @@ class Samples:
     def R_s(self) -> Array:
         return self.window_mean("radius", "n_r")
 
+    @property
+    def core(self) -> Array:
+        return self.has_r_and_a & (self.radius < self.R_s)
+
 
 SAMPLES_PER_BLOCK = 50_000
 MAX_FRAMES_PER_BLOCK = 2048
@@ -149,7 +199,7 @@ def _central_moments(s: Samples) -> Sums:
 
 
 def _spring(s: Samples) -> Sums:
-    core = s.has_r_and_a & (s.radius < s.R_s)
+    core = s.core
     r, a = s.r * core[:, None], s.a * core[:, None]
     return _each_frame(n_core=core, core_r=r, core_a=a, core_rr=r * r, core_ra=r * a)
 
@@ -167,8 +217,10 @@ def _motion(s: Samples) -> Sums:
     spin = np.cross(s.r, s.u, axis=1)
     moving = s.speed > 0
     heading = mean((s.v / np.where(moving, s.speed, 1)[:, None]).sum(axis=2), moving.sum(axis=1))
-    late = s.is_late[:, None]
+    late, of_centre = s.is_late[:, None], mean(s.v.sum(axis=2), s.has_v.sum(axis=1))
     return {
+        "centre_kinetic": np.nan_to_num((of_centre * of_centre).sum(axis=1) / 2),
+        "n_v_frames": s.has_v.any(axis=1),
         "polarisation": np.nan_to_num(np.linalg.norm(heading, axis=1)),
         "n_moving_frames": moving.any(axis=1),
         **_each_frame(
@@ -198,7 +250,7 @@ def _neighbours(s: Samples) -> Sums:
 
 def _limits(s: Samples) -> Sums:
     """Measured tracks have no cap and no marker, so none of their samples count."""
-    v_max, R_marker = (float(s.attrs.get(name, np.nan)) for name in ("v_max", "R_marker"))
+    v_max, R_marker = s.parameter("v_max"), s.parameter("R_marker")
     return _each_frame(
         capped=s.speed >= AT_THE_CAP * v_max,
         n_cappable=s.has_v & (v_max > 0),
@@ -242,33 +294,57 @@ ALL_PASSES: Passes = (
 )
 
 
-def gather(
-    run: xr.Dataset, frames: slice, groups: int, centre: str, passes: Passes, *, pooled: bool
-) -> Sums:
-    """Sum `frames` in `groups` equal stretches of time; each sum gets a first axis of that length.
+# A frame on a boundary belongs to the later stretch, whichever way its time was rounded.
+SLACK = 1e-9
 
-    With `pooled`, means and sizes are those of all the frames; else each stretch has its own.
+
+def groups_of(time: Array, groups: int, duration: float | None = None) -> Array:
+    """Which of so many equal stretches each frame is in."""
+    duration = duration or time[-1] - time[0]
+    elapsed = (time - time[0] + SLACK * duration) / (duration or 1)
+    return np.asarray(np.minimum(elapsed * groups, groups - 1).astype(np.intp))
+
+
+def gather(
+    runs: Runs,
+    frames: slice,
+    groups: int,
+    centre: str,
+    passes: Passes,
+    *,
+    pooled: bool,
+    duration: float | None = None,
+) -> Sums:
+    """Sum `frames` in `groups` equal stretches of time. A sum's first axis is run by stretch.
+
+    With `pooled`, means and sizes are those of all the frames; else each stretch has its own. The
+    stretches cover a `duration`, which is that of the frames unless given.
     """
-    time = run.variables["time"].values
-    start, duration = time[frames.start], time[frames.stop - 1] - time[frames.start]
-    size = int(np.clip(SAMPLES_PER_BLOCK // run.sizes["individual"], 1, MAX_FRAMES_PER_BLOCK))
+    time, count = runs.time, len(runs.attrs)
+    stretch = groups_of(time[frames], groups, duration)
+    duration = time[frames.stop - 1] - time[frames.start]
+    midtime = time[frames.start] + duration / 2 - SLACK * duration
+    size = int(np.clip(SAMPLES_PER_BLOCK // runs.individuals, 1, MAX_FRAMES_PER_BLOCK))
     blocks = [slice(k, min(k + size, frames.stop)) for k in range(frames.start, frames.stop, size)]
-    # A frame on a boundary belongs to the later stretch, whichever way its time was rounded.
-    slack = 1e-9 * duration
+
+    def of_window(name: str, group: Array) -> Array:
+        if not pooled:
+            return totals[name][group]
+        return totals[name].reshape(count, groups, *totals[name].shape[1:]).sum(1)[group // groups]
 
     totals: Sums = {}
     samples = None
     for functions in passes:
-        earlier = {k: v.sum(axis=0, keepdims=True) if pooled else v for k, v in totals.items()}
         for block in blocks:
-            elapsed = (time[block] - start + slack) / (duration or 1)
-            group = np.minimum(elapsed * groups, groups - 1).astype(np.intp)
+            within = stretch[block.start - frames.start : block.stop - frames.start]
+            group = (groups * np.arange(count)[:, None] + within).ravel()
             if samples is None or len(blocks) > 1:
-                samples = Samples(run, block, centre, midtime=start + duration / 2 - slack)
-            samples.earlier = earlier if pooled else {k: v[group] for k, v in earlier.items()}
+                samples = Samples(runs, block, centre, midtime)
+            samples.earlier = cache(partial(of_window, group=group))
             present, first_frames = np.unique(group, return_index=True)
             for function in functions:
                 for name, terms in function(samples).items():
-                    total = totals.setdefault(name, np.zeros((groups, *terms.shape[1:])))
-                    total[present] += np.add.reduceat(terms, first_frames, dtype=np.float64)
+                    if name not in totals:
+                        totals[name] = np.zeros((count * groups, *terms.shape[1:]))
+                    totals[name][present] += np.add.reduceat(terms, first_frames, dtype=np.float64)
     return totals

@@ -26,20 +26,19 @@ def verify(arguments: Namespace) -> int:
     from agmcore.store.verify import inspect_all, set_aside
 
     plan = plan_from(arguments, run_extensions=False)
-    checked = damaged = 0
+    checked, damaged = 0, []
     for path, error in inspect_all(plan.store, plan.outputs):
         checked += 1
         if error:
-            damaged += 1
+            damaged.append(path)
             print(error.finding)
-            if arguments.set_aside:
-                set_aside(path, plan.store)
-    print(f"Checked {checked:,} trajectories, statistics and summaries: {damaged:,} damaged.")
+    print(f"Checked {checked:,} trajectories, statistics and summaries: {len(damaged):,} damaged.")
     if damaged and arguments.set_aside:
+        set_aside(damaged, plan.store)
         print(f"Moved them to {plan.store.damaged}. Run the sweep to compute them again.")
     elif damaged:
         print("Run `agm verify --set-aside`, then the sweep, to compute them again.")
-    return int(damaged > 0)
+    return int(bool(damaged))
 
 
 PATHS_LISTED = 10
@@ -49,9 +48,9 @@ def clean(arguments: Namespace) -> None:
     """List temporary files and runs outside the config. Deletes nothing without --delete."""
     from agmcore.config.sweep import DEFAULT_CONFIG_FILE
     from agmcore.errors import InputError
-    from agmcore.files import remove, size_of
     from agmcore.store.locks import sole_use
-    from agmcore.sweep.status import temporary_files, unused_runs
+    from agmcore.sweep.cleaning import Unused, temporary_files, unused_runs
+    from agmcore.sweep.status import StoreStatus
     from agmcore.units import format_bytes
 
     files = arguments.configfile or [DEFAULT_CONFIG_FILE]
@@ -61,23 +60,25 @@ def clean(arguments: Namespace) -> None:
             "Name the sweep's config with --configfile."
         )
     plan = plan_from(arguments)
-    plan.store.check_format()
-    print(f"Keeping the {plan.size:,} runs of {' with '.join(map(str, files))}.")
     with sole_use(plan.store) if arguments.delete else nullcontext():
-        groups = {"Temporary files, and what was set aside as damaged": temporary_files(plan)}
+        stored = StoreStatus(plan)
+        count = sum(1 for _ in stored.all_runs())
+        print(f"Keeping the {count:,} runs of {' with '.join(map(str, files))}.")
+        temporary = [Unused(path) for path in temporary_files(stored)]
+        groups = {"Temporary files, and what was set aside as damaged": temporary}
         if not arguments.only_temporary:
             label = (
                 "Runs and statistics outside this config (the paper or another sweep may use them)"
             )
-            groups[label] = unused_runs(plan)
-        for label, paths in groups.items():
-            print(f"{label}: {len(paths):,}, {format_bytes(sum(map(size_of, paths)))}")
-            shown = paths if arguments.all else paths[:PATHS_LISTED]
-            for path in shown:
-                print(f"  {path}")
-            if len(shown) < len(paths):
-                print(f"  and {len(paths) - len(shown):,} more")
-            for path in paths if arguments.delete else ():
-                remove(path)
+            groups[label] = list(unused_runs(stored))
+        for label, group in groups.items():
+            print(f"{label}: {len(group):,}, {format_bytes(sum(one.bytes for one in group))}")
+            shown = group if arguments.all else group[:PATHS_LISTED]
+            for one in shown:
+                print(f"  {one}")
+            if len(shown) < len(group):
+                print(f"  and {len(group) - len(shown):,} more")
+            for one in group if arguments.delete else ():
+                one.delete()
     if any(groups.values()):
         print("Deleted." if arguments.delete else "Nothing was deleted. Add --delete to do so.")

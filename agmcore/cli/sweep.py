@@ -50,51 +50,78 @@ def init(arguments: Namespace) -> None:
 
 def show_plan(arguments: Namespace) -> None:
     """Show the runs to do and done, and estimate the CPU time, disk and files that they need."""
-    from agmcore.sweep.status import Need, StoreStatus
+    from agmcore.sweep.estimate import estimate, estimate_most, free_bytes, require_room
+    from agmcore.sweep.status import Need, StoreStatus, describe_lacking
     from agmcore.units import format_bytes, format_seconds
 
     plan = plan_from(arguments)
     stored = StoreStatus(plan)
-    needs, estimate = list(stored.missing_runs.values()), stored.estimate()
+    needs, least = list(stored.missing_runs.values()), estimate(stored)
+    most = estimate_most(stored) if plan.config.until else least
+
+    def span(amount: str, write: Any) -> str:
+        low, high = (write(getattr(one, amount)) for one in (least, most))
+        return (
+            f"at least {low}, and at most {high}"
+            if most.seconds > least.seconds
+            else f"about {low}"
+        )
+
     axes = [f"{len(values):,} {name}" for name, values in plan.axes.items()]
-    shared, slow = plan.size - len(plan.distinct_runs), plan.extensions.lane_by_lane
+    begun = sum(len(stored.runs_of(point)) for point in plan.distinct_points)
+    shared = (plan.points - len(plan.distinct_points)) * plan.replicates
+    limits = f"{plan.most_replicates:,} replicates of t_end = {plan.lengths[-1]:g}"
+    slow = plan.extensions.lane_by_lane
     rows = {
-        "runs": f"{plan.size:,} = {' x '.join(axes)} x {plan.config.replicates:,} replicates",
+        "runs": f"{plan.size:,} = {' x '.join(axes)} x {plan.replicates:,} replicates",
+        "until": f"may take each grid point up to {limits}" * bool(plan.config.until),
         "shared": f"{shared:,} differ from another only in what does not act on them"
         * bool(shared),
         "your forces": ", ".join(plan.extensions.forces),
-        "already done": f"{plan.size - shared - len(needs):,}",
+        "already done": f"{begun - len(needs):,}",
         **{need.value: f"{needs.count(need):,}" for need in Need},
         "shards": f"{len(plan.shards):,}",
-        "CPU time": f"about {format_seconds(estimate.seconds)}",
-        "disk": f"about {format_bytes(estimate.bytes)} ({format_bytes(stored.free_bytes())} free)",
-        "files": f"about {estimate.files:,}",
+        "CPU time": span("seconds", format_seconds),
+        "disk": f"{span('bytes', format_bytes)} ({format_bytes(free_bytes(stored))} free)",
+        "files": span("files", "{:,}".format),
         "slow laws": f"{', '.join(slow)}: more than plain arithmetic (docs/extensions.md)"
         * bool(slow),
     }
     for label, value in rows.items():
         if value:
             print(f"{label:<14}{value}")
-    stored.require_room()
+    if lacking := describe_lacking(stored, without=stored.missing_runs):
+        print(lacking)
+    require_room(stored)
 
 
 def status(arguments: Namespace) -> None:
-    """Count the runs that are finished, failed and missing, and list those that failed."""
-    from agmcore.sweep.status import MISSING, OK, StoreStatus, describe_failure, outcome_of
+    """Count the runs that are finished, failed and missing, and list those that failed.
+
+    Under `until`, say too how far each grid point has come.
+    """
+    from agmcore.sweep.status import MISSING, OK, StoreStatus, describe_failure, describe_lacking
 
     plan = plan_from(arguments)
-    pending = StoreStatus(plan).missing_runs
-    counts = Counter(finished=0, failed=0, missing=0)
-    for run in range(plan.size):
-        outcome = None if run in pending else outcome_of(plan, plan.run_id(run))
-        word = outcome.status if outcome else MISSING
-        group = {OK: "finished", MISSING: "missing"}.get(word, "failed")
-        counts[group] += 1
-        if arguments.all:
-            print(f"{plan.run_id(run)}  {word:<9}{plan.spec(run)}")
-        if outcome and group == "failed":
-            print(describe_failure(plan, run, outcome))
-    print(f"{plan.size:,} runs: " + ", ".join(f"{n:,} {group}" for group, n in counts.items()))
+    stored, counts = StoreStatus(plan), Counter(finished=0, failed=0, missing=0)
+    pending = stored.needs(stored.all_runs())
+    for point in range(plan.points):
+        runs = stored.runs_of(point)
+        if plan.config.until:
+            done = sum(run not in pending for run in runs)
+            print(f"{plan.point_text(point)}: {stored.course(point).describe(done)}")
+        for run in runs:
+            outcome = None if run in pending else stored.outcome(run)
+            word = outcome.status if outcome else MISSING
+            group = {OK: "finished", MISSING: "missing"}.get(word, "failed")
+            counts[group] += 1
+            if arguments.all:
+                print(f"{stored.stage(run).run_id(run)}  {word:<9}{plan.spec(run)}")
+            if outcome and group == "failed":
+                print(describe_failure(plan, run, outcome))
+    if lacking := describe_lacking(stored, without=pending):
+        print(lacking)
+    print(f"{counts.total():,} runs: " + ", ".join(f"{n:,} {word}" for word, n in counts.items()))
 
 
 def converge(arguments: Namespace) -> None:
@@ -133,8 +160,8 @@ def simulate(arguments: Namespace) -> None:
 def summarise(arguments: Namespace) -> None:
     """Gather the finished runs into the summary (a step of the workflow)."""
     from agmcore.store.locks import in_use
-    from agmcore.sweep.summary import reduce, write_results
+    from agmcore.sweep.outputs import write_results
 
     plan = plan_from(arguments)
     with in_use(plan.store):
-        write_results(reduce(plan), plan)
+        write_results(plan)

@@ -4,6 +4,7 @@ import json
 import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -18,19 +19,20 @@ from pydantic import (
 )
 from pydantic_core import to_json
 
+from agmcore.analysis.estimators import VARIABLES, extra_names
 from agmcore.analysis.statistics import CENTRES, MAX_SERIES_WINDOWS, SERIES_WINDOWS
 from agmcore.config.dask import Dask
 from agmcore.config.extensions import Extensions
 from agmcore.config.grid import Grid
 from agmcore.config.recordings import Recordings
 from agmcore.config.trial import describe
+from agmcore.config.until import MAX_RUNS, Until
 from agmcore.config.yaml_files import merged, read_config_file
 from agmcore.errors import InputError, choice, number, whole_number
 from agmcore.model.params import INTEGRATORS, MAX_SEED, MAX_STEP_ERROR, PRECISIONS, Stepping
 from agmcore.schema import NonNegative, Positive, Section, checked, counting
 from agmcore.units import tidy
 
-MAX_RUNS = 1_000_000
 MAX_SHARDS = 5_000
 DEFAULT_CONFIG_FILE = Path("config/config.yaml")
 SETTLING_SHARE = 0.2  # of a run, left out of the analysis unless t_start is given
@@ -57,6 +59,7 @@ class Analysis(Section):
     t_stop: Positive | None = None
     centre: Annotated[str, checked(choice, choices=CENTRES)] = CENTRES[0]
     windows: Annotated[int, counting(1, MAX_SERIES_WINDOWS)] = SERIES_WINDOWS
+    extra: Annotated[tuple[str, ...], checked(extra_names)] = ()
     max_step_error: Annotated[float, checked(number, infinite=True)] = MAX_STEP_ERROR
 
 
@@ -94,8 +97,10 @@ class Config(Section):
     seed: Annotated[int, counting(0, MAX_SEED)] = 0
     simulation: Simulation = Simulation()
     analysis: Analysis = Analysis()
+    until: Until = Until()
     keep_trajectories: Annotated[str | int, checked(_replicates_kept)] = "all"
     allow_incomplete: bool = False
+    fill_missing: bool = False
     shards: Annotated[int, counting(1, MAX_SHARDS)] | None = None
     checkpoint_seconds: Positive = 60.0
     dask: Dask = Dask()
@@ -112,9 +117,16 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _check_whole(self) -> Self:
-        if (runs := self.grid.points() * self.replicates) > MAX_RUNS:
+        statistics = VARIABLES | self.grid.extensions.statistics
+        self.until.check(self.simulation.t_end, self.replicates, statistics)
+        try:
+            replace(self.simulation.stepping(), t_end=self.until.lengths(self.simulation.t_end)[-1])
+        except InputError as error:
+            raise InputError(f"until.max_t_end does not do as a t_end: {error}") from None
+        if (runs := self.grid.points() * self.until.replicates(self.replicates)[1]) > MAX_RUNS:
+            key = "until.max_replicates" if self.until.error else "replicates"
             raise InputError(
-                f"grid and replicates make {runs:,} runs, and the limit is {MAX_RUNS:,}. "
+                f"grid and {key} make {runs:,} runs, and the limit is {MAX_RUNS:,}. "
                 "Thin the grid, or split it into several sweeps."
             )
         (t_start, t_stop), simulation = self.window, self.simulation
@@ -133,6 +145,9 @@ class Config(Section):
 
     @property
     def window(self) -> tuple[float, float]:
+        """Under `until.steady` it grows with t_end."""
+        if self.until.steady:
+            return self.simulation.t_end / 2, self.simulation.t_end
         t_start, t_stop = self.analysis.t_start, self.analysis.t_stop or self.simulation.t_end
         return tidy(SETTLING_SHARE * t_stop) if t_start is None else t_start, t_stop
 
@@ -142,6 +157,7 @@ class Config(Section):
         A `frozen` one holds the description of the extensions too, and is for the plan's jobs.
         """
         left_out = {"dask", "checkpoint_seconds", "recordings", "paper"}
+        left_out |= {name for name in ("until", "fill_missing") if not getattr(self, name)}
         if not self.extensions:
             left_out |= {"extensions", "declared"}
         if not frozen:
@@ -149,6 +165,10 @@ class Config(Section):
         values = self.model_dump(exclude_none=True, exclude=left_out)
         values["grid"] = self.grid.entries
         values["analysis"]["t_start"] = self.window[0]
+        unused = ["extra"] * (not self.analysis.extra) + ["t_start", "t_stop"] * bool(
+            self.until.steady
+        )
+        values["analysis"] = {k: v for k, v in values["analysis"].items() if k not in unused}
         values = json.loads(to_json(values, inf_nan_mode="strings"))  # JSON has no infinity
         return json.dumps(values, ensure_ascii=False, sort_keys=True)
 
@@ -169,13 +189,20 @@ def load_config(
     for layer in (*map(read_config_file, files), overrides or {}):
         values = merged(values, layer)
     source = " with ".join([*map(str, files), *(["--config"] if overrides else [])])
-    if not values.get("extensions") or values.get("declared"):
+    if values.get("declared"):  # a plan's own copy, about which all has been said
         return validate_config(values, source)
-
-    config = validate_config(values | {"grid": None}, source)
-    if describe is None:
-        return config
-    config = validate_config(values | {"declared": describe(config.extensions)}, source)
+    if values.get("extensions"):
+        config = validate_config(values | {"grid": None, "until": None}, source)
+        if describe is None:
+            return config
+        values |= {"declared": describe(config.extensions)}
+    config = validate_config(values, source)
+    if config.until.steady and (config.analysis.t_start is not None or config.analysis.t_stop):
+        print(
+            "Warning: Under until.steady the window is the last half of each run, so "
+            "analysis.t_start and t_stop are not used. Remove them.",
+            file=sys.stderr,
+        )
     unused = config.grid.unused_pair_laws()
     if unused and len(unused) == len(config.grid.extensions.pair_laws):
         print(

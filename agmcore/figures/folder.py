@@ -1,19 +1,20 @@
 """The whole folder of figures, drawn by several processes and published at once."""
 
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from agmcore.figures.motion import MOTION, of_sweep
 from agmcore.figures.statistics import against_axis, against_time, heat_maps
 from agmcore.figures.style import draw_in_shares, save, style
 from agmcore.figures.tracks import sample_tracks
-from agmcore.figures.view import MAIN, View
+from agmcore.figures.view import CENTRE, KINETIC, MAIN, View
 from agmcore.model.params import RunSpec, Stepping
 from agmcore.store.datasets import open_summary
 from agmcore.store.layout import Outputs, Store, run_id
@@ -29,7 +30,8 @@ def draw_folder(
 ) -> list[str]:
     """Replace the figures of the sweep in `outputs`, and return their names."""
     with own_folder(outputs.figures) as folder:
-        return draw_in_shares(partial(_draw_share, outputs.summary, store, hold, folder), processes)
+        means = outputs.ensemble if outputs.ensemble.exists() else outputs.summary
+        return draw_in_shares(partial(_draw_share, means, store, hold, folder), processes)
 
 
 def sweep_figures(view: View, store: Store) -> dict[str, Callable[[], Figure]]:
@@ -40,6 +42,11 @@ def sweep_figures(view: View, store: Store) -> dict[str, Callable[[], Figure]]:
     if len(view.swept) > 1:
         for quantity in (*MAIN, *view.own):
             figures[f"map_{quantity.variable}"] = partial(heat_maps, view, quantity)
+    if CENTRE.variable in view.means:
+        axis = (view.swept or view.axes)[0]
+        figures[CENTRE.variable] = partial(against_axis, view, axis, (CENTRE, KINETIC))
+    for name in (name for name in MOTION if name in view.means):
+        figures[name] = partial(of_sweep, view, name)
     family, members = view.family()
     paths = {k: _good_trajectory(view, view.cut(**{family: k}), store) for k in members}
     if runs := {k: StoredTrajectory(path).dataset() for k, path in paths.items() if path}:
@@ -48,9 +55,9 @@ def sweep_figures(view: View, store: Store) -> dict[str, Callable[[], Figure]]:
 
 
 def _draw_share(
-    summary: Path, store: Store, hold: Mapping[str, Any], folder: Path, share: slice
+    means: Path, store: Store, hold: Mapping[str, Any], folder: Path, share: slice
 ) -> list[str]:
-    figures = sweep_figures(View(open_summary(summary), hold), store)
+    figures = sweep_figures(View(open_summary(means), hold), store)
     names = list(figures)[share]
     with style(truetype=False):
         for name in names:
@@ -60,9 +67,12 @@ def _draw_share(
 
 def _good_trajectory(view: View, point: xr.Dataset, store: Store) -> Path | None:
     params = view.grid.params_at({name: point[name].item() for name in view.parameters})
-    stepping = Stepping(**{field.name: point.attrs[field.name] for field in fields(Stepping)})
-    for replicate in np.flatnonzero(point.samples.notnull())[:REPLICATES_SEARCHED].tolist():
+    given = {"t_end": point.t_stop.item()} | point.attrs  # Under `until` each point has its own.
+    stepping = Stepping(**{field.name: given[field.name] for field in fields(Stepping)})
+    limit = float(json.loads(point.config)["analysis"]["max_step_error"])
+    for replicate in range(min(int(point.replicates + point.failed), REPLICATES_SEARCHED)):
         spec = RunSpec(params, stepping, point.seed, replicate, point.model_version)
-        if (path := store.trajectory(run_id(spec))).is_dir():
+        path = store.trajectory(run_id(spec))
+        if path.is_dir() and StoredTrajectory(path).attrs["step_error"] <= limit:
             return path
     return None

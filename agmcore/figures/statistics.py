@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Iterable, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -17,13 +18,22 @@ from matplotlib.path import Path
 from agmcore.analysis.bins import Array
 from agmcore.figures.scales import Range, cell_scale, curve_scale, setting, with_units
 from agmcore.figures.style import CHARACTER, COLOURS, GUIDE, LEFT, MARKERS, Sheet
-from agmcore.figures.view import ALL, MAIN, SERIES, Quantity, View, failed_runs
+from agmcore.figures.view import ALL, MAIN, SERIES, Quantity, View, stopped_short
 
 MAX_ERROR_BARS = 15  # Longer curves get a band,
 MAX_MARKERS = 40  # and still longer ones no markers.
 FEW_FRAMES = 10  # The kurtosis of three samples is always −1.5.
 SHORT_WINDOWS = "So few frames in a point bias K and the kurtoses: lower analysis.windows."
 ERRORS = "Where a statistic raised an error for some runs, its marker is open."
+LIMITED = "Rings: `until` stopped there short of its goal."
+RING: dict[str, Any] = {
+    "marker": "o",
+    "ms": 10,
+    "mfc": "none",
+    "mec": "black",
+    "mew": 0.6,
+    "ls": "",
+}
 WINDOW_COLOUR = "#ececec"
 SIDE_BY_SIDE = 0.22  # the spacing of points that share a category
 MEASURED, EXPECTED = "measured", "expected"  # the ids of curves
@@ -32,25 +42,28 @@ DASHES = Path([(x, 0) for x in (-8, -4, -2, 2, 4, 8)], [Path.MOVETO, Path.LINETO
 THEORY = {"linestyle": "--", "linewidth": 0.9, "marker": DASHES, "markersize": 16, "gid": EXPECTED}
 
 
-def against_axis(view: View, axis: str) -> Figure:
+def against_axis(view: View, axis: str, quantities: Sequence[Quantity] = ()) -> Figure:
     family, members = view.family(besides=axis)
     cut = view.cut(**{axis: slice(None), family: members}).transpose(family, axis, ...)
-    scale, quantities = curve_scale(cut[axis]), (*MAIN, *view.own)
+    scale, quantities = curve_scale(cut[axis]), quantities or (*MAIN, *view.own)
     joined = not isinstance(scale.values[0], str)
     shifts = SIDE_BY_SIDE * (np.arange(len(members)) - (len(members) - 1) / 2) * (not joined)
     x = scale.positions + shifts[:, None]
     notes = [
-        view.averaging(" ± standard error"),
-        f"Window {view.window()}.",
+        view.averaging(cut, " ± standard error"),
+        *view.cautions(cut, [quantity.variable for quantity in quantities]),
         "Theory is drawn where it applies.",
         _failure_note(cut),
-        ERRORS * any((q.failed(cut) > failed_runs(cut)).any() for q in view.own),
+        ERRORS * bool(cut.failed_statistics.any()),
+        LIMITED * bool((limited := stopped_short(cut).values).any()),
     ]
     shape = math.ceil(len(quantities) / 2), 2
     sheet = Sheet(shape, view.settings(axis, family), notes, gap=(LEFT, 0.75), head=0.5)
     for k, quantity in enumerate(quantities):
         axes = sheet.axes(*divmod(k, 2))
         _draw_curves(axes, x, quantity, quantity.measured(cut), quantity.failed(cut).values, joined)
+        if limited.any():
+            axes.plot(x[limited], quantity.measured(cut)[0].values[limited], **RING)
         if quantity.theory:
             _draw_theory(axes, x, quantity, cut, joined)
         _choose_y_scale(axes, quantity)
@@ -65,26 +78,34 @@ def against_axis(view: View, axis: str) -> Figure:
 def against_time(view: View) -> Figure:
     family, members = view.family()
     cut = view.cut(**{family: members}).transpose(family, ...)
-    width = cut.t_end / cut.time.size
+    (along,), is_whole = set(cut.K_series.dims) - {family}, "t_end" in cut.attrs
+    width = (cut.t_end if is_whole else cut.t_start.min().item()) / cut.sizes[along]
     # With fewer frames than windows, the empty ones would break every curve.
-    if (filled := cut.kinetic_energy_series.notnull().any(cut.samples.dims).values).any():
-        cut = cut.isel(time=filled)
-    x, failed = np.broadcast_arrays(cut.time.values, failed_runs(cut).values[:, None])
+    if (filled := cut.kinetic_energy_series.notnull().any(family).values).any():
+        cut = cut.isel({along: filled})
+    x, failed = np.broadcast_arrays(cut.time.values, cut.failed.values[:, None])
+    window, *cautions = view.cautions(cut, ["K" + SERIES])
     notes = [
-        view.averaging(" ± standard error"),
-        f"Each point covers {width:.4g} {cut.time.units}.",
+        view.averaging(cut, " ± standard error"),
+        f"Each point covers {width:.4g} {cut.time.units}." if is_whole else window,
+        *cautions,
         SHORT_WINDOWS if width < FEW_FRAMES * cut.save_every else "",
         _failure_note(cut),
     ]
     sheet = Sheet((3, 2), view.settings(family), notes, panel=(2.8, 1.8))
     for k, quantity in enumerate(ALL):
         axes = sheet.axes(*divmod(k, 2))
-        axes.axvspan(cut.t_start, cut.t_stop, color=WINDOW_COLOUR, linewidth=0, zorder=0)
+        for span in set(zip(cut.t_start.values, cut.t_stop.values, strict=True)):
+            axes.axvspan(*span, color=WINDOW_COLOUR, linewidth=0, zorder=0)
         _draw_curves(axes, x, quantity, quantity.measured(cut, SERIES), failed)
         _choose_y_scale(axes, quantity)
-        axes.set(xlim=(0, cut.t_end), xlabel=with_units("time", cut.time.units))
-    window = Patch(color=WINDOW_COLOUR, label="analysis window")
-    sheet.legend([*_family_legend(cut[family]), window])
+        axes.set(
+            xlim=(0, cut.attrs.get("t_end", cut.t_stop.max())),
+            xlabel=with_units("time", cut.time.units),
+        )
+    sheet.legend(
+        [*_family_legend(cut[family]), Patch(color=WINDOW_COLOUR, label="analysis window")]
+    )
     return sheet.figure
 
 
@@ -126,7 +147,7 @@ def _choose_y_scale(axes: Axes, quantity: Quantity) -> None:
 
 def _draw_theory(axes: Axes, x: Array, quantity: Quantity, cut: xr.Dataset, joined: bool) -> None:
     assert quantity.theory
-    expected = quantity.theory(cut).transpose(*cut.samples.dims[:2]).values
+    expected = quantity.theory(cut).transpose(*cut.failed.dims).values
     if np.isnan(expected).all():
         return
     look: dict[str, Any] = THEORY | ({} if joined else {"linestyle": ""})
@@ -151,8 +172,9 @@ def _family_legend(family: xr.DataArray) -> list[Line2D]:
 
 
 def _failure_note(cut: xr.Dataset) -> str:
-    failed = int(failed_runs(cut).sum())
-    note = f"{failed:,} of {cut.samples.size:,} runs failed, and are left out (open markers)."
+    failed = int(cut.failed.sum())
+    runs = failed + int(cut.replicates.sum())
+    note = f"{failed:,} of {runs:,} runs failed, and are left out (open markers)."
     return note if failed else ""
 
 
@@ -171,10 +193,13 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
     }
     failed = {pair: quantity.failed(cut).values > 0 for pair, cut in cuts.items()}
     means = np.concatenate([mean.ravel() for mean, _ in measured.values()])
-    has_errors = view.summary.sizes["replicate"] > 1
+    has_errors = any(np.isfinite(error).any() for _, error in measured.values())
+    limited = {pair: stopped_short(cut).values for pair, cut in cuts.items()}
+    shown = view.cut(**_points_on(view, cuts))
     notes = [
-        view.averaging(),
-        f"Window {view.window()}.",
+        view.averaging(shown),
+        *view.cautions(shown),
+        LIMITED * any(cells.any() for cells in limited.values()),
         "Dots: within two standard errors of zero." * (quantity.signed and has_errors),
         "Crosses: failed runs are left out." * any(cells.any() for cells in failed.values()),
         "Grey: undefined." * bool(np.isnan(means).any()),
@@ -200,14 +225,18 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
         )
         _mark(axes, quantity.signed & (abs(mean) < 2 * error) & ~failed[x, y], ".")
         _mark(axes, failed[x, y], "X")
+        if limited[x, y].any() and max(mean.shape) <= MAX_MARKED_CELLS:
+            axes.plot(*np.nonzero(limited[x, y].T), **RING)[0].set_markersize(
+                min(11, 99 / max(mean.shape))
+            )
         axes.set(xticks=[], yticks=[])
         if row == count - 1:
-            scale = cell_scale(view.summary[x])
+            scale = cell_scale(view.means[x])
             room = size / CHARACTER * (1 - 1 / len(scale.values)) * 1.05
             axes.set_xticks(*scale.ticks(int(room)))
             axes.set_xlabel(scale.label)
         if column == 0:
-            scale = cell_scale(view.summary[y])
+            scale = cell_scale(view.means[y])
             places, texts = scale.ticks(int(size / CHARACTER * 1.2))
             axes.set_yticks(places, [textwrap.fill(text, 12) for text in texts])
             axes.set_ylabel("" if isinstance(scale.values[0], str) else scale.label)
@@ -217,6 +246,17 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
     else:
         bar.set_ticks([])
     return sheet.figure
+
+
+def _points_on(view: View, planes: Iterable[tuple[str, str]]) -> dict[str, xr.Variable]:
+    """An indexer of the grid points on some planes through the held one, each point once."""
+    points = {
+        tuple((view.held | dict(zip(plane, cell, strict=True)))[axis] for axis in view.axes)
+        for plane in planes
+        for cell in np.ndindex(*(view.means.sizes[axis] for axis in plane))
+    }
+    indices = np.array(sorted(points)).T
+    return {axis: xr.Variable("point", k) for axis, k in zip(view.axes, indices, strict=True)}
 
 
 def _mark(axes: Axes, cells: Array, marker: str) -> None:

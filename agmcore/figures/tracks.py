@@ -23,19 +23,24 @@ MAX_FRAMES = 300
 
 def sample_tracks(view: View, family: str, runs: Mapping[int, xr.Dataset]) -> Figure:
     """`runs` holds a trajectory for some indices of the axis `family`."""
-    t_start, t_stop = view.summary.t_start, view.summary.t_stop
-    window = next(iter(runs.values())).time.sel(time=slice(t_start, t_stop)).values
-    times = window[-min(MAX_FRAMES, max(window.size // 4 + 1, 50)) :]
+    times = {}
+    for index, run in runs.items():
+        point = view.cut(**{family: index})
+        window = run.time.sel(time=slice(point.t_start.item(), point.t_stop.item())).values
+        times[index] = tuple(window[-min(MAX_FRAMES, max(window.size // 4 + 1, 50)) :][[0, -1]])
+    spans = " or ".join(
+        dict.fromkeys(f"{first:g} ≤ t ≤ {last:g}" for first, last in times.values())
+    )
     notes = [
-        f"Lines: the first midges, for {times[0]:g} ≤ t ≤ {times[-1]:g}.",
+        f"Lines: the first midges, for {spans}.",
         "Dots: every midge at the end.",
         marker_note(min(run.R_marker for run in runs.values())),
     ]
     sheet = Sheet((1, len(runs)), view.settings(family), notes, panel=(2.4, 2.4), gap=(0.8, 0))
     for column, (index, run) in enumerate(runs.items()):
         axes = sheet.axes(0, column)
-        _draw(axes, run.position.sel(time=slice(times[0], times[-1])), run.R_marker)
-        member = setting(family, view.summary[family].values.tolist()[index])
+        _draw(axes, run.position.sel(time=slice(*times[index])), run.R_marker)
+        member = setting(family, view.means[family].values.tolist()[index])
         axes.set_title(f"{member}, replicate {run.replicate}", y=1)
     return sheet.figure
 
@@ -90,12 +95,11 @@ def write_gif(run: xr.Dataset, file: BinaryIO, fps: float) -> None:
 
 def _pictures(run: xr.Dataset) -> Iterator[Image.Image]:
     """The axes are drawn once, and what moves is drawn over a copy of them."""
-    stated = (name for name in parameters_of_run(run.attrs) if name in run.attrs)
-    idle = {k for k, p in PARAMETERS.items() if p.off is not None or p.acts} - {
-        *switched_on(run.attrs)
-    }
-    idle -= {"noise_time"} if run.attrs.get("noise") else set()
-    names = [name for name in (*stated, "replicate") if name not in idle]
+    idle = {name for name, p in PARAMETERS.items() if p.off is not None} - {*switched_on(run.attrs)}
+    idle |= set() if run.attrs.get("noise") else {"noise_time"}
+    names = [
+        k for k in (*parameters_of_run(run.attrs), "replicate") if k in run.attrs.keys() - idle
+    ]
     title = ", ".join(setting(name, run.attrs[name]) for name in names)
     notes = [
         "The first midges are coloured, and leave trails.",

@@ -5,7 +5,7 @@ Each figure frees some axes, and holds the rest at one grid point.
 
 import math
 import textwrap
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,16 +14,16 @@ import xarray as xr
 
 from agmcore import theory
 from agmcore.analysis.bins import Array
-from agmcore.analysis.ensemble import mean_and_error
+from agmcore.analysis.ensemble import AXIS_MEAN, COUNTS, ensemble_of
 from agmcore.analysis.estimators import VARIABLES
+from agmcore.analysis.precision import DRIFTING, UNDECIDED
 from agmcore.analysis.statistics import Statistic
 from agmcore.config.extensions import Extensions
 from agmcore.config.grid import Grid, parameter_of
-from agmcore.errors import InputError, suggest
+from agmcore.errors import InputError, counted, suggest
 from agmcore.figures.scales import plain, setting, value_text, with_units
 from agmcore.model.laws import marker
 from agmcore.model.params import PARAMETERS, RATIO_SUFFIX, RATIOS_TO_R_AD, Params
-from agmcore.sweep.status import OK
 from agmcore.units import units
 
 SERIES = "_series"
@@ -50,17 +50,13 @@ class Quantity:
 
     def failed(self, cut: xr.Dataset) -> xr.DataArray:
         """How many replicates lack it at each grid point, since the run or the statistic failed."""
-        if not self.own:
-            return failed_runs(cut)
-        lacking = cut[self.variable].isnull().any(self.own.dims) & (cut.status != OK)
-        return lacking.sum("replicate")
+        return cut.failed + cut.failed_statistics * bool(self.own)
 
     def measured(self, cut: xr.Dataset, suffix: str = "") -> tuple[xr.DataArray, xr.DataArray]:
-        """The mean and standard error over replicates. The axes of space are averaged first."""
-        values = self.factor * cut[self.variable + suffix]
-        if "space" in values.dims:
-            values = values.mean("space", skipna=False)
-        return mean_and_error(values)
+        """The mean and its standard error. The axes of space are averaged first."""
+        name = self.variable + suffix
+        name += AXIS_MEAN * ("space" in cut[name].dims)
+        return self.factor * cut[name], abs(self.factor) * cut[f"{name}_error"]
 
 
 def own_quantities(statistics: Iterable[Statistic]) -> list[Quantity]:
@@ -77,7 +73,7 @@ def _of_uniform_ball(formula: Callable[..., Array], cut: xr.Dataset) -> xr.DataA
     It is of the adaptive or the Newtonian interaction, with no repulsion and no further term. So
     it needs a swarm wider than R_r, at whose edge the other midges pull harder than the marker.
     """
-    R_s = mean_and_error(cut.R_s)[0]
+    R_s = cut.R_s
     N, R_ad, R_r, C, R_marker, interaction = (
         cut.variables[name].set_dims(R_s.sizes).values
         for name in ("N", "R_ad", "R_r", "C", "R_marker", "interaction")
@@ -123,6 +119,8 @@ KINETIC = Quantity(
 RADIUS = Quantity("R_s", "swarm radius R_s")
 TAILS = Quantity("kurtosis_acceleration", "excess kurtosis of acceleration", signed=True)
 
+CENTRE = Quantity("centre_kinetic_energy", "kinetic energy of the centre")
+
 MAIN = (SPRING, KURTOSIS, KINETIC, VIRIAL)
 ALL = (*MAIN, RADIUS, TAILS)
 
@@ -133,23 +131,23 @@ MAX_CURVES = 3
 class View:
     """`hold` gives values for some axes. The others are held nearest to the model's defaults."""
 
-    def __init__(self, summary: xr.Dataset, hold: Mapping[str, Any] | None = None) -> None:
-        self.grid = Grid(None, Extensions.from_json(summary.attrs.get("extensions", "")))
+    def __init__(self, means: xr.Dataset, hold: Mapping[str, Any] | None = None) -> None:
+        """`means` is the ensemble, or else the summary of a release that wrote none."""
+        self.grid = Grid(None, Extensions.from_json(means.attrs.get("extensions", "")))
         self.own = own_quantities(self.grid.extensions.statistics.values())
-        self.summary = _what_figures_need(summary, self.own)
-        self.axes = [str(dim) for dim in summary.samples.dims if dim != "replicate"]
-        self.swept = [axis for axis in self.axes if summary.sizes[axis] > 1]
+        self.means = _loaded(ensemble_of(means) if "replicate" in means.dims else means, self.own)
+        self.axes = [str(dim) for dim in self.means.failed.dims]
+        self.swept = [axis for axis in self.axes if means.sizes[axis] > 1]
         self._chosen = {axis: self._index_of(axis, value) for axis, value in (hold or {}).items()}
-        self._good_runs = self.summary.K.notnull().sum("replicate")
         self.held = self._chosen | self._best_point()
 
     @property
     def parameters(self) -> list[str]:
-        return [name for name in self.grid.parameters if name in self.summary.coords]
+        return [name for name in self.grid.parameters if name in self.means.coords]
 
     def cut(self, **free: Any) -> xr.Dataset:
-        """The summary at these indices of some axes, and at the held point of the rest."""
-        return self.summary.isel(self.held | free)
+        """The means at these indices of some axes, and at the held point of the rest."""
+        return self.means.isel(self.held | free)
 
     def family(self, besides: str = "") -> tuple[str, list[int]]:
         """The axis whose values get a curve each, and the indices of those values."""
@@ -158,7 +156,7 @@ class View:
             axis = next(axis for axis in self.axes if axis != besides)
             return axis, [self.held[axis]]
         axis = "interaction" if "interaction" in candidates else candidates[0]
-        size = self.summary.sizes[axis]
+        size = self.means.sizes[axis]
         return axis, np.linspace(0, size - 1, min(size, MAX_CURVES)).round().astype(int).tolist()
 
     def settings(self, *besides: str) -> str:
@@ -167,19 +165,38 @@ class View:
         names = [p + RATIO_SUFFIX if p + RATIO_SUFFIX in point else p for p in self.parameters]
         return ", ".join(setting(name, point[name].item()) for name in names if name not in besides)
 
-    def window(self) -> str:
-        return f"{self.summary.t_start:g} ≤ t ≤ {self.summary.t_stop:g}"
-
-    def averaging(self, error: str = "") -> str:
-        replicates = self.summary.sizes["replicate"]
-        if replicates == 1:
+    def averaging(self, cut: xr.Dataset, error: str = "") -> str:
+        counts = cut.replicates + cut.failed
+        if counts.max() == 1:
             return "One replicate, so no estimate of the error."
-        return f"Mean{error} over {replicates:,} replicates."
+        return f"Mean{error} over {_span(counts, ',')} replicates."
+
+    def cautions(self, cut: xr.Dataset, variables: Sequence[str] = ()) -> list[str]:
+        """The window of the grid points in a cut, and what a reader must know about them."""
+        window = f"Window {cut.t_start.min():g} ≤ t ≤ {cut.t_stop.max():g}."
+        if np.ptp(cut.t_stop.values):
+            window = f"The window is the last half of each run, which ends at {_span(cut.t_stop)}."
+        drifting, undecided = (
+            int((cut.steadiness == word).sum()) for word in (DRIFTING, UNDECIDED)
+        )
+        points = counted(cut.failed.size, "point")
+        steadiness = f"Steadiness is undecided at {undecided:,} of {points}." * bool(undecided)
+        if drifting:
+            steadiness = (
+                f"This window is a transient: the swarm drifts at {drifting:,} of {points}."
+            )
+        lacking = int(cut.missing_statistics.sum())
+        lacks = lacking and any(name in cut.attrs.get("missing", "") for name in variables)
+        return [
+            window,
+            steadiness,
+            f"{counted(lacking, 'run')} lack this: see `agm status`." * bool(lacks),
+        ]
 
     def _index_of(self, axis: str, value: Any) -> int:
         if axis not in self.axes:
             raise InputError(f"The sweep has no axis '{axis}' to hold. {suggest(axis, self.axes)}")
-        values = self.summary[axis].values.tolist()
+        values = self.means[axis].values.tolist()
         value = self.grid.checked(axis, value)
         if value not in values:
             shown = ", ".join(value_text(v, 12) for v in values[:20]) + ", ..." * (len(values) > 20)
@@ -187,8 +204,9 @@ class View:
         return int(values.index(value))
 
     def _best_point(self) -> dict[str, int]:
-        """The nearest to the defaults, among the points where most runs define K."""
-        good = self._good_runs.isel(self._chosen)
+        """The nearest to the defaults, among the points with K and the fewest failed runs."""
+        share = self.means.replicates / (self.means.replicates + self.means.failed)
+        good = (share * self.means.K.notnull()).isel(self._chosen)
         steps = xr.zeros_like(good)
         for axis in map(str, good.dims):
             steps += abs(xr.Variable(axis, np.arange(good.sizes[axis])) - self._default_index(axis))
@@ -209,17 +227,26 @@ class View:
                 return abs(math.log(value / default)) if value else math.inf
             return 0 if value == default else abs(value - default)
 
-        return int(np.argmin([distance(value) for value in self.summary[axis].values.tolist()]))
+        return int(np.argmin([distance(value) for value in self.means[axis].values.tolist()]))
 
 
-def _what_figures_need(summary: xr.Dataset, own: list[Quantity]) -> xr.Dataset:
-    """Read once, but for the time series: they are large, and only a few points are drawn."""
-    names = [quantity.variable for quantity in ALL]
-    series = {name + SERIES: summary[name + SERIES].variable for name in names}
-    names += ["status"] * bool(own) + [quantity.variable for quantity in own]
-    return summary[[*names, "samples"]].compute().assign(series).assign_coords(time=summary.time)
+def _loaded(means: xr.Dataset, own: list[Quantity]) -> xr.Dataset:
+    """Read once, but for the curves: they are large, and only a few points are drawn."""
+    drawn = {q.variable + mean for q in (*ALL, CENTRE, *own) for mean in ("", AXIS_MEAN)}
+    for name, variable in means.variables.items():
+        if str(name).removesuffix("_error") in drawn or name in _OF_POINTS or name in means.coords:
+            variable.load()
+    return means
 
 
-def failed_runs(cut: xr.Dataset) -> xr.DataArray:
-    """How many replicates failed at each grid point."""
-    return cut.samples.isnull().sum("replicate")
+_OF_POINTS = (*COUNTS, "steadiness", "limit", "t_start", "t_stop")
+
+
+def _span(values: xr.DataArray, form: str = "g") -> str:
+    low, high = values.min().item(), values.max().item()
+    return f"{low:{form}}" + f" to {high:{form}}" * (high > low)
+
+
+def stopped_short(cut: xr.Dataset) -> xr.DataArray:
+    """Where `until` reached a limit before its goal."""
+    return cut.limit != "none" if "limit" in cut else xr.zeros_like(cut.failed, bool)

@@ -429,5 +429,6 @@ _RESERVED = {
     *("laws", "law_parameters", "law_source", "step_error", "t_start", "t_stop", "centre"),
     *("time", "space", "individual", "track", "position", "velocity", "acceleration"),
     *("length_unit", "time_unit", "vertical", "notes", "frame_interval", "format_version"),
-    *("self", "results"),
+    *("self", "results", "clock", "window", "replicates", "steadiness", "precise", "limit"),
+    *("failed", "failed_statistics", "missing_statistics"),
 }

@@ -43,6 +43,7 @@ _READS_A_FILE = re.compile(
     r"loadtxt|genfromtxt|fromfile|read_(text|bytes|csv|table|excel|json|hdf|parquet|pickle)"
     r"|(open|load)_(dataset|dataarray|mfdataset|zarr)"
 )
+_STDLIB = sysconfig.get_path("stdlib")  # now, since it imports a module and we watch imports
 _UNDEFINED = object()
 _WRAPPERS = (type(cache(len)), staticmethod, classmethod)
 
@@ -84,7 +85,7 @@ def is_library(module_name: str | None, file: str | None) -> bool:
     """Whether code is installed, as opposed to being in the user's own files or notebook."""
     if (module_name or "").partition(".")[0] in STANDARD_LIBRARIES or file is None:
         return True
-    return _is_installed(file) or Path(file).is_relative_to(sysconfig.get_path("stdlib"))
+    return _is_installed(file) or Path(file).is_relative_to(_STDLIB)
 
 
 def is_own_module(module: ModuleType) -> bool:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from agmcore.errors import CoarseStepWarning, DivergedError, InputError, whole_number
 from agmcore.model import integrators
-from agmcore.model.compiler import NOISE, check_law, compile_laws
+from agmcore.model.compiler import NOISE, CompiledLaws, check_law, compile_laws
 from agmcore.model.jit import entry_point
 from agmcore.model.kernel import Array, accelerate_each, aligned_zeros, padded, workspace
 from agmcore.model.laws import Law, SoundSource
@@ -47,14 +47,20 @@ def random_start(spec: RunSpec) -> tuple[Array, Array]:
 class Integration:
     """How the work is cut into calls has no effect on the numbers."""
 
-    def __init__(self, spec: RunSpec, initial: tuple[Array, Array] | None = None) -> None:
+    def __init__(
+        self,
+        spec: RunSpec,
+        initial: tuple[Array, Array] | None = None,
+        laws: CompiledLaws | None = None,
+    ) -> None:
+        """Replicates can share their `laws`, which take longer to prepare than a short run."""
         self.spec = spec
         n, dtype = spec.params.N, PRECISIONS[spec.stepping.precision]
         self._next_step = 0
         self._state = aligned_zeros((3, 3, padded(n)), dtype)
         self._state[:2, :, :n] = np.swapaxes(initial or random_start(spec), 1, 2)
         self._monitor = np.zeros(2)
-        self._laws, self._noise = compile_laws(spec.params, dtype), noise_of(spec)
+        self.laws, self._noise = laws or compile_laws(spec.params, dtype), noise_of(spec)
         self._work = workspace(n, dtype)
         self._scratch = aligned_zeros((integrators.SCRATCH_ARRAYS, 3, padded(n)), dtype)
 
@@ -95,7 +101,7 @@ class Integration:
             params.v_max,
             stepping.integrator == "verlet",
             self._noise,
-            self._laws,
+            self.laws,
             self._work,
             self._scratch,
         )

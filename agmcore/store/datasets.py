@@ -2,11 +2,14 @@
 
 import json
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
+import zarr
 
 from agmcore import __version__
 from agmcore.errors import DamageError, StoreError
@@ -14,13 +17,42 @@ from agmcore.files import published
 from agmcore.store.layout import FORMAT_VERSION
 from agmcore.store.manifest import check_files, file_checksum, read_manifest, write_manifest
 
+Region = Mapping[Any, slice]
+Writer = Callable[[Region, xr.Dataset], None]
 
-def write_zarr(dataset: xr.Dataset, path: Path, copies: Sequence[Path] = ()) -> None:
-    """`copies` are files that hold the same data, and whose checksums are kept here."""
+
+def write_zarr(dataset: xr.Dataset, path: Path) -> None:
+    with zarr_in_blocks(path, dataset):
+        pass
+
+
+@contextmanager
+def zarr_in_blocks(path: Path, frame: xr.Dataset, copies: Sequence[Path] = ()) -> Iterator[Writer]:
+    """Write `frame`, which has all the coordinates, and then further variables region by region.
+
+    The first block's shape becomes that of the chunks. `copies` are files that hold the same data,
+    and whose checksums are kept here.
+    """
     with published(path) as temporary, warnings.catch_warnings():
         # Readers warn without consolidated metadata, and the writer warns with it.
         warnings.filterwarnings("ignore", "Consolidated metadata")
-        _stamped(dataset).to_zarr(temporary, zarr_format=3, consolidated=True)
+        _stamped(frame).to_zarr(temporary, zarr_format=3, consolidated=False)
+        group = zarr.open_group(temporary, mode="r+")
+
+        def create(name: str, variable: xr.Variable) -> Any:
+            is_text = variable.dtype == object
+            return group.create_array(
+                name,
+                shape=[frame.sizes[dim] for dim in variable.dims],
+                chunks=variable.shape,
+                dtype=str if is_text else variable.dtype,
+                fill_value=np.nan if variable.dtype == float else None,
+                attributes=variable.attrs | _AS_OBJECTS if is_text else variable.attrs,
+                dimension_names=list(map(str, variable.dims)),
+            )
+
+        yield _writer(create)
+        zarr.consolidate_metadata(temporary)
         files = (file for file in temporary.rglob("*") if file.is_file())
         write_manifest(
             temporary,
@@ -29,9 +61,44 @@ def write_zarr(dataset: xr.Dataset, path: Path, copies: Sequence[Path] = ()) -> 
         )
 
 
-def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+@contextmanager
+def netcdf_in_blocks(path: Path, frame: xr.Dataset) -> Iterator[Writer]:
+    import h5netcdf
+    import h5py
+
+    def create(name: str, variable: xr.Variable) -> Any:
+        kinds: dict[str, Any] = {
+            "O": (h5py.string_dtype(), _AS_OBJECTS),
+            "b": ("i1", {"dtype": "bool"}),  # as xarray stores truth values
+        }
+        dtype, more = kinds.get(variable.dtype.kind, (variable.dtype, {}))
+        fill = np.nan if variable.dtype == float else None
+        array = file.create_variable(name, variable.dims, dtype, fillvalue=fill)
+        array.attrs.update(variable.attrs | more)
+        return array
+
     with published(path) as temporary:
-        _stamped(dataset).to_netcdf(temporary, engine="h5netcdf")
+        _stamped(frame).to_netcdf(temporary, engine="h5netcdf")
+        with h5netcdf.File(temporary, "a") as file:
+            yield _writer(create)
+
+
+# With this xarray loads text as objects. As NumPy strings, it would break `where`.
+_AS_OBJECTS = {"missing_value": ""}
+
+
+def _writer(create: Callable[[str, xr.Variable], Any]) -> Writer:
+    arrays: dict[Any, Any] = {}
+
+    def write(region: Region, block: xr.Dataset) -> None:
+        for name in block.data_vars:
+            variable = block.variables[name]
+            if name not in arrays:
+                arrays[name] = create(str(name), variable)
+            where = tuple(region.get(dim, slice(None)) for dim in variable.dims)
+            arrays[name][where] = variable.values
+
+    return write
 
 
 def check_summary(path: Path, only: str | None = None) -> None:

@@ -10,10 +10,9 @@ from agmcore.files import digest, write_text
 from agmcore.model.declarations import Declaration
 from agmcore.model.params import RunSpec
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 DIVERGED_SUFFIX = ".diverged.json"
-STATISTICS_SUFFIX = ".npz"
 
 
 def run_id(spec: RunSpec) -> str:
@@ -67,8 +66,9 @@ class Store:
     def divergence(self, run: str) -> Path:
         return self.runs / run[:2] / f"{run}{DIVERGED_SUFFIX}"
 
-    def statistics(self, run: str, analysis: str) -> Path:
-        return self.analyses / analysis / run[:2] / f"{run}{STATISTICS_SUFFIX}"
+    def states(self, t_end: float) -> Path:
+        """The last state of each run of this length, from which a longer one can continue."""
+        return self.root / "states" / repr(t_end)
 
     def source(self, declaration: Declaration) -> Path:
         """The text of a user's law or statistic. It is a record for people, and is never run."""
@@ -76,32 +76,36 @@ class Store:
 
     def list_runs(self) -> tuple[set[str], set[str]]:
         """The ids of the runs that have a trajectory, and of those that diverged."""
-        names = _list_spread(self.runs)
-        return {name for name in names if "." not in name}, _stems(names, DIVERGED_SUFFIX)
+        names = list_spread(self.runs)
+        diverged = {n.removesuffix(DIVERGED_SUFFIX) for n in names if n.endswith(DIVERGED_SUFFIX)}
+        return {name for name in names if "." not in name}, diverged
 
     def list_analyses(self) -> list[str]:
         return sorted(folder.name for folder in self.analyses.glob("*/"))
 
-    def spread_folders(self) -> list[Path]:
-        return [*self.runs.glob("??/"), *self.analyses.glob("*/??/")]
+    def list_lengths(self) -> list[float]:
+        """Each t_end that has states, longest first."""
+        return sorted((float(f.name) for f in self.root.glob("states/[0-9]*/")), reverse=True)
 
-    def list_statistics(self, analysis: str) -> set[str]:
-        return _stems(_list_spread(self.analyses / analysis), STATISTICS_SUFFIX)
+    def record_folders(self) -> list[Path]:
+        return sorted([*self.analyses.glob("*/"), *self.root.glob("states/*/")])
 
-    def check_format(self) -> None:
+    def check_format(self) -> int:
+        """The store's version, which is 0 for a new one."""
         try:
             version = int(json.loads(self.format_file.read_bytes())["format_version"])
         except (FileNotFoundError, NotADirectoryError):
-            return
+            return 0
         except (ValueError, KeyError, TypeError):
             raise StoreError(
                 f"{self.format_file} is damaged. Delete it; each run also records its own format."
             ) from None
         require_known_format(version, self.root)
+        return version
 
     def create(self) -> None:
-        self.check_format()
-        if not self.format_file.exists():
+        """An older store needs no more than the new number, which keeps older code out of it."""
+        if self.check_format() < FORMAT_VERSION:
             write_text(self.format_file, json.dumps({"format_version": FORMAT_VERSION}) + "\n")
 
 
@@ -114,6 +118,10 @@ class Outputs:
     @property
     def summary(self) -> Path:
         return self.root / "summary.zarr"
+
+    @property
+    def ensemble(self) -> Path:
+        return self.root / "ensemble.zarr"
 
     @property
     def netcdf(self) -> Path:
@@ -196,10 +204,8 @@ class Outputs:
         return list(self.plans.glob("*/config.json"))
 
 
-def _list_spread(folder: Path) -> list[str]:
+def list_spread(folder: Path) -> list[str]:
+    """The names in a folder's 256 parts. Those with a dot first are temporary, or not ours."""
     # os.listdir, since making a million Path objects takes seconds.
-    return [name for part in folder.glob("??/") for name in os.listdir(part)]  # noqa: PTH208
-
-
-def _stems(names: list[str], suffix: str) -> set[str]:
-    return {name.removesuffix(suffix) for name in names if name.endswith(suffix)}
+    names = (name for part in folder.glob("??/") for name in os.listdir(part))  # noqa: PTH208
+    return [name for name in names if name[0] != "."]

@@ -32,6 +32,7 @@ def require_own_zarr(path: Path) -> None:
 
 
 def require_own_summary(outputs: Outputs) -> None:
+    require_own_zarr(outputs.ensemble)
     if outputs.plans.exists():  # A sweep has run here before.
         return
     if outputs.summary.exists():

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +18,21 @@ from agmcore.store.layout import Store
 Arrays = dict[str, NDArray[Any]]
 
 
+def as_record(arrays: Arrays) -> NDArray[Any]:
+    """One record with many fields loads twenty times faster than many arrays."""
+    return np.array(
+        tuple(arrays.values()), _dtype(*((k, a.dtype, a.shape) for k, a in arrays.items()))
+    )
+
+
+@lru_cache(maxsize=16)
+def _dtype(*fields: Any) -> Any:
+    return np.dtype(list(fields))
+
+
 def save_arrays(path: Path, arrays: Arrays) -> None:
-    # One record with many fields loads twenty times faster than many members of the archive.
-    record = np.empty((), [(name, array.dtype, array.shape) for name, array in arrays.items()])
-    for name, array in arrays.items():
-        record[name] = array
     with published(path) as temporary, temporary.open("wb") as file:
-        np.savez(file, record=record)
+        np.savez(file, record=as_record(arrays))
 
 
 def load_arrays(path: Path) -> Arrays:

@@ -1,6 +1,7 @@
 """Streaming a trajectory to disk with checkpoints, and reading it with every chunk checked."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -50,11 +51,11 @@ class Shard(BackendArray):
         chunks, rows = np.divmod(np.atleast_1d(frames), self.chunking.frames_per_chunk)
         values = np.empty((len(rows), *self.shape[1:]), STORED)
         for chunk in np.unique(chunks):
-            values[chunks == chunk] = self._read_chunk(chunk)[rows[chunks == chunk]]
+            values[chunks == chunk] = self.read_chunk(chunk)[rows[chunks == chunk]]
         values = values[..., key[2]][:, key[1]]
         return values if np.ndim(frames) else values[0]
 
-    def _read_chunk(self, chunk: int) -> NDArray[Any]:
+    def read_chunk(self, chunk: int) -> NDArray[Any]:
         size = self.chunking.chunk_bytes
         content = read_part(self.path, chunk * size, size)
         data, trailer = (
@@ -67,7 +68,7 @@ class Shard(BackendArray):
 
     def check_chunks(self) -> None:
         for chunk in range(len(self.checksums)):
-            self._read_chunk(chunk)
+            self.read_chunk(chunk)
 
     def check_index(self) -> None:
         """This also catches a file of the wrong length."""
@@ -96,6 +97,13 @@ class StoredTrajectory:
     def dataset(self) -> xr.Dataset:
         arrays = {name: indexing.LazilyIndexedArray(shard) for name, shard in self._shards.items()}
         return simulated_dataset(arrays, self.attrs)
+
+    def frames(self) -> Iterator[NDArray[Any]]:
+        """A chunk at a time, as (frame, quantity, space, individual)."""
+        size = self.chunking.frames_per_chunk
+        for chunk in range(self.chunking.chunks):
+            parts = [self._shards[name].read_chunk(chunk) for name in QUANTITIES]
+            yield np.stack(parts, axis=1)[: self.chunking.frames - chunk * size]
 
     def check_chunks(self) -> None:
         for shard in self._shards.values():
@@ -130,14 +138,17 @@ class TrajectoryWriter:
                 Shard(path, self._chunking, of_shard).check_chunks()
                 os.truncate(path, len(of_shard) * self._chunking.chunk_bytes)
         except (StoreError, FileNotFoundError):
-            remove(self._group)
-            for path in self._shards:
-                path.parent.mkdir(parents=True)
-                path.touch()
+            self.begin_afresh()
             return None
         self._checksums = checksums
         self.append(saved.pop("buffer").swapaxes(0, 1))
         return saved
+
+    def begin_afresh(self) -> None:
+        remove(self._group)
+        for path in self._shards:
+            path.parent.mkdir(parents=True)
+            path.touch()
 
     def append(self, frames: Any) -> None:
         """Add frames, given as (frame, quantity, space, individual)."""

@@ -1,7 +1,7 @@
 """Checking everything that is stored, and moving what is damaged out of the way."""
 
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from shutil import move
@@ -9,7 +9,8 @@ from shutil import move
 from agmcore.errors import DamageError, StoreError
 from agmcore.store.datasets import check_copy, check_summary
 from agmcore.store.layout import Outputs, Store
-from agmcore.store.records import load_arrays, read_cause
+from agmcore.store.packs import Records, discard, places_in
+from agmcore.store.records import read_cause
 from agmcore.store.trajectories import open_run
 
 
@@ -23,10 +24,10 @@ def inspect_all(store: Store, outputs: Outputs) -> Iterator[tuple[Path, DamageEr
         yield _inspect(store.trajectory(name), lambda path: open_run(path).check_chunks())
     for name in sorted(diverged):
         yield _inspect(store.divergence(name), read_cause)
-    for analysis in store.list_analyses():
-        for name in sorted(store.list_statistics(analysis)):
-            yield _inspect(store.statistics(name, analysis), load_arrays)
-    for path in filter(Path.exists, (outputs.summary, outputs.recordings)):
+    for folder in store.record_folders():
+        for path in Records(folder).files():
+            yield _inspect(path, lambda path: [place.load() for place in places_in(path).values()])
+    for path in filter(Path.exists, (outputs.summary, outputs.ensemble, outputs.recordings)):
         _, damage = _inspect(path, check_summary)
         yield path, damage
         if path == outputs.summary and damage is None:
@@ -42,9 +43,12 @@ def _inspect(path: Path, check: Callable[[Path], object]) -> tuple[Path, DamageE
     return path, None
 
 
-def set_aside(path: Path, store: Store) -> None:
-    """A trajectory's statistics go with it, since another machine would compute other bits."""
-    derived = [store.statistics(path.name, analysis) for analysis in store.list_analyses()]
+def set_aside(paths: Sequence[Path], store: Store) -> None:
+    """What came of a trajectory goes too, since another machine would compute other bits."""
     store.damaged.mkdir(exist_ok=True)
-    for source in filter(Path.exists, [path, *derived]):
-        move(source, store.damaged / f"{uuid.uuid4().hex[:8]}-{source.name}")
+    for path in paths:
+        move(path, store.damaged / f"{uuid.uuid4().hex[:8]}-{path.name}")
+    runs = {path.name for path in paths}
+    for path in (path for folder in store.record_folders() for path in Records(folder).files()):
+        if runs & places_in(path).keys():
+            discard(path, runs)

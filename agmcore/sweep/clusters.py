@@ -20,8 +20,9 @@ from distributed import Client, LocalCluster, Security
 from agmcore.config.dask import Dask
 from agmcore.errors import AgmError, ClusterError
 from agmcore.files import TEMPORARY_SUFFIX
-from agmcore.sweep.plan import Plan, installed_versions
+from agmcore.sweep.plan import Plan
 from agmcore.sweep.pool import Pool, open_pool
+from agmcore.sweep.tasks import installed_versions
 from agmcore.sweep.worker import require_fit_worker
 from agmcore.units import format_seconds
 

@@ -11,6 +11,7 @@ from agmcore.config.grid import as_values
 from agmcore.config.sweep import validate_config
 from agmcore.config.yaml_files import merged
 from agmcore.model.laws import Law
+from agmcore.sweep.estimate import estimate
 from agmcore.sweep.execute import run_shard
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import StoreStatus
@@ -28,19 +29,21 @@ def convergence(
     stated = plan.config.grid.stated
     laws = tuple(d for d in plan.extensions.declarations if isinstance(d, Law))
     ends = {name: [axis[0], axis[-1]] for name, axis in plan.axes.items() if name in stated}
-    common = plan.config.model_dump(exclude_unset=True, exclude={"recordings"}) | {
+    common = plan.config.model_dump(exclude_unset=True, exclude={"recordings", "until"}) | {
         "grid": merged(stated | ends, chosen),
         "declared": replace(plan.extensions, declarations=laws).as_json(),
         "replicates": replicates,
         "keep_trajectories": "none",
         "allow_incomplete": True,
         "shards": 1,
+        "analysis": plan.config.analysis.model_dump()
+        | dict(zip(("t_start", "t_stop"), plan.config.window, strict=True), extra=()),
     }
     plans = [
         Plan(validate_config(merged(common, {"simulation": {"dt": dt}}), "the chosen grid points"))
         for dt in (plan.stepping.dt, plan.stepping.dt / 2)
     ]
-    seconds = sum(StoreStatus(each).estimate().seconds for each in plans)
+    seconds = sum(estimate(StoreStatus(each)).seconds for each in plans)
     print(f"Twice {plans[0].size:,} runs; about {format_seconds(seconds)} of CPU time to go.")
     for each in plans:
         run_shard(each, 0, threads)

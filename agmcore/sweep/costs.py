@@ -4,18 +4,25 @@ from agmcore.model.params import INTEGRATORS, Stepping
 
 SECONDS_PER_PAIR = {"double": 2e-9, "single": 1e-9}
 OWN_LAW_FACTOR, LANE_BY_LANE_FACTOR = 2, 12  # for a user's pair law
-SECONDS_PER_FORCE_CALL = 2e-7
+SECONDS_PER_FORCE_CALL = 1e-7
 SECONDS_PER_SAMPLE_ANALYSED = 0.7e-6
 SECONDS_PER_PAIR_ANALYSED = 0.5e-9
-SECONDS_PER_RUN = 0.03
+SECONDS_PER_RUN = 0.0005
+SECONDS_PER_TRAJECTORY = 0.004
+SECONDS_PER_OWN_STATISTIC = 0.005
 SECONDS_TO_START_WORKER = 1.5
+
+# A run within both limits is short. Short runs are batched into tasks of about a second.
+SHORT_RUN_SECONDS, SHORT_RUN_SAMPLES = 0.5, 200_000
+SECONDS_PER_TASK = 1.0
 
 BYTES_PER_SAMPLE = 36
 BYTES_PER_SAMPLE_IN_MEMORY = 250  # for a user's statistic, with room for its own arrays
 BYTES_OF_METADATA = 80_000  # the small files and folders of a trajectory, a disk block each
-BYTES_OF_STATISTICS = 12_288
+BYTES_OF_STATISTICS = 10_000
+BYTES_OF_STATE_PER_MIDGE = 96
 SUMMARY_BYTES_PER_RUN = 10_000
-PLAN_BYTES_PER_RUN = 400  # in memory, with the store's listing
+PLAN_BYTES_PER_RUN = 800  # in memory, with the store's listing
 FILES_PER_TRAJECTORY = 14
 
 PROCESS_MB = 400  # Python with numba, Dask and xarray
@@ -37,3 +44,8 @@ def run_seconds(n: int, stepping: Stepping, law_factor: float = 1) -> float:
 
 def trajectory_bytes(n: int, stepping: Stepping) -> int:
     return stepping.frames * (n * BYTES_PER_SAMPLE + 8) + BYTES_OF_METADATA
+
+
+def record_bytes(n: int) -> int:
+    """A run's statistics and last state, and its share of the summary's two copies."""
+    return BYTES_OF_STATISTICS + n * BYTES_OF_STATE_PER_MIDGE + 2 * SUMMARY_BYTES_PER_RUN

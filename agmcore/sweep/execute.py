@@ -3,7 +3,7 @@
 import time
 import uuid
 from collections.abc import Iterator
-from itertools import islice
+from contextlib import suppress
 from queue import Empty, SimpleQueue
 
 from distributed import Client, Future, KilledWorker
@@ -12,74 +12,73 @@ from distributed.client import FutureCancelledError
 from agmcore.errors import ClusterError, counted
 from agmcore.files import write_text
 from agmcore.store.locks import in_use
+from agmcore.sweep.backlog import Backlog, Batch
 from agmcore.sweep.clusters import Workers, connect
-from agmcore.sweep.plan import Plan, Task
+from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import StoreStatus
+from agmcore.sweep.tasks import Task, described
 from agmcore.sweep.worker import do_task
 from agmcore.units import format_seconds
 
 # Enough to keep any pool busy, and few enough that the scheduler's memory stays flat.
-SPARE_TASKS = 200
+SPARE_TASKS = 50
 
 
 def run_shard(plan: Plan, shard: int, threads: int) -> None:
     """Complete the runs of a shard that the store lacks, longest first."""
     stored = StoreStatus(plan, plan.shards[shard])
-    if not stored.missing_runs:
+    if not (missing := stored.missing_runs):
         return
-    runs = sorted(stored.missing_runs, key=stored.seconds, reverse=True)
-    count = len(plan.shards)
+    count, until = len(plan.shards), plan.config.until
     waiting = sum(
         not plan.outputs.shard_marker(plan.id, k, 1).exists() for k in range(count) if k != shard
     )
     label = f"Shard {shard + 1} of {count}" if count > 1 else "Sweep"
-    threads, work = min(threads, len(runs)), sum(map(stored.seconds, runs))
+    threads = threads if until else min(threads, len(missing))
+    backlog = Backlog(stored, plan.config.dask.max_jobs if plan.config.dask.is_pooled else threads)
     if plan.config.dask.is_pooled:
-        outlook = f"about {format_seconds(work)} of CPU time"
+        outlook = f"about {format_seconds(backlog.seconds)} of CPU time"
     else:
-        seconds = max(work / threads, stored.seconds(runs[0]), 1)
+        seconds = max(backlog.seconds / threads, backlog.longest, 1)
         outlook = f"about {format_seconds(seconds)} on {counted(threads, 'worker')}"
-    done = len(plan.shards[shard]) - len(runs)
-    print(
-        f"{label}: {counted(len(runs), 'run')} to do, {outlook}; {done:,} done before", flush=True
-    )
+    done = len(plan.shards[shard]) - len(missing)
+    rest = "`until` may add more" if until else f"{done:,} done before"
+    if continued := sum(run.shorter is not None for batch in backlog.waiting for run in batch.runs):
+        rest += f"; {continued:,} continue from a shorter run"
+    print(f"{label}: {counted(len(missing), 'run')} to do, {outlook}; {rest}", flush=True)
     declarations = plan.loaded_extensions.declarations
     with in_use(plan.store), connect(plan, threads) as workers:
         for declared in declarations:
             if declared.provenance and not (path := plan.store.source(declared)).exists():
                 write_text(path, declared.provenance.source)
-        progress = Progress(label, len(runs), work, waiting)
-        for finished in _run_all(plan, runs, workers):
-            if finished is not None:
-                progress.add(stored.seconds(finished))
+        progress = Progress(label, backlog, waiting)
+        for _ in _run_all(backlog, workers):
             progress.show_if_due()
 
 
-def _run_all(plan: Plan, runs: list[int], workers: Workers) -> Iterator[int | None]:
-    """Yield each run as it finishes, and None for each second in which none does."""
-    unsent = enumerate(runs)
-    running: dict[Future[None], int] = {}
+def _run_all(backlog: Backlog, workers: Workers) -> Iterator[None]:
+    """Yield whenever a task finishes, and for each second in which none does."""
+    running: dict[Future[None], Batch] = {}
     finished: SimpleQueue[Future[None]] = SimpleQueue()
-    left, capacity, next_check = len(runs), 0, 0.0
-    while left:
+    capacity, next_check = 0, 0.0
+    while backlog.waiting or running:
         if time.monotonic() > next_check:
-            capacity, next_check = workers.tend(left), time.monotonic() + 1
-        for rank, run in islice(unsent, max(0, 2 * capacity + SPARE_TASKS - len(running))):
-            future = _submit(workers.client, plan.task(run), rank)
-            running[future] = run
+            capacity = workers.tend(len(backlog.waiting) + len(running))
+            next_check = time.monotonic() + 1
+        while backlog.waiting and len(running) < 2 * capacity + SPARE_TASKS:
+            future = _submit(
+                workers.client, backlog.task(batch := backlog.waiting.popleft()), batch
+            )
+            running[future] = batch
             future.add_done_callback(finished.put)
-        try:
+        with suppress(Empty):
             future = finished.get(timeout=1)
-        except Empty:
-            yield None
-            continue
-        run = running.pop(future)
-        _raise_if_failed(future, plan, run)
-        left -= 1
-        yield run
+            _raise_if_failed(future, batch := running.pop(future))
+            backlog.finish(batch)
+        yield
 
 
-def _raise_if_failed(future: Future[None], plan: Plan, run: int) -> None:
+def _raise_if_failed(future: Future[None], batch: Batch) -> None:
     # A run is in the store once it has finished, even if its worker is "lost" since. Fetching its
     # empty result would wait for a new worker, while nobody tends the pool.
     if future.status in ("finished", "lost"):
@@ -88,7 +87,7 @@ def _raise_if_failed(future: Future[None], plan: Plan, run: int) -> None:
         future.result()
     except KilledWorker:
         raise ClusterError(
-            f"Workers kept dying during the run {plan.spec(run)}. Give them more memory or "
+            f"Workers kept dying during {described(batch.runs)}. Give them more memory or "
             "walltime, then run the sweep again. Finished runs are kept."
         ) from None
     except FutureCancelledError:
@@ -97,9 +96,9 @@ def _raise_if_failed(future: Future[None], plan: Plan, run: int) -> None:
         ) from None
 
 
-def _submit(client: Client, task: Task, rank: int) -> Future[None]:
+def _submit(client: Client, task: Task, batch: Batch) -> Future[None]:
     future: Future[None] = client.submit(
-        do_task, task, key=f"run-{uuid.uuid4().hex}", priority=-rank
+        do_task, task, key=f"run-{uuid.uuid4().hex}", priority=batch.seconds
     )
     return future
 
@@ -107,29 +106,27 @@ def _submit(client: Client, task: Task, rank: int) -> Future[None]:
 class Progress:
     """The time left follows from the estimated cost of what is done and what is not."""
 
-    def __init__(self, label: str, runs: int, work: float, later_shards: int) -> None:
-        self._label, self._runs, self._work, self._later_shards = label, runs, work, later_shards
-        self._runs_done, self._runs_shown, self._work_done = 0, 0, 0.0
+    def __init__(self, label: str, backlog: Backlog, later_shards: int) -> None:
+        self._label, self._backlog, self._later_shards = label, backlog, later_shards
+        self._runs_shown = 0
         self._started = self._last_line = time.monotonic()
 
-    def add(self, work: float) -> None:
-        self._runs_done += 1
-        self._work_done += work
-
     def show_if_due(self) -> None:
-        now = time.monotonic()
+        now, work = time.monotonic(), self._backlog
         elapsed = now - self._started
-        news = self._runs_done > self._runs_shown
-        pause = min(300, max(4 if news else 30, elapsed / 20))
-        if self._runs_done < self._runs and now - self._last_line < pause:
+        pause = min(300, max(4 if work.runs_done > self._runs_shown else 30, elapsed / 20))
+        if work.runs_done < work.runs and now - self._last_line < pause:
             return
-        self._last_line, self._runs_shown = now, self._runs_done
-        line = f"{self._label}: {self._runs_done:,} of {self._runs:,} runs"
+        self._last_line, self._runs_shown = now, work.runs_done
+        line = f"{self._label}: {work.runs_done:,} of {work.runs:,} runs"
         line += f" in {format_seconds(elapsed)}"
-        if self._runs_done:
-            whole = elapsed * self._work / self._work_done
-            if self._runs_done < self._runs:
-                line += f", about {format_seconds(max(1, whole - elapsed))} left"
+        if work.runs_done:
+            whole = elapsed * work.seconds / work.seconds_done
+            if work.runs_done < work.runs:
+                bound = "at least" if work.open_points else "about"
+                line += f", {bound} {format_seconds(max(1, whole - elapsed))} left"
+            if work.open_points:
+                line += f"; {counted(work.open_points, 'grid point')} to decide"
             if self._later_shards:
                 line += f"; {self._later_shards} more shards of about {format_seconds(whole)} each"
         print(line, flush=True)

@@ -19,7 +19,7 @@ from agmcore.store.layout import Outputs, Store, run_id
 from agmcore.store.records import source_of
 from agmcore.store.trajectories import StoredTrajectory, open_run
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.status import coarseness
+from agmcore.sweep.status import StoreStatus, coarseness
 
 
 def open_trajectory(
@@ -43,6 +43,8 @@ def find_run(
     parameters: dict[str, Any],
 ) -> StoredTrajectory:
     spec = select_run(plan, replicate, parameters)
+    if plan.config.until.steady and "t_end" not in parameters:
+        spec = _at_its_length(spec, plan, store)
     spec = replace(spec, model_version=model_version or spec.model_version)
     name = run_id(spec)
     store.check_format()
@@ -60,6 +62,16 @@ def find_run(
         f"{store.root} holds no trajectory for {spec}. Check the values against the config's grid, "
         "replicates and keep_trajectories, or run the sweep."
     )
+
+
+def _at_its_length(spec: RunSpec, plan: Plan, store: Store) -> RunSpec:
+    """The t_end that `until` has given to the run's grid point."""
+    plan = Plan(plan.config.model_copy(update={"store": str(store.root)}))
+    wanted = spec.params.acting_values()
+    for point in (p for p in range(plan.points) if plan.params(p).acting_values() == wanted):
+        t_end = StoreStatus(plan).course(point).t_end
+        return replace(spec, stepping=replace(spec.stepping, t_end=t_end))
+    return spec
 
 
 def select_run(plan: Plan, replicate: Any, parameters: dict[str, Any]) -> RunSpec:

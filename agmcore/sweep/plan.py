@@ -3,51 +3,30 @@
 import heapq
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
-from agmcore import __version__
-from agmcore.analysis.estimators import analysis_version
+from agmcore.analysis.estimators import VARIABLES
 from agmcore.analysis.statistics import ANALYSIS_VERSION
 from agmcore.config.extensions import Extensions
-from agmcore.config.grid import as_values
+from agmcore.config.grid import as_values, parameter_of
 from agmcore.config.sweep import MAX_SHARDS, Config
 from agmcore.files import digest
 from agmcore.model.params import MODEL_VERSION, Params, RunSpec
-from agmcore.store.layout import FORMAT_VERSION, Outputs, Store, run_id
+from agmcore.store.analyses import analysis_id
+from agmcore.store.layout import Outputs, Store
 from agmcore.sweep import costs
 
 CPU_SECONDS_PER_SHARD = 4 * 3600
 
 
-def installed_versions() -> dict[str, Any]:
-    return {
-        "agmcore": __version__,
-        "model": MODEL_VERSION,
-        "analysis": ANALYSIS_VERSION,
-        "format": FORMAT_VERSION,
-    }
-
-
-@dataclass(frozen=True)
-class Task:
-    """All that a worker needs to do one run. No trajectory ever crosses the scheduler."""
-
-    spec: RunSpec
-    store: Store
-    analysis: dict[str, Any]
-    analysis_id: str
-    statistic_ids: dict[str, str]
-    extensions: tuple[str, bytes]  # packed
-    keep_trajectory: bool
-    checkpoint_seconds: float
-    versions: dict[str, Any] = field(default_factory=installed_versions)
-
-
 class Plan:
-    """Runs are numbered in the order of the summary's cells: N slowest, replicate fastest."""
+    """Runs are numbered in the order of the summary's cells: N slowest, replicate fastest.
+
+    Under `until` each grid point has room for the most replicates that it may get, and every
+    t_end has a plan of its own, called a stage.
+    """
 
     def __init__(self, config: Config) -> None:
         self.config = config
@@ -58,10 +37,10 @@ class Plan:
         self.axes = {
             name: entry for name, entry in self.entries.items() if isinstance(entry, tuple)
         }
-        self.size = config.grid.points() * config.replicates
-        self.id = digest([config.resolved_json(frozen=True), MODEL_VERSION, *analysis_version()])[
-            :12
-        ]
+        self.lengths = config.until.lengths(self.stepping.t_end)
+        self.points = config.grid.points()
+        self.replicates, self.most_replicates = config.until.replicates(config.replicates)
+        self.size = self.points * self.replicates  # before `until` adds any
 
         t_start, t_stop = config.window
         self.analysis: dict[str, Any] = {
@@ -70,17 +49,34 @@ class Plan:
             "centre": config.analysis.centre,
             "windows": config.analysis.windows,
         }
-        self.analysis_id = digest([self.analysis, *analysis_version()])[:12]
-        self.extensions = config.grid.extensions
+        if config.until.steady:  # A run that was continued may not have its earlier frames.
+            self.analysis["series_start"] = t_start
+        self.statistics = (*VARIABLES, *config.analysis.extra)
+        self.settings_id = digest([self.analysis, ANALYSIS_VERSION])[:12]
+        self.analysis_id = analysis_id(self.settings_id, self.statistics)
+        self.id = digest([config.resolved_json(frozen=True), MODEL_VERSION, self.analysis_id])[:12]
+        self.extensions = own = config.grid.extensions
         # Each of the user's statistics is stored apart, so that an edit to one spares all others.
         self.statistic_ids = {
-            name: digest([t_start, t_stop, one.dims, one.fingerprint, self.extensions.switches])[
-                :12
-            ]
-            for name, one in self.extensions.statistics.items()
+            name: digest([t_start, t_stop, one.dims, one.fingerprint, own.switches])[:12]
+            for name, one in own.statistics.items()
         }
-        self.analysis_ids = [self.analysis_id, *self.statistic_ids.values()]
         self.params = lru_cache(maxsize=1)(self._params)
+        self._identity = lru_cache(maxsize=1)(lambda p: self.spec(self.runs_of(p)[0]).as_dict())
+        self._stages = {self.stepping.t_end: self}
+
+    def stage(self, t_end: float) -> "Plan":
+        if t_end not in self._stages:
+            simulation = self.config.simulation.model_copy(update={"t_end": t_end})
+            self._stages[t_end] = Plan(self.config.model_copy(update={"simulation": simulation}))
+        return self._stages[t_end]
+
+    def runs_of(self, point: int, replicates: int = 0) -> range:
+        first = point * self.most_replicates
+        return range(first, first + (replicates or self.replicates))
+
+    def point_of(self, run: int) -> int:
+        return run // self.most_replicates
 
     def _params(self, point: int) -> Params:
         values = {}
@@ -90,50 +86,43 @@ class Plan:
         return self.config.grid.params_at(values)
 
     def spec(self, run: int) -> RunSpec:
-        point, replicate = divmod(run, self.config.replicates)
+        point, replicate = divmod(run, self.most_replicates)
         return RunSpec(self.params(point), self.stepping, self.config.seed, replicate)
 
-    def run_id(self, run: int) -> str:
-        return run_id(self.spec(run))
+    def point_text(self, point: int) -> str:
+        """Such as "N=3 R_ad=10", by the axes that have several values."""
+        values = self.params(point).values()
+        names = [parameter_of(name) for name, axis in self.axes.items() if len(axis) > 1] or ["N"]
+        shown = ((name, values[name]) for name in names if name in values)
+        return " ".join(f"{k}={v if isinstance(v, str) else f'{v:.12g}'}" for k, v in shown)
+
+    def run_id(self, run: int, **other: Any) -> str:
+        """That of its spec, found faster; or of the run that differs from it in `other` values."""
+        point, replicate = divmod(run, self.most_replicates)
+        return digest(self._identity(point) | {"replicate": replicate} | other)
 
     @cached_property
-    def distinct_runs(self) -> Sequence[int]:
+    def distinct_points(self) -> Sequence[int]:
         """Points that differ only in what does not act on them share the runs of the first."""
         if not self.config.grid.has_idle_axes():
-            return range(self.size)
+            return range(self.points)
         first: dict[str, int] = {}
-        for run in range(0, self.size, self.config.replicates):
-            first.setdefault(self.run_id(run), run)
-        return [run + k for run in first.values() for k in range(self.config.replicates)]
+        for point in range(self.points):
+            first.setdefault(self.run_id(self.runs_of(point)[0]), point)
+        return list(first.values())
 
     @cached_property
     def loaded_extensions(self) -> Extensions:
         """With their functions. This runs the user's files."""
         return self.extensions.loaded(self.config.extensions)
 
-    @cached_property
-    def _packed_extensions(self) -> tuple[str, bytes]:
-        return self.loaded_extensions.packed()
-
-    def task(self, run: int) -> Task:
-        return Task(
-            self.spec(run),
-            Store(self.store.root.absolute()),
-            self.analysis,
-            self.analysis_id,
-            self.statistic_ids,
-            self._packed_extensions,
-            self.keeps_trajectory(run),
-            self.config.checkpoint_seconds,
-        )
-
     def swarm_size(self, run: int) -> int:
         sizes = self.axes["N"]
-        return int(sizes[run * len(sizes) // self.size])
+        return int(sizes[self.point_of(run) * len(sizes) // self.points])
 
     def keeps_trajectory(self, run: int) -> bool:
         kept = self.config.keep_trajectories
-        return kept == "all" or (isinstance(kept, int) and run % self.config.replicates < kept)
+        return kept == "all" or (isinstance(kept, int) and run % self.most_replicates < kept)
 
     @cached_property
     def _seconds_by_size(self) -> dict[int, float]:
@@ -143,19 +132,40 @@ class Plan:
         return {n: costs.run_seconds(n, self.stepping, factor) for n in self.axes["N"]}
 
     def seconds(self, run: int) -> float:
-        return self._seconds_by_size[self.swarm_size(run)]
+        return self._seconds_by_size[self.swarm_size(run)] + self.overhead_seconds(run)
+
+    def overhead_seconds(self, run: int) -> float:
+        kept, own = self.keeps_trajectory(run), len(self.statistic_ids)
+        return kept * costs.SECONDS_PER_TRAJECTORY + own * costs.SECONDS_PER_OWN_STATISTIC
+
+    def is_short(self, run: int) -> bool:
+        """A short run is held in memory, shares a task with others, and has no checkpoints."""
+        seconds = min(costs.SHORT_RUN_SECONDS, self.config.checkpoint_seconds)
+        samples = self.swarm_size(run) * self.stepping.frames
+        return self.seconds(run) <= seconds and samples <= costs.SHORT_RUN_SAMPLES
+
+    @cached_property
+    def growth(self) -> float:
+        """A guess at the factor by which `until` multiplies the work: the root of the most."""
+        longer = self.lengths[-1] / self.stepping.t_end
+        return math.sqrt(longer * self.most_replicates / self.replicates)
 
     @cached_property
     def shards(self) -> list[list[int]]:
-        """Runs dealt out longest first, each to the shard that has the least work so far."""
+        """Runs dealt out longest first, each to the shard that has the least work so far.
+
+        Under `until`, one job decides about all runs of a grid point, so those stay together.
+        """
+        runs = [run for point in self.distinct_points for run in self.runs_of(point)]
         count = self.config.shards or math.ceil(
-            sum(map(self.seconds, self.distinct_runs)) / CPU_SECONDS_PER_SHARD
+            self.growth * sum(map(self.seconds, runs)) / CPU_SECONDS_PER_SHARD
         )
-        count = 1 if self.config.dask.is_pooled else min(count, len(self.distinct_runs), MAX_SHARDS)
+        together = self.replicates if self.config.until else 1
+        count = 1 if self.config.dask.is_pooled else min(count, len(runs) // together, MAX_SHARDS)
         shards: list[list[int]] = [[] for _ in range(count)]
         loads = [(0.0, shard) for shard in range(count)]
-        for run in reversed(self.distinct_runs):
+        for stop in range(len(runs), 0, -together):
             load, shard = loads[0]
-            shards[shard].append(run)
-            heapq.heapreplace(loads, (load + self.seconds(run), shard))
+            shards[shard] += runs[stop - together : stop]
+            heapq.heapreplace(loads, (load + together * self.seconds(runs[stop - 1]), shard))
         return shards

@@ -1,105 +1,175 @@
-"""What a worker does for one run: simulate, store, analyse. It may be killed and repeated."""
+"""What a worker does for one task: simulate, store, analyse. It may be killed and repeated."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.statistics import Statistic
-from agmcore.analysis.summary import estimate, frames_in_window
-from agmcore.config.extensions import Extensions, unpacked
-from agmcore.errors import ClusterError, DivergedError
-from agmcore.model.params import PARAMETERS
+from agmcore.analysis.bins import Array
+from agmcore.analysis.sums import MAX_FRAMES_PER_BLOCK, SAMPLES_PER_BLOCK, Runs
+from agmcore.config.extensions import unpacked
+from agmcore.errors import DivergedError
+from agmcore.model.params import Params
 from agmcore.model.simulation import Integration
-from agmcore.store.layout import run_id
 from agmcore.store.locks import claimed
-from agmcore.store.records import Arrays, save_arrays, write_divergence
+from agmcore.store.packs import Records
+from agmcore.store.records import Arrays, write_divergence
 from agmcore.store.trajectories import StoredTrajectory, TrajectoryWriter, open_run, publish
-from agmcore.sweep.plan import Task
+from agmcore.store.zarr_format import STORED
+from agmcore.sweep.results import Finished, Results
+from agmcore.sweep.tasks import Run, Task
+from agmcore.trajectory import QUANTITIES, simulated_dataset
+
+SECONDS_UNSAVED = 2  # the most work on finished short runs that a kill can lose
 
 
 class Stopped(Exception):
-    """The run was asked to stop, and has saved its state."""
+    """The task was asked to stop, and has saved its work."""
 
 
-def complete_run(task: Task, should_stop: Callable[[], bool] = lambda: False) -> None:
-    store, name, extensions = task.store, run_id(task.spec), unpacked(*task.extensions)
-    trajectory, built_in = store.trajectory(name), store.statistics(name, task.analysis_id)
-    own = {
-        store.statistics(name, id_): extensions.statistics[k]
-        for k, id_ in task.statistic_ids.items()
-    }
+def complete(task: Task, should_stop: Callable[[], bool] = lambda: False) -> None:
+    work = _Work(task, should_stop)
+    if task.is_short:
+        work.complete_short_runs()
+    else:
+        work.complete_long_run(*task.runs)
 
-    def stop_if_asked() -> None:
-        if should_stop():
-            raise Stopped
 
-    with claimed(store.partial / name, while_waiting=stop_if_asked) as work:
-        # Another sweep, or an earlier try, may have done it since the task was made.
-        due = [path for path in (built_in, *own) if not path.exists()]
-        if not due and (trajectory.exists() or not task.keep_trajectory):
-            return
-        if not trajectory.exists():
-            # On another CPU this is another trajectory, and all statistics must be of the same one.
-            due = [built_in, *own]
-            try:
-                group = _simulate(_with_functions(task, extensions), work, should_stop)
-            except DivergedError as error:
-                write_divergence(store.divergence(name), task.spec, str(error))
+class _Work:
+    def __init__(self, task: Task, should_stop: Callable[[], bool]) -> None:
+        self.task, self.store, self.should_stop = task, task.store, should_stop
+        self.extensions, self.stepping = unpacked(*task.extensions), task.runs[0].spec.stepping
+        self.results = Results(task)
+        self._prepared: dict[int, tuple[Params, Any]] = {}
+
+    def complete_short_runs(self) -> None:
+        """In memory, and without locks: it costs little if two sweeps do the same one."""
+        runs, frames = self.task.runs, self.stepping.frames
+        samples = frames * runs[0].spec.params.N
+        size = max(1, min(SAMPLES_PER_BLOCK // samples, 4 * MAX_FRAMES_PER_BLOCK // frames))
+        group: list[tuple[Finished, Array]] = []
+        last_saved = time.monotonic()
+        for run in runs:
+            group += filter(None, [self._in_memory(run)])
+            is_due = time.monotonic() - last_saved > SECONDS_UNSAVED
+            must_save = run is runs[-1] or is_due or self.should_stop()
+            if group and (must_save or len(group) == size):
+                self._analyse_in_memory(*zip(*group, strict=True))
+                group = []
+            if must_save:
+                self.results.save()
+                last_saved = time.monotonic()
+                if run is not runs[-1]:
+                    self._stop_if_asked()
+
+    def _in_memory(self, run: Run) -> tuple[Finished, Array] | None:
+        path = self.store.trajectory(run.name)
+        if run.is_stored or (run.keep_trajectory and path.exists()):
+            stored = open_run(path)
+            return Finished(run, stored.attrs), np.concatenate([*stored.frames()])
+        integration, start, earlier = self._begin(run)
+        parts = [*earlier]
+        try:
+            while not integration.finished:
+                parts.append(integration.advance())
+        except DivergedError as error:
+            write_divergence(self.store.divergence(run.name), run.spec, str(error))
+            return None
+        return _finished(run, integration, start), np.concatenate(parts, dtype=STORED)
+
+    def _analyse_in_memory(self, finished: Sequence[Finished], frames: Sequence[Array]) -> None:
+        def dataset(k: int) -> xr.Dataset:
+            arrays = dict(zip(QUANTITIES, frames[k].swapaxes(0, 1), strict=True))
+            return simulated_dataset(arrays, finished[k].attrs)
+
+        runs = Runs.simulated(np.array(frames), self.results.time, [one.attrs for one in finished])
+        for k in self.results.analyse(finished, runs, dataset):
+            run = finished[k].run
+            with claimed(self.store.partial / run.name, self._stop_if_asked) as folder:
+                writer = TrajectoryWriter(folder, run.spec)
+                writer.begin_afresh()
+                writer.append(frames[k])
+                publish(writer.finish(finished[k].attrs), self.store.trajectory(run.name))
+
+    def complete_long_run(self, run: Run) -> None:
+        """On disk, under a lock, and with checkpoints."""
+        path, ids = self.store.trajectory(run.name), self.task.statistic_ids.values()
+        # Work that lacks its first frames must never be resumed as if it had them.
+        lost = f"-from-{run.shorter.t_end}" if run.shorter and not run.shorter.trajectory else ""
+        with claimed(self.store.partial / (run.name + lost), self._stop_if_asked) as folder:
+            # Another sweep, or an earlier try, may have done it since the task was made.
+            records = (Records(self.store.analyses / a) for a in (self.results.analysis_id, *ids))
+            is_analysed = all(one.single(run.name).exists() for one in records)
+            if is_analysed and (path.exists() or not run.keep_trajectory):
                 return
-            if task.keep_trajectory:
-                publish(group, trajectory)
-        # Always from the stored float32, so that a later analysis gives the same bits.
-        run = (open_run(trajectory) if trajectory.exists() else StoredTrajectory(group)).dataset()
-        records = {path: _record(own[path], run, task) for path in due if path in own}
-        if built_in in due:
-            values = estimate(run, **task.analysis)
-            records[built_in] = {**values, "step_error": np.array(run.step_error)}
-        if any("failure" in record for record in records.values()) and not trajectory.exists():
-            publish(group, trajectory)  # so that the corrected statistic needs no simulation
-        for path, record in records.items():
-            save_arrays(path, record)
+            if path.exists():
+                stored = open_run(path)
+                finished = Finished(run, stored.attrs)
+            else:
+                try:
+                    finished, group = self._on_disk(replace(run, analysed=frozenset()), folder)
+                except DivergedError as error:
+                    write_divergence(self.store.divergence(run.name), run.spec, str(error))
+                    return
+                if run.keep_trajectory:
+                    self.results.note_state(finished)
+                    self.results.save()
+                    publish(group, path)
+                stored = open_run(path) if run.keep_trajectory else StoredTrajectory(group)
+            dataset = stored.dataset()
+            if (
+                self.results.analyse([finished], Runs.of(dataset), lambda _: dataset)
+                and not path.exists()
+            ):
+                publish(group, path)
+            self.results.save()
 
+    def _on_disk(self, run: Run, folder: Path) -> tuple[Finished, Path]:
+        integration, start, earlier = self._begin(run)
+        writer = TrajectoryWriter(folder, run.spec)
+        if state := writer.begin():
+            integration.resume(state)
+        else:
+            for frames in earlier:
+                writer.append(frames)
+        last_saved = time.monotonic()
+        while not integration.finished:
+            writer.append(integration.advance())
+            stopping = not integration.finished and self.should_stop()
+            if stopping or time.monotonic() - last_saved > self.task.checkpoint_seconds:
+                writer.checkpoint(integration.checkpoint())
+                last_saved = time.monotonic()
+            if stopping:
+                raise Stopped
+        finished = _finished(run, integration, start)
+        return finished, writer.finish(finished.attrs)
 
-def _with_functions(task: Task, extensions: Extensions) -> Task:
-    params = task.spec.params
-    law = extensions.pair_laws.get(params.pair_law.name, params.interaction)
-    params = replace(params, interaction=law, forces=tuple(extensions.forces.values()))
-    return replace(task, spec=replace(task.spec, params=params))
+    def _begin(self, run: Run) -> tuple[Integration, Arrays | None, Iterator[Array]]:
+        """A run at its start or at a shorter one's end, `Finished.start`, and its frames so far."""
+        params, laws = self._prepared.get(id(run.spec.params), (run.spec.params, None))
+        if laws is None and self.extensions.declarations:
+            law = self.extensions.pair_laws.get(params.pair_law.name, params.interaction)
+            params = replace(params, interaction=law, forces=tuple(self.extensions.forces.values()))
+        integration = Integration(replace(run.spec, params=params), laws=laws)
+        self._prepared = {id(run.spec.params): (params, integration.laws)}
+        if not run.shorter:
+            return integration, None, iter(())
+        integration.resume(state := run.shorter.state.load())
+        if run.shorter.trajectory:
+            return integration, None, open_run(run.shorter.trajectory).frames()
+        last = state["state"][None, ..., : params.N]
+        lost = np.broadcast_to(STORED.type(np.nan), (integration.frames_done - 1, *last.shape[1:]))
+        return integration, state, iter([lost, last])
 
-
-def _record(statistic: Statistic, run: xr.Dataset, task: Task) -> Arrays:
-    """The value of a user's statistic, or else why it failed."""
-    # The run may serve several grid points, and all that they surely share is what switched it off.
-    off = dict.fromkeys(unpacked(*task.extensions).switches, 0.0)
-    off |= {name: p.off for name, p in PARAMETERS.items() if p.off is not None}
-    frames = frames_in_window(run, task.analysis["t_start"], task.analysis["t_stop"])
-    window = run.isel(time=frames).compute().assign_attrs(off | run.attrs)
-    try:
-        return {"value": statistic.of(window)}
-    except (Exception, SystemExit) as error:
-        if isinstance(error, MemoryError):  # Another try, with more memory, may succeed.
-            raise ClusterError(
-                f"The statistic {statistic.name} ran out of memory for the run {task.spec}. Give "
-                "the workers more, or shorten the analysis window."
-            ) from None
-        return {"failure": np.array(statistic.failure(error))}
-
-
-def _simulate(task: Task, work: Path, should_stop: Callable[[], bool]) -> Path:
-    integration, writer = Integration(task.spec), TrajectoryWriter(work, task.spec)
-    if state := writer.begin():
-        integration.resume(state)
-    last_saved = time.monotonic()
-    while not integration.finished:
-        writer.append(integration.advance())
-        stopping = not integration.finished and should_stop()
-        if stopping or time.monotonic() - last_saved > task.checkpoint_seconds:
-            writer.checkpoint(integration.checkpoint())
-            last_saved = time.monotonic()
-        if stopping:
+    def _stop_if_asked(self) -> None:
+        if self.should_stop():
             raise Stopped
-    return writer.finish({**task.spec.as_dict(), "step_error": integration.step_error})
+
+
+def _finished(run: Run, integration: Integration, start: Arrays | None) -> Finished:
+    attrs = integration.spec.as_dict() | {"step_error": integration.step_error}
+    return Finished(run, attrs, integration.checkpoint(), start)

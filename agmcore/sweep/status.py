@@ -1,17 +1,25 @@
-"""How far the store has come with a plan: the runs that are missing, failed or unused."""
+"""How far the store has come with a plan: the runs that are missing, and those that failed."""
 
-import shutil
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from enum import Enum
+from functools import cache, cached_property, partial
 from pathlib import Path
 
-from agmcore.errors import InputError
-from agmcore.files import TEMPORARY_SUFFIX, size_of
-from agmcore.store.records import Arrays, load_arrays, read_cause
-from agmcore.sweep import costs
+import numpy as np
+
+from agmcore.analysis.precision import FOR_STEADINESS
+from agmcore.errors import counted
+from agmcore.store.analyses import lacking
+from agmcore.store.packs import Place, Records
+from agmcore.store.records import Arrays, read_cause
 from agmcore.sweep.plan import Plan
-from agmcore.units import format_bytes
+from agmcore.sweep.until import Course, RunsFailed, follow
+
+OK, COARSE, DIVERGED, MISSING = "ok", "coarse", "diverged", "missing"
+ERROR = "error"  # One of the user's statistics failed. The run and the others are sound.
+UNNEEDED = "unneeded"  # a replicate that `until` did not ask of its grid point
 
 
 class Need(Enum):
@@ -20,103 +28,194 @@ class Need(Enum):
 
 
 @dataclass(frozen=True)
-class Estimate:
-    seconds: float
-    bytes: int
-    files: int
-
-
-class StoreStatus:
-    """Made from directory listings alone, so it is quick for a very large store."""
-
-    def __init__(self, plan: Plan, runs: Iterable[int] | None = None) -> None:
-        plan.store.check_format()
-        self.plan = plan
-        stored, diverged = plan.store.list_runs()
-        analysed = set.intersection(*map(plan.store.list_statistics, plan.analysis_ids))
-
-        def need(run: int) -> Need | None:
-            if not (stored or diverged or analysed):
-                return Need.SIMULATION
-            name = plan.run_id(run)
-            if name in stored:
-                return None if name in analysed else Need.ANALYSIS
-            if name in diverged or (name in analysed and not plan.keeps_trajectory(run)):
-                return None
-            return Need.SIMULATION
-
-        needs = ((run, need(run)) for run in (plan.distinct_runs if runs is None else runs))
-        self.missing_runs = {run: what for run, what in needs if what}
-
-    def seconds(self, run: int) -> float:
-        if self.missing_runs[run] is Need.SIMULATION:
-            return self.plan.seconds(run)
-        return costs.analysis_seconds(self.plan.swarm_size(run), self.plan.stepping)
-
-    def estimate(self) -> Estimate:
-        """What the missing runs will add. One that is not kept needs room while it lasts."""
-        plan = self.plan
-        bytes_of = {n: costs.trajectory_bytes(n, plan.stepping) for n in plan.axes["N"]}
-        kept, passing = [], 0
-        for run, need in self.missing_runs.items():
-            if need is Need.SIMULATION and plan.keeps_trajectory(run):
-                kept.append(bytes_of[plan.swarm_size(run)])
-            elif need is Need.SIMULATION:
-                passing = max(passing, bytes_of[plan.swarm_size(run)])
-        files_per_run = len(plan.analysis_ids)
-        per_run = files_per_run * costs.BYTES_OF_STATISTICS + 2 * costs.SUMMARY_BYTES_PER_RUN
-        return Estimate(
-            seconds=sum(map(self.seconds, self.missing_runs)),
-            bytes=sum(kept) + passing + per_run * len(self.missing_runs),
-            files=costs.FILES_PER_TRAJECTORY * len(kept) + files_per_run * len(self.missing_runs),
-        )
-
-    def free_bytes(self) -> int:
-        root = self.plan.store.root.absolute()
-        existing = next(folder for folder in (root, *root.parents) if folder.exists())
-        if not existing.is_dir():
-            raise InputError(f"{existing} is a file. Name a folder in `results`.")
-        return shutil.disk_usage(existing).free
-
-    def require_room(self) -> None:
-        store, needed, free = self.plan.store, self.estimate().bytes, self.free_bytes()
-        if needed <= free:
-            return
-        begun = size_of(store.partial)
-        if needed - begun > free:
-            raise InputError(
-                f"The sweep needs about {format_bytes(needed - begun)} more in {store.root}, "
-                f"and the disk has {format_bytes(free)} free. Set keep_trajectories to 1 or "
-                "none, raise simulation.save_every, or choose another `results` folder."
-            )
-
-
-OK, COARSE, DIVERGED, MISSING = "ok", "coarse", "diverged", "missing"
-ERROR = "error"  # One of the user's statistics failed. The run and the others are sound.
-
-
-@dataclass(frozen=True)
 class Outcome:
+    name: str  # the run's id
     status: str
     cause: str = ""
     statistics: Arrays | None = None
+    lacking: tuple[str, ...] = ()  # built-in statistics that were not computed for it
 
 
-def outcome_of(plan: Plan, name: str) -> Outcome:
-    """`name` is the id of one of the plan's runs."""
-    try:
-        statistics, *own = (load_arrays(plan.store.statistics(name, a)) for a in plan.analysis_ids)
-    except FileNotFoundError:
-        if plan.store.divergence(name).exists():
-            return Outcome(DIVERGED, read_cause(plan.store.divergence(name)))
-        return Outcome(MISSING, "It is not in the store. Run the sweep again.")
-    step_error = statistics["step_error"]
-    if cause := coarseness(plan, float(step_error), plan.stepping.dt):
-        return Outcome(COARSE, cause, {"step_error": step_error})
-    records = dict(zip(plan.statistic_ids, own, strict=True))
-    statistics |= {name: record["value"] for name, record in records.items() if "value" in record}
-    cause = " ".join(str(record["failure"]) for record in own if "failure" in record)
-    return Outcome(ERROR if cause else OK, cause, statistics)
+@dataclass(frozen=True)
+class Shorter:
+    """A finished run from whose last state a longer one can continue."""
+
+    t_end: float
+    state: Place
+    trajectory: Path | None
+
+
+class StoreStatus:
+    """What a store holds for a plan, or for these of its runs.
+
+    It is made from listings, so it is quick for a very large store. Only `until` reads statistics.
+    """
+
+    def __init__(self, plan: Plan, runs: Iterable[int] | None = None) -> None:
+        plan.store.check_format()
+        self.plan, self._runs = plan, runs
+        self.trajectories, self.diverged = plan.store.list_runs()
+        self._analyses, self._lengths = set(plan.store.list_analyses()), plan.store.list_lengths()
+        self._records = cache(Records)
+        self._folders = cache(self._find_folders)
+        self._courses: dict[int, Course] = {}
+
+    def course(self, point: int) -> Course:
+        if not self.plan.config.until:
+            return Course(self.plan.stepping.t_end, self.plan.replicates)
+        if point not in self._courses:
+            self._courses[point] = follow(self.plan.config, partial(self._statistics, point))
+        return self._courses[point]
+
+    def reconsider(self, point: int) -> None:
+        del self._courses[point]
+
+    def stage(self, run: int) -> Plan:
+        """The plan for the length that a run's grid point has come to."""
+        if not self.plan.config.until.steady:
+            return self.plan
+        return self.plan.stage(self.course(self.plan.point_of(run)).t_end)
+
+    def runs_of(self, point: int) -> range:
+        return self.plan.runs_of(point, self.course(point).replicates)
+
+    def all_runs(self) -> Iterator[int]:
+        return (run for point in range(self.plan.points) for run in self.runs_of(point))
+
+    @cached_property
+    def missing_runs(self) -> dict[int, Need]:
+        """Under `until`, those that are needed for each grid point's next decision."""
+        runs, points = self._runs, self.plan.distinct_points
+        if runs is not None and self.plan.config.until:
+            points, runs = sorted({self.plan.point_of(run) for run in runs}), None
+        return self.needs(runs or (run for point in points for run in self.runs_of(point)))
+
+    def needs(self, runs: Iterable[int]) -> dict[int, Need]:
+        if not (self.trajectories or self.diverged or self._analyses):
+            return dict.fromkeys(runs, Need.SIMULATION)
+        needs = ((run, self._need(self.stage(run), run)) for run in runs)
+        return {run: need for run, need in needs if need}
+
+    def _need(self, stage: Plan, run: int, is_final: bool = True) -> Need | None:
+        """A run that only leads to a longer one is needed for its statistics alone."""
+        name = stage.run_id(run)
+        place, lacks = self.built_in(stage, name)
+        is_analysed = place and all(self.own(stage, name).values())
+        if name in self.trajectories:
+            return None if is_analysed and not lacks else Need.ANALYSIS
+        if name in self.diverged:
+            return None
+        until = stage.config.until
+        required = {*until.error, *FOR_STEADINESS * bool(until.steady)} if lacks else set()
+        is_asked = lacks and (stage.config.fill_missing or required.intersection(lacks))
+        is_wanted = is_final and stage.keeps_trajectory(run)
+        return Need.SIMULATION if not is_analysed or is_asked or is_wanted else None
+
+    def _find_folders(self, stage: Plan) -> list[tuple[Records, tuple[str, ...]]]:
+        """The analyses with the stage's settings, each with what it lacks; the fullest first."""
+        found = {a for a in self._analyses if a.startswith(stage.settings_id)} - {stage.analysis_id}
+        others = sorted((len(lacks := lacking(a, stage.statistics)), a, lacks) for a in found)
+        return [
+            (self._records(stage.store.analyses / analysis), lacks)
+            for _, analysis, lacks in [(0, stage.analysis_id, ()), *others]
+        ]
+
+    def built_in(self, stage: Plan, name: str) -> tuple[Place | None, tuple[str, ...]]:
+        for records, lacks in self._folders(stage):
+            if place := records.find(name):
+                return place, lacks
+        return None, ()
+
+    def own(self, stage: Plan, name: str) -> dict[str, Place | None]:
+        return {
+            statistic: self._records(stage.store.analyses / analysis).find(name)
+            for statistic, analysis in stage.statistic_ids.items()
+        }
+
+    def analysed(self, run: int) -> frozenset[str]:
+        """The ids of the analyses that need not be made again from a run's trajectory."""
+        name = (stage := self.stage(run)).run_id(run)
+        place, lacks = self.built_in(stage, name)
+        own = (stage.statistic_ids[k] for k, found in self.own(stage, name).items() if found)
+        return frozenset([*own, *[stage.analysis_id] * bool(place and not lacks)])
+
+    def shorter(self, run: int) -> Shorter | None:
+        stage = self.stage(run)
+        for t_end in (t for t in self._lengths if t < stage.stepping.t_end):
+            name = stage.run_id(run, t_end=t_end)
+            if not (state := self._records(stage.store.states(t_end).absolute()).find(name)):
+                continue
+            if name in self.trajectories:
+                return Shorter(t_end, state, stage.store.trajectory(name).absolute())
+            needs_all = stage.config.fill_missing and not stage.config.until.steady
+            if t_end <= stage.analysis["t_start"] and not (
+                stage.keeps_trajectory(run) or needs_all
+            ):
+                return Shorter(t_end, state, None)
+        return None
+
+    def refresh(self, stage: Plan, runs: Iterable[int]) -> bool:
+        """Take note of runs that have finished since. Returns whether all of them are seen."""
+        store, t_end, names = stage.store, stage.stepping.t_end, {stage.run_id(r): r for r in runs}
+        self._analyses |= set(store.list_analyses())
+        self._lengths = sorted({*self._lengths, t_end}, reverse=True)
+        self._folders.cache_clear()
+        own = (store.analyses / analysis for analysis in stage.statistic_ids.values())
+        for folder in (*own, store.states(t_end).absolute()):
+            self._records(folder).refresh(names)
+        for records, _ in self._folders(stage):
+            records.refresh(names)
+        for name, run in names.items():
+            if stage.keeps_trajectory(run) and store.trajectory(name).exists():
+                self.trajectories.add(name)
+            elif self._need(stage, run) and store.divergence(name).exists():
+                self.diverged.add(name)
+        return not any(self._need(stage, run) for run in names.values())
+
+    def outcome(self, run: int, stage: Plan | None = None) -> Outcome:
+        stage = stage or self.stage(run)
+        name = stage.run_id(run)
+        (place, lacks), own = self.built_in(stage, name), self.own(stage, name)
+        if not (place and all(own.values())):
+            if name in self.diverged:
+                return Outcome(name, DIVERGED, read_cause(stage.store.divergence(name)))
+            return Outcome(name, MISSING, "It is not in the store. Run the sweep again.")
+        statistics = place.load()
+        step_error = statistics["step_error"]
+        if cause := coarseness(stage, float(step_error), stage.stepping.dt):
+            return Outcome(name, COARSE, cause, {"step_error": step_error})
+        records = {statistic: found.load() for statistic, found in own.items() if found}
+        statistics |= {k: record["value"] for k, record in records.items() if "value" in record}
+        cause = " ".join(
+            str(record["failure"]) for record in records.values() if "failure" in record
+        )
+        return Outcome(name, ERROR if cause else OK, cause, statistics, lacks)
+
+    def _statistics(self, point: int, t_end: float, replicates: int) -> Arrays | None:
+        """What `until` decides by. Failed runs are left out."""
+        stage, until = self.plan.stage(t_end), self.plan.config.until
+        runs = stage.runs_of(point, replicates)
+        if any(self._need(stage, run, is_final=False) for run in reversed(runs)):
+            return None
+        found: dict[str, list[np.ndarray]] = {
+            name: [] for name in (*until.error, *FOR_STEADINESS * bool(until.steady))
+        }
+        for outcome in (self.outcome(run, stage) for run in runs):
+            if outcome.status != OK and not stage.config.allow_incomplete:
+                raise RunsFailed
+            for name in found.keys() & (statistics := outcome.statistics or {}):
+                found[name].append(statistics[name].copy())
+        if not all(found.values()):
+            raise RunsFailed
+        return {name: np.array(values) for name, values in found.items()}
+
+    def lacking(self, without: Container[int] = ()) -> Counter[tuple[str, ...]]:
+        """How many runs lack each set of statistics."""
+        stages = map(self.plan.stage, self.plan.lengths)
+        if not any(lacks for stage in stages for _, lacks in self._folders(stage)):
+            return Counter()
+        runs = ((self.stage(run), run) for run in self.all_runs() if run not in without)
+        return Counter(filter(None, (self.built_in(s, s.run_id(run))[1] for s, run in runs)))
 
 
 def coarseness(plan: Plan, step_error: float, dt: float) -> str:
@@ -133,30 +232,12 @@ def describe_failure(plan: Plan, run: int, outcome: Outcome) -> str:
     return f"  {plan.spec(run)}: {outcome.status}. {outcome.cause}"
 
 
-def temporary_files(plan: Plan) -> list[Path]:
-    """Checkpoints of runs that the plan still needs are not among them."""
-    store, outputs = plan.store, plan.outputs
-    resumable = {plan.run_id(run) for run in StoreStatus(plan).missing_runs}
-    folders = {store.root, outputs.root, *store.spread_folders(), *outputs.plans.glob("*")}
-    return sorted(
-        [path for folder in folders for path in folder.glob(f".*{TEMPORARY_SUFFIX}")]
-        + [path for path in store.partial.glob("*") if path.name not in resumable]
-        + list(store.damaged.glob("*"))
-    )
-
-
-def unused_runs(plan: Plan) -> list[Path]:
-    """Other runs, and the statistics of other analyses."""
-    store = plan.store
-    wanted = {plan.run_id(run) for run in range(plan.size)}
-    stored, diverged = store.list_runs()
-    return sorted(
-        [store.trajectory(name) for name in stored - wanted]
-        + [store.divergence(name) for name in diverged - wanted]
-        + [
-            store.statistics(name, analysis)
-            for analysis in store.list_analyses()
-            for name in store.list_statistics(analysis)
-            if analysis not in plan.analysis_ids or name not in wanted
-        ]
+def describe_lacking(stored: StoreStatus, without: Container[int] = ()) -> str:
+    if not (counts := stored.lacking(without)):
+        return ""
+    return (
+        f"Statistics are missing, and NaN, for {counted(counts.total(), 'run')} whose frames were "
+        f"not kept: {', '.join(sorted(set().union(*counts)))}. To simulate those again, add "
+        "`fill_missing: true` to the config, or run `snakemake --cores all --config "
+        "fill_missing=true`."
     )

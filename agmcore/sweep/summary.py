@@ -1,95 +1,196 @@
-"""From the statistics of each run to one labelled dataset, in its three forms on disk."""
+"""From the statistics of each run to the summary, a block of runs at a time."""
 
+import math
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import asdict
 from importlib.metadata import version
+from itertools import product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from agmcore.analysis.bins import Array
-from agmcore.analysis.ensemble import DRIFT_TOLERANCE, count_drifting
-from agmcore.analysis.estimators import VARIABLES
+from agmcore.analysis.estimators import BUILT_IN
 from agmcore.analysis.statistics import ANALYSIS_VERSION
-from agmcore.analysis.summary import labelled, shape_of
+from agmcore.analysis.summary import frames_between, labelled, series_times, shape_of
 from agmcore.config.grid import as_values, parameter_of
 from agmcore.errors import AgmError
-from agmcore.files import published, write_text
 from agmcore.model.params import MODEL_VERSION
-from agmcore.store.datasets import write_netcdf, write_zarr
-from agmcore.store.ownership import require_own_summary
 from agmcore.store.records import source_of
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.status import ERROR, MISSING, OK, describe_failure, outcome_of
-from agmcore.units import MODEL_UNITS, tidy
+from agmcore.sweep.status import (
+    ERROR,
+    MISSING,
+    OK,
+    UNNEEDED,
+    StoreStatus,
+    describe_failure,
+    describe_lacking,
+)
+from agmcore.sweep.until import LIMITS
+from agmcore.trajectory import frame_times
+from agmcore.units import MODEL_UNITS, tidy, units
 
+VALUES_PER_BLOCK = 8_000_000  # which bounds the memory, and sets the size of the chunks
 FAILURES_LISTED = 20
 LIBRARIES = ("numba", "numpy", "xarray", "zarr")
 
-STATUS = {
-    "long_name": "status of the run",
-    "units": "1",
-    "description": "ok; coarse (dt did not resolve the forces) or diverged, with NaN statistics",
-    # With this xarray loads the text as objects. As NumPy strings, it would break `where`.
-    "missing_value": "",
+Region = dict[str, slice]
+
+
+def _about(long_name: str, description: str = "", unit: str = "1") -> dict[str, str]:
+    return {"long_name": long_name, "units": unit} | (
+        {"description": description} if description else {}
+    )
+
+
+ABOUT = {
+    "status": _about(
+        "status of the run",
+        "ok; coarse (dt did not resolve the forces), diverged or unneeded (by `until`), with NaN "
+        "statistics; or error (a statistic of the user's raised one, and it alone is NaN)",
+    ),
+    "step_error": _about(
+        "step error", "The largest unforeseen change of velocity in one step, over the rms speed."
+    ),
+    "missing_statistics": _about(
+        "statistics are missing", "The attribute `missing` says which, and how to compute them."
+    ),
+    "t_start": _about("start of the analysis window", unit=units(0, 1)),
+    "t_stop": _about("end of the analysis window", unit=units(0, 1)),
+    "precise": _about("precise", "Whether every target of until.error is met, if there is any."),
+    "limit": _about("limit reached", f"none, or why `until` stopped short: {', '.join(LIMITS)}"),
 }
-STATUS_OF_OWN = "; or error (a statistic of the user's raised one, and it alone is NaN)"
-STEP_ERROR = {
-    "long_name": "step error",
-    "units": "1",
-    "description": "The largest unforeseen change of velocity in one step, over the rms speed.",
-}
+
+
+class Reduction:
+    """The summary of a plan whose runs are all in the store."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.stored = plan, StoreStatus(plan)
+        self._known = {
+            name: BUILT_IN[name] for name in plan.statistics
+        } | plan.extensions.statistics
+        self._shapes = {k: shape_of(v, plan.analysis["windows"]) for k, v in self._known.items()}
+        self._failures: list[str] = []
+        self._failed: Counter[str] = Counter()
+
+        shape = tuple(map(len, plan.axes.values()))
+        self._points = np.arange(plan.points).reshape(shape)
+        courses = [self.stored.course(point) for point in range(plan.points)]
+        stages = [plan.stage(course.t_end) for course in courses]
+        self.sizes = dict(zip(plan.axes, shape, strict=True))
+        self.sizes["replicate"] = max(course.replicates for course in courses)
+        of_points: dict[str, Any] = {
+            "t_start": [stage.analysis["t_start"] for stage in stages],
+            "t_stop": [stage.analysis["t_stop"] for stage in stages],
+            "precise": [course.precise for course in courses],
+            "limit": np.array([", ".join(c.limits) or "none" for c in courses], object),
+        }
+        self.of_points = xr.Dataset(
+            {k: (list(plan.axes), np.reshape(v, shape), ABOUT[k]) for k, v in of_points.items()}
+        )
+        longest = plan.stage(max(course.t_end for course in courses))
+        time = frame_times(longest.stepping.frames, longest.stepping.save_every)
+        self._window = time[frames_between(time, *longest.config.window)]
+        self.frame = self._frame()
+
+    def _frame(self) -> xr.Dataset:
+        """The summary's coordinates and attributes."""
+        plan, attrs, windows = self.plan, _attributes(self.plan), self.plan.analysis["windows"]
+        if lacking := describe_lacking(self.stored):
+            attrs["missing"] = lacking
+        empty = {name: np.empty(shape) for name, shape in self._shapes.items()}
+        frame = self._labelled(empty, ()).drop_vars(empty).assign_attrs(attrs)
+        frame = frame.assign_coords(_coordinates(plan, self.sizes["replicate"]))
+        if not plan.config.until.steady:
+            return frame.assign_coords(time=series_times(0, plan.stepping.t_end, windows, attrs))
+        t_start, t_stop = self.of_points.t_start.variable, self.of_points.t_stop.variable
+        shares = series_times(0, 1, windows, attrs)
+        time = t_start + (t_stop - t_start) * xr.Variable("window", shares.values)
+        time.attrs = shares.attrs
+        number = ("window", np.arange(windows), _about("part of the analysis window"))
+        return frame.assign_coords(t_start=t_start, t_stop=t_stop, time=time, window=number)
+
+    def _labelled(self, values: dict[str, Array], dims: tuple[str, ...]) -> xr.Dataset:
+        own = self.plan.extensions.statistics.values()
+        dataset = labelled(values, MODEL_UNITS, self._window, dims, own)
+        return dataset.rename_dims(time="window") if self.plan.config.until.steady else dataset
+
+    def regions(self) -> Iterator[Region]:
+        """In the order of the runs."""
+        room, steps = VALUES_PER_BLOCK // sum(map(math.prod, self._shapes.values())), {}
+        for dim, size in reversed(self.sizes.items()):
+            steps[dim] = math.ceil(size / math.ceil(size / max(room, 1)))
+            room //= size
+        for corner in product(*(range(0, size, steps[dim]) for dim, size in self.sizes.items())):
+            yield {dim: slice(k, k + steps[dim]) for dim, k in zip(self.sizes, corner, strict=True)}
+
+    def block(self, region: Region) -> tuple[xr.Dataset, Array]:
+        """Its variables, and the ids of its runs."""
+        *of_grid, of_replicates = (region.get(dim, slice(None)) for dim in self.sizes)
+        points, stored = self._points[*of_grid], self.stored
+        shape = (*points.shape, count := len(range(self.sizes["replicate"])[of_replicates]))
+        size = math.prod(shape)
+        values = {k: np.full((size, *each), np.nan) for k, each in self._shapes.items()}
+        values["step_error"] = np.full(size, np.nan)
+        status, ids = np.full(size, UNNEEDED, object), np.full(size, "", object)
+        lacking = np.zeros(size, bool)
+        for number, point in enumerate(points.ravel().tolist()):
+            for cell, run in enumerate(stored.runs_of(point)[of_replicates], number * count):
+                outcome = stored.outcome(run)
+                status[cell], ids[cell], lacking[cell] = (
+                    outcome.status,
+                    outcome.name,
+                    bool(outcome.lacking),
+                )
+                for name, value in (outcome.statistics or {}).items():
+                    if name in values:
+                        values[name][cell] = value
+                if outcome.status != OK:
+                    self._failed[outcome.status] += 1
+                    if len(self._failures) < FAILURES_LISTED:
+                        self._failures.append(describe_failure(self.plan, run, outcome))
+        on_grid = {name: array.reshape(shape + array.shape[1:]) for name, array in values.items()}
+        of_runs = {
+            "status": status,
+            "step_error": on_grid.pop("step_error"),
+            "missing_statistics": lacking,
+        }
+        dims = tuple(self.sizes)
+        of_runs_labelled = {k: (dims, v.reshape(shape), ABOUT[k]) for k, v in of_runs.items()}
+        return self._labelled(on_grid, dims).assign(of_runs_labelled), ids
+
+    def raise_failures(self) -> None:
+        """Of the blocks so far."""
+        failed, runs = self._failed.total(), sum(1 for _ in self.stored.all_runs())
+        if not failed or (self.plan.config.allow_incomplete and not self._failed[MISSING]):
+            return
+        more = [f"  and {failed - FAILURES_LISTED:,} more"] * (failed > FAILURES_LISTED)
+        advice = (
+            "The other runs are stored, and `agm status` lists these. Change the config, or set "
+            "`allow_incomplete: true` for a summary in which they are NaN."
+        )
+        if self._failed[ERROR]:
+            advice += (
+                " A run whose statistic raised an error is stored too: correct the statistic and "
+                "run the sweep again, which simulates nothing twice."
+            )
+        lines = [f"{failed:,} of {runs:,} runs failed:", *self._failures, *more, advice]
+        raise AgmError("\n".join(lines))
 
 
 def reduce(plan: Plan) -> xr.Dataset:
-    """The summary of a plan whose runs are all in the store."""
-    windows = plan.config.analysis.windows
-    known = VARIABLES | plan.extensions.statistics
-    values = {k: np.full((plan.size, *shape_of(one, windows)), np.nan) for k, one in known.items()}
-    values["step_error"] = np.full(plan.size, np.nan)
-    status = np.empty(plan.size, object)
-    failures: list[str] = []
-    for run in range(plan.size):
-        outcome = outcome_of(plan, plan.run_id(run))
-        status[run] = outcome.status
-        for name, value in (outcome.statistics or {}).items():
-            values[name][run] = value
-        if outcome.status != OK and len(failures) < FAILURES_LISTED:
-            failures.append(describe_failure(plan, run, outcome))
-    if failures and (not plan.config.allow_incomplete or MISSING in status):
-        raise AgmError(_failure_message(plan, failures, status))
-    return _label(plan, values, status)
+    """The whole summary, in memory."""
+    reduction = Reduction(plan)
+    block, _ = reduction.block({})
+    reduction.raise_failures()
+    return reduction.frame.assign(block)
 
 
-def _failure_message(plan: Plan, listed: list[str], status: Array) -> str:
-    failed = int(np.sum(status != OK))
-    more = [f"  and {failed - len(listed):,} more"] if failed > len(listed) else []
-    advice = (
-        "The other runs are stored, and `agm status` lists these. Change the config, or set "
-        "`allow_incomplete: true` for a summary in which they are NaN."
-    )
-    if ERROR in status:
-        advice += (
-            " A run whose statistic raised an error is stored too: correct the statistic and run "
-            "the sweep again, which simulates nothing twice."
-        )
-    return "\n".join([f"{failed:,} of {plan.size:,} runs failed:", *listed, *more, advice])
-
-
-def _label(plan: Plan, values: dict[str, Array], status: Array) -> xr.Dataset:
-    dims = (*plan.axes, "replicate")
-    shape = (*map(len, plan.axes.values()), plan.config.replicates)
-    on_grid = {name: array.reshape(shape + array.shape[1:]) for name, array in values.items()}
-    step_error, own = on_grid.pop("step_error"), plan.extensions.statistics.values()
-    summary = labelled(on_grid, _attributes(plan), (0, plan.stepping.t_end), dims, own)
-    about = STATUS | {"description": STATUS["description"] + STATUS_OF_OWN * bool(own)}
-    return summary.assign(
-        status=(dims, status.reshape(shape), about), step_error=(dims, step_error, STEP_ERROR)
-    ).assign_coords(_coordinates(plan))
-
-
-def _coordinates(plan: Plan) -> dict[str, xr.Variable]:
+def _coordinates(plan: Plan, replicates: int) -> dict[str, xr.Variable]:
     """Every parameter, whether it is an axis, is held, or follows from a ratio."""
     coords = {}
     for name, entry in plan.entries.items():
@@ -103,10 +204,7 @@ def _coordinates(plan: Plan) -> dict[str, xr.Variable]:
             coords[parameter] = absolute.copy(data=np.vectorize(tidy)(absolute.values))
             coords[name].attrs = {"long_name": f"{long_name} over R_ad", "units": "1"}
         coords[parameter].attrs = {"long_name": long_name, "units": declared.units}
-    replicate_attrs = {"long_name": "replicate", "units": "1"}
-    coords["replicate"] = xr.Variable(
-        "replicate", np.arange(plan.config.replicates), replicate_attrs
-    )
+    coords["replicate"] = xr.Variable("replicate", np.arange(replicates), _about("replicate"))
     return coords
 
 
@@ -115,7 +213,7 @@ def _attributes(plan: Plan) -> dict[str, Any]:
         "extensions": plan.config.declared,
         "law_source": source_of(plan.extensions.declarations, plan.store),
     }
-    return {
+    attrs = {
         "config": plan.config.resolved_json(),
         **{name: text for name, text in own.items() if text},
         **asdict(plan.stepping),
@@ -126,72 +224,5 @@ def _attributes(plan: Plan) -> dict[str, Any]:
         "analysis_version": ANALYSIS_VERSION,
         **{f"{library}_version": version(library) for library in LIBRARIES},
     }
-
-
-TABULATED_DIMS = {"space", "space_2", "principal", "cutoff"}
-
-
-def write_results(summary: xr.Dataset, plan: Plan) -> None:
-    outputs = plan.outputs
-    require_own_summary(outputs)
-    outputs.plans.mkdir(parents=True, exist_ok=True)
-    for notice in outputs.notices():
-        notice.unlink()
-    write_netcdf(summary, outputs.netcdf)
-    with published(outputs.table) as temporary:
-        table(summary, plan).to_csv(temporary, index=False)
-    write_zarr(summary, outputs.summary, outputs.summary_copies)
-    write_text(outputs.notice(plan.id), closing_message(summary, plan))
-
-
-def table(summary: xr.Dataset, plan: Plan) -> pd.DataFrame:
-    """A row for each run. Vectors and tensors take a column for each part; curves are left out."""
-    runs = summary.status.variable
-    columns = {
-        name: summary[name].variable.set_dims(runs.sizes).values.ravel()
-        for name in summary.status.coords
-    }
-    columns |= {"t_start": summary.t_start, "t_stop": summary.t_stop, "status": runs.values.ravel()}
-    for name, variable in summary.data_vars.items():
-        parts = variable.dims[runs.ndim :]
-        if TABULATED_DIMS.issuperset(parts):
-            values = variable.values.reshape(runs.size, *variable.shape[runs.ndim :])
-            for index in np.ndindex(values.shape[1:]):
-                labels = [
-                    _text(summary[dim].values[k]) for dim, k in zip(parts, index, strict=True)
-                ]
-                columns["_".join(filter(None, [str(name), "".join(labels)]))] = values[:, *index]
-    columns["run_id"] = np.array([plan.run_id(run) for run in range(plan.size)])
-    frame = pd.DataFrame(columns)
-    first = [*plan.entries, "replicate"]
-    return frame[first + [name for name in frame if name not in first]]
-
-
-def _text(label: object) -> str:
-    return label if isinstance(label, str) else f"{label:g}"
-
-
-def closing_message(summary: xr.Dataset, plan: Plan) -> str:
-    points = int(summary.samples.notnull().any("replicate").sum())
-    clear, unclear = count_drifting(summary)
-    lines = [
-        f"The results of {plan.size:,} runs are in {plan.outputs.root}: summary.zarr, summary.nc, "
-        "summary.csv and figures/.",
-        f"The swarm was still drifting at {clear:,} of {points:,} grid points: its kinetic energy "
-        f"changed by over {DRIFT_TOLERANCE:.0%} within the window, t = {summary.t_start:g} to "
-        f"{summary.t_stop:g}.",
-    ]
-    if unclear:
-        lines.append(f"At {unclear:,} more the change was as large, but within its sampling error.")
-    if clear:
-        lines.append("Their statistics depend on the window; the figures show them against time.")
-    if errors := int((summary.status == ERROR).sum()):
-        lines.append(
-            f"A statistic raised an error for {errors:,} runs, and is NaN there. "
-            "`agm status` says why."
-        )
-    if failed := int(summary.samples.isnull().sum()):
-        lines.append(f"{failed:,} runs failed, and are NaN. `agm status` lists them.")
-    if empty := plan.config.grid.points() - points:
-        lines.append(f"At {empty:,} further grid points every run failed.")
-    return "\n".join(lines) + "\n"
+    of_each_point = ("t_end", "t_start", "t_stop") if plan.config.until.steady else ()
+    return {name: value for name, value in attrs.items() if name not in of_each_point}

@@ -12,6 +12,7 @@ from typing import Any
 from agmcore.errors import refusing_plainly
 from agmcore.store.ownership import require_own_summary
 from agmcore.sweep import costs
+from agmcore.sweep.estimate import require_room
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import StoreStatus
 
@@ -51,14 +52,14 @@ class Targets:
             with refusing_plainly():
                 require_own_summary(self.outputs)
                 stored = StoreStatus(self.plan)
-                stored.require_room()
+                require_room(stored)
             self._warn_of_old_results()
-            self._markers = []
+            self._markers, due = [], set(map(self._unit, stored.missing_runs))
             for number, runs in enumerate(self.plan.shards):
                 rounds = 0
                 while self.outputs.shard_marker(self.plan.id, number, rounds + 1).exists():
                     rounds += 1
-                if rounds := rounds + any(run in stored.missing_runs for run in runs):
+                if rounds := rounds + (not due.isdisjoint(map(self._unit, runs))):
                     self._markers.append(self.outputs.shard_marker(self.plan.id, number, rounds))
         return self._markers
 
@@ -66,27 +67,26 @@ class Targets:
         if self.plan.config.dask.is_pooled:
             return 1
         runs = self._runs(wildcards)
-        worth_starting = sum(map(self.plan.seconds, runs)) / costs.SECONDS_TO_START_WORKER
-        return min(self._cores() or 1, len(runs), math.ceil(worth_starting))
+        work = self.plan.growth * sum(map(self.plan.seconds, runs))
+        return min(self._cores() or 1, len(runs), math.ceil(work / costs.SECONDS_TO_START_WORKER))
 
     def shard_memory_mb(self, wildcards: Any, threads: int, attempt: int) -> int:
-        frame_times_mb = self.plan.stepping.frames * 32e-6
-        per_process = costs.PROCESS_MB + frame_times_mb
+        frames = self.plan.stage(self.plan.lengths[-1]).stepping.frames
+        per_process = costs.PROCESS_MB + frames * 48e-6  # for their times
         if self.plan.statistic_ids:  # They are given the whole window at once.
-            samples = self.plan.stepping.frames * self.plan.axes["N"][-1]
+            samples = frames * self.plan.axes["N"][-1]
             per_process += samples * costs.BYTES_PER_SAMPLE_IN_MEMORY / 1e6
         return math.ceil(attempt * ((threads + 1) * per_process + 3 * self._plan_mb))
 
     def shard_minutes(self, wildcards: Any, threads: int, attempt: int) -> int:
-        seconds = [self.plan.seconds(run) for run in self._runs(wildcards)]
+        seconds = [self.plan.growth * self.plan.seconds(run) for run in self._runs(wildcards)]
         return _minutes(max(sum(seconds) / threads, max(seconds)), attempt)
 
     def summary_memory_mb(self, wildcards: Any, threads: int, attempt: int) -> int:
-        summary_mb = 2 * self.plan.size * costs.SUMMARY_BYTES_PER_RUN / 1e6 / threads
-        return math.ceil(attempt * ((threads + 1) * costs.PROCESS_MB + summary_mb))
+        return math.ceil(attempt * ((threads + 1) * costs.PROCESS_MB + 2 * self._plan_mb))
 
     def summary_minutes(self, wildcards: Any, attempt: int) -> int:
-        return _minutes(60 + 0.005 * self.plan.size, attempt)
+        return _minutes(60 + 0.002 * self.plan.points * self.plan.most_replicates, attempt)
 
     def execution_overrides(self, wildcards: Any, threads: int) -> list[str]:
         """The keys that decide no result, as arguments of --config.
@@ -109,7 +109,11 @@ class Targets:
 
     @property
     def _plan_mb(self) -> float:
-        return self.plan.size * costs.PLAN_BYTES_PER_RUN / 1e6
+        return self.plan.points * self.plan.most_replicates * costs.PLAN_BYTES_PER_RUN / 1e6
+
+    def _unit(self, run: int) -> int:
+        """What a shard is given. Under `until` that is a whole grid point, with any runs added."""
+        return self.plan.point_of(run) if self.plan.config.until else run
 
     def _runs(self, wildcards: Any) -> list[int]:
         return self.plan.shards[int(wildcards.shard)]

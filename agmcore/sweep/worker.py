@@ -7,7 +7,7 @@ from typing import Any
 from distributed import Reschedule, Status, Worker, get_worker
 
 from agmcore.errors import ClusterError, StoreError
-from agmcore.sweep.plan import Task, installed_versions
+from agmcore.sweep.tasks import Task, installed_versions
 
 
 def dask_setup(worker: Worker) -> None:
@@ -29,9 +29,9 @@ def require_fit_worker(versions: dict[str, Any], must_see: Path) -> None:
 
 
 def do_task(task: Task) -> None:
-    from agmcore.sweep.run import Stopped, complete_run
+    from agmcore.sweep.run import Stopped, complete
 
-    # Checked for every run, since workers can join at any time.
+    # Checked for every task, since workers can join at any time.
     require_fit_worker(task.versions, task.store.format_file)
     worker = get_worker()
     dask_task = worker.state.tasks.get(worker.get_current_task())
@@ -41,11 +41,11 @@ def do_task(task: Task) -> None:
         return leaving or dask_task is None or dask_task.state == "cancelled"
 
     try:
-        complete_run(task, should_stop)
+        complete(task, should_stop)
     except Stopped:
         raise Reschedule from None
     except OSError as error:
         raise StoreError(
-            f"Cannot write the run {task.spec} to {task.store.root}: {error.strerror}. Make room "
+            f"Cannot write {task} to {task.store.root}: {error.strerror}. Make room "
             "or mend the permissions, then run the sweep again. Finished runs are kept."
         ) from None

@@ -4,6 +4,7 @@ Arrays are (frame, individual, space), with NaN for what is missing.
 """
 
 import warnings
+from itertools import pairwise
 
 import numpy as np
 from scipy import stats
@@ -128,6 +129,7 @@ def laboratory(x, v, a, v_max, R_marker):
     speed, distance = length(v), present(length(x))
     values = {
         "samples": distance.size,
+        "centre_kinetic_energy": np.nanmean(length(np.nanmean(v, axis=1)) ** 2) / 2,
         "polarisation": np.nanmean(length(np.nanmean(v / speed[..., None], axis=1))),
         "speed_pdf": density(speed / average(speed), SPEEDS),
         "capped_fraction": np.isclose(present(speed), v_max, 1e-6, 0).mean() if v_max else np.nan,
@@ -138,3 +140,55 @@ def laboratory(x, v, a, v_max, R_marker):
         values[f"kurtosis_{name}"] = [stats.kurtosis(c) for c in components]
         values[f"{name}_pdf"] = [density(stats.zscore(c), SCORES) for c in components]
     return values
+
+
+def motion(t, x, v, a, track, centre):
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        x = complete(x)
+        v, a = complete(v + 0 * x), complete(a + 0 * x)
+        r, u = relative(x, centre), relative(v, centre)
+        return {**over_lags(t, x, v, track), **over_pairs(r, u), "K_by_speed": by_speed(r, v, a)}
+
+
+def over_lags(t, x, v, track):
+    step = np.diff(t).min()
+    lags = [k for k in range(len(t)) if k < 64 or k % 2 ** (k.bit_length() - 6) == 0]
+    products, squares = ({lag: [] for lag in lags} for _ in range(2))
+    for first, slot in np.argwhere(np.isfinite(length(x))):
+        for later in range(first, len(t)):
+            is_on_time = np.isclose(t[later] - t[first], (later - first) * step)
+            if (
+                not is_on_time
+                or np.isnan(x[later, slot, 0])
+                or track[later, slot] != track[first, slot]
+            ):
+                break
+            if later - first in squares:
+                squares[later - first].append(length(x[later, slot] - x[first, slot]) ** 2)
+                products[later - first].append(v[first, slot] * v[later, slot])
+    product = np.array([np.nanmean(np.reshape(p, (-1, 3)), axis=0) for p in products.values()])
+    return {
+        "lag": step * np.array(lags),
+        "velocity_autocorrelation": product / product[0],
+        "mean_squared_displacement": [np.mean(values) for values in squares.values()],
+    }
+
+
+def over_pairs(r, u):
+    i, j = np.triu_indices(r.shape[1], 1)
+    distance, product = length(r[:, i] - r[:, j]) / average(length(r)), (u[:, i] * u[:, j]).sum(-1)
+    any_pair = 0 * product + np.nanmean(product, axis=1, keepdims=True)
+    return {
+        name: binned_mean(distance, values, RADII) / average(length(u) ** 2)
+        for name, values in (("pair_correlation", product), ("pair_correlation_shuffled", any_pair))
+    }
+
+
+def by_speed(r, v, a):
+    core = (length(r) < average(length(r))) & np.isfinite(length(a))
+    speed, springs = length(v) / average(length(v)), []
+    for low, high in pairwise(SPEEDS):
+        among = core & (speed >= low) & (speed < high)
+        slopes = (np.polyfit(r[among][:, k], a[among][:, k], 1)[0] for k in range(3))
+        springs.append(-np.mean([*slopes]) if among.sum() >= 10 else np.nan)
+    return springs

@@ -12,8 +12,8 @@ from agmcore.analysis.statistics import CENTRES
 from tests.analysis import reference
 from tests.analysis.tracks import as_arrays, as_run, ragged
 
-WHOLE = {name for name, variable in VARIABLES.items() if not variable.is_series}
-SERIES = VARIABLES.keys() - WHOLE
+WHOLE = {name for name, variable in VARIABLES.items() if variable.is_of_window}
+SERIES = {name for name, variable in VARIABLES.items() if variable.is_series}
 
 each_centre = pytest.mark.parametrize("centre", CENTRES)
 
@@ -73,6 +73,17 @@ def test_series_cover_the_whole_run_whatever_the_window(centre):
         expected = reference.statistics(*as_arrays(part), centre)
         for name in SERIES:
             assert_close(summary[name][k], expected[name.removesuffix("_series")], name)
+
+
+@each_centre
+@pytest.mark.usefixtures("any_block_size")
+def test_each_half_of_the_window_is_analysed_by_itself(centre):
+    summary, window = summarize(ragged(), 130, centre=centre), ragged().sel(time=slice(130, None))
+    is_late = window.time >= window.time[[0, -1]].mean()
+    for k, half in enumerate([~is_late, is_late]):
+        expected = reference.statistics(*as_arrays(window.sel(time=half)), centre)
+        for name in VARIABLES.keys() - WHOLE - SERIES:
+            assert_close(summary[name][k], expected[name.removesuffix("_halves")], name)
 
 
 def test_a_frame_on_the_boundary_of_a_series_belongs_to_the_later_window():

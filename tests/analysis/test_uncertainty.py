@@ -6,7 +6,7 @@ import xarray as xr
 from scipy import stats
 
 from agmcore import summarize
-from agmcore.analysis.ensemble import count_drifting, mean_and_error
+from agmcore.analysis.ensemble import mean_and_error
 from agmcore.analysis.summary import bootstrap
 from agmcore.errors import InputError
 from tests.analysis.tracks import as_run, gaussian, ragged
@@ -73,9 +73,3 @@ def test_mean_and_error_leave_failed_runs_out():
     mean, error = mean_and_error(over_replicates(rows))
     np.testing.assert_allclose(mean, [3, 2.5, 5, np.nan])
     np.testing.assert_allclose(error, [stats.sem([1, 2, 6]), stats.sem([1, 4]), np.nan, np.nan])
-
-
-def test_drifting_points_are_counted_apart_from_noisy_ones():
-    heating, cooling, noisy, steady = [0.2, 0.21], [-0.1, -0.11], [0.5, -0.2], [0.01, 0.011]
-    drift = over_replicates([heating, cooling, noisy, steady, [np.nan] * 2])
-    assert count_drifting(xr.Dataset({"drift": drift})) == (2, 1)

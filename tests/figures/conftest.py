@@ -28,6 +28,11 @@ SWEEPS = {
         "simulation": {"t_end": 10_000, "dt": 100, "save_every": 100},
         "replicates": 1,
     },
+    "until": {
+        "grid": {"N": [4, 40], "noise": [0.04, 0.08], "drag": 0.2},
+        "analysis": {"extra": "all"},
+        "until": {"steady": "30%", "error": {"K": "9%"}, "max_t_end": 160, "max_replicates": 9},
+    },
     "no trajectories": {"grid": {"N": 3}, "keep_trajectories": "none"},
 }
 

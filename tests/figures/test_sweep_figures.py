@@ -9,6 +9,7 @@ from scipy import integrate, stats
 
 from agmcore import open_trajectory
 from agmcore.figures.folder import sweep_figures
+from agmcore.figures.motion import MOTION
 from agmcore.figures.scales import curve_scale
 from agmcore.figures.statistics import against_axis, against_time, heat_maps
 from agmcore.figures.style import style
@@ -185,6 +186,7 @@ def test_ratios_and_infinity_are_written_as_in_the_config(summary_of):
 
 def assert_readable(view, store, names):
     figures = sweep_figures(view, store)
+    names = [*names, *["centre_kinetic_energy"] * ("centre_kinetic_energy" in view.means)]
     maps = {name for name in figures if name.startswith("map_")}
     assert len(maps) == (4 if "map_K" in names else 0)
     assert figures.keys() - maps == {"against_time", *names} - maps
@@ -206,6 +208,28 @@ AWKWARD_AXES = ("N", "R_r_over_R_ad", "v_max", "interaction")
 )
 def test_real_sweeps_are_readable(plan_of, summary_of, sweep, names):
     assert_readable(View(summary_of(sweep)), plan_of(sweep).store, names)
+
+
+def test_an_until_sweep_with_the_statistics_of_motion(plan_of, summary_of):
+    plan, summary = plan_of("until"), summary_of("until").sel(noise=0.04).squeeze()
+    view = View(open_summary(plan.outputs.ensemble), {"noise": 0.04})
+    names = ["against_N", "against_noise", "map_K", "tracks", "centre_kinetic_energy", *MOTION]
+    assert_readable(view, plan.store, names)
+    figures = sweep_figures(view, plan.store)
+    for name in ("K_by_speed", "mean_squared_displacement"):
+        expected = summary[name].mean("replicate")
+        assert_allclose(curves(figures[name]().axes[0]), expected.where(expected != 0))
+    figure = figures["against_N"]()
+    (ring,) = (line for line in figure.axes[0].lines if line.get_markerfacecolor() == "none")
+    limited = (view.cut(N=slice(None)).limit != "none").values
+    assert_allclose(ring.get_ydata(), summary.K.mean("replicate")[limited])
+    assert "Rings" in words(figure) and "last half of each run" in words(figure)
+
+
+def test_a_drifting_window_is_called_a_transient(ordinary):
+    assert "This window is a transient" in words(against_axis(View(ordinary), "N"))
+    steady = {k: 0 * v + 1 for k, v in ordinary.items() if "half" in v.dims}
+    assert "transient" not in words(against_axis(View(ordinary.assign(steady)), "N"))
 
 
 def test_ten_values_on_each_of_four_axes_are_readable(ordinary, tmp_path):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from agmcore import Params, accelerations, simulate
-from agmcore.analysis.summary import estimate
+from agmcore.analysis.summary import summarize
 from tests.model.swarms import relative_error, states
 
 NAMES = ("R_s", "K", "kurtosis_velocity", "kinetic_energy", "potential_energy")
@@ -64,7 +64,7 @@ def test_ensemble_means(n, replicates, integrator, precision):
     found = []
     for replicate in range(replicates):
         run = simulate(Params(n), replicate=replicate, integrator=integrator, precision=precision)
-        values = estimate(run, t_start=200, t_stop=None, centre="frame", windows=1)
+        values = summarize(run, t_start=200, windows=1)
         found.append([values[name].mean() for name in NAMES])
     theirs, means, deviations = ENSEMBLE[n]
     errors = np.multiply(deviations, np.sqrt(1 / replicates + 1 / theirs))
@@ -78,7 +78,7 @@ def test_ensemble_means_with_drag_and_noise(shared):
     for values, rows in table.groupby(names):
         params, found = Params(**dict(zip(names, values, strict=True)), v_max="inf"), []
         for replicate in range(replicates):
-            s = estimate(simulate(params, 2500, replicate=replicate), 500, None, "frame", 1)
+            s = summarize(simulate(params, 2500, replicate=replicate), 500, windows=1)
             s |= {"K_horizontal": s["K_axis"][:2].mean(), "K_vertical": s["K_axis"][2]}
             found.append([s[name] for name in rows.variable])
         errors = rows.sd * np.sqrt(1 / replicates + 1 / rows.replicates)

@@ -4,6 +4,7 @@ import pickle
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 
 from tests.project import Project, assert_same_bits
@@ -58,18 +59,21 @@ def test_a_released_project_grows_without_computing_anything_again(released_pyth
     project = Project(tmp_path, {"grid": grid, "simulation": {"t_end": 40}}, keep_trajectories=1)
     for step in ("simulate", "reduce"):
         project.run(*released_python, "-m", "agmcore", step)
-    before, table = project.summary(), (project.results / "summary.csv").read_text()
+    before, table = project.summary(), pd.read_csv(project.results / "summary.csv")
     files = [*project.results.glob("runs/*/*/*.json"), *project.results.glob("statistics/*/*/*")]
     written = [file.stat().st_mtime_ns for file in files]
-    plans = project.plan.outputs.notices()
 
     project.run("agm", "reduce")
-    assert project.summary().assign_attrs(agmcore_version="0.1.0").identical(before)
-    assert project.plan.outputs.notices() == plans
-    assert (project.results / "summary.csv").read_text() == table
+    assert_same_bits(project.summary()[list(before)], before)
+    assert pd.read_csv(project.results / "summary.csv")[list(table)].equals(table)
 
     project.configure(grid={"N": [3, 4, 6]})
-    assert "16 runs to do" in project.snakemake()
-    assert_same_bits(project.summary().sel(N=[3, 6]), before)
+    plan = project.run("agm", "plan")
+    assert "to analyse    8" in plan and "to simulate   16" in plan
+    assert "for 24 runs whose frames were not kept" in project.snakemake()
+    after = project.summary().sel(N=[3, 6])
+    assert_same_bits(after[list(before)], before)
+    assert (after.missing_statistics == (after.replicate > 0)).all()
+    assert (after.centre_kinetic_energy.isnull() == after.missing_statistics).all()
     assert [file.stat().st_mtime_ns for file in files] == written
     assert " 0 damaged" in project.run("agm", "verify")

@@ -11,6 +11,7 @@ import agmcore
 from agmcore.errors import DamageError, StoreError
 from agmcore.store import zarr_format
 from agmcore.store.datasets import open_summary
+from agmcore.store.packs import Records
 from agmcore.store.records import load_arrays, save_arrays
 from tests.project import assert_same_bits
 
@@ -88,15 +89,16 @@ def test_verify_finds_damage_and_sets_it_aside_for_recomputing(project, sweep, a
     sound, plan = sweep(), project.plan
     before = project.finished_runs()
     assert "0 damaged" in agm("verify")
-    altered, swapped, source, cut = map(plan.run_id, range(4))
+    altered, swapped, source = map(plan.run_id, range(3))
     shard = plan.store.trajectory(altered) / "velocity/c.0.0.0"
     shard.write_bytes(flipped(shard.read_bytes(), 100))
     shutil.copytree(*map(plan.store.trajectory, (source, swapped)), dirs_exist_ok=True)
-    plan.store.statistics(cut, plan.analysis_id).write_bytes(b"PK")
+    pack = Records(plan.store.analyses / plan.analysis_id).find(plan.run_id(7)).path
+    pack.write_bytes(pack.read_bytes()[:-1])
 
     assert "agm verify --set-aside" in agm("reduce", status=1)
     output = agm("verify", status=1)
-    assert "3 damaged" in output and all(run in output for run in (altered, swapped, cut))
+    assert "3 damaged" in output and all(run in output for run in (altered, swapped, pack.name))
     agm("verify", "--set-aside", status=1)
     assert_same_bits(sweep(), sound)
     assert {run for run, _ in project.finished_runs().items() - before.items()} == {
@@ -112,8 +114,8 @@ def test_verify_finds_damage_and_sets_it_aside_for_recomputing(project, sweep, a
 def test_a_newer_format_is_refused(project, sweep, agm, name):
     sweep(**ONE_RUN)
     (path,) = project.results.glob(name)
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 2}))
-    with pytest.raises(StoreError, match=r"has format version 2.*Upgrade agmcore"):
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 3}))
+    with pytest.raises(StoreError, match=r"has format version 3.*Upgrade agmcore"):
         agmcore.open_trajectory("results")
     assert "Upgrade agmcore" in agm("verify", "--set-aside", status=1)
     assert path.exists()

@@ -6,7 +6,7 @@ import pytest
 
 from agmcore.model import simulation
 from agmcore.store import zarr_format
-from agmcore.sweep.run import Stopped, complete_run
+from agmcore.sweep.run import Stopped, complete
 
 
 @pytest.fixture(autouse=True)
@@ -17,8 +17,8 @@ def short_calls_and_chunks(monkeypatch):
 
 
 def task_into(project, results):
-    project.configure(results=results)
-    return project.plan.task(7)
+    project.configure(results=results, checkpoint_seconds=1e-3)  # so that no run counts as short
+    return project.tasks()[0]
 
 
 def stored_bytes(task):
@@ -29,7 +29,7 @@ def stored_bytes(task):
 
 def try_one_call(task):
     with suppress(Stopped):
-        complete_run(task, should_stop=lambda: True)
+        complete(task, should_stop=lambda: True)
         return True
     return False
 
@@ -39,7 +39,7 @@ def try_one_call(task):
 def test_stopping_after_every_call(project, method, terms):
     project.configure(simulation=method, grid=terms)
     whole, broken = task_into(project, "whole"), task_into(project, "broken")
-    complete_run(whole)
+    complete(whole)
     tries = next(count for count in range(1, 100) if try_one_call(broken))
     assert tries > 2
     assert stored_bytes(broken) == stored_bytes(whole)
@@ -56,10 +56,10 @@ def test_stopping_after_every_call(project, method, terms):
 )
 def test_damaged_or_surplus_work_is_not_built_on(project, name, change):
     whole, broken = task_into(project, "whole"), task_into(project, "broken")
-    complete_run(whole)
+    complete(whole)
     assert not any(try_one_call(broken) for _ in range(5))
     (path,) = broken.store.partial.glob(f"*/work/{name}")
     assert path.read_bytes()
     path.write_bytes(change(path.read_bytes()))
-    complete_run(broken)
+    complete(broken)
     assert stored_bytes(broken) == stored_bytes(whole)

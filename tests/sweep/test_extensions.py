@@ -167,7 +167,7 @@ def test_converge_uses_the_laws(project, agm):
     assert len(list(project.results.glob("source/*"))) == 2
 
 
-def test_a_new_built_in_statistic_is_never_found_missing(tmp_path, project):
+def test_a_new_built_in_statistic_is_marked_as_missing_until_it_is_computed(tmp_path, project):
     """As a maintainer would add one, to a copy of the package and with no other edit."""
     project = Project(tmp_path, grid={"N": 3, "v_max": 1})
     project.run("agm", "simulate")
@@ -176,7 +176,8 @@ def test_a_new_built_in_statistic_is_never_found_missing(tmp_path, project):
     with (tmp_path / "fork/agmcore/analysis/estimators.py").open("a") as file:
         file.write('\n@variable("diameter", LENGTH)\ndef diameter(s):\n    return 2 * R_s(s)\n')
     project.environment["PYTHONPATH"] = str(tmp_path / "fork")
-    assert "missing" in project.run("agm", "reduce", status=1)
+    project.run("agm", "reduce")
+    assert "diameter" in project.summary().missing and project.summary().missing_statistics.all()
     project.run("agm", "simulate")
     project.run("agm", "reduce")
     xr.testing.assert_equal(project.summary().diameter, 2 * project.summary().R_s)

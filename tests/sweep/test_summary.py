@@ -43,7 +43,7 @@ def test_the_three_forms_agree_and_say_what_they_hold(project, sweep):
         assert row.potential_tensor_xy == cell.potential_tensor.values[0, 1]
     assert all({"long_name", "units"} <= variable.attrs.keys() for variable in summary.values())
     assert json.loads(summary.config)["grid"]["C"] == [5, 10]
-    assert (summary.format_version, summary.agmcore_version) == (1, agmcore.__version__)
+    assert (summary.format_version, summary.agmcore_version) == (2, agmcore.__version__)
 
 
 def test_results_open_without_agmcore_and_without_a_warning(project, sweep):
@@ -51,7 +51,16 @@ def test_results_open_without_agmcore_and_without_a_warning(project, sweep):
     run = project.plan.store.trajectory(project.plan.run_id(0))
     script = "import sys, xarray; [xarray.open_zarr(path).load() for path in sys.argv[1:]]"
     subprocess.run(
-        [sys.executable, "-Werror", "-c", script, "results/summary.zarr", run], check=True
+        [
+            sys.executable,
+            "-Werror",
+            "-c",
+            script,
+            "results/summary.zarr",
+            "results/ensemble.zarr",
+            run,
+        ],
+        check=True,
     )
 
 
@@ -73,7 +82,7 @@ def test_fewer_trajectories_give_the_same_summary(project, sweep, agm, keep, kep
     everything = sweep(results="all")
     assert_same_bits(sweep(results="some", keep_trajectories=keep), everything)
     assert len(project.finished_runs()) == kept
-    assert not list((project.results / "partial").iterdir())
+    assert not list(project.results.glob("partial/*"))
     assert agm("simulate") == ""
     with pytest.raises(AgmError, match="keep_trajectories"):
         agmcore.open_trajectory("some", N=3, v_max=1, replicate=1)
@@ -133,3 +142,25 @@ def test_a_moved_folder_opens_lazily_with_the_runs_of_earlier_configs(project, s
     sweep(grid={"N": 3})
     run = agmcore.open_trajectory(project.results.rename("moved"), N=6, v_max=1)
     assert run.position.chunks and run.position.shape == (21, 3, 6)
+
+
+def test_a_new_statistic_comes_from_the_trajectories_or_is_marked_as_missing(project, sweep, agm):
+    fresh = sweep(results="fresh", analysis={"extra": "all"})
+    plain = sweep(results="results", analysis={"extra": []}, keep_trajectories=1)
+    project.configure(analysis={"extra": "all"})
+    assert "to analyse    4\nto simulate   0" in agm("plan")
+    some = sweep()
+    assert_same_bits(some.sel(replicate=0), fresh.sel(replicate=0))
+    assert some.K.equals(plain.K) and some.K_by_speed.sel(replicate=1).isnull().all()
+    assert (some.missing_statistics == (some.replicate == 1)).all()
+    assert (project.ensemble().missing_statistics == 1).all()
+    (notice,) = project.plan.outputs.notices()
+    for text in (some.missing, notice.read_text(), agm("status")):
+        assert "K_by_speed" in text and "--config fill_missing=true" in text
+
+    agm("clean", "--delete")
+    assert_same_bits(sweep(), some)
+    assert_same_bits(sweep(fill_missing=True), fresh)
+    assert "missing" not in project.summary().attrs
+    project.configure(analysis={"extra": ["K_by_speed"]})
+    assert agm("simulate") == ""

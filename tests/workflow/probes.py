@@ -27,7 +27,7 @@ def last_runs_held_back(project):
     plan.store.create()
     with ExitStack() as stack:
         for shard in plan.shards:
-            stack.enter_context(claimed(plan.store.partial / plan.run_id(shard[-1]), lambda: None))
+            stack.enter_context(claimed(plan.store.partial / plan.run_id(max(shard)), lambda: None))
         yield
 
 

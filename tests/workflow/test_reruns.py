@@ -15,7 +15,7 @@ def project(tmp_path):
 def test_a_sweep_from_config_to_figures(project):
     output = project.run("snakemake", "--cores", 2)
     assert f"The results of 8 runs are in {project.config['results']}" in output
-    assert "still drifting at" in output and "of 4 grid points" in output
+    assert "drifting at" in output and "of 4 grid points" in output
     for name in ("summary.zarr", "summary.nc", "summary.csv"):
         assert (project.results / name).exists()
     figures = project.results / "figures"

@@ -49,6 +49,7 @@ for suffix, sweep in SWEEPS.items():
             shards=sweep.shard_markers,
         output:
             directory(sweep.outputs.summary),
+            directory(sweep.outputs.ensemble),
             *sweep.outputs.summary_copies,
             sweep.notice,
         log:
@@ -66,6 +67,7 @@ rule figures:
     input:
         config=MAIN.config_file,
         summary=MAIN.outputs.summary,
+        ensemble=MAIN.outputs.ensemble,
         notice=MAIN.notice,
     output:
         report(

@@ -24,6 +24,7 @@ from agmcore.analysis.fitting.result import (
 from agmcore.analysis.summary import frames_in_window
 from agmcore.errors import InputError, whole_number
 from agmcore.model.laws import INTERACTIONS
+from agmcore.model.params import switched_on
 from agmcore.units import UNKNOWN
 
 LIMITS = {"stretches": (8, 1000), "max_samples": (1, 10**7)}
@@ -80,9 +81,9 @@ def fit_forces(
         results = {name: without_bounds(model) for name, model in results.items()}
 
     notes = [*seen.notes, *wall_notes]
-    if laws := run.attrs.get("laws"):
-        names = " and ".join(law.rpartition("-")[0] for law in laws.split("+"))
-        notes.append(f"The run was simulated with {names}, which no model here has.")
+    laws = [law.rpartition("-")[0] for law in run.attrs.get("laws", "").split("+") if law]
+    if terms := [*laws, *(name for name in switched_on(run.attrs) if name != "start")]:
+        notes.append(f"The run was simulated with {' and '.join(terms)}, which no model here has.")
     for name in [best] if best else contenders:
         notes += limits_reached(name, results[name])
     if "harmonic" in contenders:

@@ -10,7 +10,7 @@ from math import inf
 
 import xarray as xr
 
-from agmcore.analysis.ensemble import DRIFT_TOLERANCE
+from agmcore.analysis.precision import DRIFT_TOLERANCE
 from agmcore.studies.paper import estimates as m
 from agmcore.studies.paper.estimates import Estimate, jackknife
 from agmcore.studies.paper.evidence import Evidence, horizontal

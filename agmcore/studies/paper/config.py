@@ -121,10 +121,11 @@ def _sweep(name: str, given: dict[str, Any], user: Config, files: PaperFiles, fi
         "results": str(files.sweep(name).root),
         "store": user.store or user.results,
         "dask": user.dask.model_dump(exclude_unset=True),
+        "fill_missing": user.fill_missing,
         "checkpoint_seconds": user.checkpoint_seconds,
         "keep_trajectories": "all" if name == "fragments" else 1,  # what the figures draw
     }
-    for key in given.keys() & fixed.keys():
+    for key in given.keys() & {*fixed, "until"}:
         raise InputError(
             f"Cannot use {source}: it sets `{key}`, which the target decides. Omit it."
         )

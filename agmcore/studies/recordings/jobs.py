@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from agmcore.analysis.estimators import analysis_version
+from agmcore.analysis.estimators import VARIABLES
+from agmcore.analysis.statistics import ANALYSIS_VERSION
 from agmcore.config.extensions import Extensions
 from agmcore.config.recordings import expand
 from agmcore.config.sweep import Config
@@ -30,8 +31,8 @@ LONGEST_JOB = 100_000  # characters; a job is one argument of a command
 NAMES_IN_USE = {
     *("stiffness", "virial_ratio", "velocity_tails", "acceleration_tails", "spacing"),
     *("elongation", "alignment", "K_ordered", "K_ratio", "K1", "K2", "K3", "T"),
-    *("recording", "recordings", "path", "options", "number", "window", "bound"),
-    *("individuals", "frames", "crossings", "blocks", "speed", "replicates"),
+    *("recording", "recordings", "path", "options", "number", "lag_number", "bound"),
+    *("individuals", "frames", "crossings", "blocks", "speed"),
     *("measure", "rank", "deviation", "distance", "near", "length_scale", "time_scale"),
 }
 
@@ -47,10 +48,11 @@ class RecordingJob(NamedTuple):
     stamp: str  # a digest of the name, size and date of every file
     extensions: tuple[str, ...] = ()  # the files that hold the user's statistics
     declared: str = ""  # their description
+    extra: tuple[str, ...] = ()
 
     @property
     def id(self) -> str:
-        return digest([self, RECORDING_VERSION, *analysis_version()])
+        return digest([self, RECORDING_VERSION, ANALYSIS_VERSION, sorted(VARIABLES)])
 
     @property
     def memory_mb(self) -> int:
@@ -89,6 +91,7 @@ def recording_jobs(config: Config) -> dict[str, RecordingJob]:
             stamp=digest(sorted([name, s.st_size, s.st_mtime_ns] for name, s in stats.items())),
             extensions=config.extensions if declared else (),
             declared=declared,
+            extra=analysis.extra,
         )
         if len(job.as_json()) > LONGEST_JOB:
             raise InputError(

@@ -11,10 +11,10 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from agmcore.analysis import estimators
-from agmcore.analysis.ensemble import DRIFT_TOLERANCE
+from agmcore.analysis.precision import DRIFT_TOLERANCE
 from agmcore.analysis.statistics import SERIES_WINDOWS, Statistic
 from agmcore.analysis.summary import bootstrap, summarize
-from agmcore.analysis.sums import SERIES_PASSES, gather
+from agmcore.analysis.sums import SERIES_PASSES, Runs, gather
 from agmcore.config.extensions import Extensions
 from agmcore.errors import StoreError, listed
 from agmcore.files import digest, write_text
@@ -40,20 +40,23 @@ def describe(
     centre: str = "frame",
     windows: int = SERIES_WINDOWS,
     own: Iterable[Statistic] = (),
+    extra: Sequence[str] = (),
 ) -> xr.Dataset:
     """What `summarize` gives, the dimensionless measures, and NAME_error and NAME_interval.
 
     The error is the standard error from a block bootstrap in time, and the interval is Student's
     95% one. Time series have neither. Doubts about the result are added to `attrs["notes"]`.
     """
-    summary = _with_derived(summarize(run, centre=centre, windows=windows))
+    summary = _with_derived(summarize(run, centre=centre, windows=windows, extra=extra))
     frames = run.sizes["time"]
     crossings = _crossings(summary, frames * run.attrs.get("frame_interval", np.nan))
     wanted = np.clip(crossings // CROSSINGS_PER_BLOCK, FEWEST_BLOCKS, MOST_BLOCKS)
     blocks = int(min(wanted, max(frames, 2)))
     # On a clock that counts frames, a pause in the recording leaves no block empty.
-    gapless = run.assign_coords(time=np.arange(frames, dtype=float))
-    resamples = _with_derived(bootstrap(gapless, centre=centre, blocks=blocks))
+    gapless = run.assign_coords(
+        time=np.arange(frames, dtype=float), clock=("time", run.time.values)
+    )
+    resamples = _with_derived(bootstrap(gapless, centre=centre, blocks=blocks, extra=extra))
 
     uncertainties: dict[str, tuple] = {}
     for name, drawn in resamples.drop_vars("samples").data_vars.items():
@@ -96,7 +99,8 @@ def _crossings(summary: xr.Dataset, duration: float) -> float:
 
 def _outlasts_blocks(run: xr.Dataset, centre: str, blocks: int) -> bool:
     """Whether neighbouring blocks resemble each other, by von Neumann's successive differences."""
-    sums = gather(run, slice(0, run.sizes["time"]), blocks, centre, SERIES_PASSES[:2], pooled=True)
+    frames = slice(0, run.sizes["time"])
+    sums = gather(Runs.of(run), frames, blocks, centre, SERIES_PASSES[:2], pooled=True)
     values = np.array([estimators.R_s(sums), estimators.kinetic_energy(sums)])
     spread = 2 * blocks * values.var(axis=1)
     likeness = 1 - (np.diff(values) ** 2).sum(axis=1) / np.where(spread > 0, spread, np.nan)
@@ -192,7 +196,7 @@ def measure(job: RecordingJob) -> xr.Dataset:
     """The statistics of one recording, in mm and s where its units allow."""
     run = _in_paper_units(read_tracks(job.path, **job.options))
     own = Extensions.from_json(job.declared).loaded(job.extensions).statistics.values()
-    described = describe(run, job.centre, job.windows, own)
+    described = describe(run, job.centre, job.windows, own, job.extra)
     for doubt in described.notes.removeprefix(run.notes).strip().splitlines():
         logging.getLogger("agmcore").warning("%s: %s", job.name, doubt)
     path = job.path if isinstance(job.path, str) else listed(job.path, most=3)
@@ -222,11 +226,19 @@ def _in_paper_units(run: xr.Dataset) -> xr.Dataset:
 
 
 def collect(measured: Sequence[xr.Dataset]) -> xr.Dataset:
-    """Each recording has its own clock, so time series lie along `window`."""
+    """Each recording has its own clock, so times lie along `window` and `lag_number`."""
     parts = [part.drop_indexes("time").rename_dims(time="window") for part in measured]
     _note_shared_clocks(parts)
     own = ["time", "individuals", "frames", "crossings", "blocks"]
-    collection = xr.concat(parts, "recording", data_vars="all", coords=own, compat="override")
+    if "lag" in parts[0].dims:
+        own.append("lag")
+        parts = [
+            part.assign_coords(lag_number=("lag", range(part.lag.size))).swap_dims(lag="lag_number")
+            for part in parts
+        ]
+    collection = xr.concat(
+        parts, "recording", data_vars="all", coords=own, compat="override", join="outer"
+    )
     for name, variable in collection.variables.items():
         if len({part[name].attrs.get("units") for part in parts}) > 1:
             variable.attrs["units"] = MIXED

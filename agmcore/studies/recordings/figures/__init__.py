@@ -5,9 +5,10 @@ from pathlib import Path
 
 import xarray as xr
 
+from agmcore.figures.motion import MOTION
 from agmcore.figures.style import save, style
 from agmcore.studies.recordings.figures.comparison import match, measures
-from agmcore.studies.recordings.figures.measured import against_size, against_time
+from agmcore.studies.recordings.figures.measured import against_size, against_time, motion
 
 MOST_DRAWN = 20  # recordings that get figures of their own
 
@@ -21,6 +22,8 @@ def draw_measured(recordings: xr.Dataset, group: xr.Dataset, folder: Path) -> No
         for index in range(min(recordings.sizes["recording"], MOST_DRAWN)):
             one = recordings.isel(recording=index)
             save(against_time(one), folder, f"against_time_{_file_name(one)}")
+            for name in (name for name in MOTION if name in one):
+                save(motion(one, name), folder, f"{name}_{_file_name(one)}")
 
 
 def draw_measures(

@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from agmcore import theory
-from agmcore.analysis.estimators import VARIABLES
+from agmcore.analysis.estimators import EXTRAS, VARIABLES
 from agmcore.errors import counted
+from agmcore.figures.motion import draw_curve, label_axes
 from agmcore.figures.scales import with_units
 from agmcore.figures.style import COLOURS, Sheet
 from agmcore.figures.view import MAIN, RADIUS, TAILS
@@ -124,3 +125,15 @@ def _draw_published(axes: Axes, name: str) -> None:
     elif name in means:
         mean, error = (MM2_PER_CM2 * paper[means[name] + end].item() for end in ("", "_error"))
         axes.axhspan(mean - error, mean + error, **marks.PUBLISHED_BAND)
+
+
+def motion(recording: xr.Dataset, name: str) -> Figure:
+    own_units = {key: recording[key].item() for key in ("length_unit", "time_unit")}
+    notes = ["Bands are standard errors, from the bootstrap."]
+    sheet = Sheet((1, 1), name_of(recording), notes, panel=(4.6, 2.9), head=0.1)
+    axes, dim = sheet.axes(0, 0), EXTRAS[name].dims[0]
+    if styles := draw_curve(axes, recording, name, RECORDING["color"]):
+        axes.legend(handles=styles)
+    x_units = units(0, dim == "lag", own_units)
+    label_axes(axes, name, recording[dim], x_units, units(*EXTRAS[name].powers, own_units))
+    return sheet.figure

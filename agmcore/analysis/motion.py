@@ -1,0 +1,121 @@
+"""The sums behind the statistics of motion: over pairs of frames, and over pairs of individuals."""
+
+import numpy as np
+
+from agmcore.analysis import sums
+from agmcore.analysis.bins import DISTANCE, LAGS, SPEED, Array
+from agmcore.analysis.estimators import mean
+from agmcore.analysis.statistics import Sums
+from agmcore.analysis.sums import Runs, Samples, dot, groups_of
+from agmcore.model.jit import entry_point
+from agmcore.units import tidy
+
+# A lag is followed through so many frames and slots at a time, which bounds the memory.
+FRAMES_PER_BLOCK, SLOTS_PER_BLOCK = 2048, 256
+UNEVEN = 0.25  # A step of the clock that is further than this share from the usual one is a gap.
+
+
+def frame_interval(time: Array) -> float:
+    """The usual time between frames."""
+    return tidy(np.quantile(np.diff(time), 0.5, method="lower")) if len(time) > 1 else 0.0
+
+
+def over_lags(runs: Runs, frames: slice, groups: int) -> Sums:
+    """Sums at each of LAGS, as `gather` gives them. A pair of frames is in the first's stretch."""
+    group, interval = groups_of(runs.time[frames], groups), frame_interval(runs.clock[frames])
+    totals: Array = np.zeros((len(runs.attrs), groups, len(LAGS), 6))
+    for first in range(frames.start, frames.stop, FRAMES_PER_BLOCK):
+        block = slice(first, min(first + FRAMES_PER_BLOCK + LAGS[-1], frames.stop))
+        is_even = abs(np.diff(runs.clock[block]) - interval) <= UNEVEN * interval
+        starts = group[first - frames.start :][:FRAMES_PER_BLOCK]
+        for slot in range(0, runs.individuals, SLOTS_PER_BLOCK):
+            x, v, track = (
+                _read_slots(runs, name, block, slice(slot, slot + SLOTS_PER_BLOCK))
+                for name in ("position", "velocity", "track")
+            )
+            for k, total in enumerate(totals):
+                present = np.isfinite(x[k]).all(axis=1)
+                joined = (
+                    is_even[:, None] & present[1:] & present[:-1] & (np.diff(track[k], 1, 0) == 0)
+                )
+                piece = np.cumsum(np.r_[present[:1], ~joined], axis=0, dtype=float)
+                piece[~present] = np.nan
+                entry_point(_visit_lags)(x[k], v[k], piece, LAGS, starts, total)
+    totals = totals.reshape(-1, len(LAGS), 6)
+    return {
+        "lagged_vv": totals[..., :3],
+        "n_lagged_v": totals[..., 3],
+        "displacement2": totals[..., 4],
+        "n_lagged_x": totals[..., 5],
+    }
+
+
+def _read_slots(runs: Runs, name: str, frames: slice, slots: slice) -> Array:
+    """A few frames at a time, since a stored trajectory reads all its slots at once."""
+    size = max(1, 10 * sums.SAMPLES_PER_BLOCK // runs.individuals)
+    parts = (slice(k, min(k + size, frames.stop)) for k in range(frames.start, frames.stop, size))
+    return np.concatenate([runs.read(name, p)[..., slots].copy() for p in parts], 1, dtype=float)
+
+
+def _visit_lags(x: Array, v: Array, piece: Array, lags: Array, group: Array, totals: Array) -> None:
+    """`piece` numbers the unbroken pieces of track in each slot."""
+    for t in range(len(group)):
+        for k in range(len(lags)):
+            later = t + lags[k]
+            if later >= len(x):
+                break
+            xx = yy = zz = with_velocity = square = with_position = 0.0
+            for i in range(piece.shape[1]):
+                if piece[t, i] != piece[later, i]:
+                    continue
+                with_position += 1
+                for axis in range(3):
+                    square += (x[later, axis, i] - x[t, axis, i]) ** 2
+                a, b = v[t, 0, i] * v[later, 0, i], v[t, 1, i] * v[later, 1, i]
+                c = v[t, 2, i] * v[later, 2, i]
+                if abs(a + b + c) < np.inf:
+                    xx, yy, zz, with_velocity = xx + a, yy + b, zz + c, with_velocity + 1
+            for column, term in enumerate((xx, yy, zz, with_velocity, square, with_position)):
+                totals[group[t], k, column] += term
+
+
+def over_pairs(s: Samples) -> Sums:
+    totals = np.zeros((2, len(s.u), DISTANCE.count))
+    in_bins = np.where(s.has_u[:, None], s.x / (s.R_s[:, None] * DISTANCE.width), np.nan)
+    entry_point(_visit_pairs)(in_bins, np.ascontiguousarray(s.u), totals)
+    count, total = s.has_u.sum(axis=1), s.u.sum(axis=2, keepdims=True)
+    # Over all permutations, any pair has the mean product of all pairs, so none need be drawn.
+    any_pair = mean(dot(total, total)[:, 0] - 2 * s.kinetic.sum(axis=1), count * (count - 1))
+    return {
+        "n_pairs": totals[0],
+        "pair_uu": totals[1],
+        "shuffled_uu": totals[0] * np.nan_to_num(any_pair)[:, None],
+    }
+
+
+def _visit_pairs(x: Array, u: Array, totals: Array) -> None:
+    """Lengths are in widths of a bin."""
+    for t in range(len(x)):
+        for i in range(x.shape[2]):
+            for j in range(i):
+                square = product = 0.0
+                for axis in range(3):
+                    square += (x[t, axis, i] - x[t, axis, j]) ** 2
+                    product += u[t, axis, i] * u[t, axis, j]
+                if square < totals.shape[2] ** 2:
+                    k = min(int(np.sqrt(square)), totals.shape[2] - 1)
+                    totals[0, t, k] += 1
+                    totals[1, t, k] += product
+
+
+def spring_by_speed(s: Samples) -> Sums:
+    speed = s.speed / s.window_mean("speed", "n_v")
+    core, each_axis = s.core & s.has_v, np.broadcast_to(speed[:, None], s.r.shape)
+    terms = {"r": s.r, "a": s.a, "rr": s.r * s.r, "ra": s.r * s.a}
+    return {
+        "n_by_speed": SPEED.tally(speed, core),
+        **{
+            f"by_speed_{name}": SPEED.tally(each_axis, core[:, None], term).swapaxes(1, 2)
+            for name, term in terms.items()
+        },
+    }

@@ -1,0 +1,112 @@
+"""The `until` section of the config: how steady and how precise an answer must be."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, NamedTuple, Self
+
+from pydantic import PlainSerializer, PlainValidator, model_validator
+
+from agmcore.analysis.precision import DRIFT_TOLERANCE
+from agmcore.analysis.statistics import Statistic
+from agmcore.errors import InputError, number, suggest
+from agmcore.schema import Positive, Section, checked, counting
+from agmcore.units import tidy
+
+MAX_RUNS = 1_000_000
+PILOT = 8  # replicates; fewer say too little about their own scatter
+LONGEST, MOST_REPLICATES = 64, 1000  # the default limits; the first is a multiple of t_end
+ZERO_WHEN_STEADY = ("drift", "pressure")
+_TARGET_DIMS = {"space", "principal", "cutoff"}
+
+
+class Target(NamedTuple):
+    """The largest standard error that will do."""
+
+    size: float
+    is_relative: bool
+
+    @classmethod
+    def parse(cls, name: str, given: Any) -> Self:
+        text = given.strip() if isinstance(given, str) else ""
+        if text.endswith("%"):
+            return cls(tidy(number(name, text[:-1].strip()) / 100), True)
+        return cls(number(name, given), False)
+
+    def __str__(self) -> str:
+        return f"{100 * self.size:.12g}%" if self.is_relative else f"{self.size:.12g}"
+
+
+def _tolerance(name: str, given: Any) -> float | None:
+    if (word := str(given).lower()) in ("true", "false", "none"):
+        return DRIFT_TOLERANCE if word == "true" else None
+    if (size := Target.parse(name, given).size) >= 1:
+        raise InputError(f"{name} is {given!r}. Give a share below 100%, such as 2% or 0.02.")
+    return size
+
+
+def _targets(given: Any) -> dict[str, Target]:
+    if not isinstance(given, dict | None):
+        raise InputError(f"found {given!r}. Give each statistic its error, as in {{K: 1%}}.")
+    return {str(name): Target.parse(str(name), size) for name, size in (given or {}).items()}
+
+
+class Until(Section):
+    steady: Annotated[float | None, checked(_tolerance)] = None
+    error: Annotated[
+        dict[str, Target],
+        PlainValidator(_targets),
+        PlainSerializer(lambda targets: {name: str(t) for name, t in targets.items()}),
+    ] = {}  # noqa: RUF012
+    max_t_end: Positive | None = None
+    max_replicates: Annotated[int, counting(1, MAX_RUNS)] | None = None
+
+    @model_validator(mode="after")
+    def _check_limits(self) -> Self:
+        if (self.max_t_end or self.max_replicates) and not self:
+            raise InputError("has a limit but no goal. Add `steady: 5%`, or `error: {K: 1%}`.")
+        return self
+
+    def __bool__(self) -> bool:
+        return bool(self.steady or self.error)
+
+    def lengths(self, t_end: float) -> list[float]:
+        """Every t_end that a grid point may come to."""
+        lengths, longest = [t_end], self.max_t_end or LONGEST * t_end
+        while self.steady and lengths[-1] < longest:
+            lengths.append(min(2 * lengths[-1], longest))
+        return lengths
+
+    def replicates(self, given: int) -> tuple[int, int]:
+        """The fewest and the most that a grid point may get."""
+        if not self.error:
+            return given, given
+        return max(given, PILOT), self.max_replicates or max(given, MOST_REPLICATES)
+
+    def check(self, t_end: float, replicates: int, statistics: Mapping[str, Statistic]) -> None:
+        """Refuse what does not suit the rest of the config."""
+        if self.max_t_end and self.max_t_end < t_end:
+            raise InputError(
+                f"until.max_t_end = {self.max_t_end:g} is below simulation.t_end = {t_end:g}, at "
+                "which every grid point starts. Raise the first or lower the second."
+            )
+        if self.max_replicates and self.max_replicates < (fewest := self.replicates(replicates)[0]):
+            start = f"replicates = {fewest}" if fewest == replicates else f"the pilot of {PILOT}"
+            raise InputError(
+                f"until.max_replicates = {self.max_replicates} is below {start}, with which every "
+                f"grid point starts. Raise it to {fewest} or more."
+            )
+        if self.steady and self.replicates(replicates)[0] < 2:
+            raise InputError(
+                "until.steady compares replicates. Set replicates to 8, or at least 2."
+            )
+        known = [name for name, one in statistics.items() if _TARGET_DIMS.issuperset(one.dims)]
+        for name, target in self.error.items():
+            if name not in known:
+                what = "is a curve or a tensor" if name in statistics else "is unknown"
+                raise InputError(
+                    f"until.error: the statistic '{name}' {what}. {suggest(name, known)}"
+                )
+            if target.is_relative and name in ZERO_WHEN_STEADY:
+                raise InputError(
+                    f"until.error: the mean of {name} is zero in a steady swarm, so an error of "
+                    f"{target} of it cannot be reached. Give an absolute error, without the % sign."
+                )

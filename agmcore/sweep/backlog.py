@@ -1,0 +1,115 @@
+"""The work that a shard has left, in batches of runs. Under `until` it grows as runs finish."""
+
+import time
+from collections import Counter, deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from agmcore.errors import ClusterError
+from agmcore.store.layout import Store
+from agmcore.sweep import costs
+from agmcore.sweep.estimate import require_room, seconds_for
+from agmcore.sweep.plan import Plan
+from agmcore.sweep.status import Need, StoreStatus
+from agmcore.sweep.tasks import Run, Task, described
+
+TASKS_PER_WORKER = 4  # at least, so that the workers finish together
+SECONDS_TO_APPEAR = 180  # A network file system may hide another node's new file for a minute.
+
+
+@dataclass
+class Batch:
+    """The runs of one task."""
+
+    stage: Plan
+    numbers: list[int] = field(default_factory=list)
+    runs: list[Run] = field(default_factory=list)
+    seconds: float = 0.0
+
+
+class Backlog:
+    def __init__(self, stored: StoreStatus, workers: int) -> None:
+        self._stored, self._plan, self._workers = stored, stored.plan, workers
+        self.waiting: deque[Batch] = deque()
+        self.runs = self.runs_done = 0
+        self.seconds = self.seconds_done = self.longest = 0.0
+        self._unfinished: Counter[int] = Counter()  # runs, at each grid point
+        self._add(stored.missing_runs)
+
+    @property
+    def open_points(self) -> int:
+        """How many grid points `until` has still to decide about."""
+        return len(+self._unfinished) if self._plan.config.until else 0
+
+    def _add(self, needs: Mapping[int, Need]) -> None:
+        stored = self._stored
+        seconds = {run: seconds_for(stored, run, needs[run]) for run in sorted(needs)}
+        share = (self.seconds - self.seconds_done + sum(seconds.values())) / self._workers
+        room = min(
+            costs.SECONDS_PER_TASK, max(share / TASKS_PER_WORKER, costs.SECONDS_PER_TASK / 5)
+        )
+        batches: list[Batch] = []
+        last = None
+        for run, cost in seconds.items():
+            stage, is_stored = stored.stage(run), needs[run] is Need.ANALYSIS
+            kind = (stage, stage.swarm_size(run)) if stage.is_short(run) else run
+            if kind != last or batches[-1].seconds + cost > room:
+                batches.append(Batch(stage))
+            batch, last = batches[-1], kind
+            batch.seconds += cost
+            batch.numbers.append(run)
+            batch.runs.append(
+                Run(
+                    stage.spec(run),
+                    stage.run_id(run),
+                    stage.keeps_trajectory(run),
+                    is_stored,
+                    stored.analysed(run) if is_stored else frozenset(),
+                    None if is_stored else stored.shorter(run),
+                )
+            )
+        self.waiting += sorted(batches, key=lambda batch: -batch.seconds)
+        self._unfinished.update(map(self._plan.point_of, needs))
+        self.runs, self.seconds = self.runs + len(needs), self.seconds + sum(seconds.values())
+        self.longest = max([self.longest, *seconds.values()])
+
+    def finish(self, batch: Batch) -> None:
+        """Count a batch as done, and add what `until` then asks for."""
+        self.runs_done += len(batch.runs)
+        self.seconds_done += batch.seconds
+        if not self._plan.config.until:
+            return
+        deadline = time.monotonic() + SECONDS_TO_APPEAR
+        while not self._stored.refresh(batch.stage, batch.numbers):
+            if time.monotonic() > deadline:
+                raise ClusterError(
+                    f"A worker finished {described(batch.runs)}, which {self._plan.store.root} "
+                    "does not show. Check that all nodes share it, then run the sweep again."
+                )
+            time.sleep(1)
+        self._unfinished.subtract(points := [*map(self._plan.point_of, batch.numbers)])
+        ready = sorted(point for point in set(points) if not self._unfinished[point])
+        for point in ready:
+            self._stored.reconsider(point)
+        if needs := self._stored.needs(run for p in ready for run in self._stored.runs_of(p)):
+            require_room(self._stored, needs)
+            self._add(needs)
+
+    @cached_property
+    def _extensions(self) -> tuple[str, bytes]:
+        return self._plan.loaded_extensions.packed()
+
+    def task(self, batch: Batch) -> Task:
+        stage = batch.stage
+        return Task(
+            batch.runs,
+            stage.is_short(batch.numbers[0]),
+            Store(stage.store.root.absolute()),
+            stage.analysis,
+            stage.settings_id,
+            stage.statistics,
+            stage.statistic_ids,
+            self._extensions,
+            stage.config.checkpoint_seconds,
+        )

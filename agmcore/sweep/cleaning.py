@@ -1,0 +1,76 @@
+"""What a store holds that a plan has no use for."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from agmcore.errors import counted
+from agmcore.files import TEMPORARY_SUFFIX, remove, size_of
+from agmcore.store.packs import Records, discard, places_in
+from agmcore.sweep.status import StoreStatus
+
+
+@dataclass(frozen=True)
+class Unused:
+    """A file or folder, or only some of the runs in a pack."""
+
+    path: Path
+    runs: Collection[str] = ()
+    share: float = 1
+
+    @property
+    def bytes(self) -> float:
+        return self.share * size_of(self.path)
+
+    def __str__(self) -> str:
+        return f"{self.path}" + f" ({counted(len(self.runs), 'run')} of it)" * (self.share < 1)
+
+    def delete(self) -> None:
+        if self.share < 1:
+            discard(self.path, self.runs)
+        else:
+            remove(self.path)
+
+
+def temporary_files(stored: StoreStatus) -> list[Path]:
+    """Checkpoints of runs that the plan still needs are not among them."""
+    store, outputs = stored.plan.store, stored.plan.outputs
+    resumable = {stored.stage(run).run_id(run) for run in stored.missing_runs}
+    parts = (part for f in (store.runs, *store.record_folders()) for part in f.glob("*/"))
+    folders = {store.root, outputs.root, *parts, *outputs.plans.glob("*")}
+    return sorted(
+        [path for folder in folders for path in folder.glob(f".*{TEMPORARY_SUFFIX}")]
+        + [p for p in store.partial.glob("*") if p.name.partition("-")[0] not in resumable]
+        + list(store.damaged.glob("*"))
+    )
+
+
+def unused_runs(stored: StoreStatus) -> Iterator[Unused]:
+    """Other runs, and other analyses.
+
+    The shorter stages of `until` keep their statistics, from which its decisions follow.
+    """
+    store, runs = stored.plan.store, set[str]()
+    records: dict[Path, set[str]] = {}
+    for run in stored.all_runs():
+        last = stored.stage(run).stepping.t_end
+        for stage in (stored.plan.stage(t_end) for t_end in stored.plan.lengths if t_end <= last):
+            name = stage.run_id(run)
+            places = [stored.built_in(stage, name)[0], *stored.own(stage, name).values()]
+            for place in filter(None, places):
+                records.setdefault(place.path.parent.parent, set()).add(name)
+            runs |= {name} & stored.diverged
+        runs.add(name)
+        records.setdefault(store.states(last), set()).add(name)
+        if run in stored.missing_runs and (shorter := stored.shorter(run)):
+            runs.add(name := stage.run_id(run, t_end=shorter.t_end))
+            records.setdefault(store.states(shorter.t_end), set()).add(name)
+    for name in sorted(stored.trajectories - runs):
+        yield Unused(store.trajectory(name))
+    for name in sorted(stored.diverged - runs):
+        yield Unused(store.divergence(name))
+    for folder in store.record_folders():
+        for path in Records(folder).files():
+            held = places_in(path).keys()
+            if names := held - records.get(folder, set()):
+                yield Unused(path, names, len(names) / len(held))

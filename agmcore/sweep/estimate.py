@@ -1,0 +1,86 @@
+"""The time, disk and files that the rest of a sweep will take."""
+
+import math
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from agmcore.errors import InputError
+from agmcore.files import size_of
+from agmcore.sweep import costs
+from agmcore.sweep.plan import Plan
+from agmcore.sweep.status import Need, StoreStatus
+from agmcore.units import format_bytes
+
+
+@dataclass(frozen=True)
+class Estimate:
+    seconds: float
+    bytes: int
+    files: int
+
+
+def seconds_for(stored: StoreStatus, run: int, need: Need) -> float:
+    stage = stored.stage(run)
+    analysis = costs.analysis_seconds(stage.swarm_size(run), stage.stepping)
+    if need is Need.ANALYSIS:
+        return analysis + stage.overhead_seconds(run)
+    done = shorter.t_end / stage.stepping.t_end if (shorter := stored.shorter(run)) else 0
+    return stage.seconds(run) - done * (stage.seconds(run) - analysis)
+
+
+def estimate(stored: StoreStatus, needs: Mapping[int, Need] | None = None) -> Estimate:
+    """What the missing runs will add. One that is not kept needs room while it lasts."""
+    seconds, size, files, passing = 0.0, 0, 0.0, 0
+    for run, need in (needs or stored.missing_runs).items():
+        stage, seconds = stored.stage(run), seconds + seconds_for(stored, run, need)
+        n = stage.swarm_size(run)
+        size += costs.record_bytes(n)
+        files += _files(stage, run)
+        if need is Need.SIMULATION and stage.keeps_trajectory(run):
+            size += costs.trajectory_bytes(n, stage.stepping)
+            files += costs.FILES_PER_TRAJECTORY
+        elif need is Need.SIMULATION:
+            passing = max(passing, costs.trajectory_bytes(n, stage.stepping))
+    return Estimate(seconds, size + passing, math.ceil(files))
+
+
+def estimate_most(stored: StoreStatus) -> Estimate:
+    """What `until` adds at the most: every undecided point has all replicates at every length."""
+    plan, seconds, size, files = stored.plan, 0.0, 0, 0.0
+    for point in (p for p in plan.distinct_points if not stored.course(p).is_decided):
+        runs = plan.runs_of(point, plan.most_replicates)
+        kept, n = sum(map(plan.keeps_trajectory, runs)), plan.swarm_size(runs[0])
+        for stage in (plan.stage(t) for t in plan.lengths if t >= stored.course(point).t_end):
+            seconds += kept * stage.seconds(runs[0]) + (len(runs) - kept) * stage.seconds(runs[-1])
+            size += len(runs) * costs.record_bytes(n)
+            size += kept * costs.trajectory_bytes(n, stage.stepping)
+            files += kept * costs.FILES_PER_TRAJECTORY + len(runs) * _files(stage, runs[-1])
+    return Estimate(seconds, size, round(files))
+
+
+def free_bytes(stored: StoreStatus) -> int:
+    root = stored.plan.store.root.absolute()
+    existing = next(folder for folder in (root, *root.parents) if folder.exists())
+    if not existing.is_dir():
+        raise InputError(f"{existing} is a file. Name a folder in `results`.")
+    return shutil.disk_usage(existing).free
+
+
+def require_room(stored: StoreStatus, needs: Mapping[int, Need] | None = None) -> None:
+    store, needed, free = stored.plan.store, estimate(stored, needs).bytes, free_bytes(stored)
+    if needed <= free:
+        return
+    begun = size_of(store.partial)
+    if needed - begun > free:
+        raise InputError(
+            f"The sweep needs about {format_bytes(needed - begun)} more in {store.root}, "
+            f"and the disk has {format_bytes(free)} free. Set keep_trajectories to 1 or "
+            "none, raise simulation.save_every, or choose another `results` folder."
+        )
+
+
+def _files(plan: Plan, run: int) -> float:
+    """For a run's records, which short runs share."""
+    share = plan.seconds(run) / costs.SECONDS_PER_TASK if plan.is_short(run) else 1
+    return share * (2 + len(plan.statistic_ids))

@@ -1,0 +1,122 @@
+"""What a worker records of its finished runs: their statistics, and their last states.
+
+Statistics always come from float32 frames, so that a later analysis gives the same bits.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from agmcore.analysis.bins import Array
+from agmcore.analysis.estimators import EXTRAS
+from agmcore.analysis.statistics import CENTRES, Statistic
+from agmcore.analysis.summary import estimate, frames_between, series
+from agmcore.analysis.sums import Runs
+from agmcore.config.extensions import unpacked
+from agmcore.errors import ClusterError
+from agmcore.model.params import PARAMETERS
+from agmcore.store.analyses import analysis_id
+from agmcore.store.packs import Records
+from agmcore.store.records import Arrays
+from agmcore.sweep.tasks import Run, Task
+from agmcore.trajectory import frame_times
+
+
+@dataclass
+class Finished:
+    """A run that is ready for analysis."""
+
+    run: Run
+    attrs: dict[str, Any]
+    state: Arrays | None = None  # its last, if it has just been simulated
+    start: Arrays | None = None  # the state that it continued from, if the frames before are lost
+
+
+class Results:
+    def __init__(self, task: Task) -> None:
+        self.task, self.store = task, task.store
+        self.extensions, self.stepping = unpacked(*task.extensions), task.runs[0].spec.stepping
+        self.time = frame_times(self.stepping.frames, self.stepping.save_every)
+        self.window = frames_between(self.time, task.analysis["t_start"], task.analysis["t_stop"])
+        self.analysis_id = analysis_id(task.settings_id, task.statistics)
+        self.unsaved: dict[Path, dict[str, Arrays]] = defaultdict(dict)
+
+    def analyse(
+        self, finished: Sequence[Finished], runs: Runs, dataset: Callable[[int], xr.Dataset]
+    ) -> list[int]:
+        """Note the records that are due. Returns the runs whose trajectories are to be kept."""
+        if any(self.analysis_id not in one.run.analysed for one in finished):
+            self._note_built_in(finished, runs)
+        wanted = []
+        for k, one in enumerate(finished):
+            # After a failure too, so that the corrected statistic needs no simulation.
+            keep = one.run.keep_trajectory
+            for name, analysis in self.task.statistic_ids.items():
+                if analysis not in one.run.analysed:
+                    record = self._own(self.extensions.statistics[name], dataset(k), one.run)
+                    self.unsaved[self.store.analyses / analysis][one.run.name] = record
+                    keep |= "failure" in record
+            wanted += [k] * (keep and one.state is not None and one.start is None)
+        return wanted
+
+    def _note_built_in(self, finished: Sequence[Finished], runs: Runs) -> None:
+        centre, windows = self.task.analysis["centre"], self.task.analysis["windows"]
+        extra = [name for name in self.task.statistics if name in EXTRAS]
+        is_whole = "series_start" not in self.task.analysis
+        of_series = series(runs, slice(None) if is_whole else self.window, centre, windows)
+        values = estimate(runs, self.window, centre, extra) | of_series
+        # The first half of the time series of a run twice as long, whose frames will then be gone.
+        ahead: Arrays = {}
+        if is_whole and not windows % 2 and not all(one.run.keep_trajectory for one in finished):
+            ahead = series(runs, slice(-1), centre, windows, 2 * self.stepping.t_end)
+        settings, half = np.array([CENTRES.index(centre), windows]), windows // 2
+
+        for k, one in enumerate(finished):
+            record, analysis = {name: v[k] for name, v in values.items()}, self.analysis_id
+            if one.start and one.run.shorter and is_whole:
+                share = one.run.shorter.t_end / self.stepping.t_end
+                fits = share == 0.5 and np.array_equal(one.start.get("settings", ()), settings)
+                lost = int(np.ceil(share * windows - 1e-9))
+                for name in of_series:
+                    record[name][:lost] = one.start[name] if fits else np.nan
+                if not fits:
+                    analysis = analysis_id(self.task.settings_id, {*values} - {*of_series})
+            record["step_error"] = np.array(one.attrs["step_error"])
+            self.unsaved[self.store.analyses / analysis][one.run.name] = record
+            if ahead and not one.start:
+                self.note_state(
+                    one, settings=settings, **{n: v[k, :half] for n, v in ahead.items()}
+                )
+            else:
+                self.note_state(one)
+
+    def note_state(self, finished: Finished, **more: Array) -> None:
+        if finished.state:
+            folder = self.store.states(self.stepping.t_end)
+            self.unsaved[folder][finished.run.name] = finished.state | more
+
+    def _own(self, statistic: Statistic, dataset: xr.Dataset, run: Run) -> Arrays:
+        """The value of a user's statistic, or else why it failed."""
+        # The run may serve several grid points. All that they surely share is what switched it off.
+        off = dict.fromkeys(self.extensions.switches, 0.0)
+        off |= {name: p.off for name, p in PARAMETERS.items() if p.off is not None}
+        window = dataset.isel(time=self.window).compute().assign_attrs(off | dataset.attrs)
+        try:
+            return {"value": statistic.of(window)}
+        except MemoryError:  # Another try, with more memory, may succeed.
+            raise ClusterError(
+                f"The statistic {statistic.name} ran out of memory for the run {run.spec}. Give "
+                "the workers more, or shorten the analysis window."
+            ) from None
+        except (Exception, SystemExit) as error:
+            return {"failure": np.array(statistic.failure(error))}
+
+    def save(self) -> None:
+        """The states first, since a run counts as finished once it has its statistics."""
+        for folder in sorted(self.unsaved, key=lambda f: f.parent == self.store.analyses):
+            Records(folder).save(self.unsaved.pop(folder))

@@ -1,0 +1,53 @@
+"""What a worker is told. No trajectory ever crosses the scheduler."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from agmcore import __version__
+from agmcore.analysis.statistics import ANALYSIS_VERSION
+from agmcore.model.params import MODEL_VERSION, RunSpec
+from agmcore.store.layout import FORMAT_VERSION, Store
+from agmcore.sweep.status import Shorter
+
+
+def installed_versions() -> dict[str, Any]:
+    return {
+        "agmcore": __version__,
+        "model": MODEL_VERSION,
+        "analysis": ANALYSIS_VERSION,
+        "format": FORMAT_VERSION,
+    }
+
+
+@dataclass(frozen=True)
+class Run:
+    spec: RunSpec
+    name: str  # its id
+    keep_trajectory: bool
+    is_stored: bool  # whether its trajectory is
+    analysed: frozenset[str]  # the ids of the analyses that have been made of that trajectory
+    shorter: Shorter | None
+
+
+@dataclass(frozen=True)
+class Task:
+    """One long run, or many short ones with the same N and stepping."""
+
+    runs: Sequence[Run]
+    is_short: bool
+    store: Store
+    analysis: dict[str, Any]
+    settings_id: str
+    statistics: tuple[str, ...]  # the names of the built-in ones
+    statistic_ids: dict[str, str]  # of the user's
+    extensions: tuple[str, bytes]  # packed
+    checkpoint_seconds: float
+    versions: dict[str, Any] = field(default_factory=installed_versions)
+
+    def __str__(self) -> str:
+        return described(self.runs)
+
+
+def described(runs: Sequence[Run]) -> str:
+    return f"the run {runs[0].spec}" + f" and {len(runs) - 1:,} after it" * (len(runs) > 1)

@@ -1,0 +1,101 @@
+"""How long and how often each grid point is run, under the config's `until`.
+
+Every decision follows from the numbers of the point's own runs. It is made afresh from the store
+each time, so there is no state that a kill could lose.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from agmcore.analysis.bins import Array
+from agmcore.analysis.precision import STEADY, Moments, shortfall, steadiness, watched
+from agmcore.config.sweep import Config
+from agmcore.config.until import Target
+
+# In one step the replicates grow by a factor between these. A small pilot is not trusted far.
+LEAST_GROWTH, MOST_GROWTH = 1.25, 4
+
+# Why a grid point can end short of its goal, and the remedy.
+LIMITS = {
+    "max_t_end": "reached until.max_t_end without being steady",
+    "max_replicates": "reached until.max_replicates without the precision asked for",
+    "zero_mean": "cannot meet a relative error, since the mean is zero within its error. Give "
+    "until.error an absolute one there, without the % sign",
+    "undefined": "cannot be judged, since too few runs define the statistics",
+}
+
+
+@dataclass(frozen=True)
+class Course:
+    """How far a grid point has come. Unless it `is_decided`, these runs are due next."""
+
+    t_end: float
+    replicates: int
+    is_decided: bool = True
+    steadiness: str = ""
+    precise: bool = True
+    limits: tuple[str, ...] = ()
+
+    def describe(self, done: int) -> str:
+        if not self.is_decided:
+            return f"t_end = {self.t_end:g}, {done:,} of {self.replicates:,} replicates so far"
+        words = [self.steadiness, *(LIMITS[limit].partition(",")[0] for limit in self.limits)]
+        outcome = "; ".join(filter(None, words)) or "precise"
+        return f"t_end = {self.t_end:g}, {self.replicates:,} replicates: {outcome}"
+
+
+class RunsFailed(Exception):
+    """The sweep will fail, so more runs would be wasted."""
+
+
+def follow(config: Config, read: Callable[[float, int], Mapping[str, Array] | None]) -> Course:
+    """`read` gives the statistics of the first so many replicates at a t_end, if all are stored."""
+    until = config.until
+    t_end, *longer = until.lengths(config.simulation.t_end)
+    count, most = until.replicates(config.replicates)
+    while True:
+        try:
+            if (runs := read(t_end, count)) is None:
+                return Course(t_end, count, is_decided=False, precise=False)
+        except RunsFailed:
+            return Course(t_end, count, precise=False, limits=("undefined",))
+        verdict, limits = "", []
+        if until.steady:
+            value, change = (Moments.of(part, 0) for part in watched(runs))
+            verdict = steadiness(value, change, until.steady).item()
+            if np.isnan(change.error).any():
+                limits.append("undefined")
+            elif verdict != STEADY and longer:
+                t_end = longer.pop(0)
+                continue
+            elif verdict != STEADY:
+                limits.append("max_t_end")
+
+        growth, unmet = 0.0, list[str]()
+        for name, target in until.error.items():
+            factor, limit = _demand(Moments.of(runs[name], 0), target, most / count)
+            growth, unmet = max(growth, factor), unmet + [limit] * bool(limit)
+        if growth <= 1 or count == most:
+            return Course(t_end, count, True, verdict, not unmet, (*dict.fromkeys(limits + unmet),))
+        count = min(most, math.ceil(count * np.clip(growth, LEAST_GROWTH, MOST_GROWTH)))
+
+
+def _demand(moments: Moments, target: Target, room: float) -> tuple[float, str]:
+    """By what factor one target wants the replicates to grow, and why it is not met if they do not.
+
+    `room` is the largest factor that the limit allows.
+    """
+    size, error = abs(moments.mean), moments.error
+    if np.isnan(error).any():
+        return 0, "undefined"
+    if not target.is_relative:
+        return shortfall(moments, target.size), "max_replicates" * bool((error > target.size).any())
+    is_zero = size <= 2 * error
+    if (is_zero & (error >= room**0.5 * target.size * (size + 3 * error))).any():
+        return 0, "zero_mean"  # Even the largest mean that is likely would need too many.
+    limit = "zero_mean" if is_zero.any() else "max_replicates"
+    allowed = target.size * np.maximum(size, 1e-6 * error)
+    return shortfall(moments, allowed), limit * bool((error > allowed).any())
