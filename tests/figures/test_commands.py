@@ -37,8 +37,8 @@ def test_figures_replace_their_folder_with_png_and_pdf(agm, plan_of):
     assert status == 0
     assert "no sample tracks" in said
     assert {file.name: file.read_bytes()[:4] for file in folder.iterdir()} == {MARK: b""} | {
-        f"against_{axis}.{kind}": start
-        for axis in ("N", "time")
+        f"{name}.{kind}": start
+        for name in ("against_N", "against_time", "centre_kinetic_energy")
         for kind, start in (("png", b"\x89PNG"), ("pdf", b"%PDF"))
     }
 
