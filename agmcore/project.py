@@ -17,7 +17,12 @@ rule all:
     input:
         DEFAULT_TARGETS,
 """
-COPIED = ("config/config.yaml", "config/README.md", "workflow/profiles/slurm/config.yaml")
+COPIED = (
+    "config/config.yaml",
+    "config/steady.yaml",
+    "config/README.md",
+    "workflow/profiles/slurm/config.yaml",
+)
 
 
 def bundled(name: str) -> Path:

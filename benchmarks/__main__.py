@@ -15,6 +15,8 @@ BENCHMARKS = (
     "step_error",
     "sweep",
     "scale",
+    "until",
+    "lanes",
     "tracks",
     "fit_coverage",
 )

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import psutil
 import yaml
 
-from agmcore.project import create_project
+from tests.release.source import unpack_release
 
 
 class Usage(NamedTuple):
@@ -24,11 +24,19 @@ class Usage(NamedTuple):
 
 
 @contextmanager
-def scratch_project(**config: Any) -> Iterator[Path]:
+def released() -> Iterator[dict[str, str]]:
+    """The environment in which commands use the code of the first release."""
+    with tempfile.TemporaryDirectory() as name:
+        unpack_release(Path(name))
+        yield {"PYTHONPATH": name}
+
+
+@contextmanager
+def scratch_project(environment: dict[str, str] | None = None, **config: Any) -> Iterator[Path]:
     """With the default config, unless keys are given."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        list(create_project(folder))
+        measure("agm", "init", folder=folder, **environment or {})
         if config:
             (folder / "config/config.yaml").write_text(yaml.safe_dump(config))
         yield folder

@@ -1,6 +1,6 @@
 """What grows with the number of runs, and with their length."""
 
-from benchmarks.commands import measure, scratch_project
+from benchmarks.commands import measure, released, scratch_project
 from benchmarks.timing import print_table
 
 
@@ -19,17 +19,27 @@ def dry_run():
     print_table(header, [[name, usage.seconds, usage.peak_mb] for name, usage in rows])
 
 
-def overhead():
+def tiny_runs(counts, environment):
+    """A row for each count, with the CPU time of each run that it adds to the count before."""
     rows, fewer, cheaper = [], 0, 0.0
-    for runs in (200, 1000, 5000):
-        with scratch_project(grid={"N": 3}, simulation={"t_end": 20}, replicates=runs) as folder:
-            usage = measure("snakemake", "reduce", "--cores", 2, folder=folder)
-        ms = 1000 * usage.cpu_seconds
-        rows.append(
-            [runs, ms / runs, (ms - cheaper) / (runs - fewer) if fewer else "", usage.peak_mb]
-        )
-        fewer, cheaper = runs, ms
-    print_table(["tiny runs", "CPU ms a run, with start-up", "for each run added", "MB"], rows)
+    config = {"grid": {"N": [3, 4, 5, 6]}, "simulation": {"t_end": 40}, "keep_trajectories": "none"}
+    for runs in (4, *counts):  # The first compiles.
+        with scratch_project(environment, replicates=runs // 4, **config) as folder:
+            usage = measure("snakemake", "--cores", 2, folder=folder, **environment)
+            files = [path for path in folder.glob("results/**/*") if path.is_file()]
+            size = sum(path.stat().st_size for path in files) / 1e6
+            reduce = measure("agm", "reduce", folder=folder, **environment)
+        added = 1000 * (usage.cpu_seconds - cheaper) / (runs - fewer) if fewer > 4 else ""
+        rows.append([runs, usage.seconds, added, len(files), size, reduce.seconds, reduce.peak_mb])
+        fewer, cheaper = runs, usage.cpu_seconds
+    return rows[1:]
+
+
+def overhead():
+    header = ["s", "CPU ms for each run added", "files", "MB on disk", "reduce, s", "reduce, MB"]
+    with released() as environment:
+        print_table(["tiny runs, release 0.1", *header], tiny_runs((1000, 4000), environment))
+    print_table(["tiny runs", *header], tiny_runs((2000, 10_000, 40_000, 100_000), {}))
 
 
 def long_runs():

@@ -1,21 +1,34 @@
 """Whole sweeps through Snakemake: the default one, and a longer one on one core and on two."""
 
+import sys
 import tempfile
+import time
 from pathlib import Path
 
 from agmcore.config.sweep import validate_config
+from agmcore.config.yaml_files import read_config_file
 from agmcore.sweep.plan import Plan
-from benchmarks.commands import measure, scratch_project
+from benchmarks.commands import measure, released, scratch_project
 from benchmarks.stopwatch import LOG_VARIABLE
 from benchmarks.timing import print_table
 
+STEPS = "plan", "simulate", "reduce", "figures"
 LONGER = {"grid": {"N": [50, 100, 200, 400], "v_max": [0.5, 1]}, "replicates": 16}
 
 
-def default_sweep(cache):
-    with scratch_project() as folder:
-        usage = measure("snakemake", "--cores", 2, folder=folder, NUMBA_CACHE_DIR=cache)
-    return usage.seconds, usage.cpu_seconds, round(usage.summed_mb)
+def default_sweep(**environment):
+    """Its usage, the seconds at which each step ended, and those of a plain loop over its runs."""
+    with scratch_project(environment) as folder:
+        start = time.time()
+        usage = measure("snakemake", "--cores", 2, folder=folder, **environment)
+        logs = (next(folder.glob(f"results/logs/{step}*")) for step in STEPS)
+        ends = [log.stat().st_mtime - start for log in logs]
+        dt = read_config_file(folder / "config/config.yaml")["simulation"]["dt"]
+        loop = Path(__file__).with_name("plain_loop.py")
+        command = sys.executable, "-P", loop, "results/summary.csv", dt
+        plain = measure(*command, folder=folder, **environment).seconds
+        runs = len((folder / "results/summary.csv").read_text().splitlines()) - 1
+    return [runs, usage.seconds, *ends, plain, usage.seconds / plain, round(usage.summed_mb)]
 
 
 def longer_sweep(cores):
@@ -32,9 +45,23 @@ def longer_sweep(cores):
 
 
 def main():
-    with tempfile.TemporaryDirectory() as cache:
-        rows = [[name, *default_sweep(cache)] for name in ("first, compiling", "from the cache")]
-    print_table(["default sweep on two cores", "s", "CPU s", "MB in all"], rows)
+    with tempfile.TemporaryDirectory() as cache, released() as release:
+        rows = [
+            [f"{name}, {state}", *default_sweep(NUMBA_CACHE_DIR=cache, **environment)]
+            for state in ("compiling", "cached", "cached")
+            for name, environment in (("release 0.1", release), ("today", {}))
+        ]
+    ends = [f"{step} ends" for step in STEPS]
+    header = [
+        "default sweep on two cores",
+        "runs",
+        "s",
+        *ends,
+        "plain loop, s",
+        "ratio",
+        "MB in all",
+    ]
+    print_table(header, rows)
 
     plan = Plan(validate_config(LONGER))
     (one, bare_on_one), (two, bare_on_two) = longer_sweep(1), longer_sweep(2)

@@ -4,19 +4,26 @@ results: results # the output folder
 
 # Each entry is a value, a list, or {start, stop, num, scale: linear|log}.
 grid:
-  N: [3, 5, 10, 15, 25, 40, 90] # midges
-  R_ad: [10, 15] # range of adaptation
-  R_r: [2, 3] # range of repulsion; or give R_r_over_R_ad
+  N: [3, 10, 30, 90] # midges
+  R_ad: [8, 10] # range of adaptation
+  R_r: [3, 4] # range of repulsion; or give R_r_over_R_ad
   v_max: [0.5, 1] # speed cap
-  C: 10 # strength of attraction; also R_marker and interaction
+  C: 10 # strength of attraction
 
-replicates: 4 # runs at each grid point, from different random starts
+replicates: 8 # runs at each grid point, from different random starts
 seed: 0
+
+# Add replicates until the standard error is this small. Small swarms need hundreds.
+until:
+  error: {kurtosis_velocity: 0.05}
+  max_replicates: 400
+
+keep_trajectories: 4 # of the first replicates at each grid point
 
 # Times, not step counts: frames are stored at 0, 2, ... 1000.
 simulation:
   t_end: 1000
-  dt: 0.1
+  dt: 0.5 # `agm converge` tells whether it is fine enough
   save_every: 2
 
 analysis:

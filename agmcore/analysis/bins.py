@@ -1,5 +1,6 @@
 """Standardised bins, the same for every run so that histograms can be pooled."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,18 +26,21 @@ class Bins:
     def centres(self) -> Array:
         return np.round(self.edges[:-1] + self.width / 2, 12)
 
-    def tally(self, values: Array, valid: Array, weights: Array | None = None) -> Array:
-        """Histogram the last axis, leaving out what is invalid or beyond the bins."""
+    def tally(
+        self, values: Array, valid: Array, weights: Array | None = None, row: Array | None = None
+    ) -> Array:
+        """Histogram the last axis, leaving out what is invalid or beyond the bins.
+
+        Along the first axis, entries with the same `row` share a histogram. By default none do.
+        """
+        row = np.arange(len(values)) if row is None else row
+        shape = row[-1] + 1, *values.shape[1:-1], self.count + 1
         index = (values - self.low) / self.width
         inside = valid & (index >= 0) & (index < self.count)
-        rows = np.arange(values.size // values.shape[-1]).reshape(*values.shape[:-1], 1)
-        slots = np.where(inside, index, self.count).astype(np.intp) + rows * (self.count + 1)
-        totals = np.bincount(
-            slots.ravel(),
-            None if weights is None else weights.ravel(),
-            rows.size * (self.count + 1),
-        )
-        return totals.reshape(*values.shape[:-1], self.count + 1)[..., :-1]
+        first = np.arange(0, math.prod(shape), self.count + 1).reshape(*shape[:-1], 1)[row]
+        slots = np.where(inside, index, self.count).astype(np.intp) + first
+        weights = None if weights is None else weights.ravel()
+        return np.bincount(slots.ravel(), weights, math.prod(shape)).reshape(shape)[..., :-1]
 
 
 SCORE = Bins("score", "deviation from the mean, in standard deviations", -8, 0.25, 64)

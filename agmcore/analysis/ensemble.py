@@ -17,7 +17,6 @@ from agmcore.analysis.precision import (
     steadiness,
     watched,
 )
-
 from agmcore.units import UNKNOWN
 
 AXIS_MEAN = "_axis_mean"

@@ -82,7 +82,7 @@ def _visit_lags(x: Array, v: Array, piece: Array, lags: Array, group: Array, tot
 def over_pairs(s: Samples) -> Sums:
     totals = np.zeros((2, len(s.u), DISTANCE.count))
     in_bins = np.where(s.has_u[:, None], s.x / (s.R_s[:, None] * DISTANCE.width), np.nan)
-    entry_point(_visit_pairs)(in_bins, np.ascontiguousarray(s.u), totals)
+    entry_point(_visit_pairs)(*map(np.ascontiguousarray, (in_bins, s.u)), totals)
     count, total = s.has_u.sum(axis=1), s.u.sum(axis=2, keepdims=True)
     # Over all permutations, any pair has the mean product of all pairs, so none need be drawn.
     any_pair = mean(dot(total, total)[:, 0] - 2 * s.kinetic.sum(axis=1), count * (count - 1))

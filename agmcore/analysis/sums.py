@@ -2,7 +2,7 @@
 
 Three passes go over the frames, since each needs the one before: means; then sizes and moments
 about those means; then whatever is cut or scaled by a size. Each function here returns one sum a
-frame. Sums add up, so the same ones serve a whole window, a time series and a bootstrap.
+frame, or a stretch. Sums add up, so they serve a whole window, a time series and a bootstrap.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -18,6 +18,10 @@ from agmcore.analysis.estimators import mean
 from agmcore.analysis.neighbours import nearest_and_sound
 from agmcore.analysis.statistics import Sums
 from agmcore.trajectory import DIMS, QUANTITIES
+
+# NumPy is slow along a short axis, so fewer individuals are laid out with their frames adjacent.
+# It adds so few one by one in either layout, which keeps the bits.
+FEW_INDIVIDUALS = 8
 
 
 def dot(a: Array, b: Array) -> Array:
@@ -79,14 +83,16 @@ class Samples:
     """
 
     earlier: Callable[[str], Array]
+    stretch: Array  # of each frame, counted from the first in this block
 
     def __init__(self, runs: Runs, frames: slice, centre: str, midtime: float) -> None:
         self.is_late = np.tile(runs.time[frames] >= midtime, len(runs.attrs))
         self._attrs, self._centre = runs.attrs, centre
+        is_few = 1 < runs.individuals < FEW_INDIVIDUALS
+        order: Any = "F" if is_few and len(self.is_late) > 1 else "C"
+        self._order = order
         x, v, a = (
-            np.ascontiguousarray(runs.read(name, frames), np.float64).reshape(
-                -1, 3, runs.individuals
-            )
+            np.asarray(runs.read(name, frames).reshape(-1, 3, runs.individuals), float, order)
             for name in QUANTITIES
         )
         self.has_x = _complete(x)
@@ -108,7 +114,8 @@ class Samples:
 
     def window_mean(self, total: str, count: str) -> Array:
         """A mean over each frame's window, with a last axis to broadcast over individuals."""
-        return mean(self.earlier(total), self.earlier(count))[..., None]
+        means = mean(self.earlier(total), self.earlier(count))
+        return np.asarray(means[..., None], order=self._order)
 
     def _from_centre(self, name: str, vectors: Array, present: Array) -> Array:
         if self._centre == "frame":
@@ -172,7 +179,7 @@ def _each_frame(**terms: Array) -> Sums:
 
 
 def _outer(a: Array, b: Array) -> Array:
-    return np.einsum("tki,tli->tkl", a, b)
+    return np.einsum("tki,tli->tkl", np.ascontiguousarray(a), np.ascontiguousarray(b))
 
 
 def _means(s: Samples) -> Sums:
@@ -274,14 +281,15 @@ def _histograms(s: Samples) -> Sums:
     outward = np.where(s.radius > 0, s.potential / s.radius, 0)
     v_score = s.v_deviation / np.sqrt(s.window_mean("v2", "n_v"))
     a_score = s.a_deviation / np.sqrt(s.window_mean("a2", "n_a"))
-    return {
-        "v_bins": SCORE.tally(v_score, s.has_v[:, None]),
-        "a_bins": SCORE.tally(a_score, s.has_a[:, None]),
-        "speed_bins": SPEED.tally(s.speed / s.window_mean("speed", "n_v"), s.has_v),
-        "position_bins": POSITION.tally(position, s.has_r_and_a[:, None]),
+    speed = s.speed / s.window_mean("speed", "n_v")
+    return {  # Counts are exact in any order, so they can skip the sums for each frame.
+        "v_bins": SCORE.tally(v_score, s.has_v[:, None], row=s.stretch),
+        "a_bins": SCORE.tally(a_score, s.has_a[:, None], row=s.stretch),
+        "speed_bins": SPEED.tally(speed, s.has_v, row=s.stretch),
+        "position_bins": POSITION.tally(position, s.has_r_and_a[:, None], row=s.stretch),
+        "radius_bins": RADIUS.tally(radius, s.has_r, row=s.stretch),
+        "n_a_by_radius": RADIUS.tally(radius, s.has_r_and_a, row=s.stretch),
         "a_by_position": POSITION.tally(position, s.has_r_and_a[:, None], s.a),
-        "radius_bins": RADIUS.tally(radius, s.has_r),
-        "n_a_by_radius": RADIUS.tally(radius, s.has_r_and_a),
         "a_by_radius": RADIUS.tally(radius, s.has_r_and_a, outward),
     }
 
@@ -341,10 +349,12 @@ def gather(
             if samples is None or len(blocks) > 1:
                 samples = Samples(runs, block, centre, midtime)
             samples.earlier = cache(partial(of_window, group=group))
-            present, first_frames = np.unique(group, return_index=True)
+            present, first_frames, samples.stretch = np.unique(group, True, True)
             for function in functions:
                 for name, terms in function(samples).items():
                     if name not in totals:
                         totals[name] = np.zeros((count * groups, *terms.shape[1:]))
-                    totals[name][present] += np.add.reduceat(terms, first_frames, dtype=np.float64)
+                    if len(terms) > len(present):
+                        terms = np.add.reduceat(terms, first_frames, dtype=np.float64)
+                    totals[name][present] += terms
     return totals

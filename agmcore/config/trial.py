@@ -94,7 +94,7 @@ def _doubts_about(statistic: Statistic, defaults: dict[str, float]) -> Iterator[
     except Exception as error:
         if (failure := statistic.failure(error)) == str(error):
             raise
-        yield f"{failure} That was on a trial with random tracks; real runs may fare better."
+        yield f"{failure} That was a trial, with random tracks and the parameters' defaults."
 
 
 def _answer(path: str, try_out: str, *files: str) -> None:

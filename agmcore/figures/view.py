@@ -7,6 +7,7 @@ import math
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ import xarray as xr
 from agmcore import theory
 from agmcore.analysis.bins import Array
 from agmcore.analysis.ensemble import AXIS_MEAN, COUNTS, ensemble_of
-from agmcore.analysis.estimators import VARIABLES
+from agmcore.analysis.estimators import EXTRAS, VARIABLES
 from agmcore.analysis.precision import DRIFTING, UNDECIDED
 from agmcore.analysis.statistics import Statistic
 from agmcore.config.extensions import Extensions
@@ -135,7 +136,8 @@ class View:
         """`means` is the ensemble, or else the summary of a release that wrote none."""
         self.grid = Grid(None, Extensions.from_json(means.attrs.get("extensions", "")))
         self.own = own_quantities(self.grid.extensions.statistics.values())
-        self.means = _loaded(ensemble_of(means) if "replicate" in means.dims else means, self.own)
+        means = ensemble_of(means) if "replicate" in means.dims else means
+        self.means = _what_figures_need(means, self.own)
         self.axes = [str(dim) for dim in self.means.failed.dims]
         self.swept = [axis for axis in self.axes if means.sizes[axis] > 1]
         self._chosen = {axis: self._index_of(axis, value) for axis, value in (hold or {}).items()}
@@ -230,13 +232,19 @@ class View:
         return int(np.argmin([distance(value) for value in self.means[axis].values.tolist()]))
 
 
-def _loaded(means: xr.Dataset, own: list[Quantity]) -> xr.Dataset:
+def _what_figures_need(means: xr.Dataset, own: list[Quantity]) -> xr.Dataset:
     """Read once, but for the curves: they are large, and only a few points are drawn."""
-    drawn = {q.variable + mean for q in (*ALL, CENTRE, *own) for mean in ("", AXIS_MEAN)}
-    for name, variable in means.variables.items():
-        if str(name).removesuffix("_error") in drawn or name in _OF_POINTS or name in means.coords:
-            variable.load()
-    return means
+
+    def with_errors(names: Iterable[str]) -> list[str]:
+        every = product(names, ("", AXIS_MEAN), ("", "_error"))
+        return [name for name in map("".join, every) if name in means]
+
+    values = with_errors([*(q.variable for q in (*ALL, CENTRE, *own)), *_OF_POINTS])
+    curves = with_errors([*(q.variable + SERIES for q in ALL), *EXTRAS])
+    needed = means[values + curves]
+    for name in (*values, *needed.coords):
+        needed.variables[name].load()
+    return needed
 
 
 _OF_POINTS = (*COUNTS, "steadiness", "limit", "t_start", "t_stop")

@@ -4,7 +4,6 @@ The background at the centre of a ball is `ball_sound(0, R, density=...)`.
 """
 
 import numpy as np
-from scipy.optimize.elementwise import find_root
 
 from agmcore.errors import InputError
 from agmcore.theory.formula import Values, formula
@@ -28,6 +27,8 @@ def closest_approach(
     energy: Values, beta: Values, *, C: Values, R_ad: Values, background: Values = 0.0
 ) -> Values:
     """The inner turning point: the smallest r with beta/r² + U(r) = energy."""
+    from scipy.optimize.elementwise import find_root  # slow, and every figure imports this module
+
     arguments = np.broadcast_arrays(energy, beta, C, R_ad, background)
     # Half of the turning point in unscreened Newtonian gravity, which pulls hardest.
     inner = beta / (C + np.sqrt(C**2 + 4 * beta * np.maximum(energy, 0)))

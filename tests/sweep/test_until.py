@@ -44,7 +44,9 @@ def test_the_null_model_reaches_its_closed_forms(project, sweep, agm):
     # Every cell is the run that a notebook gives, however often it was continued.
     point, cell = means.sel(N=4), summary.sel(N=4, replicate=3)
     params = agmcore.Params(**NULL_MODEL["grid"] | {"N": 4})
-    run = agmcore.simulate(params, point.t_stop.item(), 0.04, replicate=3, integrator="verlet").astype("float32")
+    run = agmcore.simulate(
+        params, point.t_stop.item(), 0.04, replicate=3, integrator="verlet"
+    ).astype("float32")
     expected = agmcore.summarize(run.sel(time=slice(point.t_start.item(), None)))
     for name in [*expected, "time"]:
         np.testing.assert_array_equal(cell[name], expected[name], err_msg=name)
