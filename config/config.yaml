@@ -16,7 +16,6 @@ seed: 0
 # Add replicates until the standard error is this small. Small swarms need hundreds.
 until:
   error: {kurtosis_velocity: 0.05}
-  max_replicates: 400
 
 keep_trajectories: 4 # of the first replicates at each grid point
 

@@ -115,6 +115,12 @@ class Config(Section):
             raise InputError(f"found {folder!r}. Name a folder, without braces or line breaks.")
         return str(Path(text).expanduser())
 
+    @field_validator("until", mode="before")
+    @classmethod
+    def _allow_false(cls, until: Any) -> Any:
+        """So that --config can turn off what a file asks for."""
+        return None if str(until).lower() in ("false", "none", "null") else until
+
     @model_validator(mode="after")
     def _check_whole(self) -> Self:
         statistics = VARIABLES | self.grid.extensions.statistics

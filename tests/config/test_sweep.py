@@ -103,8 +103,12 @@ def test_an_override_replaces_a_key_or_its_ratio_and_keeps_the_rest(load):
     assert (Plan(config).spec(0).params.R_r, config.seed, config.replicates) == (5, 7, 2)
 
 
-def test_the_default_config_is_the_224_runs():
-    assert Plan(load_config([bundled("config/config.yaml")])).size == 224
+def test_the_shipped_configs_run_until_a_goal_that_can_be_turned_off():
+    default, steady = (bundled(f"config/{name}.yaml") for name in ("config", "steady"))
+    plan = Plan(load_config([default]))
+    assert plan.config.window == (200, 1000) and min(map(len, plan.axes.values())) > 1
+    assert plan.most_replicates > 200 and load_config([steady]).until.steady
+    assert Plan(load_config([default], {"until": "false", "replicates": 2})).most_replicates == 2
 
 
 def test_the_readme_names_every_key():

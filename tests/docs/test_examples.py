@@ -14,7 +14,7 @@ import pytest
 from tests.project import Project
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("[ce]*/README.md")), *sorted(ROOT.glob("docs/*.md"))]
 SWEEP = {"grid": {"N": [3, 15, 90], "R_ad": 10, "R_r": 3, "v_max": 1}, "replicates": 2}
 
 
