@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
-from agmcore.analysis.estimators import VARIABLES
+import pytest
+
+from agmcore.analysis.estimators import EXTRAS, VARIABLES
 from agmcore.model.params import MAX_STEP_ERROR, PARAMETERS, RATIO_SUFFIX, default_text
 from agmcore.units import units
 
@@ -17,10 +19,11 @@ def assert_has_table(page, rows):
     assert f"\n{table}\n\n" in (ROOT / page).read_text("utf-8"), f"Put this in {page}:\n{table}"
 
 
-def test_the_table_of_statistics():
+@pytest.mark.parametrize("statistics", [VARIABLES, EXTRAS], ids=["always", "extra"])
+def test_the_tables_of_statistics(statistics):
     rows = [
         (f"`{v.name}`", ", ".join(v.dims), units(*v.powers), v.definition)
-        for v in sorted(VARIABLES.values(), key=lambda v: v.is_series)
+        for v in sorted(statistics.values(), key=lambda v: not v.is_of_window)
     ]
     assert_has_table("docs/model.md", [("variable", "dimensions", "units", "definition"), *rows])
 
