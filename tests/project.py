@@ -151,6 +151,12 @@ class Project:
     def summary(self):
         return xr.open_zarr(self.results / "summary.zarr", chunks=None).load()
 
+    def finished(self):
+        """The summary, made without Snakemake."""
+        for step in ("simulate", "reduce"):
+            self.run("agm", step)
+        return self.summary()
+
     def ensemble(self):
         return xr.open_zarr(self.results / "ensemble.zarr", chunks=None).load()
 

@@ -47,7 +47,7 @@ class Backlog:
         seconds = {run: seconds_for(stored, run, needs[run]) for run in sorted(needs)}
         share = (self.seconds - self.seconds_done + sum(seconds.values())) / self._workers
         room = min(
-            costs.SECONDS_PER_TASK, max(share / TASKS_PER_WORKER, costs.SECONDS_PER_TASK / 5)
+            costs.SECONDS_PER_TASK, max(share / TASKS_PER_WORKER, costs.LEAST_SECONDS_PER_TASK)
         )
         batches: list[Batch] = []
         last = None

@@ -14,7 +14,7 @@ SECONDS_TO_START_WORKER = 1.5
 
 # A run within both limits is short. Short runs are batched into tasks of about a second.
 SHORT_RUN_SECONDS, SHORT_RUN_SAMPLES = 0.5, 200_000
-SECONDS_PER_TASK = 1.0
+SECONDS_PER_TASK, LEAST_SECONDS_PER_TASK = 1.0, 0.2
 
 BYTES_PER_SAMPLE = 36
 BYTES_PER_SAMPLE_IN_MEMORY = 250  # for a user's statistic, with room for its own arrays

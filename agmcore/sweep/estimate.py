@@ -2,6 +2,7 @@
 
 import math
 import shutil
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from agmcore.files import size_of
 from agmcore.sweep import costs
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import Need, StoreStatus
+from agmcore.sweep.until import LEAST_GROWTH
 from agmcore.units import format_bytes
 
 
@@ -31,23 +33,25 @@ def seconds_for(stored: StoreStatus, run: int, need: Need) -> float:
 
 def estimate(stored: StoreStatus, needs: Mapping[int, Need] | None = None) -> Estimate:
     """What the missing runs will add. One that is not kept needs room while it lasts."""
-    seconds, size, files, passing = 0.0, 0, 0.0, 0
+    seconds, size, files, passing = 0.0, 0, 0, 0
+    tasks: dict[tuple[Plan, int], float] = defaultdict(float)  # for each length and N
     for run, need in (needs or stored.missing_runs).items():
         stage, seconds = stored.stage(run), seconds + seconds_for(stored, run, need)
         n = stage.swarm_size(run)
         size += costs.record_bytes(n)
-        files += _files(stage, run)
+        tasks[stage, n] += _share_of_task(stage, run, costs.SECONDS_PER_TASK)
         if need is Need.SIMULATION and stage.keeps_trajectory(run):
             size += costs.trajectory_bytes(n, stage.stepping)
             files += costs.FILES_PER_TRAJECTORY
         elif need is Need.SIMULATION:
             passing = max(passing, costs.trajectory_bytes(n, stage.stepping))
-    return Estimate(seconds, size + passing, math.ceil(files))
+    files += sum(map(math.ceil, tasks.values())) * _files_per_task(stored.plan)
+    return Estimate(seconds, size + passing, files)
 
 
 def estimate_most(stored: StoreStatus) -> Estimate:
     """What `until` adds at the most: every undecided point has all replicates at every length."""
-    plan, seconds, size, files = stored.plan, 0.0, 0, 0.0
+    plan, seconds, size, files = stored.plan, 0.0, 0, 0
     for point in (p for p in plan.distinct_points if not stored.course(p).is_decided):
         runs = plan.runs_of(point, plan.most_replicates)
         kept, n = sum(map(plan.keeps_trajectory, runs)), plan.swarm_size(runs[0])
@@ -55,8 +59,10 @@ def estimate_most(stored: StoreStatus) -> Estimate:
             seconds += kept * stage.seconds(runs[0]) + (len(runs) - kept) * stage.seconds(runs[-1])
             size += len(runs) * costs.record_bytes(n)
             size += kept * costs.trajectory_bytes(n, stage.stepping)
-            files += kept * costs.FILES_PER_TRAJECTORY + len(runs) * _files(stage, runs[-1])
-    return Estimate(seconds, size, round(files))
+            tasks = len(runs) * _share_of_task(stage, runs[0], costs.LEAST_SECONDS_PER_TASK / 2)
+            tasks = min(len(runs), tasks + math.log(len(runs), LEAST_GROWTH) + 1)
+            files += kept * costs.FILES_PER_TRAJECTORY + math.ceil(tasks) * _files_per_task(plan)
+    return Estimate(seconds, size, files)
 
 
 def free_bytes(stored: StoreStatus) -> int:
@@ -80,7 +86,10 @@ def require_room(stored: StoreStatus, needs: Mapping[int, Need] | None = None) -
         )
 
 
-def _files(plan: Plan, run: int) -> float:
-    """For a run's records, which short runs share."""
-    share = plan.seconds(run) / costs.SECONDS_PER_TASK if plan.is_short(run) else 1
-    return share * (2 + len(plan.statistic_ids))
+def _share_of_task(plan: Plan, run: int, task_seconds: float) -> float:
+    return min(1, plan.seconds(run) / task_seconds) if plan.is_short(run) else 1
+
+
+def _files_per_task(plan: Plan) -> int:
+    """The built-in statistics, the last states, and each of the user's statistics."""
+    return 2 + len(plan.statistic_ids)

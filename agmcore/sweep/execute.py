@@ -1,5 +1,6 @@
 """Running one shard on Dask, and reporting its progress."""
 
+import itertools
 import time
 import uuid
 from collections.abc import Iterator
@@ -60,15 +61,14 @@ def _run_all(backlog: Backlog, workers: Workers) -> Iterator[None]:
     """Yield whenever a task finishes, and for each second in which none does."""
     running: dict[Future[None], Batch] = {}
     finished: SimpleQueue[Future[None]] = SimpleQueue()
-    capacity, next_check = 0, 0.0
+    capacity, next_check, ranks = 0, 0.0, itertools.count()
     while backlog.waiting or running:
         if time.monotonic() > next_check:
             capacity = workers.tend(len(backlog.waiting) + len(running))
             next_check = time.monotonic() + 1
         while backlog.waiting and len(running) < 2 * capacity + SPARE_TASKS:
-            future = _submit(
-                workers.client, backlog.task(batch := backlog.waiting.popleft()), batch
-            )
+            batch = backlog.waiting.popleft()
+            future = _submit(workers.client, backlog.task(batch), next(ranks))
             running[future] = batch
             future.add_done_callback(finished.put)
         with suppress(Empty):
@@ -96,9 +96,9 @@ def _raise_if_failed(future: Future[None], batch: Batch) -> None:
         ) from None
 
 
-def _submit(client: Client, task: Task, batch: Batch) -> Future[None]:
+def _submit(client: Client, task: Task, rank: int) -> Future[None]:
     future: Future[None] = client.submit(
-        do_task, task, key=f"run-{uuid.uuid4().hex}", priority=batch.seconds
+        do_task, task, key=f"run-{uuid.uuid4().hex}", priority=-rank
     )
     return future
 

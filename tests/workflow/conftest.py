@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from tests.project import Project
+from tests.project import NULL_MODEL, Project
 from tests.workflow.private_slurm import obstacle, private_slurm
 
 # Long enough to be caught in the middle of a run, with finished runs beside it.
@@ -17,19 +17,25 @@ OWN_LAWS = {"N": 110, "interaction": "power_law", "n": 2.2, "weight": 0.001}
 
 @pytest.fixture(scope="session")
 def undisturbed(tmp_path_factory):
-    """The summary of INTERRUPTIBLE, from the local route on one core."""
-    project = Project(tmp_path_factory.mktemp("undisturbed"), INTERRUPTIBLE)
-    project.run("agm", "simulate")
-    project.run("agm", "reduce")
-    return project.summary()
+    return Project(tmp_path_factory.mktemp("undisturbed"), INTERRUPTIBLE).finished()
 
 
 @pytest.fixture(scope="session")
 def undisturbed_with_own_laws(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("own_laws"), INTERRUPTIBLE).extend(**OWN_LAWS)
-    project.run("agm", "simulate")
-    project.run("agm", "reduce")
-    return project.summary()
+    return Project(tmp_path_factory.mktemp("own_laws"), INTERRUPTIBLE).extend(**OWN_LAWS).finished()
+
+
+@pytest.fixture(scope="session")
+def undisturbed_until(tmp_path_factory):
+    return Project(tmp_path_factory.mktemp("until"), NULL_MODEL).finished()
+
+
+@pytest.fixture
+def with_until(project, undisturbed_until):
+    """Let the project run until it is steady and precise, and return the summary to be reached."""
+    project.config = NULL_MODEL | {key: project.config.get(key) for key in ("results", "dask")}
+    project.configure()
+    return undisturbed_until
 
 
 @pytest.fixture

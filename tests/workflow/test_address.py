@@ -58,6 +58,11 @@ def test_a_scheduler_with_tls_gives_the_local_result(project, scheduler, with_ow
     assert_same_bits(project.summary(), with_own_laws)
 
 
+def test_until_on_a_scheduler(project, scheduler, with_until):
+    with worker(project, scheduler):
+        assert_same_bits(project.finished(), with_until)
+
+
 def test_a_scheduler_that_cannot_do_the_work_is_refused(project, scheduler, tmp_path_factory):
     project.configure(dask={"timeout": 5})
     assert "has had no workers for 5 s" in refusal(project)

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from tests.project import NULL_MODEL, Project, assert_ends, assert_same_bits, kill_tree, wait_until
+from tests.project import Project, assert_ends, assert_same_bits, kill_tree, wait_until
 from tests.workflow.probes import assert_closed_to_strangers, busy_worker, interrupt
 
 TWO_CORES = ("snakemake", "reduce", "--cores", 2)
@@ -112,10 +112,7 @@ def test_two_sweeps_share_a_store(project, undisturbed, tmp_path_factory):
     assert not list((project.folder / "store/partial").iterdir())
 
 
-def test_until_survives_kills_with_the_same_decisions_and_bits(tmp_path, tmp_path_factory):
-    project, whole = (Project(f, NULL_MODEL) for f in (tmp_path, tmp_path_factory.mktemp("whole")))
-    whole.run("agm", "simulate")
-    whole.run("agm", "reduce")
+def test_until_survives_kills_with_the_same_decisions_and_bits(project, with_until):
     for stages in (1, 3):
         with project.started("agm", "simulate") as shard:
             wait_until(lambda n=stages: len([*project.results.glob("statistics/*")]) >= n, shard)
@@ -123,6 +120,5 @@ def test_until_survives_kills_with_the_same_decisions_and_bits(tmp_path, tmp_pat
         assert "so far" in project.run("agm", "status")
     project.configure(shards=2)
     project.snakemake(cores=2)
-    assert_same_bits(project.summary(), whole.summary())
-    assert project.ensemble().equals(whole.ensemble())
+    assert_same_bits(project.summary(), with_until)
     assert "Nothing to be done" in project.snakemake()

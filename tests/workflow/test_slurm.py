@@ -82,6 +82,11 @@ def test_pool_survives_scancel_and_is_closed_to_strangers(project, slurm, with_o
     wait_until(lambda: not slurm.jobs(), seconds=60)
 
 
+def test_until_on_a_pool(project, slurm, with_until):
+    project.configure(dask=POOL)
+    assert_same_bits(project.finished(), with_until)
+
+
 def test_ctrl_c_cancels_the_shards_jobs(project, slurm):
     project.configure(replicates=400)
     with project.started(*PROFILE) as workflow:

@@ -36,7 +36,16 @@ def test_from_the_config_to_the_ranking(project, sweep, agm):
     ours = {*recordings.variables, *recordings.dims, *points.variables, *grid.variables}
     ours -= {*VARIABLES, *summary.variables, *NAMES_IN_USE}
     others = {name for name in ours if not name.endswith(("_error", "_interval"))}
-    assert others == {"length_unit", "time_unit", "t_start", "t_stop", "notes"}  # a run's own
+    of_any_sweep = {
+        "length_unit",
+        "time_unit",
+        "t_start",
+        "t_stop",
+        "notes",
+        "window",
+        "replicates",
+    }
+    assert others == of_any_sweep
 
     project.edit("my_model.py", ".mean()", ".mean() + 1")
     agm("recordings")
