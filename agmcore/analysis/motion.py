@@ -1,5 +1,7 @@
 """The sums behind the statistics of motion: over pairs of frames, and over pairs of individuals."""
 
+from typing import Any
+
 import numpy as np
 
 from agmcore.analysis import sums
@@ -12,12 +14,17 @@ from agmcore.units import tidy
 
 # A lag is followed through so many frames and slots at a time, which bounds the memory.
 FRAMES_PER_BLOCK, SLOTS_PER_BLOCK = 2048, 256
-UNEVEN = 0.25  # A step of the clock that is further than this share from the usual one is a gap.
 
 
 def frame_interval(time: Array) -> float:
-    """The usual time between frames."""
-    return tidy(np.quantile(np.diff(time), 0.5, method="lower")) if len(time) > 1 else 0.0
+    """The mean time between frames, since time stamps may be rounded. Gaps are left out."""
+    if not (steps := np.diff(time)).size:
+        return 0.0
+    return tidy(steps[_is_one_frame(steps, np.quantile(steps, 0.5, method="lower"))].mean())
+
+
+def _is_one_frame(steps: Array, interval: Any) -> Array:
+    return np.asarray(abs(steps - interval) < interval / 2)
 
 
 def over_lags(runs: Runs, frames: slice, groups: int) -> Sums:
@@ -26,7 +33,7 @@ def over_lags(runs: Runs, frames: slice, groups: int) -> Sums:
     totals: Array = np.zeros((len(runs.attrs), groups, len(LAGS), 6))
     for first in range(frames.start, frames.stop, FRAMES_PER_BLOCK):
         block = slice(first, min(first + FRAMES_PER_BLOCK + LAGS[-1], frames.stop))
-        is_even = abs(np.diff(runs.clock[block]) - interval) <= UNEVEN * interval
+        is_even = _is_one_frame(np.diff(runs.clock[block]), interval)
         starts = group[first - frames.start :][:FRAMES_PER_BLOCK]
         for slot in range(0, runs.individuals, SLOTS_PER_BLOCK):
             x, v, track = (

@@ -74,7 +74,8 @@ def show_plan(arguments: Namespace) -> None:
     slow = plan.extensions.lane_by_lane
     rows = {
         "runs": f"{plan.size:,} = {' x '.join(axes)} x {plan.replicates:,} replicates",
-        "until": f"may take each grid point up to {limits}" * bool(plan.config.until),
+        "until": f"starts with those, and may take a grid point up to {limits}"
+        * bool(plan.config.until),
         "shared": f"{shared:,} differ from another only in what does not act on them"
         * bool(shared),
         "your forces": ", ".join(plan.extensions.forces),

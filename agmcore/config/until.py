@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import PlainSerializer, PlainValidator, model_validator
 
-from agmcore.analysis.precision import DRIFT_TOLERANCE
+from agmcore.analysis.precision import DRIFT_TOLERANCE, FOR_STEADINESS
 from agmcore.analysis.statistics import Statistic
 from agmcore.errors import InputError, number, suggest
 from agmcore.schema import Positive, Section, checked, counting
@@ -67,6 +67,11 @@ class Until(Section):
 
     def __bool__(self) -> bool:
         return bool(self.steady or self.error)
+
+    @property
+    def statistics(self) -> set[str]:
+        """The names of those by which it decides."""
+        return {*self.error, *FOR_STEADINESS * bool(self.steady)}
 
     def lengths(self, t_end: float) -> list[float]:
         """Every t_end that a grid point may come to."""

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from agmcore.errors import counted
+from agmcore.errors import InputError, counted
 from agmcore.files import TEMPORARY_SUFFIX, remove, size_of
 from agmcore.store.packs import Records, discard, places_in
 from agmcore.sweep.status import StoreStatus
@@ -50,6 +50,11 @@ def unused_runs(stored: StoreStatus) -> Iterator[Unused]:
 
     The shorter stages of `until` keep their statistics, from which its decisions follow.
     """
+    if not all(stored.course(point).is_decided for point in stored.plan.distinct_points):
+        raise InputError(
+            "`until` has not decided every grid point, so any stored run may yet be needed. Run "
+            "the sweep first, or add --only-temporary."
+        )
     store, runs = stored.plan.store, set[str]()
     records: dict[Path, set[str]] = {}
     for run in stored.all_runs():

@@ -45,6 +45,11 @@ def convergence(
     ]
     seconds = sum(estimate(StoreStatus(each)).seconds for each in plans)
     print(f"Twice {plans[0].size:,} runs; about {format_seconds(seconds)} of CPU time to go.")
+    if plan.config.until.steady:
+        print(
+            f"These runs end at the starting t_end = {plan.stepping.t_end:g}. To test the length "
+            "that `until` came to, give it with --config."
+        )
     for each in plans:
         run_shard(each, 0, threads)
     is_noisy = any(as_values(plans[0].entries.get("noise", 0)))

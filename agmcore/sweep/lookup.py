@@ -14,12 +14,12 @@ from agmcore.config.sweep import validate_config
 from agmcore.config.yaml_files import merged
 from agmcore.errors import CoarseStepWarning, InputError, StoreError, suggest, whole_number
 from agmcore.model.params import MAX_SEED, RunSpec
-from agmcore.store.datasets import summary_attributes
+from agmcore.store.datasets import open_summary, summary_attributes
 from agmcore.store.layout import Outputs, Store, run_id
 from agmcore.store.records import source_of
 from agmcore.store.trajectories import StoredTrajectory, open_run
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.status import StoreStatus, coarseness
+from agmcore.sweep.status import coarseness
 
 
 def open_trajectory(
@@ -44,7 +44,7 @@ def find_run(
 ) -> StoredTrajectory:
     spec = select_run(plan, replicate, parameters)
     if plan.config.until.steady and "t_end" not in parameters:
-        spec = _at_its_length(spec, plan, store)
+        spec = _at_its_length(spec, plan.outputs)
     spec = replace(spec, model_version=model_version or spec.model_version)
     name = run_id(spec)
     store.check_format()
@@ -64,14 +64,18 @@ def find_run(
     )
 
 
-def _at_its_length(spec: RunSpec, plan: Plan, store: Store) -> RunSpec:
-    """The t_end that `until` has given to the run's grid point."""
-    plan = Plan(plan.config.model_copy(update={"store": str(store.root)}))
-    wanted = spec.params.acting_values()
-    for point in (p for p in range(plan.points) if plan.params(p).acting_values() == wanted):
-        t_end = StoreStatus(plan).course(point).t_end
-        return replace(spec, stepping=replace(spec.stepping, t_end=t_end))
-    return spec
+def _at_its_length(spec: RunSpec, outputs: Outputs) -> RunSpec:
+    """With the t_end on which the results of the run's grid point rest."""
+    if outputs.ensemble.exists() and "t_end" not in summary_attributes(outputs.ensemble):
+        t_stop = open_summary(outputs.ensemble).t_stop
+        for name, value in spec.params.values().items():
+            t_stop = t_stop.where(t_stop[name] == value) if name in t_stop.coords else t_stop
+        if t_stop.count():
+            return replace(spec, stepping=replace(spec.stepping, t_end=float(t_stop.max())))
+    raise InputError(
+        f"{outputs.root} has no result for {spec}, so the length that `until` gives it is unknown. "
+        "Finish the sweep, or give t_end too."
+    )
 
 
 def select_run(plan: Plan, replicate: Any, parameters: dict[str, Any]) -> RunSpec:
@@ -113,7 +117,8 @@ def last_sweep(results: Path) -> tuple[Plan, Store, int | None]:
             f"{results} holds no sweep. Give the folder that the config names as `results`."
         )
     plan = Plan(validate_config(config))
-    return plan, _store_of(plan, results), model_version
+    store, plan.outputs = _store_of(plan, results), outputs
+    return plan, store, model_version
 
 
 def _store_of(plan: Plan, results: Path) -> Store:

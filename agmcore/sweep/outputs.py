@@ -98,7 +98,7 @@ def closing_message(reduction: Reduction, at_points: dict[str, Array], tolerance
         f"{plan.outputs.root}: ensemble.zarr, summary.zarr, summary.nc, summary.csv and figures/.",
         f"Within the window, {window}, the swarm is steady to {100 * tolerance:g}% at "
         f"{verdicts[STEADY]:,} of {counted(is_run.sum(), 'grid point')}, drifting at "
-        f"{verdicts[DRIFTING]:,} and undecided at {verdicts[UNDECIDED]:,}.",
+        f"{verdicts[DRIFTING]:,} and undecided at {verdicts[UNDECIDED]:,}." * bool(verdicts),
     ]
     if verdicts[DRIFTING]:
         lines.append(

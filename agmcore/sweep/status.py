@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from agmcore.analysis.precision import FOR_STEADINESS
 from agmcore.errors import counted
 from agmcore.store.analyses import lacking
 from agmcore.store.packs import Place, Records
@@ -97,19 +96,17 @@ class StoreStatus:
         return {run: need for run, need in needs if need}
 
     def _need(self, stage: Plan, run: int, is_final: bool = True) -> Need | None:
-        """A run that only leads to a longer one is needed for its statistics alone."""
-        name = stage.run_id(run)
+        """Unless it `is_final`, a run is needed only for what `until` decides by."""
+        name, asked = stage.run_id(run), stage.config.until.statistics
         place, lacks = self.built_in(stage, name)
-        is_analysed = place and all(self.own(stage, name).values())
+        is_analysed = place and all(self.own(stage, name, is_final).values())
+        is_complete = is_analysed and not (lacks and not asked.isdisjoint(lacks))
         if name in self.trajectories:
-            return None if is_analysed and not lacks else Need.ANALYSIS
+            return None if is_complete and not (is_final and lacks) else Need.ANALYSIS
         if name in self.diverged:
             return None
-        until = stage.config.until
-        required = {*until.error, *FOR_STEADINESS * bool(until.steady)} if lacks else set()
-        is_asked = lacks and (stage.config.fill_missing or required.intersection(lacks))
-        is_wanted = is_final and stage.keeps_trajectory(run)
-        return Need.SIMULATION if not is_analysed or is_asked or is_wanted else None
+        is_wanted = stage.keeps_trajectory(run) or (lacks and stage.config.fill_missing)
+        return None if is_complete and not (is_final and is_wanted) else Need.SIMULATION
 
     def _find_folders(self, stage: Plan) -> list[tuple[Records, tuple[str, ...]]]:
         """The analyses with the stage's settings, each with what it lacks; the fullest first."""
@@ -126,10 +123,11 @@ class StoreStatus:
                 return place, lacks
         return None, ()
 
-    def own(self, stage: Plan, name: str) -> dict[str, Place | None]:
+    def own(self, stage: Plan, name: str, is_final: bool = True) -> dict[str, Place | None]:
         return {
             statistic: self._records(stage.store.analyses / analysis).find(name)
             for statistic, analysis in stage.statistic_ids.items()
+            if is_final or statistic in stage.config.until.error
         }
 
     def analysed(self, run: int) -> frozenset[str]:
@@ -173,9 +171,10 @@ class StoreStatus:
         return not any(self._need(stage, run) for run in names.values())
 
     def outcome(self, run: int, stage: Plan | None = None) -> Outcome:
-        stage = stage or self.stage(run)
+        """For a given `stage`, of the user's statistics only those that `until` decides by."""
+        is_final, stage = stage is None, stage or self.stage(run)
         name = stage.run_id(run)
-        (place, lacks), own = self.built_in(stage, name), self.own(stage, name)
+        (place, lacks), own = self.built_in(stage, name), self.own(stage, name, is_final)
         if not (place and all(own.values())):
             if name in self.diverged:
                 return Outcome(name, DIVERGED, read_cause(stage.store.divergence(name)))
@@ -197,9 +196,7 @@ class StoreStatus:
         runs = stage.runs_of(point, replicates)
         if any(self._need(stage, run, is_final=False) for run in reversed(runs)):
             return None
-        found: dict[str, list[np.ndarray]] = {
-            name: [] for name in (*until.error, *FOR_STEADINESS * bool(until.steady))
-        }
+        found: dict[str, list[np.ndarray]] = {name: [] for name in until.statistics}
         for outcome in (self.outcome(run, stage) for run in runs):
             if outcome.status != OK and not stage.config.allow_incomplete:
                 raise RunsFailed
@@ -237,7 +234,8 @@ def describe_lacking(stored: StoreStatus, without: Container[int] = ()) -> str:
         return ""
     return (
         f"Statistics are missing, and NaN, for {counted(counts.total(), 'run')} whose frames were "
-        f"not kept: {', '.join(sorted(set().union(*counts)))}. To simulate those again, add "
+        f"not kept: {', '.join(sorted(set().union(*counts)))}. Means rest on the other runs. "
+        "To simulate these again, add "
         "`fill_missing: true` to the config, or run `snakemake --cores all --config "
         "fill_missing=true`."
     )

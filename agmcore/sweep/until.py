@@ -24,7 +24,7 @@ LIMITS = {
     "max_replicates": "reached until.max_replicates without the precision asked for",
     "zero_mean": "cannot meet a relative error, since the mean is zero within its error. Give "
     "until.error an absolute one there, without the % sign",
-    "undefined": "cannot be judged, since too few runs define the statistics",
+    "undefined": "cannot be judged, since fewer than two runs define the statistics",
 }
 
 
@@ -66,13 +66,11 @@ def follow(config: Config, read: Callable[[float, int], Mapping[str, Array] | No
         if until.steady:
             value, change = (Moments.of(part, 0) for part in watched(runs))
             verdict = steadiness(value, change, until.steady).item()
-            if np.isnan(change.error).any():
-                limits.append("undefined")
-            elif verdict != STEADY and longer:
+            if verdict != STEADY and longer:
                 t_end = longer.pop(0)
                 continue
-            elif verdict != STEADY:
-                limits.append("max_t_end")
+            if verdict != STEADY:
+                limits.append("undefined" if np.isnan(change.error).any() else "max_t_end")
 
         growth, unmet = 0.0, list[str]()
         for name, target in until.error.items():

@@ -49,6 +49,14 @@ def test_the_longest_lag_crosses_blocks():
     np.testing.assert_allclose(found.mean_squared_displacement, (12 * found.lag) ** 2)
 
 
+@pytest.mark.parametrize("rate", [30, 120, 300])
+def test_time_stamps_that_are_rounded(rate):
+    x = np.arange(600.0)[:, None, None] * np.ones((1, 1, 3))
+    found = summarize(as_run(x, x, x, (np.arange(600) / rate).round(3)), extra="all")
+    assert found.lag[60] == pytest.approx(60 / rate, rel=1e-3)
+    assert found.mean_squared_displacement[60] == 3 * 60**2
+
+
 def test_the_shuffled_correlation_is_the_mean_over_all_permutations():
     x, v, a = gaussian(1, 4)
     found = summarize(as_run(x, v, a), extra="pair_correlation").pair_correlation_shuffled

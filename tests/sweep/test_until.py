@@ -10,6 +10,7 @@ from scipy import stats
 
 import agmcore
 from agmcore.sweep import summary as summary_module
+from agmcore.tracks import write_tracks
 from tests.project import NULL_MODEL, Project, assert_same_bits
 
 
@@ -63,11 +64,14 @@ def test_decisions_depend_on_the_runs_alone(project, sweep, agm):
         t_stop = verdicts.t_stop.sel(N=n).item()
         assert agmcore.open_trajectory("used", N=n, replicate=1).time[-1] == t_stop
 
+    assert "Run the sweep first" in agm("clean", "--delete", "--config", "replicates=99", status=1)
     agm("clean", "--delete")
+    assert "to analyse    4\nto simulate   0" in agm("plan", "--config", "analysis={extra: all}")
     assert agm("simulate") == "" and len(project.finished_runs()) == 4
     for pack in sorted(project.results.glob("statistics/*/packs/*"))[::2]:
         pack.unlink()
     shutil.rmtree(max(project.results.glob("states/*")))
+    assert agmcore.open_trajectory("used", N=24).t_end == t_stop
     assert_same_bits(sweep(), clean)
 
 
@@ -76,10 +80,19 @@ def test_a_limit_is_a_result(project, sweep, agm):
     sweep(until=until, grid={"N": [1, 4]})
     means, (notice,) = project.ensemble().squeeze(), project.plan.outputs.notices()
     assert means.limit.values.tolist() == ["undefined", "max_t_end, max_replicates"]
-    assert (means.t_stop.values.tolist(), means.replicates.values.tolist()) == ([40, 100], [8, 11])
+    assert (means.t_stop.values.tolist(), means.replicates.values.tolist()) == ([100, 100], [8, 11])
     assert not means.precise.any() and (means.steadiness != "steady").all()
     for text in (notice.read_text(), agm("status")):
         assert "reached until.max_t_end" in text and "reached until.max_replicates" in text
+
+
+def test_a_run_too_short_to_judge_is_lengthened_and_compared(project, sweep, agm):
+    write_tracks(agmcore.simulate(agmcore.Params(4), 400), "swarm.csv")
+    until = {"steady": "30%", "error": None}
+    sweep(until=until, simulation={"t_end": 4}, grid={"N": [2, 9]}, recordings=["swarm.csv"])
+    assert (project.ensemble().steadiness == "steady").all()
+    agm("recordings")
+    assert "swarm: " in agm("compare")
 
 
 def test_a_relative_error_on_a_mean_of_zero(project, sweep):
@@ -98,13 +111,13 @@ def test_a_failed_run_stops_its_point_and_the_sweep(project, agm, sweep):
 
 
 def test_a_users_statistic_can_be_the_target(project, sweep):
-    project.config = NULL_MODEL | {"until": {"error": {"height": 0.1}}}
+    project.config = NULL_MODEL | {"until": {"error": {"height": 0.03}}}
     project.extend(N=4, interaction="power_law")
     height = sweep().height.values.ravel()
     assert len(height) > 8 and stats.sem(height) == pytest.approx(
         project.ensemble().height_error.item()
     )
-    assert stats.sem(height) < 0.1 < stats.sem(height[:8])
+    assert stats.sem(height) < 0.03 < stats.sem(height[:8])
 
 
 def test_the_papers_model_is_not_steady_at_2_percent(tmp_path, project, sweep):

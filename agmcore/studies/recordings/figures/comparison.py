@@ -36,9 +36,12 @@ MOST_AS_VECTORS = 5000
 
 
 def measures(recordings: xr.Dataset, summary: xr.Dataset, grid: xr.Dataset) -> Figure:
+    window = "the last half of its runs"
+    if "t_start" in summary.attrs:
+        window = f"{summary.t_start:g} ≤ t ≤ {summary.t_stop:g}"
     notes = [
         "Bars are 95% intervals, where there is one. A grey dot is a grid point's mean, for "
-        f"{summary.t_start:g} ≤ t ≤ {summary.t_stop:g}. The paper does not give N for its values."
+        f"{window}. The paper does not give N for its values."
     ]
     title = "Recordings beside the sweep, the theory and the paper, without units"
     sheet = Sheet((3, 3), title, notes, panel=(2.6, 1.9), gap=(1.05, 0.8))
