@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 
 from agmcore.model.jit import subroutine
-from agmcore.model.kernel import Array
+from agmcore.model.kernel import Array, padded
 from agmcore.model.params import RunSpec
 from agmcore.model.simd import BLOCK, Vector, intrinsic, load_block, store
 from agmcore.model.vector_math import LANE, VectorMath
@@ -26,7 +27,7 @@ class Noise(NamedTuple):
     rms: float
     kept: float  # the share of the force that outlasts a step
     fresh: float  # the rms of what is added to that
-    key: tuple[int, int, int]
+    keys: Array  # for each column: the midge's number, and the three words of its run's key
 
 
 def noise_of(spec: RunSpec) -> Noise:
@@ -35,7 +36,9 @@ def noise_of(spec: RunSpec) -> Noise:
     # The spawn key sets these numbers apart from those of the start.
     seeds = np.random.SeedSequence([spec.seed, params.N, spec.replicate], spawn_key=[1])
     fresh = params.noise * math.sqrt(-math.expm1(-2 * decay))
-    return Noise(params.noise, math.exp(-decay), fresh, (*seeds.generate_state(3).tolist(),))
+    keys = np.empty((4, padded(params.N)), np.int64)
+    keys[0], keys[1:] = np.arange(keys.shape[1]), seeds.generate_state(3)[:, None]
+    return Noise(params.noise, math.exp(-decay), fresh, keys)
 
 
 @subroutine
@@ -43,13 +46,13 @@ def draw(force: Array, step: int, noise: Noise) -> None:
     """Set the force that is held from this step to the next. At step 0 it is stationary."""
     kept, fresh = (noise.kept, noise.fresh) if step else (0.0, noise.rms)
     for i in range(0, force.shape[1], BLOCK):
-        normal = _three_normals(force, i, step, noise.key)
+        normal = _three_normals(force, i, step, noise.keys)
         for axis in range(3):
             store(force, axis, i, kept * load_block(force, axis, i) + fresh * normal[axis])
 
 
 @intrinsic
-def _three_normals(_: Any, like: Any, first: Any, step: Any, key: Any) -> Any:
+def _three_normals(_: Any, like: Any, first: Any, step: Any, keys: Any) -> Any:
     """For each of a block of midges. They are drawn in double precision, whatever the run's is."""
     block = Vector(like.dtype, BLOCK)
 
@@ -58,9 +61,14 @@ def _three_normals(_: Any, like: Any, first: Any, step: Any, key: Any) -> Any:
             one = builder.insert_element(_WORDS(ir.Undefined), scalar, LANE(0))
             return builder.shuffle_vector(one, one, ir.VectorType(LANE, BLOCK)([0] * BLOCK))
 
-        midge = builder.add(spread(values[1]), _WORDS(list(range(BLOCK))))
-        *keys, stream = (spread(builder.extract_value(values[3], k)) for k in range(3))
-        words = _philox(builder, [midge, *_halves(builder, spread(values[2]))[::-1], stream], keys)
+        def load(row: int) -> Any:
+            array = context.make_array(keys)(context, builder, values[3])
+            index = [context.get_constant(types.intp, row), values[1]]
+            word = cgutils.get_item_pointer(context, builder, keys, array, index)
+            return builder.load(builder.bitcast(word, _WORDS.as_pointer()), align=8)
+
+        midge, *key, stream = map(load, range(4))
+        words = _philox(builder, [midge, *_halves(builder, spread(values[2]))[::-1], stream], key)
 
         vectors, low_half = VectorMath(builder, 64, BLOCK), ir.VectorType(LANE, BLOCK)
         do = vectors.apply
@@ -74,7 +82,7 @@ def _three_normals(_: Any, like: Any, first: Any, step: Any, key: Any) -> Any:
         ]
         return context.make_tuple(builder, signature.return_type, normals)
 
-    return types.UniTuple(block, 3)(like, types.int64, types.int64, key), generate
+    return types.UniTuple(block, 3)(like, types.int64, types.int64, keys), generate
 
 
 def _halves(builder: Any, words: Any) -> tuple[Any, Any]:

@@ -44,6 +44,10 @@ def random_start(spec: RunSpec) -> tuple[Array, Array]:
     return (r * direction).T, np.zeros((n, 3))
 
 
+def is_storable(array: Array) -> bool:
+    return bool((abs(array) < LARGEST_STORABLE).all())
+
+
 class Integration:
     """How the work is cut into calls has no effect on the numbers."""
 
@@ -56,13 +60,16 @@ class Integration:
         """Replicates can share their `laws`, which take longer to prepare than a short run."""
         self.spec = spec
         n, dtype = spec.params.N, PRECISIONS[spec.stepping.precision]
-        self._next_step = 0
-        self._state = aligned_zeros((3, 3, padded(n)), dtype)
-        self._state[:2, :, :n] = np.swapaxes(initial or random_start(spec), 1, 2)
-        self._monitor = np.zeros(2)
+        start = np.zeros((3, 3, padded(n)), dtype)
+        start[:2, :, :n] = np.swapaxes(initial or random_start(spec), 1, 2)
         self.laws, self._noise = laws or compile_laws(spec.params, dtype), noise_of(spec)
-        self._work = workspace(n, dtype)
-        self._scratch = aligned_zeros((integrators.SCRATCH_ARRAYS, 3, padded(n)), dtype)
+        self._set_up(start, workspace(n, dtype), swarms=1)
+
+    def _set_up(self, start: Array, work: integrators.Work, swarms: int) -> None:
+        self._next_step, self._work, self._monitor = 0, work, np.zeros((2, swarms))
+        self._state = aligned_zeros(start.shape, start.dtype)
+        self._state[:] = start
+        self._scratch = aligned_zeros((integrators.SCRATCH_ARRAYS, *start.shape[1:]), start.dtype)
 
     @property
     def finished(self) -> bool:
@@ -78,7 +85,7 @@ class Integration:
 
         Noise is held for a step, and so is always foreseen. What it asks of dt is a floor instead.
         """
-        surprise, speeds = self._monitor
+        surprise, speeds = self._monitor[:, 0]
         samples = self.spec.params.N * (self._next_step - 1)
         params, dt = self.spec.params, self.spec.stepping.dt
         floor = MAX_STEP_ERROR * dt / params.noise_time if params.noise else 0.0
@@ -89,8 +96,10 @@ class Integration:
         params, stepping = self.spec.params, self.spec.stepping
         first_step, frames_before = self._next_step, self.frames_done
         self._next_step = min(first_step + (steps or self._steps_per_call()), stepping.steps + 1)
-        frames = np.empty((self.frames_done - frames_before, 3, 3, params.N), self._state.dtype)
-        entry_point(integrators.advance, stepping.precision)(
+        swarms = self._monitor.shape[1]
+        columns, variant = params.N * swarms, stepping.precision if swarms == 1 else "abreast"
+        frames = np.empty((self.frames_done - frames_before, 3, 3, columns), self._state.dtype)
+        entry_point(integrators.advance, variant)(
             self._state,
             self._monitor,
             first_step,
@@ -105,25 +114,29 @@ class Integration:
             self._work,
             self._scratch,
         )
-        if not all((abs(a) < LARGEST_STORABLE).all() for a in (self._state, frames)):
+        self._check(frames)
+        return frames
+
+    def _check(self, frames: Array) -> None:
+        params, stepping = self.spec.params, self.spec.stepping
+        if not (is_storable(self._state) and is_storable(frames)):
             raise DivergedError(
                 f"Positions, velocities or accelerations overflowed by t = "
                 f"{(self._next_step - 1) * stepping.dt:g}. Lower dt (now {stepping.dt:g})."
                 + _doubt_about(params.acting_laws)
             )
-        return frames
 
     def checkpoint(self) -> dict[str, Array]:
         return {
             "next_step": np.array(self._next_step),
             "state": self._state.copy(),
-            "monitor": self._monitor.copy(),
+            "monitor": self._monitor[:, 0].copy(),
             "noise": self._work.extras[NOISE:].copy(),
         }
 
     def resume(self, checkpoint: dict[str, Array]) -> None:
         self._next_step = int(checkpoint["next_step"])
-        self._state[:], self._monitor[:] = checkpoint["state"], checkpoint["monitor"]
+        self._state[:], self._monitor[:, 0] = checkpoint["state"], checkpoint["monitor"]
         self._work.extras[NOISE:] = checkpoint.get("noise", 0)
 
     def _steps_per_call(self) -> int:
