@@ -17,6 +17,7 @@ dependencies:
   - h5py>=3.12.1
   - matplotlib>=3.10.7
   - numba>=0.64
+  - numcodecs>=0.14
   - numpy>=2.4.5
   - pandas>=2.3.3
   - pillow>=11

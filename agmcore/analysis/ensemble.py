@@ -10,6 +10,7 @@ import xarray as xr
 
 from agmcore.analysis.bins import Array
 from agmcore.analysis.precision import (
+    AXIS_MEAN,
     DRIFT_TOLERANCE,
     FOR_STEADINESS,
     UNDECIDED,
@@ -19,7 +20,6 @@ from agmcore.analysis.precision import (
 )
 from agmcore.units import UNKNOWN
 
-AXIS_MEAN = "_axis_mean"
 COUNTS = {
     "replicates": "runs on which the means rest",
     "failed": "runs that diverged or were too coarse, and are left out",

@@ -15,6 +15,7 @@ STEADY, DRIFTING, UNDECIDED = "steady", "drifting", "undecided"
 DRIFT_TOLERANCE = 0.05
 WATCHED = ("R_s", "K", "kinetic_energy", "kurtosis_velocity")
 FOR_STEADINESS = (*WATCHED, *(f"{name}_halves" for name in WATCHED))
+AXIS_MEAN = "_axis_mean"  # after a statistic's name: the mean of its values for x, y and z
 LEVEL = 0.95
 UNLUCKY = 0.1  # Replicates are planned as if their scatter had come out among the lowest tenth.
 

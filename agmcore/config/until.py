@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import PlainSerializer, PlainValidator, model_validator
 
-from agmcore.analysis.precision import DRIFT_TOLERANCE, FOR_STEADINESS
+from agmcore.analysis.precision import AXIS_MEAN, DRIFT_TOLERANCE, FOR_STEADINESS
 from agmcore.analysis.statistics import Statistic
 from agmcore.errors import InputError, number, suggest
 from agmcore.schema import Positive, Section, checked, counting
@@ -71,7 +71,8 @@ class Until(Section):
     @property
     def statistics(self) -> set[str]:
         """The names of those by which it decides."""
-        return {*self.error, *FOR_STEADINESS * bool(self.steady)}
+        targets = (name.removesuffix(AXIS_MEAN) for name in self.error)
+        return {*targets, *FOR_STEADINESS * bool(self.steady)}
 
     def lengths(self, t_end: float) -> list[float]:
         """Every t_end that a grid point may come to."""
@@ -104,6 +105,7 @@ class Until(Section):
                 "until.steady compares replicates. Set replicates to 8, or at least 2."
             )
         known = [name for name, one in statistics.items() if _TARGET_DIMS.issuperset(one.dims)]
+        known += [name + AXIS_MEAN for name in known if statistics[name].dims == ("space",)]
         for name, target in self.error.items():
             if name not in known:
                 what = "is a curve or a tensor" if name in statistics else "is unknown"

@@ -15,9 +15,9 @@ import xarray as xr
 
 from agmcore import theory
 from agmcore.analysis.bins import Array
-from agmcore.analysis.ensemble import AXIS_MEAN, COUNTS, ensemble_of
+from agmcore.analysis.ensemble import COUNTS, ensemble_of
 from agmcore.analysis.estimators import EXTRAS, VARIABLES
-from agmcore.analysis.precision import DRIFTING, UNDECIDED
+from agmcore.analysis.precision import AXIS_MEAN, DRIFTING, UNDECIDED
 from agmcore.analysis.statistics import Statistic
 from agmcore.config.extensions import Extensions
 from agmcore.config.grid import Grid, parameter_of

@@ -9,13 +9,16 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-import zarr
 
 from agmcore import __version__
 from agmcore.errors import DamageError, StoreError
 from agmcore.files import published
 from agmcore.store.layout import FORMAT_VERSION
 from agmcore.store.manifest import check_files, file_checksum, read_manifest, write_manifest
+from agmcore.store.zarr_format import add_arrays, compressed_array, write_chunk
+
+# With this xarray loads text as objects. As NumPy strings, it would break `where`.
+_AS_OBJECTS = {"missing_value": ""}
 
 Region = Mapping[Any, slice]
 Writer = Callable[[Region, xr.Dataset], None]
@@ -33,26 +36,26 @@ def zarr_in_blocks(path: Path, frame: xr.Dataset, copies: Sequence[Path] = ()) -
     The first block's shape becomes that of the chunks. `copies` are files that hold the same data,
     and whose checksums are kept here.
     """
-    with published(path) as temporary, warnings.catch_warnings():
-        # Readers warn without consolidated metadata, and the writer warns with it.
-        warnings.filterwarnings("ignore", "Consolidated metadata")
-        _stamped(frame).to_zarr(temporary, zarr_format=3, consolidated=False)
-        group = zarr.open_group(temporary, mode="r+")
+    arrays: dict[str, dict[str, Any]] = {}
+    with published(path) as temporary:
+        with warnings.catch_warnings():
+            # Readers warn without consolidated metadata, and the writer warns with it.
+            warnings.filterwarnings("ignore", "Consolidated metadata")
+            _stamped(frame).to_zarr(temporary, zarr_format=3, consolidated=True)
 
-        def create(name: str, variable: xr.Variable) -> Any:
-            is_text = variable.dtype == object
-            return group.create_array(
-                name,
-                shape=[frame.sizes[dim] for dim in variable.dims],
-                chunks=variable.shape,
-                dtype=str if is_text else variable.dtype,
-                fill_value=np.nan if variable.dtype == float else None,
-                attributes=variable.attrs | _AS_OBJECTS if is_text else variable.attrs,
-                dimension_names=list(map(str, variable.dims)),
-            )
+        def write(region: Region, block: xr.Dataset) -> None:
+            for name in map(str, block.data_vars):
+                variable = block.variables[name]
+                if name not in arrays:
+                    attrs = (
+                        variable.attrs | _AS_OBJECTS if variable.dtype == object else variable.attrs
+                    )
+                    arrays[name] = compressed_array(variable, frame.sizes) | {"attributes": attrs}
+                corner = [region[dim].start if dim in region else 0 for dim in variable.dims]
+                write_chunk(temporary / name, arrays[name], corner, variable.values)
 
-        yield _writer(create)
-        zarr.consolidate_metadata(temporary)
+        yield write
+        add_arrays(temporary, arrays)
         files = (file for file in temporary.rglob("*") if file.is_file())
         write_manifest(
             temporary,
@@ -66,39 +69,26 @@ def netcdf_in_blocks(path: Path, frame: xr.Dataset) -> Iterator[Writer]:
     import h5netcdf
     import h5py
 
-    def create(name: str, variable: xr.Variable) -> Any:
-        kinds: dict[str, Any] = {
-            "O": (h5py.string_dtype(), _AS_OBJECTS),
-            "b": ("i1", {"dtype": "bool"}),  # as xarray stores truth values
-        }
-        dtype, more = kinds.get(variable.dtype.kind, (variable.dtype, {}))
-        fill = np.nan if variable.dtype == float else None
-        array = file.create_variable(name, variable.dims, dtype, fillvalue=fill)
-        array.attrs.update(variable.attrs | more)
-        return array
-
-    with published(path) as temporary:
-        _stamped(frame).to_netcdf(temporary, engine="h5netcdf")
-        with h5netcdf.File(temporary, "a") as file:
-            yield _writer(create)
-
-
-# With this xarray loads text as objects. As NumPy strings, it would break `where`.
-_AS_OBJECTS = {"missing_value": ""}
-
-
-def _writer(create: Callable[[str, xr.Variable], Any]) -> Writer:
-    arrays: dict[Any, Any] = {}
-
     def write(region: Region, block: xr.Dataset) -> None:
         for name in block.data_vars:
             variable = block.variables[name]
             if name not in arrays:
-                arrays[name] = create(str(name), variable)
+                dtype, more = kinds.get(variable.dtype.kind, (variable.dtype, {}))
+                fill = np.nan if variable.dtype == float else None
+                arrays[name] = file.create_variable(name, variable.dims, dtype, fillvalue=fill)
+                arrays[name].attrs.update(variable.attrs | more)
             where = tuple(region.get(dim, slice(None)) for dim in variable.dims)
             arrays[name][where] = variable.values
 
-    return write
+    arrays: dict[Any, Any] = {}
+    kinds: dict[str, Any] = {
+        "O": (h5py.string_dtype(), _AS_OBJECTS),
+        "b": ("i1", {"dtype": "bool"}),  # as xarray stores truth values
+    }
+    with published(path) as temporary:
+        _stamped(frame).to_netcdf(temporary, engine="h5netcdf")
+        with h5netcdf.File(temporary, "a") as file:
+            yield write
 
 
 def check_summary(path: Path, only: str | None = None) -> None:

@@ -1,12 +1,16 @@
-"""A trajectory as a zarr 3 group: one shard for each quantity, cut into chunks along time.
+"""The bytes of our zarr 3 groups.
 
-We write these bytes ourselves because zarr-python rewrites a whole shard, in memory, to add a
-chunk to it. Appending keeps memory flat and the files few, and lets a killed run resume.
+A trajectory has one shard for each quantity, cut into chunks along time. We write it ourselves
+because zarr-python rewrites a whole shard, in memory, to add a chunk to it. Appending keeps memory
+flat and the files few, and lets a killed run resume. We write the summary's variables too, because
+zarr-python takes 10 ms for each, which is a third of the time to reduce a small sweep.
 """
 
 import json
 import struct
+from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,6 +25,8 @@ TARGET_CHUNK_BYTES = 2**20
 CHECKSUM_BYTES = 4
 
 _LITTLE_ENDIAN = {"name": "bytes", "configuration": {"endian": "little"}}
+_TEXT = {"name": "vlen-utf8", "configuration": {}}
+_COMPRESSED = {"name": "zstd", "configuration": {"level": 1, "checksum": False}}
 _CHECKED = [_LITTLE_ENDIAN, {"name": "crc32c"}]
 
 
@@ -84,9 +90,7 @@ def small_files(chunking: Chunking, attrs: dict[str, Any]) -> dict[str, bytes]:
     }
     arrays["time"] = _array(("time",), [frames], "float64", "NaN", [_LITTLE_ENDIAN])
     arrays["time"]["attributes"] = {"units": units(0, 1)}
-    arrays["space"] = _array(
-        ("space",), [3], "string", "", [{"name": "vlen-utf8", "configuration": {}}]
-    )
+    arrays["space"] = _array(("space",), [3], "string", "", [_TEXT])
     arrays["individual"] = _array(("individual",), [n], "int64", -1, [_LITTLE_ENDIAN])
     group = {
         "zarr_format": 3,
@@ -102,6 +106,39 @@ def small_files(chunking: Chunking, attrs: dict[str, Any]) -> dict[str, bytes]:
         "space/c.0": struct.pack("<I", len(SPACE)) + axis_names,
         "individual/c.0": np.arange(n, dtype="<i8").tobytes(),
     }
+
+
+def compressed_array(block: Any, sizes: Mapping[Any, int]) -> dict[str, Any]:
+    """The metadata of an array whose chunks are like this xarray variable."""
+    data_type = "string" if block.dtype == object else block.dtype.name
+    fill = {"O": "", "b": False, "i": 0, "f": "NaN"}[block.dtype.kind]
+    codecs = [_TEXT if block.dtype == object else _LITTLE_ENDIAN, _COMPRESSED]
+    shape = [sizes[dim] for dim in block.dims]
+    metadata = _array(block.dims, shape, data_type, fill, codecs, list(block.shape))
+    return metadata | {"chunk_key_encoding": {"name": "default"}}
+
+
+def write_chunk(folder: Path, metadata: dict[str, Any], corner: list[int], values: Any) -> None:
+    from numcodecs import VLenUTF8, Zstd
+
+    shape = metadata["chunk_grid"]["configuration"]["chunk_shape"]
+    if list(values.shape) != shape:  # zarr stores the last chunk at full size too.
+        values = np.pad(values, [(0, n) for n in np.subtract(shape, values.shape)], "edge")
+    if values.dtype == object:
+        content = VLenUTF8().encode(values.ravel())
+    else:
+        content = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
+    path = folder.joinpath("c", *map(str, np.floor_divide(corner, shape)))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(Zstd(1).encode(content))
+
+
+def add_arrays(group: Path, arrays: Mapping[str, dict[str, Any]]) -> None:
+    """Enter arrays, whose chunks have been written, in a group with consolidated metadata."""
+    metadata = json.loads((group / "zarr.json").read_bytes())
+    metadata["consolidated_metadata"]["metadata"] |= arrays
+    for folder, content in {**arrays, ".": metadata}.items():
+        (group / folder / "zarr.json").write_text(json.dumps(content))
 
 
 def _array(

@@ -5,7 +5,8 @@ from agmcore.model.params import INTEGRATORS, Stepping
 SECONDS_PER_PAIR = {"double": 2e-9, "single": 1e-9}
 OWN_LAW_FACTOR, LANE_BY_LANE_FACTOR = 2, 12  # for a user's pair law
 SECONDS_PER_FORCE_CALL = 1e-7
-SECONDS_PER_SAMPLE_ANALYSED = 0.7e-6
+SECONDS_PER_SAMPLE_ANALYSED = 0.8e-6
+SECONDS_PER_FRAME_ANALYSED = 4e-6
 SECONDS_PER_PAIR_ANALYSED = 0.5e-9
 SECONDS_PER_RUN = 0.0005
 SECONDS_PER_TRAJECTORY = 0.004
@@ -15,6 +16,7 @@ SECONDS_TO_START_WORKER = 1.5
 # A run within both limits is short. Short runs are batched into tasks of about a second.
 SHORT_RUN_SECONDS, SHORT_RUN_SAMPLES = 0.5, 200_000
 SECONDS_PER_TASK, LEAST_SECONDS_PER_TASK = 1.0, 0.2
+SMALL_SWARM, SECONDS_TO_GO_ABREAST = 8, 10.0  # Compiling takes 4 s, and halves their time.
 
 BYTES_PER_SAMPLE = 36
 BYTES_PER_SAMPLE_IN_MEMORY = 250  # for a user's statistic, with room for its own arrays
@@ -30,16 +32,16 @@ PROCESS_MB = 400  # Python with numba, Dask and xarray
 
 def analysis_seconds(n: int, stepping: Stepping) -> float:
     per_frame = n * SECONDS_PER_SAMPLE_ANALYSED + n * n / 2 * SECONDS_PER_PAIR_ANALYSED
-    return SECONDS_PER_RUN + stepping.frames * per_frame
+    return SECONDS_PER_RUN + stepping.frames * (SECONDS_PER_FRAME_ANALYSED + per_frame)
+
+
+def integration_seconds(n: int, stepping: Stepping, law_factor: float = 1) -> float:
+    pairs = law_factor * n * n / 2 * SECONDS_PER_PAIR[stepping.precision]
+    return stepping.steps * INTEGRATORS[stepping.integrator] * (SECONDS_PER_FORCE_CALL + pairs)
 
 
 def run_seconds(n: int, stepping: Stepping, law_factor: float = 1) -> float:
-    per_call = (
-        SECONDS_PER_FORCE_CALL + law_factor * n * n / 2 * SECONDS_PER_PAIR[stepping.precision]
-    )
-    return stepping.steps * INTEGRATORS[stepping.integrator] * per_call + analysis_seconds(
-        n, stepping
-    )
+    return integration_seconds(n, stepping, law_factor) + analysis_seconds(n, stepping)
 
 
 def trajectory_bytes(n: int, stepping: Stepping) -> int:

@@ -77,7 +77,11 @@ class _Work:
         for (_, are_fresh), (*alike,) in groupby(self.task.runs, kind):
             for first in range(0, len(alike), SWARMS):
                 runs = alike[first : first + SWARMS]
-                if are_fresh and is_quicker_abreast(runs[0].spec, len(runs)):
+                if (
+                    are_fresh
+                    and self.task.may_go_abreast
+                    and is_quicker_abreast(runs[0].spec, len(runs))
+                ):
                     members = [self._begin(run)[0] for run in runs]
                     yield from map(self._to_the_end, runs, members, finish_abreast(members))
                 else:

@@ -127,7 +127,7 @@ class StoreStatus:
         return {
             statistic: self._records(stage.store.analyses / analysis).find(name)
             for statistic, analysis in stage.statistic_ids.items()
-            if is_final or statistic in stage.config.until.error
+            if is_final or statistic in stage.config.until.statistics
         }
 
     def analysed(self, run: int) -> frozenset[str]:

@@ -36,6 +36,7 @@ class Task:
 
     runs: Sequence[Run]
     is_short: bool
+    may_go_abreast: bool
     store: Store
     analysis: dict[str, Any]
     settings_id: str

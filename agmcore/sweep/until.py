@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agmcore.analysis.bins import Array
-from agmcore.analysis.precision import STEADY, Moments, shortfall, steadiness, watched
+from agmcore.analysis.precision import AXIS_MEAN, STEADY, Moments, shortfall, steadiness, watched
 from agmcore.config.sweep import Config
 from agmcore.config.until import Target
 
@@ -74,7 +74,9 @@ def follow(config: Config, read: Callable[[float, int], Mapping[str, Array] | No
 
         growth, unmet = 0.0, list[str]()
         for name, target in until.error.items():
-            factor, limit = _demand(Moments.of(runs[name], 0), target, most / count)
+            values = runs[name.removesuffix(AXIS_MEAN)]
+            values = values.mean(axis=-1) if name.endswith(AXIS_MEAN) else values
+            factor, limit = _demand(Moments.of(values, 0), target, most / count)
             growth, unmet = max(growth, factor), unmet + [limit] * bool(limit)
         if growth <= 1 or count == most:
             return Course(t_end, count, True, verdict, not unmet, (*dict.fromkeys(limits + unmet),))

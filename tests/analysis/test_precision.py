@@ -75,6 +75,15 @@ def test_the_final_interval_holds_the_truth(needed):
     assert np.mean(held) > 0.92 and np.mean(counts) < 2.2 * needed + 8
 
 
+def test_a_target_is_for_every_axis_or_for_their_mean():
+    runs = {"K_axis": np.random.default_rng(0).normal(0, [1, 1, 3], (1000, 3))}
+    each, mean = (
+        course_of(runs, error={k: 0.15}).replicates for k in ("K_axis", "K_axis_axis_mean")
+    )
+    assert stats.sem(runs["K_axis"][:each]).max() < 0.15 < stats.sem(runs["K_axis"][:mean]).max()
+    assert stats.sem(runs["K_axis"][:mean].mean(axis=1)) < 0.15
+
+
 def test_a_known_drift_runs_to_the_limit():
     runs = made_up(np.random.default_rng(0), 8, 0.1, 0.01)
     course = course_of(runs, steady="5%", max_t_end=5000)

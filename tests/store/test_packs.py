@@ -5,6 +5,7 @@ import pytest
 
 from agmcore.errors import DamageError
 from agmcore.store.packs import Records, places_in
+from agmcore.sweep import costs
 from agmcore.sweep import run as run_module
 from agmcore.sweep.run import Stopped, complete
 from agmcore.sweep.status import StoreStatus
@@ -34,13 +35,15 @@ def test_the_latest_record_counts(tmp_path):
 
 
 @pytest.mark.parametrize("centre", ["frame", "mean"])
-def test_runs_in_a_batch_have_the_bits_of_runs_alone(project, sweep, centre):
+def test_runs_in_a_batch_have_the_bits_of_runs_alone(project, sweep, centre, monkeypatch):
+    monkeypatch.setattr(costs, "SECONDS_TO_GO_ABREAST", 0)
+    project.configure(replicates=4)
     grid = {"N": [1, 2, 5, 40], "R_marker": [5, 15], "v_max": [0.3, 1]}
     analysis = {"centre": centre, "extra": "all", "max_step_error": "inf"}
     together = sweep(grid=grid, analysis=analysis, keep_trajectories="none")
     assert len(list(project.results.glob("statistics/*/*/*"))) == 4
     assert_same_bits(sweep(results="alone", checkpoint_seconds=1e-9), together)
-    assert len(list(project.results.glob("statistics/*/*/*"))) == 32
+    assert len(list(project.results.glob("statistics/*/*/*"))) == 64
 
 
 def test_a_batch_saves_what_it_has_finished(project, monkeypatch):
