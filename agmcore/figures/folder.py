@@ -36,7 +36,7 @@ def draw_folder(
 
 def sweep_figures(view: View, store: Store) -> dict[str, Callable[[], Figure]]:
     """Every figure that this sweep has, by name, still to be drawn."""
-    figures: dict[str, Callable[[], Figure]] = {"against_time": partial(against_time, view)}
+    figures: dict[str, Callable[[], Figure]] = {}
     for axis in view.swept or view.axes[:1]:
         figures[f"against_{axis}"] = partial(against_axis, view, axis)
     if len(view.swept) > 1:
@@ -45,6 +45,7 @@ def sweep_figures(view: View, store: Store) -> dict[str, Callable[[], Figure]]:
     if CENTRE.variable in view.means:
         axis = (view.swept or view.axes)[0]
         figures[CENTRE.variable] = partial(against_axis, view, axis, (CENTRE, KINETIC))
+    figures["against_time"] = partial(against_time, view)
     for name in (name for name in MOTION if name in view.means):
         figures[name] = partial(of_sweep, view, name)
     family, members = view.family()

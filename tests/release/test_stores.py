@@ -1,0 +1,72 @@
+"""Stores that agmcore 0.1.0 and 0.2.0 wrote. Every later release must open them whole."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+import xarray as xr
+import yaml
+
+import agmcore
+from agmcore.store.datasets import open_summary
+
+
+@pytest.fixture
+def results(project):
+    shutil.unpack_archive(Path(__file__).with_name("version_1.zip"), project.folder)
+    return project.results
+
+
+def test_the_trajectory_and_the_summary_hold_what_was_written(results):
+    run = agmcore.open_trajectory(results, R_marker=15).load()
+    assert run.position[-1, 0, 0].item() == -4.098930835723877
+    assert run.acceleration[-1, 2, 3].item() == -0.019804570823907852
+
+    summary = open_summary(results / "summary.zarr").load()
+    xr.testing.assert_identical(summary, xr.open_zarr(results / "summary.zarr").load())
+    assert len(summary) == 40
+    assert summary.status.values.ravel().tolist() == ["diverged", "ok"]
+    assert summary.K.sel(R_marker=15).item() == 0.005117819154088039
+
+
+def test_every_file_passes_its_check(results, agm):
+    assert "Checked 4 trajectories, statistics and summaries: 0 damaged" in agm("verify")
+
+
+def test_its_runs_keep_their_ids(results, agm):
+    """Until MODEL_VERSION is raised, nobody's runs may be computed again."""
+    assert "to simulate   0" in agm("plan")
+
+
+def test_version_1_gets_figures_without_an_ensemble(results, agm):
+    assert "Drew 3 figures" in agm("figures")
+
+
+def unpack(name, project):
+    subprocess.run(
+        ["tar", "-xJf", Path(__file__).with_name(name), "-C", project.folder], check=True
+    )
+    project.config = yaml.safe_load((project.folder / "config/config.yaml").read_text())
+
+
+def test_version_2_opens_and_continues(project, agm, sweep):
+    unpack("version_2.tar.xz", project)
+    K = [0.0022902845983892306, 0.007650240352180431, -0.004845152728983232]
+    assert agmcore.open_trajectory("results").position[-1, 0, 0] == -4.855844020843506
+    assert project.summary().K.values.ravel().tolist() == K
+    assert project.ensemble().K_error.item() == 0.003619226742062241
+    assert "Checked 5 trajectories, statistics and summaries: 0 damaged" in agm("verify")
+    assert "to simulate   0" in agm("plan") and sweep().K.values.ravel().tolist() == K
+    project.configure(simulation={"t_end": 40}, analysis={"t_start": 20})
+    assert "3 continue from a shorter run" in agm("simulate")
+
+
+def test_a_store_of_both_versions_grows(project, agm, sweep):
+    unpack("versions_1_and_2.tar.xz", project)
+    before = project.finished_runs()
+    assert "Checked 9 trajectories, statistics and summaries: 0 damaged" in agm("verify")
+    assert "to simulate   2" in agm("plan", "--config", "replicates=4")
+    K = sweep(replicates=4).K.sel(R_marker=15).values.ravel()
+    assert K[0] == 0.005117819154088039 and len(set(K)) == 4
+    assert before.items() < project.finished_runs().items()
