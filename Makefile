@@ -1,5 +1,7 @@
 # Each target first brings .venv up to date. Choose the Python with: make run PYTHON=python3.13
 PYTHON ?= python3
+# One more than a small machine has cores, since many tests wait for other processes.
+PROCESSES ?= 3
 BIN := .venv/bin
 
 .PHONY: run paper test lint bench
@@ -11,7 +13,7 @@ paper: .venv/has-run
 	$(BIN)/snakemake --cores all paper
 
 test: .venv/has-test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+	$(BIN)/pytest --numprocesses $(PROCESSES) --dist loadgroup
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

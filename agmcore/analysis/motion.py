@@ -9,7 +9,6 @@ from agmcore.analysis.bins import DISTANCE, LAGS, SPEED, Array
 from agmcore.analysis.estimators import mean
 from agmcore.analysis.statistics import Sums
 from agmcore.analysis.sums import Runs, Samples, dot, groups_of
-from agmcore.model.jit import entry_point
 from agmcore.units import tidy
 
 # A lag is followed through so many frames and slots at a time, which bounds the memory.
@@ -29,6 +28,8 @@ def _is_one_frame(steps: Array, interval: Any) -> Array:
 
 def over_lags(runs: Runs, frames: slice, groups: int) -> Sums:
     """Sums at each of LAGS, as `gather` gives them. A pair of frames is in the first's stretch."""
+    from agmcore.model.jit import entry_point  # numba, which the reduce can do without
+
     group, interval = groups_of(runs.time[frames], groups), frame_interval(runs.clock[frames])
     totals: Array = np.zeros((len(runs.attrs), groups, len(LAGS), 6))
     for first in range(frames.start, frames.stop, FRAMES_PER_BLOCK):
@@ -87,6 +88,8 @@ def _visit_lags(x: Array, v: Array, piece: Array, lags: Array, group: Array, tot
 
 
 def over_pairs(s: Samples) -> Sums:
+    from agmcore.model.jit import entry_point
+
     totals = np.zeros((2, len(s.u), DISTANCE.count))
     in_bins = np.where(s.has_u[:, None], s.x / (s.R_s[:, None] * DISTANCE.width), np.nan)
     entry_point(_visit_pairs)(*map(np.ascontiguousarray, (in_bins, s.u)), totals)

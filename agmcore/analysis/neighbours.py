@@ -3,7 +3,6 @@
 import numpy as np
 
 from agmcore.analysis.bins import Array
-from agmcore.model.jit import entry_point
 
 
 def nearest_and_sound(position: Array) -> tuple[Array, Array]:
@@ -11,6 +10,8 @@ def nearest_and_sound(position: Array) -> tuple[Array, Array]:
 
     `position` is (frame, space, individual), with NaN for the absent.
     """
+    from agmcore.model.jit import entry_point  # numba, which the reduce can do without
+
     shape = position.shape[0], position.shape[2]
     nearest, sound = np.full(shape, np.inf), np.zeros(shape)
     entry_point(_visit_pairs)(np.require(position, np.float64, ["C", "W"]), nearest, sound)

@@ -223,7 +223,7 @@ def test_an_until_sweep_with_the_statistics_of_motion(plan_of, summary_of):
     (ring,) = (line for line in figure.axes[0].lines if line.get_markerfacecolor() == "none")
     limited = (view.cut(N=slice(None)).limit != "none").values
     assert_allclose(ring.get_ydata(), summary.K.mean("replicate")[limited])
-    assert "Rings" in words(figure) and "last half of each run" in words(figure)
+    assert "Rings" in words(figure) and "Window 80 ≤ t ≤ 160" in words(figure)
 
 
 def test_a_drifting_window_is_called_a_transient(ordinary):

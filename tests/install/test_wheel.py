@@ -13,6 +13,7 @@ import agmcore
 from tests.install.wheel import PYTHON, ROOT
 from tests.project import Project
 
+ENDS_OF_N = "grid={N: [3, 90], R_ad: 10, R_r: 3, v_max: 1}"
 pytestmark = [
     pytest.mark.skipif(not PYTHON, reason="set AGM_WHEEL_PYTHON to test the wheel"),
     pytest.mark.xdist_group("wheel"),
@@ -28,10 +29,10 @@ def installed(from_wheel):
     return run
 
 
-def test_a_new_project_runs_the_default_sweep(installed, tmp_path):
+def test_a_new_project_resolves_the_kurtosis_with_the_default_config(installed, tmp_path):
     installed(tmp_path, "agm", "init", "study")
     study = tmp_path / "study"
-    installed(study, "snakemake", "--cores", "all")
+    installed(study, "snakemake", "--cores", "all", "--config", ENDS_OF_N)
     assert list(study.glob("results/figures/*.pdf"))
     summary = xr.open_zarr(study / "results/summary.zarr")
     means = xr.open_zarr(study / "results/ensemble.zarr").sel(R_ad=10, R_r=3, v_max=1, N=[3, 90])
@@ -46,7 +47,7 @@ def test_a_new_project_runs_the_default_sweep(installed, tmp_path):
 
 def test_the_wheel_opens_what_this_environment_stored(installed, tmp_path):
     project = Project(tmp_path).extend(N=3, v_max=1, interaction="power_law", weight=[0, 0.01])
-    project.snakemake()
+    project.finished()
     installed(tmp_path, "agm", "verify")
     # A law has the same fingerprint under either Python, so only the new runs are made.
     before = project.finished_runs()

@@ -79,7 +79,7 @@ def test_ensemble_means_with_drag_and_noise(shared):
         params, found = Params(**dict(zip(names, values, strict=True)), v_max="inf"), []
         for replicate in range(replicates):
             s = summarize(simulate(params, 2500, replicate=replicate), 500, windows=1)
-            s |= {"K_horizontal": s["K_axis"][:2].mean(), "K_vertical": s["K_axis"][2]}
+            s = dict(s) | {"K_horizontal": s.K_axis[:2].mean(), "K_vertical": s.K_axis[2]}
             found.append([s[name] for name in rows.variable])
         errors = rows.sd * np.sqrt(1 / replicates + 1 / rows.replicates)
         scores = (np.mean(found, axis=0) - rows["mean"]) / errors

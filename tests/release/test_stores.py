@@ -56,7 +56,7 @@ def test_version_2_opens_and_continues(project, agm, sweep):
     assert agmcore.open_trajectory("results").position[-1, 0, 0] == -4.855844020843506
     assert project.summary().K.values.ravel().tolist() == K
     assert project.ensemble().K_error.item() == 0.003619226742062241
-    assert "Checked 5 trajectories, statistics and summaries: 0 damaged" in agm("verify")
+    assert "Checked 7 trajectories, statistics and summaries: 0 damaged" in agm("verify")
     assert "to simulate   0" in agm("plan") and sweep().K.values.ravel().tolist() == K
     project.configure(simulation={"t_end": 40}, analysis={"t_start": 20})
     assert "3 continue from a shorter run" in agm("simulate")

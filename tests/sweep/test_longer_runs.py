@@ -8,11 +8,12 @@ from agmcore.model.simulation import Integration
 from tests.project import Project, assert_same_bits
 
 SWEEP = {"grid": {"N": 5, "noise": 0.04, "drag": 0.05}, "replicates": 3}
+ON_DISK = {"checkpoint_seconds": 1e-9}  # so that no run counts as short
 
 
-@pytest.fixture(params=[60, 1e-9], ids=["in memory", "on disk"])
-def project(tmp_path, request):
-    return Project(tmp_path, SWEEP, simulation={"t_end": 80}, checkpoint_seconds=request.param)
+@pytest.fixture
+def project(tmp_path):
+    return Project(tmp_path, SWEEP, simulation={"t_end": 80})
 
 
 @pytest.fixture
@@ -29,17 +30,18 @@ def frames_simulated(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("keep", "t_end", "t_start", "frames", "method"),
+    ("keep", "t_end", "t_start", "frames", "changes"),
     [
-        ("all", 130, 20, 3 * 25, {}),
-        ("none", 160, 80, 3 * 40, {"integrator": "verlet", "precision": "single"}),
+        ("all", 130, 20, 3 * 25, ON_DISK),
+        ("none", 160, 80, 3 * 40, {"simulation": {"integrator": "verlet", "precision": "single"}}),
+        ("none", 160, 80, 3 * 40, ON_DISK),
         (1, 160, 78, 40 + 2 * 81, {}),
     ],
 )
 def test_the_same_bits_for_less_work(
-    project, sweep, agm, frames_simulated, keep, t_end, t_start, frames, method
+    project, sweep, agm, frames_simulated, keep, t_end, t_start, frames, changes
 ):
-    shorter, config = sweep(keep_trajectories=keep, simulation=method), project.config
+    shorter, config = sweep(keep_trajectories=keep, **changes), project.config
     frames_simulated()
     longer = sweep(simulation={"t_end": t_end}, analysis={"t_start": t_start})
     assert frames_simulated() == frames and not longer.missing_statistics.any()

@@ -2,6 +2,7 @@ import os
 
 import pytest
 
+from agmcore.store.locks import claimed
 from tests.project import NULL_MODEL, Project
 from tests.workflow.private_slurm import obstacle, private_slurm
 
@@ -16,33 +17,39 @@ OWN_LAWS = {"N": 110, "interaction": "power_law", "n": 2.2, "weight": 0.001}
 
 
 @pytest.fixture(scope="session")
-def undisturbed(tmp_path_factory):
-    return Project(tmp_path_factory.mktemp("undisturbed"), INTERRUPTIBLE).finished()
+def finished(tmp_path_factory, worker_id):
+    """Gives the summary of a config from the local route. All test processes share each one."""
+    root = tmp_path_factory.getbasetemp()
+    root = root if worker_id == "master" else root.parent
 
+    def summary(name, config, **own_laws):
+        with claimed(root / f"{name}.lock", while_waiting=lambda: None):
+            project = Project(root / name, config)
+            if (project.results / "summary.zarr").exists():
+                return project.summary()
+            return (project.extend(**own_laws) if own_laws else project).finished()
 
-@pytest.fixture(scope="session")
-def undisturbed_with_own_laws(tmp_path_factory):
-    return Project(tmp_path_factory.mktemp("own_laws"), INTERRUPTIBLE).extend(**OWN_LAWS).finished()
-
-
-@pytest.fixture(scope="session")
-def undisturbed_until(tmp_path_factory):
-    return Project(tmp_path_factory.mktemp("until"), NULL_MODEL).finished()
+    return summary
 
 
 @pytest.fixture
-def with_until(project, undisturbed_until):
+def undisturbed(finished):
+    return finished("undisturbed", INTERRUPTIBLE)
+
+
+@pytest.fixture
+def with_until(project, finished):
     """Let the project run until it is steady and precise, and return the summary to be reached."""
     project.config = NULL_MODEL | {key: project.config.get(key) for key in ("results", "dask")}
     project.configure()
-    return undisturbed_until
+    return finished("until", NULL_MODEL)
 
 
 @pytest.fixture
-def with_own_laws(project, undisturbed_with_own_laws):
+def with_own_laws(project, finished):
     """Give the project a user's laws and statistic, and return the summary that it must reach."""
     project.extend(**OWN_LAWS)
-    return undisturbed_with_own_laws
+    return finished("own_laws", INTERRUPTIBLE, **OWN_LAWS)
 
 
 @pytest.fixture

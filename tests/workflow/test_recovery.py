@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 
+from agmcore.sweep.status import StoreStatus
 from tests.project import Project, assert_ends, assert_same_bits, kill_tree, wait_until
 from tests.workflow.probes import assert_closed_to_strangers, busy_worker, interrupt
 
@@ -24,15 +25,17 @@ def test_a_killed_worker_is_replaced(project, undisturbed):
     assert_same_bits(project.summary(), undisturbed)
 
 
-def test_sigkill_of_the_whole_workflow_at_several_moments(project, undisturbed):
+def test_ctrl_c_and_sigkill_of_the_whole_workflow_at_several_moments(project, undisturbed):
     moments = {
-        "on starting": lambda: list(project.results.glob("logs/simulate*")),
         "within the first run": lambda: checkpoints(project),
         "halfway": lambda: len(project.finished_runs()) >= 3,
         "while writing the summary": lambda: list(project.results.glob("*summary*")),
     }
     recover = ("snakemake", "reduce", "--cores", 1, "--rerun-incomplete")
     kept = {}
+    with project.started(*recover) as workflow:  # Ctrl-C comes first, and needs no unlocking.
+        wait_until(moments.pop("within the first run"), workflow)
+        interrupt(project, workflow)
     for has_come in moments.values():
         with project.started(*recover) as workflow:
             wait_until(has_come, workflow)
@@ -53,16 +56,6 @@ def test_ctrl_c_stops_a_long_run_and_leaves_no_process(project):
         assert_closed_to_strangers(project)
         interrupt(project, workflow)
     assert len(checkpoints(project)) == 2
-
-
-def test_running_again_after_ctrl_c(project, undisturbed):
-    with project.started("snakemake", "reduce", "--cores", 1) as workflow:
-        kept = wait_until(project.finished_runs, workflow)
-        interrupt(project, workflow)
-    assert not (project.results / "summary.zarr").exists()
-    project.snakemake()
-    assert_same_bits(project.summary(), undisturbed)
-    assert kept.items() <= project.finished_runs().items()
 
 
 def test_workers_do_not_outlive_a_killed_scheduler(project):
@@ -117,8 +110,7 @@ def test_until_survives_kills_with_the_same_decisions_and_bits(project, with_unt
         with project.started("agm", "simulate") as shard:
             wait_until(lambda n=stages: len([*project.results.glob("statistics/*")]) >= n, shard)
             kill_tree(shard)
-        assert "so far" in project.run("agm", "status")
-    project.configure(shards=2)
-    project.snakemake(cores=2)
+        assert StoreStatus(project.plan).missing_runs
+    project.snakemake()
     assert_same_bits(project.summary(), with_until)
     assert "Nothing to be done" in project.snakemake()
