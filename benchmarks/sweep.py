@@ -12,7 +12,7 @@ from benchmarks.commands import measure, released, scratch_project
 from benchmarks.stopwatch import LOG_VARIABLE
 from benchmarks.timing import print_table
 
-STEPS = "plan", "simulate", "reduce", "figures"
+ENDS = {"start": "logs/plan*", "simulate": "logs/simulate*", "reduce": ".plans/*/notice.txt"}
 LONGER = {"grid": {"N": [50, 100, 200, 400], "v_max": [0.5, 1]}, "replicates": 16}
 
 
@@ -21,8 +21,7 @@ def default_sweep(**environment):
     with scratch_project(environment) as folder:
         start = time.time()
         usage = measure("snakemake", "--cores", 2, folder=folder, **environment)
-        logs = (next(folder.glob(f"results/logs/{step}*")) for step in STEPS)
-        ends = [log.stat().st_mtime - start for log in logs]
+        ends = [next(folder.glob(f"results/{f}")).stat().st_mtime - start for f in ENDS.values()]
         dt = read_config_file(folder / "config/config.yaml")["simulation"]["dt"]
         loop = Path(__file__).with_name("plain_loop.py")
         command = sys.executable, "-P", loop, "results/summary.csv", dt
@@ -44,14 +43,14 @@ def longer_sweep(cores):
         return usage.seconds, sum(map(float, log.read_text().split()))
 
 
-def main():
+def beside_the_release():
     with tempfile.TemporaryDirectory() as cache, released() as release:
         rows = [
             [f"{name}, {state}", *default_sweep(NUMBA_CACHE_DIR=cache, **environment)]
             for state in ("compiling", "cached", "cached")
             for name, environment in (("release 0.1", release), ("today", {}))
         ]
-    ends = [f"{step} ends" for step in STEPS]
+    ends = [f"{step} ends" for step in ENDS]
     header = [
         "default sweep on two cores",
         "runs",
@@ -63,6 +62,8 @@ def main():
     ]
     print_table(header, rows)
 
+
+def one_core_and_two():
     plan = Plan(validate_config(LONGER))
     (one, bare_on_one), (two, bare_on_two) = longer_sweep(1), longer_sweep(2)
     rows = [
@@ -80,4 +81,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    beside_the_release()
+    one_core_and_two()

@@ -5,6 +5,7 @@ import shutil
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from agmcore.errors import InputError
 from agmcore.files import size_of
@@ -35,14 +36,18 @@ def estimate(stored: StoreStatus, needs: Mapping[int, Need] | None = None) -> Es
     """What the missing runs will add. One that is not kept needs room while it lasts."""
     seconds, size, files, passing = 0.0, 0, 0, 0
     tasks: dict[tuple[Plan, int], float] = defaultdict(float)  # for each length and N
+    alike: dict[Any, list[int]] = defaultdict(list)
     for run, need in (needs or stored.missing_runs).items():
-        stage, seconds = stored.stage(run), seconds + seconds_for(stored, run, need)
-        n = stage.swarm_size(run)
-        size += costs.record_bytes(n)
-        tasks[stage, n] += _share_of_task(stage, run, costs.SECONDS_PER_TASK)
-        if need is Need.SIMULATION and stage.keeps_trajectory(run):
-            size += costs.trajectory_bytes(n, stage.stepping)
-            files += costs.FILES_PER_TRAJECTORY
+        stage, shorter = stored.stage(run), stored.shorter(run)
+        kind = stage.swarm_size(run), stage.keeps_trajectory(run), shorter and shorter.t_end
+        alike[stage, need, *kind].append(run)
+    for (stage, need, n, is_kept, _), runs in alike.items():
+        seconds += len(runs) * seconds_for(stored, runs[0], need)
+        size += len(runs) * costs.record_bytes(n)
+        tasks[stage, n] += len(runs) * _share_of_task(stage, runs[0], costs.SECONDS_PER_TASK)
+        if need is Need.SIMULATION and is_kept:
+            size += len(runs) * costs.trajectory_bytes(n, stage.stepping)
+            files += len(runs) * costs.FILES_PER_TRAJECTORY
         elif need is Need.SIMULATION:
             passing = max(passing, costs.trajectory_bytes(n, stage.stepping))
     files += sum(map(math.ceil, tasks.values())) * _files_per_task(stored.plan)
