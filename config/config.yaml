@@ -4,7 +4,7 @@ results: results # the output folder
 
 # Each entry is a value, a list, or {start, stop, num, scale: linear|log}.
 grid:
-  N: [3, 15, 90] # midges
+  N: [3, 5, 15, 90] # midges
   R_ad: [8, 10] # range of adaptation
   R_r: [3, 4] # range of repulsion; or give R_r_over_R_ad
   v_max: [0.5, 1] # speed cap
