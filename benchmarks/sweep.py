@@ -1,19 +1,15 @@
-"""Whole sweeps through Snakemake: the default one, and a longer one on one core and on two."""
+"""The default sweep through Snakemake, beside that of the first release and beside a plain loop."""
 
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-from agmcore.config.sweep import validate_config
 from agmcore.config.yaml_files import read_config_file
-from agmcore.sweep.plan import Plan
 from benchmarks.commands import measure, released, scratch_project
-from benchmarks.stopwatch import LOG_VARIABLE
 from benchmarks.timing import print_table
 
 ENDS = {"start": "logs/plan*", "simulate": "logs/simulate*", "reduce": ".plans/*/notice.txt"}
-LONGER = {"grid": {"N": [50, 100, 200, 400], "v_max": [0.5, 1]}, "replicates": 16}
 
 
 def default_sweep(**environment):
@@ -28,19 +24,6 @@ def default_sweep(**environment):
         plain = measure(*command, folder=folder, **environment).seconds
         runs = len((folder / "results/summary.csv").read_text().splitlines()) - 1
     return [runs, usage.seconds, *ends, plain, usage.seconds / plain, round(usage.summed_mb)]
-
-
-def longer_sweep(cores):
-    """Its seconds, and those of bare simulation within it, which feel the same load on the host."""
-    with scratch_project(**LONGER) as folder:
-        log = folder / "stopwatch.txt"
-        environment = {
-            "PYTHONPATH": str(Path(__file__).parents[1]),
-            "DASK_DISTRIBUTED__WORKER__PRELOAD": "['benchmarks.stopwatch']",
-            LOG_VARIABLE: str(log),
-        }
-        usage = measure("snakemake", "--cores", cores, folder=folder, **environment)
-        return usage.seconds, sum(map(float, log.read_text().split()))
 
 
 def beside_the_release():
@@ -63,23 +46,5 @@ def beside_the_release():
     print_table(header, rows)
 
 
-def one_core_and_two():
-    plan = Plan(validate_config(LONGER))
-    (one, bare_on_one), (two, bare_on_two) = longer_sweep(1), longer_sweep(2)
-    rows = [
-        ["`agm plan` foretells, CPU s", sum(map(plan.seconds, range(plan.size)))],
-        ["one core, s", one],
-        ["its bare simulation, CPU s", bare_on_one],
-        ["two cores, s", two],
-        ["their bare simulation, CPU s", bare_on_two],
-        ["one core / bare simulation", one / bare_on_one],
-        ["two cores / half the bare simulation", 2 * two / bare_on_two],
-        ["one core / two cores", one / two],
-        ["the same, at equal speed of the kernel", one / bare_on_one / (two / bare_on_two)],
-    ]
-    print_table([f"{plan.size} runs, figures included", ""], rows)
-
-
 if __name__ == "__main__":
     beside_the_release()
-    one_core_and_two()

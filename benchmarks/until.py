@@ -1,8 +1,9 @@
 """Whether `until` can be trusted, over many seeds."""
 
 import math
+import os
 import tempfile
-from multiprocessing import Pool
+from multiprocessing import get_context
 
 import numpy as np
 from scipy import stats
@@ -48,7 +49,9 @@ def decide(config):
 
 
 def over_seeds(config, seeds):
-    with Pool(2) as pool:
+    # As for a sweep's workers, which are otherwise slowed by giving memory back to the system.
+    os.environ.update(MALLOC_TRIM_THRESHOLD_="64000000", MALLOC_MMAP_THRESHOLD_="32000000")
+    with get_context("spawn").Pool(2) as pool:
         return pool.map(decide, [config | {"seed": seed} for seed in range(seeds)], 1)
 
 
