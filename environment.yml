@@ -10,13 +10,13 @@ dependencies:
   - cloudpickle>=3.1
   - cryptography>=44
   - dask>=2026.1.1
-  - dask-jobqueue>=0.9
-  - distributed>=2026.1.1
+  - dask-jobqueue>=0.9,<0.10
+  - distributed>=2026.1.1,<2027.1
   - google-crc32c>=1.6
   - h5netcdf>=1.6
   - h5py>=3.12.1
   - matplotlib>=3.10.7
-  - numba>=0.64
+  - numba>=0.64,<0.69
   - numcodecs>=0.14
   - numpy>=2.4.5
   - pandas>=2.3.3
@@ -28,7 +28,7 @@ dependencies:
   - scipy>=1.15
   - snakemake>=9.20,<10
   - snakemake-executor-plugin-slurm>=2.8
-  - xarray>=2026.1
+  - xarray>=2026.1,<2027.1
   - zarr>=3.1.3,<4
   - openpyxl>=3.1.5
   - pyarrow>=18

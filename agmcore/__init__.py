@@ -1,5 +1,6 @@
 """Parameter sweeps for the adaptive-gravity model of insect swarms."""
 
+import time
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from agmcore.errors import (
 )
 
 __version__ = "0.2.0"
+IMPORTED_AT = time.time()
 
 if TYPE_CHECKING:
     from agmcore import theory

@@ -3,6 +3,7 @@
 The command line prints these errors without a traceback.
 """
 
+import errno
 import math
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
@@ -52,6 +53,17 @@ def refusing_plainly() -> Iterator[None]:
         yield
     except AgmError as error:
         raise SystemExit(f"Error: {error}") from None
+
+
+def remedy_for(error: OSError) -> str:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return "Make room on that disk."
+    if isinstance(error, PermissionError):
+        return (
+            "Check its permissions. In a folder that a group shares, its owner should run "
+            "`chmod -R g+w` on it, and everybody should work with `umask 002`."
+        )
+    return "Check the path, and that it can be written to."
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -1,7 +1,9 @@
 """Naming content, and writing files so that nobody ever sees half of one."""
 
+import errno
 import hashlib
 import json
+import os
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -24,6 +26,13 @@ def remove(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
+def copy_folder(source: Path, target: Path) -> None:
+    """Without its permissions, so that the umask and the group of the new place apply."""
+    target.mkdir(exist_ok=True)
+    for path in source.iterdir():
+        (copy_folder if path.is_dir() else shutil.copyfile)(path, target / path.name)
+
+
 def size_of(path: Path) -> int:
     """The bytes in a file or under a folder. What a running sweep takes away counts as none."""
     try:
@@ -32,20 +41,49 @@ def size_of(path: Path) -> int:
         return 0
 
 
+def sync(path: Path) -> None:
+    """Force a file or a whole folder to the disk, so that a power cut cannot leave it empty."""
+    for one in (*path.rglob("*"), path):
+        descriptor = os.open(one, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        except OSError as error:  # Some file systems cannot sync, or cannot sync a folder.
+            if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EBADF):
+                raise
+        finally:
+            os.close(descriptor)
+
+
+def temporary_name(path: Path) -> Path:
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}{TEMPORARY_SUFFIX}")
+
+
 @contextmanager
-def published(path: Path) -> Iterator[Path]:
-    """Yield a temporary name for a file or folder, and rename it to `path` if all goes well."""
+def beside(path: Path) -> Iterator[Path]:
+    """Yield a temporary name on the same file system, and remove what is left under it."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}{TEMPORARY_SUFFIX}")
+    temporary = temporary_name(path)
     try:
         yield temporary
-        if temporary.is_dir():
-            remove(path)
-        temporary.replace(path)
     finally:
         remove(temporary)
 
 
-def write_text(path: Path, text: str) -> None:
+@contextmanager
+def published(path: Path) -> Iterator[Path]:
+    """Yield a temporary name for a file or folder, and rename it to `path` if all goes well."""
+    with beside(path) as temporary:
+        yield temporary
+        sync(temporary)
+        if temporary.is_dir():
+            remove(path)
+        temporary.replace(path)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
     with published(path) as temporary:
-        temporary.write_text(text, encoding="utf-8")
+        temporary.write_bytes(content)
+
+
+def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode())

@@ -1,10 +1,11 @@
-"""The workflow's files, and new project folders that use them."""
+"""The workflow's files, and the project folders that use them."""
 
 import os
 import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
 
+DEFAULT_CONFIG_FILE = Path("config/config.yaml")
 SNAKEFILE = """\
 # The rules come with agmcore. Your own can follow at the end.
 from agmcore.project import bundled
@@ -21,6 +22,7 @@ COPIED = (
     "config/config.yaml",
     "config/steady.yaml",
     "config/README.md",
+    "profiles/default/config.yaml",
     "workflow/profiles/slurm/config.yaml",
 )
 
@@ -29,6 +31,16 @@ def bundled(name: str) -> Path:
     """A file of the repository: the wheel's copy, or the original beside an editable install."""
     package = Path(__file__).parent
     return (package / "bundled" if (package / "bundled").is_dir() else package.parent) / name
+
+
+def find_project() -> Path | None:
+    """The working folder or the nearest above it that has a sweep's config, or its results."""
+    here = Path.cwd()
+    signs = (DEFAULT_CONFIG_FILE, "results/format.json")
+    for folder in (here, *here.parents):
+        if any(os.path.exists(folder / sign) for sign in signs):  # noqa: PTH110 (it never raises)
+            return folder
+    return here if (here / "Snakefile").exists() else None
 
 
 def prefer_own_agm() -> None:

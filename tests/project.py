@@ -28,6 +28,14 @@ TINY = {
     "analysis": {"t_start": 10},
 }
 
+# Long enough to be caught in the middle of a run, with finished runs beside it.
+INTERRUPTIBLE = {
+    "grid": {"N": 150, "noise": 0.04, "drag": 0.05},
+    "replicates": 6,
+    "simulation": {"t_end": 600, "save_every": 4},
+    "checkpoint_seconds": 0.1,
+}
+
 # Independent midges, whose exact results are known, run until they are steady and precise.
 NULL_MODEL = {
     "grid": {"N": [4, 24], "C": 0, "R_marker": "inf", "v_max": "inf"}

@@ -12,6 +12,9 @@ include: "rules/sweep.smk"
 include: "rules/recordings.smk"
 
 
+with refusing_plainly():
+    SUBMISSION.hand_to_jobs()
+
 # For `rule all`, which must stand in the Snakefile itself to be the default.
 DEFAULT_TARGETS = [*MAIN.summaries, MAIN.outputs.figures, *RECORDING_TARGETS]
 

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 from agmcore import __version__
 from agmcore.cli import fit, results, store, studies, sweep, tracks
-from agmcore.errors import AgmError
+from agmcore.errors import AgmError, remedy_for
 
 # Imports make many objects and no garbage, so this starts a command a sixth sooner. Local workers
 # gain too, since they import the command's module.
@@ -45,11 +45,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout = None
     except OSError as error:
         where = f" {error.filename}" if error.filename else " a file"
-        print(
-            f"Error: Cannot use{where}: {error.strerror or error}. Check the path, its "
-            "permissions and the free space, then try again.",
-            file=sys.stderr,
-        )
+        cause = error.strerror or error
+        print(f"Error: Cannot use{where}: {cause}. {remedy_for(error)}", file=sys.stderr)
     except KeyboardInterrupt:
         print("Stopped. Finished work is kept.", file=sys.stderr)
         return 128 + signal.SIGINT

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import os
+import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from agmcore.errors import InputError
+from agmcore.project import find_project
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,7 +34,7 @@ def add_command(
             type=Path,
             default=[],
             metavar="FILE",
-            help="the sweep's config (default: config/config.yaml)",
+            help="the sweep's config (default: config/config.yaml, here or in a folder above)",
         )
         parser.add_argument(
             "--config",
@@ -43,6 +46,23 @@ def add_command(
     return parser
 
 
+def enter_project(arguments: Namespace) -> None:
+    """Go up to the project, where its config's paths start. The arguments' paths stay put."""
+    if arguments.configfile or (project := find_project()) == Path.cwd():
+        return
+    if project is None and not arguments.config:
+        raise InputError(
+            f"There is no project in {Path.cwd()} or above it, since none of these folders has "
+            "config/config.yaml. Go to your project, name a config with --configfile, or start a "
+            "project with `agm init`."
+        )
+    if project:
+        paths = {k: v for k, v in vars(arguments).items() if isinstance(v, Path)}
+        vars(arguments).update({k: path.expanduser().absolute() for k, path in paths.items()})
+        os.chdir(project)
+        print(f"Using the project in {project}.", file=sys.stderr)
+
+
 def plan_from(arguments: Namespace, run_extensions: bool = True) -> Plan:
     """A command that only reads results leaves the extensions alone, and so knows no grid."""
     from agmcore.config.sweep import load_config
@@ -50,6 +70,7 @@ def plan_from(arguments: Namespace, run_extensions: bool = True) -> Plan:
     from agmcore.config.yaml_files import parse_overrides
     from agmcore.sweep.plan import Plan
 
+    enter_project(arguments)
     overrides = parse_overrides(arguments.config)
     return Plan(load_config(arguments.configfile, overrides, describe if run_extensions else None))
 

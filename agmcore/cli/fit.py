@@ -8,9 +8,10 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from agmcore.cli.arguments import add_command
+from agmcore.cli.arguments import add_command, enter_project
 from agmcore.cli.tracks import add_track_options, with_options
 from agmcore.errors import InputError, suggest
+from agmcore.project import find_project
 
 if TYPE_CHECKING:
     from agmcore.analysis.fitting import Proposal
@@ -71,6 +72,8 @@ def _recordings(arguments: Namespace) -> list[Recording]:
 
     if arguments.files and (arguments.configfile or arguments.config):
         raise InputError("Both files and a config are named. Give one; a file takes --options.")
+    if not arguments.files and find_project():
+        enter_project(arguments)
     entries = [{"path": path} for path in arguments.files] or [
         {"path": entry.path, "name": entry.name, **entry.options}
         for entry in load_config(

@@ -7,6 +7,7 @@ from typing import Any
 from agmcore.cli.arguments import (
     add_command,
     add_run_selection,
+    enter_project,
     key_values,
     plan_from,
     selected_trajectory,
@@ -80,6 +81,7 @@ def animate(arguments: Namespace) -> None:
     frames = whole_number("--frames", arguments.frames, 1, MAX_FRAMES)
     every = whole_number("--every", arguments.every, 1, MAX_STORED_FRAMES)
     fps = whole_number("--fps", arguments.fps, 1, MAX_FPS)
+    enter_project(arguments)
     output = arguments.output.expanduser()
     if output.suffix.lower() != ".gif":
         raise InputError(f"{output} is no name for a GIF. Give one that ends in .gif.")
@@ -110,6 +112,7 @@ def export(arguments: Namespace) -> None:
     from agmcore.errors import InputError
     from agmcore.tracks import write_tracks
 
+    enter_project(arguments)
     output = arguments.output.expanduser()
     # The folder that it goes to may well hold measurements, which cannot be made again.
     if output.is_file() and not arguments.force:

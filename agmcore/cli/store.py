@@ -4,7 +4,8 @@ from argparse import Namespace
 from contextlib import nullcontext
 from typing import Any
 
-from agmcore.cli.arguments import add_command, plan_from
+from agmcore.cli.arguments import add_command, enter_project, plan_from
+from agmcore.project import DEFAULT_CONFIG_FILE
 
 
 def register(commands: Any) -> None:
@@ -46,13 +47,13 @@ PATHS_LISTED = 10
 
 def clean(arguments: Namespace) -> None:
     """List temporary files and runs outside the config. Deletes nothing without --delete."""
-    from agmcore.config.sweep import DEFAULT_CONFIG_FILE
     from agmcore.errors import InputError
     from agmcore.store.locks import sole_use
-    from agmcore.sweep.cleaning import Unused, temporary_files, unused_runs
-    from agmcore.sweep.status import StoreStatus
+    from agmcore.sweep.cleaning import Unused, sweeps_of_studies, temporary_files, unused_runs
+    from agmcore.sweep.status import StoreStatus, describe_new_version
     from agmcore.units import format_bytes
 
+    enter_project(arguments)
     files = arguments.configfile or [DEFAULT_CONFIG_FILE]
     if not (arguments.configfile or DEFAULT_CONFIG_FILE.exists()):
         raise InputError(
@@ -64,13 +65,16 @@ def clean(arguments: Namespace) -> None:
         stored = StoreStatus(plan)
         count = sum(1 for _ in stored.all_runs())
         print(f"Keeping the {count:,} runs of {' with '.join(map(str, files))}.")
-        temporary = [Unused(path) for path in temporary_files(stored)]
+        studies = sweeps_of_studies(plan)
+        for folder in dict.fromkeys(one.plan.outputs.root.parents[1] for one in studies):
+            print(f"Keeping the runs of {folder}, for as long as that folder exists.")
+        if reason := describe_new_version(plan):
+            print(reason)
+        temporary = [Unused(path) for path in temporary_files([stored, *studies])]
         groups = {"Temporary files, and what was set aside as damaged": temporary}
         if not arguments.only_temporary:
-            label = (
-                "Runs and statistics outside this config (the paper or another sweep may use them)"
-            )
-            groups[label] = list(unused_runs(stored))
+            label = "Runs and statistics outside this config (another sweep may use them)"
+            groups[label] = list(unused_runs([stored, *studies]))
         for label, group in groups.items():
             print(f"{label}: {len(group):,}, {format_bytes(sum(one.bytes for one in group))}")
             shown = group if arguments.all else group[:PATHS_LISTED]

@@ -51,7 +51,7 @@ def init(arguments: Namespace) -> None:
 def show_plan(arguments: Namespace) -> None:
     """Show the runs to do and done, and estimate the CPU time, disk and files that they need."""
     from agmcore.sweep.estimate import estimate, estimate_most, free_bytes, require_room
-    from agmcore.sweep.status import Need, StoreStatus, describe_lacking
+    from agmcore.sweep.status import Need, StoreStatus, describe_lacking, describe_new_version
     from agmcore.units import format_bytes, format_seconds
 
     plan = plan_from(arguments)
@@ -91,8 +91,9 @@ def show_plan(arguments: Namespace) -> None:
     for label, value in rows.items():
         if value:
             print(f"{label:<14}{value}")
-    if lacking := describe_lacking(stored, without=stored.missing_runs):
-        print(lacking)
+    for note in (describe_lacking(stored, without=stored.missing_runs), describe_new_version(plan)):
+        if note:
+            print(note)
     require_room(stored)
 
 
@@ -101,7 +102,14 @@ def status(arguments: Namespace) -> None:
 
     Under `until`, say too how far each grid point has come.
     """
-    from agmcore.sweep.status import MISSING, OK, StoreStatus, describe_failure, describe_lacking
+    from agmcore.sweep.status import (
+        MISSING,
+        OK,
+        StoreStatus,
+        describe_failure,
+        describe_lacking,
+        describe_new_version,
+    )
 
     plan = plan_from(arguments)
     stored, counts = StoreStatus(plan), Counter(finished=0, failed=0, missing=0)
@@ -120,8 +128,10 @@ def status(arguments: Namespace) -> None:
                 print(f"{stored.stage(run).run_id(run)}  {word:<9}{plan.spec(run)}")
             if outcome and group == "failed":
                 print(describe_failure(plan, run, outcome))
-    if lacking := describe_lacking(stored, without=pending):
-        print(lacking)
+    for note in filter(
+        None, (describe_lacking(stored, without=pending), describe_new_version(plan))
+    ):
+        print(note)
     print(f"{counts.total():,} runs: " + ", ".join(f"{n:,} {word}" for word, n in counts.items()))
 
 

@@ -8,15 +8,7 @@ from pydantic import field_validator, model_validator
 from agmcore.errors import InputError, choice
 from agmcore.schema import Positive, Section, checked, counting
 
-QUEUE_SYSTEMS = {
-    "slurm": "SLURMCluster",
-    "pbs": "PBSCluster",
-    "sge": "SGECluster",
-    "lsf": "LSFCluster",
-    "oar": "OARCluster",
-    "moab": "MoabCluster",
-    "htcondor": "HTCondorCluster",
-}
+QUEUE_SYSTEMS = ("slurm", "pbs", "sge", "lsf", "oar", "moab", "htcondor")
 POOL_KEYS = {
     "max_jobs",
     "cores",
@@ -73,6 +65,11 @@ class Dask(Section):
             keys = ", ".join(sorted(given & POOL_KEYS))
             raise InputError(
                 f"{keys} can only be used with a queue. Add `cluster: slurm`, or remove."
+            )
+        if self.cluster == "htcondor" and self.queue:
+            raise InputError(
+                "HTCondor has no queues. Remove `queue`, and choose machines with "
+                "`options: {job_extra_directives: {requirements: ...}}`."
             )
         if self.tls and not (self.address or "").startswith("tls://"):
             raise InputError("tls needs an address that starts with tls://. Give one.")

@@ -1,11 +1,12 @@
 """Extension files: Python files in which users declare their own laws and statistics.
 
-A plan holds their description, which is plain data. Only a job that computes with them runs the
-files again, so nothing that reads results needs them.
+A plan holds their description, which is plain data. Only a job that computes with them needs the
+functions, so nothing that reads results needs the files.
 """
 
 import json
 import linecache
+import os
 import pickle
 import sys
 import tokenize
@@ -21,12 +22,15 @@ from typing import Any, Self
 from agmcore.analysis.estimators import check_statistics, refuse_name_of_result
 from agmcore.analysis.statistics import Statistic, own_place, worded
 from agmcore.errors import AgmError, ClusterError, InputError
+from agmcore.files import digest, write_bytes
 from agmcore.model.declarations import Declaration, Parameter, declared_functions
 from agmcore.model.laws import ExternalForce, Law, PairLaw, SoundSource
 from agmcore.model.params import is_built_in, parameters_of
 from agmcore.model.provenance import is_library, is_own_module, place, place_of
 
 MAX_FILE_BYTES = 4_000_000
+# Snakemake sets this variable to the folder in which it keeps the functions for its jobs.
+FROZEN_FOLDER = "AGM_FROZEN_EXTENSIONS"
 _KINDS = {kind.__name__: kind for kind in (PairLaw, ExternalForce, SoundSource, Statistic)}
 
 
@@ -79,6 +83,9 @@ class Extensions:
         """With their functions, which must still be the ones that were described."""
         if not self.declarations:
             return self
+        copies = [path for path in map(_frozen_copy, self.declarations) if path and path.exists()]
+        if len(copies) == len(self.declarations):
+            return replace(self, declarations=tuple(pickle.loads(p.read_bytes()) for p in copies))
         found = {(type(d), d.name): d for d in load(files)}
         for described in self.declarations:
             now = found.get((type(described), described.name))
@@ -90,12 +97,23 @@ class Extensions:
                 )
         return replace(self, declarations=tuple(found[type(d), d.name] for d in self.declarations))
 
+    def freeze(self) -> None:
+        """Keep the functions as they are now for the jobs, if Snakemake has asked for that."""
+        for one in self.declarations:
+            if path := _frozen_copy(one):
+                write_bytes(path, pickle.dumps(one))
+
     def packed(self) -> tuple[str, bytes]:
         """For a worker, which need not be able to see the files."""
         return _PYTHON, pickle.dumps(self.declarations)
 
 
 _PYTHON = "{}.{}".format(*sys.version_info)
+
+
+def _frozen_copy(one: Declaration) -> Path | None:
+    name = digest([type(one).__name__, one.as_data(), _PYTHON])
+    return Path(folder, f"{name}.pickle") if (folder := os.environ.get(FROZEN_FOLDER)) else None
 
 
 @lru_cache(maxsize=4)

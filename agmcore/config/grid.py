@@ -50,6 +50,9 @@ class Grid:
     def __eq__(self, other: Any) -> bool:
         return isinstance(other, Grid) and self.entries == other.entries
 
+    def __reduce__(self) -> Any:
+        return Grid, (self.stated, self.extensions)
+
     def points(self) -> int:
         return math.prod(len(as_values(entry)) for entry in self.entries.values())
 

@@ -30,11 +30,11 @@ from agmcore.config.until import MAX_RUNS, Until
 from agmcore.config.yaml_files import merged, read_config_file
 from agmcore.errors import InputError, choice, number, whole_number
 from agmcore.model.params import INTEGRATORS, MAX_SEED, MAX_STEP_ERROR, PRECISIONS, Stepping
+from agmcore.project import DEFAULT_CONFIG_FILE
 from agmcore.schema import NonNegative, Positive, Section, checked, counting
 from agmcore.units import tidy
 
 MAX_SHARDS = 5_000
-DEFAULT_CONFIG_FILE = Path("config/config.yaml")
 SETTLING_SHARE = 0.2  # of a run, left out of the analysis unless t_start is given
 
 
@@ -191,6 +191,12 @@ def load_config(
     """
     if not files and DEFAULT_CONFIG_FILE.exists():
         files = [DEFAULT_CONFIG_FILE]
+    elif not files:
+        print(
+            f"Warning: There is no {DEFAULT_CONFIG_FILE} in {Path.cwd()}, so the built-in defaults "
+            "apply.",
+            file=sys.stderr,
+        )
     values: dict[str, Any] = {}
     for layer in (*map(read_config_file, files), overrides or {}):
         values = merged(values, layer)

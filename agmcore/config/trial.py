@@ -19,8 +19,8 @@ from agmcore.model.laws import Law
 from agmcore.model.params import Params, RunSpec, Stepping
 
 
-def describe(files: Sequence[str], try_out: bool = True) -> str:
-    """The description of what the files declare. Without `try_out`, mistakes may go unseen."""
+def describe(files: Sequence[str]) -> str:
+    """The description of what the files declare."""
     extensions = Extensions(tuple(load(files)))
     defaults = {name: parameter.default for name, parameter in extensions.parameters.items()}
     slow = []
@@ -28,10 +28,9 @@ def describe(files: Sequence[str], try_out: bool = True) -> str:
         if isinstance(one, Law):
             from agmcore.model.compiler import check_law, is_arithmetic
 
-            if try_out:
-                check_law(one, Params().values() | defaults)
+            check_law(one, Params().values() | defaults)
             slow += [one.name] * (not is_arithmetic(one, Params().values() | defaults))
-        elif isinstance(one, Statistic) and try_out:
+        elif isinstance(one, Statistic):
             for doubt in _doubts_about(one, defaults):
                 print(f"Warning: {doubt}", file=sys.stderr)
         try:
@@ -41,15 +40,16 @@ def describe(files: Sequence[str], try_out: bool = True) -> str:
                 f"{one.name} reads something that cannot be sent to a worker: {worded(error)} "
                 "Let it read numbers, arrays and functions."
             ) from None
+    extensions.freeze()
     return Extensions(extensions.declarations, tuple(slow)).as_json()
 
 
-def describe_apart(files: Sequence[str], try_out: bool) -> str:
+def describe_apart(files: Sequence[str]) -> str:
     """The same in a process of its own, which keeps numba and users' code out of Snakemake's."""
     with tempfile.TemporaryDirectory() as folder:
         answer = Path(folder) / "answer.json"
         # -P, since a user's statistics.py would hide the standard library's.
-        command = [sys.executable, "-P", "-m", __name__, str(answer), f"{try_out:d}", *files]
+        command = [sys.executable, "-P", "-m", __name__, str(answer), *files]
         status = subprocess.run(command, stdin=subprocess.DEVNULL, stdout=sys.__stderr__).returncode
         if not answer.exists():
             raise InputError(
@@ -97,9 +97,9 @@ def _doubts_about(statistic: Statistic, defaults: dict[str, float]) -> Iterator[
         yield f"{failure} That was a trial, with random tracks and the parameters' defaults."
 
 
-def _answer(path: str, try_out: str, *files: str) -> None:
+def _answer(path: str, *files: str) -> None:
     try:
-        answer = describe(files, try_out == "1"), ""
+        answer = describe(files), ""
     except AgmError as error:
         answer = "", str(error)
     Path(path).write_text(json.dumps(answer))

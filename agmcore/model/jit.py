@@ -1,23 +1,26 @@
 """How numba compiles and caches our kernels."""
 
-import hashlib
 import os
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from threading import Lock
 from typing import Any
 
+import llvmlite
 import numba
-from llvmlite.binding import get_host_cpu_name
+import numpy as np
 from platformdirs import user_cache_path
+
+import agmcore
+from agmcore.files import digest
+from agmcore.model.numba_internals import cache_on_disk
 
 # No fast-math: it would hide NaN and break infinite parameters. Kernels never allocate, so
 # reference counting is off; it costs more than the forces of a small swarm.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-_config: Any = numba.config  # It makes its attributes at run time, where mypy cannot see them.
-_cache_folder_lock = Lock()
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
@@ -31,26 +34,15 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 
 @cache
-def entry_point(function: Callable[..., Any], variant: str = "") -> Any:
-    """Compile a function for Python to call, without the GIL and with a cache on disk.
-
-    Each `variant` (one set of argument types) has a cache of its own, because numba's index is
-    not safe against two processes that add different signatures at once.
-    """
-    with _cache_folder_lock:
-        users_folder = _config.CACHE_DIR
-        _config.CACHE_DIR = str(_cache_folder(Path(function.__code__.co_filename), variant))
-        try:
-            return numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
-        except RuntimeError:  # Nowhere to write: compile afresh in each process.
-            return numba.njit(nogil=True, **_OPTIONS)(function)
-        finally:
-            _config.CACHE_DIR = users_folder
-
-
-def _cache_folder(source: Path, variant: str) -> Path:
-    """Named by all the sources beside a kernel, since numba itself watches only one file."""
-    sources = [Path(__file__), *sorted(source.parent.glob("*.py"))]
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
-    root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("agmcore"))
-    return root / f"{digest}-{_config.CPU_NAME or get_host_cpu_name()}-{variant}"
+def entry_point(function: Callable[..., Any]) -> Any:
+    """Compile a function for Python to call, without the GIL and with a cache on disk."""
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(OSError, RuntimeError):  # There is no source, or no home.
+        sources = [Path(__file__), *sorted(Path(function.__code__.co_filename).parent.glob("*.py"))]
+        versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+        name = digest([versions, [path.read_text("utf-8") for path in sources]])
+        # After an edit, this process may hold other code than the files do.
+        if max(path.stat().st_ctime for path in sources) < agmcore.IMPORTED_AT:
+            root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("agmcore"))
+            cache_on_disk(compiled, root / name)
+    return compiled

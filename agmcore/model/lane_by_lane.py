@@ -12,13 +12,11 @@ from typing import Any, cast
 
 import numba
 import numpy as np
-from numba.core.dispatcher import Dispatcher
-from numba.core.errors import NumbaError
 from numba.extending import overload, register_jitable
-from numba.np.ufunc.dufunc import DUFunc
 
 from agmcore.errors import InputError
 from agmcore.model.laws import Law
+from agmcore.model.numba_internals import Dispatcher, DUFunc
 from agmcore.model.provenance import is_from_library, is_own_module, place, with_nested
 
 SAMPLES = 64  # at which a compiled law is compared with Python
@@ -63,7 +61,7 @@ def lane_function(law: Law) -> Any:
     try:
         signature = numba.void(numba.types.CPointer(numba.float64))
         _lane_functions[key] = numba.cfunc(signature, error_model="numpy")(scope["in_one_lane"])
-    except NumbaError:
+    except numba.NumbaError:
         raise law.error(f"{law.name} returns {returned}. It must return real numbers.") from None
     return _lane_functions[key]
 

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
 from agmcore.model.jit import subroutine
 from agmcore.model.kernel import Array, padded
+from agmcore.model.numba_internals import get_item_pointer
 from agmcore.model.params import RunSpec
 from agmcore.model.simd import BLOCK, Vector, intrinsic, load_block, store
 from agmcore.model.vector_math import LANE, VectorMath
@@ -64,7 +64,7 @@ def _three_normals(_: Any, like: Any, first: Any, step: Any, keys: Any) -> Any:
         def load(row: int) -> Any:
             array = context.make_array(keys)(context, builder, values[3])
             index = [context.get_constant(types.intp, row), values[1]]
-            word = cgutils.get_item_pointer(context, builder, keys, array, index)
+            word = get_item_pointer(context, builder, keys, array, index)
             return builder.load(builder.bitcast(word, _WORDS.as_pointer()), align=8)
 
         midge, *key, stream = map(load, range(4))

@@ -11,10 +11,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from agmcore.model.machine_code import loop_type
+from agmcore.model.numba_internals import get_item_pointer, get_or_insert_function, unpack_tuple
 
 BLOCK = 4
 WIDE_BYTES = 32  # also with AVX-512, so that a cluster's mixed nodes sum in one order
@@ -58,7 +58,7 @@ def _as_vector(context: Any, builder: Any, value: Any, source: Any, vector: Vect
 
 
 def _call(builder: Any, name: str, vector: Vector, *arguments: Any) -> Any:
-    function = cgutils.get_or_insert_function(
+    function = get_or_insert_function(
         builder.module,
         ir.FunctionType(vector.llvm, [vector.llvm] * len(arguments)),
         f"llvm.{name}.v{vector.lanes}f{vector.dtype.bitwidth}",
@@ -70,7 +70,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector:
     array_type = signature.args[0]
     array = context.make_array(array_type)(context, builder, arguments[0])
     index = [context.cast(builder, arguments[k], signature.args[k], types.intp) for k in (1, 2)]
-    element = cgutils.get_item_pointer(context, builder, array_type, array, index)
+    element = get_item_pointer(context, builder, array_type, array, index)
     return builder.bitcast(element, vector.llvm.as_pointer())
 
 
@@ -170,7 +170,7 @@ def call_loop(_: Any, address: Any, count: Any, t: Any, constants: Any, arrays: 
 
     def generate(context: Any, builder: Any, _s: Any, values: Any) -> None:
         arguments = [*values[1:3], context.make_array(constants)(context, builder, values[3]).data]
-        for kind, value in zip(arrays, cgutils.unpack_tuple(builder, values[4]), strict=True):
+        for kind, value in zip(arrays, unpack_tuple(builder, values[4]), strict=True):
             array = context.make_array(kind)(context, builder, value)
             arguments += [array.data, builder.extract_value(array.shape, 1)]
         loop = loop_type(context.get_value_type(arrays[0].dtype), len(arrays))

@@ -96,10 +96,9 @@ class Integration:
         params, stepping = self.spec.params, self.spec.stepping
         first_step, frames_before = self._next_step, self.frames_done
         self._next_step = min(first_step + (steps or self._steps_per_call()), stepping.steps + 1)
-        swarms = self._monitor.shape[1]
-        columns, variant = params.N * swarms, stepping.precision if swarms == 1 else "abreast"
+        columns = params.N * self._monitor.shape[1]
         frames = np.empty((self.frames_done - frames_before, 3, 3, columns), self._state.dtype)
-        entry_point(integrators.advance, variant)(
+        entry_point(integrators.advance)(
             self._state,
             self._monitor,
             first_step,

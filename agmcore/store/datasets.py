@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
+from zarr.storage import MemoryStore
 
 from agmcore import __version__
 from agmcore.errors import DamageError, StoreError
@@ -18,7 +18,7 @@ from agmcore.store.manifest import check_files, file_checksum, read_manifest, wr
 from agmcore.store.zarr_format import add_arrays, compressed_array, write_chunk
 
 # With this xarray loads text as objects. As NumPy strings, it would break `where`.
-_AS_OBJECTS = {"missing_value": ""}
+AS_OBJECTS = {"missing_value": ""}
 
 Region = Mapping[Any, slice]
 Writer = Callable[[Region, xr.Dataset], None]
@@ -37,18 +37,22 @@ def zarr_in_blocks(path: Path, frame: xr.Dataset, copies: Sequence[Path] = ()) -
     and whose checksums are kept here.
     """
     arrays: dict[str, dict[str, Any]] = {}
+    files: dict[str, Any] = {}  # zarr itself writes to a disk with hard links, which some lack.
+    with warnings.catch_warnings():
+        # Readers warn without consolidated metadata, and the writer warns with it.
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        stamped(frame).to_zarr(MemoryStore(files), zarr_format=3, consolidated=True)
     with published(path) as temporary:
-        with warnings.catch_warnings():
-            # Readers warn without consolidated metadata, and the writer warns with it.
-            warnings.filterwarnings("ignore", "Consolidated metadata")
-            _stamped(frame).to_zarr(temporary, zarr_format=3, consolidated=True)
+        for name, content in files.items():
+            (temporary / name).parent.mkdir(parents=True, exist_ok=True)
+            (temporary / name).write_bytes(content.to_bytes())
 
         def write(region: Region, block: xr.Dataset) -> None:
             for name in map(str, block.data_vars):
                 variable = block.variables[name]
                 if name not in arrays:
                     attrs = (
-                        variable.attrs | _AS_OBJECTS if variable.dtype == object else variable.attrs
+                        variable.attrs | AS_OBJECTS if variable.dtype == object else variable.attrs
                     )
                     arrays[name] = compressed_array(variable, frame.sizes) | {"attributes": attrs}
                 corner = [region[dim].start if dim in region else 0 for dim in variable.dims]
@@ -56,39 +60,12 @@ def zarr_in_blocks(path: Path, frame: xr.Dataset, copies: Sequence[Path] = ()) -
 
         yield write
         add_arrays(temporary, arrays)
-        files = (file for file in temporary.rglob("*") if file.is_file())
+        written = (file for file in temporary.rglob("[!.]*") if file.is_file())
         write_manifest(
             temporary,
-            [file.relative_to(temporary).as_posix() for file in files],
+            [file.relative_to(temporary).as_posix() for file in written],
             copies={copy.name: file_checksum(copy) for copy in copies},
         )
-
-
-@contextmanager
-def netcdf_in_blocks(path: Path, frame: xr.Dataset) -> Iterator[Writer]:
-    import h5netcdf
-    import h5py
-
-    def write(region: Region, block: xr.Dataset) -> None:
-        for name in block.data_vars:
-            variable = block.variables[name]
-            if name not in arrays:
-                dtype, more = kinds.get(variable.dtype.kind, (variable.dtype, {}))
-                fill = np.nan if variable.dtype == float else None
-                arrays[name] = file.create_variable(name, variable.dims, dtype, fillvalue=fill)
-                arrays[name].attrs.update(variable.attrs | more)
-            where = tuple(region.get(dim, slice(None)) for dim in variable.dims)
-            arrays[name][where] = variable.values
-
-    arrays: dict[Any, Any] = {}
-    kinds: dict[str, Any] = {
-        "O": (h5py.string_dtype(), _AS_OBJECTS),
-        "b": ("i1", {"dtype": "bool"}),  # as xarray stores truth values
-    }
-    with published(path) as temporary:
-        _stamped(frame).to_netcdf(temporary, engine="h5netcdf")
-        with h5netcdf.File(temporary, "a") as file:
-            yield write
 
 
 def check_summary(path: Path, only: str | None = None) -> None:
@@ -117,5 +94,5 @@ def summary_attributes(path: Path) -> dict[str, Any]:
     return attrs
 
 
-def _stamped(dataset: xr.Dataset) -> xr.Dataset:
+def stamped(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.assign_attrs(format_version=FORMAT_VERSION, agmcore_version=__version__)

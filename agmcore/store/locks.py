@@ -1,6 +1,9 @@
-"""Who may write where, by locks that the system releases when their process dies."""
+"""Sharing a store with other sweeps.
 
-import errno
+Locks only save work from being done twice. A cluster's file system may refuse them, or grant the
+same one on every node, so no result depends on one.
+"""
+
 import fcntl
 import os
 import shutil
@@ -11,68 +14,113 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from agmcore.errors import StoreError
+from agmcore.errors import DamageError, StoreError
+from agmcore.files import copy_folder, temporary_name, write_bytes
 from agmcore.store.layout import Store
 
-NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+CHECKPOINT = "checkpoint.npz"
+TRIES = 20  # Each rival can cost two.
 
 
 @contextmanager
 def in_use(store: Store) -> Iterator[None]:
     """Any number of sweeps may use a store at once, but nobody may clean it meanwhile."""
     store.create()
-    with _lock_store(store, fcntl.LOCK_SH):
+    with _open_lock(store.lock_file) as lock:
+        _take(lock, fcntl.LOCK_SH)
         yield
 
 
 @contextmanager
 def sole_use(store: Store) -> Iterator[None]:
-    with (
-        _lock_store(store, fcntl.LOCK_EX | fcntl.LOCK_NB) if store.root.is_dir() else nullcontext()
-    ):
+    with _open_lock(store.lock_file) if store.root.is_dir() else nullcontext() as lock:
+        if lock and not _take(lock, fcntl.LOCK_EX | fcntl.LOCK_NB):
+            raise StoreError(f"A sweep is using {store.root}. Try again when it has ended.")
         yield
 
 
 @contextmanager
-def _lock_store(store: Store, operation: int) -> Iterator[None]:
-    with store.lock_file.open("a+b") as lock:
-        try:
-            fcntl.flock(lock, operation)
-        except BlockingIOError:
-            raise StoreError(
-                f"A sweep is using {store.root}. Try again when it has ended."
-            ) from None
-        except OSError as error:
-            if error.errno not in NO_LOCKS:
-                raise
-        yield
-
-
-@contextmanager
-def claimed(folder: Path, while_waiting: Callable[[], None]) -> Iterator[Path]:
-    """Yield a work folder that nobody else uses, holding whatever an earlier writer left in it.
-
-    It is deleted on success. After an exception it stays, for the next writer to resume.
-    """
-    try:
-        while (lock := _try_lock(folder)) is None:
-            while_waiting()
-            time.sleep(0.2)
-    except OSError as error:
-        if error.errno not in NO_LOCKS:
-            raise
-        # Some cluster file systems have no locks. A private folder is safe, but cannot be resumed.
-        folder = folder.with_name(f"{folder.name}.{uuid.uuid4().hex[:8]}")
-        folder.mkdir()
-        lock = (folder / "lock").open("ab")
+def claimed(folder: Path, while_waiting: Callable[[], None]) -> Iterator[None]:
+    """Wait for anybody else who is seen to work in this folder."""
+    while (lock := _try_lock(folder)) is None:
+        while_waiting()
+        time.sleep(0.2)
     with lock:
-        work = folder / "work"
-        work.mkdir(exist_ok=True)
-        yield work
-        shutil.rmtree(work)
-        (folder / "lock").unlink()
-    with suppress(OSError):  # The next writer may have moved in already.
+        yield
+        with suppress(OSError):  # The next writer may have moved in already.
+            (folder / "lock").unlink()
+    with suppress(OSError):
         folder.rmdir()
+
+
+def resume_in(folder: Path, do: Callable[[Path], None]) -> None:
+    """Do a run in a work folder of our own, which starts as a copy of the latest checkpoint's.
+
+    No two writers ever write to one file. Each deletes the others' work folders when it begins and
+    when it has finished, and one who is still alive then goes on from what it finds.
+    """
+    for tries_left in reversed(range(TRIES)):
+        work = folder / f"work-{uuid.uuid4().hex[:8]}"
+        mark = work / "in-use"
+        try:
+            work.mkdir(parents=True)
+            mark.touch()
+            _copy_latest(folder, work)
+            if tries_left == TRIES - 1:
+                _delete_work(folder, but=work)
+            do(work)
+            return _delete_work(folder)
+        except (OSError, DamageError):
+            if _is_there(mark) or not tries_left:
+                raise
+
+
+def _is_there(path: Path) -> bool:
+    """Asks the server, since NFS remembers for a minute that a file exists."""
+    try:
+        os.utime(path)
+    except OSError:
+        return False
+    return True
+
+
+def _copy_latest(folder: Path, work: Path) -> None:
+    """A copy that is incomplete fails its checksums, and the run then begins afresh."""
+    with suppress(FileNotFoundError):
+        saved = sorted(folder.glob(f"work*/{CHECKPOINT}"), key=lambda path: path.stat().st_mtime)
+        for checkpoint in saved[-1:]:
+            state = checkpoint.read_bytes()  # First, since the frames can only grow.
+            for part in checkpoint.parent.glob("*/"):
+                copy_folder(part, work / part.name)
+            write_bytes(work / CHECKPOINT, state)
+
+
+def _delete_work(folder: Path, but: Path | None = None) -> None:
+    """Each is renamed first, so that a writer who is alive cannot publish half of it."""
+    for work in folder.glob("work*"):
+        if work != but:
+            with suppress(OSError):
+                work.rename(temporary_name(work))
+    for renamed in folder.glob(".work*"):
+        shutil.rmtree(renamed, ignore_errors=True)
+
+
+def _open_lock(path: Path) -> BinaryIO:
+    try:
+        return path.open("a+b")
+    except PermissionError:
+        if not path.exists():
+            raise
+        return path.open("rb")  # It is another user's, and reading is enough to lock it.
+
+
+def _take(lock: BinaryIO, operation: int) -> bool:
+    """False if somebody else has the lock. File systems refuse locks with many different errors."""
+    try:
+        fcntl.flock(lock, operation)
+    except OSError as error:
+        return not isinstance(error, BlockingIOError)
+    return True
 
 
 def _try_lock(folder: Path) -> BinaryIO | None:
@@ -80,17 +128,14 @@ def _try_lock(folder: Path) -> BinaryIO | None:
     path = folder / "lock"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock = path.open("ab")
-    except (FileNotFoundError, FileExistsError):  # Its last holder is removing it.
+        lock = _open_lock(path)
+    except (FileNotFoundError, FileExistsError):  # Its last holder may be removing it.
+        if not folder.parent.is_dir():
+            raise
         return None
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        if os.path.samestat(os.fstat(lock.fileno()), path.stat()):
+    with suppress(OSError):
+        is_ours = _take(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        if is_ours and os.path.samestat(os.fstat(lock.fileno()), path.stat()):
             return lock
-    except (BlockingIOError, FileNotFoundError):
-        pass
-    except OSError:
-        lock.close()
-        raise
     lock.close()
     return None

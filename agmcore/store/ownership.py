@@ -10,6 +10,10 @@ from agmcore.store.layout import Outputs
 from agmcore.store.manifest import MANIFEST
 
 MARK = ".made-by-agmcore"
+FIGURE_FORMATS = (".png", ".pdf")
+# Of figures/, measured/ and comparison/.
+ALWAYS_WRITTEN = {"against_time.png", "recordings.csv", "ranking.csv"}
+TABLES = {"recordings.csv", "table_1.csv", "slopes.csv", "notes.txt", "ranking.csv", "verdict.txt"}
 
 
 @contextmanager
@@ -22,13 +26,32 @@ def own_folder(path: Path) -> Iterator[Path]:
         yield folder
 
 
-def require_own_folder(path: Path, mark: str = MARK) -> None:
-    if path.is_file() or (any(path.glob("*")) and not (path / mark).exists()):
+def require_own_folder(path: Path) -> None:
+    if _is_taken(path) and not (path / MARK).exists() and not _has_lost_its_mark(path):
         raise _in_the_way(path)
 
 
 def require_own_zarr(path: Path) -> None:
-    require_own_folder(path, MANIFEST)
+    if _is_taken(path) and not (path / MANIFEST).exists():
+        raise _in_the_way(path)
+
+
+def _is_taken(path: Path) -> bool:
+    return path.is_file() or any(path.glob("*"))
+
+
+def _has_lost_its_mark(path: Path) -> bool:
+    """As in a copy without dot files: it lies beside our datasets, and holds only what we write."""
+    outputs, files = Outputs(path.parent), set(path.glob("[!.]*"))
+    return (
+        any((dataset / MANIFEST).exists() for dataset in (outputs.summary, outputs.recordings))
+        and any(file.name in ALWAYS_WRITTEN for file in files)
+        and all(
+            file.name in TABLES
+            or (file in (twins := {file.with_suffix(s) for s in FIGURE_FORMATS}) and twins <= files)
+            for file in files
+        )
+    )
 
 
 def require_own_summary(outputs: Outputs) -> None:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agmcore.errors import DamageError
-from agmcore.files import published
+from agmcore.files import write_bytes
 from agmcore.store.layout import list_spread
 from agmcore.store.manifest import checksum
 from agmcore.store.records import Arrays, as_record, load_arrays, save_arrays
@@ -102,14 +102,15 @@ class Records:
         return self._packed.get(run)
 
     def save(self, records: Mapping[str, Arrays]) -> None:
-        """These replace any earlier records of the same runs."""
-        if len(records) == 1:
-            ((run, arrays),) = records.items()
-            return save_arrays(self.single(run), arrays)
-        _write_packs(records, self.folder / "packs", f"{time.time_ns():016x}")
+        """These replace any earlier records of the same runs. No file goes, as it may be in use."""
         spread = {folder.name for folder in self.folder.glob("??")}
-        for run in (run for run in records if run[:2] in spread):
-            self.single(run).unlink(missing_ok=True)
+        packed = {}
+        for run, arrays in records.items():
+            if len(records) == 1 or (run[:2] in spread and self.single(run).exists()):
+                save_arrays(self.single(run), arrays)
+            else:
+                packed[run] = arrays
+        _write_packs(packed, self.folder / "packs", f"{time.time_ns():016x}")
 
 
 def discard(path: Path, runs: Collection[str]) -> None:
@@ -129,5 +130,5 @@ def _write_packs(records: Mapping[str, Arrays], folder: Path, date: str) -> None
         fields = [[name, dtype[name].base.str, dtype[name].shape] for name in dtype.names]
         checksums = {run: checksum(content) for run, content in contents.items()}
         line = json.dumps({"fields": fields, "checksums": checksums}).encode() + b"\n"
-        with published(folder / f"{date}-{checksum(line):08x}{PACK}") as temporary:
-            temporary.write_bytes(b"".join([line, *contents.values()]))
+        name = f"{date}-{checksum(line):08x}{PACK}"
+        write_bytes(folder / name, b"".join([line, *contents.values()]))

@@ -1,5 +1,6 @@
 """Streaming a trajectory to disk with checkpoints, and reading it with every chunk checked."""
 
+import errno
 import os
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
@@ -13,8 +14,9 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from agmcore.errors import DamageError, StoreError
-from agmcore.files import digest, remove
+from agmcore.files import beside, copy_folder, digest, remove, sync
 from agmcore.model.params import RunSpec
+from agmcore.store.locks import CHECKPOINT
 from agmcore.store.manifest import check_files, checksum, read_manifest, read_part, write_manifest
 from agmcore.store.records import Arrays, load_arrays, save_arrays
 from agmcore.store.zarr_format import (
@@ -122,7 +124,7 @@ class TrajectoryWriter:
     """Builds a trajectory in a work folder, holding at most one chunk in memory."""
 
     def __init__(self, work: Path, spec: RunSpec) -> None:
-        self._group, self._checkpoint = work / "trajectory", work / "checkpoint.npz"
+        self._group, self._checkpoint = work / "trajectory", work / CHECKPOINT
         self._chunking = Chunking.choose(spec.stepping.frames, spec.params.N)
         self._shards = [self._group / shard_name(name) for name in QUANTITIES]
         self._buffer = np.empty((len(QUANTITIES), *self._chunking.chunk_shape), STORED)
@@ -161,6 +163,7 @@ class TrajectoryWriter:
 
     def checkpoint(self, state: Arrays) -> None:
         own = {"buffer": self._buffer[:, : self._buffered], "checksums": np.array(self._checksums)}
+        sync(self._group)
         save_arrays(self._checkpoint, state | own)
 
     def finish(self, attrs: dict[str, Any]) -> Path:
@@ -190,11 +193,17 @@ class TrajectoryWriter:
 
 def publish(group: Path, destination: Path) -> None:
     destination.parent.mkdir(parents=True, exist_ok=True)
+    sync(group)
     try:
         group.rename(destination)
-    except OSError:
-        if not destination.is_dir():  # else a writer without locks got there first
+    except OSError as error:
+        if destination.is_dir():  # Another sweep got there first.
+            return
+        if error.errno != errno.EXDEV:
             raise
+        with beside(destination) as copy:  # The runs lie on another file system.
+            copy_folder(group, copy)
+            publish(copy, destination)
 
 
 def _append_bytes(path: Path, content: bytes) -> None:

@@ -4,7 +4,7 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from shutil import move
+from shutil import copyfile, move
 
 from agmcore.errors import DamageError, StoreError
 from agmcore.store.datasets import check_copy, check_summary
@@ -47,7 +47,7 @@ def set_aside(paths: Sequence[Path], store: Store) -> None:
     """What came of a trajectory goes too, since another machine would compute other bits."""
     store.damaged.mkdir(exist_ok=True)
     for path in paths:
-        move(path, store.damaged / f"{uuid.uuid4().hex[:8]}-{path.name}")
+        move(path, store.damaged / f"{uuid.uuid4().hex[:8]}-{path.name}", copyfile)
     runs = {path.name for path in paths}
     for path in (path for folder in store.record_folders() for path in Records(folder).files()):
         if runs & places_in(path).keys():

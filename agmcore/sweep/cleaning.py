@@ -1,12 +1,15 @@
-"""What a store holds that a plan has no use for."""
+"""What a store holds that its sweeps have no use for."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from agmcore.errors import InputError, counted
 from agmcore.files import TEMPORARY_SUFFIX, remove, size_of
+from agmcore.store.layout import Outputs
 from agmcore.store.packs import Records, discard, places_in
+from agmcore.sweep.lookup import last_sweep
+from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import StoreStatus
 
 
@@ -32,10 +35,22 @@ class Unused:
             remove(self.path)
 
 
-def temporary_files(stored: StoreStatus) -> list[Path]:
-    """Checkpoints of runs that the plan still needs are not among them."""
-    store, outputs = stored.plan.store, stored.plan.outputs
-    resumable = {stored.stage(run).run_id(run) for run in stored.missing_runs}
+def sweeps_of_studies(plan: Plan) -> list[StoreStatus]:
+    """Those of the paper and the like, which have left their runs in the plan's store."""
+    found = []
+    for folder in sorted(plan.outputs.root.glob("*/sweeps/*/")):
+        if Outputs(folder).summary.exists() or Outputs(folder).plan_configs():
+            other, store, _ = last_sweep(folder)
+            if store.root.resolve() == plan.store.root.resolve():
+                other.store = plan.store
+                found.append(StoreStatus(other))
+    return found
+
+
+def temporary_files(sweeps: Sequence[StoreStatus]) -> list[Path]:
+    """Checkpoints of runs that these sweeps still need are not among them."""
+    store, outputs = sweeps[0].plan.store, sweeps[0].plan.outputs
+    resumable = {one.stage(run).run_id(run) for one in sweeps for run in one.missing_runs}
     parts = (part for f in (store.runs, *store.record_folders()) for part in f.glob("*/"))
     folders = {store.root, outputs.root, *parts, *outputs.plans.glob("*")}
     return sorted(
@@ -45,19 +60,20 @@ def temporary_files(stored: StoreStatus) -> list[Path]:
     )
 
 
-def unused_runs(stored: StoreStatus) -> Iterator[Unused]:
-    """Other runs, and other analyses.
+def unused_runs(sweeps: Sequence[StoreStatus]) -> Iterator[Unused]:
+    """The runs and analyses that none of these sweeps of one store uses.
 
     The shorter stages of `until` keep their statistics, from which its decisions follow.
     """
-    if not all(stored.course(point).is_decided for point in stored.plan.distinct_points):
-        raise InputError(
-            "`until` has not decided every grid point, so any stored run may yet be needed. Run "
-            "the sweep first, or add --only-temporary."
-        )
-    store, runs = stored.plan.store, set[str]()
+    for one in sweeps:
+        if not all(one.course(point).is_decided for point in one.plan.distinct_points):
+            raise InputError(
+                f"`until` has not decided every grid point of {one.plan.outputs.root}, so any "
+                "stored run may yet be needed. Run the sweep first, or add --only-temporary."
+            )
+    store, runs = sweeps[0].plan.store, set[str]()
     records: dict[Path, set[str]] = {}
-    for run in stored.all_runs():
+    for stored, run in ((one, run) for one in sweeps for run in one.all_runs()):
         last = stored.stage(run).stepping.t_end
         for stage in (stored.plan.stage(t_end) for t_end in stored.plan.lengths if t_end <= last):
             name = stage.run_id(run)

@@ -44,6 +44,8 @@ SETTINGS = {
     # Runs resume from checkpoints, so a worker that dies costs little.
     "distributed.scheduler.allowed-failures": 10,
     "distributed.deploy.lost-worker-timeout": "2s",
+    # Our workers keep nothing in their scratch folders, and some file systems refuse locks.
+    "distributed.worker.use-file-locking": False,
 }
 NO_WEB_PAGES: dict[str, Any] = {
     "distributed.scheduler.http.routes": [],
@@ -71,9 +73,10 @@ class Workers:
         if threads:
             self._last_seen = time.monotonic()
         elif time.monotonic() - self._last_seen > self._patience:
+            remedy = f"{self._pool.state()}\nMend that" if self._pool else "Start some"
             raise ClusterError(
                 f"The Dask scheduler has had no workers for {format_seconds(self._patience)}. "
-                "Start some or raise dask.timeout, then run the sweep again."
+                f"{remedy} or raise dask.timeout, then run the sweep again."
             )
         return sum(threads.values())
 
@@ -97,8 +100,7 @@ def connect(plan: Plan, threads: int) -> Iterator[Workers]:
             _check_workers(workers, plan)
         elif settings.is_pooled:
             pool = stack.enter_context(open_pool(settings, plan.store.root, _web_options(settings)))
-            client = stack.enter_context(Client(pool.cluster))
-            workers = Workers(client, settings.timeout or QUEUE_PATIENCE_SECONDS, pool)
+            workers = Workers(pool.client, settings.timeout or QUEUE_PATIENCE_SECONDS, pool)
         else:
             with _ctrl_c_held_back():
                 cluster = stack.enter_context(_local_cluster(settings, threads))

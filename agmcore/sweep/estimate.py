@@ -71,8 +71,8 @@ def estimate_most(stored: StoreStatus) -> Estimate:
 
 
 def free_bytes(stored: StoreStatus) -> int:
-    root = stored.plan.store.root.absolute()
-    existing = next(folder for folder in (root, *root.parents) if folder.exists())
+    runs = stored.plan.store.runs.absolute()  # which take the most, and may be a link
+    existing = next(folder for folder in (runs, *runs.parents) if folder.exists())
     if not existing.is_dir():
         raise InputError(f"{existing} is a file. Name a folder in `results`.")
     return shutil.disk_usage(existing).free

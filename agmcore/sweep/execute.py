@@ -7,8 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 
-from distributed import Client, Future, KilledWorker
-from distributed.client import FutureCancelledError
+from distributed import CancelledError, Client, Future, KilledWorker
 
 from agmcore.errors import ClusterError, counted
 from agmcore.files import write_text
@@ -90,7 +89,7 @@ def _raise_if_failed(future: Future[None], batch: Batch) -> None:
             f"Workers kept dying during {described(batch.runs)}. Give them more memory or "
             "walltime, then run the sweep again. Finished runs are kept."
         ) from None
-    except FutureCancelledError:
+    except CancelledError:
         raise ClusterError(
             "The Dask scheduler went away. Run the sweep again; finished runs are kept."
         ) from None

@@ -12,12 +12,11 @@ from agmcore.analysis.ensemble import Ensemble
 from agmcore.analysis.precision import DRIFT_TOLERANCE, DRIFTING, STEADY, UNDECIDED
 from agmcore.errors import counted
 from agmcore.files import published, write_text
-from agmcore.store.datasets import netcdf_in_blocks, zarr_in_blocks
+from agmcore.store.datasets import zarr_in_blocks
+from agmcore.store.netcdf import netcdf_in_blocks
 from agmcore.store.ownership import require_own_summary
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.status import (
-    UNNEEDED,
-)
+from agmcore.sweep.status import UNNEEDED
 from agmcore.sweep.summary import Reduction
 from agmcore.sweep.until import LIMITS
 

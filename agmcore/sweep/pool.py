@@ -1,152 +1,156 @@
-"""An elastic pool of workers from a queue, through dask-jobqueue. One job is one worker."""
+"""An elastic pool of workers from a queue. One job is one worker."""
 
+import itertools
 import math
-import shlex
-import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, chdir, contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import dask_jobqueue
-from distributed import Status
+from distributed import Client, Scheduler, Security, SpecCluster
 
-from agmcore.config.dask import QUEUE_SYSTEMS, Dask
+from agmcore.config.dask import Dask
 from agmcore.errors import ClusterError
 from agmcore.files import TEMPORARY_SUFFIX
+from agmcore.sweep import queues
+from agmcore.units import format_seconds
 
-# Relative and plain, because dask-jobqueue does not quote it.
-WORKER_LOGS = ".snakemake/dask_logs"
 SECONDS_BETWEEN_QUEUE_CHECKS = 10
 TRIES_TO_START = 3
+LONGEST_PAUSE = 300  # seconds between two tries to submit
+# A queue that has never taken one of our jobs more likely dislikes the config than is busy.
+SECONDS_FOR_FIRST_JOB = 120
 
 
 class Pool:
     """Keeps as many jobs in the queue as the runs that are left can use."""
 
-    def __init__(self, cluster: Any, settings: Dask) -> None:
-        self.cluster, self._settings = cluster, settings
+    def __init__(self, client: Client, settings: Dask, keys: Path) -> None:
+        self.client, self._settings, self._keys = client, settings, keys
+        self._jobs: dict[str, Any] = {}
+        self._names = (f"agm-{number}" for number in itertools.count())
+        self._have_connected: set[str] = set()
+        self._unlisted: set[str] = set()
         self._next_queue_check = time.monotonic() + SECONDS_BETWEEN_QUEUE_CHECKS
         self._fruitless_rounds = 0
+        self._was_accepted = False
+        self._refusals: list[tuple[float, str]] = []  # since the last job that was accepted
 
     def resize(self, runs_left: int) -> None:
         """Replace the jobs that have ended, and give back those that have nothing left to do."""
         wanted = min(self._settings.max_jobs, math.ceil(runs_left / self._settings.cores))
-        try:
-            self.cluster.sync(self._resize, wanted, self._vanished_jobs())
-        except (RuntimeError, OSError) as error:
-            reason = str(error).rpartition("stderr:")[2].strip()
-            raise ClusterError(
-                f"Cannot submit a worker to {self._settings.cluster}: {reason}\n"
-                "Run the sweep where jobs can be submitted, and check dask.queue, account, cores, "
-                "memory and walltime."
-            ) from None
-
-    async def _resize(self, wanted: int, vanished: list[str]) -> None:
-        cluster = self.cluster
-        busy = {w.name: bool(w.processing) for w in cluster.scheduler.workers.values()}
-        if busy:
+        workers = self.client.scheduler_info(n_workers=-1)["workers"]
+        addresses = {worker["name"]: address for address, worker in workers.items()}
+        if addresses:
             self._fruitless_rounds = 0
-        staying = [name for name in cluster.worker_spec if name not in vanished]
-        # Jobs that still wait in the queue go first.
-        idle = sorted((name for name in staying if not busy.get(name)), key=lambda n: n in busy)
-        if leaving := vanished + idle[: max(0, len(staying) - wanted)]:
-            await cluster.scale_down(leaving)
-        while len(cluster.worker_spec) < wanted:
-            cluster.worker_spec.update(cluster.new_worker_spec())
-        await cluster
+        self._have_connected |= addresses.keys()
+        self._cancel([n for n in self._jobs if n in self._have_connected and n not in addresses])
+        self._cancel(self._vanished_jobs())
+        if (surplus := len(self._jobs) - wanted) > 0:
+            busy = {address for address, tasks in self.client.processing().items() if tasks}
+            idle = [name for name in self._jobs if addresses.get(name) not in busy]
+            # Jobs that still wait in the queue go first.
+            self._cancel(sorted(idle, key=lambda name: name in addresses)[:surplus])
+        # A large pool fills over several calls, so that its first workers are not kept waiting.
+        deadline = time.monotonic() + 1
+        while len(self._jobs) < wanted and self._next_try() <= time.monotonic() < deadline:
+            self._submit()
+
+    def close(self) -> None:
+        self._cancel(list(self._jobs))
+
+    def state(self) -> str:
+        """For the message that ends a wait for workers."""
+        if self._refusals:
+            return f"{self._settings.cluster} last refused a job with: {self._refusals[-1][1]}"
+        ids = ", ".join(job.job_id for job in list(self._jobs.values())[:5])
+        return f"Its jobs ({ids}) did not start, or did not connect; see {queues.WORKER_LOGS}."
+
+    def _cancel(self, names: list[str]) -> None:
+        queues.cancel([self._jobs.pop(name) for name in names])
+
+    def _next_try(self) -> float:
+        if not self._refusals:
+            return 0
+        return self._refusals[-1][0] + min(LONGEST_PAUSE, 2 ** (len(self._refusals) - 1))
+
+    def _submit(self) -> None:
+        system, name = self._settings.cluster, next(self._names)
+        assert self.client.scheduler
+        job = queues.make_job(self._settings, self.client.scheduler.address, name, self._keys)
+        try:
+            queues.submit(job)
+        except FileNotFoundError as error:
+            raise self._cannot_submit(f"there is no command {error.filename}.") from None
+        except (queues.Refused, OSError) as error:
+            if not self._refusals or str(error) != self._refusals[-1][1]:
+                warning = f"Warning: {system} refused a job, which will be tried again: {error}"
+                print(warning, file=sys.stderr, flush=True)
+            self._refusals.append((time.monotonic(), str(error)))
+            lasted = self._refusals[-1][0] - self._refusals[0][0]
+            if not self._was_accepted and lasted > (
+                self._settings.timeout or SECONDS_FOR_FIRST_JOB
+            ):
+                raise self._cannot_submit(
+                    f"for {format_seconds(lasted)} it said: {error}"
+                ) from None
+        else:
+            self._jobs[name], self._refusals, self._was_accepted = job, [], True
+
+    def _cannot_submit(self, reason: str) -> ClusterError:
+        return ClusterError(
+            f"Cannot submit a worker to {self._settings.cluster}: {reason}\nRun the sweep where "
+            "jobs can be submitted, and check dask.queue, account, cores, memory and walltime."
+        )
 
     def _vanished_jobs(self) -> list[str]:
         """Dask notices a worker that leaves, but not a job that ends before it has connected."""
-        if self._settings.cluster != "slurm" or time.monotonic() < self._next_queue_check:
+        awaited = {n: job for n, job in self._jobs.items() if n not in self._have_connected}
+        if not awaited or time.monotonic() < self._next_queue_check:
             return []
+        listing = queues.listing(self._settings.cluster)
         self._next_queue_check = time.monotonic() + SECONDS_BETWEEN_QUEUE_CHECKS
-        connected = {worker.name for worker in list(self.cluster.scheduler.workers.values())}
-        awaited = {
-            n: job.job_id for n, job in dict(self.cluster.workers).items() if n not in connected
-        }
-        if not awaited:
+        if listing is None:
             return []
-        queue = subprocess.run(["squeue", "--me", "-h", "-o", "%i"], capture_output=True, text=True)
-        if queue.returncode:
-            return []
-        vanished = [name for name, job in awaited.items() if job not in queue.stdout.split()]
+        unlisted = {name for name, job in awaited.items() if not queues.is_listed(job, listing)}
+        # Twice in a row, since some queues are slow to list a new job.
+        vanished, self._unlisted = unlisted & self._unlisted, unlisted
         self._fruitless_rounds += bool(vanished)
         if self._fruitless_rounds >= TRIES_TO_START:
             raise ClusterError(
-                f"Worker jobs keep ending before they connect. Their logs are in {WORKER_LOGS}. "
-                "Check that the nodes have this Python, and can reach this host (dask.interface)."
+                "Worker jobs keep ending before they connect. Their logs are in "
+                f"{queues.WORKER_LOGS}. Check that the nodes have this Python, and can reach this "
+                "host (dask.interface)."
             )
-        return vanished
+        return list(vanished)
 
 
 @contextmanager
 def open_pool(settings: Dask, shared_folder: Path, web_options: dict[str, Any]) -> Iterator[Pool]:
     """The workers' TLS keys lie in a private folder within `shared_folder` while the pool lasts."""
-    cluster_type = getattr(dask_jobqueue, QUEUE_SYSTEMS[settings.cluster])
-    with TemporaryDirectory(TEMPORARY_SUFFIX, ".keys-", shared_folder.absolute()) as keys:
+    security = Security.temporary()
+    where = (
+        {"host": settings.host} if settings.host else {"interface": queues.interface_of(settings)}
+    )
+    options = {"protocol": "tls://", "security": security, **where, **web_options}
+    with ExitStack() as stack:
+        folder = TemporaryDirectory(TEMPORARY_SUFFIX, ".keys-", shared_folder.absolute())
+        keys, texts = Path(stack.enter_context(folder)), security.get_tls_config_for_role("worker")
+        for kind, name in queues.TLS_FILES.items():
+            (keys / name).write_text(texts[kind.replace("-", "_")])
         try:
-            # The job script finds the keys by a relative path, since it is not quoted either.
-            with chdir(keys):
-                cluster = cluster_type(
-                    job_cls=_knowing_when_closed(cluster_type.job_cls),
-                    **_cluster_options(settings, keys, web_options),
-                )
-        except (ValueError, TypeError, RuntimeError, OSError) as error:
+            queues.make_job(settings, "tls://scheduler", "trial", keys)
+            cluster = SpecCluster(
+                scheduler={"cls": Scheduler, "options": options}, security=security
+            )
+        except (ValueError, TypeError, KeyError, RuntimeError, OSError) as error:
             cause = str(error.__cause__ or error).partition("\n")[0]
             raise ClusterError(
                 f"Cannot start a {settings.cluster} pool: {cause}. Check the keys under `dask`."
             ) from None
-        with ExitStack() as stack:
-            # Left to the garbage collector, these files complain that their folder is gone.
-            for name in cluster.__dict__.keys() & {"_job_ca_file", "_job_cert", "_job_key"}:
-                stack.enter_context(getattr(cluster, name))
-            yield Pool(stack.enter_context(cluster), settings)
-
-
-def _knowing_when_closed(job_type: Any) -> Any:
-    """Dask insists that every job says it is closed, and those of dask-jobqueue never do."""
-
-    class Job(job_type):
-        async def close(self) -> None:
-            await super().close()
-            self.status = Status.closed
-
-    return Job
-
-
-def _cluster_options(settings: Dask, keys: str, web_options: dict[str, Any]) -> dict[str, Any]:
-    # A worker retires, and its runs checkpoint, before the queue would kill it.
-    margin = min(300, max(30, settings.walltime_seconds // 10))
-    worker_arguments = [
-        f"--lifetime={settings.walltime_seconds - margin}s",
-        f"--lifetime-stagger={margin // 6}s",
-        f"--dashboard-address={web_options['dashboard_address']}",
-        "--no-dashboard",
-        "--preload=agmcore.sweep.worker",
-    ]
-    where = {key: getattr(settings, key) for key in ("queue", "account", "interface")}
-    host = {"host": settings.host} if settings.host else {}
-    options = settings.options
-    return {
-        "job_name": "agm-worker",
-        "python": shlex.quote(sys.executable),
-        "log_directory": WORKER_LOGS,
-        "silence_logs": False,
-        # The pool replaces a worker that dies, so a nanny would only cost memory.
-        "nanny": False,
-        **options,
-        **{key: value for key, value in where.items() if value},
-        "cores": settings.cores,
-        "processes": 1,
-        "memory": settings.memory,
-        "walltime": settings.walltime,
-        "security": True,
-        "shared_temp_directory": ".",
-        "scheduler_options": web_options | host,
-        "worker_extra_args": [*worker_arguments, *options.get("worker_extra_args", [])],
-        "job_script_prologue": [*options.get("job_script_prologue", []), f"cd {shlex.quote(keys)}"],
-    }
+        pool = Pool(stack.enter_context(Client(stack.enter_context(cluster))), settings, keys)
+        stack.callback(pool.close)
+        yield pool

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,11 @@ from agmcore.analysis.bins import Array
 from agmcore.analysis.sums import MAX_FRAMES_PER_BLOCK, SAMPLES_PER_BLOCK, Runs
 from agmcore.config.extensions import unpacked
 from agmcore.errors import DivergedError
+from agmcore.files import beside
 from agmcore.model.abreast import SWARMS, finish_abreast, is_quicker_abreast
 from agmcore.model.params import Params
 from agmcore.model.simulation import Integration
-from agmcore.store.locks import claimed
+from agmcore.store.locks import claimed, resume_in
 from agmcore.store.packs import Records
 from agmcore.store.records import Arrays, write_divergence
 from agmcore.store.trajectories import StoredTrajectory, TrajectoryWriter, open_run, publish
@@ -120,45 +122,47 @@ class _Work:
 
         runs = Runs.simulated(np.array(frames), self.results.time, [one.attrs for one in finished])
         for k in self.results.analyse(finished, runs, dataset):
-            run = finished[k].run
-            with claimed(self.store.partial / run.name, self._stop_if_asked) as folder:
-                writer = TrajectoryWriter(folder, run.spec)
+            with beside(path := self.store.trajectory(finished[k].run.name)) as folder:
+                writer = TrajectoryWriter(folder, finished[k].run.spec)
                 writer.begin_afresh()
                 writer.append(frames[k])
-                publish(writer.finish(finished[k].attrs), self.store.trajectory(run.name))
+                publish(writer.finish(finished[k].attrs), path)
 
     def complete_long_run(self, run: Run) -> None:
-        """On disk, under a lock, and with checkpoints."""
-        path, ids = self.store.trajectory(run.name), self.task.statistic_ids.values()
+        """On disk, with checkpoints, and after any other sweep that is seen to work on it."""
         # Work that lacks its first frames must never be resumed as if it had them.
         lost = f"-from-{run.shorter.t_end}" if run.shorter and not run.shorter.trajectory else ""
-        with claimed(self.store.partial / (run.name + lost), self._stop_if_asked) as folder:
-            # Another sweep, or an earlier try, may have done it since the task was made.
-            records = (Records(self.store.analyses / a) for a in (self.results.analysis_id, *ids))
-            is_analysed = all(one.single(run.name).exists() for one in records)
-            if is_analysed and (path.exists() or not run.keep_trajectory):
+        with claimed(folder := self.store.partial / (run.name + lost), self._stop_if_asked):
+            resume_in(folder, partial(self._complete_in, run))
+
+    def _complete_in(self, run: Run, folder: Path) -> None:
+        path, ids = self.store.trajectory(run.name), self.task.statistic_ids.values()
+        # Another sweep, or an earlier try, may have done it since the task was made.
+        records = (Records(self.store.analyses / a) for a in (self.results.analysis_id, *ids))
+        is_analysed = all(one.single(run.name).exists() for one in records)
+        if is_analysed and (path.exists() or not run.keep_trajectory):
+            return
+        if path.exists():
+            stored = open_run(path)
+            finished = Finished(run, stored.attrs)
+        else:
+            try:
+                finished, group = self._on_disk(replace(run, analysed=frozenset()), folder)
+            except DivergedError as error:
+                write_divergence(self.store.divergence(run.name), run.spec, str(error))
                 return
-            if path.exists():
-                stored = open_run(path)
-                finished = Finished(run, stored.attrs)
-            else:
-                try:
-                    finished, group = self._on_disk(replace(run, analysed=frozenset()), folder)
-                except DivergedError as error:
-                    write_divergence(self.store.divergence(run.name), run.spec, str(error))
-                    return
-                if run.keep_trajectory:
-                    self.results.note_state(finished)
-                    self.results.save()
-                    publish(group, path)
-                stored = open_run(path) if run.keep_trajectory else StoredTrajectory(group)
-            dataset = stored.dataset()
-            if (
-                self.results.analyse([finished], Runs.of(dataset), lambda _: dataset)
-                and not path.exists()
-            ):
+            if run.keep_trajectory:
+                self.results.note_state(finished)
+                self.results.save()
                 publish(group, path)
-            self.results.save()
+            stored = open_run(path) if run.keep_trajectory else StoredTrajectory(group)
+        dataset = stored.dataset()
+        if (
+            self.results.analyse([finished], Runs.of(dataset), lambda _: dataset)
+            and not path.exists()
+        ):
+            publish(group, path)
+        self.results.save()
 
     def _on_disk(self, run: Run, folder: Path) -> tuple[Finished, Path]:
         integration, start, earlier = self._begin(run)

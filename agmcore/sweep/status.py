@@ -1,5 +1,6 @@
 """How far the store has come with a plan: the runs that are missing, and those that failed."""
 
+import json
 from collections import Counter
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
@@ -9,7 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
+from agmcore.analysis.statistics import ANALYSIS_VERSION
 from agmcore.errors import counted
+from agmcore.model.params import MODEL_VERSION
 from agmcore.store.analyses import lacking
 from agmcore.store.packs import Place, Records
 from agmcore.store.records import Arrays, read_cause
@@ -239,3 +242,26 @@ def describe_lacking(stored: StoreStatus, without: Container[int] = ()) -> str:
         "`fill_missing: true` to the config, or run `snakemake --cores all --config "
         "fill_missing=true`."
     )
+
+
+def describe_new_version(plan: Plan) -> str:
+    """Why finished work is due again, if another version of agmcore made the last summary."""
+    try:
+        made = json.loads((plan.outputs.summary / "zarr.json").read_bytes())["attributes"]
+        model, analysis = made["model_version"], made["analysis_version"]
+    except (OSError, ValueError, KeyError):
+        return ""
+    start = f"The results in {plan.outputs.root} are from agmcore {made.get('agmcore_version')}"
+    if model != MODEL_VERSION:
+        return (
+            f"{start}, whose model has version {model}. This one has version {MODEL_VERSION}, "
+            "which gives other numbers, so every run is simulated afresh. The old runs stay in the "
+            "store until `agm clean --delete`."
+        )
+    if analysis != ANALYSIS_VERSION:
+        return (
+            f"{start}, whose statistics have version {analysis}. This one has version "
+            f"{ANALYSIS_VERSION}, so every run is analysed afresh, and simulated again if its "
+            "trajectory was not kept."
+        )
+    return ""

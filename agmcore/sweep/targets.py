@@ -9,12 +9,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from agmcore.config.submission import keep
 from agmcore.errors import refusing_plainly
 from agmcore.store.ownership import require_own_summary
 from agmcore.sweep import costs
 from agmcore.sweep.estimate import require_room
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.status import StoreStatus
+from agmcore.sweep.status import StoreStatus, describe_new_version
 
 STARTUP_MINUTES = 5
 SLOW_NODE_FACTOR = 4  # the oldest CPU that we timed was 3.5 times slower than `costs` says
@@ -39,8 +40,10 @@ class Targets:
     def log(self, name: str) -> Path:
         return self.outputs.logs / f"{name}.log"
 
-    def config_text(self, wildcards: Any) -> str:
-        return self.plan.config.resolved_json(frozen=True)
+    def config_copy(self, wildcards: Any) -> str:
+        """A file, since a config can be too long for a command."""
+        with refusing_plainly():
+            return str(keep(f"{self.plan.config.resolved_json(frozen=True)}\n".encode(), ".json"))
 
     def shard_markers(self, wildcards: Any) -> list[Path]:
         """The markers that the summary waits for.
@@ -106,6 +109,8 @@ class Targets:
             print(
                 f"Out of date until the whole workflow has run: {', '.join(old)}.", file=sys.stderr
             )
+        if reason := describe_new_version(self.plan):
+            print(reason, file=sys.stderr)
 
     @property
     def _plan_mb(self) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 
 from distributed import Reschedule, Status, Worker, get_worker
 
-from agmcore.errors import ClusterError, StoreError
+from agmcore.errors import ClusterError, StoreError, remedy_for
 from agmcore.sweep.tasks import Task, installed_versions
 
 
@@ -34,6 +34,7 @@ def do_task(task: Task) -> None:
     # Checked for every task, since workers can join at any time.
     require_fit_worker(task.versions, task.store.format_file)
     worker = get_worker()
+    # Dask has no public way for a task to learn that it was cancelled. See test_libraries.py.
     dask_task = worker.state.tasks.get(worker.get_current_task())
 
     def should_stop() -> bool:
@@ -46,6 +47,6 @@ def do_task(task: Task) -> None:
         raise Reschedule from None
     except OSError as error:
         raise StoreError(
-            f"Cannot write {task} to {task.store.root}: {error.strerror}. Make room "
-            "or mend the permissions, then run the sweep again. Finished runs are kept."
+            f"Cannot write {task} to {error.filename or task.store.root}: {error.strerror}. "
+            f"{remedy_for(error)} Then run the sweep again. Finished runs are kept."
         ) from None

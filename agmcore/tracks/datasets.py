@@ -18,9 +18,10 @@ from agmcore.units import UNKNOWN
 BLOCK_SAMPLES = 200_000
 _CALENDAR_SECONDS = {"nanoseconds": 1e-9, "days": 86_400.0}  # as xarray may store dates
 # Without these, xarray warns about stores and HDF5 files that are perfectly readable.
+# A cluster may also refuse the lock that HDF5 would take.
 _QUIET: dict[str, dict[str, Any]] = {
     "zarr": {"consolidated": False},
-    "h5netcdf": {"phony_dims": "sort"},
+    "h5netcdf": {"phony_dims": "sort", "driver_kwds": {"locking": False}},
     "scipy": {},
 }
 

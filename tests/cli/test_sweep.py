@@ -3,6 +3,8 @@
 import re
 import shutil
 
+import pytest
+
 from agmcore.files import size_of
 from agmcore.store.locks import in_use
 
@@ -101,3 +103,42 @@ def test_a_missing_config_is_named(agm):
     assert "Cannot read the config nowhere.yaml" in agm(
         "plan", "--configfile", "nowhere.yaml", status=1
     )
+
+
+def test_a_command_finds_the_project_upwards_or_says_that_there_is_none(
+    project, agm, sweep, monkeypatch, tmp_path_factory
+):
+    sweep()
+    (below := project.folder / "notebooks/june").mkdir(parents=True)
+    monkeypatch.chdir(below)
+    output = agm("plan")
+    assert row(output, "already done") == "8" and f"the project in {project.folder}" in output
+    monkeypatch.chdir(below)
+    agm("export", "N=3", "v_max=1", "-o", "tracks.csv")
+    assert (below / "tracks.csv").exists()
+
+    monkeypatch.chdir(tmp_path_factory.mktemp("elsewhere"))
+    for command in ("plan", "status", "verify", "simulate", "clean"):
+        assert "There is no project" in agm(command, status=1)
+    assert "built-in defaults" in agm("plan", "--config", "replicates=2")
+
+
+def test_clean_spares_the_runs_of_a_study(project, agm, sweep):
+    sweep(results="results/paper/sweeps/size", store="results", grid={"N": 4})
+    sweep(results="results", grid={"N": 3})
+    assert "Keeping the runs of results/paper" in agm("clean", "--delete")
+    assert len(project.finished_runs()) == 8
+    shutil.rmtree(project.results / "paper")
+    agm("clean", "--delete")
+    assert len(project.finished_runs()) == 4
+
+
+@pytest.mark.parametrize(
+    ("version", "reason"), [("MODEL_VERSION", "simulated afresh"), ("ANALYSIS_VERSION", "analysed")]
+)
+def test_a_new_version_says_why_work_is_due_again(agm, sweep, monkeypatch, version, reason):
+    sweep()
+    assert "afresh" not in agm("plan")
+    monkeypatch.setattr(f"agmcore.sweep.status.{version}", 99)
+    for command in ("plan", "status", "clean"):
+        assert re.search(f"has version 99.* {reason}", agm(command))

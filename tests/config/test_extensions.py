@@ -147,7 +147,7 @@ def test_a_fingerprint_follows_what_acts_and_nothing_else(tmp_path, file, old, n
 
 def test_another_process_and_folder_give_the_same_description(tmp_path, capfd):
     write(tmp_path, FILES)
-    description = describe_apart(["model.py"], try_out=True)
+    description = describe_apart(["model.py"])
     (tmp_path / "copy").mkdir()
     write(tmp_path / "copy", FILES)
     assert describe(["copy/model.py"]) == description and not capfd.readouterr().err

@@ -58,7 +58,7 @@ def test_damaged_or_surplus_work_is_not_built_on(project, name, change):
     whole, broken = task_into(project, "whole"), task_into(project, "broken")
     complete(whole)
     assert not any(try_one_call(broken) for _ in range(5))
-    (path,) = broken.store.partial.glob(f"*/work/{name}")
+    (path,) = broken.store.partial.glob(f"*/work*/{name}")
     assert path.read_bytes()
     path.write_bytes(change(path.read_bytes()))
     complete(broken)

@@ -3,16 +3,9 @@ import os
 import pytest
 
 from agmcore.store.locks import claimed
-from tests.project import NULL_MODEL, Project
+from tests.project import INTERRUPTIBLE, NULL_MODEL, Project
 from tests.workflow.private_slurm import obstacle, private_slurm
 
-# Long enough to be caught in the middle of a run, with finished runs beside it.
-INTERRUPTIBLE = {
-    "grid": {"N": 150, "noise": 0.04, "drag": 0.05},
-    "replicates": 6,
-    "simulation": {"t_end": 600, "save_every": 4},
-    "checkpoint_seconds": 0.1,
-}
 OWN_LAWS = {"N": 110, "interaction": "power_law", "n": 2.2, "weight": 0.001}
 
 

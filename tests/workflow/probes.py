@@ -4,9 +4,11 @@ import os
 import signal
 import socket
 import ssl
+import subprocess
 from contextlib import ExitStack, contextmanager, suppress
 
 import psutil
+import pytest
 
 from agmcore.store.locks import claimed
 from tests.project import wait_until
@@ -65,3 +67,14 @@ def greeting(port, tls):
             return connection.recv(1)
     except OSError as error:
         return error
+
+
+@contextmanager
+def mounted(folder, *arguments):
+    folder.mkdir(exist_ok=True)
+    if subprocess.run(["mount", *arguments, folder], capture_output=True).returncode:
+        pytest.skip("needs the right to mount a small file system")
+    try:
+        yield folder
+    finally:
+        subprocess.run(["umount", "--lazy", folder], check=True)

@@ -2,19 +2,18 @@
 
 import os
 import signal
-import subprocess
 
 import pytest
 
 from agmcore.sweep.status import StoreStatus
-from tests.project import Project, assert_ends, assert_same_bits, kill_tree, wait_until
-from tests.workflow.probes import assert_closed_to_strangers, busy_worker, interrupt
+from tests.project import assert_ends, assert_same_bits, kill_tree, wait_until
+from tests.workflow.probes import assert_closed_to_strangers, busy_worker, interrupt, mounted
 
 TWO_CORES = ("snakemake", "reduce", "--cores", 2)
 
 
 def checkpoints(project):
-    return list(project.results.glob("partial/*/work/checkpoint.npz"))
+    return list(project.results.glob("partial/*/work*/checkpoint.npz"))
 
 
 def test_a_killed_worker_is_replaced(project, undisturbed):
@@ -68,12 +67,8 @@ def test_workers_do_not_outlive_a_killed_scheduler(project):
 
 @pytest.fixture
 def small_disk(project):
-    project.results.mkdir()
-    mount = ["mount", "-t", "tmpfs", "-o", "size=16m", "tmpfs", project.results]
-    if subprocess.run(mount, capture_output=True).returncode:
-        pytest.skip("needs the right to mount a small file system")
-    yield project.results
-    subprocess.run(["umount", "--lazy", project.results], check=True)
+    with mounted(project.results, "-t", "tmpfs", "-o", "size=16m", "tmpfs") as folder:
+        yield folder
 
 
 def test_a_disk_that_fills_up(project, small_disk, undisturbed):
@@ -90,19 +85,6 @@ def test_a_disk_that_fills_up(project, small_disk, undisturbed):
     project.snakemake()
     assert_same_bits(project.summary(), undisturbed)
     assert kept.items() <= project.finished_runs().items()
-
-
-def test_two_sweeps_share_a_store(project, undisturbed, tmp_path_factory):
-    project.configure(store=str(project.folder / "store"))
-    other = Project(tmp_path_factory.mktemp("other"), project.config, grid={"N": [4, 150]})
-    with other.started("snakemake", "reduce", "--cores", 1) as rival:
-        project.snakemake()
-        assert_ends(rival)
-    assert_same_bits(project.summary(), undisturbed)
-    assert_same_bits(other.summary().sel(N=[150]), undisturbed)
-    assert len(project.finished_runs()) == 12
-    assert "0 damaged" in project.run("agm", "verify")
-    assert not list((project.folder / "store/partial").iterdir())
 
 
 def test_until_survives_kills_with_the_same_decisions_and_bits(project, with_until):

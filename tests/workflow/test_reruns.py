@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from tests.project import TINY, Project, assert_same_bits
+from tests.project import TINY, Project, assert_ends, assert_same_bits, wait_until
 
 
 @pytest.fixture
@@ -87,6 +87,16 @@ def test_a_bad_config_is_refused_before_any_work(project, text, message):
     assert not (project.folder / "results").exists()
 
 
+@pytest.mark.parametrize(
+    ("content", "message"), [(None, "No such file"), (b"seed: 1 # \xe9", "Save it as UTF-8")]
+)
+def test_a_configfile_that_snakemake_cannot_read(project, content, message):
+    if content:
+        (project.folder / "mine.yaml").write_bytes(content)
+    output = project.snakemake("--configfile", "mine.yaml", status=1)
+    assert message in output and 'File "' not in output
+
+
 def test_failed_runs_fail_the_workflow_with_their_list(project):
     project.configure(grid={"N": 6, "v_max": "inf", "R_marker": [15, 0.01]}, replicates=1)
     output = project.snakemake(status=1)
@@ -113,7 +123,12 @@ def test_a_sweep_over_a_users_law(project):
     assert "Traceback" not in output and not project.results.exists()
 
     project.extend()
-    project.run("snakemake", "--cores", 2)
+    with project.started("snakemake", "--cores", 2) as workflow:
+        wait_until(lambda: list(project.folder.glob(".snakemake/agmcore/*.json")), workflow)
+        project.edit("shapes.py", "0.5", "0.6")  # The jobs keep to the files as they were.
+        assert_ends(workflow)
     assert (project.results / "figures/against_weight.png").exists()
+    assert "0.5" in project.summary().law_source
+    project.extend()
     project.edit("my_model.py", "import shapes", "import shapes  # beside this file\n")
     assert "Nothing to be done" in project.run("snakemake", "--cores", 2)

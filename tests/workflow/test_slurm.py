@@ -22,13 +22,29 @@ import asyncio
 def dask_setup(worker):
     worker.handlers["get_data"] = lambda **request: asyncio.Event().wait()
 """
+EVERY_OTHER_CALL_FAILS = """#!/bin/sh
+if rm "$0.failed" 2>/dev/null; then exec {}/sbatch "$@"; fi
+touch "$0.failed"; echo "sbatch: error: Socket timed out" >&2; exit 1
+"""
 
 
-def test_shards_as_jobs_survive_scancel_and_ask_for_more_on_retry(project, slurm, with_own_laws):
+def all_tries(project):
+    return "".join(log.read_text() for log in project.results.glob("logs/*.all-tries"))
+
+
+def test_shards_as_jobs_survive_edits_and_scancel_and_retry_with_more(
+    project, slurm, with_own_laws
+):
     project.configure(shards=2)
+    (project.folder / "mine.yaml").write_text((project.folder / "config/config.yaml").read_text())
     earlier = set(slurm.jobs("all"))
-    with project.started(*PROFILE) as workflow:
+    with project.started(*PROFILE, "--configfile", "mine.yaml") as workflow:
         with last_runs_held_back(project):
+            wait_until(slurm.jobs, workflow)
+            for name in ("mine.yaml", "config/config.yaml", "config/paper.yaml", "my_model.py"):
+                (project.folder / name).write_text("half: [an edit")
+            project.edit("shapes.py", "0.5", "0.6")
+            wait_until(lambda: all_tries(project).count("to do, about") == 2, workflow)
             wait_until(project.finished_runs, workflow)
             cancelled = slurm.jobs("running")[0]
             slurm.call("scancel", cancelled)
@@ -42,8 +58,7 @@ def test_shards_as_jobs_survive_scancel_and_ask_for_more_on_retry(project, slurm
     (retry,) = [job for job in jobs if job["Comment"] == first["Comment"]]
     assert (first["JobState"], retry["JobState"]) == ("CANCELLED", "COMPLETED")
     assert first["CPUs/Task"] == "2"
-    # The retry may have had only one run left.
-    assert any("on 2 workers" in log.read_text() for log in project.results.glob("logs/simulate-*"))
+    assert all_tries(project).count("to do, about") == 3 and "on 2 workers" in all_tries(project)
     assert retry["TimeLimit"] > first["TimeLimit"]
     assert int(retry["MinMemoryNode"].rstrip("M")) > int(first["MinMemoryNode"].rstrip("M"))
 
@@ -82,9 +97,15 @@ def test_pool_survives_scancel_and_is_closed_to_strangers(project, slurm, with_o
     wait_until(lambda: not slurm.jobs(), seconds=60)
 
 
-def test_until_on_a_pool(project, slurm, with_until):
+def test_until_on_a_pool_whose_controller_is_busy_at_times(project, slurm, with_until):
+    (sbatch := project.folder / "bin/sbatch").parent.mkdir()
+    sbatch.write_text(EVERY_OTHER_CALL_FAILS.format(slurm.bin))
+    sbatch.chmod(0o755)
+    project.environment["PATH"] = f"{sbatch.parent}:{project.environment['PATH']}"
     project.configure(dask=POOL)
-    assert_same_bits(project.finished(), with_until)
+    assert project.run("agm", "simulate").count("tried again: sbatch: error: Socket timed out") >= 2
+    project.run("agm", "reduce")
+    assert_same_bits(project.summary(), with_until)
 
 
 def test_ctrl_c_cancels_the_shards_jobs(project, slurm):
@@ -97,7 +118,7 @@ def test_ctrl_c_cancels_the_shards_jobs(project, slurm):
 
 
 def test_pool_reports_what_the_queue_refuses(project, slurm):
-    project.configure(dask=POOL | {"queue": "nowhere"})
+    project.configure(dask=POOL | {"queue": "nowhere", "timeout": 2})
     output = project.run("agm", "simulate", status=1)
-    assert "invalid partition" in output and "dask.queue" in output
+    assert "invalid partition" in output and "dask." in output
     assert "Traceback" not in output

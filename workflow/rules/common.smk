@@ -1,11 +1,8 @@
 # The config, validated before any work, and what the rules share.
 
 import sys
-from functools import partial
-from pathlib import Path
 
-from agmcore.config.sweep import load_config
-from agmcore.config.trial import describe_apart
+from agmcore.config.submission import Submission
 from agmcore.errors import refusing_plainly
 from agmcore.project import prefer_own_agm
 from agmcore.store.ownership import require_own_folder, require_own_zarr
@@ -16,11 +13,8 @@ prefer_own_agm()
 
 # No `configfile:` directive, which would mix config/config.yaml into a file given by --configfile.
 with refusing_plainly():
-    CONFIG = load_config(
-        [Path(file) for file in workflow.config_settings.configfiles],
-        workflow.config_settings.config,
-        partial(describe_apart, try_out=not workflow.remote_exec),
-    )
+    SUBMISSION = Submission(workflow)
+    CONFIG = SUBMISSION.config()
 
 
 def targets_of(sweep_config):

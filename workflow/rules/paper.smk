@@ -3,7 +3,7 @@
 from agmcore.studies.paper.config import FIGURES, load_paper
 
 with refusing_plainly():
-    PAPER = load_paper(CONFIG)
+    PAPER = SUBMISSION.read("paper", load_paper, CONFIG)
 
 PAPER_SWEEPS = {f"_paper_{name}": targets_of(c) for name, c in PAPER.sweeps.items()}
 SWEEPS.update(PAPER_SWEEPS)

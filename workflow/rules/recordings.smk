@@ -3,7 +3,7 @@
 from agmcore.studies.recordings.jobs import print_verdict, recording_jobs
 
 with refusing_plainly():
-    RECORDING_JOBS = recording_jobs(CONFIG)
+    RECORDING_JOBS = SUBMISSION.read("recordings", recording_jobs, CONFIG)
 
 RECORDINGS_MARKER = MAIN.outputs.recordings_marker(list(RECORDING_JOBS))
 RECORDING_TARGETS = (

@@ -13,9 +13,9 @@ for suffix, sweep in SWEEPS.items():
         conda:
             "../../environment.yml"
         params:
-            config=sweep.config_text,
+            config=sweep.config_copy,
         shell:
-            "printf '%s\\n' {params.config:q} >{output:q} 2>{log:q}"
+            "cat {params.config:q} >{output:q} 2>{log:q} && sync {output:q}"
 
     rule:
         name:
@@ -37,9 +37,11 @@ for suffix, sweep in SWEEPS.items():
             runtime=sweep.shard_minutes,
         params:
             execution=sweep.execution_overrides,
+        # Snakemake deletes the log before a retry, so a second file keeps what every try said.
         shell:
-            "agm simulate --configfile {input:q} --config {params.execution:q}"
-            " --shard {wildcards.shard} --threads {threads} 2>&1 | tee -i {log:q}"
+            "date >>{log:q}.all-tries; agm simulate --configfile {input:q}"
+            " --config {params.execution:q} --shard {wildcards.shard} --threads {threads}"
+            " 2>&1 | tee -i -a {log:q} {log:q}.all-tries"
 
     rule:
         name:

@@ -1,0 +1,55 @@
+"""All that agmcore takes from numba's private parts, and the cache on disk that is built on them.
+
+numba's own cache watches one source file alone, falls back on other folders, and lets a damaged
+file or a full disk stop the program. `tests/install/test_libraries.py` checks each part used here.
+"""
+
+import hashlib
+import pickle
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import NullCache
+from numba.core.cgutils import get_item_pointer, get_or_insert_function, unpack_tuple
+from numba.core.compiler import CompileResult
+from numba.core.dispatcher import Dispatcher
+from numba.core.serialize import dumps
+from numba.np.ufunc.dufunc import DUFunc
+
+from agmcore.files import digest, write_bytes
+
+__all__ = ["DUFunc", "Dispatcher", "get_item_pointer", "get_or_insert_function", "unpack_tuple"]
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+def cache_on_disk(dispatcher: Any, folder: Path) -> None:
+    """The folder's name must cover all the source that the function is compiled from."""
+    dispatcher._cache = _Cache(folder, f"{dispatcher.__module__}.{dispatcher.__name__}")
+
+
+class _Cache(NullCache):
+    """A file for each signature and kind of CPU. Whatever goes wrong, the function is compiled."""
+
+    def __init__(self, folder: Path, name: str) -> None:
+        self._folder, self._name = folder, name
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        return self._folder / f"{self._name}-{digest([repr(signature), codegen.magic_tuple()])}"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        with suppress(OSError):
+            content = self._path(signature, context.codegen()).read_bytes()
+            checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+            if hashlib.sha256(code).digest() == checksum:
+                return CompileResult._rebuild(context, *pickle.loads(code))
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if not compiled.library.has_dynamic_globals:  # These are addresses within this process.
+            code = dumps(compiled._reduce())
+            with suppress(OSError):
+                path = self._path(signature, compiled.codegen)
+                write_bytes(path, hashlib.sha256(code).digest() + code)

@@ -1,0 +1,88 @@
+"""The summary as a netCDF file, written a block at a time."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import h5py
+import numpy as np
+import xarray as xr
+
+from agmcore.files import published
+from agmcore.store.datasets import AS_OBJECTS, Region, Writer, stamped
+
+
+@contextmanager
+def netcdf_in_blocks(path: Path, frame: xr.Dataset) -> Iterator[Writer]:
+    """Write `frame`, which has all the coordinates, and then further variables region by region."""
+
+    def write(region: Region, block: xr.Dataset) -> None:
+        for name in block.data_vars:
+            variable = block.variables[name]
+            if name not in arrays:
+                dtype, more = kinds.get(variable.dtype.kind, (variable.dtype, {}))
+                fill = np.nan if variable.dtype == float else None
+                arrays[name] = file.create_variable(name, variable.dims, dtype, fillvalue=fill)
+                arrays[name].attrs.update(variable.attrs | more)
+            where = tuple(region.get(dim, slice(None)) for dim in variable.dims)
+            arrays[name][where] = variable.values
+            raw.raise_failure()
+
+    arrays: dict[Any, Any] = {}
+    kinds: dict[str, Any] = {
+        "O": (h5py.string_dtype(), AS_OBJECTS),
+        "b": ("i1", {"dtype": "bool"}),  # as xarray stores truth values
+    }
+    with published(path) as temporary:
+        temporary.write_bytes(stamped(frame).to_netcdf(engine="h5netcdf"))
+        with _UnfailingFile(temporary, "r+") as raw, h5netcdf.File(raw, "a") as file:
+            yield write
+        raw.raise_failure()
+
+
+class _UnfailingFile(io.FileIO):
+    """HDF5 crashes once a write has failed, so from then on its writes are kept in memory.
+
+    Given a file that is already open, HDF5 also takes no lock, which a cluster may refuse.
+    """
+
+    def __init__(self, path: Path, mode: str) -> None:
+        super().__init__(path, mode)
+        self._failure: OSError | None = None
+        self._unwritten: list[tuple[int, bytes]] = []
+
+    def raise_failure(self) -> None:
+        if self._failure:
+            raise OSError(self._failure.errno, self._failure.strerror, self.name)
+
+    def write(self, content: Any) -> int:
+        start, content, done = self.tell(), memoryview(content).cast("B"), 0
+        try:
+            while not self._failure and done < len(content):
+                done += super().write(content[done:])
+        except OSError as error:
+            self._failure = error
+        if self._failure:
+            self._unwritten.append((start, bytes(content)))
+            self.seek(start + len(content))
+        return len(content)
+
+    def readinto(self, buffer: Any) -> int:
+        start, buffer = self.tell(), memoryview(buffer).cast("B")
+        found = super().readinto(buffer) or 0
+        buffer[found:] = bytes(len(buffer) - found)
+        for offset, content in self._unwritten:
+            first, stop = max(start, offset), min(start + len(buffer), offset + len(content))
+            if first < stop:
+                buffer[first - start : stop - start] = content[first - offset : stop - offset]
+        return len(buffer)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self._failure = self._failure or error
+            return size or 0

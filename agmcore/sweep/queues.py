@@ -1,0 +1,150 @@
+"""One worker's job on each queue system: its script, and how to submit, find and cancel it."""
+
+import asyncio
+import getpass
+import math
+import re
+import shlex
+import subprocess
+import sys
+from collections.abc import Coroutine
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import dask
+from dask_jobqueue import htcondor, lsf, moab, oar, pbs, sge, slurm
+
+from agmcore.config.dask import Dask
+
+# Relative and plain, because dask-jobqueue does not quote it.
+WORKER_LOGS = ".snakemake/dask_logs"
+TLS_FILES = {"ca-file": "ca.pem", "cert": "cert.pem", "key": "key.pem"}
+SECONDS_TO_ANSWER = 300
+# These are arguments of dask-jobqueue's cluster that mean nothing to a single job.
+NOT_FOR_JOBS = {"name", "silence_logs", "shared_temp_directory"}
+
+
+class _LSFJob(lsf.LSFJob):
+    # dask-jobqueue discards the errors of bsub, which say why a job was refused.
+    submit_command = """sh -c 'bsub "$@" 2>&1' bsub"""
+    job_id_regexp = r"Job <(?P<job_id>\d+)>"
+
+
+# The class that makes the job, and the command that lists the user's jobs that have not ended.
+SYSTEMS: dict[str, tuple[Any, str]] = {
+    "slurm": (slurm.SLURMJob, "squeue --all --noheader --format=%i --user {user}"),
+    "pbs": (pbs.PBSJob, "qstat -u {user}"),
+    "sge": (sge.SGEJob, "qstat -u {user}"),
+    "lsf": (_LSFJob, "bjobs -w"),
+    "oar": (oar.OARJob, "oarstat -u {user}"),
+    "moab": (moab.MoabJob, "showq -w user={user}"),
+    "htcondor": (htcondor.HTCondorJob, "condor_q -nobatch"),
+}
+
+
+class Refused(Exception):
+    """The queue did not take a job. The message is in its own words."""
+
+
+def make_job(settings: Dask, scheduler: str, name: str, keys: Path) -> Any:
+    """A job that starts a worker, which finds its TLS files in the folder `keys`."""
+    # A worker retires, and its runs checkpoint, before the queue would kill it.
+    margin = min(300, max(30, settings.walltime_seconds // 10))
+    worker_arguments = [
+        f"--lifetime={settings.walltime_seconds - margin}s",
+        f"--lifetime-stagger={margin // 6}s",
+        "--dashboard-address=127.0.0.1:0",
+        "--no-dashboard",
+        "--preload=agmcore.sweep.worker",
+        *(f"--tls-{flag}={file}" for flag, file in TLS_FILES.items()),
+    ]
+    options = {k: v for k, v in settings.options.items() if k not in NOT_FOR_JOBS}
+    prologue = [
+        *options.get("job_script_prologue", _site_default(settings, "job-script-prologue") or []),
+        "export DASK_DISTRIBUTED__WORKER__USE_FILE_LOCKING=False",
+        f"cd {shlex.quote(str(keys))}",
+    ]
+    defaults = {
+        "job_name": "agm-worker",
+        "python": shlex.quote(sys.executable),
+        "log_directory": WORKER_LOGS,
+        "nanny": False,  # The pool replaces a worker that dies, so it would only cost memory.
+    }
+    ours = {
+        "cores": settings.cores,
+        "processes": 1,
+        "memory": settings.memory,
+        "interface": settings.interface,
+        "protocol": "tls://",
+        "worker_extra_args": [*worker_arguments, *options.get("worker_extra_args", [])],
+        "job_script_prologue": prologue,
+    }
+    arguments = defaults | options | ours | _in_its_terms(settings)
+    return SYSTEMS[settings.cluster][0](scheduler, name=name, **arguments)
+
+
+def _site_default(settings: Dask, key: str) -> Any:
+    """From the user's or the site's jobqueue.yaml."""
+    section = settings.options.get("config_name", settings.cluster)
+    return dask.config.get(f"jobqueue.{section}.{key}", None)
+
+
+def interface_of(settings: Dask) -> str | None:
+    return settings.interface or _site_default(settings, "interface") or None
+
+
+def _in_its_terms(settings: Dask) -> dict[str, Any]:
+    """The queue, the account and the walltime, which each system takes in its own way."""
+    system, seconds = settings.cluster, settings.walltime_seconds
+    extra = settings.options.get("job_extra_directives")
+    extra = extra or _site_default(settings, "job-extra-directives")
+    if system == "htcondor":  # It has no walltime, so only the worker's own lifetime ends a job.
+        account = {"accounting_group": settings.account} if settings.account else {}
+        disk = settings.options.get("disk") or _site_default(settings, "disk") or "1GB"
+        return {"disk": disk, "job_extra_directives": account | (extra or {})}
+    walltime = f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}"
+    if system == "lsf":
+        walltime = "{:02d}:{:02d}".format(*divmod(math.ceil(seconds / 60), 60))
+    account_key = "project" if system in ("sge", "lsf", "oar") else "account"
+    terms = {"queue": settings.queue, account_key: settings.account, "walltime": walltime}
+    # Grid Engine ignores the first line of a script, and would run it with csh.
+    shell = {"job_extra_directives": ["-S /bin/bash", *(extra or [])]} if system == "sge" else {}
+    return {key: value for key, value in terms.items() if value} | shell
+
+
+def submit(job: Any) -> None:
+    try:
+        _wait_for(job.start())
+    except TimeoutError:
+        raise Refused(f"no answer within {SECONDS_TO_ANSWER} s") from None
+    except (RuntimeError, ValueError) as error:
+        words = re.split(r"^stdout:$|output is:$", str(error), maxsplit=1, flags=re.M)[-1]
+        raise Refused(" ".join(words.replace("\nstderr:\n", "\n").split())) from None
+
+
+def cancel(jobs: list[Any]) -> None:
+    async def at_once(some: list[Any]) -> None:
+        await asyncio.gather(*(job.close() for job in some), return_exceptions=True)
+
+    for first in range(0, len(jobs), 32):
+        with suppress(TimeoutError):
+            _wait_for(at_once(jobs[first : first + 32]))
+
+
+def _wait_for(command: Coroutine[Any, Any, None]) -> None:
+    asyncio.run(asyncio.wait_for(command, SECONDS_TO_ANSWER))
+
+
+def listing(system: str) -> str | None:
+    """What the queue says of the user's jobs, or None if it does not answer."""
+    command = [word.format(user=getpass.getuser()) for word in SYSTEMS[system][1].split()]
+    with suppress(OSError, subprocess.TimeoutExpired):
+        done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=60)
+        if not done.returncode or "No unfinished job" in done.stderr:  # as some LSFs say it
+            return done.stdout
+    return None
+
+
+def is_listed(job: Any, listing: str) -> bool:
+    return bool(re.search(rf"(?<!\d){re.escape(job.job_id)}(?!\d)", listing))
