@@ -134,20 +134,26 @@ def test_a_disk_that_fills_up_at_any_point_of_the_reduce(project, agm):
         assert not list(project.results.glob(".*.tmp"))
 
 
-def test_after_a_power_cut_what_was_published_is_whole(project, agm, sweep, tmp_path):
-    """A copy of a disk's image lacks what the system has not yet written to it."""
-    disk, after = tmp_path / "disk", tmp_path / "after"
-    if not shutil.which("mkfs.ext4"):
-        pytest.skip("needs mkfs.ext4")
-    subprocess.run(["mkfs.ext4", "-q", disk, "16M"], check=True, capture_output=True)
-    with mounted(project.results, "-o", "loop,noauto_da_alloc", disk):
-        expected = sweep()
-        with (project.results / "other").open("wb") as other:
-            os.fsync(other.fileno())  # This writes the journal, and so every rename.
-        shutil.copy(disk, after)
-    with mounted(project.results, "-o", "loop", after):
-        assert len(project.finished_runs()) == 4 and "0 damaged" in agm("verify")
-        assert_same_bits(project.summary(), expected)
+def test_every_file_is_on_the_disk_before_it_is_published(project, sweep, monkeypatch):
+    """Otherwise a power cut could leave it empty under its final name."""
+    synced, fsync = {}, os.fsync
+
+    def identity(found):
+        return found.st_ino, found.st_size, found.st_mtime_ns
+
+    def noted_fsync(descriptor):
+        fsync(descriptor)
+        synced[identity(os.fstat(descriptor))] = os.readlink(f"/proc/self/fd/{descriptor}")
+
+    monkeypatch.setattr(os, "fsync", noted_fsync)
+    sweep()
+    folders = ("runs", "statistics", "summary.zarr", "ensemble.zarr")
+    files = [path for name in folders for path in (project.results / name).rglob("*")]
+    files = [path for path in (*files, project.results / "summary.nc") if path.is_file()]
+    assert len(project.finished_runs()) == 4 and len(files) > 40
+    for path in files:
+        name_when_synced = synced.get(identity(path.stat()))
+        assert name_when_synced not in (None, str(path)), path
 
 
 def test_a_store_that_a_group_shares(project, agm):
