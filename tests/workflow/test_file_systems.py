@@ -156,7 +156,7 @@ def test_every_file_is_on_the_disk_before_it_is_published(project, sweep, monkey
         assert name_when_synced not in (None, str(path)), path
 
 
-def test_a_store_that_a_group_shares(project, agm):
+def test_a_store_that_a_group_shares(project, agm, monkeypatch):
     if os.geteuid() or not shutil.which("setpriv"):
         pytest.skip("needs root and setpriv, to act as another user")
     group, store = 4242, project.folder / "store"
@@ -164,6 +164,7 @@ def test_a_store_that_a_group_shares(project, agm):
     os.chown(store, -1, group)
     store.chmod(0o2775)
     project.configure(store="store", results="store/first")
+    monkeypatch.setattr("agmcore.model.simulation.PAIRS_PER_CALL", 500_000)
     umask = os.umask(0o002)
     try:
         with pytest.raises(Stopped):
