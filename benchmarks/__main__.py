@@ -16,6 +16,7 @@ BENCHMARKS = (
     "sweep",
     "scale",
     "until",
+    "kills",
     "lanes",
     "tracks",
     "fit_coverage",
