@@ -3,15 +3,15 @@
 import random
 import subprocess
 import tempfile
-import time
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 from benchmarks.commands import measure, scratch_project
 from benchmarks.timing import print_table
-from tests.project import Project, assert_ends, assert_same_bits, kill_tree
+from tests.project import Project, assert_ends, assert_same_bits, wait_until
 
-KILLS = 100
+KILLS, MEAN_SECONDS = 100, 1.0
 # The small swarms are packed and the large one has checkpoints. `until` adds to both.
 MIXED = {
     "grid": {"N": [3, 5, 100], "drag": 0.05, "noise": 0.04},
@@ -34,24 +34,34 @@ def step_in_hand(project):
     return next(steps, "Snakemake")
 
 
+def work_in(project):
+    """Changes whenever a run, a checkpoint or a summary is being written."""
+    patterns = ("partial/*/work*", "statistics/*/*", ".*.tmp")
+    return {path for pattern in patterns for path in project.results.glob(pattern)}
+
+
+def is_killed(project, moments, killed):
+    """At a random moment after it has begun to write, since most of a short sweep is start-up."""
+    before = work_in(project)
+    with project.started(*SWEEP) as process:
+        wait_until(lambda: process.poll() is not None or work_in(project) - before)
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(moments.expovariate(1 / MEAN_SECONDS) if killed.total() < KILLS else None)
+        if process.poll() is None:
+            killed[step_in_hand(project)] += 1
+            return True  # Leaving the block kills every process with SIGKILL.
+    assert_ends(process)
+    return False
+
+
 def kills(root):
     undisturbed, moments = mixed_project(root / "undisturbed"), random.Random(0)
-    start = time.perf_counter()
     undisturbed.run(*SWEEP)
-    seconds, killed, sweeps = time.perf_counter() - start, Counter(), 0
+    killed, sweeps = Counter(), 0
     while killed.total() < KILLS:
         project, sweeps = mixed_project(root / str(sweeps)), sweeps + 1
-        while True:
-            with project.started(*SWEEP) as process:
-                try:
-                    wait = moments.uniform(0.1, 0.6) * seconds if killed.total() < KILLS else None
-                    process.wait(wait)
-                except subprocess.TimeoutExpired:
-                    killed[step_in_hand(project)] += 1
-                    kill_tree(process)
-                else:
-                    assert_ends(process)
-                    break
+        while is_killed(project, moments, killed):
+            pass
         assert_same_bits(project.summary(), undisturbed.summary())
         assert project.ensemble().equals(undisturbed.ensemble())
         assert_same_bits(

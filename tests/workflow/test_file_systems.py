@@ -143,7 +143,7 @@ def test_every_file_is_on_the_disk_before_it_is_published(project, sweep, monkey
 
     def noted_fsync(descriptor):
         fsync(descriptor)
-        synced[identity(os.fstat(descriptor))] = os.readlink(f"/proc/self/fd/{descriptor}")
+        synced[identity(os.fstat(descriptor))] = Path(f"/proc/self/fd/{descriptor}").resolve()
 
     monkeypatch.setattr(os, "fsync", noted_fsync)
     sweep()
@@ -153,7 +153,7 @@ def test_every_file_is_on_the_disk_before_it_is_published(project, sweep, monkey
     assert len(project.finished_runs()) == 4 and len(files) > 40
     for path in files:
         name_when_synced = synced.get(identity(path.stat()))
-        assert name_when_synced not in (None, str(path)), path
+        assert name_when_synced not in (None, path.resolve()), path
 
 
 def test_a_store_that_a_group_shares(project, agm, monkeypatch):

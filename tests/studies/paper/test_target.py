@@ -25,7 +25,7 @@ SMALL = ("snakemake", "paper", "--cores", 1, "--config", "paper=config/paper-sma
 def finished(tmp_path_factory, from_wheel):
     project = Project(tmp_path_factory.mktemp("paper"), results="Ann's results")
     output = project.run(*from_wheel(*SMALL, "--report", "report.html", "--report-after-run"))
-    assert f"Of {len(CLAIMS)} claims" in output.partition("(100%) done")[2]
+    assert output.count(f"Of {len(CLAIMS)} claims") == 2  # also among the closing words
     return project
 
 

@@ -119,7 +119,7 @@ def test_a_glob_without_files_is_refused_before_any_work(project):
 
 def test_snakemake_reruns_only_what_it_must(project, agm):
     def jobs(*options):
-        output = project.run("snakemake", "compare", "--cores", 1, *options)
+        output = project.run("snakemake", "compare", "--cores", 1, "--logger-agm-detail", *options)
         return re.findall(r"^(?:local)?rule (\w+):", output, re.MULTILINE), output
 
     first = record(f"data/{AWKWARD}.csv")
