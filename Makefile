@@ -4,13 +4,16 @@ PYTHON ?= python3
 PROCESSES ?= 3
 BIN := .venv/bin
 
-.PHONY: run paper test lint bench
+.PHONY: run paper laboratory test lint bench
 
 run: .venv/has-run
 	$(BIN)/snakemake --cores all
 
 paper: .venv/has-run
 	$(BIN)/snakemake --cores all paper
+
+laboratory: .venv/has-run
+	$(BIN)/snakemake --cores all laboratory
 
 test: .venv/has-test
 	$(BIN)/pytest --numprocesses $(PROCESSES) --dist loadgroup

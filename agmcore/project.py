@@ -33,6 +33,12 @@ def bundled(name: str) -> Path:
     return (package / "bundled" if (package / "bundled").is_dir() else package.parent) / name
 
 
+def own_or_bundled(name: str) -> Path:
+    """A study's config: the working folder's, or else the one that comes with agmcore."""
+    file = Path(name).expanduser()
+    return bundled(name) if not file.exists() and bundled(name).is_file() else file
+
+
 def find_project() -> Path | None:
     """The working folder or the nearest above it that has a sweep's config, or its results."""
     here = Path.cwd()

@@ -10,6 +10,7 @@ include: "rules/common.smk"
 include: "rules/paper.smk"
 include: "rules/sweep.smk"
 include: "rules/recordings.smk"
+include: "rules/laboratory.smk"
 
 
 with refusing_plainly():

@@ -75,6 +75,24 @@ def plan_from(arguments: Namespace, run_extensions: bool = True) -> Plan:
     return Plan(load_config(arguments.configfile, overrides, describe if run_extensions else None))
 
 
+def require_current_summary(plan: Plan) -> None:
+    if plan.outputs.notices() and not plan.outputs.notice(plan.id).exists():
+        raise InputError(
+            f"{plan.outputs.summary} was made from another config. Run `snakemake --cores all`, "
+            "or name that config with --configfile."
+        )
+
+
+def add_hold(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--hold",
+        nargs="+",
+        default=[],
+        metavar="AXIS=VALUE",
+        help="where to hold axes, such as N=15 R_r=2 (default: nearest the model's defaults)",
+    )
+
+
 def add_run_selection(parser: ArgumentParser) -> None:
     parser.add_argument(
         "run_parameters",

@@ -6,6 +6,7 @@ from typing import Any
 
 from agmcore.cli.arguments import (
     add_command,
+    add_hold,
     add_run_selection,
     enter_project,
     key_values,
@@ -17,13 +18,7 @@ from agmcore.cli.arguments import (
 def register(commands: Any) -> None:
     parser = add_command(commands, "figures", figures)
     parser.add_argument("--threads", default=1, help="processes that draw (default: 1)")
-    parser.add_argument(
-        "--hold",
-        nargs="+",
-        default=[],
-        metavar="AXIS=VALUE",
-        help="where to hold axes, such as N=15 R_r=2 (default: nearest the model's defaults)",
-    )
+    add_hold(parser)
 
     parser = add_command(commands, "animate", animate)
     add_run_selection(parser)

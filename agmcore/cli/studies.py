@@ -1,11 +1,18 @@
-"""Commands for the recordings, their comparison with the sweep, and the paper."""
+"""Commands that ask a question of sweeps: recordings, sensitivity, the paper, the laboratory."""
 
 import json
+import signal
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from agmcore.cli.arguments import add_command, plan_from
+from agmcore.cli.arguments import (
+    add_command,
+    add_hold,
+    key_values,
+    plan_from,
+    require_current_summary,
+)
 
 
 def register(commands: Any) -> None:
@@ -25,6 +32,12 @@ def register(commands: Any) -> None:
         help="rank by these alone, such as stiffness spacing (default: all in docs/recordings.md)",
     )
 
+    parser = add_command(commands, "sensitivity", sensitivity)
+    parser.add_argument(
+        "names", nargs="*", metavar="STATISTIC", help="such as K kinetic_energy (default: all)"
+    )
+    add_hold(parser)
+
     parser = add_command(commands, "paper", paper, config=False)
     parser.add_argument("folder", type=Path, help="the paper's results, such as results/paper")
     step = parser.add_mutually_exclusive_group(required=True)
@@ -32,6 +45,11 @@ def register(commands: Any) -> None:
     step.add_argument("--claims", action="store_true", help="write the scorecard")
     step.add_argument("--figures", action="store_true", help="draw the figures")
     parser.add_argument("--threads", default=1, help="processes that draw (default: 1)")
+
+    parser = add_command(commands, "laboratory", laboratory, config=False)
+    parser.add_argument("settings", type=Path, help="the file that the workflow has written")
+    parser.add_argument("--search", metavar="MODEL", help="search this model (default: report)")
+    parser.add_argument("--threads", default=1, help="cores to use (default: 1)")
 
 
 def recordings(arguments: Namespace) -> None:
@@ -78,12 +96,20 @@ def compare(arguments: Namespace) -> None:
     outputs, ids = plan.outputs, list(recording_jobs(plan.config))
     if ids and not outputs.recordings_marker(ids).exists():
         raise InputError("The config's recordings are new or have changed. Run `agm recordings`.")
-    if outputs.notices() and not outputs.notice(plan.id).exists():
-        raise InputError(
-            f"{outputs.summary} was made from another config. Run `snakemake --cores all`, "
-            "or name that config with --configfile."
-        )
+    require_current_summary(plan)
     print(write_comparison(outputs, arguments.measures, arguments.names), end="")
+
+
+def sensitivity(arguments: Namespace) -> None:
+    """Say which parameters govern each statistic, by their Sobol indices.
+
+    The sweep needs a `sample` with `method: saltelli`. A table and a figure
+    replace the folder sensitivity/ of the results.
+    """
+    from agmcore.studies.sensitivity import write_sensitivity
+
+    require_current_summary(plan := plan_from(arguments))
+    print(write_sensitivity(plan.outputs, arguments.names, key_values(arguments.hold)))
 
 
 def paper(arguments: Namespace) -> None:
@@ -107,3 +133,23 @@ def paper(arguments: Namespace) -> None:
 
         names = draw_all(files, whole_number("--threads", arguments.threads, 1, 10**6))
         print(f"Drew {len(names)} figures in {files.figures}.")
+
+
+def laboratory(arguments: Namespace) -> None:
+    """Do one step of `snakemake --cores all laboratory` (a step of the workflow)."""
+    from agmcore.config.sweep import validated
+    from agmcore.config.yaml_files import read_config_file
+    from agmcore.errors import choice, whole_number
+    from agmcore.studies.laboratory.config import Laboratory
+
+    settings = validated(Laboratory, read_config_file(arguments.settings), str(arguments.settings))
+    if arguments.search:
+        from agmcore.studies.laboratory.search import search
+
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # as in `agm simulate`
+        model = choice("--search", arguments.search, settings.study.models)
+        search(settings, model, whole_number("--threads", arguments.threads, 1, 4096))
+    else:
+        from agmcore.studies.laboratory.report import write_report
+
+        print(write_report(settings))

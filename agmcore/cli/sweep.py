@@ -68,6 +68,8 @@ def show_plan(arguments: Namespace) -> None:
         )
 
     axes = [f"{len(values):,} {name}" for name, values in plan.axes.items()]
+    if columns := plan.config.grid.columns:
+        axes[-1] += f"s ({', '.join(columns)})"
     begun = sum(len(stored.runs_of(point)) for point in plan.distinct_points)
     shared = (plan.points - len(plan.distinct_points)) * plan.replicates
     limits = f"{plan.most_replicates:,} replicates of t_end = {plan.lengths[-1]:g}"

@@ -1,11 +1,13 @@
 """The `grid` section of the config: the values that each parameter takes."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import product
 from typing import Any
 
 from agmcore.config.extensions import Extensions
+from agmcore.config.yaml_files import merged
 from agmcore.errors import InputError, choice, number, suggest, whole_number
 from agmcore.model.declarations import Parameter
 from agmcore.model.laws import INTERACTIONS
@@ -16,7 +18,10 @@ MAX_VALUES_PER_AXIS = 100_000
 ALWAYS_AXES = ("N", "R_ad", "R_r", "v_max")
 RANGE_KEYS = ("start", "stop", "num", "scale")
 
+POINT = "point"
+
 Values = tuple[Any, ...]
+Columns = dict[str, Values]
 
 
 def parameter_of(axis: str) -> str:
@@ -31,38 +36,68 @@ class Grid:
     """Its keys are the built-in parameters, their ratios to R_ad, and the extensions' parameters.
 
     `stated` holds what the config gives. `entries` has every parameter that the sweep has,
-    defaults included: a tuple for an axis, and else one value.
+    defaults included: a tuple for an axis, and else one value. But the parameters of the config's
+    `points` or `sample` are in `columns`, and the axis `point` in `entries` numbers their rows.
     """
 
     model_fields = (*PARAMETERS, *(name + RATIO_SUFFIX for name in RATIOS_TO_R_AD))
 
-    def __init__(self, given: Any, extensions: Extensions) -> None:
+    def __init__(self, given: Any, extensions: Extensions, columns: Columns | None = None) -> None:
         self.extensions = extensions
         self.parameters: dict[str, Parameter] = {**PARAMETERS, **extensions.parameters}
         self.keys = (*self.model_fields, *extensions.parameters)
         self.stated = self._checked_entries({} if given is None else given)
+        self.columns = {key: columns[key] for key in self.keys if key in columns} if columns else {}
+        self._refuse_repeats()
         self.entries = self._with_defaults()
         # A ratio times R_ad must be in range too, and each law must suit the other parameters.
-        for extreme, law in product((min, max), as_values(self.entries["interaction"])):
+        for extreme, law in product((min, max), set(self.values_of("interaction"))):
             point = {name: extreme(as_values(v)) for name, v in self.entries.items()}
+            point |= {name: extreme(self._under(law, v)) for name, v in self.columns.items()}
             self.params_at(point | {"interaction": law})
 
     def __eq__(self, other: Any) -> bool:
-        return isinstance(other, Grid) and self.entries == other.entries
+        return isinstance(other, Grid) and (self.entries, self.columns) == (
+            other.entries,
+            other.columns,
+        )
 
     def __reduce__(self) -> Any:
-        return Grid, (self.stated, self.extensions)
+        return Grid, (self.stated, self.extensions, self.columns)
 
     def points(self) -> int:
         return math.prod(len(as_values(entry)) for entry in self.entries.values())
 
+    def values_of(self, key: str) -> Values:
+        """All that a key takes, on its own axis or among the points."""
+        return self.columns.get(key) or as_values(self.entries.get(key, ()))
+
+    def row(self, point: int) -> dict[str, Any]:
+        return {key: values[point] for key, values in self.columns.items()}
+
+    def checked_all(self, key: str, given: Sequence[Any]) -> Values:
+        """A long column is quick, since it is enough to check the extremes of real numbers."""
+        with suppress(TypeError, ValueError):
+            if isinstance(self.checked(key, given[0]), float) and bool not in set(map(type, given)):
+                values = tuple(float(value) + 0.0 for value in given)
+                sizes = [*filter(math.isfinite, filter(None, values))] or [values[0]]
+                ends = min(values), max(values), max(sizes), min(sizes), min(sizes, key=abs)
+                for value in (*ends, *filter(math.isnan, values), *{0.0}.intersection(values)):
+                    self.checked(key, value)
+                return values
+        return tuple(self.checked(key, value) for value in given)
+
     def checked(self, key: str, value: Any, label: str = "") -> Any:
+        if key == POINT:
+            return whole_number(key, value, 0, self.entries.get(key, [MAX_VALUES_PER_AXIS])[-1])
         if key == "interaction":
             return choice(label or key, value, [*INTERACTIONS, *self.extensions.pair_laws])
         return self.parameters[parameter_of(key)].checked(label or key, value)
 
     def params_at(self, point: Mapping[str, Any]) -> Params:
         """The parameters at one value of each key. Those of other pair laws are left out."""
+        if POINT in point:
+            point = merged(self.row(point[POINT]), {k: v for k, v in point.items() if k != POINT})
         values = {name: value for name, value in point.items() if name == parameter_of(name)}
         for name in point.keys() - values.keys():
             values[parameter_of(name)] = tidy(point[name] * point["R_ad"])
@@ -75,12 +110,34 @@ class Grid:
 
     def has_idle_axes(self) -> bool:
         """Whether two points may differ only in a parameter that does not act on them."""
-        axes = (name for name, entry in self.entries.items() if len(as_values(entry)) > 1)
+        axes = (key for key in self.keys if len(self.values_of(key)) > 1)
         return any(getattr(self.parameters[parameter_of(name)], "acts", True) for name in axes)
 
+    def has_repeated_rows(self) -> bool:
+        rows = len(self.entries.get(POINT, ()))
+        return len(set(map(hash, zip(*self.columns.values(), strict=True)))) < rows
+
     def unused_pair_laws(self) -> list[str]:
-        used = as_values(self.stated.get("interaction"))
+        used = self._given("interaction", None)
         return [name for name in self.extensions.pair_laws if name not in used]
+
+    def _given(self, key: str, default: Any) -> Values:
+        return self.columns.get(key) or as_values(self.stated.get(key, default))
+
+    def _under(self, law: str, column: Values) -> Values:
+        """The part of a column whose points have this interaction."""
+        if not (laws := self.columns.get("interaction")):
+            return column
+        return tuple(value for value, one in zip(column, laws, strict=True) if one == law)
+
+    def _refuse_repeats(self) -> None:
+        for key in self.stated.keys() & self.columns.keys():
+            raise InputError(
+                f"{key} is given both here and among the points of `points` or `sample`. Keep one."
+            )
+        for name in RATIOS_TO_R_AD:
+            if {name, name + RATIO_SUFFIX} <= {*self.stated, *self.columns}:
+                raise InputError(f"both {name} and {name}{RATIO_SUFFIX} are given. Keep one.")
 
     def _checked_entries(self, given: Any) -> dict[str, Any]:
         if not isinstance(given, dict):
@@ -88,9 +145,6 @@ class Grid:
         for key in given:
             if key not in self.keys:
                 raise InputError(f"unknown key '{key}'. {suggest(str(key), self.keys)}")
-        for name in RATIOS_TO_R_AD:
-            if {name, name + RATIO_SUFFIX} <= given.keys():
-                raise InputError(f"both {name} and {name}{RATIO_SUFFIX} are given. Keep one.")
         entries, problems = {}, []
         for key, entry in given.items():
             try:
@@ -118,10 +172,10 @@ class Grid:
         return tuple(sorted({self.checked(key, value, label) for value in given}))
 
     def _with_defaults(self) -> dict[str, Any]:
-        R_ad = as_values(self.stated.get("R_ad", PARAMETERS["R_ad"].default))
+        R_ad = self._given("R_ad", PARAMETERS["R_ad"].default)
         unused = self.unused_pair_laws()
         laws = [*self.extensions.pair_laws.values(), *self.extensions.forces.values()]
-        noise = max(as_values(self.stated.get("noise", 0)))  # which brings its noise_time
+        noise = max(self._given("noise", 0))  # which brings its noise_time
         defaults = Params(R_ad=R_ad[0], noise=noise).acting_values() | {
             name: parameter.default
             for law in laws
@@ -131,6 +185,8 @@ class Grid:
         entries = {}
         for name in self.parameters:
             ratio = name + RATIO_SUFFIX
+            if self.columns.keys() & {name, ratio}:
+                continue
             if given := self.stated.keys() & {name, ratio}:
                 key = given.pop()
                 value = self.stated[key]
@@ -141,6 +197,8 @@ class Grid:
             else:
                 continue
             entries[key] = as_values(value) if name in ALWAYS_AXES else value
+        for column in list(self.columns.values())[:1]:
+            entries[POINT] = tuple(range(len(column)))
         return entries
 
 

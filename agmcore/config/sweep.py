@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
     Field,
@@ -23,8 +23,10 @@ from agmcore.analysis.estimators import VARIABLES, extra_names
 from agmcore.analysis.statistics import CENTRES, MAX_SERIES_WINDOWS, SERIES_WINDOWS
 from agmcore.config.dask import Dask
 from agmcore.config.extensions import Extensions
-from agmcore.config.grid import Grid
+from agmcore.config.grid import POINT, Columns, Grid
+from agmcore.config.points import checked_points
 from agmcore.config.recordings import Recordings
+from agmcore.config.sample import Sample, require_ranges
 from agmcore.config.trial import describe
 from agmcore.config.until import MAX_RUNS, Until
 from agmcore.config.yaml_files import merged, read_config_file
@@ -33,6 +35,8 @@ from agmcore.model.params import INTEGRATORS, MAX_SEED, MAX_STEP_ERROR, PRECISIO
 from agmcore.project import DEFAULT_CONFIG_FILE
 from agmcore.schema import NonNegative, Positive, Section, checked, counting
 from agmcore.units import tidy
+
+S = TypeVar("S", bound=Section)
 
 MAX_SHARDS = 5_000
 SETTLING_SHARE = 0.2  # of a run, left out of the analysis unless t_start is given
@@ -80,8 +84,17 @@ def _files(name: str, given: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(os.path.expanduser(file) for file in files))  # noqa: PTH111
 
 
+def _default_grid(info: ValidationInfo) -> Grid:
+    return Grid(None, Extensions.from_json(info.data.get("declared", "")))
+
+
+def _points(given: Any, info: ValidationInfo) -> Columns | None:
+    return None if given is None else checked_points(given, _default_grid(info))
+
+
 def _grid(given: Any, info: ValidationInfo) -> Grid:
-    return Grid(given, Extensions.from_json(info.data.get("declared", "")))
+    default, columns, sample = _default_grid(info), info.data.get("points"), info.data.get("sample")
+    return Grid(given, default.extensions, sample.columns() if sample else columns)
 
 
 class Config(Section):
@@ -90,6 +103,8 @@ class Config(Section):
     extensions: Annotated[tuple[str, ...], checked(_files)] = ()
     # Their description, which is no key for users. With it, a plan's jobs keep to what it saw.
     declared: str = ""
+    points: Annotated[Any, PlainValidator(_points)] = None
+    sample: Sample | None = None
     grid: Annotated[Grid, PlainValidator(_grid), PlainSerializer(lambda grid: grid.stated)] = Field(
         default=None, validate_default=True
     )
@@ -106,6 +121,7 @@ class Config(Section):
     dask: Dask = Dask()
     recordings: Recordings = ()
     paper: str = "config/paper.yaml"
+    laboratory: str = "config/laboratory.yaml"
 
     @field_validator("results", "store", mode="before")
     @classmethod
@@ -114,6 +130,15 @@ class Config(Section):
         if not text.strip() or set(text) & set("{}\n\r\0"):
             raise InputError(f"found {folder!r}. Name a folder, without braces or line breaks.")
         return str(Path(text).expanduser())
+
+    @field_validator("sample")
+    @classmethod
+    def _check_sample(cls, sample: Sample | None, info: ValidationInfo) -> Sample | None:
+        if sample and info.data.get("points"):
+            raise InputError("both `points` and `sample` are given. Keep one.")
+        if sample:
+            require_ranges(sample.ranges, _default_grid(info))
+        return sample
 
     @field_validator("until", mode="before")
     @classmethod
@@ -162,21 +187,25 @@ class Config(Section):
 
         A `frozen` one holds the description of the extensions too, and is for the plan's jobs.
         """
-        left_out = {"dask", "checkpoint_seconds", "recordings", "paper"}
+        left_out = {"dask", "checkpoint_seconds", "recordings", "paper", "laboratory", "points"}
         left_out |= {name for name in ("until", "fill_missing") if not getattr(self, name)}
         if not self.extensions:
             left_out |= {"extensions", "declared"}
         if not frozen:
             left_out.add("declared")
         values = self.model_dump(exclude_none=True, exclude=left_out)
-        values["grid"] = self.grid.entries
+        values["grid"] = {key: entry for key, entry in self.grid.entries.items() if key != POINT}
         values["analysis"]["t_start"] = self.window[0]
         unused = ["extra"] * (not self.analysis.extra) + ["t_start", "t_stop"] * bool(
             self.until.steady
         )
         values["analysis"] = {k: v for k, v in values["analysis"].items() if k not in unused}
         values = json.loads(to_json(values, inf_nan_mode="strings"))  # JSON has no infinity
-        return json.dumps(values, ensure_ascii=False, sort_keys=True)
+        text = json.dumps(values, ensure_ascii=False, sort_keys=True)
+        if self.points:  # They may be many, and pydantic writes numbers ten times as fast.
+            points = to_json(self.grid.columns, inf_nan_mode="strings").decode()
+            return f'{text[:-1]}, "points": {points}}}'
+        return text
 
 
 def load_config(
@@ -204,7 +233,9 @@ def load_config(
     if values.get("declared"):  # a plan's own copy, about which all has been said
         return validate_config(values, source)
     if values.get("extensions"):
-        config = validate_config(values | {"grid": None, "until": None}, source)
+        config = validate_config(
+            values | dict.fromkeys(("grid", "points", "sample", "until")), source
+        )
         if describe is None:
             return config
         values |= {"declared": describe(config.extensions)}
@@ -226,8 +257,12 @@ def load_config(
 
 
 def validate_config(values: Mapping[str, Any], source: str = "the config") -> Config:
+    return validated(Config, values, source)
+
+
+def validated(kind: type[S], values: Mapping[str, Any], source: str) -> S:
     try:
-        return Config.model_validate(dict(values))
+        return kind.model_validate(dict(values))
     except ValidationError as error:
         problems = dict.fromkeys(_describe(problem) for problem in error.errors())
         raise InputError("\n  ".join([f"Cannot use {source}:", *problems])) from None

@@ -1,7 +1,9 @@
 """Reading YAML as people write and save it."""
 
 import codecs
+import json
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from agmcore.errors import InputError
 from agmcore.model.params import RATIO_SUFFIX, RATIOS_TO_R_AD
 
 MAX_CONFIG_BYTES = 4_000_000
+MAX_JSON_BYTES = 100_000_000  # A plan's copy of the config holds its points, and is quick to read.
 
 
 class _Loader(yaml.SafeLoader):
@@ -33,13 +36,17 @@ for _type in ("int", "float", "timestamp"):
 
 
 def read_config_file(path: Path) -> dict[str, Any]:
+    is_json = path.suffix == ".json"
     try:
         with path.open("rb") as file:
-            content = file.read(MAX_CONFIG_BYTES + 1)
+            content = file.read((MAX_JSON_BYTES if is_json else MAX_CONFIG_BYTES) + 1)
     except OSError as error:
         raise InputError(
             f"Cannot read the config {path}: {error.strerror}. Check the path."
         ) from None
+    with suppress(ValueError, RecursionError):  # JSON is YAML too, so faults are named below.
+        if is_json and content.startswith(b"{"):
+            return dict(json.loads(content, object_pairs_hook=_without_repeats))
     if len(content) > MAX_CONFIG_BYTES:
         raise InputError(f"{path} is over {MAX_CONFIG_BYTES:,} bytes. Write long axes as ranges.")
     is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
@@ -50,6 +57,12 @@ def read_config_file(path: Path) -> dict[str, Any]:
     if _has_undecoded_text(values):
         raise InputError(f"{path} has a key or value that is not UTF-8. Save the file as UTF-8.")
     return values or {}
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(values := dict(pairs)) < len(pairs):
+        raise ValueError
+    return values
 
 
 def parse_overrides(entries: Sequence[str], flag: str = "--config") -> dict[str, Any]:

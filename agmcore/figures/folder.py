@@ -11,6 +11,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from agmcore.figures.motion import MOTION, of_sweep
+from agmcore.figures.points import against_parameter, scatter_map
 from agmcore.figures.statistics import against_axis, against_time, heat_maps
 from agmcore.figures.style import draw_in_shares, save, style
 from agmcore.figures.tracks import sample_tracks
@@ -37,14 +38,18 @@ def draw_folder(
 def sweep_figures(view: View, store: Store) -> dict[str, Callable[[], Figure]]:
     """Every figure that this sweep has, by name, still to be drawn."""
     figures: dict[str, Callable[[], Figure]] = {}
-    for axis in view.swept or view.axes[:1]:
-        figures[f"against_{axis}"] = partial(against_axis, view, axis)
-    if len(view.swept) > 1:
-        for quantity in (*MAIN, *view.own):
+    curves = {axis: partial(against_axis, view, axis) for axis in view.gridded}
+    curves |= {name: partial(against_parameter, view, name) for name in view.scattered}
+    if not curves:
+        curves["N"] = partial(against_axis if "N" in view.axes else against_parameter, view, "N")
+    figures |= {f"against_{name}": draw for name, draw in curves.items()}
+    for quantity in (*MAIN, *view.own):
+        if len(view.gridded) > 1:
             figures[f"map_{quantity.variable}"] = partial(heat_maps, view, quantity)
+        if len(view.scattered) > 1:
+            figures[f"points_{quantity.variable}"] = partial(scatter_map, view, quantity)
     if CENTRE.variable in view.means:
-        axis = (view.swept or view.axes)[0]
-        figures[CENTRE.variable] = partial(against_axis, view, axis, (CENTRE, KINETIC))
+        figures[CENTRE.variable] = partial(next(iter(curves.values())), (CENTRE, KINETIC))
     figures["against_time"] = partial(against_time, view)
     for name in (name for name in MOTION if name in view.means):
         figures[name] = partial(of_sweep, view, name)

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colorizer import Colorizer, ColorizingArtist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -66,7 +67,7 @@ def against_axis(view: View, axis: str, quantities: Sequence[Quantity] = ()) -> 
             axes.plot(x[limited], quantity.measured(cut)[0].values[limited], **RING)
         if quantity.theory:
             _draw_theory(axes, x, quantity, cut, joined)
-        _choose_y_scale(axes, quantity)
+        choose_y_scale(axes, quantity)
         margin = 0.06 * np.ptp(scale.positions) if joined else 0.5
         axes.set_xlim(scale.positions[0] - (margin or 1), scale.positions[-1] + (margin or 1))
         axes.set_xticks(*scale.ticks(room=int(0.88 * sheet.panel[0] / CHARACTER)))
@@ -98,7 +99,7 @@ def against_time(view: View) -> Figure:
         for span in set(zip(cut.t_start.values, cut.t_stop.values, strict=True)):
             axes.axvspan(*span, color=WINDOW_COLOUR, linewidth=0, zorder=0)
         _draw_curves(axes, x, quantity, quantity.measured(cut, SERIES), failed)
-        _choose_y_scale(axes, quantity)
+        choose_y_scale(axes, quantity)
         axes.set(
             xlim=(0, cut.attrs.get("t_end", cut.t_stop.max())),
             xlabel=with_units("time", cut.time.units),
@@ -132,7 +133,7 @@ def _draw_curves(
     axes.set_ylabel(quantity.label)
 
 
-def _choose_y_scale(axes: Axes, quantity: Quantity) -> None:
+def choose_y_scale(axes: Axes, quantity: Quantity) -> None:
     """From the curves that have been drawn, whatever their error bars."""
     curves = [line.get_ydata() for line in axes.lines if line.get_gid() in (MEASURED, EXPECTED)]
     values = Range.of(np.concatenate(curves, dtype=float), quantity.signed)
@@ -186,7 +187,7 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
     """A triangle of panels, one for each pair."""
     cuts = {
         (x, y): view.cut(**{x: slice(None), y: slice(None)}).transpose(y, x, ...)
-        for x, y in combinations(view.swept, 2)
+        for x, y in combinations(view.gridded, 2)
     }
     measured = {
         pair: [part.values for part in quantity.measured(cut)] for pair, cut in cuts.items()
@@ -204,25 +205,19 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
         "Crosses: failed runs are left out." * any(cells.any() for cells in failed.values()),
         "Grey: undefined." * bool(np.isnan(means).any()),
     ]
-    count = len(view.swept) - 1
-    title = view.settings(*view.swept) if count == 1 else view.settings()
+    count = len(view.gridded) - 1
+    title = view.settings(*view.gridded) if count == 1 else view.settings()
     if count > 1:
         title = f"Where a panel does not vary them: {title}"
     size = max(1.5, 3.4 / count**0.5)
     sheet = Sheet(
         (count, count), title, notes, panel=(size, 0.8 * size), gap=(0.15, 0.15), head=0.1, side=1.1
     )
-    values = Range.of(means, quantity.signed)
-    centred = quantity.signed or bool(values and values.low < 0)
-    colours = colormaps["RdBu_r" if centred else "viridis"].with_extremes(bad=UNDEFINED_COLOUR)
-    norm = (values or Range(0, 1)).norm(centred)
-
+    colours = colours_for(quantity, means)
     for (x, y), (mean, error) in measured.items():
-        row, column = view.swept.index(y) - 1, view.swept.index(x)
+        row, column = view.gridded.index(y) - 1, view.gridded.index(x)
         axes = sheet.axes(row, column)
-        image = axes.imshow(
-            mean, colours, norm, aspect="auto", origin="lower", interpolation="none"
-        )
+        axes.imshow(mean, colorizer=colours, aspect="auto", origin="lower", interpolation="none")
         _mark(axes, quantity.signed & (abs(mean) < 2 * error) & ~failed[x, y], ".")
         _mark(axes, failed[x, y], "X")
         if limited[x, y].any() and max(mean.shape) <= MAX_MARKED_CELLS:
@@ -240,12 +235,23 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
             places, texts = scale.ticks(int(size / CHARACTER * 1.2))
             axes.set_yticks(places, [textwrap.fill(text, 12) for text in texts])
             axes.set_ylabel("" if isinstance(scale.values[0], str) else scale.label)
-    bar = sheet.figure.colorbar(image, sheet.side_axes(), label=quantity.label)
-    if values:
+    colour_bar(sheet, quantity, colours, means)
+    return sheet.figure
+
+
+def colours_for(quantity: Quantity, means: Array) -> Colorizer:
+    values = Range.of(means, quantity.signed)
+    centred = quantity.signed or bool(values and values.low < 0)
+    colours = colormaps["RdBu_r" if centred else "viridis"].with_extremes(bad=UNDEFINED_COLOUR)
+    return Colorizer(colours, (values or Range(0, 1)).norm(centred))
+
+
+def colour_bar(sheet: Sheet, quantity: Quantity, colours: Colorizer, means: Array) -> None:
+    bar = sheet.figure.colorbar(ColorizingArtist(colours), sheet.side_axes(), label=quantity.label)
+    if values := Range.of(means, quantity.signed):
         values.set_ticks(bar.ax.yaxis)
     else:
         bar.set_ticks([])
-    return sheet.figure
 
 
 def _points_on(view: View, planes: Iterable[tuple[str, str]]) -> dict[str, xr.Variable]:
@@ -256,7 +262,7 @@ def _points_on(view: View, planes: Iterable[tuple[str, str]]) -> dict[str, xr.Va
         for cell in np.ndindex(*(view.means.sizes[axis] for axis in plane))
     }
     indices = np.array(sorted(points)).T
-    return {axis: xr.Variable("point", k) for axis, k in zip(view.axes, indices, strict=True)}
+    return {axis: xr.Variable("cell", k) for axis, k in zip(view.axes, indices, strict=True)}
 
 
 def _mark(axes: Axes, cells: Array, marker: str) -> None:

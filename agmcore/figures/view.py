@@ -20,7 +20,7 @@ from agmcore.analysis.estimators import EXTRAS, VARIABLES
 from agmcore.analysis.precision import AXIS_MEAN, DRIFTING, UNDECIDED
 from agmcore.analysis.statistics import Statistic
 from agmcore.config.extensions import Extensions
-from agmcore.config.grid import Grid, parameter_of
+from agmcore.config.grid import POINT, Grid, parameter_of
 from agmcore.errors import InputError, counted, suggest
 from agmcore.figures.scales import plain, setting, value_text, with_units
 from agmcore.model.laws import marker
@@ -140,12 +140,23 @@ class View:
         self.means = _what_figures_need(means, self.own)
         self.axes = [str(dim) for dim in self.means.failed.dims]
         self.swept = [axis for axis in self.axes if means.sizes[axis] > 1]
+        self.gridded = [axis for axis in self.swept if axis != POINT]
         self._chosen = {axis: self._index_of(axis, value) for axis, value in (hold or {}).items()}
         self.held = self._chosen | self._best_point()
 
     @property
     def parameters(self) -> list[str]:
         return [name for name in self.grid.parameters if name in self.means.coords]
+
+    @property
+    def scattered(self) -> list[str]:
+        """The parameters that differ between the points of `points` or `sample`."""
+        along = [name for name in self._as_given() if self.means[name].dims == (POINT,)]
+        return [name for name in along if len(set(self.means[name].values.tolist())) > 1]
+
+    def _as_given(self) -> list[str]:
+        coords = self.means.coords
+        return [p + RATIO_SUFFIX if p + RATIO_SUFFIX in coords else p for p in self.parameters]
 
     def cut(self, **free: Any) -> xr.Dataset:
         """The means at these indices of some axes, and at the held point of the rest."""
@@ -155,7 +166,7 @@ class View:
         """The axis whose values get a curve each, and the indices of those values."""
         candidates = [axis for axis in self.swept if axis != besides and axis not in self._chosen]
         if not candidates:
-            axis = next(axis for axis in self.axes if axis != besides)
+            axis = next((axis for axis in self.axes if axis != besides), besides)
             return axis, [self.held[axis]]
         axis = "interaction" if "interaction" in candidates else candidates[0]
         size = self.means.sizes[axis]
@@ -163,9 +174,9 @@ class View:
 
     def settings(self, *besides: str) -> str:
         """The held value of every parameter but these, as the config gives it."""
-        point = self.cut().coords
-        names = [p + RATIO_SUFFIX if p + RATIO_SUFFIX in point else p for p in self.parameters]
-        return ", ".join(setting(name, point[name].item()) for name in names if name not in besides)
+        point, free = self.cut().coords, {*besides, *self.scattered * (POINT in besides)}
+        names = (name for name in self._as_given() if name not in free)
+        return ", ".join(setting(name, point[name].item()) for name in names)
 
     def averaging(self, cut: xr.Dataset, error: str = "") -> str:
         counts = cut.replicates + cut.failed
@@ -216,7 +227,8 @@ class View:
         return {str(axis): int(index) for axis, index in zip(good.dims, best, strict=True)}
 
     def _default_index(self, axis: str) -> int:
-        parameter = parameter_of(axis)
+        if (parameter := parameter_of(axis)) == POINT:
+            return 0
         default = self.grid.parameters[parameter].default
         if parameter in RATIOS_TO_R_AD:
             default = getattr(Params(), axis, RATIOS_TO_R_AD[parameter])

@@ -197,12 +197,21 @@ def friction(
 
 @external_force()
 def spring(
-    x: Value, y: Value, z: Value, vx: Value, vy: Value, vz: Value, t: Value, well: float
+    x: Value,
+    y: Value,
+    z: Value,
+    vx: Value,
+    vy: Value,
+    vz: Value,
+    t: Value,
+    well: float,
+    vertical_well: float,
 ) -> tuple[Value, Value, Value]:
-    return -well * x, -well * y, -well * z
+    return -well * x, -well * y, -well * vertical_well * z
 
 
 INTERACTIONS: dict[str, PairLaw] = {law.name: law for law in (adaptive, pairwise, newtonian)}
+# Each acts if its first parameter does.
 BUILT_IN_FORCES: tuple[ExternalForce, ...] = (marker, friction, spring)
 
 

@@ -100,6 +100,9 @@ class Params:
     noise: float = _parameter(0.0, "rms of the random force", 1, -2, check=_OR_ZERO, off=0)
     noise_time: float = _parameter(2.0, "memory of the random force", 0, 1, acts=lambda p: p.noise)
     well: float = _parameter(0.0, "stiffness of the well", 0, -2, check=_OR_ZERO, off=0)
+    vertical_well: float = _parameter(
+        1.0, "vertical gain of the well", check=_OR_ZERO, off=1, acts=lambda p: p.well
+    )
     vertical_gain: float = _parameter(1.0, "vertical gain", check=_OR_ZERO, off=1)
     softening: float = _parameter(0.0, "softening length", 1, check=_OR_ZERO, off=0)
     background: float = _parameter(
@@ -178,7 +181,7 @@ class Params:
     @property
     def acting_forces(self) -> tuple[ExternalForce, ...]:
         on = (f for f in self.forces if all(getattr(self, name) for name in f.switches))
-        return (*(f for f in BUILT_IN_FORCES if all(map(self._acts, f.arguments))), *on)
+        return (*(f for f in BUILT_IN_FORCES if self._acts(f.arguments[0])), *on)
 
     def _acts(self, name: str) -> bool:
         parameter = PARAMETERS[name]
@@ -430,5 +433,5 @@ _RESERVED = {
     *("time", "space", "individual", "track", "position", "velocity", "acceleration"),
     *("length_unit", "time_unit", "vertical", "notes", "frame_interval", "format_version"),
     *("self", "results", "clock", "window", "replicates", "steadiness", "precise", "limit"),
-    *("failed", "failed_statistics", "missing_statistics"),
+    *("failed", "failed_statistics", "missing_statistics", "point"),
 }

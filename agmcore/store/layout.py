@@ -179,6 +179,14 @@ class Outputs:
         return self.root / "paper"
 
     @property
+    def sensitivity(self) -> Path:
+        return self.root / "sensitivity"
+
+    @property
+    def laboratory(self) -> Path:
+        return self.root / "laboratory"
+
+    @property
     def logs(self) -> Path:
         return self.root / "logs"
 

@@ -11,9 +11,9 @@ from agmcore.store.manifest import MANIFEST
 
 MARK = ".made-by-agmcore"
 FIGURE_FORMATS = (".png", ".pdf")
-# Of figures/, measured/ and comparison/.
-ALWAYS_WRITTEN = {"against_time.png", "recordings.csv", "ranking.csv"}
-TABLES = {"recordings.csv", "table_1.csv", "slopes.csv", "notes.txt", "ranking.csv", "verdict.txt"}
+# Of figures/, measured/, comparison/ and sensitivity/.
+ALWAYS_WRITTEN = {"against_time.png", "recordings.csv", "ranking.csv", "indices.csv"}
+TABLES = {*ALWAYS_WRITTEN, "table_1.csv", "slopes.csv", "notes.txt", "verdict.txt"}
 
 
 @contextmanager

@@ -44,7 +44,9 @@ class Backlog:
 
     def _add(self, needs: Mapping[int, Need]) -> None:
         stored = self._stored
-        seconds = {run: seconds_for(stored, run, needs[run]) for run in sorted(needs)}
+        # Runs that can share a task become neighbours.
+        runs = sorted(needs, key=lambda run: (self._plan.swarm_size(run), run))
+        seconds = {run: seconds_for(stored, run, needs[run]) for run in runs}
         share = (self.seconds - self.seconds_done + sum(seconds.values())) / self._workers
         room = min(
             costs.SECONDS_PER_TASK, max(share / TASKS_PER_WORKER, costs.LEAST_SECONDS_PER_TASK)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from agmcore.analysis.ensemble import FALSE_ALARMS, compare_steps
-from agmcore.config.grid import as_values
+from agmcore.config.grid import POINT
 from agmcore.config.sweep import validate_config
 from agmcore.config.yaml_files import merged
 from agmcore.model.laws import Law
@@ -26,10 +26,17 @@ def convergence(
 ) -> xr.Dataset:
     """An axis for which no values are chosen takes its two ends."""
     # Only what the config states, so that a default length follows a chosen R_ad.
-    stated = plan.config.grid.stated
+    grid, chosen = plan.config.grid, dict(chosen)
+    stated, rows = grid.stated, []
+    if grid.columns:
+        numbers = chosen.pop(POINT, None) or (0, grid.entries[POINT][-1])
+        rows = sorted({grid.checked(POINT, number) for number in numbers})
     laws = tuple(d for d in plan.extensions.declarations if isinstance(d, Law))
     ends = {name: [axis[0], axis[-1]] for name, axis in plan.axes.items() if name in stated}
-    common = plan.config.model_dump(exclude_unset=True, exclude={"recordings", "until"}) | {
+    common = plan.config.model_dump(
+        exclude_unset=True, exclude={"recordings", "until", "sample"}
+    ) | {
+        "points": {key: [values[k] for k in rows] for key, values in grid.columns.items()} or None,
         "grid": merged(stated | ends, chosen),
         "declared": replace(plan.extensions, declarations=laws).as_json(),
         "replicates": replicates,
@@ -52,8 +59,9 @@ def convergence(
         )
     for each in plans:
         run_shard(each, 0, threads)
-    is_noisy = any(as_values(plans[0].entries.get("noise", 0)))
-    return compare_steps(*map(reduce, plans)).assign_attrs(dt=plan.stepping.dt, noisy=is_noisy)
+    comparison = compare_steps(*map(reduce, plans)).assign_coords({POINT: rows} if rows else {})
+    is_noisy = any(plans[0].config.grid.values_of("noise"))
+    return comparison.assign_attrs(dt=plan.stepping.dt, noisy=is_noisy)
 
 
 def report(comparison: xr.Dataset) -> Iterator[str]:

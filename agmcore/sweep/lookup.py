@@ -9,7 +9,7 @@ from typing import Any
 
 import xarray as xr
 
-from agmcore.config.grid import as_values, parameter_of
+from agmcore.config.grid import POINT, Grid, as_values, parameter_of
 from agmcore.config.sweep import validate_config
 from agmcore.config.yaml_files import merged
 from agmcore.errors import CoarseStepWarning, InputError, StoreError, suggest, whole_number
@@ -27,9 +27,10 @@ def open_trajectory(
 ) -> xr.Dataset:
     """Open one run of the sweep in the folder `results`, lazily. Every chunk is checked when read.
 
-    Give a value for each parameter of which the sweep has several, such as N=90. Runs that an
-    earlier config left in the store open too: give all that differs, which may include `seed`
-    and the keys of `simulation`. A run whose step was too coarse gives a CoarseStepWarning.
+    Give a value for each parameter of which the sweep has several, such as N=90, or for `points`
+    and `sample` the number of a point, such as point=3. Runs that an earlier config left in the
+    store open too: give all that differs, which may include `seed` and the keys of `simulation`.
+    A run whose step was too coarse gives a CoarseStepWarning.
     """
     stored = find_run(*last_sweep(Path(results).expanduser()), replicate, parameters)
     return stored.dataset().chunk(time=stored.chunking.frames_per_chunk)
@@ -81,12 +82,15 @@ def _at_its_length(spec: RunSpec, outputs: Outputs) -> RunSpec:
 def select_run(plan: Plan, replicate: Any, parameters: dict[str, Any]) -> RunSpec:
     """The run that `parameters` pick out. What they omit must have one value in the plan."""
     grid, stepping_keys = plan.config.grid, vars(plan.stepping).keys()
-    known = [*grid.keys, *stepping_keys, "seed"]
+    keys = [*grid.keys, *[POINT] * bool(grid.columns)]
+    known = [*keys, *stepping_keys, "seed"]
     for key in parameters.keys() - known:
         raise InputError(f"A run has no parameter '{key}'. {suggest(key, known)}")
-    given = {k: grid.checked(k, v) for k, v in parameters.items() if k in grid.keys}
+    given = {k: grid.checked(k, v) for k, v in parameters.items() if k in keys}
     if len(set(map(parameter_of, given))) < len(given):
         raise InputError("A length and its ratio to R_ad are both given. Keep one.")
+    if grid.columns and POINT not in given:
+        given[POINT] = _row_with(grid, given)
     entries = {name: as_values(entry) for name, entry in merged(plan.entries, given).items()}
     params = grid.params_at({name: values[0] for name, values in entries.items()})
     for name, values in entries.items():
@@ -101,6 +105,23 @@ def select_run(plan: Plan, replicate: Any, parameters: dict[str, Any]) -> RunSpe
         whole_number("seed", parameters.get("seed", plan.config.seed), 0, MAX_SEED),
         whole_number("replicate", replicate, 0, MAX_SEED),
     )
+
+
+def _row_with(grid: Grid, given: dict[str, Any]) -> int:
+    """The one point that has the given values. Any will do if they leave nothing to it."""
+    if set(map(parameter_of, grid.columns)) <= set(map(parameter_of, given)):
+        return 0
+    rows = {
+        tuple(row.values()): point
+        for point, row in enumerate(map(grid.row, grid.entries[POINT]))
+        if all(given.get(key, value) == value for key, value in row.items())
+    }
+    if len(rows) != 1:
+        raise InputError(
+            f"{len(rows):,} of the sweep's points fit what you gave. Choose one by its number, "
+            f"from point=0 to point={grid.entries[POINT][-1]}."
+        )
+    return int(*rows.values())
 
 
 def last_sweep(results: Path) -> tuple[Plan, Store, int | None]:

@@ -78,7 +78,7 @@ def table(summary: xr.Dataset, ids: Array, plan: Plan) -> pd.DataFrame:
                 ]
                 columns["_".join(filter(None, [str(name), "".join(labels)]))] = values[:, *index]
     frame = pd.DataFrame(columns | {"run_id": ids})[columns["status"] != UNNEEDED]
-    first = [*plan.entries, "replicate"]
+    first = [*plan.entries, *plan.config.grid.columns, "replicate"]
     return frame[first + [name for name in frame if name not in first]]
 
 

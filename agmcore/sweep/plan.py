@@ -10,7 +10,7 @@ from typing import Any
 from agmcore.analysis.estimators import VARIABLES
 from agmcore.analysis.statistics import ANALYSIS_VERSION
 from agmcore.config.extensions import Extensions
-from agmcore.config.grid import as_values, parameter_of
+from agmcore.config.grid import POINT, as_values, parameter_of
 from agmcore.config.sweep import MAX_SHARDS, Config
 from agmcore.files import digest
 from agmcore.model.params import MODEL_VERSION, Params, RunSpec
@@ -22,7 +22,7 @@ CPU_SECONDS_PER_SHARD = 4 * 3600
 
 
 class Plan:
-    """Runs are numbered in the order of the summary's cells: N slowest, replicate fastest.
+    """Runs are numbered in the order of the summary's cells, with the replicate fastest.
 
     Under `until` each grid point has room for the most replicates that it may get, and every
     t_end has a plan of its own, called a stage.
@@ -38,7 +38,8 @@ class Plan:
             name: entry for name, entry in self.entries.items() if isinstance(entry, tuple)
         }
         self.lengths = config.until.lengths(self.stepping.t_end)
-        self.points = config.grid.points()
+        self.points, self._rows = config.grid.points(), len(self.axes.get(POINT, [0]))
+        self.swarm_sizes = config.grid.values_of("N")
         self.replicates, self.most_replicates = config.until.replicates(config.replicates)
         self.size = self.points * self.replicates  # before `until` adds any
 
@@ -78,6 +79,10 @@ class Plan:
     def point_of(self, run: int) -> int:
         return run // self.most_replicates
 
+    def row_of(self, point: int) -> int:
+        """Its place in the config's `points` or `sample`, which are the last axis."""
+        return point % self._rows
+
     def _params(self, point: int) -> Params:
         values = {}
         for name, entry in reversed(self.entries.items()):
@@ -93,6 +98,9 @@ class Plan:
         """Such as "N=3 R_ad=10", by the axes that have several values."""
         values = self.params(point).values()
         names = [parameter_of(name) for name, axis in self.axes.items() if len(axis) > 1] or ["N"]
+        if POINT in self.axes:
+            values[POINT] = self.row_of(point)
+            names = [*dict.fromkeys([*names, POINT, *map(parameter_of, self.config.grid.columns)])]
         shown = ((name, values[name]) for name in names if name in values)
         return " ".join(f"{k}={v if isinstance(v, str) else f'{v:.12g}'}" for k, v in shown)
 
@@ -104,7 +112,8 @@ class Plan:
     @cached_property
     def distinct_points(self) -> Sequence[int]:
         """Points that differ only in what does not act on them share the runs of the first."""
-        if not self.config.grid.has_idle_axes():
+        grid = self.config.grid
+        if not grid.has_idle_axes() and not grid.has_repeated_rows():
             return range(self.points)
         first: dict[str, int] = {}
         for point in range(self.points):
@@ -117,8 +126,11 @@ class Plan:
         return self.extensions.loaded(self.config.extensions)
 
     def swarm_size(self, run: int) -> int:
-        sizes = self.axes["N"]
-        return int(sizes[self.point_of(run) * len(sizes) // self.points])
+        sizes, point = self.swarm_sizes, run // self.most_replicates
+        # N is the first axis, unless it is among the parameters of the last.
+        return int(
+            sizes[point * len(sizes) // self.points if "N" in self.axes else point % self._rows]
+        )
 
     def keeps_trajectory(self, run: int) -> bool:
         kept = self.config.keep_trajectories
@@ -129,7 +141,7 @@ class Plan:
         used = self.extensions.pair_laws.keys() - self.config.grid.unused_pair_laws()
         slow = used & set(self.extensions.lane_by_lane)
         factor = costs.LANE_BY_LANE_FACTOR if slow else costs.OWN_LAW_FACTOR if used else 1
-        return {n: costs.run_seconds(n, self.stepping, factor) for n in self.axes["N"]}
+        return {n: costs.run_seconds(n, self.stepping, factor) for n in {*self.swarm_sizes}}
 
     def seconds(self, run: int) -> float:
         return self._seconds_by_size[self.swarm_size(run)] + self.overhead_seconds(run)
@@ -147,7 +159,7 @@ class Plan:
     @cached_property
     def goes_abreast(self) -> bool:
         """Whether small swarms take long enough to repay compiling their own kernel."""
-        sizes = self.axes["N"]
+        sizes = self.swarm_sizes
         runs = self.size * self.growth * sum(n <= costs.SMALL_SWARM for n in sizes) / len(sizes)
         return runs * costs.integration_seconds(1, self.stepping) > costs.SECONDS_TO_GO_ABREAST
 
@@ -164,6 +176,8 @@ class Plan:
         Under `until`, one job decides about all runs of a grid point, so those stay together.
         """
         runs = [run for point in self.distinct_points for run in self.runs_of(point)]
+        if "N" not in self.axes:
+            runs.sort(key=self.swarm_size)
         count = self.config.shards or math.ceil(
             self.growth * sum(map(self.seconds, runs)) / CPU_SECONDS_PER_SHARD
         )

@@ -229,7 +229,8 @@ def coarseness(plan: Plan, step_error: float, dt: float) -> str:
 
 
 def describe_failure(plan: Plan, run: int, outcome: Outcome) -> str:
-    return f"  {plan.spec(run)}: {outcome.status}. {outcome.cause}"
+    row = f"point={plan.row_of(plan.point_of(run))} " * bool(plan.config.grid.columns)
+    return f"  {row}{plan.spec(run)}: {outcome.status}. {outcome.cause}"
 
 
 def describe_lacking(stored: StoreStatus, without: Container[int] = ()) -> str:

@@ -15,7 +15,7 @@ from agmcore.analysis.bins import Array
 from agmcore.analysis.estimators import BUILT_IN
 from agmcore.analysis.statistics import ANALYSIS_VERSION
 from agmcore.analysis.summary import frames_between, labelled, series_times, shape_of
-from agmcore.config.grid import as_values, parameter_of
+from agmcore.config.grid import POINT, as_values, parameter_of
 from agmcore.errors import AgmError
 from agmcore.model.params import MODEL_VERSION
 from agmcore.store.records import source_of
@@ -192,12 +192,16 @@ def reduce(plan: Plan) -> xr.Dataset:
 
 def _coordinates(plan: Plan, replicates: int) -> dict[str, xr.Variable]:
     """Every parameter, whether it is an axis, is held, or follows from a ratio."""
-    coords = {}
-    for name, entry in plan.entries.items():
+    coords, grid = {}, plan.config.grid
+    for name, entry in (plan.entries | grid.columns).items():
         dtype = object if isinstance(as_values(entry)[0], str) else None
-        coords[name] = xr.Variable([name] * (name in plan.axes), np.array(entry, dtype))
-    for name in plan.entries:
-        declared = plan.config.grid.parameters[parameter := parameter_of(name)]
+        dims = [POINT] if name in grid.columns else [name] * (name in plan.axes)
+        coords[name] = xr.Variable(dims, np.array(entry, dtype))
+    for name in [*coords]:
+        if name == POINT:
+            coords[name].attrs = _about("row of the config's points or sample, counted from 0")
+            continue
+        declared = grid.parameters[parameter := parameter_of(name)]
         long_name = declared.meaning or name
         if name != parameter:
             absolute = coords["R_ad"] * coords[name]

@@ -77,7 +77,7 @@ class Targets:
         frames = self.plan.stage(self.plan.lengths[-1]).stepping.frames
         per_process = costs.PROCESS_MB + frames * 48e-6  # for their times
         if self.plan.statistic_ids:  # They are given the whole window at once.
-            samples = frames * self.plan.axes["N"][-1]
+            samples = frames * max(self.plan.swarm_sizes)
             per_process += samples * costs.BYTES_PER_SAMPLE_IN_MEMORY / 1e6
         return math.ceil(attempt * ((threads + 1) * per_process + 3 * self._plan_mb))
 

@@ -1,16 +1,23 @@
 """The dialect of a text file: its encoding, separator, decimal mark, header and first row."""
 
-import codecs
-import csv
 import io
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from statistics import median_low
 from typing import IO, Any, TextIO
 
+from agmcore.delimited import (
+    BINARY,
+    MAYBE_THOUSANDS,
+    SEPARATORS,
+    SPACES,
+    encoding_of,
+    split,
+    without_padding,
+)
 from agmcore.errors import counted
 from agmcore.tracks.columns import columns_named, is_wide, recognise
 from agmcore.tracks.options import MAX_COLUMNS, TrackOptions
@@ -21,25 +28,8 @@ Opener = Callable[[], AbstractContextManager[IO[Any]]]  # gives the bytes, anew 
 HEAD_LINES, HEAD_CHARACTERS = 500, 10_000_000
 WIDE_HEADER_LINES = 30
 LONGEST_LINE = 1_000_000
-SPACES = " "  # as a separator: any run of spaces and tabs
 MISSING = ["", "NaN", "nan", "NAN", "-nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None"]
-_SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _NUMBER = re.compile(r"[+−-]?(\d+([.,]\d+|\.)?|[.,]\d+)([eE][+−-]?\d+)?")
-_MAYBE_THOUSANDS = re.compile(r"[+−-]?[1-9]\d{0,2},\d{3}")
-# An old workbook, NumPy's arrays, a pickle, tar, and the formats that cannot be read when packed
-_BINARY = re.compile(
-    rb"\xd0\xcf\x11\xe0|\x93NUMPY|\x80[\x02-\x05]|.{257}ustar[\0 ]"
-    rb"|PK\x03\x04|\x1f\x8b|MATLAB \d\.\d MAT|PAR1|\x89HDF|CDF[\x01\x02]",
-    re.DOTALL,
-)
-# UTF-32 comes first, because its mark begins with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 
 
 @dataclass(frozen=True)
@@ -61,22 +51,6 @@ def open_text(opener: Opener, encoding: str) -> Iterator[TextIO]:
     # An undecodable byte becomes "\xe9": harmless in a title, and reported in a number.
     with opener() as file, io.TextIOWrapper(file, encoding, "backslashreplace") as text:
         yield text
-
-
-def split(line: str, separator: str) -> list[str]:
-    """The cells of a line, unquoted and trimmed."""
-    if separator == SPACES:
-        line = line.replace("\t", " ").strip()
-    cells = line.split(None if separator == SPACES else separator)
-    if '"' in line:
-        with suppress(csv.Error):  # a cell beyond csv's limit: this is not the separator
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    return [cell.strip() for cell in cells]
-
-
-def without_padding(cells: list[str]) -> list[str]:
-    """Spreadsheets pad short rows with empty cells."""
-    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
 
 
 def detect_dialect(opener: Opener, options: TrackOptions, source: Source) -> Dialect:
@@ -110,7 +84,7 @@ def _wide_start(head: list[str], options: TrackOptions) -> Start | None:
     """A table with columns for each animal is known by its header, since rows may be all gaps."""
     if options.columns.get("x"):
         return None
-    for separator in _SEPARATORS:
+    for separator in SEPARATORS:
         rows = [_headings(line, separator) for line in head[:WIDE_HEADER_LINES]]
         names = [i for i, row in enumerate(rows) if not any(map(_NUMBER.fullmatch, row))]
         for index in reversed(names):
@@ -127,7 +101,7 @@ def _wide_start(head: list[str], options: TrackOptions) -> Start | None:
 def _start(head: list[str], options: TrackOptions, source: Source) -> Start:
     """Any other table is known by its rows of numbers, and has its header above them."""
     body = [line for line in head if not line.startswith("#")]
-    separator = max(_SEPARATORS, key=lambda s: sum(_numbers(split(line, s)) for line in body))
+    separator = max(SEPARATORS, key=lambda s: sum(_numbers(split(line, s)) for line in body))
     rows = [without_padding(split(line, separator)) for line in head]
     numeric = [i for i, row in enumerate(rows) if _numbers(row) >= 3 and head[i][0] != "#"]
     if not numeric:
@@ -154,27 +128,12 @@ def _start(head: list[str], options: TrackOptions, source: Source) -> Start:
 def _detect_encoding(opener: Opener, options: TrackOptions, source: Source) -> str:
     with opener() as file:
         start = file.read(1 << 16)
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    if _BINARY.match(start):
+    if BINARY.match(start):
         raise source.error(
             "this kind of binary file cannot be read, or not while it is packed. Unpack it, or "
             "save it as CSV or .xlsx."
         )
-    if options.encoding:
-        return {"utf-16": "utf-16-le", "utf-32": "utf-32-le"}.get(
-            options.encoding, options.encoding
-        )
-    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if 2 * high_bytes.count(0) > len(high_bytes):
-            return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        # Code pages agree on digits and separators, so the guess can only misspell a name.
-        return "cp1252"
-    return "utf-8"
+    return encoding_of(start, options.encoding)
 
 
 def _numbers(cells: list[str]) -> int:
@@ -233,7 +192,7 @@ def _detect_decimal(cells: list[str], source: Source) -> str:
     with_comma = [number for number in numbers if "," in number]
     if len(with_comma) <= sum("." in number for number in numbers):
         return "."
-    if all(_MAYBE_THOUSANDS.fullmatch(number) for number in with_comma):
+    if all(MAYBE_THOUSANDS.fullmatch(number) for number in with_comma):
         source.note(
             f"The comma in numbers such as {with_comma[0]} was read as a decimal mark. "
             "If it groups thousands, save the file without it."

@@ -14,17 +14,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from agmcore.delimited import SPACES, split, without_padding
 from agmcore.errors import counted
 from agmcore.tracks.dialect import (
     LONGEST_LINE,
     MISSING,
-    SPACES,
     Dialect,
     Opener,
     detect_dialect,
     open_text,
-    split,
-    without_padding,
 )
 from agmcore.tracks.options import TrackOptions
 from agmcore.tracks.samples import PLACE, Source, Table, kept_attributes

@@ -26,7 +26,12 @@ def accelerations(x, p, v=0.0, t=0.0):
         adaptation = {"adaptive": adaptation, **controls}[p.interaction]
     swarm = p.C * np.einsum("ij,ijk->ik", mass * g * pull / adaptation, d) * [1, 1, p.vertical_gain]
     distance = np.linalg.norm(x, axis=1, keepdims=True)
-    total = swarm - 12 * x / p.R_marker**2 * (distance / p.R_marker) ** 10 - p.well * x - p.drag * v
+    total = (
+        swarm
+        - 12 * x / p.R_marker**2 * (distance / p.R_marker) ** 10
+        - p.well * x * [1, 1, p.vertical_well]
+        - p.drag * v
+    )
     for force in (f for f in p.forces if len(f.OUTPUTS) == 3):
         total += np.transpose(call(force, p, *x.T, *(v + 0 * x).T, t))
     return total

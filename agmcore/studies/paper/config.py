@@ -12,7 +12,7 @@ from agmcore.config.sweep import Config, validate_config
 from agmcore.config.yaml_files import read_config_file
 from agmcore.errors import InputError
 from agmcore.model.params import MAX_N
-from agmcore.project import bundled
+from agmcore.project import bundled, own_or_bundled
 from agmcore.schema import Section
 from agmcore.store.layout import Outputs
 
@@ -90,10 +90,7 @@ class Paper:
 
 
 def load_paper(user: Config) -> Paper:
-    """Read the file that `paper` names: the working folder's, or else the one of agmcore."""
-    file = Path(user.paper).expanduser()
-    if not file.exists() and bundled(user.paper).is_file():
-        file = bundled(user.paper)
+    file = own_or_bundled(user.paper)
     sections, expected = read_config_file(file), [*AXES, "frozen"]
     if sections.keys() != set(expected) or not all(isinstance(s, dict) for s in sections.values()):
         raise InputError(
@@ -125,7 +122,7 @@ def _sweep(name: str, given: dict[str, Any], user: Config, files: PaperFiles, fi
         "checkpoint_seconds": user.checkpoint_seconds,
         "keep_trajectories": "all" if name == "fragments" else 1,  # what the figures draw
     }
-    for key in given.keys() & {*fixed, "until"}:
+    for key in given.keys() & {*fixed, "until", "points", "sample"}:
         raise InputError(
             f"Cannot use {source}: it sets `{key}`, which the target decides. Omit it."
         )

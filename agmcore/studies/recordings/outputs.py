@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import pandas as pd
 import xarray as xr
 
+from agmcore.analysis.dimensionless import MEASURES
 from agmcore.errors import DamageError, InputError, StoreError, choice, counted, listed, suggest
 from agmcore.files import remove, write_text
 from agmcore.store.datasets import open_summary, write_zarr
 from agmcore.store.layout import Outputs
 from agmcore.store.ownership import own_folder, require_own_zarr
-from agmcore.studies.recordings.dimensionless import MEASURES
 from agmcore.studies.recordings.figures import MOST_DRAWN, draw_match, draw_measured, draw_measures
 from agmcore.studies.recordings.ranking import RULE, cautions, distances, grid_means, headline
 from agmcore.studies.recordings.scaling import in_common_units, slopes

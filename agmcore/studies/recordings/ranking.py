@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from agmcore.analysis.dimensionless import MEASURES, dimensionless
 from agmcore.analysis.ensemble import mean_and_error
 from agmcore.analysis.estimators import ROUNDING
 from agmcore.figures.scales import value_text
 from agmcore.model.params import PARAMETERS, RATIO_SUFFIX
-from agmcore.studies.recordings.dimensionless import MEASURES, dimensionless
 from agmcore.studies.recordings.statistics import FEWEST_CROSSINGS
 
 # A grid point is near if its rms deviation is within the first, and each one within the second.

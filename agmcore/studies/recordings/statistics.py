@@ -11,6 +11,7 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from agmcore.analysis import estimators
+from agmcore.analysis.dimensionless import dimensionless, ordered_springs
 from agmcore.analysis.precision import DRIFT_TOLERANCE
 from agmcore.analysis.statistics import SERIES_WINDOWS, Statistic
 from agmcore.analysis.summary import bootstrap, summarize
@@ -18,7 +19,6 @@ from agmcore.analysis.sums import SERIES_PASSES, Runs, gather
 from agmcore.config.extensions import Extensions
 from agmcore.errors import StoreError, listed
 from agmcore.files import digest, write_text
-from agmcore.studies.recordings.dimensionless import dimensionless, ordered_springs
 from agmcore.studies.recordings.jobs import RecordingJob
 from agmcore.tracks import read_tracks
 from agmcore.trajectory import QUANTITIES

@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from agmcore.analysis.dimensionless import MEASURES
 from agmcore.analysis.estimators import VARIABLES
-from agmcore.studies.recordings.dimensionless import MEASURES
 from agmcore.studies.recordings.ranking import nearest, parameter_names
 from agmcore.studies.recordings.scaling import TABLE_1, Column, binned, columns_of
 from agmcore.units import units

@@ -6,8 +6,8 @@ import xarray as xr
 from scipy import stats
 
 from agmcore import summarize, theory
-from agmcore.studies.recordings import dimensionless as references
-from agmcore.studies.recordings.dimensionless import MEASURES, dimensionless
+from agmcore.analysis.dimensionless import MEASURES, dimensionless
+from agmcore.studies.recordings import references
 from agmcore.studies.recordings.jobs import RecordingJob
 from agmcore.studies.recordings.scaling import binned, in_common_units, slopes
 from agmcore.studies.recordings.statistics import collect, describe, measure

@@ -11,15 +11,9 @@ from matplotlib.patches import Patch
 
 from agmcore import theory
 from agmcore.analysis.bins import Array
+from agmcore.analysis.dimensionless import MEASURES, ordered_springs
 from agmcore.analysis.ensemble import mean_and_error
 from agmcore.figures.style import COLOURS, GUIDE, MARKERS, WIDE_RANGE, Sheet
-from agmcore.studies.recordings.dimensionless import (
-    MEASURES,
-    adapted_ball_profile,
-    expected,
-    ordered_springs,
-    published_ranges,
-)
 from agmcore.studies.recordings.figures import marks
 from agmcore.studies.recordings.ranking import (
     NEAR_DEVIATION,
@@ -29,6 +23,7 @@ from agmcore.studies.recordings.ranking import (
     headline,
     nearest,
 )
+from agmcore.studies.recordings.references import adapted_ball_profile, expected, published_ranges
 
 # Orange is the paper's, and black the theory's.
 OWN_COLOURS = (*COLOURS[:4], COLOURS[5])

@@ -17,9 +17,9 @@ from agmcore.figures.motion import draw_curve, label_axes
 from agmcore.figures.scales import with_units
 from agmcore.figures.style import COLOURS, Sheet
 from agmcore.figures.view import MAIN, RADIUS, TAILS
-from agmcore.studies.recordings.dimensionless import MM2_PER_CM2
 from agmcore.studies.recordings.figures import marks
 from agmcore.studies.recordings.figures.marks import RECORDING, Look, key, name_of
+from agmcore.studies.recordings.references import MM2_PER_CM2
 from agmcore.studies.recordings.scaling import binned, columns_of, slopes
 from agmcore.studies.recordings.statistics import PAPER_UNITS
 from agmcore.studies.recordings.tables import units_of

@@ -1,0 +1,132 @@
+"""The statistics of a sweep over `points` or `sample`, against one parameter and over two."""
+
+import math
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from agmcore.analysis.bins import Array
+from agmcore.analysis.precision import DRIFTING
+from agmcore.config.grid import POINT
+from agmcore.figures.scales import cell_scale, setting
+from agmcore.figures.statistics import MEASURED, choose_y_scale, colour_bar, colours_for
+from agmcore.figures.style import COLOURS, LEFT, MARKERS, Sheet, plain_log_ticks
+from agmcore.figures.view import MAIN, Quantity, View
+
+MAX_ERROR_BARS = 300
+MAX_AS_VECTORS = 5000
+MAX_MAPPED = 6  # parameters; each further one adds a row of panels
+UNDEFINED = "Crosses: points where it is undefined, or where every run failed."
+
+
+def against_parameter(view: View, name: str, quantities: Sequence[Quantity] = ()) -> Figure:
+    """All points at once, so the other parameters show as scatter."""
+    family, members = view.family(besides=POINT)
+    free: dict[str, Any] = {family: members, POINT: slice(None)}
+    cut, quantities = view.cut(**free), quantities or (*MAIN, *view.own)
+    size = cut.sizes[POINT]
+    parts = [cut] if family == POINT else [cut.isel({family: k}) for k in range(len(members))]
+    others = [other for other in view.scattered if other != name]
+    notes = [
+        view.averaging(cut, " ± standard error" * (size <= MAX_ERROR_BARS)),
+        f"The points also differ in {', '.join(others)}." * bool(others),
+        *view.cautions(cut, [quantity.variable for quantity in quantities]),
+        "Open markers: the swarm drifts, or runs failed.",
+        UNDEFINED * any(bool(q.measured(cut)[0].isnull().any()) for q in quantities),
+    ]
+    shape = math.ceil(len(quantities) / 2), 2
+    sheet = Sheet(shape, view.settings(POINT, family), notes, gap=(LEFT, 0.75), head=0.4)
+    for k, quantity in enumerate(quantities):
+        axes = sheet.axes(*divmod(k, 2))
+        x = _placed(axes.xaxis, cut[name])
+        for part, colour, marker in zip(parts, COLOURS, MARKERS, strict=False):
+            mean, error = (one.values for one in quantity.measured(part))
+            look: dict[str, Any] = _dots(size) | {"color": colour, "marker": marker}
+            if size <= MAX_ERROR_BARS:
+                axes.errorbar(x, mean, error, fmt="none", ecolor=colour, elinewidth=0.6, capsize=0)
+            axes.plot(x, mean, gid=MEASURED, **look)
+            doubtful = ((quantity.failed(part) > 0) | (part.steadiness == DRIFTING)).values
+            axes.plot(x[doubtful], mean[doubtful], mfc="white", mew=0.6, **look)
+            lost = x[np.isnan(mean)]
+            on_axis: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "marker": "x"}
+            axes.plot(lost, np.full(lost.size, 0.03), **look | on_axis)
+        choose_y_scale(axes, quantity)
+        axes.set_ylabel(quantity.label)
+    if family != POINT:
+        looks = zip(cut[family].values.tolist(), COLOURS, MARKERS, strict=False)
+        sheet.legend(
+            [
+                Line2D([], [], ls="", color=c, marker=m, label=setting(family, v))
+                for v, c, m in looks
+            ]
+        )
+    return sheet.figure
+
+
+def scatter_map(view: View, quantity: Quantity) -> Figure:
+    """A triangle of panels, one for each pair of parameters. Each shows every point."""
+    cut, names = view.cut(point=slice(None)), view.scattered[:MAX_MAPPED]
+    mean, count = quantity.measured(cut)[0].values, len(names) - 1
+    left_out = view.scattered[MAX_MAPPED:]
+    notes = [
+        view.averaging(cut),
+        f"The points also differ in {', '.join(left_out)}." * bool(left_out),
+        *view.cautions(cut),
+        UNDEFINED * bool((lost := np.isnan(mean)).any()),
+    ]
+    size = max(1.5, 3.4 / count**0.5)
+    layout: dict[str, Any] = {"panel": (size, 0.8 * size), "gap": (0.2, 0.2), "side": 1.1}
+    sheet = Sheet((count, count), view.settings(POINT), notes, head=0.1, **layout)
+    colours, dots = colours_for(quantity, mean), _dots(mean.size)
+    for (column, across), (row, up) in combinations(enumerate(names), 2):
+        axes = sheet.axes(row - 1, column)
+        x, y = _placed(axes.xaxis, cut[across]), _placed(axes.yaxis, cut[up])
+        edge = 0.3 * (mean.size <= MAX_ERROR_BARS)  # A value of zero may be white.
+        axes.scatter(
+            x[~lost],
+            y[~lost],
+            (1.3 * dots["ms"]) ** 2,
+            colours.to_rgba(mean[~lost]),
+            edgecolors="black",
+            linewidths=edge,
+            rasterized=dots["rasterized"],
+        )
+        axes.plot(x[lost], y[lost], marker="x", color="black", **dots)
+        axes.tick_params(labelbottom=row == count, labelleft=column == 0)
+        axes.xaxis.label.set_visible(row == count)
+        axes.yaxis.label.set_visible(column == 0)
+    colour_bar(sheet, quantity, colours, mean)
+    return sheet.figure
+
+
+def _dots(points: int) -> dict[str, Any]:
+    return {
+        "ms": min(4.5, max(1, 50 / points**0.5)),
+        "ls": "",
+        "rasterized": points > MAX_AS_VECTORS,
+    }
+
+
+def _placed(axis: Any, parameter: xr.DataArray) -> Array:
+    """Give an axis the scale on which the points lie most evenly, and return their places."""
+    values, label = parameter.values, cell_scale(parameter).label
+    if values.dtype.kind not in "if" or not np.isfinite(values).all():
+        kinds, places = np.unique(values, return_inverse=True)
+        scale = cell_scale(xr.DataArray(kinds, name=parameter.name, attrs=parameter.attrs))
+        axis.set_ticks(*scale.ticks(room=36))
+        axis.axes.set(**{f"{axis.axis_name}lim": (-0.5, kinds.size - 0.5)})
+        axis.set_label_text(label + ", not to scale" * (values.dtype.kind == "f"))
+        return places
+    low, middle, high = np.quantile(values, [0, 0.5, 1])
+    if 0 < 5 * low < high and middle < ((low * high) ** 0.5 + (low + high) / 2) / 2:
+        margin = (high / low) ** 0.05
+        name = axis.axis_name
+        axis.axes.set(**{f"{name}scale": "log", f"{name}lim": (low / margin, high * margin)})
+        plain_log_ticks(axis)
+    axis.set_label_text(label)
+    return values

@@ -1,0 +1,1 @@
+"""Whether any model matches the laboratory's swarms: search, judge, and report."""

@@ -1,0 +1,142 @@
+"""How near each model comes, what the data say of its parameters, and what tells models apart."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from agmcore.analysis.bins import Array
+from agmcore.analysis.dimensionless import MEASURES as OF_ONE_SWARM
+from agmcore.analysis.dimensionless import dimensionless
+from agmcore.analysis.precision import LEVEL, STEADY
+from agmcore.errors import AgmError
+from agmcore.store.datasets import open_summary
+from agmcore.studies.laboratory.config import JUDGED, Laboratory, Study, rms
+from agmcore.studies.laboratory.measures import by_candidate, measure, swarms_of
+
+SURVIVES, REJECTED, UNDECIDED = "survives", "rejected", "undecided"
+CONSTRAINED, FREE = "constrained", "free"
+# A parameter is constrained if the middle 90% of the best candidates cover under half its range.
+QUANTILES, WIDEST = (0.05, 0.95), 0.5
+
+
+class Result(NamedTuple):
+    value: float
+    low: float
+    high: float
+    verdict: str = ""
+
+
+@dataclass(frozen=True)
+class Judged:
+    """A model's best finalist. `swarms` has statistics of the middle size, for all finalists."""
+
+    distance: Result
+    is_steady: bool
+    failed_candidates: float  # their share
+    targets: dict[str, Result]
+    parameters: dict[str, Result]
+    swarms: dict[str, Array]  # as (finalist, replicate), with the best first
+
+
+def judge(laboratory: Laboratory, name: str) -> Judged:
+    study, outputs = laboratory.study, laboratory.files.sweep(name, JUDGED)
+    summary, sizes = open_summary(outputs.summary), len(study.sizes)
+    swarms, names, count = (
+        swarms_of(summary, sizes),
+        list(study.targets),
+        summary.sizes["replicate"],
+    )
+    # As (sample, finalist, target). The first sample has all replicates, and each other lacks one.
+    measured = np.array([measure(swarms, names, without) for without in (None, *range(count))])
+    deviations = study.deviations(measured, names)
+    searched = deviations[..., [names.index(target) for target in study.searched]]
+    steadiness = open_summary(outputs.ensemble).steadiness.values.reshape(-1, sizes)
+    is_steady, distances = (steadiness == STEADY).all(axis=1), rms(searched)
+    order = np.lexsort((distances[0], ~is_steady))
+    if not (order := order[np.isfinite(distances[0, order])]).size:
+        raise AgmError(
+            f"Every finalist of the model `{name}` has a failed run or an undefined target. "
+            "Lower simulation.dt, or raise judging.finalists."
+        )
+    best, rule = order[0], study.distance
+
+    distance, worst = (
+        _jackknife(distances[:, best]),
+        _jackknife(abs(searched[:, best]).max(axis=-1)),
+    )
+    verdict = UNDECIDED
+    if is_steady[best] and (distance.low > rule.rms or worst.low > rule.worst):
+        verdict = REJECTED
+    elif is_steady[best] and distance.high <= rule.rms and worst.high <= rule.worst:
+        verdict = SURVIVES
+    candidates = pd.read_csv(laboratory.files.candidates(name))
+    return Judged(
+        distance._replace(verdict=verdict),
+        bool(is_steady[best]),
+        candidates.distance.isna().mean(),
+        {k: _beside(study, k, _jackknife(measured[:, best, n])) for n, k in enumerate(names)},
+        dict(_parameters(study, name, candidates, best)),
+        {
+            str(k): by_candidate(v, sizes)[order, sizes // 2]
+            for k, v in dimensionless(summary).items()
+        },
+    )
+
+
+def _jackknife(samples: Array) -> Result:
+    value, *others = samples.tolist()
+    freedom = len(others) - 1
+    reach = stdtrit(freedom, (1 + LEVEL) / 2) * np.std(others) * freedom**0.5
+    return Result(value, value - reach, value + reach)
+
+
+def _beside(study: Study, name: str, found: Result) -> Result:
+    target = study.targets[name]
+    low, high = (target.value + side * study.distance.rms * target.spread for side in (-1, 1))
+    if found.high < low or found.low > high:
+        return found._replace(verdict="misses")
+    return found._replace(verdict="meets" if low <= found.low and found.high <= high else UNDECIDED)
+
+
+def _parameters(
+    study: Study, model: str, candidates: pd.DataFrame, best: int
+) -> Iterator[tuple[str, Result]]:
+    for name, span in study.models[model].ranges.items():
+        low, high = candidates[name][: study.search.best].quantile(QUANTILES)
+        is_narrow = span.share_of(high) - span.share_of(low) < WIDEST
+        yield name, Result(candidates[name][best], low, high, CONSTRAINED if is_narrow else FREE)
+
+
+def rivals(models: dict[str, Judged]) -> list[str]:
+    """Those that are not rejected, or else the two nearest."""
+    ranked = sorted(
+        models, key=lambda k: (models[k].distance.verdict == REJECTED, models[k].distance)
+    )
+    left = sum(model.distance.verdict != REJECTED for model in models.values())
+    return ranked[: max(2, left)]
+
+
+def of_one_swarm(model: Judged, statistic: str) -> tuple[float, float]:
+    """What an experiment would find for one swarm: the mean, and the standard deviation.
+
+    That has the differences between the finalists too, since the data leave the choice open.
+    """
+    values = model.swarms[statistic]
+    between = ((values.mean(axis=1) - values[0].mean()) ** 2).mean()
+    return values[0].mean(), np.sqrt(values[0].var(ddof=1) + between)
+
+
+def separations(models: dict[str, Judged]) -> pd.DataFrame:
+    """How far apart each pair of rivals is in each statistic, over the scatter of one swarm."""
+
+    def apart(statistic: str, pair: tuple[str, str]) -> float:
+        (one, scatter), (other, other_scatter) = (of_one_swarm(models[k], statistic) for k in pair)
+        return float(abs(one - other) / np.sqrt((scatter**2 + other_scatter**2) / 2))
+
+    pairs = combinations(rivals(models), 2)
+    return pd.DataFrame({" and ".join(p): {k: apart(k, p) for k in OF_ONE_SWARM} for p in pairs})

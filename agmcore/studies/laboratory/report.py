@@ -1,0 +1,96 @@
+"""The study's one table, and its conclusion in words."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from agmcore.analysis.dimensionless import MEASURES as OF_ONE_SWARM
+from agmcore.figures.style import save, style
+from agmcore.files import write_text
+from agmcore.studies.laboratory.config import Laboratory, Study
+from agmcore.studies.laboratory.figure import match
+from agmcore.studies.laboratory.findings import (
+    CONSTRAINED,
+    REJECTED,
+    Judged,
+    Result,
+    judge,
+    of_one_swarm,
+    rivals,
+    separations,
+)
+from agmcore.studies.laboratory.measures import MEASURES
+
+
+def write_report(laboratory: Laboratory) -> str:
+    """Returns the conclusion."""
+    study, files = laboratory.study, laboratory.files
+    models = {name: judge(laboratory, name) for name in study.models}
+    table = pd.DataFrame(_rows(study, models))
+    write_text(files.table, table.to_csv(index=False, float_format="%.4g"))
+    with style():
+        save(match(study, models), files.root, files.figure.stem)
+    where = f"The table and the figure are {files.table} and {files.figure}."
+    return "\n".join([*_conclusion(study, models), where])
+
+
+def _rows(study: Study, models: dict[str, Judged]) -> Iterator[dict[str, Any]]:
+    def row(
+        part: str, name: str, about: str, results: dict[str, Any], *lab: float
+    ) -> dict[str, Any]:
+        cells: dict[str, Any] = {"part": part, "name": name, "meaning": about}
+        cells |= dict(zip(("laboratory", "spread"), lab or (None, None), strict=True))
+        for model, result in results.items():
+            headings = (model, *(f"{model} {field}" for field in Result._fields[1:]))
+            cells |= dict(zip(headings, result or [None] * len(headings), strict=True))
+        return cells
+
+    for name, target in study.targets.items():
+        part = "prediction" if target.held_out else "target"
+        results = {k: model.targets[name] for k, model in models.items()}
+        yield row(part, name, MEASURES[name][0], results, target.value, target.spread)
+    about = "rms deviation from the searched targets, in spreads"
+    yield row("distance", "distance", about, {k: model.distance for k, model in models.items()})
+    for name in dict.fromkeys(name for model in models.values() for name in model.parameters):
+        about = "the best finalist, and the middle 90% of the best candidates"
+        yield row("parameter", name, about, {k: m.parameters.get(name) for k, m in models.items()})
+    apart = separations(models)
+    for name in apart.min(axis=1).sort_values(ascending=False).index:
+        found = {k: of_one_swarm(model, name) for k, model in models.items()}
+        results = {k: Result(mean, mean - sd, mean + sd) for k, (mean, sd) in found.items()}
+        about = f"{', '.join(OF_ONE_SWARM[name])}: the mean and scatter of one swarm"
+        yield row("experiment", name, about, results) | {
+            f"separation of {pair}": value for pair, value in apart.loc[name].items()
+        }
+
+
+def _conclusion(study: Study, models: dict[str, Judged]) -> Iterator[str]:
+    yield (
+        f"A model survives if its rms distance from {len(study.searched)} targets is within "
+        f"{study.distance.rms:g} spreads, and no target is over {study.distance.worst:g} away."
+    )
+    for name, model in sorted(models.items(), key=lambda item: item[1].distance):
+        value, _, high, verdict = model.distance
+        misses = [k for k, result in model.targets.items() if result.verdict == "misses"]
+        lists = {
+            "Targets missed": [k for k in misses if k in study.searched],
+            "Predictions missed": [k for k in misses if k not in study.searched],
+            "Constrained": [k for k, one in model.parameters.items() if one.verdict == CONSTRAINED],
+        }
+        yield " ".join(
+            [
+                f"  {name}: {verdict}, at distance {value:.2f} ± {high - value:.2f}.",
+                *["No finalist became steady."] * (not model.is_steady),
+                *(f"{label}: {', '.join(names) or 'none'}." for label, names in lists.items()),
+                *[f"{model.failed_candidates:.0%} of its candidates failed or were undefined."]
+                * int(model.failed_candidates >= 0.005),
+            ]
+        )
+    if any(models[name].distance.verdict == REJECTED for name in rivals(models)):
+        yield "Fewer than two models are left, so the advice is for the two nearest."
+    for pair, apart in separations(models).items():
+        yield (
+            f"To tell {pair} apart, measure the {OF_ONE_SWARM[apart.idxmax()][0]}: they differ by "
+            f"{apart.max():.1f} standard deviations of one swarm."
+        )

@@ -1,0 +1,76 @@
+"""Finding a model's best parameters, and running the finalists on fresh seeds until steady."""
+
+import sys
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from agmcore.analysis.bins import Array
+from agmcore.config.sample import sobol
+from agmcore.config.sweep import Config
+from agmcore.errors import AgmError
+from agmcore.files import write_text
+from agmcore.store.locks import in_use
+from agmcore.studies.laboratory.config import JUDGED, Laboratory, rms
+from agmcore.studies.laboratory.measures import measure, swarms_of
+from agmcore.sweep.estimate import require_room
+from agmcore.sweep.execute import run_shard
+from agmcore.sweep.outputs import write_results
+from agmcore.sweep.plan import Plan
+from agmcore.sweep.status import StoreStatus
+from agmcore.sweep.summary import reduce
+
+# A round is drawn with this multiple of the best candidates' covariance. Without it the search
+# would close in on parameters that do not matter too, and they would seem constrained.
+WIDENING = 2
+LEAST_WIDTH = 0.01  # of a range
+
+
+def search(laboratory: Laboratory, name: str, threads: int) -> None:
+    """Each round is an ordinary sweep, so a search that was stopped simulates nothing twice."""
+    study, model = laboratory.study, laboratory.study.models[name]
+    settings, dimensions = study.search, len(model.ranges)
+    shares, measured = np.empty((0, dimensions)), np.empty((0, len(study.searched)))
+    new, rounds = sobol(dimensions, settings.first, settings.seed), list[int]()
+    for number in range(settings.rounds + 1):
+        summary = reduce(_completed(laboratory.sweep(name, number, model.at(new)), threads))
+        found = measure(swarms_of(summary, len(study.sizes)), study.searched)
+        shares, measured = np.vstack([shares, new]), np.vstack([measured, found])
+        rounds += [number] * len(new)
+        distance = rms(study.deviations(measured, study.searched))
+        ranking = np.argsort(distance, kind="stable")  # NaN comes last.
+        if (usable := np.isfinite(distance).sum()) < max(settings.best, study.judging.finalists):
+            raise AgmError(
+                f"Only {usable} of {distance.size} candidates of the model `{name}` define every "
+                "target, without a failed run. Lower simulation.dt, or change its ranges."
+            )
+        least = f"the least distance of {distance.size:,} candidates is {distance[ranking[0]]:.2f}"
+        print(f"{name}, round {number} of {settings.rounds}: {least}", file=sys.stderr, flush=True)
+        new = around(shares[ranking[: settings.best]], settings.each_round, settings.seed + number)
+
+    finalists = model.at(shares[ranking[: study.judging.finalists]])
+    plan = _completed(laboratory.sweep(name, JUDGED, finalists), threads)
+    with in_use(plan.store):
+        write_results(plan)
+    columns = {"distance": distance, "round": rounds, **model.at(shares)}
+    table = pd.DataFrame(columns | dict(zip(study.searched, measured.T, strict=True)))
+    write_text(laboratory.files.candidates(name), table.iloc[ranking].to_csv(index=False))
+
+
+def around(best: Array, num: int, seed: int) -> Array:
+    """Places in the unit cube from a Gaussian over the `best`, folded back at the cube's faces."""
+    dimensions = best.shape[1]
+    covariance = WIDENING * np.cov(best.T) + LEAST_WIDTH**2 * np.eye(dimensions)
+    normal = ndtri(sobol(dimensions, num, seed).clip(1e-9, 1 - 1e-9))
+    places = best.mean(axis=0) + normal @ np.linalg.cholesky(covariance).T
+    return np.asarray(1 - abs(places % 2 - 1))
+
+
+def _completed(config: Config, threads: int) -> Plan:
+    plan = Plan(config)
+    # By this `agm clean` knows that the runs are in use.
+    write_text(plan.outputs.plan_config(plan.id), config.resolved_json(frozen=True))
+    require_room(StoreStatus(plan))
+    run_shard(plan, 0, threads)
+    return plan
