@@ -80,7 +80,7 @@ simulation: {t_end: 1600, dt: 0.25, save_every: 4}
 search: {seed: 0, first: 256, rounds: 6, each_round: 96, best: 20, replicates: 2}
 
 judging:
-  seed: 1
+  seed: 1000
   finalists: 5
   replicates: 24
   until: {steady: 10%, max_t_end: 25600}

@@ -127,6 +127,6 @@ def _placed(axis: Any, parameter: xr.DataArray) -> Array:
         margin = (high / low) ** 0.05
         name = axis.axis_name
         axis.axes.set(**{f"{name}scale": "log", f"{name}lim": (low / margin, high * margin)})
-        plain_log_ticks(axis)
+        plain_log_ticks(axis, most=7 if high < 1e3 * low else 4)
     axis.set_label_text(label)
     return values

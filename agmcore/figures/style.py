@@ -129,9 +129,9 @@ class Sheet:
         return axes
 
 
-def plain_log_ticks(axis: Any) -> None:
+def plain_log_ticks(axis: Any, most: int = 7) -> None:
     decades = np.ptp(np.log10(axis.get_view_interval()))
-    axis.set_major_locator(LogLocator(subs=(1, 3) if decades < 3 else (1,), numticks=7))
+    axis.set_major_locator(LogLocator(subs=(1, 3) if decades < 3 else (1,), numticks=most))
     plain_numbers(axis)
 
 

@@ -128,7 +128,8 @@ def _in_words(part: pd.DataFrame) -> str:
     *of_parameters, noise = part.itertuples()
     clear = sorted((row for row in of_parameters if row.total_low > 0), key=lambda row: -row.total)
     shares = ", ".join(f"{row.parameter} {share(row)}" for row in clear if row.total >= 0.005)
-    return f"{shares or 'none'}; noise is {share(noise)} of the variance of single runs"
+    shares = shares or "none is resolved, so raise num or replicates"
+    return f"{shares}; noise is {share(noise)} of the variance of single runs"
 
 
 def _figure(panels: Mapping[str, pd.DataFrame], title: str, notes: list[str]) -> Figure:

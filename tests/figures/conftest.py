@@ -33,6 +33,15 @@ SWEEPS = {
         "analysis": {"extra": "all"},
         "until": {"steady": "30%", "error": {"K": "9%"}, "max_t_end": 160, "max_replicates": 9},
     },
+    "table": {
+        "points": {
+            "N": [9, 1, 5, 4],
+            "v_max": [1, "inf", "inf", 2],
+            "C": [3, 1, 1e9, 10],
+            "interaction": ["adaptive", "newtonian", "adaptive", "pairwise"],
+        },
+        "grid": {"R_ad": [8, 10]},
+    },
     "no trajectories": {"grid": {"N": 3}, "keep_trajectories": "none"},
 }
 

@@ -210,6 +210,20 @@ def test_real_sweeps_are_readable(plan_of, summary_of, sweep, names):
     assert_readable(View(summary_of(sweep)), plan_of(sweep).store, names)
 
 
+def test_a_table_of_points(plan_of, summary_of):
+    view = View(open_summary((plan := plan_of("table")).outputs.ensemble))
+    figures = {name: draw() for name, draw in sweep_figures(view, plan.store).items()}
+    assert {"against_R_ad", "against_interaction", "tracks"} < figures.keys()
+    assert [flaw for figure in figures.values() for flaw in flaws(figure)] == []
+    K = summary_of("table").K.squeeze().mean("replicate")
+    dots = [line for line in figures["against_C"].axes[0].lines if line.get_gid() == "measured"]
+    assert_allclose([line.get_ydata() for line in dots], K)
+    assert dots[0].get_xdata().tolist() == [3, 1, 1e9, 10] and K.isnull().sum() == 4
+    assert "also differ in N, v_max, interaction" in words(figures["against_C"])
+    (lost,) = figures["points_K"].axes[1].lines
+    assert lost.get_xydata().tolist() == [[1, 1], [5, 1e9]]
+
+
 def test_an_until_sweep_with_the_statistics_of_motion(plan_of, summary_of):
     plan, summary = plan_of("until"), summary_of("until").sel(noise=0.04).squeeze()
     view = View(open_summary(plan.outputs.ensemble), {"noise": 0.04})

@@ -91,7 +91,7 @@ def own_softening(r, softening):
     return 1 / (r + softening) ** 2, 1 / r**2
 
 
-TERMS = {"drag": 0.3, "well": 0.05, "vertical_gain": 0.6, "background": 0.2}
+TERMS = {"drag": 0.3, "well": 0.05, "vertical_well": 0.4, "vertical_gain": 0.6, "background": 0.2}
 SOURCES = {"forces": [speaker, siren], "volume": 7}
 CASES = {
     **{

@@ -90,7 +90,9 @@ class Study(Section):
                 re.fullmatch(r"\w+", name, re.ASCII) for name in self.models
             ),
             "Give every model `ranges`.": all(model.ranges for model in self.models.values()),
-            "Give `judging` another seed than `search`.": self.judging.seed != self.search.seed,
+            "Give `judging` a seed that no round of `search` has. Each round takes the next.": (
+                not 0 <= self.judging.seed - self.search.seed <= self.search.rounds + 1
+            ),
             "Give judging.until `steady`, and no `error`.": self.judging.until.steady
             and not self.judging.until.error,
         }
@@ -181,7 +183,8 @@ class Laboratory(Section):
         values = self.user | {
             "results": str(self.files.sweep(model, stage).root),
             "points": study.points(model, searched),
-            "seed": step.seed,
+            # Runs of one seed share their luck, which the search would otherwise fit.
+            "seed": step.seed + (stage if isinstance(stage, int) else 0),
             "replicates": step.replicates,
             "simulation": study.simulation.model_dump(),
             "analysis": {"t_start": study.simulation.t_end / 2, "windows": 2},

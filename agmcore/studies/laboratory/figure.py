@@ -51,7 +51,7 @@ def match(study: Study, models: dict[str, Judged]) -> Figure:
     last.yaxis.tick_right()
     last.set_xlim(left=0)
 
-    title = "Parameters: the best finalist, and the best candidates (thick where constrained)"
+    title = "Parameters: the best finalist, and the span of good candidates (thick if constrained)"
     for k, (axes, name) in enumerate(
         zip(_panels(constrained, counts[2], title), models, strict=True)
     ):

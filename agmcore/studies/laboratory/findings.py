@@ -20,8 +20,9 @@ from agmcore.studies.laboratory.measures import by_candidate, measure, swarms_of
 
 SURVIVES, REJECTED, UNDECIDED = "survives", "rejected", "undecided"
 CONSTRAINED, FREE = "constrained", "free"
-# A parameter is constrained if the middle 90% of the best candidates cover under half its range.
-QUANTILES, WIDEST = (0.05, 0.95), 0.5
+# A candidate is good if its sum of squared deviations is at most this much above a typical one of
+# the best. A parameter is constrained if the good candidates cover under half of its range.
+MARGIN, WIDEST = 4, 0.5
 
 
 class Result(NamedTuple):
@@ -76,7 +77,7 @@ def judge(laboratory: Laboratory, name: str) -> Judged:
         verdict = SURVIVES
     candidates = pd.read_csv(laboratory.files.candidates(name))
     return Judged(
-        distance._replace(verdict=verdict),
+        distance._replace(low=max(distance.low, 0), verdict=verdict),
         bool(is_steady[best]),
         candidates.distance.isna().mean(),
         {k: _beside(study, k, _jackknife(measured[:, best, n])) for n, k in enumerate(names)},
@@ -106,8 +107,10 @@ def _beside(study: Study, name: str, found: Result) -> Result:
 def _parameters(
     study: Study, model: str, candidates: pd.DataFrame, best: int
 ) -> Iterator[tuple[str, Result]]:
+    squares = len(study.searched) * candidates.distance**2
+    good = candidates[squares <= squares[: study.search.best].median() + MARGIN]
     for name, span in study.models[model].ranges.items():
-        low, high = candidates[name][: study.search.best].quantile(QUANTILES)
+        low, high = good[name].min(), good[name].max()
         is_narrow = span.share_of(high) - span.share_of(low) < WIDEST
         yield name, Result(candidates[name][best], low, high, CONSTRAINED if is_narrow else FREE)
 

@@ -53,7 +53,7 @@ def _rows(study: Study, models: dict[str, Judged]) -> Iterator[dict[str, Any]]:
     about = "rms deviation from the searched targets, in spreads"
     yield row("distance", "distance", about, {k: model.distance for k, model in models.items()})
     for name in dict.fromkeys(name for model in models.values() for name in model.parameters):
-        about = "the best finalist, and the middle 90% of the best candidates"
+        about = "the best finalist, and the span of the good candidates"
         yield row("parameter", name, about, {k: m.parameters.get(name) for k, m in models.items()})
     apart = separations(models)
     for name in apart.min(axis=1).sort_values(ascending=False).index:

@@ -21,10 +21,10 @@ from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import StoreStatus
 from agmcore.sweep.summary import reduce
 
-# A round is drawn with this multiple of the best candidates' covariance. Without it the search
-# would close in on parameters that do not matter too, and they would seem constrained.
+# Of the best candidates' covariance, so that the rounds do not close in too early.
 WIDENING = 2
 LEAST_WIDTH = 0.01  # of a range
+SCAN_STEPS = 9
 
 
 def search(laboratory: Laboratory, name: str, threads: int) -> None:
@@ -33,21 +33,24 @@ def search(laboratory: Laboratory, name: str, threads: int) -> None:
     settings, dimensions = study.search, len(model.ranges)
     shares, measured = np.empty((0, dimensions)), np.empty((0, len(study.searched)))
     new, rounds = sobol(dimensions, settings.first, settings.seed), list[int]()
-    for number in range(settings.rounds + 1):
+    last = settings.rounds + 1
+    for number in range(last + 1):
         summary = reduce(_completed(laboratory.sweep(name, number, model.at(new)), threads))
         found = measure(swarms_of(summary, len(study.sizes)), study.searched)
         shares, measured = np.vstack([shares, new]), np.vstack([measured, found])
         rounds += [number] * len(new)
         distance = rms(study.deviations(measured, study.searched))
-        ranking = np.argsort(distance, kind="stable")  # NaN comes last.
+        # The last round comes last, since its near copies of one candidate would fill the final.
+        ranking = np.lexsort((distance, np.equal(rounds, last)))
         if (usable := np.isfinite(distance).sum()) < max(settings.best, study.judging.finalists):
             raise AgmError(
                 f"Only {usable} of {distance.size} candidates of the model `{name}` define every "
                 "target, without a failed run. Lower simulation.dt, or change its ranges."
             )
-        least = f"the least distance of {distance.size:,} candidates is {distance[ranking[0]]:.2f}"
-        print(f"{name}, round {number} of {settings.rounds}: {least}", file=sys.stderr, flush=True)
-        new = around(shares[ranking[: settings.best]], settings.each_round, settings.seed + number)
+        least = f"the least distance of {distance.size:,} candidates is {np.nanmin(distance):.2f}"
+        print(f"{name}, round {number} of {last}: {least}", file=sys.stderr, flush=True)
+        best = shares[ranking[: settings.best]]
+        new = around(best, settings.each_round, number) if number + 1 < last else across(best[0])
 
     finalists = model.at(shares[ranking[: study.judging.finalists]])
     plan = _completed(laboratory.sweep(name, JUDGED, finalists), threads)
@@ -65,6 +68,15 @@ def around(best: Array, num: int, seed: int) -> Array:
     normal = ndtri(sobol(dimensions, num, seed).clip(1e-9, 1 - 1e-9))
     places = best.mean(axis=0) + normal @ np.linalg.cholesky(covariance).T
     return np.asarray(1 - abs(places % 2 - 1))
+
+
+def across(best: Array) -> Array:
+    """The last round moves one parameter at a time through its whole range.
+
+    A search closes in by chance on a parameter that does not matter, and this sets it free again.
+    """
+    steps = np.linspace(0, 1, SCAN_STEPS)[:, None, None]
+    return np.where(np.eye(best.size, dtype=bool), steps, best).reshape(-1, best.size)
 
 
 def _completed(config: Config, threads: int) -> Plan:
