@@ -1,5 +1,7 @@
 """What grows with the number of runs, and with their length."""
 
+import numpy as np
+
 from benchmarks.commands import measure, released, scratch_project
 from benchmarks.timing import print_table
 
@@ -17,6 +19,28 @@ def dry_run():
     rows = [["empty store", fresh], ["store in use", begun]]
     header = ["dry run of 100,000 runs", "s", "MB"]
     print_table(header, [[name, usage.seconds, usage.peak_mb] for name, usage in rows])
+
+
+def dry_run_of_points():
+    """Each has one replicate of 100,000 points in four parameters."""
+    span, rows = {"start": 10, "stop": 100}, []
+    ten, names = span | {"num": 10}, ("N", "R_ad", "R_r", "v_max")
+    table = np.random.default_rng(0).uniform(10, 100, (100_000, 4)).round(4)
+    table[:, 0] = table[:, 0].round()
+    designs = {
+        "grid": dict.fromkeys(names, ten) | {"v_max": span | {"num": 100}},
+        "points": "points.csv",
+        "sample": {"num": 100_000, "ranges": dict.fromkeys(names, span)},
+    }
+    for key, design in designs.items():
+        with scratch_project(replicates=1, keep_trajectories="none", **{key: design}) as folder:
+            np.savetxt(folder / "points.csv", table, "%g", ",", header=",".join(names))
+            fresh = min(measure("snakemake", "--dry-run", folder=folder) for _ in range(3))
+            (folder / "one.yaml").write_text("{grid: {N: 2}, replicates: 1}")
+            measure("agm", "simulate", "--configfile", "one.yaml", folder=folder)
+            begun = min(measure("snakemake", "--dry-run", folder=folder) for _ in range(2))
+        rows.append([key, fresh.seconds, fresh.peak_mb, begun.seconds, begun.peak_mb])
+    print_table(["dry run of 100,000 points", "empty store, s", "MB", "in use, s", "MB"], rows)
 
 
 def tiny_runs(counts, environment):
@@ -57,6 +81,7 @@ def long_runs():
 
 def main():
     dry_run()
+    dry_run_of_points()
     overhead()
     long_runs()
 

@@ -9,28 +9,30 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from agmcore.analysis.dimensionless import MEASURES as OF_ONE_SWARM
-from agmcore.figures.style import COLOURS, GUIDE, MARKERS
+from agmcore.figures.style import COLOURS, MARKERS
 from agmcore.studies.laboratory.config import Study
 from agmcore.studies.laboratory.findings import (
     CONSTRAINED,
     Judged,
     Result,
     of_one_swarm,
+    rivals,
     separations,
 )
 from agmcore.studies.laboratory.measures import MEASURES
 
-COLUMNS, ROW_INCHES = 4, 1.15
+COLUMNS, ROW_INCHES = 5, 1.15
+ADVISED = 4  # statistics
 ONE_SPREAD, ALLOWED = "#c8c8c8", "#ececec"
 
 
 def match(study: Study, models: dict[str, Judged]) -> Figure:
     held_out = [name for name in study.targets if name not in study.searched]
     apart = separations(models).min(axis=1).sort_values(ascending=False)
-    counts = len(study.searched) + 1, len(held_out), len(models), min(len(apart), COLUMNS)
+    counts = len(study.searched) + 1, len(held_out), len(models), ADVISED
     rows = [math.ceil(count / COLUMNS) for count in counts]
     heights = [0.3 + n * ROW_INCHES * tall for n, tall in zip(rows, (1, 1, 1.7, 1.1), strict=True)]
-    figure = Figure(figsize=(9, sum(heights) + 0.6), layout="constrained")
+    figure = Figure(figsize=(10, sum(heights) + 0.6), layout="constrained")
     grid = figure.add_gridspec(len(heights), height_ratios=heights)
     searched, predicted, constrained, advice = (figure.add_subfigure(grid[k]) for k in range(4))
 
@@ -45,10 +47,10 @@ def match(study: Study, models: dict[str, Judged]) -> Figure:
         axes.axvline(target.value, color="black", linewidth=0.8)
         _draw(axes, MEASURES[name][0], [model.targets[name] for model in models.values()])
     last.axvspan(0, study.distance.rms, color=ALLOWED, linewidth=0)
-    _draw(last, "distance from them, in spreads", [model.distance for model in models.values()])
-    verdicts = [m.distance.verdict if m.is_steady else "not steady" for m in models.values()]
-    last.set_yticks(range(len(models)), verdicts, size=8)
-    last.yaxis.tick_right()
+    _draw(last, "distance, in spreads", [model.distance for model in models.values()])
+    verdicts = [m.distance.verdict if m.steady_finalists else "not steady" for m in models.values()]
+    for k, verdict in enumerate(verdicts):
+        last.text(1.05, k, verdict, size=8, va="center", transform=last.get_yaxis_transform())
     last.set_xlim(left=0)
 
     title = "Parameters: the best finalist, and the span of good candidates (thick if constrained)"
@@ -57,11 +59,11 @@ def match(study: Study, models: dict[str, Judged]) -> Figure:
     ):
         _draw_parameters(axes, study, name, models[name], k)
 
-    title = "What would best tell the models apart. Bars are the scatter of single swarms."
+    title = f"What best tells {' from '.join(rivals(models))}. Bars: the scatter of single swarms."
     for axes, name in zip(_panels(advice, counts[3], title), apart.index, strict=False):
         found = (of_one_swarm(model, name) for model in models.values())
         _draw(axes, OF_ONE_SWARM[name][0], [Result(m, m - sd, m + sd) for m, sd in found])
-        axes.set_xlabel(f"least separation {apart[name]:.1f}", size=8)
+        axes.set_xlabel(f"separation {apart[name]:.1f}", size=8)
 
     looks = zip(models, COLOURS, MARKERS, strict=False)
     keys = [
@@ -75,7 +77,8 @@ def match(study: Study, models: dict[str, Judged]) -> Figure:
 
 def _panels(part: SubFigure, count: int, title: str) -> list[Axes]:
     part.suptitle(title * bool(count), x=0.005, ha="left", weight="bold", size=9)
-    grid = part.add_gridspec(max(1, math.ceil(count / COLUMNS)), COLUMNS)
+    rows = math.ceil(count / COLUMNS) or 1
+    grid = part.add_gridspec(rows, math.ceil(count / rows) or 1)
     return [part.add_subplot(grid[k]) for k in range(count)]
 
 
@@ -97,6 +100,6 @@ def _draw_parameters(axes: Axes, study: Study, name: str, model: Judged, look: i
         axes.plot(value, k, marker=MARKERS[look], color="white", mec="black", markersize=4.5)
     labels = [f"{parameter} = {one.value:.2g}" for parameter, one in model.parameters.items()]
     axes.set_yticks(np.arange(len(labels)), labels, size=8)
-    axes.set_xticks([0, 1], ["start", "stop"], size=8, color=GUIDE)
+    axes.set_xticks([0, 1], ["start", "stop"], size=8)
     axes.set(title=name, xlim=(-0.05, 1.05), ylim=(len(labels) - 0.4, -0.6))
-    axes.set_xlabel("its range", size=8, labelpad=-9)
+    axes.set_xlabel("its range", size=8, labelpad=-2)

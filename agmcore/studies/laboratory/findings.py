@@ -37,7 +37,7 @@ class Judged:
     """A model's best finalist. `swarms` has statistics of the middle size, for all finalists."""
 
     distance: Result
-    is_steady: bool
+    steady_finalists: int
     failed_candidates: float  # their share
     targets: dict[str, Result]
     parameters: dict[str, Result]
@@ -64,21 +64,17 @@ def judge(laboratory: Laboratory, name: str) -> Judged:
             f"Every finalist of the model `{name}` has a failed run or an undefined target. "
             "Lower simulation.dt, or raise judging.finalists."
         )
-    best, rule = order[0], study.distance
+    best = order[0]
 
-    distance, worst = (
-        _jackknife(distances[:, best]),
-        _jackknife(abs(searched[:, best]).max(axis=-1)),
-    )
-    verdict = UNDECIDED
-    if is_steady[best] and (distance.low > rule.rms or worst.low > rule.worst):
-        verdict = REJECTED
-    elif is_steady[best] and distance.high <= rule.rms and worst.high <= rule.worst:
-        verdict = SURVIVES
+    verdicts = [_verdict(study, searched[:, finalist]) for finalist in order]
+    verdict = verdicts[0] if is_steady[best] else UNDECIDED
+    if verdict == REJECTED and {*verdicts} != {REJECTED}:  # Another may do better, once steady.
+        verdict = UNDECIDED
+    distance = _jackknife(distances[:, best])
     candidates = pd.read_csv(laboratory.files.candidates(name))
     return Judged(
         distance._replace(low=max(distance.low, 0), verdict=verdict),
-        bool(is_steady[best]),
+        int(is_steady[order].sum()),
         candidates.distance.isna().mean(),
         {k: _beside(study, k, _jackknife(measured[:, best, n])) for n, k in enumerate(names)},
         dict(_parameters(study, name, candidates, best)),
@@ -87,6 +83,14 @@ def judge(laboratory: Laboratory, name: str) -> Judged:
             for k, v in dimensionless(summary).items()
         },
     )
+
+
+def _verdict(study: Study, deviations: Array) -> str:
+    distance, worst = _jackknife(rms(deviations)), _jackknife(abs(deviations).max(axis=-1))
+    if distance.low > study.distance.rms or worst.low > study.distance.worst:
+        return REJECTED
+    is_near = distance.high <= study.distance.rms and worst.high <= study.distance.worst
+    return SURVIVES if is_near else UNDECIDED
 
 
 def _jackknife(samples: Array) -> Result:
@@ -116,12 +120,10 @@ def _parameters(
 
 
 def rivals(models: dict[str, Judged]) -> list[str]:
-    """Those that are not rejected, or else the two nearest."""
-    ranked = sorted(
-        models, key=lambda k: (models[k].distance.verdict == REJECTED, models[k].distance)
-    )
-    left = sum(model.distance.verdict != REJECTED for model in models.values())
-    return ranked[: max(2, left)]
+    """Those that survive, or else the two nearest."""
+    ranked = sorted(models, key=lambda name: models[name].distance)
+    survivors = [name for name in ranked if models[name].distance.verdict == SURVIVES]
+    return survivors if len(survivors) > 1 else ranked[:2]
 
 
 def of_one_swarm(model: Judged, statistic: str) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from agmcore.studies.laboratory.config import Laboratory, Study
 from agmcore.studies.laboratory.figure import match
 from agmcore.studies.laboratory.findings import (
     CONSTRAINED,
-    REJECTED,
+    SURVIVES,
     Judged,
     Result,
     judge,
@@ -81,14 +81,14 @@ def _conclusion(study: Study, models: dict[str, Judged]) -> Iterator[str]:
         yield " ".join(
             [
                 f"  {name}: {verdict}, at distance {value:.2f} ± {high - value:.2f}.",
-                *["No finalist became steady."] * (not model.is_steady),
+                f"Steady finalists: {model.steady_finalists} of {study.judging.finalists}.",
                 *(f"{label}: {', '.join(names) or 'none'}." for label, names in lists.items()),
                 *[f"{model.failed_candidates:.0%} of its candidates failed or were undefined."]
                 * int(model.failed_candidates >= 0.005),
             ]
         )
-    if any(models[name].distance.verdict == REJECTED for name in rivals(models)):
-        yield "Fewer than two models are left, so the advice is for the two nearest."
+    if any(models[name].distance.verdict != SURVIVES for name in rivals(models)):
+        yield "Fewer than two models survive, so the advice is for the two nearest."
     for pair, apart in separations(models).items():
         yield (
             f"To tell {pair} apart, measure the {OF_ONE_SWARM[apart.idxmax()][0]}: they differ by "
