@@ -22,12 +22,14 @@ dependencies:
   - pandas>=2.3.3
   - pillow>=11
   - platformdirs>=4.3
+  - plotly>=6.1
   - pydantic>=2.11,<3
   - pygments>=2.21
   - pyyaml>=6.0.3
   - scipy>=1.15
   - snakemake>=9.20,<10
   - snakemake-executor-plugin-slurm>=2.8
+  - tqdm>=4.66
   - xarray>=2026.1,<2027.1
   - zarr>=3.1.3,<4
   - openpyxl>=3.1.5

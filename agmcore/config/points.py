@@ -20,6 +20,7 @@ from agmcore.errors import InputError, suggest
 
 MAX_BYTES = 40_000_000
 HEAD_LINES = 100
+FOR_PEOPLE = ("comment", "label", "name", "note", "remark")  # headings of columns that are skipped
 _COMMENT = re.compile(r"\s*#([\s\da-z]|$)")  # but not a spreadsheet's #N/A or ####
 _NUMBER = re.compile(r"[+−-]?[\d.,]*\d")
 
@@ -81,6 +82,8 @@ def _read(path: Path, grid: Grid) -> Columns:
         if not heading:
             _require_no_values(cells, place)
         elif not (key := _key(heading, grid)):
+            if heading.casefold().removesuffix("s") in FOR_PEOPLE:
+                continue
             raise InputError(
                 f"{path}, row {header + 1}: the column '{heading}' is no parameter. "
                 + suggest(heading, grid.keys)

@@ -52,6 +52,7 @@ def quoted(text):
         f"Points for N and C, März 2026\n\n{CLEAN}".encode("cp1252"),
         f"sep=;\r\nVersion 2;;;\r\n{GERMAN}",
         quoted(GERMAN),
+        CLEAN.replace("interaction", "interaction,Notes").replace("newtonian", "newtonian,odd"),
         "".join(f"{k},{row}\n" for k, row in zip(["", 0, 1, 2], CLEAN.split(), strict=True)),
         "".join(f",{row}\n" for row in CLEAN.split()),
     ],
