@@ -3,8 +3,11 @@ PYTHON ?= python3
 # One more than a small machine has cores, since many tests wait for other processes.
 PROCESSES ?= 3
 BIN := .venv/bin
+QUICK := tests/theory tests/analysis/test_estimators.py tests/model/test_integrators.py \
+	tests/config/test_sweep.py tests/store/test_zarr_format.py tests/tracks/test_datasets.py \
+	tests/release/test_interface.py tests/docs/test_api.py tests/docs/test_tables.py
 
-.PHONY: run paper laboratory test lint bench
+.PHONY: run paper laboratory quick test lint docs tables pictures bench
 
 run: .venv/has-run
 	$(BIN)/snakemake --cores all
@@ -14,6 +17,9 @@ paper: .venv/has-run
 
 laboratory: .venv/has-run
 	$(BIN)/snakemake --cores all laboratory
+
+quick: .venv/has-test
+	$(BIN)/pytest --quiet $(QUICK)
 
 test: .venv/has-test
 	$(BIN)/pytest --numprocesses $(PROCESSES) --dist loadgroup
@@ -25,6 +31,16 @@ lint: .venv/has-lint
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
+
+docs: .venv/has-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
+
+tables: .venv/has-run
+	$(BIN)/python -m docs.tools.tables
+
+pictures: .venv/has-test
+	$(BIN)/pytest --quiet --basetemp .venv/tutorial 'tests/docs/test_examples.py::test_the_examples_run[docs/tutorial.md]'
+	cp .venv/tutorial/test_*0/project/*.png docs/images/tutorial/
 
 bench: .venv/has-bench
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -12,23 +12,71 @@ from typing import Any, SupportsIndex
 
 
 class AgmError(Exception):
-    """A failure whose message names the cause and the remedy."""
+    """The base of all of agmcore's errors. Its message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> import agmcore
+    >>> try:
+    ...     agmcore.Params(interaction="adaptiv")
+    ... except agmcore.AgmError as error:
+    ...     print(error)
+    interaction is 'adaptiv', which is unknown. Did you mean 'adaptive'?
+    """
 
 
 class InputError(AgmError, ValueError):
-    """A bad argument, config or file."""
+    """A bad argument, config or file. It is also a `ValueError`.
+
+    Examples
+    --------
+    >>> import agmcore
+    >>> agmcore.Params(N=0)
+    Traceback (most recent call last):
+    agmcore.errors.InputError: N is 0. Give a whole number from 1 to 20,000.
+    """
 
 
 class DivergedError(AgmError, ArithmeticError):
-    """An integration that left the range of floating-point numbers."""
+    """A run whose numbers overflowed. It is also an `ArithmeticError`.
+
+    Examples
+    --------
+    >>> import agmcore
+    >>> agmcore.simulate(agmcore.Params(N=5, v_max="inf"), dt=100, save_every=100)
+    Traceback (most recent call last):
+    agmcore.errors.DivergedError: Positions, velocities or accelerations overflowed ...
+    """
 
 
 class StoreError(AgmError):
-    """Stored results that are damaged, too new, or cannot be written."""
+    """Stored results that are missing, damaged or too new, or that cannot be written.
+
+    Examples
+    --------
+    >>> import agmcore
+    >>> agmcore.open_trajectory("nowhere")
+    Traceback (most recent call last):
+    agmcore.errors.StoreError: nowhere holds no sweep. ...
+    """
 
 
 class DamageError(StoreError):
-    """A stored file that is missing, cut short or altered."""
+    """A stored file that is missing, cut short or altered. It is a kind of `StoreError`.
+
+    Parameters
+    ----------
+    path : path
+        The file.
+    symptom : str
+        What is wrong with it, in words that follow "it".
+
+    Examples
+    --------
+    >>> import agmcore
+    >>> print(agmcore.DamageError("manifest.json", "is missing"))
+    manifest.json is damaged: it is missing. Run `agm verify --set-aside`, then the sweep again.
+    """
 
     def __init__(self, path: object, symptom: str) -> None:
         super().__init__(path, symptom)  # so that it survives the trip from a Dask worker
@@ -39,11 +87,28 @@ class DamageError(StoreError):
 
 
 class ClusterError(AgmError):
-    """A Dask cluster that cannot do the work."""
+    """A Dask cluster that cannot do the work of a sweep.
+
+    Examples
+    --------
+    >>> import agmcore
+    >>> issubclass(agmcore.ClusterError, agmcore.AgmError)
+    True
+    """
 
 
 class CoarseStepWarning(UserWarning):
-    """A run whose time step did not resolve its forces."""
+    """A warning that the time step of a run was too long to follow its forces.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import agmcore
+    >>> with warnings.catch_warnings(action="error", category=agmcore.CoarseStepWarning):
+    ...     agmcore.simulate(agmcore.Params(N=15, C=1000), t_end=100, dt=2)
+    Traceback (most recent call last):
+    agmcore.errors.CoarseStepWarning: dt = 2 is too coarse ...
+    """
 
 
 @contextmanager

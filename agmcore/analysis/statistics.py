@@ -132,6 +132,8 @@ def statistic(
 
     Parameters
     ----------
+    function : callable, optional
+        The function to declare. Python passes it when you write the decorator above a `def`.
     long_name : str, optional
         Its label in datasets and figures. The default is the function's name.
     length, time : float, optional
@@ -139,11 +141,20 @@ def statistic(
     per_axis : bool, optional
         Whether it returns three numbers, along `space`, in place of one.
 
+    Returns
+    -------
+    Statistic
+        The statistic, to list in the `statistics` of `summarize`.
+
     Examples
     --------
-    >>> @statistic(long_name="mean height", length=1)
+    >>> import agmcore
+    >>> @agmcore.statistic(long_name="mean height", length=1)
     ... def height(run):
     ...     return run.position.sel(space="z").mean()
+    >>> run = agmcore.simulate(agmcore.Params(N=10), t_end=100)
+    >>> agmcore.summarize(run, statistics=[height]).height.units
+    'L'
     """
 
     def declare(function: Any) -> Statistic:

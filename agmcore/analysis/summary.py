@@ -48,7 +48,7 @@ def summarize(
     run : xarray.Dataset
         What `simulate`, `open_trajectory` or `read_tracks` returns.
     t_start, t_stop : float, optional
-        The analysis window. It holds all frames unless given.
+        The first and last time to analyse, in the run's unit of time. The default is all frames.
     centre : {"frame", "mean"}
         Whether positions are taken from each frame's centre of mass, or from the window's.
     windows : int
@@ -58,6 +58,22 @@ def summarize(
     extra : sequence of str, optional
         Statistics of motion to compute too: "velocity_autocorrelation",
         "mean_squared_displacement", "pair_correlation", "K_by_speed", or "all".
+
+    Returns
+    -------
+    xarray.Dataset
+        A variable for each statistic of docs/statistics.md, with its `units` and `description`.
+        The units of length and time are the run's. What the data cannot define is NaN.
+
+    Examples
+    --------
+    >>> import agmcore
+    >>> run = agmcore.simulate(agmcore.Params(N=10), t_end=100)
+    >>> summary = agmcore.summarize(run, t_start=20)
+    >>> summary.K.long_name, summary.K.units
+    ('spring constant', 'T-2')
+    >>> int(summary.samples)  # 10 midges in 41 frames
+    410
     """
     frames, runs = frames_in_window(run, t_start, t_stop), Runs.of(run)
     centre, extra = choice("centre", centre, CENTRES), extra_names("extra", extra)

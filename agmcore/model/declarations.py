@@ -23,7 +23,7 @@ declared_functions: ContextVar[list[FunctionType]] = ContextVar("declared_functi
 
 @dataclass(frozen=True)
 class Parameter:
-    """A parameter of a law, for when its default alone says too little.
+    """A new parameter of your own law or force, with a label and units beside its default.
 
     Parameters
     ----------
@@ -36,7 +36,8 @@ class Parameter:
 
     Examples
     --------
-    >>> Parameter(0.0, "pull of the Earth", length=1, time=-2).units
+    >>> import agmcore
+    >>> agmcore.Parameter(0.0, "pull of the Earth", length=1, time=-2).units
     'L T-2'
     """
 

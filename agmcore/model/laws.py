@@ -100,21 +100,32 @@ class SoundSource(ExternalForce):
 def pair_law(function: Any = None, /, **defaults: float | Parameter) -> Any:
     """Declare how two midges attract and hear each other, for use as an `interaction`.
 
-    The function takes the distance r, and then its parameters by name: those that are declared
-    here, and any built-in ones such as R_ad. It returns the attraction and the loudness.
+    The function takes the distance r in L, and then its parameters by name: those that are
+    declared here, and any built-in ones such as R_ad. It returns the attraction and the loudness.
+    Both stand in the place of the paper's 1/r², and so count as L-2.
 
     Parameters
     ----------
+    function : callable, optional
+        The function to declare. Python passes it when you write the decorator above a `def`.
     **defaults : float or Parameter
-        The law's new parameters, each with its default.
+        The law's new parameters, each with its default. A `Parameter` also gives its units.
+
+    Returns
+    -------
+    PairLaw
+        The law, to give to `Params` as `interaction`. It can still be called as the function.
 
     Examples
     --------
-    >>> @pair_law(n=2.0)
+    >>> import agmcore
+    >>> @agmcore.pair_law(n=2.0)
     ... def power_law(r, n):
     ...     return r**-n, r**-n
     >>> power_law(2.0, n=3)
     (0.125, 0.125)
+    >>> agmcore.Params(interaction=power_law, n=3).n
+    3.0
     """
     if function is None:
         return lambda function: PairLaw.declare(function, defaults)
@@ -124,19 +135,31 @@ def pair_law(function: Any = None, /, **defaults: float | Parameter) -> Any:
 def external_force(function: Any = None, /, **defaults: float | Parameter) -> Any:
     """Declare a force that acts on each midge alone. Adaptation does not weaken it.
 
-    The function takes x, y, z, vx, vy, vz and t, and then its parameters by name: those that are
-    declared here, and any built-in ones. It returns the three components of the acceleration.
+    The function takes the position x, y, z in L, the velocity vx, vy, vz in L T-1 and the time t
+    in T, and then its parameters by name: those that are declared here, and any built-in ones. It
+    returns the three components of the acceleration, in L T-2.
 
     Parameters
     ----------
+    function : callable, optional
+        The function to declare. Python passes it when you write the decorator above a `def`.
     **defaults : float or Parameter
-        The force's new parameters, each with its default.
+        The force's new parameters, each with its default. A `Parameter` also gives its units.
+
+    Returns
+    -------
+    ExternalForce
+        The force, to list in the `forces` of `Params`.
 
     Examples
     --------
-    >>> @external_force(weight=0.0)
+    >>> import agmcore
+    >>> @agmcore.external_force(weight=0.0)
     ... def gravity(x, y, z, vx, vy, vz, t, weight):
     ...     return 0.0, 0.0, -weight
+    >>> params = agmcore.Params(N=1, forces=[gravity], weight=0.5)
+    >>> float(agmcore.accelerations([[0, 0, 0]], params)[0, 2])
+    -0.5
     """
     if function is None:
         return lambda function: ExternalForce.declare(function, defaults)
@@ -146,19 +169,31 @@ def external_force(function: Any = None, /, **defaults: float | Parameter) -> An
 def sound_source(function: Any = None, /, **defaults: float | Parameter) -> Any:
     """Declare a source that is heard, and followed, like so many midges pinned at one place.
 
-    The function takes the time t, and then its parameters by name: those that are declared here,
-    and any built-in ones. It returns x, y, z and the strength, which must not be negative.
+    The function takes the time t in T, and then its parameters by name: those that are declared
+    here, and any built-in ones. It returns the source's x, y and z in L, and its strength. That is
+    the number of midges that it sounds like, and must not be negative.
 
     Parameters
     ----------
+    function : callable, optional
+        The function to declare. Python passes it when you write the decorator above a `def`.
     **defaults : float or Parameter
-        The source's new parameters, each with its default.
+        The source's new parameters, each with its default. A `Parameter` also gives its units.
+
+    Returns
+    -------
+    SoundSource
+        The source, to list in the `forces` of `Params`.
 
     Examples
     --------
-    >>> @sound_source(volume=0.0)
+    >>> import agmcore
+    >>> @agmcore.sound_source(volume=0.0)
     ... def speaker(t, volume):
     ...     return 30.0, 0.0, 0.0, volume
+    >>> params = agmcore.Params(N=1, forces=[speaker], volume=9)
+    >>> print(agmcore.accelerations([[0, 0, 0]], params)[0, 0].round(3))
+    0.05
     """
     if function is None:
         return lambda function: SoundSource.declare(function, defaults)

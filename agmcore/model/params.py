@@ -30,7 +30,7 @@ MAX_STEP_ERROR = 0.5
 @dataclass(frozen=True, kw_only=True)
 class BuiltIn(Parameter):
     check: Callable[[str, Any], Any] = number
-    remark: str = ""  # for the table in the docs
+    remark: str = ""  # sentences for the docstring and the tables in the docs
     ratio_to_R_ad: float | None = None  # in place of a default
     off: Any = None  # At this value it does nothing, and stays out of the id of a run.
     acts: Callable[["Params"], Any] | None = None  # for one that does nothing in some swarms
@@ -59,6 +59,9 @@ _OR_ZERO, _OR_INFINITE = partial(number, zero=True), partial(number, infinite=Tr
 class Params:
     """The physical parameters of a swarm, and any laws of the user's own that act on it.
 
+    L and T are the model's units of length and time. A `Params` cannot be changed, but
+    `dataclasses.replace` makes a changed copy.
+
     Parameters
     ----------
     {built_in}
@@ -69,18 +72,37 @@ class Params:
 
     Examples
     --------
-    >>> Params(N=15, R_ad=20).R_r
-    6.0
+    >>> import agmcore
+    >>> params = agmcore.Params(N=15, R_ad=20)
+    >>> params.R_r, params.R_marker
+    (6.0, 30.0)
     """
 
     N: int = _parameter(
         50, "number of midges", check=partial(whole_number, lowest=1, highest=MAX_N)
     )
-    R_ad: float = _parameter(10.0, "range of adaptation", 1)
-    R_r: float = _parameter(
-        None, "range of repulsion", 1, ratio_to_R_ad=0.3, check=_OR_ZERO, remark="0 for none"
+    R_ad: float = _parameter(
+        10.0,
+        "range of adaptation",
+        1,
+        remark="One neighbour at this distance halves a midge's response.",
     )
-    v_max: float = _parameter(1.0, "speed cap", 1, -1, check=_OR_INFINITE, remark="`inf` for none")
+    R_r: float = _parameter(
+        None,
+        "range of repulsion",
+        1,
+        ratio_to_R_ad=0.3,
+        check=_OR_ZERO,
+        remark="Midges that are much closer than this push each other away. Give 0 for none.",
+    )
+    v_max: float = _parameter(
+        1.0,
+        "speed cap",
+        1,
+        -1,
+        check=_OR_INFINITE,
+        remark="No midge flies faster. Give `inf` for none.",
+    )
     C: float = _parameter(10.0, "strength of attraction", 3, -2, check=_OR_ZERO)
     R_marker: float = _parameter(
         None,
@@ -88,23 +110,68 @@ class Params:
         1,
         ratio_to_R_ad=1.5,
         check=_OR_INFINITE,
-        remark="`inf` for none",
+        remark="The marker is a soft wall that keeps the swarm near the origin. "
+        "Give `inf` for none.",
     )
     interaction: Any = _parameter(  # noqa: RUF009
         "adaptive",
         "interaction",
         check=_interaction,
-        remark="`adaptive`, the controls `pairwise` and `newtonian`, or a pair law of your own",
+        remark="It is `adaptive` (the paper's model), `pairwise` (a midge adapts to each partner "
+        "separately), `newtonian` (no adaptation), or a pair law of your own.",
     )
-    drag: float = _parameter(0.0, "drag", 0, -1, check=_OR_ZERO, off=0)
-    noise: float = _parameter(0.0, "rms of the random force", 1, -2, check=_OR_ZERO, off=0)
-    noise_time: float = _parameter(2.0, "memory of the random force", 0, 1, acts=lambda p: p.noise)
-    well: float = _parameter(0.0, "stiffness of the well", 0, -2, check=_OR_ZERO, off=0)
+    drag: float = _parameter(
+        0.0, "drag", 0, -1, check=_OR_ZERO, off=0, remark="It adds the force −drag × velocity."
+    )
+    noise: float = _parameter(
+        0.0,
+        "rms of the random force",
+        1,
+        -2,
+        check=_OR_ZERO,
+        off=0,
+        remark="That is its root mean square along each axis.",
+    )
+    noise_time: float = _parameter(
+        2.0,
+        "memory of the random force",
+        0,
+        1,
+        acts=lambda p: p.noise,
+        remark="The force forgets its value in this time.",
+    )
+    well: float = _parameter(
+        0.0,
+        "stiffness of the well",
+        0,
+        -2,
+        check=_OR_ZERO,
+        off=0,
+        remark="It adds the force −well × position.",
+    )
     vertical_well: float = _parameter(
-        1.0, "vertical gain of the well", check=_OR_ZERO, off=1, acts=lambda p: p.well
+        1.0,
+        "vertical gain of the well",
+        check=_OR_ZERO,
+        off=1,
+        acts=lambda p: p.well,
+        remark="It multiplies the z component of the well's force.",
     )
-    vertical_gain: float = _parameter(1.0, "vertical gain", check=_OR_ZERO, off=1)
-    softening: float = _parameter(0.0, "softening length", 1, check=_OR_ZERO, off=0)
+    vertical_gain: float = _parameter(
+        1.0,
+        "vertical gain",
+        check=_OR_ZERO,
+        off=1,
+        remark="It multiplies the z component of the interaction.",
+    )
+    softening: float = _parameter(
+        0.0,
+        "softening length",
+        1,
+        check=_OR_ZERO,
+        off=0,
+        remark="It weakens close encounters, by turning 1/r² into 1/(r² + softening²).",
+    )
     background: float = _parameter(
         0.0,
         "background sound",
@@ -112,13 +179,15 @@ class Params:
         check=_OR_ZERO,
         off=0,
         acts=lambda p: p.pair_law.adapts_to == "swarm",
+        remark="It adds to the sound that each midge hears. `pairwise` and `newtonian` ignore it.",
     )
     start: str = _parameter(
         "paper",
         "start",
         check=partial(choice, choices=("paper", "uniform")),
         off="paper",
-        remark="`paper`, or `uniform` in the ball",
+        remark="Midges begin at rest in a ball. `paper` crowds its centre and its poles, and "
+        "`uniform` fills it evenly.",
     )
     forces: tuple[ExternalForce, ...] = ()
     law_values: tuple[tuple[str, float], ...] = ()  # a field, so that `replace` keeps them
@@ -232,8 +301,8 @@ def default_text(parameter: BuiltIn) -> str:
 
 def _document_params() -> inspect.Signature:
     entries = [
-        f"{name} : default {default_text(p)}\n        "
-        f"The {'; '.join(filter(None, [p.meaning, p.remark]))}."
+        f"{name} : {type(p.default or 0.0).__name__}, default {default_text(p)}\n        "
+        + f"The {p.meaning}{f', in {p.units}' * (p.units != '1')}. {p.remark}".strip()
         for name, p in PARAMETERS.items()
     ]
     Params.__doc__ = (Params.__doc__ or "").replace("{built_in}", "\n    ".join(entries))

@@ -180,9 +180,28 @@ def _doubt_about(laws: Sequence[Law]) -> str:
 
 
 def accelerations(x: ArrayLike, params: Params) -> Array:
-    """The total acceleration (N, 3) of midges at rest at positions x (N, 3), at the time 0.
+    """The total acceleration of midges that are at rest at given positions, at the time 0.
 
     The random force is left out.
+
+    Parameters
+    ----------
+    x : array of shape (N, 3)
+        The positions, in L.
+    params : Params
+        The swarm's parameters and forces.
+
+    Returns
+    -------
+    numpy.ndarray of shape (N, 3)
+        The accelerations, in L T-2.
+
+    Examples
+    --------
+    >>> import agmcore
+    >>> params = agmcore.Params(N=2, C=10, R_ad=10, R_r=0, R_marker="inf")
+    >>> print(agmcore.accelerations([[0, 0, 0], [10, 0, 0]], params)[:, 0].round(3))
+    [ 0.05 -0.05]
     """
     spec, position = _ready(RunSpec(params, Stepping())), _vectors("x", x, params)
     spec = replace(spec, params=replace(spec.params, noise=0))
@@ -201,11 +220,51 @@ def simulate(
     integrator: str = Stepping.integrator,
     precision: str = Stepping.precision,
 ) -> xr.Dataset:
-    """Integrate one swarm; return position, velocity and acceleration on (time, space, individual).
+    """Simulate one swarm, and return its trajectory.
 
-    The start is drawn from (seed, N, replicate), unless `initial` gives positions and
-    velocities as two (N, 3) arrays. Raises DivergedError on overflow, and warns with
-    CoarseStepWarning when dt did not resolve the forces.
+    Parameters
+    ----------
+    params : Params
+        The swarm's parameters and forces.
+    t_end : float
+        The length of the run, in T. It must be a multiple of `save_every`.
+    dt : float
+        The time step, in T.
+    save_every : float
+        The time between stored frames, in T. It must be a multiple of `dt`.
+    seed, replicate : int
+        Together with N, these two decide the random start and the noise. A sweep keeps the seed,
+        and numbers its runs at each grid point with `replicate`.
+    initial : pair of arrays of shape (N, 3), optional
+        Positions in L and velocities in L T-1, to use in place of the random start.
+    integrator : {"rk4", "verlet"}
+        RK4 is of fourth order, and evaluates the forces four times a step. Verlet is of second
+        order, and evaluates them once.
+    precision : {"double", "single"}
+        Whether to compute with 64 or 32 bits.
+
+    Returns
+    -------
+    xarray.Dataset
+        It has `position` (L), `velocity` (L T-1) and `acceleration` (L T-2) on the dimensions
+        (time, space, individual). Its attributes hold the parameters and the `step_error`.
+
+    Raises
+    ------
+    DivergedError
+        If the numbers overflow.
+
+    Warns
+    -----
+    CoarseStepWarning
+        If `dt` was too long to follow the forces.
+
+    Examples
+    --------
+    >>> import agmcore
+    >>> run = agmcore.simulate(agmcore.Params(N=10), t_end=100)
+    >>> dict(run.position.sizes)
+    {'time': 51, 'space': 3, 'individual': 10}
     """
     stepping = Stepping(t_end, dt, save_every, integrator, precision)
     seed = whole_number("seed", seed, 0, MAX_SEED)

@@ -25,12 +25,45 @@ from agmcore.sweep.status import coarseness
 def open_trajectory(
     results: str | os.PathLike[str], replicate: int = 0, **parameters: Any
 ) -> xr.Dataset:
-    """Open one run of the sweep in the folder `results`, lazily. Every chunk is checked when read.
+    """Open the trajectory of one run of a sweep.
 
-    Give a value for each parameter of which the sweep has several, such as N=90, or for `points`
-    and `sample` the number of a point, such as point=3. Runs that an earlier config left in the
-    store open too: give all that differs, which may include `seed` and the keys of `simulation`.
-    A run whose step was too coarse gives a CoarseStepWarning.
+    The data stay on disk until you use them, and are checked for damage as they are read.
+
+    Parameters
+    ----------
+    results : path
+        The sweep's output folder, which its config names as `results`.
+    replicate : int
+        Which of the runs at the grid point to open, counted from 0.
+    **parameters : float or str
+        A value for each parameter of which the sweep has several, such as N=90, in the units of
+        `Params`. For `points` and `sample`, give the number of a point, such as point=3. Runs that
+        an earlier config left in the store open too: give all that differs, which may include
+        `seed` and the keys of `simulation`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The same variables as `simulate` returns, in single precision.
+
+    Raises
+    ------
+    StoreError
+        If the run was not simulated, diverged, or kept no trajectory.
+
+    Warns
+    -----
+    CoarseStepWarning
+        If the run's time step was too long to follow its forces.
+
+    Examples
+    --------
+    This needs the results of the default sweep.
+
+    >>> import agmcore
+    >>> run = agmcore.open_trajectory("results", N=15, R_ad=10, R_r=3, v_max=1)
+    >>> run.sizes["individual"]
+    15
     """
     stored = find_run(*last_sweep(Path(results).expanduser()), replicate, parameters)
     return stored.dataset().chunk(time=stored.chunking.frames_per_chunk)

@@ -18,6 +18,30 @@ T = TypeVar("T")
 _SIGNED = {"r", "z", "energy"}
 _MAY_BE_ZERO = {"C", "R_ad", "background"}
 
+# An argument means the same in every formula. These lines fill the docstrings' {parameters}.
+_MEANINGS = {
+    "r": "The position along a line through the centre, or through the partner, in L.",
+    "z": "The position along the axis, measured from the centre, in L.",
+    "R": "The radius, in L.",
+    "L": "Half of the cylinder's length, in the same unit as R.",
+    "R_s": "The mean distance of the midges from the centre, in L.",
+    "sigma": "The standard deviation of the positions along each axis, in L.",
+    "a": "The first semi-axis, in L.",
+    "b": "The second semi-axis, in L.",
+    "c": "The third semi-axis, in L.",
+    "p": "The spheroid's length along its axis, over its width.",
+    "eta_1": "The ratio I1/I2 of the moments of inertia I1 ≥ I2 ≥ I3.",
+    "eta_2": "The ratio I1/I3 of the same moments.",
+    "N": "The number of midges.",
+    "density": "The number of midges in a unit of volume, in L-3.",
+    "C": "The strength of attraction, in L3 T-2.",
+    "R_ad": "The range of adaptation, in L. The value 0 gives Newtonian gravity.",
+    "background": "A constant sound that both midges hear, in L-2.",
+    "energy": "The energy of the orbit, in L2 T-2.",
+    "beta": "The strength of the centrifugal barrier beta/r², in L4 T-2.",
+    "fully_adapted": "Whether to take the limit of a loud swarm, R_ad² × sound ≫ 1.",
+}
+
 
 def formula(outputs: int = 1) -> Callable[[Callable[P, T]], Callable[P, T]]:
     """Let a function of float64 arrays take lists and DataArrays too. NaN passes through."""
@@ -52,6 +76,13 @@ def formula(outputs: int = 1) -> Callable[[Callable[P, T]], Callable[P, T]]:
                     result.name, result.attrs = function.__name__, {}
             return results
 
+        entries = [
+            f"{name} : {'bool' if name == 'fully_adapted' else 'float or array'}\n"
+            f"        {_MEANINGS[name]}"
+            for name in signature(function).parameters
+        ]
+        section = "\n    ".join(["Parameters", "-" * 10, *entries])
+        broadcasting.__doc__ = (function.__doc__ or "").replace("{parameters}", section)
         return broadcasting
 
     return decorate

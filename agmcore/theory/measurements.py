@@ -37,9 +37,21 @@ _WITH_ERRORS: dict[str, tuple[Any, Any, Any, str, str]] = {
 
 
 def published() -> xr.Dataset:
-    """The paper's Table 1 along `R_s`, and its energies and slopes, each with NAME_error.
+    """What the paper reports of laboratory swarms of midges.
 
-    `K_slope` alone is not printed there: it is our least-squares fit to the table.
+    Returns
+    -------
+    xarray.Dataset
+        The paper's Table 1 along `R_s` (in mm, with `K` in 1/s²), and its energies (in cm²/s²) and
+        slopes, each of which has its uncertainty as NAME_error. `K_slope` alone is not printed in
+        the paper: it is our least-squares fit to the table.
+
+    Examples
+    --------
+    >>> from agmcore import theory
+    >>> energy = theory.published().kinetic_energy
+    >>> float(energy), energy.units
+    (342.0, 'cm2 s-2')
     """
     table = np.array(_TABLE_1)
     R_s, K = table[:, 0], table[:, 1:4]

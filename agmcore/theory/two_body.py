@@ -11,13 +11,41 @@ from agmcore.theory.formula import Values, formula
 
 @formula()
 def pair_force(r: Values, *, C: Values, R_ad: Values, background: Values = 0.0) -> Values:
-    """The force on either midge along the line that leads away from the other: −dU/d|r|."""
+    """The force on either of two midges that are a distance |r| apart.
+
+    {parameters}
+
+    Returns
+    -------
+    float or array
+        The acceleration away from the partner, −dU/d|r|, in L T-2. Attraction is negative.
+
+    Examples
+    --------
+    >>> from agmcore import theory
+    >>> print(theory.pair_force(10, C=10, R_ad=10))
+    -0.05
+    """
     return -C / ((_screening(R_ad, background) * r) ** 2 + R_ad**2)
 
 
 @formula()
 def pair_potential(r: Values, *, C: Values, R_ad: Values, background: Values = 0.0) -> Values:
-    """The potential U, which vanishes far away."""
+    """The potential U of two midges that are a distance |r| apart.
+
+    {parameters}
+
+    Returns
+    -------
+    float or array
+        U, in L2 T-2. It vanishes far away.
+
+    Examples
+    --------
+    >>> from agmcore import theory
+    >>> print(theory.pair_potential(0, C=10, R_ad=10).round(4))
+    -1.5708
+    """
     gamma = _screening(R_ad, background)
     return -C * np.where(R_ad == 0, 1 / abs(r), np.arctan2(R_ad, gamma * abs(r)) / (gamma * R_ad))
 
@@ -26,7 +54,23 @@ def pair_potential(r: Values, *, C: Values, R_ad: Values, background: Values = 0
 def closest_approach(
     energy: Values, beta: Values, *, C: Values, R_ad: Values, background: Values = 0.0
 ) -> Values:
-    """The inner turning point: the smallest r with beta/r² + U(r) = energy."""
+    """How close two midges come: the smallest r with beta/r² + U(r) = energy.
+
+    An energy for which there is no orbit raises `InputError`.
+
+    {parameters}
+
+    Returns
+    -------
+    float or array
+        The distance, in L.
+
+    Examples
+    --------
+    >>> from agmcore import theory
+    >>> print(theory.closest_approach(energy=0, beta=1, C=10, R_ad=10).round(4))
+    0.8195
+    """
     from scipy.optimize.elementwise import find_root  # slow, and every figure imports this module
 
     arguments = np.broadcast_arrays(energy, beta, C, R_ad, background)
@@ -42,7 +86,21 @@ def closest_approach(
 def closest_approach_estimate(
     energy: Values, beta: Values, *, C: Values, R_ad: Values, background: Values = 0.0
 ) -> Values:
-    """The paper's approximation for r ≪ R_ad, which takes U(r) to be U(0). A lower bound."""
+    """The paper's approximation to `closest_approach` for r ≪ R_ad, which takes U(r) to be U(0).
+
+    {parameters}
+
+    Returns
+    -------
+    float or array
+        The distance √(beta/(energy − U(0))), in L. It is a lower bound.
+
+    Examples
+    --------
+    >>> from agmcore import theory
+    >>> print(theory.closest_approach_estimate(energy=0, beta=1, C=10, R_ad=10).round(4))
+    0.7979
+    """
     kinetic = energy - pair_potential(0, C=C, R_ad=R_ad, background=background)
     _refuse(kinetic <= 0, energy)
     return np.sqrt(beta / kinetic)

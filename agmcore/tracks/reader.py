@@ -49,9 +49,7 @@ def read_tracks(
         A file in one of the formats of docs/track-files.md, or data in memory, which is left as
         it is. A folder or a list of files is one swarm, with one animal in each file.
     **options
-        The fields of `agmcore.tracks.options.TrackOptions`: columns, layout, variable, keypoint,
-        length_unit, time_unit, vertical, frame_rate, time_window, region, smoothing_frames and
-        encoding.
+        Any of those under Other Parameters. Give only what the file does not say itself.
 
     Returns
     -------
@@ -62,6 +60,36 @@ def read_tracks(
         and whatever was assumed or left out are logged as warnings, and listed in
         `attrs["notes"]`.
 
+    Other Parameters
+    ----------------
+    columns : dict
+        The column of a role, by its heading or its number from 1, as in {"track": "bug", "x": 3}.
+    layout : {"sinhuber", "myptv", "wide"}
+        The order of the columns, for a table that does not show it.
+    variable : str
+        Which of several variables, tables, sheets or packed files to read.
+    keypoint : str
+        Which of an animal's several points to follow.
+    length_unit : {"um", "mm", "cm", "dm", "m", "in", "ft", "px", "L"}
+        The unit of the file's positions. It labels them, and does not rescale them.
+    time_unit : {"us", "ms", "s", "min", "h", "frame", "T"}
+        The unit of the file's times.
+    vertical : {"x", "y", "z"}
+        The file's vertical axis. The axes are rotated to make it z.
+    frame_rate : float
+        The frames per second, which turn frame numbers into times.
+    time_window : pair of float or None
+        The first and last time to keep, in the file's unit, or in s with `frame_rate`. None leaves
+        an end open.
+    region : dict
+        The sphere or box to keep, as {"centre": [0, 0, 1], "radius": 2} or {"z": [0, None]}. It is
+        in the file's unit of length, and in the axes after the rotation.
+    smoothing_frames : int, default 7
+        The odd number of frames, from 3 to 201, from which a missing velocity or acceleration is
+        derived.
+    encoding : str
+        The text encoding of a table, such as "cp1250".
+
     Raises
     ------
     InputError
@@ -69,7 +97,12 @@ def read_tracks(
 
     Examples
     --------
-    >>> run = read_tracks("xyzpts.csv", frame_rate=250, length_unit="m")  # doctest: +SKIP
+    >>> import agmcore
+    >>> simulated = agmcore.simulate(agmcore.Params(N=3), t_end=40)
+    >>> simulated.position.to_series().unstack("space").to_csv("tracks.csv")
+    >>> run = agmcore.read_tracks("tracks.csv", length_unit="mm", time_unit="s", vertical="z")
+    >>> run.sizes["individual"], run.velocity.units
+    (3, 'mm s-1')
     """
     settings = _validated(options)
     samples, source = _read(path, settings)

@@ -20,7 +20,7 @@ _WORD = re.compile(r"[\w.+-]+")  # safe in a cell: no separator, quote or line e
 
 
 def write_tracks(run: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    """Write a row for each sample of a trajectory, with tabs if `path` ends in .tsv, else commas.
+    """Write a trajectory as a table, with a row for each individual in each frame.
 
     The header holds the units, and a comment above it the parameters of a simulated run. A lazy
     trajectory is loaded a block at a time. The file appears only once it is complete.
@@ -30,7 +30,22 @@ def write_tracks(run: xr.Dataset, path: str | os.PathLike[str]) -> None:
     run : xarray.Dataset
         A simulated or measured trajectory.
     path : path
-        The file to write. One that exists is replaced.
+        The file to write. One that exists is replaced. The columns are separated by tabs if its
+        name ends in .tsv, and otherwise by commas.
+
+    Returns
+    -------
+    None
+        The result is the file, which `read_tracks` reads back exactly.
+
+    Examples
+    --------
+    >>> import agmcore
+    >>> from agmcore.tracks import write_tracks
+    >>> run = agmcore.simulate(agmcore.Params(N=3), t_end=20)
+    >>> write_tracks(run, "run.csv")
+    >>> bool((agmcore.read_tracks("run.csv").position == run.position).all())
+    True
     """
     if "position" not in run or set(run.position.dims) != set(DIMS) or not run.position.size:
         raise InputError(f"Only a trajectory can be written: it needs `position` on {DIMS}.")

@@ -1,7 +1,8 @@
 """The examples in the docs run, each page in a project that holds a small finished sweep.
 
 Blocks marked `python` or `sh` run in order; `console` blocks do not. A block that begins with
-`# NAME.yaml` or `# NAME.py` is saved under that name.
+`# NAME.yaml` or `# NAME.py` is saved under that name. The pictures in docs/images/PAGE must be
+drawn by that page's code.
 """
 
 import re
@@ -14,7 +15,7 @@ import pytest
 from tests.project import Project
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("[ce]*/README.md")), *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [page for p in ("*.md", "[ce]*/README.md", "docs/*.md") for page in sorted(ROOT.glob(p))]
 SWEEP = {"grid": {"N": [3, 15, 90], "R_ad": 10, "R_r": 3, "v_max": 1}, "replicates": 2}
 
 
@@ -49,6 +50,8 @@ def test_the_examples_run(page, finished, tmp_path):
     project.environment["MPLBACKEND"] = "agg"
     (project.folder / "page.py").write_text(as_script(page), "utf-8")
     assert "Warning" not in project.run(sys.executable, "page.py")
+    for picture in ROOT.glob(f"docs/images/{page.stem}/*"):
+        assert (project.folder / picture.name).exists(), f"The page does not draw {picture.name}."
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

@@ -39,29 +39,39 @@ def fit_forces(
     max_samples: int = 50_000,
     wall: bool = True,
 ) -> Fit:
-    """Regress the accelerations of a trajectory on each interaction, and on a harmonic trap.
+    """Estimate C, R_ad and R_r from the accelerations of a trajectory, and compare four models.
 
-    The window t_start ≤ t ≤ t_stop is cut into `stretches`, which should each outlast the memory
-    of the noise; the intervals and the comparison of the models both rest on them. Frames are
-    thinned evenly to about `max_samples` samples. Unless `wall` is false, the marker's force is
-    fitted too, if the run has a marker or the accelerations show one.
+    The models are the adaptive, pairwise and Newtonian interactions, and a harmonic trap.
 
     Parameters
     ----------
     run : xarray.Dataset
-        A simulated run, or what `read_tracks` gives.
+        What `simulate`, `open_trajectory` or `read_tracks` returns.
     t_start, t_stop : float, optional
-        The window of time; by default all of it.
-    stretches, max_samples : int
-        The number of independent stretches, and the most samples to use.
+        The first and last time to use, in the run's unit of time. The default is all frames.
+    stretches : int
+        The number of parts, from 8 to 1,000, into which that time is cut. The intervals and the
+        comparison take them to be independent, so each should outlast the memory of the noise.
+    max_samples : int
+        Frames are thinned evenly to about this many samples. A sample is one insect in one frame.
     wall : bool
-        Whether the marker's force may be fitted.
+        Whether to fit the marker's force too, if the run has one or its accelerations show one.
 
     Returns
     -------
     Fit
-        Printing it gives the report. Where the tracks have `flaws` that make a swarm look fully
-        adapted, the report warns of them, and no parameter has a one-sided bound.
+        Printing it gives the report. `best` names the best model, or is None if none stands out.
+        `models[name].parameters` holds the estimates in the run's units, each with a `value` and a
+        95% interval from `low` to `high`. Where the tracks have `flaws` that make a swarm look
+        fully adapted, the report warns of them, and no parameter has a one-sided bound.
+
+    Examples
+    --------
+    >>> import agmcore
+    >>> run = agmcore.simulate(agmcore.Params(N=6, C=2, R_ad=2, R_r=1, R_marker=15), t_end=200)
+    >>> fit = agmcore.fit_forces(run)
+    >>> fit.best, round(fit.models["adaptive"].parameters["R_ad"].value, 2)
+    ('adaptive', 2.0)
     """
     stretches = whole_number("stretches", stretches, *LIMITS["stretches"])
     max_samples = whole_number("max_samples", max_samples, *LIMITS["max_samples"])

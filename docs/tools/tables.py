@@ -1,0 +1,79 @@
+"""Write the docs' tables from the declarations in the code: `make tables`.
+
+A table lies between the lines `<!-- make tables: NAME -->` and `<!-- end -->` of its page.
+"""
+
+import inspect
+import re
+from pathlib import Path
+
+from agmcore.analysis.estimators import EXTRAS, VARIABLES
+from agmcore.model.params import PARAMETERS, RATIO_SUFFIX, default_text
+from agmcore.units import units
+from docs.tools.api import PUBLIC
+
+ROOT = Path(__file__).parents[2]
+BLOCK = re.compile(r"(<!-- make tables: ([\w.]+) -->\n).*?(<!-- end -->)", re.S)
+
+
+def parameters():
+    yield "name", "default", "units", "meaning"
+    for name, p in PARAMETERS.items():
+        yield (
+            f"`{name}`" + f" or `{name}{RATIO_SUFFIX}`" * bool(p.ratio_to_R_ad),
+            default_text(p),
+            f"`{p.units}`" * (p.units != "1"),
+            f"The {p.meaning}. {p.remark}".strip(),
+        )
+
+
+def statistics(declared):
+    yield "name", "meaning", "dimensions", "units", "definition"
+    for v in declared:
+        yield f"`{v.name}`", v.long_name, ", ".join(v.dims), f"`{units(*v.powers)}`", v.definition
+
+
+def functions(module):
+    yield "name", "summary"
+    for name in members(module):
+        yield f"`{name.rpartition('.')[2]}`", inspect.getdoc(PUBLIC[name]).splitlines()[0]
+
+
+def members(module):
+    """Its public names, with the errors last."""
+    names = [name for name in PUBLIC if name.rpartition(".")[0] == module]
+    return sorted(names, key=lambda name: name.endswith(("Error", "Warning")))
+
+
+def table(rows):
+    header, *body = rows
+    lines = [
+        "| " + " | ".join(c.replace("|", r"\|") for c in row) + " |" for row in (header, *body)
+    ]
+    return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])
+
+
+MODULES = ("agmcore", "agmcore.tracks", "agmcore.theory")
+TABLES = {
+    "config/README.md": {"parameters": table(parameters())},
+    "docs/parameters.md": {"parameters": table(parameters())},
+    "docs/statistics.md": {
+        "window": table(statistics(v for v in VARIABLES.values() if v.is_of_window)),
+        "series": table(statistics(v for v in VARIABLES.values() if not v.is_of_window)),
+        "motion": table(statistics(EXTRAS.values())),
+    },
+    "docs/api.md": {module: table(functions(module)) for module in MODULES},
+}
+
+
+def up_to_date(page):
+    """The page as it should be."""
+    text, tables = (ROOT / page).read_text("utf-8"), TABLES[page]
+    if sorted(name for _, name, _ in BLOCK.findall(text)) != sorted(tables):
+        raise ValueError(f"{page} must have one block for each of: {', '.join(tables)}.")
+    return BLOCK.sub(lambda block: f"{block[1]}\n{tables[block[2]]}\n\n{block[3]}", text)
+
+
+if __name__ == "__main__":
+    for page in TABLES:
+        (ROOT / page).write_text(up_to_date(page), "utf-8")
