@@ -20,6 +20,13 @@ def register(commands: Any) -> None:
     parser.add_argument("--threads", default=1, help="processes that draw (default: 1)")
     add_hold(parser)
 
+    parser = add_command(commands, "explore", explore)
+    parser.add_argument(
+        "--recordings",
+        action="store_true",
+        help="overlay the stored recordings (default: if the config lists any)",
+    )
+
     parser = add_command(commands, "animate", animate)
     add_run_selection(parser)
     add = parser.add_argument
@@ -60,6 +67,15 @@ def figures(arguments: Namespace) -> None:
     print(f"Drew {len(names)} figures in {plan.outputs.figures}.")
     if TRACKS not in names:
         print("There are no sample tracks, since no trajectory of a good run was kept there.")
+
+
+def explore(arguments: Namespace) -> None:
+    """Write explore.html, an interactive page of a finished sweep that works offline."""
+    from agmcore.figures.explorer import write_explorer
+
+    plan = plan_from(arguments, run_extensions=False)
+    write_explorer(plan.outputs, plan.store, arguments.recordings or bool(plan.config.recordings))
+    print(f"Open {plan.outputs.explorer} in a browser.")
 
 
 MAX_FRAMES = 1000  # All pictures are in memory until the file is written.

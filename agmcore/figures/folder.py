@@ -1,29 +1,24 @@
 """The whole folder of figures, drawn by several processes and published at once."""
 
-import json
 from collections.abc import Callable, Mapping
-from dataclasses import fields
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
 from matplotlib.figure import Figure
 
 from agmcore.figures.motion import MOTION, of_sweep
 from agmcore.figures.points import against_parameter, scatter_map
 from agmcore.figures.statistics import against_axis, against_time, heat_maps
 from agmcore.figures.style import draw_in_shares, save, style
-from agmcore.figures.tracks import sample_tracks
+from agmcore.figures.tracks import good_trajectory, sample_tracks
 from agmcore.figures.view import CENTRE, KINETIC, MAIN, View
-from agmcore.model.params import RunSpec, Stepping
 from agmcore.store.datasets import open_summary
-from agmcore.store.layout import Outputs, Store, run_id
+from agmcore.store.layout import Outputs, Store
 from agmcore.store.ownership import own_folder
 from agmcore.store.trajectories import StoredTrajectory
 
 TRACKS = "tracks"
-REPLICATES_SEARCHED = 20  # for a good run whose trajectory was kept
 
 
 def draw_folder(
@@ -54,7 +49,7 @@ def sweep_figures(view: View, store: Store) -> dict[str, Callable[[], Figure]]:
     for name in (name for name in MOTION if name in view.means):
         figures[name] = partial(of_sweep, view, name)
     family, members = view.family()
-    paths = {k: _good_trajectory(view, view.cut(**{family: k}), store) for k in members}
+    paths = {k: good_trajectory(view, view.cut(**{family: k}), store) for k in members}
     if runs := {k: StoredTrajectory(path).dataset() for k, path in paths.items() if path}:
         figures[TRACKS] = partial(sample_tracks, view, family, runs)
     return figures
@@ -65,20 +60,7 @@ def _draw_share(
 ) -> list[str]:
     figures = sweep_figures(View(open_summary(means), hold), store)
     names = list(figures)[share]
-    with style(truetype=False):
+    with style():
         for name in names:
             save(figures[name](), folder, name)
     return names
-
-
-def _good_trajectory(view: View, point: xr.Dataset, store: Store) -> Path | None:
-    params = view.grid.params_at({name: point[name].item() for name in view.parameters})
-    given = {"t_end": point.t_stop.item()} | point.attrs  # Under `until` each point has its own.
-    stepping = Stepping(**{field.name: given[field.name] for field in fields(Stepping)})
-    limit = float(json.loads(point.config)["analysis"]["max_step_error"])
-    for replicate in range(min(int(point.replicates + point.failed), REPLICATES_SEARCHED)):
-        spec = RunSpec(params, stepping, point.seed, replicate, point.model_version)
-        path = store.trajectory(run_id(spec))
-        if path.is_dir() and StoredTrajectory(path).attrs["step_error"] <= limit:
-            return path
-    return None

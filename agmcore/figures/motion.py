@@ -49,7 +49,7 @@ def of_sweep(view: View, name: str) -> Figure:
     family, members = view.family()
     cut = view.cut(**{family: members})
     notes = [view.averaging(cut, " ± standard error"), *view.cautions(cut, [name])]
-    sheet = Sheet((1, 1), view.settings(family), notes, panel=(4.6, 2.9))
+    sheet = Sheet((1, 1), view.settings(family), notes, panel=(4.0, 2.7))
     axes, keys = sheet.axes(0, 0), list[Artist]()
     for k, value in enumerate(cut[family].values.tolist()):
         styles = draw_curve(axes, cut.isel({family: k}), name, COLOURS[k])

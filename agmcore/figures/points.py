@@ -9,13 +9,23 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from agmcore.analysis.bins import Array
 from agmcore.analysis.precision import DRIFTING
 from agmcore.config.grid import POINT
 from agmcore.figures.scales import cell_scale, setting
-from agmcore.figures.statistics import MEASURED, choose_y_scale, colour_bar, colours_for
-from agmcore.figures.style import COLOURS, LEFT, MARKERS, Sheet, plain_log_ticks
+from agmcore.figures.statistics import MEASURED, choose_y_scale, colour_bar, colours_for, map_sheet
+from agmcore.figures.style import (
+    CHARACTER,
+    COLOURS,
+    GAP,
+    MARKERS,
+    PAIRED,
+    Sheet,
+    plain_log_ticks,
+    wrapped,
+)
 from agmcore.figures.view import MAIN, Quantity, View
 
 MAX_ERROR_BARS = 300
@@ -40,10 +50,12 @@ def against_parameter(view: View, name: str, quantities: Sequence[Quantity] = ()
         UNDEFINED * any(bool(q.measured(cut)[0].isnull().any()) for q in quantities),
     ]
     shape = math.ceil(len(quantities) / 2), 2
-    sheet = Sheet(shape, view.settings(POINT, family), notes, gap=(LEFT, 0.75), head=0.4)
+    sheet = Sheet(
+        shape, view.settings(POINT, family), notes, panel=PAIRED, gap=(GAP, 0.65), head=0.4
+    )
     for k, quantity in enumerate(quantities):
         axes = sheet.axes(*divmod(k, 2))
-        x = _placed(axes.xaxis, cut[name])
+        x = _placed(axes.xaxis, cut[name], PAIRED[0])
         for part, colour, marker in zip(parts, COLOURS, MARKERS, strict=False):
             mean, error = (one.values for one in quantity.measured(part))
             look: dict[str, Any] = _dots(size) | {"color": colour, "marker": marker}
@@ -56,7 +68,7 @@ def against_parameter(view: View, name: str, quantities: Sequence[Quantity] = ()
             on_axis: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "marker": "x"}
             axes.plot(lost, np.full(lost.size, 0.03), **look | on_axis)
         choose_y_scale(axes, quantity)
-        axes.set_ylabel(quantity.label)
+        axes.set_ylabel(wrapped(quantity.label, PAIRED[1]))
     if family != POINT:
         looks = zip(cut[family].values.tolist(), COLOURS, MARKERS, strict=False)
         sheet.legend(
@@ -79,13 +91,12 @@ def scatter_map(view: View, quantity: Quantity) -> Figure:
         *view.cautions(cut),
         UNDEFINED * bool((lost := np.isnan(mean)).any()),
     ]
-    size = max(1.5, 3.4 / count**0.5)
-    layout: dict[str, Any] = {"panel": (size, 0.8 * size), "gap": (0.2, 0.2), "side": 1.1}
-    sheet = Sheet((count, count), view.settings(POINT), notes, head=0.1, **layout)
+    sheet = map_sheet(count, view.settings(POINT), notes)
+    size = sheet.panel[0]
     colours, dots = colours_for(quantity, mean), _dots(mean.size)
     for (column, across), (row, up) in combinations(enumerate(names), 2):
         axes = sheet.axes(row - 1, column)
-        x, y = _placed(axes.xaxis, cut[across]), _placed(axes.yaxis, cut[up])
+        x, y = _placed(axes.xaxis, cut[across], size), _placed(axes.yaxis, cut[up], 3 * size)
         edge = 0.3 * (mean.size <= MAX_ERROR_BARS)  # A value of zero may be white.
         axes.scatter(
             x[~lost],
@@ -112,21 +123,25 @@ def _dots(points: int) -> dict[str, Any]:
     }
 
 
-def _placed(axis: Any, parameter: xr.DataArray) -> Array:
+def _placed(axis: Any, parameter: xr.DataArray, inches: float) -> Array:
     """Give an axis the scale on which the points lie most evenly, and return their places."""
     values, label = parameter.values, cell_scale(parameter).label
     if values.dtype.kind not in "if" or not np.isfinite(values).all():
         kinds, places = np.unique(values, return_inverse=True)
         scale = cell_scale(xr.DataArray(kinds, name=parameter.name, attrs=parameter.attrs))
-        axis.set_ticks(*scale.ticks(room=36))
+        axis.set_ticks(*scale.ticks(room=int(0.7 * inches / CHARACTER)))
         axis.axes.set(**{f"{axis.axis_name}lim": (-0.5, kinds.size - 0.5)})
-        axis.set_label_text(label + ", not to scale" * (values.dtype.kind == "f"))
+        axis.set_label_text(label + ",\nnot to scale" * (values.dtype.kind == "f"))
         return places
     low, middle, high = np.quantile(values, [0, 0.5, 1])
     if 0 < 5 * low < high and middle < ((low * high) ** 0.5 + (low + high) / 2) / 2:
         margin = (high / low) ** 0.05
         name = axis.axis_name
         axis.axes.set(**{f"{name}scale": "log", f"{name}lim": (low / margin, high * margin)})
-        plain_log_ticks(axis, most=7 if high < 1e3 * low else 4)
+        plain_log_ticks(axis, most=5 if high < 1e3 * low else max(2, int(inches / 0.5)))
+    else:
+        axis.set_major_locator(
+            MaxNLocator(max(2, min(5, int(inches / 0.5))), integer=values.dtype.kind == "i")
+        )
     axis.set_label_text(label)
     return values

@@ -18,7 +18,19 @@ from matplotlib.path import Path
 
 from agmcore.analysis.bins import Array
 from agmcore.figures.scales import Range, cell_scale, curve_scale, setting, with_units
-from agmcore.figures.style import CHARACTER, COLOURS, GUIDE, LEFT, MARKERS, Sheet
+from agmcore.figures.style import (
+    CHARACTER,
+    COLOUR_BAR,
+    COLOURS,
+    GAP,
+    GUIDE,
+    MAP_GAP,
+    MARKERS,
+    PAIRED,
+    Sheet,
+    square_panels,
+    wrapped,
+)
 from agmcore.figures.view import ALL, MAIN, SERIES, Quantity, View, stopped_short
 
 MAX_ERROR_BARS = 15  # Longer curves get a band,
@@ -59,7 +71,9 @@ def against_axis(view: View, axis: str, quantities: Sequence[Quantity] = ()) -> 
         LIMITED * bool((limited := stopped_short(cut).values).any()),
     ]
     shape = math.ceil(len(quantities) / 2), 2
-    sheet = Sheet(shape, view.settings(axis, family), notes, gap=(LEFT, 0.75), head=0.5)
+    sheet = Sheet(
+        shape, view.settings(axis, family), notes, panel=PAIRED, gap=(GAP, 0.85), head=0.5
+    )
     for k, quantity in enumerate(quantities):
         axes = sheet.axes(*divmod(k, 2))
         _draw_curves(axes, x, quantity, quantity.measured(cut), quantity.failed(cut).values, joined)
@@ -71,7 +85,7 @@ def against_axis(view: View, axis: str, quantities: Sequence[Quantity] = ()) -> 
         margin = 0.06 * np.ptp(scale.positions) if joined else 0.5
         axes.set_xlim(scale.positions[0] - (margin or 1), scale.positions[-1] + (margin or 1))
         axes.set_xticks(*scale.ticks(room=int(0.88 * sheet.panel[0] / CHARACTER)))
-        axes.set_xlabel(scale.label)
+        axes.set_xlabel(wrapped(scale.label, PAIRED[0]))
     sheet.legend(_family_legend(cut[family]))
     return sheet.figure
 
@@ -93,7 +107,7 @@ def against_time(view: View) -> Figure:
         SHORT_WINDOWS if width < FEW_FRAMES * cut.save_every else "",
         _failure_note(cut),
     ]
-    sheet = Sheet((3, 2), view.settings(family), notes, panel=(2.8, 1.8))
+    sheet = Sheet((3, 2), view.settings(family), notes, panel=PAIRED, gap=(GAP, 0.6))
     for k, quantity in enumerate(ALL):
         axes = sheet.axes(*divmod(k, 2))
         for span in set(zip(cut.t_start.values, cut.t_stop.values, strict=True)):
@@ -130,7 +144,7 @@ def _draw_curves(
         line.set_gid(MEASURED)
         if (short := failed[k] > 0).any():
             axes.plot(x[short], mean[short], markerfacecolor="white", ls="", zorder=3, **_look(k))
-    axes.set_ylabel(quantity.label)
+    axes.set_ylabel(wrapped(quantity.label, PAIRED[1]))
 
 
 def choose_y_scale(axes: Axes, quantity: Quantity) -> None:
@@ -209,10 +223,8 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
     title = view.settings(*view.gridded) if count == 1 else view.settings()
     if count > 1:
         title = f"Where a panel does not vary them: {title}"
-    size = max(1.5, 3.4 / count**0.5)
-    sheet = Sheet(
-        (count, count), title, notes, panel=(size, 0.8 * size), gap=(0.15, 0.15), head=0.1, side=1.1
-    )
+    size = square_panels(count)
+    sheet = map_sheet(count, title, notes)
     colours = colours_for(quantity, means)
     for (x, y), (mean, error) in measured.items():
         row, column = view.gridded.index(y) - 1, view.gridded.index(x)
@@ -232,11 +244,17 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
             axes.set_xlabel(scale.label)
         if column == 0:
             scale = cell_scale(view.means[y])
-            places, texts = scale.ticks(int(size / CHARACTER * 1.2))
+            places, texts = scale.ticks(int(sheet.panel[1] / CHARACTER * 1.5))
             axes.set_yticks(places, [textwrap.fill(text, 12) for text in texts])
             axes.set_ylabel("" if isinstance(scale.values[0], str) else scale.label)
     colour_bar(sheet, quantity, colours, means)
     return sheet.figure
+
+
+def map_sheet(count: int, title: str, notes: Sequence[str]) -> Sheet:
+    size, gap = square_panels(count), (MAP_GAP, MAP_GAP)
+    panel = size, min(size, 2.4)
+    return Sheet((count, count), title, notes, panel=panel, gap=gap, head=0.1, side=COLOUR_BAR)
 
 
 def colours_for(quantity: Quantity, means: Array) -> Colorizer:

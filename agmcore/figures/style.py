@@ -39,13 +39,14 @@ _SETTINGS: dict[Any, Any] = {
     "legend.frameon": False,
     "lines.linewidth": 1.2,
     "lines.markersize": 4,
-    "savefig.dpi": 150,
+    "pdf.fonttype": 42,  # TrueType, as journals ask
+    "savefig.dpi": 200,
 }
 
 
-def style(truetype: bool = True) -> AbstractContextManager[None]:
-    """Draw and save inside this. Journals ask for TrueType fonts, which are slow to embed."""
-    return mpl.rc_context(_SETTINGS | ({"pdf.fonttype": 42} if truetype else {}))
+def style() -> AbstractContextManager[None]:
+    """Draw and save inside this."""
+    return mpl.rc_context(_SETTINGS)
 
 
 def panels(rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, Any]:
@@ -65,7 +66,11 @@ def save(figure: Figure, folder: Path, name: str) -> None:
 
 # All in inches.
 LEFT, RIGHT, BELOW = 1.0, 0.25, 0.55  # around the panels
-MIN_WIDTH = 6.0
+# A figure of this width has labels of 6 points when it is shrunk to a journal's column of 89 mm.
+WIDTH = 5.25
+PAIRED = (1.55, 1.7)  # the size of each of two panels side by side
+GAP = 0.9  # between those
+COLOUR_BAR, MAP_GAP = 1.1, 0.15
 LINE = 0.16
 CHARACTER = 0.07  # the width of an average one
 WIDE_RANGE = 30  # Values that differ by a larger factor get a logarithmic scale.
@@ -89,11 +94,11 @@ class Sheet:
         self._span = [
             n * (size + g) - g for n, size, g in zip(shape[::-1], panel, gap, strict=True)
         ]
-        width = max(LEFT + self._span[0] + side + RIGHT, MIN_WIDTH)
+        width = max(LEFT + self._span[0] + side + RIGHT, WIDTH)
         self._left = (width - self._span[0] - side + LEFT - RIGHT) / 2
         titles = textwrap.wrap(title, int(width / CHARACTER * 0.85))
         lines = textwrap.wrap(" ".join(filter(None, notes)), int(width / CHARACTER))
-        self._top = LINE * (len(lines) + 0.5) + BELOW + self._span[1]
+        self._top = LINE * (len(lines) + 1.5) + BELOW + self._span[1]
         height = self._top + head + LINE * (len(titles) + 1)
 
         self.figure = Figure(figsize=(width, height))
@@ -113,7 +118,13 @@ class Sheet:
 
     def legend(self, handles: Sequence[Artist]) -> None:
         self.figure.legend(
-            handles=handles, loc="upper center", bbox_to_anchor=self._legend_at, ncols=len(handles)
+            handles=handles,
+            loc="upper center",
+            bbox_to_anchor=self._legend_at,
+            ncols=len(handles),
+            columnspacing=1,
+            handlelength=1.5,
+            handletextpad=0.4,
         )
 
     def subtitle(self, **options: Any) -> Text:
@@ -127,6 +138,17 @@ class Sheet:
         axes.set_title("", y=1)
         axes.xaxis.set_label_coords(0.5, -0.28 / height)
         return axes
+
+
+def wrapped(label: str, inches: float) -> str:
+    """On as many lines as it needs to stay near this length."""
+    room = int(inches / CHARACTER) + 6
+    return "\n".join(textwrap.fill(line, room) for line in label.splitlines())
+
+
+def square_panels(count: int) -> float:
+    """The size of each in a row of maps. Beyond three, the figure grows wider than a column."""
+    return max(0.85, (WIDTH - LEFT - RIGHT - COLOUR_BAR + MAP_GAP) / count - MAP_GAP)
 
 
 def plain_log_ticks(axis: Any, most: int = 7) -> None:

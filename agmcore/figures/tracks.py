@@ -1,7 +1,10 @@
 """Pictures of single runs: sample tracks, and an animation."""
 
+import json
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import fields
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -13,12 +16,35 @@ from matplotlib.patches import Circle
 from PIL import Image
 
 from agmcore.figures.scales import setting, with_units
-from agmcore.figures.style import COLOURS, GUIDE, Sheet, style
+from agmcore.figures.style import COLOURS, GUIDE, LEFT, RIGHT, WIDTH, Sheet, style
 from agmcore.figures.view import View
-from agmcore.model.params import MAX_STEP_ERROR, PARAMETERS, parameters_of_run, switched_on
+from agmcore.model.params import (
+    MAX_STEP_ERROR,
+    PARAMETERS,
+    RunSpec,
+    Stepping,
+    parameters_of_run,
+    switched_on,
+)
+from agmcore.store.layout import Store, run_id
+from agmcore.store.trajectories import StoredTrajectory
 
 TRACKS = 3
 MAX_FRAMES = 300
+REPLICATES_SEARCHED = 20  # for a good run whose trajectory was kept
+
+
+def good_trajectory(view: View, point: xr.Dataset, store: Store) -> Path | None:
+    params = view.grid.params_at({name: point[name].item() for name in view.parameters})
+    given = {"t_end": point.t_stop.item()} | point.attrs  # Under `until` each point has its own.
+    stepping = Stepping(**{field.name: given[field.name] for field in fields(Stepping)})
+    limit = float(json.loads(point.config)["analysis"]["max_step_error"])
+    for replicate in range(min(int(point.replicates + point.failed), REPLICATES_SEARCHED)):
+        spec = RunSpec(params, stepping, point.seed, replicate, point.model_version)
+        path = store.trajectory(run_id(spec))
+        if path.is_dir() and StoredTrajectory(path).attrs["step_error"] <= limit:
+            return path
+    return None
 
 
 def sample_tracks(view: View, family: str, runs: Mapping[int, xr.Dataset]) -> Figure:
@@ -36,12 +62,15 @@ def sample_tracks(view: View, family: str, runs: Mapping[int, xr.Dataset]) -> Fi
         "Dots: every midge at the end.",
         marker_note(min(run.R_marker for run in runs.values())),
     ]
-    sheet = Sheet((1, len(runs)), view.settings(family), notes, panel=(2.4, 2.4), gap=(0.8, 0))
+    size = min(2.4, (WIDTH - LEFT - RIGHT + 0.45) / len(runs) - 0.45)
+    title = view.settings(family)
+    sheet = Sheet((1, len(runs)), title, notes, panel=(size, size), gap=(0.45, 0), head=0.45)
     for column, (index, run) in enumerate(runs.items()):
         axes = sheet.axes(0, column)
         _draw(axes, run.position.sel(time=slice(*times[index])), run.R_marker)
         member = setting(family, view.means[family].values.tolist()[index])
-        axes.set_title(f"{member}, replicate {run.replicate}", y=1)
+        axes.set_title(f"{member},\nreplicate {run.replicate}", y=1)
+        axes.yaxis.label.set_visible(column == 0)
     return sheet.figure
 
 

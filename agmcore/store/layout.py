@@ -141,6 +141,10 @@ class Outputs:
         return self.root / "figures"
 
     @property
+    def explorer(self) -> Path:
+        return self.root / "explore.html"
+
+    @property
     def recordings(self) -> Path:
         return self.root / "recordings.zarr"
 
@@ -200,6 +204,9 @@ class Outputs:
 
     def shard_marker(self, plan: str, shard: int | str, round_: int | str) -> Path:
         return self.plans / plan / f"shard-{shard}.{round_}.done"
+
+    def shard_progress(self, plan: str, shard: int) -> Path:
+        return self.plans / plan / f"shard-{shard}.progress"
 
     def notice(self, plan: str) -> Path:
         """The closing message. Only the plan that made the present summary has one."""

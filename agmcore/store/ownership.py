@@ -10,6 +10,7 @@ from agmcore.store.layout import Outputs
 from agmcore.store.manifest import MANIFEST
 
 MARK = ".made-by-agmcore"
+PAGE_MARK = '<meta name="generator" content="agmcore">'
 FIGURE_FORMATS = (".png", ".pdf")
 # Of figures/, measured/, comparison/ and sensitivity/.
 ALWAYS_WRITTEN = {"against_time.png", "recordings.csv", "ranking.csv", "indices.csv"}
@@ -28,6 +29,15 @@ def own_folder(path: Path) -> Iterator[Path]:
 
 def require_own_folder(path: Path) -> None:
     if _is_taken(path) and not (path / MARK).exists() and not _has_lost_its_mark(path):
+        raise _in_the_way(path)
+
+
+def require_own_page(path: Path) -> None:
+    if path.is_file():
+        with path.open("rb") as file:
+            if PAGE_MARK.encode() in file.read(1000):
+                return
+    if _is_taken(path):
         raise _in_the_way(path)
 
 

@@ -17,7 +17,7 @@ from agmcore.config.grid import POINT
 from agmcore.config.sample import SALTELLI, Sample
 from agmcore.errors import InputError, counted, suggest
 from agmcore.figures.scales import plain, symbol
-from agmcore.figures.style import COLOURS, GUIDE, Sheet, save, style
+from agmcore.figures.style import COLOURS, GAP, GUIDE, PAIRED, Sheet, save, style
 from agmcore.figures.view import ALL, View
 from agmcore.store.datasets import open_summary
 from agmcore.store.layout import Outputs
@@ -139,7 +139,9 @@ def _figure(panels: Mapping[str, pd.DataFrame], title: str, notes: list[str]) ->
     )
     height = 0.3 + 0.24 * max(map(len, panels.values()))
     shape = math.ceil(len(panels) / 2), min(2, len(panels))
-    sheet = Sheet(shape, title, [about, *notes], panel=(2.5, height), gap=(1.2, 0.8), head=0.55)
+    sheet = Sheet(
+        shape, title, [about, *notes], panel=(PAIRED[0], height), gap=(GAP, 0.8), head=0.55
+    )
     for k, (name, part) in enumerate(panels.items()):
         axes, y = sheet.axes(*divmod(k, 2)), np.arange(len(part), dtype=float)
         is_noise = (part.parameter == NOISE).to_numpy()
@@ -154,9 +156,9 @@ def _figure(panels: Mapping[str, pd.DataFrame], title: str, notes: list[str]) ->
             )
         if part.first_order.isna().all():
             place: dict[str, Any] = {"ha": "center", "transform": axes.transAxes}
-            axes.text(0.5, 0.6, "no effect is seen above the noise", color=GUIDE, **place)
+            axes.text(0.5, 0.6, "no effect is seen\nabove the noise", color=GUIDE, **place)
         axes.axvline(0, color=GUIDE, linewidth=0.6)
-        axes.set_yticks(y, [*map(symbol, part.parameter[:-1]), "noise of runs"])
+        axes.set_yticks(y, [*map(symbol, part.parameter[:-1]), NOISE])
         axes.set(xlim=(-0.1, 1.1), ylim=(y[-1] + 0.6, -0.6), xlabel="share of the variance")
         axes.set_title(plain(name), y=1)
     sheet.legend([Patch(color=c, label=t) for t, c in zip(KINDS.values(), COLOURS, strict=False)])

@@ -11,6 +11,7 @@ from agmcore.store.layout import Store
 from agmcore.sweep import costs
 from agmcore.sweep.estimate import require_room, seconds_for
 from agmcore.sweep.plan import Plan
+from agmcore.sweep.progress import Work
 from agmcore.sweep.status import Need, StoreStatus
 from agmcore.sweep.tasks import Run, Task, described
 
@@ -38,9 +39,9 @@ class Backlog:
         self._add(stored.missing_runs)
 
     @property
-    def open_points(self) -> int:
-        """How many grid points `until` has still to decide about."""
-        return len(+self._unfinished) if self._plan.config.until else 0
+    def work(self) -> Work:
+        may_grow = bool(self._plan.config.until) and self.runs_done < self.runs
+        return Work(self.runs, self.seconds, self.runs_done, self.seconds_done, may_grow)
 
     def _add(self, needs: Mapping[int, Need]) -> None:
         stored = self._stored

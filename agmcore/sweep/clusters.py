@@ -6,6 +6,7 @@ the occasion, so that nobody else can give it work.
 
 import logging
 import signal
+import sys
 import time
 import uuid
 from collections.abc import Iterator
@@ -106,7 +107,7 @@ def connect(plan: Plan, threads: int) -> Iterator[Workers]:
                 cluster = stack.enter_context(_local_cluster(settings, threads))
             workers = Workers(stack.enter_context(Client(cluster)), patience)
         if settings.dashboard:
-            print(f"Dashboard: {workers.client.dashboard_link}", flush=True)
+            print(f"Dashboard: {workers.client.dashboard_link}", file=sys.stderr, flush=True)
         yield workers
 
 

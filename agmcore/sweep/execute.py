@@ -1,10 +1,11 @@
 """Running one shard on Dask, and reporting its progress."""
 
 import itertools
+import sys
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from queue import Empty, SimpleQueue
 
 from distributed import CancelledError, Client, Future, KilledWorker
@@ -15,6 +16,7 @@ from agmcore.store.locks import in_use
 from agmcore.sweep.backlog import Backlog, Batch
 from agmcore.sweep.clusters import Workers, connect
 from agmcore.sweep.plan import Plan
+from agmcore.sweep.progress import Progress, ProgressFile
 from agmcore.sweep.status import StoreStatus
 from agmcore.sweep.tasks import Task, described
 from agmcore.sweep.worker import do_task
@@ -30,9 +32,6 @@ def run_shard(plan: Plan, shard: int, threads: int) -> None:
     if not (missing := stored.missing_runs):
         return
     count, until = len(plan.shards), plan.config.until
-    waiting = sum(
-        not plan.outputs.shard_marker(plan.id, k, 1).exists() for k in range(count) if k != shard
-    )
     label = f"Shard {shard + 1} of {count}" if count > 1 else "Sweep"
     threads = threads if until else min(threads, len(missing))
     backlog = Backlog(stored, plan.config.dask.max_jobs if plan.config.dask.is_pooled else threads)
@@ -51,9 +50,11 @@ def run_shard(plan: Plan, shard: int, threads: int) -> None:
         for declared in declarations:
             if declared.provenance and not (path := plan.store.source(declared)).exists():
                 write_text(path, declared.provenance.source)
-        progress = Progress(label, backlog, waiting)
-        for _ in _run_all(backlog, workers):
-            progress.show_if_due()
+        file = ProgressFile(plan.outputs.shard_progress(plan.id, shard))
+        with closing(Progress(label, sys.stdout)) as progress:
+            for _ in _run_all(backlog, workers):
+                progress.show(backlog.work)
+                file.note(backlog.work)
 
 
 def _run_all(backlog: Backlog, workers: Workers) -> Iterator[None]:
@@ -100,32 +101,3 @@ def _submit(client: Client, task: Task, rank: int) -> Future[None]:
         do_task, task, key=f"run-{uuid.uuid4().hex}", priority=-rank
     )
     return future
-
-
-class Progress:
-    """The time left follows from the estimated cost of what is done and what is not."""
-
-    def __init__(self, label: str, backlog: Backlog, later_shards: int) -> None:
-        self._label, self._backlog, self._later_shards = label, backlog, later_shards
-        self._runs_shown = 0
-        self._started = self._last_line = time.monotonic()
-
-    def show_if_due(self) -> None:
-        now, work = time.monotonic(), self._backlog
-        elapsed = now - self._started
-        pause = min(300, max(4 if work.runs_done > self._runs_shown else 30, elapsed / 20))
-        if work.runs_done < work.runs and now - self._last_line < pause:
-            return
-        self._last_line, self._runs_shown = now, work.runs_done
-        line = f"{self._label}: {work.runs_done:,} of {work.runs:,} runs"
-        line += f" in {format_seconds(elapsed)}"
-        if work.runs_done:
-            whole = elapsed * work.seconds / work.seconds_done
-            if work.runs_done < work.runs:
-                bound = "at least" if work.open_points else "about"
-                line += f", {bound} {format_seconds(max(1, whole - elapsed))} left"
-            if work.open_points:
-                line += f"; {counted(work.open_points, 'grid point')} to decide"
-            if self._later_shards:
-                line += f"; {self._later_shards} more shards of about {format_seconds(whole)} each"
-        print(line, flush=True)

@@ -5,6 +5,7 @@ Snakemake calls the methods that take `wildcards`, and fills in their other argu
 
 import math
 import sys
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,9 @@ from agmcore.config.submission import keep
 from agmcore.errors import refusing_plainly
 from agmcore.store.ownership import require_own_summary
 from agmcore.sweep import costs
-from agmcore.sweep.estimate import require_room
+from agmcore.sweep.estimate import require_room, seconds_for
 from agmcore.sweep.plan import Plan
+from agmcore.sweep.progress import Work
 from agmcore.sweep.status import StoreStatus, describe_new_version
 
 STARTUP_MINUTES = 5
@@ -31,6 +33,7 @@ class Targets:
         self.notice = plan.outputs.notice(plan.id)
         self.summaries = [self.outputs.summary, *self.outputs.summary_copies, self.notice]
         self._markers: list[Path] | None = None
+        self._stored: StoreStatus | None = None
 
     @property
     def is_wanted(self) -> bool:
@@ -54,7 +57,7 @@ class Targets:
         if self._markers is None:
             with refusing_plainly():
                 require_own_summary(self.outputs)
-                stored = StoreStatus(self.plan)
+                stored = self._stored = StoreStatus(self.plan)
                 require_room(stored)
             self._warn_of_old_results()
             self._markers, due = [], set(map(self._unit, stored.missing_runs))
@@ -65,6 +68,21 @@ class Targets:
                 if rounds := rounds + (not due.isdisjoint(map(self._unit, runs))):
                     self._markers.append(self.outputs.shard_marker(self.plan.id, number, rounds))
         return self._markers
+
+    def work_of_shards(self) -> dict[Path, Work]:
+        """What each shard has to do, by the file in which it notes its progress."""
+        if not (stored := self._stored):
+            return {}
+        shard_of = {self._unit(run): k for k, runs in enumerate(self.plan.shards) for run in runs}
+        seconds = defaultdict(list)
+        for run, need in stored.missing_runs.items():
+            seconds[shard_of[self._unit(run)]].append(seconds_for(stored, run, need))
+        return {
+            self.outputs.shard_progress(self.plan.id, shard): Work(
+                len(runs), sum(runs), may_grow=bool(self.plan.config.until)
+            )
+            for shard, runs in seconds.items()
+        }
 
     def shard_threads(self, wildcards: Any) -> int:
         if self.plan.config.dask.is_pooled:

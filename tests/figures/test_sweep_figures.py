@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
@@ -12,7 +13,7 @@ from agmcore.figures.folder import sweep_figures
 from agmcore.figures.motion import MOTION
 from agmcore.figures.scales import curve_scale
 from agmcore.figures.statistics import against_axis, against_time, heat_maps
-from agmcore.figures.style import style
+from agmcore.figures.style import save, style
 from agmcore.figures.view import ALL, KURTOSIS, SERIES, SPRING, View
 from agmcore.store.datasets import open_summary
 from agmcore.store.layout import Store
@@ -181,7 +182,7 @@ def test_ratios_and_infinity_are_written_as_in_the_config(summary_of):
     assert "R_r/R_ad = 0.3, v_max = ∞" in words(against_axis(view, "N"))
     axes = against_axis(view, "v_max").axes[0]
     assert [label.get_text() for label in axes.get_xticklabels()] == ["1", "∞"]
-    assert "not to scale" in axes.get_xlabel()
+    assert "not to scale" in " ".join(axes.get_xlabel().split())
 
 
 def assert_readable(view, store, names):
@@ -208,6 +209,19 @@ AWKWARD_AXES = ("N", "R_r_over_R_ad", "v_max", "interaction")
 )
 def test_real_sweeps_are_readable(plan_of, summary_of, sweep, names):
     assert_readable(View(summary_of(sweep)), plan_of(sweep).store, names)
+
+
+@pytest.mark.parametrize("sweep", ["ordinary", "awkward"])
+def test_figures_suit_a_journals_column(plan_of, summary_of, sweep, tmp_path):
+    for name, draw in sweep_figures(View(summary_of(sweep)), plan_of(sweep).store).items():
+        if name in ("against_N", "against_time", "map_K", "tracks"):
+            figure = draw()
+            shrinking = 89 / 25.4 / figure.get_figwidth()
+            assert figure.axes[0].xaxis.label.get_size() * shrinking >= 6, name
+            assert min(text.get_size() for text in figure.findobj(Text)) * shrinking >= 5, name
+    save(figure, tmp_path, "last")
+    pdf = (tmp_path / "last.pdf").read_bytes()
+    assert b"/FontFile2" in pdf and b"/Type3" not in pdf
 
 
 def test_a_table_of_points(plan_of, summary_of):

@@ -16,7 +16,10 @@ def test_a_sweep_from_config_to_figures(project):
     output = project.run("snakemake", "--cores", 2)
     assert f"The results of 8 runs are in {project.config['results']}" in output
     assert "drifting at" in output and "of 4 grid points" in output
-    for name in ("summary.zarr", "summary.nc", "summary.csv"):
+    assert "There are 8 runs to do" in output and "8 of 8 runs" in output
+    assert output.endswith("explore.html in a browser.\n") and len(output.splitlines()) <= 10
+    assert "rule reduce" in next(project.folder.glob(".snakemake/log/*.log")).read_text()
+    for name in ("summary.zarr", "summary.nc", "summary.csv", "explore.html"):
         assert (project.results / name).exists()
     figures = project.results / "figures"
     assert (

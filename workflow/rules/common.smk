@@ -5,8 +5,13 @@ import sys
 from agmcore.config.submission import Submission
 from agmcore.errors import refusing_plainly
 from agmcore.project import prefer_own_agm
-from agmcore.store.ownership import require_own_folder, require_own_zarr
+from agmcore.store.ownership import (
+    require_own_folder,
+    require_own_page,
+    require_own_zarr,
+)
 from agmcore.sweep.plan import Plan
+from agmcore.sweep.progress import Watcher
 from agmcore.sweep.targets import Targets
 
 prefer_own_agm()
@@ -31,14 +36,25 @@ with refusing_plainly():
     ):
         require_own_folder(folder)
     require_own_zarr(MAIN.outputs.recordings)
+    require_own_page(MAIN.outputs.explorer)
 
 # Each sweep here gets its own rules, named with its key as the suffix.
 SWEEPS = {"": MAIN}
+
+WATCHER = Watcher(sys.stderr)
+
+
+def watch_the_shards():
+    shards = (sweep.work_of_shards().items() for sweep in SWEEPS.values())
+    WATCHER.start({file: work for of_sweep in shards for file, work in of_sweep})
 
 
 def print_closing_message():
     if MAIN.is_wanted and MAIN.notice.exists():
         print(MAIN.notice.read_text("utf-8"), end="", file=sys.stderr)
+        page = MAIN.outputs.explorer
+        if page.exists() and page.stat().st_mtime >= MAIN.notice.stat().st_mtime:
+            print(f"To explore the results, open {page} in a browser.", file=sys.stderr)
 
 
 def print_paper_headline(paper_sweeps):

@@ -38,9 +38,11 @@ for suffix, sweep in SWEEPS.items():
         params:
             execution=sweep.execution_overrides,
         # Snakemake deletes the log before a retry, so a second file keeps what every try said.
+        # Progress goes to those alone, and warnings and errors to the terminal too.
         shell:
-            "date >>{log:q}.all-tries; agm simulate --configfile {input:q}"
+            "date >>{log:q}.all-tries; (agm simulate --configfile {input:q}"
             " --config {params.execution:q} --shard {wildcards.shard} --threads {threads}"
+            " | tee -i -a {log:q} {log:q}.all-tries >/dev/null)"
             " 2>&1 | tee -i -a {log:q} {log:q}.all-tries"
 
     rule:
@@ -88,4 +90,5 @@ rule figures:
         mem_mb=MAIN.summary_memory_mb,
         runtime=MAIN.summary_minutes,
     shell:
-        "agm figures --configfile {input.config:q} --threads {threads} 2>&1 | tee -i {log:q}"
+        "agm figures --configfile {input.config:q} --threads {threads}"
+        " 2>&1 >>{log:q} | tee -i -a {log:q}"

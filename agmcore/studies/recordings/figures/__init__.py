@@ -18,7 +18,7 @@ def draw_measured(recordings: xr.Dataset, group: xr.Dataset, folder: Path) -> No
     with style():
         if group.sizes["recording"]:
             save(against_size(group), folder, "against_R_s")
-    with style(truetype=False):
+    with style():
         for index in range(min(recordings.sizes["recording"], MOST_DRAWN)):
             one = recordings.isel(recording=index)
             save(against_time(one), folder, f"against_time_{_file_name(one)}")
@@ -36,7 +36,7 @@ def draw_measures(
 def draw_match(
     recording: xr.Dataset, summary: xr.Dataset, points: xr.Dataset, folder: Path
 ) -> None:
-    with style(truetype=False):
+    with style():
         save(match(recording, summary, points), folder, f"match_{_file_name(recording)}")
 
 

@@ -1,0 +1,28 @@
+# The interactive page of the main sweep, with the recordings if there are any.
+
+
+rule explore:
+    input:
+        MAIN.outputs.ensemble,
+        MAIN.notice,
+        [MAIN.outputs.recordings, RECORDINGS_MARKER] if RECORDING_JOBS else [],
+        config=MAIN.config_file,
+    output:
+        report(
+            MAIN.outputs.explorer,
+            caption="../report/sweep/explorer.rst",
+            category="Sweep",
+            labels={"figure": "explorer (interactive)"},
+        ),
+    log:
+        MAIN.log("explore"),
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=MAIN.summary_memory_mb,
+        runtime=MAIN.summary_minutes,
+    params:
+        flags=["--recordings"] * bool(RECORDING_JOBS),
+    shell:
+        "agm explore --configfile {input.config:q} {params.flags}"
+        " 2>&1 >>{log:q} | tee -i -a {log:q}"
