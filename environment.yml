@@ -22,7 +22,7 @@ dependencies:
   - pandas>=2.3.3
   - pillow>=11
   - platformdirs>=4.3
-  - plotly>=6.1
+  - plotly>=6.3
   - pydantic>=2.11,<3
   - pygments>=2.21
   - pyyaml>=6.0.3

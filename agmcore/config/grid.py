@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import lru_cache, partial
 from itertools import product
 from typing import Any
 
@@ -85,7 +86,8 @@ class Grid:
                 for value in (*ends, *filter(math.isnan, values), *{0.0}.intersection(values)):
                     self.checked(key, value)
                 return values
-        return tuple(self.checked(key, value) for value in given)
+        check = lru_cache(typed=True)(partial(self.checked, key))
+        return tuple(check(v) if isinstance(v, str | int) else self.checked(key, v) for v in given)
 
     def checked(self, key: str, value: Any, label: str = "") -> Any:
         if key == POINT:

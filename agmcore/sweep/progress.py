@@ -18,6 +18,7 @@ from agmcore.errors import counted
 from agmcore.units import format_seconds
 
 FILES_READ_EACH_SECOND = 50
+MORE = " `until` may add more, and a run that it lengthens counts again."
 
 
 class Work(NamedTuple):
@@ -102,7 +103,7 @@ class Watcher:
                 path.unlink()
         work = Work.total(shards.values())
         jobs = f", in {len(shards):,} jobs" * (len(shards) > 1)
-        more = " `until` adds runs where they are needed." * bool(work.may_grow)
+        more = MORE * bool(work.may_grow)
         print(
             f"There {'is' if work.runs == 1 else 'are'} {counted(work.runs, 'run')} to do{jobs}: "
             f"about {format_seconds(max(1, work.seconds))} of CPU time.{more}",

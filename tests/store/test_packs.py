@@ -37,6 +37,7 @@ def test_the_latest_record_counts(tmp_path):
 @pytest.mark.parametrize("centre", ["frame", "mean"])
 def test_runs_in_a_batch_have_the_bits_of_runs_alone(project, sweep, centre, monkeypatch):
     monkeypatch.setattr(costs, "SECONDS_TO_GO_ABREAST", 0)
+    monkeypatch.setattr(run_module, "SECONDS_UNSAVED", 1e9)  # Compiling must not split a pack.
     project.configure(replicates=4)
     grid = {"N": [1, 2, 5, 40], "R_marker": [5, 15], "v_max": [0.3, 1]}
     analysis = {"centre": centre, "extra": "all", "max_step_error": "inf"}
