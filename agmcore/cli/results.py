@@ -95,7 +95,7 @@ def animate(arguments: Namespace) -> None:
     enter_project(arguments)
     output = arguments.output.expanduser()
     if output.suffix.lower() != ".gif":
-        raise InputError(f"{output} is no name for a GIF. Give one that ends in .gif.")
+        raise InputError(f"A GIF cannot be saved as {output}. Give a name that ends in .gif.")
     if output.exists() and not arguments.force:
         raise InputError(f"{output} exists. Choose another name, or replace it with --force.")
 

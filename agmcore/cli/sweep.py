@@ -28,12 +28,16 @@ def register(commands: Any) -> None:
         help="the grid points, such as N=15,90 R_ad=10; an axis left out takes its two ends",
     )
     parser.add_argument(
-        "--replicates", default=16, help="runs at each point and step (default: 16)"
+        "--replicates", default=16, help="runs at each grid point and time step (default: 16)"
     )
-    parser.add_argument("--threads", help="cores to use (default: all that are ours)")
+    parser.add_argument("--threads", help="cores to use (default: all that are available)")
 
     parser = add_command(commands, "simulate", simulate)
-    parser.add_argument("--shard", type=int, help="counted from 0 (default: all, one by one)")
+    parser.add_argument(
+        "--shard",
+        type=int,
+        help="which part of the sweep to run, counted from 0 (default: all, one by one)",
+    )
     parser.add_argument("--threads", type=int, default=1, help="cores to use (default: 1)")
 
     add_command(commands, "reduce", summarise)
@@ -78,7 +82,7 @@ def show_plan(arguments: Namespace) -> None:
         "runs": f"{plan.size:,} = {' x '.join(axes)} x {plan.replicates:,} replicates",
         "until": f"starts with those, and may take a grid point up to {limits}"
         * bool(plan.config.until),
-        "shared": f"{shared:,} differ from another only in what does not act on them"
+        "shared": f"{shared:,} differ from another only in parameters that have no effect on them"
         * bool(shared),
         "your forces": ", ".join(plan.extensions.forces),
         "already done": f"{begun - len(needs):,}",

@@ -63,7 +63,9 @@ def inspect(arguments: Namespace) -> None:
         raise InputError(f"'{files[0]}' matches {len(others) + 1:,} recordings. Name one.")
     output = (arguments.output or Path(f"{recording.name}-tracks.png")).expanduser()
     if output.suffix.lower() not in PICTURES or output.is_dir():
-        raise InputError(f"{output} is no name for a figure. End it in {', '.join(PICTURES)}.")
+        raise InputError(
+            f"A figure cannot be saved as {output}. End the name in {', '.join(PICTURES)}."
+        )
     if output.exists() and not arguments.force and not _is_own_figure(output):
         raise InputError(f"{output} exists. Choose another name, or replace it with --force.")
 

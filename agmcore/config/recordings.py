@@ -80,8 +80,8 @@ def expand(entries: Iterable[Entry]) -> list[Recording]:
     found = [(entry, _swarms(entry.path)) for entry in entries]
     if (count := sum(len(paths) for _, paths in found)) > MAX_RECORDINGS:
         raise InputError(
-            f"recordings: {count:,} files match, and the limit is {MAX_RECORDINGS:,}. Narrow the "
-            "globs."
+            f"recordings: {count:,} files match, and the limit is {MAX_RECORDINGS:,}. Give "
+            "patterns that match fewer files."
         )
     default = _short_names({_home(path) for _, paths in found for path in paths})
     recordings = []

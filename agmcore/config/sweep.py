@@ -153,7 +153,7 @@ class Config(Section):
         try:
             replace(self.simulation.stepping(), t_end=self.until.lengths(self.simulation.t_end)[-1])
         except InputError as error:
-            raise InputError(f"until.max_t_end does not do as a t_end: {error}") from None
+            raise InputError(f"until.max_t_end cannot be used as t_end: {error}") from None
         if (runs := self.grid.points() * self.until.replicates(self.replicates)[1]) > MAX_RUNS:
             key = "until.max_replicates" if self.until.error else "replicates"
             raise InputError(

@@ -286,8 +286,9 @@ class _Walk:
 
     def _cannot_track(self) -> None:
         self.untracked[
-            f"{self._place}: `{self._name}` can change unseen, as files, clocks, random numbers "
-            "and the environment do. Use it outside the function, to set a constant."
+            f"{self._place}: `{self._name}` can change unseen by agmcore, as files, clocks, "
+            "random numbers and the environment do. Use it outside the function, to set a "
+            "constant."
         ] = None
 
 

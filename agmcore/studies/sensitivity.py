@@ -41,7 +41,10 @@ def write_sensitivity(outputs: Outputs, names: Sequence[str], hold: Mapping[str,
         if one.dims[2:] in ((), ("space",)) and one.dtype == float and name not in NO_STATISTICS
     ]
     for name in set(names) - set(known):
-        raise InputError(f"There is no statistic '{name}' of one number. {suggest(name, known)}")
+        raise InputError(
+            f"'{name}' is not a statistic with one number for each run or axis. "
+            f"{suggest(name, known)}"
+        )
     rows, undefined = list[dict[str, Any]](), []
     for name in dict.fromkeys(names or known):
         values = runs[name].values.reshape(sample.num, -1, *runs[name].shape[1:])
@@ -128,7 +131,7 @@ def _in_words(part: pd.DataFrame) -> str:
     *of_parameters, noise = part.itertuples()
     clear = sorted((row for row in of_parameters if row.total_low > 0), key=lambda row: -row.total)
     shares = ", ".join(f"{row.parameter} {share(row)}" for row in clear if row.total >= 0.005)
-    shares = shares or "none is resolved, so raise num or replicates"
+    shares = shares or "no parameter's share is clearly above zero, so raise num or replicates"
     return f"{shares}; noise is {share(noise)} of the variance of single runs"
 
 

@@ -87,8 +87,9 @@ class Backlog:
         while not self._stored.refresh(batch.stage, batch.numbers):
             if time.monotonic() > deadline:
                 raise ClusterError(
-                    f"A worker finished {described(batch.runs)}, which {self._plan.store.root} "
-                    "does not show. Check that all nodes share it, then run the sweep again."
+                    f"A worker finished {described(batch.runs)}, but the results have not "
+                    f"appeared in {self._plan.store.root}. Check that all nodes share that "
+                    "folder, then run the sweep again."
                 )
             time.sleep(1)
         self._unfinished.subtract(points := [*map(self._plan.point_of, batch.numbers)])

@@ -68,8 +68,9 @@ def unused_runs(sweeps: Sequence[StoreStatus]) -> Iterator[Unused]:
     for one in sweeps:
         if not all(one.course(point).is_decided for point in one.plan.distinct_points):
             raise InputError(
-                f"`until` has not decided every grid point of {one.plan.outputs.root}, so any "
-                "stored run may yet be needed. Run the sweep first, or add --only-temporary."
+                f"The sweep in {one.plan.outputs.root} is unfinished: `until` has yet to choose "
+                "the length or number of some runs, so any stored run may still be needed. Run "
+                "the sweep first, or add --only-temporary."
             )
     store, runs = sweeps[0].plan.store, set[str]()
     records: dict[Path, set[str]] = {}

@@ -51,11 +51,14 @@ def convergence(
         for dt in (plan.stepping.dt, plan.stepping.dt / 2)
     ]
     seconds = sum(estimate(StoreStatus(each)).seconds for each in plans)
-    print(f"Twice {plans[0].size:,} runs; about {format_seconds(seconds)} of CPU time to go.")
+    print(
+        f"Comparing {plans[0].size:,} runs at dt with as many at dt/2. There is about "
+        f"{format_seconds(seconds)} of CPU time to go."
+    )
     if plan.config.until.steady:
         print(
             f"These runs end at the starting t_end = {plan.stepping.t_end:g}. To test the length "
-            "that `until` came to, give it with --config."
+            "that `until` chose, give that t_end with --config."
         )
     for each in plans:
         run_shard(each, 0, threads)
@@ -82,8 +85,8 @@ def report(comparison: xr.Dataset) -> Iterator[str]:
     yield "\n" + _conclusion(comparison, dt)
     if comparison.attrs["noisy"]:
         yield (
-            "The noise has the same rms and memory at both steps, but other random numbers. So "
-            "this compares ensembles, and says nothing about a single track."
+            "The noise has the same strength and memory at both time steps, but other random "
+            "numbers. So this compares averages over runs, and says nothing about a single track."
         )
 
 

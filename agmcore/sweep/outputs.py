@@ -95,13 +95,16 @@ def closing_message(reduction: Reduction, at_points: dict[str, Array], tolerance
     lines = [
         f"The results of {at_points['replicates'].sum() + failed:,} runs are in "
         f"{plan.outputs.root}: ensemble.zarr, summary.zarr, summary.nc, summary.csv and figures/.",
-        f"Within the window, {window}, the swarm is steady to {100 * tolerance:g}% at "
-        f"{verdicts[STEADY]:,} of {counted(is_run.sum(), 'grid point')}, drifting at "
-        f"{verdicts[DRIFTING]:,} and undecided at {verdicts[UNDECIDED]:,}." * bool(verdicts),
+        f"The statistics are averages over a window of time ({window}). The swarm is steady at "
+        f"{verdicts[STEADY]:,} of {counted(is_run.sum(), 'grid point')} (the window's two halves "
+        f"agree within {100 * tolerance:g}%), drifting at {verdicts[DRIFTING]:,} (they differ by "
+        f"more) and undecided at {verdicts[UNDECIDED]:,} (the runs are too few or too scattered "
+        "to tell)." * bool(verdicts),
     ]
     if verdicts[DRIFTING]:
         lines.append(
-            "Where it drifts, the statistics depend on the window: see figures/against_time."
+            "A drifting swarm is still changing, so another window would give other statistics. "
+            "See figures/against_time."
         )
     if plan.config.until.error:
         precise = int(reduction.of_points.precise.sum())
@@ -120,7 +123,10 @@ def closing_message(reduction: Reduction, at_points: dict[str, Array], tolerance
             "`agm status` says why."
         )
     if failed:
-        lines.append(f"{failed:,} runs failed, and are NaN. `agm status` lists them.")
+        lines.append(
+            f"{failed:,} runs failed, so their statistics are NaN (not a number). `agm status` "
+            "lists them."
+        )
     if empty := np.sum(~is_run):
         lines.append(f"At {empty:,} further grid points every run failed.")
     return "\n".join(filter(None, [*lines, frame.attrs.get("missing")])) + "\n"

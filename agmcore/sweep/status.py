@@ -223,8 +223,8 @@ def coarseness(plan: Plan, step_error: float, dt: float) -> str:
     if step_error <= (limit := plan.config.analysis.max_step_error):
         return ""
     return (
-        f"step_error is {step_error:.3g}, above {limit:g}, so the step did not resolve the forces. "
-        f"Lower dt (now {dt:g})."
+        f"step_error is {step_error:.3g}, above {limit:g}, so the time step is too long for these "
+        f"forces. Lower dt (now {dt:g})."
     )
 
 
@@ -238,10 +238,9 @@ def describe_lacking(stored: StoreStatus, without: Container[int] = ()) -> str:
         return ""
     return (
         f"Statistics are missing, and NaN, for {counted(counts.total(), 'run')} whose frames were "
-        f"not kept: {', '.join(sorted(set().union(*counts)))}. Means rest on the other runs. "
-        "To simulate these again, add "
-        "`fill_missing: true` to the config, or run `snakemake --cores all --config "
-        "fill_missing=true`."
+        f"not kept: {', '.join(sorted(set().union(*counts)))}. The means use only the other runs. "
+        "To simulate the incomplete runs again, add `fill_missing: true` to the config, or run "
+        "`snakemake --cores all --config fill_missing=true`."
     )
 
 

@@ -49,7 +49,7 @@ def _about(long_name: str, description: str = "", unit: str = "1") -> dict[str, 
 ABOUT = {
     "status": _about(
         "status of the run",
-        "ok; coarse (dt did not resolve the forces), diverged or unneeded (by `until`), with NaN "
+        "ok; coarse (the time step dt was too long), diverged or unneeded (by `until`), with NaN "
         "statistics; or error (a statistic of the user's raised one, and it alone is NaN)",
     ),
     "step_error": _about(

@@ -22,8 +22,10 @@ LEAST_GROWTH, MOST_GROWTH = 1.25, 4
 LIMITS = {
     "max_t_end": "reached until.max_t_end without being steady",
     "max_replicates": "reached until.max_replicates without the precision asked for",
-    "zero_mean": "cannot meet a relative error, since the mean is zero within its error. Give "
-    "until.error an absolute one there, without the % sign",
+    "zero_mean": (
+        "cannot meet a relative error, since the mean is zero within its error. Give until.error "
+        "an absolute error for that statistic: a number without the % sign"
+    ),
     "undefined": "cannot be judged, since fewer than two runs define the statistics",
 }
 

@@ -56,7 +56,8 @@ def frames_are_clock(
     erratic = bool(np.any(steps <= SAME_TIME * usual) or (derives and uneven))
     if rate and not erratic and not options.columns.get("frame") and _jumps(stamps, usual or step):
         source.note(
-            f"The frame numbers do not keep step with '{stamps.heading}', which is the clock."
+            f"The frame numbers do not keep step with the times in '{stamps.heading}', so the "
+            "times were used."
         )
         return False
     if rate:
@@ -72,12 +73,15 @@ def frames_are_clock(
                 f"frame_rate is {rate:g}, but {advance}. Correct frame_rate, or ignore those "
                 "times with the option columns: {time: null}."
             )
-        source.note(f"The file states {rate:g} frames per second, but {advance}, and is the clock.")
+        source.note(
+            f"The file states {rate:g} frames per second, but {advance}. The times in that column "
+            "were used, and the stated rate was not."
+        )
     if erratic:
         raise source.error(
             f"the times in '{stamps.heading}' advance by {steps.min():.3g} to {steps.max():.3g} "
-            "from one frame to the next, so the frame numbers have to be the clock. Set frame_rate "
-            "to the camera's."
+            "from one frame to the next, which is too uneven to use. Set frame_rate to the "
+            "camera's frames per second, so that times can be computed from the frame numbers."
         )
     return False
 

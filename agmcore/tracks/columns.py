@@ -182,7 +182,9 @@ def chosen_columns(table: Table, options: TrackOptions, source: Source) -> dict[
         if len(matches) > 1:
             raise source.error(f"several columns are called '{column}'. Give a number.", line)
         if matches[0] in chosen.values():
-            raise source.error(f"column '{column}' has two roles. Correct columns.", line)
+            raise source.error(
+                f"column '{column}' is named for two quantities. Correct the option columns.", line
+            )
         chosen[role] = matches[0]
     return chosen
 

@@ -48,10 +48,13 @@ def add_derivatives(samples: Samples, interval: float, width: int, source: Sourc
     if unevenness > 0.01:
         note = (
             f"Steps in time differ from {interval:.6g} by up to {unevenness:.0%}. Derivatives "
-            "assume a steady camera whose time stamps are rounded or jitter."
+            "assume that the frames are evenly spaced, and that only their time stamps are "
+            "imprecise."
         )
         if unevenness > SLACK:
-            note += " So uneven, they can give a wrong frame rate: check it, by setting frame_rate."
+            note += (
+                " Such uneven steps can give a wrong frame rate: check it, by setting frame_rate."
+            )
         source.note(note)
 
 
@@ -88,7 +91,8 @@ def convert_per_frame(samples: Samples, interval: float, rate: float, source: So
             if name in samples.vectors and roles[0] not in samples.units:
                 samples.vectors[name] *= rate**order
         source.note(
-            "The derivatives are for each frame, as the positions show, and were converted."
+            "The positions show that the file's velocities and any accelerations use the frame "
+            "as their unit of time. They were converted with the frame rate."
         )
 
 

@@ -112,9 +112,9 @@ def _sinhuber(table: Table, options: TrackOptions, source: Source) -> Samples:
     if not options.layout:
         if doubt := _unlike_sinhuber(samples, options):
             raise source.error(
-                f"there are 11 columns and no header, and this is no recording of Sinhuber et al.: "
-                f"{doubt}. Number the columns with an option such as columns: {{track: 1, x: 2, "
-                "y: 3, z: 4, time: 5, vx: 6, vy: 7, vz: 8, ax: 9, ay: 10, az: 11}, or give "
+                "there are 11 columns and no header, and this is not the layout of Sinhuber et "
+                f"al.: {doubt}. Number the columns with an option such as columns: {{track: 1, "
+                "x: 2, y: 3, z: 4, time: 5, vx: 6, vy: 7, vz: 8, ax: 9, ay: 10, az: 11}, or give "
                 "layout: myptv or layout: sinhuber if it is one of those."
             )
         source.note(
@@ -164,13 +164,16 @@ def _myptv(table: Table, options: TrackOptions, source: Source) -> Samples:
     layout = {role: index for index, role in enumerate(names)} | {"frame": width - 1}
     samples = _long("MyPTV", _numbered(layout, table, options, source), table, options, source)
     if (unlinked := samples.track == -1).any():
-        source.note(f"Left out {counted(unlinked.sum(), 'row')} with the id -1, of no track.")
+        source.note(
+            f"Left out {counted(unlinked.sum(), 'row')} with the id -1, which means no track."
+        )
         samples.keep(~unlinked)
     velocity = samples.vectors.get("velocity", np.zeros(0))
     if velocity.any() and not (velocity % 1).any():
         raise source.error(
-            "columns 5 to 7 hold whole numbers, and so are the blobs of five cameras and no "
-            "velocities. Give columns: {track: 1, x: 2, y: 3, z: 4, frame: 11} instead of layout."
+            "columns 5 to 7 hold whole numbers, so they are not velocities, but MyPTV's numbers "
+            "for the blobs (spots) that five cameras saw. Give columns: "
+            "{track: 1, x: 2, y: 3, z: 4, frame: 11} instead of layout."
         )
     # MyPTV writes zeros where it could not smooth.
     given = [name for name in samples.vectors if name != "position"]

@@ -117,7 +117,7 @@ class TrackOptions(Section):
     )
     region: Region | None = Field(default=None, description="The box or sphere to keep")
     smoothing_frames: int = Field(
-        default=7, ge=3, le=201, description="Width of the differentiator; an odd number"
+        default=7, ge=3, le=201, description="Frames used to compute a derivative; an odd number"
     )
     encoding: str | None = Field(default=None, description="The text encoding of a table")
 

@@ -59,7 +59,9 @@ def refuse_totals(samples: Samples, source: Source) -> None:
         if name.casefold().rstrip(":") in TOTALS:
             places = samples.place[samples.track == track]
             if places.size == 1:
-                raise source.error(f"the row '{name}' seems to be no track. Delete it.", places[0])
+                raise source.error(
+                    f"the row '{name}' does not seem to be a track. Delete it.", places[0]
+                )
 
 
 def refuse_flat(samples: Samples, source: Source) -> None:

@@ -187,7 +187,7 @@ def _read(given: Any, options: TrackOptions) -> tuple[Samples, Source]:
         except OSError as error:
             raise source.error(f"{error.strerror}. Check its permissions.") from error
         if others := [name for name in others if not name.startswith(".")]:
-            source.note(f"Not read, since they are no files of tracks: {listed(others, 5)}.")
+            source.note(f"Not read, since they are not files of tracks: {listed(others, 5)}.")
     else:
         is_list = isinstance(given, Iterable) and not isinstance(given, Mapping | IOBase)
         files = list(given) if is_list else [given]
@@ -226,7 +226,8 @@ def _read_swarm(files: list[Path], options: TrackOptions, source: Source) -> Sam
         if len(ids := np.unique(part.track[~np.isnan(part.track)])) > 1:
             raise own.error(
                 f"the file holds {len(ids):,} tracks, but a folder or list is one swarm with one "
-                "animal in each file. Read each recording on its own; in a config, use a glob."
+                "animal in each file. Read each recording on its own; in a config, use a pattern "
+                "such as data/*.csv."
             )
         if _conventions(part) != _conventions(parts[0]):
             raise own.error(

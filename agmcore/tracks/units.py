@@ -106,7 +106,7 @@ def _settle_clock(
         if options.time_unit not in (None, "frame", "s", samples.attrs.get("time_unit")):
             raise source.error("frame_rate gives times in seconds. Leave time_unit out.")
         samples.time = samples.time / options.frame_rate
-        source.note(f"Times are frame numbers over {options.frame_rate:g} frames per second.")
+        source.note(f"Times are frame numbers divided by {options.frame_rate:g} frames per second.")
         return "s"
     derivatives = [role for name in samples.vectors for role in VECTORS[name] if _ORDER[role]]
     per_frame = all(stated.get(role, Unit()).time == "frame" for role in derivatives)

@@ -30,7 +30,7 @@ def test_it_spares_other_files(agm, project):
     path, _ = written("folder", Swarm(), project.folder)
     (project.folder / "mine.png").write_text("mine")
     assert "--force" in agm("inspect", path, "-o", "mine.png", status=1)
-    assert "no name for a figure" in agm("inspect", path, "-o", path / "bee1.csv", status=1)
+    assert "figure cannot be saved" in agm("inspect", path, "-o", path / "bee1.csv", status=1)
     assert "matches 3 recordings" in agm("inspect", path / "*.csv", status=1)
     assert (project.folder / "mine.png").read_text() == "mine"
 

@@ -77,7 +77,7 @@ def test_rounded_time_stamps_do_not_roughen_derivatives(tmp_path):
     np.testing.assert_allclose(
         run.acceleration[3:-3, :, 0].T, acceleration_of(times[3:-3]), atol=1e-6
     )
-    assert "assume a steady camera" in run.notes
+    assert "frames are evenly spaced" in run.notes
 
 
 @pytest.mark.parametrize("offsets", [(0, 0.03, -0.02), (0.045, 0.055, 0.05), (0, 0, 0.05)])

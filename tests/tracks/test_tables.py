@@ -278,7 +278,7 @@ def test_frame_numbers(read, tmp_path):
         ({"region": {"radius": 1}}, "centre: Field required"),
         ({"columns": {"track": "trak"}}, "Did you mean 'track'"),
         ({"columns": {"x": 9}}, "from 1 to 5"),
-        ({"columns": {"x": 3, "y": 3}}, "two roles"),
+        ({"columns": {"x": 3, "y": 3}}, "two quantities"),
     ],
 )
 def test_bad_options(read, options, message):

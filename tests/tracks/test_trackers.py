@@ -95,7 +95,7 @@ def test_other_tables_of_11_columns_are_refused(read, swarm, order, options, dou
 
 
 def test_jittering_stamps_ask_for_the_rate_and_check_it(read):
-    with pytest.raises(InputError, match=r"have to be the clock\. Set frame_rate"):
+    with pytest.raises(InputError, match=r"too uneven to use\. Set frame_rate"):
         read(SWARM.stamped())
     SWARM.assert_read(read(SWARM.stamped(), frame_rate=50))
     with pytest.raises(InputError, match="frame_rate is 100, but"):

@@ -100,8 +100,9 @@ def fit_forces(
         notes.append(f"The harmonic trap is centred on {trap.centre}.")
     if _outlasts_stretches(models[next(iter(results))].residual(), data):
         notes.append(
-            "The residuals stay correlated for much of a stretch, so the intervals and p are too "
-            "small. Use fewer stretches, or a longer recording."
+            "The residuals (measured minus fitted accelerations) stay correlated for much of a "
+            "stretch of time, so the intervals are too narrow and p is too small. Use fewer "
+            "stretches, or a longer recording."
         )
     return Fit(
         best=best,

@@ -81,13 +81,13 @@ def _chosen(fit: Fit, interaction: str | None) -> str:
         return fit.best if fit.best in usable else usable[0]
     if not usable:
         raise InputError(
-            "The data fix the strength of no interaction, so there is no fit to sweep around. "
-            "Give a longer or more complete recording."
+            "The data do not determine the strength of any interaction, so there is no fit to "
+            "sweep around. Give a longer or more complete recording."
         )
     if (name := choice("interaction", interaction, INTERACTIONS)) not in usable:
         raise InputError(
-            f"The data do not fix the strength of the {name} interaction, so there is no fit to "
-            f"sweep around. Choose from: {', '.join(usable)}."
+            f"The data do not determine the strength of the {name} interaction, so there is no "
+            f"fit to sweep around. Choose from: {', '.join(usable)}."
         )
     return name
 
@@ -114,18 +114,19 @@ def _force_axes(
         notes.append(f"R_ad is only known to be {bound}, and is held at one value that fits.")
     if math.isnan(C):
         C = fitted["C_over_R_ad2"].value * R_ad[len(R_ad) // 2] ** 2
-        notes.append("The middle C gives the fitted C/R_ad^2. It is no estimate of C itself.")
+        notes.append("The middle C gives the fitted C/R_ad^2. It is not an estimate of C itself.")
 
     if R_r.identified:
         repulsion = _around(R_r.value)
     elif (R_r.low, R_r.high) == (0, math.inf):
         repulsion = [0.0, _rounded(edge / SHALLOW), _rounded(edge / DEEP)]
         notes.append(
-            "R_r is not determined, and takes values from 0 to a third of the swarm's edge."
+            "R_r is not determined, so the sweep tries values from 0 to a third of the swarm's "
+            "radius."
         )
     else:
         repulsion = [_rounded(end) for end in (R_r.low, R_r.high) if end < math.inf]
-        notes.append(f"R_r is {R_r}, and takes the ends of that range.")
+        notes.append(f"R_r is {R_r}, so the sweep tries the ends of that range.")
     return {"C": _around(C * tick**2), "R_ad": R_ad, "R_r": repulsion}, notes
 
 
@@ -163,18 +164,24 @@ def _longest_step(grid: dict[str, Any], edge: float, speed: float) -> float:
 
 def _standing(fit: Fit, interaction: str) -> str:
     words = f"A sweep around the {interaction} fit, which explains "
-    words += f"{fit.models[interaction].explained:.0%} of the held-out acceleration."
+    words += (
+        f"{fit.models[interaction].explained:.0%} of the acceleration in data that were left out "
+        "of the fit."
+    )
     if interaction == fit.best:
         return words
-    return words + (f" The {fit.best} model is preferred." if fit.best else " No model is ahead.")
+    return words + (
+        f" The {fit.best} model is preferred." if fit.best else " No model is clearly the best."
+    )
 
 
 def _units(fit: Fit, tick: float) -> str:
     if tick == 1:
         return f"Lengths and times are the recording's (units: {fit.length_unit}, {fit.time_unit})."
     return (
-        f"Lengths are in the recording's unit ({fit.length_unit}). One unit of time is {tick:g} of "
-        f"the recording's ({fit.time_unit}), because the marker needs speeds nearer to 1."
+        f"Lengths are in the recording's unit ({fit.length_unit}). One unit of time is {tick:g} "
+        f"of the recording's ({fit.time_unit}), because the marker (the model's soft wall) only "
+        "suits speeds of roughly 1 in the sweep's units."
     )
 
 

@@ -77,8 +77,9 @@ class Fit:
         """What the flaws mean for the numbers; empty if there are none."""
         return (
             f"Warning: {'; '.join(self.flaws)}. Untracked insects and smoothing make a swarm look "
-            "fully adapted, with intervals that can leave out the truth. So no parameter is "
-            "given a bound alone, and the values may be off by more than their intervals."
+            "fully adapted (as if R_ad were very large), with intervals that can miss the true "
+            "value. So a parameter with only an upper or a lower bound is shown as not "
+            "determined, and the values may be off by more than their intervals."
         ) * bool(self.flaws)
 
     def as_dict(self) -> dict[str, Any]:
@@ -138,24 +139,29 @@ def p_better(errors: Array, rival: Array) -> float:
 def judge(models: dict[str, ModelFit]) -> tuple[str | None, tuple[str, ...], str]:
     """The best model if there is one, the contenders, and the same in words."""
     if not any(model.parameters for model in models.values()):
-        nothing = "none predicts held-out stretches significantly better than no force at all"
+        nothing = (
+            "on data left out of the fit, none predicts significantly better than no force at all"
+        )
         return None, (), f"No model explains these accelerations: {nothing}."
 
     contenders = tuple(name for name in models if models[name].p_against_leader >= SIGNIFICANCE)
     best = None
     if len(contenders) == 1 and models[contenders[0]].parameters:
         best = contenders[0]
-        words = f"The {best} model predicts held-out stretches significantly better than the rest."
+        words = (
+            f"The {best} model predicts significantly better than the rest, on data left out of "
+            "the fit."
+        )
     elif _needs_no_adaptation(models, contenders):
         best = "newtonian"
         words = (
-            "The newtonian model is enough: adaptation, which contains it as R_ad = 0, predicts "
-            "held-out stretches no better."
+            "The newtonian model is enough: adding adaptation (R_ad above 0) predicts no better "
+            "on data left out of the fit."
         )
     else:
         words = (
-            "The data do not single out a model. On held-out stretches the difference is not "
-            f"significant among: {', '.join(contenders)}."
+            "The data do not single out a model. On data left out of the fit, the difference is "
+            f"not significant among: {', '.join(contenders)}."
         )
     explained = max(model.explained for model in models.values())
     if explained < MOST:
@@ -180,9 +186,9 @@ def limits_reached(name: str, model: ModelFit) -> list[str]:
     R_ad, R_r = model.parameters.get("R_ad"), model.parameters.get("R_r")
     if R_ad and R_ad.low > 0 and R_ad.high == math.inf:
         notes.append(
-            f"The {name} fit is fully adapted, as far as the data can tell. They fix only "
-            "C/R_ad^2: any R_ad above its bound fits, with C to match. Untracked insects and "
-            "errors of position also make a fit look like this."
+            f"The {name} fit is fully adapted, as far as the data can tell: R_ad is so large that "
+            "only C/R_ad^2 matters. Any R_ad above its lower bound fits, with C to match. "
+            "Untracked insects and errors of position also make a fit look like this."
         )
     elif R_ad and R_ad.low == 0 and R_ad.high < math.inf:
         notes.append(f"The {name} fit shows no adaptation: R_ad = 0 fits too.")

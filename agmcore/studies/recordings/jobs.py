@@ -125,6 +125,6 @@ def _refuse_own_output(path: Path, outputs: Outputs) -> None:
     for output in (*summaries, *folders):
         if path.resolve().is_relative_to(output.resolve()):
             raise InputError(
-                f"recordings: {path} is among the results ({output}), which a run replaces. "
-                "Move it elsewhere, or narrow the glob."
+                f"recordings: {path} is among the results ({output}), which a run replaces. Move "
+                "it elsewhere, or give a pattern that does not match it."
             )

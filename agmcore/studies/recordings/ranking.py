@@ -77,8 +77,9 @@ def _speed(statistics: xr.Dataset) -> xr.DataArray:
 
 FEWEST_REPLICATES = 4
 RULE = (
-    "A distance is the rms deviation of the dimensionless measures, in standard errors. A grid "
-    f"point is near if that is at most {NEAR_DISTANCE}, and no deviation is over {NEAR_DEVIATION}."
+    "A distance is the root-mean-square deviation of the dimensionless measures, in standard "
+    f"errors. A grid point is near if that is at most {NEAR_DISTANCE}, and no deviation is over "
+    f"{NEAR_DEVIATION}."
 )
 
 

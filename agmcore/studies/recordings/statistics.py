@@ -81,8 +81,9 @@ def describe(
     notes = [*run.attrs.get("notes", "").splitlines(), *failures, *_doubts(described, crowd)]
     if _outlasts_blocks(gapless, centre, blocks):
         notes.append(
-            f"The swarm's size or energy changes more slowly than the bootstrap's {blocks} blocks, "
-            "so the intervals are too narrow for its long-term means."
+            f"The intervals come from cutting the recording into {blocks} blocks of time. The "
+            "swarm's size or energy changes more slowly than one block lasts, so the intervals "
+            "are too narrow for its long-term means."
         )
     return described.assign_attrs(notes="\n".join(notes))
 
@@ -157,8 +158,9 @@ def _doubts(described: xr.Dataset, crowd: np.ndarray) -> list[str]:
     doubts = []
     if (crossings := described.crossings.item()) < FEWEST_CROSSINGS:
         doubts.append(
-            f"The recording lasts {crossings:.1f} crossing times R_s/√(2T), and the bootstrap "
-            f"needs {FEWEST_CROSSINGS}. Its intervals are probably too narrow."
+            f"The recording lasts {crossings:.1f} crossing times, and reliable intervals need "
+            f"{FEWEST_CROSSINGS}, so these are probably too narrow. A crossing time, R_s/√(2T), "
+            "is how long an individual takes to fly the swarm's radius."
         )
     if crowd.mean() < FEW_INDIVIDUALS:
         doubts.append(f"The mean count in a frame is {crowd.mean():.2g}: hardly a swarm.")

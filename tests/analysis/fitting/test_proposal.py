@@ -111,5 +111,5 @@ def test_singular_force_is_announced(run, fit):
 def test_no_sweep_without_a_strength(run, fit):
     with pytest.raises(InputError, match="Choose from: adaptive"):
         sweep_around(changed(fit, "newtonian", C=UNDETERMINED, R_r=UNDETERMINED), run, "newtonian")
-    with pytest.raises(InputError, match="no interaction"):
+    with pytest.raises(InputError, match="strength of any interaction"):
         sweep_around(replace(fit, models={"harmonic": fit.models["harmonic"]}), run)
