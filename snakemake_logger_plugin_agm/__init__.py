@@ -4,6 +4,7 @@ Its bookkeeping is left to its log file. Warnings, errors and anything unknown a
 """
 
 import logging
+import re
 import sys
 from dataclasses import dataclass, field
 
@@ -28,9 +29,18 @@ BOOKKEEPING_LINES = (
     "Elapsed time",
     "Execute ",
     "Select jobs",
+    "Shutting down",
     "Touching output",
     "Using shell",
     "host: ",
+)
+
+# What Snakemake adds to a failed step's own message. The step's name, status and log stay.
+ABOUT_A_FAILED_STEP = re.compile(
+    r"RuleException:\nCalledProcessError in .*\nCommand '.*' (?=returned|died)"
+    r"|^\[\w{3} \w{3} [\d :]+\]\n|^    (message: None|(jobid|input|output|conda-env): .*)\n"
+    r"|\n    shell:\n.*\n +\(command exited with non-zero exit code\)",
+    re.MULTILINE,
 )
 
 
@@ -47,11 +57,15 @@ class LogHandler(LogHandlerBase):
         text, common = self.format(record), self.common_settings
         if not (common.verbose or getattr(self.settings, "detail", False)):
             if record.levelno >= logging.WARNING:
-                text = _without_traceback(text)
+                text = ABOUT_A_FAILED_STEP.sub(_shortened, _without_traceback(text))
             elif not common.dryrun and _is_bookkeeping(record):
                 return
         if text not in ("", "None"):
             print(text, file=sys.stdout if common.stdout else sys.stderr, flush=True)
+
+
+def _shortened(found: re.Match[str]) -> str:
+    return "The step " * found[0].startswith("RuleException")
 
 
 def _is_bookkeeping(record: logging.LogRecord) -> bool:

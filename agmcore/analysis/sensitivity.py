@@ -52,7 +52,7 @@ def indices(values: Array) -> Indices:
         sums = _variances(np.concatenate([[groups.mean(axis=0)], groups])[:, rows])
         *of_parameters, whole = (len(groups) * sums[0] - sums[1:].mean(axis=0)) / (len(groups) - 1)
         noise = scatter[rows].mean()
-        return np.array([*np.array(of_parameters) / whole, noise / (noise + whole)])
+        return np.array([*np.array(of_parameters) / whole, noise / (noise + max(whole, 0)), whole])
 
     every, random = np.arange(blocks), np.random.default_rng(0)
     estimate = shares(groups, every)
@@ -64,10 +64,10 @@ def indices(values: Array) -> Indices:
         ndtri((1 + LEVEL) / 2) * np.std(by_blocks, axis=0),
         stdtrit(count - 1, (1 + LEVEL) / 2) * np.std(by_groups, axis=0) * (count - 1) ** 0.5,
     )
-    if not estimate[-1] + reach[-1] < 1:
-        estimate[:-1] = reach[:-1] = np.nan
-    first, total = map(Share, np.split(estimate[:-1], 2), np.split(reach[:-1], 2))
-    return Indices(first, total, Share(estimate[-1], reach[-1]))
+    if not estimate[-1] > reach[-1]:
+        estimate[:-2] = reach[:-2] = np.nan
+    first, total = map(Share, np.split(estimate[:-2], 2), np.split(reach[:-2], 2))
+    return Indices(first, total, Share(estimate[-2], reach[-2]))
 
 
 def _variances(values: Array) -> Array:

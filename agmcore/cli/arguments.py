@@ -108,7 +108,11 @@ def selected_trajectory(arguments: Namespace) -> xr.Dataset:
     from agmcore.sweep.lookup import find_run, last_sweep
 
     plan, parameters = plan_from(arguments, False), key_values(arguments.run_parameters)
-    sweep = last_sweep(plan.outputs.root) if plan.config.extensions else (plan, plan.store, None)
+    # The number of a point must mean what it does in the results, even if the table has changed.
+    by_results = plan.config.extensions or (
+        plan.config.grid.columns and plan.outputs.summary.exists()
+    )
+    sweep = last_sweep(plan.outputs.root) if by_results else (plan, plan.store, None)
     return find_run(*sweep, parameters.pop("replicate", 0), parameters).dataset()
 
 

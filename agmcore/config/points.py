@@ -64,10 +64,11 @@ def _read(path: Path, grid: Grid) -> Columns:
     header, separator = _find_header(lines[:HEAD_LINES], grid, path)
     headings = _headings(lines[header], separator)
     blank = f'{separator} \t"\x1a'  # DOS ends a file with Ctrl-Z.
+    is_labelled = _is_for_people(headings[0])  # A label such as #1 begins no comment.
     numbers = [
         number
         for number, line in enumerate(lines[header + 1 :], header + 2)
-        if line.strip(blank) and not _COMMENT.match(line)
+        if line.strip(blank) and (is_labelled or not _COMMENT.match(line))
     ]
     if not numbers:
         raise InputError(f"{path} has no rows below its header. Add one for each point.")
@@ -78,12 +79,14 @@ def _read(path: Path, grid: Grid) -> Columns:
 
     rows = (split(lines[number - 1], separator) for number in numbers)
     table: dict[str, Sequence[str]] = {}
-    for heading, *cells in zip_longest(headings, *rows, fillvalue=""):
+    for column, (heading, *cells) in enumerate(zip_longest(headings, *rows, fillvalue="")):
+        if _is_for_people(heading) and not _key(heading, grid):
+            continue
+        if not heading and column == 0 and _numbers_the_rows(cells):
+            continue
         if not heading:
             _require_no_values(cells, place)
         elif not (key := _key(heading, grid)):
-            if heading.casefold().removesuffix("s") in FOR_PEOPLE:
-                continue
             raise InputError(
                 f"{path}, row {header + 1}: the column '{heading}' is no parameter. "
                 + suggest(heading, grid.keys)
@@ -136,17 +139,18 @@ def _find_header(lines: list[str], grid: Grid, path: Path) -> tuple[int, str]:
                     return True
         return False
 
-    header, separator = -1, ""
+    header, separator, is_whole = -1, "", False
     for index, line in enumerate(lines):
         if separator and has_value(
             zip(keys(lines[header], separator), split(line, separator), strict=False)
         ):
             break
         best = max(SEPARATORS, key=lambda one: sum(map(bool, keys(line, one))))
-        if any(names := keys(line, best)) and (
-            all(names) or not _COMMENT.match(line) or header < 0
-        ):
-            header, separator = index, best
+        if not any(names := keys(line, best)):
+            continue
+        # A comment can take the place of a title, but not of a header.
+        if not separator or not _COMMENT.match(line) or (all(names) and not is_whole):
+            header, separator, is_whole = index, best, all(names)
     if not separator:
         raise InputError(
             f"{path} has no header that names a parameter. Begin with a row of names from: "
@@ -155,15 +159,21 @@ def _find_header(lines: list[str], grid: Grid, path: Path) -> tuple[int, str]:
     return header, separator
 
 
+def _is_for_people(heading: str) -> bool:
+    return heading.casefold().removesuffix("s") in FOR_PEOPLE
+
+
+def _numbers_the_rows(cells: list[str]) -> bool:
+    """As pandas and R do, in a first column without a heading."""
+    return any(cells == [str(first + k) for k in range(len(cells))] for first in (0, 1))
+
+
 def _require_no_values(cells: list[str], place: Callable[[int], str]) -> None:
-    """Of a column without a heading. pandas and R write the numbers of the rows in one."""
-    if len(cells) > 1 and any(cells == [str(k + n) for k in range(len(cells))] for n in (0, 1)):
-        return
     for row, cell in enumerate(cells):
         if cell:
             raise InputError(
                 f"{place(row)}: '{cell[:40]}' is in a column without a heading. Look for a missing "
-                "heading, or a decimal comma in a table that commas separate."
+                "heading, row numbers, or a decimal comma in a table that commas separate."
             )
 
 

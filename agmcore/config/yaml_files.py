@@ -85,7 +85,8 @@ def merged(base: Mapping[str, Any], update: Mapping[str, Any]) -> dict[str, Any]
             result = {key: value for key, value in result.items() if key not in twins}
     for key, value in update.items():
         both_sections = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
-        result[key] = merged(result[key], value) if both_sections else value
+        # A table of points is one value, whose columns must not join those of another.
+        result[key] = merged(result[key], value) if both_sections and key != "points" else value
     return result
 
 

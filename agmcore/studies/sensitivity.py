@@ -159,7 +159,7 @@ def _figure(panels: Mapping[str, pd.DataFrame], title: str, notes: list[str]) ->
             )
         if part.first_order.isna().all():
             place: dict[str, Any] = {"ha": "center", "transform": axes.transAxes}
-            axes.text(0.5, 0.6, "no effect is seen\nabove the noise", color=GUIDE, **place)
+            axes.text(0.5, 0.6, "too noisy to tell:\nadd replicates", color=GUIDE, **place)
         axes.axvline(0, color=GUIDE, linewidth=0.6)
         axes.set_yticks(y, [*map(symbol, part.parameter[:-1]), NOISE])
         axes.set(xlim=(-0.1, 1.1), ylim=(y[-1] + 0.6, -0.6), xlabel="share of the variance")

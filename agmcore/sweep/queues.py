@@ -5,6 +5,7 @@ import getpass
 import math
 import re
 import shlex
+import signal
 import subprocess
 import sys
 from collections.abc import Coroutine
@@ -13,9 +14,14 @@ from pathlib import Path
 from typing import Any
 
 import dask
-from dask_jobqueue import htcondor, lsf, moab, oar, pbs, sge, slurm
 
 from agmcore.config.dask import Dask
+
+# Importing dask-jobqueue makes Ctrl-C end the program in silence, as if it had succeeded.
+_on_ctrl_c = signal.getsignal(signal.SIGINT)
+from dask_jobqueue import htcondor, lsf, moab, oar, pbs, sge, slurm  # noqa: E402
+
+signal.signal(signal.SIGINT, _on_ctrl_c)
 
 # Relative and plain, because dask-jobqueue does not quote it.
 WORKER_LOGS = ".snakemake/dask_logs"

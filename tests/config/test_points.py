@@ -52,6 +52,10 @@ def quoted(text):
         f"Points for N and C, März 2026\n\n{CLEAN}".encode("cp1252"),
         f"sep=;\r\nVersion 2;;;\r\n{GERMAN}",
         quoted(GERMAN),
+        CLEAN.replace("\n", "\n# C,N,v_max,interaction\n", 1),
+        "".join(
+            f"{k},{row}\n" for k, row in zip(["label", "#1", "b", "#3"], CLEAN.split(), strict=True)
+        ),
         CLEAN.replace("interaction", "interaction,Notes").replace("newtonian", "newtonian,odd"),
         "".join(f"{k},{row}\n" for k, row in zip(["", 0, 1, 2], CLEAN.split(), strict=True)),
         "".join(f",{row}\n" for row in CLEAN.split()),
@@ -78,6 +82,8 @@ def test_a_single_column_with_decimal_commas(read):
         ("N,C\n3,1\n#N/A,2\n", "row 3: N is '#N/A'"),
         ("N,C\n3,1\nN,C\n4,2\n", "row 3: N is 'N'"),
         ("N,C\n3,1\n4,1,5\n", "row 3: '5' is in a column without a heading"),
+        ("N,drag\n5,0,1\n5,0,2\n", "row 2: '1' is in a column without a heading"),
+        ('"N" "C"\n"1" 10 1\n"2" 20 2\n', "row numbers"),
         ("N;C\n1,000;2\n", "row 2: the comma in '1,000' may be"),
         ("N;C\n1.000;2,5\n", "row 2: the comma in '2,5' may be"),
         ("N,n\n3,4\n", "N has two columns"),

@@ -39,7 +39,9 @@ def test_a_point_that_equals_a_grid_point_is_the_same_run(project, sweep, agm):
     for choice, message in (({}, "2 of the sweep's points fit"), ({"point": 3}, "from 0 to 2")):
         with pytest.raises(agmcore.InputError, match=message):
             agmcore.open_trajectory("results", v_max=1, **choice)
-    assert "Wrote 6 tracks" in agm("export", "point=2", "v_max=1", "-o", "run.csv")
+    edited = "--config", "points={N: [4, 4, 4]}"
+    assert "3 points (N)" in agm("plan", *edited)
+    assert "Wrote 6 tracks" in agm("export", "point=2", "v_max=1", "-o", "run.csv", *edited)
     assert "point=1\n" in agm("converge", "point=1", "v_max=1", "--replicates=2", "--threads=1")
 
 
@@ -94,6 +96,12 @@ def test_the_intervals_hold_the_indices_of_a_noisy_function():
 def test_noise_alone_gives_no_indices():
     found = indices(np.random.default_rng(0).normal(size=(4, 64, 5)))
     assert np.isnan(found.total.value).all() and abs(found.noise.value - 1) < found.noise.reach
+
+
+def test_noise_that_all_points_share_hides_no_effect():
+    x = design(128, {name: {"start": 0, "stop": 1} for name in "ab"})
+    found = indices(x["a"] + np.reshape([0, 30, -20, 50], (4, 1, 1)))
+    assert found.noise.value > 0.99 and found.total.value == pytest.approx([1, 0], abs=0.03)
 
 
 def test_the_indices_of_the_null_models_kinetic_energy(project, sweep, agm):

@@ -54,7 +54,7 @@ def test_ctrl_c_stops_a_long_run_and_leaves_no_process(project):
         wait_until(lambda: len(checkpoints(project)) == 2, workflow)
         assert_closed_to_strangers(project)
         interrupt(project, workflow)
-    assert len(checkpoints(project)) == 2
+    assert len(checkpoints(project)) == 2 and "Finished work is kept" in workflow.output()
 
 
 def test_workers_do_not_outlive_a_killed_scheduler(project):

@@ -105,6 +105,7 @@ def test_failed_runs_fail_the_workflow_with_their_list(project):
     output = project.snakemake(status=1)
     assert "1 of 2 runs failed" in output and "R_marker=0.01" in output
     assert "Traceback" not in output and len(project.finished_runs()) == 1
+    assert "reduce.log" in output and "| tee" not in output
 
 
 def test_a_users_own_files_are_never_replaced(project):

@@ -49,8 +49,15 @@ def _rows(study: Study, models: dict[str, Judged]) -> Iterator[dict[str, Any]]:
     for name, target in study.targets.items():
         part = "prediction" if target.held_out else "target"
         results = {k: model.targets[name] for k, model in models.items()}
-        yield row(part, name, MEASURES[name][0], results, target.value, target.spread)
-    about = "rms deviation from the searched targets, in spreads"
+        yield row(
+            part,
+            name,
+            f"{MEASURES[name][0]}, with its 95% interval",
+            results,
+            target.value,
+            target.spread,
+        )
+    about = "rms deviation from the searched targets, in spreads, with its 95% interval"
     yield row("distance", "distance", about, {k: model.distance for k, model in models.items()})
     for name in dict.fromkeys(name for model in models.values() for name in model.parameters):
         about = "the best finalist, and the span of the good candidates"
@@ -59,7 +66,7 @@ def _rows(study: Study, models: dict[str, Judged]) -> Iterator[dict[str, Any]]:
     for name in apart.min(axis=1).sort_values(ascending=False).index:
         found = {k: of_one_swarm(model, name) for k, model in models.items()}
         results = {k: Result(mean, mean - sd, mean + sd) for k, (mean, sd) in found.items()}
-        about = f"{', '.join(OF_ONE_SWARM[name])}: the mean and scatter of one swarm"
+        about = f"{', '.join(OF_ONE_SWARM[name])}: the mean ± the deviation of one swarm"
         yield row("experiment", name, about, results) | {
             f"separation of {pair}": value for pair, value in apart.loc[name].items()
         }
