@@ -22,7 +22,7 @@ quick: .venv/has-test
 	$(BIN)/pytest --quiet $(QUICK)
 
 test: .venv/has-test
-	$(BIN)/pytest --numprocesses $(PROCESSES) --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses $(PROCESSES) --dist loadgroup
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

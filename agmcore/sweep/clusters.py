@@ -10,7 +10,7 @@ import sys
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
 from multiprocessing import resource_tracker
 from typing import Any
@@ -104,7 +104,7 @@ def connect(plan: Plan, threads: int) -> Iterator[Workers]:
             workers = Workers(pool.client, settings.timeout or QUEUE_PATIENCE_SECONDS, pool)
         else:
             with _ctrl_c_held_back():
-                cluster = stack.enter_context(_local_cluster(settings, threads))
+                stack.callback(_close, cluster := _local_cluster(settings, threads))
             workers = Workers(stack.enter_context(Client(cluster)), patience)
         if settings.dashboard:
             print(f"Dashboard: {workers.client.dashboard_link}", file=sys.stderr, flush=True)
@@ -125,6 +125,12 @@ def _ctrl_c_held_back() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _close(cluster: LocalCluster) -> None:
+    # A worker that is just being replaced may be slow to stop. It ends with this process anyway.
+    with suppress(TimeoutError):
+        cluster.close()
 
 
 def _local_cluster(settings: Dask, threads: int) -> LocalCluster:

@@ -133,6 +133,7 @@ def test_a_huge_sweep_is_thinned_and_drift_shows(opened, plan_of, tmp_path):
     huge = small.isel(R_ad=[0] * 1500)
     huge = huge.assign_coords(R_ad=("R_ad", np.arange(1500) + 10.0, small.R_ad.attrs))
     huge["steadiness"] = huge.steadiness.where(False, "steady").where(huge.N != 9, "drifting")
+    huge["interaction"] = huge.interaction.astype(object)
     write_zarr(huge.drop_encoding(), (outputs := Outputs(tmp_path)).ensemble)
     page, _ = opened(outputs, plan_of("ordinary").store)
     assert "of the 1,500 values of R_ad, evenly spaced" in page.inner_text("#notes")

@@ -287,8 +287,9 @@ def test_an_id_holds_only_what_acts():
     assert id_of(forces=[gravity], weight=1) == id_of(forces=[shaking, gravity], weight=1)
     assert id_of() == id_of(forces=[speaker], noise_time=9, drag=0, vertical_gain=1, start="paper")
     assert id_of(interaction="pairwise") == id_of(interaction="pairwise", background=1)
+    assert id_of() == id_of(vertical_well=0.4)
     acting = [
-        *({name: value} for name, value in TERMS.items()),
+        *({"well": 0.05} | {name: value} for name, value in TERMS.items()),
         {"noise": 1},
         {"noise": 1, "noise_time": 9},
         {"softening": 1},

@@ -54,15 +54,15 @@ def test_no_locks_no_links_no_home_and_the_runs_on_another_disk(project, faults,
         assert len(project.finished_runs()) == 4
 
 
-@pytest.mark.parametrize("errno", [37, 95])
-def test_netcdf_is_written_and_read_without_locks(project, faults, sweep, errno):
+def test_netcdf_is_written_and_read_without_locks(project, faults, sweep):
     expected = sweep()
     agmcore.open_trajectory("results", N=3).to_netcdf("tracks.nc", engine="h5netcdf")
-    (project.results / "summary.nc").unlink()
-    project.environment |= faults(errno)
     code = "from agmcore import cli, read_tracks; read_tracks('tracks.nc'); exit(cli.main())"
-    project.run(sys.executable, "-c", code, "reduce")
-    xr.testing.assert_equal(xr.load_dataset(project.results / "summary.nc").K, expected.K)
+    for errno in (37, 95):
+        (project.results / "summary.nc").unlink()
+        project.environment |= faults(errno)
+        project.run(sys.executable, "-c", code, "reduce")
+        xr.testing.assert_equal(xr.load_dataset(project.results / "summary.nc").K, expected.K)
 
 
 @pytest.mark.parametrize("locks_reach", [True, False])

@@ -156,5 +156,7 @@ def test_a_known_model_is_recovered_and_another_is_rejected(project, agm):
         figure = match(laboratory.study, {k: judge(laboratory, k) for k in laboratory.study.models})
         figure.draw_without_rendering()
         assert not flaws(figure)
-    assert "outside this config (another sweep may use them): 0," in agm("clean")
+    stored = {*project.results.glob("statistics/*/*/*")}
+    agm("clean", "--delete")
+    assert stored and {*project.results.glob("statistics/*/*/*")} == stored
     assert "Nothing to be done" in project.run("snakemake", "laboratory", "--dry-run")
