@@ -40,8 +40,7 @@ def test_both_readers_return_what_was_written(
         dim: data.draw(st.slices(size) | st.integers(0, size - 1) | st.just([size - 1, 0]))
         for dim, size in ours.sizes.items()
     }
-    if (expected := theirs.load().isel(part)).velocity.size:  # xarray fails on some empty slices.
-        xr.testing.assert_equal(ours.isel(part), expected)
+    xr.testing.assert_equal(ours.isel(part), theirs.load().isel(part))
     np.testing.assert_array_equal(theirs.velocity, frames[:, 1])
 
 

@@ -140,8 +140,7 @@ def test_the_size_of_the_blocks_changes_nothing(project, sweep, agm, monkeypatch
 
     monkeypatch.setattr(summary_module, "VALUES_PER_BLOCK", values)
     assert_same_bits(sweep(), whole)
-    again, means = (one.drop_vars("interaction") for one in (project.ensemble(), means))
-    xr.testing.assert_allclose(again, means, rtol=1e-9, atol=1e-12)
+    xr.testing.assert_allclose(project.ensemble(), means, rtol=1e-9, atol=1e-12)
     with xr.open_dataset(project.results / "summary.nc") as netcdf:
         xr.testing.assert_equal(netcdf, whole)
     assert (project.results / "summary.csv").read_text() == table

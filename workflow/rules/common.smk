@@ -2,7 +2,7 @@
 
 import sys
 
-from agmcore.config.submission import Submission
+from agmcore.config.submission import Submission, keep
 from agmcore.errors import refusing_plainly
 from agmcore.project import prefer_own_agm
 from agmcore.store.ownership import (
@@ -42,6 +42,14 @@ with refusing_plainly():
 SWEEPS = {"": MAIN}
 
 WATCHER = Watcher(sys.stderr)
+
+
+def laboratory_settings(wildcards, threads):
+    """Asking for `threads` tells Snakemake that a change here is no reason to run again."""
+    with refusing_plainly():
+        return str(
+            keep(LABORATORY.model_dump_json(exclude_none=True).encode(), ".json")
+        )
 
 
 def watch_the_shards():

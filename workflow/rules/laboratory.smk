@@ -1,20 +1,11 @@
 # The `laboratory` target. A round of the search depends on the one before, so one job does them all.
 
-from agmcore.config.submission import keep
 from agmcore.studies.laboratory.config import JUDGED, load_laboratory
 
 with refusing_plainly():
     LABORATORY = SUBMISSION.read("laboratory", load_laboratory, CONFIG)
 
 MODELS = list(LABORATORY.study.models)
-
-
-def laboratory_settings(wildcards, threads):
-    """Asking for `threads` tells Snakemake that a change here is no reason to run again."""
-    with refusing_plainly():
-        return str(
-            keep(LABORATORY.model_dump_json(exclude_none=True).encode(), ".json")
-        )
 
 
 rule laboratory:
