@@ -30,7 +30,7 @@ dependencies:
   - snakemake>=9.20,<10
   - snakemake-executor-plugin-slurm>=2.8
   - tqdm>=4.66
-  - xarray>=2026.1,<2027.1
+  - xarray>=2026.4,<2027.1
   - zarr>=3.1.3,<4
   - openpyxl>=3.1.5
   - pyarrow>=18
