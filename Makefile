@@ -3,11 +3,12 @@ PYTHON ?= python3
 # One more than a small machine has cores, since many tests wait for other processes.
 PROCESSES ?= 3
 BIN := .venv/bin
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses $(PROCESSES) --dist loadgroup
 QUICK := tests/theory tests/analysis/test_estimators.py tests/model/test_integrators.py \
 	tests/config/test_sweep.py tests/store/test_zarr_format.py tests/tracks/test_datasets.py \
 	tests/release/test_interface.py tests/docs/test_api.py tests/docs/test_tables.py
 
-.PHONY: run paper laboratory quick test lint docs tables pictures bench
+.PHONY: run paper laboratory quick test test-all lint docs tables pictures bench
 
 run: .venv/has-run
 	$(BIN)/snakemake --cores all
@@ -22,7 +23,10 @@ quick: .venv/has-test
 	$(BIN)/pytest --quiet $(QUICK)
 
 test: .venv/has-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses $(PROCESSES) --dist loadgroup
+	$(PYTEST) -m 'not slow'
+
+test-all: .venv/has-test
+	$(PYTEST)
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

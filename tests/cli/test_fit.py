@@ -41,6 +41,7 @@ def test_recordings_of_the_config_survive_a_bad_one(project, agm, capsys):
     assert "late: 255 samples" in agm("fit", "--recording", "late")
 
 
+@pytest.mark.slow
 def test_written_config_runs(project, agm):
     agm("fit", AWKWARD, "--options", "length_unit=cm", "--write-config", "near.yaml")
     config = yaml.safe_load((project.folder / "near.yaml").read_text())

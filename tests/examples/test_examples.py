@@ -43,6 +43,7 @@ def example(project, agm):
     return run
 
 
+@pytest.mark.slow
 def test_power_laws(example):
     ds, finding = example("power_laws", grid={"n": [1, 6]}, replicates=16)
     shallow, steep = ds.straightness.mean("replicate").values
@@ -69,6 +70,7 @@ def test_the_straightness_of_known_forces_in_a_uniform_ball(power, exact):
     assert declared("power_laws")["straightness"](run, R_marker=1) == pytest.approx(exact, rel=0.02)
 
 
+@pytest.mark.slow
 def test_moving_marker(example):
     grid = {"N": 6, "omega": [0.05, 0.1, 0.2], "noise": 0}
     ds, finding = example("moving_marker", grid=grid, replicates=2)
@@ -94,6 +96,7 @@ def test_a_moving_well_carries_the_adaptive_swarm_without_changing_it():
     np.testing.assert_allclose(displacement(10), displacement(0), atol=1e-8)
 
 
+@pytest.mark.slow
 def test_speaker(example):
     ds, finding = example("speaker", grid={"volume": [0, 200, 4800]}, replicates=3)
     shift = (ds.centre_x - ds.centre_x.sel(volume=0)).mean("replicate")
@@ -118,6 +121,7 @@ def test_a_fixed_gain_is_the_newtonian_law_with_a_smaller_C():
     np.testing.assert_allclose(found, expected, rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_collapse(example):
     ds, finding = example("collapse", grid={"N": [64, 256]}, replicates=3)
     time = ds.halving_time.mean("replicate")

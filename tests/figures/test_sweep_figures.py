@@ -238,6 +238,7 @@ def test_a_table_of_points(plan_of, summary_of):
     assert lost.get_xydata().tolist() == [[1, 1], [5, 1e9]]
 
 
+@pytest.mark.slow
 def test_an_until_sweep_with_the_statistics_of_motion(plan_of, summary_of):
     plan, summary = plan_of("until"), summary_of("until").sel(noise=0.04).squeeze()
     view = View(open_summary(plan.outputs.ensemble), {"noise": 0.04})

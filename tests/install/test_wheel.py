@@ -29,6 +29,7 @@ def installed(from_wheel):
     return run
 
 
+@pytest.mark.slow
 def test_a_new_project_resolves_the_kurtosis_with_the_default_config(installed, tmp_path):
     installed(tmp_path, "agm", "init", "study")
     study = tmp_path / "study"
@@ -53,6 +54,7 @@ def test_the_wheel_opens_what_this_environment_stored(installed, tmp_path):
     before = project.finished_runs()
     project.configure(grid={"n": [2, 3]})
     installed(tmp_path, "snakemake", "reduce", "--cores", "1")
+    installed(tmp_path, "agm", "explore")  # which needs the scripts that the wheel carries
     assert before.items() < project.finished_runs().items()
     assert len(project.finished_runs()) == project.summary().height.count() == 8
     load = "import sys, xarray; [xarray.open_zarr(path).load() for path in sys.argv[1:]]"
@@ -60,6 +62,7 @@ def test_the_wheel_opens_what_this_environment_stored(installed, tmp_path):
     installed(tmp_path, "python", "-Werror", "-c", load, *groups)
 
 
+@pytest.mark.slow
 def test_an_install_from_git_carries_the_workflow(tmp_path):
     install = ["install", "--quiet", "--no-deps", "--target", tmp_path, f"git+{ROOT.as_uri()}"]
     subprocess.run([sys.executable, "-m", "pip", *install], check=True)

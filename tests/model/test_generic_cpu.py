@@ -4,7 +4,10 @@ import os
 import subprocess
 import sys
 
+import pytest
 
+
+@pytest.mark.slow
 def test_forces_and_steps_are_right_on_a_generic_cpu(request):
     folder = request.path.parent
     tests = [

@@ -65,6 +65,7 @@ def test_a_batch_saves_what_it_has_finished(project, monkeypatch):
     assert len(StoreStatus(project.plan).missing_runs) == 4
 
 
+@pytest.mark.slow
 def test_clean_takes_unused_runs_out_of_a_pack(project, sweep, agm):
     whole = sweep(keep_trajectories="none", replicates=5)
     fewer = sweep(replicates=2)

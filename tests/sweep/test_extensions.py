@@ -167,6 +167,7 @@ def test_converge_uses_the_laws(project, agm):
     assert len(list(project.results.glob("source/*"))) == 2
 
 
+@pytest.mark.slow
 def test_a_new_built_in_statistic_is_marked_as_missing_until_it_is_computed(tmp_path, project):
     """As a maintainer would add one, to a copy of the package and with no other edit."""
     project = Project(tmp_path, grid={"N": 3, "v_max": 1})

@@ -58,6 +58,7 @@ def test_a_scheduler_with_tls_gives_the_local_result(project, scheduler, with_ow
     assert_same_bits(project.summary(), with_own_laws)
 
 
+@pytest.mark.slow
 def test_until_on_a_scheduler(project, scheduler, with_until):
     with worker(project, scheduler):
         assert_same_bits(project.finished(), with_until)

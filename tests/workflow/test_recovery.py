@@ -24,6 +24,7 @@ def test_a_killed_worker_is_replaced(project, undisturbed):
     assert_same_bits(project.summary(), undisturbed)
 
 
+@pytest.mark.slow
 def test_ctrl_c_and_sigkill_of_the_whole_workflow_at_several_moments(project, undisturbed):
     moments = {
         "within the first run": lambda: checkpoints(project),
@@ -71,6 +72,7 @@ def small_disk(project):
         yield folder
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_up(project, small_disk, undisturbed):
     with project.started("snakemake", "reduce", "--cores", 1) as workflow:
         kept = wait_until(project.finished_runs, workflow)

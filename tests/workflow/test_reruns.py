@@ -37,6 +37,7 @@ def test_a_sweep_from_config_to_figures(project):
     assert "Out of date" in project.run("snakemake", "--dry-run")
 
 
+@pytest.mark.slow
 def test_each_change_of_the_config_costs_only_what_it_must(project):
     project.snakemake()
     first, runs = project.summary(), project.finished_runs()
@@ -119,6 +120,7 @@ def test_a_users_own_files_are_never_replaced(project):
         mine.unlink()
 
 
+@pytest.mark.slow
 def test_a_sweep_over_a_users_law(project):
     project.extend(N=4, v_max=1, interaction="power_law", weight=[0, 0.01])
     project.edit("my_model.py", ", r**-n  #", "  #")

@@ -63,6 +63,7 @@ def test_shards_as_jobs_survive_edits_and_scancel_and_retry_with_more(
     assert int(retry["MinMemoryNode"].rstrip("M")) > int(first["MinMemoryNode"].rstrip("M"))
 
 
+@pytest.mark.slow
 def test_pool_outlives_its_workers_and_ends_with_ctrl_c(project, slurm):
     # As if the walltime were a few seconds, which SLURM cannot give.
     retire_soon = {"worker_extra_args": ["--lifetime=5s", "--lifetime-stagger=0s"]}
@@ -108,6 +109,7 @@ def test_until_on_a_pool_whose_controller_is_busy_at_times(project, slurm, with_
     assert_same_bits(project.summary(), with_until)
 
 
+@pytest.mark.slow
 def test_ctrl_c_cancels_the_shards_jobs(project, slurm):
     project.configure(replicates=400)
     with project.started(*PROFILE) as workflow:

@@ -39,7 +39,12 @@ def width(estimate):
 
 @pytest.mark.parametrize(
     ("swarm", "level"),
-    [("default", 0.02), ("weakly adapted", 0.05), ("pairwise", 0.05), ("newtonian", 0.1)],
+    [
+        ("default", 0.02),
+        pytest.param("weakly adapted", 0.05, marks=pytest.mark.slow),
+        pytest.param("pairwise", 0.05, marks=pytest.mark.slow),
+        ("newtonian", 0.1),
+    ],
 )
 def test_recovers_the_interaction_and_its_parameters(swarm, level):
     params = Params(N=10, **SWARMS[swarm])
@@ -99,6 +104,7 @@ def test_repeated_frames_are_no_new_evidence(run, fit):
     assert width(adaptive(repeated, "R_r")) == pytest.approx(width(adaptive(fit, "R_r")), rel=0.2)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_under_correlated_noise():
     """Four intervals a trial, of which two or three are independent: 95% ± 2%."""
     params = Params(N=8, C=2, R_ad=2, R_r=1, R_marker=math.inf)

@@ -78,6 +78,7 @@ def test_a_second_call_does_nothing(finished, from_wheel):
     assert "Nothing to be done" in finished.run(*from_wheel(*SMALL))
 
 
+@pytest.mark.slow
 def test_failed_runs_are_counted_and_support_no_claim(evidence, tmp_path):
     def failed(runs):
         lost = runs.drop_vars("status").where(False)

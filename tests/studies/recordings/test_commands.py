@@ -65,6 +65,7 @@ def test_a_new_run_is_matched_and_a_stranger_is_not(agm, sweep, drawn):
     assert "bring both up to date" in agm("compare", status=1)
 
 
+@pytest.mark.slow
 def test_recordings_that_define_almost_nothing(agm, sweep, drawn):
     Path("point.csv").write_text("track,time,x,y,z\n1,0,1,2,3\n")
     files = ["point.csv", record("lone.csv", n=1), record("brief.csv", frames=2)]
@@ -117,6 +118,7 @@ def test_a_glob_without_files_is_refused_before_any_work(project):
     assert not project.results.exists()
 
 
+@pytest.mark.slow
 def test_snakemake_reruns_only_what_it_must(project, agm):
     def jobs(*options):
         output = project.run("snakemake", "compare", "--cores", 1, "--logger-agm-detail", *options)

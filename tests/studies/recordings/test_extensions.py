@@ -16,6 +16,7 @@ from agmcore.trajectory import DIMS, QUANTITIES, SPACE
 FUSSY = "\n\n@agmcore.statistic(per_axis=True)\ndef fussy(run):\n    return [run.step_error] * 3\n"
 
 
+@pytest.mark.slow
 def test_from_the_config_to_the_ranking(project, sweep, agm):
     run = agmcore.simulate(agmcore.Params(6), 300)
     write_tracks(run, "tracks.csv")

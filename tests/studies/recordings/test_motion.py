@@ -1,6 +1,7 @@
 """The statistics of motion of recordings, each on its own clock."""
 
 import numpy as np
+import pytest
 import xarray as xr
 
 from agmcore import read_tracks, summarize
@@ -9,6 +10,7 @@ from agmcore.tracks import write_tracks
 from tests.studies.recordings.swarms import trapped
 
 
+@pytest.mark.slow
 def test_two_frame_rates_from_the_config_to_the_figures(project, agm):
     slow, fast = trapped(frames=300, memory=0.8), trapped(frames=40)
     write_tracks(slow, "slow.csv")
