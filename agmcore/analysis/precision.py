@@ -75,6 +75,14 @@ def steadiness(value: Moments, change: Moments, tolerance: float) -> Array:
     return np.where((found + reach <= allowed).all(axis=-1), STEADY, verdict).astype(object)
 
 
+def jackknife_reach(estimates: Array) -> Array:
+    """Half the 95% interval, from estimates along the first axis that each lack one replicate."""
+    from scipy.special import stdtrit
+
+    freedom = len(estimates) - 1
+    return np.asarray(stdtrit(freedom, (1 + LEVEL) / 2) * estimates.std(axis=0) * freedom**0.5)
+
+
 def shortfall(moments: Moments, target: Array | float) -> float:
     """The factor by which the replicates must grow for every standard error to meet its target.
 

@@ -8,11 +8,11 @@ so the part that noise adds can be measured from the replicates, and taken off.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri
 from scipy.stats import sobol_indices
 
 from agmcore.analysis.bins import Array
-from agmcore.analysis.precision import LEVEL
+from agmcore.analysis.precision import LEVEL, jackknife_reach
 
 FEWEST_BLOCKS, FEWEST_REPLICATES = 32, 4
 MOST_GROUPS = 8  # More replicates than this are averaged in groups first.
@@ -61,8 +61,7 @@ def indices(values: Array) -> Indices:
     by_blocks = [shares(groups, rows) for rows in random.choice(every, (RESAMPLES, blocks))]
     by_groups = [shares(np.delete(groups, k, axis=0), every) for k in range(count)]
     reach = np.hypot(
-        ndtri((1 + LEVEL) / 2) * np.std(by_blocks, axis=0),
-        stdtrit(count - 1, (1 + LEVEL) / 2) * np.std(by_groups, axis=0) * (count - 1) ** 0.5,
+        ndtri((1 + LEVEL) / 2) * np.std(by_blocks, axis=0), jackknife_reach(np.array(by_groups))
     )
     if not estimate[-1] > reach[-1]:
         estimate[:-2] = reach[:-2] = np.nan

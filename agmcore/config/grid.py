@@ -1,9 +1,7 @@
 """The `grid` section of the config: the values that each parameter takes."""
 
 import math
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from functools import lru_cache, partial
+from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
@@ -75,19 +73,6 @@ class Grid:
 
     def row(self, point: int) -> dict[str, Any]:
         return {key: values[point] for key, values in self.columns.items()}
-
-    def checked_all(self, key: str, given: Sequence[Any]) -> Values:
-        """A long column is quick, since it is enough to check the extremes of real numbers."""
-        with suppress(TypeError, ValueError):
-            if isinstance(self.checked(key, given[0]), float) and bool not in set(map(type, given)):
-                values = tuple(float(value) + 0.0 for value in given)
-                sizes = [*filter(math.isfinite, filter(None, values))] or [values[0]]
-                ends = min(values), max(values), max(sizes), min(sizes), min(sizes, key=abs)
-                for value in (*ends, *filter(math.isnan, values), *{0.0}.intersection(values)):
-                    self.checked(key, value)
-                return values
-        check = lru_cache(typed=True)(partial(self.checked, key))
-        return tuple(check(v) if isinstance(v, str | int) else self.checked(key, v) for v in given)
 
     def checked(self, key: str, value: Any, label: str = "") -> Any:
         if key == POINT:
@@ -199,8 +184,8 @@ class Grid:
             else:
                 continue
             entries[key] = as_values(value) if name in ALWAYS_AXES else value
-        for column in list(self.columns.values())[:1]:
-            entries[POINT] = tuple(range(len(column)))
+        if self.columns:
+            entries[POINT] = tuple(range(len(next(iter(self.columns.values())))))
         return entries
 
 

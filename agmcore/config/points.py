@@ -1,8 +1,10 @@
 """The `points` of the config: a table with a column for each parameter and a row for each point."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from functools import cache, partial
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -41,14 +43,28 @@ def checked_points(given: Any, grid: Grid) -> Columns:
 
 
 def _column(key: str, cells: Sequence[Any], grid: Grid, place: Callable[[int], str]) -> Values:
-    with suppress(InputError):
-        return grid.checked_all(key, cells)
+    if numbers := _real_numbers(key, cells, grid):
+        return numbers
+    values, check_text = [], cache(partial(grid.checked, key))  # Sizes and names repeat.
     for row, cell in enumerate(cells):
         try:
-            grid.checked(key, cell)
+            values.append(check_text(cell) if isinstance(cell, str) else grid.checked(key, cell))
         except InputError as error:
             raise InputError(f"{place(row)}: {error}") from None
-    raise AssertionError(key)
+    return tuple(values)
+
+
+def _real_numbers(key: str, cells: Sequence[Any], grid: Grid) -> Values | None:
+    """A sound column of them is quick, since it is enough to check its extremes."""
+    with suppress(TypeError, ValueError):
+        if isinstance(grid.checked(key, cells[0]), float) and bool not in set(map(type, cells)):
+            values = tuple(float(cell) + 0.0 for cell in cells)
+            sizes = [*filter(math.isfinite, filter(None, values))] or [values[0]]
+            ends = min(values), max(values), max(sizes), min(sizes), min(sizes, key=abs)
+            for value in (*ends, *filter(math.isnan, values), *{0.0}.intersection(values)):
+                grid.checked(key, value)
+            return values
+    return None
 
 
 def _require_few(points: int) -> None:

@@ -84,17 +84,17 @@ def _files(name: str, given: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(os.path.expanduser(file) for file in files))  # noqa: PTH111
 
 
-def _default_grid(info: ValidationInfo) -> Grid:
-    return Grid(None, Extensions.from_json(info.data.get("declared", "")))
+def _extensions(info: ValidationInfo) -> Extensions:
+    return Extensions.from_json(info.data.get("declared", ""))
 
 
 def _points(given: Any, info: ValidationInfo) -> Columns | None:
-    return None if given is None else checked_points(given, _default_grid(info))
+    return None if given is None else checked_points(given, Grid(None, _extensions(info)))
 
 
 def _grid(given: Any, info: ValidationInfo) -> Grid:
-    default, columns, sample = _default_grid(info), info.data.get("points"), info.data.get("sample")
-    return Grid(given, default.extensions, sample.columns() if sample else columns)
+    sample = info.data.get("sample")
+    return Grid(given, _extensions(info), sample.columns() if sample else info.data.get("points"))
 
 
 class Config(Section):
@@ -137,7 +137,7 @@ class Config(Section):
         if sample and info.data.get("points"):
             raise InputError("both `points` and `sample` are given. Keep one.")
         if sample:
-            require_ranges(sample.ranges, _default_grid(info))
+            require_ranges(sample.ranges, Grid(None, _extensions(info)))
         return sample
 
     @field_validator("until", mode="before")

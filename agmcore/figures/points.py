@@ -21,6 +21,7 @@ from agmcore.figures.style import (
     COLOURS,
     GAP,
     MARKERS,
+    MOST_AS_VECTORS,
     PAIRED,
     Sheet,
     plain_log_ticks,
@@ -29,7 +30,6 @@ from agmcore.figures.style import (
 from agmcore.figures.view import MAIN, Quantity, View
 
 MAX_ERROR_BARS = 300
-MAX_AS_VECTORS = 5000
 MAX_MAPPED = 6  # parameters; each further one adds a row of panels
 UNDEFINED = "Crosses: points where it is undefined, or where every run failed."
 
@@ -119,7 +119,7 @@ def _dots(points: int) -> dict[str, Any]:
     return {
         "ms": min(4.5, max(1, 50 / points**0.5)),
         "ls": "",
-        "rasterized": points > MAX_AS_VECTORS,
+        "rasterized": points > MOST_AS_VECTORS,
     }
 
 

@@ -223,7 +223,6 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
     title = view.settings(*view.gridded) if count == 1 else view.settings()
     if count > 1:
         title = f"Where a panel does not vary them: {title}"
-    size = square_panels(count)
     sheet = map_sheet(count, title, notes)
     colours = colours_for(quantity, means)
     for (x, y), (mean, error) in measured.items():
@@ -239,7 +238,7 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
         axes.set(xticks=[], yticks=[])
         if row == count - 1:
             scale = cell_scale(view.means[x])
-            room = size / CHARACTER * (1 - 1 / len(scale.values)) * 1.05
+            room = sheet.panel[0] / CHARACTER * (1 - 1 / len(scale.values)) * 1.05
             axes.set_xticks(*scale.ticks(int(room)))
             axes.set_xlabel(scale.label)
         if column == 0:

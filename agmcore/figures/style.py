@@ -73,6 +73,7 @@ GAP = 0.9  # between those
 COLOUR_BAR, MAP_GAP = 1.1, 0.15
 LINE = 0.16
 CHARACTER = 0.07  # the width of an average one
+MOST_AS_VECTORS = 5000  # markers; more are drawn as pixels, which keeps a PDF small
 WIDE_RANGE = 30  # Values that differ by a larger factor get a logarithmic scale.
 
 

@@ -169,8 +169,7 @@ class View:
             axis = next((axis for axis in self.axes if axis != besides), besides)
             return axis, [self.held[axis]]
         axis = "interaction" if "interaction" in candidates else candidates[0]
-        size = self.means.sizes[axis]
-        return axis, np.linspace(0, size - 1, min(size, MAX_CURVES)).round().astype(int).tolist()
+        return axis, evenly_spaced(self.means.sizes[axis], MAX_CURVES).tolist()
 
     def settings(self, *besides: str) -> str:
         """The held value of every parameter but these, as the config gives it."""
@@ -251,7 +250,7 @@ def _what_figures_need(means: xr.Dataset, own: list[Quantity]) -> xr.Dataset:
         every = product(names, ("", AXIS_MEAN), ("", "_error"))
         return [name for name in map("".join, every) if name in means]
 
-    values = with_errors([*(q.variable for q in (*ALL, CENTRE, *own)), *_OF_POINTS])
+    values = with_errors([*(q.variable for q in (*ALL, CENTRE, *own)), *OF_POINTS])
     curves = with_errors([*(q.variable + SERIES for q in ALL), *EXTRAS])
     needed = means[values + curves]
     for name in (*values, *needed.coords):
@@ -259,7 +258,12 @@ def _what_figures_need(means: xr.Dataset, own: list[Quantity]) -> xr.Dataset:
     return needed
 
 
-_OF_POINTS = (*COUNTS, "steadiness", "limit", "t_start", "t_stop")
+OF_POINTS = (*COUNTS, "steadiness", "limit", "t_start", "t_stop")
+
+
+def evenly_spaced(size: int, most: int) -> Array:
+    """At most so many indices of an axis, from its first to its last."""
+    return np.linspace(0, size - 1, min(size, most)).round().astype(int)
 
 
 def _span(values: xr.DataArray, form: str = "g") -> str:

@@ -126,11 +126,10 @@ class Plan:
         return self.extensions.loaded(self.config.extensions)
 
     def swarm_size(self, run: int) -> int:
-        sizes, point = self.swarm_sizes, run // self.most_replicates
-        # N is the first axis, unless it is among the parameters of the last.
-        return int(
-            sizes[point * len(sizes) // self.points if "N" in self.axes else point % self._rows]
-        )
+        sizes, point = self.swarm_sizes, self.point_of(run)
+        if "N" in self.axes:  # It is then the first.
+            return int(sizes[point * len(sizes) // self.points])
+        return int(sizes[self.row_of(point)])
 
     def keeps_trajectory(self, run: int) -> bool:
         kept = self.config.keep_trajectories

@@ -10,14 +10,14 @@ import numpy as np
 import xarray as xr
 
 from agmcore.analysis.bins import Array
-from agmcore.analysis.ensemble import COUNTS, ensemble_of
+from agmcore.analysis.ensemble import ensemble_of
 from agmcore.analysis.precision import AXIS_MEAN
 from agmcore.config.grid import POINT
 from agmcore.errors import counted
-from agmcore.figures.scales import symbol, with_units
+from agmcore.figures.scales import cell_scale, with_units
 from agmcore.figures.style import COLOURS
 from agmcore.figures.tracks import good_trajectory
-from agmcore.figures.view import ALL, SERIES, View
+from agmcore.figures.view import ALL, OF_POINTS, SERIES, View, evenly_spaced
 from agmcore.store.datasets import open_summary
 from agmcore.store.layout import Outputs, Store
 from agmcore.store.trajectories import StoredTrajectory
@@ -61,14 +61,15 @@ def contents(outputs: Outputs, store: Store, with_recordings: bool) -> dict[str,
         "axes": {axis: at_points(axis) for axis in view.axes},
         "held": {axis: _as_json(view.cut()[axis].item()) for axis in view.swept},
         "parameters": [
-            {"name": name, "axis": axis, "label": _label(means[name]), "values": at_points(name)}
+            {
+                "name": name,
+                "axis": axis,
+                "label": cell_scale(means[name]).label,
+                "values": at_points(name),
+            }
             for name, axis in (along or {"N": view.axes[0]}).items()
         ],
-        "basis": {
-            name: at_points(name)
-            for name in (*COUNTS, "steadiness", "limit", "t_start", "t_stop")
-            if name in view.means
-        },
+        "basis": {name: at_points(name) for name in OF_POINTS if name in view.means},
         "stepping": {key: whole.attrs[key] for key in ("dt", "integrator", "precision", "seed")},
         "statistics": [_statistic(means, recordings, *choice) for choice in choices.items()],
         "curves": _curves(means, notes),
@@ -85,14 +86,6 @@ def _packed(values: Array, dtype: str) -> str:
     return base64.b64encode(np.asarray(values, dtype).tobytes()).decode()
 
 
-def _label(parameter: xr.DataArray) -> str:
-    return with_units(symbol(str(parameter.name)), parameter.units)
-
-
-def _evenly(size: int, most: int) -> Array:
-    return np.linspace(0, size - 1, min(size, most)).round().astype(int)
-
-
 def _thinned(sizes: dict[Any, int], most: int) -> dict[str, Array]:
     """The longest axis gives way first, and every axis keeps its ends while it can."""
     kept = dict(sizes)
@@ -100,7 +93,9 @@ def _thinned(sizes: dict[Any, int], most: int) -> dict[str, Array]:
         longest = max(kept, key=kept.__getitem__)
         kept[longest] -= 1 + kept[longest] // 50
     return {
-        axis: _evenly(sizes[axis], count) for axis, count in kept.items() if count < sizes[axis]
+        axis: evenly_spaced(sizes[axis], count)
+        for axis, count in kept.items()
+        if count < sizes[axis]
     }
 
 
@@ -179,7 +174,7 @@ def _curves(means: xr.Dataset, notes: list[str]) -> dict[str, Any]:
     shown = {k: v.sel(space="x") if "space" in v.dims else v for k, v in shown.items()}
     x = {k: means.time if SERIES in k else means[shown[k].dims[-1]] for k in names}
     values = sum(3 * shown[name].shape[-1] for name in names)
-    points = _evenly(grid.size, max(1, int(BYTES_OF_CURVES / (4 * values * IN_BASE64))))
+    points = evenly_spaced(grid.size, max(1, int(BYTES_OF_CURVES / (4 * values * IN_BASE64))))
     if points.size < grid.size:
         notes.append(
             f"Curves are included for {counted(points.size, 'point')}, evenly spaced through the "
@@ -213,7 +208,7 @@ def _tracks(view: View, store: Store, notes: list[str]) -> dict[int, dict[str, A
     grid, tracks = view.means.failed, {}
     midges = np.minimum(view.means.N.values, MOST_MIDGES)
     room = BYTES_OF_TRACKS / (midges.mean() * MOST_FRAMES * 6 * IN_BASE64)
-    left, points = BYTES_OF_TRACKS, _evenly(grid.size, min(MOST_TRACKS, int(room)))
+    left, points = BYTES_OF_TRACKS, evenly_spaced(grid.size, min(MOST_TRACKS, int(room)))
     for point in points.tolist():
         cell = view.cut(**dict(zip(view.axes, np.unravel_index(point, grid.shape), strict=True)))
         if not (path := good_trajectory(view, cell, store)):

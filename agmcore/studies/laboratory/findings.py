@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from agmcore.analysis.bins import Array
 from agmcore.analysis.dimensionless import MEASURES as OF_ONE_SWARM
 from agmcore.analysis.dimensionless import dimensionless
-from agmcore.analysis.precision import LEVEL, STEADY
+from agmcore.analysis.precision import STEADY, jackknife_reach
 from agmcore.errors import AgmError
 from agmcore.store.datasets import open_summary
 from agmcore.studies.laboratory.config import JUDGED, Laboratory, Study, rms
@@ -94,9 +93,7 @@ def _verdict(study: Study, deviations: Array) -> str:
 
 
 def _jackknife(samples: Array) -> Result:
-    value, *others = samples.tolist()
-    freedom = len(others) - 1
-    reach = stdtrit(freedom, (1 + LEVEL) / 2) * np.std(others) * freedom**0.5
+    value, reach = float(samples[0]), float(jackknife_reach(samples[1:]))
     return Result(value, value - reach, value + reach)
 
 

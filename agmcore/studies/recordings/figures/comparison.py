@@ -13,7 +13,7 @@ from agmcore import theory
 from agmcore.analysis.bins import Array
 from agmcore.analysis.dimensionless import MEASURES, ordered_springs
 from agmcore.analysis.ensemble import mean_and_error
-from agmcore.figures.style import COLOURS, GUIDE, MARKERS, WIDE_RANGE, Sheet
+from agmcore.figures.style import COLOURS, GUIDE, MARKERS, MOST_AS_VECTORS, WIDE_RANGE, Sheet
 from agmcore.studies.recordings.figures import marks
 from agmcore.studies.recordings.ranking import (
     NEAR_DEVIATION,
@@ -27,7 +27,6 @@ from agmcore.studies.recordings.references import adapted_ball_profile, expected
 
 # Orange is the paper's, and black the theory's.
 OWN_COLOURS = (*COLOURS[:4], COLOURS[5])
-MOST_AS_VECTORS = 5000
 
 
 def measures(recordings: xr.Dataset, summary: xr.Dataset, grid: xr.Dataset) -> Figure:
