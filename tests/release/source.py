@@ -1,16 +1,16 @@
-"""The code of release 0.1.0, from the repository's history. A benchmark uses it too."""
+"""The code of a release, from the repository's history. Benchmarks use it too."""
 
 import subprocess
 import sys
 from pathlib import Path
 
-RELEASE = "4c079ed"
+RELEASES = {"0.1": "4c079ed", "0.2": "bd1dc9a"}
 ROOT = Path(__file__).parents[2]
 
 
-def unpack_release(folder):
+def unpack_release(folder, release="0.1"):
     """The start of a command that runs Python with that code, or None without the history."""
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+    archive = subprocess.run(["git", "archive", RELEASES[release]], cwd=ROOT, capture_output=True)
     if archive.returncode:
         return None
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)

@@ -1,15 +1,17 @@
-"""What release 0.1.0 offered. Programs that were written against it must keep working."""
+"""What the releases offered. Programs that were written against them must keep working."""
 
 import dataclasses
 import inspect
 import pickle
 import re
 from importlib import import_module
+from pathlib import Path
 
 import pytest
 
 import agmcore
 from agmcore.cli import main
+from tests.release.offered import offered
 
 BALL = "density, C, R_ad, fully_adapted=False"
 GAUSSIAN = "N, C, R_ad, fully_adapted=False"
@@ -125,6 +127,11 @@ def test_every_function_takes_the_arguments_that_it_took(module):
             assert old.kind != old.POSITIONAL_OR_KEYWORD or list(now)[place] == old.name, name
         added = [new for new in now.values() if new.name not in {old.name for old in released}]
         assert all(new.default is not new.empty or new.kind == new.VAR_KEYWORD for new in added)
+
+
+def test_all_that_0_2_offered_is_still_offered():
+    released = Path(__file__).with_name("offered_by_0.2.txt").read_text().splitlines()
+    assert len(released) == 505 and not set(released) - set(offered())
 
 
 def test_every_name_is_still_exported():
