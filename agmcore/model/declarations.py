@@ -71,12 +71,12 @@ class Declaration:
     function: Any = field(default=None, metadata={"live": True})
     provenance: Provenance | None = field(default=None, metadata={"live": True})
 
+    def __post_init__(self) -> None:
+        # Not a property: `inspect` would find that on the class, and take the class for a wrapper.
+        object.__setattr__(self, "__wrapped__", self.function)
+
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         return self.function(*args, **kwargs)
-
-    @property
-    def __wrapped__(self) -> Any:
-        return self.function
 
     def __eq__(self, other: Any) -> bool:
         return type(other) is type(self) and self.pinned().as_data() == other.pinned().as_data()
@@ -94,7 +94,8 @@ class Declaration:
 
     def __reduce__(self) -> Any:
         # By value, since a worker may have no way to import the file or notebook that it is from.
-        _Pickler(content := io.BytesIO()).dump(vars(self.pinned()))
+        pinned, content = self.pinned(), io.BytesIO()
+        _Pickler(content).dump({f.name: getattr(pinned, f.name) for f in fields(self)})
         return _unpickled, (type(self), content.getvalue())
 
     def pinned(self) -> Self:
