@@ -20,7 +20,7 @@ from agmcore.sweep.targets import Targets
 from agmcore.tracks.options import animal_files, folder_format
 
 # Raise it when a change to the reader, the bootstrap or the measures changes a number.
-RECORDING_VERSION = 2
+RECORDING_VERSION = 3
 
 # Generous, for a cluster's scheduler: short rows and compressed files cost the most per byte.
 MEMORY_PER_BYTE = 15
@@ -33,6 +33,7 @@ NAMES_IN_USE = {
     *("elongation", "alignment", "K_ordered", "K_ratio", "K1", "K2", "K3", "T"),
     *("recording", "recordings", "path", "options", "number", "lag_number", "bound"),
     *("individuals", "frames", "crossings", "blocks", "speed"),
+    *("velocity_tails_bias", "acceleration_tails_bias"),
     *("measure", "rank", "deviation", "distance", "near", "length_scale", "time_scale"),
 }
 

@@ -12,7 +12,15 @@ from agmcore.store.datasets import open_summary, write_zarr
 from agmcore.store.layout import Outputs
 from agmcore.store.ownership import own_folder, require_own_zarr
 from agmcore.studies.recordings.figures import MOST_DRAWN, draw_match, draw_measured, draw_measures
-from agmcore.studies.recordings.ranking import RULE, cautions, distances, grid_means, headline
+from agmcore.studies.recordings.kurtosis_bias import bias_note
+from agmcore.studies.recordings.ranking import (
+    RULE,
+    cautions,
+    distances,
+    grid_means,
+    headline,
+    place_in_sweep,
+)
 from agmcore.studies.recordings.scaling import in_common_units, slopes
 from agmcore.studies.recordings.statistics import collect, load_statistics
 from agmcore.studies.recordings.tables import ranking_table, raw_table, table_1, write_csv
@@ -58,7 +66,7 @@ def _notes(recordings: xr.Dataset, group: xr.Dataset) -> str:
             f"{number + 1}. {one.recording.item()} ({one.path.item()}): "
             f"{counted(one.frames.item(), 'frame')}, {one.individuals.item():.1f} individuals each"
         )
-        lines += [f"   {note}" for note in one.notes.item().splitlines()]
+        lines += [f"   {note}" for note in (*one.notes.item().splitlines(), *bias_note(one))]
     pooled = set(group.recording.values)
     if others := [name for name in recordings.recording.values if name not in pooled]:
         lines.append(
@@ -89,7 +97,7 @@ def write_comparison(outputs: Outputs, measures: Sequence[str], names: Sequence[
             one = recordings.isel(recording=count)
             points = distances(one, grid, measures)
             tables.append(ranking_table(one, points))
-            sentences = [headline(points), *cautions(one, points)]
+            sentences = [headline(points), *place_in_sweep(points), *cautions(one, points)]
             lines.append(f"{one.recording.item()}: {' '.join(sentences)}")
             if count < MOST_DRAWN and points.distance.count():
                 draw_match(one, summary, points, folder)

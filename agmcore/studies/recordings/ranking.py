@@ -8,9 +8,11 @@ import xarray as xr
 from agmcore.analysis.dimensionless import MEASURES, dimensionless
 from agmcore.analysis.ensemble import mean_and_error
 from agmcore.analysis.estimators import ROUNDING
+from agmcore.config.extensions import Extensions
 from agmcore.figures.scales import value_text
 from agmcore.model.params import PARAMETERS, RATIO_SUFFIX
 from agmcore.studies.recordings.statistics import FEWEST_CROSSINGS
+from agmcore.units import UNKNOWN, units
 
 # A grid point is near if its rms deviation is within the first, and each one within the second.
 NEAR_DISTANCE, NEAR_DEVIATION = 2, 4
@@ -22,7 +24,7 @@ def grid_means(summary: xr.Dataset) -> xr.Dataset:
     means = {"replicates": summary.samples.count("replicate")}
     for name, values in runs.items():
         means[str(name)], means[f"{name}_error"] = mean_and_error(values)
-    return xr.Dataset(means)
+    return xr.Dataset(means, attrs={"extensions": summary.attrs.get("extensions", "")})
 
 
 def distances(
@@ -56,7 +58,11 @@ def distances(
             "length_scale": length,
             "time_scale": length * grid.speed / (_speed(recording).item() or np.nan),
         },
-        attrs={"undefined": [name for name in measures if name not in used]},
+        attrs={
+            "undefined": [name for name in measures if name not in used],
+            "extensions": grid.attrs.get("extensions", ""),
+            **{name: recording[name].item() for name in ("length_unit", "time_unit")},
+        },
     )
 
 
@@ -89,11 +95,51 @@ def parameter_names(points: xr.Dataset) -> list[str]:
     return [name for name in PARAMETERS if name in names] + sorted(set(names) - set(PARAMETERS))
 
 
-def parameters(point: xr.Dataset) -> str:
-    values = {name: point[name].item() for name in parameter_names(point)}
-    return ", ".join(
-        v if k == "interaction" else f"{k} = {value_text(v)}" for k, v in values.items()
-    )
+def _dimensional(points: xr.Dataset) -> dict[str, tuple[float, float]]:
+    """The powers of length and time of each parameter that is known to have any."""
+    declared = PARAMETERS | Extensions.from_json(points.extensions).parameters
+    powers = {k: (declared[k].length or 0, declared[k].time or 0) for k in parameter_names(points)}
+    return {name: pair for name, pair in powers.items() if any(pair)}
+
+
+def rescaled(points: xr.Dataset) -> dict[str, xr.DataArray]:
+    """The parameters that have units, in those of the recording."""
+    return {
+        name: points[name] * points.length_scale**length * points.time_scale**time
+        for name, (length, time) in _dimensional(points).items()
+    }
+
+
+def _in_recordings_units(point: xr.Dataset) -> str:
+    own = Extensions.from_json(point.extensions).parameters
+    texts = {name: value_text(point[name].item()) for name in parameter_names(point)}
+    for name, value in rescaled(point).items():
+        unit = units(*_dimensional(point)[name], point.attrs)
+        # The scales are good to some percent, so more digits would mislead.
+        texts[name] = value_text(float(f"{value.item():.3g}"))
+        if unit != UNKNOWN and np.isfinite(value):
+            texts[name] += f" {unit}"
+    for name in texts.keys() & own.keys():
+        if own[name].units == UNKNOWN:
+            texts[name] += " (not rescaled: it declares no units)"
+    return _settings(texts)
+
+
+def _settings(texts: dict[str, str]) -> str:
+    return ", ".join(v if k == "interaction" else f"{k} = {v}" for k, v in texts.items())
+
+
+def place_in_sweep(points: xr.Dataset) -> list[str]:
+    """Which grid point the headline names, in the config's numbers. Empty if it names none."""
+    if not points.distance.count():
+        return []
+    best = points.isel(nearest(points, 1)).isel(rank=0)
+    given = _settings({name: value_text(best[name].item()) for name in parameter_names(best)})
+    return [
+        "These values are in the recording's units, scaled so that the swarms match in size and "
+        f"speed. The config, whose lengths are multiplied by {best.length_scale.item():.3g} and "
+        f"times by {best.time_scale.item():.3g} for that, has this point as {given}."
+    ]
 
 
 def headline(points: xr.Dataset) -> str:
@@ -104,7 +150,7 @@ def headline(points: xr.Dataset) -> str:
     if not ranked:
         return "Cannot be ranked: no grid point has all of its measures."
     best = points.isel(nearest(points, 1)).isel(rank=0)
-    where = f"{parameters(best)}, at distance {best.distance.item():.1f}"
+    where = f"{_in_recordings_units(best)}, at distance {best.distance.item():.1f}"
     if near:
         verb = "is" if near == 1 else "are"
         return f"{near:,} of {ranked:,} grid points {verb} near. The nearest is {where}."

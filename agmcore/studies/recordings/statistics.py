@@ -20,6 +20,7 @@ from agmcore.config.extensions import Extensions
 from agmcore.errors import StoreError, listed
 from agmcore.files import digest, write_text
 from agmcore.studies.recordings.jobs import RecordingJob
+from agmcore.studies.recordings.kurtosis_bias import BIASES, kurtosis_bias
 from agmcore.tracks import read_tracks
 from agmcore.trajectory import QUANTITIES
 from agmcore.units import METRES, SECONDS
@@ -66,7 +67,8 @@ def describe(
         value, error, failure = _own_statistic(one, run, blocks)
         summary[one.name] = (one.dims, value, one.attrs(run.attrs))
         uncertainties |= _with_interval(summary[one.name], error, blocks)
-        failures += [failure] * bool(failure)
+        if failure:
+            failures.append(failure)
     crowd = run.position.isel(space=0).count("individual").values
     facts = {
         "individuals": (crowd.mean(), "mean number of individuals in a frame"),
@@ -74,6 +76,8 @@ def describe(
         "crossings": (crossings, "duration over the crossing time R_s/√(2T)"),
         "blocks": (blocks, "blocks of the bootstrap"),
     }
+    for name, quantity in BIASES.items():
+        facts[name] = (kurtosis_bias(run, quantity), f"bias of the kurtosis of {quantity}")
     coords = {
         k: ((), value, {"long_name": text, "units": "1"}) for k, (value, text) in facts.items()
     }
@@ -231,7 +235,7 @@ def collect(measured: Sequence[xr.Dataset]) -> xr.Dataset:
     """Each recording has its own clock, so times lie along `window` and `lag_number`."""
     parts = [part.drop_indexes("time").rename_dims(time="window") for part in measured]
     _note_shared_clocks(parts)
-    own = ["time", "individuals", "frames", "crossings", "blocks"]
+    own = ["time", "individuals", "frames", "crossings", "blocks", *BIASES]
     if "lag" in parts[0].dims:
         own.append("lag")
         parts = [

@@ -7,7 +7,8 @@ import xarray as xr
 
 from agmcore.analysis.dimensionless import MEASURES
 from agmcore.analysis.estimators import VARIABLES
-from agmcore.studies.recordings.ranking import nearest, parameter_names
+from agmcore.studies.recordings.kurtosis_bias import BIASES
+from agmcore.studies.recordings.ranking import nearest, parameter_names, rescaled
 from agmcore.studies.recordings.scaling import TABLE_1, Column, binned, columns_of
 from agmcore.units import units
 
@@ -36,7 +37,7 @@ def raw_table(recordings: xr.Dataset) -> pd.DataFrame:
     ).items():
         table[name] = column.of(recordings).values
         table[f"{name} error"] = column.of(recordings, "_error").values
-    return pd.DataFrame(table)
+    return pd.DataFrame(table | {name: recordings[name].values for name in BIASES})
 
 
 def table_1(group: xr.Dataset) -> pd.DataFrame:
@@ -69,5 +70,6 @@ def ranking_table(recording: xr.Dataset, points: xr.Dataset) -> pd.DataFrame:
             **{name: top[name].broadcast_like(top.distance).values for name in names},
             **{name: recording[name].item() for name in ("length_unit", "time_unit")},
             **{f"{d.measure.item()} deviation": d.values for d in top.deviation},
+            **{f"{name} rescaled": values.values for name, values in rescaled(top).items()},
         }
     )

@@ -1,6 +1,7 @@
 """Made-up swarms whose statistics are known: independent particles in a harmonic trap."""
 
 import numpy as np
+from scipy.linalg import expm, solve_continuous_lyapunov
 from scipy.signal import lfilter
 
 from agmcore.tracks import write_tracks
@@ -23,3 +24,21 @@ def trapped(seed=0, frames=120, n=8, size=1.0, memory=0.0, length_unit="mm", tim
 def record(path, **options):
     write_tracks(trapped(**options), path)
     return str(path)
+
+
+def oscillators(n, drag, duration, count, well=0.015, noise_time=2.0, interval=2.0):
+    """`count` recordings of independent midges, drawn exactly from their steady Gaussian law."""
+    # The rates of change of position, velocity and random force
+    rates = np.array([[0, 1, 0], [-well, -drag, 1], [0, 0, -1 / noise_time]])
+    steady = solve_continuous_lyapunov(rates, -np.diag([0, 0, 1.0]))
+    step, rng = expm(rates * interval), np.random.default_rng(0)
+    frames = round(duration / interval) + 1
+    states = rng.multivariate_normal(
+        np.zeros(3), steady - step @ steady @ step.T, (frames, count, n, 3)
+    )
+    states[0] = rng.multivariate_normal(np.zeros(3), steady, (count, n, 3))
+    for t in range(1, frames):
+        states[t] += states[t - 1] @ step.T
+    for one in states.swapaxes(0, 1):
+        run = as_run(one[..., 0], one[..., 1], one @ rates[1], frame_interval=interval)
+        yield run.assign_coords(individual=np.arange(n), time=interval * np.arange(frames))

@@ -2,7 +2,16 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from agmcore.studies.recordings.ranking import cautions, distances, headline, nearest
+from agmcore import Parameter, external_force
+from agmcore.config.extensions import Extensions
+from agmcore.studies.recordings.ranking import (
+    cautions,
+    distances,
+    headline,
+    nearest,
+    place_in_sweep,
+)
+from agmcore.studies.recordings.tables import ranking_table
 
 TWO = ["stiffness", "spacing"]
 HELD = {"R_ad": 10, "R_r": 3, "v_max": 1, "C": 10, "R_marker": 15, "interaction": "adaptive"}
@@ -10,6 +19,7 @@ HELD = {"R_ad": 10, "R_r": 3, "v_max": 1, "C": 10, "R_marker": 15, "interaction"
 
 def recording(**changes):
     values = {"stiffness": 1, "stiffness_error": 0.4, "spacing": 2, "spacing_error": 0.1}
+    values |= {"length_unit": "mm", "time_unit": "s"}
     return xr.Dataset(values | {"R_s": 80, "kinetic_energy": 200, "crossings": 99} | changes)
 
 
@@ -31,6 +41,28 @@ def test_distances_by_hand():
     assert points.near.values.tolist() == [False, True]
     # 4 L are 80 mm, and 0.5 L/T are 20 mm/s.
     np.testing.assert_allclose([points.length_scale, points.time_scale], [[20, 20], [0.5, 0.5]])
+
+
+def test_the_verdict_has_the_recordings_units():
+    """4 L are 80 mm, and 1 T is 0.5 s."""
+    one = recording(recording="swarm")
+    points = distances(one, grid(1, [2]), TWO)
+    expected = "R_ad = 200 mm, R_r = 60 mm, v_max = 40 mm s-1, C = 320000 mm3 s-2, R_marker = 300"
+    assert f"N = 5, {expected}" in headline(points)
+    assert "N = 5, R_ad = 10, R_r = 3, v_max = 1" in place_in_sweep(points)[0]
+    assert ranking_table(one, points)[["R_r", "R_r rescaled"]].values.tolist() == [[3, 60]]
+    assert "R_r = 60, v_max" in headline(points.assign_attrs(length_unit="unknown"))
+
+
+def test_a_users_parameter_is_rescaled_if_it_declares_its_units():
+    @external_force(weight=Parameter(0.0, length=1, time=-2), tilt=0.0)
+    def falling(x, y, z, vx, vy, vz, t, weight, tilt):
+        return tilt, 0.0, -weight
+
+    sweep = grid(1, [2]).assign_coords(weight=0.5, tilt=7.0)
+    sweep.attrs["extensions"] = Extensions((falling.pinned(),)).as_json()
+    said = headline(distances(recording(), sweep, TWO))
+    assert "tilt = 7 (not rescaled: it declares no units), weight = 40 mm s-2" in said
 
 
 def test_one_gross_deviation_is_not_averaged_away():

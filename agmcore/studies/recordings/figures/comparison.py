@@ -22,6 +22,7 @@ from agmcore.studies.recordings.ranking import (
     cautions,
     headline,
     nearest,
+    place_in_sweep,
 )
 from agmcore.studies.recordings.references import adapted_ball_profile, expected, published_ranges
 
@@ -168,7 +169,8 @@ CURVES = (
 def match(recording: xr.Dataset, summary: xr.Dataset, points: xr.Dataset) -> Figure:
     ranks = nearest(points, MOST_RANKS)
     top, runs = points.isel(ranks), summary.isel({axis: int(k[0]) for axis, k in ranks.items()})
-    notes = [*cautions(recording, points), RULE, "Bars and bands are one standard error."]
+    notes = [*place_in_sweep(points), *cautions(recording, points), RULE]
+    notes.append("Bars and bands are one standard error.")
     title = f"{marks.name_of(recording)}: {headline(points)}".replace(" = ", "\xa0=\xa0")
     sheet = Sheet((3, 2), title, notes, panel=(2.9, 1.8), gap=(1.35, 0.8), head=0.6)
     _draw_ranking(sheet.axes(0, 0), top)
