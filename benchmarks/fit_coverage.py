@@ -13,7 +13,7 @@ import numpy as np
 
 from agmcore import Params, fit_forces, read_tracks
 from benchmarks.timing import print_table
-from tests.analysis.fitting.swarms import SWARMS, measured, true_values, with_noise
+from tests.analysis.fitting.swarms import SWARMS, independent, measured, true_values, with_noise
 
 NAMES = ("C", "R_ad", "R_r", "C_over_R_ad2")
 RECOVERY_TRIALS = 5
@@ -22,6 +22,16 @@ COVERAGE = [
     *((swarm, "10%", {"level": 0.1}) for swarm in SWARMS),
     ("default", "50%, correlated, heavy tails", {"level": 0.5, "memory": 2, "freedom": 3}),
 ]
+# A label, the swarm, its frames, and the noise that is added to its accelerations
+WITHHOLDING = [
+    ("independent, N = 10", independent(10), 201, 0),
+    ("independent, N = 10, drag 0.5", independent(10, drag=0.5), 201, 0),
+    ("independent, N = 3", independent(3), 201, 0),
+    ("independent, N = 10", independent(10), 41, 0),
+    ("default, N = 10", Params(N=10), 41, 2),
+    ("newtonian, N = 10", Params(N=10, **SWARMS["newtonian"]), 41, 2),
+]
+SETTLED = 200
 
 
 def recovery():
@@ -52,7 +62,27 @@ def coverage(trials):
             counts.update(name for name, e in estimates.items() if e.low <= truths[name] <= e.high)
             counts[{params.interaction: "right", None: "none"}.get(fit.best, "wrong")] += 1
         shares = (f"{counts[name] / trials:.0%}" if name in truths else "" for name in NAMES)
-        yield swarm, label, *shares, " / ".join(str(counts[k]) for k in ("right", "none", "wrong"))
+        yield swarm, label, *shares, choices(counts)
+
+
+def choices(counts):
+    return " / ".join(str(counts[k]) for k in ("right", "none", "wrong"))
+
+
+def withholding(trials):
+    """Errors of the rule that a model which lost gets no intervals: on a control, and weak data."""
+    for label, params, frames, level in WITHHOLDING:
+        true, counts = params.interaction if params.C else "harmonic", Counter()
+        for trial in range(trials):
+            run = measured(params, SETTLED + 2 * (frames - 1), trial)
+            fit = fit_forces(with_noise(run, level, seed=trial), t_start=SETTLED)
+            counts[{true: "right", None: "none"}.get(fit.best, "wrong")] += 1
+            counts["lost"] += fit.models[true].lost
+            found = [m.parameters["R_r"] for m in fit.models.values() if "R_r" in m.parameters]
+            counts["fitted"] += any(R_r.identified for R_r in found)
+            counts["shown"] += any(R_r.low > 0 for R_r in found)
+        tallies = (counts[key] for key in ("lost", "fitted", "shown"))
+        yield label, frames, f"{level:.0%}", choices(counts), *tallies
 
 
 def biases():
@@ -85,7 +115,10 @@ def main(trials=30):
     labels = [name.replace("_over_R_ad2", "/R_ad²") for name in NAMES]
     print_table(["swarm", "noise", *labels], recovery())
     print_table(["flaw", "best", *labels[1:]], biases())
-    print_table(["swarm", "noise", *labels, "right / none / wrong"], coverage(trials))
+    choice = "right / none / wrong"
+    print_table(["swarm", "noise", *labels, choice], coverage(trials))
+    tallies = ["true model lost", "R_r fitted", "R_r shown"]
+    print_table(["swarm", "frames", "noise", choice, *tallies], withholding(trials))
 
 
 if __name__ == "__main__":

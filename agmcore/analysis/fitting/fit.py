@@ -20,6 +20,7 @@ from agmcore.analysis.fitting.result import (
     limits_reached,
     p_better,
     without_bounds,
+    without_intervals,
 )
 from agmcore.analysis.summary import frames_in_window
 from agmcore.errors import InputError, whole_number
@@ -63,7 +64,8 @@ def fit_forces(
         Printing it gives the report. `best` names the best model, or is None if none stands out.
         `models[name].parameters` holds the estimates in the run's units, each with a `value` and a
         95% interval from `low` to `high`. Where the tracks have `flaws` that make a swarm look
-        fully adapted, the report warns of them, and no parameter has a one-sided bound.
+        fully adapted, the report warns of them, and no parameter has a one-sided bound. A model
+        that predicts significantly worse than another has `lost`, and has no intervals or bounds.
 
     Examples
     --------
@@ -87,6 +89,7 @@ def fit_forces(
     models["harmonic"] = trap
     results = _compare(models, data)
     best, contenders, verdict = judge(results)
+    results |= {name: without_intervals(model) for name, model in results.items() if model.lost}
     if flaws := flaws_of(run, window):
         results = {name: without_bounds(model) for name, model in results.items()}
 

@@ -170,9 +170,15 @@ def _standing(fit: Fit, interaction: str) -> str:
     )
     if interaction == fit.best:
         return words
-    return words + (
+    words += (
         f" The {fit.best} model is preferred." if fit.best else " No model is clearly the best."
     )
+    if fit.models[interaction].lost:
+        words += (
+            f" The {interaction} model lost the comparison, so the values below are only a place "
+            "to start. They are no evidence of attraction, adaptation or repulsion."
+        )
+    return words
 
 
 def _units(fit: Fit, tick: float) -> str:

@@ -22,7 +22,10 @@ CAVEAT = "Intervals allow for noise in the accelerations, not for a wrong model 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value with its 95% interval. If that reaches zero or infinity, the value is NaN."""
+    """A value with its 95% interval. If that reaches zero or infinity, the value is NaN.
+
+    In a model that lost, the value is only where that model fits best, and both ends are NaN.
+    """
 
     value: float
     low: float
@@ -33,6 +36,8 @@ class Estimate:
         return not math.isnan(self.value)
 
     def __str__(self) -> str:
+        if self.identified and math.isnan(self.low):
+            return f"{self.value:.3g} (no interval)"
         if self.identified:
             # Enough digits to tell the ends apart
             precision = abs(self.value) / ((self.high - self.low) or 1)
@@ -43,6 +48,9 @@ class Estimate:
         return f"below {self.high:.3g}" if self.high < math.inf else "not determined"
 
 
+UNDETERMINED = Estimate(math.nan, 0.0, math.inf)
+
+
 @dataclass(frozen=True)
 class ModelFit:
     """How one model does on held-out stretches, and its parameters from all stretches."""
@@ -51,6 +59,11 @@ class ModelFit:
     p_against_leader: float  # small if it does worse than the model that explains most
     p_against_no_force: float  # small if it does better than no force at all
     parameters: dict[str, Estimate]  # empty unless it does
+
+    @property
+    def lost(self) -> bool:
+        """Whether it predicts significantly worse than the model that explains most."""
+        return self.p_against_leader < SIGNIFICANCE
 
 
 @dataclass(frozen=True)
@@ -75,12 +88,14 @@ class Fit:
     @property
     def warning(self) -> str:
         """What the flaws mean for the numbers; empty if there are none."""
+        if not self.flaws:
+            return ""
         return (
             f"Warning: {'; '.join(self.flaws)}. Untracked insects and smoothing make a swarm look "
             "fully adapted (as if R_ad were very large), with intervals that can miss the true "
             "value. So a parameter with only an upper or a lower bound is shown as not "
             "determined, and the values may be off by more than their intervals."
-        ) * bool(self.flaws)
+        )
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data for JSON, which has no NaN or infinity: both become None."""
@@ -106,6 +121,8 @@ class Fit:
         p = "" if name == next(iter(self.models)) else f"{model.p_against_leader:.2g}"
         explained = f"{model.explained:.1%}" if model.explained > -1 else "< -100%"
         score = f"{name:<11}{explained:>8}{p:>9}   "
+        if model.lost and model.parameters:
+            return [f"{score}not shown, since the model predicts significantly worse"]
         cells = [self._cell(*item) for item in model.parameters.items()]
         first, *others = cells or ["no better than no force"]
         return [score + first, *(" " * len(score) + cell for cell in others)]
@@ -144,7 +161,7 @@ def judge(models: dict[str, ModelFit]) -> tuple[str | None, tuple[str, ...], str
         )
         return None, (), f"No model explains these accelerations: {nothing}."
 
-    contenders = tuple(name for name in models if models[name].p_against_leader >= SIGNIFICANCE)
+    contenders = tuple(name for name in models if not models[name].lost)
     best = None
     if len(contenders) == 1 and models[contenders[0]].parameters:
         best = contenders[0]
@@ -163,6 +180,11 @@ def judge(models: dict[str, ModelFit]) -> tuple[str | None, tuple[str, ...], str
             "The data do not single out a model. On data left out of the fit, the difference is "
             f"not significant among: {', '.join(contenders)}."
         )
+        if "harmonic" in contenders:
+            words += (
+                " In the harmonic trap insects ignore each other, so the other models' parameters "
+                "are no evidence of attraction or repulsion."
+            )
     explained = max(model.explained for model in models.values())
     if explained < MOST:
         words += (
@@ -174,10 +196,20 @@ def judge(models: dict[str, ModelFit]) -> tuple[str | None, tuple[str, ...], str
 
 def without_bounds(model: ModelFit) -> ModelFit:
     """A parameter that has only a bound becomes one that is not determined."""
-    unknown = Estimate(math.nan, 0.0, math.inf)
-    return replace(
-        model, parameters={k: e if e.identified else unknown for k, e in model.parameters.items()}
-    )
+    kept = {name: e if e.identified else UNDETERMINED for name, e in model.parameters.items()}
+    return replace(model, parameters=kept)
+
+
+def without_intervals(model: ModelFit) -> ModelFit:
+    """An interval assumes that its model is right, so in a wrong one it is tight and means nothing.
+
+    The values stay, since a sweep can be centred on them.
+    """
+    kept = {
+        name: Estimate(e.value, math.nan, math.nan) if e.identified else UNDETERMINED
+        for name, e in model.parameters.items()
+    }
+    return replace(model, parameters=kept)
 
 
 def limits_reached(name: str, model: ModelFit) -> list[str]:

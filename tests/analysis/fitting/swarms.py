@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.signal import lfilter
 
-from agmcore import simulate
+from agmcore import Params, simulate
 
 SWARMS = {
     "default": {},
@@ -14,6 +14,12 @@ SWARMS = {
     "pairwise": {"interaction": "pairwise"},
     "newtonian": {"interaction": "newtonian", "C": 0.5},
 }
+
+
+def independent(N, drag=0.05):
+    """Midges in a well that do not interact, about as large and fast as the default swarm."""
+    free = {"C": 0, "R_marker": math.inf, "v_max": math.inf}
+    return Params(N=N, well=0.015, drag=drag, noise=0.2 * drag**0.5, **free)
 
 
 def measured(params, t_end, seed, save_every=2):

@@ -1,20 +1,24 @@
 """Fits to swarms whose forces are known."""
 
+import json
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import xarray as xr
 
 from agmcore import Params, fit_forces, read_tracks, simulate
+from agmcore.analysis.fitting import sweep_around
 from agmcore.analysis.fitting.interactions import Gravity
 from agmcore.analysis.fitting.intervals import Profile
 from agmcore.analysis.fitting.observations import observe
 from agmcore.analysis.fitting.regression import Regression
+from agmcore.analysis.fitting.result import judge
 from agmcore.errors import InputError
 from agmcore.trajectory import DIMS
-from tests.analysis.fitting.swarms import SWARMS, measured, true_values, with_noise
+from tests.analysis.fitting.swarms import SWARMS, independent, measured, true_values, with_noise
 
 SMALL = Params(N=10, **SWARMS["weakly adapted"])
 
@@ -182,6 +186,26 @@ def test_a_trap_is_not_taken_for_an_interaction():
     assert fit.notes == ("The harmonic trap is centred on a fixed point.",)
 
 
+def test_independent_midges_get_no_interval_for_a_repulsion_that_they_lack():
+    run = measured(independent(10), 1000, 0)
+    fit = fit_forces(run, t_start=200)
+    assert fit.best == "harmonic"
+    assert adaptive(fit, "R_r").identified  # so there was an interval to withhold
+    assert "R_r" not in str(fit) and "K_x" in str(fit)
+    for name, model in json.loads(json.dumps(fit.as_dict(), allow_nan=False))["models"].items():
+        ends = [e[end] for e in model["parameters"].values() for end in ("low", "high")]
+        assert all(ends) if name == "harmonic" else not any(ends)
+    assert "no evidence of attraction" in sweep_around(fit, run, "adaptive").notes[0]
+
+
+@pytest.mark.parametrize("rival", ["harmonic", "pairwise"])
+def test_a_tie_with_the_trap_is_called_no_evidence(fit, rival):
+    tied = fit.models | {rival: replace(fit.models[rival], p_against_leader=0.3)}
+    best, contenders, verdict = judge(tied)
+    assert (best, contenders) == (None, ("adaptive", rival))
+    assert ("no evidence of attraction" in verdict) == (rival == "harmonic")
+
+
 def test_noise_alone_is_explained_by_nothing(run):
     noise = np.random.default_rng(0).normal(size=run.acceleration.shape)
     fit = fit_forces(run.assign(acceleration=(DIMS, noise)))
@@ -221,4 +245,4 @@ def test_midge_excerpt(shared):
     fit = fit_forces(read_tracks(shared / "data/sinhuber2019_Ob4_excerpt.txt"))
     assert (fit.best, fit.samples) == ("harmonic", 5020)
     assert "No model explains most" in fit.verdict
-    assert not adaptive(fit, "R_ad").identified
+    assert "R_r" not in str(fit)

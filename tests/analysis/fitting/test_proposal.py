@@ -9,13 +9,12 @@ import pytest
 
 from agmcore import Params, fit_forces, simulate, summarize
 from agmcore.analysis.fitting import Estimate, sweep_around
+from agmcore.analysis.fitting.result import UNDETERMINED
 from agmcore.config.grid import as_values
 from agmcore.config.sweep import validate_config
 from agmcore.errors import InputError
 from agmcore.model.params import MAX_STEP_ERROR
 from tests.analysis.fitting.swarms import with_noise
-
-UNDETERMINED = Estimate(math.nan, 0, math.inf)
 
 
 @pytest.fixture(scope="module")
