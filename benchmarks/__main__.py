@@ -16,6 +16,7 @@ BENCHMARKS = (
     "sweep",
     "scale",
     "until",
+    "steadiness",
     "kills",
     "lanes",
     "tracks",

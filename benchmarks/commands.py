@@ -24,10 +24,10 @@ class Usage(NamedTuple):
 
 
 @contextmanager
-def released() -> Iterator[dict[str, str]]:
-    """The environment in which commands use the code of the first release."""
+def released(release: str = "0.1") -> Iterator[dict[str, str]]:
+    """The environment in which commands use the code of a release."""
     with tempfile.TemporaryDirectory() as name:
-        unpack_release(Path(name))
+        unpack_release(Path(name), release)
         yield {"PYTHONPATH": name}
 
 

@@ -3,6 +3,7 @@
 Failed runs are NaN, and are left out.
 """
 
+from collections import defaultdict
 from typing import Self
 
 import numpy as np
@@ -13,8 +14,10 @@ from agmcore.analysis.precision import (
     AXIS_MEAN,
     DRIFT_TOLERANCE,
     FOR_STEADINESS,
+    POOLED,
     UNDECIDED,
     Moments,
+    over_replicates,
     steadiness,
     watched,
 )
@@ -26,10 +29,12 @@ COUNTS = {
     "failed_statistics": "runs for which a statistic of the user's raised an error",
     "missing_statistics": "runs that lack some statistics, since their frames were not kept",
 }
+COUNT = "_count"  # after a statistic's name: how many runs have a value
+_POOLING = "mean(m4)/mean(m2)² − 3, with means over the replicates. The error is the jackknife's."
 _STEADINESS = {
     "long_name": "steadiness",
     "units": "1",
-    "description": "steady, drifting or undecided, by the change between the window's two halves",
+    "description": "steady, drifting or undecided, by the change since an eighth of the run",
 }
 
 
@@ -57,29 +62,29 @@ class Ensemble:
         self._moments: dict[str, Moments] = {}
         self._labels: dict[str, tuple[list[str], dict[str, str]]] = {}
         self._counts: dict[str, Array] = {}
+        self._to_pool: dict[str, list[Array]] = defaultdict(list)  # A jackknife needs every run.
 
     def add(self, summary: xr.Dataset) -> Self:
         *self._dims, _ = map(str, summary.samples.dims)
         values = {str(k): summary.variables[k].values for k in summary.data_vars}
         axis, status = len(self._dims), values.get("status", np.full(summary.samples.shape, ""))
-        parts: dict[str, Array] = {}
+        parts: dict[str, Moments] = {}
         for name in (k for k, v in values.items() if v.dtype == float and k != "step_error"):
             variable = summary.variables[name]
             dims = [str(dim) for dim in variable.dims if dim != "replicate"]
-            attrs = {"long_name": name, "units": UNKNOWN} | variable.attrs
-            parts[name], self._labels[name] = values[name], (dims, attrs)
-            if dims[axis:] in (["space"], ["time", "space"], ["window", "space"]):
-                # The axes of a run are not independent, so this error needs the runs themselves.
-                about = {"long_name": f"{attrs['long_name']}, mean of x, y and z"}
-                self._labels[name + AXIS_MEAN] = dims[:-1], attrs | about
-                parts[name + AXIS_MEAN] = values[name].mean(axis=-1)
+            for label in self._label(name, dims, variable.attrs):
+                parts[label] = over_replicates(label, values, axis)
+        for name, (kurtosis, m2) in POOLED.items():
+            if m2 in values:
+                dims, attrs = self._labels[kurtosis]
+                about = {"long_name": f"pooled {attrs['long_name']}", "description": _POOLING}
+                self._label(name, dims, attrs | about)
+                self._to_pool[kurtosis].append(values[kurtosis])
+                self._to_pool[m2].append(values[m2])
         if values.keys() >= set(FOR_STEADINESS):
-            parts["_watched"], parts["_change"] = watched(values)
+            parts["_late"], parts["_change"] = (Moments.of(part, axis) for part in watched(values))
         for name, part in parts.items():
-            moments = Moments.of(part, axis)
-            self._moments[name] = (
-                self._moments[name] + moments if name in self._moments else moments
-            )
+            self._moments[name] = self._moments[name] + part if name in self._moments else part
         flags = (
             ~np.isnan(values["samples"]),
             np.isnan(values["samples"]) & (status != "unneeded"),
@@ -90,21 +95,38 @@ class Ensemble:
             self._counts[name] = self._counts.get(name, 0) + flag.sum(axis=-1)
         return self
 
+    def _label(self, name: str, dims: list[str], attrs: dict[str, str]) -> list[str]:
+        """Note a variable, and its mean over x, y and z if it has them. Returns their names."""
+        attrs = {"long_name": name, "units": UNKNOWN} | attrs
+        self._labels[name] = dims, attrs
+        own = dims[len(self._dims) :]
+        if own[-1:] != ["space"] or "half" in own or "lag" in own:
+            return [name]
+        about = {"long_name": f"{attrs['long_name']}, mean of x, y and z"}
+        self._labels[name + AXIS_MEAN] = dims[:-1], attrs | about
+        return [name, name + AXIS_MEAN]
+
     def dataset(self, tolerance: float) -> xr.Dataset:
         """Without coordinates. The `tolerance` is that of steadiness."""
-        variables = {}
+        axis, variables = len(self._dims), {}
+        to_pool = {name: np.concatenate(parts, axis) for name, parts in self._to_pool.items()}
         for name, (dims, attrs) in self._labels.items():
+            moments = self._moments.get(name) or over_replicates(name, to_pool, axis)
             about = {
                 "long_name": f"standard error of {attrs['long_name']}",
                 "units": attrs["units"],
             }
-            variables[name] = dims, self._moments[name].mean, attrs
-            variables[f"{name}_error"] = dims, self._moments[name].error, about
+            variables[name] = dims, moments.mean, attrs
+            variables[f"{name}_error"] = dims, moments.error, about
+            # A user's statistic may have that name, and keeps it.
+            if dims[axis:] in ([], ["space"]) and name + COUNT not in self._labels:
+                about = {"long_name": f"runs with a value of {attrs['long_name']}", "units": "1"}
+                variables[name + COUNT] = dims, moments.count, about
         for name, text in COUNTS.items():
             variables[name] = self._dims, self._counts[name], {"long_name": text, "units": "1"}
         verdict = np.full(self._counts["failed"].shape, UNDECIDED, object)
         if "_change" in self._moments:
-            verdict = steadiness(self._moments["_watched"], self._moments["_change"], tolerance)
+            verdict = steadiness(self._moments["_late"], self._moments["_change"], tolerance)
         return xr.Dataset(variables | {"steadiness": (self._dims, verdict, _STEADINESS)})
 
 

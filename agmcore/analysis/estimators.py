@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from agmcore.analysis.bins import DISTANCE, POSITION, RADIUS, SCORE, SPEED, Array, Bins
+from agmcore.analysis.precision import POOLED
 from agmcore.analysis.statistics import Statistic, Sums
 from agmcore.errors import InputError, choice
 from agmcore.model.declarations import Declaration
@@ -24,7 +25,7 @@ EXTRAS: dict[str, Statistic] = {}  # those that cost more, and are asked for by 
 BUILT_IN = ChainMap(EXTRAS, VARIABLES)
 
 LENGTH, AREA, SPRING, ACCELERATION = (1, 0), (2, 0), (0, -2), (1, -2)
-ENERGY, ACTION = (2, -2), (2, -1)
+ENERGY, ACTION, SQUARED_ACCELERATION = (2, -2), (2, -1), (2, -4)
 AXIS, TENSOR = ("space",), ("space", "space_2")
 ROUNDING = 1e-12  # a spread this small beside its scale is rounding error, not data
 
@@ -36,11 +37,12 @@ def variable(
     *,
     series: bool = False,
     halves: bool = False,
+    octaves: bool = False,
     extra: bool = False,
 ) -> Callable[[Estimator], Estimator]:
     """Declare a built-in statistic under its function's name, with the docstring as its definition.
 
-    With `series` it is also declared as NAME_series, and with `halves` as NAME_halves.
+    With `series` it is also declared as NAME_series, and likewise with `halves` and `octaves`.
     """
 
     def declare(estimate: Estimator) -> Estimator:
@@ -49,6 +51,7 @@ def variable(
         for wanted, suffix, dim, where in (
             (series, "series", "time", "in consecutive windows over the whole run"),
             (halves, "halves", "half", "in each half of the analysis window"),
+            (octaves, "octaves", "run_share", "in each octave of the whole run"),
         ):
             if wanted:
                 name, text = f"{one.name}_{suffix}", f"`{one.name}` {where}."
@@ -91,7 +94,7 @@ def refuse_name_of_result(owner: Declaration, name: str) -> None:
     )
     dims = (dim for one in BUILT_IN.values() for dim in one.dims)
     refuse_taken_name(
-        owner, name, [*BUILT_IN, *dims, "status", "run_id", *[name] * bool(is_derived)]
+        owner, name, [*BUILT_IN, *dims, *POOLED, "status", "run_id", *[name] * bool(is_derived)]
     )
 
 
@@ -105,10 +108,14 @@ def _symmetric(tensor: Array) -> Array:
     return (tensor + tensor.swapaxes(-1, -2)) / 2
 
 
+def _variance(s: Sums, name: str) -> Array:
+    return mean(s[f"{name}2"], s[f"n_{name}"]) - mean(s[f"{name}1"], s[f"n_{name}"]) ** 2
+
+
 def _excess_kurtosis(s: Sums, name: str) -> Array:
     # m1 is zero but for a bootstrap sample, whose mean is not that of the whole window.
     m1, m2, m3, m4 = (mean(s[f"{name}{power}"], s[f"n_{name}"]) for power in (1, 2, 3, 4))
-    variance = m2 - m1**2
+    variance = _variance(s, name)
     fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
     varies = variance > (ROUNDING * mean(s[name], s[f"n_{name}"])) ** 2
     return np.where(varies, fourth / variance**2 - 3, np.nan)
@@ -127,7 +134,7 @@ def _density(counts: Array, samples: Array, bins: Bins) -> Array:
     return np.where(defined, mean(counts, samples) / bins.width, np.nan)
 
 
-@variable("swarm radius", LENGTH, series=True, halves=True)
+@variable("swarm radius", LENGTH, series=True, halves=True, octaves=True)
 def R_s(s: Sums) -> Array:
     """Mean of |r|."""
     return mean(s["radius"], s["n_r"])
@@ -139,13 +146,13 @@ def K_axis(s: Sums) -> Array:
     return _spring(s, "core")
 
 
-@variable("spring constant", SPRING, series=True, halves=True)
+@variable("spring constant", SPRING, series=True, halves=True, octaves=True)
 def K(s: Sums) -> Array:
     """Mean of `K_axis`."""
     return K_axis(s).mean(axis=-1)
 
 
-@variable("excess kurtosis of velocity", dims=AXIS, series=True, halves=True)
+@variable("excess kurtosis of velocity", dims=AXIS, series=True, halves=True, octaves=True)
 def kurtosis_velocity(s: Sums) -> Array:
     """m4/m2² − 3 of the velocity in the laboratory frame, from central moments."""
     return _excess_kurtosis(s, "v")
@@ -157,19 +164,31 @@ def kurtosis_acceleration(s: Sums) -> Array:
     return _excess_kurtosis(s, "a")
 
 
+@variable("variance of velocity", ENERGY, AXIS)
+def m2_velocity(s: Sums) -> Array:
+    """The m2 of `kurtosis_velocity`, with which the moments of several runs can be pooled."""
+    return _variance(s, "v")
+
+
+@variable("variance of acceleration", SQUARED_ACCELERATION, AXIS)
+def m2_acceleration(s: Sums) -> Array:
+    """The m2 of `kurtosis_acceleration`."""
+    return _variance(s, "a")
+
+
 @variable("kinetic energy tensor", ENERGY, TENSOR)
 def kinetic_tensor(s: Sums) -> Array:
     """Mean of u_i u_j / 2."""
     return mean(s["uu"], s["n_u"]) / 2
 
 
-@variable("kinetic energy", ENERGY, series=True, halves=True)
+@variable("kinetic energy", ENERGY, series=True, halves=True, octaves=True)
 def kinetic_energy(s: Sums) -> Array:
     """Trace of `kinetic_tensor`."""
     return mean(s["kinetic"], s["n_u"])
 
 
-@variable("kinetic energy of the centre", ENERGY)
+@variable("kinetic energy of the centre", ENERGY, octaves=True)
 def centre_kinetic_energy(s: Sums) -> Array:
     """Mean over frames of |mean of v|²/2."""
     return mean(s["centre_kinetic"], s["n_v_frames"])
@@ -181,7 +200,7 @@ def potential_tensor(s: Sums) -> Array:
     return _symmetric(mean(s["ra"], s["n_ra"]))
 
 
-@variable("virial potential energy", ENERGY, series=True)
+@variable("virial potential energy", ENERGY, series=True, octaves=True)
 def potential_energy(s: Sums) -> Array:
     """Trace of `potential_tensor`."""
     return mean(s["potential"], s["n_ra"])

@@ -13,9 +13,20 @@ from agmcore.analysis.bins import Array
 
 STEADY, DRIFTING, UNDECIDED = "steady", "drifting", "undecided"
 DRIFT_TOLERANCE = 0.05
-WATCHED = ("R_s", "K", "kinetic_energy", "kurtosis_velocity")
-FOR_STEADINESS = (*WATCHED, *(f"{name}_halves" for name in WATCHED))
+WATCHED = ("R_s", "K", "kinetic_energy", "kurtosis_velocity", "centre_kinetic_energy")
+OCTAVES = "_octaves"
+FOR_STEADINESS = (*WATCHED, *(name + OCTAVES for name in WATCHED))
+EARLY, LATE = -3, -1  # the octaves from T/8 to T/4 and from T/2 to T, in a run of length T
+# The centre's share of the energy grows all through the slow transient of the paper's model, even
+# while it is tiny and the other statistics pause. So it must also keep within a third of itself.
+CENTRE_GROWTH = 1 / 3
+CENTRE_AT_REST = 1e-6  # a share that is mere rounding, as where momentum is conserved
 AXIS_MEAN = "_axis_mean"  # after a statistic's name: the mean of its values for x, y and z
+# Each pooled kurtosis, and the two statistics of single runs from which it is made.
+POOLED = {
+    f"kurtosis_{quantity}_pooled": (f"kurtosis_{quantity}", f"m2_{quantity}")
+    for quantity in ("velocity", "acceleration")
+}
 LEVEL = 0.95
 UNLUCKY = 0.1  # Replicates are planned as if their scatter had come out among the lowest tenth.
 
@@ -51,28 +62,75 @@ class Moments:
         return np.asarray(np.sqrt(self.squares / (self.count * (self.count - 1))))
 
 
+def sources(name: str) -> tuple[str, ...]:
+    """The statistics of single runs that a variable of the ensemble is made from."""
+    stem = name.removesuffix(AXIS_MEAN)
+    return POOLED.get(stem, (stem,))
+
+
+def over_replicates(name: str, runs: Mapping[str, Array], axis: int) -> Moments:
+    """A variable of the ensemble, from statistics of runs that have their replicates on `axis`."""
+    values = [runs[source] for source in sources(name)]
+    if name.removesuffix(AXIS_MEAN) in POOLED:
+        return _pooled_kurtosis(np.array(values), axis, name.endswith(AXIS_MEAN))
+    # The axes of a run are not independent, so their mean is taken in each run.
+    return Moments.of(values[0].mean(axis=-1) if name.endswith(AXIS_MEAN) else values[0], axis)
+
+
+@np.errstate(invalid="ignore", divide="ignore")
+def _pooled_kurtosis(of_runs: Array, axis: int, is_axis_mean: bool) -> Moments:
+    """mean(m4)/mean(m2)² − 3, with the jackknife's error. Unlike a mean, these do not add up."""
+    kurtosis, m2 = of_runs
+    m4 = (kurtosis + 3) * m2**2
+    defined = ~np.isnan(m4)
+    if is_axis_mean:
+        defined &= defined.all(axis=-1, keepdims=True)
+    count = defined.sum(axis, keepdims=True)
+    sum2, sum4 = (moment.sum(axis, where=defined, keepdims=True) for moment in (m2, m4))
+    whole = count * sum4 / sum2**2 - 3
+    without_one = (count - 1) * (sum4 - m4) / (sum2 - m2) ** 2 - 3
+    # The standard error of the mean of Tukey's pseudo-values is the jackknife's error.
+    pseudo_values = np.where(defined, count * whole - (count - 1) * without_one, np.nan)
+    if is_axis_mean:
+        count, whole, pseudo_values = count[..., 0], whole.mean(-1), pseudo_values.mean(-1)
+    squares = Moments.of(pseudo_values, axis).squares
+    return Moments(count.squeeze(axis), whole.squeeze(axis), squares)
+
+
+@np.errstate(invalid="ignore")
+def watched_values(runs: Mapping[str, Array], suffix: str = "") -> Array:
+    """R_s, K, the kinetic energy, m4/m2² and the centre's share of the energy, on a last axis."""
+    R_s, K, energy, kurtosis, centre = (np.asarray(runs[name + suffix]) for name in WATCHED)
+    flatness, share = kurtosis.mean(axis=-1) + 3, centre / (centre + energy)
+    return np.stack([R_s, K, energy, flatness, share], axis=-1)
+
+
 def watched(runs: Mapping[str, Array]) -> tuple[Array, Array]:
-    """What steadiness watches, along a last axis: each run's value, and its change between halves.
+    """Each run's watched values in its last octave, and how they differ from two other windows.
 
-    The kurtosis is taken as m4/m2², whose mean is not near zero, and averaged over the axes.
+    One is an octave four times as young, since the drift is slow in log t. The other is the
+    analysis window, which may hold a transient that both octaves have left behind.
     """
-
-    def stacked(suffix: str) -> Array:
-        *scalars, kurtosis = (np.asarray(runs[name + suffix]) for name in WATCHED)
-        return np.stack([*scalars, kurtosis.mean(axis=-1) + 3], axis=-1)
-
-    halves = stacked("_halves")
-    return stacked(""), halves[..., 1, :] - halves[..., 0, :]
+    octaves = watched_values(runs, OCTAVES)
+    late, others = octaves[..., LATE, :], [octaves[..., EARLY, :], watched_values(runs)]
+    return late, np.stack([late - other for other in others], axis=-2)
 
 
-def steadiness(value: Moments, change: Moments, tolerance: float) -> Array:
+def allowed_changes(values: Array, tolerance: float) -> Array:
+    """For watched values. The centre's share is a fraction already, and the rest are relative."""
+    allowed = tolerance * abs(values)
+    allowed[..., -1] = np.clip(CENTRE_GROWTH * values[..., -1], CENTRE_AT_REST, tolerance)
+    return allowed
+
+
+def steadiness(late: Moments, change: Moments, tolerance: float) -> Array:
     """Steady only if every interval lies within the tolerance. Finding no drift is not enough."""
     from scipy.special import stdtrit
 
     reach = stdtrit(np.maximum(change.count - 1, 1), (1 + LEVEL) / 2) * change.error
-    allowed, found = tolerance * abs(value.mean), abs(change.mean)
-    verdict = np.where((found - reach > allowed).any(axis=-1), DRIFTING, UNDECIDED)
-    return np.where((found + reach <= allowed).all(axis=-1), STEADY, verdict).astype(object)
+    allowed, found = allowed_changes(late.mean, tolerance)[..., None, :], abs(change.mean)
+    verdict = np.where((found - reach > allowed).any(axis=(-2, -1)), DRIFTING, UNDECIDED)
+    return np.where((found + reach <= allowed).all(axis=(-2, -1)), STEADY, verdict).astype(object)
 
 
 def jackknife_reach(estimates: Array) -> Array:

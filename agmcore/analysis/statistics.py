@@ -55,9 +55,13 @@ class Statistic(Declaration):
         return "time" in self.dims
 
     @property
+    def is_of_octaves(self) -> bool:
+        return "run_share" in self.dims
+
+    @property
     def is_of_window(self) -> bool:
         """Whether it is of the analysis window as a whole."""
-        return not (self.is_series or "half" in self.dims)
+        return not (self.is_series or self.is_of_octaves or "half" in self.dims)
 
     def attrs(self, run_attrs: Mapping[str, Any]) -> dict[str, str]:
         return {

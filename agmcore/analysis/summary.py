@@ -7,11 +7,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.bins import ALL_BINS, CUTOFFS, DISTANCE, LAGS, SPEED, Array
+from agmcore.analysis.bins import ALL_BINS, CUTOFFS, DISTANCE, LAGS, OCTAVE_ENDS, SPEED, Array
 from agmcore.analysis.estimators import BUILT_IN, VARIABLES, check_statistics, extra_names
 from agmcore.analysis.motion import frame_interval, over_lags, over_pairs, spring_by_speed
 from agmcore.analysis.statistics import CENTRES, MAX_SERIES_WINDOWS, SERIES_WINDOWS, Statistic, Sums
-from agmcore.analysis.sums import ALL_PASSES, SERIES_PASSES, Runs, gather
+from agmcore.analysis.sums import (
+    ALL_PASSES,
+    OCTAVE_PASSES,
+    SERIES_PASSES,
+    Runs,
+    gather,
+    groups_of,
+    octaves_of,
+)
 from agmcore.errors import InputError, choice, whole_number
 from agmcore.model.params import MAX_SEED
 from agmcore.trajectory import DIMS, QUANTITIES, SPACE
@@ -26,6 +34,7 @@ _COORDINATES = {
     "principal": (np.arange(1, 4), "principal axis"),
     "cutoff": (CUTOFFS, "cutoff over R_s"),
     "half": (np.arange(1, 3), "half of the analysis window"),
+    "run_share": (OCTAVE_ENDS, "end of the octave, over the length of the run"),
     "lag": (LAGS, "lag"),
     **{bins.dim: (bins.centres, bins.long_name) for bins in ALL_BINS},
 }
@@ -81,6 +90,7 @@ def summarize(
     statistics = list(statistics) if isinstance(statistics, Iterable) else [statistics]
     check_statistics(statistics, run.attrs)
     values = estimate(runs, frames, centre, extra) | series(runs, slice(None), centre, windows)
+    values |= octaves(runs, centre)
     values = {name: of_each[0] for name, of_each in values.items()}
     values |= {one.name: one.of(run.isel(time=frames)) for one in statistics}
     first, last = runs.time[frames][[0, -1]]
@@ -95,17 +105,28 @@ def estimate(runs: Runs, frames: slice, centre: str, extra: Sequence[str] = ()) 
     whole = _window_sums(runs, frames, 1, centre, extra)
     halves = _each_run(gather(runs, frames, 2, centre, SERIES_PASSES, pooled=False), runs)
     wanted = (BUILT_IN[name] for name in (*VARIABLES, *extra))
-    return {v.name: v(whole if v.is_of_window else halves) for v in wanted if not v.is_series}
+    in_window = (v for v in wanted if not (v.is_series or v.is_of_octaves))
+    return {v.name: v(whole if v.is_of_window else halves) for v in in_window}
 
 
 @_quietly
 def series(
     runs: Runs, frames: slice, centre: str, windows: int, duration: float | None = None
 ) -> dict[str, Array]:
-    """The same for the time series."""
+    """The same for the time series. They cover a `duration`, or else that of the frames."""
     frames = slice(*frames.indices(len(runs.time))[:2])
-    sums = gather(runs, frames, windows, centre, SERIES_PASSES, pooled=False, duration=duration)
+    window = groups_of(runs.time[frames], windows, duration)
+    sums = gather(runs, frames, windows, centre, SERIES_PASSES, pooled=False, stretch=window)
     return {name: v(_each_run(sums, runs)) for name, v in VARIABLES.items() if v.is_series}
+
+
+@_quietly
+def octaves(runs: Runs, centre: str) -> dict[str, Array]:
+    """The same for the octaves: the run's last half, the quarter before that, and so on."""
+    frames, groups, octave = slice(0, len(runs.time)), len(OCTAVE_ENDS) + 1, octaves_of(runs.time)
+    sums = gather(runs, frames, groups, centre, OCTAVE_PASSES, pooled=False, stretch=octave)
+    sums = {name: total[:, 1:] for name, total in _each_run(sums, runs).items()}
+    return {name: v(sums) for name, v in VARIABLES.items() if v.is_of_octaves}
 
 
 def _each_run(sums: Sums, runs: Runs) -> Sums:

@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.bins import CUTOFFS, POSITION, RADIUS, SCORE, SPEED, Array
+from agmcore.analysis.bins import CUTOFFS, OCTAVE_ENDS, POSITION, RADIUS, SCORE, SPEED, Array
 from agmcore.analysis.estimators import mean
 from agmcore.analysis.neighbours import nearest_and_sound
 from agmcore.analysis.statistics import Sums
@@ -220,14 +220,20 @@ def _tensors(s: Samples) -> Sums:
     }
 
 
+def _centre_motion(s: Samples) -> Sums:
+    velocity = mean(s.v.sum(axis=2), s.has_v.sum(axis=1))
+    return {
+        "centre_kinetic": np.nan_to_num((velocity * velocity).sum(axis=1) / 2),
+        "n_v_frames": s.has_v.any(axis=1),
+    }
+
+
 def _motion(s: Samples) -> Sums:
     spin = np.cross(s.r, s.u, axis=1)
     moving = s.speed > 0
     heading = mean((s.v / np.where(moving, s.speed, 1)[:, None]).sum(axis=2), moving.sum(axis=1))
-    late, of_centre = s.is_late[:, None], mean(s.v.sum(axis=2), s.has_v.sum(axis=1))
+    late = s.is_late[:, None]
     return {
-        "centre_kinetic": np.nan_to_num((of_centre * of_centre).sum(axis=1) / 2),
-        "n_v_frames": s.has_v.any(axis=1),
         "polarisation": np.nan_to_num(np.linalg.norm(heading, axis=1)),
         "n_moving_frames": moving.any(axis=1),
         **_each_frame(
@@ -295,8 +301,9 @@ def _histograms(s: Samples) -> Sums:
 
 
 SERIES_PASSES: Passes = ([_means], [_size_and_energies, _central_moments], [_spring])
+OCTAVE_PASSES: Passes = ([_means, _centre_motion], *SERIES_PASSES[1:])
 ALL_PASSES: Passes = (
-    [_means],
+    [_means, _centre_motion],
     [_size_and_energies, _central_moments, _tensors, _motion, _neighbours, _limits],
     [_spring, _within_cutoffs, _histograms],
 )
@@ -313,6 +320,15 @@ def groups_of(time: Array, groups: int, duration: float | None = None) -> Array:
     return np.asarray(np.minimum(elapsed * groups, groups - 1).astype(np.intp))
 
 
+def octaves_of(time: Array) -> Array:
+    """Which octave of the run each frame is in, counted from 1. Earlier frames get 0.
+
+    A frame on a boundary belongs to the earlier octave, so that doubling the run moves none.
+    """
+    starts = OCTAVE_ENDS / 2 * (time[-1] - time[0]) * (1 + SLACK)
+    return np.searchsorted(starts, time - time[0])
+
+
 def gather(
     runs: Runs,
     frames: slice,
@@ -321,15 +337,16 @@ def gather(
     passes: Passes,
     *,
     pooled: bool,
-    duration: float | None = None,
+    stretch: Array | None = None,
 ) -> Sums:
-    """Sum `frames` in `groups` equal stretches of time. A sum's first axis is run by stretch.
+    """Sum `frames` in `groups` stretches of time. A sum's first axis is run by stretch.
 
     With `pooled`, means and sizes are those of all the frames; else each stretch has its own. The
-    stretches cover a `duration`, which is that of the frames unless given.
+    stretches are equal, unless `stretch` says which one each frame is in.
     """
     time, count = runs.time, len(runs.attrs)
-    stretch = groups_of(time[frames], groups, duration)
+    if stretch is None:
+        stretch = groups_of(time[frames], groups)
     duration = time[frames.stop - 1] - time[frames.start]
     midtime = time[frames.start] + duration / 2 - SLACK * duration
     size = int(np.clip(SAMPLES_PER_BLOCK // runs.individuals, 1, MAX_FRAMES_PER_BLOCK))

@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import PlainSerializer, PlainValidator, model_validator
 
-from agmcore.analysis.precision import AXIS_MEAN, DRIFT_TOLERANCE, FOR_STEADINESS
+from agmcore.analysis.precision import AXIS_MEAN, DRIFT_TOLERANCE, FOR_STEADINESS, POOLED, sources
 from agmcore.analysis.statistics import Statistic
 from agmcore.errors import InputError, number, suggest
 from agmcore.schema import Positive, Section, checked, counting
@@ -13,6 +13,8 @@ from agmcore.units import tidy
 
 MAX_RUNS = 1_000_000
 PILOT = 8  # replicates; fewer say too little about their own scatter
+# A kurtosis is skewed: a few runs that miss its tail have both a low mean and a small error.
+KURTOSIS_PILOT = 64
 LONGEST, MOST_REPLICATES = 64, 1000  # the default limits; the first is a multiple of t_end
 ZERO_WHEN_STEADY = ("drift", "pressure")
 _TARGET_DIMS = {"space", "principal", "cutoff"}
@@ -49,6 +51,12 @@ def _targets(given: Any) -> dict[str, Target]:
     return {str(name): Target.parse(str(name), size) for name, size in (given or {}).items()}
 
 
+def pilot_for(name: str) -> int:
+    """The fewest values of a statistic with which its target can be met."""
+    is_kurtosis = sources(name)[0] in (kurtosis for kurtosis, _ in POOLED.values())
+    return KURTOSIS_PILOT if is_kurtosis else PILOT
+
+
 class Until(Section):
     steady: Annotated[float | None, checked(_tolerance)] = None
     error: Annotated[
@@ -71,7 +79,7 @@ class Until(Section):
     @property
     def statistics(self) -> set[str]:
         """The names of those by which it decides."""
-        targets = (name.removesuffix(AXIS_MEAN) for name in self.error)
+        targets = (source for name in self.error for source in sources(name))
         return {*targets, *FOR_STEADINESS * bool(self.steady)}
 
     def lengths(self, t_end: float) -> list[float]:
@@ -85,7 +93,8 @@ class Until(Section):
         """The fewest and the most that a grid point may get."""
         if not self.error:
             return given, given
-        return max(given, PILOT), self.max_replicates or max(given, MOST_REPLICATES)
+        most = self.max_replicates or max(given, MOST_REPLICATES)
+        return max(given, PILOT, min(most, max(map(pilot_for, self.error)))), most
 
     def check(self, t_end: float, replicates: int, statistics: Mapping[str, Statistic]) -> None:
         """Refuse what does not suit the rest of the config."""
@@ -104,6 +113,7 @@ class Until(Section):
             raise InputError(
                 "until.steady compares replicates. Set replicates to 8, or at least 2."
             )
+        statistics = {**statistics, **{name: statistics[sources(name)[0]] for name in POOLED}}
         known = [name for name, one in statistics.items() if _TARGET_DIMS.issuperset(one.dims)]
         known += [name + AXIS_MEAN for name in known if statistics[name].dims == ("space",)]
         for name, target in self.error.items():

@@ -7,7 +7,7 @@ from pathlib import Path
 from shutil import copyfile, move
 
 from agmcore.errors import DamageError, StoreError
-from agmcore.store.datasets import check_copy, check_summary
+from agmcore.store.datasets import check_copy, check_summary, summary_attributes
 from agmcore.store.layout import Outputs, Store
 from agmcore.store.packs import Records, discard, places_in
 from agmcore.store.records import read_cause
@@ -29,10 +29,22 @@ def inspect_all(store: Store, outputs: Outputs) -> Iterator[tuple[Path, DamageEr
             yield _inspect(path, lambda path: [place.load() for place in places_in(path).values()])
     for path in filter(Path.exists, (outputs.summary, outputs.ensemble, outputs.recordings)):
         _, damage = _inspect(path, check_summary)
+        if path == outputs.ensemble and damage is None and not _are_of_one_sweep(outputs):
+            damage = DamageError(path, f"is of another config than {outputs.summary.name}")
         yield path, damage
         if path == outputs.summary and damage is None:
             for copy in filter(Path.exists, outputs.summary_copies):
                 yield _inspect(copy, partial(check_copy, summary=path))
+
+
+def _are_of_one_sweep(outputs: Outputs) -> bool:
+    """Whether the ensemble is the summary's. A summary that cannot be read has its own report."""
+    try:
+        summary = summary_attributes(outputs.summary)
+    except (DamageError, StoreError):
+        return True
+    ensemble = summary_attributes(outputs.ensemble)
+    return all(summary.get(key) == ensemble.get(key) for key in ("config", "extensions"))
 
 
 def _inspect(path: Path, check: Callable[[Path], object]) -> tuple[Path, DamageError | None]:

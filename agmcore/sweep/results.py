@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.bins import Array
+from agmcore.analysis.bins import OCTAVE_ENDS, Array
 from agmcore.analysis.estimators import EXTRAS
 from agmcore.analysis.statistics import CENTRES, Statistic
-from agmcore.analysis.summary import estimate, frames_between, series
+from agmcore.analysis.summary import estimate, frames_between, octaves, series
 from agmcore.analysis.sums import Runs
 from agmcore.config.extensions import unpacked
 from agmcore.errors import ClusterError
@@ -23,6 +23,7 @@ from agmcore.model.params import PARAMETERS
 from agmcore.store.analyses import analysis_id
 from agmcore.store.packs import Records
 from agmcore.store.records import Arrays
+from agmcore.sweep.status import octaves_to_shift
 from agmcore.sweep.tasks import Run, Task
 from agmcore.trajectory import frame_times
 
@@ -69,31 +70,37 @@ class Results:
         extra = [name for name in self.task.statistics if name in EXTRAS]
         is_whole = "series_start" not in self.task.analysis
         of_series = series(runs, slice(None) if is_whole else self.window, centre, windows)
-        values = estimate(runs, self.window, centre, extra) | of_series
+        of_octaves = octaves(runs, centre)
+        values = estimate(runs, self.window, centre, extra) | of_series | of_octaves
         # The first half of the time series of a run twice as long, whose frames will then be gone.
         ahead: Arrays = {}
         if is_whole and not windows % 2 and not all(one.run.keep_trajectory for one in finished):
             ahead = series(runs, slice(-1), centre, windows, 2 * self.stepping.t_end)
-        settings, half = np.array([CENTRES.index(centre), windows]), windows // 2
+        settings = np.array([CENTRES.index(centre), windows])
 
         for k, one in enumerate(finished):
-            record, analysis = {name: v[k] for name, v in values.items()}, self.analysis_id
-            if one.start and one.run.shorter and is_whole:
+            record, incomplete = {name: v[k] for name, v in values.items()}, set[str]()
+            if one.start and one.run.shorter:
                 share = one.run.shorter.t_end / self.stepping.t_end
-                fits = share == 0.5 and np.array_equal(one.start.get("settings", ()), settings)
-                lost = int(np.ceil(share * windows - 1e-9))
-                for name in of_series:
-                    record[name][:lost] = one.start[name] if fits else np.nan
-                if not fits:
-                    analysis = analysis_id(self.task.settings_id, {*values} - {*of_series})
+                shift = octaves_to_shift(one.start, share, centre)
+                if not _restore_octaves(
+                    {n: record[n] for n in of_octaves}, one.start, share, shift
+                ):
+                    incomplete |= of_octaves.keys()
+                early = {name: record[name] for name in of_series}
+                if is_whole and not _restore_series(early, one.start, share, settings):
+                    incomplete |= of_series.keys()
+            analysis = analysis_id(self.task.settings_id, values.keys() - incomplete)
             record["step_error"] = np.array(one.attrs["step_error"])
             self.unsaved[self.store.analyses / analysis][one.run.name] = record
+
+            for_longer: Arrays = {}
+            if incomplete.isdisjoint(of_octaves):
+                for_longer = {name: record[name] for name in of_octaves} | {"centre": settings[0]}
             if ahead and not one.start:
-                self.note_state(
-                    one, settings=settings, **{n: v[k, :half] for n, v in ahead.items()}
-                )
-            else:
-                self.note_state(one)
+                for_longer |= {name: v[k, : windows // 2] for name, v in ahead.items()}
+                for_longer["settings"] = settings
+            self.note_state(one, **for_longer)
 
     def note_state(self, finished: Finished, **more: Array) -> None:
         if finished.state:
@@ -120,3 +127,18 @@ class Results:
         """The states first, since a run counts as finished once it has its statistics."""
         for folder in sorted(self.unsaved, key=lambda f: f.parent == self.store.analyses):
             Records(folder).save(self.unsaved.pop(folder))
+
+
+def _restore_series(of_series: Arrays, start: Arrays, share: float, settings: Array) -> bool:
+    """Fill the windows of the first `share` of a continued run. Says whether `start` had them."""
+    fits = share == 0.5 and np.array_equal(start.get("settings", ()), settings)
+    for name, values in of_series.items():
+        values[: int(np.ceil(share * len(values) - 1e-9))] = start[name] if fits else np.nan
+    return fits
+
+
+def _restore_octaves(of_octaves: Arrays, start: Arrays, share: float, shift: int) -> bool:
+    """The same for its octaves."""
+    for name, values in of_octaves.items():
+        values[share > OCTAVE_ENDS / 2] = start[name][shift:] if shift else np.nan
+    return shift > 0

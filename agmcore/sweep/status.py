@@ -1,6 +1,7 @@
 """How far the store has come with a plan: the runs that are missing, and those that failed."""
 
 import json
+import math
 from collections import Counter
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from agmcore.analysis.statistics import ANALYSIS_VERSION
+from agmcore.analysis.statistics import ANALYSIS_VERSION, CENTRES
 from agmcore.errors import counted
 from agmcore.model.params import MODEL_VERSION
 from agmcore.store.analyses import lacking
@@ -148,10 +149,13 @@ class StoreStatus:
                 continue
             if name in self.trajectories:
                 return Shorter(t_end, state, stage.store.trajectory(name).absolute())
-            needs_all = stage.config.fill_missing and not stage.config.until.steady
-            if t_end <= stage.analysis["t_start"] and not (
-                stage.keeps_trajectory(run) or needs_all
-            ):
+            if t_end > stage.analysis["t_start"] or stage.keeps_trajectory(run):
+                continue
+            if stage.config.until.steady:  # Its verdict needs the early octaves.
+                share, centre = t_end / stage.stepping.t_end, stage.analysis["centre"]
+                if octaves_to_shift(state.load(), share, centre):
+                    return Shorter(t_end, state, None)
+            elif not stage.config.fill_missing:
                 return Shorter(t_end, state, None)
         return None
 
@@ -216,6 +220,13 @@ class StoreStatus:
             return Counter()
         runs = ((self.stage(run), run) for run in self.all_runs() if run not in without)
         return Counter(filter(None, (self.built_in(s, s.run_id(run))[1] for s, run in runs)))
+
+
+def octaves_to_shift(state: Arrays, share: float, centre: str) -> int:
+    """How often a run has doubled since `state`, or 0 if the octaves kept there do not serve it."""
+    doublings = -math.log2(share)
+    is_alike = state.get("centre", -1) == CENTRES.index(centre)
+    return int(doublings) if is_alike and doublings.is_integer() else 0
 
 
 def coarseness(plan: Plan, step_error: float, dt: float) -> str:

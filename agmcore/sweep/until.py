@@ -11,9 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from agmcore.analysis.bins import Array
-from agmcore.analysis.precision import AXIS_MEAN, STEADY, Moments, shortfall, steadiness, watched
+from agmcore.analysis.precision import (
+    STEADY,
+    Moments,
+    over_replicates,
+    shortfall,
+    steadiness,
+    watched,
+)
 from agmcore.config.sweep import Config
-from agmcore.config.until import Target
+from agmcore.config.until import KURTOSIS_PILOT, PILOT, Target, pilot_for
 
 # In one step the replicates grow by a factor between these. A small pilot is not trusted far.
 LEAST_GROWTH, MOST_GROWTH = 1.25, 4
@@ -25,6 +32,10 @@ LIMITS = {
     "zero_mean": (
         "cannot meet a relative error, since the mean is zero within its error. Give until.error "
         "an absolute error for that statistic: a number without the % sign"
+    ),
+    "few_values": (
+        "reached until.max_replicates with too few values to trust an error, which takes "
+        f"{PILOT} runs with a value, or {KURTOSIS_PILOT} for a kurtosis"
     ),
     "undefined": "cannot be judged, since fewer than two runs define the statistics",
 }
@@ -76,21 +87,23 @@ def follow(config: Config, read: Callable[[float, int], Mapping[str, Array] | No
 
         growth, unmet = 0.0, list[str]()
         for name, target in until.error.items():
-            values = runs[name.removesuffix(AXIS_MEAN)]
-            values = values.mean(axis=-1) if name.endswith(AXIS_MEAN) else values
-            factor, limit = _demand(Moments.of(values, 0), target, most / count)
+            moments = over_replicates(name, runs, 0)
+            factor, limit = _demand(moments, target, pilot_for(name), most / count)
             growth, unmet = max(growth, factor), unmet + [limit] * bool(limit)
         if growth <= 1 or count == most:
             return Course(t_end, count, True, verdict, not unmet, (*dict.fromkeys(limits + unmet),))
         count = min(most, math.ceil(count * np.clip(growth, LEAST_GROWTH, MOST_GROWTH)))
 
 
-def _demand(moments: Moments, target: Target, room: float) -> tuple[float, str]:
+def _demand(moments: Moments, target: Target, pilot: int, room: float) -> tuple[float, str]:
     """By what factor one target wants the replicates to grow, and why it is not met if they do not.
 
     `room` is the largest factor that the limit allows.
     """
     size, error = abs(moments.mean), moments.error
+    if (count := int(moments.count.min())) < pilot:
+        # With no value in a whole pilot, more runs are unlikely to give one.
+        return (pilot / count, "few_values") if count else (0, "undefined")
     if np.isnan(error).any():
         return 0, "undefined"
     if not target.is_relative:

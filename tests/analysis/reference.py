@@ -138,6 +138,7 @@ def laboratory(x, v, a, v_max, R_marker):
     for name, vectors in (("velocity", v), ("acceleration", a)):
         components = [present(vectors[..., k]) for k in range(3)]
         values[f"kurtosis_{name}"] = [stats.kurtosis(c) for c in components]
+        values[f"m2_{name}"] = [np.var(c) for c in components]
         values[f"{name}_pdf"] = [density(stats.zscore(c), SCORES) for c in components]
     return values
 

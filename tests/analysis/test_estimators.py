@@ -14,6 +14,7 @@ from tests.analysis.tracks import as_arrays, as_run, ragged
 
 WHOLE = {name for name, variable in VARIABLES.items() if variable.is_of_window}
 SERIES = {name for name, variable in VARIABLES.items() if variable.is_series}
+OCTAVES = {name for name, variable in VARIABLES.items() if variable.is_of_octaves}
 
 each_centre = pytest.mark.parametrize("centre", CENTRES)
 
@@ -82,8 +83,21 @@ def test_each_half_of_the_window_is_analysed_by_itself(centre):
     is_late = window.time >= window.time[[0, -1]].mean()
     for k, half in enumerate([~is_late, is_late]):
         expected = reference.statistics(*as_arrays(window.sel(time=half)), centre)
-        for name in VARIABLES.keys() - WHOLE - SERIES:
+        for name in VARIABLES.keys() - WHOLE - SERIES - OCTAVES:
             assert_close(summary[name][k], expected[name.removesuffix("_halves")], name)
+
+
+@each_centre
+@pytest.mark.usefixtures("any_block_size")
+def test_each_octave_is_analysed_by_itself_whatever_the_window(centre):
+    run = ragged()
+    summary, age = summarize(run, 180, centre=centre), run.time - run.time[0]
+    for end in (1, 1 / 2, 1 / 4, 1 / 8):
+        part = run.sel(time=(end / 2 < age / age[-1]) & (age / age[-1] <= end))
+        expected = reference.statistics(*as_arrays(part), centre)
+        for name in OCTAVES:
+            found = summary[name].sel(run_share=end)
+            assert_close(found, expected[name.removesuffix("_octaves")], name)
 
 
 def test_a_frame_on_the_boundary_of_a_series_belongs_to_the_later_window():

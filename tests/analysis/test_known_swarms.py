@@ -87,7 +87,15 @@ def test_a_close_pair_among_four(gap):
 
 def test_a_lone_midge_has_no_statistics_of_a_swarm():
     found = defined(summarize(simulate(Params(1), 200)))
-    of_one = ("kurtosis", "velocity_pdf", "speed_pdf", "acceleration_pdf", "samples", "centre")
+    of_one = (
+        "kurtosis",
+        "m2",
+        "velocity_pdf",
+        "speed_pdf",
+        "acceleration_pdf",
+        "samples",
+        "centre",
+    )
     expected = {name for name in VARIABLES if name.startswith(of_one)}
     assert found == expected | {"polarisation", "capped_fraction", "wall_fraction"}
 
@@ -101,7 +109,8 @@ def test_tracks_without_a_sample(centre):
 
 def test_positions_alone_give_the_shape():
     x, v, a = gaussian(40, 6)
-    shape = {"R_s", "R_s_series", "R_s_halves", "inertia", "eta_1", "eta_2", "radial_density"}
+    sizes = {"R_s", "R_s_series", "R_s_halves", "R_s_octaves"}
+    shape = sizes | {"inertia", "eta_1", "eta_2", "radial_density"}
     neighbours = {"d_nn", "d_min", "paired_fraction", "samples"}
     assert defined(summarize(as_run(x, v * np.nan, a * np.nan))) == shape | neighbours
 

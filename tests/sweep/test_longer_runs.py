@@ -64,6 +64,22 @@ def test_series_whose_frames_are_lost_are_marked_as_missing(project, sweep, agm,
     fresh = sweep(results="fresh")
     series = [name for name in fresh if name.endswith("_series")]
     assert_same_bits(longer[series], fresh[series].where(fresh.time - 7.5 >= 80, np.nan))
-    others = [*series, "missing_statistics"]
+    octaves = [name for name in fresh if name.endswith("_octaves")]
+    assert_same_bits(longer[octaves], fresh[octaves].where(fresh.run_share == 1, np.nan))
+    others = [*series, *octaves, "missing_statistics"]
     assert_same_bits(longer.drop_vars(others), fresh.drop_vars(others))
     assert_same_bits(sweep(results="results", fill_missing=True), fresh)
+
+
+@pytest.mark.parametrize(
+    ("t_end", "centre", "frames"), [(320, "frame", 120), (200, "frame", 101), (160, "mean", 81)]
+)
+def test_until_continues_a_run_only_if_its_early_octaves_are_known(
+    project, sweep, frames_simulated, t_end, centre, frames
+):
+    sweep(keep_trajectories="none")
+    frames_simulated()
+    project.configure(until={"steady": "1%", "max_t_end": t_end}, analysis={"centre": centre})
+    longer = sweep(simulation={"t_end": t_end})
+    assert frames_simulated() == 3 * frames and not longer.missing_statistics.any()
+    assert_same_bits(longer, sweep(results="fresh"))

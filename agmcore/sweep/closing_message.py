@@ -1,0 +1,120 @@
+"""What a finished sweep tells its user: where the results are, and how far to trust them."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import xarray as xr
+
+from agmcore.analysis.ensemble import COUNT
+from agmcore.analysis.precision import AXIS_MEAN, DRIFTING, POOLED, STEADY, UNDECIDED
+from agmcore.errors import counted
+from agmcore.model.params import PARAMETERS
+from agmcore.sweep.summary import Reduction
+from agmcore.sweep.until import LIMITS
+
+LISTED = 3  # grid points, or statistics
+EARLY_WINDOW_ENDS = 2000  # The paper's model takes at least ten times as long to settle.
+
+
+class Tally:
+    """Counts of runs and verdicts, gathered from the ensemble as its blocks are written."""
+
+    def __init__(self, reduction: Reduction, tolerance: float) -> None:
+        self._reduction, self._plan, self._tolerance = reduction, reduction.plan, tolerance
+        self._runs: Counter[str] = Counter()
+        self._verdicts: Counter[str] = Counter()
+        self._without_value: Counter[str] = Counter()  # runs, for each statistic
+
+    def add(self, means: xr.Dataset) -> None:
+        replicates = means.replicates.values
+        for name in ("replicates", "failed", "failed_statistics"):
+            self._runs[name] += int(means[name].values.sum())
+        self._verdicts.update(means.steadiness.values[replicates > 0])
+        for name in (*self._plan.extensions.statistics, *self._plan.statistics, *POOLED):
+            for count in (name + AXIS_MEAN + COUNT, name + COUNT):
+                if count in means and means[count].dtype.kind == "i":
+                    self._without_value[name] += int((replicates - means[count].values).sum())
+                    break
+
+    def closing_message(self) -> str:
+        where = (
+            f"The results of {self._runs['replicates'] + self._runs['failed']:,} runs are in "
+            f"{self._plan.outputs.root}: ensemble.zarr, summary.zarr, summary.nc, summary.csv and "
+            "figures/."
+        )
+        return "\n".join([where, *self._steadiness(), *self._goals(), *self._gaps()]) + "\n"
+
+    def _steadiness(self) -> Iterator[str]:
+        verdicts, frame = self._verdicts, self._reduction.frame
+        if not verdicts:
+            return
+        window = "the last half of each run"
+        if not self._plan.config.until.steady:
+            window = f"t = {frame.t_start:g} to {frame.t_stop:g}"
+        yield (
+            f"The statistics are averages over a window of time ({window}). The swarm is steady "
+            f"at {verdicts[STEADY]:,} of {counted(verdicts.total(), 'grid point')} (it has changed "
+            f"by under {100 * self._tolerance:g}% since an eighth of the run), drifting at "
+            f"{verdicts[DRIFTING]:,} (it has changed by more) and undecided at "
+            f"{verdicts[UNDECIDED]:,} (the runs are too few or too scattered to tell)."
+        )
+        if verdicts[STEADY] < verdicts.total() and self._is_the_papers_early_window():
+            yield (
+                "This is the paper's early window, long before its model settles: for the steady "
+                "state, add `until.steady` as config/settled.yaml does."
+            )
+        elif verdicts[DRIFTING]:
+            yield (
+                "A drifting swarm may still be changing, so a longer run may give other "
+                "statistics. See figures/against_time."
+            )
+
+    def _is_the_papers_early_window(self) -> bool:
+        plan = self._plan
+        if plan.config.until.steady or plan.analysis["t_stop"] > EARLY_WINDOW_ENDS:
+            return False
+        swept = self._reduction.frame.coords
+        terms = (name for name, p in PARAMETERS.items() if p.off is not None and name in swept)
+        return (
+            not plan.extensions.forces
+            and bool((swept["interaction"] == "adaptive").all())
+            and all((swept[name] == PARAMETERS[name].off).all() for name in terms)
+        )
+
+    def _goals(self) -> Iterator[str]:
+        plan, of_points = self._plan, self._reduction.of_points
+        if plan.config.until.error:
+            precise = counted(int(of_points.precise.sum()), "grid point")
+            yield f"The targets of until.error are met at {precise}."
+        limits = of_points.limit.values.ravel()
+        for limit, text in LIMITS.items():
+            if points := [point for point, found in enumerate(limits) if limit in found]:
+                shown = _first([plan.point_text(point) for point in points[: LISTED + 1]])
+                yield f"{counted(len(points), 'grid point')} ({shown}) {text}."
+
+    def _gaps(self) -> Iterator[str]:
+        runs = self._runs
+        if gaps := [f"{name} in {n:,}" for name, n in self._without_value.items() if n]:
+            yield (
+                f"Some of the {runs['replicates']:,} runs have no value of a statistic "
+                f"({_first(gaps)}). Its means rest on the other runs, which NAME_count in "
+                "ensemble.zarr counts."
+            )
+        if runs["failed_statistics"]:
+            yield (
+                f"A statistic raised an error for {runs['failed_statistics']:,} runs, and is NaN "
+                "there. `agm status` says why."
+            )
+        if runs["failed"]:
+            yield (
+                f"{runs['failed']:,} runs failed, so their statistics are NaN (not a number). "
+                "`agm status` lists them."
+            )
+        if empty := self._plan.points - self._verdicts.total():
+            yield f"At {empty:,} further grid points every run failed."
+        if "missing" in self._reduction.frame.attrs:
+            yield self._reduction.frame.attrs["missing"]
+
+
+def _first(items: list[str]) -> str:
+    return "; ".join(items if len(items) <= LISTED else [*items[:LISTED], "..."])
