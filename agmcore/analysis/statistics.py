@@ -13,7 +13,7 @@ import numpy as np
 from agmcore.analysis.bins import Array
 from agmcore.errors import InputError
 from agmcore.model.declarations import Declaration, checked_label, declaration_of
-from agmcore.model.provenance import is_library, place, place_of
+from agmcore.model.source_text import is_library, place, place_of
 from agmcore.units import units
 
 if TYPE_CHECKING:
@@ -62,6 +62,12 @@ class Statistic(Declaration):
     def is_of_window(self) -> bool:
         """Whether it is of the analysis window as a whole."""
         return not (self.is_series or self.is_of_octaves or "half" in self.dims)
+
+    def keywords(self) -> dict[str, str]:
+        length, time = self.powers
+        given = {"long_name": self.long_name, "length": length, "time": time}
+        given["per_axis"] = bool(self.dims)
+        return {name: repr(value) for name, value in given.items() if value}
 
     def attrs(self, run_attrs: Mapping[str, Any]) -> dict[str, str]:
         return {

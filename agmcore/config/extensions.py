@@ -26,7 +26,7 @@ from agmcore.files import digest, write_bytes
 from agmcore.model.declarations import Declaration, Parameter, declared_functions
 from agmcore.model.laws import ExternalForce, Law, PairLaw, SoundSource
 from agmcore.model.params import is_built_in, parameters_of
-from agmcore.model.provenance import is_library, is_own_module, place, place_of
+from agmcore.model.source_text import is_library, is_own_module, place, place_of
 
 MAX_FILE_BYTES = 4_000_000
 # Snakemake sets this variable to the folder in which it keeps the functions for its jobs.
@@ -180,8 +180,9 @@ def _run(file: str, name: str) -> ModuleType:
     if path.stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"{file} is over {MAX_FILE_BYTES:,} bytes. Name a Python file.")
     module.__file__, sys.modules[name] = str(path), module
+    loader = module.__loader__ = _FromSource(name, str(path))
     try:
-        _FromSource(name, str(path)).exec_module(module)
+        loader.exec_module(module)
     except SyntaxError as error:
         where = place(error.filename or file, error.lineno)
         raise InputError(f"{where}: {type(error).__name__}: {error.msg}. Correct it.") from None
@@ -204,6 +205,7 @@ class _FromSource(SourceFileLoader):
         if "\0" in text:
             raise SyntaxError("this is not text in UTF-8", (self.path, None, None, None))
         # The fingerprint is then made from the very text that runs.
+        self.text_that_ran = text
         linecache.cache[self.path] = len(text), None, text.splitlines(True), self.path
         return compile(text, self.path, "exec", dont_inherit=True)
 

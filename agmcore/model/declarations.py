@@ -4,6 +4,7 @@ import inspect
 import io
 import marshal
 import math
+import re
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, field, fields, replace
@@ -14,7 +15,8 @@ from typing import Any, Self
 import cloudpickle
 
 from agmcore.errors import InputError, real_number
-from agmcore.model.provenance import Provenance, is_from_library, place_of
+from agmcore.model.provenance import Provenance, is_from_library
+from agmcore.model.source_text import place_of
 from agmcore.units import UNKNOWN, units
 
 # While an extension file runs: every function that is declared, so that none is lost unnoticed.
@@ -113,6 +115,20 @@ class Declaration:
     def from_data(cls, data: Mapping[str, Any]) -> Self:
         values: dict[str, Any] = {k: tuple(v) if type(v) is list else v for k, v in data.items()}
         return cls(**values)
+
+    def keywords(self) -> dict[str, str]:
+        """Those of its decorator, as they are written."""
+        return {}
+
+    def with_decorator(self, source: str) -> str:
+        """Its recorded text, with the defaults and labels that it has now.
+
+        They can change under one fingerprint. Release 0.2 recorded them, so those are replaced.
+        """
+        kind = re.sub("(?<=.)([A-Z])", r"_\1", type(self).__name__).lower()
+        keywords = ", ".join(f"{name}={text}" for name, text in self.keywords().items())
+        last = rf"(?ms)(^@(?:(?!^def ).)*?)?^(?=def {self.name}\((?!.*^def {self.name}\())"
+        return re.sub(last, lambda _: f"@agmcore.{kind}({keywords})\n", source, count=1)
 
     def error(self, text: str) -> InputError:
         where = f"{place_of(self.function)}: " if self.function else ""

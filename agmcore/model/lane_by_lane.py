@@ -17,7 +17,8 @@ from numba.extending import overload, register_jitable
 from agmcore.errors import InputError
 from agmcore.model.laws import Law
 from agmcore.model.numba_internals import Dispatcher, DUFunc
-from agmcore.model.provenance import is_from_library, is_own_module, place, with_nested
+from agmcore.model.provenance import is_from_library
+from agmcore.model.source_text import is_own_module, place, with_nested
 
 SAMPLES = 64  # at which a compiled law is compared with Python
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from agmcore.errors import InputError, counted, real_number
 from agmcore.model.declarations import Declaration, Parameter, checked_label, declaration_of
-from agmcore.model.provenance import place_of
+from agmcore.model.source_text import place_of
 from agmcore.model.vectors import distance, vanishes
 
 Value = Any  # a number, an array or a vector
@@ -43,6 +43,12 @@ class Law(Declaration):
             except InputError as error:
                 raise InputError(f"{place_of(law.function)}: {error}") from None
         return replace(law, parameters=parameters)
+
+    def keywords(self) -> dict[str, str]:
+        def written(p: Parameter) -> str:
+            return repr(p.default) if p == Parameter(p.default) else f"agmcore.{p!r}"
+
+        return {name: written(p) for name, p in self.parameters.items()}
 
     def wrong_count(self, count: int) -> InputError:
         *others, last = self.OUTPUTS

@@ -1,19 +1,19 @@
 """What a user's function rests on: its code, and every helper and constant that the code reads.
 
 All of that goes into one fingerprint, which is part of the id of whatever the function computes.
-Comments, docstrings, layout and line numbers do not. Libraries count by their names alone.
+Comments, docstrings, layout and line numbers do not. Libraries count by their names alone. If the
+function reads something that is opaque, such as a dataclass, the user's whole files count too.
 """
+
+import __future__
 
 import ast
 import builtins
-import copy
 import dis
 import hashlib
-import linecache
 import re
 import sys
-import sysconfig
-import textwrap
+import uuid
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -22,28 +22,47 @@ from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
-# As for the built-in model, a new version of one of these makes no new runs.
-STANDARD_LIBRARIES = {"agmcore", "numba", "numpy", "pandas", "scipy", "xarray"}
+from agmcore.model.source_text import (
+    STANDARD_LIBRARIES,
+    Namespace,
+    definition,
+    is_installed,
+    is_library,
+    is_own_module,
+    own_imports,
+    place_of,
+    text_that_ran,
+    with_nested,
+)
+
 _PUBLIC_MODULE = re.compile(
     r"numpy(\.(fft|linalg|random))?|pandas|xarray"
     r"|scipy\.(fft|integrate|interpolate|linalg|ndimage|optimize|signal|spatial|special|stats)"
 )
 LONGEST_CONSTANT = 2000  # characters, in the record of the source
 
+_READS_A_FILE = re.compile(
+    r"loadtxt|genfromtxt|fromfile|fromregex"
+    r"|read_(text|bytes|csv|fwf|table|excel|feather|json|hdf|parquet|pickle)"
+    r"|(open|load)_(dataset|dataarray|datatree|mfdataset|zarr)"
+)
 _OUTSIDE_WORLD = re.compile(
-    r"builtins\.(eval|exec|globals|input|__import__)|_?io\.open"
+    r"builtins\.(eval|exec|globals|input|__import__)|(_?io|bz2|codecs|gzip|lzma)\.open"
     r"|(os|posix|sys|time|datetime|_?random|secrets|uuid|pathlib|glob|importlib|subprocess|socket"
     r"|urllib|h5py|zarr|scipy\.io)(\..*)?"
     r"|numpy\.random(?!.*default_rng).*|numpy\.(.*\.)?(load|memmap)"
-    r"|agmcore\..*(open_trajectory|read_tracks)"
+    rf"|agmcore\.(.*\.)?(open_trajectory|read_tracks)|.*\.({_READS_A_FILE.pattern})"
 )
-_READS_A_FILE = re.compile(
-    r"loadtxt|genfromtxt|fromfile|read_(text|bytes|csv|table|excel|json|hdf|parquet|pickle)"
-    r"|(open|load)_(dataset|dataarray|mfdataset|zarr)"
+# What Python adds to any class or module. None of it can hide a value or a function.
+_BOOKKEEPING = re.compile(
+    r"__(module|doc|dict|weakref|annotations|firstlineno|static_attributes|slotnames"
+    r"|name|package|loader|spec|file|cached|path|builtins|all|warningregistry)__"
 )
-_STDLIB = sysconfig.get_path("stdlib")  # now, since it imports a module and we watch imports
+_MADE_AT_RUN_TIME = 1 << 9  # among the flags of a class
+_THIS_PROCESS = uuid.uuid4().hex
 _UNDEFINED = object()
 _WRAPPERS = (type(cache(len)), staticmethod, classmethod)
 
@@ -60,9 +79,11 @@ class Provenance:
     @classmethod
     def of(cls, function: FunctionType) -> "Provenance":
         walk = _Walk(function)
-        description = repr(walk.describe(function))
+        description = walk.describe(function)
+        if walk.opaque:
+            description = [description, walk.describe_files()]
         return cls(
-            hashlib.sha256(description.encode()).hexdigest()[:16],
+            hashlib.sha256(repr(description).encode()).hexdigest()[:16],
             "\n\n".join(reversed(walk.source)) + "\n",
             tuple(walk.codes),
             tuple(walk.untracked),
@@ -71,38 +92,18 @@ class Provenance:
         )
 
 
-def place_of(function: Any, line: int | None = None) -> str:
-    return place(function.__code__.co_filename, line or function.__code__.co_firstlineno)
-
-
-def place(file: str, line: int | None) -> str:
-    path = Path(file)
-    shown = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
-    return f"{shown}, line {line}" if line else str(shown)
-
-
-def is_library(module_name: str | None, file: str | None) -> bool:
-    """Whether code is installed, as opposed to being in the user's own files or notebook."""
-    if (module_name or "").partition(".")[0] in STANDARD_LIBRARIES or file is None:
-        return True
-    return _is_installed(file) or Path(file).is_relative_to(_STDLIB)
-
-
-def is_own_module(module: ModuleType) -> bool:
-    names = vars(module)
-    file = names.get("__file__") or next(iter(names.get("__path__", ())), None)
-    return module.__name__ == "__main__" or not is_library(module.__name__, file)
-
-
 def is_from_library(value: Any) -> bool:
     """Whether a function or class is the one that a library has under that name."""
     module = sys.modules.get(getattr(value, "__module__", None) or "")
     if module is None or is_own_module(module):
         return False
-    found: Any = module
+    return isinstance(value, type) or _is_in(module, value)
+
+
+def _is_in(module: Any, value: Any) -> bool:
     for part in getattr(value, "__qualname__", "?").split("."):
-        found = getattr(found, part, None)
-    return found is value or isinstance(value, type)
+        module = getattr(module, part, None)
+    return module is value
 
 
 def _name_in_library(value: Any) -> str:
@@ -132,10 +133,6 @@ def _has_disk_cache(compiled: Any) -> bool:
     return any(getattr(members.get(name), "cache_path", None) for name in ("_cache", "cache"))
 
 
-def _is_installed(file: str) -> bool:
-    return bool({"site-packages", "dist-packages"} & set(Path(file).parts))
-
-
 class _Walk:
     """Turns a value into nested lists of text, which are equal only if the values act alike."""
 
@@ -145,6 +142,8 @@ class _Walk:
         self.untracked: dict[str, None] = {}
         self.undefined: dict[str, None] = {}
         self.cached: list[str] = []
+        self.opaque: list[Any] = []  # the values that may hold more than their description does
+        self._start, self._modules = start, [start.__globals__]
         self._place, self._name = place_of(start), ""
         self._declared = {start}
         self._open: list[int] = []  # the ids of the values being described, against cycles
@@ -171,12 +170,20 @@ class _Walk:
         if isinstance(value, ModuleType):
             return self._members(value) if is_own_module(value) else self._library(value.__name__)
         if name := _name_in_library(value):
+            # A class that a library has made for the user, as `make_dataclass` does.
+            is_made = isinstance(value, type) and value.__flags__ & _MADE_AT_RUN_TIME
+            if is_made and not _is_in(sys.modules.get(value.__module__), value):
+                self.opaque.append(value)
             return self._library(name)
         if isinstance(value, FunctionType):
             return self._function(value)
         if isinstance(value, type):
+            if type(value) is not type:
+                self.opaque.append(value)
             return [self.describe(value.__bases__), self._members(value)]
         if isinstance(value, property):
+            if value.fset or value.fdel:
+                self.opaque.append(value)
             return self.describe(value.fget)
         if isinstance(value, MethodType):
             return self.describe([value.__func__, value.__self__])
@@ -198,8 +205,11 @@ class _Walk:
         except Exception:
             self._cannot_track()
             return type(value).__name__
-        if isinstance(recipe, str):  # a constant of a library
+        if isinstance(recipe, str):  # a mere name
+            self.opaque.append(value)
             return recipe
+        if any(_is_own_code(getattr(value, name, None)) for name in _PICKLING):
+            self.opaque.append(value)
         parts = [list(part) if isinstance(part, Iterator) else part for part in recipe]
         return self.describe(parts)
 
@@ -208,33 +218,73 @@ class _Walk:
 
         def is_written(name: str, member: Any) -> bool:
             if isinstance(member, FunctionType):
-                return _definition(member) is not None or not name.startswith("_")
+                return definition(member) is not None or not name.startswith("_")
             return not (
                 name.startswith(("__", "_abc_")) or type(member).__name__.endswith("riptor")
             )
 
-        return [[k, self.describe(v)] for k, v in sorted(vars(owner).items()) if is_written(k, v)]
+        written = {k: v for k, v in sorted(vars(owner).items()) if is_written(k, v)}
+        hides = not all(map(_BOOKKEEPING.fullmatch, vars(owner).keys() - written.keys()))
+        if hides and not _is_named_tuple(owner):
+            self.opaque.append(owner)
+        module = sys.modules.get(owner.__module__) if isinstance(owner, type) else owner
+        if module and is_own_module(module):
+            self._modules.append(vars(module))
+        return [[k, self.describe(v)] for k, v in written.items()]
+
+    def describe_files(self) -> list[Any]:
+        """The user's whole files, to stand in for whatever the opaque values hide."""
+        found: dict[int, Any] = {}
+        is_proven = self._start.__globals__.get("__file__") == self._start.__code__.co_filename
+        for module in self._modules:  # It grows meanwhile.
+            if id(module) in found:
+                continue
+            text = text_that_ran(module)
+            is_proven = is_proven and text is not None
+            tree = ast.parse(text or "")
+            self._modules += own_imports(module, tree)
+            found[id(module)] = [ast.unparse(tree), self._read_by_classes(module, tree)]
+            if text:
+                self.source[f"# All of {Path(module['__file__']).name}:\n{text.strip()}"] = None
+        files = sorted(map(repr, found.values()))
+        return files if is_proven else [*files, _in_this_process(self._start)]
+
+    def _read_by_classes(self, module: Namespace, tree: ast.AST) -> list[Any]:
+        """What the opaque classes read. The text does not show it, if it is from a data file."""
+        names = {value.__name__ for value in self.opaque if isinstance(value, type)}
+        classes = [n for n in ast.walk(tree) if isinstance(n, ast.ClassDef) and n.name in names]
+        read = []
+        for statement in classes:
+            with suppress(SyntaxError):  # `nonlocal` means nothing out of its place.
+                flags = __future__.annotations.compiler_flag  # Annotations then read nothing.
+                code = compile(ast.Module([statement], []), module["__file__"], "exec", flags)
+                function = FunctionType(code, dict(module))
+                for line, name, value in self._names_read(function):
+                    self._place, self._name = place_of(function, line), name
+                    if value is not _UNDEFINED and name != "__name__":
+                        read.append([name, self.describe(value)])
+        return read
 
     def _library(self, name: str) -> Any:
         if _OUTSIDE_WORLD.fullmatch(name):
             self._cannot_track()
         package = name.partition(".")[0]
         file = getattr(sys.modules.get(package), "__file__", None)
-        if package not in STANDARD_LIBRARIES and file and _is_installed(file):
+        if package not in STANDARD_LIBRARIES and file and is_installed(file):
             return [name, _package_digest(file)]  # It may well be the user's own.
         return name
 
     def _function(self, function: FunctionType) -> Any:
         code, outer = function.__code__, (self._place, self._name)
         self.codes.append(code)
-        if definition := _definition(function):
-            text, tree = definition
-            description: list[Any] = [_without_prose(tree, function in self._declared)]
-        else:
-            text, description = f"# {function.__name__} has no source at hand.", [_bytecode(code)]
+        if _is_own_code(function):
+            self._modules.append(function.__globals__)
+        text, body = definition(function, function in self._declared) or (
+            f"# {function.__name__} has no source at hand.",
+            _bytecode(code),
+        )
         self.source[text] = None
-        settings = [function.__defaults__, function.__kwdefaults__, vars(function)]
-        description.append(self.describe(settings))
+        settings = self.describe([function.__defaults__, function.__kwdefaults__, vars(function)])
 
         read = {}
         for line, name, value in self._names_read(function):
@@ -248,7 +298,7 @@ class _Walk:
                 ):
                     self._record_constant(name, value)
         self._place, self._name = outer
-        return [*description, sorted(read.items())]
+        return [body, settings, sorted(read.items())]
 
     def _names_read(self, function: FunctionType) -> Iterator[tuple[int | None, str, Any]]:
         """Each name from outside the function, followed through modules as in `np.linalg.norm`."""
@@ -264,7 +314,7 @@ class _Walk:
                     with suppress(ValueError):
                         value = cells[name].cell_contents
                 else:
-                    if _reaches_outside(step, name in cells):
+                    if _reaches_outside(step, steps[k - 1], name in cells):
                         self._place, self._name = place_of(function, line), name
                         self._cannot_track()
                     continue
@@ -285,6 +335,7 @@ class _Walk:
         ] = None
 
     def _cannot_track(self) -> None:
+        self.opaque.append(self._name)
         self.untracked[
             f"{self._place}: `{self._name}` can change unseen by agmcore, as files, clocks, "
             "random numbers and the environment do. Use it outside the function, to set a "
@@ -293,23 +344,42 @@ class _Walk:
 
 
 _ATTRIBUTE = ("LOAD_ATTR", "LOAD_METHOD")
+_PICKLING = ("__getstate__", "__reduce__", "__reduce_ex__")
 
 
-def _reaches_outside(step: dis.Instruction, is_closed_over: bool) -> bool:
-    if step.opname == "IMPORT_NAME":
+def _is_own_code(function: Any) -> bool:
+    names = getattr(function, "__globals__", {})
+    module = names.get("__name__")
+    return module == "__main__" or not is_library(module, names.get("__file__"))
+
+
+def _is_named_tuple(kind: Any) -> bool:
+    """Whether it is a plain one, whose `_fields` and `_field_defaults` say all."""
+    if not (isinstance(kind, type) and issubclass(kind, tuple) and "_fields" in vars(kind)):
+        return False
+    return len(kind.__new__.__defaults__ or ()) == len(vars(kind).get("_field_defaults", ()))
+
+
+def _in_this_process(function: FunctionType) -> str:
+    """In place of the text, which a notebook lacks: what a worker would be sent.
+
+    It holds only until Python ends, since it leaves out whatever a worker can import.
+    """
+    try:
+        return _THIS_PROCESS + hashlib.sha256(cloudpickle.dumps(function)).hexdigest()
+    except Exception:
+        return uuid.uuid4().hex
+
+
+def _reaches_outside(step: dis.Instruction, before: dis.Instruction, is_closed_over: bool) -> bool:
+    if step.opname == "IMPORT_NAME":  # The step before it loads the names after `from ... import`.
         package = step.argval.partition(".")[0]
         is_fixed = package in STANDARD_LIBRARIES or package in sys.stdlib_module_names
-        return not is_fixed or bool(_OUTSIDE_WORLD.fullmatch(step.argval))
-    if step.opname in (*_ATTRIBUTE, "IMPORT_FROM"):
+        names = [step.argval, *(f"{step.argval}.{name}" for name in before.argval or ())]
+        return not is_fixed or any(map(_OUTSIDE_WORLD.fullmatch, names))
+    if step.opname in _ATTRIBUTE:
         return bool(_READS_A_FILE.fullmatch(step.argval))
     return step.opname == "STORE_GLOBAL" or (step.opname == "STORE_DEREF" and is_closed_over)
-
-
-def with_nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from with_nested(constant)
 
 
 def _bytecode(code: CodeType) -> list[Any]:
@@ -318,46 +388,6 @@ def _bytecode(code: CodeType) -> list[Any]:
         [c.co_code, c.co_names, c.co_varnames, [k for k in c.co_consts if type(k) is not CodeType]]
         for c in with_nested(code)
     ]
-
-
-def _definition(function: FunctionType) -> tuple[str, ast.AST] | None:
-    """The text and the syntax tree of a function, if its file or notebook cell is at hand."""
-    code = function.__code__
-    lines = linecache.getlines(code.co_filename)
-    found = _definitions("".join(lines)).get((code.co_name, code.co_firstlineno), [])
-    if len(found) != 1:
-        return None
-    text = "".join(lines[code.co_firstlineno - 1 : found[0].end_lineno])
-    return textwrap.dedent(text).strip(), found[0]
-
-
-@lru_cache(maxsize=32)
-def _definitions(text: str) -> dict[tuple[str, int], list[Any]]:
-    found: dict[tuple[str, int], list[Any]] = {}
-    try:
-        tree = ast.parse(text)
-    except SyntaxError:
-        return found
-    for node in ast.walk(tree):
-        if isinstance(node, ast.FunctionDef):
-            found[node.name, min([node.lineno, *(d.lineno for d in node.decorator_list)])] = [node]
-        elif isinstance(node, ast.Lambda):
-            found.setdefault(("<lambda>", node.lineno), []).append(node)
-    return found
-
-
-def _without_prose(tree: Any, is_declared: bool) -> str:
-    """A law's decorator goes too: a default acts only through the value that a run has."""
-    tree = copy.deepcopy(tree)
-    if is_declared:
-        tree.decorator_list = []
-    for node in ast.walk(tree):
-        if isinstance(node, ast.arg):
-            node.annotation = None
-        elif isinstance(node, ast.FunctionDef):
-            node.returns = None
-            node.body = node.body[ast.get_docstring(node) is not None :] or [ast.Pass()]
-    return ast.unparse(tree)
 
 
 @cache

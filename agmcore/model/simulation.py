@@ -289,7 +289,8 @@ def simulate(
             stacklevel=2,
         )
     attrs = {**spec.attrs(), "step_error": integration.step_error}
-    if sources := [law.provenance.source for law in spec.params.acting_laws if law.provenance]:
+    laws = spec.params.acting_laws
+    if sources := [law.with_decorator(law.provenance.source) for law in laws if law.provenance]:
         attrs["law_source"] = "\n\n".join(sources)
     return simulated_dataset(dict(zip(QUANTITIES, history, strict=True)), attrs)
 

@@ -59,7 +59,19 @@ def read_cause(path: Path) -> str:
         raise DamageError(path, "cannot be read") from None
 
 
+def record_source(declarations: Iterable[Declaration], store: Store) -> None:
+    """Comments can change under one fingerprint, so the latest text replaces an earlier one."""
+    for one in declarations:
+        path = store.source(one)
+        if one.provenance and _text_in(path) != one.provenance.source:
+            write_text(path, one.provenance.source)
+
+
 def source_of(declarations: Iterable[Declaration], store: Store) -> str:
     """The recorded text of a user's laws or statistics."""
-    paths = filter(Path.exists, map(store.source, declarations))
-    return "\n\n".join(path.read_text("utf-8", "replace") for path in paths)
+    texts = (one.with_decorator(_text_in(store.source(one))) for one in declarations)
+    return "\n\n".join(filter(None, texts))
+
+
+def _text_in(path: Path) -> str:
+    return path.read_text("utf-8", "replace") if path.exists() else ""

@@ -11,8 +11,8 @@ from queue import Empty, SimpleQueue
 from distributed import CancelledError, Client, Future, KilledWorker
 
 from agmcore.errors import ClusterError, counted
-from agmcore.files import write_text
 from agmcore.store.locks import in_use
+from agmcore.store.records import record_source
 from agmcore.sweep.backlog import Backlog, Batch
 from agmcore.sweep.clusters import Workers, connect
 from agmcore.sweep.plan import Plan
@@ -47,9 +47,7 @@ def run_shard(plan: Plan, shard: int, threads: int) -> None:
     print(f"{label}: {counted(len(missing), 'run')} to do, {outlook}; {rest}", flush=True)
     declarations = plan.loaded_extensions.declarations
     with in_use(plan.store), connect(plan, threads) as workers:
-        for declared in declarations:
-            if declared.provenance and not (path := plan.store.source(declared)).exists():
-                write_text(path, declared.provenance.source)
+        record_source(declarations, plan.store)
         file = ProgressFile(plan.outputs.shard_progress(plan.id, shard))
         with closing(Progress(label, sys.stdout)) as progress:
             for _ in _run_all(backlog, workers):

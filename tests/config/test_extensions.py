@@ -2,6 +2,7 @@
 
 import os
 import py_compile
+import subprocess
 import textwrap
 
 import pytest
@@ -9,15 +10,20 @@ import pytest
 from agmcore import InputError
 from agmcore.config.extensions import Extensions, load
 from agmcore.config.trial import describe, describe_apart
+from tests.release.source import unpack_release
 
-HEAD = "import math, os, time\nimport numpy as np\nimport agmcore\n\n"
+HEAD = """import math, os, time
+import numpy as np, agmcore
+from numpy import loadtxt
+from pandas import read_csv as table
+"""
 FILES = {
     "table.txt": "1 2 3",
     "helpers.py": "POWER = 2\nUNUSED = 1\ndef fade(r):\n    return r**-POWER\n",
     "package/__init__.py": "",
     "package/deep.py": "GAIN = 3\n",
     "model.py": '''
-import dataclasses, functools
+import collections, functools
 import numba
 import numpy as np
 import agmcore, helpers, package.deep
@@ -30,9 +36,12 @@ TABLE = np.loadtxt("table.txt")
 OPTIONS = {"floor": [0.25]}
 SPLINE = CubicSpline([0, 1, 2], [0, 1, 4])
 
-@dataclasses.dataclass
+Gains = collections.namedtuple("Gains", "pull push")
+GAINS = Gains(17, 19)
+
 class Box:
-    width: float
+    def __init__(self, width):
+        self.width = width
     def half(self):
         return self.width / 2
 
@@ -43,7 +52,7 @@ def fast(r, shift=0.125):
     return r + shift
 
 def make(factor):
-    return lambda r: factor * r
+    return lambda r: factor * r * GAINS.pull
 
 scaled = make(11)
 NORMAL = stats.norm(0, 7)
@@ -103,6 +112,7 @@ def fingerprints():
         ("model.py", "shift=0.125", "shift=0.126", "law"),
         ("model.py", "make(11)", "make(12)", "law"),
         ("model.py", "factor * r", "factor + r", "law"),
+        ("model.py", "Gains(17", "Gains(18", "law"),
         ("table.txt", "2", "5", "law"),
         ("helpers.py", "POWER = 2", "POWER = 3", "law"),
         ("helpers.py", "r**-POWER", "r**+POWER", "law"),
@@ -154,6 +164,16 @@ def test_another_process_and_folder_give_the_same_description(tmp_path, capfd):
     assert Extensions.from_json(description).as_json() == description
 
 
+def test_plain_functions_keep_the_fingerprints_of_release_0_2(tmp_path):
+    write(tmp_path, FILES)
+    (tmp_path / "release").mkdir()
+    python = unpack_release(tmp_path / "release", "0.2") or pytest.skip("needs the history")
+    script = "from agmcore.config.extensions import load\n"
+    script += "print(*(one.fingerprint for one in load(['model.py'])))"
+    released = subprocess.check_output([*python, "-c", script], text=True)
+    assert released.split() == list(fingerprints().values())
+
+
 def test_the_source_has_the_helpers_and_constants(tmp_path):
     write(tmp_path, FILES)
     source = load(["model.py"])[0].provenance.source
@@ -193,6 +213,8 @@ def pair(body, keywords="", arguments=""):
         (pair("return r * time.time(), r"), 7, "`time.time` can change unseen"),
         (pair("return r * float(os.environ['A']), r"), 7, "`os.environ` can change unseen"),
         (pair("return r * np.loadtxt('a'), r"), 7, "can change unseen"),
+        (pair("return r * loadtxt('a'), r"), 7, "`loadtxt` can change unseen"),
+        (pair("from numpy import load\n    return r * load('a'), r"), 7, "can change unseen"),
         (pair("return r * float(open('a').read()), r"), 7, "`open` can change unseen"),
         (pair("return r, r", "n=2"), 5, "declares the parameter n, but does not take it"),
         (pair("return r, n", "", ", n"), 5, "takes 'n', which is no parameter"),
@@ -271,6 +293,8 @@ def test_a_file_as_windows_saves_it_has_the_same_fingerprint(tmp_path):
     ("body", "warning"),
     [
         ("float(open(__file__).read()[:0] or 1)", "line 7: `open` can change unseen"),
+        ("loadtxt(['1'])", "line 7: `loadtxt` can change unseen"),
+        ("len(table(__file__, sep='@'))", "line 7: `table` can change unseen"),
         ("np.random.normal()", "line 7: `np.random.normal` can change unseen"),
         ("np.random.default_rng().normal()", "line 5: s gives another value each time"),
         ("np.old_sum([1]) if hasattr(np, 'old_sum') else np.sum([1])", ""),

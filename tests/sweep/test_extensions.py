@@ -71,6 +71,22 @@ def test_results_open_without_the_extension_and_run_nothing(project, sweep, agm)
     assert not (project.folder / "ran").exists()
 
 
+def test_the_source_has_the_defaults_and_labels_of_today(project, sweep):
+    assert "@agmcore.pair_law(n=2.0)\ndef power_law(" in sweep().law_source
+    # As release 0.2 recorded it.
+    (path,) = project.results.glob("source/power_law-*")
+    path.write_text(
+        path.read_text().replace("def power", "@agmcore.pair_law(\n n=2.0\n)\ndef power")
+    )
+    project.edit("my_model.py", "n=2.0", "n=agmcore.Parameter(2.5, 'power')")
+    project.edit("my_model.py", "mean height", "altitude")
+    summary = sweep()
+    run = agmcore.open_trajectory("results", interaction="power_law", n=3, weight=0)
+    for source in (summary.law_source, run.law_source):
+        assert "n=agmcore.Parameter(default=2.5, meaning='power'" in source and "2.0" not in source
+    assert "(long_name='altitude', length=1)\ndef height(" in summary.law_source
+
+
 def test_each_edit_costs_only_what_it_must(project, sweep, agm):
     first, plan = sweep(), project.plan.id
     project.edit("my_model.py", "# attraction, loudness", "# Something\n    # else.")
