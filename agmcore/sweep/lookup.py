@@ -1,12 +1,15 @@
 """Finding a stored run from its parameters."""
 
 import json
+import math
 import os
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from agmcore.config.grid import POINT, Grid, as_values, parameter_of
@@ -20,6 +23,9 @@ from agmcore.store.records import source_of
 from agmcore.store.trajectories import StoredTrajectory, open_run
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import coarseness
+from agmcore.units import tidy
+
+ROUNDING = 1e-10  # relative. The ranges of a config are rounded to 12 digits.
 
 
 def open_trajectory(
@@ -39,7 +45,8 @@ def open_trajectory(
         A value for each parameter of which the sweep has several, such as N=90, in the units of
         `Params`. For `points` and `sample`, give the number of a point, such as point=3. Runs that
         an earlier config left in the store open too: give all that differs, which may include
-        `seed` and the keys of `simulation`.
+        `seed` and the keys of `simulation`. A value may be off by rounding, as those of
+        `np.linspace` are.
 
     Returns
     -------
@@ -76,12 +83,21 @@ def find_run(
     replicate: Any,
     parameters: dict[str, Any],
 ) -> StoredTrajectory:
-    spec = select_run(plan, replicate, parameters)
-    if plan.config.until.steady and "t_end" not in parameters:
-        spec = _at_its_length(spec, plan.outputs)
-    spec = replace(spec, model_version=model_version or spec.model_version)
-    name = run_id(spec)
+    """The stored run that a user means."""
+
+    def spec_with(values: dict[str, Any]) -> RunSpec:
+        spec = select_run(plan, replicate, values)
+        if plan.config.until.steady and "t_end" not in values:
+            spec = _at_its_length(spec, plan.outputs)
+        return replace(spec, model_version=model_version or spec.model_version)
+
+    spec = spec_with({key: _meant(plan, key, value) for key, value in parameters.items()})
     store.check_format()
+    if not store.trajectory(run_id(spec)).is_dir():
+        with suppress(InputError):  # An earlier config may have had every digit of them.
+            if store.trajectory(run_id(exact := spec_with(parameters))).is_dir():
+                spec = exact
+    name = run_id(spec)
     if store.trajectory(name).is_dir():
         stored = open_run(store.trajectory(name))
         if cause := coarseness(plan, stored.attrs["step_error"], spec.stepping.dt):
@@ -96,6 +112,22 @@ def find_run(
         f"{store.root} holds no trajectory for {spec}. Check the values against the config's grid, "
         "replicates and keep_trajectories, or run the sweep."
     )
+
+
+def _meant(plan: Plan, key: str, given: Any) -> Any:
+    """The sweep's value that differs from a given one by rounding, or else that one rounded."""
+    try:
+        value = float(str(np.asarray(given)))  # As it prints, so that a float32 0.1 is 0.1.
+    except ValueError:
+        return given
+    entries = [*plan.config.grid.values_of(key), vars(plan.stepping).get(key)]
+    held = [one for one in entries if isinstance(one, int | float) and math.isfinite(one)]
+    nearest = min(held, key=lambda one: abs(one - value), default=math.nan)
+    # On the way through zero, the error is that of the range's ends.
+    around_zero = 1e-14 * max(map(abs, held)) if nearest == 0 else 0
+    if math.isclose(value, nearest, rel_tol=ROUNDING, abs_tol=around_zero):
+        return nearest
+    return given if value.is_integer() else tidy(value)
 
 
 def _at_its_length(spec: RunSpec, outputs: Outputs) -> RunSpec:
