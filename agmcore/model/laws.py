@@ -6,6 +6,7 @@ A law is plain arithmetic, which serves numbers, NumPy arrays and the kernel's v
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from itertools import zip_longest
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -13,7 +14,8 @@ import numpy as np
 from agmcore.errors import InputError, counted, real_number
 from agmcore.model.declarations import Declaration, Parameter, checked_label, declaration_of
 from agmcore.model.source_text import place_of
-from agmcore.model.vectors import distance, vanishes
+from agmcore.model.switches import formula_at_zero, vanishes
+from agmcore.model.vectors import distance
 
 Value = Any  # a number, an array or a vector
 LOG2_E = math.log2(math.e)
@@ -83,17 +85,24 @@ class ExternalForce(Law):
     EFFECT: ClassVar[slice] = slice(None)  # the outputs that are 0 when it is off
 
     switches: tuple[str, ...] = ()  # those of its parameters that turn it off when they are 0
+    formulas: tuple[str, ...] = ()  # what it then is, for each switch. Release 0.2 stored none.
 
     def pinned(self) -> Self:
         if self.fingerprint:
             return self
-        pinned, inputs = super().pinned(), len(self.INPUTS.split())
-        switches = [
-            p
-            for p in self.parameters
-            if vanishes(self.function, inputs, self.arguments, p, self.EFFECT)
-        ]
-        return replace(pinned, switches=tuple(switches))
+        inputs, formulas = len(self.INPUTS.split()), {}
+        for name in self.parameters:
+            formula = formula_at_zero(self.function, inputs, self.arguments, name, self.EFFECT)
+            if formula and vanishes(formula, (None,) * len(self.arguments)):
+                formulas[name] = formula
+        return replace(super().pinned(), switches=(*formulas,), formulas=(*formulas.values(),))
+
+    def is_off(self, values: tuple[float, ...]) -> bool:
+        """At these values of its arguments. Another of them can undo a switch, as b does in a/b."""
+        return any(
+            values[self.arguments.index(name)] == 0 and (not formula or vanishes(formula, values))
+            for name, formula in zip_longest(self.switches, self.formulas)
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

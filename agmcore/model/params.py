@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 from agmcore.errors import InputError, choice, number, suggest, whole_number
 from agmcore.model.declarations import Declaration, Parameter
@@ -60,7 +60,8 @@ class Params:
     """The physical parameters of a swarm, and any laws of the user's own that act on it.
 
     L and T are the model's units of length and time. A `Params` cannot be changed, but
-    `dataclasses.replace` makes a changed copy.
+    `params.replace(R_ad=30)` makes a changed copy. Use that, and not `dataclasses.replace`, which
+    keeps the old R_r and R_marker even if they were left to follow R_ad.
 
     Parameters
     ----------
@@ -191,12 +192,14 @@ class Params:
     )
     forces: tuple[ExternalForce, ...] = ()
     law_values: tuple[tuple[str, float], ...] = ()  # a field, so that `replace` keeps them
+    _following: ClassVar[tuple[str, ...]] = ()  # The lengths that follow R_ad; old pickles lack it.
 
     def __init__(self, *positional: Any, **given: Any) -> None:
         if positional:
             given = _SIGNATURE.bind(*positional, **given).arguments
             given |= given.pop("values", {})
         store = partial(object.__setattr__, self)
+        store("_following", tuple(name for name in RATIOS_TO_R_AD if given.get(name) is None))
         for name, parameter in PARAMETERS.items():
             value = given.pop(name, parameter.default)
             if value is None and parameter.ratio_to_R_ad:
@@ -229,6 +232,33 @@ class Params:
         shown |= {"forces": list(self.forces)} if self.forces else {}
         return f"Params({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
+    def replace(self, **changes: Any) -> "Params":
+        """A copy with some parameters changed.
+
+        R_r and R_marker keep following R_ad, unless they were given values of their own.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `Params`. Give None to make R_r or R_marker follow R_ad again.
+
+        Returns
+        -------
+        Params
+            The copy.
+
+        Examples
+        --------
+        >>> import agmcore
+        >>> wider = agmcore.Params(R_ad=10, R_r=2).replace(R_ad=30)
+        >>> wider.R_r, wider.R_marker
+        (2.0, 45.0)
+        """
+        changes = dict.fromkeys(self._following) | changes
+        return replace(self, **changes)
+
+    __replace__ = replace  # for `copy.replace`
+
     @property
     def R_init(self) -> float:
         """The radius within which the midges start."""
@@ -249,7 +279,7 @@ class Params:
 
     @property
     def acting_forces(self) -> tuple[ExternalForce, ...]:
-        on = (f for f in self.forces if all(getattr(self, name) for name in f.switches))
+        on = (f for f in self.forces if not f.is_off(tuple(getattr(self, k) for k in f.arguments)))
         return (*(f for f in BUILT_IN_FORCES if self._acts(f.arguments[0])), *on)
 
     def _acts(self, name: str) -> bool:
@@ -282,7 +312,7 @@ class Params:
         if not self.own_laws:
             return self
         law = self.interaction if isinstance(self.interaction, str) else self.interaction.pinned()
-        return replace(self, interaction=law, forces=tuple(f.pinned() for f in self.forces))
+        return self.replace(interaction=law, forces=tuple(f.pinned() for f in self.forces))
 
 
 PARAMETERS: dict[str, BuiltIn] = {

@@ -143,7 +143,8 @@ class _Walk:
         self.undefined: dict[str, None] = {}
         self.cached: list[str] = []
         self.opaque: list[Any] = []  # the values that may hold more than their description does
-        self._start, self._modules = start, [start.__globals__]
+        self._start = start
+        self._modules: list[Namespace] = [start.__globals__]
         self._place, self._name = place_of(start), ""
         self._declared = {start}
         self._open: list[int] = []  # the ids of the values being described, against cycles

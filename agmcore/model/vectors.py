@@ -234,26 +234,3 @@ def record(function: Any, inputs: Sequence[Vector], parameters: dict[str, Any]) 
         recording.forget_since(before)
         return None
     return results
-
-
-def vanishes(
-    function: Any, inputs: int, parameters: Sequence[str], zero: str, outputs: slice
-) -> bool:
-    """Whether a function gives 0 in these outputs when one parameter is 0, whatever all else is."""
-    recording = Recording()
-    unknown = [recording.add("load", 0, k) for k in range(inputs + len(parameters))]
-    values = dict(zip(parameters, unknown[inputs:], strict=True)) | {zero: np.float64(0)}
-    if not (results := record(function, unknown[:inputs], values)):
-        return False
-    steps = [recording.number(result).step for result in results[outputs]]
-    is_zero: list[bool] = []
-    for operation, *operands in recording.steps:
-        zeros = [] if operation in SOURCES else [is_zero[k] for k in operands]
-        if operation == "constant":
-            is_zero.append(recording.constants[operands[0]] == 0)
-        elif operation in ("*", "/"):
-            is_zero.append(zeros[0] or (operation == "*" and zeros[1]))
-        else:
-            keeps_zero = operation in ("+", "-", "negative", "fabs", "sqrt", "sin", "tanh", "where")
-            is_zero.append(keeps_zero and all(zeros[operation == "where" :]))
-    return bool(steps) and all(is_zero[k] for k in steps)

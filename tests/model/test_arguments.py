@@ -1,6 +1,7 @@
 """Bad arguments are refused, by name."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -79,3 +80,13 @@ def test_parameters_of_another_type():
         simulate({"N": 3})
     with pytest.raises(InputError, match=r"Give an agmcore\.Params"):
         accelerations(AT_REST, {"N": 3})
+
+
+def test_lengths_that_follow_R_ad_follow_it_in_a_changed_copy():
+    assert Params(7).replace(R_ad=30) == Params(7, R_ad=30)
+    assert Params(R_r=3).replace(C=2).replace(R_ad=30) == Params(R_ad=30, R_r=3, C=2)
+    assert Params().replace(R_marker=9).replace(R_ad=30) == Params(R_ad=30, R_marker=9)
+    assert Params(R_r=1).replace(R_r=None).replace(R_ad=30) == Params(R_ad=30)
+    assert pickle.loads(pickle.dumps(Params())).replace(R_ad=30) == Params(R_ad=30)
+    with pytest.raises(InputError, match="Did you mean 'R_ad'"):
+        Params().replace(Rad=30)

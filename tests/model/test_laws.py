@@ -271,7 +271,7 @@ def test_a_source_is_heard_like_pinned_midges_and_cannot_be_negative():
     pinned = accelerations([*x, [1, 2, 3], [1, 2, 3]], Params(8))[:6]
     assert relative_error(accelerations(x, params), pinned) < 1e-12
     with pytest.raises(DivergedError, match="hum cannot give a negative strength"):
-        accelerations(x, dataclasses.replace(params, strength=-1))
+        accelerations(x, params.replace(strength=-1))
 
 
 def id_of(**values):
