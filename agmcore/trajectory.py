@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from agmcore.errors import InputError
 from agmcore.units import MODEL_UNITS, units
 
 DIMS = ("time", "space", "individual")
@@ -15,23 +16,40 @@ SPACE = np.array(["x", "y", "z"], dtype=object)
 # Each quantity with its power of time; all have one power of length.
 QUANTITIES = {"position": 0, "velocity": -1, "acceleration": -2}
 
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
-def frame_times(frames: int, save_every: float) -> NDArray[np.float64]:
+
+def in_axis_order(data: Labelled) -> Labelled:
+    """With x, y and z in that order along `space`, if it has labels."""
+    if "space" not in data.indexes:
+        return data
+    labels = [str(label).lower() for label in data.indexes["space"]]
+    if sorted(labels) == [*SPACE]:
+        return data if labels == [*SPACE] else data.isel(space=np.argsort(labels))
+    if labels != ["0", "1", "2"]:
+        raise InputError(f"`space` has the labels {', '.join(labels)}. Give x, y and z.")
+    return data
+
+
+def frame_times(frames: int, save_every: float, first: int = 0) -> NDArray[np.float64]:
     """Rounded, so that `.sel(time=0.3)` finds the frame that prints as 0.3."""
     decimals = 14 - math.ceil(math.log10(frames * save_every))
-    return np.round(np.arange(frames) * save_every, decimals)
+    return np.round(np.arange(first, frames) * save_every, decimals)
 
 
-def simulated_dataset(arrays: Mapping[str, Any], attrs: Mapping[str, Any]) -> xr.Dataset:
-    """Label the arrays of a run. They may be lazy."""
+def simulated_dataset(
+    arrays: Mapping[str, Any], attrs: Mapping[str, Any], first: int = 0
+) -> xr.Dataset:
+    """Label the arrays of a run, which begin at the frame `first`. They may be lazy."""
     frames, _, n = arrays["position"].shape
+    time = frame_times(first + frames, attrs["save_every"], first)
     return xr.Dataset(
         {
             name: (DIMS, arrays[name], {"long_name": name, "units": units(1, power)})
             for name, power in QUANTITIES.items()
         },
         coords={
-            "time": ("time", frame_times(frames, attrs["save_every"]), {"units": units(0, 1)}),
+            "time": ("time", time, {"units": units(0, 1)}),
             "space": SPACE,
             "individual": np.arange(n),
         },

@@ -20,6 +20,7 @@ LARGEST_SURPRISE, SUM_OF_SPEEDS = range(2)  # rows of `monitor`, both squared; a
 def advance(
     state: Array,
     monitor: Array,
+    start_step: int,
     first_step: int,
     last_step: int,
     steps_per_frame: int,
@@ -34,25 +35,25 @@ def advance(
 ) -> None:
     """Take `state` (position, velocity, acceleration) through the given steps, ends included.
 
-    Step 0 only finds the acceleration of the start. Every `steps_per_frame`th state is copied to
-    the next free entry of `frames`.
+    The run's `start_step` only finds the acceleration of the start. Every `steps_per_frame`th state
+    is copied to the next free entry of `frames`.
     """
     x, v, a = state[0], state[1], state[2]
     surprise, swarms = scratch[0], monitor.shape[1]
     saved = 0
     for step in range(first_step, last_step + 1):
-        t = step * dt
-        if step and verlet:
+        t, moves = step * dt, step > start_step
+        if moves and verlet:
             _verlet_step(x, v, t, a, surprise, dt, laws, work, scratch)
-        elif step:
+        elif moves:
             _rk4_step(x, v, t, a, surprise, dt, laws, work, scratch)
-        if step and swarms == 1:  # With a constant, a lone swarm pays for no loop over swarms.
+        if moves and swarms == 1:  # With a constant, a lone swarm pays for no loop over swarms.
             _cap_and_monitor(v, surprise, v_max, monitor, 1)
-        elif step:
+        elif moves:
             _cap_and_monitor(v, surprise, v_max, monitor, swarms)
         if noise.rms:
             draw(work.extras[NOISE:], step, noise)
-        if not (step and verlet):
+        if not (moves and verlet):
             _accelerate(x, v, t, a, laws, work)
         elif laws.needs_velocity or noise.rms:
             respond(x, v, t, a, laws, work)

@@ -12,7 +12,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from agmcore.model.jit import subroutine
+from agmcore.model.jit import entry_point, subroutine
 from agmcore.model.kernel import Array, padded
 from agmcore.model.numba_internals import get_item_pointer
 from agmcore.model.params import RunSpec
@@ -20,6 +20,8 @@ from agmcore.model.simd import BLOCK, Vector, intrinsic, load_block, store
 from agmcore.model.vector_math import LANE, VectorMath
 
 _MULTIPLIERS, _KEY_STEPS, _ROUNDS = (0xD2511F53, 0xCD9E8D57), (0x9E3779B9, 0xBB67AE85), 10
+# In this many times `noise_time`, the force forgets its past far beyond the last bit.
+MEMORY = 200
 _WORDS = ir.VectorType(ir.IntType(64), BLOCK)  # 32 bits in each, with room for a product
 
 
@@ -49,6 +51,17 @@ def draw(force: Array, step: int, noise: Noise) -> None:
         normal = _three_normals(force, i, step, noise.keys)
         for axis in range(3):
             store(force, axis, i, kept * load_block(force, axis, i) + fresh * normal[axis])
+
+
+def catch_up(force: Array, step: int, spec: RunSpec) -> None:
+    """Set the force that a run holds until this step. It does not depend on the motion."""
+    first = max(0, step - math.ceil(MEMORY * spec.params.noise_time / spec.stepping.dt))
+    entry_point(_draw_each)(force, first, step, noise_of(spec))
+
+
+def _draw_each(force: Array, first: int, stop: int, noise: Noise) -> None:
+    for step in range(first, stop):
+        draw(force, step, noise)
 
 
 @intrinsic

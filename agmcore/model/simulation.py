@@ -16,7 +16,7 @@ from agmcore.model.compiler import NOISE, CompiledLaws, check_law, compile_laws
 from agmcore.model.jit import entry_point
 from agmcore.model.kernel import Array, accelerate_each, aligned_zeros, padded, workspace
 from agmcore.model.laws import Law, SoundSource
-from agmcore.model.noise import noise_of
+from agmcore.model.noise import catch_up, noise_of
 from agmcore.model.params import (
     INTEGRATORS,
     MAX_SEED,
@@ -26,22 +26,19 @@ from agmcore.model.params import (
     RunSpec,
     Stepping,
 )
+from agmcore.model.start import (
+    Start,
+    as_vectors,
+    given_start,
+    note_end,
+    random_start,
+    with_settings_of_initial,
+)
 from agmcore.trajectory import QUANTITIES, simulated_dataset
 
 PAIRS_PER_CALL = 30_000_000  # a fraction of a second
 SAMPLES_PER_CALL = 50_000
 LARGEST_STORABLE = float(np.finfo(np.float32).max)
-
-
-def random_start(spec: RunSpec) -> tuple[Array, Array]:
-    """At rest, with r, θ and φ each uniform as in the paper, or else evenly filling the ball."""
-    n = spec.params.N
-    r, theta, phi = np.random.default_rng([spec.seed, n, spec.replicate]).random((3, n))
-    if spec.params.start == "uniform":
-        r, theta = np.cbrt(r), np.arccos(1 - 2 * theta) / np.pi
-    r, theta, phi = spec.params.R_init * r, np.pi * theta, 2 * np.pi * phi
-    direction = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
-    return (r * direction).T, np.zeros((n, 3))
 
 
 def is_storable(array: Array) -> bool:
@@ -54,19 +51,26 @@ class Integration:
     def __init__(
         self,
         spec: RunSpec,
-        initial: tuple[Array, Array] | None = None,
+        initial: Start | None = None,
         laws: CompiledLaws | None = None,
+        step: int = 0,
     ) -> None:
-        """Replicates can share their `laws`, which take longer to prepare than a short run."""
+        """`step` is that of the `initial` state.
+
+        Replicates can share their `laws`, which take longer to prepare than a short run.
+        """
         self.spec = spec
         n, dtype = spec.params.N, PRECISIONS[spec.stepping.precision]
         start = np.zeros((3, 3, padded(n)), dtype)
         start[:2, :, :n] = np.swapaxes(initial or random_start(spec), 1, 2)
         self.laws, self._noise = laws or compile_laws(spec.params, dtype), noise_of(spec)
-        self._set_up(start, workspace(n, dtype), swarms=1)
+        self._set_up(start, workspace(n, dtype), swarms=1, step=step)
+        if step and spec.params.noise:
+            catch_up(self._work.extras[NOISE:], step, spec)
 
-    def _set_up(self, start: Array, work: integrators.Work, swarms: int) -> None:
-        self._next_step, self._work, self._monitor = 0, work, np.zeros((2, swarms))
+    def _set_up(self, start: Array, work: integrators.Work, swarms: int, step: int = 0) -> None:
+        self._start_step = self._next_step = step
+        self._work, self._monitor = work, np.zeros((2, swarms))
         self._state = aligned_zeros(start.shape, start.dtype)
         self._state[:] = start
         self._scratch = aligned_zeros((integrators.SCRATCH_ARRAYS, *start.shape[1:]), start.dtype)
@@ -86,7 +90,7 @@ class Integration:
         Noise is held for a step, and so is always foreseen. What it asks of dt is a floor instead.
         """
         surprise, speeds = self._monitor[:, 0]
-        samples = self.spec.params.N * (self._next_step - 1)
+        samples = self.spec.params.N * (self._next_step - 1 - self._start_step)
         params, dt = self.spec.params, self.spec.stepping.dt
         floor = MAX_STEP_ERROR * dt / params.noise_time if params.noise else 0.0
         return max(math.sqrt(surprise * samples / speeds) if speeds else 0.0, floor)
@@ -101,6 +105,7 @@ class Integration:
         entry_point(integrators.advance)(
             self._state,
             self._monitor,
+            self._start_step,
             first_step,
             self._next_step - 1,
             stepping.steps_per_frame,
@@ -187,7 +192,7 @@ def accelerations(x: ArrayLike, params: Params) -> Array:
     Parameters
     ----------
     x : array of shape (N, 3)
-        The positions, in L.
+        The positions, in L. A DataArray is read by the names of its dimensions, in any order.
     params : Params
         The swarm's parameters and forces.
 
@@ -203,12 +208,13 @@ def accelerations(x: ArrayLike, params: Params) -> Array:
     >>> print(agmcore.accelerations([[0, 0, 0], [10, 0, 0]], params)[:, 0].round(3))
     [ 0.05 -0.05]
     """
-    spec, position = _ready(RunSpec(params, Stepping())), _vectors("x", x, params)
+    spec, position = _ready(RunSpec(params, Stepping())), as_vectors("x", x, params.N)
     spec = replace(spec, params=replace(spec.params, noise=0))
     integration = Integration(spec, (position, np.zeros_like(position)))
     return integration.advance(steps=1)[0, 2].T.copy()
 
 
+@with_settings_of_initial
 def simulate(
     params: Params,
     t_end: float = Stepping.t_end,
@@ -216,7 +222,7 @@ def simulate(
     save_every: float = Stepping.save_every,
     seed: int = 0,
     replicate: int = 0,
-    initial: tuple[ArrayLike, ArrayLike] | None = None,
+    initial: xr.Dataset | tuple[ArrayLike, ArrayLike] | None = None,
     integrator: str = Stepping.integrator,
     precision: str = Stepping.precision,
 ) -> xr.Dataset:
@@ -227,7 +233,7 @@ def simulate(
     params : Params
         The swarm's parameters and forces.
     t_end : float
-        The length of the run, in T. It must be a multiple of `save_every`.
+        The time at which the run ends, in T. It must be a multiple of `save_every`.
     dt : float
         The time step, in T.
     save_every : float
@@ -235,8 +241,11 @@ def simulate(
     seed, replicate : int
         Together with N, these two decide the random start and the noise. A sweep keeps the seed,
         and numbers its runs at each grid point with `replicate`.
-    initial : pair of arrays of shape (N, 3), optional
-        Positions in L and velocities in L T-1, to use in place of the random start.
+    initial : xarray.Dataset, or pair of arrays of shape (N, 3), optional
+        An earlier run, to continue from its last frame. The clock and the noise then go on, and
+        `dt`, `save_every`, `seed`, `replicate`, `integrator` and `precision` are that run's unless
+        you give them. Or else positions in L and velocities in L T-1, with which to start at the
+        time 0. DataArrays are read by the names of their dimensions.
     integrator : {"rk4", "verlet"}
         RK4 is of fourth order, and evaluates the forces four times a step. Verlet is of second
         order, and evaluates them once.
@@ -258,6 +267,8 @@ def simulate(
     -----
     CoarseStepWarning
         If `dt` was too long to follow the forces.
+    UserWarning
+        If `initial` is a pair of arrays from an earlier run, whose noise would be repeated.
 
     Examples
     --------
@@ -265,34 +276,36 @@ def simulate(
     >>> run = agmcore.simulate(agmcore.Params(N=10), t_end=100)
     >>> dict(run.position.sizes)
     {'time': 51, 'space': 3, 'individual': 10}
+    >>> more = agmcore.simulate(agmcore.Params(N=10), t_end=106, initial=run)
+    >>> more.time.values.tolist()
+    [100.0, 102.0, 104.0, 106.0]
     """
     stepping = Stepping(t_end, dt, save_every, integrator, precision)
     seed = whole_number("seed", seed, 0, MAX_SEED)
     spec = RunSpec(params, stepping, seed, whole_number("replicate", replicate, 0, MAX_SEED))
-    start = None
-    if initial is not None:
-        x, v = initial
-        start = _vectors("initial position", x, params), _vectors("initial velocity", v, params)
+    start, step = given_start(initial, spec)
+    skipped = step // stepping.steps_per_frame
 
-    history, spec = _allocate(spec), _ready(spec)
-    integration = Integration(spec, start)
+    history, spec = _allocate(spec, stepping.frames - skipped), _ready(spec)
+    integration = Integration(spec, start, step=step)
     while not integration.finished:
-        first = integration.frames_done
+        first = integration.frames_done - skipped
         frames = integration.advance()
-        history[:, first : integration.frames_done] = frames.swapaxes(0, 1)
+        history[:, first : first + len(frames)] = frames.swapaxes(0, 1)
+    note_end(spec, history[0, -1].T, history[1, -1].T)
 
     if integration.step_error > MAX_STEP_ERROR:
         warnings.warn(
             f"dt = {stepping.dt:g} is too coarse for {spec}: step_error is "
             f"{integration.step_error:.2g}, above {MAX_STEP_ERROR:g}. Lower dt.",
             CoarseStepWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
     attrs = {**spec.attrs(), "step_error": integration.step_error}
     laws = spec.params.acting_laws
     if sources := [law.with_decorator(law.provenance.source) for law in laws if law.provenance]:
         attrs["law_source"] = "\n\n".join(sources)
-    return simulated_dataset(dict(zip(QUANTITIES, history, strict=True)), attrs)
+    return simulated_dataset(dict(zip(QUANTITIES, history, strict=True)), attrs, skipped)
 
 
 def _ready(spec: RunSpec) -> RunSpec:
@@ -303,17 +316,8 @@ def _ready(spec: RunSpec) -> RunSpec:
     return replace(spec, params=params)
 
 
-def _vectors(name: str, values: ArrayLike, params: Params) -> Array:
-    array = np.asarray(values, dtype=np.float64)
-    if array.shape != (params.N, 3):
-        raise InputError(f"{name} has shape {array.shape}. Give (N, 3), here ({params.N}, 3).")
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} holds NaN or infinity. Give finite values for every midge.")
-    return array
-
-
-def _allocate(spec: RunSpec) -> Array:
-    shape = (len(QUANTITIES), spec.stepping.frames, 3, spec.params.N)
+def _allocate(spec: RunSpec, frames: int) -> Array:
+    shape = (len(QUANTITIES), frames, 3, spec.params.N)
     dtype = np.dtype(PRECISIONS[spec.stepping.precision])
     size = int(np.prod(shape)) * dtype.itemsize
     if size > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):

@@ -1,0 +1,163 @@
+"""Where a run starts: at random, from the user's arrays, or where an earlier run ended."""
+
+import inspect
+import math
+import warnings
+from collections import deque
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from agmcore.errors import InputError
+from agmcore.model.kernel import Array
+from agmcore.model.params import RunSpec
+from agmcore.trajectory import SPACE, in_axis_order
+
+SETTINGS = ("dt", "save_every", "seed", "replicate", "integrator", "precision")
+Start = tuple[Array, Array]  # positions and velocities, of shape (N, 3)
+Arguments = ParamSpec("Arguments")
+
+# Marks of the last frames of recent noisy runs, by which bare arrays are known to come from one.
+_recent_ends: deque[int] = deque(maxlen=2000)
+
+
+def random_start(spec: RunSpec) -> Start:
+    """At rest, with r, θ and φ each uniform as in the paper, or else evenly filling the ball."""
+    n = spec.params.N
+    r, theta, phi = np.random.default_rng([spec.seed, n, spec.replicate]).random((3, n))
+    if spec.params.start == "uniform":
+        r, theta = np.cbrt(r), np.arccos(1 - 2 * theta) / np.pi
+    r, theta, phi = spec.params.R_init * r, np.pi * theta, 2 * np.pi * phi
+    direction = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
+    return (r * direction).T, np.zeros((n, 3))
+
+
+def with_settings_of_initial(
+    simulate: Callable[Arguments, xr.Dataset],
+) -> Callable[Arguments, xr.Dataset]:
+    """Take from an earlier run the settings that a call leaves out.
+
+    `simulate` itself cannot tell a seed of 0 from none, and would give all replicates one noise.
+    """
+
+    @wraps(simulate)
+    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> xr.Dataset:
+        given = inspect.signature(simulate).bind(*args, **kwargs).arguments
+        if isinstance(run := given.get("initial"), xr.Dataset):
+            kwargs.update({k: run.attrs[k] for k in SETTINGS if k in run.attrs and k not in given})
+        return simulate(*args, **kwargs)
+
+    return call
+
+
+def given_start(initial: Any, spec: RunSpec) -> tuple[Start, int]:
+    """What the argument `initial` of `simulate` stands for, and the number of its step."""
+    if initial is None:
+        return random_start(spec), 0
+    if isinstance(initial, xr.Dataset):
+        return _end_of(initial, spec)
+    try:
+        x, v = initial
+    except (TypeError, ValueError):
+        raise InputError(
+            "initial is neither a run nor a pair of arrays. Give what `simulate` returned, or "
+            "(positions, velocities)."
+        ) from None
+    start = _start_from(x, v, spec.params.N)
+    is_from_a_run = isinstance(x, xr.DataArray) and "time" in x.coords and x.time.any()
+    marks = _marks(spec, *start)
+    if spec.params.noise and (is_from_a_run or any(mark in _recent_ends for mark in marks)):
+        warnings.warn(
+            "initial holds arrays from an earlier run. They start the clock at 0 again, so the "
+            "same seed and replicate repeat that run's noise, which gives wrong statistics. To "
+            "continue a run, give initial=run and a later t_end.",
+            stacklevel=4,
+        )
+    return start, 0
+
+
+def note_end(spec: RunSpec, x: Array, v: Array) -> None:
+    """Remember the last frame of a run, to warn of a start from it that repeats the noise."""
+    if spec.params.noise:
+        _recent_ends.extend(_marks(spec, x, v))
+
+
+def _marks(spec: RunSpec, x: Array, v: Array) -> list[int]:
+    """One for each array, since a user may change the other between two calls."""
+    return [hash((spec.seed, spec.replicate, a.astype(float).tobytes())) for a in (x, v)]
+
+
+def _end_of(run: xr.Dataset, spec: RunSpec) -> tuple[Start, int]:
+    has_settings = {"dt", "seed", "replicate"} <= run.attrs.keys()
+    if not (
+        has_settings and {"position", "velocity", "time"} <= {*run.variables} and run.time.size
+    ):
+        raise InputError(
+            "initial is no simulated run: it lacks frames, or the attributes dt, seed and "
+            "replicate. To start from one of its frames, give (frame.position, frame.velocity)."
+        )
+    frame = run.isel(time=int(run.time.values.argmax()), missing_dims="ignore")
+    t, stepping = float(frame.time), spec.stepping
+    frames = round(t / stepping.save_every)
+    if t < 0 or not math.isclose(t, frames * stepping.save_every, rel_tol=1e-11):
+        raise InputError(
+            f"initial ends at t = {t:g}, which is no multiple of save_every = "
+            f"{stepping.save_every:g}. Change save_every."
+        )
+    if frames >= stepping.frames - 1:
+        raise InputError(
+            f"initial ends at t = {t:g}, and t_end is {stepping.t_end:g}. The clock goes on from "
+            "there, so give a later t_end."
+        )
+    # Random numbers go by the number of the step, and a longer dt would count the same ones again.
+    has_same_noise = (run.attrs["seed"], run.attrs["replicate"]) == (spec.seed, spec.replicate)
+    if t and spec.params.noise and has_same_noise and stepping.dt > run.attrs["dt"]:
+        raise InputError(
+            f"dt = {stepping.dt:g} is longer than the dt = {run.attrs['dt']:g} of initial, and "
+            "would repeat its noise. Keep that dt, or give another seed."
+        )
+    start = _start_from(frame.position, frame.velocity, spec.params.N)
+    return start, frames * stepping.steps_per_frame
+
+
+def _start_from(x: Any, v: Any, n: int) -> Start:
+    x, v = _labelled(x), _labelled(v)
+    start = as_vectors("initial position", x, n), as_vectors("initial velocity", v, n)
+    midges = [a.indexes["individual"] for a in (x, v) if "individual" in getattr(a, "indexes", ())]
+    if len(midges) == 2 and not midges[0].equals(midges[1]):
+        raise InputError(
+            "The initial position and velocity differ in their labels along `individual`. Give "
+            "both for the same midges, in the same order."
+        )
+    return start
+
+
+def as_vectors(name: str, values: Any, n: int) -> Array:
+    """An array of shape (N, 3). Names and labels decide, where there are any: N may be 3 too."""
+    try:
+        array = np.asarray(_labelled(values), dtype=np.float64)
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is no array of numbers. Give one of shape ({n}, 3).") from None
+    if array.shape != (n, 3):
+        raise InputError(f"{name} has shape {array.shape}. Give (N, 3), here ({n}, 3).")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinity. Give finite values for every midge.")
+    return array
+
+
+def _labelled(values: Any) -> Any:
+    """An array that has names or labels, with the midges first and then x, y and z."""
+    if not isinstance(values, xr.DataArray | xr.Variable | pd.DataFrame):
+        return values
+    array = xr.DataArray(values)
+    for dim, labels in array.indexes.items():
+        if "space" not in array.dims and {str(label).lower() for label in labels} == {*SPACE}:
+            array = array.rename({dim: "space"})
+    array = array.transpose("individual", ..., "space", missing_dims="ignore")
+    return in_axis_order(array)
