@@ -1,6 +1,7 @@
 """The `recordings` section of the config, and the named files that its paths and globs match."""
 
 import glob
+import math
 import os
 import re
 from collections import Counter
@@ -46,7 +47,12 @@ class Entry(TrackOptions):
     @property
     def options(self) -> dict[str, Any]:
         """The keyword arguments of `read_tracks`, as plain data."""
-        return self.model_dump(mode="json", exclude={"path", "name"}, exclude_defaults=True)
+        options = self.model_dump(mode="json", exclude={"path", "name"}, exclude_defaults=True)
+        if self.missing_value:  # JSON has no infinity.
+            options["missing_value"] = [
+                str(mark) if mark in (math.inf, -math.inf) else mark for mark in self.missing_value
+            ]
+        return options
 
 
 def _as_mappings(given: Any) -> list[Any]:

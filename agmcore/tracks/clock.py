@@ -2,13 +2,10 @@
 derived acceleration. Rows are sorted by track, then by time.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
 from agmcore.errors import counted
-from agmcore.tracks.options import TrackOptions
 from agmcore.tracks.quality_checks import select_window
 from agmcore.tracks.samples import Samples, Source
 from agmcore.tracks.units import counts_frames
@@ -21,29 +18,21 @@ RATE_TOLERANCE = 0.02
 LAP = 100  # steps over which the rate is timed, so that jitter averages out
 FEWEST_BEATS = 10  # Fewer missing frames could be evenly spaced by chance.
 EVEN_SHARE = 0.8
+FEW_REPEATS, REPEATED_SHARE = 10, 0.05  # Beyond both, repeats are no slips of a tracker.
 CLOCK_ROWS = 200_000  # enough to compare frame numbers with times
 
 
-class Stamps(NamedTuple):
-    """The two clocks of a table that has both frame numbers and times, in the file's order."""
-
-    heading: str  # of the times
-    unit: str
-    track: np.ndarray
-    frame: np.ndarray
-    time: np.ndarray
-
-
 def frames_are_clock(
-    stamps: Stamps, stated_rate: float | None, derives: bool, options: TrackOptions, source: Source
+    stamps: pd.DataFrame, heading: str, unit: str, rate: float | None, derives: bool, source: Source
 ) -> bool:
-    """Frames are the clock if the times bear out their rate, or jitter too much to be one."""
-    rows = np.flatnonzero(np.isfinite(stamps.frame) & np.isfinite(stamps.time))[:CLOCK_ROWS]
-    rate = options.frame_rate or stated_rate
-    if not rows.size:
-        return bool(rate) or np.isnan(stamps.time).all().item()
-    rows = rows[np.lexsort((stamps.frame[rows], stamps.track[rows]))]
-    track, frame, time = stamps.track[rows], stamps.frame[rows], stamps.time[rows]
+    """Frames are the clock if the times bear out their rate, or jitter too much to be one.
+
+    `stamps` has each row's track, frame and time. The heading and unit are those of the times.
+    """
+    known = stamps[np.isfinite(stamps).all(axis=1)]
+    if known.empty:
+        return bool(rate or stamps.time.isna().all())
+    track, frame, time = known.iloc[:CLOCK_ROWS].sort_values(["track", "frame"]).to_numpy().T
     both = pd.DataFrame({"frame": frame, "time": time - time[0]})
     frames, times = (both - both.groupby(track).transform("mean")).to_numpy().T
     if not frames.any() or not times.any():
@@ -54,24 +43,25 @@ def frames_are_clock(
     usual = np.median(steps) if steps.size else 0.0
     uneven = np.count_nonzero(np.abs(steps - usual) > (GAP - 1) * usual) > 0.01 * steps.size
     erratic = bool(np.any(steps <= SAME_TIME * usual) or (derives and uneven))
-    if rate and not erratic and not options.columns.get("frame") and _jumps(stamps, usual or step):
+    is_chosen = source.options.columns.get("frame")
+    if rate and not erratic and not is_chosen and _jumps(known, usual or step):
         source.note(
-            f"The frame numbers do not keep step with the times in '{stamps.heading}', so the "
+            f"The frame numbers do not keep step with the times in '{heading}', so the "
             "times were used."
         )
         return False
     if rate:
-        unit = SECONDS.get(unit_symbol(stamps.unit or options.time_unit))
-        expected = 1 / rate / np.array([unit] if unit else [*SECONDS.values()])
+        size = SECONDS.get(unit_symbol(unit or source.options.time_unit))
+        expected = 1 / rate / np.array([size] if size else [*SECONDS.values()])
         allowed = RATE_TOLERANCE * expected + 4 * jitter / np.sqrt(frames @ frames)
         few = np.count_nonzero(np.diff(track) == 0) < 1 / RATE_TOLERANCE
         if few or np.any(np.abs(step - expected) < allowed):
             return erratic or not source.is_part  # Each file may count from its own start.
-        advance = f"'{stamps.heading}' advances by {step:.4g} a frame"
-        if options.frame_rate:
+        advance = f"'{heading}' advances by {step:.4g} a frame"
+        if source.options.frame_rate:
             raise source.error(
-                f"frame_rate is {rate:g}, but {advance}. Correct frame_rate, or ignore those "
-                "times with the option columns: {time: null}."
+                f"frame_rate is {rate:g}, but {advance}. Correct frame_rate. If those times are "
+                "wrong, ignore them with the option columns: {time: null}."
             )
         source.note(
             f"The file states {rate:g} frames per second, but {advance}. The times in that column "
@@ -79,19 +69,18 @@ def frames_are_clock(
         )
     if erratic:
         raise source.error(
-            f"the times in '{stamps.heading}' advance by {steps.min():.3g} to {steps.max():.3g} "
+            f"the times in '{heading}' advance by {steps.min():.3g} to {steps.max():.3g} "
             "from one frame to the next, which is too uneven to use. Set frame_rate to the "
             "camera's frames per second, so that times can be computed from the frame numbers."
         )
     return False
 
 
-def _jumps(stamps: Stamps, step: float) -> bool:
+def _jumps(stamps: pd.DataFrame, step: float) -> bool:
     """Whether the count of frames starts anew for a track or video, or stands still in a pause."""
-    known = np.isfinite(stamps.frame) & np.isfinite(stamps.time)
-    if np.ptp((stamps.time / step - stamps.frame)[known]) < 1 - SAME_TIME:
+    if np.ptp(stamps.time / step - stamps.frame) < 1 - SAME_TIME:
         return False  # the usual case, which needs no sorting
-    times = pd.Series(stamps.time[known] / step).groupby(stamps.frame[known])
+    times = (stamps.time / step).groupby(stamps.frame)
     first, last = times.min(), times.max()
     frames = np.diff(first.index)
     # Over many frames without a row, an error in the step adds up.
@@ -100,7 +89,7 @@ def _jumps(stamps: Stamps, step: float) -> bool:
 
 
 def frame_interval(samples: Samples, source: Source) -> float:
-    """The time between frames, or NaN if no track has two rows. Refuses repeated rows."""
+    """The time between frames, or NaN if no track has two rows. Resolves repeated rows."""
     same_track, steps = samples.same_track(), np.diff(samples.time)
     forward = steps[same_track & (steps > 0)]
     interval = np.nan
@@ -112,18 +101,37 @@ def frame_interval(samples: Samples, source: Source) -> float:
         for _ in range(3):  # Jitter biases the mean, unless the range is symmetric about it.
             usual = forward[np.abs(forward / usual - 1) < GAP - 1].mean()
         interval = float(f"{usual:.12g}")
-    repeated = np.flatnonzero(same_track & ((steps == 0) | (steps < SAME_TIME * interval)))
-    if repeated.size:
-        row = repeated[samples.place[repeated].argmin()]
-        first, second = sorted(samples.place[row : row + 2])
+    repeated = same_track & ((steps == 0) | (steps < SAME_TIME * interval))
+    if repeated.any():
+        _resolve_repeats(samples, repeated, source)
+    return interval
+
+
+def _resolve_repeats(samples: Samples, repeated: np.ndarray, source: Source) -> None:
+    """Leave one row for each track and time. `repeated` says whose next row is a repeat."""
+    how = source.options.repeats
+    rows, position = np.flatnonzero(repeated), samples.vectors["position"]
+    apart = np.linalg.norm(position[rows + 1] - position[rows], axis=1)
+    row = rows[samples.place[rows].argmin()]
+    first, second = sorted(samples.place[row : row + 2])
+    found = f"{counted(rows.size, 'repeated row')} in all, up to {apart.max():.3g} apart in space"
+    # Merging so many would hide wrong ids or rounded times.
+    if np.count_nonzero(apart) > max(FEW_REPEATS, REPEATED_SHARE * len(samples)):
+        advice = "So many suggest that animals share an id, or that the times need more digits."
+    else:
+        advice = "" if how else "Give the option repeats: first, or repeats: mean."
+    if not how:
         raise source.error(
             f"track {samples.name_of(samples.track[row])} has two rows for time "
-            f"{samples.time[row]:.12g}, here and at {source.at(first)} "
-            f"({counted(repeated.size, 'such repeat')} in all). Delete one, give each "
-            "individual its own track id, or write the times with more digits.",
+            f"{samples.time[row]:.12g}, here and at {source.at(first)} ({found}). {advice}",
             second,
         )
-    return interval
+    source.note(f"Took the {how} of the rows for one track and time ({found}). {advice}")
+    group = np.cumsum(np.r_[False, ~repeated])
+    if how == "mean":
+        for values in samples.vectors.values():
+            values[:] = pd.DataFrame(values).groupby(group).transform("mean")
+    samples.keep(pd.Series(samples.place).groupby(group).idxmin().to_numpy())
 
 
 def unbroken(samples: Samples, interval: float) -> np.ndarray:
@@ -197,14 +205,14 @@ def note_missing_frames(times: np.ndarray, interval: float, source: Source) -> N
     )
 
 
-def settle_interval(samples: Samples, options: TrackOptions, source: Source) -> float:
+def settle_interval(samples: Samples, source: Source) -> float:
     """The time between frames. Refuses a clock that would give wrong derivatives."""
     interval = frame_interval(samples, source)
     derives = not {"velocity", "acceleration"} <= samples.vectors.keys()
-    has_times = not counts_frames(samples, options)
+    has_times = not counts_frames(samples, source.options)
     stated = None
-    if has_times and options.frame_rate:
-        stated = 1 / (options.frame_rate * SECONDS.get(samples.attrs["time_unit"], 1))
+    if has_times and source.options.frame_rate:
+        stated = 1 / (source.options.frame_rate * SECONDS.get(samples.attrs["time_unit"], 1))
 
     if has_times and (stated or derives) and (tick := _coarse_tick(samples)):
         if not stated:
@@ -215,12 +223,15 @@ def settle_interval(samples: Samples, options: TrackOptions, source: Source) -> 
         _undo_rounding(samples, tick, stated, source)
         interval = frame_interval(samples, source)
     if derives:
-        interval = _steady_interval(samples, interval, options, source)
+        interval = _steady_interval(samples, interval, source)
     if stated and abs(interval / stated - 1) > RATE_TOLERANCE:
+        unit, advice = samples.attrs["time_unit"], "Correct frame_rate, or leave it out."
+        for name, size in {**SECONDS, "frame": stated}.items():
+            if unit not in SECONDS and abs(interval * size / stated - 1) < RATE_TOLERANCE:
+                advice = f"They would agree with the option time_unit: {name}."
         raise source.error(
-            f"frame_rate is {options.frame_rate:g}, but the file's times are {interval:g} apart "
-            f"(unit: {samples.attrs['time_unit']}). Correct frame_rate or leave it out, or set "
-            "time_unit: frame if they are frame numbers."
+            f"frame_rate is {source.options.frame_rate:g}, but the file's times are "
+            f"{interval:g} apart (unit: {unit}). {advice}"
         )
     return interval
 
@@ -272,13 +283,11 @@ def _undo_rounding(samples: Samples, tick: float, interval: float, source: Sourc
     source.note(f"Times rounded to {tick:.3g} were moved onto frames {interval:g} apart.")
 
 
-def _steady_interval(
-    samples: Samples, interval: float, options: TrackOptions, source: Source
-) -> float:
+def _steady_interval(samples: Samples, interval: float, source: Source) -> float:
     """The interval of the whole file or, if its rate changes, of the rows within time_window."""
     row = _off_beat(samples, interval)
-    if row is not None and options.time_window:
-        select_window(samples, options, source)
+    if row is not None and source.options.time_window:
+        select_window(samples, source)
         interval = frame_interval(samples, source)
         row = _off_beat(samples, interval)
     if row is not None:

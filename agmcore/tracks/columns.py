@@ -2,15 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, get_args
 
 import numpy as np
+import pandas as pd
 
 from agmcore.errors import InputError, listed, suggest
-from agmcore.tracks.clock import Stamps, frames_are_clock
-from agmcore.tracks.options import LAYOUTS, Role, TrackOptions
+from agmcore.tracks.clock import frames_are_clock
+from agmcore.tracks.options import Role
 from agmcore.tracks.samples import AXES, PLACE, VECTORS, Samples, Source, Table
 from agmcore.tracks.units import parse_unit
 from agmcore.units import unit_symbol
@@ -26,7 +27,7 @@ _PATTERNS = {
 }
 for _roles, _word in zip(
     VECTORS.values(),
-    ("|p|xyz|pos|position|coord|coordinate", "v|vel|velocity", "a|acc|accel|acceleration"),
+    ("|p|3d|xyz|pos|position|coord|coordinate", "v|vel|velocity", "a|acc|accel|acceleration"),
     strict=True,
 ):
     for _role, _axis in zip(_roles, AXES, strict=True):
@@ -41,10 +42,11 @@ _NO_ANIMAL = re.compile(
     r"(cam|camera|row|sample|point|fix|detection|trial|session|run|video|file|recording|experiment"
     r"|exp|swarm|flock|group|species|class|gr|centro|.*val)id"
 )
-_AXIS_LAST = re.compile(r"(?P<name>.+?)(?:[\s_.:-]+|(?<=\d))(?P<axis>[xyz])", re.IGNORECASE)
+_AXIS_LAST = re.compile(r"(?P<name>.*?)(?:^|[\s_.:-]+|(?<=\d))(?P<axis>[xyz])", re.IGNORECASE)
 _AXIS_FIRST = re.compile(r"(?P<axis>[xyz])(?:[\s_.:-]+|(?=\d))(?P<name>.+)", re.IGNORECASE)
+_AXIS_JOINED = re.compile(r"(?P<name>.+)(?P<axis>[xyz])", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
-_SUFFIX_START = re.compile(r"[\s_/.,-]+(?:in[\s_]+)?")
+_SUFFIX_START = re.compile(r"[\s_/.,-]+(?:in[\s_]+)?|(?i:(?=[uµm]m$|px$))")  # trackpy has xum
 
 
 @lru_cache(maxsize=4096)
@@ -67,18 +69,23 @@ def unit_of(table: Table, index: int) -> str:
     return "s" if index in table.dates else recognise(table.headings[index])[1]
 
 
-def points(headings: list[str]) -> dict[str, list[int]]:
-    """The named points that have a column for each axis, as pt1 has in pt1_X, pt1_Y, pt1_Z."""
-    found: dict[str, list[tuple[str, int]]] = {}
+def points(headings: list[str], joined: bool = False) -> list[tuple[str, list[int]]]:
+    """The name and columns of each point that has one for each axis, as in pt1_X, pt1_Y, pt1_Z.
+
+    A name may come again, and is empty for plain x, y, z. With `joined`, flyX counts too.
+    """
+    found: dict[str, dict[str, list[int]]] = {}
     for index, heading in enumerate(headings):
         name = split_unit(heading[:LONGEST_HEADING])[0]
-        if match := _AXIS_LAST.fullmatch(name) or _AXIS_FIRST.fullmatch(name):
-            found.setdefault(match["name"], []).append((match["axis"].lower(), index))
-    return {
-        name: [index for _, index in sorted(axes)]
+        match = _AXIS_LAST.fullmatch(name) or _AXIS_FIRST.fullmatch(name)
+        if match := match or (_AXIS_JOINED.fullmatch(name) if joined else None):
+            axes = found.setdefault(match["name"], {axis: [] for axis in AXES})
+            axes[match["axis"].lower()].append(index)
+    return [
+        (name, list(triple))
         for name, axes in found.items()
-        if {axis for axis, _ in axes} == set(AXES)
-    }
+        for triple in zip(*axes.values(), strict=False)
+    ]
 
 
 def is_wide(headings: list[str]) -> bool:
@@ -91,16 +98,20 @@ def is_wide(headings: list[str]) -> bool:
     return bool(points(headings))
 
 
-def find_roles(table: Table, options: TrackOptions, source: Source) -> dict[str, list[int]]:
+def find_roles(table: Table, source: Source) -> dict[str, list[int]]:
     """The columns that each role could have: the one that `columns` gives, or the usual ones."""
-    chosen = chosen_columns(table, options, source)
+    chosen = chosen_columns(table, source)
     found: dict[str, list[int]] = {}
     for index, (role, _) in enumerate(map(recognise, table.headings)):
-        if role and role not in options.columns and index not in chosen.values():
+        if role and role not in source.options.columns and index not in chosen.values():
             found.setdefault(role, []).append(index)
-    if not (found.keys() | options.columns.keys()) & set(VECTORS["velocity"]):
-        found |= _fluid_velocities(table.headings, chosen, source)
-    if table.index in table.dates and not {"time", "frame"} & {*found, *options.columns}:
+    if not (found.keys() | source.options.columns.keys()) & set(VECTORS["velocity"]):
+        # u, v and w count only together: u and v alone are usually a camera's pixels.
+        uvw = [columns_named(name, table.headings) for name in "uvw"]
+        if all(indices and set(chosen.values()).isdisjoint(indices) for indices in uvw):
+            source.note("The columns u, v, w were taken for the velocity. If wrong, set columns.")
+            found |= dict(zip(VECTORS["velocity"], uvw, strict=True))
+    if table.index in table.dates and not {"time", "frame"} & {*found, *source.options.columns}:
         found["time"] = [table.width]
     return found | {role: [index] for role, index in chosen.items()}
 
@@ -116,22 +127,12 @@ def animal_ids(headings: list[str]) -> list[int]:
 
 def _ambiguity(role: str, indices: list[int], table: Table, source: Source) -> InputError:
     rivals = " and ".join(f"'{table.headings[i]}' (column {i + 1})" for i in indices[:5])
-    return source.error(
-        f"{role} is ambiguous: it could be {rivals}. Choose one with the option "
-        f"columns: {{{role}: {indices[0] + 1}}}.",
-        table.line,
-    )
-
-
-def _fluid_velocities(
-    headings: list[str], chosen: dict[str, int], source: Source
-) -> dict[str, list[int]]:
-    """u, v and w count only together: u and v alone are usually a camera's pixels."""
-    found = [columns_named(name, headings) for name in "uvw"]
-    if not all(indices and set(chosen.values()).isdisjoint(indices) for indices in found):
-        return {}
-    source.note("The columns u, v, w were taken for the velocity. Set columns if they are not.")
-    return dict(zip(VECTORS["velocity"], found, strict=True))
+    units = [unit for i in indices if (unit := parse_unit(unit_of(table, i), role))]
+    remedy = f"columns: {{{role}: {indices[0] + 1}}}"
+    if role in AXES and len(set(units)) == len(units) > 0:
+        remedy = f"columns, or by its unit, as in length_unit: {units[-1].length}"
+    problem = f"{role} is ambiguous: it could be {rivals}. Choose one with the option {remedy}."
+    return source.error(problem, table.line)
 
 
 def split_unit(heading: str) -> tuple[str, str]:
@@ -162,11 +163,11 @@ def columns_named(name: str, headings: list[str]) -> list[int]:
     return next(filter(None, found), [])
 
 
-def chosen_columns(table: Table, options: TrackOptions, source: Source) -> dict[str, int]:
+def chosen_columns(table: Table, source: Source) -> dict[str, int]:
     """The index of each column that the option `columns` gives."""
     headings, line = table.headings, table.line
     chosen: dict[str, int] = {}
-    for role, column in options.columns.items():
+    for role, column in source.options.columns.items():
         if column is None:
             continue
         if isinstance(column, str) and not any(headings):
@@ -189,53 +190,24 @@ def chosen_columns(table: Table, options: TrackOptions, source: Source) -> dict[
     return chosen
 
 
-def require_roles(chosen: Collection[str], table: Table, source: Source) -> None:
-    wanted = ["track", "frame" if "frame" in chosen else "time"]
-    for name, roles in VECTORS.items():
-        if name == "position" or any(role in chosen for role in roles):
-            wanted += roles
-    missing = [role for role in wanted if role not in chosen]
-    if not missing:
-        return
-    flat = len(set(missing) & set(AXES)) == 1
-    cause = " The data seem to be 2D, and the analysis needs 3D tracks." if flat else ""
-    example = ", ".join(f"{role}: ..." for role in missing)
-    optional = [role for roles in VECTORS.values() if set(roles) & set(missing) for role in roles]
-    unused = ", ".join(f"{role}: null" for role in optional if role in chosen)
-    is_derivative = set(missing).isdisjoint(["track", "time", *AXES])
-    otherwise = f", or have them computed with columns: {{{unused}}}" * is_derivative
-    if missing == ["track"] and any(table.headings):
-        otherwise = ". If the file holds one animal, name the folder of all, or give track: null"
-    found = f"The columns are: {listed(table.headings)}."
-    if not any(table.headings):
-        found = f"The table has {table.width} filled columns and no header."
-        otherwise += f", by number from 1, or give the layout ({', '.join(LAYOUTS)})"
-    raise source.error(
-        f"found no column for {', '.join(missing)}.{cause} {found} "
-        f"Say which is which with the option columns: {{{example}}}{otherwise}.",
-        table.line,
-    )
-
-
 def read_columns(
-    roles: dict[str, list[int]],
-    more: list[int],
-    table: Table,
-    options: TrackOptions,
-    source: Source,
-) -> tuple[dict[int, Any], dict[str, int]]:
-    """The columns of the roles and `more`, and which each role has. One clock is kept."""
-    roles, rate = dict(roles), options.frame_rate or table.frame_rate
-    if options.columns.get("time"):
+    roles: dict[str, list[int]], more: list[int], table: Table, source: Source
+) -> tuple[Samples, dict[int, Any], dict[str, int]]:
+    """The rows with their times and units, the columns of the roles and `more`, and each role's.
+
+    One clock is kept. The rows are one track, until a layout adds the tracks and vectors.
+    """
+    roles, rate = dict(roles), source.options.frame_rate or table.frame_rate
+    if source.options.columns.get("time"):
         roles.pop("frame", None)
-    elif options.columns.get("frame") and not rate:
+    elif source.options.columns.get("frame") and not rate:
         roles.pop("time", None)
     # Of two clocks, the spare one is only a check on the other, and may be unreadable.
     spare = roles.pop("time" if rate else "frame")[:1] if {"time", "frame"} <= roles.keys() else []
     for role, indices in roles.items():
-        # Of x (px) and x (mm), the option length_unit says which is meant.
-        wanted = options.time_unit if role == "time" else options.length_unit
-        fitting = [i for i in indices if unit_symbol(unit_of(table, i)) == wanted]
+        # Of x (px) and x (mm), the option length_unit says which is meant. Beside xum, x is pixels.
+        wanted = source.options.time_unit if role == "time" else source.options.length_unit
+        fitting = [i for i in indices if (unit_symbol(unit_of(table, i)) or "px") == wanted]
         roles[role] = indices = fitting or indices
         # An index that pandas saved repeats a column, under the same heading.
         if len({table.headings[i] for i in indices}) > 1 or (role == "track" and indices[1:]):
@@ -258,33 +230,32 @@ def read_columns(
         taken["time" if rate else "frame"] = spare[0]
         time, frames = taken["time"], columns[taken["frame"]]
         track = columns[taken["track"]].codes if "track" in taken else np.zeros(len(frames))
-        stamps = Stamps(table.headings[time], unit_of(table, time), track, frames, columns[time])
-        derives = not {"vx", "ax"} <= taken.keys()
-        if frames_are_clock(stamps, table.frame_rate, derives, options, source):
+        stamps = pd.DataFrame({"track": track, "frame": frames, "time": columns[time]})
+        unit, derives = unit_of(table, time), not {"vx", "ax"} <= taken.keys()
+        if frames_are_clock(stamps, table.headings[time], unit, rate, derives, source):
             del taken["time"]
+            if "time" in table.units and rate:  # TRC's frame 1 is at time 0.
+                frames += np.nan_to_num(np.rint((stamps.time * rate - stamps.frame).median()))
             # The option time_unit may describe these times, though they go unused.
-            table.attrs["time_unit"] = unit_symbol(stamps.unit or options.time_unit)
+            table.attrs["time_unit"] = unit_symbol(unit or source.options.time_unit)
         else:
             del taken["frame"]
-    used = {*taken.values(), *more, table.track}
+    used = {*taken.values(), *more, *table.used, table.track}
     names = {name for i, name in enumerate(table.headings) if i in used}
     if unused := [name for name in dict.fromkeys(table.headings) if name and name not in names]:
         source.note(f"Columns not used: {listed(unused)}.")
-    return columns, taken
 
-
-def timed_rows(columns: dict[int, Any], taken: dict[str, int], table: Table) -> Samples:
-    """The rows with their times and units, as one track. A layout adds the tracks and vectors."""
     units = {role: unit_of(table, index) for role, index in taken.items() if role != "track"}
-    units = {role: unit for role, unit in units.items() if unit and role != "frame"}
-    time = columns[taken.get("time", taken.get("frame", PLACE))]
-    rows = Samples(np.ones(len(time)), time, columns[PLACE], {}, units, table.attrs)
+    units = table.units | {role: unit for role, unit in units.items() if unit and role != "frame"}
+    clock = columns[taken.get("time", taken.get("frame", PLACE))]
+    rows = Samples(np.ones(len(clock)), clock, columns[PLACE], {}, units, table.attrs)
     if "time" not in taken:
         rows.units["time"], rows.frame_rate = "frame", table.frame_rate
-    return rows
+    rows.layout = _in_words(taken, table)
+    return rows, columns, taken
 
 
-def in_words(taken: dict[str, int], table: Table) -> str:
+def _in_words(taken: dict[str, int], table: Table) -> str:
     """Such as "track = id, time = t, x, y, z"."""
     if taken and not any(table.headings):
         order = sorted(taken, key=taken.__getitem__)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from agmcore.tracks.dialect import MISSING
 from agmcore.tracks.samples import PLACE, Source, Table
 from agmcore.tracks.units import in_seconds
 
@@ -37,9 +36,8 @@ def read_frame(frame: pd.DataFrame, source: Source) -> Table:
     def read(numbers: Collection[int], label: int | None) -> dict[int, Any]:
         columns: dict[int, Any] = {i: in_seconds(values[i]) for i in numbers}
         dates.update(i for i in numbers if columns[i] is not None)
-        columns |= {
-            i: _numbers(values[i], headings[i] or i + 1, source) for i in {*numbers} - dates
-        }
+        for i in {*numbers} - dates:
+            columns[i] = _numbers(values[i], headings[i] or i + 1, source)
         if label is not None:
             codes, labels = pd.factorize(values[label])
             names = [name.decode() if isinstance(name, bytes) else str(name) for name in labels]
@@ -52,9 +50,10 @@ def read_frame(frame: pd.DataFrame, source: Source) -> Table:
 def _numbers(column: pd.Series, name: str | int, source: Source) -> np.ndarray:
     numbers = pd.to_numeric(column, errors="coerce")
     if column.dtype.kind not in "iuf":
-        text = numbers.isna() & column.notna() & ~column.isin(MISSING)
+        text = numbers.isna() & column.notna() & ~column.isin(source.options.missing_text)
         if (text := text | (column.dtype.kind in "bc")).any():
             row = int(text.argmax())
-            problem = f"{str(column.iloc[row])[:40]!r} in column {name!r} is not a number"
-            raise source.error(f"{problem}. Write NaN for a missing value.", row + 1)
+            cell = str(column.iloc[row])[:40]
+            problem = f"{cell!r} in column {name!r} is not a number."
+            raise source.error(f"{problem} {source.options.lost_advice(cell)}", row + 1)
     return numbers.to_numpy(dtype=float, na_value=np.nan, copy=True)

@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 
 from agmcore.errors import counted, listed
-from agmcore.tracks.options import TrackOptions
 from agmcore.tracks.samples import AXES, VECTORS, Samples, Source, kept_attributes, number_tracks
 from agmcore.tracks.units import in_seconds
 from agmcore.trajectory import DIMS
@@ -26,21 +25,19 @@ _QUIET: dict[str, dict[str, Any]] = {
 }
 
 
-def open_dataset(path: Path, engine: str, options: TrackOptions, source: Source) -> Samples:
+def open_dataset(engine: str, path: Path, source: Source) -> Samples:
     with (
         source.reading("a zarr store" if engine == "zarr" else "a netCDF file"),
         xr.open_dataset(
             path, engine=engine, decode_times=False, cache=False, **_QUIET[engine]
         ) as stored,
     ):
-        return read_dataset(stored, options, source)
+        return read_dataset(stored, source)
 
 
-def read_dataset(stored: xr.Dataset, options: TrackOptions, source: Source) -> Samples:
-    source.place_name = "time index"
-    if options.columns:
-        raise source.error("the option columns is for tables. Leave it out for a dataset.")
-    name, found = options.variable or "position", [str(name) for name in stored.data_vars]
+def read_dataset(stored: xr.Dataset, source: Source) -> Samples:
+    """The samples of the variable that holds the positions."""
+    name, found = source.options.variable or "position", [str(name) for name in stored.data_vars]
     source.used.add("variable")
     if name not in found:
         raise source.error(
@@ -49,14 +46,18 @@ def read_dataset(stored: xr.Dataset, options: TrackOptions, source: Source) -> S
         )
     if name != "position":
         stored = stored[[name]].rename({name: "position"})
-    layout = f"a dataset (position = {name})"
+    return read_positions(stored, f"a dataset (position = {name})", source)
+
+
+def read_positions(stored: xr.Dataset, layout: str, source: Source) -> Samples:
+    source.place_name = "time index"
+    if source.options.columns:
+        raise source.error("the option columns is for tables. Leave it out.")
     for dim in {"keypoints", "keypoint"} & set(stored.position.dims):
         points = _labels(stored[dim])
-        point = source.pick("keypoint", options.keypoint, points, "keypoint")
-        stored, layout = stored.isel({dim: points.index(point)}), f"{layout[:-1]}, at {point})"
-    samples = _samples(_standard_form(stored, source), source)
-    samples.layout = layout
-    return samples
+        point = source.pick("keypoint", points, "keypoint")
+        stored, layout = stored.isel({dim: points.index(point)}), f"{layout} at keypoint {point}"
+    return _samples(_standard_form(stored, source), layout, source)
 
 
 def _standard_form(stored: xr.Dataset, source: Source) -> xr.Dataset:
@@ -85,7 +86,7 @@ def _labels(coordinate: xr.DataArray) -> list[str]:
     return [value.decode() if isinstance(value, bytes) else str(value) for value in values]
 
 
-def _samples(stored: xr.Dataset, source: Source) -> Samples:
+def _samples(stored: xr.Dataset, layout: str, source: Source) -> Samples:
     if "track" in stored and set(stored.track.dims) == {"time", "individual"}:
         names = str(stored.attrs.get("track_names", "")).splitlines()
     else:
@@ -107,7 +108,7 @@ def _samples(stored: xr.Dataset, source: Source) -> Samples:
     if seconds := _CALENDAR_SECONDS.get(units.get("time", "")):
         source.note(f"Times were converted from {units['time']} to s.")
         time, units["time"] = time * seconds, "s"
-    return Samples(track, time, frame, whole, units, attrs, names)
+    return Samples(track, time, frame, whole, units, attrs, names, layout)
 
 
 def present_samples(run: xr.Dataset) -> Iterator[dict[str, np.ndarray]]:
@@ -131,6 +132,7 @@ def _stated_units(stored: xr.Dataset) -> dict[str, str]:
     time = stored.time.attrs.get("units", stored.attrs.get("time_unit"))
     units = {"time": str(time or "").partition(" since ")[0] if "time" in stored else "frame"}
     length = stored.attrs.get("length_unit", stored.attrs.get("space_unit"))
+    length = stored.position.attrs.get("space_unit", length)  # where movement puts it
     for name, roles in VECTORS.items():
         if name in stored:
             unit = stored[name].attrs.get("units", length if name == "position" else None)

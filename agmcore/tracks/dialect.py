@@ -6,8 +6,9 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from itertools import zip_longest
 from statistics import median_low
-from typing import IO, Any, TextIO
+from typing import Any, TextIO
 
 from agmcore.delimited import (
     BINARY,
@@ -20,15 +21,14 @@ from agmcore.delimited import (
 )
 from agmcore.errors import counted
 from agmcore.tracks.columns import columns_named, is_wide, recognise
-from agmcore.tracks.options import MAX_COLUMNS, TrackOptions
+from agmcore.tracks.options import MAX_COLUMNS, MISSING, TrackOptions
 from agmcore.tracks.samples import AXES, Source
 
-Opener = Callable[[], AbstractContextManager[IO[Any]]]  # gives the bytes, anew each time
+Opener = Callable[[], AbstractContextManager[Any]]  # gives the bytes, anew each time
 
 HEAD_LINES, HEAD_CHARACTERS = 500, 10_000_000
 WIDE_HEADER_LINES = 30
 LONGEST_LINE = 1_000_000
-MISSING = ["", "NaN", "nan", "NAN", "-nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None"]
 _NUMBER = re.compile(r"[+−-]?(\d+([.,]\d+|\.)?|[.,]\d+)([eE][+−-]?\d+)?")
 
 
@@ -53,8 +53,15 @@ def open_text(opener: Opener, encoding: str) -> Iterator[TextIO]:
         yield text
 
 
-def detect_dialect(opener: Opener, options: TrackOptions, source: Source) -> Dialect:
-    encoding, room = _detect_encoding(opener, options, source), HEAD_CHARACTERS
+def detect_dialect(opener: Opener, source: Source) -> Dialect:
+    with opener() as file:
+        first_bytes = file.read(1 << 16)
+    if BINARY.match(first_bytes):
+        raise source.error(
+            "this kind of binary file cannot be read, or not while it is packed. Unpack it, or "
+            "save it as CSV or .xlsx."
+        )
+    encoding, room = encoding_of(first_bytes, source.options.encoding), HEAD_CHARACTERS
     head: list[str] = []
     with open_text(opener, encoding) as file:
         while len(head) < HEAD_LINES and room > 0 and (line := file.readline(LONGEST_LINE)):
@@ -63,13 +70,16 @@ def detect_dialect(opener: Opener, options: TrackOptions, source: Source) -> Dia
             if len(line) == LONGEST_LINE or line.count(",") >= MAX_COLUMNS:
                 raise source.error("the line is too long for a row of a table.", len(head))
 
-    separator, header, start, width = _wide_start(head, options) or _start(head, options, source)
+    separator, header, start, width = _wide_start(head, source.options) or _start(head, source)
     headings, header_line = [""] * width, start + 1
     if header is not None:
         headings, header_line = _headings(head[header], separator), header + 1
         below = _headings(head[start], separator) if start < len(head) else []
-        if with_units := _add_units(headings, below):
-            headings, start = with_units, start + 1
+        if _is_row_of_units(below, headings, source.options):
+            units = [cell.strip("()[]-") for cell in below]
+            pairs = zip_longest(headings, units)
+            headings = [f"{name} ({unit})" if unit else name for name, unit in pairs]
+            start += 1
         headings += [""] * (width - len(headings))
     cells = [cell for line in head[start:] for cell in split(line, separator)]
     decimal = _detect_decimal(cells, source)
@@ -98,7 +108,7 @@ def _wide_start(head: list[str], options: TrackOptions) -> Start | None:
     return None
 
 
-def _start(head: list[str], options: TrackOptions, source: Source) -> Start:
+def _start(head: list[str], source: Source) -> Start:
     """Any other table is known by its rows of numbers, and has its header above them."""
     body = [line for line in head if not line.startswith("#")]
     separator = max(SEPARATORS, key=lambda s: sum(_numbers(split(line, s)) for line in body))
@@ -110,30 +120,23 @@ def _start(head: list[str], options: TrackOptions, source: Source) -> Start:
             "time, x, y and z, separated by commas, semicolons, tabs or spaces."
         )
     width = Counter(len(rows[i]) for i in numeric).most_common(1)[0][0]
+    if source.options.layout == "wide":  # The last animals may be lost in most rows.
+        width = max((len(rows[i]) for i in numeric if _is_row(rows[i], head[i])), default=width)
     counts = {i: _numbers(rows[i]) for i in numeric if len(rows[i]) == width}
     # A title may be as wide as the table and hold a date, but it has fewer numbers than a row.
     usual = median_low(counts.values())
     typical = next(i for i, count in counts.items() if count >= usual)
 
     above = [_headings(line, separator) for line in head[:typical]]
-    header = _find_header(above, width, options)
+    header = _find_header(above, width, source.options)
     if header is not None:
         return separator, header, header + 1, len(above[header])
     start = next(i for i, row in enumerate(rows) if i == typical or _is_row(row, head[i]))
+    if rows[start][-3:] == [str(width - k) for k in (3, 2, 1)] and rows[start][0] in ("", "0"):
+        start += 1  # pandas has numbered the columns.
     if title := sum(map(bool, rows[:start])):
         source.note(f"Took {counted(title, 'line')} above line {start + 1} for a title.")
     return separator, None, start, width
-
-
-def _detect_encoding(opener: Opener, options: TrackOptions, source: Source) -> str:
-    with opener() as file:
-        start = file.read(1 << 16)
-    if BINARY.match(start):
-        raise source.error(
-            "this kind of binary file cannot be read, or not while it is packed. Unpack it, or "
-            "save it as CSV or .xlsx."
-        )
-    return encoding_of(start, options.encoding)
 
 
 def _numbers(cells: list[str]) -> int:
@@ -175,16 +178,11 @@ def _find_header(above: list[list[str]], width: int, options: TrackOptions) -> i
     return max(fitting or ranked)[-1] if ranked else None
 
 
-def _add_units(headings: list[str], below: list[str]) -> list[str]:
-    """The headings with the units from a row of their own; nothing if `below` is no such row."""
-    units = [cell.strip("()[]-") for cell in below]
-    has_values = any(_NUMBER.search(cell) and not re.search(r"[^\W\d]", cell) for cell in below)
-    if set(below) <= set(MISSING) or _numbers(below) or has_values or len(units) > len(headings):
-        return []
-    units += [""] * (len(headings) - len(units))
-    return [
-        f"{name} ({unit})" if unit else name for name, unit in zip(headings, units, strict=True)
-    ]
+def _is_row_of_units(cells: list[str], headings: list[str], options: TrackOptions) -> bool:
+    marks = {mark.lstrip("#").lower() for mark in [*options.missing_text, "inf", "-inf"]}
+    is_lost = all(cell.lstrip("#").lower() in marks for cell in cells)
+    has_values = any(_NUMBER.search(cell) and not re.search(r"[^\W\d]", cell) for cell in cells)
+    return not (is_lost or has_values or _numbers(cells) or len(cells) > len(headings))
 
 
 def _detect_decimal(cells: list[str], source: Source) -> str:

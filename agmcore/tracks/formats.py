@@ -12,31 +12,32 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
 from agmcore.tracks import variables
 from agmcore.tracks.dataframes import read_frame
 from agmcore.tracks.datasets import open_dataset
 from agmcore.tracks.dialect import Opener
-from agmcore.tracks.options import BRAID_TABLE, TrackOptions, folder_format
+from agmcore.tracks.options import BRAID_TABLE, folder_format
 from agmcore.tracks.samples import AXES, Samples, Source, Table
 from agmcore.tracks.text import read_text
 
 CHUNK = 1 << 20
 
 
-def read_file(path: Path, options: TrackOptions, source: Source) -> Table | Samples:
+def read_file(path: Path, source: Source) -> Table | Samples:
     """A format is known by the file's first bytes, whatever its name."""
     if path.is_dir():
         if folder_format(path) == "zarr":
-            return open_dataset(path, "zarr", options, source)
+            return open_dataset("zarr", path, source)
         source.size = sum(file.stat().st_size for file in path.iterdir() if file.is_file())
-        return _braid(path, options, source)
+        return _braid(path, source)
     source.size = path.stat().st_size
     with path.open("rb") as file:
         start = file.read(16)
@@ -45,57 +46,81 @@ def read_file(path: Path, options: TrackOptions, source: Source) -> Table | Samp
     for mark, (kind, read) in FORMATS.items():
         if start.startswith(mark):
             with source.reading(kind):
-                return read(path, options, source)
-    return read_text(partial(path.open, "rb"), options, source)
+                return read(path, source)
+    return read_text(partial(path.open, "rb"), source)
 
 
 def _checked(opener: Opener, source: Source) -> Opener:
     """Unpack once and keep nothing, so that damage or a huge size shows before any parsing."""
+    size = 0
     with source.reading("a compressed file"), opener() as file:
-        while chunk := file.read(CHUNK):
-            source.unpack(len(chunk))
+        try:
+            while chunk := file.read1(CHUNK):
+                source.unpack(len(chunk))
+                size += len(chunk)
+        except EOFError:
+            file.seek(0)
+            if not file.peek(CHUNK).startswith(b"obj_id,frame,"):
+                raise
+            return partial(io.BytesIO, _whole_frames(file.read(size), source))
     return opener
 
 
-def _compressed(codec: Any, path: Path, options: TrackOptions, source: Source) -> Table:
-    return read_text(_checked(partial(codec.open, path), source), options, source)
+def _whole_frames(content: bytes, source: Source) -> bytes:
+    """What Braid wrote before it crashed, less the last frame. Its rows are in order of frames."""
+    starts = re.findall(rb"\n\d+,(\d+),", content[-CHUNK:])
+    last = re.search(rb"\n\d+,%b," % starts[-1], content) if starts else None
+    if not last:
+        raise EOFError("it ends before its first row")
+    source.note(
+        "The table is cut short, as when Braid crashes. Read the whole frames, which are those "
+        f"before frame {int(starts[-1])}."
+    )
+    return content[: last.start() + 1]
 
 
-def _zip(path: Path, options: TrackOptions, source: Source) -> Table:
-    """An Excel workbook, a recording of Braid, or a table that is only packed."""
+def _compressed(codec: Any, path: Path, source: Source) -> Table:
+    return read_text(_checked(partial(codec.open, path), source), source)
+
+
+def _zip(path: Path, source: Source) -> Table | Samples:
+    """An Excel workbook, NumPy's arrays, a recording of Braid, or a table that is only packed."""
     archive = zipfile.ZipFile(path)  # It stays open for as long as the table that reads from it.
     names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX|\.DS_", name)]
-    if "xl/workbook.xml" in names:
-        for name in names:
-            _checked(partial(archive.open, name), source)
-        with source.reading("an Excel workbook"):
-            return _excel(path, options, source)
+    is_workbook = "xl/workbook.xml" in names
+    if is_workbook or (names and all(name.endswith(".npy") for name in names)):
+        # zipfile never unpacks more than the size that a member states.
+        source.unpack(sum(member.file_size for member in archive.infolist()))
+        with source.reading("an Excel workbook" if is_workbook else "NumPy's arrays"):
+            return (_excel if is_workbook else _numpy)(path, source)
     if not names or {"mimetype", "[Content_Types].xml"} & set(names):
         raise source.error("the archive holds no table. Save the tracks as CSV or .xlsx.")
     braids = [name for name in names if Path(name).name.startswith(f"{BRAID_TABLE}.csv")]
-    name = source.pick("variable", options.variable, braids or names, "file")
+    name = source.pick("variable", braids or names, "file")
     if braids:
-        return _braid(zipfile.Path(archive, name.rpartition(BRAID_TABLE)[0]), options, source)
-    return read_text(_unpacked(zipfile.Path(archive, name), source), options, source)
+        return _braid(zipfile.Path(archive, name.rpartition(BRAID_TABLE)[0]), source)
+    return read_text(_checked(_opener(zipfile.Path(archive, name)), source), source)
 
 
-def _unpacked(file: Path | zipfile.Path, source: Source) -> Opener:
+def _opener(file: Path | zipfile.Path) -> Opener:
     @contextmanager
     def gunzip() -> Iterator[Any]:
         with file.open("rb") as packed, gzip.open(packed) as unpacked:
             yield unpacked
 
-    return _checked(gunzip if file.name.endswith(".gz") else lambda: file.open("rb"), source)
+    return gunzip if file.name.endswith(".gz") else lambda: file.open("rb")
 
 
-def _braid(folder: Path | zipfile.Path, options: TrackOptions, source: Source) -> Table:
+def _braid(folder: Path | zipfile.Path, source: Source) -> Table:
     files = {file.name.removesuffix(".gz"): file for file in folder.iterdir()}
     if not (estimates := files.get(f"{BRAID_TABLE}.csv")):
         raise source.error(f"there is no {BRAID_TABLE}.csv. Name the file of the tracks.")
-    table = read_text(_unpacked(estimates, source), options, source)
+    table = read_text(_checked(_opener(estimates), source), source)
+    table.units["x"] = "m"
     if log := files.get("textlog.csv"):
-        with _unpacked(log, source)() as file:
-            table.frame_rate = _logged_rate(file.read(CHUNK))
+        # A crash cuts the log short too, but the rate stands at its start.
+        with source.reading("Braid's log"), suppress(EOFError), _opener(log)() as file:
+            table.frame_rate = _logged_rate(file.read1(CHUNK))
     return table
 
 
@@ -105,7 +130,7 @@ def _logged_rate(log: bytes) -> float | None:
     return (float(match[1]) or None) if match else None
 
 
-def _excel(path: Path, options: TrackOptions, source: Source) -> Table:
+def _excel(path: Path, source: Source) -> Table:
     """A sheet is read as the text that it would be saved as, so titles and units work alike."""
     import openpyxl
 
@@ -120,7 +145,7 @@ def _excel(path: Path, options: TrackOptions, source: Source) -> Table:
         filled = [sheet.title for sheet in book.worksheets if any(map(any, sheet.values))]
         if not filled:
             raise source.error("every sheet is empty. Check the export.")
-        rows = list(book[source.pick("variable", options.variable, filled, "sheet")].values)
+        rows = list(book[source.pick("variable", filled, "sheet")].values)
     width = max(map(len, rows))
     source.unpack(width * len(rows))
     csv.writer(text, lineterminator="\n").writerows(
@@ -129,10 +154,10 @@ def _excel(path: Path, options: TrackOptions, source: Source) -> Table:
         for row in rows
     )
     opener = partial(io.BytesIO, text.getvalue().encode("utf-8-sig"))
-    return read_text(opener, options, source)
+    return read_text(opener, source)
 
 
-def _parquet(path: Path, options: TrackOptions, source: Source) -> Table:
+def _parquet(path: Path, source: Source) -> Table:
     from pyarrow.parquet import ParquetFile
 
     with path.open("rb") as file:
@@ -142,35 +167,33 @@ def _parquet(path: Path, options: TrackOptions, source: Source) -> Table:
         return read_frame(stored.read().to_pandas(), source)
 
 
-def _hdf5(path: Path, options: TrackOptions, source: Source) -> Table | Samples:
+def _hdf5(path: Path, source: Source) -> Table | Samples:
     with h5py.File(path, locking=False) as file:
         scales = (node.is_scale for node in file.values() if isinstance(node, h5py.Dataset))
         if not any(scales) or set(AXES) <= set(file):  # no netCDF file, or one of columns
-            table = variables.read_hdf5(file, options, source)
+            table = variables.read_hdf5(file, source)
             if isinstance(log := file.get("textlog"), h5py.Dataset):
                 table.frame_rate = _logged_rate(log[:1].tobytes())
             return table
-    return open_dataset(path, "h5netcdf", options, source)
+    return open_dataset("h5netcdf", path, source)
 
 
-def _matlab(path: Path, options: TrackOptions, source: Source) -> Table | Samples:
-    if h5py.is_hdf5(path):
-        return _hdf5(path, options, source)
-    return variables.read_matlab(path, options, source)
+def _numpy(path: Path, source: Source) -> Table | Samples:
+    stored = np.load(path, mmap_mode="r", allow_pickle=False)
+    tree = stored if isinstance(stored, np.ndarray) else dict(stored)
+    return variables.read_variables(tree, source)
 
 
-def _netcdf3(path: Path, options: TrackOptions, source: Source) -> Samples:
-    return open_dataset(path, "scipy", options, source)
-
-
-Reader = Callable[[Path, TrackOptions, Source], Table | Samples]
+Reader = Callable[[Path, Source], Table | Samples]
 FORMATS: dict[bytes | tuple[bytes, ...], tuple[str, Reader]] = {
     b"\x1f\x8b": ("a gzip file", partial(_compressed, gzip)),
     b"BZh": ("a bzip2 file", partial(_compressed, bz2)),
     b"\xfd7zXZ": ("an xz file", partial(_compressed, lzma)),
     (b"PK\x03\x04", b"PK\x05\x06", b"BRAIDZ"): ("a zip archive or workbook", _zip),
+    b"\x93NUMPY": ("a NumPy array", _numpy),
     b"PAR1": ("a Parquet file", _parquet),
     b"\x89HDF": ("an HDF5 or netCDF file", _hdf5),
-    (b"CDF\x01", b"CDF\x02"): ("a netCDF file", _netcdf3),
-    (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"): ("a MATLAB file", _matlab),
+    (b"CDF\x01", b"CDF\x02"): ("a netCDF file", partial(open_dataset, "scipy")),
+    b"MATLAB 5.0 MAT": ("a MATLAB file", variables.read_matlab),
+    b"MATLAB 7.3 MAT": ("a MATLAB file", _hdf5),
 }

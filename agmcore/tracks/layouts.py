@@ -7,22 +7,18 @@ Those here are long, with a row for each sample. `wide_tables` has the others.
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from agmcore.errors import counted
-from agmcore.tracks.columns import (
-    animal_ids,
-    chosen_columns,
-    find_roles,
-    in_words,
-    read_columns,
-    require_roles,
-    timed_rows,
-)
+from agmcore.errors import counted, listed
+from agmcore.tracks.columns import animal_ids, chosen_columns, find_roles, read_columns
 from agmcore.tracks.derivatives import AGREEMENT, agreement
 from agmcore.tracks.options import TrackOptions
 from agmcore.tracks.quality_checks import LARGEST
-from agmcore.tracks.samples import VECTORS, Samples, Source, Table, number_tracks
+from agmcore.tracks.samples import AXES, VECTORS, Samples, Source, Table, number_tracks
+from agmcore.tracks.stated import add_stated
 from agmcore.tracks.wide_tables import read_wide
+
+Roles = dict[str, list[int]]  # the columns that each role could have
 
 SINHUBER = ("track", "x", "z", "y", "time", "vx", "vz", "vy", "ax", "az", "ay")
 MYPTV = ("track", "x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az", "frame")
@@ -30,33 +26,37 @@ MYPTV = ("track", "x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az", "frame")
 SINHUBER_STEP, SINHUBER_SPEEDS, SINHUBER_RADII = 0.01, (50, 1000), (10, 500)
 
 
-def read_samples(table: Table, options: TrackOptions, source: Source) -> Samples:
+def read_samples(table: Table | Samples, source: Source) -> Samples:
+    """The samples of a table, by its layout. A dataset or an array has given them already."""
+    if isinstance(table, Samples):
+        return table
     source.used.add("layout")
-    given = {role for role, column in options.columns.items() if column}
-    is_bare = not (any(table.headings) or given or options.layout) and table.track is None
-    if options.layout == "sinhuber" or (is_bare and table.width == len(SINHUBER)):
-        return _sinhuber(table, options, source)
-    if options.layout == "myptv":
-        return _myptv(table, options, source)
-    may_be_wide = given <= {"time", "frame"} and (table.track is None or options.layout)
-    if may_be_wide and (samples := read_wide(table, options, source)) is not None:
+    add_stated(table, source)
+    given = {role for role, column in source.options.columns.items() if column}
+    is_bare = not (any(table.headings) or given or source.options.layout) and table.track is None
+    if source.options.layout == "sinhuber" or (is_bare and table.width == len(SINHUBER)):
+        return _sinhuber(table, source)
+    if source.options.layout == "myptv":
+        return _myptv(table, source)
+    may_be_wide = given <= {"time", "frame"} and (table.track is None or source.options.layout)
+    if may_be_wide and (samples := read_wide(table, source)) is not None:
         return samples
-    if options.layout:
-        raise source.error("found no three columns for each animal. Leave layout out.", table.line)
-    roles = find_roles(table, options, source)
+    if source.options.layout:
+        raise source.error("each row is one animal, so the table is not wide. Leave layout out.")
+    roles = find_roles(table, source)
     if "track" not in roles:
-        roles |= _unusual_track(roles, table, options, source)
-    return _long("a table", roles, table, options, source)
+        roles |= _unusual_track(roles, table, source)
+    elif len(ids := roles["track"]) > 1:
+        # Imaris's ID differs in every row, beside its TrackID.
+        roles["track"] = [i for i in ids if not pd.Index(table.read([], i)[i]).is_unique] or ids
+    return _long("a table", roles, table, source)
 
 
-def _long(
-    kind: str, roles: dict[str, list[int]], table: Table, options: TrackOptions, source: Source
-) -> Samples:
+def _long(kind: str, roles: Roles, table: Table, source: Source) -> Samples:
     """`roles` has no column for the track if all rows are of one animal."""
-    require_roles(roles, table, source)
-    columns, taken = read_columns(roles, [], table, options, source)
-    samples = timed_rows(columns, taken, table)
-    samples.layout = f"{kind} ({in_words(taken, table)})"
+    _require_roles(roles, table, source)
+    samples, columns, taken = read_columns(roles, [], table, source)
+    samples.layout = f"{kind} ({samples.layout})"
     if "track" in taken:
         labels = columns.pop(taken["track"])
         numbers, samples.track_names = number_tracks(list(labels.categories))
@@ -67,16 +67,43 @@ def _long(
     return samples
 
 
-def _unusual_track(
-    roles: dict[str, list[int]],
-    table: Table,
-    options: TrackOptions,
-    source: Source,
-) -> dict[str, list[int]]:
+def _require_roles(chosen: Roles, table: Table, source: Source) -> None:
+    """Refuse a table that lacks a column, and name the ways to read it that could be right."""
+    wanted = ["track", "frame" if "frame" in chosen else "time"]
+    for name, roles in VECTORS.items():
+        if name == "position" or any(role in chosen for role in roles):
+            wanted += roles
+    missing = [role for role in wanted if role not in chosen]
+    if not missing:
+        return
+    flat = len(set(missing) & set(AXES)) == 1
+    cause = " The data seem to be 2D, and the analysis needs 3D tracks." if flat else ""
+    example = ", ".join(f"{role}: ..." for role in missing)
+    found, otherwise = f"The columns are: {listed(table.headings)}.", ""
+    if not any(table.headings):
+        found = f"The table has {table.width} filled columns and no header; count them from 1."
+    if set(missing).isdisjoint(["track", "time", *AXES]):
+        begun = [role for roles in VECTORS.values() if {*roles} & {*missing} for role in roles]
+        unused = ", ".join(f"{role}: null" for role in begun if role in chosen)
+        otherwise = f" To have them computed, give columns: {{{unused}}}."
+    elif len(chosen.get("x", [])) != 1:
+        otherwise = " If each animal has three columns of its own, give layout: wide."
+    elif missing == ["track"]:
+        otherwise = (
+            " If it holds one animal, name the folder of all, or give columns: {track: null}."
+        )
+    raise source.error(
+        f"found no column for {', '.join(missing)}.{cause} {found} "
+        f"Say which is which with the option columns: {{{example}}}.{otherwise}",
+        table.line,
+    )
+
+
+def _unusual_track(roles: Roles, table: Table, source: Source) -> Roles:
     """The column of the track where no heading is a usual one; none for a single animal."""
     if table.track is not None:
         return {"track": [table.track]}
-    if source.is_part or "track" in options.columns:
+    if source.is_part or "track" in source.options.columns:
         return {"track": []}
     taken = {index for indices in roles.values() for index in indices}
     if ids := [index for index in animal_ids(table.headings) if index not in taken]:
@@ -88,29 +115,27 @@ def _unusual_track(
     return {"track": []} if set(range(len(table.headings))) <= {*taken, table.index} else {}
 
 
-def _numbered(
-    layout: dict[str, int], table: Table, options: TrackOptions, source: Source
-) -> dict[str, list[int]]:
+def _numbered(layout: dict[str, int], table: Table, source: Source) -> Roles:
     """The columns of a named layout, with what the option `columns` changes."""
-    kept = {role: index for role, index in layout.items() if role not in options.columns}
-    return {role: [i] for role, i in (kept | chosen_columns(table, options, source)).items()}
+    kept = {role: index for role, index in layout.items() if role not in source.options.columns}
+    return {role: [i] for role, i in (kept | chosen_columns(table, source)).items()}
 
 
-def _sinhuber(table: Table, options: TrackOptions, source: Source) -> Samples:
+def _sinhuber(table: Table, source: Source) -> Samples:
     if table.width != len(SINHUBER):
         raise source.error(
             f"the layout sinhuber has {len(SINHUBER)} columns, and this table has "
-            f"{table.width}. Give columns instead.",
+            f"{table.width}. Leave layout out.",
             table.line,
         )
     layout = {role: index for index, role in enumerate(SINHUBER)}
-    roles = _numbered(layout, table, options, source)
-    require_roles(roles, table, source)
+    roles = _numbered(layout, table, source)
+    _require_roles(roles, table, source)
     # The velocities are needed to confirm the layout, even if they are then left unused.
-    needed = roles if options.layout else {role: [index] for role, index in layout.items()}
-    samples = _long("Sinhuber's layout", needed, table, options, source)
-    if not options.layout:
-        if doubt := _unlike_sinhuber(samples, options):
+    needed = roles if source.options.layout else {role: [index] for role, index in layout.items()}
+    samples = _long("Sinhuber's layout", needed, table, source)
+    if not source.options.layout:
+        if doubt := _unlike_sinhuber(samples, source.options):
             raise source.error(
                 "there are 11 columns and no header, and this is not the layout of Sinhuber et "
                 f"al.: {doubt}. Number the columns with an option such as columns: {{track: 1, "
@@ -124,8 +149,8 @@ def _sinhuber(table: Table, options: TrackOptions, source: Source) -> Samples:
         )
     samples.vectors = {name: v for name, v in samples.vectors.items() if VECTORS[name][0] in roles}
     samples.units = {
-        "x": options.length_unit or "mm",
-        "time": options.time_unit or "s",
+        "x": source.options.length_unit or "mm",
+        "time": source.options.time_unit or "s",
     } | samples.units
     samples.attrs["acceleration_from"] = "position"  # by the tracker's own smoothing
     return samples
@@ -155,14 +180,19 @@ def _unlike_sinhuber(samples: Samples, options: TrackOptions) -> str | None:
     return None
 
 
-def _myptv(table: Table, options: TrackOptions, source: Source) -> Samples:
+def _myptv(table: Table, source: Source) -> Samples:
     """Smoothed tracks have 11 columns. Others have the cameras' blobs before the frame."""
     width = table.width
     if width < 5:
-        raise source.error("the layout myptv has at least 5 columns. Give columns.", table.line)
+        raise source.error("the layout myptv has at least 5 columns. Leave layout out.", table.line)
     names = MYPTV if width == len(MYPTV) else MYPTV[:4]
     layout = {role: index for index, role in enumerate(names)} | {"frame": width - 1}
-    samples = _long("MyPTV", _numbered(layout, table, options, source), table, options, source)
+    samples = _long("MyPTV", _numbered(layout, table, source), table, source)
+    if samples.track_names or np.any(samples.time % 1 > 0):
+        raise source.error(
+            "the first and last columns are not both whole numbers, as MyPTV's ids and frames "
+            "are. Leave layout out."
+        )
     if (unlinked := samples.track == -1).any():
         source.note(
             f"Left out {counted(unlinked.sum(), 'row')} with the id -1, which means no track."

@@ -5,13 +5,14 @@ The Snakefile imports this, so it stays light.
 
 import codecs
 import re
+from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Discriminator, Field, FiniteFloat, Tag, field_validator, model_validator
-from pydantic.functional_validators import AfterValidator, BeforeValidator
+from pydantic.functional_validators import AfterValidator, BeforeValidator, PlainValidator
 
-from agmcore.errors import InputError, choice, suggest, whole_number
+from agmcore.errors import InputError, choice, real_number, suggest, whole_number
 from agmcore.schema import Positive, Section, checked
 from agmcore.units import unit_symbol
 
@@ -19,6 +20,7 @@ MAX_COLUMNS = 50_000
 MAX_FILES = 5_000  # in one swarm
 LAYOUTS = ("sinhuber", "myptv", "wide")
 BRAID_TABLE = "kalman_estimates"
+MISSING = ["", "NaN", "nan", "NAN", "-nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None"]
 # What lies in a folder beside the tracks
 _NO_TRACKS = re.compile(
     r"(\.|~\$|readme|licen[cs]e).*|.*\.(md|pdf|docx?|png|jpe?g|json|ya?ml|toml|ini|db|log|py|m|r)",
@@ -27,6 +29,8 @@ _NO_TRACKS = re.compile(
 
 Role = Literal["track", "time", "frame", "x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az"]
 
+Name = Annotated[str, Field(coerce_numbers_to_str=True)]  # A sheet may be called 2024.
+Axis = Literal["frame", "animal", "keypoint", "space"]
 LengthUnit = Literal["um", "mm", "cm", "dm", "m", "in", "ft", "px", "L"]
 TimeUnit = Literal["us", "ms", "s", "min", "h", "frame", "T"]
 
@@ -80,46 +84,41 @@ def _columns(given: Any) -> dict[str, int | str | None]:
     return columns
 
 
-def _name(given: Any) -> Any:
-    """A config delivers the name of a sheet or keypoint such as 2024 as a number."""
-    return str(given) if type(given) is int else given
+def _mark(given: Any) -> float | str:
+    """A config delivers numbers as text."""
+    if isinstance(given, bool) or not isinstance(given, str | Real):
+        raise InputError(f"found {given!r}. Give a number or quoted text, as in [-1, inf, 'no'].")
+    try:
+        return real_number("missing_value", str(given).replace("−", "-"))
+    except InputError:
+        return str(given).strip()
+
+
+Mark = Annotated[float | str, PlainValidator(_mark)]
+
+
+def _as_list(given: Any) -> Any:
+    return given if isinstance(given, list | tuple) else [] if given is None else [given]
 
 
 class TrackOptions(Section):
-    """How to read one recording. docs/track-files.md describes each option."""
+    """How to read one recording. `read_tracks` describes each option."""
 
-    columns: Annotated[dict[Role, int | str | None], BeforeValidator(_columns)] = Field(
-        default={}, description="A role's column, by name or by number from 1; null for none"
-    )
-    layout: Annotated[str, checked(choice, choices=LAYOUTS)] | None = Field(
-        default=None, description="The order of the columns, where the file does not show it"
-    )
-    variable: Annotated[str, BeforeValidator(_name)] | None = Field(
-        default=None, description="Which of several variables, tables or sheets to read"
-    )
-    keypoint: Annotated[str, BeforeValidator(_name)] | None = Field(
-        default=None, description="Which of an animal's several points to follow"
-    )
-    length_unit: Annotated[LengthUnit, BeforeValidator(unit_symbol)] | None = Field(
-        default=None, description="The unit of the file's positions"
-    )
-    time_unit: Annotated[TimeUnit, BeforeValidator(unit_symbol)] | None = Field(
-        default=None, description="The unit of the file's times"
-    )
-    vertical: Annotated[str, checked(choice, choices=("x", "y", "z"))] | None = Field(
-        default=None, description="The file's vertical axis, which becomes z"
-    )
-    frame_rate: Positive | None = Field(
-        default=None, description="Frames per second, to turn frame numbers into times"
-    )
-    time_window: Interval | None = Field(
-        default=None, description="The first and last time to keep"
-    )
-    region: Region | None = Field(default=None, description="The box or sphere to keep")
-    smoothing_frames: int = Field(
-        default=7, ge=3, le=201, description="Frames used to compute a derivative; an odd number"
-    )
-    encoding: str | None = Field(default=None, description="The text encoding of a table")
+    columns: Annotated[dict[Role, int | str | None], BeforeValidator(_columns)] = Field({})
+    layout: Annotated[str, checked(choice, choices=LAYOUTS)] | None = None
+    variable: Name | None = None
+    keypoint: Name | None = None
+    axes: Annotated[tuple[Axis, ...], BeforeValidator(_as_list)] = ()
+    length_unit: Annotated[LengthUnit, BeforeValidator(unit_symbol)] | None = None
+    time_unit: Annotated[TimeUnit, BeforeValidator(unit_symbol)] | None = None
+    vertical: Annotated[str, checked(choice, choices=("x", "y", "z"))] | None = None
+    frame_rate: Positive | None = None
+    time_window: Interval | None = None
+    region: Region | None = None
+    missing_value: Annotated[tuple[Mark, ...], BeforeValidator(_as_list)] = ()
+    repeats: Annotated[str, checked(choice, choices=("first", "mean"))] | None = None
+    smoothing_frames: int = Field(default=7, ge=3, le=201)
+    encoding: str | None = None
 
     @field_validator("smoothing_frames")
     @classmethod
@@ -144,6 +143,16 @@ class TrackOptions(Section):
         if self.columns.get("time") and self.columns.get("frame"):
             raise ValueError("columns names both time and frame; keep one")
         return self
+
+    @property
+    def missing_text(self) -> list[str]:
+        """The cells of a table that hold no value."""
+        return [*MISSING, *(mark for mark in self.missing_value if isinstance(mark, str))]
+
+    def lost_advice(self, mark: float | str) -> str:
+        """The remedy for a value that may be one more mark of a lost position."""
+        marks = [*self.missing_value, mark] if self.missing_value else mark
+        return f"If that marks a lost position, give the option missing_value: {marks!r}."
 
 
 def folder_format(folder: Path) -> str | None:

@@ -5,36 +5,55 @@ import pandas as pd
 import xarray as xr
 
 from agmcore.errors import counted, listed
-from agmcore.tracks.options import Box, Interval, Sphere, TrackOptions
+from agmcore.tracks.options import Box, Interval, Sphere
 from agmcore.tracks.samples import AXES, VECTORS, Samples, Source, point
 
 TOTALS = {"total", "totals", "grand total", "sum", "mean", "average"}
 LARGEST = 1e30  # beyond this a value is a code for "missing", and its powers would overflow
 STRAY_DISTANCE = 3  # in units of the median distance from the centre
 WILD_DISTANCE = 30  # in the same units
+JUMP = 20  # in units of the median speed
+SPOILED = "Without it, the statistics are then wrong, even if region leaves those rows out."
+
+
+def blank_lost(samples: Samples, source: Source) -> None:
+    """Make NaN of the numbers in missing_value, unless a real coordinate equals one by chance."""
+    marks = [mark for mark in source.options.missing_value if isinstance(mark, float)]
+    if not marks:
+        return
+    # Files may hold a mark in single precision, and infinity with either sign.
+    marks += [float(np.float32(mark)) for mark in marks if abs(mark) < LARGEST]
+    marks += [-mark for mark in marks if np.isinf(mark)]
+    for name, values in samples.vectors.items():
+        # A velocity of 0 is an animal at rest.
+        marked = np.isin(values, [mark for mark in marks if mark or name == "position"])
+        others = np.where(marked, np.nan, values)
+        in_range = (np.fmin.reduce(others) <= values) & (values <= np.fmax.reduce(others))
+        values[marked & (np.isnan(others).all(axis=1, keepdims=True) | ~in_range)] = np.nan
+        if (kept := marked.any(axis=1) & ~np.isnan(values).any(axis=1)).any():
+            what = f"with missing_value in only a part of the {name}, where it could be real"
+            source.note(f"Kept {_rows(samples, kept, what, source)}.")
 
 
 def drop_incomplete(samples: Samples, source: Source) -> None:
     """Leave out rows without a track, time or position, and blank partial derivatives."""
-    for name, values in {"time": samples.time[:, None], **samples.vectors}.items():
-        if (wild := (np.abs(values) > LARGEST).any(axis=1)).any():
-            raise source.error(
-                f"the {name} is infinite or beyond {LARGEST:g}. Write NaN for a missing value.",
-                samples.place[wild.argmax()],
-            )
     lacking = np.isnan(samples.vectors["position"])
-    if np.count_nonzero(empty := lacking.all(axis=0)) == 1:
-        raise source.error(
-            f"{AXES[empty.argmax()]} is always missing, so the data are 2D. The analysis needs "
-            "3D tracks.",
-            samples.place[0],
-        )
     incomplete = np.isnan(samples.track) | np.isnan(samples.time) | lacking.any(axis=1)
     if incomplete.all():
         raise source.error("no row has a track, a time and a position. Check the export.")
     if incomplete.any():
-        source.note(f"Left out {_rows(samples, incomplete, 'track, time or position', source)}.")
+        what = "with a missing track, time or position"
+        source.note(f"Left out {_rows(samples, incomplete, what, source)}.")
         samples.keep(~incomplete)
+    for name, values in {"time": samples.time[:, None], **samples.vectors}.items():
+        if (wild := np.abs(values) > LARGEST).any():
+            advice = (
+                "Correct it."
+                if name == "time"
+                else source.options.lost_advice(values[wild][0].item())
+            )
+            problem = f"the {name} is infinite or beyond {LARGEST:g}. {advice}"
+            raise source.error(problem, samples.place[wild.any(axis=1).argmax()])
 
     for name in [name for name in samples.vectors if name != "position"]:
         missing = np.isnan(samples.vectors[name]).any(axis=1)
@@ -45,12 +64,12 @@ def drop_incomplete(samples: Samples, source: Source) -> None:
                 samples.units.pop(role, None)
         elif missing.any():
             samples.vectors[name][missing] = np.nan
-            source.note(f"Kept {_rows(samples, missing, name, source)}.")
+            source.note(f"Kept {_rows(samples, missing, f'with a missing {name}', source)}.")
 
 
 def _rows(samples: Samples, rows: np.ndarray, what: str, source: Source) -> str:
     first = source.at(samples.place[rows].min())
-    return f"{counted(np.count_nonzero(rows), 'row')} with a missing {what}, the first at {first}"
+    return f"{counted(np.count_nonzero(rows), 'row')} {what}, the first at {first}"
 
 
 def refuse_totals(samples: Samples, source: Source) -> None:
@@ -65,29 +84,36 @@ def refuse_totals(samples: Samples, source: Source) -> None:
 
 
 def refuse_flat(samples: Samples, source: Source) -> None:
-    """Trackers for one camera often fill the third coordinate with a constant."""
-    position = samples.vectors["position"]
-    constant = (position == position[0]).all(axis=0)
-    if np.count_nonzero(constant) == 1:
-        axis = constant.argmax()
+    """Trackers for one camera leave the third coordinate empty, or fill it with a constant."""
+    position = samples.vectors["position"][~np.isnan(samples.track) & ~np.isnan(samples.time)]
+    low, high = (end.reduce(position, initial=np.nan) for end in (np.fmin, np.fmax))
+    if np.count_nonzero(high > low) == len(AXES) - 1:
+        axis = np.argmin(high > low)
+        state = "always missing" if np.isnan(low[axis]) else f"{low[axis]:g} here and in every row"
         raise source.error(
-            f"{AXES[axis]} is {position[0, axis]:g} here and in every other row, so the data are "
-            "2D. The analysis needs 3D tracks: check the columns and the export.",
+            f"{AXES[axis]} is {state}, so the data are 2D. The analysis needs 3D tracks: check the "
+            "columns and the export.",
             samples.place.min(),
         )
 
 
-def select_window(samples: Samples, options: TrackOptions, source: Source) -> None:
-    if options.time_window:
+def select_window(samples: Samples, source: Source) -> None:
+    if source.options.time_window:
         extent = f"times run from {samples.time.min():.12g} to {samples.time.max():.12g}"
-        _keep(samples, _within(samples.time, options.time_window), "time_window", extent, source)
+        _keep(
+            samples,
+            _within(samples.time, source.options.time_window),
+            "time_window",
+            extent,
+            source,
+        )
 
 
-def select_region(samples: Samples, options: TrackOptions, source: Source) -> None:
-    if options.region:
+def select_region(samples: Samples, source: Source) -> None:
+    if source.options.region:
         position = samples.vectors["position"]
         extent = f"the median position is {point(np.median(position, axis=0))}"
-        _keep(samples, _inside(position, options.region), "region", extent, source)
+        _keep(samples, _inside(position, source.options.region), "region", extent, source)
 
 
 def _keep(samples: Samples, rows: np.ndarray, option: str, extent: str, source: Source) -> None:
@@ -96,7 +122,20 @@ def _keep(samples: Samples, rows: np.ndarray, option: str, extent: str, source: 
     if not rows.all():
         outside = np.count_nonzero(~rows)
         source.note(f"Left out {outside:,} of {counted(len(samples), 'row')}, outside {option}.")
+        _note_jumps(samples, rows, option, source)
         samples.keep(rows)
+
+
+def _note_jumps(samples: Samples, kept: np.ndarray, option: str, source: Source) -> None:
+    """A false position that a selection leaves out is still in its neighbours' derivatives."""
+    rows = np.flatnonzero(samples.same_track())
+    steps = np.linalg.norm(np.diff(samples.vectors["position"], axis=0)[rows], axis=1)
+    speed = pd.Series(steps / np.diff(samples.time)[rows])
+    if (jumps := rows[(kept[rows] != kept[rows + 1]) & (speed > JUMP * speed.median())]).size:
+        source.note(
+            f"A track jumps across the edge of {option} after {source.at(samples.place[jumps[0]])}"
+            ", which spoils the derivatives beside it. Mark false positions with missing_value."
+        )
 
 
 def _within(values: np.ndarray, ends: Interval) -> np.ndarray:
@@ -113,11 +152,14 @@ def _inside(position: np.ndarray, region: Box | Sphere) -> np.ndarray:
     return np.all([_within(position[:, axis], ends) for axis, ends in enumerate(bounds)], axis=0)
 
 
+def _from_centre(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+    centre = np.median(samples.vectors["position"], axis=0)
+    return centre, np.linalg.norm(samples.vectors["position"] - centre, axis=1)
+
+
 def note_strays(samples: Samples, source: Source) -> None:
     """Point out tracks that spend most of their time far from the swarm."""
-    position = samples.vectors["position"]
-    centre = np.median(position, axis=0)
-    distance = np.linalg.norm(position - centre, axis=1)
+    centre, distance = _from_centre(samples)
     reach = STRAY_DISTANCE * np.median(distance)
     share_far = pd.Series(distance > reach).groupby(samples.track).mean()
     strays = [samples.name_of(track) for track in share_far.index[share_far > 0.5]]
@@ -127,26 +169,26 @@ def note_strays(samples: Samples, source: Source) -> None:
             f"centre, were kept: {counted(len(strays), 'track')} ({listed(strays)}). To leave out "
             f"what lies so far off, set region: {{centre: {point(centre)}, radius: {reach:.3g}}}."
         )
-    if reach and (wild := distance > reach * WILD_DISTANCE / STRAY_DISTANCE).any():
-        source.note(
-            f"Kept {counted(wild.sum(), 'row')} over {WILD_DISTANCE} times the median distance "
-            f"from the centre, the first at {source.at(samples.place[wild].min())}. If "
-            "a number such as -999 stands for a missing value, write NaN instead."
-        )
 
 
 def note_placeholders(samples: Samples, source: Source) -> None:
-    """Trackers write 0, 0, 0 or the like for an individual that they have lost."""
+    """Trackers write 0, 0, 0 or -999 for an individual that they have lost."""
     x, y, z = samples.vectors["position"].T
     alike = (x == y) & (y == z)
-    values, counts = np.unique(x[alike], return_counts=True)
-    if counts.max(initial=0) > 1:
-        value = values[counts.argmax()]
-        first = samples.place[alike & (x == value)].min()
+    if alike.any():
+        values, counts = np.unique(x[alike], return_counts=True)
+        value = values[counts.argmax()].item()
+        rows = _rows(
+            samples, alike & (x == value), f"in which x, y and z are all {value:g}", source
+        )
+        source.note(f"Found {rows}. {source.options.lost_advice(value)} {SPOILED}")
+    distance = _from_centre(samples)[1]
+    reach = WILD_DISTANCE * np.median(distance)
+    if reach and (wild := distance > reach).any():
+        what = f"over {WILD_DISTANCE} times the median distance from the centre"
         source.note(
-            f"Kept {counted(counts.max(), 'row')} in which x, y and z are all {value:g}, the first "
-            f"at {source.at(first)}. If that stands for a lost position, the statistics "
-            "are wrong: write NaN instead."
+            f"Found {_rows(samples, wild, what, source)}. If a number such as -999 marks a lost "
+            f"position, give it as the option missing_value. {SPOILED}"
         )
 
 

@@ -13,6 +13,7 @@ import xarray as xr
 from pydantic import ValidationError
 
 from agmcore.errors import InputError, counted, listed
+from agmcore.tracks import quality_checks as checks
 from agmcore.tracks.clock import RATE_TOLERANCE, align_clocks, note_missing_frames, settle_interval
 from agmcore.tracks.dataframes import read_frame
 from agmcore.tracks.datasets import read_dataset
@@ -20,32 +21,23 @@ from agmcore.tracks.derivatives import add_derivatives, check_derivatives, conve
 from agmcore.tracks.formats import read_file
 from agmcore.tracks.layouts import read_samples
 from agmcore.tracks.options import MAX_FILES, TrackOptions, animal_files, folder_format
-from agmcore.tracks.quality_checks import (
-    drop_incomplete,
-    note_loner,
-    note_placeholders,
-    note_strays,
-    note_twins,
-    refuse_flat,
-    refuse_totals,
-    select_region,
-    select_window,
-)
 from agmcore.tracks.samples import AXES, PLACES_PER_FILE, Samples, Source, pack
 from agmcore.tracks.units import counts_frames, parse_unit, settle_units
+from agmcore.tracks.variables import read_variables
 from agmcore.units import SECONDS, UNKNOWN
 
 File = str | os.PathLike[str]
 
 
 def read_tracks(
-    path: File | Sequence[File] | pd.DataFrame | xr.Dataset | xr.DataArray, **options: Any
+    path: File | Sequence[File] | pd.DataFrame | np.ndarray | xr.Dataset | xr.DataArray,
+    **options: Any,
 ) -> xr.Dataset:
     """Read measured 3D tracks into the form of a simulated run.
 
     Parameters
     ----------
-    path : path, list of paths, pandas.DataFrame, xarray.Dataset or xarray.DataArray
+    path : path, list of paths, pandas.DataFrame, numpy.ndarray, xarray.Dataset or xarray.DataArray
         A file in one of the formats of docs/track-files.md, or data in memory, which is left as
         it is. A folder or a list of files is one swarm, with one animal in each file.
     **options
@@ -70,6 +62,8 @@ def read_tracks(
         Which of several variables, tables, sheets or packed files to read.
     keypoint : str
         Which of an animal's several points to follow.
+    axes : list of {"frame", "animal", "keypoint", "space"}
+        The order of the axes of an array, where it is unclear.
     length_unit : {"um", "mm", "cm", "dm", "m", "in", "ft", "px", "L"}
         The unit of the file's positions. It labels them, and does not rescale them.
     time_unit : {"us", "ms", "s", "min", "h", "frame", "T"}
@@ -84,6 +78,10 @@ def read_tracks(
     region : dict
         The sphere or box to keep, as {"centre": [0, 0, 1], "radius": 2} or {"z": [0, None]}. It is
         in the file's unit of length, and in the axes after the rotation.
+    missing_value : float, str or list
+        What the tracker writes for a lost position, such as -1, "inf" or "lost".
+    repeats : {"first", "mean"}
+        What to keep of several rows for one track and time. Without it, they are refused.
     smoothing_frames : int, default 7
         The odd number of frames, from 3 to 201, from which a missing velocity or acceleration is
         derived.
@@ -104,44 +102,52 @@ def read_tracks(
     >>> run.sizes["individual"], run.velocity.units
     (3, 'mm s-1')
     """
-    settings = _validated(options)
-    samples, source = _read(path, settings)
-    for name in ("layout", "variable", "keypoint"):
-        if getattr(settings, name) is not None and name not in source.used:
+    source = Source(f"the {type(path).__name__}", _validated(options))
+    try:
+        samples = _read(path, source)
+    except OSError as error:
+        problem = f"{error.filename or source.name}: {error.strerror}"
+        raise InputError(f"{problem}. Check the path and its permissions.") from error
+    for name in ("layout", "variable", "keypoint", "axes"):
+        if getattr(source.options, name) not in (None, ()) and name not in source.used:
             raise source.error(
                 f"the option {name} does not apply to {samples.layout}. Leave it out."
             )
-    settings = _with_stated_rate(samples, settings, source)
+    source.options = settings = _with_stated_rate(samples, source)
     simulated = "interaction" in samples.attrs
 
-    drop_incomplete(samples, source)
-    refuse_totals(samples, source)
-    _sort(samples)
-    settle_units(samples, settings, source)
-    interval = settle_interval(samples, settings, source)
+    checks.blank_lost(samples, source)
     if not simulated:
-        refuse_flat(samples, source)
+        checks.refuse_flat(samples, source)
+    checks.drop_incomplete(samples, source)
+    if not simulated:
+        # Of the whole file: rows that are not selected still enter their neighbours' derivatives.
+        checks.note_placeholders(samples, source)
+    checks.refuse_totals(samples, source)
+    _sort(samples)
+    settle_units(samples, source)
+    interval = settle_interval(samples, source)
+    if not simulated:
         if settings.frame_rate and counts_frames(samples, settings):
             convert_per_frame(samples, interval, settings.frame_rate, source)
         check_derivatives(samples, interval, source)
-    vertical = _turn_upright(samples, settings.vertical, source)
+    vertical = _turn_upright(samples, source)
     align_clocks(samples, interval, source)
     # Before the selection, so that rows at its edges keep their derivatives.
     add_derivatives(samples, interval, settings.smoothing_frames, source)
-    select_window(samples, settings, source)
-    select_region(samples, settings, source)
+    checks.select_window(samples, source)
+    checks.select_region(samples, source)
     if not simulated:
-        note_strays(samples, source)
-        note_placeholders(samples, source)
+        checks.note_strays(samples, source)
     if samples.track_names:
         samples.attrs["track_names"] = "\n".join(samples.track_names)
         names = listed(samples.track_names, most=3)
         source.note(f"Track ids ({names}) are numbered from 0, as listed in attrs['track_names'].")
 
     run = pack(samples, source)
-    note_twins(run, source)
+    checks.note_twins(run, source)
     if not simulated:
-        note_loner(run, source)
+        checks.note_loner(run, source)
     if np.isnan(interval) and run.sizes["time"] > 1:
         source.note("No track has two rows. If its column only numbers the rows, set columns.")
     note_missing_frames(run.time.values, interval, source)
@@ -165,27 +171,26 @@ def _validated(options: dict[str, Any]) -> TrackOptions:
         raise InputError("\n  ".join(["Bad option for read_tracks:", *problems])) from None
 
 
-def _read(given: Any, options: TrackOptions) -> tuple[Samples, Source]:
+def _read(given: Any, source: Source) -> Samples:
+    """The samples of data in memory, of a file, or of several files."""
     if isinstance(given, xr.DataArray):
         given = given.to_dataset(name="position")
     if isinstance(given, xr.Dataset) and "position" not in given and set(AXES) <= set(given):
         given = given.to_dataframe()
     if isinstance(given, xr.Dataset):
-        with (source := Source("the Dataset")).reading("tracks"):
-            return read_dataset(given, options, source), source
+        with source.reading("tracks"):
+            return read_dataset(given, source)
     if isinstance(given, pd.DataFrame):
-        table = read_frame(given, source := Source("the DataFrame"))
-        return read_samples(table, options, source), source
+        return read_samples(read_frame(given, source), source)
+    if isinstance(given, np.ndarray):
+        return read_samples(read_variables(given, source), source)
     if isinstance(given, str | os.PathLike):
         path = Path(given).expanduser()
-        source = Source(str(path))
+        source.name = str(path)
         if not path.is_dir() or folder_format(path):
-            return _read_file(path, options, source), source
-        try:
-            files = animal_files(path)
-            others = sorted({file.name for file in path.iterdir()} - {file.name for file in files})
-        except OSError as error:
-            raise source.error(f"{error.strerror}. Check its permissions.") from error
+            return read_samples(read_file(path, source), source)
+        files = animal_files(path)
+        others = sorted(file.name for file in {*path.iterdir()} - {*files})
         if others := [name for name in others if not name.startswith(".")]:
             source.note(f"Not read, since they are not files of tracks: {listed(others, 5)}.")
     else:
@@ -194,22 +199,14 @@ def _read(given: Any, options: TrackOptions) -> tuple[Samples, Source]:
         if not all(isinstance(file, str | os.PathLike) for file in files):
             raise InputError(
                 f"read_tracks cannot read this {type(given).__name__}. Give a path, a list of "
-                "paths, a pandas DataFrame or an xarray Dataset."
+                "paths, a pandas DataFrame, a NumPy array or an xarray Dataset."
             )
         files = [Path(file).expanduser() for file in files]
-        source = Source(f"the list of {counted(len(files), 'file')}")
-    return _read_swarm(files, options, source), source
+        source.name = f"the list of {counted(len(files), 'file')}"
+    return _read_swarm(files, source)
 
 
-def _read_file(path: Path, options: TrackOptions, source: Source) -> Samples:
-    try:
-        found = read_file(path, options, source)
-        return found if isinstance(found, Samples) else read_samples(found, options, source)
-    except OSError as error:
-        raise source.error(f"{error.strerror}. Check the path and its permissions.") from error
-
-
-def _read_swarm(files: list[Path], options: TrackOptions, source: Source) -> Samples:
+def _read_swarm(files: list[Path], source: Source) -> Samples:
     """One swarm from files with one animal each. A track is named after its file."""
     if not 1 <= len(files) <= MAX_FILES:
         raise source.error(
@@ -218,11 +215,11 @@ def _read_swarm(files: list[Path], options: TrackOptions, source: Source) -> Sam
         )
     if len({file.resolve() for file in files}) < len(files):
         raise source.error("a file is named twice. Name each once.")
-    source.parts = [Source(str(file), is_part=True) for file in files]
+    source.parts = [Source(str(file), source.options, is_part=True) for file in files]
     names = [file.stem for file in files]
     parts: list[Samples] = []
     for number, (file, own) in enumerate(zip(files, source.parts, strict=True)):
-        parts.append(part := _read_file(file, options, own))
+        parts.append(part := read_samples(read_file(file, own), own))
         if len(ids := np.unique(part.track[~np.isnan(part.track)])) > 1:
             raise own.error(
                 f"the file holds {len(ids):,} tracks, but a folder or list is one swarm with one "
@@ -260,13 +257,13 @@ def _conventions(samples: Samples) -> tuple[Any, ...]:
     return units, set(samples.vectors), samples.frame_rate, samples.attrs.get("vertical")
 
 
-def _with_stated_rate(samples: Samples, options: TrackOptions, source: Source) -> TrackOptions:
-    stated, given = samples.frame_rate, options.frame_rate
+def _with_stated_rate(samples: Samples, source: Source) -> TrackOptions:
+    stated, given = samples.frame_rate, source.options.frame_rate
     if stated and given and abs(given / stated - 1) > RATE_TOLERANCE:
         raise source.error(
             f"frame_rate is {given:g}, but the file states {stated:g}. Leave it out."
         )
-    return options.model_copy(update={"frame_rate": given or stated})
+    return source.options.model_copy(update={"frame_rate": stated or given})
 
 
 def _sort(samples: Samples) -> None:
@@ -276,8 +273,9 @@ def _sort(samples: Samples) -> None:
         samples.keep(np.lexsort((samples.time, samples.track)))
 
 
-def _turn_upright(samples: Samples, option: str | None, source: Source) -> str:
+def _turn_upright(samples: Samples, source: Source) -> str:
     """Make the vertical z, by a rotation: swapping two axes would mirror the swarm."""
+    option = source.options.vertical
     vertical = option or samples.attrs.get("vertical")
     if vertical is None:
         source.note("The vertical is taken to be z. Set vertical if it is x or y.")

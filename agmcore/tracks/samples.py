@@ -13,6 +13,7 @@ import xarray as xr
 
 from agmcore.errors import InputError, listed, suggest
 from agmcore.model.params import run_attributes
+from agmcore.tracks.options import TrackOptions
 from agmcore.trajectory import DIMS, QUANTITIES, SPACE
 from agmcore.units import format_bytes, units
 
@@ -27,9 +28,10 @@ PLACES_PER_FILE = 10**12  # Among several files, a place also says which file is
 
 @dataclass
 class Source:
-    """What is being read, with a note of everything assumed about it so far."""
+    """What is being read, and how, with a note of everything assumed about it so far."""
 
     name: str
+    options: TrackOptions
     place_name: str = "line"
     is_part: bool = False  # one of several files with one animal each, whose notes are pooled
     size: int = 0  # on disk
@@ -58,9 +60,10 @@ class Source:
     def error(self, text: str, place: int | None = None) -> InputError:
         return InputError(f"{self.name}{'' if place is None else f', {self.at(place)}'}: {text}")
 
-    def pick(self, option: str, given: str | None, names: Collection[str], kind: str) -> str:
+    def pick(self, option: str, names: Collection[str], kind: str, given: str | None = None) -> str:
         """The name that an option gives, which may be left out where there is only one."""
         self.used.add(option)
+        given = given or getattr(self.options, option)
         if given is None and len(names) > 1:
             raise self.error(
                 f"there are several {kind}s: {listed(list(names))}. Choose one with the option "
@@ -116,7 +119,9 @@ class Table:
     dates: set[int] = field(default_factory=set)  # the columns that `read` turned into seconds
     index: int | None = None  # a last column without a name, which is a DataFrame's index
     track: int | None = None  # a column that the reader added, to number the elements of an array
+    used: set[int] = field(default_factory=set)  # columns without a role that were heeded
     frame_rate: float | None = None
+    units: dict[str, str] = field(default_factory=dict)  # by role, where the headings state none
     attrs: dict[str, Any] = field(default_factory=dict)
 
     @property

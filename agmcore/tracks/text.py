@@ -16,15 +16,7 @@ import pandas as pd
 
 from agmcore.delimited import SPACES, split, without_padding
 from agmcore.errors import counted
-from agmcore.tracks.dialect import (
-    LONGEST_LINE,
-    MISSING,
-    Dialect,
-    Opener,
-    detect_dialect,
-    open_text,
-)
-from agmcore.tracks.options import TrackOptions
+from agmcore.tracks.dialect import LONGEST_LINE, Dialect, Opener, detect_dialect, open_text
 from agmcore.tracks.samples import PLACE, Source, Table, kept_attributes
 from agmcore.tracks.units import in_seconds
 
@@ -45,8 +37,8 @@ _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
 _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
-def read_text(opener: Opener, options: TrackOptions, source: Source) -> Table:
-    dialect = detect_dialect(opener, options, source)
+def read_text(opener: Opener, source: Source) -> Table:
+    dialect = detect_dialect(opener, source)
     empty_rows: list[int] = []
     dates: set[int] = set()
 
@@ -81,6 +73,7 @@ def _row_blocks(
     comments: list[int] = []
     tail: list[str] = []
     number = len(dialect.preamble)
+    missing = tuple(filter(None, source.options.missing_text))
     with open_text(opener, dialect.encoding) as file:
         body = islice(file, number, None)
         while block := list(islice(body, min(BLOCK_LINES, 1 + BLOCK_CELLS // dialect.width))):
@@ -95,9 +88,10 @@ def _row_blocks(
                 while number < end:
                     first, line = next(numbered)
                     number = first
-                    if broken := _SHEET_ERROR.match(line):  # It would pass for a comment.
-                        raise source.error(f"{broken[0]} is no value. Correct that cell.", first)
-                    if line.lstrip().startswith("#") and not line.startswith("#N/A"):
+                    if line.lstrip().startswith("#") and not line.startswith(missing):
+                        if broken := _SHEET_ERROR.match(line):  # It would pass for a comment.
+                            advice = source.options.lost_advice(broken[0])
+                            raise source.error(f"{broken[0]} is no value. {advice}", first)
                         comments.append(first)
                         continue
                     if '"' in line:
@@ -219,6 +213,7 @@ def _parse(
         place = next(place for place, line in zip(places, lines, strict=True) if "\0" in line)
         raise source.error("the line holds zero bytes: it is damaged. Restore the file.", place)
     labels = {} if label is None else {label: object}
+    missing = source.options.missing_text
 
     def read(number_type: type) -> pd.DataFrame:
         return pd.read_csv(
@@ -228,7 +223,7 @@ def _parse(
             header=None,
             usecols=[*numbers, *labels],
             dtype=dict.fromkeys(numbers, number_type) | labels,
-            na_values=MISSING,
+            na_values=missing,
             keep_default_na=False,
             skipinitialspace=True,
             skip_blank_lines=False,
@@ -245,7 +240,8 @@ def _parse(
             block[index] = seconds
             dates.add(index)
             continue
-        values = [_number(cell, dialect.decimal) for cell in block[index].fillna("")]
+        cells = block[index].fillna("").str.strip()
+        values = [np.nan if cell in missing else _number(cell, dialect.decimal) for cell in cells]
         if None in values:
             faults.append((values.index(None), index))
         else:
@@ -253,11 +249,11 @@ def _parse(
     if not faults:
         return block
     row, index = min(faults)
-    cell, heading = block[index][row], dialect.headings[index]
+    cell, heading = block[index][row].strip(), dialect.headings[index]
     name = f"'{heading}'" if heading else index + 1
     problem = (
-        f"is not a number. Write it like 1234{dialect.decimal}5, or leave the field empty if the "
-        "value is missing."
+        f"is not a number such as 1234{dialect.decimal}5. {source.options.lost_advice(cell[:40])} "
+        "Otherwise correct it."
         if _number(cell, _OTHER_MARK[dialect.decimal]) is None
         else f"is ambiguous, since most numbers here have the decimal mark '{dialect.decimal}'. "
         "Save the file with one decimal mark, and without grouping thousands."
@@ -267,11 +263,9 @@ def _parse(
 
 def _number(cell: str, decimal: str) -> float | None:
     """The slow way, which also takes numbers as they are typeset. None if it is not one."""
-    cell = cell.strip().replace("−", "-")
+    cell = cell.replace("−", "-")
     if _GROUPED[decimal].fullmatch(cell):
         cell = re.sub(rf"[^\d{decimal}+-]", "", cell)
-    if cell in MISSING:
-        return np.nan
     if "_" in cell or (decimal == "," and "." in cell):
         return None
     try:

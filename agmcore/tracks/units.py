@@ -66,7 +66,7 @@ def counts_frames(samples: Samples, options: TrackOptions) -> bool:
     return (unit.time if unit else options.time_unit) == "frame"
 
 
-def settle_units(samples: Samples, options: TrackOptions, source: Source) -> None:
+def settle_units(samples: Samples, source: Source) -> None:
     """Set the attributes `length_unit` and `time_unit`, and convert columns that use others."""
     stated: dict[str, Unit] = {}
     for role, text in samples.units.items():
@@ -74,8 +74,8 @@ def settle_units(samples: Samples, options: TrackOptions, source: Source) -> Non
             stated[role] = unit
         else:
             source.note(f"'{text}' is not a known unit of {role}, and was ignored.")
-    length = _choose("length", AXES, options.length_unit, stated, source)
-    time = _settle_clock(samples, options, stated, source)
+    length = _choose("length", AXES, source.options.length_unit, stated, source)
+    time = _settle_clock(samples, stated, source)
     samples.attrs |= {"length_unit": length, "time_unit": time}
 
     converted = []
@@ -84,8 +84,8 @@ def settle_units(samples: Samples, options: TrackOptions, source: Source) -> Non
             if (unit := stated.get(role)) is None:
                 continue
             factor = _factor(unit.length, length, METRES, role, source)
-            if unit.time == "frame" and options.frame_rate:
-                factor *= options.frame_rate ** _ORDER[role]
+            if unit.time == "frame" and source.options.frame_rate:
+                factor *= source.options.frame_rate ** _ORDER[role]
                 unit = Unit(unit.length, "s")
             factor /= _factor(unit.time, time, SECONDS, role, source) ** _ORDER[role]
             if factor != 1:
@@ -96,24 +96,21 @@ def settle_units(samples: Samples, options: TrackOptions, source: Source) -> Non
         source.note(f"Converted to {target}: {', '.join(converted)}.")
 
 
-def _settle_clock(
-    samples: Samples, options: TrackOptions, stated: dict[str, Unit], source: Source
-) -> str:
+def _settle_clock(samples: Samples, stated: dict[str, Unit], source: Source) -> str:
     """The unit of time, after turning frame numbers into seconds where the rate is known."""
-    if not counts_frames(samples, options):
-        return _choose("time", ("time",), options.time_unit, stated, source)
-    if options.frame_rate:
-        if options.time_unit not in (None, "frame", "s", samples.attrs.get("time_unit")):
+    if not counts_frames(samples, source.options):
+        return _choose("time", ("time",), source.options.time_unit, stated, source)
+    if rate := source.options.frame_rate:
+        if source.options.time_unit not in (None, "frame", "s", samples.attrs.get("time_unit")):
             raise source.error("frame_rate gives times in seconds. Leave time_unit out.")
-        samples.time = samples.time / options.frame_rate
-        source.note(f"Times are frame numbers divided by {options.frame_rate:g} frames per second.")
+        samples.time = samples.time / rate
+        source.note(f"Times are frame numbers divided by {rate:g} frames per second.")
         return "s"
     derivatives = [role for name in samples.vectors for role in VECTORS[name] if _ORDER[role]]
     per_frame = all(stated.get(role, Unit()).time == "frame" for role in derivatives)
-    if options.time_unit != "frame" and (options.time_unit or not per_frame):
+    if source.options.time_unit != "frame" and (source.options.time_unit or not per_frame):
         raise source.error(
-            "the file counts frames, and nothing says how long a frame is. Set frame_rate "
-            "(or time_unit: frame, if its velocities and accelerations are per frame)."
+            "the file counts frames, and nothing says how long a frame is. Set frame_rate."
         )
     source.note("Time is counted in frames. Set frame_rate to get seconds.")
     return "frame"

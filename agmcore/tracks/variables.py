@@ -1,6 +1,6 @@
-"""Finding the table among the variables of a MATLAB or HDF5 file.
+"""Finding the table among the variables of a MATLAB, HDF5 or NumPy file.
 
-Either is first loaded as a tree: a struct or group is a dict, a struct array or cell array is a
+Each is first loaded as a tree: a struct or group is a dict, a struct array or cell array is a
 list, and the leaves are arrays and DataFrames.
 """
 
@@ -16,17 +16,18 @@ import h5py
 import numpy as np
 import pandas as pd
 
+from agmcore.tracks.arrays import read_array
 from agmcore.tracks.columns import recognise
 from agmcore.tracks.dataframes import read_frame
-from agmcore.tracks.options import BRAID_TABLE, TrackOptions
-from agmcore.tracks.samples import AXES, Source, Table
+from agmcore.tracks.options import BRAID_TABLE
+from agmcore.tracks.samples import AXES, Samples, Source, Table
 
 ROOT = "/"  # the name of a table whose columns are the file's own variables
 WIDEST = 50  # A matrix with more columns than this, and than rows, has a sample in each column.
 _CODED = (b"datetime", b"timedelta", b"category")
 
 
-def read_matlab(path: Path, options: TrackOptions, source: Source) -> Table:
+def read_matlab(path: Path, source: Source) -> Table | Samples:
     """A file in MATLAB's formats 5 to 7."""
     from scipy.io import loadmat
 
@@ -49,10 +50,10 @@ def read_matlab(path: Path, options: TrackOptions, source: Source) -> Table:
         return [load(cell) for cell in value.ravel("F")] if value.dtype == object else value
 
     tree = {name: load(value) for name, value in stored.items() if not name.startswith("__")}
-    return _choose_table(tree, options, source)
+    return read_variables(tree, source)
 
 
-def read_hdf5(file: h5py.File, options: TrackOptions, source: Source) -> Table:
+def read_hdf5(file: h5py.File, source: Source) -> Table | Samples:
     """An HDF5 file, which a file in MATLAB's format 7.3 also is."""
 
     def load(node: Any) -> Any:
@@ -78,10 +79,10 @@ def read_hdf5(file: h5py.File, options: TrackOptions, source: Source) -> Table:
         return fields
 
     # Flydra's other tables are much larger.
-    name = (options.variable or BRAID_TABLE).strip("/")
+    name = (source.options.variable or BRAID_TABLE).strip("/")
     if name and name in file and next(_tables(name, value := load(file[name])), None):
-        return _choose_table({name: value}, options, source)
-    return _choose_table(load(file), options, source)
+        return read_variables({name: value}, source)
+    return read_variables(load(file), source)
 
 
 def _pandas_frame(group: h5py.Group, fields: dict[str, Any], source: Source) -> pd.DataFrame:
@@ -142,26 +143,35 @@ def _pickled_words(pickled: bytes) -> list[Any]:
     return words
 
 
-def _choose_table(tree: Any, options: TrackOptions, source: Source) -> Table:
+def read_variables(tree: Any, source: Source) -> Table | Samples:
+    """The one variable that holds tracks, or the one that the option variable names."""
     tables = dict(_tables(ROOT, tree))
+    # Beside a table that is known to be one, an array holds something else, such as cameras.
+    others = {name: value for name, value in tables.items() if not _is_array(value)}
+    is_known = (
+        source.options.columns or source.options.layout or not all(map(_is_matrix, others.values()))
+    )
+    if others and is_known and not (source.options.variable or source.options.axes):
+        tables = others
     if not tables:
         raise source.error(
-            "found no table: no struct or group with x, y and z, and no matrix of numbers. Export "
-            "the tracks as CSV; for a MATLAB table, use writetable."
+            "found no struct or group with x, y and z, no matrix of numbers and no array of 3D "
+            "positions. Export the tracks as CSV; for a MATLAB table, use writetable."
         )
     if {name.rpartition("/")[2].casefold() for name in tables} >= set(AXES):
         raise source.error(
-            "x, y and z are matrices of their own. Save one matrix with a row for each frame and "
-            "x, y, z for each animal, and give layout: wide."
+            "x, y and z are matrices of their own. Save them as one array of (frame, animal, 3)."
         )
-    wanted = options.variable and (options.variable.strip("/") or ROOT)
+    wanted = source.options.variable and (source.options.variable.strip("/") or ROOT)
     if wanted not in tables and wanted:
         wanted = wanted.replace(".", "/")
-    name = source.pick("variable", wanted, tables, "variable")
+    name = source.pick("variable", tables, "variable", wanted)
     if len(tables) > 1 or name != ROOT:
         source.note(f"The tracks are those of the variable {name}.")
     value = tables[name]
-    elements = _upright(value if isinstance(value, list) else [value], options, source)
+    if _is_array(value):
+        return read_array(value, source)
+    elements = _upright(value if isinstance(value, list) else [value], source)
     if not isinstance(value, list):
         return read_frame(_as_frame(elements[0]), source)
     parts = {number: _as_frame(one) for number, one in enumerate(elements, 1) if _has_data(one)}
@@ -182,23 +192,28 @@ def _choose_table(tree: Any, options: TrackOptions, source: Source) -> Table:
 
 def _tables(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     """Whatever could hold tracks, by its path. A list has an element for each track."""
-    if _is_table(value) or (isinstance(value, list) and any(map(_is_table, value))):
+    if _is_array(value) or any(map(_is_table, value if isinstance(value, list) else [value])):
         yield name, value
     elif isinstance(value, dict):
         for field, content in value.items():
             yield from _tables(f"{name}/{field}".lstrip("/") or ROOT, content)
 
 
+def _is_matrix(value: Any, ranks: tuple[int, ...] = (2,)) -> bool:
+    is_numeric = isinstance(value, np.ndarray) and value.dtype.kind in "iuf"
+    return is_numeric and value.ndim in ranks and value.size > 0
+
+
+def _is_array(value: Any) -> bool:
+    """Whether a value may have axes for the frames, the animals, space and perhaps keypoints."""
+    return _is_matrix(value, (3, 4)) and len(AXES) in value.shape
+
+
 def _is_table(value: Any) -> bool:
     if isinstance(value, dict):
         return len(_columns(value)) > len(AXES)
     if isinstance(value, np.ndarray) and value.dtype.names is None:
-        return (
-            value.ndim == 2
-            and value.dtype.kind in "iuf"
-            and value.shape[1] > len(AXES)
-            and len(value) > 1
-        )
+        return _is_matrix(value) and value.shape[1] > len(AXES) and len(value) > 1
     return isinstance(value, np.ndarray | pd.DataFrame) and value.size > 0
 
 
@@ -227,29 +242,26 @@ def _has_data(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.size > 0
 
 
-def _upright(elements: list[Any], options: TrackOptions, source: Source) -> list[Any]:
+def _upright(elements: list[Any], source: Source) -> list[Any]:
     """With a row for each sample. All elements decide together, since a short one cannot tell."""
-
-    def is_matrix(value: Any) -> bool:
-        return isinstance(value, np.ndarray) and value.ndim == 2 and value.size > 0
 
     def turned(value: Any) -> Any:
         if isinstance(value, dict):
             return {name: turned(field) for name, field in value.items()}
-        return value.T if is_matrix(value) else value
+        return value.T if _is_matrix(value) else value
 
-    shapes = {one.shape for one in elements if is_matrix(one)}
+    shapes = {one.shape for one in elements if _is_matrix(one)}
     vectors = {
         field.shape
         for one in elements
         if isinstance(one, dict)
         for name, field in one.items()
-        if is_matrix(field) and _is_vector(name)
+        if _is_matrix(field) and _is_vector(name)
     }
     widths, heights = {shape[1] for shape in shapes}, {shape[0] for shape in shapes}
     if len(widths) > 1 and len(heights) > 1:
         raise source.error("the tracks differ in their number of columns. Give all the same.")
-    is_flat = options.layout != "wide" and any(width > max(n, WIDEST) for n, width in shapes)
+    is_flat = source.options.layout != "wide" and any(width > max(n, WIDEST) for n, width in shapes)
     if is_flat or len(widths) > 1 or any(n == len(AXES) != width for n, width in vectors):
         source.note(
             "The arrays have a column for each sample, so their rows were taken for columns."

@@ -6,7 +6,7 @@ Each tracker's function reads the header, and says which columns are which anima
 import re
 from collections import Counter
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,74 +14,94 @@ import pandas as pd
 from agmcore.errors import InputError, counted, listed
 from agmcore.tracks.columns import (
     animal_ids,
-    chosen_columns,
     find_roles,
-    in_words,
     is_wide,
     points,
     read_columns,
     recognise,
     split_unit,
-    timed_rows,
 )
-from agmcore.tracks.options import TrackOptions
 from agmcore.tracks.samples import AXES, Samples, Source, Table, number_tracks
 
 # Numbered points are animals, unless they are named like this. bodypart1 is DeepLabCut's default.
 _BODY_PART = re.compile(r"part|joint|keypoint|kp|segment|leg|wing|tail|finger|digit", re.IGNORECASE)
+IN_ORDER = "a wide table, in the order of its columns"
+NOT_WIDE = "Say with the option columns which is the frame or time, or else leave layout out."
 SPARE_COLUMNS = 5  # so many are looked at for a clock, since each takes a pass over the file
 
-
-class Animals(NamedTuple):
-    """What the header of a wide table says."""
-
-    kind: str
-    columns: dict[str, list[int]]  # those of x, y and z, by the animal's name
-    units: dict[str, str] | None = None
+# What a header says: the kind of table, and the columns x, y and z by each animal's name
+Animals = tuple[str, dict[str, list[int]]]
 
 
-def read_wide(table: Table, options: TrackOptions, source: Source) -> Samples | None:
+def read_wide(table: Table, source: Source) -> Samples | None:
     """None if the table is not wide."""
-    headers = (read(table, options, source) for read in (_motive, _deeplabcut, _named_points))
-    if not (animals := next(filter(None, headers), None)):
+    headers = (read(table, source) for read in (_motive, _deeplabcut, _named_points))
+    kind, animals = next(filter(None, headers), ("", {}))
+    if not animals:
         return None
-    roles = find_roles(table, options, source)
+    roles = find_roles(table, source)
     roles = {role: roles[role] for role in ("time", "frame") if role in roles}
-    unnamed = any(table.headings) and table.headings[0].casefold() in ("", "coords", "unnamed: 0")
-    index = 0 if unnamed else table.index
+    index = _index_column(table)
     is_named = bool(roles)
-    if not is_named and index is not None and "frame" not in options.columns:
+    if not is_named and index is not None and "frame" not in source.options.columns:
         roles["frame"] = [index]
-    indices = [index for axes in animals.columns.values() for index in axes]
-    columns, taken = read_columns(roles, indices, table, options, source)
-    samples = timed_rows(columns, taken, table)
+    indices = [index for axes in animals.values() for index in axes]
+    cameras = _camera_counts(indices, table)
+    samples, columns, taken = read_columns(roles, [*indices, *cameras.values()], table, source)
+    if kind == IN_ORDER:
+        _refuse_counts({index: columns[index] for index in indices}, source)
+    for index, count in cameras.items():
+        unseen = ~(columns[count] >= 2) & ~np.isnan(columns[index])
+        if unseen.any() and not np.isnan(columns[count]).all():
+            columns[index][unseen] = np.nan
+            source.note("Left out what Anipose interpolated, where _ncams is below 2 or empty.")
 
-    positions = np.array([[columns.pop(i) for i in axes] for axes in animals.columns.values()])
+    positions = np.array([[columns.pop(i) for i in axes] for axes in animals.values()])
     animal, rows = np.nonzero(~np.isnan(positions).all(axis=1))
     if absent := len(positions) * len(samples) - len(rows):
         source.note(f"The table has no position for {counted(absent, 'sample')}.")
-    if not rows.size:
-        raise source.error("no row has a position. Check the export.")
 
     if not taken:
         samples.time = _row_numbers(samples.place, len(positions) == 1 or absent > 0, table, source)
-    if not is_named and "frame" not in options.columns:
-        _refuse_other_clock(samples.time, {*indices, *taken.values()}, table, options, source)
+    if not is_named and "frame" not in source.options.columns:
+        _refuse_other_clock(samples.time, {*indices, *taken.values()}, table, source)
     unit, *others = {split_unit(table.headings[index])[1] for index in indices}
     if others:
-        raise source.error("the positions have different units. Give all in one.", table.line)
-    samples.units = (animals.units or {}) | ({"x": unit} if unit else {}) | samples.units
-    numbers, samples.track_names = number_tracks(list(animals.columns))
+        raise source.error(f"the positions have the units {[unit, *others]}. Give all in one.")
+    if unit:
+        samples.units["x"] = unit
+    numbers, samples.track_names = number_tracks(list(animals))
     samples.keep(rows)
     samples.track, samples.vectors = numbers[animal], {"position": positions[animal, :, rows]}
-    names, clock = listed(list(animals.columns), 3), in_words(taken, table) or "frame = row"
-    samples.layout = f"{animals.kind} (x, y, z of {names}; {clock})"
+    names, clock = listed(list(animals), 3), samples.layout or "frame = row"
+    samples.layout = f"{kind} (x, y, z of {names}; {clock})"
     return samples
 
 
-def _refuse_other_clock(
-    frames: np.ndarray, used: set[int], table: Table, options: TrackOptions, source: Source
-) -> None:
+def _index_column(table: Table) -> int | None:
+    """The column in which pandas has put a table's index."""
+    unnamed = any(table.headings) and table.headings[0].casefold() in ("", "coords", "unnamed: 0")
+    return 0 if unnamed else table.index
+
+
+def _camera_counts(indices: list[int], table: Table) -> dict[int, int]:
+    """For a column such as fly_x, that of fly_ncams, where Anipose counts the cameras."""
+    index_of = {heading.casefold(): index for index, heading in enumerate(table.headings)}
+    names = {i: split_unit(table.headings[i])[0][:-1].casefold() + "ncams" for i in indices}
+    return {index: index_of[name] for index, name in names.items() if name in index_of}
+
+
+def _refuse_counts(columns: dict[int, np.ndarray], source: Source) -> None:
+    """Among coordinates with decimals, a column of whole numbers holds ids or frames."""
+    varying = {i: v[np.isfinite(v)] for i, v in columns.items() if pd.Series(v).nunique() > 1}
+    whole = [index for index, values in varying.items() if not np.any(values % 1)]
+    if 0 < len(whole) < len(varying):
+        raise source.error(
+            f"column {whole[0] + 1} holds only whole numbers, so it is no coordinate. {NOT_WIDE}"
+        )
+
+
+def _refuse_other_clock(frames: np.ndarray, used: set[int], table: Table, source: Source) -> None:
     """Rows or an index pass for the frames only if no column with an unusual heading disagrees."""
     if np.any(frames % 1 > 0):
         number = 1 if table.index is None else table.index + 1
@@ -91,7 +111,8 @@ def _refuse_other_clock(
         )
     # A clock's heading comes once, and names no point.
     names = list(map(_without_numbers, table.headings))
-    stems, counts = tuple(name.casefold() for name in points(table.headings)), Counter(names)
+    stems = tuple(name.casefold() for name, _ in points(table.headings) if name)
+    counts = Counter(names)
     spare = [
         index
         for index, name in enumerate(names)
@@ -100,16 +121,17 @@ def _refuse_other_clock(
     for index in spare[:SPARE_COLUMNS]:
         with suppress(InputError):  # A column of text is no clock.
             steps = np.diff(table.read([index], None)[index])
-            per_frame = (1, 1 / (options.frame_rate or 1))
+            per_frame = (1, 1 / (source.options.frame_rate or 1))
             fits = any(np.allclose(steps, np.diff(frames) * step, 0.4, 0) for step in per_frame)
             if np.all(steps > 0) and not fits:
                 break
     else:
         return
+    role = "frame" if steps.min() == 1 else "time"
     raise source.error(
         f"'{table.headings[index]}' rises from row to row, and may be the clock. Give the option "
-        f"columns: {{time: {index + 1}}} or {{frame: {index + 1}}}, or {{frame: null}} if each row "
-        "is the next frame.",
+        f"columns: {{{role}: {index + 1}}}. If each row is the next frame all the same, give "
+        "columns: {frame: null}.",
         table.line,
     )
 
@@ -157,7 +179,7 @@ def _at_keypoint(
     """One point for each animal, from the columns of each animal and point."""
     if keypoint is not None or len({animal for animal, _ in columns}) < len(columns):
         names = list(dict.fromkeys(point for _, point in columns))
-        keypoint = source.pick("keypoint", keypoint, names, "keypoint")
+        keypoint = source.pick("keypoint", names, "keypoint", keypoint)
     return {animal: axes for (animal, point), axes in columns.items() if keypoint in (None, point)}
 
 
@@ -165,59 +187,85 @@ def _without_numbers(name: str) -> str:
     return re.sub(r"\d+", "", name.casefold())
 
 
-def _parts_as_animals(
-    columns: dict[str, list[int]], options: TrackOptions, source: Source
-) -> dict[str, list[int]]:
+def _parts_as_animals(columns: dict[str, list[int]], source: Source) -> dict[str, list[int]]:
     """Points that have only a name, which may join an animal and a keypoint, as fly1_head does."""
     pairs = {
-        tuple(re.split(r"[\s_.:-]+(?=[^\W\d])", name, maxsplit=1)): axes
+        tuple(re.split(":" if ":" in name else r"[\s_.-]+(?=[^\W\d])", name, maxsplit=1)): axes
         for name, axes in columns.items()
     }
     animals, parts = {pair[0] for pair in pairs}, {pair[-1] for pair in pairs}
     repeats = max(len(animals), len(parts)) < len(pairs)
-    if all(len(pair) == 2 for pair in pairs) and (repeats or options.keypoint in parts):
+    if all(len(pair) == 2 for pair in pairs) and (repeats or source.options.keypoint in parts):
         return _at_keypoint(
-            {(a, b): axes for (a, b), axes in pairs.items()}, options.keypoint, source
+            {(a, b): axes for (a, b), axes in pairs.items()}, source.options.keypoint, source
         )
     stem, *others = set(map(_without_numbers, columns))
     # Otherwise head and tail, or r and v, would pass for two animals.
-    is_unclear = others or (len(columns) > 1 and _BODY_PART.search(stem))
-    if is_unclear and not (options.keypoint or options.layout):
+    one_subject = ":" in stem and len(animals) < len(pairs)
+    is_unclear = others or one_subject or (len(columns) > 1 and _BODY_PART.search(stem))
+    if is_unclear and not (source.options.keypoint or source.options.layout):
         raise source.error(
             f"there are columns x, y and z for each of {listed(list(columns), 5)}. If those are "
             "animals, give the option layout: wide. If they are parts of one animal, choose one "
             "with keypoint. Otherwise set columns."
         )
     alone = {(name, name): axes for name, axes in columns.items()}
-    return _at_keypoint(alone, options.keypoint, source)
+    return _at_keypoint(alone, source.options.keypoint, source)
 
 
-def _named_points(table: Table, options: TrackOptions, source: Source) -> Animals | None:
-    """DLTdv, Anipose and their like, with headings such as pt1_X."""
-    if options.layout and not any(table.headings):
-        clocks = chosen_columns(table, options, source).values()
-        rest = [index for index in range(table.width) if index not in clocks]
-        numbered = {str(i // 3 + 1): rest[i : i + 3] for i in range(0, len(rest), 3)}
-        return None if len(rest) % 3 else Animals("a wide table", numbered)
-    found, roles = points(table.headings), {recognise(heading)[0] for heading in table.headings}
-    if not found or (
-        not options.layout and ("x" in roles or "track" in roles or animal_ids(table.headings))
-    ):
+def _named_points(table: Table, source: Source) -> Animals | None:
+    """DLTdv and Anipose head a column like pt1_X. Vicon and TRC name its point in the row above."""
+    headings, is_told = table.headings, bool(source.options.layout)
+    roles = [recognise(heading)[0] for heading in headings]
+    found = points(headings) or points(headings, joined=is_told)
+    plain, named = [one for one in found if not one[0]], [one for one in found if one[0]]
+    # pandas makes X, Y, Z, X.1, Y.1, Z.1 of headings that repeat.
+    if len(plain) > 1 or not all(name.isdecimal() for name, _ in named):
+        found = plain if len(plain) > 1 else named
+    names = [name or "0" for name, _ in found]
+    above = _names_above(found, table)
+    is_long = "track" in roles or animal_ids(headings)
+    if not is_told and (not found or is_long or ("x" in roles and not above)):
         return None
-    if twice := [name for name, axes in found.items() if len(axes) > len(AXES)]:
-        raise source.error(f"several points are called {twice[0]}. Rename one.", table.line)
-    taken = {index for axes in found.values() for index in axes}
-    forms = {_without_numbers(table.headings[index]) for index in taken}
-    for index, heading in enumerate(table.headings):
+    if not found:
+        return _in_order(table, source)
+    if is_long and roles.count("x") == len(found) == 1:
+        return None
+    taken = {index for _, axes in found for index in axes}
+    forms = {_without_numbers(headings[index]) for index in taken}
+    for index, heading in enumerate(headings):
         if index not in taken and _without_numbers(heading) in forms:
             raise _incomplete(index, table, source)
-    headings = {heading.casefold() for heading in table.headings}
-    is_anipose = all(f"{name}_ncams".casefold() in headings for name in found)
-    kind = "Anipose" if is_anipose else "a wide table"
-    return Animals(kind, _parts_as_animals(found, options, source))
+    if is_told and len(set(names)) == 1 < len(names):
+        names = [str(number + 1) for number in range(len(names))]
+    if twice := [name for name, count in Counter(above or names).items() if count > 1]:
+        raise source.error(f"several points are called {twice[0]}. Rename one.", table.line)
+    columns = {name: axes for name, (_, axes) in zip(above or names, found, strict=True)}
+    kind = "Anipose" if any(name.endswith("_ncams") for name in headings) else "a wide table"
+    return kind, _parts_as_animals(columns, source)
 
 
-def _deeplabcut(table: Table, options: TrackOptions, source: Source) -> Animals | None:
+def _names_above(found: list[tuple[str, list[int]]], table: Table) -> list[str]:
+    """The names over several points whose headings have at most a number, if each has its own."""
+    rows = [row for row in table.above if any(row)]
+    if not rows or len(found) < 2 or any(_without_numbers(name) for name, _ in found):
+        return []
+    cells = [{rows[-1][i] for i in axes if i < len(rows[-1])} - {""} for _, axes in found]
+    names = [own.pop() for own in cells if len(own) == 1]
+    return names if len(set(names)) == len(found) else []
+
+
+def _in_order(table: Table, source: Source) -> Animals:
+    """Where no heading shows an axis, every three columns but the clocks are an animal."""
+    roles = find_roles(table, source)
+    clocks = {*roles.get("time", []), *roles.get("frame", []), _index_column(table)}
+    rest = [index for index in range(table.width) if index not in clocks]
+    if not rest or len(rest) % 3:
+        raise source.error(f"{len(rest)} columns are not three for each animal. {NOT_WIDE}")
+    return IN_ORDER, {str(i // 3 + 1): rest[i : i + 3] for i in range(0, len(rest), 3)}
+
+
+def _deeplabcut(table: Table, source: Source) -> Animals | None:
     """Rows for the scorer, the individuals if there are several, the body parts and the axes."""
     above = [row for row in table.above if any(row)]
     if table.line:
@@ -234,14 +282,14 @@ def _deeplabcut(table: Table, options: TrackOptions, source: Source) -> Animals 
         return None
     if len(above) == 1:
         parts = {part: axes for (part,), axes in columns.items()}
-        return Animals("DeepLabCut", _parts_as_animals(parts, options, source))
+        return "DeepLabCut", _parts_as_animals(parts, source)
     # DeepLabCut files the landmarks of the scene under this name.
     columns = {key: axes for key, axes in columns.items() if key[0] != "single"} or columns
-    return Animals("DeepLabCut", _at_keypoint(columns, options.keypoint, source))
+    return "DeepLabCut", _at_keypoint(columns, source.options.keypoint, source)
 
 
-def _motive(table: Table, options: TrackOptions, source: Source) -> Animals | None:
-    """A line of settings, then rows for each column's type, name, id and quantity."""
+def _motive(table: Table, source: Source) -> Animals | None:
+    """Below its line of settings, there are rows for each column's type, name, id and quantity."""
     above = [row for row in table.above if any(row)]
     if (
         len(above) < 4
@@ -249,10 +297,6 @@ def _motive(table: Table, options: TrackOptions, source: Source) -> Animals | No
         or not is_wide(table.headings)
     ):
         return None
-    settings: dict[str, str] = {}
-    for row in above:
-        if row[0].casefold() == "format version":
-            settings = dict(zip(map(str.casefold, row[::2]), row[1::2], strict=False))
     kinds, names, ids, *_ = [row for row in above if not row[0]] + [[]] * 3
     keys = [
         (kind.title(), name, number) if quantity.casefold() == "position" else None
@@ -266,7 +310,7 @@ def _motive(table: Table, options: TrackOptions, source: Source) -> Animals | No
         columns[animal, point or kind] = axes
     if not columns:
         return None
-    keypoint = options.keypoint
+    keypoint = source.options.keypoint
     if keypoint is None and any(point == "Rigid Body" for _, point in columns):
         keypoint = "Rigid Body"
         if markers := sum(point != keypoint for _, point in columns):
@@ -274,8 +318,5 @@ def _motive(table: Table, options: TrackOptions, source: Source) -> Animals | No
                 f"Took the rigid bodies, and left out {counted(markers, 'marker')}. Set keypoint "
                 "to take those."
             )
-    rate = settings.get("export frame rate", "").replace(",", ".")
-    table.frame_rate = (float(rate) or None) if re.fullmatch(r"\d+\.?\d*", rate) else None
     table.attrs["vertical"] = "y"
-    units = {"x": settings["length units"]} if settings.get("length units") else {}
-    return Animals("Motive", _at_keypoint(columns, keypoint, source), units | {"time": "s"})
+    return "Motive", _at_keypoint(columns, keypoint, source)

@@ -1,6 +1,9 @@
 """`agm inspect`, and the files of trackers as recordings."""
 
+import json
+
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from PIL import Image
@@ -48,9 +51,32 @@ def test_trackers_files_as_recordings(agm, project, monkeypatch):
     agm("recordings")
     found = xr.open_zarr(project.results / "recordings.zarr")
     radius = np.linalg.norm(swarm.x, axis=2).mean()
-    np.testing.assert_allclose(found.R_s[:4], radius)
+    # Braid's metres become millimetres.
+    np.testing.assert_allclose(found.R_s[:4], radius * np.array([1, 1000, 1, 1]))
     np.testing.assert_allclose(found.K_axis[:4], [K] * 4, rtol=0.01)
     assert ["share a clock" in notes for notes in found.notes.values] == [False] * 4 + [True] * 2
+
+
+def test_lost_and_repeated_rows_in_every_command(agm, project, monkeypatch):
+    monkeypatch.setattr(figures, "save", lambda *_: None)
+    swarm = Swarm(5, 100)
+    swarm.x -= swarm.x.mean(axis=0)
+    swarm.x[:, 50:53] = np.nan
+    clean = swarm.plain()
+    clean.to_csv(project.folder / "clean.csv", index=False)
+    marked = clean.fillna(np.inf, limit=9).fillna(-1)
+    pd.concat([marked, marked[:5]]).to_csv(project.folder / "marked.csv", index=False)
+    options = ["--options", "missing_value=[-1,inf]", "repeats=first"]
+
+    assert "missing_value: inf" in agm("inspect", "marked.csv", status=1)
+    assert "5 tracks, 97 frames and 5 gaps" in agm("inspect", "marked.csv", *options)
+    entry = "{path: marked.csv, missing_value: [-1, .inf], repeats: first}"
+    agm("recordings", "--config", f"recordings=[{entry}]")
+    found = xr.open_zarr(project.results / "recordings.zarr")
+    np.testing.assert_allclose(found.K_axis, [K], rtol=0.01)
+    printed = agm("fit", "clean.csv", "marked.csv", *options, "--json")
+    fits = json.JSONDecoder().raw_decode(printed[printed.index('{\n  "clean"') :])[0]
+    assert fits["marked"] == fits["clean"]
 
 
 @pytest.mark.parametrize("as_list", [False, True])

@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -5,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from agmcore.config.recordings import expand
-from agmcore.config.sweep import load_config
+from agmcore.config.sweep import load_config, validate_config
+from agmcore.config.yaml_files import parse_overrides
 from agmcore.errors import InputError
 
 
@@ -58,6 +60,23 @@ def test_numbers_in_options_are_numbers(listed):
 
 
 @pytest.mark.parametrize(
+    ("marks", "expected"),
+    [("-1", [-1]), ("0", [0]), (".inf", ["inf"]), ("[-9.5, -inf, lost]", [-9.5, "-inf", "lost"])],
+)
+def test_marks_repeats_and_axes_survive_being_text(listed, marks, expected):
+    entry = (
+        f"{{path: a/Ob2.csv, missing_value: {marks}, repeats: Mean, axes: [animal, frame, space]}}"
+    )
+    options = {"missing_value": expected, "repeats": "mean", "axes": ["animal", "frame", "space"]}
+    from_flag = validate_config(parse_overrides([f"recordings=[{entry}]"]))
+    from_json = validate_config(
+        {"recordings": json.loads(from_flag.model_dump_json())["recordings"]}
+    )
+    for (recording,) in (listed(entry), expand(from_flag.recordings), expand(from_json.recordings)):
+        assert json.loads(json.dumps(recording.options, allow_nan=False)) == options
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         ("a/*.txt", r"no file matches 'a/\*.txt'"),
@@ -66,6 +85,9 @@ def test_numbers_in_options_are_numbers(listed):
         ("[a/Ob2.csv, a/*.csv]", "listed twice"),
         ("[a/Ob2.csv, {path: a/Ob2.csv, vertical: y}]", "a `name` of its own"),
         ("{path: a/Ob2.csv, framerate: 5}", "Did you mean 'frame_rate'"),
+        ("{path: a/Ob2.csv, repeats: last}", "Choose from: first, mean"),
+        ("{path: a/Ob2.csv, missing_value: no}", "Give a number or quoted text"),
+        ("{path: a/Ob2.csv, missing_value: {x: -1}}", "Give a number or quoted text"),
         ("{pth: a/Ob2.csv}", "Did you mean 'path'"),
         ("{vertical: y}", "there is no path"),
         ("{path: [a, [b]]}", "one line of text"),

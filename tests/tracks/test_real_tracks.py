@@ -147,6 +147,12 @@ def test_a_row_of_totals_is_refused(tmp_path):
         read_tracks(save(tmp_path, [*rows({1: frames(0, 10)}), "Total,4.5,17,-1,0.5"]))
 
 
+def test_a_row_without_a_track_does_not_make_flat_data_3d(tmp_path):
+    flat = [row.rpartition(",")[0] + ",1" for row in rows({1: frames(0, 10)})]
+    with pytest.raises(InputError, match="z is 1 here and in every row"):
+        read_tracks(save(tmp_path, [*flat, ",4.5,17,-1,10"]))
+
+
 def test_placeholders_and_twins_are_pointed_out(tmp_path):
     lines = rows({1: frames(0, 10), 2: frames(0, 10)})
     assert not re.search("Kept|share", read_tracks(save(tmp_path, lines)).notes)

@@ -72,6 +72,15 @@ def test_the_shared_samples(shared):
         np.testing.assert_allclose(summary.K_axis, expected["K_axis"], rtol=3e-3, err_msg=name)
 
 
+def test_the_second_shared_swarm(shared):
+    for name, case in json.loads((shared / "tracks/more/expected.json").read_text()).items():
+        run = read_tracks(shared / "tracks/more" / name, **case["options"])
+        summary = summarize(run)
+        assert run.track.count() == case["rows"], name
+        assert run.length_unit == case.get("length_unit", "unknown"), name
+        np.testing.assert_allclose([summary.R_s, summary.K], [case["R_s"], case["K"]], rtol=1e-5)
+
+
 def test_midges_need_no_options(read):
     midges = Swarm(rate=100, size=100)
     for unused in ({}, dict.fromkeys(["vx", "vy", "vz"])):
@@ -180,7 +189,7 @@ def test_wide_tables_that_may_be_something_else(read):
         (SWARM.posed().drop(columns="z", level="coords"), {}, "needs 3D"),
         (SWARM.wide().set_axis(SWARM.frame / 50), {}, "holds no frame numbers"),
         (SWARM.plain()[:0], {}, "empty"),
-        (SWARM.x, {}, "cannot read this ndarray"),
+        (Swarm(4).x[..., :2], {}, "no array of 3D positions"),
         ([], {}, "0 files"),
         ({"x": [1]}, {}, "cannot read this dict"),
         (xr.DataArray(np.full((3, 3, 3), "a"), dims=DIMS), {}, "cannot be read as tracks"),
@@ -265,7 +274,9 @@ def test_a_folder_takes_one_animal_from_each_file(tmp_path):
             read_tracks(path)
 
 
-@pytest.mark.parametrize("name", ["gzip", "zip", "braid", "excel", "matlab", "parquet", "flydra"])
+@pytest.mark.parametrize(
+    "name", ["gzip", "zip", "braid", "excel", "matlab", "parquet", "flydra", "npz"]
+)
 def test_the_limit_on_the_unpacked_size(tmp_path, monkeypatch, name):
     flat = Swarm(frames=300, size=0)
     path, _ = written(name, flat, tmp_path)
@@ -288,6 +299,8 @@ def test_pickles_are_never_run(tmp_path):
     (tmp_path / "tracks.pkl.gz").write_bytes(gzip.compress(pickle.dumps(Trap())))
     with zipfile.ZipFile(tmp_path / "tracks.zip", "w") as archive:
         archive.writestr("../tracks.pkl", pickle.dumps(Trap()))
+    np.save(tmp_path / "tracks.npy", np.array([Trap()]))
+    np.savez(tmp_path / "tracks.npz", np.array([Trap()]))
     before = set(tmp_path.iterdir())
     for file in before:
         with pytest.raises(InputError, match=file.name):

@@ -44,6 +44,9 @@ class Swarm:
             }
         )
 
+    def array(self):
+        return self.x.transpose(1, 0, 2)
+
     def stamped(self):
         """Flydra's table, whose time stamps are off by up to three frames."""
         table = self.long().rename(columns={"id": "obj_id", **{f"v{a}": f"{a}vel" for a in XYZ}})
@@ -128,6 +131,85 @@ def myptv(swarm, path):
     np.savetxt(path, np.vstack([table, unlinked]), delimiter="\t")
 
 
+def _above(lines, table, separator=","):
+    """A table without its own header, below these lines."""
+    header = "".join(separator.join(map(str, line)) + "\n" for line in lines)
+    return header + table.to_csv(header=False, index=False, sep=separator)
+
+
+def vicon(swarm, path, names=None):
+    names = names or [f"{name}:back" for name in swarm.names]
+    lines = [
+        ["Trajectories"],
+        [swarm.rate],
+        ["", "", *(cell for name in names for cell in (name, "", ""))],
+        ["Frame", "Sub Frame", *"XYZ" * len(names)],
+        ["", "", *["mm"] * 3 * len(names)],
+    ]
+    clocks = pd.DataFrame({"frame": swarm.frame + 1, "sub": 0})
+    path.write_text(_above(lines, clocks.join(swarm.wide())) + "\n", encoding="utf-8-sig")
+
+
+def trc(swarm, path, start=0):
+    """Frames count from 1, and times are rounded."""
+    lines = [
+        ["PathFileType", 4, "(X/Y/Z)", path.name],
+        ["DataRate", "CameraRate", "NumFrames", "NumMarkers", "Units"],
+        [swarm.rate, 2 * swarm.rate, len(swarm.frame), len(swarm.x), "cm"],
+        ["Frame#", "Time", *(cell for name in swarm.names for cell in (name, "", ""))],
+        ["", "", *(f"{axis}{k + 1}" for k in range(len(swarm.x)) for axis in "XYZ")],
+        [],
+    ]
+    clocks = pd.DataFrame({"frame": swarm.frame + 1, "t": start + swarm.frame / swarm.rate})
+    path.write_text(_above(lines, clocks.round(3).join(swarm.wide()), "\t"))
+
+
+def imaris(swarm, path, unit="µm"):
+    """The column Time counts frames, and ID counts the rows."""
+    long = swarm.long().dropna()
+    table = long[XYZ].assign(unit=unit, kind="Spot", t=long.frame + 1, track=long.id + 10**9)
+    headings = [*(f"Position {axis}" for axis in "XYZ"), "Unit", "Category", "Time", "TrackID"]
+    lines = [[], ["Position"], [" ========== "], [*headings, "ID", ""]]
+    path.write_text(_above(lines, table.assign(row=table.index, end="")), encoding="utf-8")
+
+
+def zef(swarm, path):
+    """3D-ZeF writes -1 for a lost animal, and has the cameras' pixels too."""
+    table = swarm.long()[["frame", "id", *XYZ]].fillna(-1).assign(camT_x=5, camT_y=7)
+    table.rename(columns={axis: f"3d_{axis}" for axis in XYZ}).to_csv(path, index=False)
+
+
+def microns(swarm, path):
+    """trackpy's table with pixels, which are deeper than they are wide, and microns."""
+    long = swarm.long().rename(columns={"id": "particle"})
+    table = long[["particle", "frame"]].join(long[XYZ] * [4, 4, 1.25])
+    table.join(long[XYZ].add_suffix("um")).to_csv(path, index=False)
+
+
+def sleap(swarm, path):
+    with h5py.File(path, "w") as file:
+        file["tracks"] = np.stack([swarm.array() + 0.01 * np.nanstd(swarm.x), swarm.array()], 2)
+        file["frames"] = [0, len(swarm.frame)]
+
+
+def array_as(save):
+    """A writer of an array of (frame, animal, 3), by a function like np.save."""
+
+    def write(swarm, path):
+        with path.open("wb") as file:
+            save(file, swarm.array())
+
+    return write
+
+
+def dltdv_sparse(swarm, path):
+    """Below the title are the size of the table, and then each cell with its row and column."""
+    cells = np.hstack(swarm.x).T
+    column, row = np.nonzero(cells)
+    table = pd.DataFrame({"row": row + 1, "column": column + 1, "value": cells.ravel()})
+    path.write_text(_above([["Sparse format"], [*cells.T.shape, cells.size]], table, "\t"))
+
+
 def braid(swarm, path):
     path.write_bytes(b"BRAIDZ file. This is a standard ZIP file.\n")
     log = f'cam_id,message\nmainbrain,"MainBrain running at {swarm.rate} fps, ()"\n'
@@ -199,6 +281,7 @@ def table_as(method, **options):
     return write
 
 
+USUAL_AXES = {"frame_rate": True, "axes": ["frame", "animal", "space"]}
 # Each with the options that it needs. True stands for the frame rate.
 WRITERS = {
     "dltdv": (dltdv, {"frame_rate": True}),
@@ -207,6 +290,18 @@ WRITERS = {
     "motive": (motive, {}),
     "trackpy": (trackpy, {"frame_rate": True}),
     "myptv": (myptv, {"frame_rate": True, "layout": "myptv"}),
+    "vicon": (vicon, {}),
+    "trc": (trc, {}),
+    "imaris": (imaris, {"frame_rate": True, "time_unit": "frame"}),
+    "zef": (zef, {"frame_rate": True, "missing_value": -1}),
+    "microns": (microns, {"frame_rate": True, "length_unit": "um"}),
+    "sleap": (
+        sleap,
+        {"frame_rate": True, "keypoint": 1, "axes": ["frame", "animal", "keypoint", "space"]},
+    ),
+    "npy": (array_as(np.save), USUAL_AXES),
+    "npz": (array_as(np.savez_compressed), USUAL_AXES),
+    "matlab_array": (array_as(lambda file, array: savemat(file, {"pos": array})), USUAL_AXES),
     "braid": (braid, {}),
     "flydra": (flydra, {}),
     "pandas_hdf5": (pandas_hdf5, {"frame_rate": True}),
