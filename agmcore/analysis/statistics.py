@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import traceback
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from inspect import cleandoc
 from typing import TYPE_CHECKING, Any, Self
 
@@ -12,8 +12,11 @@ import numpy as np
 
 from agmcore.analysis.bins import Array
 from agmcore.errors import InputError
+from agmcore.files import digest
 from agmcore.model.declarations import Declaration, checked_label, declaration_of
+from agmcore.model.params import PARAMETERS
 from agmcore.model.source_text import is_library, place, place_of
+from agmcore.model.watch import calling
 from agmcore.units import units
 
 if TYPE_CHECKING:
@@ -63,6 +66,15 @@ class Statistic(Declaration):
         """Whether it is of the analysis window as a whole."""
         return not (self.is_series or self.is_of_octaves or "half" in self.dims)
 
+    def pinned(self) -> Self:
+        if self.fingerprint:
+            return self
+        pinned, taken = super().pinned(), (PARAMETERS.get(name) for name in self.arguments)
+        # Release 0.2 stored wrong values where such a parameter does not act on a run.
+        if any(p and p.acts and p.off is not None for p in taken):
+            return replace(pinned, fingerprint=digest(pinned.fingerprint)[:16])
+        return pinned
+
     def keywords(self) -> dict[str, str]:
         length, time = self.powers
         given = {"long_name": self.long_name, "length": length, "time": time}
@@ -87,7 +99,8 @@ class Statistic(Declaration):
         floats = (name for name, values in window.items() if values.dtype.kind == "f")
         copy = window.assign({name: window[name].astype(np.float64) for name in floats})
         copy = copy.compute().assign_attrs(window.attrs)
-        result = self.function(copy, **{name: window.attrs[name] for name in self.arguments})
+        with calling(self.mention):
+            result = self.function(copy, **{name: window.attrs[name] for name in self.arguments})
         if self.dims and getattr(result, "dims", None) == self.dims and result.size == 3:
             result = result.reindex(space=window.space)
         is_one = np.isscalar(result) or hasattr(result, "dtype")

@@ -27,6 +27,7 @@ from agmcore.model.declarations import Declaration, Parameter, declared_function
 from agmcore.model.laws import ExternalForce, Law, PairLaw, SoundSource
 from agmcore.model.params import is_built_in, parameters_of
 from agmcore.model.source_text import is_library, is_own_module, place, place_of
+from agmcore.model.watch import calling
 
 MAX_FILE_BYTES = 4_000_000
 # Snakemake sets this variable to the folder in which it keeps the functions for its jobs.
@@ -182,7 +183,8 @@ def _run(file: str, name: str) -> ModuleType:
     module.__file__, sys.modules[name] = str(path), module
     loader = module.__loader__ = _FromSource(name, str(path))
     try:
-        loader.exec_module(module)
+        with calling(f"the file {file}"):
+            loader.exec_module(module)
     except SyntaxError as error:
         where = place(error.filename or file, error.lineno)
         raise InputError(f"{where}: {type(error).__name__}: {error.msg}. Correct it.") from None

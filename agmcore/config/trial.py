@@ -17,10 +17,20 @@ from agmcore.config.extensions import Extensions, load
 from agmcore.errors import AgmError, InputError
 from agmcore.model.laws import Law
 from agmcore.model.params import Params, RunSpec, Stepping
+from agmcore.model.watch import noting, watched
 
 
 def describe(files: Sequence[str]) -> str:
     """The description of what the files declare."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        watched(notes := Path(folder, "notes")),
+        noting(notes / "trial.note", "the trial that comes before any run"),
+    ):
+        return _tried(files)
+
+
+def _tried(files: Sequence[str]) -> str:
     extensions = Extensions(tuple(load(files)))
     defaults = {name: parameter.default for name, parameter in extensions.parameters.items()}
     slow = []
@@ -53,8 +63,8 @@ def describe_apart(files: Sequence[str]) -> str:
         status = subprocess.run(command, stdin=subprocess.DEVNULL, stdout=sys.__stderr__).returncode
         if not answer.exists():
             raise InputError(
-                f"Python ended with status {status} while it tried {', '.join(files)}. Run "
-                "that file by itself to find the cause."
+                f"Python ended with status {status} while it tried {', '.join(files)}. Correct "
+                "the function or file that the error above names."
             )
         description, refusal = json.loads(answer.read_bytes())
     if refusal:

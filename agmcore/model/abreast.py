@@ -46,6 +46,9 @@ class _Abreast(Integration):
         start = _together([one._state[..., :n] for one in members])
         self._set_up(start, table_workspace(n, SWARMS), SWARMS)
 
+    def __str__(self) -> str:
+        return f"{super().__str__()}, or one of the next {SWARMS - 1} replicates"
+
     def checkpoint_of(self, k: int) -> dict[str, Array]:
         n = self.spec.params.N
         state = np.zeros((3, 3, padded(n)))

@@ -17,6 +17,7 @@ from agmcore.model.machine_code import compile_loop
 from agmcore.model.params import Params, is_built_in
 from agmcore.model.simd import BLOCK, WIDE_BYTES
 from agmcore.model.vectors import SOURCES, PowerOfDistance, Recording, Vector, distance, record
+from agmcore.model.watch import calling
 
 # Rows of the array of pairs. The results overwrite the inputs, to stay in the first-level cache.
 SQUARE, INVERSE_SQUARE = PULL, LOUDNESS = range(2)
@@ -31,6 +32,7 @@ class CompiledLaws(NamedTuple):
     midge_constants: NDArray[np.float64]
     needs_velocity: bool
     own_loudness: bool  # whether the law replaces 1/r² in the array of pairs
+    lane_by_lane: bool  # whether the loops call a law that is more than plain arithmetic
 
 
 def compile_laws(params: Params, dtype: DTypeLike) -> CompiledLaws:
@@ -49,6 +51,7 @@ def compile_laws(params: Params, dtype: DTypeLike) -> CompiledLaws:
         np.array(midges.constants),
         needs_velocity,
         any(step[:3] == ("store", 0, LOUDNESS) for step in pairs.steps),
+        any(step[0] == "call" for step in (*pairs.steps, *midges.steps)),
     )
 
 
@@ -65,7 +68,8 @@ def check_law(law: Law, values: Mapping[str, Any]) -> None:
     on_vectors = is_arithmetic(law, values)
     lane_function(law)
     if not on_vectors:
-        require_pythons_values(law, _as_floats(values))
+        with calling(law.mention):
+            require_pythons_values(law, _as_floats(values))
 
 
 def is_arithmetic(law: Law, values: Mapping[str, Any]) -> bool:
@@ -136,8 +140,11 @@ def _evaluate(
 
 
 def _on_vectors(law: Law, inputs: Sequence[Vector], values: Mapping[str, Any]) -> list[Any] | None:
-    function = law.function if is_built_in(law) else with_helpers(law.function, lambda f: f)
-    results = record(function, inputs, {name: values[name] for name in law.arguments})
+    parameters = {name: values[name] for name in law.arguments}
+    if is_built_in(law):
+        return record(law.function, inputs, parameters)
+    with calling(law.mention):
+        results = record(with_helpers(law.function, lambda f: f), inputs, parameters)
     if results is not None and len(results) != len(law.OUTPUTS):
         raise law.wrong_count(len(results))
     return results

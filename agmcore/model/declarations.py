@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, field, fields, replace
-from functools import cache
+from functools import cache, cached_property
 from types import CodeType, FunctionType
 from typing import Any, Self
 
@@ -115,6 +115,11 @@ class Declaration:
     def from_data(cls, data: Mapping[str, Any]) -> Self:
         values: dict[str, Any] = {k: tuple(v) if type(v) is list else v for k, v in data.items()}
         return cls(**values)
+
+    @cached_property
+    def mention(self) -> str:
+        """Its name and its place, for messages."""
+        return f"{self.name} ({place_of(self.function)})"
 
     def keywords(self) -> dict[str, str]:
         """Those of its decorator, as they are written."""

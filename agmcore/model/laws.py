@@ -16,6 +16,7 @@ from agmcore.model.declarations import Declaration, Parameter, checked_label, de
 from agmcore.model.source_text import place_of
 from agmcore.model.switches import formula_at_zero, vanishes
 from agmcore.model.vectors import distance
+from agmcore.model.watch import calling
 
 Value = Any  # a number, an array or a vector
 LOG2_E = math.log2(math.e)
@@ -92,7 +93,8 @@ class ExternalForce(Law):
             return self
         inputs, formulas = len(self.INPUTS.split()), {}
         for name in self.parameters:
-            formula = formula_at_zero(self.function, inputs, self.arguments, name, self.EFFECT)
+            with calling(f"{self.mention} with {name} = 0"):
+                formula = formula_at_zero(self.function, inputs, self.arguments, name, self.EFFECT)
             if formula and vanishes(formula, (None,) * len(self.arguments)):
                 formulas[name] = formula
         return replace(super().pinned(), switches=(*formulas,), formulas=(*formulas.values(),))

@@ -34,6 +34,7 @@ from agmcore.model.start import (
     random_start,
     with_settings_of_initial,
 )
+from agmcore.model.watch import calling, note_run
 from agmcore.trajectory import QUANTITIES, simulated_dataset
 
 PAIRS_PER_CALL = 30_000_000  # a fraction of a second
@@ -60,6 +61,7 @@ class Integration:
         Replicates can share their `laws`, which take longer to prepare than a short run.
         """
         self.spec = spec
+        note_run(spec)
         n, dtype = spec.params.N, PRECISIONS[spec.stepping.precision]
         start = np.zeros((3, 3, padded(n)), dtype)
         start[:2, :, :n] = np.swapaxes(initial or random_start(spec), 1, 2)
@@ -74,6 +76,9 @@ class Integration:
         self._state = aligned_zeros(start.shape, start.dtype)
         self._state[:] = start
         self._scratch = aligned_zeros((integrators.SCRATCH_ARRAYS, *start.shape[1:]), start.dtype)
+
+    def __str__(self) -> str:
+        return f"{self.spec}, before t = {self._next_step * self.spec.stepping.dt:g}"
 
     @property
     def finished(self) -> bool:
@@ -102,12 +107,24 @@ class Integration:
         self._next_step = min(first_step + (steps or self._steps_per_call()), stepping.steps + 1)
         columns = params.N * self._monitor.shape[1]
         frames = np.empty((self.frames_done - frames_before, 3, 3, columns), self._state.dtype)
+        if self.laws.lane_by_lane:  # Only such a law can loop or crash in the kernel.
+            self._take_steps(range(0), frames)  # This compiles the kernel, which is no law's delay.
+            note_run(self)
+            with calling(" or ".join(law.mention for law in params.acting_laws)):
+                self._take_steps(range(first_step, self._next_step), frames)
+        else:
+            self._take_steps(range(first_step, self._next_step), frames)
+        self._check(frames)
+        return frames
+
+    def _take_steps(self, steps: range, frames: Array) -> None:
+        params, stepping = self.spec.params, self.spec.stepping
         entry_point(integrators.advance)(
             self._state,
             self._monitor,
             self._start_step,
-            first_step,
-            self._next_step - 1,
+            steps.start,
+            steps.stop - 1,
             stepping.steps_per_frame,
             frames,
             stepping.dt,
@@ -118,8 +135,6 @@ class Integration:
             self._work,
             self._scratch,
         )
-        self._check(frames)
-        return frames
 
     def _check(self, frames: Array) -> None:
         params, stepping = self.spec.params, self.spec.stepping

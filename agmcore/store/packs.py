@@ -18,7 +18,7 @@ from agmcore.errors import DamageError
 from agmcore.files import write_bytes
 from agmcore.store.layout import list_spread
 from agmcore.store.manifest import checksum
-from agmcore.store.records import Arrays, as_record, load_arrays, save_arrays
+from agmcore.store.records import FAILURE, Arrays, as_record, load_arrays, save_arrays
 
 SINGLE, PACK = ".npz", ".pack"
 
@@ -40,6 +40,9 @@ class Place(NamedTuple):
             raise DamageError(self.path, "fails its checksum")
         record = np.frombuffer(content, self.dtype).reshape(())
         return {name: record[name] for name in self.dtype.names}
+
+    def is_failure(self) -> bool:
+        return FAILURE in (self.load() if self.dtype is None else self.dtype.names)
 
 
 def places_in(path: Path) -> dict[str, Place]:
@@ -93,7 +96,8 @@ class Records:
             if path.name not in self._packs:
                 self._packed |= places_in(path)
                 self._packs.add(path.name)
-        self._singles |= {r for r in runs if r not in self._packed and self.single(r).exists()}
+        unsettled = (r for r in runs if r not in self._packed or self._packed[r].is_failure())
+        self._singles |= {run for run in unsettled if self.single(run).exists()}
         return self._singles
 
     def find(self, run: str) -> Place | None:

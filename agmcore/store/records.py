@@ -16,6 +16,7 @@ from agmcore.model.params import RunSpec
 from agmcore.store.layout import Store
 
 Arrays = dict[str, NDArray[Any]]
+FAILURE = "failure"  # In the record of a statistic that raised an error, the field that says why.
 
 
 def as_record(arrays: Arrays) -> NDArray[Any]:

@@ -5,6 +5,7 @@ from collections import Counter, deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 
 from agmcore.errors import ClusterError
 from agmcore.store.layout import Store
@@ -104,7 +105,7 @@ class Backlog:
     def _extensions(self) -> tuple[str, bytes]:
         return self._plan.loaded_extensions.packed()
 
-    def task(self, batch: Batch) -> Task:
+    def task(self, batch: Batch, notes: Path | None = None) -> Task:
         stage = batch.stage
         return Task(
             batch.runs,
@@ -117,4 +118,5 @@ class Backlog:
             stage.statistic_ids,
             self._extensions,
             stage.config.checkpoint_seconds,
+            notes,
         )

@@ -5,12 +5,15 @@ import sys
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
+from pathlib import Path
 from queue import Empty, SimpleQueue
 
 from distributed import CancelledError, Client, Future, KilledWorker
 
 from agmcore.errors import ClusterError, counted
+from agmcore.files import temporary_name
+from agmcore.model.watch import watched
 from agmcore.store.locks import in_use
 from agmcore.store.records import record_source
 from agmcore.sweep.backlog import Backlog, Batch
@@ -28,7 +31,7 @@ SPARE_TASKS = 50
 
 def run_shard(plan: Plan, shard: int, threads: int) -> None:
     """Complete the runs of a shard that the store lacks, longest first."""
-    stored = StoreStatus(plan, plan.shards[shard])
+    stored = StoreStatus(plan, plan.shards[shard], retry=True)
     if not (missing := stored.missing_runs):
         return
     count, until = len(plan.shards), plan.config.until
@@ -46,16 +49,21 @@ def run_shard(plan: Plan, shard: int, threads: int) -> None:
         rest += f"; {continued:,} continue from a shorter run"
     print(f"{label}: {counted(len(missing), 'run')} to do, {outlook}; {rest}", flush=True)
     declarations = plan.loaded_extensions.declarations
-    with in_use(plan.store), connect(plan, threads) as workers:
+    notes = temporary_name(plan.store.root.absolute() / "notes") if declarations else None
+    with (
+        in_use(plan.store),
+        watched(notes) if notes else nullcontext(),
+        connect(plan, threads) as workers,
+    ):
         record_source(declarations, plan.store)
         file = ProgressFile(plan.outputs.shard_progress(plan.id, shard))
         with closing(Progress(label, sys.stdout)) as progress:
-            for _ in _run_all(backlog, workers):
+            for _ in _run_all(backlog, workers, notes):
                 progress.show(backlog.work)
                 file.note(backlog.work)
 
 
-def _run_all(backlog: Backlog, workers: Workers) -> Iterator[None]:
+def _run_all(backlog: Backlog, workers: Workers, notes: Path | None) -> Iterator[None]:
     """Yield whenever a task finishes, and for each second in which none does."""
     running: dict[Future[None], Batch] = {}
     finished: SimpleQueue[Future[None]] = SimpleQueue()
@@ -66,7 +74,7 @@ def _run_all(backlog: Backlog, workers: Workers) -> Iterator[None]:
             next_check = time.monotonic() + 1
         while backlog.waiting and len(running) < 2 * capacity + SPARE_TASKS:
             batch = backlog.waiting.popleft()
-            future = _submit(workers.client, backlog.task(batch), next(ranks))
+            future = _submit(workers.client, backlog.task(batch, notes), next(ranks))
             running[future] = batch
             future.add_done_callback(finished.put)
         with suppress(Empty):

@@ -20,9 +20,10 @@ from agmcore.analysis.sums import Runs
 from agmcore.config.extensions import unpacked
 from agmcore.errors import ClusterError
 from agmcore.model.params import PARAMETERS
+from agmcore.model.watch import note_run
 from agmcore.store.analyses import analysis_id
 from agmcore.store.packs import Records
-from agmcore.store.records import Arrays
+from agmcore.store.records import FAILURE, Arrays
 from agmcore.sweep.status import octaves_to_shift
 from agmcore.sweep.tasks import Run, Task
 from agmcore.trajectory import frame_times
@@ -61,7 +62,7 @@ class Results:
                 if analysis not in one.run.analysed:
                     record = self._own(self.extensions.statistics[name], dataset(k), one.run)
                     self.unsaved[self.store.analyses / analysis][one.run.name] = record
-                    keep |= "failure" in record
+                    keep |= FAILURE in record
             wanted += [k] * (keep and one.state is not None and one.start is None)
         return wanted
 
@@ -111,7 +112,10 @@ class Results:
         """The value of a user's statistic, or else why it failed."""
         # The run may serve several grid points. All that they surely share is what switched it off.
         off = dict.fromkeys(self.extensions.switches, 0.0)
-        off |= {name: p.off for name, p in PARAMETERS.items() if p.off is not None}
+        for name, p in PARAMETERS.items():
+            if p.off is not None and (not p.acts or p.acts(run.spec.params)):
+                off[name] = p.off
+        note_run(run.spec)
         window = dataset.isel(time=self.window).compute().assign_attrs(off | dataset.attrs)
         try:
             return {"value": statistic.of(window)}
@@ -121,7 +125,7 @@ class Results:
                 "the workers more, or shorten the analysis window."
             ) from None
         except (Exception, SystemExit) as error:
-            return {"failure": np.array(statistic.failure(error))}
+            return {FAILURE: np.array(statistic.failure(error))}
 
     def save(self) -> None:
         """The states first, since a run counts as finished once it has its statistics."""

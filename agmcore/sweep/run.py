@@ -20,7 +20,7 @@ from agmcore.model.abreast import SWARMS, finish_abreast, is_quicker_abreast
 from agmcore.model.params import Params
 from agmcore.model.simulation import Integration
 from agmcore.store.locks import claimed, resume_in
-from agmcore.store.packs import Records
+from agmcore.store.packs import Place, Records
 from agmcore.store.records import Arrays, write_divergence
 from agmcore.store.trajectories import StoredTrajectory, TrajectoryWriter, open_run, publish
 from agmcore.store.zarr_format import STORED
@@ -138,8 +138,9 @@ class _Work:
     def _complete_in(self, run: Run, folder: Path) -> None:
         path, ids = self.store.trajectory(run.name), self.task.statistic_ids.values()
         # Another sweep, or an earlier try, may have done it since the task was made.
-        records = (Records(self.store.analyses / a) for a in (self.results.analysis_id, *ids))
-        is_analysed = all(one.single(run.name).exists() for one in records)
+        folders = (self.store.analyses / one for one in (self.results.analysis_id, *ids))
+        files = (Records(folder).single(run.name) for folder in folders)
+        is_analysed = all(file.exists() and not Place(file).is_failure() for file in files)
         if is_analysed and (path.exists() or not run.keep_trajectory):
             return
         if path.exists():

@@ -16,7 +16,7 @@ from agmcore.errors import counted
 from agmcore.model.params import MODEL_VERSION
 from agmcore.store.analyses import lacking
 from agmcore.store.packs import Place, Records
-from agmcore.store.records import Arrays, read_cause
+from agmcore.store.records import FAILURE, Arrays, read_cause
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.until import Course, RunsFailed, follow
 
@@ -52,11 +52,14 @@ class StoreStatus:
     """What a store holds for a plan, or for these of its runs.
 
     It is made from listings, so it is quick for a very large store. Only `until` reads statistics.
+    With `retry` it is what a sweep that begins now must do: a statistic that raised an error counts
+    as missing until its run has been tried once more, since the cause may lie outside its code.
     """
 
-    def __init__(self, plan: Plan, runs: Iterable[int] | None = None) -> None:
+    def __init__(self, plan: Plan, runs: Iterable[int] | None = None, retry: bool = False) -> None:
         plan.store.check_format()
-        self.plan, self._runs = plan, runs
+        self.plan, self._runs, self._retry = plan, runs, retry
+        self._tried: set[str] = set()
         self.trajectories, self.diverged = plan.store.list_runs()
         self._analyses, self._lengths = set(plan.store.list_analyses()), plan.store.list_lengths()
         self._records = cache(Records)
@@ -129,10 +132,15 @@ class StoreStatus:
 
     def own(self, stage: Plan, name: str, is_final: bool = True) -> dict[str, Place | None]:
         return {
-            statistic: self._records(stage.store.analyses / analysis).find(name)
+            statistic: self._own_record(stage.store.analyses / analysis, name)
             for statistic, analysis in stage.statistic_ids.items()
             if is_final or statistic in stage.config.until.statistics
         }
+
+    def _own_record(self, folder: Path, name: str) -> Place | None:
+        place = self._records(folder).find(name)
+        is_due = self._retry and name not in self._tried and place and place.is_failure()
+        return None if is_due else place
 
     def analysed(self, run: int) -> frozenset[str]:
         """The ids of the analyses that need not be made again from a run's trajectory."""
@@ -162,6 +170,7 @@ class StoreStatus:
     def refresh(self, stage: Plan, runs: Iterable[int]) -> bool:
         """Take note of runs that have finished since. Returns whether all of them are seen."""
         store, t_end, names = stage.store, stage.stepping.t_end, {stage.run_id(r): r for r in runs}
+        self._tried |= names.keys()
         self._analyses |= set(store.list_analyses())
         self._lengths = sorted({*self._lengths, t_end}, reverse=True)
         self._folders.cache_clear()
@@ -192,9 +201,7 @@ class StoreStatus:
             return Outcome(name, COARSE, cause, {"step_error": step_error})
         records = {statistic: found.load() for statistic, found in own.items() if found}
         statistics |= {k: record["value"] for k, record in records.items() if "value" in record}
-        cause = " ".join(
-            str(record["failure"]) for record in records.values() if "failure" in record
-        )
+        cause = " ".join(str(record[FAILURE]) for record in records.values() if FAILURE in record)
         return Outcome(name, ERROR if cause else OK, cause, statistics, lacks)
 
     def _statistics(self, point: int, t_end: float, replicates: int) -> Arrays | None:

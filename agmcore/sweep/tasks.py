@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from agmcore import __version__
@@ -44,6 +45,7 @@ class Task:
     statistic_ids: dict[str, str]  # of the user's
     extensions: tuple[str, bytes]  # packed
     checkpoint_seconds: float
+    notes: Path | None = None  # the folder in which calls of the user's functions are watched
     versions: dict[str, Any] = field(default_factory=installed_versions)
 
     def __str__(self) -> str:
