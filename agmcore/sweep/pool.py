@@ -16,6 +16,7 @@ from agmcore.config.dask import Dask
 from agmcore.errors import ClusterError
 from agmcore.files import TEMPORARY_SUFFIX
 from agmcore.sweep import queues
+from agmcore.sweep.waiting import WaitingJobs
 from agmcore.units import format_seconds
 
 SECONDS_BETWEEN_QUEUE_CHECKS = 10
@@ -38,6 +39,10 @@ class Pool:
         self._fruitless_rounds = 0
         self._was_accepted = False
         self._refusals: list[tuple[float, str]] = []  # since the last job that was accepted
+        self._logs = queues.log_folder(settings)
+        self._waiting = WaitingJobs(Path.cwd(), "dask.cores, memory, walltime and queue")
+        if settings.cluster == "slurm":
+            self._waiting.start()
 
     def resize(self, runs_left: int) -> None:
         """Replace the jobs that have ended, and give back those that have nothing left to do."""
@@ -60,14 +65,17 @@ class Pool:
             self._submit()
 
     def close(self) -> None:
+        self._waiting.stop()
         self._cancel(list(self._jobs))
 
     def state(self) -> str:
         """For the message that ends a wait for workers."""
         if self._refusals:
             return f"{self._settings.cluster} last refused a job with: {self._refusals[-1][1]}"
+        if self._waiting.reasons:
+            return " ".join(self._waiting.reasons.values())
         ids = ", ".join(job.job_id for job in list(self._jobs.values())[:5])
-        return f"Its jobs ({ids}) did not start, or did not connect; see {queues.WORKER_LOGS}."
+        return f"Its jobs ({ids}) did not start, or did not connect; see {self._logs}."
 
     def _cancel(self, names: list[str]) -> None:
         queues.cancel([self._jobs.pop(name) for name in names])
@@ -122,7 +130,7 @@ class Pool:
         if self._fruitless_rounds >= TRIES_TO_START:
             raise ClusterError(
                 "Worker jobs keep ending before they connect. Their logs are in "
-                f"{queues.WORKER_LOGS}. Check that the nodes have this Python, and can reach this "
+                f"{self._logs}. Check that the nodes have this Python, and can reach this "
                 "host (dask.interface)."
             )
         return list(vanished)
@@ -132,10 +140,9 @@ class Pool:
 def open_pool(settings: Dask, shared_folder: Path, web_options: dict[str, Any]) -> Iterator[Pool]:
     """The workers' TLS keys lie in a private folder within `shared_folder` while the pool lasts."""
     security = Security.temporary()
-    where = (
-        {"host": settings.host} if settings.host else {"interface": queues.interface_of(settings)}
-    )
-    options = {"protocol": "tls://", "security": security, **where, **web_options}
+    warning = queues.memory_warning(settings)
+    if warning:
+        print(f"Warning: {warning}", file=sys.stderr, flush=True)
     with ExitStack() as stack:
         folder = TemporaryDirectory(TEMPORARY_SUFFIX, ".keys-", shared_folder.absolute())
         keys, texts = Path(stack.enter_context(folder)), security.get_tls_config_for_role("worker")
@@ -143,13 +150,17 @@ def open_pool(settings: Dask, shared_folder: Path, web_options: dict[str, Any]) 
             (keys / name).write_text(texts[kind.replace("-", "_")])
         try:
             queues.make_job(settings, "tls://scheduler", "trial", keys)
+            # No site's options may undo the encryption, or open the dashboard.
+            ours = {"protocol": "tls://", "security": security, **web_options}
+            options = queues.scheduler_options(settings) | ours
             cluster = SpecCluster(
                 scheduler={"cls": Scheduler, "options": options}, security=security
             )
         except (ValueError, TypeError, KeyError, RuntimeError, OSError) as error:
             cause = str(error.__cause__ or error).partition("\n")[0]
             raise ClusterError(
-                f"Cannot start a {settings.cluster} pool: {cause}. Check the keys under `dask`."
+                f"Cannot start a {settings.cluster} pool: {cause}. Check the keys under `dask`, "
+                "and any jobqueue.yaml."
             ) from None
         pool = Pool(stack.enter_context(Client(stack.enter_context(cluster))), settings, keys)
         stack.callback(pool.close)

@@ -29,6 +29,14 @@ TLS_FILES = {"ca-file": "ca.pem", "cert": "cert.pem", "key": "key.pem"}
 SECONDS_TO_ANSWER = 300
 # These are arguments of dask-jobqueue's cluster that mean nothing to a single job.
 NOT_FOR_JOBS = {"name", "silence_logs", "shared_temp_directory"}
+# Arguments that are lists of lines, each with the older name that dask-jobqueue still reads.
+LISTS = {
+    "job_script_prologue": "env_extra",
+    "worker_extra_args": "extra",
+    "job_extra_directives": "job_extra",
+    "job_directives_skip": "header_skip",
+}
+OAR_MEMORY = "memory_per_core_property_name"
 
 
 class _LSFJob(lsf.LSFJob):
@@ -66,15 +74,20 @@ def make_job(settings: Dask, scheduler: str, name: str, keys: Path) -> Any:
         *(f"--tls-{flag}={file}" for flag, file in TLS_FILES.items()),
     ]
     options = {k: v for k, v in settings.options.items() if k not in NOT_FOR_JOBS}
+    for key in options.keys() & {"submit_command_extra", "cancel_command_extra"}:
+        options[key] = _as_lines(key, options[key])
+    # Of two values for a flag, the later counts. Ours overrule a site's, and `options` ours.
+    if options.keys() & {"worker_extra_args", "extra"}:
+        worker_arguments += _lines(settings, "worker_extra_args")
+    else:
+        worker_arguments = [*_lines(settings, "worker_extra_args"), *worker_arguments]
     prologue = [
-        *options.get("job_script_prologue", _site_default(settings, "job-script-prologue") or []),
+        *_lines(settings, "job_script_prologue"),
         "export DASK_DISTRIBUTED__WORKER__USE_FILE_LOCKING=False",
         f"cd {shlex.quote(str(keys))}",
     ]
     defaults = {
         "job_name": "agm-worker",
-        "python": shlex.quote(sys.executable),
-        "log_directory": WORKER_LOGS,
         "nanny": False,  # The pool replaces a worker that dies, so it would only cost memory.
     }
     ours = {
@@ -83,40 +96,90 @@ def make_job(settings: Dask, scheduler: str, name: str, keys: Path) -> Any:
         "memory": settings.memory,
         "interface": settings.interface,
         "protocol": "tls://",
-        "worker_extra_args": [*worker_arguments, *options.get("worker_extra_args", [])],
+        "python": _option(settings, "python") or shlex.quote(sys.executable),
+        "log_directory": log_folder(settings),
+        "job_directives_skip": _lines(settings, "job_directives_skip"),
+        "worker_extra_args": worker_arguments,
         "job_script_prologue": prologue,
     }
     arguments = defaults | options | ours | _in_its_terms(settings)
     return SYSTEMS[settings.cluster][0](scheduler, name=name, **arguments)
 
 
-def _site_default(settings: Dask, key: str) -> Any:
-    """From the user's or the site's jobqueue.yaml."""
+def _option(settings: Dask, key: str) -> Any:
+    """From `options`, or else from the user's or the site's jobqueue.yaml."""
+    names = [key, LISTS[key]] if key in LISTS else [key]
+    for name in names:
+        if name in settings.options:
+            return settings.options[name]
     section = settings.options.get("config_name", settings.cluster)
-    return dask.config.get(f"jobqueue.{section}.{key}", None)
+    values = (dask.config.get(f"jobqueue.{section}.{name}", None) for name in names)
+    return next(filter(None, values), None)
 
 
-def interface_of(settings: Dask) -> str | None:
-    return settings.interface or _site_default(settings, "interface") or None
+def _lines(settings: Dask, key: str) -> list[str]:
+    return _as_lines(key, _option(settings, key))
+
+
+def _as_lines(key: str, value: Any) -> list[str]:
+    """dask-jobqueue would take each letter of a single text for a line."""
+    if isinstance(value, str):
+        return [line for line in value.splitlines() if line.strip()]
+    lines = value or []
+    if not isinstance(lines, list) or not all(isinstance(one, str | int | float) for one in lines):
+        raise ValueError(f"{key} is {value!r}. Give text or a list of texts, each in quotes")
+    return [str(line) for line in lines]
+
+
+def log_folder(settings: Dask) -> str:
+    return str(_option(settings, "log_directory") or WORKER_LOGS)
+
+
+def scheduler_options(settings: Dask) -> dict[str, Any]:
+    """Those of jobqueue.yaml, such as a port. The config's host or interface comes first."""
+    site = dict(_option(settings, "scheduler_options") or {})
+    places = {key: site.pop(key) for key in ("host", "interface") if key in site}
+    if settings.host:
+        places = {"host": settings.host}
+    elif settings.interface or not places:
+        places = {"interface": settings.interface or _option(settings, "interface")}
+    return site | places
+
+
+def memory_warning(settings: Dask) -> str | None:
+    if settings.cluster != "oar" or _option(settings, OAR_MEMORY):
+        return None
+    return (
+        f"OAR is not asked for the {settings.memory} of dask.memory, because each site has its own "
+        f"name for the memory of a core. Give yours, as in `options: {{{OAR_MEMORY}: memcore}}`, "
+        "or give not_applicable."
+    )
 
 
 def _in_its_terms(settings: Dask) -> dict[str, Any]:
     """The queue, the account and the walltime, which each system takes in its own way."""
     system, seconds = settings.cluster, settings.walltime_seconds
-    extra = settings.options.get("job_extra_directives")
-    extra = extra or _site_default(settings, "job-extra-directives")
     if system == "htcondor":  # It has no walltime, so only the worker's own lifetime ends a job.
         account = {"accounting_group": settings.account} if settings.account else {}
-        disk = settings.options.get("disk") or _site_default(settings, "disk") or "1GB"
-        return {"disk": disk, "job_extra_directives": account | (extra or {})}
+        extra = _option(settings, "job_extra_directives") or {}
+        if not isinstance(extra, dict):
+            raise ValueError(f"job_extra_directives is {extra!r}. Write it as {{name: value}}")
+        return {"disk": _option(settings, "disk") or "1GB", "job_extra_directives": account | extra}
     walltime = f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}"
     if system == "lsf":
         walltime = "{:02d}:{:02d}".format(*divmod(math.ceil(seconds / 60), 60))
     account_key = "project" if system in ("sge", "lsf", "oar") else "account"
     terms = {"queue": settings.queue, account_key: settings.account, "walltime": walltime}
-    # Grid Engine ignores the first line of a script, and would run it with csh.
-    shell = {"job_extra_directives": ["-S /bin/bash", *(extra or [])]} if system == "sge" else {}
-    return {key: value for key, value in terms.items() if value} | shell
+    directives = []
+    if system == "sge":  # It ignores the first line of a script, and would run it with csh.
+        directives = ["-S /bin/bash"]
+    elif system == "oar":  # dask-jobqueue does not tell it where the logs go.
+        log = f"{log_folder(settings)}/agm-worker-%jobid%"
+        directives = [f"-O {shlex.quote(f'{log}.out')}", f"-E {shlex.quote(f'{log}.err')}"]
+        terms[OAR_MEMORY] = _option(settings, OAR_MEMORY) or "not_applicable"
+    directives += _lines(settings, "job_extra_directives")
+    given = {key: value for key, value in terms.items() if value}
+    return given | {"job_extra_directives": directives}
 
 
 def submit(job: Any) -> None:

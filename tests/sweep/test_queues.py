@@ -4,12 +4,12 @@ import os
 import shlex
 from pathlib import Path
 
+import dask
 import pytest
 
 from agmcore.config.dask import QUEUE_SYSTEMS, Dask
 from agmcore.sweep import pool, queues
 
-pytestmark = pytest.mark.filterwarnings("ignore:OAR Job memory")
 ASKED = {"cores": 2, "memory": "3GB", "walltime": "1-02:03:04", "account": "midges"}
 # The lines that each system's manual asks for.
 DIRECTIVES = {
@@ -47,9 +47,9 @@ def command(project, monkeypatch):
     return write
 
 
-def job_on(system):
+def job_on(system, **options):
     queue = {} if system == "htcondor" else {"queue": "long"}
-    settings = Dask(cluster=system, **ASKED, **queue)
+    settings = Dask(cluster=system, **ASKED, **queue, options=options)
     return queues.make_job(settings, "tls://127.0.0.1:1", "agm-0", Path("/Ada's keys"))
 
 
@@ -98,3 +98,82 @@ def test_the_wait_for_workers_is_bounded(
 def test_htcondor_has_no_queue(project, agm):
     project.configure(dask={"cluster": "htcondor", "queue": "long"})
     assert "HTCondor has no queues" in agm("plan", status=1)
+
+
+@pytest.mark.parametrize("system", QUEUE_SYSTEMS)
+def test_a_sites_settings_reach_the_job_unless_options_replace_them(command, system):
+    site = {
+        "python": "/site/python",
+        "worker-extra-args": ["--lifetime", "55m", "--resources", "nets=1"],
+        "job-script-prologue": "module load site",
+        "log-directory": "site-logs",
+    }
+    with dask.config.set({f"jobqueue.{system}.{key}": value for key, value in site.items()}):
+        script = job_on(system).job_script()
+        mine = job_on(system, python="/my/python", worker_extra_args="--lifetime=5s").job_script()
+    for text in ("/site/python -m", "--resources nets=1", "module load site", "site-logs"):
+        assert text in script
+    assert script.index("--lifetime 55m") < script.index("--lifetime=93484s")  # The later counts.
+    assert mine.index("--lifetime=93484s") < mine.index("--lifetime=5s")
+    assert "/my/python -m" in mine and "nets=1" not in mine
+
+
+def test_a_sites_settings_may_have_their_older_names(command):
+    site = {"env-extra": ["module load site"], "extra": ["--resources nets=1"]}
+    with (
+        dask.config.set({f"jobqueue.slurm.{key}": value for key, value in site.items()}),
+        pytest.warns(FutureWarning, match="renamed"),
+    ):
+        script = job_on("slurm").job_script()
+    assert "module load site" in script and "--resources nets=1" in script
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ({}, {"host": "site-host"}),
+        ({"interface": "lo"}, {"interface": "lo"}),
+        ({"host": "127.0.0.1"}, {"host": "127.0.0.1"}),
+    ],
+)
+def test_the_config_overrules_the_sites_place_for_the_scheduler(given, expected):
+    with dask.config.set({"jobqueue.pbs.scheduler-options": {"host": "site-host", "port": 9}}):
+        assert queues.scheduler_options(Dask(cluster="pbs", **given)) == expected | {"port": 9}
+
+
+@pytest.mark.parametrize("system", QUEUE_SYSTEMS)
+def test_one_text_is_as_good_as_a_list_of_its_lines(command, system):
+    lists = {
+        "job_script_prologue": ["module load python", "source venv/bin/activate"],
+        "worker_extra_args": ["--resources nets=1"],
+    }
+    if system != "htcondor":
+        lists |= {"job_extra_directives": ["--exclusive"], "job_directives_skip": ["long"]}
+    texts = {key: "\n".join(lines) + "\n" for key, lines in lists.items()}
+    script = job_on(system, **texts).job_script()
+    assert script == job_on(system, **lists).job_script() and "module load python" in script
+
+
+def test_a_line_that_yaml_took_for_a_mapping_is_refused(project, agm):
+    options = {"job_script_prologue": [{"echo started": "now"}]}
+    project.configure(dask={"cluster": "pbs", "interface": "lo", "options": options})
+    assert "Give text or a list of texts, each in quotes" in agm("simulate", status=1)
+
+
+def test_oar_gets_a_log_folder_and_the_memory_if_its_name_is_known(project, agm, command):
+    command("oarsub", 'printf "%s\\n" "$@" >arguments; echo OAR_JOB_ID=417')
+    queues.submit(job_on("oar", memory_per_core_property_name="memcore"))
+    arguments = Path("arguments").read_text()
+    assert f"-O\n{queues.WORKER_LOGS}/agm-worker-%jobid%.out\n" in arguments
+    assert f"-E\n{queues.WORKER_LOGS}/agm-worker-%jobid%.err\n" in arguments
+    assert "-p\nmemcore>=1431\n" in arguments  # 3 GB over two cores, in MiB
+
+    command("oarsub", "exit 1")
+    project.configure(dask={"cluster": "oar", "interface": "lo", "timeout": 0.1})
+    assert agm("simulate", status=1).count("OAR is not asked for the 2GB") == 1
+
+
+@pytest.mark.parametrize("system", ["pbs", "moab"])
+def test_torque_gets_its_own_form_of_the_resources(command, system):
+    script = job_on(system, resource_spec="nodes=1:ppn=2,mem=3gb").job_script()
+    assert "#PBS -l nodes=1:ppn=2,mem=3gb" in script and "select=" not in script
