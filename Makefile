@@ -8,7 +8,7 @@ QUICK := tests/theory tests/analysis/test_estimators.py tests/model/test_integra
 	tests/config/test_sweep.py tests/store/test_zarr_format.py tests/tracks/test_datasets.py \
 	tests/release/test_interface.py tests/docs/test_api.py tests/docs/test_tables.py
 
-.PHONY: run paper laboratory quick test test-all lint docs tables pictures bench
+.PHONY: run paper laboratory quick test test-slow test-all lint docs tables pictures bench
 
 run: .venv/has-run
 	$(BIN)/snakemake --cores all
@@ -25,6 +25,9 @@ quick: .venv/has-test
 test: .venv/has-test
 	$(PYTEST) -m 'not slow'
 
+test-slow: .venv/has-test
+	$(PYTEST) -m slow
+
 test-all: .venv/has-test
 	$(PYTEST)
 
@@ -34,7 +37,7 @@ lint: .venv/has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/snakefmt --check Snakefile workflow
-	$(BIN)/snakemake --lint
+	.ci/lint-workflow $(BIN)/snakemake
 
 docs: .venv/has-docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build

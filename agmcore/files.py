@@ -1,6 +1,7 @@
 """Naming content, and writing files so that nobody ever sees half of one."""
 
 import errno
+import fcntl
 import hashlib
 import json
 import os
@@ -12,6 +13,8 @@ from pathlib import Path
 from typing import Any
 
 TEMPORARY_SUFFIX = ".tmp"
+# Some file systems cannot sync, or cannot sync a folder.
+CANNOT_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.ENOTTY, errno.EBADF)
 
 
 def digest(value: Any) -> str:
@@ -47,8 +50,11 @@ def sync(path: Path) -> None:
         descriptor = os.open(one, os.O_RDONLY)
         try:
             os.fsync(descriptor)
-        except OSError as error:  # Some file systems cannot sync, or cannot sync a folder.
-            if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EBADF):
+            # On macOS that reaches only the drive's cache. Emptying it is slow, and once will do.
+            if one == path and hasattr(fcntl, "F_FULLFSYNC"):
+                fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+        except OSError as error:
+            if error.errno not in CANNOT_SYNC:
                 raise
         finally:
             os.close(descriptor)

@@ -7,11 +7,30 @@ report: "report/workflow.rst"
 
 
 include: "rules/common.smk"
-include: "rules/paper.smk"
+
+
+if PAPER:
+
+    include: "rules/paper.smk"
+
+
 include: "rules/sweep.smk"
 include: "rules/recordings.smk"
 include: "rules/explorer.smk"
-include: "rules/laboratory.smk"
+
+
+if LABORATORY:
+
+    include: "rules/laboratory.smk"
+
+
+for study, refusal in UNUSABLE_STUDIES.items():
+
+    rule:
+        name:
+            study
+        input:
+            refusal,
 
 
 with refusing_plainly():
@@ -27,15 +46,16 @@ DEFAULT_TARGETS = [
 
 
 onstart:
-    watch_the_shards()
+    remove_what_the_config_has_outdated()
+    watch_the_jobs()
 
 
 onerror:
-    WATCHER.stop()
+    stop_watching()
 
 
 onsuccess:
-    WATCHER.stop()
+    stop_watching()
     print_closing_message()
     print_paper_headline(PAPER_SWEEPS.values())
     print_verdict(MAIN, RECORDINGS_MARKER)

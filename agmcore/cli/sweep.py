@@ -56,9 +56,11 @@ def show_plan(arguments: Namespace) -> None:
     """Show the runs to do and done, and estimate the CPU time, disk and files that they need."""
     from agmcore.sweep.estimate import estimate, estimate_most, free_bytes, require_room
     from agmcore.sweep.status import Need, StoreStatus, describe_lacking, describe_new_version
+    from agmcore.sweep.targets import require_storable_names
     from agmcore.units import format_bytes, format_seconds
 
     plan = plan_from(arguments)
+    require_storable_names(plan)
     stored = StoreStatus(plan)
     needs, least = list(stored.missing_runs.values()), estimate(stored)
     most = estimate_most(stored) if plan.config.until else least
@@ -161,10 +163,12 @@ def simulate(arguments: Namespace) -> None:
     """Compute the runs that the store lacks (a step of the workflow)."""
     from agmcore.errors import whole_number
     from agmcore.sweep.execute import run_shard
+    from agmcore.sweep.targets import require_storable_names
 
     # A queue ends a job with SIGTERM. That should tidy up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     plan = plan_from(arguments)
+    require_storable_names(plan)
     threads = whole_number("--threads", arguments.threads, 1, 4096)
     shards = range(len(plan.shards))
     if arguments.shard is not None:
@@ -177,8 +181,11 @@ def simulate(arguments: Namespace) -> None:
 def summarise(arguments: Namespace) -> None:
     """Gather the finished runs into the summary (a step of the workflow)."""
     from agmcore.store.locks import in_use
+    from agmcore.store.outdated import replacing
     from agmcore.sweep.outputs import write_results
+    from agmcore.sweep.targets import require_storable_names
 
     plan = plan_from(arguments)
-    with in_use(plan.store):
+    require_storable_names(plan)
+    with in_use(plan.store), replacing(plan.outputs.summary):
         write_results(plan)

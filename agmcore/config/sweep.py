@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -129,7 +130,12 @@ class Config(Section):
         text = "" if folder is None or isinstance(folder, list | dict) else str(folder)
         if not text.strip() or set(text) & set("{}\n\r\0"):
             raise InputError(f"found {folder!r}. Name a folder, without braces or line breaks.")
-        return str(Path(text).expanduser())
+        try:
+            return str(Path(text).expanduser())
+        except RuntimeError:
+            raise InputError(
+                f"found {folder!r}, but that user has no home folder here. Give the full path."
+            ) from None
 
     @field_validator("sample")
     @classmethod
@@ -213,11 +219,7 @@ def load_config(
     overrides: Mapping[str, Any] | None = None,
     describe: Callable[[Sequence[str]], str] | None = describe,
 ) -> Config:
-    """Read the given files, or else config/config.yaml, then apply the overrides.
-
-    `describe` runs the extension files. Without it no code of the user's is run, and the grid,
-    which may need that code, is dropped.
-    """
+    """Read the given files, or else config/config.yaml, then apply the overrides."""
     if not files and DEFAULT_CONFIG_FILE.exists():
         files = [DEFAULT_CONFIG_FILE]
     elif not files:
@@ -232,14 +234,9 @@ def load_config(
     source = " with ".join([*map(str, files), *(["--config"] if overrides else [])])
     if values.get("declared"):  # a plan's own copy, about which all has been said
         return validate_config(values, source)
-    if values.get("extensions"):
-        config = validate_config(
-            values | dict.fromkeys(("grid", "points", "sample", "until")), source
-        )
-        if describe is None:
-            return config
-        values |= {"declared": describe(config.extensions)}
-    config = validate_config(values, source)
+    values.pop("declared", None)
+    config = validate_config(values, source, describe)
+    _require_usable_by_rules(config.results, source)
     if config.until.steady and (config.analysis.t_start is not None or config.analysis.t_stop):
         print(
             "Warning: Under until.steady the window is the last half of each run, so "
@@ -256,8 +253,37 @@ def load_config(
     return config
 
 
-def validate_config(values: Mapping[str, Any], source: str = "the config") -> Config:
+def validate_config(
+    values: Mapping[str, Any],
+    source: str = "the config",
+    describe: Callable[[Sequence[str]], str] | None = describe,
+) -> Config:
+    """`describe` runs the extension files, unless the values already hold their description.
+
+    Without it no code of the user's is run, and the grid, which may need that code, is dropped.
+    """
+    if values.get("extensions") and "declared" not in values:
+        without_grid = {**values, **dict.fromkeys(("grid", "points", "sample", "until"))}
+        config = validated(Config, without_grid, source)
+        if describe is None:
+            return config
+        values = {**values, "declared": describe(config.extensions)}
     return validated(Config, values, source)
+
+
+def _require_usable_by_rules(results: str, source: str) -> None:
+    """Not a check of `Config`, so that results which were stored under such a name still open."""
+    variable = re.search(r"<[a-z][a-z0-9_]*>", results)
+    if variable:
+        cause = f"Snakemake would take {variable[0]} for a variable"
+    elif results.startswith("-"):
+        cause = "commands would take it for an option, since it starts with a dash"
+    else:
+        return
+    raise InputError(
+        f"Cannot use {source}:\n  results is {results!r}, and {cause}. Choose another name, "
+        "and rename the folder if it exists."
+    )
 
 
 def validated(kind: type[S], values: Mapping[str, Any], source: str) -> S:

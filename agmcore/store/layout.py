@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +14,10 @@ from agmcore.model.params import RunSpec
 FORMAT_VERSION = 2
 
 DIVERGED_SUFFIX = ".diverged.json"
+RUN_ID = "[0-9a-f]{24}"
+# A run's trajectory, one of its records, or the note that it diverged.
+RUN_FILE = re.compile(rf"{RUN_ID}(\.npz|{re.escape(DIVERGED_SUFFIX)})?")
+_LENGTH = re.compile(r"\d+(\.\d+)?(e[+-]\d+)?")
 
 
 def run_id(spec: RunSpec) -> str:
@@ -85,7 +90,8 @@ class Store:
 
     def list_lengths(self) -> list[float]:
         """Each t_end that has states, longest first."""
-        return sorted((float(f.name) for f in self.root.glob("states/[0-9]*/")), reverse=True)
+        names = (folder.name for folder in self.root.glob("states/*/"))
+        return sorted((float(name) for name in names if _LENGTH.fullmatch(name)), reverse=True)
 
     def record_folders(self) -> list[Path]:
         return sorted([*self.analyses.glob("*/"), *self.root.glob("states/*/")])
@@ -191,6 +197,18 @@ class Outputs:
         return self.root / "laboratory"
 
     @property
+    def replaced(self) -> tuple[Path, ...]:
+        """All at the top of the folder that is written anew each time."""
+        datasets = (self.summary, *self.summary_copies, self.ensemble, self.recordings)
+        return (*datasets, self.measured, *self.made_from(self.summary))
+
+    def made_from(self, dataset: Path) -> tuple[Path, ...]:
+        """What later steps make from the summary, or from recordings.zarr."""
+        from_both = (self.explorer, self.comparison, self.chosen_comparison)
+        from_summary = (self.figures, self.sensitivity, *from_both)
+        return {self.summary: from_summary, self.recordings: from_both}[dataset]
+
+    @property
     def logs(self) -> Path:
         return self.root / "logs"
 
@@ -220,7 +238,7 @@ class Outputs:
 
 
 def list_spread(folder: Path) -> list[str]:
-    """The names in a folder's 256 parts. Those with a dot first are temporary, or not ours."""
+    """The names of runs' files in a folder's 256 parts. Any other is temporary, or not ours."""
     # os.listdir, since making a million Path objects takes seconds.
     names = (name for part in folder.glob("??/") for name in os.listdir(part))  # noqa: PTH208
-    return [name for name in names if name[0] != "."]
+    return list(filter(RUN_FILE.fullmatch, names))

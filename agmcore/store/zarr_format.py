@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from agmcore.store.layout import FORMAT_VERSION
+from agmcore.store.letter_case import require_distinct_names
 from agmcore.store.manifest import checksum
 from agmcore.trajectory import DIMS, QUANTITIES, SPACE, frame_times
 from agmcore.units import MODEL_UNITS, units
@@ -137,6 +138,7 @@ def add_arrays(group: Path, arrays: Mapping[str, dict[str, Any]]) -> None:
     """Enter arrays, whose chunks have been written, in a group with consolidated metadata."""
     metadata = json.loads((group / "zarr.json").read_bytes())
     metadata["consolidated_metadata"]["metadata"] |= arrays
+    require_distinct_names(metadata["consolidated_metadata"]["metadata"], group.parent)
     for folder, content in {**arrays, ".": metadata}.items():
         (group / folder / "zarr.json").write_text(json.dumps(content))
 

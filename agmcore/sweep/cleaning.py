@@ -7,6 +7,7 @@ from pathlib import Path
 from agmcore.errors import InputError, counted
 from agmcore.files import TEMPORARY_SUFFIX, remove, size_of
 from agmcore.store.layout import Outputs
+from agmcore.store.ownership import is_own_temporary, unfinished_run, was_set_aside
 from agmcore.store.packs import Records, discard, places_in
 from agmcore.sweep.lookup import last_sweep
 from agmcore.sweep.plan import Plan
@@ -48,16 +49,20 @@ def sweeps_of_studies(plan: Plan) -> list[StoreStatus]:
 
 
 def temporary_files(sweeps: Sequence[StoreStatus]) -> list[Path]:
-    """Checkpoints of runs that these sweeps still need are not among them."""
+    """Only our own, and not the checkpoints of runs that these sweeps still need."""
     store, outputs = sweeps[0].plan.store, sweeps[0].plan.outputs
     resumable = {one.stage(run).run_id(run) for one in sweeps for run in one.missing_runs}
     parts = (part for f in (store.runs, *store.record_folders()) for part in f.glob("*/"))
-    folders = {store.root, outputs.root, *parts, *outputs.plans.glob("*")}
-    return sorted(
-        [path for folder in folders for path in folder.glob(f".*{TEMPORARY_SUFFIX}")]
-        + [p for p in store.partial.glob("*") if p.name.partition("-")[0] not in resumable]
-        + list(store.damaged.glob("*"))
-    )
+    pattern = f".*{TEMPORARY_SUFFIX}"
+    found = list(outputs.plans.glob(f"*/{pattern}"))  # Nobody else writes there.
+    for folder in {store.root, outputs.root, *parts}:
+        found += filter(is_own_temporary, folder.glob(pattern))
+    for folder in store.partial.glob("*"):
+        run = unfinished_run(folder)
+        if run and run not in resumable:
+            found.append(folder)
+    found += filter(was_set_aside, store.damaged.glob("*"))
+    return sorted(found)
 
 
 def unused_runs(sweeps: Sequence[StoreStatus]) -> Iterator[Unused]:

@@ -12,7 +12,8 @@ from typing import Any
 
 from agmcore.config.submission import keep
 from agmcore.errors import refusing_plainly
-from agmcore.store.ownership import require_own_summary
+from agmcore.store.letter_case import require_distinct_names
+from agmcore.store.ownership import is_own_zarr, require_own_summary
 from agmcore.sweep import costs
 from agmcore.sweep.estimate import require_room, seconds_for
 from agmcore.sweep.plan import Plan
@@ -40,6 +41,11 @@ class Targets:
         """Whether this call of Snakemake has asked for the summary."""
         return self._markers is not None
 
+    @property
+    def replaces_summary(self) -> bool:
+        """Whether this call is to put its summary in the place of another config's."""
+        return self.is_wanted and is_own_zarr(self.outputs.summary) and not self.notice.exists()
+
     def log(self, name: str) -> Path:
         return self.outputs.logs / f"{name}.log"
 
@@ -57,6 +63,7 @@ class Targets:
         if self._markers is None:
             with refusing_plainly():
                 require_own_summary(self.outputs)
+                require_storable_names(self.plan)
                 stored = self._stored = StoreStatus(self.plan)
                 require_room(stored)
             self._warn_of_old_results()
@@ -140,6 +147,13 @@ class Targets:
 
     def _runs(self, wildcards: Any) -> list[int]:
         return self.plan.shards[int(wildcards.shard)]
+
+
+def require_storable_names(plan: Plan) -> None:
+    """Before any work. Each parameter and statistic becomes a folder of the summary."""
+    parameters = [*plan.entries, *plan.config.grid.columns]
+    names = [*plan.statistics, *parameters, *plan.extensions.statistics]
+    require_distinct_names(names, plan.outputs.root)
 
 
 def _minutes(seconds: float, attempt: int) -> int:

@@ -3,6 +3,9 @@
 # Plain messages in place of its bookkeeping, which `--logger-agm-detail` brings back.
 logger: agm
 
+# The default one needs a solver that comes only for x86 CPUs, and so not for Apple silicon.
+scheduler: greedy
+
 # All but its source cache, which would need a home folder that can be written to.
 shared-fs-usage:
   - persistence

@@ -54,6 +54,9 @@ def load(tmp_path):
         ("analysis: {t_stop: 2000}", "analysis.t_stop = 2000 is past simulation.t_end"),
         ("keep_trajectories: some", "keep_trajectories is 'some'"),
         ("results: out{put}", "without braces"),
+        ("results: run<a>", "Snakemake would take <a> for a variable"),
+        ("results: -x", "starts with a dash"),
+        ("store: ~no-such-user/runs", "has no home folder"),
         ("dask: {cluster: slurm, address: 'tcp://127.0.0.1:1'}", "both address and cluster"),
         ("dask: {max_jobs: 3}", "can only be used with a queue"),
         ("dask: {cluster: slurm, walltime: 1h}", "HH:MM:SS"),
@@ -144,3 +147,17 @@ def test_the_resolved_config_describes_the_same_runs(grid):
     again = Plan(validate_config(json.loads(plan.config.resolved_json())))
     assert again.id == plan.id
     assert [*map(again.spec, range(again.size))] == [*map(plan.spec, range(plan.size))]
+
+
+def test_values_that_name_extensions_are_validated_with_them(project):
+    values = {"extensions": [str(project.extend().folder / "my_model.py")], "grid": {"weight": 1}}
+    config = validate_config(values)
+    assert list(config.grid.extensions.forces) == ["gravity"]
+    (file := project.folder / "same.json").write_text(json.dumps(values))
+    assert Plan(config).id == Plan(load_config([file])).id
+    with pytest.raises(InputError, match=r"nowhere\.py"):
+        validate_config({"extensions": ["nowhere.py"]})
+
+
+def test_results_that_were_stored_under_a_name_that_is_now_refused_still_open():
+    assert validate_config({"results": "run<a>"}).results == "run<a>"

@@ -3,8 +3,12 @@
 import shutil
 
 import pytest
+import xarray as xr
 
+from agmcore.store.datasets import write_zarr
+from agmcore.store.layout import Outputs
 from tests.project import TINY, Project, assert_ends, assert_same_bits, wait_until
+from tests.studies.recordings.swarms import record
 
 
 @pytest.fixture
@@ -138,3 +142,64 @@ def test_a_sweep_over_a_users_law(project):
     project.extend()
     project.edit("my_model.py", "import shapes", "import shapes  # beside this file\n")
     assert "Nothing to be done" in project.run("snakemake", "--cores", 2)
+
+
+def test_a_users_own_file_with_the_name_of_a_studys_config_stops_that_study_alone(project):
+    for name in ("paper", "laboratory"):
+        shutil.copy(project.folder / "config/config.yaml", project.folder / f"config/{name}.yaml")
+    assert "The results of 8 runs" in project.snakemake("--configfile", "config/paper.yaml")
+    for name in ("paper", "laboratory"):
+        output = project.run("snakemake", name, "--cores", 1, status=1)
+        assert f"The target `{name}` reads config/{name}.yaml" in output
+        assert "Traceback" not in output
+
+
+def test_a_users_own_folder_named_paper_stops_that_study_alone(project):
+    project.configure(results=".")
+    (mine := project.folder / "paper/figures/kurtosis.pdf").parent.mkdir(parents=True)
+    mine.write_text("mine")
+    project.run("snakemake", "--dry-run")
+    output = project.run("snakemake", "paper", "--cores", 1, status=1)
+    assert "paper was not made by agmcore" in output and mine.read_text() == "mine"
+
+
+@pytest.mark.slow
+def test_nothing_of_the_recordings_stays_once_the_config_drops_them(project, agm):
+    project.configure(grid={"N": 5, "v_max": 1}, recordings=[record("swarm.csv")])
+    targets = ("snakemake", "compare", "explore", "--cores", 1)
+    assert "removed" not in project.run(*targets)
+    agm("compare", "--measures", "spacing")
+    names = ("recordings.zarr", "measured", "comparison", "comparison-chosen")
+    made = [project.results / name for name in names]
+
+    project.configure(recordings=[])
+    project.run("snakemake", "--dry-run")
+    assert all(path.exists() for path in made)
+    assert "Out of date, and so removed" in project.run("snakemake", "explore", "--cores", 1)
+    assert not any(path.exists() for path in made)
+    assert (project.results / "explore.html").exists() and (project.folder / "swarm.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("study", "sweep", "old", "mine"),
+    [
+        ("paper", "size", ["claims.csv", "figures/kurtosis.pdf"], "figures/sketch.pdf"),
+        (
+            "laboratory",
+            "dropped-judged",
+            ["candidates/dropped.csv", "sweeps/dropped-judged/summary.csv"],
+            "candidates/favourites.csv",
+        ),
+    ],
+)
+def test_a_study_first_removes_what_another_config_of_it_left(project, study, sweep, old, mine):
+    folder = project.results / study
+    write_zarr(xr.Dataset(), Outputs(folder / "sweeps" / sweep).summary)
+    Outputs(folder / "sweeps" / sweep).plans.mkdir()
+    for name in (*old, mine):
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).touch()
+    small = f"{study}=config/{study}-small.yaml"
+    with project.started("snakemake", study, "--cores", 1, "--config", small) as workflow:
+        wait_until(lambda: "and so removed" in workflow.output(), workflow)
+    assert [name for name in (*old, mine) if (folder / name).exists()] == [mine]

@@ -1,8 +1,13 @@
 """The two routes through a real SLURM."""
 
-import pytest
+import sys
 
-from tests.project import assert_ends, assert_same_bits, wait_until
+import pytest
+import yaml
+
+from agmcore.sweep.waiting import WaitingJobs
+from tests.project import TINY, assert_ends, assert_same_bits, wait_until
+from tests.workflow.private_slurm import CORES, free_port
 from tests.workflow.probes import assert_closed_to_strangers, interrupt, last_runs_held_back
 
 pytestmark = pytest.mark.xdist_group("slurm")
@@ -124,3 +129,58 @@ def test_pool_reports_what_the_queue_refuses(project, slurm):
     output = project.run("agm", "simulate", status=1)
     assert "invalid partition" in output and "dask." in output
     assert "Traceback" not in output
+
+
+@pytest.mark.parametrize("route", ["shards", "pool"])
+def test_a_job_that_no_node_can_take_is_explained(project, slurm, route):
+    command = (*PROFILE, "--set-threads", f"simulate={CORES + 1}", "--cores", CORES + 1)
+    if route == "pool":
+        project.configure(dask=POOL | {"cores": CORES + 1})
+        command = LOCAL
+    with project.started(*command) as workflow:
+        wait_until(lambda: "cannot start" in workflow.output(), workflow)
+        waiting = slurm.jobs("pending")
+        interrupt(project, workflow)
+    (line,) = [line for line in workflow.output().splitlines() if "cannot start" in line]
+    assert any(f"SLURM job {job} " in line for job in waiting)
+    assert "more than any node" in line and f"cores {CORES + 1}," in line
+    assert ("dask.cores" if route == "pool" else "SLURM profile") in line
+    wait_until(lambda: not slurm.jobs(), seconds=60)
+
+
+def test_only_the_projects_own_jobs_are_explained(project, slurm, monkeypatch):
+    monkeypatch.setenv("PATH", project.environment["PATH"])
+    submit = ("sbatch", "--parsable", "--wrap=true")
+    slurm.call(*submit, "--chdir=/", f"--cpus-per-task={CORES + 1}")
+    held = slurm.call(*submit, f"--chdir={project.folder}", "--hold").strip()
+    waiting = WaitingJobs(project.folder, "the config")
+    waiting.start()
+    reasons = wait_until(lambda: waiting.reasons)
+    waiting.stop()
+    assert list(reasons) == ["JobHeldUser"]
+    assert f"job {held} waits, because somebody has put it on hold" in reasons["JobHeldUser"]
+
+
+def test_a_pool_follows_the_sites_jobqueue_yaml(project, slurm):
+    (site := project.folder / "site").mkdir()
+    (python := site / "python").write_text(
+        f'#!/bin/sh\necho "$GREETING $*" >{site}/called\nexec {sys.executable} "$@"\n'
+    )
+    python.chmod(0o755)
+    port = free_port()
+    settings = {
+        "python": str(python),
+        "job-script-prologue": "export GREETING=hello",
+        "worker-extra-args": ["--resources", "nets=1"],
+        "scheduler-options": {"port": port, "protocol": "tcp://"},
+        "log-directory": "site/logs",
+    }
+    (site / "jobqueue.yaml").write_text(yaml.safe_dump({"jobqueue": {"slurm": settings}}))
+    project.environment["DASK_CONFIG"] = str(site)
+    project.config = TINY
+    project.configure(dask=POOL | {"max_jobs": 1})
+    project.run("agm", "simulate")
+    called = (site / "called").read_text()
+    assert called.startswith("hello ") and "--resources nets=1" in called
+    assert f"tls://127.0.0.1:{port} " in called
+    assert len(project.finished_runs()) == 8 and list(site.glob("logs/*.err"))

@@ -16,13 +16,11 @@ rule explore:
         ),
     log:
         MAIN.log("explore"),
-    conda:
-        "../../environment.yml"
     resources:
         mem_mb=MAIN.summary_memory_mb,
         runtime=MAIN.summary_minutes,
     params:
-        flags=["--recordings"] * bool(RECORDING_JOBS),
+        flags=["--recordings"] if RECORDING_JOBS else [],
     shell:
         "agm explore --configfile {input.config:q} {params.flags}"
         " 2>&1 >>{log:q} | tee -i -a {log:q}"

@@ -1,9 +1,6 @@
 # The `laboratory` target. A round of the search depends on the one before, so one job does them all.
 
-from agmcore.studies.laboratory.config import JUDGED, load_laboratory
-
-with refusing_plainly():
-    LABORATORY = SUBMISSION.read("laboratory", load_laboratory, CONFIG)
+from agmcore.studies.laboratory.config import JUDGED
 
 MODELS = list(LABORATORY.study.models)
 
@@ -28,8 +25,6 @@ rule laboratory:
         LABORATORY.files.figure.with_suffix(".pdf"),
     log:
         MAIN.log("laboratory"),
-    conda:
-        "../../environment.yml"
     resources:
         mem_mb=1000,
         runtime=10,
@@ -48,8 +43,6 @@ rule laboratory_search:
         MAIN.log("laboratory-{model}"),
     wildcard_constraints:
         model="|".join(MODELS),
-    conda:
-        "../../environment.yml"
     threads: lambda wildcards: max(1, (workflow.resource_settings.cores or 1) // len(MODELS))
     resources:
         mem_mb=lambda wildcards, threads, attempt: attempt * (1000 + 400 * threads),

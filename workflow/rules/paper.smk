@@ -1,11 +1,8 @@
 # The `paper` target. Its sweeps join SWEEPS, and so go through the rules of any other.
 
-from agmcore.studies.paper.config import FIGURES, load_paper
+from agmcore.studies.paper.config import FIGURES
 
-with refusing_plainly():
-    PAPER = SUBMISSION.read("paper", load_paper, CONFIG)
-
-PAPER_SWEEPS = {f"_paper_{name}": targets_of(c) for name, c in PAPER.sweeps.items()}
+PAPER_SWEEPS.update({f"_paper_{k}": targets_of(c) for k, c in PAPER.sweeps.items()})
 SWEEPS.update(PAPER_SWEEPS)
 
 PAPER_EVIDENCE = [
@@ -13,13 +10,17 @@ PAPER_EVIDENCE = [
     *(path for sweep in PAPER_SWEEPS.values() for path in sweep.summaries),
 ]
 PAPER_FIGURES = [(group, name) for group, names in FIGURES.items() for name in names]
+PAPER_PICTURES = [
+    PAPER.files.figures / f"{name}.{kind}"
+    for _, name in PAPER_FIGURES
+    for kind in ("png", "pdf")
+]
 
 
 rule paper:
     input:
         PAPER.files.claims,
-        [PAPER.files.figures / f"{name}.png" for _, name in PAPER_FIGURES],
-        [PAPER.files.figures / f"{name}.pdf" for _, name in PAPER_FIGURES],
+        PAPER_PICTURES,
         PAPER.files.scorecard,
         PAPER_EVIDENCE,
 
@@ -29,8 +30,6 @@ rule paper_frozen:
         directory(PAPER.files.frozen),
     log:
         MAIN.log("paper-frozen"),
-    conda:
-        "../../environment.yml"
     resources:
         mem_mb=1000,
         runtime=30,
@@ -59,8 +58,6 @@ rule paper_claims:
         ),
     log:
         MAIN.log("paper-claims"),
-    conda:
-        "../../environment.yml"
     resources:
         mem_mb=1000,
         runtime=10,
@@ -87,8 +84,6 @@ rule paper_figures:
         [PAPER.files.figures / f"{name}.pdf" for _, name in PAPER_FIGURES],
     log:
         MAIN.log("paper-figures"),
-    conda:
-        "../../environment.yml"
     threads: 2
     resources:
         mem_mb=1500,

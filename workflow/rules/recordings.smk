@@ -4,10 +4,19 @@ from agmcore.studies.recordings.jobs import print_verdict, recording_jobs
 
 with refusing_plainly():
     RECORDING_JOBS = SUBMISSION.read("recordings", recording_jobs, CONFIG)
+    if RECORDING_JOBS and not SUBMISSION.is_job:
+        require_own_folder(MAIN.outputs.measured)
+        require_own_folder(MAIN.outputs.comparison)
+        require_own_zarr(MAIN.outputs.recordings)
 
 RECORDINGS_MARKER = MAIN.outputs.recordings_marker(list(RECORDING_JOBS))
 RECORDING_TARGETS = (
-    [MAIN.outputs.recordings, MAIN.outputs.measured, MAIN.outputs.comparison]
+    [
+        MAIN.outputs.recordings,
+        MAIN.outputs.measured,
+        MAIN.outputs.comparison,
+        RECORDINGS_MARKER,
+    ]
     if RECORDING_JOBS
     else []
 )
@@ -21,8 +30,6 @@ rule read_recording:
         MAIN.log("recording-{job}"),
     # Before the sweep, so that a bad file stops the workflow early.
     priority: 1
-    conda:
-        "../../environment.yml"
     resources:
         mem_mb=lambda wildcards, attempt: attempt
         * RECORDING_JOBS[wildcards.job].memory_mb,
@@ -51,8 +58,6 @@ rule recordings:
         ),
     log:
         MAIN.log("recordings"),
-    conda:
-        "../../environment.yml"
     resources:
         mem_mb=1000 + len(RECORDING_JOBS),
         runtime=15 + len(RECORDING_JOBS) // 50,
@@ -81,8 +86,6 @@ rule compare:
         ),
     log:
         MAIN.log("compare"),
-    conda:
-        "../../environment.yml"
     resources:
         mem_mb=MAIN.summary_memory_mb,
         runtime=MAIN.summary_minutes,

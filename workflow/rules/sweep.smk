@@ -10,8 +10,6 @@ for suffix, sweep in SWEEPS.items():
         log:
             sweep.log("plan"),
         localrule: True
-        conda:
-            "../../environment.yml"
         params:
             config=sweep.config_copy,
         shell:
@@ -29,8 +27,6 @@ for suffix, sweep in SWEEPS.items():
         wildcard_constraints:
             shard=r"\d+",
             round=r"\d+",
-        conda:
-            "../../environment.yml"
         threads: sweep.shard_threads
         resources:
             mem_mb=sweep.shard_memory_mb,
@@ -58,8 +54,6 @@ for suffix, sweep in SWEEPS.items():
             sweep.notice,
         log:
             sweep.log("reduce"),
-        conda:
-            "../../environment.yml"
         resources:
             mem_mb=sweep.summary_memory_mb,
             runtime=sweep.summary_minutes,
@@ -83,8 +77,6 @@ rule figures:
         ),
     log:
         MAIN.log("figures"),
-    conda:
-        "../../environment.yml"
     threads: 4
     resources:
         mem_mb=MAIN.summary_memory_mb,

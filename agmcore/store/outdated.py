@@ -1,0 +1,60 @@
+"""Removing what was made from results that have since been replaced or dropped.
+
+An old figure or ranking beside a new summary would pass for that summary's.
+"""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from agmcore.errors import StoreError, listed
+from agmcore.files import beside
+from agmcore.store.layout import Outputs
+from agmcore.store.manifest import read_manifest
+from agmcore.store.ownership import is_own_folder, is_own_page, own_files
+
+
+@contextmanager
+def replacing(dataset: Path) -> Iterator[None]:
+    """Around the writing of a summary or of recordings.zarr, however that ends.
+
+    What was made from the old dataset stays only if the new one has the same bytes.
+    """
+    before = _checksums(dataset)
+    try:
+        yield
+    finally:
+        if before is None or before != _checksums(dataset):
+            remove_outdated(our_parts(Outputs(dataset.parent).made_from(dataset)))
+
+
+def our_parts(paths: Iterable[Path]) -> list[Path]:
+    """Each of these outputs that is ours. Of a folder that a user has added to, our files."""
+    parts = []
+    for path in paths:
+        if is_own_page(path) or is_own_folder(path) or _checksums(path):
+            parts.append(path)
+        else:
+            parts += sorted(own_files(path))
+    return parts
+
+
+def remove_outdated(paths: Iterable[Path]) -> None:
+    """The caller has shown that they are ours."""
+    removed = []
+    for path in filter(Path.exists, paths):
+        # By a rename, so that no half of a folder stays. Another step may get there first.
+        with beside(path) as temporary, suppress(FileNotFoundError):
+            path.rename(temporary)
+            removed.append(str(path))
+    if removed:
+        print(f"Out of date, and so removed: {listed(removed, 8)}.", file=sys.stderr, flush=True)
+
+
+def _checksums(dataset: Path) -> dict[str, int] | None:
+    """None unless it is a dataset of ours."""
+    try:
+        return dict(read_manifest(dataset)["files"])
+    except StoreError:
+        return None
