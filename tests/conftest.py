@@ -1,18 +1,16 @@
-from pathlib import Path
-
 import pytest
 
 from agmcore.cli import main
 from tests.install import wheel
 from tests.project import Project
 
-ROOT = Path(__file__).parents[1]
+pytest_plugins = ["tests.skipping"]
 
 
 @pytest.fixture(scope="session")
 def shared():
     """Reference values and recordings that are not ours to distribute."""
-    folder = ROOT.parent / "shared"
+    folder = wheel.ROOT.parent / "shared"
     if not (folder / "reference").is_dir():
         pytest.skip("needs the folder of reference data, ../shared")
     return folder
@@ -22,7 +20,7 @@ def shared():
 def from_wheel(tmp_path_factory):
     """Turns a command into the wheel's, or leaves it as it is where no wheel is asked for."""
     if wheel.PYTHON:
-        with wheel.installed_wheel(tmp_path_factory.mktemp("wheel")) as convert:
+        with wheel.installed_wheel(tmp_path_factory.mktemp("wheel"), wheel.PYTHON) as convert:
             yield convert
     else:
         yield lambda *command: command

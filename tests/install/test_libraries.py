@@ -72,7 +72,32 @@ def test_a_dask_worker_marks_its_tasks_as_cancelled():
     assert attrgetter("tasks")(worker_state_machine.WorkerState()) == {}
 
 
-@pytest.mark.parametrize("library", PRIVATE)
+def test_numba_compiles_without_its_runtime():
+    """model/jit.py turns off the counting of references with the option `_nrt`."""
+    import numba
+    import numpy as np
+
+    assert numba.njit(_nrt=False)(lambda x: x[0])(np.ones(1)) == 1
+    with pytest.raises(Exception, match="NRT required but not enabled"):
+        numba.njit(_nrt=False)(lambda n: np.empty(n))(1)
+
+
+def test_numpy_keeps_its_global_generator_where_we_look():
+    """model/provenance.py leaves it out of fingerprints."""
+    import numpy as np
+
+    assert np.random.normal.__self__ is np.random.mtrand._rand
+
+
+def test_snakemakes_workflow_says_how_it_was_called(project):
+    """workflow/rules reads these."""
+    names = ("resource_settings.cores", "workdir_init", "non_local_exec")
+    with (project.folder / "Snakefile").open("a") as file:
+        file.write(f"\nprint({', '.join(f'workflow.{name}' for name in names)})\n")
+    assert f"3 {project.folder} False" in project.run("snakemake", "--dry-run", "--cores", 3)
+
+
+@pytest.mark.parametrize("library", [*PRIVATE, "numpy"])
 def test_the_library_has_an_upper_bound(library):
     required = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     assert any(re.fullmatch(rf"{library}>=.*,<.*", line) for line in required)

@@ -17,11 +17,11 @@ MOUNTED_READ_ONLY = ("unshare", "--mount", "sh", "-c", 'mount --bind -o ro "$0" 
 
 
 @contextmanager
-def installed_wheel(folder):
+def installed_wheel(folder, python):
     """Yield a function that turns a command into the same command of the new environment."""
     wheels, venv = folder / "wheels", folder / "venv"
     subprocess.run([*UV, "build", "--out-dir", wheels, ROOT], check=True)
-    subprocess.run([*UV, "venv", "--python", PYTHON, venv], check=True)
+    subprocess.run([*UV, "venv", "--python", python, venv], check=True)
     install = ["pip", "install", "--compile-bytecode", "--python", venv, *wheels.glob("*.whl")]
     subprocess.run([*UV, *install], check=True)
     subprocess.run(["chmod", "-R", "a-w", venv], check=True)
