@@ -81,7 +81,7 @@ class Store:
 
     def list_runs(self) -> tuple[set[str], set[str]]:
         """The ids of the runs that have a trajectory, and of those that diverged."""
-        names = list_spread(self.runs)
+        names = list(filter(RUN_FILE.fullmatch, list_spread(self.runs)))
         diverged = {n.removesuffix(DIVERGED_SUFFIX) for n in names if n.endswith(DIVERGED_SUFFIX)}
         return {name for name in names if "." not in name}, diverged
 
@@ -238,7 +238,10 @@ class Outputs:
 
 
 def list_spread(folder: Path) -> list[str]:
-    """The names of runs' files in a folder's 256 parts. Any other is temporary, or not ours."""
-    # os.listdir, since making a million Path objects takes seconds.
-    names = (name for part in folder.glob("??/") for name in os.listdir(part))  # noqa: PTH208
-    return list(filter(RUN_FILE.fullmatch, names))
+    """The names in a folder's 256 parts that start as their part does. No other is a run's."""
+    names = []
+    for part in folder.glob("??/"):
+        start = part.name
+        # os.listdir, since making a million Path objects takes seconds.
+        names += [name for name in os.listdir(part) if name.startswith(start)]  # noqa: PTH208
+    return names

@@ -3,15 +3,17 @@
 An old figure or ranking beside a new summary would pass for that summary's.
 """
 
+import json
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from agmcore.errors import StoreError, listed
 from agmcore.files import beside
 from agmcore.store.layout import Outputs
-from agmcore.store.manifest import read_manifest
+from agmcore.store.manifest import read_manifest, read_part
 from agmcore.store.ownership import is_own_folder, is_own_page, own_files
 
 
@@ -19,13 +21,13 @@ from agmcore.store.ownership import is_own_folder, is_own_page, own_files
 def replacing(dataset: Path) -> Iterator[None]:
     """Around the writing of a summary or of recordings.zarr, however that ends.
 
-    What was made from the old dataset stays only if the new one has the same bytes.
+    What was made from the old dataset stays only if the new one holds the same.
     """
-    before = _checksums(dataset)
+    before = _contents(dataset)
     try:
         yield
     finally:
-        if before is None or before != _checksums(dataset):
+        if before is None or before != _contents(dataset):
             remove_outdated(our_parts(Outputs(dataset.parent).made_from(dataset)))
 
 
@@ -33,7 +35,7 @@ def our_parts(paths: Iterable[Path]) -> list[Path]:
     """Each of these outputs that is ours. Of a folder that a user has added to, our files."""
     parts = []
     for path in paths:
-        if is_own_page(path) or is_own_folder(path) or _checksums(path):
+        if is_own_page(path) or is_own_folder(path) or _contents(path):
             parts.append(path)
         else:
             parts += sorted(own_files(path))
@@ -52,9 +54,12 @@ def remove_outdated(paths: Iterable[Path]) -> None:
         print(f"Out of date, and so removed: {listed(removed, 8)}.", file=sys.stderr, flush=True)
 
 
-def _checksums(dataset: Path) -> dict[str, int] | None:
-    """None unless it is a dataset of ours."""
+def _contents(dataset: Path) -> list[Any] | None:
+    """Its checksums and attributes, less the names of folders. None unless it is ours."""
     try:
-        return dict(read_manifest(dataset)["files"])
-    except StoreError:
+        checksums = read_manifest(dataset)["files"] | {"zarr.json": None}
+        attrs = json.loads(read_part(dataset / "zarr.json"))["attributes"]
+        config = json.loads(attrs.pop("config", "{}")) | {"results": None, "store": None}
+    except (StoreError, ValueError, KeyError):
         return None
+    return [checksums, config, json.dumps(attrs)]  # As text, in which NaN equals NaN.

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from agmcore.errors import InputError, counted
 from agmcore.files import TEMPORARY_SUFFIX, remove, size_of
-from agmcore.store.layout import Outputs
+from agmcore.store.layout import RUN_FILE, Outputs
 from agmcore.store.ownership import is_own_temporary, unfinished_run, was_set_aside
 from agmcore.store.packs import Records, discard, places_in
 from agmcore.sweep.lookup import last_sweep
@@ -99,5 +99,6 @@ def unused_runs(sweeps: Sequence[StoreStatus]) -> Iterator[Unused]:
     for folder in store.record_folders():
         for path in Records(folder).files():
             held = places_in(path).keys()
-            if names := held - records.get(folder, set()):
+            names = set(filter(RUN_FILE.fullmatch, held - records.get(folder, set())))
+            if names:
                 yield Unused(path, names, len(names) / len(held))

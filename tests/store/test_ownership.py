@@ -13,7 +13,7 @@ USERS_FILES = [
     *("partial/notes.txt", "partial/2024-06/tracks.csv", f"partial/{RUN}-copy/a"),
     *("damaged/wing.jpg", "damaged/20240115-wing.jpg"),
     *(".thesis.tmp", ".thesis.tex.20240115.tmp", "runs/01/.log.20240115.tmp"),
-    *("runs/01/june", "runs/01/july/tracks.csv", "runs/01/mine.diverged.json"),
+    *("runs/01/june", "runs/20/2024/tracks.csv", "runs/01/01.diverged.json"),
     *("statistics/mine/01/fit.npz", "states/1st/01/start.npz"),
 ]
 FOLDERS = ("figures", "sensitivity", "comparison", "comparison-chosen")
@@ -48,10 +48,11 @@ def test_clean_and_set_aside_take_all_of_ours_and_none_of_the_users(project, agm
         write(temporary_name(plan.outputs.notice(plan.id))),
         *(write(temporary_name(path)) for path in plan.outputs.replaced),
     ]
+    mine.append(write(project.results / "statistics/mine/20/2024.npz"))
     agm("clean", "--delete", "--only-temporary")
     assert not [path for path in ours if path.exists()]
     agm("clean", "--delete")
-    assert [path.read_text() for path in mine] == ["mine"] * len(USERS_FILES)
+    assert {path.read_text() for path in mine} == {"mine"}
 
 
 def test_a_file_that_a_user_adds_to_our_folder_is_never_lost(tmp_path):
