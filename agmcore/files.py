@@ -8,7 +8,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -75,6 +75,12 @@ def beside(path: Path) -> Iterator[Path]:
         remove(temporary)
 
 
+def withdraw(path: Path) -> None:
+    """Delete a file or folder at one stroke, so that no half of it stays under its name."""
+    with beside(path) as temporary, suppress(FileNotFoundError):
+        path.rename(temporary)
+
+
 @contextmanager
 def published(path: Path) -> Iterator[Path]:
     """Yield a temporary name for a file or folder, and rename it to `path` if all goes well."""
@@ -82,7 +88,7 @@ def published(path: Path) -> Iterator[Path]:
         yield temporary
         sync(temporary)
         if temporary.is_dir():
-            remove(path)
+            withdraw(path)
         temporary.replace(path)
 
 

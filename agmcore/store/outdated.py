@@ -6,12 +6,12 @@ An old figure or ranking beside a new summary would pass for that summary's.
 import json
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from agmcore.errors import StoreError, listed
-from agmcore.files import beside
+from agmcore.files import withdraw
 from agmcore.store.layout import Outputs
 from agmcore.store.manifest import read_manifest, read_part
 from agmcore.store.ownership import is_own_folder, is_own_page, own_files
@@ -44,14 +44,12 @@ def our_parts(paths: Iterable[Path]) -> list[Path]:
 
 def remove_outdated(paths: Iterable[Path]) -> None:
     """The caller has shown that they are ours."""
-    removed = []
-    for path in filter(Path.exists, paths):
-        # By a rename, so that no half of a folder stays. Another step may get there first.
-        with beside(path) as temporary, suppress(FileNotFoundError):
-            path.rename(temporary)
-            removed.append(str(path))
-    if removed:
-        print(f"Out of date, and so removed: {listed(removed, 8)}.", file=sys.stderr, flush=True)
+    found = list(filter(Path.exists, paths))
+    for path in found:
+        withdraw(path)
+    if found:
+        names = listed(list(map(str, found)), 8)
+        print(f"Out of date, and so removed: {names}.", file=sys.stderr, flush=True)
 
 
 def _contents(dataset: Path) -> list[Any] | None:

@@ -109,8 +109,10 @@ def is_own_temporary(path: Path) -> bool:
 
 
 def was_set_aside(path: Path) -> bool:
-    """Whether `agm verify --set-aside` moved this into the folder `damaged`."""
+    """Whether this is ours, and `agm verify --set-aside` moved it into the folder `damaged`."""
     found = _SET_ASIDE.fullmatch(path.name)
+    if path.suffix == ".zarr" and not is_own_zarr(path):  # A user's own looks damaged to it.
+        return False
     return found is not None and _is_own_name(found["name"])
 
 

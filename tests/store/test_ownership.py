@@ -11,7 +11,7 @@ from agmcore.store.ownership import MARK, PAGE_MARK, own_folder
 RUN = "0123456789abcdef01234567"
 USERS_FILES = [
     *("partial/notes.txt", "partial/2024-06/tracks.csv", f"partial/{RUN}-copy/a"),
-    *("damaged/wing.jpg", "damaged/20240115-wing.jpg"),
+    *("damaged/wing.jpg", "damaged/20240115-wing.jpg", "damaged/1a2b3c4d-summary.zarr/a"),
     *(".thesis.tmp", ".thesis.tex.20240115.tmp", "runs/01/.log.20240115.tmp"),
     *("runs/01/june", "runs/20/2024/tracks.csv", "runs/01/01.diverged.json"),
     *("statistics/mine/01/fit.npz", "states/1st/01/start.npz"),
@@ -35,12 +35,13 @@ def test_clean_and_set_aside_take_all_of_ours_and_none_of_the_users(project, agm
     sweep(results=results)
     store, plan = project.plan.store, project.plan
     mine = [write(project.results / name) for name in USERS_FILES]
+    before = set(store.damaged.iterdir())
     write(store.trajectory(plan.run_id(0)) / "manifest.json", "damaged")
     write(plan.outputs.table, "damaged")
     write(next(store.analyses.glob("*/packs/*")), "damaged")
     assert "3 damaged" in agm("verify", "--set-aside", status=1)
     ours = [
-        *(set(store.damaged.iterdir()) - set(mine)),
+        *(set(store.damaged.iterdir()) - before),
         write(store.partial / RUN / "work-1a2b3c4d/in-use").parents[1],
         write(store.partial / f"{RUN}-from-40.0/lock").parent,
         write(store.root / ".keys-a1_b2c3d.tmp/key.pem").parent,
