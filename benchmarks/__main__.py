@@ -17,6 +17,7 @@ BENCHMARKS = (
     "scale",
     "until",
     "steadiness",
+    "rejection",
     "kills",
     "lanes",
     "tracks",

@@ -20,4 +20,9 @@ models:
       C: {start: 5, stop: 20, scale: log}
 simulation: {t_end: 600, dt: 0.25, save_every: 2}
 search: {seed: 0, first: 32, rounds: 3, each_round: 16, best: 6, replicates: 4}
-judging: {seed: 1000, finalists: 4, replicates: 16, until: {steady: 15%, max_t_end: 4800}}
+judging:
+  seed: 1000
+  finalists: 4
+  replicates: 16
+  until: {steady: 15%, max_t_end: 4800}
+  radians: 340

@@ -24,6 +24,9 @@ targets:
   centre_slope: {value: 1.16, spread: 0.12, held_out: true}
   # The text says that the kinetic energy is about constant. The spread is ours.
   kinetic_slope: {value: 0, spread: 0.25, held_out: true}
+  # The least velocity autocorrelation within one period, as a mean over x, y and z. It is from ten
+  # tracks of the swarm Ob4 of Sinhuber et al., Sci. Data 6, 190036 (2019). The spread is ours.
+  trough: {value: -0.25, spread: 0.1, held_out: true}
 
 # The rule by which a grid point is near a recording, with spreads in place of standard errors.
 distance: {rms: 2, worst: 4}
@@ -65,15 +68,25 @@ models:
   independent:
     fixed: {C: 0}
     ranges:
-      well: {start: 0.0005, stop: 0.1, scale: log}
+      well: &well {start: 0.0005, stop: 0.1, scale: log}
       well_growth: {start: -1, stop: 0}
       vertical_well: *vertical
       v_max: *speed
       drag: *drag
       noise: *noise
       noise_time: *memory
+  # The same without that free exponent, which is the very scaling that the paper explains.
+  one_well:
+    fixed: {C: 0}
+    ranges:
+      well: *well
+      vertical_well: *vertical
+      v_max: *speed
+      drag: *drag
+      noise: *noise
+      noise_time: *memory
 
-# The window is the last half of each run.
+# The window of the search is the last half of each run.
 simulation: {t_end: 1600, dt: 0.25, save_every: 4}
 
 # A Sobol sample of `first` candidates, and then rounds that are drawn around the `best` so far.
@@ -84,3 +97,5 @@ judging:
   finalists: 5
   replicates: 24
   until: {steady: 10%, max_t_end: 25600}
+  # Every finalist is then measured for as long as the paper's minute: duration times the root of K.
+  radians: 170

@@ -21,7 +21,7 @@ from agmcore.model.params import MAX_N, MAX_SEED, MODEL_VERSION
 from agmcore.project import own_or_bundled
 from agmcore.schema import Positive, Section, checked, counting
 from agmcore.store.layout import Outputs
-from agmcore.studies.laboratory.measures import MEASURES
+from agmcore.studies.laboratory.measures import MEASURES, ONLY_OF_FINALISTS
 
 GROWTH = "_growth"  # after a parameter's name: the power of N in proportion to which it grows
 MOST_MODELS = 6
@@ -65,6 +65,7 @@ class Judging(Section):
     finalists: Annotated[int, counting(1, 100)]
     replicates: Annotated[int, counting(4, 1000)]
     until: Until
+    radians: Positive = 170.0  # the paper's minute, times the root of its typical K
 
 
 class Study(Section):
@@ -85,6 +86,9 @@ class Study(Section):
             "Give two or more rising `sizes`.": sorted({*self.sizes}) == self.sizes
             and len(self.sizes) > 1,
             "Give a target that is not held out.": self.searched,
+            "Only the finalists have a `trough`, so give it `held_out: true`.": not (
+                {*self.searched} & {*ONLY_OF_FINALISTS}
+            ),
             f"Give 2 to {MOST_MODELS} `models`.": 2 <= len(self.models) <= MOST_MODELS,
             "Name each model with letters, digits and _.": all(
                 re.fullmatch(r"\w+", name, re.ASCII) for name in self.models
@@ -148,6 +152,13 @@ class LaboratoryFiles:
     @property
     def figure(self) -> Path:
         return self.root / "match.png"
+
+    @property
+    def conventions(self) -> Path:
+        return self.root / "conventions.csv"
+
+    def observed(self, model: str) -> Path:
+        return self.root / "observed" / f"{model}.zarr"
 
     def candidates(self, model: str) -> Path:
         return self.root / "candidates" / f"{model}.csv"

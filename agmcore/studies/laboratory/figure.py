@@ -1,6 +1,7 @@
 """The study's one figure: the targets, the distances, the parameters, and what to measure next."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,6 +14,7 @@ from agmcore.figures.style import COLOURS, MARKERS
 from agmcore.studies.laboratory.config import Study
 from agmcore.studies.laboratory.findings import (
     CONSTRAINED,
+    DISTANCE,
     Judged,
     Result,
     of_one_swarm,
@@ -24,6 +26,7 @@ from agmcore.studies.laboratory.measures import MEASURES
 COLUMNS, ROW_INCHES = 5, 1.15
 ADVISED = 4  # statistics
 ONE_SPREAD, ALLOWED = "#c8c8c8", "#ececec"
+TICK: dict[str, Any] = {"marker": "|", "markersize": 5, "ls": "", "mew": 0.8}
 
 
 def match(study: Study, models: dict[str, Judged]) -> Figure:
@@ -32,11 +35,11 @@ def match(study: Study, models: dict[str, Judged]) -> Figure:
     counts = len(study.searched) + 1, len(held_out), len(models), ADVISED
     rows = [math.ceil(count / COLUMNS) for count in counts]
     heights = [0.3 + n * ROW_INCHES * tall for n, tall in zip(rows, (1, 1, 1.7, 1.1), strict=True)]
-    figure = Figure(figsize=(10, sum(heights) + 0.6), layout="constrained")
+    figure = Figure(figsize=(10, sum(heights) + 0.8), layout="constrained")
     grid = figure.add_gridspec(len(heights), height_ratios=heights)
     searched, predicted, constrained, advice = (figure.add_subfigure(grid[k]) for k in range(4))
 
-    title = "Targets of the search, at steady state on fresh seeds. Bars are 95% intervals."
+    title = "Targets of the search, in equal windows on fresh seeds. Bars are 95% intervals."
     *panels, last = _panels(searched, counts[0], title)
     panels += _panels(predicted, counts[1], "Predictions, which the search did not see")
     for axes, name in zip(panels, [*study.searched, *held_out], strict=True):
@@ -46,11 +49,14 @@ def match(study: Study, models: dict[str, Judged]) -> Figure:
             axes.axvspan(target.value - reach, target.value + reach, color=colour, linewidth=0)
         axes.axvline(target.value, color="black", linewidth=0.8)
         _draw(axes, MEASURES[name][0], [model.targets[name] for model in models.values()])
+        _draw_conventions(axes, name, models)
     last.axvspan(0, study.distance.rms, color=ALLOWED, linewidth=0)
     _draw(last, "distance, in spreads", [model.distance for model in models.values()])
-    verdicts = [m.distance.verdict if m.steady_finalists else "not steady" for m in models.values()]
-    for k, verdict in enumerate(verdicts):
-        last.text(1.05, k, verdict, size=8, va="center", transform=last.get_yaxis_transform())
+    _draw_conventions(last, DISTANCE, models)
+    for k, model in enumerate(models.values()):
+        verdict = model.distance.verdict if model.steady_finalists else "not steady"
+        text = f"{verdict}, {len(model.parameters)} fitted"
+        last.text(1.05, k, text, size=8, va="center", transform=last.get_yaxis_transform())
     last.set_xlim(left=0)
 
     title = "Parameters: the best finalist, and the span of good candidates (thick if constrained)"
@@ -68,10 +74,11 @@ def match(study: Study, models: dict[str, Judged]) -> Figure:
     looks = zip(models, COLOURS, MARKERS, strict=False)
     keys = [
         *(Line2D([], [], color=c, marker=m, label=name, ls="") for name, c, m in looks),
+        Line2D([], [], color="black", label="other conventions", **TICK),
         Patch(color=ONE_SPREAD, label="laboratory ± 1 spread"),
         Patch(color=ALLOWED, label=f"± {study.distance.rms:g} spreads"),
     ]
-    figure.legend(handles=keys, loc="outside upper center", ncols=len(keys), fontsize=9)
+    figure.legend(handles=keys, loc="outside upper center", ncols=max(len(models), 3), fontsize=9)
     return figure
 
 
@@ -90,6 +97,12 @@ def _draw(axes: Axes, title: str, results: list[Result]) -> None:
     axes.spines.left.set_visible(False)
     axes.tick_params(labelsize=8)
     axes.locator_params("x", nbins=5)
+
+
+def _draw_conventions(axes: Axes, name: str, models: dict[str, Judged]) -> None:
+    for k, model in enumerate(models.values()):
+        values = [result.value for result in model.by_convention[name]]
+        axes.plot(values, [k] * len(values), color=COLOURS[k], **TICK)
 
 
 def _draw_parameters(axes: Axes, study: Study, name: str, model: Judged, look: int) -> None:

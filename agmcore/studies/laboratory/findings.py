@@ -15,9 +15,12 @@ from agmcore.analysis.precision import STEADY, jackknife_reach
 from agmcore.errors import AgmError
 from agmcore.store.datasets import open_summary
 from agmcore.studies.laboratory.config import JUDGED, Laboratory, Study, rms
+from agmcore.studies.laboratory.conventions import CONVENTIONS
 from agmcore.studies.laboratory.measures import by_candidate, measure, swarms_of
 
 SURVIVES, REJECTED, UNDECIDED = "survives", "rejected", "undecided"
+MEETS, MISSES, DEPENDS = "meets", "misses", "meets under another convention"
+DISTANCE = "distance"
 CONSTRAINED, FREE = "constrained", "free"
 # A candidate is good if its sum of squared deviations is at most this much above a typical one of
 # the best. A parameter is constrained if the good candidates cover under half of its range.
@@ -33,55 +36,89 @@ class Result(NamedTuple):
 
 @dataclass(frozen=True)
 class Judged:
-    """A model's best finalist. `swarms` has statistics of the middle size, for all finalists."""
+    """A model's best finalist, under the convention that suits it best."""
 
     distance: Result
+    convention: str
     steady_finalists: int
     failed_candidates: float  # their share
     targets: dict[str, Result]
+    by_convention: dict[str, list[Result]]  # each target and the distance, for all CONVENTIONS
     parameters: dict[str, Result]
-    swarms: dict[str, Array]  # as (finalist, replicate), with the best first
+    swarms: dict[str, Array]  # of the middle size, as (finalist, replicate), with the best first
 
 
 def judge(laboratory: Laboratory, name: str) -> Judged:
-    study, outputs = laboratory.study, laboratory.files.sweep(name, JUDGED)
-    summary, sizes = open_summary(outputs.summary), len(study.sizes)
-    swarms, names, count = (
-        swarms_of(summary, sizes),
-        list(study.targets),
-        summary.sizes["replicate"],
+    """How near a model has come, once its search is done."""
+    study, files = laboratory.study, laboratory.files
+    observed, sizes, names = (
+        open_summary(files.observed(name)).load(),
+        len(study.sizes),
+        [*study.targets],
     )
-    # As (sample, finalist, target). The first sample has all replicates, and each other lacks one.
+    swarms, count = swarms_of(observed, sizes), observed.sizes["replicate"]
+    # As (sample, convention, finalist, target). The first sample has all replicates, and each
+    # other lacks one.
     measured = np.array([measure(swarms, names, without) for without in (None, *range(count))])
+    measured = measured.reshape(count + 1, len(CONVENTIONS), -1, len(names))
     deviations = study.deviations(measured, names)
     searched = deviations[..., [names.index(target) for target in study.searched]]
-    steadiness = open_summary(outputs.ensemble).steadiness.values.reshape(-1, sizes)
-    is_steady, distances = (steadiness == STEADY).all(axis=1), rms(searched)
-    order = np.lexsort((distances[0], ~is_steady))
-    if not (order := order[np.isfinite(distances[0, order])]).size:
+    steadiness = open_summary(files.sweep(name, JUDGED).ensemble).steadiness.values
+    is_steady, distances = (steadiness.reshape(-1, sizes) == STEADY).all(axis=1), rms(searched)
+    least = np.fmin.reduce(distances[0])
+    order = np.lexsort((least, ~is_steady))
+    if not (order := order[np.isfinite(least[order])]).size:
         raise AgmError(
             f"Every finalist of the model `{name}` has a failed run or an undefined target. "
             "Lower simulation.dt, or raise judging.finalists."
         )
     best = order[0]
+    chosen = int(np.nanargmin(distances[0, :, best]))
 
-    verdicts = [_verdict(study, searched[:, finalist]) for finalist in order]
-    verdict = verdicts[0] if is_steady[best] else UNDECIDED
-    if verdict == REJECTED and {*verdicts} != {REJECTED}:  # Another may do better, once steady.
+    candidates = pd.read_csv(files.candidates(name))
+    verdict = _verdict(study, searched[:, chosen, best]) if is_steady[best] else UNDECIDED
+    if verdict == REJECTED and not _all_fail(study, searched, candidates):
         verdict = UNDECIDED
-    distance = _jackknife(distances[:, best])
-    candidates = pd.read_csv(laboratory.files.candidates(name))
+    by_convention = {
+        k: [_beside(study, k, _jackknife(samples)) for samples in measured[:, :, best, n].T]
+        for n, k in enumerate(names)
+    }
+    targets = {k: _over_conventions(results, chosen) for k, results in by_convention.items()}
+    of_distance = map(_jackknife, distances[:, :, best].T)
+    by_convention[DISTANCE] = [one._replace(low=max(one.low, 0)) for one in of_distance]
     return Judged(
-        distance._replace(low=max(distance.low, 0), verdict=verdict),
+        by_convention[DISTANCE][chosen]._replace(verdict=verdict),
+        CONVENTIONS[chosen],
         int(is_steady[order].sum()),
         candidates.distance.isna().mean(),
-        {k: _beside(study, k, _jackknife(measured[:, best, n])) for n, k in enumerate(names)},
+        targets,
+        by_convention,
         dict(_parameters(study, name, candidates, best)),
         {
             str(k): by_candidate(v, sizes)[order, sizes // 2]
-            for k, v in dimensionless(summary).items()
+            for k, v in dimensionless(observed.isel(convention=0)).items()
         },
     )
+
+
+def has_come_near(study: Study, candidates: pd.DataFrame) -> bool:
+    """Whether any candidate did, if only by luck. Such a model is never rejected."""
+    return bool(candidates.distance.min() <= study.distance.rms)
+
+
+def _all_fail(study: Study, deviations: Array, candidates: pd.DataFrame) -> bool:
+    """Every candidate of the search, and every finalist that is defined, under every convention."""
+    cases = deviations.reshape(len(deviations), -1, deviations.shape[-1]).swapaxes(0, 1)
+    verdicts = {_verdict(study, case) for case in cases if np.isfinite(case[0]).all()}
+    return verdicts == {REJECTED} and not has_come_near(study, candidates)
+
+
+def _over_conventions(results: list[Result], chosen: int) -> Result:
+    """A target is missed only if it is missed under every convention."""
+    verdicts = {result.verdict for result in results if np.isfinite(result.value)}
+    if results[chosen].verdict == MEETS or verdicts == {MISSES}:
+        return results[chosen]
+    return results[chosen]._replace(verdict=DEPENDS if MEETS in verdicts else UNDECIDED)
 
 
 def _verdict(study: Study, deviations: Array) -> str:
@@ -101,8 +138,8 @@ def _beside(study: Study, name: str, found: Result) -> Result:
     target = study.targets[name]
     low, high = (target.value + side * study.distance.rms * target.spread for side in (-1, 1))
     if found.high < low or found.low > high:
-        return found._replace(verdict="misses")
-    return found._replace(verdict="meets" if low <= found.low and found.high <= high else UNDECIDED)
+        return found._replace(verdict=MISSES)
+    return found._replace(verdict=MEETS if low <= found.low and found.high <= high else UNDECIDED)
 
 
 def _parameters(

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 Swarms = Mapping[str, Array]
+ONLY_OF_FINALISTS = ("trough",)
 
 
 def swarms_of(summary: xr.Dataset, sizes: int) -> dict[str, Array]:
@@ -35,6 +36,7 @@ def swarms_of(summary: xr.Dataset, sizes: int) -> dict[str, Array]:
         "W_core": minus_W.sel(cutoff=1.0),
         "W_centre": minus_W.sel(cutoff=0.5),
         **{name: summary[name] for name in ("R_s", "K", "eta_1", "eta_2")},
+        **{name: summary[name] for name in ONLY_OF_FINALISTS if name in summary},
     }
     return {name: by_candidate(one, sizes) for name, one in values.items()}
 
@@ -68,6 +70,7 @@ MEASURES: dict[str, tuple[str, Callable[[Swarms], Array]]] = {
     "kinetic_slope": ("slope of T on R_s", lambda s: _slope(s["T"], s["R_s"])),
     "core_slope": ("slope of W within R_s", lambda s: _slope(s["W_core"], s["R_s"])),
     "centre_slope": ("slope of W within R_s/2", lambda s: _slope(s["W_centre"], s["R_s"])),
+    "trough": ("least velocity autocorrelation", lambda s: s["trough"].mean(axis=-1)),
 }
 
 

@@ -1,4 +1,4 @@
-"""The study's one table, and its conclusion in words."""
+"""The study's tables, and its conclusion in words."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,12 +6,16 @@ from typing import Any
 import pandas as pd
 
 from agmcore.analysis.dimensionless import MEASURES as OF_ONE_SWARM
+from agmcore.errors import counted
 from agmcore.figures.style import save, style
 from agmcore.files import write_text
 from agmcore.studies.laboratory.config import Laboratory, Study
+from agmcore.studies.laboratory.conventions import CONVENTIONS
 from agmcore.studies.laboratory.figure import match
 from agmcore.studies.laboratory.findings import (
     CONSTRAINED,
+    DEPENDS,
+    MISSES,
     SURVIVES,
     Judged,
     Result,
@@ -29,10 +33,19 @@ def write_report(laboratory: Laboratory) -> str:
     models = {name: judge(laboratory, name) for name in study.models}
     table = pd.DataFrame(_rows(study, models))
     write_text(files.table, table.to_csv(index=False, float_format="%.4g"))
+    table = pd.DataFrame(_rows_of_conventions(models))
+    write_text(files.conventions, table.to_csv(index=False, float_format="%.4g"))
     with style():
         save(match(study, models), files.root, files.figure.stem)
-    where = f"The table and the figure are {files.table} and {files.figure}."
+    where = f"See {files.figure}, {files.table} and {files.conventions}."
     return "\n".join([*_conclusion(study, models), where])
+
+
+def _rows_of_conventions(models: dict[str, Judged]) -> Iterator[dict[str, Any]]:
+    for model, judged in models.items():
+        for name, results in judged.by_convention.items():
+            for convention, result in zip(CONVENTIONS, results, strict=True):
+                yield {"model": model, "name": name, "convention": convention, **result._asdict()}
 
 
 def _rows(study: Study, models: dict[str, Judged]) -> Iterator[dict[str, Any]]:
@@ -59,6 +72,9 @@ def _rows(study: Study, models: dict[str, Judged]) -> Iterator[dict[str, Any]]:
         )
     about = "rms deviation from the searched targets, in spreads, with its 95% interval"
     yield row("distance", "distance", about, {k: model.distance for k, model in models.items()})
+    about = "how many parameters the search fitted, and the convention that suits the model best"
+    fitted = {k: (len(m.parameters), None, None, m.convention) for k, m in models.items()}
+    yield row("distance", "fitted", about, fitted)
     for name in dict.fromkeys(name for model in models.values() for name in model.parameters):
         about = "the best finalist, and the span of the good candidates"
         yield row("parameter", name, about, {k: m.parameters.get(name) for k, m in models.items()})
@@ -75,19 +91,24 @@ def _rows(study: Study, models: dict[str, Judged]) -> Iterator[dict[str, Any]]:
 def _conclusion(study: Study, models: dict[str, Judged]) -> Iterator[str]:
     yield (
         f"A model survives if its rms distance from {len(study.searched)} targets is within "
-        f"{study.distance.rms:g} spreads, and no target is over {study.distance.worst:g} away."
+        f"{study.distance.rms:g} spreads, and no target is over {study.distance.worst:g} away. "
+        f"Each model gets the best of {len(CONVENTIONS)} conventions that the paper leaves open."
     )
     for name, model in sorted(models.items(), key=lambda item: item[1].distance):
         value, _, high, verdict = model.distance
-        misses = [k for k, result in model.targets.items() if result.verdict == "misses"]
+        misses = [k for k, result in model.targets.items() if result.verdict == MISSES]
         lists = {
             "Targets missed": [k for k in misses if k in study.searched],
             "Predictions missed": [k for k in misses if k not in study.searched],
+            "Met under another convention": [
+                k for k, one in model.targets.items() if one.verdict == DEPENDS
+            ],
             "Constrained": [k for k, one in model.parameters.items() if one.verdict == CONSTRAINED],
         }
         yield " ".join(
             [
-                f"  {name}: {verdict}, at distance {value:.2f} ± {high - value:.2f}.",
+                f"  {name}: {verdict}, at distance {value:.2f} ± {high - value:.2f}",
+                f"with {counted(len(model.parameters), 'fitted parameter')} ({model.convention}).",
                 f"Steady finalists: {model.steady_finalists} of {study.judging.finalists}.",
                 *(f"{label}: {', '.join(names) or 'none'}." for label, names in lists.items()),
                 *[f"{model.failed_candidates:.0%} of its candidates failed or were undefined."]

@@ -1,9 +1,11 @@
 """Finding a model's best parameters, and running the finalists on fresh seeds until steady."""
 
 import sys
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy.special import ndtri
 
 from agmcore.analysis.bins import Array
@@ -11,8 +13,10 @@ from agmcore.config.sample import sobol
 from agmcore.config.sweep import Config
 from agmcore.errors import AgmError
 from agmcore.files import write_text
+from agmcore.store.datasets import open_summary, write_zarr
 from agmcore.store.locks import in_use
 from agmcore.studies.laboratory.config import JUDGED, Laboratory, rms
+from agmcore.studies.laboratory.conventions import observe_finalists
 from agmcore.studies.laboratory.measures import measure, swarms_of
 from agmcore.sweep.estimate import require_room
 from agmcore.sweep.execute import run_shard
@@ -29,36 +33,57 @@ SCAN_STEPS = 9
 
 def search(laboratory: Laboratory, name: str, threads: int) -> None:
     """Each round is an ordinary sweep, so a search that was stopped simulates nothing twice."""
+    study, files = laboratory.study, laboratory.files
+    for number, candidates in enumerate(rounds(laboratory, name, threads)):
+        print(
+            f"{name}, round {number} of {study.search.rounds + 1}: the least distance of "
+            f"{len(candidates):,} candidates is {candidates.distance.min():.2f}",
+            file=sys.stderr,
+            flush=True,
+        )
+    finalists = candidates[: study.judging.finalists]
+    write_zarr(run_finalists(laboratory, name, finalists, threads), files.observed(name))
+    write_text(files.candidates(name), candidates.to_csv(index=False))
+
+
+def rounds(laboratory: Laboratory, name: str, threads: int) -> Iterator[pd.DataFrame]:
+    """After each round, yield all the candidates so far, the best first."""
     study, model = laboratory.study, laboratory.study.models[name]
     settings, dimensions = study.search, len(model.ranges)
     shares, measured = np.empty((0, dimensions)), np.empty((0, len(study.searched)))
-    new, rounds = sobol(dimensions, settings.first, settings.seed), list[int]()
+    new, numbers = sobol(dimensions, settings.first, settings.seed), list[int]()
     last = settings.rounds + 1
     for number in range(last + 1):
         summary = reduce(_completed(laboratory.sweep(name, number, model.at(new)), threads))
         found = measure(swarms_of(summary, len(study.sizes)), study.searched)
         shares, measured = np.vstack([shares, new]), np.vstack([measured, found])
-        rounds += [number] * len(new)
+        numbers += [number] * len(new)
         distance = rms(study.deviations(measured, study.searched))
         # The last round comes last, since its near copies of one candidate would fill the final.
-        ranking = np.lexsort((distance, np.equal(rounds, last)))
+        ranking = np.lexsort((distance, np.equal(numbers, last)))
         if (usable := np.isfinite(distance).sum()) < max(settings.best, study.judging.finalists):
             raise AgmError(
                 f"Only {usable} of {distance.size} candidates of the model `{name}` define every "
                 "target, without a failed run. Lower simulation.dt, or change its ranges."
             )
-        least = f"the least distance of {distance.size:,} candidates is {np.nanmin(distance):.2f}"
-        print(f"{name}, round {number} of {last}: {least}", file=sys.stderr, flush=True)
+        columns = {"distance": distance, "round": numbers, **model.at(shares)}
+        table = pd.DataFrame(columns | dict(zip(study.searched, measured.T, strict=True)))
+        yield table.iloc[ranking]
         best = shares[ranking[: settings.best]]
         new = around(best, settings.each_round, number) if number + 1 < last else across(best[0])
 
-    finalists = model.at(shares[ranking[: study.judging.finalists]])
-    plan = _completed(laboratory.sweep(name, JUDGED, finalists), threads)
+
+def run_finalists(
+    laboratory: Laboratory, name: str, finalists: pd.DataFrame, threads: int
+) -> xr.Dataset:
+    """Run these candidates until they are steady, and then observe each for one window."""
+    study = laboratory.study
+    searched = {key: finalists[key].tolist() for key in sorted(study.models[name].ranges)}
+    plan = _completed(laboratory.sweep(name, JUDGED, searched), threads)
     with in_use(plan.store):
         write_results(plan)
-    columns = {"distance": distance, "round": rounds, **model.at(shares)}
-    table = pd.DataFrame(columns | dict(zip(study.searched, measured.T, strict=True)))
-    write_text(laboratory.files.candidates(name), table.iloc[ranking].to_csv(index=False))
+        K = open_summary(plan.outputs.ensemble).K.values.reshape(len(finalists), -1)
+        return observe_finalists(plan, K, study.judging.radians)
 
 
 def around(best: Array, num: int, seed: int) -> Array:
