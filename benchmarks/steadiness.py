@@ -37,7 +37,7 @@ SWARMS = {
     "paper, N = 90": ({"N": 90}, 12, 512_000),
     "paper, N = 5, v_max = 0.5": ({"N": 5, "v_max": 0.5}, 48, 256_000),
     "paper, N = 15, v_max = 0.5": ({"N": 15, "v_max": 0.5}, 48, 256_000),
-    "paper, N = 5, v_max = 2": ({"N": 5, "v_max": 2}, 32, 1_024_000),
+    "paper, N = 5, v_max = 2": ({"N": 5, "v_max": 2}, 128, 1_024_000),
     "paper, N = 15, v_max = 2": ({"N": 15, "v_max": 2}, 16, 1_024_000),
     "noisy, N = 10": (NOISY | {"N": 10}, 64, 128_000),
     "noisy, N = 40": (NOISY | {"N": 40}, 32, 128_000),
@@ -88,20 +88,20 @@ def error_rates(pool, t_end, tolerance, trials=400):
     return [
         f"{lengths[settled.argmax()]:,.0f}",
         f"{np.median(lengths[first]):,.0f}" if first.size else "",
-        100 * steady.any(axis=1).mean(),
+        ", ".join(f"{100 * part.mean():.0f}" for part in np.split(steady.any(axis=1), 3)),
         percent((steady & ~settled)[:, :-1].sum(), steady[:, :-1].sum()),
         percent((~settled[judged]).sum(), judged.size),
-        percent((drifting & settled[:-1]).sum(), drifting.sum()),
+        percent((drifting & settled[:-1]).sum(), len(found) * settled[:-1].sum()),
     ]
 
 
 def percent(part, whole):
-    return f"{100 * part / whole:.1f} of {whole:,}" if whole else "none given"
+    return f"{100 * part / whole:.1f} of {whole:,}" if whole else "none"
 
 
 def print_error_rates(pools):
-    header = ["settled from t_end", "median stop", "sweeps that get there, %"]
-    header += ["steady is wrong, %", "the stop is wrong, %", "drifting though settled, %"]
+    header = ["settled from t_end", "median stop", "get there with 8, 16, 64 replicates, %"]
+    header += ["steady is wrong, %", "the stop is wrong, %", "settled but drifting, %"]
     for tolerance in (0.1, 0.05):
         rows = ([k, *error_rates(pool, SWARMS[k][2], tolerance)] for k, pool in pools.items())
         print_table([f"tolerance {tolerance:.0%}", *header], rows)

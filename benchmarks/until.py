@@ -8,13 +8,14 @@ from multiprocessing import get_context
 import numpy as np
 from scipy import stats
 
+from agmcore.analysis.precision import POOLED, over_replicates, sources
 from agmcore.config.sweep import validate_config
-from agmcore.config.yaml_files import merged, read_config_file
-from agmcore.project import bundled
+from agmcore.config.until import MOST_REPLICATES, pilot_for
 from agmcore.sweep.backlog import Backlog
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.run import complete
 from agmcore.sweep.status import StoreStatus
+from agmcore.sweep.until import follow
 from benchmarks.timing import print_table
 
 N, GAMMA, WELL, SIGMA, TAU = 8, 0.25, 0.2, 0.3, 2.0
@@ -25,14 +26,16 @@ NULL_MODEL = {
     "simulation": {"t_end": 40, "dt": 0.01, "integrator": "verlet"},
     "until": {"steady": "10%", "error": {"K": "1%", "kinetic_energy": "1%"}},
 }
-# Without drag, and from the well's centre, the energy grows in proportion to the time. So it is a
-# third higher in the second half of any window than in the first.
-HEATING = {
-    "grid": GRID | {"R_ad": 0.01},
-    "simulation": {"t_end": 100, "integrator": "verlet"},
-    "replicates": 8,
-    "until": {"steady": 1 / 6},
-}
+# Exactly Gaussian, and so weakly damped that a run sees few independent samples.
+GAUSSIAN = GRID | {"N": 3, "well": 0.015, "drag": 0.01, "noise": 0.02}
+KURTOSES = (
+    "kurtosis_velocity",
+    "kurtosis_velocity_axis_mean",
+    "kurtosis_velocity_pooled_axis_mean",
+    "kurtosis_acceleration_axis_mean",
+    "kurtosis_acceleration_pooled_axis_mean",
+)
+NEEDED = (8, 16, 32, 64, 128)  # Each target is the error that so many replicates give.
 
 
 def decide(config):
@@ -44,7 +47,8 @@ def decide(config):
             complete(backlog.task(batch := backlog.waiting.popleft()))
             backlog.finish(batch)
         runs = [stored.outcome(run).statistics for run in stored.all_runs()]
-        names = "K", "R_s", "kinetic_energy", "kurtosis_velocity"
+        names = "K", "R_s", "kinetic_energy", *(name for pair in POOLED.values() for name in pair)
+        runs = [run for run in runs if run and "K" in run]
         return stored.course(0), {name: np.array([run[name] for run in runs]) for name in names}
 
 
@@ -71,40 +75,70 @@ def coverage(seeds=400):
     print_table(
         [f"null model, {seeds} seeds", "95% interval holds, %", "bias, %", "scatter, %"], rows
     )
-    heating = over_seeds(HEATING, seeds)
-    rows = [
-        [
-            name,
-            100 * np.mean([c.steadiness == "steady" for c, _ in cases]),
-            np.median([c.t_end for c, _ in cases]),
-        ]
-        for name, cases in (("null model", found), ("drift of twice the tolerance", heating))
+
+
+def pool_of(parameters, t_end, t_start, count):
+    """The statistics of many runs, from which sweeps draw theirs. Its means are the truth."""
+    config = {"grid": parameters, "simulation": {"t_end": t_end, "dt": 0.5}, "replicates": count}
+    return decide(config | {"analysis": {"t_start": t_start}, "seed": 1, "allow_incomplete": True})[
+        1
     ]
-    print_table(["model", "called steady, %", "median t_end"], rows)
 
 
-def default_config(seeds=100):
-    config, rows = read_config_file(bundled("config/config.yaml")), []
-    for n, sign in ((3, -1), (90, 1)):
-        point = {"grid": {"N": n, "R_ad": 10, "R_r": 3, "v_max": 1}}
-        found = [runs["kurtosis_velocity"] for _, runs in over_seeds(merged(config, point), seeds)]
-        resolved = [
-            sum(sign * values.mean() > 3 * stats.sem(values) for values in map(part, found))
-            for part in (lambda k: k.mean(axis=1), lambda k: k[:, 0])
-        ]
-        rows.append(
-            [n, np.median([len(k) for k in found]), np.mean([k.mean() for k in found]), *resolved]
-        )
+def sweeps_from(pool, name, needed, rng, trials=400):
+    """For each sweep: whether it stopped at its pilot, and the mean and error that it gave."""
+    size = len(pool["K"])
+    scatter = np.max(over_replicates(name, pool, 0).error) * size**0.5
+    config = validate_config({"until": {"error": {name: scatter / needed**0.5}}})
+    for drawn in rng.integers(size, size=(trials, MOST_REPLICATES)):
+
+        def read(t_end, count, drawn=drawn):
+            return {source: pool[source][drawn[:count]] for source in sources(name)}
+
+        count = follow(config, read).replicates
+        yield count == pilot_for(name), over_replicates(name, read(0, count), 0)
+
+
+def holds(found, truth):
+    return np.mean(abs(found.mean - truth) < stats.t.ppf(0.975, found.count - 1) * found.error)
+
+
+def skewed_coverage():
+    rng, rows = np.random.default_rng(0), []
+    for n in (3, 15):
+        pool = pool_of({"N": n, "C": 1}, 1000, 200, 3000)
+        for name in (*KURTOSES, "K"):
+            truth = over_replicates(name, pool, 0).mean
+            found = [
+                [(early, holds(one, truth)) for early, one in sweeps_from(pool, name, k, rng)]
+                for k in NEEDED
+            ]
+            early, held = np.moveaxis(found, -1, 0)
+            shares = (
+                held.mean(),
+                held.mean(where=early > 0),
+                held[3].mean(where=early[3] > 0) if early[3].any() else "",
+            )
+            rows.append([n, name, *(100 * share for share in shares), 100 * early[3].mean()])
     header = [
-        "N",
-        "median replicates",
-        "kurtosis",
-        f"seeds of {seeds} with the sign resolved",
-        "by x alone",
+        "interval holds, %",
+        "if stopped at the pilot",
+        "and 64 were needed",
+        "share of those",
     ]
-    print_table(header, rows)
+    print_table(["N at C = 1", "target", *header], rows)
+
+
+def gaussian_control():
+    pool, rng, rows = pool_of(GAUSSIAN, 1600, 800, 3000), np.random.default_rng(0), []
+    for name in (name for name in KURTOSES if name.endswith("_axis_mean")):
+        whole, found = over_replicates(name, pool, 0), sweeps_from(pool, name, 64, rng)
+        held = 100 * np.mean([holds(one, 0) for _, one in found])
+        rows.append([name, float(whole.mean), float(whole.error), held])
+    print_table(["three Gaussian midges", "mean", "error", "interval holds 0, %"], rows)
 
 
 if __name__ == "__main__":
     coverage()
-    default_config()
+    skewed_coverage()
+    gaussian_control()

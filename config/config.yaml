@@ -13,13 +13,14 @@ grid:
 replicates: 8 # runs at each grid point, from different random starts
 seed: 0
 
-# Add replicates until the standard error is this small. Small swarms need hundreds.
+# Add replicates until the standard error is this small. A kurtosis takes at least 64.
 until:
-  error: {kurtosis_velocity_axis_mean: 0.04}
+  error: {kurtosis_velocity_pooled_axis_mean: 0.04}
 
 keep_trajectories: 2 # of the first replicates at each grid point
 
-# Times, not step counts: frames are stored at 0, 2, ... 1000.
+# Times, not step counts: frames are stored at 0, 2, ... 1000. The swarms are still changing then;
+# config/settled.yaml runs them until they are steady.
 simulation:
   t_end: 1000
   dt: 0.5 # `agm converge` tells whether it is fine enough

@@ -1,4 +1,4 @@
-"""Statistics over the replicates of a sweep, and whether halving the time step moves them.
+"""Statistics over the replicates of a sweep.
 
 Failed runs are NaN, and are left out.
 """
@@ -135,38 +135,3 @@ def ensemble_of(summary: xr.Dataset) -> xr.Dataset:
     means = Ensemble().add(summary).dataset(DRIFT_TOLERANCE).assign_attrs(summary.attrs)
     window = {k: xr.full_like(means.failed, summary.attrs[k], float) for k in ("t_start", "t_stop")}
     return means.assign(window).assign_coords(summary.coords).drop_vars("replicate")
-
-
-COMPARED = ("K", "kurtosis_velocity", "kinetic_energy", "potential_energy")
-FALSE_ALARMS = 0.05  # the chance that sampling error alone moves any of the values compared
-
-
-def compare_steps(coarse: xr.Dataset, fine: xr.Dataset) -> xr.Dataset:
-    """Compare two summaries of one grid, along a new dimension `statistic`.
-
-    `error` joins the standard errors of the two means. `margin` is the largest change that it
-    explains, by Student's t with Bonferroni's correction.
-    """
-    from scipy.special import stdtrit
-
-    before, after = _compared(coarse), _compared(fine)
-    (old, old_error), (new, new_error) = mean_and_error(before), mean_and_error(after)
-    change, error = new - old, (old_error**2 + new_error**2) ** 0.5
-    freedom = before.count("replicate") + after.count("replicate") - 2
-    quantile = 1 - FALSE_ALARMS / 2 / max(1, int(error.count()))
-    margin = error * stdtrit(freedom.values, quantile)
-    return xr.Dataset(
-        {
-            "coarse": old,
-            "fine": new,
-            "change": change,
-            "error": error,
-            "margin": margin,
-            "moved": abs(change) > margin,
-            "failed_runs": sum((s.status != "ok").sum("replicate") for s in (coarse, fine)),
-        }
-    )
-
-
-def _compared(summary: xr.Dataset) -> xr.DataArray:
-    return summary[list(COMPARED)].mean("space", skipna=False).to_dataarray("statistic")

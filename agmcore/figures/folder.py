@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from agmcore.figures.motion import MOTION, of_sweep
 from agmcore.figures.points import against_parameter, scatter_map
-from agmcore.figures.statistics import against_axis, against_time, heat_maps
+from agmcore.figures.statistics import against_axis, against_log_time, against_time, heat_maps
 from agmcore.figures.style import draw_in_shares, save, style
 from agmcore.figures.tracks import good_trajectory, sample_tracks
-from agmcore.figures.view import CENTRE, KINETIC, MAIN, View
+from agmcore.figures.view import CENTRE, KINETIC, KURTOSES, MAIN, POOLED_KURTOSIS, View
 from agmcore.store.datasets import open_summary
 from agmcore.store.layout import Outputs, Store
 from agmcore.store.ownership import own_folder
@@ -38,14 +38,19 @@ def sweep_figures(view: View, store: Store) -> dict[str, Callable[[], Figure]]:
     if not curves:
         curves["N"] = partial(against_axis if "N" in view.axes else against_parameter, view, "N")
     figures |= {f"against_{name}": draw for name, draw in curves.items()}
-    for quantity in (*MAIN, *view.own):
+    pooled = [POOLED_KURTOSIS] if POOLED_KURTOSIS.variable in view.means else []
+    for quantity in (*MAIN, *pooled, *view.own):
         if len(view.gridded) > 1:
             figures[f"map_{quantity.variable}"] = partial(heat_maps, view, quantity)
         if len(view.scattered) > 1:
             figures[f"points_{quantity.variable}"] = partial(scatter_map, view, quantity)
     if CENTRE.variable in view.means:
         figures[CENTRE.variable] = partial(next(iter(curves.values())), (CENTRE, KINETIC))
+    if pooled:
+        figures["kurtosis"] = partial(next(iter(curves.values())), KURTOSES)
     figures["against_time"] = partial(against_time, view)
+    if "run_share" in view.means.dims:
+        figures["against_log_time"] = partial(against_log_time, view)
     for name in (name for name in MOTION if name in view.means):
         figures[name] = partial(of_sweep, view, name)
     family, members = view.family()

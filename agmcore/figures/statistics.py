@@ -17,6 +17,7 @@ from matplotlib.patches import Patch
 from matplotlib.path import Path
 
 from agmcore.analysis.bins import Array
+from agmcore.analysis.precision import OCTAVES
 from agmcore.figures.scales import Range, cell_scale, curve_scale, setting, with_units
 from agmcore.figures.style import (
     CHARACTER,
@@ -28,16 +29,27 @@ from agmcore.figures.style import (
     MARKERS,
     PAIRED,
     Sheet,
+    plain_log_ticks,
     square_panels,
     wrapped,
 )
-from agmcore.figures.view import ALL, MAIN, SERIES, Quantity, View, stopped_short
+from agmcore.figures.view import (
+    ALL,
+    BY_OCTAVE,
+    KURTOSIS,
+    MAIN,
+    POOLED_KURTOSIS,
+    SERIES,
+    Quantity,
+    View,
+    stopped_short,
+)
 
 MAX_ERROR_BARS = 15  # Longer curves get a band,
 MAX_MARKERS = 40  # and still longer ones no markers.
 FEW_FRAMES = 10  # The kurtosis of three samples is always −1.5.
 SHORT_WINDOWS = "So few frames in a point bias K and the kurtoses: lower analysis.windows."
-ERRORS = "Where a statistic raised an error for some runs, its marker is open."
+GAPS = "Where a statistic has no value in some runs, its marker is open."
 LIMITED = "Rings: `until` stopped there short of its goal."
 RING: dict[str, Any] = {
     "marker": "o",
@@ -49,7 +61,7 @@ RING: dict[str, Any] = {
 }
 WINDOW_COLOUR = "#ececec"
 SIDE_BY_SIDE = 0.22  # the spacing of points that share a category
-MEASURED, EXPECTED = "measured", "expected"  # the ids of curves
+MEASURED, EXPECTED, POOLED = "measured", "expected", "pooled"  # the ids of curves
 # For a lone point of theory. A single dash would pass for the end of an error bar.
 DASHES = Path([(x, 0) for x in (-8, -4, -2, 2, 4, 8)], [Path.MOVETO, Path.LINETO] * 3)
 THEORY = {"linestyle": "--", "linewidth": 0.9, "marker": DASHES, "markersize": 16, "gid": EXPECTED}
@@ -65,9 +77,9 @@ def against_axis(view: View, axis: str, quantities: Sequence[Quantity] = ()) -> 
     notes = [
         view.averaging(cut, " ± standard error"),
         *view.cautions(cut, [quantity.variable for quantity in quantities]),
-        "Theory is drawn where it applies.",
+        "Theory is drawn where it applies." if any(one.theory for one in quantities) else "",
         _failure_note(cut),
-        ERRORS * bool(cut.failed_statistics.any()),
+        GAPS if any((one.failed(cut) > cut.failed).any() for one in quantities) else "",
         LIMITED * bool((limited := stopped_short(cut).values).any()),
     ]
     shape = math.ceil(len(quantities) / 2), 2
@@ -81,6 +93,8 @@ def against_axis(view: View, axis: str, quantities: Sequence[Quantity] = ()) -> 
             axes.plot(x[limited], quantity.measured(cut)[0].values[limited], **RING)
         if quantity.theory:
             _draw_theory(axes, x, quantity, cut, joined)
+        if quantity is KURTOSIS and POOLED_KURTOSIS not in quantities:
+            _draw_pooled(axes, x, cut, joined)
         choose_y_scale(axes, quantity)
         margin = 0.06 * np.ptp(scale.positions) if joined else 0.5
         axes.set_xlim(scale.positions[0] - (margin or 1), scale.positions[-1] + (margin or 1))
@@ -124,6 +138,47 @@ def against_time(view: View) -> Figure:
     return sheet.figure
 
 
+def against_log_time(view: View) -> Figure:
+    """Each octave of the runs, at its middle. A slow transient shows only on this scale."""
+    family, members = view.family()
+    cut = view.cut(**{family: members}).transpose(family, ...)
+    t_end = np.broadcast_to(cut.attrs.get("t_end", cut.t_stop.values), len(members))
+    ends = t_end[:, None] * cut.run_share.values
+    is_long = ends / 2 >= min(FEW_FRAMES * cut.save_every, t_end.min() / 8)
+    cut, x = cut.isel(run_share=is_long.any(axis=0)), np.where(is_long, ends / 2**0.5, np.nan)
+    x = x[:, is_long.any(axis=0)]
+    notes = [
+        view.averaging(cut, " ± standard error"),
+        "Each point covers a doubling of the time. Short windows lower the kurtosis.",
+        *view.cautions(cut, ["K" + OCTAVES])[1:],
+        _failure_note(cut),
+    ]
+    sheet = Sheet((3, 2), view.settings(family), notes, panel=PAIRED, gap=(GAP, 0.6))
+    failed = np.broadcast_to(cut.failed.values[:, None], x.shape)
+    for k, quantity in enumerate(BY_OCTAVE):
+        axes = sheet.axes(*divmod(k, 2))
+        mean, error = quantity.measured(cut, OCTAVES)
+        _draw_curves(axes, x, quantity, (mean.where(x > 0), error), failed)
+        choose_y_scale(axes, quantity)
+        limits = np.nanmin(x) / 1.5, np.nanmax(x) * 1.5
+        axes.set(xscale="log", xlim=limits, xlabel=with_units("time", cut.time.units))
+        plain_log_ticks(axes.xaxis, most=4)
+    sheet.legend(_family_legend(cut[family]))
+    return sheet.figure
+
+
+def _draw_pooled(axes: Axes, x: Array, cut: xr.Dataset, joined: bool) -> None:
+    """Beside the mean of each run's kurtosis, which is too low for a small swarm."""
+    if POOLED_KURTOSIS.variable not in cut:
+        return
+    means, errors = (part.values for part in POOLED_KURTOSIS.measured(cut))
+    for k, (places, mean, error) in enumerate(zip(x, means, errors, strict=True)):
+        look: dict[str, Any] = {"color": COLOURS[k], "zorder": 1.5}
+        axes.plot(places, mean, ":+" if joined else "+", gid=POOLED, **look)
+        axes.vlines(places, mean - error, mean + error, linewidth=3, alpha=0.3, **look)
+    axes.set_title("solid: run by run; +: pooled", loc="right", y=1, size=8, color=GUIDE)
+
+
 def _draw_curves(
     axes: Axes,
     places: Array,
@@ -149,7 +204,9 @@ def _draw_curves(
 
 def choose_y_scale(axes: Axes, quantity: Quantity) -> None:
     """From the curves that have been drawn, whatever their error bars."""
-    curves = [line.get_ydata() for line in axes.lines if line.get_gid() in (MEASURED, EXPECTED)]
+    curves = [
+        line.get_ydata() for line in axes.lines if line.get_gid() in (MEASURED, EXPECTED, POOLED)
+    ]
     values = Range.of(np.concatenate(curves, dtype=float), quantity.signed)
     if values is None:
         axes.text(0.5, 0.5, "undefined", color=GUIDE, ha="center", transform=axes.transAxes)
@@ -216,7 +273,8 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
         *view.cautions(shown),
         LIMITED * any(cells.any() for cells in limited.values()),
         "Dots: within two standard errors of zero." * (quantity.signed and has_errors),
-        "Crosses: failed runs are left out." * any(cells.any() for cells in failed.values()),
+        "Crosses: runs without a value are left out."
+        * any(cells.any() for cells in failed.values()),
         "Grey: undefined." * bool(np.isnan(means).any()),
     ]
     count = len(view.gridded) - 1

@@ -15,9 +15,9 @@ import xarray as xr
 
 from agmcore import theory
 from agmcore.analysis.bins import Array
-from agmcore.analysis.ensemble import COUNTS, ensemble_of
+from agmcore.analysis.ensemble import COUNT, COUNTS, ensemble_of
 from agmcore.analysis.estimators import EXTRAS, VARIABLES
-from agmcore.analysis.precision import AXIS_MEAN, DRIFTING, UNDECIDED
+from agmcore.analysis.precision import AXIS_MEAN, DRIFTING, OCTAVES, UNDECIDED, sources
 from agmcore.analysis.statistics import Statistic
 from agmcore.config.extensions import Extensions
 from agmcore.config.grid import POINT, Grid, parameter_of
@@ -43,20 +43,26 @@ class Quantity:
 
     @property
     def powers(self) -> tuple[float, float]:
-        return (self.own or VARIABLES[self.variable]).powers
+        return (self.own or VARIABLES[sources(self.variable)[0]]).powers
 
     @property
     def label(self) -> str:
         return with_units(self.name, units(*self.powers))
 
     def failed(self, cut: xr.Dataset) -> xr.DataArray:
-        """How many replicates lack it at each grid point, since the run or the statistic failed."""
-        return cut.failed + cut.failed_statistics * bool(self.own)
+        """How many replicates lack it at each grid point, since the run failed or has no value."""
+        count = self._name_in(cut) + COUNT
+        if count in cut:
+            return cut.failed + cut.replicates - cut[count]
+        return cut.failed + cut.failed_statistics if self.own else cut.failed  # an older ensemble
+
+    def _name_in(self, cut: xr.Dataset, suffix: str = "") -> str:
+        name = self.variable + suffix
+        return name + AXIS_MEAN if "space" in cut[name].dims else name
 
     def measured(self, cut: xr.Dataset, suffix: str = "") -> tuple[xr.DataArray, xr.DataArray]:
         """The mean and its standard error. The axes of space are averaged first."""
-        name = self.variable + suffix
-        name += AXIS_MEAN * ("space" in cut[name].dims)
+        name = self._name_in(cut, suffix)
         return self.factor * cut[name], abs(self.factor) * cut[f"{name}_error"]
 
 
@@ -120,10 +126,16 @@ KINETIC = Quantity(
 RADIUS = Quantity("R_s", "swarm radius R_s")
 TAILS = Quantity("kurtosis_acceleration", "excess kurtosis of acceleration", signed=True)
 
+POOLED_KURTOSIS, POOLED_TAILS = (
+    Quantity(f"{one.variable}_pooled", f"pooled {one.name}", signed=True)
+    for one in (KURTOSIS, TAILS)
+)
 CENTRE = Quantity("centre_kinetic_energy", "kinetic energy of the centre")
 
 MAIN = (SPRING, KURTOSIS, KINETIC, VIRIAL)
 ALL = (*MAIN, RADIUS, TAILS)
+KURTOSES = (KURTOSIS, POOLED_KURTOSIS, TAILS, POOLED_TAILS)
+BY_OCTAVE = (*MAIN, RADIUS, CENTRE)
 
 
 MAX_CURVES = 3
@@ -195,7 +207,7 @@ class View:
         steadiness = f"Steadiness is undecided at {undecided:,} of {points}." * bool(undecided)
         if drifting:
             steadiness = (
-                f"This window is a transient: the swarm drifts at {drifting:,} of {points}."
+                f"This window may be a transient: the swarm drifts at {drifting:,} of {points}."
             )
         lacking = int(cut.missing_statistics.sum())
         lacks = lacking and any(name in cut.attrs.get("missing", "") for name in variables)
@@ -247,11 +259,12 @@ def _what_figures_need(means: xr.Dataset, own: list[Quantity]) -> xr.Dataset:
     """Read once, but for the curves: they are large, and only a few points are drawn."""
 
     def with_errors(names: Iterable[str]) -> list[str]:
-        every = product(names, ("", AXIS_MEAN), ("", "_error"))
-        return [name for name in map("".join, every) if name in means]
+        every = product(names, ("", AXIS_MEAN), ("", "_error", COUNT))
+        return [name for name in dict.fromkeys(map("".join, every)) if name in means]
 
-    values = with_errors([*(q.variable for q in (*ALL, CENTRE, *own)), *OF_POINTS])
-    curves = with_errors([*(q.variable + SERIES for q in ALL), *EXTRAS])
+    values = with_errors([*(q.variable for q in (*ALL, *KURTOSES, CENTRE, *own)), *OF_POINTS])
+    over_time = [*(q.variable + SERIES for q in ALL), *(q.variable + OCTAVES for q in BY_OCTAVE)]
+    curves = with_errors([*over_time, *EXTRAS])
     needed = means[values + curves]
     for name in (*values, *needed.coords):
         needed.variables[name].load()

@@ -66,7 +66,7 @@ class Tally:
         elif verdicts[DRIFTING]:
             yield (
                 "A drifting swarm may still be changing, so a longer run may give other "
-                "statistics. See figures/against_time."
+                "statistics. See figures/against_log_time."
             )
 
     def _is_the_papers_early_window(self) -> bool:

@@ -1,15 +1,17 @@
 """Repeating some grid points at dt and dt/2, through the same store as the sweep."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.ensemble import FALSE_ALARMS, compare_steps
+from agmcore.analysis.convergence import FALSE_ALARMS, FALSE_PASSES, compare_steps
 from agmcore.config.grid import POINT
 from agmcore.config.sweep import validate_config
 from agmcore.config.yaml_files import merged
+from agmcore.errors import counted
 from agmcore.model.laws import Law
 from agmcore.sweep.estimate import estimate
 from agmcore.sweep.execute import run_shard
@@ -18,7 +20,8 @@ from agmcore.sweep.status import StoreStatus
 from agmcore.sweep.summary import reduce
 from agmcore.units import format_seconds
 
-ROW = "  {:<18}{:>13}{:>13}{:>11}{:>11}{:>10}  {}"
+MOST_REPLICATES = 100_000
+ROW = "  {}{:>12}{:>12}{:>10}{:>11}{:>9}{:>9}  {}"
 
 
 def convergence(
@@ -31,17 +34,19 @@ def convergence(
     if grid.columns:
         numbers = chosen.pop(POINT, None) or (0, grid.entries[POINT][-1])
         rows = sorted({grid.checked(POINT, number) for number in numbers})
-    laws = tuple(d for d in plan.extensions.declarations if isinstance(d, Law))
+    until, declarations = plan.config.until, plan.extensions.declarations
+    needed = tuple(d for d in declarations if isinstance(d, Law) or d.name in until.statistics)
     ends = {name: [axis[0], axis[-1]] for name, axis in plan.axes.items() if name in stated}
     common = plan.config.model_dump(
         exclude_unset=True, exclude={"recordings", "until", "sample"}
     ) | {
         "points": {key: [values[k] for k in rows] for key, values in grid.columns.items()} or None,
         "grid": merged(stated | ends, chosen),
-        "declared": replace(plan.extensions, declarations=laws).as_json(),
+        "declared": replace(plan.extensions, declarations=needed).as_json(),
         "replicates": replicates,
         "keep_trajectories": "none",
         "allow_incomplete": True,
+        "fill_missing": bool(until.error),  # An older run may lack a target.
         "shards": 1,
         "analysis": plan.config.analysis.model_dump()
         | dict(zip(("t_start", "t_stop"), plan.config.window, strict=True), extra=()),
@@ -62,24 +67,28 @@ def convergence(
         )
     for each in plans:
         run_shard(each, 0, threads)
-    comparison = compare_steps(*map(reduce, plans)).assign_coords({POINT: rows} if rows else {})
+    coarse, fine = map(reduce, plans)
+    comparison = compare_steps(coarse, fine, until.error).assign_coords(
+        {POINT: rows} if rows else {}
+    )
     is_noisy = any(plans[0].config.grid.values_of("noise"))
-    return comparison.assign_attrs(dt=plan.stepping.dt, noisy=is_noisy)
+    return comparison.assign_attrs(dt=plan.stepping.dt, noisy=is_noisy, replicates=replicates)
 
 
 def report(comparison: xr.Dataset) -> Iterator[str]:
     dt, axes = comparison.attrs["dt"], comparison.failed_runs.dims
-    headings = (f"dt = {dt:g}", f"dt = {dt / 2:g}", "change", "std error", "margin")
+    headings = (f"dt = {dt:g}", f"dt = {dt / 2:g}", "change", "std error", "margin", "target")
+    width = max(map(len, comparison.statistic.values))
     for index in np.ndindex(comparison.failed_runs.shape):
         point = comparison.isel(dict(zip(axes, index, strict=True)))
         yield "\n" + " ".join(f"{axis}={point[axis].item()}" for axis in axes)
-        yield ROW.format("", *headings, "").rstrip()
+        yield ROW.format(" " * width, *headings, "").rstrip()
         for statistic in point.statistic.values:
             row = point.sel(statistic=statistic)
             values = [f"{row[name].item():.4g}" for name in ("coarse", "fine")]
             changes = [f"{row[name].item():.2g}" for name in ("change", "error", "margin")]
-            verdict = "MOVED" if row.moved else "within error" if row.margin >= 0 else "undefined"
-            yield ROW.format(statistic, *values, *changes, verdict)
+            target = f"{row.target.item():.2g}" if row.target >= 0 else ""
+            yield ROW.format(statistic.ljust(width), *values, *changes, target, _verdict(row))
         if failed := point.failed_runs.item():
             yield f"  {failed} runs diverged or were too coarse, and are left out."
     yield "\n" + _conclusion(comparison, dt)
@@ -88,6 +97,16 @@ def report(comparison: xr.Dataset) -> Iterator[str]:
             "The noise has the same strength and memory at both time steps, but other random "
             "numbers. So this compares averages over runs, and says nothing about a single track."
         )
+
+
+def _verdict(row: xr.Dataset) -> str:
+    if row.moved:
+        return "MOVED"
+    if not row.margin >= 0:
+        return "undefined"
+    if row.target >= 0:
+        return "within target" if row.close else "UNDECIDED"
+    return "within error"
 
 
 def _conclusion(comparison: xr.Dataset, dt: float) -> str:
@@ -100,6 +119,19 @@ def _conclusion(comparison: xr.Dataset, dt: float) -> str:
         )
     if not compared:
         return "These grid points define none of the statistics. Choose larger swarms."
+    has_target = comparison.target.notnull()
+    if undecided := int((is_open := has_target & ~comparison.close).sum()):
+        growth = max(2, comparison.growth.where(is_open, 0).fillna(0).max().item())
+        needed = math.ceil(min(MOST_REPLICATES, comparison.attrs["replicates"] * growth))
+        return (
+            f"Undecided: for {counted(undecided, 'value')}, these runs cannot rule out that "
+            f"dt = {dt:g} is off by more than the target of until.error. Try --replicates {needed}."
+        )
+    if has_target.any():
+        return (
+            f"Halving dt = {dt:g} changed each statistic of until.error by less than its target "
+            f"({1 - FALSE_PASSES:.0%} confidence), and no other by more than its sampling error."
+        )
     return (
         f"Halving dt = {dt:g} moved none of the {compared} values by more than its "
         f"sampling error ({1 - FALSE_ALARMS:.0%} confidence for all together).\n"

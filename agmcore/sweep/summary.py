@@ -153,6 +153,9 @@ class Reduction:
                     self._failed[outcome.status] += 1
                     if len(self._failures) < FAILURES_LISTED:
                         self._failures.append(describe_failure(self.plan, run, outcome))
+        if self.plan.analysis["centre"] == "mean":  # Older runs then hold the variance already.
+            variance = 2 * np.einsum("rkk->rk", values["kinetic_tensor"])
+            np.copyto(values["m2_velocity"], variance, where=np.isnan(values["m2_velocity"]))
         on_grid = {name: array.reshape(shape + array.shape[1:]) for name, array in values.items()}
         of_runs = {
             "status": status,

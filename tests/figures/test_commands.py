@@ -38,7 +38,13 @@ def test_figures_replace_their_folder_with_png_and_pdf(agm, plan_of):
     assert "no sample tracks" in said
     assert {file.name: file.read_bytes()[:4] for file in folder.iterdir()} == {MARK: b""} | {
         f"{name}.{kind}": start
-        for name in ("against_N", "against_time", "centre_kinetic_energy")
+        for name in (
+            "against_N",
+            "against_time",
+            "against_log_time",
+            "centre_kinetic_energy",
+            "kurtosis",
+        )
         for kind, start in (("png", b"\x89PNG"), ("pdf", b"%PDF"))
     }
 

@@ -9,10 +9,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 from agmcore import open_trajectory
+from agmcore.analysis.precision import WATCHED
 from agmcore.figures.folder import sweep_figures
 from agmcore.figures.motion import MOTION
 from agmcore.figures.scales import curve_scale
-from agmcore.figures.statistics import against_axis, against_time, heat_maps
+from agmcore.figures.statistics import against_axis, against_log_time, against_time, heat_maps
 from agmcore.figures.style import save, style
 from agmcore.figures.view import ALL, KURTOSIS, SERIES, SPRING, View
 from agmcore.store.datasets import open_summary
@@ -80,6 +81,20 @@ def test_time_series_have_the_window_marked(ordinary):
     for axes, runs in zip(figure.axes, plotted(ordinary, SERIES), strict=False):
         assert_allclose(curves(axes), runs.sel(R_ad=15).squeeze().mean("replicate"))
         assert_allclose(axes.patches[0].get_bbox().intervalx, [8, 40])
+
+
+def test_the_pooled_kurtosis_lies_beside_that_of_each_run(ordinary):
+    m2, m4 = ordinary.m2_velocity, (ordinary.kurtosis_velocity + 3) * ordinary.m2_velocity**2
+    pooled = (m4.mean("replicate") / m2.mean("replicate") ** 2 - 3).mean("space").squeeze()
+    assert_allclose(curves(against_axis(View(ordinary), "N").axes[1], "pooled"), pooled.T)
+
+
+def test_octaves_lie_at_their_middles_on_a_log_scale(ordinary):
+    figure = against_log_time(View(ordinary, {"R_ad": "15"}))
+    for axes, runs in zip(figure.axes, plotted(ordinary, "_octaves"), strict=False):
+        assert_allclose(curves(axes), runs.sel(R_ad=15).squeeze().mean("replicate")[:, -3:])
+        assert_allclose(axes.lines[0].get_xdata(), np.sqrt([5 * 10, 10 * 20, 20 * 40]))
+        assert axes.get_xscale() == "log"
 
 
 def test_windows_without_a_frame_do_not_break_the_curves(ordinary):
@@ -165,8 +180,10 @@ def test_failed_runs_are_left_out_marked_and_counted(summary_of):
     assert "Crosses" in words(heat_maps(View(summary, hold), SPRING))
 
 
-def test_a_mean_that_lacks_a_run_has_an_open_marker(ordinary):
-    summary = ordinary.where((ordinary.N != 9) | (ordinary.R_ad != 15) | (ordinary.replicate != 0))
+@pytest.mark.parametrize("lost", [("K",), ("K", "samples")], ids=["no value", "failed"])
+def test_a_mean_that_lacks_a_run_has_an_open_marker(ordinary, lost):
+    kept = (ordinary.N != 9) | (ordinary.R_ad != 15) | (ordinary.replicate != 0)
+    summary = ordinary.assign({name: ordinary[name].where(kept) for name in lost})
     axes = against_axis(View(summary), "N").axes[0]
     (marker,) = (line for line in axes.lines if line.get_markerfacecolor() == "white")
     assert_allclose(marker.get_ydata(), ordinary.K.sel(N=9, R_ad=15, replicate=[1, 2]).mean())
@@ -187,9 +204,11 @@ def test_ratios_and_infinity_are_written_as_in_the_config(summary_of):
 
 def assert_readable(view, store, names):
     figures = sweep_figures(view, store)
-    names = [*names, *["centre_kinetic_energy"] * ("centre_kinetic_energy" in view.means)]
+    is_whole = "centre_kinetic_energy" in view.means  # and not made up by on_grid
+    if is_whole:
+        names = [*names, "centre_kinetic_energy", "kurtosis", "against_log_time"]
     maps = {name for name in figures if name.startswith("map_")}
-    assert len(maps) == (4 if "map_K" in names else 0)
+    assert len(maps) == (4 + is_whole if "map_K" in names else 0)
     assert figures.keys() - maps == {"against_time", *names} - maps
     for name in {"against_time", *names}:
         assert not flaws(figures[name]()), name
@@ -256,8 +275,8 @@ def test_an_until_sweep_with_the_statistics_of_motion(plan_of, summary_of):
 
 
 def test_a_drifting_window_is_called_a_transient(ordinary):
-    assert "This window is a transient" in words(against_axis(View(ordinary), "N"))
-    steady = {k: 0 * v + 1 for k, v in ordinary.items() if "half" in v.dims}
+    assert "This window may be a transient" in words(against_axis(View(ordinary), "N"))
+    steady = {k: 0 * v + 1 for k, v in ordinary.items() if k.startswith(WATCHED)}
     assert "transient" not in words(against_axis(View(ordinary.assign(steady)), "N"))
 
 

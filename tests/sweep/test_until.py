@@ -49,6 +49,7 @@ def test_the_null_model_reaches_its_closed_forms(project, sweep, agm):
         params, point.t_stop.item(), 0.04, replicate=3, integrator="verlet"
     ).astype("float32")
     expected = agmcore.summarize(run.sel(time=slice(point.t_start.item(), None)))
+    expected.update({k: v for k, v in agmcore.summarize(run).items() if k.endswith("_octaves")})
     for name in [*expected, "time"]:
         np.testing.assert_array_equal(cell[name], expected[name], err_msg=name)
 
