@@ -23,7 +23,7 @@ def compare_steps(
 
     `error` joins the standard errors of the two means. `margin` is the largest change that it
     explains, by Student's t with Bonferroni's correction. A statistic that has a `target` is
-    `close` if its change surely lies within that, which finding no change does not show.
+    `within_target` if its change surely lies within that, which finding no change does not show.
     """
     targets = targets or {}
     names = [name + AXIS_MEAN if "space" in coarse[name].dims else name for name in COMPARED]
@@ -36,12 +36,12 @@ def compare_steps(
     change, error, freedom = table.fine - table.coarse, table.error, table.freedom.values
     margin = error * stdtrit(freedom, 1 - FALSE_ALARMS / 2 / max(1, int(error.count())))
     reach = error * stdtrit(freedom, 1 - FALSE_PASSES)
-    close = abs(change) + reach <= table.target
+    within_target = abs(change) + reach <= table.target
     return table.assign(
         change=change,
         margin=margin,
-        close=close,
-        moved=(abs(change) > margin) & ~close,
+        within_target=within_target,
+        moved=(abs(change) > margin) & ~within_target,
         # The factor on the replicates at which a step without any effect would mostly pass.
         growth=(2 * reach / table.target) ** 2,
         failed_runs=sum((s.status != "ok").sum("replicate") for s in (coarse, fine)),

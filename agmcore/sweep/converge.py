@@ -105,7 +105,7 @@ def _verdict(row: xr.Dataset) -> str:
     if not row.margin >= 0:
         return "undefined"
     if row.target >= 0:
-        return "within target" if row.close else "UNDECIDED"
+        return "within target" if row.within_target else "UNDECIDED"
     return "within error"
 
 
@@ -120,7 +120,7 @@ def _conclusion(comparison: xr.Dataset, dt: float) -> str:
     if not compared:
         return "These grid points define none of the statistics. Choose larger swarms."
     has_target = comparison.target.notnull()
-    if undecided := int((is_open := has_target & ~comparison.close).sum()):
+    if undecided := int((is_open := has_target & ~comparison.within_target).sum()):
         growth = max(2, comparison.growth.where(is_open, 0).fillna(0).max().item())
         needed = math.ceil(min(MOST_REPLICATES, comparison.attrs["replicates"] * growth))
         return (

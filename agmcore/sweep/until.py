@@ -37,7 +37,7 @@ LIMITS = {
         "reached until.max_replicates with too few values to trust an error, which takes "
         f"{PILOT} runs with a value, or {KURTOSIS_PILOT} for a kurtosis"
     ),
-    "undefined": "cannot be judged, since fewer than two runs define the statistics",
+    "undefined": "cannot be judged, since the runs do not define the statistics",
 }
 
 

@@ -35,13 +35,15 @@ def test_a_change_as_large_as_the_target_rarely_passes(replicates):
     found = compare_steps(
         coarse.assign(K=coarse.K + 103), fine.assign(K=fine.K + 102.7), {"K": (0.3 / 102.7, True)}
     )
-    assert found.close.sel(statistic="K").mean() < 0.065
+    assert found.within_target.sel(statistic="K").mean() < 0.065
 
 
 def test_a_fine_step_is_undecided_until_it_has_the_advised_replicates():
     rng, target = np.random.default_rng(0), {"kurtosis_velocity": (0.3, False)}
     few = compare_steps(*(ensemble(rng, 16, 500) for _ in range(2)), target)
     few = few.sel(statistic="kurtosis_velocity_z")
-    assert not few.close.any()
+    assert not few.within_target.any()
     more = (ensemble(rng, int(16 * few.growth.mean()), 500) for _ in range(2))
-    assert compare_steps(*more, target).close.sel(statistic="kurtosis_velocity_z").mean() > 0.8
+    assert (
+        compare_steps(*more, target).within_target.sel(statistic="kurtosis_velocity_z").mean() > 0.8
+    )
