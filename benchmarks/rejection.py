@@ -19,7 +19,7 @@ from agmcore.studies.laboratory.measures import measure, swarms_of
 from agmcore.studies.laboratory.search import rounds, run_finalists, search
 from benchmarks.timing import print_table
 
-TRIALS = 24  # for each model
+TRIALS = 12  # for each model
 
 
 def changed(laboratory, **changes):

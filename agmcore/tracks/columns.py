@@ -125,6 +125,19 @@ def animal_ids(headings: list[str]) -> list[int]:
     ]
 
 
+def _require_all_axes_scaled(roles: dict[str, list[int]], table: Table, source: Source) -> None:
+    """Where x stands beside xum, a z without zum is in pixels too."""
+    units = {axis: {unit_of(table, i) for i in roles.get(axis, ())} for axis in AXES}
+    bare = [axis for axis in AXES if units[axis] == {""}]
+    has_both = any(found > {""} for found in units.values())
+    if bare and has_both and source.options.length_unit not in (None, "px"):
+        raise source.error(
+            f"{bare[0]} has only a column in pixels, while another axis has one in "
+            f"{source.options.length_unit} too. Add such a column for {bare[0]}.",
+            table.line,
+        )
+
+
 def _ambiguity(role: str, indices: list[int], table: Table, source: Source) -> InputError:
     rivals = " and ".join(f"'{table.headings[i]}' (column {i + 1})" for i in indices[:5])
     units = [unit for i in indices if (unit := parse_unit(unit_of(table, i), role))]
@@ -204,6 +217,7 @@ def read_columns(
         roles.pop("time", None)
     # Of two clocks, the spare one is only a check on the other, and may be unreadable.
     spare = roles.pop("time" if rate else "frame")[:1] if {"time", "frame"} <= roles.keys() else []
+    _require_all_axes_scaled(roles, table, source)
     for role, indices in roles.items():
         # Of x (px) and x (mm), the option length_unit says which is meant. Beside xum, x is pixels.
         wanted = source.options.time_unit if role == "time" else source.options.length_unit

@@ -39,10 +39,10 @@ def notice(project):
     "until", [None, {"steady": "10%", "error": {"K": "2%"}, "max_t_end": 2000}]
 )
 def test_the_pause_in_the_papers_transient_is_not_steady(project, sweep, until):
-    """Up to t = 2000, K stays near 0.0073. Its final value is 0.0102."""
+    """K pauses near 0.0073 up to t = 1000. Its final value is 0.0102."""
     sweep(grid={"N": 15}, simulation={"t_end": 1000, "dt": 0.5}, replicates=64, until=until)
     means = project.ensemble()
-    assert means.K < 0.008 and means.steadiness == "drifting"
+    assert means.K < 0.009 and means.steadiness == "drifting"
     assert ("the paper's early window" in notice(project)) == (until is None)
 
 

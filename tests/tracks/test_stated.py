@@ -75,6 +75,12 @@ def test_pixels_are_not_labelled_as_microns(tmp_path):
     np.testing.assert_allclose((pixels / microns).mean(["time", "individual"]), [4, 4, 1.25])
 
 
+def test_a_z_in_pixels_is_not_joined_to_microns():
+    table = SWARM.plain()
+    with pytest.raises(InputError, match="z has only a column in pixels"):
+        read_tracks(table.assign(xum=table.x / 4, yum=table.y / 4), length_unit="um")
+
+
 def test_xcm_may_be_a_centre_of_mass():
     assert read_tracks(SWARM.plain().assign(xcm=0, ycm=0, zcm=0)).length_unit == "unknown"
 
