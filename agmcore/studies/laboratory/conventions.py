@@ -49,7 +49,7 @@ def observe_finalists(plan: Plan, K: Array, radians: float) -> xr.Dataset:
             states = Records(stage.store.states(stage.stepping.t_end))
             frames = np.array([_continued(stage, run, states, stepping) for run in runs])
         interval = (stepping or stage.stepping).save_every
-        points.append(_under_each_convention(frames, interval, own_K))
+        points.append(under_each_convention(frames, interval, own_K))
     observed = xr.concat(points, "point").transpose("convention", "point", "replicate", ...)
     sizes_of_points = [plan.params(point).N for point in range(plan.points)]
     return observed.assign_coords(N=("point", sizes_of_points))
@@ -88,7 +88,7 @@ def _continued(stage: Plan, run: int, states: Records, stepping: Stepping) -> Ar
     return np.concatenate(parts)[-count:]
 
 
-def _under_each_convention(frames: Array, interval: float, K: float) -> xr.Dataset:
+def under_each_convention(frames: Array, interval: float, K: float) -> xr.Dataset:
     """`frames` is (replicate, frame, quantity, space, N)."""
     found = []
     for seen in (frames, without_edge(frames)):

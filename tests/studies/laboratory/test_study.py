@@ -9,7 +9,7 @@ import xarray as xr
 import yaml
 from scipy.stats import linregress
 
-from agmcore import InputError, theory
+from agmcore import InputError, read_tracks, summarize, theory
 from agmcore.config.sweep import validate_config
 from agmcore.config.yaml_files import merged
 from agmcore.figures.style import style
@@ -58,7 +58,7 @@ def test_the_targets_are_the_papers():
         "core_slope": slopes[1],
     }
     targets = study_of().targets
-    assert targets.keys() - expected.keys() == {"size_slope", "kinetic_slope"}
+    assert targets.keys() - expected.keys() == {"size_slope", "kinetic_slope", "trough"}
     for name, (value, spread) in expected.items():
         found = targets[name].value, targets[name].spread
         assert found == pytest.approx((float(value), float(spread)), abs=5e-4), name
@@ -89,12 +89,14 @@ def made_up(K_axis):
         "potential_energy_within": -(R_s**cutoff),
         "eta_1": 0 * R_s + 1.1,
         "eta_2": 0 * R_s + 1.9,
+        "trough": 0 * R_s - 0.25,
     }
     return swarms_of(xr.Dataset(variables, {"N": ("point", [2, 16, 128])}), sizes=3)
 
 
 def test_the_measures_follow_the_papers_definitions():
     found = dict(zip(MEASURES, measure(made_up([[6, 4, 2], [4, 6, 2]]), MEASURES)[0], strict=True))
+    assert found.pop("trough") == -0.25
     springs = {"horizontal_springs": 1.5, "vertical_spring": 3, "eta_1": 1.1, "eta_2": 1.9}
     slopes = {"horizontal": -1, "vertical": -1, "size": 1 / 3, "kinetic": 1, "core": 0.7}
     energies = {"stiffness": 0.5, "energy_ratio": 0.5, "core_kinetic": 0.7, "centre_slope": 1.2}
@@ -116,6 +118,7 @@ def test_a_round_stays_in_the_ranges_and_keeps_a_free_parameter_wide():
     ("change", "message"),
     [
         ({"targets": {"eta2": {"value": 1, "spread": 1}}}, "Did you mean 'eta_2'"),
+        ({"targets": {"trough": {"value": 1, "spread": 1}}}, "held_out: true"),
         ({"judging": {"seed": 3}}, "seed that no round"),
         ({"sizes": [8, 4]}, "rising"),
         ({"models": {"a b": {"ranges": {"C": {"start": 1, "stop": 2}}}}}, "letters, digits"),
@@ -140,7 +143,9 @@ def test_a_known_model_is_recovered_and_another_is_rejected(project, agm):
     found = table.filter(like="independent").rename(columns=lambda name: name.split()[-1])
     for name, truth in {"vertical_well": 0.4, "well_growth": -0.6}.items():
         assert found.low[name] < truth < found.high[name] and found.verdict[name] == "constrained"
-    assert found.verdict["noise"] == "free"
+    assert found.verdict["noise"] == "free" and "with 3 fitted parameters" in output
+    assert table.loc["fitted", ["independent", "isotropic"]].tolist() == [3, 1]
+    assert len(pd.read_csv(project.results / "laboratory/conventions.csv")) == 2 * 4 * 12
     assert table.part["eta_2"] == "prediction"
     assert table.loc["eta_2", ["independent verdict", "isotropic verdict"]].tolist() == [
         "meets",
@@ -160,3 +165,11 @@ def test_a_known_model_is_recovered_and_another_is_rejected(project, agm):
     agm("clean", "--delete")
     assert stored and {*project.results.glob("statistics/*/*/*")} == stored
     assert "Nothing to be done" in project.run("snakemake", "laboratory", "--dry-run")
+
+
+def test_the_trough_is_that_of_the_measured_tracks(shared):
+    tracks = read_tracks(shared / "data/sinhuber2019_Ob4_excerpt.txt")
+    found = summarize(tracks, extra="velocity_autocorrelation")
+    period = slice(0, 2 * np.pi / found.K.item() ** 0.5)
+    trough = found.velocity_autocorrelation.sel(lag=period).mean("space").min().item()
+    assert study_of().targets["trough"].value == pytest.approx(trough, abs=0.005)
