@@ -61,7 +61,7 @@ def show_plan(arguments: Namespace) -> None:
 
     plan = plan_from(arguments)
     require_storable_names(plan)
-    stored = StoreStatus(plan)
+    stored = StoreStatus(plan, retry=True)
     needs, least = list(stored.missing_runs.values()), estimate(stored)
     most = estimate_most(stored) if plan.config.until else least
 

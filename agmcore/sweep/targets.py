@@ -27,7 +27,9 @@ SLOW_NODE_FACTOR = 4  # the oldest CPU that we timed was 3.5 times slower than `
 class Targets:
     """The runs lie outside Snakemake's outputs, so a marker file stands in for each shard."""
 
-    def __init__(self, plan: Plan, cores: Callable[[], int | None]) -> None:
+    def __init__(self, plan: Plan, cores: Callable[[], int | None], retry: bool = True) -> None:
+        """A cluster job must not `retry` failed statistics: its sweep has just done so."""
+        self._retry = retry
         self.plan, self.outputs, self._cores = plan, plan.outputs, cores
         self.config_file = plan.outputs.plan_config(plan.id)
         self.shard_marker = plan.outputs.shard_marker(plan.id, "{shard}", "{round}")
@@ -64,7 +66,7 @@ class Targets:
             with refusing_plainly():
                 require_own_summary(self.outputs)
                 require_storable_names(self.plan)
-                stored = self._stored = StoreStatus(self.plan)
+                stored = self._stored = StoreStatus(self.plan, retry=self._retry)
                 require_room(stored)
             self._warn_of_old_results()
             self._markers, due = [], set(map(self._unit, stored.missing_runs))

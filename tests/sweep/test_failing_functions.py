@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 
+from agmcore.sweep.targets import Targets
 from tests.project import Project, assert_ends, assert_same_bits, wait_until
 
 HEAD = "import ctypes, os\nimport numpy as np\nimport agmcore\n\n"
@@ -65,6 +66,23 @@ def test_each_sweep_tries_a_failed_statistic_once_more(project, sweep, agm, chec
     assert (summary.status == "ok").all() and (summary["size"] > 0).all() and calls(project) == 2
     agm("simulate")
     assert calls(project) == 0 and project.finished_runs() == runs
+
+
+def test_snakemake_tries_a_failed_statistic_once_more(project, agm):
+    extend(project, NEEDS_A_FOLDER)
+    project.configure(allow_incomplete=True)
+    project.snakemake()
+    assert (project.summary().status == "error").all() and calls(project) == 2
+    assert "to analyse    2" in agm("plan") and "2 failed, 0 missing" in agm("status")
+    # A cluster job that makes the summary must not wait for one more try.
+    for retry in (False, True):
+        markers = Targets(project.plan, lambda: 1, retry).shard_markers(None)
+        assert any(not marker.exists() for marker in markers) == retry
+
+    (project.folder / "out").mkdir()
+    project.snakemake()
+    assert (project.summary().status == "ok").all() and calls(project) == 2
+    assert "Nothing to be done" in project.snakemake()
 
 
 @pytest.mark.parametrize("allow_incomplete", [False, True])

@@ -30,7 +30,11 @@ with refusing_plainly():
 
 
 def targets_of(sweep_config):
-    return Targets(Plan(sweep_config), cores=lambda: workflow.resource_settings.cores)
+    return Targets(
+        Plan(sweep_config),
+        cores=lambda: workflow.resource_settings.cores,
+        retry=not SUBMISSION.is_job,
+    )
 
 
 MAIN = targets_of(CONFIG)
