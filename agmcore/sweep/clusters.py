@@ -103,6 +103,8 @@ def connect(plan: Plan, threads: int) -> Iterator[Workers]:
             pool = stack.enter_context(open_pool(settings, plan.store.root, _web_options(settings)))
             workers = Workers(pool.client, settings.timeout or QUEUE_PATIENCE_SECONDS, pool)
         else:
+            # Dask would give up a local worker that takes longer than this to start again.
+            stack.enter_context(dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}))
             with _ctrl_c_held_back():
                 stack.callback(_close, cluster := _local_cluster(settings, threads))
             workers = Workers(stack.enter_context(Client(cluster)), patience)

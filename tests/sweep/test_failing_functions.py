@@ -127,9 +127,8 @@ def test_a_crash_names_the_function_and_the_run(project, size, case):
 
 def test_a_crash_of_a_worker_is_named_too(project):
     extend(project, STATISTIC.format(3, CRASH))
-    with project.started("agm", "simulate", "--threads", 2) as process:
-        warning = "ended abruptly in odd (mine.py, line 5), during the run N=3 "
-        wait_until(lambda: warning in process.output())
+    output = project.run("agm", "simulate", "--threads", 2, status=1)
+    assert "Error: Python ended abruptly in odd (mine.py, line 5), during the run N=3 " in output
 
 
 @pytest.mark.parametrize(
