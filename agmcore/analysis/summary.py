@@ -22,7 +22,7 @@ from agmcore.analysis.sums import (
 )
 from agmcore.errors import InputError, choice, whole_number
 from agmcore.model.params import MAX_SEED
-from agmcore.trajectory import DIMS, QUANTITIES, SPACE
+from agmcore.trajectory import DIMS, QUANTITIES, SPACE, in_axis_order
 from agmcore.units import tidy, units
 
 # Undefined values become NaN on purpose.
@@ -84,7 +84,8 @@ def summarize(
     >>> int(summary.samples)  # 10 midges in 41 frames
     410
     """
-    frames, runs = frames_in_window(run, t_start, t_stop), Runs.of(run)
+    frames, run = frames_in_window(run, t_start, t_stop), in_axis_order(run)
+    runs = Runs.of(run)
     centre, extra = choice("centre", centre, CENTRES), extra_names("extra", extra)
     windows = whole_number("windows", windows, 1, MAX_SERIES_WINDOWS)
     statistics = list(statistics) if isinstance(statistics, Iterable) else [statistics]
@@ -160,7 +161,8 @@ def bootstrap(
     centre, blocks = choice("centre", centre, CENTRES), whole_number("blocks", blocks, 2, 10_000)
     resamples = whole_number("resamples", resamples, 1, 100_000)
     rng = np.random.default_rng(whole_number("seed", seed, 0, MAX_SEED))
-    frames, runs = frames_in_window(run, t_start, t_stop), Runs.of(run)
+    frames, run = frames_in_window(run, t_start, t_stop), in_axis_order(run)
+    runs = Runs.of(run)
     sums = _window_sums(runs, frames, blocks, centre, extra)
     filled = sums["n_x"] > 0
     draws: Array = np.zeros((resamples, blocks))

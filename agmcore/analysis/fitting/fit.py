@@ -26,6 +26,7 @@ from agmcore.analysis.summary import frames_in_window
 from agmcore.errors import InputError, whole_number
 from agmcore.model.laws import INTERACTIONS
 from agmcore.model.params import switched_on
+from agmcore.trajectory import in_axis_order
 from agmcore.units import UNKNOWN
 
 LIMITS = {"stretches": (8, 1000), "max_samples": (1, 10**7)}
@@ -77,7 +78,7 @@ def fit_forces(
     """
     stretches = whole_number("stretches", stretches, *LIMITS["stretches"])
     max_samples = whole_number("max_samples", max_samples, *LIMITS["max_samples"])
-    window = frames_in_window(run, t_start, t_stop)
+    window, run = frames_in_window(run, t_start, t_stop), in_axis_order(run)
     seen = observe(run, window, stretches, max_samples)
     if not np.ptp(seen.acceleration, axis=0).any():
         raise InputError("The acceleration never changes, so there is no force to fit. Check it.")
