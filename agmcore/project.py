@@ -21,6 +21,7 @@ rule all:
 COPIED = (
     "config/config.yaml",
     "config/steady.yaml",
+    "config/settled.yaml",
     "config/README.md",
     "profiles/default/config.yaml",
     "workflow/profiles/slurm/config.yaml",

@@ -1,4 +1,4 @@
-# The paper's model in its steady state, which takes over a hundred times the default sweep's length.
+# The paper's model in its steady state, with runs 64 to 256 times as long as the default ones.
 # Run it with: snakemake --cores all --configfile config/settled.yaml
 
 results: results-settled

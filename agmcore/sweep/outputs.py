@@ -9,9 +9,8 @@ import xarray as xr
 from agmcore.analysis.bins import Array
 from agmcore.analysis.ensemble import Ensemble
 from agmcore.analysis.precision import DRIFT_TOLERANCE
-from agmcore.files import beside, published, write_text
+from agmcore.files import published, withdraw, write_text
 from agmcore.store.datasets import zarr_in_blocks
-from agmcore.store.layout import Outputs
 from agmcore.store.netcdf import netcdf_in_blocks
 from agmcore.store.ownership import require_own_summary
 from agmcore.sweep.closing_message import Tally
@@ -51,16 +50,11 @@ def write_results(plan: Plan) -> None:
             to_ensemble(points, means)
             tally.add(means)
         reduction.raise_failures()
-        _withdraw(outputs)
+        # The old results all go first, so that an interruption never leaves those of two configs.
+        old = outputs.summary, outputs.ensemble, *outputs.summary_copies
+        for path in (*outputs.notices(), *old):
+            withdraw(path)
     write_text(outputs.notice(plan.id), tally.closing_message())
-
-
-def _withdraw(outputs: Outputs) -> None:
-    """The old results all go first, so that an interruption never leaves those of two configs."""
-    for path in (*outputs.notices(), outputs.summary, outputs.ensemble, *outputs.summary_copies):
-        if path.exists():
-            with beside(path) as gone:  # Half a deleted dataset would open, with wrong numbers.
-                path.rename(gone)
 
 
 def table(summary: xr.Dataset, ids: Array, plan: Plan) -> pd.DataFrame:
