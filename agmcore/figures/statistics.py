@@ -162,7 +162,8 @@ def against_log_time(view: View) -> Figure:
         choose_y_scale(axes, quantity)
         limits = np.nanmin(x) / 1.5, np.nanmax(x) * 1.5
         axes.set(xscale="log", xlim=limits, xlabel=with_units("time", cut.time.units))
-        plain_log_ticks(axes.xaxis, most=4)
+        if limits[1] < 100 * limits[0]:  # Over more decades, only powers of ten have room.
+            plain_log_ticks(axes.xaxis, most=4)
     sheet.legend(_family_legend(cut[family]))
     return sheet.figure
 
