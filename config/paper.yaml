@@ -2,6 +2,7 @@
 # Each sweep is an ordinary config, which takes `results`, `store` and `dask` from yours.
 # What it omits has the default: R_ad 10, R_r 3, R_marker 15 and v_max 1, which are the paper's,
 # and C 10, dt 0.1 and the window t = 200 to 1000, which are ours.
+# The scorecard matches a control of independent midges to each sweep, which needs no setting.
 
 # The paper's own simulations.
 size:
@@ -18,8 +19,8 @@ marker:
     R_marker: [15, 21, 30, 42, 60]
   replicates: 12
 
-# The control. Adaptation weakens the pull about a hundredfold, so this C gives forces of the same
-# size. They are unbounded, and need a finer step.
+# Gravity without adaptation, which would weaken the pull about a hundredfold. So this C gives
+# forces of the same size. They are unbounded, and need a finer step.
 newtonian:
   grid:
     N: 40

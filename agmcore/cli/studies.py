@@ -42,9 +42,11 @@ def register(commands: Any) -> None:
     parser.add_argument("folder", type=Path, help="the paper's results, such as results/paper")
     step = parser.add_mutually_exclusive_group(required=True)
     step.add_argument("--frozen", metavar="JSON", help="compute frozen swarms, with these settings")
-    step.add_argument("--claims", action="store_true", help="write the scorecard")
+    step.add_argument(
+        "--claims", action="store_true", help="run the control, and write the scorecard"
+    )
     step.add_argument("--figures", action="store_true", help="draw the figures")
-    parser.add_argument("--threads", default=1, help="processes that draw (default: 1)")
+    parser.add_argument("--threads", default=1, help="cores to use (default: 1)")
 
     parser = add_command(commands, "laboratory", laboratory, config=False)
     parser.add_argument("settings", type=Path, help="the file that the workflow has written")
@@ -118,20 +120,24 @@ def paper(arguments: Namespace) -> None:
     from agmcore.studies.paper.config import PaperFiles, parse_frozen
 
     files = PaperFiles(arguments.folder)
+    threads = whole_number("--threads", arguments.threads, 1, 10**6)
     if arguments.frozen is not None:
         from agmcore.store.datasets import write_zarr
         from agmcore.studies.paper.frozen import frozen_swarms
 
         write_zarr(frozen_swarms(parse_frozen(arguments.frozen, "--frozen")), files.frozen)
     elif arguments.claims:
+        from agmcore.studies.paper.control import run_controls
         from agmcore.studies.paper.evidence import load_evidence
         from agmcore.studies.paper.scorecard import write_scorecard
 
-        print(write_scorecard(load_evidence(files)))
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # as in `agm simulate`
+        evidence = load_evidence(files)
+        print(write_scorecard(evidence, run_controls(evidence, threads)))
     else:
         from agmcore.studies.paper.figures import draw_all
 
-        names = draw_all(files, whole_number("--threads", arguments.threads, 1, 10**6))
+        names = draw_all(files, threads)
         print(f"Drew {len(names)} figures in {files.figures}.")
 
 

@@ -25,11 +25,16 @@ def near(exponent: float) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Claim:
+    """A statement, the quantity that tests it, and the range of that in which it holds."""
+
     statement: str
     quantity: str
     paper: str
     accepted: tuple[float, float]
     measure: Callable[[Evidence], Estimate]
+    has_control: bool = True  # Only swarms that fly in our simulations have one.
+    # The control's verdict is built in: by its linear well, its matched K or its lack of repulsion.
+    by_construction: bool = False
 
     @property
     def rule(self) -> str:
@@ -72,6 +77,7 @@ CLAIMS = (
         "1",
         ABOUT_EQUAL,
         lambda e: m.straightness(e.profiled),
+        by_construction=True,
     ),
     Claim(
         "K falls with N",
@@ -79,6 +85,7 @@ CLAIMS = (
         "< 0",
         NEGATIVE,
         lambda e: m.size_exponent(e.profiled.K),
+        by_construction=True,
     ),
     Claim(
         "K goes as 1/R_s in frozen adaptive balls of one density",
@@ -86,6 +93,7 @@ CLAIMS = (
         "-1",
         near(-1),
         lambda e: _spring(e.frozen_shape("ball", "adaptive")),
+        has_control=False,
     ),
     Claim(
         "K does not depend on R_s in frozen Newtonian balls of one density",
@@ -93,6 +101,7 @@ CLAIMS = (
         "0",
         near(0),
         lambda e: _spring(e.frozen_shape("ball", "newtonian")),
+        has_control=False,
     ),
     Claim(
         "K goes as 1/R_s in flying adaptive swarms, as the marker grows",
@@ -114,6 +123,7 @@ CLAIMS = (
         "-2",
         near(-2),
         _cylinder_spring,
+        has_control=False,
     ),
     Claim(
         "W goes as R_s in frozen adaptive balls",
@@ -121,6 +131,7 @@ CLAIMS = (
         "1",
         near(1),
         lambda e: _ball_potential(e, "adaptive"),
+        has_control=False,
     ),
     Claim(
         "W goes as R_s^2 in frozen Newtonian balls",
@@ -128,6 +139,7 @@ CLAIMS = (
         "2",
         near(2),
         lambda e: _ball_potential(e, "newtonian"),
+        has_control=False,
     ),
     Claim(
         "W within R_s/2 goes as R_s in flying adaptive swarms",
@@ -212,15 +224,31 @@ CLAIMS = (
         "> 0",
         (0.01, inf),
         lambda e: m.pairing_without_repulsion(e.fragments),
+        by_construction=True,
     ),
-    Claim("Table 1: K1 goes as 1/R_s", K_SLOPE, "-1", near(-1), lambda e: m.table_slope(1)),
-    Claim("Table 1: K2 goes as 1/R_s", K_SLOPE, "-1", near(-1), lambda e: m.table_slope(2)),
+    Claim(
+        "Table 1: K1 goes as 1/R_s",
+        K_SLOPE,
+        "-1",
+        near(-1),
+        lambda e: m.table_slope(1),
+        has_control=False,
+    ),
+    Claim(
+        "Table 1: K2 goes as 1/R_s",
+        K_SLOPE,
+        "-1",
+        near(-1),
+        lambda e: m.table_slope(2),
+        has_control=False,
+    ),
     Claim(
         "Table 1: K3 falls faster than 1/R_s",
         K_SLOPE,
         "< -1",
         (-inf, -1),
         lambda e: m.table_slope(3),
+        has_control=False,
     ),
     *(
         Claim(
@@ -229,6 +257,7 @@ CLAIMS = (
             "1",
             ABOUT_EQUAL,
             lambda e, ratio=ratio: m.table_mismatch(ratio),  # type: ignore[misc]
+            has_control=False,
         )
         for ratio in ("K1/K2", "K1/K3", "K2/K3")
     ),
@@ -259,18 +288,37 @@ FURTHER_TESTS = (
     ),
     Claim(
         "Accelerations have heavy tails without the marker too",
-        "at N = 50, the excess kurtosis of a_x",
+        "at N = 50, the pooled excess kurtosis of a_x",
         NOT_STATED,
         HEAVY,
-        lambda e: jackknife(
-            m.at(horizontal(e.fragments.kurtosis_acceleration), N=50, R_r=3, R_marker=inf)
-        ),
+        lambda e: m.pooled_kurtosis(m.at(e.fragments, N=50, R_r=3, R_marker=inf), "acceleration"),
+    ),
+    Claim(
+        "Pooled velocity kurtosis rises with N",
+        "the slope of the pooled excess kurtosis of v_x on ln N",
+        NOT_STATED,
+        POSITIVE,
+        lambda e: m.pooled_kurtosis(e.size, "velocity", m.slope_on_log_N),
+    ),
+    Claim(
+        "Pooled velocity kurtosis is negative in small swarms",
+        "at N = 3, the pooled excess kurtosis of v_x",
+        NOT_STATED,
+        NEGATIVE,
+        lambda e: m.pooled_kurtosis(m.at(e.size, N=3), "velocity"),
+    ),
+    Claim(
+        "Pooled velocity kurtosis is positive in large swarms",
+        "at N = 90, the pooled excess kurtosis of v_x",
+        NOT_STATED,
+        POSITIVE,
+        lambda e: m.pooled_kurtosis(m.at(e.size, N=90), "velocity"),
     ),
     Claim(
         "Velocity kurtosis stays positive in large swarms",
-        "at N = 90 and C = 10, the excess kurtosis of v_x in the later window",
+        "at N = 90 and C = 10, the pooled excess kurtosis of v_x in the later window",
         NOT_STATED,
         POSITIVE,
-        lambda e: jackknife(m.at(horizontal(e.strength.kurtosis_velocity), N=90, C=10)),
+        lambda e: m.pooled_kurtosis(m.at(e.strength, N=90, C=10), "velocity"),
     ),
 )

@@ -118,13 +118,14 @@ def _sweep(name: str, given: dict[str, Any], user: Config, files: PaperFiles, fi
         "results": str(files.sweep(name).root),
         "store": user.store or user.results,
         "dask": user.dask.model_dump(exclude_unset=True),
-        "fill_missing": user.fill_missing,
+        # Else runs that go on from those of `size` would lack the early cells of kurtosis_map.
+        "fill_missing": user.fill_missing or name == "strength",
         "checkpoint_seconds": user.checkpoint_seconds,
         "keep_trajectories": "all" if name == "fragments" else 1,  # what the figures draw
     }
-    for key in given.keys() & {*fixed, "until", "points", "sample"}:
+    if decided := given.keys() & {*fixed, "until", "points", "sample"}:
         raise InputError(
-            f"Cannot use {source}: it sets `{key}`, which the target decides. Omit it."
+            f"Cannot use {source}: it sets `{min(decided)}`, which the target decides. Omit it."
         )
     # Failed runs are NaN, and the scorecard counts them.
     config = validate_config({"allow_incomplete": True, **given, **fixed}, source)

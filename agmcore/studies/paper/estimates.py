@@ -1,7 +1,7 @@
 """The quantities by which the claims are judged, their intervals, and the rule for a verdict."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -17,6 +17,8 @@ FEWEST_REPLICATES = 8
 MOST_FAILED = 0.1
 
 HOLDS, FAILS, UNDECIDED = "holds", "fails", "undecided"
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 
 class Estimate(NamedTuple):
@@ -148,10 +150,24 @@ def flatness_ratio(runs: xr.Dataset) -> Estimate:
 
 
 def kurtosis_trend(kurtosis: xr.DataArray) -> Estimate:
-    return jackknife(kurtosis, lambda mean: slope(np.log(mean.N), mean, "N"))
+    return jackknife(kurtosis, slope_on_log_N)
 
 
-def at(values: xr.DataArray, **point: float) -> xr.DataArray:
+def slope_on_log_N(values: xr.DataArray) -> xr.DataArray:
+    return slope(np.log(values.N), values, "N")
+
+
+def pooled_kurtosis(
+    runs: xr.Dataset, quantity: str, statistic: Callable[[Any], Any] = lambda kurtosis: kurtosis
+) -> Estimate:
+    """Of the horizontal components, from moments that are first averaged over the replicates."""
+    kurtosis = runs[f"kurtosis_{quantity}"]
+    m2 = runs.get(f"m2_{quantity}", np.nan * kurtosis)  # which older summaries lack
+    moments = xr.Dataset({"m2": m2, "m4": (kurtosis + 3) * m2**2})
+    return jackknife(moments, lambda mean: statistic(horizontal(mean.m4 / mean.m2**2 - 3)))
+
+
+def at(values: Labelled, **point: float) -> Labelled:
     """One point of a grid, which is NaN if the config leaves it out."""
     chosen = values.reindex({axis: [value] for axis, value in point.items()})
     return chosen.squeeze(list(point), drop=True)

@@ -136,9 +136,9 @@ def place_in_sweep(points: xr.Dataset) -> list[str]:
     best = points.isel(nearest(points, 1)).isel(rank=0)
     given = _settings({name: value_text(best[name].item()) for name in parameter_names(best)})
     return [
-        "These values are in the recording's units, scaled so that the swarms match in size and "
-        f"speed. The config, whose lengths are multiplied by {best.length_scale.item():.3g} and "
-        f"times by {best.time_scale.item():.3g} for that, has this point as {given}."
+        "The parameters are in the recording's units: lengths are multiplied by "
+        f"{best.length_scale.item():.3g} and times by {best.time_scale.item():.3g}, so that the "
+        f"swarms match in size and speed. In the config, this point is {given}."
     ]
 
 

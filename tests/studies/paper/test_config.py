@@ -7,6 +7,9 @@ from agmcore.errors import InputError
 from agmcore.project import bundled
 from agmcore.studies.paper.config import AXES, FIGURES, load_paper
 from agmcore.studies.paper.estimates import FEWEST_REPLICATES
+from agmcore.sweep.execute import run_shard
+from agmcore.sweep.plan import Plan
+from agmcore.sweep.summary import reduce
 
 
 @pytest.fixture(autouse=True)
@@ -58,6 +61,17 @@ def test_a_config_that_would_mislead_the_claims_is_refused(tmp_path, changes, me
     write_changed(tmp_path / "mine.yaml", changes)
     with pytest.raises(InputError, match=message):
         load_paper(validate_config({"paper": "mine.yaml"}))
+
+
+def test_the_time_series_of_strength_are_whole_although_size_ran_first(tmp_path):
+    size = {"replicates": 2, "grid": {"N": [2, 3]}, "simulation": {"t_end": 20}}
+    strength = {"replicates": 2, "grid": {"N": [2, 3], "C": [1, 10]}, "simulation": {"t_end": 40}}
+    strength["analysis"] = {"t_start": 20, "windows": 2}
+    write_changed(tmp_path / "mine.yaml", {"size": size, "strength": strength})
+    sweeps = load_paper(validate_config({"paper": "mine.yaml"})).sweeps
+    for name in ("size", "strength"):
+        run_shard(plan := Plan(sweeps[name]), 0, threads=1)
+    assert reduce(plan).kurtosis_velocity_series.notnull().all()
 
 
 def test_a_missing_file_is_named():

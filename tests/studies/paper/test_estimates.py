@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
+from scipy import stats
 
 from agmcore import theory
 from agmcore.analysis.bins import POSITION
@@ -100,3 +101,17 @@ def test_frozen_swarms_have_the_density_and_the_forces_of_the_theory():
     assert_allclose(ball.potential_energy, theory.ball_potential(R, **law), rtol=0.03)
     L = volume / (2 * np.pi * frozen.cylinder_radius**2)
     assert_allclose(cylinder.R_s, theory.cylinder_mean_radius(frozen.cylinder_radius, L), rtol=0.01)
+
+
+def test_the_pooled_kurtosis_is_that_of_all_runs_samples_together():
+    rng = np.random.default_rng(0)
+    v = rng.normal(size=(8, 3, 50)) * rng.uniform(1, 3, (8, 1, 1))
+    v -= v.mean(axis=2, keepdims=True)
+    of_runs = {"m2_velocity": v.var(axis=2), "kurtosis_velocity": stats.kurtosis(v, axis=2)}
+    runs = xr.Dataset(
+        {name: (("replicate", "space"), values) for name, values in of_runs.items()},
+        {"space": ["x", "y", "z"]},
+    )
+    expected = stats.kurtosis(v[:, :2], axis=(0, 2)).mean()
+    assert_allclose(estimates.pooled_kurtosis(runs, "velocity").measured, expected)
+    assert estimates.pooled_kurtosis(runs[["kurtosis_velocity"]], "velocity").measured.isnull()

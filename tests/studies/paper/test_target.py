@@ -12,6 +12,7 @@ from PIL import Image
 from agmcore.figures.style import style
 from agmcore.studies.paper.claims import CLAIMS, FURTHER_TESTS
 from agmcore.studies.paper.config import AXES, PaperFiles
+from agmcore.studies.paper.control import run_controls
 from agmcore.studies.paper.evidence import load_evidence
 from agmcore.studies.paper.figures import DRAW
 from agmcore.studies.paper.scorecard import score, write_scorecard
@@ -36,7 +37,8 @@ def evidence(finished):
 
 def test_the_scorecard(evidence):
     table = pd.read_csv(evidence.files.claims)
-    assert list(table) == ["claim", "paper", "measured", "low", "high", "verdict"]
+    assert list(table)[:7] == ["claim", "paper", "measured", "low", "high", "verdict", "control"]
+    assert table.control.isna().equals(table.claim.str.contains("frozen|Table 1"))
     assert len(table) == len(CLAIMS) + len(FURTHER_TESTS)
     assert table.claim.str.contains("Rule: ").all()
 
@@ -55,6 +57,19 @@ def test_the_scorecard(evidence):
     assert row("K falls with N").measured == pytest.approx(slope, rel=1e-3)
     kurtosis = size.kurtosis_velocity.sel(N=3, space=["x", "y"]).values.mean()
     assert row("Velocity kurtosis is negative").measured == pytest.approx(kurtosis, rel=1e-3)
+    means = xr.open_zarr(evidence.files.sweep("size").ensemble).squeeze()
+    pooled = means.kurtosis_velocity_pooled.sel(N=3, space=["x", "y"]).values.mean()
+    shown = row("Beyond the paper: Pooled velocity kurtosis is negative").measured
+    assert shown == pytest.approx(pooled, rel=1e-3)
+    control = pd.read_csv(evidence.files.sweep("size-control").table).query("N == 3")
+    kurtosis = control[["kurtosis_velocity_x", "kurtosis_velocity_y"]].values.mean()
+    shown = row("Velocity kurtosis is negative").control_measured
+    assert shown == pytest.approx(kurtosis, rel=1e-3)
+
+
+def test_clean_keeps_the_runs_of_the_control(finished, from_wheel):
+    said = finished.run(*from_wheel("agm", "clean"))
+    assert "(another sweep may use them): 0," in said
 
 
 def test_every_figure_is_drawn_and_stays_inside_its_page(evidence):
@@ -87,8 +102,10 @@ def test_failed_runs_are_counted_and_support_no_claim(evidence, tmp_path):
     sweeps = {name: failed(getattr(evidence, name)) for name in AXES}
     broken = replace(evidence, files=PaperFiles(tmp_path), **sweeps)
     runs = sum(sweep.status.size for sweep in sweeps.values())
-    assert f"{runs} runs were too coarse or diverged" in write_scorecard(broken)
-    assert score(FURTHER_TESTS, broken).measured.isna().all()
+    control = run_controls(broken, threads=1)
+    assert f"{runs} runs were too coarse or diverged" in write_scorecard(broken, control)
+    scored = score(FURTHER_TESTS, broken, control)
+    assert scored.measured.isna().all() and set(scored.control) == {"undecided"}
     with style():
         for name in DRAW.keys() - {"force_profiles", "two_body", "prolate_ratio", "spring_ratios"}:
             figure = DRAW[name](broken)

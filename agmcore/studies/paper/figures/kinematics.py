@@ -18,8 +18,11 @@ from agmcore.studies.paper.estimates import Estimate, jackknife
 from agmcore.studies.paper.evidence import PROFILE_SIZES, Evidence, describe, horizontal
 from agmcore.studies.paper.figures import drawing as d
 
-POOLED = "The x and y components are averaged."
+HORIZONTAL = "The x and y components are averaged."
 INTERVAL = "Mean over replicates, with its 95% interval."
+EACH_RUN = "the mean of each run's own kurtosis, which is biased low in small swarms."
+HOLLOW: dict[str, Any] = {"markerfacecolor": "white", "linestyle": "--", "linewidth": 0.9}
+ASIDE = 1.025  # a factor on N, so that two error bars do not hide each other
 VELOCITY_KURTOSIS = "excess kurtosis of $v_x$"
 CORE = 0.8  # in R_s: as far as the claim of a linear force reaches
 DOT: dict[str, Any] = {"marker": "o", "markersize": 2, "color": "black", "linestyle": ""}
@@ -47,7 +50,7 @@ def acceleration_profile(e: Evidence) -> Figure:
     d.intervals(spring, e.size.N, jackknife(e.size.K), 0, color="black")
     spring.set(title="Spring constant", ylabel="$K$ (T⁻²)")
     d.size_axis(spring, e.size.N)
-    return d.finish(figure, [whole, core, spring], f"{INTERVAL} {POOLED}", e.size)
+    return d.finish(figure, [whole, core, spring], f"{INTERVAL} {HORIZONTAL}", e.size)
 
 
 def _pooled_profile(runs: xr.Dataset) -> Estimate:
@@ -78,27 +81,28 @@ def distributions(e: Evidence) -> Figure:
     row[1].set_xlim(-5, 5)
     figure.legend(*row[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
     note = "Each run is standardised alone. Mean ± standard error (shaded) over replicates."
-    return d.finish(figure, row, f"{note} {POOLED}", e.size)
+    return d.finish(figure, row, f"{note} {HORIZONTAL}", e.size)
 
 
 def kurtosis(e: Evidence) -> Figure:
-    figure, ((velocity, acceleration),) = panels(1, 2)
+    figure, (row,) = panels(1, 2)
     same_force = e.strength.reindex(C=[e.size.C.item()]).squeeze("C")
-    for k, runs in enumerate((e.size, same_force)):
-        label = f"$t$ = {runs.t_start:g} to {runs.t_stop:g}"
-        for axes, values in (
-            (velocity, runs.kurtosis_velocity),
-            (acceleration, runs.kurtosis_acceleration),
-        ):
-            d.intervals(axes, runs.N, jackknife(horizontal(values)), k, label=label)
-    velocity.set(title="Velocity", ylabel=VELOCITY_KURTOSIS)
-    acceleration.set(title="Acceleration", ylabel="excess kurtosis of $a_x$")
-    for axes in (velocity, acceleration):
+    for axes, name in zip(row, ("velocity", "acceleration"), strict=True):
+        for k, runs in enumerate((e.size, same_force)):
+            window = f"$t$ = {runs.t_start:g} to {runs.t_stop:g}"
+            pooled = estimates.pooled_kurtosis(runs, name)
+            each_run = jackknife(horizontal(runs[f"kurtosis_{name}"]))
+            d.intervals(axes, runs.N * ASIDE, pooled, k, label=f"pooled, {window}")
+            d.intervals(axes, runs.N / ASIDE, each_run, k, label=f"each run, {window}", **HOLLOW)
+        axes.set(title=name.capitalize(), ylabel=f"excess kurtosis of ${name[0]}_x$")
         d.level(axes)
         d.size_axis(axes, e.size.N)
-    velocity.legend(loc="lower right")
-    note = f"{INTERVAL} {POOLED}"
-    return d.finish(figure, [velocity, acceleration], note, e.size, same_force)
+    figure.legend(*row[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    note = (
+        "Pooled: from moments averaged over replicates, which is high if runs differ in energy. "
+        f"Each run: {EACH_RUN} Bars are 95% intervals. {HORIZONTAL}"
+    )
+    return d.finish(figure, row, note, e.size, same_force)
 
 
 def kurtosis_map(e: Evidence) -> Figure:
@@ -134,7 +138,7 @@ def kurtosis_map(e: Evidence) -> Figure:
         Line2D([], [], label="the paper's trend: rises with $N$, from below zero to above", **STAR),
     ]
     figure.legend(handles=keys, loc="outside upper center", ncols=2)
-    note = f"Mean over replicates, in consecutive windows of time. {POOLED}"
+    note = f"In consecutive windows of time, {EACH_RUN} {HORIZONTAL}"
     return d.finish(figure, used, note, describe(runs, window=False))
 
 
