@@ -27,7 +27,8 @@ class Usage(NamedTuple):
 def released(release: str = "0.1") -> Iterator[dict[str, str]]:
     """The environment in which commands use the code of a release."""
     with tempfile.TemporaryDirectory() as name:
-        unpack_release(Path(name), release)
+        if not unpack_release(Path(name), release):
+            raise RuntimeError("This benchmark needs the repository's history.")
         yield {"PYTHONPATH": name}
 
 
