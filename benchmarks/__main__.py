@@ -18,6 +18,7 @@ BENCHMARKS = (
     "until",
     "steadiness",
     "rejection",
+    "control",
     "kills",
     "lanes",
     "tracks",

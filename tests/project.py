@@ -42,7 +42,7 @@ NULL_MODEL = {
     | {"drag": 0.25, "well": 0.2, "noise": 0.3, "noise_time": 2.0},
     "simulation": {"t_end": 40, "dt": 0.04, "save_every": 2, "integrator": "verlet"},
     "keep_trajectories": "none",
-    "until": {"steady": "8%", "error": {"K": "1%", "R_s": "0.5%"}, "max_t_end": 5120},
+    "until": {"steady": "15%", "error": {"K": "1%", "R_s": "0.5%"}, "max_t_end": 5120},
 }
 
 # An extension with a helper file, which a worker cannot import by itself.

@@ -13,7 +13,7 @@ from agmcore.sweep.summary import Reduction
 from agmcore.sweep.until import LIMITS
 
 LISTED = 3  # grid points, or statistics
-EARLY_WINDOW_ENDS = 2000  # The paper's model takes at least ten times as long to settle.
+EARLY_WINDOW_ENDS = 2000  # The paper's model takes several times as long to settle.
 
 
 class Tally:

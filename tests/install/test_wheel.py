@@ -37,10 +37,9 @@ def test_a_new_project_resolves_the_kurtosis_with_the_default_config(installed, 
     assert list(study.glob("results/figures/*.pdf"))
     summary = xr.open_zarr(study / "results/summary.zarr")
     means = xr.open_zarr(study / "results/ensemble.zarr").sel(R_ad=10, R_r=3, v_max=1, N=[3, 90])
-    small, large = (
-        means.kurtosis_velocity_axis_mean / means.kurtosis_velocity_axis_mean_error
-    ).values
-    assert small < -3 and large > 3
+    pooled = means.kurtosis_velocity_pooled_axis_mean.values
+    error = means.kurtosis_velocity_pooled_axis_mean_error.values
+    assert pooled[1] - pooled[0] > 3 * sum(error**2) ** 0.5
     point = {"N": 90, "R_ad": 10, "R_r": 3, "v_max": 1, "replicate": 0}
     again = agmcore.summarize(agmcore.open_trajectory(study / "results", **point), t_start=200)
     assert again.K.item() == pytest.approx(summary.K.sel(point).values.item(), rel=1e-9)

@@ -57,7 +57,7 @@ def test_the_null_model_reaches_its_closed_forms(project, sweep, agm):
 def test_decisions_depend_on_the_runs_alone(project, sweep, agm):
     clean, verdicts = sweep(results="clean"), project.ensemble()
     # A store that holds more runs and longer ones, and is worked on by two shards.
-    sweep(results="used", until={"steady": "5%", "error": {"K": "0.8%"}}, keep_trajectories=1)
+    sweep(results="used", until={"steady": "9%", "error": {"K": "0.8%"}}, keep_trajectories=1)
     project.config = NULL_MODEL
     assert_same_bits(sweep(results="used", shards=2, keep_trajectories=2), clean)
     xr.testing.assert_equal(project.ensemble(), verdicts)
