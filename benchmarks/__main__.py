@@ -23,6 +23,7 @@ BENCHMARKS = (
     "lanes",
     "tracks",
     "fit_coverage",
+    "kurtosis_bias",
 )
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

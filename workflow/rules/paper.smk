@@ -58,13 +58,14 @@ rule paper_claims:
         ),
     log:
         MAIN.log("paper-claims"),
+    threads: 2
     resources:
-        mem_mb=1000,
-        runtime=10,
+        mem_mb=1800,
+        runtime=lambda wildcards, attempt: attempt * 60,
     params:
         folder=PAPER.files.root,
     shell:
-        "agm paper --claims -- {params.folder:q} 2>&1 | tee -i {log:q}"
+        "agm paper --claims --threads {threads} -- {params.folder:q} 2>&1 | tee -i {log:q}"
 
 
 rule paper_figures:

@@ -1,5 +1,6 @@
 """Writing recordings.zarr, and the folders measured/ and comparison/."""
 
+import re
 from collections.abc import Sequence
 
 import pandas as pd
@@ -9,7 +10,8 @@ from agmcore.analysis.dimensionless import MEASURES
 from agmcore.errors import DamageError, InputError, StoreError, choice, counted, listed, suggest
 from agmcore.files import remove, write_text
 from agmcore.store.datasets import open_summary, write_zarr
-from agmcore.store.layout import Outputs
+from agmcore.store.layout import RUN_ID, Outputs
+from agmcore.store.outdated import replacing
 from agmcore.store.ownership import own_folder, require_own_zarr
 from agmcore.studies.recordings.figures import MOST_DRAWN, draw_match, draw_measured, draw_measures
 from agmcore.studies.recordings.kurtosis_bias import bias_note
@@ -34,8 +36,10 @@ def write_recordings(outputs: Outputs, ids: Sequence[str]) -> None:
     wanted = [outputs.recording_statistics(job) for job in ids]
     recordings = collect([load_statistics(path) for path in wanted])
     for path in set(outputs.recording_cache.iterdir()).difference(wanted):
-        remove(path)
-    write_zarr(recordings, outputs.recordings)
+        if re.fullmatch(RUN_ID, path.stem):  # Our names there are digests, like a run's id.
+            remove(path)
+    with replacing(outputs.recordings):
+        write_zarr(recordings, outputs.recordings)
 
     group = in_common_units(recordings)
     with own_folder(outputs.measured) as folder:
