@@ -65,7 +65,7 @@ def match(study: Study, models: dict[str, Judged]) -> Figure:
     ):
         _draw_parameters(axes, study, name, models[name], k)
 
-    title = f"What best tells {' from '.join(rivals(models))}. Bars: the scatter of single swarms."
+    title = f"What best separates {', '.join(rivals(models))}. Bars: the scatter of single swarms."
     for axes, name in zip(_panels(advice, counts[3], title), apart.index, strict=False):
         found = (of_one_swarm(model, name) for model in models.values())
         _draw(axes, OF_ONE_SWARM[name][0], [Result(m, m - sd, m + sd) for m, sd in found])
@@ -115,4 +115,4 @@ def _draw_parameters(axes: Axes, study: Study, name: str, model: Judged, look: i
     axes.set_yticks(np.arange(len(labels)), labels, size=8)
     axes.set_xticks([0, 1], ["start", "stop"], size=8)
     axes.set(title=name, xlim=(-0.05, 1.05), ylim=(len(labels) - 0.4, -0.6))
-    axes.set_xlabel("its range", size=8, labelpad=-2)
+    axes.set_xlabel("its range", size=8, labelpad=1)
