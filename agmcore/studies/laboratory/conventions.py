@@ -6,6 +6,7 @@ A convention is one way to make the choices that the paper leaves open.
 import math
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -129,7 +130,12 @@ def statistics_in(frames: Array, frame: str, interval: float, K: float | None = 
 
 
 def by_second_moments(statistics: xr.Dataset) -> xr.Dataset:
-    """With η1 and η2 as ratios of the eigenvalues of the mean of r r."""
-    moments = statistics.inertia.sum("principal", skipna=False) / 2 - statistics.inertia
-    least, middle, largest = (moments.sel(principal=k, drop=True) for k in (1, 2, 3))
-    return statistics.assign(eta_1=largest / middle, eta_2=largest / least)
+    eta_1, eta_2 = second_moment_ratios(statistics.eta_1, statistics.eta_2)
+    return statistics.assign(eta_1=eta_1, eta_2=eta_2)
+
+
+def second_moment_ratios(eta_1: Any, eta_2: Any) -> tuple[Any, Any]:
+    """From ratios of the moments of inertia to those of the eigenvalues of the mean of r r."""
+    inertia = 1, 1 / eta_1, 1 / eta_2
+    least, middle, largest = (sum(inertia) / 2 - moment for moment in inertia)
+    return largest / middle, largest / least

@@ -15,7 +15,7 @@ from agmcore.analysis.precision import STEADY, jackknife_reach
 from agmcore.errors import AgmError
 from agmcore.store.datasets import open_summary
 from agmcore.studies.laboratory.config import JUDGED, Laboratory, Study, rms
-from agmcore.studies.laboratory.conventions import CONVENTIONS
+from agmcore.studies.laboratory.conventions import CONVENTIONS, second_moment_ratios
 from agmcore.studies.laboratory.measures import by_candidate, measure, swarms_of
 
 SURVIVES, REJECTED, UNDECIDED = "survives", "rejected", "undecided"
@@ -102,8 +102,16 @@ def judge(laboratory: Laboratory, name: str) -> Judged:
 
 
 def has_come_near(study: Study, candidates: pd.DataFrame) -> bool:
-    """Whether any candidate did, if only by luck. Such a model is never rejected."""
-    return bool(candidates.distance.min() <= study.distance.rms)
+    """Whether any candidate did, if only by luck. Such a model is never rejected.
+
+    The search measures shapes by mechanical inertia, so the other tensor gets its chance here.
+    """
+    readings = [candidates]
+    if {"eta_1", "eta_2"} <= set(study.searched):
+        eta_1, eta_2 = second_moment_ratios(candidates.eta_1, candidates.eta_2)
+        readings.append(candidates.assign(eta_1=eta_1, eta_2=eta_2))
+    measured = np.array([one[study.searched] for one in readings])
+    return bool((rms(study.deviations(measured, study.searched)) <= study.distance.rms).any())
 
 
 def _all_fail(study: Study, deviations: Array, candidates: pd.DataFrame) -> bool:

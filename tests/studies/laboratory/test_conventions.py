@@ -7,7 +7,7 @@ from scipy import stats
 
 from agmcore.config.sweep import validate_config
 from agmcore.studies.laboratory import conventions
-from agmcore.studies.laboratory.config import load_laboratory
+from agmcore.studies.laboratory.config import Target, load_laboratory
 from agmcore.studies.laboratory.findings import (
     DEPENDS,
     MEETS,
@@ -15,6 +15,7 @@ from agmcore.studies.laboratory.findings import (
     Result,
     _all_fail,
     _over_conventions,
+    has_come_near,
 )
 
 N, WELL = 4, 0.09
@@ -81,8 +82,16 @@ def test_a_target_is_missed_only_under_every_convention(verdicts, expected):
 
 def test_one_near_candidate_or_convention_prevents_a_rejection():
     study = load_laboratory(validate_config({})).study
-    far, candidates = np.full((9, 12, 5, 8), 3.0), pd.DataFrame({"distance": [2.5, np.nan]})
-    assert _all_fail(study, far, candidates)
-    assert not _all_fail(study, far, candidates - 1)
+    exact = pd.DataFrame({name: [study.targets[name].value, np.nan] for name in study.searched})
+    far, candidates = np.full((9, 12, 5, 8), 3.0), exact.assign(stiffness=9.0)
+    assert _all_fail(study, far, candidates) and not _all_fail(study, far, exact)
     far[:, 7, 4] = 1
     assert not _all_fail(study, far, candidates)
+
+
+def test_a_candidate_may_come_near_by_its_second_moments():
+    study = load_laboratory(validate_config({})).study
+    targets = {"eta_1": Target(value=9 / 4, spread=0.01), "eta_2": Target(value=9, spread=0.01)}
+    study = study.model_copy(update={"targets": targets})
+    assert has_come_near(study, pd.DataFrame({"eta_1": [13 / 10], "eta_2": [13 / 5]}))
+    assert not has_come_near(study, pd.DataFrame({"eta_1": [1.2], "eta_2": [13 / 5]}))
