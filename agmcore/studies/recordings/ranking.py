@@ -98,8 +98,9 @@ def parameter_names(points: xr.Dataset) -> list[str]:
 def _dimensional(points: xr.Dataset) -> dict[str, tuple[float, float]]:
     """The powers of length and time of each parameter that is known to have any."""
     declared = PARAMETERS | Extensions.from_json(points.extensions).parameters
-    powers = {k: (declared[k].length or 0, declared[k].time or 0) for k in parameter_names(points)}
-    return {name: pair for name, pair in powers.items() if any(pair)}
+    powers = {name: (one.length or 0, one.time or 0) for name, one in declared.items()}
+    powers |= {"t_start": (0, 1), "t_stop": (0, 1)}  # Under until.steady each point has its own.
+    return {name: powers[name] for name in parameter_names(points) if any(powers.get(name, ()))}
 
 
 def rescaled(points: xr.Dataset) -> dict[str, xr.DataArray]:
