@@ -1,4 +1,4 @@
-"""The default sweep through Snakemake, beside that of the first release and beside a plain loop."""
+"""The default sweep through Snakemake, beside that of the last release and beside a plain loop."""
 
 import sys
 import tempfile
@@ -27,11 +27,11 @@ def default_sweep(**environment):
 
 
 def beside_the_release():
-    with tempfile.TemporaryDirectory() as cache, released() as release:
+    with tempfile.TemporaryDirectory() as cache, released("0.2") as release:
         rows = [
             [f"{name}, {state}", *default_sweep(NUMBA_CACHE_DIR=cache, **environment)]
             for state in ("compiling", "cached", "cached")
-            for name, environment in (("release 0.1", release), ("today", {}))
+            for name, environment in (("release 0.2", release), ("today", {}))
         ]
     ends = [f"{step} ends" for step in ENDS]
     header = [
