@@ -91,7 +91,9 @@ class Results:
                 early = {name: record[name] for name in of_series}
                 if is_whole and not _restore_series(early, one.start, share, settings):
                     incomplete |= of_series.keys()
-            analysis = analysis_id(self.task.settings_id, values.keys() - incomplete)
+            analysis = self.analysis_id
+            if incomplete:
+                analysis = analysis_id(self.task.settings_id, values.keys() - incomplete)
             record["step_error"] = np.array(one.attrs["step_error"])
             self.unsaved[self.store.analyses / analysis][one.run.name] = record
 

@@ -30,7 +30,7 @@ CONVENTIONS = [", ".join(choices) for choices in product(SHAPES, VIEWS, FRAMES)]
 UNSEEN_SHARE = 0.05  # of the samples, those farthest from the swarm's mean position
 RADIANS_PER_FRAME = 0.4  # at most, so that no trough of the autocorrelation falls between frames
 MOST_FRAMES = 20_000  # A swarm that needs more has next to no spring.
-_KEPT_DIMS = {"convention", "replicate", "space", "cutoff", "principal"}
+_KEPT_DIMS = {"replicate", "space", "cutoff", "principal"}
 
 
 def observe_finalists(plan: Plan, K: Array, radians: float) -> xr.Dataset:
@@ -125,7 +125,7 @@ def statistics_in(frames: Array, frame: str, interval: float, K: float | None = 
     if correlation is None or K is None:
         return found
     is_within = (LAGS * interval) ** 2 * K <= (2 * np.pi) ** 2
-    trough = np.where(is_within | (LAGS == 0), correlation.mean(axis=-1), np.nan)
+    trough = np.where(is_within, correlation.mean(axis=-1), np.nan)
     return found.assign(trough=("replicate", np.fmin.reduce(trough, axis=1)))
 
 
