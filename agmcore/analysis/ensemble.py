@@ -9,7 +9,6 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.bins import Array
 from agmcore.analysis.precision import (
     AXIS_MEAN,
     DRIFT_TOLERANCE,
@@ -21,6 +20,7 @@ from agmcore.analysis.precision import (
     steadiness,
     watched,
 )
+from agmcore.arrays import Array
 from agmcore.units import UNKNOWN
 
 COUNTS = {

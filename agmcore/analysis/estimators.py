@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from agmcore.analysis.bins import DISTANCE, POSITION, RADIUS, SCORE, SPEED, Array, Bins
+from agmcore.analysis.bins import DISTANCE, POSITION, RADIUS, SCORE, SPEED, Bins
 from agmcore.analysis.precision import POOLED
 from agmcore.analysis.statistics import Statistic, Sums
+from agmcore.arrays import Array
 from agmcore.errors import InputError, choice
 from agmcore.model.declarations import Declaration
 from agmcore.model.params import refuse_taken_name, require_known_arguments

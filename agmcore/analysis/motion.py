@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from agmcore.analysis import sums
-from agmcore.analysis.bins import DISTANCE, LAGS, SPEED, Array
+from agmcore.analysis.bins import DISTANCE, LAGS, SPEED
 from agmcore.analysis.estimators import mean
 from agmcore.analysis.statistics import Sums
 from agmcore.analysis.sums import Runs, Samples, dot, groups_of
+from agmcore.arrays import Array
 from agmcore.units import tidy
 
 # A lag is followed through so many frames and slots at a time, which bounds the memory.

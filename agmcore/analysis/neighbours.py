@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agmcore.analysis.bins import Array
+from agmcore.arrays import Array
 
 
 def nearest_and_sound(position: Array) -> tuple[Array, Array]:

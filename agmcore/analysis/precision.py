@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from agmcore.analysis.bins import Array
+from agmcore.arrays import Array
 
 STEADY, DRIFTING, UNDECIDED = "steady", "drifting", "undecided"
 DRIFT_TOLERANCE = 0.05

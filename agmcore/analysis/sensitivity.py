@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import sobol_indices
 
-from agmcore.analysis.bins import Array
 from agmcore.analysis.precision import LEVEL, jackknife_reach
+from agmcore.arrays import Array
 
 FEWEST_BLOCKS, FEWEST_REPLICATES = 32, 4
 MOST_GROUPS = 8  # More replicates than this are averaged in groups first.

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from agmcore.analysis.bins import Array
+from agmcore.arrays import Array
 from agmcore.errors import InputError
 from agmcore.files import digest
 from agmcore.model.declarations import Declaration, checked_label, declaration_of

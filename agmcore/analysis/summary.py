@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.bins import ALL_BINS, CUTOFFS, DISTANCE, LAGS, OCTAVE_ENDS, SPEED, Array
+from agmcore.analysis.bins import ALL_BINS, CUTOFFS, DISTANCE, LAGS, OCTAVE_ENDS, SPEED
 from agmcore.analysis.estimators import BUILT_IN, VARIABLES, check_statistics, extra_names
 from agmcore.analysis.motion import frame_interval, over_lags, over_pairs, spring_by_speed
 from agmcore.analysis.statistics import CENTRES, MAX_SERIES_WINDOWS, SERIES_WINDOWS, Statistic, Sums
@@ -20,6 +20,7 @@ from agmcore.analysis.sums import (
     groups_of,
     octaves_of,
 )
+from agmcore.arrays import Array
 from agmcore.errors import InputError, choice, whole_number
 from agmcore.model.params import MAX_SEED
 from agmcore.trajectory import DIMS, QUANTITIES, SPACE, in_axis_order

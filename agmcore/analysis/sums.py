@@ -13,10 +13,11 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.bins import CUTOFFS, OCTAVE_ENDS, POSITION, RADIUS, SCORE, SPEED, Array
+from agmcore.analysis.bins import CUTOFFS, OCTAVE_ENDS, POSITION, RADIUS, SCORE, SPEED
 from agmcore.analysis.estimators import mean
 from agmcore.analysis.neighbours import nearest_and_sound
 from agmcore.analysis.statistics import Sums
+from agmcore.arrays import Array
 from agmcore.trajectory import DIMS, QUANTITIES
 
 # NumPy is slow along a short axis, so fewer individuals are laid out with their frames adjacent.

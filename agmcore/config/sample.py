@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from agmcore.analysis.bins import Array
+from agmcore.arrays import Array
 from agmcore.config.grid import MAX_VALUES_PER_AXIS, Columns, Grid, Values
 from agmcore.errors import InputError, choice, real_number, suggest
 from agmcore.model.params import MAX_SEED

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from agmcore.analysis.bins import Array
 from agmcore.analysis.precision import DRIFTING
+from agmcore.arrays import Array
 from agmcore.config.grid import POINT
 from agmcore.figures.scales import cell_scale, setting
 from agmcore.figures.statistics import MEASURED, choose_y_scale, colour_bar, colours_for, map_sheet

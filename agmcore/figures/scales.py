@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 from matplotlib.ticker import FixedLocator
 
-from agmcore.analysis.bins import Array
+from agmcore.arrays import Array
 from agmcore.figures.style import WIDE_RANGE, plain_log_ticks, plain_numbers
 from agmcore.model.params import RATIO_SUFFIX
 from agmcore.units import UNKNOWN

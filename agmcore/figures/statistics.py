@@ -16,8 +16,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 
-from agmcore.analysis.bins import Array
 from agmcore.analysis.precision import OCTAVES
+from agmcore.arrays import Array
 from agmcore.figures.scales import Range, cell_scale, curve_scale, setting, with_units
 from agmcore.figures.style import (
     CHARACTER,

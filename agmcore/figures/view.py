@@ -14,11 +14,11 @@ import numpy as np
 import xarray as xr
 
 from agmcore import theory
-from agmcore.analysis.bins import Array
 from agmcore.analysis.ensemble import COUNT, COUNTS, ensemble_of
 from agmcore.analysis.estimators import EXTRAS, VARIABLES
 from agmcore.analysis.precision import AXIS_MEAN, DRIFTING, OCTAVES, UNDECIDED, sources
 from agmcore.analysis.statistics import Statistic
+from agmcore.arrays import Array
 from agmcore.config.extensions import Extensions
 from agmcore.config.grid import POINT, Grid, parameter_of
 from agmcore.errors import InputError, counted, suggest

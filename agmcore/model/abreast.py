@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from agmcore.arrays import Array
 from agmcore.model.compiler import NOISE
-from agmcore.model.kernel import Array, padded
+from agmcore.model.kernel import padded
 from agmcore.model.pair_table import table_workspace
 from agmcore.model.params import RunSpec
 from agmcore.model.simd import BLOCK

@@ -4,9 +4,10 @@ from typing import Any
 
 from numba.extending import overload
 
+from agmcore.arrays import Array
 from agmcore.model.compiler import NOISE, CompiledLaws
 from agmcore.model.jit import inlined
-from agmcore.model.kernel import Array, Workspace, accelerate, respond
+from agmcore.model.kernel import Workspace, accelerate, respond
 from agmcore.model.noise import Noise, draw
 from agmcore.model.pair_table import TableWorkspace, accelerate_abreast
 from agmcore.model.simd import BLOCK, lane, load_block, maximum, sqrt, store, zeros_like

@@ -14,8 +14,9 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
+from agmcore.arrays import Array
 from agmcore.model.compiler import (
     EXILE,
     INVERSE_SQUARE,
@@ -43,8 +44,6 @@ from agmcore.model.simd import (
     widen,
     zeros_like,
 )
-
-Array = NDArray[Any]
 
 PAIRS_PER_BATCH = 768
 ARC = 256  # partners met in one go; a longer stretch of the ring would not fit that cache

@@ -12,8 +12,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
+from agmcore.arrays import Array
 from agmcore.model.jit import entry_point, subroutine
-from agmcore.model.kernel import Array, padded
+from agmcore.model.kernel import padded
 from agmcore.model.numba_internals import get_item_pointer
 from agmcore.model.params import RunSpec
 from agmcore.model.simd import BLOCK, Vector, intrinsic, load_block, store

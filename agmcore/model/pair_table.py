@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agmcore.arrays import Array
 from agmcore.model.compiler import (
     INVERSE_SQUARE,
     LOUDNESS,
@@ -21,7 +22,7 @@ from agmcore.model.compiler import (
     closest_squared,
 )
 from agmcore.model.jit import inlined, subroutine
-from agmcore.model.kernel import Array, aligned_zeros, padded, respond
+from agmcore.model.kernel import aligned_zeros, padded, respond
 from agmcore.model.simd import BLOCK, call_loop, load_block, multiply_add, store, zeros_like
 
 # A midge has a partial sum for each turn of the ring, and one for the pairs that it leads.

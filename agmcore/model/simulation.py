@@ -10,11 +10,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from agmcore.arrays import Array
 from agmcore.errors import CoarseStepWarning, DivergedError, InputError, whole_number
 from agmcore.model import integrators
 from agmcore.model.compiler import NOISE, CompiledLaws, check_law, compile_laws
 from agmcore.model.jit import entry_point
-from agmcore.model.kernel import Array, accelerate_each, aligned_zeros, padded, workspace
+from agmcore.model.kernel import accelerate_each, aligned_zeros, padded, workspace
 from agmcore.model.laws import Law, SoundSource
 from agmcore.model.noise import catch_up, noise_of
 from agmcore.model.params import (

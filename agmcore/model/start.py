@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from agmcore.arrays import Array
 from agmcore.errors import InputError
-from agmcore.model.kernel import Array
 from agmcore.model.params import RunSpec
 from agmcore.trajectory import SPACE, in_axis_order
 

@@ -14,11 +14,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agmcore.arrays import Arrays
 from agmcore.errors import DamageError
 from agmcore.files import write_bytes
 from agmcore.store.layout import list_spread
 from agmcore.store.manifest import checksum
-from agmcore.store.records import FAILURE, Arrays, as_record, load_arrays, save_arrays
+from agmcore.store.records import FAILURE, as_record, load_arrays, save_arrays
 
 SINGLE, PACK = ".npz", ".pack"
 

@@ -7,19 +7,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from agmcore.arrays import Array, Arrays
 from agmcore.errors import DamageError
 from agmcore.files import published, write_text
 from agmcore.model.declarations import Declaration
 from agmcore.model.params import RunSpec
 from agmcore.store.layout import Store
 
-Arrays = dict[str, NDArray[Any]]
 FAILURE = "failure"  # In the record of a statistic that raised an error, the field that says why.
 
 
-def as_record(arrays: Arrays) -> NDArray[Any]:
+def as_record(arrays: Arrays) -> Array:
     """One record with many fields loads twenty times faster than many arrays."""
     return np.array(
         tuple(arrays.values()), _dtype(*((k, a.dtype, a.shape) for k, a in arrays.items()))

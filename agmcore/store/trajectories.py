@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from agmcore.arrays import Array, Arrays
 from agmcore.errors import DamageError, StoreError
 from agmcore.files import beside, copy_folder, digest, remove, sync
 from agmcore.model.params import RunSpec
 from agmcore.store.locks import CHECKPOINT
 from agmcore.store.manifest import check_files, checksum, read_manifest, read_part, write_manifest
-from agmcore.store.records import Arrays, load_arrays, save_arrays
+from agmcore.store.records import load_arrays, save_arrays
 from agmcore.store.zarr_format import (
     CHECKSUM_BYTES,
     STORED,
@@ -46,7 +46,7 @@ class Shard(BackendArray):
             key, self.shape, indexing.IndexingSupport.OUTER_1VECTOR, self._select
         )
 
-    def _select(self, key: tuple[Any, ...]) -> NDArray[Any]:
+    def _select(self, key: tuple[Any, ...]) -> Array:
         frames = key[0]
         if isinstance(frames, slice):
             frames = np.arange(*frames.indices(self.chunking.frames))
@@ -57,7 +57,7 @@ class Shard(BackendArray):
         values = values[..., key[2]][:, key[1]]
         return values if np.ndim(frames) else values[0]
 
-    def read_chunk(self, chunk: int) -> NDArray[Any]:
+    def read_chunk(self, chunk: int) -> Array:
         size = self.chunking.chunk_bytes
         content = read_part(self.path, chunk * size, size)
         data, trailer = (
@@ -100,7 +100,7 @@ class StoredTrajectory:
         arrays = {name: indexing.LazilyIndexedArray(shard) for name, shard in self._shards.items()}
         return simulated_dataset(arrays, self.attrs)
 
-    def frames(self) -> Iterator[NDArray[Any]]:
+    def frames(self) -> Iterator[Array]:
         """A chunk at a time, as (frame, quantity, space, individual)."""
         size = self.chunking.frames_per_chunk
         for chunk in range(self.chunking.chunks):

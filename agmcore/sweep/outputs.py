@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from agmcore.analysis.bins import Array
 from agmcore.analysis.ensemble import Ensemble
 from agmcore.analysis.precision import DRIFT_TOLERANCE
+from agmcore.arrays import Array
 from agmcore.files import published, withdraw, write_text
 from agmcore.store.datasets import zarr_in_blocks
 from agmcore.store.netcdf import netcdf_in_blocks

@@ -12,18 +12,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.bins import OCTAVE_ENDS, Array
+from agmcore.analysis.bins import OCTAVE_ENDS
 from agmcore.analysis.estimators import EXTRAS
 from agmcore.analysis.statistics import CENTRES, Statistic
 from agmcore.analysis.summary import estimate, frames_between, octaves, series
 from agmcore.analysis.sums import Runs
+from agmcore.arrays import Array, Arrays
 from agmcore.config.extensions import unpacked
 from agmcore.errors import ClusterError
 from agmcore.model.params import PARAMETERS
 from agmcore.model.watch import note_run
 from agmcore.store.analyses import analysis_id
 from agmcore.store.packs import Records
-from agmcore.store.records import FAILURE, Arrays
+from agmcore.store.records import FAILURE
 from agmcore.sweep.status import octaves_to_shift
 from agmcore.sweep.tasks import Run, Task
 from agmcore.trajectory import frame_times

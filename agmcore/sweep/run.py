@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.bins import Array
 from agmcore.analysis.sums import MAX_FRAMES_PER_BLOCK, SAMPLES_PER_BLOCK, Runs
+from agmcore.arrays import Array, Arrays
 from agmcore.config.extensions import unpacked
 from agmcore.errors import DivergedError
 from agmcore.files import beside
@@ -21,7 +21,7 @@ from agmcore.model.params import Params
 from agmcore.model.simulation import Integration
 from agmcore.store.locks import claimed, resume_in
 from agmcore.store.packs import Place, Records
-from agmcore.store.records import Arrays, write_divergence
+from agmcore.store.records import write_divergence
 from agmcore.store.trajectories import StoredTrajectory, TrajectoryWriter, open_run, publish
 from agmcore.store.zarr_format import STORED
 from agmcore.sweep.results import Finished, Results

@@ -12,11 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from agmcore.analysis.statistics import ANALYSIS_VERSION, CENTRES
+from agmcore.arrays import Arrays
 from agmcore.errors import counted
 from agmcore.model.params import MODEL_VERSION
 from agmcore.store.analyses import lacking
 from agmcore.store.packs import Place, Records
-from agmcore.store.records import FAILURE, Arrays, read_cause
+from agmcore.store.records import FAILURE, read_cause
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.until import Course, RunsFailed, follow
 

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.bins import Array
 from agmcore.analysis.estimators import BUILT_IN
 from agmcore.analysis.statistics import ANALYSIS_VERSION
 from agmcore.analysis.summary import frames_between, labelled, series_times, shape_of
+from agmcore.arrays import Array
 from agmcore.config.grid import POINT, as_values, parameter_of
 from agmcore.errors import AgmError
 from agmcore.model.params import MODEL_VERSION

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agmcore.analysis.bins import Array
 from agmcore.analysis.precision import (
     STEADY,
     Moments,
@@ -19,6 +18,7 @@ from agmcore.analysis.precision import (
     steadiness,
     watched,
 )
+from agmcore.arrays import Array
 from agmcore.config.sweep import Config
 from agmcore.config.until import KURTOSIS_PILOT, PILOT, Target, pilot_for
 

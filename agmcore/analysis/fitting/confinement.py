@@ -8,11 +8,11 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial import ConvexHull
 
-from agmcore.analysis.bins import Array
 from agmcore.analysis.fitting.interactions import Gravity
 from agmcore.analysis.fitting.observations import Observations
 from agmcore.analysis.fitting.regression import Regression
 from agmcore.analysis.fitting.result import Estimate
+from agmcore.arrays import Array
 from agmcore.model.laws import INTERACTIONS, marker
 from agmcore.trajectory import SPACE
 

@@ -5,7 +5,6 @@ import math
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.bins import Array
 from agmcore.analysis.fitting.confinement import Trap, find_wall, reaches_marker, wall_columns
 from agmcore.analysis.fitting.interactions import Gravity
 from agmcore.analysis.fitting.intervals import Profile
@@ -23,6 +22,7 @@ from agmcore.analysis.fitting.result import (
     without_intervals,
 )
 from agmcore.analysis.summary import frames_in_window
+from agmcore.arrays import Array
 from agmcore.errors import InputError, whole_number
 from agmcore.model.laws import INTERACTIONS
 from agmcore.model.params import switched_on

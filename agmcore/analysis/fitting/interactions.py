@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from agmcore.analysis.bins import Array
 from agmcore.analysis.fitting.observations import Observations
 from agmcore.analysis.fitting.regression import Regression
+from agmcore.arrays import Array
 from agmcore.errors import LARGEST, SMALLEST
 from agmcore.model.params import Params
 from agmcore.model.simulation import Snapshots

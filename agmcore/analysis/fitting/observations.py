@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.bins import Array
 from agmcore.analysis.neighbours import nearest_and_sound
+from agmcore.arrays import Array
 from agmcore.errors import InputError
 
 CELLS_PER_READ = 500_000

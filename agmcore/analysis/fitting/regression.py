@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import stdtrit
 
-from agmcore.analysis.bins import Array
 from agmcore.analysis.fitting.observations import Observations
+from agmcore.arrays import Array
 
 CONFIDENCE = 0.95
 FOLDS = 5

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.stats import wilcoxon
 
-from agmcore.analysis.bins import Array
 from agmcore.analysis.fitting.regression import CONFIDENCE
+from agmcore.arrays import Array
 from agmcore.model.laws import INTERACTIONS
 from agmcore.units import UNKNOWN, units
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.bins import Array
 from agmcore.analysis.ensemble import ensemble_of
 from agmcore.analysis.precision import AXIS_MEAN
+from agmcore.arrays import Array
 from agmcore.config.grid import POINT
 from agmcore.errors import counted
 from agmcore.figures.scales import cell_scale, with_units

@@ -9,8 +9,8 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from agmcore.analysis.bins import Array
 from agmcore.analysis.statistics import ANALYSIS_VERSION
+from agmcore.arrays import Array
 from agmcore.config.sample import DIGITS, Range
 from agmcore.config.sweep import Config, Simulation, validate_config, validated
 from agmcore.config.until import Until

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.bins import LAGS, Array
+from agmcore.analysis.bins import LAGS
 from agmcore.analysis.summary import estimate, labelled
 from agmcore.analysis.sums import Runs
+from agmcore.arrays import Array
 from agmcore.errors import DivergedError
 from agmcore.model.params import Stepping
 from agmcore.model.simulation import Integration

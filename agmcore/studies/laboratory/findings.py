@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from agmcore.analysis.bins import Array
 from agmcore.analysis.dimensionless import MEASURES as OF_ONE_SWARM
 from agmcore.analysis.dimensionless import dimensionless
 from agmcore.analysis.precision import STEADY, jackknife_reach
+from agmcore.arrays import Array
 from agmcore.errors import AgmError
 from agmcore.store.datasets import open_summary
 from agmcore.studies.laboratory.config import JUDGED, Laboratory, Study, rms

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from agmcore.analysis.bins import Array
+from agmcore.arrays import Array
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from agmcore.analysis.bins import Array
+from agmcore.arrays import Array
 from agmcore.config.sample import sobol
 from agmcore.config.sweep import Config
 from agmcore.errors import AgmError

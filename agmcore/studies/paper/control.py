@@ -10,7 +10,7 @@ from contextlib import redirect_stdout
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.bins import Array
+from agmcore.arrays import Array
 from agmcore.config.sweep import Config, validate_config
 from agmcore.files import remove, write_text
 from agmcore.store.datasets import open_summary

@@ -10,8 +10,8 @@ import xarray as xr
 from scipy.special import ndtri
 from scipy.stats.qmc import Halton
 
-from agmcore.analysis.bins import Array
 from agmcore.analysis.summary import summarize
+from agmcore.arrays import Array
 from agmcore.model.params import Params
 from agmcore.model.simulation import accelerations
 from agmcore.studies.paper.config import Frozen

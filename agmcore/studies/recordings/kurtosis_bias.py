@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 from scipy.fft import irfft, next_fast_len, rfft
 
-from agmcore.analysis.bins import Array
 from agmcore.analysis.dimensionless import HORIZONTAL
+from agmcore.arrays import Array
 
 # The coordinate of a recording that holds each bias, and its quantity
 BIASES = {"velocity_tails_bias": "velocity", "acceleration_tails_bias": "acceleration"}

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Ellipse
 from scipy.interpolate import CubicHermiteSpline
 
-from agmcore.analysis.bins import Array
 from agmcore.analysis.ensemble import mean_and_error
+from agmcore.arrays import Array
 from agmcore.figures.style import COLOURS, GUIDE, panels
 from agmcore.studies.paper.evidence import Evidence, settings
 from agmcore.studies.paper.figures import drawing as d

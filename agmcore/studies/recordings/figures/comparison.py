@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from agmcore import theory
-from agmcore.analysis.bins import Array
 from agmcore.analysis.dimensionless import MEASURES, ordered_springs
 from agmcore.analysis.ensemble import mean_and_error
+from agmcore.arrays import Array
 from agmcore.figures.style import COLOURS, GUIDE, MARKERS, MOST_AS_VECTORS, WIDE_RANGE, Sheet
 from agmcore.studies.recordings.figures import marks
 from agmcore.studies.recordings.ranking import (

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from agmcore.analysis.bins import Array
+from agmcore.arrays import Array
 from agmcore.figures.style import COLOURS, GUIDE, plain_log_ticks
 
 Look = dict[str, Any]
