@@ -20,7 +20,6 @@ BENCHMARKS = (
     "rejection",
     "control",
     "kills",
-    "lanes",
     "tracks",
     "fit_coverage",
     "kurtosis_bias",

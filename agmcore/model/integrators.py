@@ -1,21 +1,16 @@
-"""The compiled time loop. All arrays of vectors are (3, padded(N)), or (3, N × swarms) abreast."""
+"""The compiled time loop. All arrays of vectors are (3, padded(N))."""
 
 from typing import Any
-
-from numba.extending import overload
 
 from agmcore.arrays import Array
 from agmcore.model.compiler import NOISE, CompiledLaws
 from agmcore.model.jit import inlined
 from agmcore.model.kernel import Workspace, accelerate, respond
 from agmcore.model.noise import Noise, draw
-from agmcore.model.pair_table import TableWorkspace, accelerate_abreast
 from agmcore.model.simd import BLOCK, lane, load_block, maximum, sqrt, store, zeros_like
 
-Work = Workspace | TableWorkspace
-
 SCRATCH_ARRAYS = 6
-LARGEST_SURPRISE, SUM_OF_SPEEDS = range(2)  # rows of `monitor`, both squared; a column a swarm
+LARGEST_SURPRISE, SUM_OF_SPEEDS = range(2)  # entries of `monitor`, both squared
 
 
 def advance(
@@ -31,7 +26,7 @@ def advance(
     verlet: bool,
     noise: Noise,
     laws: CompiledLaws,
-    work: Work,
+    work: Workspace,
     scratch: Array,
 ) -> None:
     """Take `state` (position, velocity, acceleration) through the given steps, ends included.
@@ -40,7 +35,7 @@ def advance(
     is copied to the next free entry of `frames`.
     """
     x, v, a = state[0], state[1], state[2]
-    surprise, swarms = scratch[0], monitor.shape[1]
+    surprise = scratch[0]
     saved = 0
     for step in range(first_step, last_step + 1):
         t, moves = step * dt, step > start_step
@@ -48,14 +43,12 @@ def advance(
             _verlet_step(x, v, t, a, surprise, dt, laws, work, scratch)
         elif moves:
             _rk4_step(x, v, t, a, surprise, dt, laws, work, scratch)
-        if moves and swarms == 1:  # With a constant, a lone swarm pays for no loop over swarms.
-            _cap_and_monitor(v, surprise, v_max, monitor, 1)
-        elif moves:
-            _cap_and_monitor(v, surprise, v_max, monitor, swarms)
+        if moves:
+            _cap_and_monitor(v, surprise, v_max, monitor)
         if noise.rms:
             draw(work.extras[NOISE:], step, noise)
         if not (moves and verlet):
-            _accelerate(x, v, t, a, laws, work)
+            accelerate(x, v, t, a, laws, work)
         elif laws.needs_velocity or noise.rms:
             respond(x, v, t, a, laws, work)
         if step % steps_per_frame == 0:
@@ -64,17 +57,6 @@ def advance(
                     for midge in range(frames.shape[3]):
                         frames[saved, quantity, axis, midge] = state[quantity, axis, midge]
             saved += 1
-
-
-def _accelerate(x: Array, v: Array, t: float, a: Array, laws: CompiledLaws, work: Work) -> None:
-    raise TypeError("only compiled code can call this")
-
-
-@overload(_accelerate, inline="always", strict=False)
-def _choose_kernel(x: Any, v: Any, t: Any, a: Any, laws: Any, work: Any) -> Any:
-    """By the type of `work`, since a branch in the time loop slows a lone swarm of 3 by a sixth."""
-    kernel = accelerate if work.instance_class is Workspace else accelerate_abreast
-    return lambda x, v, t, a, laws, work: kernel(x, v, t, a, laws, work)
 
 
 @inlined
@@ -86,20 +68,20 @@ def _rk4_step(
     surprise: Array,
     dt: float,
     laws: CompiledLaws,
-    work: Work,
+    work: Workspace,
     scratch: Array,
 ) -> None:
     """Classical RK4 up to the time t. It leaves `a` as it was at the start."""
     trial_x, trial_v, a2, a3, a4 = scratch[1], scratch[2], scratch[3], scratch[4], scratch[5]
     _move(trial_x, x, dt / 2, v, 0.0, a)
     _kick(trial_v, v, dt / 2, a, laws)
-    _accelerate(trial_x, trial_v, t - dt / 2, a2, laws, work)
+    accelerate(trial_x, trial_v, t - dt / 2, a2, laws, work)
     _move(trial_x, x, dt / 2, v, dt * dt / 4, a)
     _kick(trial_v, v, dt / 2, a2, laws)
-    _accelerate(trial_x, trial_v, t - dt / 2, a3, laws, work)
+    accelerate(trial_x, trial_v, t - dt / 2, a3, laws, work)
     _move(trial_x, x, dt, v, dt * dt / 2, a2)
     _kick(trial_v, v, dt, a3, laws)
-    _accelerate(trial_x, trial_v, t, a4, laws, work)
+    accelerate(trial_x, trial_v, t, a4, laws, work)
     for axis in range(3):
         for i in range(0, x.shape[1], BLOCK):
             first, last = load_block(a, axis, i), load_block(a4, axis, i)
@@ -120,7 +102,7 @@ def _verlet_step(
     surprise: Array,
     dt: float,
     laws: CompiledLaws,
-    work: Work,
+    work: Workspace,
     scratch: Array,
 ) -> None:
     """Velocity Verlet up to the time t. `surprise` holds the new acceleration until the last loop.
@@ -129,7 +111,7 @@ def _verlet_step(
     """
     _move(x, x, dt, v, dt * dt / 2, a)
     _kick(scratch[1], v, dt, a, laws)
-    _accelerate(x, scratch[1], t, surprise, laws, work)
+    accelerate(x, scratch[1], t, surprise, laws, work)
     for axis in range(3):
         for i in range(0, x.shape[1], BLOCK):
             old, new = load_block(a, axis, i), load_block(surprise, axis, i)
@@ -161,23 +143,19 @@ def _squared_length(array: Array, i: int) -> Any:
 
 
 @inlined
-def _cap_and_monitor(v: Array, surprise: Array, v_max: float, monitor: Array, swarms: int) -> None:
+def _cap_and_monitor(v: Array, surprise: Array, v_max: float, monitor: Array) -> None:
     """Apply the speed cap, and keep what `step_error` needs.
 
     The surprise is the part of a step's change in velocity that the acceleration at its start did
     not foretell. It is small beside the speeds as long as the step resolves the forces.
     """
-    for first in range(0, BLOCK * swarms, BLOCK):
-        largest = speeds = zeros_like(load_block(v, 0, 0))
-        i = first
-        while i < v.shape[1]:  # A range would divide by its step.
-            scale = 1.0 / maximum(sqrt(_squared_length(v, i)) * (1 / v_max), 1.0)
-            for axis in range(3):
-                store(v, axis, i, scale * load_block(v, axis, i))
-            speeds = speeds + _squared_length(v, i)
-            largest = maximum(largest, _squared_length(surprise, i))
-            i += BLOCK * swarms
-        for k in range(BLOCK):
-            s = (first + k) & (swarms - 1)
-            monitor[LARGEST_SURPRISE, s] = max(monitor[LARGEST_SURPRISE, s], lane(largest, k))
-            monitor[SUM_OF_SPEEDS, s] += lane(speeds, k)
+    largest = speeds = zeros_like(load_block(v, 0, 0))
+    for i in range(0, v.shape[1], BLOCK):
+        scale = 1.0 / maximum(sqrt(_squared_length(v, i)) * (1 / v_max), 1.0)
+        for axis in range(3):
+            store(v, axis, i, scale * load_block(v, axis, i))
+        speeds = speeds + _squared_length(v, i)
+        largest = maximum(largest, _squared_length(surprise, i))
+    for k in range(BLOCK):
+        monitor[LARGEST_SURPRISE] = max(monitor[LARGEST_SURPRISE], lane(largest, k))
+        monitor[SUM_OF_SPEEDS] += lane(speeds, k)

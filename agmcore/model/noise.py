@@ -14,8 +14,6 @@ from numba import types
 
 from agmcore.arrays import Array
 from agmcore.model.jit import entry_point, subroutine
-from agmcore.model.kernel import padded
-from agmcore.model.numba_internals import get_item_pointer
 from agmcore.model.params import RunSpec
 from agmcore.model.simd import BLOCK, Vector, intrinsic, load_block, store
 from agmcore.model.vector_math import LANE, VectorMath
@@ -30,7 +28,7 @@ class Noise(NamedTuple):
     rms: float
     kept: float  # the share of the force that outlasts a step
     fresh: float  # the rms of what is added to that
-    keys: Array  # for each column: the midge's number, and the three words of its run's key
+    key: tuple[int, int, int]
 
 
 def noise_of(spec: RunSpec) -> Noise:
@@ -39,9 +37,7 @@ def noise_of(spec: RunSpec) -> Noise:
     # The spawn key sets these numbers apart from those of the start.
     seeds = np.random.SeedSequence([spec.seed, params.N, spec.replicate], spawn_key=[1])
     fresh = params.noise * math.sqrt(-math.expm1(-2 * decay))
-    keys = np.empty((4, padded(params.N)), np.int64)
-    keys[0], keys[1:] = np.arange(keys.shape[1]), seeds.generate_state(3)[:, None]
-    return Noise(params.noise, math.exp(-decay), fresh, keys)
+    return Noise(params.noise, math.exp(-decay), fresh, (*seeds.generate_state(3).tolist(),))
 
 
 @subroutine
@@ -49,7 +45,7 @@ def draw(force: Array, step: int, noise: Noise) -> None:
     """Set the force that is held from this step to the next. At step 0 it is stationary."""
     kept, fresh = (noise.kept, noise.fresh) if step else (0.0, noise.rms)
     for i in range(0, force.shape[1], BLOCK):
-        normal = _three_normals(force, i, step, noise.keys)
+        normal = _three_normals(force, i, step, noise.key)
         for axis in range(3):
             store(force, axis, i, kept * load_block(force, axis, i) + fresh * normal[axis])
 
@@ -66,7 +62,7 @@ def _draw_each(force: Array, first: int, stop: int, noise: Noise) -> None:
 
 
 @intrinsic
-def _three_normals(_: Any, like: Any, first: Any, step: Any, keys: Any) -> Any:
+def _three_normals(_: Any, like: Any, first: Any, step: Any, key: Any) -> Any:
     """For each of a block of midges. They are drawn in double precision, whatever the run's is."""
     block = Vector(like.dtype, BLOCK)
 
@@ -75,14 +71,9 @@ def _three_normals(_: Any, like: Any, first: Any, step: Any, keys: Any) -> Any:
             one = builder.insert_element(_WORDS(ir.Undefined), scalar, LANE(0))
             return builder.shuffle_vector(one, one, ir.VectorType(LANE, BLOCK)([0] * BLOCK))
 
-        def load(row: int) -> Any:
-            array = context.make_array(keys)(context, builder, values[3])
-            index = [context.get_constant(types.intp, row), values[1]]
-            word = get_item_pointer(context, builder, keys, array, index)
-            return builder.load(builder.bitcast(word, _WORDS.as_pointer()), align=8)
-
-        midge, *key, stream = map(load, range(4))
-        words = _philox(builder, [midge, *_halves(builder, spread(values[2]))[::-1], stream], key)
+        midge = builder.add(spread(values[1]), _WORDS(list(range(BLOCK))))
+        *keys, stream = (spread(builder.extract_value(values[3], k)) for k in range(3))
+        words = _philox(builder, [midge, *_halves(builder, spread(values[2]))[::-1], stream], keys)
 
         vectors, low_half = VectorMath(builder, 64, BLOCK), ir.VectorType(LANE, BLOCK)
         do = vectors.apply
@@ -96,7 +87,7 @@ def _three_normals(_: Any, like: Any, first: Any, step: Any, keys: Any) -> Any:
         ]
         return context.make_tuple(builder, signature.return_type, normals)
 
-    return types.UniTuple(block, 3)(like, types.int64, types.int64, keys), generate
+    return types.UniTuple(block, 3)(like, types.int64, types.int64, key), generate
 
 
 def _halves(builder: Any, words: Any) -> tuple[Any, Any]:

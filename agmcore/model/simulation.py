@@ -64,19 +64,14 @@ class Integration:
         self.spec = spec
         note_run(spec)
         n, dtype = spec.params.N, PRECISIONS[spec.stepping.precision]
-        start = np.zeros((3, 3, padded(n)), dtype)
-        start[:2, :, :n] = np.swapaxes(initial or random_start(spec), 1, 2)
+        self._start_step = self._next_step = step
+        self._state = aligned_zeros((3, 3, padded(n)), dtype)
+        self._state[:2, :, :n] = np.swapaxes(initial or random_start(spec), 1, 2)
         self.laws, self._noise = laws or compile_laws(spec.params, dtype), noise_of(spec)
-        self._set_up(start, workspace(n, dtype), swarms=1, step=step)
+        self._work, self._monitor = workspace(n, dtype), np.zeros(2)
+        self._scratch = aligned_zeros((integrators.SCRATCH_ARRAYS, 3, padded(n)), dtype)
         if step and spec.params.noise:
             catch_up(self._work.extras[NOISE:], step, spec)
-
-    def _set_up(self, start: Array, work: integrators.Work, swarms: int, step: int = 0) -> None:
-        self._start_step = self._next_step = step
-        self._work, self._monitor = work, np.zeros((2, swarms))
-        self._state = aligned_zeros(start.shape, start.dtype)
-        self._state[:] = start
-        self._scratch = aligned_zeros((integrators.SCRATCH_ARRAYS, *start.shape[1:]), start.dtype)
 
     def __str__(self) -> str:
         return f"{self.spec}, before t = {self._next_step * self.spec.stepping.dt:g}"
@@ -95,7 +90,7 @@ class Integration:
 
         Noise is held for a step, and so is always foreseen. What it asks of dt is a floor instead.
         """
-        surprise, speeds = self._monitor[:, 0]
+        surprise, speeds = self._monitor
         samples = self.spec.params.N * (self._next_step - 1 - self._start_step)
         params, dt = self.spec.params, self.spec.stepping.dt
         floor = MAX_STEP_ERROR * dt / params.noise_time if params.noise else 0.0
@@ -106,8 +101,7 @@ class Integration:
         params, stepping = self.spec.params, self.spec.stepping
         first_step, frames_before = self._next_step, self.frames_done
         self._next_step = min(first_step + (steps or self._steps_per_call()), stepping.steps + 1)
-        columns = params.N * self._monitor.shape[1]
-        frames = np.empty((self.frames_done - frames_before, 3, 3, columns), self._state.dtype)
+        frames = np.empty((self.frames_done - frames_before, 3, 3, params.N), self._state.dtype)
         if self.laws.lane_by_lane:  # Only such a law can loop or crash in the kernel.
             self._take_steps(range(0), frames)  # This compiles the kernel, which is no law's delay.
             note_run(self)
@@ -150,13 +144,13 @@ class Integration:
         return {
             "next_step": np.array(self._next_step),
             "state": self._state.copy(),
-            "monitor": self._monitor[:, 0].copy(),
+            "monitor": self._monitor.copy(),
             "noise": self._work.extras[NOISE:].copy(),
         }
 
     def resume(self, checkpoint: dict[str, Array]) -> None:
         self._next_step = int(checkpoint["next_step"])
-        self._state[:], self._monitor[:, 0] = checkpoint["state"], checkpoint["monitor"]
+        self._state[:], self._monitor[:] = checkpoint["state"], checkpoint["monitor"]
         self._work.extras[NOISE:] = checkpoint.get("noise", 0)
 
     def _steps_per_call(self) -> int:

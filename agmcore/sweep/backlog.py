@@ -110,7 +110,6 @@ class Backlog:
         return Task(
             batch.runs,
             stage.is_short(batch.numbers[0]),
-            self._plan.goes_abreast,
             Store(stage.store.root.absolute()),
             stage.analysis,
             stage.settings_id,

@@ -16,7 +16,6 @@ SECONDS_TO_START_WORKER = 1.5
 # A run within both limits is short. Short runs are batched into tasks of about a second.
 SHORT_RUN_SECONDS, SHORT_RUN_SAMPLES = 0.5, 200_000
 SECONDS_PER_TASK, LEAST_SECONDS_PER_TASK = 1.0, 0.2
-SMALL_SWARM, SECONDS_TO_GO_ABREAST = 8, 10.0  # Compiling takes 4 s, and halves their time.
 
 BYTES_PER_SAMPLE = 36
 BYTES_PER_SAMPLE_IN_MEMORY = 250  # for a user's statistic, with room for its own arrays

@@ -156,13 +156,6 @@ class Plan:
         return self.seconds(run) <= seconds and samples <= costs.SHORT_RUN_SAMPLES
 
     @cached_property
-    def goes_abreast(self) -> bool:
-        """Whether small swarms take long enough to repay compiling their own kernel."""
-        sizes = self.swarm_sizes
-        runs = self.size * self.growth * sum(n <= costs.SMALL_SWARM for n in sizes) / len(sizes)
-        return runs * costs.integration_seconds(1, self.stepping) > costs.SECONDS_TO_GO_ABREAST
-
-    @cached_property
     def growth(self) -> float:
         """A guess at the factor by which `until` multiplies the work: the root of the most."""
         longer = self.lengths[-1] / self.stepping.t_end

@@ -1,10 +1,9 @@
 """What a worker does for one task: simulate, store, analyse. It may be killed and repeated."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,6 @@ from agmcore.arrays import Array, Arrays
 from agmcore.config.extensions import unpacked
 from agmcore.errors import DivergedError
 from agmcore.files import beside
-from agmcore.model.abreast import SWARMS, finish_abreast, is_quicker_abreast
 from agmcore.model.params import Params
 from agmcore.model.simulation import Integration
 from agmcore.store.locks import claimed, resume_in
@@ -57,8 +55,8 @@ class _Work:
         size = max(1, min(SAMPLES_PER_BLOCK // samples, 4 * MAX_FRAMES_PER_BLOCK // frames))
         group: list[tuple[Finished, Array]] = []
         last_saved = time.monotonic()
-        for run, outcome in zip(runs, self._each_in_memory(), strict=True):
-            group += filter(None, [outcome])
+        for run in runs:
+            group += filter(None, [self._in_memory(run)])
             is_due = time.monotonic() - last_saved > SECONDS_UNSAVED
             must_save = run is runs[-1] or is_due or self.should_stop()
             if group and (must_save or len(group) == size):
@@ -70,42 +68,12 @@ class _Work:
                 if run is not runs[-1]:
                     self._stop_if_asked()
 
-    def _each_in_memory(self) -> Iterator[tuple[Finished, Array] | None]:
-        """Fresh replicates of a small swarm are integrated several at a time."""
-
-        def kind(run: Run) -> tuple[int, bool]:
-            return id(run.spec.params), not (run.shorter or self._is_stored(run))
-
-        for (_, are_fresh), (*alike,) in groupby(self.task.runs, kind):
-            for first in range(0, len(alike), SWARMS):
-                runs = alike[first : first + SWARMS]
-                if (
-                    are_fresh
-                    and self.task.may_go_abreast
-                    and is_quicker_abreast(runs[0].spec, len(runs))
-                ):
-                    members = [self._begin(run)[0] for run in runs]
-                    yield from map(self._to_the_end, runs, members, finish_abreast(members))
-                else:
-                    yield from map(self._in_memory, runs)
-
-    def _is_stored(self, run: Run) -> bool:
-        return run.is_stored or (run.keep_trajectory and self.store.trajectory(run.name).exists())
-
     def _in_memory(self, run: Run) -> tuple[Finished, Array] | None:
-        if self._is_stored(run):
-            stored = open_run(self.store.trajectory(run.name))
+        path = self.store.trajectory(run.name)
+        if run.is_stored or (run.keep_trajectory and path.exists()):
+            stored = open_run(path)
             return Finished(run, stored.attrs), np.concatenate([*stored.frames()])
         integration, start, earlier = self._begin(run)
-        return self._to_the_end(run, integration, earlier, start)
-
-    def _to_the_end(
-        self,
-        run: Run,
-        integration: Integration,
-        earlier: Iterable[Array],
-        start: Arrays | None = None,
-    ) -> tuple[Finished, Array] | None:
         parts = [*earlier]
         try:
             while not integration.finished:

@@ -37,7 +37,6 @@ class Task:
 
     runs: Sequence[Run]
     is_short: bool
-    may_go_abreast: bool
     store: Store
     analysis: dict[str, Any]
     settings_id: str

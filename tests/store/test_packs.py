@@ -5,7 +5,6 @@ import pytest
 
 from agmcore.errors import DamageError
 from agmcore.store.packs import Records, places_in
-from agmcore.sweep import costs
 from agmcore.sweep import run as run_module
 from agmcore.sweep.run import Stopped, complete
 from agmcore.sweep.status import StoreStatus
@@ -36,7 +35,6 @@ def test_the_latest_record_counts(tmp_path):
 
 @pytest.mark.parametrize("centre", ["frame", "mean"])
 def test_runs_in_a_batch_have_the_bits_of_runs_alone(project, sweep, centre, monkeypatch):
-    monkeypatch.setattr(costs, "SECONDS_TO_GO_ABREAST", 0)
     monkeypatch.setattr(run_module, "SECONDS_UNSAVED", 1e9)  # Compiling must not split a pack.
     project.configure(replicates=4)
     grid = {"N": [1, 2, 5, 40], "R_marker": [5, 15], "v_max": [0.3, 1]}
