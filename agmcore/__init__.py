@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from agmcore.model.params import Params
     from agmcore.model.simulation import accelerations, simulate
     from agmcore.sweep.lookup import open_trajectory
+    from agmcore.sweep.steps import run_sweep
     from agmcore.tracks import read_tracks
 
 __all__ = [
@@ -45,6 +46,7 @@ __all__ = [
     "open_trajectory",
     "pair_law",
     "read_tracks",
+    "run_sweep",
     "simulate",
     "sound_source",
     "statistic",
@@ -64,6 +66,7 @@ _HOMES = {
     "fit_forces": "analysis.fitting",
     "open_trajectory": "sweep.lookup",
     "read_tracks": "tracks",
+    "run_sweep": "sweep.steps",
     "simulate": "model.simulation",
     "summarize": "analysis.summary",
 }

@@ -60,6 +60,11 @@ class StoreError(AgmError):
     agmcore.errors.StoreError: nowhere holds no sweep. ...
     """
 
+    @staticmethod
+    def from_os(error: OSError) -> "StoreError":
+        where = error.filename or "a file"
+        return StoreError(f"Cannot use {where}: {error.strerror or error}. {remedy_for(error)}")
+
 
 class DamageError(StoreError):
     """A stored file that is missing, cut short or altered. It is a kind of `StoreError`.
@@ -161,7 +166,8 @@ def number(
     if (zero and result == 0) or (infinite and result == math.inf):
         return abs(result)  # -0.0 must not be a value of its own
     if not SMALLEST <= (abs(result) if signed else result) <= LARGEST:
-        also = ", or minus that" * signed + ", or 0" * zero + ", or inf" * infinite
+        options = {"minus that": signed, "0": zero, "inf": infinite}
+        also = "".join(f", or {option}" for option, is_allowed in options.items() if is_allowed)
         raise InputError(
             f"{name} is {value}. Give a positive number from {SMALLEST:g} to {LARGEST:g}{also}."
         )

@@ -13,10 +13,9 @@ from collections.abc import Sequence
 
 from agmcore import __version__
 from agmcore.cli import fit, results, store, studies, sweep, tracks
-from agmcore.errors import AgmError, remedy_for
+from agmcore.errors import AgmError, StoreError
 
-# Imports make many objects and no garbage, so this starts a command a sixth sooner. Local workers
-# gain too, since they import the command's module.
+# Imports make many objects and no garbage, so this starts a command a sixth sooner.
 gc.set_threshold(100_000)
 
 
@@ -44,9 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # `agm status | head`
         sys.stdout = None
     except OSError as error:
-        where = f" {error.filename}" if error.filename else " a file"
-        cause = error.strerror or error
-        print(f"Error: Cannot use{where}: {cause}. {remedy_for(error)}", file=sys.stderr)
+        print(f"Error: {StoreError.from_os(error)}", file=sys.stderr)
     except KeyboardInterrupt:
         print("Stopped. Finished work is kept.", file=sys.stderr)
         return 128 + signal.SIGINT

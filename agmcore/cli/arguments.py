@@ -66,13 +66,14 @@ def enter_project(arguments: Namespace) -> None:
 def plan_from(arguments: Namespace, run_extensions: bool = True) -> Plan:
     """A command that only reads results leaves the extensions alone, and so knows no grid."""
     from agmcore.config.sweep import load_config
-    from agmcore.config.trial import describe
+    from agmcore.config.trial import describe_extensions
     from agmcore.config.yaml_files import parse_overrides
     from agmcore.sweep.plan import Plan
 
     enter_project(arguments)
     overrides = parse_overrides(arguments.config)
-    return Plan(load_config(arguments.configfile, overrides, describe if run_extensions else None))
+    describe = describe_extensions if run_extensions else None
+    return Plan(load_config(arguments.configfile, overrides, describe))
 
 
 def require_current_summary(plan: Plan) -> None:

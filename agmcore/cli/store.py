@@ -49,7 +49,7 @@ def clean(arguments: Namespace) -> None:
     """List temporary files and runs outside the config. Deletes nothing without --delete."""
     from agmcore.errors import InputError
     from agmcore.store.locks import sole_use
-    from agmcore.sweep.cleaning import Unused, sweeps_of_studies, temporary_files, unused_runs
+    from agmcore.sweep.cleaning import Unused, other_sweeps, temporary_files, unused_runs
     from agmcore.sweep.status import StoreStatus, describe_new_version
     from agmcore.units import format_bytes
 
@@ -65,16 +65,16 @@ def clean(arguments: Namespace) -> None:
         stored = StoreStatus(plan)
         count = sum(1 for _ in stored.all_runs())
         print(f"Keeping the {count:,} runs of {' with '.join(map(str, files))}.")
-        studies = sweeps_of_studies(plan)
-        for folder in dict.fromkeys(one.plan.outputs.root.parents[1] for one in studies):
+        others = other_sweeps(plan)
+        for folder in dict.fromkeys(one.plan.outputs.root for one in others):
             print(f"Keeping the runs of {folder}, for as long as that folder exists.")
         if reason := describe_new_version(plan):
             print(reason)
-        temporary = [Unused(path) for path in temporary_files([stored, *studies])]
+        temporary = [Unused(path) for path in temporary_files([stored, *others])]
         groups = {"Temporary files, and what was set aside as damaged": temporary}
         if not arguments.only_temporary:
             label = "Runs and statistics outside this config (another sweep may use them)"
-            groups[label] = list(unused_runs([stored, *studies]))
+            groups[label] = list(unused_runs([stored, *others]))
         for label, group in groups.items():
             print(f"{label}: {len(group):,}, {format_bytes(sum(one.bytes for one in group))}")
             shown = group if arguments.all else group[:PATHS_LISTED]

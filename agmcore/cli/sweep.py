@@ -36,7 +36,7 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--shard",
         type=int,
-        help="which part of the sweep to run, counted from 0 (default: all, one by one)",
+        help="which part of the sweep to run, counted from 0 (default: all)",
     )
     parser.add_argument("--threads", type=int, default=1, help="cores to use (default: 1)")
 
@@ -82,10 +82,8 @@ def show_plan(arguments: Namespace) -> None:
     slow = plan.extensions.lane_by_lane
     rows = {
         "runs": f"{plan.size:,} = {' x '.join(axes)} x {plan.replicates:,} replicates",
-        "until": f"starts with those, and may take a grid point up to {limits}"
-        * bool(plan.config.until),
-        "shared": f"{shared:,} differ from another only in parameters that have no effect on them"
-        * bool(shared),
+        "until": f"starts with those, and may take a grid point up to {limits}",
+        "shared": f"{shared:,} differ from another only in parameters that have no effect on them",
         "your forces": ", ".join(plan.extensions.forces),
         "already done": f"{begun - len(needs):,}",
         **{need.value: f"{needs.count(need):,}" for need in Need},
@@ -93,11 +91,11 @@ def show_plan(arguments: Namespace) -> None:
         "CPU time": span("seconds", format_seconds),
         "disk": f"{span('bytes', format_bytes)} ({format_bytes(free_bytes(stored))} free)",
         "files": span("files", "{:,}".format),
-        "slow laws": f"{', '.join(slow)}: more than plain arithmetic (docs/extensions.md)"
-        * bool(slow),
+        "slow laws": f"{', '.join(slow)}: more than plain arithmetic (docs/extensions.md)",
     }
+    applies = {"until": plan.config.until, "shared": shared, "slow laws": slow}
     for label, value in rows.items():
-        if value:
+        if applies.get(label, value):
             print(f"{label:<14}{value}")
     for note in (describe_lacking(stored, without=stored.missing_runs), describe_new_version(plan)):
         if note:
@@ -145,16 +143,15 @@ def status(arguments: Namespace) -> None:
 
 def converge(arguments: Namespace) -> None:
     """Repeat grid points at dt and dt/2, and say whether the statistics move."""
-    from dask.system import CPU_COUNT  # within a cluster job's share of the node
-
     from agmcore.errors import whole_number
-    from agmcore.sweep.converge import convergence, report
+    from agmcore.sweep.converge import MAX_REPLICATES, convergence, report
+    from agmcore.sweep.steps import MAX_CORES, available_cores
 
     comparison = convergence(
         plan_from(arguments),
         {name: values.split(",") for name, values in key_values(arguments.points).items()},
-        whole_number("--replicates", arguments.replicates, 2, 100_000),
-        whole_number("--threads", arguments.threads or CPU_COUNT, 1, 4096),
+        whole_number("--replicates", arguments.replicates, 2, MAX_REPLICATES),
+        whole_number("--threads", arguments.threads or available_cores(), 1, MAX_CORES),
     )
     print(*report(comparison), sep="\n")
 
@@ -162,30 +159,26 @@ def converge(arguments: Namespace) -> None:
 def simulate(arguments: Namespace) -> None:
     """Compute the runs that the store lacks (a step of the workflow)."""
     from agmcore.errors import whole_number
-    from agmcore.sweep.execute import run_shard
+    from agmcore.sweep.status import StoreStatus
+    from agmcore.sweep.steps import MAX_CORES, compute_missing, record_use
     from agmcore.sweep.targets import require_storable_names
 
     # A queue ends a job with SIGTERM. That should tidy up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    plan = plan_from(arguments)
+    plan, shard, runs = plan_from(arguments), arguments.shard, None
     require_storable_names(plan)
-    threads = whole_number("--threads", arguments.threads, 1, 4096)
-    shards = range(len(plan.shards))
-    if arguments.shard is not None:
-        shard = whole_number("--shard", arguments.shard, 0, shards[-1])
-        shards = range(shard, shard + 1)
-    for shard in shards:
-        run_shard(plan, shard, threads)
+    threads = whole_number("--threads", arguments.threads, 1, MAX_CORES)
+    if shard is not None:
+        runs = plan.shards[whole_number("--shard", shard, 0, len(plan.shards) - 1)]
+    record_use(plan)
+    compute_missing(StoreStatus(plan, runs, retry=True), threads, shard=shard)
 
 
 def summarise(arguments: Namespace) -> None:
     """Gather the finished runs into the summary (a step of the workflow)."""
-    from agmcore.store.locks import in_use
-    from agmcore.store.outdated import replacing
-    from agmcore.sweep.outputs import write_results
+    from agmcore.sweep.steps import gather
     from agmcore.sweep.targets import require_storable_names
 
     plan = plan_from(arguments)
     require_storable_names(plan)
-    with in_use(plan.store), replacing(plan.outputs.summary):
-        write_results(plan)
+    gather(plan)

@@ -11,13 +11,15 @@ import pickle
 import sys
 import tokenize
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from importlib.machinery import PathFinder, SourceFileLoader
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
+
+import cloudpickle
 
 from agmcore.analysis.estimators import check_statistics, refuse_name_of_result
 from agmcore.analysis.statistics import Statistic, own_place, worded
@@ -37,10 +39,11 @@ _KINDS = {kind.__name__: kind for kind in (PairLaw, ExternalForce, SoundSource, 
 
 @dataclass(frozen=True)
 class Extensions:
-    """All that the config's extension files declare, pinned."""
+    """All the laws and statistics that a user has added to a sweep, pinned."""
 
     declarations: tuple[Declaration, ...] = ()
     lane_by_lane: tuple[str, ...] = ()  # the laws that are more than plain arithmetic
+    statistic_seconds: float = 0.0  # for one run, if they were timed in this process
 
     def _of_kind(self, kind: type) -> dict[str, Any]:
         return {d.name: d for d in self.declarations if isinstance(d, kind)}
@@ -101,24 +104,50 @@ class Extensions:
     def freeze(self) -> None:
         """Keep the functions as they are now for the jobs, if Snakemake has asked for that."""
         for one in self.declarations:
-            if path := _frozen_copy(one):
-                write_bytes(path, pickle.dumps(one))
+            path = _frozen_copy(one)
+            if path:
+                write_bytes(path, by_value(one))
 
     def packed(self) -> tuple[str, bytes]:
         """For a worker, which need not be able to see the files."""
-        return _PYTHON, pickle.dumps(self.declarations)
+        return _PYTHON, by_value(self.declarations)
+
+
+def by_value(declarations: Any) -> bytes:
+    """Pickled with the user's own modules. A worker might lack them, or find them edited."""
+    registered = cloudpickle.list_registry_pickle_by_value()
+    with ExitStack() as stack:
+        for module in _own_modules().values():
+            if module.__name__ not in registered:
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        return pickle.dumps(declarations)
+
+
+def _own_modules() -> dict[str, ModuleType]:
+    """Those that the user has imported from files of their own."""
+    return {
+        name: module
+        for name, module in list(sys.modules.items())
+        if type(module) is ModuleType
+        and name == module.__name__ != "__main__"
+        and is_own_module(module)
+    }
 
 
 _PYTHON = "{}.{}".format(*sys.version_info)
 
 
 def _frozen_copy(one: Declaration) -> Path | None:
+    """Where Snakemake keeps a function for its jobs, if it is Snakemake that runs this."""
     name = digest([type(one).__name__, one.as_data(), _PYTHON])
-    return Path(folder, f"{name}.pickle") if (folder := os.environ.get(FROZEN_FOLDER)) else None
+    folder = os.environ.get(FROZEN_FOLDER)
+    return Path(folder, f"{name}.pickle") if folder else None
 
 
 @lru_cache(maxsize=4)
 def unpacked(python: str, content: bytes) -> Extensions:
+    """On a worker, what `Extensions.packed` made."""
     if python != _PYTHON:
         raise ClusterError(
             f"A Dask worker has Python {_PYTHON}, and the sweep has {python}. Extensions need the "
@@ -132,13 +161,13 @@ def unpacked(python: str, content: bytes) -> Extensions:
         ) from None
 
 
-def load(files: Sequence[str]) -> list[Declaration]:
-    """Run the files, and return what they declare or import, pinned and with its names checked."""
+def load(files: Sequence[str], objects: Sequence[Declaration] = ()) -> list[Declaration]:
+    """Run the files. Return what they declare or import, and the objects, pinned and checked."""
     found: list[Declaration] = []
     for number, file in enumerate(files):
         with _importing_from(Path(file).resolve().parent):
-            for declaration in _declared_in(file, f"agmcore_extension_{number}"):
-                found += [declaration] * (declaration not in found)
+            found += _declared_in(file, f"agmcore_extension_{number}")
+    found = list(dict.fromkeys([*found, *(one.pinned() for one in objects)]))
     laws = [d for d in found if isinstance(d, Law)]
     parameters = parameters_of(laws)
     for law in laws:
@@ -222,13 +251,15 @@ class _FromSource(SourceFileLoader):
 
 @contextmanager
 def _importing_from(folder: Path) -> Iterator[None]:
-    """Let a file import its neighbours, and forget the user's modules afterwards.
-
-    They are then read afresh the next time, and are sent to workers by value.
-    """
+    """Let a file import its neighbours afresh, even those that a notebook has imported before."""
+    sys.path_importer_cache.pop(str(folder), None)
+    hidden = {
+        name: sys.modules.pop(name)
+        for name in _own_modules()
+        if PathFinder.find_spec(name.partition(".")[0], [str(folder)])
+    }
     before = set(sys.modules)
     sys.path.append(str(folder))
-    sys.path_importer_cache.pop(str(folder), None)
     sys.meta_path.insert(sys.meta_path.index(PathFinder), _FromSource)
     try:
         yield
@@ -238,3 +269,4 @@ def _importing_from(folder: Path) -> Iterator[None]:
         added = {name: sys.modules[name] for name in sys.modules.keys() - before}
         for name in [name for name, module in added.items() if is_own_module(module)]:
             del sys.modules[name]
+        sys.modules.update(hidden)

@@ -71,6 +71,10 @@ class Grid:
         """All that a key takes, on its own axis or among the points."""
         return self.columns.get(key) or as_values(self.entries.get(key, ()))
 
+    def left_at_default(self) -> set[str]:
+        """The entries that the config does not mention."""
+        return self.entries.keys() - self.stated.keys() - {POINT}
+
     def row(self, point: int) -> dict[str, Any]:
         return {key: values[point] for key, values in self.columns.items()}
 
@@ -118,9 +122,11 @@ class Grid:
         return tuple(value for value, one in zip(column, laws, strict=True) if one == law)
 
     def _refuse_repeats(self) -> None:
-        for key in self.stated.keys() & self.columns.keys():
+        twice = [key for key in self.stated if key in self.columns]
+        if twice:
             raise InputError(
-                f"{key} is given both here and among the points of `points` or `sample`. Keep one."
+                f"{twice[0]} is given both here and among the points of `points` or `sample`. "
+                "Keep one."
             )
         for name in RATIOS_TO_R_AD:
             if {name, name + RATIO_SUFFIX} <= {*self.stated, *self.columns}:

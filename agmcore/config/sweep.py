@@ -28,7 +28,7 @@ from agmcore.config.grid import POINT, Columns, Grid
 from agmcore.config.points import checked_points
 from agmcore.config.recordings import Recordings
 from agmcore.config.sample import Sample, require_ranges
-from agmcore.config.trial import describe
+from agmcore.config.trial import describe_extensions
 from agmcore.config.until import MAX_RUNS, Until
 from agmcore.config.yaml_files import merged, read_config_file
 from agmcore.errors import InputError, choice, number, whole_number
@@ -38,12 +38,15 @@ from agmcore.schema import NonNegative, Positive, Section, checked, counting
 from agmcore.units import tidy
 
 S = TypeVar("S", bound=Section)
+Describe = Callable[[Sequence[str]], str] | None  # from extension files to their description
 
 MAX_SHARDS = 5_000
 SETTLING_SHARE = 0.2  # of a run, left out of the analysis unless t_start is given
 
 
 class Simulation(Section):
+    """How the runs move through time."""
+
     t_end: Positive = Stepping.t_end
     dt: Positive = Stepping.dt
     save_every: Positive = Stepping.save_every
@@ -60,6 +63,8 @@ class Simulation(Section):
 
 
 class Analysis(Section):
+    """How statistics are taken from a run."""
+
     t_start: NonNegative | None = None
     t_stop: Positive | None = None
     centre: Annotated[str, checked(choice, choices=CENTRES)] = CENTRES[0]
@@ -77,7 +82,7 @@ def _replicates_kept(name: str, value: Any) -> str | int:
     )
 
 
-def _files(name: str, given: Any) -> tuple[str, ...]:
+def extension_files(name: str, given: Any) -> tuple[str, ...]:
     files = given if isinstance(given, list | tuple) else [] if given is None else [given]
     for file in files:
         if not isinstance(file, str) or not file.strip() or "\0" in file:
@@ -99,9 +104,11 @@ def _grid(given: Any, info: ValidationInfo) -> Grid:
 
 
 class Config(Section):
+    """The whole config. config/README.md describes every key."""
+
     results: str = "results"
     store: str | None = None
-    extensions: Annotated[tuple[str, ...], checked(_files)] = ()
+    extensions: Annotated[tuple[str, ...], checked(extension_files)] = ()
     # Their description, which is no key for users. With it, a plan's jobs keep to what it saw.
     declared: str = ""
     points: Annotated[Any, PlainValidator(_points)] = None
@@ -194,17 +201,16 @@ class Config(Section):
         A `frozen` one holds the description of the extensions too, and is for the plan's jobs.
         """
         left_out = {"dask", "checkpoint_seconds", "recordings", "paper", "laboratory", "points"}
-        left_out |= {name for name in ("until", "fill_missing") if not getattr(self, name)}
-        if not self.extensions:
-            left_out |= {"extensions", "declared"}
+        optional = ("until", "fill_missing", "extensions", "declared")
+        left_out |= {name for name in optional if not getattr(self, name)}
         if not frozen:
             left_out.add("declared")
         values = self.model_dump(exclude_none=True, exclude=left_out)
         values["grid"] = {key: entry for key, entry in self.grid.entries.items() if key != POINT}
         values["analysis"]["t_start"] = self.window[0]
-        unused = ["extra"] * (not self.analysis.extra) + ["t_start", "t_stop"] * bool(
-            self.until.steady
-        )
+        unused = ["t_start", "t_stop"] if self.until.steady else []
+        if not self.analysis.extra:
+            unused.append("extra")
         values["analysis"] = {k: v for k, v in values["analysis"].items() if k not in unused}
         values = json.loads(to_json(values, inf_nan_mode="strings"))  # JSON has no infinity
         text = json.dumps(values, ensure_ascii=False, sort_keys=True)
@@ -217,7 +223,7 @@ class Config(Section):
 def load_config(
     files: Sequence[Path],
     overrides: Mapping[str, Any] | None = None,
-    describe: Callable[[Sequence[str]], str] | None = describe,
+    describe: Describe = describe_extensions,
 ) -> Config:
     """Read the given files, or else config/config.yaml, then apply the overrides."""
     if not files and DEFAULT_CONFIG_FILE.exists():
@@ -235,6 +241,11 @@ def load_config(
     if values.get("declared"):  # a plan's own copy, about which all has been said
         return validate_config(values, source)
     values.pop("declared", None)
+    return usable_config(values, source, describe)
+
+
+def usable_config(values: Mapping[str, Any], source: str, describe: Describe = None) -> Config:
+    """A user's new config, with a warning for each setting that has no effect."""
     config = validate_config(values, source, describe)
     _require_usable_by_rules(config.results, source)
     if config.until.steady and (config.analysis.t_start is not None or config.analysis.t_stop):
@@ -256,7 +267,7 @@ def load_config(
 def validate_config(
     values: Mapping[str, Any],
     source: str = "the config",
-    describe: Callable[[Sequence[str]], str] | None = describe,
+    describe: Describe = describe_extensions,
 ) -> Config:
     """`describe` runs the extension files, unless the values already hold their description.
 
@@ -290,11 +301,11 @@ def validated(kind: type[S], values: Mapping[str, Any], source: str) -> S:
     try:
         return kind.model_validate(dict(values))
     except ValidationError as error:
-        problems = dict.fromkeys(_describe(problem) for problem in error.errors())
+        problems = dict.fromkeys(_in_words(problem) for problem in error.errors())
         raise InputError("\n  ".join([f"Cannot use {source}:", *problems])) from None
 
 
-def _describe(problem: Any) -> str:
+def _in_words(problem: Any) -> str:
     where = [str(part) for part in problem["loc"]]
     if problem["type"] != "value_error":
         found = "" if problem["type"] == "missing" else f" (found {problem['input']!r})"

@@ -1,61 +1,68 @@
-"""Trying out a sweep's extension files before any job, to find their mistakes."""
+"""Trying out a sweep's laws and statistics before any job, to find their mistakes."""
 
 import json
-import pickle
 import subprocess
 import sys
 import tempfile
+import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from agmcore.analysis.statistics import Statistic, worded
-from agmcore.config.extensions import Extensions, load
+from agmcore.config.extensions import Extensions, by_value, load
 from agmcore.errors import AgmError, InputError
+from agmcore.model.declarations import Declaration
 from agmcore.model.laws import Law
 from agmcore.model.params import Params, RunSpec, Stepping
 from agmcore.model.watch import noting, watched
 
 
-def describe(files: Sequence[str]) -> str:
+def describe_extensions(files: Sequence[str]) -> str:
     """The description of what the files declare."""
+    return tried(files).as_json()
+
+
+def tried(files: Sequence[str], objects: Sequence[Declaration] = ()) -> Extensions:
+    """What the files declare, and the objects, once each has passed its trial."""
+    if not files and not objects:
+        return Extensions()
     with (
         tempfile.TemporaryDirectory() as folder,
         watched(notes := Path(folder, "notes")),
         noting(notes / "trial.note", "the trial that comes before any run"),
     ):
-        return _tried(files)
+        return _try_each(Extensions(tuple(load(files, objects))))
 
 
-def _tried(files: Sequence[str]) -> str:
-    extensions = Extensions(tuple(load(files)))
+def _try_each(extensions: Extensions) -> Extensions:
     defaults = {name: parameter.default for name, parameter in extensions.parameters.items()}
-    slow = []
+    slow, seconds = [], 0.0
     for one in extensions.declarations:
         if isinstance(one, Law):
             from agmcore.model.compiler import check_law, is_arithmetic
 
             check_law(one, Params().values() | defaults)
-            slow += [one.name] * (not is_arithmetic(one, Params().values() | defaults))
+            if not is_arithmetic(one, Params().values() | defaults):
+                slow.append(one.name)
         elif isinstance(one, Statistic):
-            for doubt in _doubts_about(one, defaults):
-                print(f"Warning: {doubt}", file=sys.stderr)
+            seconds += _try_statistic(one, defaults)
         try:
-            pickle.dumps(one)
+            by_value(one)
         except Exception as error:
             raise one.error(
                 f"{one.name} reads something that cannot be sent to a worker: {worded(error)} "
                 "Let it read numbers, arrays and functions."
             ) from None
     extensions.freeze()
-    return Extensions(extensions.declarations, tuple(slow)).as_json()
+    return Extensions(extensions.declarations, tuple(slow), seconds)
 
 
 def describe_apart(files: Sequence[str]) -> str:
-    """The same in a process of its own, which keeps numba and users' code out of Snakemake's."""
+    """The description, from a process of its own. That keeps users' code out of Snakemake."""
     with tempfile.TemporaryDirectory() as folder:
         answer = Path(folder) / "answer.json"
         # -P, since a user's statistics.py would hide the standard library's.
@@ -72,44 +79,56 @@ def describe_apart(files: Sequence[str]) -> str:
     return str(description)
 
 
-def _doubts_about(statistic: Statistic, defaults: dict[str, float]) -> Iterator[str]:
-    """An error here need not recur on real runs, so only a result of the wrong form is refused."""
+def _try_statistic(statistic: Statistic, defaults: dict[str, float]) -> float:
+    """Return the seconds that it takes.
+
+    An error here need not recur on real runs, so only a result of the wrong form is refused.
+    """
     from agmcore.trajectory import QUANTITIES, simulated_dataset
 
-    assert statistic.provenance
+    provenance = statistic.provenance
+    assert provenance
     # A missing attribute of a module may lie behind `hasattr`, and is left to the trial below.
-    if undefined := [s for s in statistic.provenance.undefined if "." not in s.split("'")[-2]]:
+    undefined = [
+        sentence for sentence in provenance.undefined if "." not in sentence.split("'")[-2]
+    ]
+    if undefined:
         raise InputError("\n".join(undefined))
-    for helper in statistic.provenance.cached:
+    if provenance.cached:
         raise InputError(
-            f"{helper} has `cache=True`, and numba's cache misses edits to the constants that it "
-            "reads. Remove that option."
+            f"{provenance.cached[0]} has `cache=True`, and numba's cache misses edits to the "
+            "constants that it reads. Remove that option."
         )
-    for sentence in statistic.provenance.untracked:
-        yield f"{sentence} Stored values of {statistic.name} will not follow such changes."
+    for sentence in provenance.untracked:
+        _warn(f"{sentence} Stored values of {statistic.name} will not follow such changes.")
     spec, rng = RunSpec(Params(N=12), Stepping()), np.random.default_rng(0)
     shape = spec.stepping.frames, 3, spec.params.N
     arrays = {name: rng.normal(size=shape) for name in QUANTITIES}
     run = simulated_dataset(arrays, spec.attrs() | defaults | {"step_error": 0.0})
     try:
         with warnings.catch_warnings(action="ignore"):
-            first, second = statistic.of(run), statistic.of(run)
-        if not (statistic.provenance.untracked or np.array_equal(first, second, equal_nan=True)):
-            yield str(
-                statistic.error(
-                    f"{statistic.name} gives another value each time for the same tracks. Give "
-                    "its random numbers a seed."
-                )
-            )
+            first, start = statistic.of(run), time.monotonic()
+            second = statistic.of(run)
     except Exception as error:
-        if (failure := statistic.failure(error)) == str(error):
+        failure = statistic.failure(error)
+        if failure == str(error):
             raise
-        yield f"{failure} That was a trial, with random tracks and the parameters' defaults."
+        _warn(f"{failure} That was a trial, with random tracks and the parameters' defaults.")
+        return 0
+    if not (provenance.untracked or np.array_equal(first, second, equal_nan=True)):
+        remedy = "Give its random numbers a seed."
+        doubt = f"{statistic.name} gives another value each time for the same tracks. {remedy}"
+        _warn(statistic.error(doubt))
+    return time.monotonic() - start
+
+
+def _warn(doubt: object) -> None:
+    print(f"Warning: {doubt}", file=sys.stderr)
 
 
 def _answer(path: str, *files: str) -> None:
     try:
-        answer = describe(files), ""
+        answer = describe_extensions(files), ""
     except AgmError as error:
         answer = "", str(error)
     Path(path).write_text(json.dumps(answer))

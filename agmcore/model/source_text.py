@@ -38,6 +38,7 @@ def is_installed(file: str) -> bool:
     return bool({"site-packages", "dist-packages"} & set(Path(file).parts))
 
 
+@lru_cache(maxsize=10_000)
 def is_library(module_name: str | None, file: str | None) -> bool:
     """Whether code is installed, as opposed to being in the user's own files or notebook."""
     if (module_name or "").partition(".")[0] in STANDARD_LIBRARIES or file is None:

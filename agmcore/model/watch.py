@@ -114,16 +114,22 @@ def crash_message(call: Call) -> str:
 
 
 @contextmanager
+def ctrl_c_held_back() -> Iterator[None]:
+    """A process that is started meanwhile sees Ctrl-C as pending, and is never ended by it."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
 def watched(folder: Path) -> Iterator[None]:
     """Make a folder for notes, and have them watched. The folder goes afterwards."""
     folder.mkdir()
     command = [sys.executable, "-I", "-S", __file__, str(folder), str(PATIENCE_SECONDS)]
-    # The watcher inherits the block. It then sees Ctrl-C as pending, and is not ended by it.
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
+    with ctrl_c_held_back():
         watcher = subprocess.Popen([*command, str(os.getpid())], stdin=subprocess.PIPE)
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
     with watcher:
         try:
             yield

@@ -88,6 +88,10 @@ def open_summary(path: Path) -> xr.Dataset:
     return dataset
 
 
+def load_summary(path: Path) -> xr.Dataset:
+    return open_summary(path).load()
+
+
 def summary_attributes(path: Path) -> dict[str, Any]:
     check_summary(path, only="zarr.json")
     attrs: dict[str, Any] = json.loads((path / "zarr.json").read_bytes())["attributes"]

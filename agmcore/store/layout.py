@@ -65,6 +65,32 @@ class Store:
     def damaged(self) -> Path:
         return self.root / "damaged"
 
+    @property
+    def users(self) -> Path:
+        """A small file here names each other results folder whose sweeps use the store."""
+        return self.root / ".users"
+
+    def add_user(self, results: Path) -> None:
+        """By two paths, since the folder may move with the store or stay behind."""
+        relative = os.path.relpath(results.resolve(), self.root.resolve())
+        paths = [relative, str(results.resolve())]
+        file = self.users / f"{digest(paths)}.json"
+        if relative != "." and not file.exists():
+            write_text(file, json.dumps(paths))
+
+    def list_users(self) -> list[Path]:
+        """The results folders that may use the store. Some may be gone."""
+        # Release 0.2 left no word of its studies.
+        folders = [self.root, *self.root.glob("*/sweeps/*/")]
+        for file in self.users.glob("[!.]*.json"):
+            try:
+                folders += [self.root / path for path in json.loads(file.read_bytes())]
+            except (ValueError, TypeError):
+                raise StoreError(
+                    f"{file} is damaged. Delete it, and run again each sweep that uses this store."
+                ) from None
+        return sorted({folder.resolve() for folder in folders})
+
     def trajectory(self, run: str) -> Path:
         return self.runs / run[:2] / run
 

@@ -14,7 +14,7 @@ from agmcore.sweep.estimate import require_room, seconds_for
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.progress import Work
 from agmcore.sweep.status import Need, StoreStatus
-from agmcore.sweep.tasks import Run, Task, described
+from agmcore.sweep.tasks import Run, Task, runs_in_words
 
 TASKS_PER_WORKER = 4  # at least, so that the workers finish together
 SECONDS_TO_APPEAR = 180  # A network file system may hide another node's new file for a minute.
@@ -88,7 +88,7 @@ class Backlog:
         while not self._stored.refresh(batch.stage, batch.numbers):
             if time.monotonic() > deadline:
                 raise ClusterError(
-                    f"A worker finished {described(batch.runs)}, but the results have not "
+                    f"A worker finished {runs_in_words(batch.runs)}, but the results have not "
                     f"appeared in {self._plan.store.root}. Check that all nodes share that "
                     "folder, then run the sweep again."
                 )

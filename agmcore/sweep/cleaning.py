@@ -6,10 +6,10 @@ from pathlib import Path
 
 from agmcore.errors import InputError, counted
 from agmcore.files import TEMPORARY_SUFFIX, remove, size_of
-from agmcore.store.layout import RUN_FILE, Outputs
+from agmcore.store.layout import RUN_FILE
 from agmcore.store.ownership import is_own_temporary, unfinished_run, was_set_aside
 from agmcore.store.packs import Records, discard, places_in
-from agmcore.sweep.lookup import last_sweep
+from agmcore.sweep.lookup import sweeps_in
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import StoreStatus
 
@@ -27,7 +27,8 @@ class Unused:
         return self.share * size_of(self.path)
 
     def __str__(self) -> str:
-        return f"{self.path}" + f" ({counted(len(self.runs), 'run')} of it)" * (self.share < 1)
+        part = f" ({counted(len(self.runs), 'run')} of it)" if self.share < 1 else ""
+        return f"{self.path}{part}"
 
     def delete(self) -> None:
         if self.share < 1:
@@ -36,12 +37,14 @@ class Unused:
             remove(self.path)
 
 
-def sweeps_of_studies(plan: Plan) -> list[StoreStatus]:
-    """Those of the paper and the like, which have left their runs in the plan's store."""
+def other_sweeps(plan: Plan) -> list[StoreStatus]:
+    """Those in other results folders, such as the paper's, that keep their runs in this store."""
     found = []
-    for folder in sorted(plan.outputs.root.glob("*/sweeps/*/")):
-        if Outputs(folder).summary.exists() or Outputs(folder).plan_configs():
-            other, store, _ = last_sweep(folder)
+    for folder in plan.store.list_users():
+        if folder == plan.outputs.root.resolve():
+            continue
+        is_near = folder.is_relative_to(Path.cwd())
+        for other, store, _ in sweeps_in(folder.relative_to(Path.cwd()) if is_near else folder):
             if store.root.resolve() == plan.store.root.resolve():
                 other.store = plan.store
                 found.append(StoreStatus(other))
@@ -90,7 +93,8 @@ def unused_runs(sweeps: Sequence[StoreStatus]) -> Iterator[Unused]:
         runs.add(name)
         records.setdefault(store.states(last), set()).add(name)
         if run in stored.missing_runs and (shorter := stored.shorter(run)):
-            runs.add(name := stage.run_id(run, t_end=shorter.t_end))
+            name = stage.run_id(run, t_end=shorter.t_end)
+            runs.add(name)
             records.setdefault(store.states(shorter.t_end), set()).add(name)
     for name in sorted(stored.trajectories - runs):
         yield Unused(store.trajectory(name))

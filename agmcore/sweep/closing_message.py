@@ -39,8 +39,7 @@ class Tally:
     def closing_message(self) -> str:
         where = (
             f"The results of {self._runs['replicates'] + self._runs['failed']:,} runs are in "
-            f"{self._plan.outputs.root}: ensemble.zarr, summary.zarr, summary.nc, summary.csv and "
-            "figures/."
+            f"{self._plan.outputs.root}: ensemble.zarr, summary.zarr, summary.nc and summary.csv."
         )
         return "\n".join([where, *self._steadiness(), *self._goals(), *self._gaps()]) + "\n"
 
@@ -66,7 +65,7 @@ class Tally:
         elif verdicts[DRIFTING]:
             yield (
                 "A drifting swarm may still be changing, so a longer run may give other "
-                "statistics. See figures/against_log_time."
+                "statistics. NAME_octaves, and the figure against_log_time, show how they change."
             )
 
     def _is_the_papers_early_window(self) -> bool:

@@ -5,15 +5,14 @@ the occasion, so that nobody else can give it work.
 """
 
 import logging
-import signal
+import math
 import sys
 import time
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
-from multiprocessing import resource_tracker
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import dask
 from distributed import Client, LocalCluster, Security
@@ -21,11 +20,14 @@ from distributed import Client, LocalCluster, Security
 from agmcore.config.dask import Dask
 from agmcore.errors import AgmError, ClusterError
 from agmcore.files import TEMPORARY_SUFFIX
+from agmcore.sweep.local import Supervisor
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.pool import Pool, open_pool
 from agmcore.sweep.tasks import installed_versions
 from agmcore.sweep.worker import require_fit_worker
 from agmcore.units import format_seconds
+
+if TYPE_CHECKING:
+    from agmcore.sweep.pool import Pool
 
 LOOPBACK = "127.0.0.1"
 ANY_LOOPBACK_PORT = f"{LOOPBACK}:0"
@@ -39,9 +41,6 @@ SETTINGS = {
     "distributed.admin.system-monitor.interval": "5s",
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.tick.limit": "10m",
-    # By default a worker returns each freed array to the system, which triples the analysis time.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 64_000_000,
-    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32_000_000,
     # Runs resume from checkpoints, so a worker that dies costs little.
     "distributed.scheduler.allowed-failures": 10,
     "distributed.deploy.lost-worker-timeout": "2s",
@@ -55,10 +54,17 @@ NO_WEB_PAGES: dict[str, Any] = {
 
 
 class Workers:
-    """A client, and the care that its workers need while a shard runs."""
+    """A client, and the care that its workers need while a sweep runs."""
 
-    def __init__(self, client: Client, patience: float, pool: Pool | None = None) -> None:
-        self.client, self._patience, self._pool = client, patience, pool
+    def __init__(
+        self,
+        client: Client,
+        patience: float,
+        pool: "Pool | None" = None,
+        supervisor: Supervisor | None = None,
+    ) -> None:
+        self.client, self._patience = client, patience
+        self._pool, self._supervisor = pool, supervisor
         self._last_seen = time.monotonic()
 
     def tend(self, runs_left: int) -> int:
@@ -73,6 +79,11 @@ class Workers:
             self._pool.resize(runs_left)
         if threads:
             self._last_seen = time.monotonic()
+        elif self._supervisor and not self._supervisor.is_alive():
+            raise ClusterError(
+                "The workers on this machine have ended. Mend any error above, or use one core, "
+                "and run the sweep again. Finished runs are kept."
+            )
         elif time.monotonic() - self._last_seen > self._patience:
             remedy = f"{self._pool.state()}\nMend that" if self._pool else "Start some"
             raise ClusterError(
@@ -82,35 +93,61 @@ class Workers:
         return sum(threads.values())
 
 
+def callers_workers(plan: Plan, client: Client) -> Workers:
+    """Those of a client that is not ours. Its cluster may start them only once it has tasks."""
+    if not isinstance(client, Client) or client.asynchronous or client.status != "running":
+        raise ClusterError(
+            f"client is {client!r}. Give an open `distributed.Client`, made without "
+            "`asynchronous=True`."
+        )
+    if not client.nthreads():
+        print("The Dask cluster has no workers yet, so the sweep waits.", file=sys.stderr)
+    _check_workers(client, plan)
+    return Workers(client, plan.config.dask.timeout or QUEUE_PATIENCE_SECONDS)
+
+
 @contextmanager
-def connect(plan: Plan, threads: int) -> Iterator[Workers]:
+def connect(plan: Plan, cores: int, supervisor: Supervisor | None) -> Iterator[Workers]:
+    """The workers that the config asks for. Without a supervisor, a local one is in this process."""
     settings = plan.config.dask
     patience = settings.timeout or PATIENCE_SECONDS
     if settings.dashboard and not find_spec("bokeh"):
         raise ClusterError("dask.dashboard needs bokeh. Run `pip install bokeh`, or turn it off.")
-    # Whatever goes wrong reaches us as an exception; Dask would log it again, with a traceback.
-    for name in ("distributed", "dask_jobqueue", "tornado", "asyncio"):
-        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
-
     with ExitStack() as stack:
-        stack.enter_context(
-            dask.config.set(SETTINGS | ({} if settings.dashboard else NO_WEB_PAGES))
-        )
+        stack.enter_context(_logs_muted())
+        stack.enter_context(dask.config.set(_dask_settings(settings)))
         if settings.address:
             workers = Workers(stack.enter_context(_join(settings, patience)), patience)
-            _check_workers(workers, plan)
+            while not workers.tend(plan.size):
+                time.sleep(0.2)
+            _check_workers(workers.client, plan)
         elif settings.is_pooled:
+            from agmcore.sweep.pool import open_pool
+
             pool = stack.enter_context(open_pool(settings, plan.store.root, _web_options(settings)))
             workers = Workers(pool.client, settings.timeout or QUEUE_PATIENCE_SECONDS, pool)
         else:
-            # Dask would give up a local worker that takes longer than this to start again.
-            stack.enter_context(dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}))
-            with _ctrl_c_held_back():
-                stack.callback(_close, cluster := _local_cluster(settings, threads))
-            workers = Workers(stack.enter_context(Client(cluster)), patience)
+            cluster = stack.enter_context(_local_cluster(settings, cores, supervisor))
+            client = stack.enter_context(Client(cluster, set_as_default=False))
+            workers = Workers(client, math.inf, supervisor=supervisor)
         if settings.dashboard:
             print(f"Dashboard: {workers.client.dashboard_link}", file=sys.stderr, flush=True)
         yield workers
+
+
+@contextmanager
+def _logs_muted() -> Iterator[None]:
+    """Whatever goes wrong reaches us as an exception; Dask would log it again, with a traceback."""
+    loggers = map(logging.getLogger, ("distributed", "dask_jobqueue", "tornado", "asyncio"))
+    with ExitStack() as stack:
+        for logger in loggers:
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
+        yield
+
+
+def _dask_settings(settings: Dask) -> dict[str, Any]:
+    return SETTINGS if settings.dashboard else SETTINGS | NO_WEB_PAGES
 
 
 def _web_options(settings: Dask) -> dict[str, Any]:
@@ -119,35 +156,33 @@ def _web_options(settings: Dask) -> dict[str, Any]:
 
 
 @contextmanager
-def _ctrl_c_held_back() -> Iterator[None]:
-    """Workers started meanwhile never hear Ctrl-C, so that we can stop them in good order."""
-    resource_tracker.ensure_running()  # Starting later, it would lift the block.
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _close(cluster: LocalCluster) -> None:
-    # A worker that is just being replaced may be slow to stop. It ends with this process anyway.
-    with suppress(TimeoutError):
-        cluster.close()
-
-
-def _local_cluster(settings: Dask, threads: int) -> LocalCluster:
-    """A process for each core, since the analysis holds the GIL. One core needs none."""
-    encrypted = {"protocol": "tls", "security": Security.temporary(), "host": LOOPBACK}
-    return LocalCluster(
-        n_workers=threads,
+def _local_cluster(
+    settings: Dask, cores: int, supervisor: Supervisor | None
+) -> Iterator[LocalCluster]:
+    encrypted: dict[str, Any] = {}
+    if supervisor:
+        encrypted = {"protocol": "tls", "security": Security.temporary(), "host": LOOPBACK}
+    cluster = LocalCluster(
+        n_workers=0 if supervisor else 1,
         threads_per_worker=1,
-        processes=threads > 1,
+        processes=False,
         memory_limit=0,
         silence_logs=logging.CRITICAL + 1,
         scheduler_kwargs=_web_options(settings),
         worker_dashboard_address=ANY_LOOPBACK_PORT,
-        **(encrypted if threads > 1 else {}),
+        **encrypted,
     )
+    try:
+        if supervisor:
+            options = {"scheduler_ip": cluster.scheduler_address, "nthreads": 1, "memory_limit": 0}
+            options |= {"dashboard_address": ANY_LOOPBACK_PORT, **encrypted}
+            supervisor.start_workers(cores, options, _dask_settings(settings))
+        yield cluster
+    finally:
+        if supervisor:
+            supervisor.close()
+        with suppress(TimeoutError):  # A user's function may never return.
+            cluster.close()
 
 
 def _join(settings: Dask, patience: float) -> Client:
@@ -160,7 +195,7 @@ def _join(settings: Dask, patience: float) -> Client:
             tls_client_key=tls.key,
         )
     try:
-        return Client(settings.address, security=security, timeout=patience)
+        return Client(settings.address, security=security, timeout=patience, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise ClusterError(
             f"Cannot reach a Dask scheduler at {settings.address} ({error}). Check that it is "
@@ -168,19 +203,18 @@ def _join(settings: Dask, patience: float) -> Client:
         ) from None
 
 
-def _check_workers(workers: Workers, plan: Plan) -> None:
-    while not workers.tend(plan.size):
-        time.sleep(0.2)
+def _check_workers(client: Client, plan: Plan) -> None:
     # A new file, since a worker might have an unrelated folder under the same path.
     token = plan.store.root.absolute() / f".{uuid.uuid4().hex}{TEMPORARY_SUFFIX}"
     token.touch()
     try:
-        workers.client.run(require_fit_worker, installed_versions(), token)
+        client.run(require_fit_worker, installed_versions(), token)
     except AgmError:
         raise
     except Exception as error:  # Unpickling our function can fail in any way.
+        assert client.scheduler
         raise ClusterError(
-            f"The workers at {plan.config.dask.address} cannot run agmcore ({error!r}). Install "
+            f"The workers at {client.scheduler.address} cannot run agmcore ({error!r}). Install "
             "the same Python, Dask and agmcore on the scheduler and on every worker."
         ) from None
     finally:

@@ -14,13 +14,13 @@ from agmcore.config.yaml_files import merged
 from agmcore.errors import counted
 from agmcore.model.laws import Law
 from agmcore.sweep.estimate import estimate
-from agmcore.sweep.execute import run_shard
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import StoreStatus
+from agmcore.sweep.steps import compute_missing
 from agmcore.sweep.summary import reduce
 from agmcore.units import format_seconds
 
-MOST_REPLICATES = 100_000
+MAX_REPLICATES = 100_000
 ROW = "  {}{:>12}{:>12}{:>10}{:>11}{:>9}{:>9}  {}"
 
 
@@ -47,7 +47,6 @@ def convergence(
         "keep_trajectories": "none",
         "allow_incomplete": True,
         "fill_missing": bool(until.error),  # An older run may lack a target.
-        "shards": 1,
         "analysis": plan.config.analysis.model_dump()
         | dict(zip(("t_start", "t_stop"), plan.config.window, strict=True), extra=()),
     }
@@ -66,7 +65,7 @@ def convergence(
             "that `until` chose, give that t_end with --config."
         )
     for each in plans:
-        run_shard(each, 0, threads)
+        compute_missing(StoreStatus(each, retry=True), threads)
     coarse, fine = map(reduce, plans)
     comparison = compare_steps(coarse, fine, until.error).assign_coords(
         {POINT: rows} if rows else {}
@@ -120,9 +119,11 @@ def _conclusion(comparison: xr.Dataset, dt: float) -> str:
     if not compared:
         return "These grid points define none of the statistics. Choose larger swarms."
     has_target = comparison.target.notnull()
-    if undecided := int((is_open := has_target & ~comparison.within_target).sum()):
+    is_open = has_target & ~comparison.within_target
+    undecided = int(is_open.sum())
+    if undecided:
         growth = max(2, comparison.growth.where(is_open, 0).fillna(0).max().item())
-        needed = math.ceil(min(MOST_REPLICATES, comparison.attrs["replicates"] * growth))
+        needed = math.ceil(min(MAX_REPLICATES, comparison.attrs["replicates"] * growth))
         return (
             f"Undecided: for {counted(undecided, 'value')}, these runs cannot rule out that "
             f"dt = {dt:g} is off by more than the target of until.error. Try --replicates {needed}."

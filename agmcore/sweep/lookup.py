@@ -4,6 +4,7 @@ import json
 import math
 import os
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -95,7 +96,8 @@ def find_run(
     store.check_format()
     if not store.trajectory(run_id(spec)).is_dir():
         with suppress(InputError):  # An earlier config may have had every digit of them.
-            if store.trajectory(run_id(exact := spec_with(parameters))).is_dir():
+            exact = spec_with(parameters)
+            if store.trajectory(run_id(exact)).is_dir():
                 spec = exact
     name = run_id(spec)
     if store.trajectory(name).is_dir():
@@ -147,10 +149,11 @@ def _at_its_length(spec: RunSpec, outputs: Outputs) -> RunSpec:
 def select_run(plan: Plan, replicate: Any, parameters: dict[str, Any]) -> RunSpec:
     """The run that `parameters` pick out. What they omit must have one value in the plan."""
     grid, stepping_keys = plan.config.grid, vars(plan.stepping).keys()
-    keys = [*grid.keys, *[POINT] * bool(grid.columns)]
+    keys = [*grid.keys, POINT] if grid.columns else [*grid.keys]
     known = [*keys, *stepping_keys, "seed"]
-    for key in parameters.keys() - known:
-        raise InputError(f"A run has no parameter '{key}'. {suggest(key, known)}")
+    unknown = [key for key in parameters if key not in known]
+    if unknown:
+        raise InputError(f"A run has no parameter '{unknown[0]}'. {suggest(unknown[0], known)}")
     given = {k: grid.checked(k, v) for k, v in parameters.items() if k in keys}
     if len(set(map(parameter_of, given))) < len(given):
         raise InputError("A length and its ratio to R_ad are both given. Keep one.")
@@ -191,20 +194,30 @@ def _row_with(grid: Grid, given: dict[str, Any]) -> int:
 
 def last_sweep(results: Path) -> tuple[Plan, Store, int | None]:
     """The sweep that made the summary, or else the last that was begun."""
-    outputs, model_version = Outputs(results), None
-    if outputs.summary.exists():
-        attrs = summary_attributes(outputs.summary)
-        config = json.loads(attrs["config"]) | {"declared": attrs.get("extensions", "")}
-        model_version = attrs["model_version"]
-    elif begun := outputs.plan_configs():
-        config = json.loads(max(begun, key=lambda path: path.stat().st_mtime).read_bytes())
-    else:
+    sweep = next(sweeps_in(results), None)
+    if sweep is None:
         raise StoreError(
             f"{results} holds no sweep. Give the folder that the config names as `results`."
         )
-    plan = Plan(validate_config(config))
-    store, plan.outputs = _store_of(plan, results), outputs
-    return plan, store, model_version
+    return sweep
+
+
+def sweeps_in(results: Path) -> Iterator[tuple[Plan, Store, int | None]]:
+    """That of the summary, with its model's version, and the last that was begun if it is newer."""
+    outputs, finished_at = Outputs(results), 0.0
+
+    def sweep(config: dict[str, Any], model_version: int | None = None) -> Any:
+        plan = Plan(validate_config(config))
+        store, plan.outputs = _store_of(plan, results), outputs
+        return plan, store, model_version
+
+    if outputs.summary.exists():
+        attrs, finished_at = summary_attributes(outputs.summary), outputs.summary.stat().st_mtime
+        declared = {"declared": attrs.get("extensions", "")}
+        yield sweep(json.loads(attrs["config"]) | declared, attrs["model_version"])
+    begun = max(outputs.plan_configs(), key=lambda path: path.stat().st_mtime, default=None)
+    if begun and begun.stat().st_mtime > finished_at:
+        yield sweep(json.loads(begun.read_bytes()))
 
 
 def _store_of(plan: Plan, results: Path) -> Store:

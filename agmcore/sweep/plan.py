@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
@@ -28,8 +28,9 @@ class Plan:
     t_end has a plan of its own, called a stage.
     """
 
-    def __init__(self, config: Config) -> None:
-        self.config = config
+    def __init__(self, config: Config, loaded: Extensions | None = None) -> None:
+        """`loaded` holds the functions of the config's extensions, if the caller has them."""
+        self.config, self._loaded = config, loaded
         self.outputs = Outputs(Path(config.results))
         self.store = Store(Path(config.store or config.results))
         self.stepping = config.simulation.stepping()
@@ -69,7 +70,8 @@ class Plan:
     def stage(self, t_end: float) -> "Plan":
         if t_end not in self._stages:
             simulation = self.config.simulation.model_copy(update={"t_end": t_end})
-            self._stages[t_end] = Plan(self.config.model_copy(update={"simulation": simulation}))
+            config = self.config.model_copy(update={"simulation": simulation})
+            self._stages[t_end] = Plan(config, self._loaded)
         return self._stages[t_end]
 
     def runs_of(self, point: int, replicates: int = 0) -> range:
@@ -122,8 +124,8 @@ class Plan:
 
     @cached_property
     def loaded_extensions(self) -> Extensions:
-        """With their functions. This runs the user's files."""
-        return self.extensions.loaded(self.config.extensions)
+        """With their functions. This may run the user's files."""
+        return self._loaded or self.extensions.loaded(self.config.extensions)
 
     def swarm_size(self, run: int) -> int:
         sizes, point = self.swarm_sizes, self.point_of(run)
@@ -146,8 +148,15 @@ class Plan:
         return self._seconds_by_size[self.swarm_size(run)] + self.overhead_seconds(run)
 
     def overhead_seconds(self, run: int) -> float:
-        kept, own = self.keeps_trajectory(run), len(self.statistic_ids)
-        return kept * costs.SECONDS_PER_TRAJECTORY + own * costs.SECONDS_PER_OWN_STATISTIC
+        """For storing the trajectory, and for the user's statistics."""
+        timed = self._loaded.statistic_seconds if self._loaded else 0
+        seconds = max(timed, len(self.statistic_ids) * costs.SECONDS_PER_OWN_STATISTIC)
+        return seconds + costs.SECONDS_PER_TRAJECTORY if self.keeps_trajectory(run) else seconds
+
+    def useful_cores(self, runs: Collection[int], cores: int) -> int:
+        """How many of the cores would repay the start of a worker, for these runs."""
+        seconds = self.growth * sum(map(self.seconds, runs))
+        return min(cores, len(runs), math.ceil(seconds / costs.SECONDS_TO_START_WORKER))
 
     def is_short(self, run: int) -> bool:
         """A short run is held in memory, shares a task with others, and has no checkpoints."""

@@ -162,6 +162,7 @@ def open_pool(settings: Dask, shared_folder: Path, web_options: dict[str, Any]) 
                 f"Cannot start a {settings.cluster} pool: {cause}. Check the keys under `dask`, "
                 "and any jobqueue.yaml."
             ) from None
-        pool = Pool(stack.enter_context(Client(stack.enter_context(cluster))), settings, keys)
+        client = Client(stack.enter_context(cluster), set_as_default=False)
+        pool = Pool(stack.enter_context(client), settings, keys)
         stack.callback(pool.close)
         yield pool

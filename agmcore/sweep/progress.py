@@ -36,14 +36,17 @@ class Work(NamedTuple):
 
 
 class Progress:
+    """A bar in a terminal or a notebook, and elsewhere a line now and then."""
+
     def __init__(self, label: str, file: TextIO) -> None:
         self._label, self._file, self._runs_shown = label, file, 0
         self._started = self._last_line = time.monotonic()
         self._first: tuple[float, float] | None = None  # when work was first done, and how much
         columns, rows = shutil.get_terminal_size()  # tqdm hides in a terminal that states no size.
         form = "{percentage:3.0f}% |{bar:20}| {desc}"
+        is_live = file.isatty() or type(file).__module__.startswith("ipykernel")
         self._bar = tqdm(
-            file=file, disable=None, bar_format=form, total=1, ncols=columns - 1, nrows=rows
+            file=file, disable=not is_live, bar_format=form, total=1, ncols=columns - 1, nrows=rows
         )
 
     def show(self, work: Work) -> None:
@@ -82,7 +85,8 @@ class ProgressFile:
         self._path, self._started, self._due = path, time.monotonic(), 0.0
 
     def note(self, work: Work) -> None:
-        if (now := time.monotonic()) > self._due or work.runs_done == work.runs:
+        now = time.monotonic()
+        if now > self._due or work.runs_done == work.runs:
             self._due = now + min(30, max(0.4, (now - self._started) / 200))
             with suppress(OSError):
                 self._path.write_text(json.dumps(work))
@@ -102,8 +106,8 @@ class Watcher:
             with suppress(OSError):
                 path.unlink()
         work = Work.total(shards.values())
-        jobs = f", in {len(shards):,} jobs" * (len(shards) > 1)
-        more = MORE * bool(work.may_grow)
+        jobs = f", in {len(shards):,} jobs" if len(shards) > 1 else ""
+        more = MORE if work.may_grow else ""
         print(
             f"There {'is' if work.runs == 1 else 'are'} {counted(work.runs, 'run')} to do{jobs}: "
             f"about {format_seconds(max(1, work.seconds))} of CPU time.{more}",
@@ -125,6 +129,7 @@ class Watcher:
             for path in [path for path, work in shards.items() if work.runs_done < work.runs]:
                 with suppress(OSError, ValueError):  # It may be absent, or half written.
                     shards[path] = Work(*json.loads(path.read_bytes()))
-            progress.show(work := Work.total(shards.values()))
+            work = Work.total(shards.values())
+            progress.show(work)
             is_over |= work.runs_done == work.runs
         progress.close()

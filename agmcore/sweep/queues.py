@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 from collections.abc import Coroutine
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -202,7 +203,12 @@ def cancel(jobs: list[Any]) -> None:
 
 
 def _wait_for(command: Coroutine[Any, Any, None]) -> None:
-    asyncio.run(asyncio.wait_for(command, SECONDS_TO_ANSWER))
+    """In a thread of its own, since a notebook's thread already has an event loop."""
+    thread = ThreadPoolExecutor(1)
+    try:
+        thread.submit(asyncio.run, asyncio.wait_for(command, SECONDS_TO_ANSWER)).result()
+    finally:
+        thread.shutdown(wait=False)
 
 
 def listing(system: str) -> str | None:

@@ -3,7 +3,7 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from functools import cache, cached_property, partial
@@ -57,7 +57,7 @@ class StoreStatus:
     as missing until its run has been tried once more, since the cause may lie outside its code.
     """
 
-    def __init__(self, plan: Plan, runs: Iterable[int] | None = None, retry: bool = False) -> None:
+    def __init__(self, plan: Plan, runs: Sequence[int] | None = None, retry: bool = False) -> None:
         plan.store.check_format()
         self.plan, self._runs, self._retry = plan, runs, retry
         self._tried: set[str] = set()
@@ -66,6 +66,11 @@ class StoreStatus:
         self._records = cache(Records)
         self._folders = cache(self._find_folders)
         self._courses: dict[int, Course] = {}
+
+    @property
+    def size(self) -> int:
+        """The number of distinct runs that it covers, before `until` adds any."""
+        return len(self._runs or ()) or len(self.plan.distinct_points) * self.plan.replicates
 
     def course(self, point: int) -> Course:
         if not self.plan.config.until:

@@ -64,23 +64,23 @@ class Targets:
         """
         if self._markers is None:
             with refusing_plainly():
-                require_own_summary(self.outputs)
-                require_storable_names(self.plan)
-                stored = self._stored = StoreStatus(self.plan, retry=self._retry)
-                require_room(stored)
+                stored = self._stored = checked_status(self.plan, self._retry)
             self._warn_of_old_results()
             self._markers, due = [], set(map(self._unit, stored.missing_runs))
             for number, runs in enumerate(self.plan.shards):
                 rounds = 0
                 while self.outputs.shard_marker(self.plan.id, number, rounds + 1).exists():
                     rounds += 1
-                if rounds := rounds + (not due.isdisjoint(map(self._unit, runs))):
+                if not due.isdisjoint(map(self._unit, runs)):
+                    rounds += 1
+                if rounds:
                     self._markers.append(self.outputs.shard_marker(self.plan.id, number, rounds))
         return self._markers
 
     def work_of_shards(self) -> dict[Path, Work]:
         """What each shard has to do, by the file in which it notes its progress."""
-        if not (stored := self._stored):
+        stored = self._stored
+        if not stored:
             return {}
         shard_of = {self._unit(run): k for k, runs in enumerate(self.plan.shards) for run in runs}
         seconds = defaultdict(list)
@@ -96,9 +96,7 @@ class Targets:
     def shard_threads(self, wildcards: Any) -> int:
         if self.plan.config.dask.is_pooled:
             return 1
-        runs = self._runs(wildcards)
-        work = self.plan.growth * sum(map(self.plan.seconds, runs))
-        return min(self._cores() or 1, len(runs), math.ceil(work / costs.SECONDS_TO_START_WORKER))
+        return self.plan.useful_cores(self._runs(wildcards), self._cores() or 1)
 
     def shard_memory_mb(self, wildcards: Any, threads: int, attempt: int) -> int:
         frames = self.plan.stage(self.plan.lengths[-1]).stepping.frames
@@ -149,6 +147,15 @@ class Targets:
 
     def _runs(self, wildcards: Any) -> list[int]:
         return self.plan.shards[int(wildcards.shard)]
+
+
+def checked_status(plan: Plan, retry: bool = True) -> StoreStatus:
+    """What the store lacks, once it is sure that the results can be written."""
+    require_own_summary(plan.outputs)
+    require_storable_names(plan)
+    stored = StoreStatus(plan, retry=retry)
+    require_room(stored)
+    return stored
 
 
 def require_storable_names(plan: Plan) -> None:

@@ -23,6 +23,8 @@ def installed_versions() -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Run:
+    """One run of a task, and what the store already has of it."""
+
     spec: RunSpec
     name: str  # its id
     keep_trajectory: bool
@@ -48,8 +50,9 @@ class Task:
     versions: dict[str, Any] = field(default_factory=installed_versions)
 
     def __str__(self) -> str:
-        return described(self.runs)
+        return runs_in_words(self.runs)
 
 
-def described(runs: Sequence[Run]) -> str:
-    return f"the run {runs[0].spec}" + f" and {len(runs) - 1:,} after it" * (len(runs) > 1)
+def runs_in_words(runs: Sequence[Run]) -> str:
+    rest = f" and {len(runs) - 1:,} after it" if len(runs) > 1 else ""
+    return f"the run {runs[0].spec}{rest}"

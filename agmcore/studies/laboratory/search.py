@@ -10,19 +10,15 @@ from scipy.special import ndtri
 
 from agmcore.arrays import Array
 from agmcore.config.sample import sobol
-from agmcore.config.sweep import Config
 from agmcore.errors import AgmError
 from agmcore.files import write_text
-from agmcore.store.datasets import open_summary, write_zarr
+from agmcore.store.datasets import write_zarr
 from agmcore.store.locks import in_use
 from agmcore.studies.laboratory.config import JUDGED, Laboratory, rms
 from agmcore.studies.laboratory.conventions import observe_finalists
 from agmcore.studies.laboratory.measures import measure, swarms_of
-from agmcore.sweep.estimate import require_room
-from agmcore.sweep.execute import run_shard
-from agmcore.sweep.outputs import write_results
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.status import StoreStatus
+from agmcore.sweep.steps import complete, simulate
 from agmcore.sweep.summary import reduce
 
 # Of the best candidates' covariance, so that the rounds do not close in too early.
@@ -54,8 +50,9 @@ def rounds(laboratory: Laboratory, name: str, threads: int) -> Iterator[pd.DataF
     new, numbers = sobol(dimensions, settings.first, settings.seed), list[int]()
     last = settings.rounds + 1
     for number in range(last + 1):
-        summary = reduce(_completed(laboratory.sweep(name, number, model.at(new)), threads))
-        found = measure(swarms_of(summary, len(study.sizes)), study.searched)
+        plan = Plan(laboratory.sweep(name, number, model.at(new)))
+        simulate(plan, threads)
+        found = measure(swarms_of(reduce(plan), len(study.sizes)), study.searched)
         shares, measured = np.vstack([shares, new]), np.vstack([measured, found])
         numbers += [number] * len(new)
         distance = rms(study.deviations(measured, study.searched))
@@ -79,10 +76,9 @@ def run_finalists(
     """Run these candidates until they are steady, and then observe each for one window."""
     study = laboratory.study
     searched = {key: finalists[key].tolist() for key in sorted(study.models[name].ranges)}
-    plan = _completed(laboratory.sweep(name, JUDGED, searched), threads)
+    plan = Plan(laboratory.sweep(name, JUDGED, searched))
+    K = complete(plan, threads).K.values.reshape(len(finalists), -1)
     with in_use(plan.store):
-        write_results(plan)
-        K = open_summary(plan.outputs.ensemble).K.values.reshape(len(finalists), -1)
         return observe_finalists(plan, K, study.judging.radians)
 
 
@@ -102,12 +98,3 @@ def across(best: Array) -> Array:
     """
     steps = np.linspace(0, 1, SCAN_STEPS)[:, None, None]
     return np.where(np.eye(best.size, dtype=bool), steps, best).reshape(-1, best.size)
-
-
-def _completed(config: Config, threads: int) -> Plan:
-    plan = Plan(config)
-    # By this `agm clean` knows that the runs are in use.
-    write_text(plan.outputs.plan_config(plan.id), config.resolved_json(frozen=True))
-    require_room(StoreStatus(plan))
-    run_shard(plan, 0, threads)
-    return plan

@@ -12,17 +12,13 @@ import xarray as xr
 
 from agmcore.arrays import Array
 from agmcore.config.sweep import Config, validate_config
-from agmcore.files import remove, write_text
+from agmcore.files import remove
 from agmcore.store.datasets import open_summary
-from agmcore.store.locks import in_use
 from agmcore.studies.paper.config import AXES
 from agmcore.studies.paper.evidence import Evidence
-from agmcore.sweep.estimate import require_room
-from agmcore.sweep.execute import run_shard
 from agmcore.sweep.lookup import last_sweep
-from agmcore.sweep.outputs import write_results
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.status import StoreStatus
+from agmcore.sweep.steps import complete
 from agmcore.units import tidy
 
 # The paper's model has no drag, so this is weak: a midge keeps its energy for about two periods.
@@ -109,15 +105,10 @@ def _control(evidence: Evidence, name: str, threads: int) -> xr.Dataset:
 def simulated(config: Config, threads: int) -> xr.Dataset:
     """The summary of a control, along `point` and `replicate`."""
     plan = Plan(config)
-    # By this `agm clean` knows that the runs are in use.
-    write_text(plan.outputs.plan_config(plan.id), config.resolved_json(frozen=True))
-    require_room(StoreStatus(plan))
     # The workflow repeats all that this step prints among its closing words.
-    plan.outputs.logs.mkdir(exist_ok=True)
+    plan.outputs.logs.mkdir(parents=True, exist_ok=True)
     with (plan.outputs.logs / "simulate.log").open("w") as log, redirect_stdout(log):
-        run_shard(plan, 0, threads)
-    with in_use(plan.store):
-        write_results(plan)
+        complete(plan, threads)
     summary = open_summary(plan.outputs.summary).load()
     held = set(summary.status.dims) - {"point", "replicate"}
     return summary.squeeze(list(held)).drop_vars("status").reset_coords(drop=True)
