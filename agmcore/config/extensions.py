@@ -116,8 +116,9 @@ class Extensions:
 def by_value(declarations: Any) -> bytes:
     """Pickled with the user's own modules. A worker might lack them, or find them edited."""
     registered = cloudpickle.list_registry_pickle_by_value()
+    modules = _own_modules() if declarations else {}
     with ExitStack() as stack:
-        for module in _own_modules().values():
+        for module in modules.values():
             if module.__name__ not in registered:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)

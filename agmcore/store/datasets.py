@@ -1,21 +1,19 @@
 """Summaries on disk, in forms that open without agmcore."""
 
 import json
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from zarr.storage import MemoryStore
 
 from agmcore import __version__
 from agmcore.errors import DamageError, StoreError
 from agmcore.files import published
 from agmcore.store.layout import FORMAT_VERSION
 from agmcore.store.manifest import check_files, file_checksum, read_manifest, write_manifest
-from agmcore.store.zarr_format import add_arrays, compressed_array, write_chunk
+from agmcore.store.zarr_format import compressed_array, write_chunk, write_group
 
 # With this xarray loads text as objects. As NumPy strings, it would break `where`.
 AS_OBJECTS = {"missing_value": ""}
@@ -25,6 +23,7 @@ Writer = Callable[[Region, xr.Dataset], None]
 
 
 def write_zarr(dataset: xr.Dataset, path: Path) -> None:
+    """Publish a whole dataset, with the checksums of its files."""
     with zarr_in_blocks(path, dataset):
         pass
 
@@ -37,29 +36,29 @@ def zarr_in_blocks(path: Path, frame: xr.Dataset, copies: Sequence[Path] = ()) -
     and whose checksums are kept here.
     """
     arrays: dict[str, dict[str, Any]] = {}
-    files: dict[str, Any] = {}  # zarr itself writes to a disk with hard links, which some lack.
-    with warnings.catch_warnings():
-        # Readers warn without consolidated metadata, and the writer warns with it.
-        warnings.filterwarnings("ignore", "Consolidated metadata")
-        stamped(frame).to_zarr(MemoryStore(files), zarr_format=3, consolidated=True)
     with published(path) as temporary:
-        for name, content in files.items():
-            (temporary / name).parent.mkdir(parents=True, exist_ok=True)
-            (temporary / name).write_bytes(content.to_bytes())
+
+        def store(name: str, variable: xr.Variable, region: Region, attrs: dict[str, Any]) -> None:
+            if name not in arrays:
+                arrays[name] = compressed_array(variable, frame.sizes) | {"attributes": attrs}
+            corner = [region[dim].start if dim in region else 0 for dim in variable.dims]
+            write_chunk(temporary / name, arrays[name], corner, variable.values)
 
         def write(region: Region, block: xr.Dataset) -> None:
-            for name in map(str, block.data_vars):
+            for name in block.data_vars:
                 variable = block.variables[name]
-                if name not in arrays:
-                    attrs = (
-                        variable.attrs | AS_OBJECTS if variable.dtype == object else variable.attrs
-                    )
-                    arrays[name] = compressed_array(variable, frame.sizes) | {"attributes": attrs}
-                corner = [region[dim].start if dim in region else 0 for dim in variable.dims]
-                write_chunk(temporary / name, arrays[name], corner, variable.values)
+                more = AS_OBJECTS if variable.dtype == object else {}
+                store(str(name), variable, region, variable.attrs | more)
 
+        for name, variable in frame.variables.items():
+            store(str(name), variable, {}, variable.attrs)
         yield write
-        add_arrays(temporary, arrays)
+        attrs = stamped(frame).attrs
+        # By this attribute xarray knows the coordinates that are no axes.
+        coordinates = sorted(map(str, frame.coords.keys() - frame.dims))
+        if coordinates:
+            attrs["coordinates"] = " ".join(coordinates)
+        write_group(temporary, attrs, arrays)
         written = (file for file in temporary.rglob("[!.]*") if file.is_file())
         write_manifest(
             temporary,
@@ -69,6 +68,7 @@ def zarr_in_blocks(path: Path, frame: xr.Dataset, copies: Sequence[Path] = ()) -
 
 
 def check_summary(path: Path, only: str | None = None) -> None:
+    """Raise unless all its files, or `only` that one, have their checksums."""
     if not path.is_dir():
         raise StoreError(f"There is no summary at {path}. Run the sweep first.")
     checksums = read_manifest(path)["files"]
@@ -76,6 +76,7 @@ def check_summary(path: Path, only: str | None = None) -> None:
 
 
 def check_copy(copy: Path, summary: Path) -> None:
+    """The same for the summary in another form."""
     expected = read_manifest(summary).get("copies", {}).get(copy.name)
     if expected is not None and file_checksum(copy) != expected:
         raise DamageError(copy, "fails its checksum")
@@ -88,10 +89,6 @@ def open_summary(path: Path) -> xr.Dataset:
     return dataset
 
 
-def load_summary(path: Path) -> xr.Dataset:
-    return open_summary(path).load()
-
-
 def summary_attributes(path: Path) -> dict[str, Any]:
     check_summary(path, only="zarr.json")
     attrs: dict[str, Any] = json.loads((path / "zarr.json").read_bytes())["attributes"]
@@ -99,4 +96,5 @@ def summary_attributes(path: Path) -> dict[str, Any]:
 
 
 def stamped(dataset: xr.Dataset) -> xr.Dataset:
+    """With the versions of agmcore and of its format."""
     return dataset.assign_attrs(format_version=FORMAT_VERSION, agmcore_version=__version__)

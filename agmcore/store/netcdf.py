@@ -1,18 +1,19 @@
 """The summary as a netCDF file, written a block at a time."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import h5netcdf
 import h5py
 import numpy as np
 import xarray as xr
 
 from agmcore.files import published
 from agmcore.store.datasets import AS_OBJECTS, Region, Writer, stamped
+
+LEAST_COMPRESSED_BYTES = 8_000  # A smaller array would gain less than its index of chunks takes.
 
 
 @contextmanager
@@ -23,24 +24,40 @@ def netcdf_in_blocks(path: Path, frame: xr.Dataset) -> Iterator[Writer]:
         for name in block.data_vars:
             variable = block.variables[name]
             if name not in arrays:
-                dtype, more = kinds.get(variable.dtype.kind, (variable.dtype, {}))
-                fill = np.nan if variable.dtype == float else None
-                arrays[name] = file.create_variable(name, variable.dims, dtype, fillvalue=fill)
-                arrays[name].attrs.update(variable.attrs | more)
+                arrays[name] = _create_variable(file, str(name), variable, frame.sizes)
             where = tuple(region.get(dim, slice(None)) for dim in variable.dims)
             arrays[name][where] = variable.values
             raw.raise_failure()
 
-    arrays: dict[Any, Any] = {}
-    kinds: dict[str, Any] = {
-        "O": (h5py.string_dtype(), AS_OBJECTS),
-        "b": ("i1", {"dtype": "bool"}),  # as xarray stores truth values
-    }
+    arrays: dict[Any, h5py.Dataset] = {}
     with published(path) as temporary:
         temporary.write_bytes(stamped(frame).to_netcdf(engine="h5netcdf"))
-        with _UnfailingFile(temporary, "r+") as raw, h5netcdf.File(raw, "a") as file:
+        # Each block is whole chunks, so a cache of chunks would only take memory.
+        with _UnfailingFile(temporary, "r+") as raw, h5py.File(raw, "r+", rdcc_nbytes=0) as file:
             yield write
         raw.raise_failure()
+
+
+def _create_variable(
+    file: h5py.File, name: str, block: xr.Variable, sizes: Mapping[Any, int]
+) -> h5py.Dataset:
+    """Room for a variable, in chunks like this block. h5netcdf takes several times as long."""
+    dtype, attrs = block.dtype, dict(block.attrs)
+    options: dict[str, Any] = {}
+    if dtype.kind == "O":
+        dtype, attrs = h5py.string_dtype(), attrs | AS_OBJECTS
+    elif dtype.kind == "b":
+        dtype, attrs["dtype"] = np.dtype("i1"), "bool"  # as xarray stores truth values
+    elif dtype.kind == "f":
+        options["fillvalue"], attrs["_FillValue"] = np.nan, np.array([np.nan], dtype)
+    if block.nbytes > LEAST_COMPRESSED_BYTES and dtype.kind == "f":
+        options |= {"chunks": block.shape, "compression": "gzip", "compression_opts": 1}
+    shape = [sizes[dim] for dim in block.dims]
+    array = file.create_dataset(name, shape, dtype, track_order=True, **options)
+    array.attrs.update(attrs)
+    for axis, dim in zip(array.dims, block.dims, strict=True):
+        axis.attach_scale(file[dim])
+    return array
 
 
 class _UnfailingFile(io.FileIO):

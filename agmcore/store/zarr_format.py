@@ -2,8 +2,8 @@
 
 A trajectory has one shard for each quantity, cut into chunks along time. We write it ourselves
 because zarr-python rewrites a whole shard, in memory, to add a chunk to it. Appending keeps memory
-flat and the files few, and lets a killed run resume. We write the summary's variables too, because
-zarr-python takes 10 ms for each, which is a third of the time to reduce a small sweep.
+flat and the files few, and lets a killed run resume. We write the summary's arrays too, because
+zarr-python takes 10 ms for each, and uses hard links, which some disks lack.
 """
 
 import json
@@ -27,6 +27,7 @@ CHECKSUM_BYTES = 4
 
 _LITTLE_ENDIAN = {"name": "bytes", "configuration": {"endian": "little"}}
 _TEXT = {"name": "vlen-utf8", "configuration": {}}
+_TEXT_KINDS = "OUT"  # of NumPy's types
 _COMPRESSED = {"name": "zstd", "configuration": {"level": 1, "checksum": False}}
 _CHECKED = [_LITTLE_ENDIAN, {"name": "crc32c"}]
 
@@ -41,6 +42,8 @@ def shard_name(quantity: str) -> str:
 
 @dataclass(frozen=True)
 class Chunking:
+    """How one quantity of a trajectory is cut along time."""
+
     frames: int
     n: int
     frames_per_chunk: int
@@ -93,16 +96,9 @@ def small_files(chunking: Chunking, attrs: dict[str, Any]) -> dict[str, bytes]:
     arrays["time"]["attributes"] = {"units": units(0, 1)}
     arrays["space"] = _array(("space",), [3], "string", "", [_TEXT])
     arrays["individual"] = _array(("individual",), [n], "int64", -1, [_LITTLE_ENDIAN])
-    group = {
-        "zarr_format": 3,
-        "node_type": "group",
-        "attributes": {**attrs, **MODEL_UNITS, "format_version": FORMAT_VERSION},
-        "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": arrays},
-    }
     axis_names = b"".join(struct.pack("<I", len(axis)) + axis.encode() for axis in SPACE)
     return {
-        "zarr.json": json.dumps(group).encode(),
-        **{f"{name}/zarr.json": json.dumps(array).encode() for name, array in arrays.items()},
+        **_metadata_files({**attrs, **MODEL_UNITS, "format_version": FORMAT_VERSION}, arrays),
         "time/c.0": frame_times(frames, attrs["save_every"]).astype("<f8").tobytes(),
         "space/c.0": struct.pack("<I", len(SPACE)) + axis_names,
         "individual/c.0": np.arange(n, dtype="<i8").tobytes(),
@@ -111,36 +107,52 @@ def small_files(chunking: Chunking, attrs: dict[str, Any]) -> dict[str, bytes]:
 
 def compressed_array(block: Any, sizes: Mapping[Any, int]) -> dict[str, Any]:
     """The metadata of an array whose chunks are like this xarray variable."""
-    data_type = "string" if block.dtype == object else block.dtype.name
-    fill = {"O": "", "b": False, "i": 0, "f": "NaN"}[block.dtype.kind]
-    codecs = [_TEXT if block.dtype == object else _LITTLE_ENDIAN, _COMPRESSED]
-    shape = [sizes[dim] for dim in block.dims]
-    metadata = _array(block.dims, shape, data_type, fill, codecs, list(block.shape))
-    return metadata | {"chunk_key_encoding": {"name": "default"}}
+    shape, chunk = [sizes[dim] for dim in block.dims], [max(1, size) for size in block.shape]
+    if block.dtype.kind in _TEXT_KINDS:
+        return _array(block.dims, shape, "string", "", [_TEXT, _COMPRESSED], chunk)
+    fill = {"b": False, "i": 0, "u": 0, "f": "NaN"}[block.dtype.kind]
+    return _array(block.dims, shape, block.dtype.name, fill, [_LITTLE_ENDIAN, _COMPRESSED], chunk)
 
 
 def write_chunk(folder: Path, metadata: dict[str, Any], corner: list[int], values: Any) -> None:
+    """Store the part of a `compressed_array` that begins at the indices `corner`."""
     from numcodecs import VLenUTF8, Zstd
 
+    folder.mkdir(parents=True, exist_ok=True)
+    if not values.size:
+        return
     shape = metadata["chunk_grid"]["configuration"]["chunk_shape"]
     if list(values.shape) != shape:  # zarr stores the last chunk at full size too.
         values = np.pad(values, [(0, n) for n in np.subtract(shape, values.shape)], "edge")
-    if values.dtype == object:
-        content = VLenUTF8().encode(values.ravel())
+    if values.dtype.kind in _TEXT_KINDS:
+        content = VLenUTF8().encode(values.astype(object).ravel())
     else:
         content = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
-    path = folder.joinpath("c", *map(str, np.floor_divide(corner, shape)))
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(Zstd(1).encode(content))
+    name = ".".join(["c", *(str(k // size) for k, size in zip(corner, shape, strict=True))])
+    (folder / name).write_bytes(Zstd(1).encode(content))
 
 
-def add_arrays(group: Path, arrays: Mapping[str, dict[str, Any]]) -> None:
-    """Enter arrays, whose chunks have been written, in a group with consolidated metadata."""
-    metadata = json.loads((group / "zarr.json").read_bytes())
-    metadata["consolidated_metadata"]["metadata"] |= arrays
-    require_distinct_names(metadata["consolidated_metadata"]["metadata"], group.parent)
-    for folder, content in {**arrays, ".": metadata}.items():
-        (group / folder / "zarr.json").write_text(json.dumps(content))
+def write_group(group: Path, attrs: dict[str, Any], arrays: dict[str, dict[str, Any]]) -> None:
+    """Make a group of arrays whose chunks have been written."""
+    require_distinct_names(arrays, group.parent)
+    group.mkdir(exist_ok=True)
+    for name, content in _metadata_files(attrs, arrays).items():
+        (group / name).write_bytes(content)
+
+
+def _metadata_files(attrs: dict[str, Any], arrays: dict[str, dict[str, Any]]) -> dict[str, bytes]:
+    """The group's file repeats those of its arrays, so that a reader need open no other."""
+    group = {
+        "zarr_format": 3,
+        "node_type": "group",
+        "attributes": attrs,
+        "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": arrays},
+    }
+    nodes = {"zarr.json": group} | {f"{name}/zarr.json": array for name, array in arrays.items()}
+    return {
+        name: json.dumps(node, default=lambda value: value.tolist()).encode()
+        for name, node in nodes.items()
+    }
 
 
 def _array(

@@ -130,6 +130,8 @@ def connect(plan: Plan, cores: int, supervisor: Supervisor | None) -> Iterator[W
             cluster = stack.enter_context(_local_cluster(settings, cores, supervisor))
             client = stack.enter_context(Client(cluster, set_as_default=False))
             workers = Workers(client, math.inf, supervisor=supervisor)
+        # The loop is this client's own. It would report the tasks that closing cut short, much later.
+        workers.client.loop.asyncio_loop.set_exception_handler(lambda loop, context: None)
         if settings.dashboard:
             print(f"Dashboard: {workers.client.dashboard_link}", file=sys.stderr, flush=True)
         yield workers

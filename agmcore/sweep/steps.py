@@ -101,14 +101,14 @@ def available_cores() -> int:
 
 def complete(plan: Plan, cores: int, client: Client | None = None) -> xr.Dataset:
     """Take all the steps that are due, and return the ensemble."""
-    from agmcore.store.datasets import load_summary
+    from agmcore.store.datasets import open_summary
 
     simulate(plan, cores, client)
     outputs = plan.outputs
     made = outputs.notice(plan.id), outputs.summary, outputs.ensemble, *outputs.summary_copies
     if not all(path.exists() for path in made):
         gather(plan)
-    return load_summary(outputs.ensemble)
+    return open_summary(outputs.ensemble).load()
 
 
 def simulate(plan: Plan, cores: int, client: Client | None = None) -> None:
