@@ -20,6 +20,7 @@ IMPORTED_AT = time.time()
 if TYPE_CHECKING:
     from agmcore import theory
     from agmcore.analysis.fitting import fit_forces
+    from agmcore.analysis.physical_units import in_units
     from agmcore.analysis.statistics import statistic
     from agmcore.analysis.summary import summarize
     from agmcore.model.declarations import Parameter
@@ -43,6 +44,7 @@ __all__ = [
     "accelerations",
     "external_force",
     "fit_forces",
+    "in_units",
     "open_trajectory",
     "pair_law",
     "read_tracks",
@@ -64,6 +66,7 @@ _HOMES = {
     "Params": "model.params",
     "accelerations": "model.simulation",
     "fit_forces": "analysis.fitting",
+    "in_units": "analysis.physical_units",
     "open_trajectory": "sweep.lookup",
     "read_tracks": "tracks",
     "run_sweep": "sweep.steps",

@@ -35,7 +35,7 @@ from agmcore.errors import InputError, choice, number, whole_number
 from agmcore.model.params import INTEGRATORS, MAX_SEED, MAX_STEP_ERROR, PRECISIONS, Stepping
 from agmcore.project import DEFAULT_CONFIG_FILE
 from agmcore.schema import NonNegative, Positive, Section, checked, counting
-from agmcore.units import tidy
+from agmcore.units import parse_size, tidy
 
 S = TypeVar("S", bound=Section)
 Describe = Callable[[Sequence[str]], str] | None  # from extension files to their description
@@ -71,6 +71,20 @@ class Analysis(Section):
     windows: Annotated[int, counting(1, MAX_SERIES_WINDOWS)] = SERIES_WINDOWS
     extra: Annotated[tuple[str, ...], checked(extra_names)] = ()
     max_step_error: Annotated[float, checked(number, infinite=True)] = MAX_STEP_ERROR
+
+
+def _size(name: str, value: Any) -> str:
+    size, symbol = parse_size(name, value)
+    if size is None:
+        raise InputError(f"{name} is {value!r}. Give the size of the model's unit, as 2 {symbol}.")
+    return str(value)
+
+
+class Units(Section):
+    """The sizes of the model's units L and T, for the figures and the explorer."""
+
+    length: Annotated[str, checked(_size)] | None = None
+    time: Annotated[str, checked(_size)] | None = None
 
 
 def _replicates_kept(name: str, value: Any) -> str | int:
@@ -128,6 +142,7 @@ class Config(Section):
     checkpoint_seconds: Positive = 60.0
     dask: Dask = Dask()
     recordings: Recordings = ()
+    units: Units = Units()
     paper: str = "config/paper.yaml"
     laboratory: str = "config/laboratory.yaml"
 
@@ -201,6 +216,7 @@ class Config(Section):
         A `frozen` one holds the description of the extensions too, and is for the plan's jobs.
         """
         left_out = {"dask", "checkpoint_seconds", "recordings", "paper", "laboratory", "points"}
+        left_out.add("units")  # They change only how results are shown.
         optional = ("until", "fill_missing", "extensions", "declared")
         left_out |= {name for name in optional if not getattr(self, name)}
         if not frozen:

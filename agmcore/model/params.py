@@ -499,8 +499,11 @@ class RunSpec:
         return self._with(self.params.acting_values())
 
     def attrs(self) -> dict[str, Any]:
-        """The same, with the parameters that do not act on this run."""
-        return self._with(self.params.values())
+        """The same, with the parameters that do not act, and the units of the user's own."""
+        attrs, own = self._with(self.params.values()), parameters_of(self.params.own_laws)
+        if own:  # in the order of law_parameters
+            attrs["law_units"] = "+".join(own[name].units for name in sorted(own))
+        return attrs
 
     def _with(self, values: dict[str, Any]) -> dict[str, Any]:
         own = {
@@ -531,6 +534,7 @@ _RESERVED = {
     *("laws", "law_parameters", "law_source", "step_error", "t_start", "t_stop", "centre"),
     *("time", "space", "individual", "track", "position", "velocity", "acceleration"),
     *("length_unit", "time_unit", "vertical", "notes", "frame_interval", "format_version"),
+    *("law_units", "L_in_length_unit", "T_in_time_unit"),
     *("self", "results", "clock", "window", "replicates", "steadiness", "precise", "limit"),
     *("failed", "failed_statistics", "missing_statistics", "point"),
 }

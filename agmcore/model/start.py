@@ -16,6 +16,7 @@ from agmcore.arrays import Array
 from agmcore.errors import InputError
 from agmcore.model.params import RunSpec
 from agmcore.trajectory import SPACE, in_axis_order
+from agmcore.units import MODEL_UNITS, UNKNOWN
 
 SETTINGS = ("dt", "save_every", "seed", "replicate", "integrator", "precision")
 Start = tuple[Array, Array]  # positions and velocities, of shape (N, 3)
@@ -48,10 +49,20 @@ def with_settings_of_initial(
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> xr.Dataset:
         given = inspect.signature(simulate).bind(*args, **kwargs).arguments
         if isinstance(run := given.get("initial"), xr.Dataset):
+            _require_model_units(run)
             kwargs.update({k: run.attrs[k] for k in SETTINGS if k in run.attrs and k not in given})
         return simulate(*args, **kwargs)
 
     return call
+
+
+def _require_model_units(run: xr.Dataset) -> None:
+    stated = [run.attrs.get(key, symbol) for key, symbol in MODEL_UNITS.items()]
+    if stated != [*MODEL_UNITS.values()]:
+        raise InputError(
+            f"initial is no simulated run in the model's units: its units are {', '.join(stated)}. "
+            "Give the run as `simulate` returned it, and call `in_units` afterwards."
+        )
 
 
 def given_start(initial: Any, spec: RunSpec) -> tuple[Start, int]:
@@ -68,6 +79,13 @@ def given_start(initial: Any, spec: RunSpec) -> tuple[Start, int]:
             "(positions, velocities)."
         ) from None
     start = _start_from(x, v, spec.params.N)
+    given_units = {a.attrs.get("units", UNKNOWN) for a in (x, v) if isinstance(a, xr.DataArray)}
+    if others := sorted(given_units - {"L", "L T-1", UNKNOWN}):
+        warnings.warn(
+            f"initial holds arrays in {' and '.join(others)}, whose numbers are taken to be in the "
+            "model's units. Give unconverted arrays, or their `.values` if you mean that.",
+            stacklevel=4,
+        )
     is_from_a_run = isinstance(x, xr.DataArray) and "time" in x.coords and x.time.any()
     marks = _marks(spec, *start)
     if spec.params.noise and (is_from_a_run or any(mark in _recent_ends for mark in marks)):

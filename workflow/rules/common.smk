@@ -38,6 +38,8 @@ def targets_of(sweep_config):
 
 
 MAIN = targets_of(CONFIG)
+# No part of the plan, so the rules that draw get it as an argument of --config.
+UNITS = f"units={CONFIG.units.model_dump_json(exclude_none=True)}"
 # Here, since Snakemake deletes a rule's output folder before the rule could look at it.
 with refusing_plainly():
     if not SUBMISSION.is_job:

@@ -21,6 +21,7 @@ rule explore:
         runtime=MAIN.summary_minutes,
     params:
         flags=["--recordings"] if RECORDING_JOBS else [],
+        units=UNITS,
     shell:
-        "agm explore --configfile {input.config:q} {params.flags}"
-        " 2>&1 >>{log:q} | tee -i -a {log:q}"
+        "agm explore --configfile {input.config:q} --config {params.units:q}"
+        " {params.flags} 2>&1 >>{log:q} | tee -i -a {log:q}"

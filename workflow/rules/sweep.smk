@@ -81,6 +81,8 @@ rule figures:
     resources:
         mem_mb=MAIN.summary_memory_mb,
         runtime=MAIN.summary_minutes,
+    params:
+        units=UNITS,
     shell:
-        "agm figures --configfile {input.config:q} --threads {threads}"
-        " 2>&1 >>{log:q} | tee -i -a {log:q}"
+        "agm figures --configfile {input.config:q} --config {params.units:q}"
+        " --threads {threads} 2>&1 >>{log:q} | tee -i -a {log:q}"
