@@ -10,10 +10,11 @@ from collections import Counter
 
 import numpy as np
 
+from agmcore.analysis.intervals import UNDECIDED
 from agmcore.config.sweep import validate_config
 from agmcore.studies.paper.claims import CLAIMS, FURTHER_TESTS
 from agmcore.studies.paper.control import DRAG, control_config, simulated
-from agmcore.studies.paper.estimates import FAILS, HOLDS, UNDECIDED, judge
+from agmcore.studies.paper.estimates import FAILS, HOLDS, claim_verdict
 from agmcore.studies.paper.evidence import Evidence, horizontal
 from benchmarks.timing import print_table
 
@@ -55,8 +56,8 @@ def verdicts(statement, runs, replicates):
     for first in range(0, runs.sizes["replicate"], replicates):
         size = runs.isel(replicate=slice(first, first + replicates))
         evidence = Evidence(None, size, None, None, None, None, None)
-        verdict, shown = judge(claim.measure(evidence), *claim.accepted)
-        assert np.isfinite(shown).all(), f"{statement}: undecided for want of an interval"
+        verdict, shown = claim_verdict(claim.measure(evidence), *claim.accepted)
+        assert np.isfinite([*shown]).all(), f"{statement}: undecided for want of an interval"
         counts[verdict] += 1
     return counts
 

@@ -14,7 +14,7 @@ from agmcore.config.sweep import validate_config, validated
 from agmcore.config.yaml_files import merged
 from agmcore.studies.laboratory.config import Study, load_laboratory
 from agmcore.studies.laboratory.conventions import CONVENTIONS
-from agmcore.studies.laboratory.findings import REJECTED, has_come_near, judge
+from agmcore.studies.laboratory.findings import REJECTED, has_come_near, model_findings
 from agmcore.studies.laboratory.measures import measure, swarms_of
 from agmcore.studies.laboratory.search import rounds, run_finalists, search
 from benchmarks.timing import print_table
@@ -49,7 +49,7 @@ def outcome(laboratory, model):
     if any(has_come_near(laboratory.study, found) for found in rounds(laboratory, model, 1)):
         return "near"
     search(laboratory, model, 1)
-    return judge(laboratory, model).distance.verdict
+    return model_findings(laboratory, model).distance.verdict
 
 
 def false_rejections(folder, models=()):

@@ -20,9 +20,9 @@ MOST_SECONDS, MOST_GB = 15, 1
 WORK = """
 import logging, sys
 from agmcore import read_tracks
-from agmcore.studies.recordings.statistics import describe
+from agmcore.studies.recordings.statistics import summarize_with_errors
 logging.disable(logging.WARNING)
-assert describe(read_tracks(sys.argv[1])).samples == int(sys.argv[2])
+assert summarize_with_errors(read_tracks(sys.argv[1])).samples == int(sys.argv[2])
 """
 
 

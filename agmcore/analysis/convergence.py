@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import stdtrit
 
+from agmcore.analysis.intervals import Interval, student_factor
 from agmcore.analysis.precision import AXIS_MEAN, Moments, over_replicates, sources
 
 COMPARED = ("K", "kurtosis_velocity", "kinetic_energy", "potential_energy")
@@ -34,16 +34,16 @@ def compare_steps(
     ]
     table = xr.concat(rows, "statistic")
     change, error, freedom = table.fine - table.coarse, table.error, table.freedom.values
-    margin = error * stdtrit(freedom, 1 - FALSE_ALARMS / 2 / max(1, int(error.count())))
-    reach = error * stdtrit(freedom, 1 - FALSE_PASSES)
-    within_target = abs(change) + reach <= table.target
+    margin = error * student_factor(freedom, 1 - FALSE_ALARMS / max(1, int(error.count())))
+    interval = Interval.student(change, error, freedom, 1 - 2 * FALSE_PASSES)
+    within_target = interval.is_inside(-table.target, table.target)
     return table.assign(
         change=change,
         margin=margin,
         within_target=within_target,
         moved=(abs(change) > margin) & ~within_target,
         # The factor on the replicates at which a step without any effect would mostly pass.
-        growth=(2 * reach / table.target) ** 2,
+        growth=(2 * interval.half_width / table.target) ** 2,
         failed_runs=sum((s.status != "ok").sum("replicate") for s in (coarse, fine)),
     ).assign_coords({dim: coarse[dim] for dim in coarse.status.dims[:-1]})
 

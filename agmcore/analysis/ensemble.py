@@ -9,12 +9,12 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
+from agmcore.analysis.intervals import UNDECIDED
 from agmcore.analysis.precision import (
     AXIS_MEAN,
     DRIFT_TOLERANCE,
     FOR_STEADINESS,
     POOLED,
-    UNDECIDED,
     Moments,
     over_replicates,
     steadiness,

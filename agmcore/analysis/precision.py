@@ -9,9 +9,10 @@ from typing import Self
 
 import numpy as np
 
+from agmcore.analysis.intervals import Interval, jackknife_error
 from agmcore.arrays import Array
 
-STEADY, DRIFTING, UNDECIDED = "steady", "drifting", "undecided"
+STEADY, DRIFTING = "steady", "drifting"
 DRIFT_TOLERANCE = 0.05
 WATCHED = ("R_s", "K", "kinetic_energy", "kurtosis_velocity", "centre_kinetic_energy")
 OCTAVES = "_octaves"
@@ -27,7 +28,6 @@ POOLED = {
     f"kurtosis_{quantity}_pooled": (f"kurtosis_{quantity}", f"m2_{quantity}")
     for quantity in ("velocity", "acceleration")
 }
-LEVEL = 0.95
 UNLUCKY = 0.1  # Replicates are planned as if their scatter had come out among the lowest tenth.
 
 
@@ -89,12 +89,11 @@ def _pooled_kurtosis(of_runs: Array, axis: int, is_axis_mean: bool) -> Moments:
     sum2, sum4 = (moment.sum(axis, where=defined, keepdims=True) for moment in (m2, m4))
     whole = count * sum4 / sum2**2 - 3
     without_one = (count - 1) * (sum4 - m4) / (sum2 - m2) ** 2 - 3
-    # The standard error of the mean of Tukey's pseudo-values is the jackknife's error.
-    pseudo_values = np.where(defined, count * whole - (count - 1) * without_one, np.nan)
     if is_axis_mean:
-        count, whole, pseudo_values = count[..., 0], whole.mean(-1), pseudo_values.mean(-1)
-    squares = Moments.of(pseudo_values, axis).squares
-    return Moments(count.squeeze(axis), whole.squeeze(axis), squares)
+        count, defined = count[..., 0], defined[..., 0]
+        whole, without_one = whole.mean(-1), without_one.mean(-1)
+    count, error = count.squeeze(axis), jackknife_error(without_one, axis, defined)
+    return Moments(count, whole.squeeze(axis), error**2 * count * (count - 1))
 
 
 @np.errstate(invalid="ignore")
@@ -125,20 +124,9 @@ def allowed_changes(values: Array, tolerance: float) -> Array:
 
 def steadiness(late: Moments, change: Moments, tolerance: float) -> Array:
     """Steady only if every interval lies within the tolerance. Finding no drift is not enough."""
-    from scipy.special import stdtrit
-
-    reach = stdtrit(np.maximum(change.count - 1, 1), (1 + LEVEL) / 2) * change.error
-    allowed, found = allowed_changes(late.mean, tolerance)[..., None, :], abs(change.mean)
-    verdict = np.where((found - reach > allowed).any(axis=(-2, -1)), DRIFTING, UNDECIDED)
-    return np.where((found + reach <= allowed).all(axis=(-2, -1)), STEADY, verdict).astype(object)
-
-
-def jackknife_reach(estimates: Array) -> Array:
-    """Half the 95% interval, from estimates along the first axis that each lack one replicate."""
-    from scipy.special import stdtrit
-
-    freedom = len(estimates) - 1
-    return np.asarray(stdtrit(freedom, (1 + LEVEL) / 2) * estimates.std(axis=0) * freedom**0.5)
+    allowed = allowed_changes(late.mean, tolerance)[..., None, :]
+    interval = Interval.student(change.mean, change.error, change.count - 1)
+    return np.asarray(interval.decide(-allowed, allowed, STEADY, DRIFTING, (-2, -1)), object)
 
 
 def shortfall(moments: Moments, target: Array | float) -> float:

@@ -8,23 +8,14 @@ so the part that noise adds can be measured from the replicates, and taken off.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 from scipy.stats import sobol_indices
 
-from agmcore.analysis.precision import LEVEL, jackknife_reach
+from agmcore.analysis.intervals import Interval, student_factor
 from agmcore.arrays import Array
 
 FEWEST_BLOCKS, FEWEST_REPLICATES = 32, 4
 MOST_GROUPS = 8  # More replicates than this are averaged in groups first.
 RESAMPLES = 200
-
-
-@dataclass(frozen=True)
-class Share:
-    """With half the width of its 95% interval."""
-
-    value: Array
-    reach: Array
 
 
 @dataclass(frozen=True)
@@ -35,9 +26,9 @@ class Indices:
     single runs that lies between the replicates of a point.
     """
 
-    first: Share
-    total: Share
-    noise: Share
+    first: Interval
+    total: Interval
+    noise: Interval
 
 
 @np.errstate(invalid="ignore", divide="ignore")
@@ -60,13 +51,15 @@ def indices(values: Array) -> Indices:
     # Each source of error is therefore resampled by itself.
     by_blocks = [shares(groups, rows) for rows in random.choice(every, (RESAMPLES, blocks))]
     by_groups = [shares(np.delete(groups, k, axis=0), every) for k in range(count)]
-    reach = np.hypot(
-        ndtri((1 + LEVEL) / 2) * np.std(by_blocks, axis=0), jackknife_reach(np.array(by_groups))
+    half_width = np.hypot(
+        student_factor(np.inf) * np.std(by_blocks, axis=0),
+        Interval.jackknife(estimate, np.array(by_groups)).half_width,
     )
-    if not estimate[-1] > reach[-1]:
-        estimate[:-2] = reach[:-2] = np.nan
-    first, total = map(Share, np.split(estimate[:-2], 2), np.split(reach[:-2], 2))
-    return Indices(first, total, Share(estimate[-2], reach[-2]))
+    if not estimate[-1] > half_width[-1]:
+        estimate[:-2] = np.nan
+    found = Interval.around(estimate, half_width)
+    first, total = np.split(np.arange(len(estimate) - 2), 2)
+    return Indices(found.at(first), found.at(total), found.at(-2))
 
 
 def _variances(values: Array) -> Array:

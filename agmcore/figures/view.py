@@ -16,7 +16,8 @@ import xarray as xr
 from agmcore import theory
 from agmcore.analysis.ensemble import COUNT, COUNTS, ensemble_of
 from agmcore.analysis.estimators import EXTRAS, VARIABLES
-from agmcore.analysis.precision import AXIS_MEAN, DRIFTING, OCTAVES, UNDECIDED, sources
+from agmcore.analysis.intervals import UNDECIDED
+from agmcore.analysis.precision import AXIS_MEAN, DRIFTING, OCTAVES, sources
 from agmcore.analysis.statistics import Statistic
 from agmcore.arrays import Array
 from agmcore.config.extensions import Extensions

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from agmcore.analysis.estimators import ROUNDING
+from agmcore.analysis.intervals import Interval
 from agmcore.analysis.sensitivity import FEWEST_BLOCKS, FEWEST_REPLICATES, indices
 from agmcore.config.grid import POINT
 from agmcore.config.sample import SALTELLI, Sample
@@ -40,10 +41,11 @@ def write_sensitivity(outputs: Outputs, names: Sequence[str], hold: Mapping[str,
         for name, one in runs.data_vars.items()
         if one.dims[2:] in ((), ("space",)) and one.dtype == float and name not in NO_STATISTICS
     ]
-    for name in set(names) - set(known):
+    unknown = [name for name in names if name not in known]
+    if unknown:
         raise InputError(
-            f"'{name}' is not a statistic with one number for each run or axis. "
-            f"{suggest(name, known)}"
+            f"'{unknown[0]}' is not a statistic with one number for each run or axis. "
+            f"{suggest(unknown[0], known)}"
         )
     rows, undefined = list[dict[str, Any]](), []
     for name in dict.fromkeys(names or known):
@@ -62,7 +64,9 @@ def write_sensitivity(outputs: Outputs, names: Sequence[str], hold: Mapping[str,
     panels = {name: table[table.statistic == name] for name in shown if name not in undefined}
     cautions = view.cautions(view.cut(point=slice(None)))
     basis = f"{counted(runs.sizes[POINT], 'point')} of {runs.sizes['replicate']:,} replicates."
-    notes = [basis, *cautions, lacking * bool(undefined)]
+    notes = [basis, *cautions]
+    if undefined:
+        notes.append(lacking)
     with own_folder(outputs.sensitivity) as folder, style():
         held = {k: runs[k].item() for k in view.swept if k != POINT}
         table.assign(**held).to_csv(folder / "indices.csv", index=False)
@@ -85,7 +89,8 @@ def _design(summary: xr.Dataset) -> Sample:
             "Sobol indices need points that differ in one parameter at a time, and this sweep has "
             f"none. Give the config a `sample` with `method: {SALTELLI}`, and run the sweep."
         )
-    if (sample := Sample(**given)).num < FEWEST_BLOCKS or len(sample.ranges) < 2:
+    sample = Sample(**given)
+    if sample.num < FEWEST_BLOCKS or len(sample.ranges) < 2:
         raise InputError(
             f"Sobol indices need a sample with at least 2 ranges and num: {FEWEST_BLOCKS}. "
             "Raise it, and run the sweep again."
@@ -101,7 +106,8 @@ def _complete_runs(runs: xr.Dataset) -> xr.Dataset:
             f"It takes {FEWEST_REPLICATES} replicates to tell noise from the effect of a "
             f"parameter, and the sweep has {runs.sizes['replicate']}. Raise `replicates`."
         )
-    if failed := int((~runs.status.isin([OK, ERROR])).sum()):
+    failed = int((~runs.status.isin([OK, ERROR])).sum())
+    if failed:
         raise InputError(
             f"{counted(failed, 'run')} failed, and indices without them would be biased. "
             "`agm status` lists them. Lower simulation.dt or narrow the ranges, and run the sweep."
@@ -110,18 +116,17 @@ def _complete_runs(runs: xr.Dataset) -> xr.Dataset:
 
 
 def _rows(name: str, parameters: list[str], values: np.ndarray) -> Iterator[dict[str, Any]]:
-    def cells(kind: str, value: Any, reach: Any) -> dict[str, float]:
-        return {kind: value, f"{kind}_low": value - reach, f"{kind}_high": value + reach}
+    def cells(kind: str, share: Interval) -> dict[str, float]:
+        return {kind: share.value, f"{kind}_low": share.low, f"{kind}_high": share.high}
 
     found = indices(values)
     for k, parameter in enumerate(parameters):
         yield (
             {"statistic": name, "parameter": parameter}
-            | cells("first_order", found.first.value[k], found.first.reach[k])
-            | cells("total", found.total.value[k], found.total.reach[k])
+            | cells("first_order", found.first.at(k))
+            | cells("total", found.total.at(k))
         )
-    noise = cells("total", found.noise.value, found.noise.reach)
-    yield {"statistic": name, "parameter": NOISE} | noise
+    yield {"statistic": name, "parameter": NOISE} | cells("total", found.noise)
 
 
 def _in_words(part: pd.DataFrame) -> str:

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import xarray as xr
 
 from agmcore.analysis.ensemble import COUNT
-from agmcore.analysis.precision import AXIS_MEAN, DRIFTING, POOLED, STEADY, UNDECIDED
+from agmcore.analysis.intervals import UNDECIDED
+from agmcore.analysis.precision import AXIS_MEAN, DRIFTING, POOLED, STEADY
 from agmcore.errors import counted
 from agmcore.model.params import PARAMETERS
 from agmcore.sweep.summary import Reduction

@@ -87,7 +87,7 @@ def test_the_intervals_hold_the_indices_of_a_noisy_function():
         found = indices(100 + mean + random.normal(0, whole**0.5, (4, *mean.shape)))
         parts = found.first, found.total, found.noise
         errors.append(np.hstack([part.value for part in parts]) - exact)
-        reaches.append(np.hstack([part.reach for part in parts]))
+        reaches.append(np.hstack([part.half_width for part in parts]))
     assert (np.abs(errors) < reaches).mean() >= 0.9 and np.mean(reaches) < 0.2
     # Uncorrected, the noise would give the idle parameter a total index of 0.2.
     assert np.abs(np.mean(errors, axis=0)).max() < 0.04
@@ -95,7 +95,7 @@ def test_the_intervals_hold_the_indices_of_a_noisy_function():
 
 def test_noise_alone_gives_no_indices():
     found = indices(np.random.default_rng(0).normal(size=(4, 64, 5)))
-    assert np.isnan(found.total.value).all() and abs(found.noise.value - 1) < found.noise.reach
+    assert np.isnan(found.total.value).all() and abs(found.noise.value - 1) < found.noise.half_width
 
 
 def test_noise_that_all_points_share_hides_no_effect():

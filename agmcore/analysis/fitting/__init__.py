@@ -2,6 +2,6 @@
 
 from agmcore.analysis.fitting.fit import fit_forces
 from agmcore.analysis.fitting.proposal import Proposal, sweep_around
-from agmcore.analysis.fitting.result import Estimate, Fit, ModelFit
+from agmcore.analysis.fitting.result import Fit, FittedValue, ModelFit
 
-__all__ = ["Estimate", "Fit", "ModelFit", "Proposal", "fit_forces", "sweep_around"]
+__all__ = ["Fit", "FittedValue", "ModelFit", "Proposal", "fit_forces", "sweep_around"]

@@ -11,7 +11,7 @@ from scipy.spatial import ConvexHull
 from agmcore.analysis.fitting.interactions import Gravity
 from agmcore.analysis.fitting.observations import Observations
 from agmcore.analysis.fitting.regression import Regression
-from agmcore.analysis.fitting.result import Estimate
+from agmcore.analysis.fitting.result import FittedValue
 from agmcore.arrays import Array
 from agmcore.model.laws import INTERACTIONS, marker
 from agmcore.trajectory import SPACE
@@ -51,14 +51,14 @@ class Trap:
             errors[held_out] = self._errors(*self._fit(~held_out))[held_out]
         return errors
 
-    def estimates(self) -> dict[str, Estimate]:
+    def estimates(self) -> dict[str, FittedValue]:
         estimates, residual = {}, self.residual()
         # Each constant is the dot product of its `influence` with the accelerations.
         influences = np.linalg.pinv(self._columns).T
         for axis, K, influence in zip(SPACE, self._constants.tolist(), influences, strict=True):
             error = float(np.sqrt(self.data.allowance(influence, residual) * influence @ influence))
             if np.ptp(self.data.seen.position[:, list(SPACE).index(axis)]):
-                estimates[f"K_{axis}"] = Estimate(K, K - error, K + error)
+                estimates[f"K_{axis}"] = FittedValue.around(K, error)
         return estimates
 
     def _fit(self, used: Array) -> tuple[str, Array]:

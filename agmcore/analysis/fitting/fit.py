@@ -7,15 +7,15 @@ import xarray as xr
 
 from agmcore.analysis.fitting.confinement import Trap, find_wall, reaches_marker, wall_columns
 from agmcore.analysis.fitting.interactions import Gravity
-from agmcore.analysis.fitting.intervals import Profile
 from agmcore.analysis.fitting.observations import Observations, flaws_of, observe
+from agmcore.analysis.fitting.profile import Profile
 from agmcore.analysis.fitting.regression import Regression
 from agmcore.analysis.fitting.result import (
     SIGNIFICANCE,
-    Estimate,
     Fit,
+    FittedValue,
     ModelFit,
-    judge,
+    choose_model,
     limits_reached,
     p_better,
     without_bounds,
@@ -89,14 +89,16 @@ def fit_forces(
     models: dict[str, Gravity | Trap] = {name: Gravity(name, data) for name in INTERACTIONS}
     models["harmonic"] = trap
     results = _compare(models, data)
-    best, contenders, verdict = judge(results)
+    best, contenders, verdict = choose_model(results)
     results |= {name: without_intervals(model) for name, model in results.items() if model.lost}
-    if flaws := flaws_of(run, window):
+    flaws = flaws_of(run, window)
+    if flaws:
         results = {name: without_bounds(model) for name, model in results.items()}
 
     notes = [*seen.notes, *wall_notes]
     laws = [law.rpartition("-")[0] for law in run.attrs.get("laws", "").split("+") if law]
-    if terms := [*laws, *(name for name in switched_on(run.attrs) if name != "start")]:
+    terms = [*laws, *(name for name in switched_on(run.attrs) if name != "start")]
+    if terms:
         notes.append(f"The run was simulated with {' and '.join(terms)}, which no model here has.")
     for name in [best] if best else contenders:
         notes += limits_reached(name, results[name])
@@ -136,7 +138,8 @@ def _wall(
         if not reaches_marker(seen, float(R_marker)):
             return None, []
         return wall_columns(seen, np.zeros(3)), ["The run's marker was fitted with every model."]
-    if (centre := find_wall(seen)) is None:
+    centre = find_wall(seen)
+    if centre is None:
         return None, []
     return wall_columns(seen, centre), [
         "A steep inward force at the edge, like the model's marker, was found and fitted with "
@@ -162,7 +165,7 @@ def _compare(models: dict[str, Gravity | Trap], data: Regression) -> dict[str, M
     return results
 
 
-def _estimates(model: Gravity | Trap) -> dict[str, Estimate]:
+def _estimates(model: Gravity | Trap) -> dict[str, FittedValue]:
     if isinstance(model, Trap):
         return model.estimates()
     return Profile(model).estimates() if model.best.strength else {}

@@ -83,15 +83,16 @@ def flaws_of(run: xr.Dataset, window: slice) -> tuple[str, ...]:
     """The signs of untracked insects and of smoothing, which bias a fit beyond its intervals."""
     flaws = []
     insects, _ = _head_counts(run, np.arange(window.start, window.stop))
-    # A frame without any insect is a missing frame, and leaves out no pull.
-    if np.ptp(insects := insects[insects > 0]):
+    insects = insects[insects > 0]  # A frame without any is missing, and leaves out no pull.
+    if np.ptp(insects):
         flaws.append(f"the head count changes between {insects.min()} and {insects.max()}")
     if "track" in run:
         ids = run.variables["track"].isel(time=window).values
         length = np.median(np.unique(ids[np.isfinite(ids)], return_counts=True)[1])
         if length < SHORT_TRACK * len(insects):
             flaws.append(f"the median track lasts only {length:,.0f} of {len(insects):,} frames")
-    if origin := run.attrs.get("acceleration_from"):
+    origin = run.attrs.get("acceleration_from")
+    if origin:
         flaws.append(f"the accelerations are derived from the {origin} by smoothing")
     return tuple(flaws)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.fitting.result import Estimate, Fit
+from agmcore.analysis.fitting.result import Fit, FittedValue
 from agmcore.errors import InputError, choice
 from agmcore.model.laws import INTERACTIONS
 from agmcore.model.params import RATIOS_TO_R_AD
@@ -86,7 +86,8 @@ def _chosen(fit: Fit, interaction: str | None) -> str:
             "The data do not determine the strength of any interaction, so there is no fit to "
             "sweep around. Give a longer or more complete recording."
         )
-    if (name := choice("interaction", interaction, INTERACTIONS)) not in usable:
+    name = choice("interaction", interaction, INTERACTIONS)
+    if name not in usable:
         raise InputError(
             f"The data do not determine the strength of the {name} interaction, so there is no "
             f"fit to sweep around. Choose from: {', '.join(usable)}."
@@ -94,12 +95,12 @@ def _chosen(fit: Fit, interaction: str | None) -> str:
     return name
 
 
-def _fixes_strength(parameters: dict[str, Estimate]) -> bool:
+def _fixes_strength(parameters: dict[str, FittedValue]) -> bool:
     return any(parameters[name].identified for name in ("C", "C_over_R_ad2") if name in parameters)
 
 
 def _force_axes(
-    interaction: str, fitted: dict[str, Estimate], edge: float, tick: float
+    interaction: str, fitted: dict[str, FittedValue], edge: float, tick: float
 ) -> tuple[dict[str, list[float]], list[str]]:
     C, R_r, notes = fitted["C"].value, fitted["R_r"], []
     if interaction == "newtonian":  # Here R_ad is only the size of a start without a marker.
@@ -204,4 +205,5 @@ def _rounded(value: float) -> float:
 def _nice_below(value: float) -> float:
     """The largest of ..., 0.5, 1, 2, 5, 10, ... that is not above the value."""
     decade = 10.0 ** math.floor(math.log10(tidy(value)))
-    return max(nice for digit in (1, 2, 5) if (nice := tidy(digit * decade)) <= tidy(value))
+    nice = (tidy(digit * decade) for digit in (1, 2, 5))
+    return max(number for number in nice if number <= tidy(value))

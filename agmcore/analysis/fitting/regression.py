@@ -6,12 +6,11 @@ A column holds one value for each sample and axis; several columns are the rows 
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import stdtrit
 
 from agmcore.analysis.fitting.observations import Observations
+from agmcore.analysis.intervals import LEVEL, student_factor
 from agmcore.arrays import Array
 
-CONFIDENCE = 0.95
 FOLDS = 5
 RESOLUTION = 1e-10  # squared errors below this share of the squared accelerations are rounding
 
@@ -67,10 +66,10 @@ class Regression:
         np.fill_diagonal(overlap, share**2)
         return float(variance), max(1.0, 1 / overlap.sum())
 
-    def allowance(self, change: Array, residual: Array, confidence: float = CONFIDENCE) -> float:
+    def allowance(self, change: Array, residual: Array, level: float = LEVEL) -> float:
         """How much a change may add to the best fit's squared error before it is ruled out."""
         variance, freedom = self.noise(change, residual)
-        return float(variance * stdtrit(freedom, (1 + confidence) / 2) ** 2 + self.resolution)
+        return float(variance * student_factor(freedom, level) ** 2 + self.resolution)
 
 
 def _orthonormal(columns: Array) -> Array:

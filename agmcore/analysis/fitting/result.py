@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import wilcoxon
 
-from agmcore.analysis.fitting.regression import CONFIDENCE
+from agmcore.analysis.intervals import LEVEL, Interval
 from agmcore.arrays import Array
 from agmcore.model.laws import INTERACTIONS
 from agmcore.units import UNKNOWN, units
@@ -20,16 +20,11 @@ WIDTH = 100
 CAVEAT = "Intervals allow for noise in the accelerations, not for a wrong model or missing insects."
 
 
-@dataclass(frozen=True)
-class Estimate:
+class FittedValue(Interval):
     """A value with its 95% interval. If that reaches zero or infinity, the value is NaN.
 
     In a model that lost, the value is only where that model fits best, and both ends are NaN.
     """
-
-    value: float
-    low: float
-    high: float
 
     @property
     def identified(self) -> bool:
@@ -48,7 +43,7 @@ class Estimate:
         return f"below {self.high:.3g}" if self.high < math.inf else "not determined"
 
 
-UNDETERMINED = Estimate(math.nan, 0.0, math.inf)
+UNDETERMINED = FittedValue(math.nan, 0.0, math.inf)
 
 
 @dataclass(frozen=True)
@@ -58,7 +53,7 @@ class ModelFit:
     explained: float  # share of the squared acceleration, in a typical held-out stretch
     p_against_leader: float  # small if it does worse than the model that explains most
     p_against_no_force: float  # small if it does better than no force at all
-    parameters: dict[str, Estimate]  # empty unless it does
+    parameters: dict[str, FittedValue]  # empty unless it does
 
     @property
     def lost(self) -> bool:
@@ -106,7 +101,7 @@ class Fit:
             f"{self.samples:,} samples in {self.frames:,} frames of about {self.insects} insects, "
             f"t = {self.t_start:.12g} to {self.t_stop:.12g}, in {self.stretches} stretches."
         )
-        heading = f"{'model':<11}{'explains':>8}{'p':>9}   parameters ({CONFIDENCE:.0%} intervals)"
+        heading = f"{'model':<11}{'explains':>8}{'p':>9}   parameters ({LEVEL:.0%} intervals)"
         table = [line for name in self.models for line in self._rows(name)]
         notes = [
             textwrap.fill(f"- {note}", WIDTH, subsequent_indent="  ")
@@ -127,17 +122,18 @@ class Fit:
         first, *others = cells or ["no better than no force"]
         return [score + first, *(" " * len(score) + cell for cell in others)]
 
-    def _cell(self, name: str, estimate: Estimate) -> str:
+    def _cell(self, name: str, estimate: FittedValue) -> str:
         unit = units(*DIMENSIONS[name], vars(self))
+        text = f"{name.replace('_over_R_ad2', '/R_ad^2'):<9}{estimate}"
         has_unit = unit != UNKNOWN and (estimate.low, estimate.high) != (0, math.inf)
-        return f"{name.replace('_over_R_ad2', '/R_ad^2'):<9}{estimate}" + f" {unit}" * has_unit
+        return f"{text} {unit}" if has_unit else text
 
 
 def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-SIGNIFICANCE = 1 - CONFIDENCE
+SIGNIFICANCE = 1 - LEVEL
 MOST = 0.5
 
 
@@ -153,7 +149,7 @@ def p_better(errors: Array, rival: Array) -> float:
     return min(1.0, 2 * float(wilcoxon(gain, alternative="greater").pvalue))
 
 
-def judge(models: dict[str, ModelFit]) -> tuple[str | None, tuple[str, ...], str]:
+def choose_model(models: dict[str, ModelFit]) -> tuple[str | None, tuple[str, ...], str]:
     """The best model if there is one, the contenders, and the same in words."""
     if not any(model.parameters for model in models.values()):
         nothing = (
@@ -206,7 +202,7 @@ def without_intervals(model: ModelFit) -> ModelFit:
     The values stay, since a sweep can be centred on them.
     """
     kept = {
-        name: Estimate(e.value, math.nan, math.nan) if e.identified else UNDETERMINED
+        name: FittedValue(e.value, math.nan, math.nan) if e.identified else UNDETERMINED
         for name, e in model.parameters.items()
     }
     return replace(model, parameters=kept)

@@ -80,7 +80,8 @@ class Study(Section):
 
     @model_validator(mode="after")
     def _check_whole(self) -> Self:
-        for name in self.targets.keys() - MEASURES.keys():
+        name = min(self.targets.keys() - MEASURES.keys(), default=None)
+        if name is not None:
             raise InputError(f"targets has the unknown key '{name}'. {suggest(name, MEASURES)}")
         rules = {
             "Give two or more rising `sizes`.": sorted({*self.sizes}) == self.sizes
@@ -100,8 +101,9 @@ class Study(Section):
             "Give judging.until `steady`, and no `error`.": self.judging.until.steady
             and not self.judging.until.error,
         }
-        for remedy in (remedy for remedy, holds in rules.items() if not holds):
-            raise InputError(remedy)
+        remedies = [remedy for remedy, holds in rules.items() if not holds]
+        if remedies:
+            raise InputError(remedies[0])
         return self
 
     @property
@@ -119,13 +121,15 @@ class Study(Section):
             self.every_model | self.models[model].fixed,
             len(next(iter(searched.values()))),
         )
-        for name in searched.keys() & fixed.keys() | {"N"} & {*searched, *fixed}:
-            raise InputError(f"models.{model} is given {name} twice. Keep one.")
+        twice = searched.keys() & fixed.keys() | {"N"} & {*searched, *fixed}
+        if twice:
+            raise InputError(f"models.{model} is given {min(twice)} twice. Keep one.")
         given = {name: [value] * count for name, value in fixed.items()} | dict(searched)
         points = {name: [v for v in values for _ in self.sizes] for name, values in given.items()}
         points["N"], middle = self.sizes * count, self.sizes[len(self.sizes) // 2]
         for growth in [name for name in points if name.endswith(GROWTH)]:
-            if (name := growth.removesuffix(GROWTH)) not in given:
+            name = growth.removesuffix(GROWTH)
+            if name not in given:
                 raise InputError(f"models.{model} has {growth}, and no {name}. Give it one.")
             rows = zip(points[name], points["N"], points.pop(growth), strict=True)
             grown = (

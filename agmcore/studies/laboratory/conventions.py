@@ -77,7 +77,8 @@ def _continued(stage: Plan, run: int, states: Records, stepping: Stepping) -> Ar
     integration = Integration(replace(stage.spec(run), stepping=stepping))
     count = round((stepping.t_end - stage.stepping.t_end) / stepping.save_every)
     failed = np.full((count, 3, 3, stage.swarm_size(run)), np.nan)
-    if state := states.find(stage.run_id(run)):  # Without it, the run is repeated.
+    state = states.find(stage.run_id(run))
+    if state:  # Without it, the run is repeated.
         integration.resume(state.load())
     parts = []
     try:

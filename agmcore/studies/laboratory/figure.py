@@ -15,8 +15,8 @@ from agmcore.studies.laboratory.config import Study
 from agmcore.studies.laboratory.findings import (
     CONSTRAINED,
     DISTANCE,
-    Judged,
-    Result,
+    Finding,
+    ModelFindings,
     of_one_swarm,
     rivals,
     separations,
@@ -29,7 +29,7 @@ ONE_SPREAD, ALLOWED = "#c8c8c8", "#ececec"
 TICK: dict[str, Any] = {"marker": "|", "markersize": 5, "ls": "", "mew": 0.8}
 
 
-def match(study: Study, models: dict[str, Judged]) -> Figure:
+def match(study: Study, models: dict[str, ModelFindings]) -> Figure:
     held_out = [name for name in study.targets if name not in study.searched]
     apart = separations(models).min(axis=1).sort_values(ascending=False)
     counts = len(study.searched) + 1, len(held_out), len(models), ADVISED
@@ -68,7 +68,7 @@ def match(study: Study, models: dict[str, Judged]) -> Figure:
     title = f"What best separates {', '.join(rivals(models))}. Bars: the scatter of single swarms."
     for axes, name in zip(_panels(advice, counts[3], title), apart.index, strict=False):
         found = (of_one_swarm(model, name) for model in models.values())
-        _draw(axes, OF_ONE_SWARM[name][0], [Result(m, m - sd, m + sd) for m, sd in found])
+        _draw(axes, OF_ONE_SWARM[name][0], [Finding.around(m, sd) for m, sd in found])
         axes.set_xlabel(f"separation {apart[name]:.1f}", size=8)
 
     looks = zip(models, COLOURS, MARKERS, strict=False)
@@ -83,14 +83,14 @@ def match(study: Study, models: dict[str, Judged]) -> Figure:
 
 
 def _panels(part: SubFigure, count: int, title: str) -> list[Axes]:
-    part.suptitle(title * bool(count), x=0.005, ha="left", weight="bold", size=9)
+    part.suptitle(title if count else "", x=0.005, ha="left", weight="bold", size=9)
     rows = math.ceil(count / COLUMNS) or 1
     grid = part.add_gridspec(rows, math.ceil(count / rows) or 1)
     return [part.add_subplot(grid[k]) for k in range(count)]
 
 
-def _draw(axes: Axes, title: str, results: list[Result]) -> None:
-    for k, (value, low, high, _) in enumerate(results):
+def _draw(axes: Axes, title: str, results: list[Finding]) -> None:
+    for k, (value, low, high) in enumerate(results):
         axes.plot([low, high], [k, k], color=COLOURS[k])
         axes.plot(value, k, color=COLOURS[k], marker=MARKERS[k], markersize=5)
     axes.set(title=title, yticks=[], ylim=(len(results) - 0.4, -0.6))
@@ -99,15 +99,15 @@ def _draw(axes: Axes, title: str, results: list[Result]) -> None:
     axes.locator_params("x", nbins=5)
 
 
-def _draw_conventions(axes: Axes, name: str, models: dict[str, Judged]) -> None:
+def _draw_conventions(axes: Axes, name: str, models: dict[str, ModelFindings]) -> None:
     for k, model in enumerate(models.values()):
         values = [result.value for result in model.by_convention[name]]
         axes.plot(values, [k] * len(values), color=COLOURS[k], **TICK)
 
 
-def _draw_parameters(axes: Axes, study: Study, name: str, model: Judged, look: int) -> None:
+def _draw_parameters(axes: Axes, study: Study, name: str, model: ModelFindings, look: int) -> None:
     for k, (parameter, result) in enumerate(model.parameters.items()):
-        value, low, high = map(study.models[name].ranges[parameter].share_of, result[:3])
+        value, low, high = map(study.models[name].ranges[parameter].share_of, result)
         width = 4 if result.verdict == CONSTRAINED else 1
         axes.plot([low, high], [k, k], color=COLOURS[look], lw=width, solid_capstyle="butt")
         axes.plot(value, k, marker=MARKERS[look], color="white", mec="black", markersize=4.5)

@@ -1,16 +1,16 @@
 """How near each model comes, what the data say of its parameters, and what tells models apart."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from agmcore.analysis.dimensionless import MEASURES as OF_ONE_SWARM
 from agmcore.analysis.dimensionless import dimensionless
-from agmcore.analysis.precision import STEADY, jackknife_reach
+from agmcore.analysis.intervals import UNDECIDED, Interval
+from agmcore.analysis.precision import STEADY
 from agmcore.arrays import Array
 from agmcore.errors import AgmError
 from agmcore.store.datasets import open_summary
@@ -18,7 +18,7 @@ from agmcore.studies.laboratory.config import JUDGED, Laboratory, Study, rms
 from agmcore.studies.laboratory.conventions import CONVENTIONS, second_moment_ratios
 from agmcore.studies.laboratory.measures import by_candidate, measure, swarms_of
 
-SURVIVES, REJECTED, UNDECIDED = "survives", "rejected", "undecided"
+SURVIVES, REJECTED = "survives", "rejected"
 MEETS, MISSES, DEPENDS = "meets", "misses", "meets under another convention"
 DISTANCE = "distance"
 CONSTRAINED, FREE = "constrained", "free"
@@ -27,28 +27,28 @@ CONSTRAINED, FREE = "constrained", "free"
 MARGIN, WIDEST = 4, 0.5
 
 
-class Result(NamedTuple):
-    value: float
-    low: float
-    high: float
+@dataclass(frozen=True, order=True)
+class Finding(Interval):
+    """An interval, and the word that the report has for it."""
+
     verdict: str = ""
 
 
 @dataclass(frozen=True)
-class Judged:
+class ModelFindings:
     """A model's best finalist, under the convention that suits it best."""
 
-    distance: Result
+    distance: Finding
     convention: str
     steady_finalists: int
     failed_candidates: float  # their share
-    targets: dict[str, Result]
-    by_convention: dict[str, list[Result]]  # each target and the distance, for all CONVENTIONS
-    parameters: dict[str, Result]
+    targets: dict[str, Finding]
+    by_convention: dict[str, list[Finding]]  # each target and the distance, for all CONVENTIONS
+    parameters: dict[str, Finding]
     swarms: dict[str, Array]  # of the middle size, as (finalist, replicate), with the best first
 
 
-def judge(laboratory: Laboratory, name: str) -> Judged:
+def model_findings(laboratory: Laboratory, name: str) -> ModelFindings:
     """How near a model has come, once its search is done."""
     study, files = laboratory.study, laboratory.files
     observed, sizes, names = (
@@ -67,7 +67,8 @@ def judge(laboratory: Laboratory, name: str) -> Judged:
     is_steady, distances = (steadiness.reshape(-1, sizes) == STEADY).all(axis=1), rms(searched)
     least = np.fmin.reduce(distances[0])
     order = np.lexsort((least, ~is_steady))
-    if not (order := order[np.isfinite(least[order])]).size:
+    order = order[np.isfinite(least[order])]
+    if not order.size:
         raise AgmError(
             f"Every finalist of the model `{name}` has a failed run or an undefined target. "
             "Lower simulation.dt, or raise judging.finalists."
@@ -80,14 +81,16 @@ def judge(laboratory: Laboratory, name: str) -> Judged:
     if verdict == REJECTED and not _all_fail(study, searched, candidates):
         verdict = UNDECIDED
     by_convention = {
-        k: [_beside(study, k, _jackknife(samples)) for samples in measured[:, :, best, n].T]
+        k: [_beside(study, k, samples) for samples in measured[:, :, best, n].T]
         for n, k in enumerate(names)
     }
     targets = {k: _over_conventions(results, chosen) for k, results in by_convention.items()}
     of_distance = map(_jackknife, distances[:, :, best].T)
-    by_convention[DISTANCE] = [one._replace(low=max(one.low, 0)) for one in of_distance]
-    return Judged(
-        by_convention[DISTANCE][chosen]._replace(verdict=verdict),
+    by_convention[DISTANCE] = [
+        Finding(value, max(low, 0), high) for value, low, high in of_distance
+    ]
+    return ModelFindings(
+        replace(by_convention[DISTANCE][chosen], verdict=verdict),
         CONVENTIONS[chosen],
         int(is_steady[order].sum()),
         candidates.distance.isna().mean(),
@@ -121,54 +124,52 @@ def _all_fail(study: Study, deviations: Array, candidates: pd.DataFrame) -> bool
     return verdicts == {REJECTED} and not has_come_near(study, candidates)
 
 
-def _over_conventions(results: list[Result], chosen: int) -> Result:
+def _over_conventions(results: list[Finding], chosen: int) -> Finding:
     """A target is missed only if it is missed under every convention."""
     verdicts = {result.verdict for result in results if np.isfinite(result.value)}
     if results[chosen].verdict == MEETS or verdicts == {MISSES}:
         return results[chosen]
-    return results[chosen]._replace(verdict=DEPENDS if MEETS in verdicts else UNDECIDED)
+    return replace(results[chosen], verdict=DEPENDS if MEETS in verdicts else UNDECIDED)
 
 
 def _verdict(study: Study, deviations: Array) -> str:
-    distance, worst = _jackknife(rms(deviations)), _jackknife(abs(deviations).max(axis=-1))
-    if distance.low > study.distance.rms or worst.low > study.distance.worst:
-        return REJECTED
-    is_near = distance.high <= study.distance.rms and worst.high <= study.distance.worst
-    return SURVIVES if is_near else UNDECIDED
+    """From deviations as (sample, target). The first sample has all replicates."""
+    distances = np.column_stack([rms(deviations), abs(deviations).max(axis=-1)])
+    limits = [study.distance.rms, study.distance.worst]
+    return str(_jackknife(distances).decide(-np.inf, limits, SURVIVES, REJECTED))
 
 
-def _jackknife(samples: Array) -> Result:
-    value, reach = float(samples[0]), float(jackknife_reach(samples[1:]))
-    return Result(value, value - reach, value + reach)
+def _beside(study: Study, name: str, samples: Array) -> Finding:
+    """Whether a measure lies near its target."""
+    target, found = study.targets[name], _jackknife(samples)
+    near = Interval.around(target.value, study.distance.rms * target.spread)
+    verdict = found.decide(near.low, near.high, MEETS, MISSES)
+    return Finding(found.value, found.low, found.high, verdict)
 
 
-def _beside(study: Study, name: str, found: Result) -> Result:
-    target = study.targets[name]
-    low, high = (target.value + side * study.distance.rms * target.spread for side in (-1, 1))
-    if found.high < low or found.low > high:
-        return found._replace(verdict=MISSES)
-    return found._replace(verdict=MEETS if low <= found.low and found.high <= high else UNDECIDED)
+def _jackknife(samples: Array) -> Interval:
+    return Interval.jackknife(samples[0], samples[1:])
 
 
 def _parameters(
     study: Study, model: str, candidates: pd.DataFrame, best: int
-) -> Iterator[tuple[str, Result]]:
+) -> Iterator[tuple[str, Finding]]:
     squares = len(study.searched) * candidates.distance**2
     good = candidates[squares <= squares[: study.search.best].median() + MARGIN]
     for name, span in study.models[model].ranges.items():
         low, high = good[name].min(), good[name].max()
         is_narrow = span.share_of(high) - span.share_of(low) < WIDEST
-        yield name, Result(candidates[name][best], low, high, CONSTRAINED if is_narrow else FREE)
+        yield name, Finding(candidates[name][best], low, high, CONSTRAINED if is_narrow else FREE)
 
 
-def rivals(models: dict[str, Judged]) -> list[str]:
+def rivals(models: dict[str, ModelFindings]) -> list[str]:
     """Those that survive, or else the two nearest."""
     ranked = sorted(models, key=lambda name: models[name].distance)
     survivors = [name for name in ranked if models[name].distance.verdict == SURVIVES]
     return survivors if len(survivors) > 1 else ranked[:2]
 
 
-def of_one_swarm(model: Judged, statistic: str) -> tuple[float, float]:
+def of_one_swarm(model: ModelFindings, statistic: str) -> tuple[float, float]:
     """What an experiment would find for one swarm: the mean, and the standard deviation.
 
     That has the differences between the finalists too, since the data leave the choice open.
@@ -178,7 +179,7 @@ def of_one_swarm(model: Judged, statistic: str) -> tuple[float, float]:
     return values[0].mean(), np.sqrt(values[0].var(ddof=1) + between)
 
 
-def separations(models: dict[str, Judged]) -> pd.DataFrame:
+def separations(models: dict[str, ModelFindings]) -> pd.DataFrame:
     """How far apart each pair of rivals is in each statistic, over the scatter of one swarm."""
 
     def apart(statistic: str, pair: tuple[str, str]) -> float:

@@ -1,6 +1,7 @@
 """The study's tables, and its conclusion in words."""
 
 from collections.abc import Iterator
+from dataclasses import asdict, astuple
 from typing import Any
 
 import pandas as pd
@@ -17,9 +18,9 @@ from agmcore.studies.laboratory.findings import (
     DEPENDS,
     MISSES,
     SURVIVES,
-    Judged,
-    Result,
-    judge,
+    Finding,
+    ModelFindings,
+    model_findings,
     of_one_swarm,
     rivals,
     separations,
@@ -30,7 +31,7 @@ from agmcore.studies.laboratory.measures import MEASURES
 def write_report(laboratory: Laboratory) -> str:
     """Returns the conclusion."""
     study, files = laboratory.study, laboratory.files
-    models = {name: judge(laboratory, name) for name in study.models}
+    models = {name: model_findings(laboratory, name) for name in study.models}
     table = pd.DataFrame(_rows(study, models))
     write_text(files.table, table.to_csv(index=False, float_format="%.4g"))
     table = pd.DataFrame(_rows_of_conventions(models))
@@ -41,22 +42,22 @@ def write_report(laboratory: Laboratory) -> str:
     return "\n".join([*_conclusion(study, models), where])
 
 
-def _rows_of_conventions(models: dict[str, Judged]) -> Iterator[dict[str, Any]]:
+def _rows_of_conventions(models: dict[str, ModelFindings]) -> Iterator[dict[str, Any]]:
     for model, judged in models.items():
         for name, results in judged.by_convention.items():
             for convention, result in zip(CONVENTIONS, results, strict=True):
-                yield {"model": model, "name": name, "convention": convention, **result._asdict()}
+                yield {"model": model, "name": name, "convention": convention, **asdict(result)}
 
 
-def _rows(study: Study, models: dict[str, Judged]) -> Iterator[dict[str, Any]]:
+def _rows(study: Study, models: dict[str, ModelFindings]) -> Iterator[dict[str, Any]]:
     def row(
         part: str, name: str, about: str, results: dict[str, Any], *lab: float
     ) -> dict[str, Any]:
         cells: dict[str, Any] = {"part": part, "name": name, "meaning": about}
         cells |= dict(zip(("laboratory", "spread"), lab or (None, None), strict=True))
         for model, result in results.items():
-            headings = (model, *(f"{model} {field}" for field in Result._fields[1:]))
-            cells |= dict(zip(headings, result or [None] * len(headings), strict=True))
+            headings = (model, f"{model} low", f"{model} high", f"{model} verdict")
+            cells |= dict(zip(headings, astuple(result) if result else [None] * 4, strict=True))
         return cells
 
     for name, target in study.targets.items():
@@ -73,7 +74,7 @@ def _rows(study: Study, models: dict[str, Judged]) -> Iterator[dict[str, Any]]:
     about = "rms deviation from the searched targets, in spreads, with its 95% interval"
     yield row("distance", "distance", about, {k: model.distance for k, model in models.items()})
     about = "how many parameters the search fitted, and the convention that suits the model best"
-    fitted = {k: (len(m.parameters), None, None, m.convention) for k, m in models.items()}
+    fitted = {k: Finding(len(m.parameters), None, None, m.convention) for k, m in models.items()}
     yield row("distance", "fitted", about, fitted)
     for name in dict.fromkeys(name for model in models.values() for name in model.parameters):
         about = "the best finalist, and the span of the good candidates"
@@ -81,21 +82,21 @@ def _rows(study: Study, models: dict[str, Judged]) -> Iterator[dict[str, Any]]:
     apart = separations(models)
     for name in apart.min(axis=1).sort_values(ascending=False).index:
         found = {k: of_one_swarm(model, name) for k, model in models.items()}
-        results = {k: Result(mean, mean - sd, mean + sd) for k, (mean, sd) in found.items()}
+        results = {k: Finding.around(mean, sd) for k, (mean, sd) in found.items()}
         about = f"{', '.join(OF_ONE_SWARM[name])}: the mean ± the deviation of one swarm"
         yield row("experiment", name, about, results) | {
             f"separation of {pair}": value for pair, value in apart.loc[name].items()
         }
 
 
-def _conclusion(study: Study, models: dict[str, Judged]) -> Iterator[str]:
+def _conclusion(study: Study, models: dict[str, ModelFindings]) -> Iterator[str]:
     yield (
         f"A model survives if its rms distance from {len(study.searched)} targets is within "
         f"{study.distance.rms:g} spreads, and no target is over {study.distance.worst:g} away. "
         f"Each model gets the best of {len(CONVENTIONS)} conventions that the paper leaves open."
     )
     for name, model in sorted(models.items(), key=lambda item: item[1].distance):
-        value, _, high, verdict = model.distance
+        (value, _, high), verdict = model.distance, model.distance.verdict
         misses = [k for k, result in model.targets.items() if result.verdict == MISSES]
         lists = {
             "Targets missed": [k for k in misses if k in study.searched],
@@ -105,16 +106,17 @@ def _conclusion(study: Study, models: dict[str, Judged]) -> Iterator[str]:
             ],
             "Constrained": [k for k, one in model.parameters.items() if one.verdict == CONSTRAINED],
         }
-        yield " ".join(
-            [
-                f"  {name}: {verdict}, at distance {value:.2f} ± {high - value:.2f}",
-                f"with {counted(len(model.parameters), 'fitted parameter')} ({model.convention}).",
-                f"Steady finalists: {model.steady_finalists} of {study.judging.finalists}.",
-                *(f"{label}: {', '.join(names) or 'none'}." for label, names in lists.items()),
-                *[f"{model.failed_candidates:.0%} of its candidates failed or were undefined."]
-                * int(model.failed_candidates >= 0.005),
-            ]
-        )
+        sentences = [
+            f"  {name}: {verdict}, at distance {value:.2f} ± {high - value:.2f}",
+            f"with {counted(len(model.parameters), 'fitted parameter')} ({model.convention}).",
+            f"Steady finalists: {model.steady_finalists} of {study.judging.finalists}.",
+            *(f"{label}: {', '.join(names) or 'none'}." for label, names in lists.items()),
+        ]
+        if model.failed_candidates >= 0.005:
+            sentences.append(
+                f"{model.failed_candidates:.0%} of its candidates failed or were undefined."
+            )
+        yield " ".join(sentences)
     if any(models[name].distance.verdict != SURVIVES for name in rivals(models)):
         yield "Fewer than two models survive, so the advice is for the two nearest."
     for pair, apart in separations(models).items():

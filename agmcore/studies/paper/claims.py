@@ -10,9 +10,10 @@ from math import inf
 
 import xarray as xr
 
+from agmcore.analysis.intervals import Interval
 from agmcore.analysis.precision import DRIFT_TOLERANCE
 from agmcore.studies.paper import estimates as m
-from agmcore.studies.paper.estimates import Estimate, jackknife
+from agmcore.studies.paper.estimates import jackknife
 from agmcore.studies.paper.evidence import Evidence, horizontal
 
 NEGATIVE, POSITIVE, ABOUT_EQUAL = (-inf, 0), (0, inf), (0.8, 1.25)
@@ -31,7 +32,7 @@ class Claim:
     quantity: str
     paper: str
     accepted: tuple[float, float]
-    measure: Callable[[Evidence], Estimate]
+    measure: Callable[[Evidence], Interval]
     has_control: bool = True  # Only swarms that fly in our simulations have one.
     # The control's verdict is built in: by its linear well, its matched K or its lack of repulsion.
     by_construction: bool = False
@@ -46,20 +47,20 @@ class Claim:
         return f"{self.quantity} is between {lowest:g} and {highest:g}"
 
 
-def _spring(runs: xr.Dataset) -> Estimate:
+def _spring(runs: xr.Dataset) -> Interval:
     return m.radius_exponent(runs, runs.K)
 
 
-def _core_potential(runs: xr.Dataset) -> Estimate:
+def _core_potential(runs: xr.Dataset) -> Interval:
     return m.radius_exponent(runs, -runs.potential_energy_within.sel(cutoff=0.5))
 
 
-def _ball_potential(e: Evidence, interaction: str) -> Estimate:
+def _ball_potential(e: Evidence, interaction: str) -> Interval:
     balls = e.frozen_shape("ball", interaction)
     return m.radius_exponent(balls, -balls.potential_energy)
 
 
-def _cylinder_spring(e: Evidence) -> Estimate:
+def _cylinder_spring(e: Evidence) -> Interval:
     cylinders = e.frozen_shape("cylinder")
     return m.radius_exponent(cylinders, cylinders.K_axis.sel(space="z"))
 

@@ -123,7 +123,8 @@ def _sweep(name: str, given: dict[str, Any], user: Config, files: PaperFiles, fi
         "checkpoint_seconds": user.checkpoint_seconds,
         "keep_trajectories": "all" if name == "fragments" else 1,  # what the figures draw
     }
-    if decided := given.keys() & {*fixed, "until", "points", "sample"}:
+    decided = given.keys() & {*fixed, "until", "points", "sample"}
+    if decided:
         raise InputError(
             f"Cannot use {source}: it sets `{min(decided)}`, which the target decides. Omit it."
         )

@@ -120,7 +120,7 @@ def on_grid(points: xr.Dataset, grid: xr.DataArray) -> xr.Dataset:
     return points.reindex(point=range(grid.size)).isel(point=numbers).drop_vars("point")
 
 
-def describe_match(runs: xr.Dataset, control: xr.Dataset) -> str:
+def match_caption(runs: xr.Dataset, control: xr.Dataset) -> str:
     """How near one control comes to its sweep, as measured."""
     misses = abs(
         control[list(MATCHED)].mean("replicate") / runs[list(MATCHED)].mean("replicate") - 1
@@ -135,6 +135,7 @@ def describe_match(runs: xr.Dataset, control: xr.Dataset) -> str:
         f"Its control has the window t = {control.t_start:g} to {control.t_stop:g}. At the median "
         f"grid point, it misses the {' and the '.join(parts)}."
     )
-    if unmatched := misses.K.size - misses.K.count().item():
+    unmatched = misses.K.size - misses.K.count().item()
+    if unmatched:
         text += f" Grid points without a control, for a K too low or unknown: {unmatched}."
     return text

@@ -1,40 +1,26 @@
 """The quantities by which the claims are judged, their intervals, and the rule for a verdict."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 from scipy.stats import linregress, sem
-from scipy.stats import t as student
 
 from agmcore import theory
+from agmcore.analysis.intervals import UNDECIDED, Interval
 from agmcore.studies.paper.evidence import horizontal
 
-CONFIDENCE = 0.95
 FEWEST_REPLICATES = 8
 # Runs fail for a reason, such as a close encounter, so those that remain are a biased sample.
 MOST_FAILED = 0.1
 
-HOLDS, FAILS, UNDECIDED = "holds", "fails", "undecided"
+HOLDS, FAILS = "holds", "fails"
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 
-class Estimate(NamedTuple):
-    """Each part is a number, or an array for a claim about several swarms."""
-
-    measured: Any
-    low: Any
-    high: Any
-
-
-def with_interval(value: Any, error: Any, degrees_of_freedom: Any) -> Estimate:
-    half_width = student.ppf((1 + CONFIDENCE) / 2, degrees_of_freedom) * error
-    return Estimate(value, value - half_width, value + half_width)
-
-
-def jackknife(runs: Any, statistic: Callable[[Any], xr.DataArray] = lambda mean: mean) -> Estimate:
+def jackknife(runs: Any, statistic: Callable[[Any], xr.DataArray] = lambda mean: mean) -> Interval:
     """A statistic of the means over replicates of a DataArray or Dataset.
 
     Grid points share their random starts, so a replicate is left out at all of them at once. There
@@ -45,9 +31,7 @@ def jackknife(runs: Any, statistic: Callable[[Any], xr.DataArray] = lambda mean:
     without_one = ((total - runs.fillna(0)) / (count - runs.notnull())).where(enough)
     with np.errstate(divide="ignore", invalid="ignore"):
         value, others = statistic(total / count.where(count > 0)), statistic(without_one)
-    deviations = others - others.mean("replicate", skipna=False)
-    variance = (n - 1) * (deviations**2).mean("replicate", skipna=False)
-    return with_interval(value, np.sqrt(variance), n - 1)
+    return Interval.jackknife(value, others.transpose("replicate", *value.dims).values)
 
 
 def slope(x: Any, y: xr.DataArray, dim: str) -> xr.DataArray:
@@ -61,29 +45,27 @@ def exponent(x: Any, y: xr.DataArray, dim: str) -> xr.DataArray:
     return slope(np.log(x), xr.apply_ufunc(np.log, y.where(y > 0)), dim)
 
 
-def judge(estimate: Estimate, lowest: float, highest: float) -> tuple[str, Estimate]:
-    """The verdict on "every value lies between lowest and highest", and the value that decides it.
+def claim_verdict(found: Interval, lowest: float, highest: float) -> tuple[str, Interval]:
+    """The verdict on "every value lies strictly between lowest and highest", and one interval.
 
-    An interval inside that range holds, one outside it fails, and any other is undecided. The
-    value shown is the least favourable, so that its own interval gives the same verdict.
+    That is the least favourable, and so gives the same verdict by itself.
     """
-    measured, low, high = (np.ravel(part) for part in estimate)
-    if not measured.size:
-        return UNDECIDED, Estimate(np.nan, np.nan, np.nan)
-    beyond = np.maximum(lowest - high, low - highest)
-    margin = np.minimum(low - lowest, highest - high)
-    if (beyond > 0).any():
-        verdict, worst = FAILS, np.nanargmax(beyond)
+    found = Interval(*map(np.ravel, found))
+    if not found.value.size:
+        return UNDECIDED, Interval(np.nan, np.nan, np.nan)
+    verdict = found.decide(*np.nextafter([lowest, highest], [highest, lowest]), HOLDS, FAILS)
+    if verdict == FAILS:
+        worst = np.nanargmax(np.maximum(lowest - found.high, found.low - highest))
     else:
-        verdict, worst = HOLDS if (margin > 0).all() else UNDECIDED, np.argmin(margin)
-    return verdict, Estimate(*(float(part[worst]) for part in (measured, low, high)))
+        worst = np.argmin(np.minimum(found.low - lowest, highest - found.high))
+    return verdict, found.at(worst)
 
 
 TENSOR = ("space", "space_2")
 LARGEST_ELLIPSOID_MM = 100  # The paper excepts its largest swarms from the ellipsoid model.
 
 
-def straightness(runs: xr.Dataset) -> Estimate:
+def straightness(runs: xr.Dataset) -> Interval:
     """The slope of mean a_x on x for 0.4 < |x|/R_s < 0.8, over that for |x|/R_s < 0.4."""
     x = runs.scaled_position
     profile = horizontal(runs.acceleration_profile)
@@ -96,18 +78,18 @@ def straightness(runs: xr.Dataset) -> Estimate:
     return jackknife(slopes, lambda mean: mean.outer / mean.inner)
 
 
-def size_exponent(values: xr.DataArray) -> Estimate:
+def size_exponent(values: xr.DataArray) -> Interval:
     return jackknife(values, lambda mean: exponent(mean.N, mean, "N"))
 
 
-def radius_exponent(runs: xr.Dataset, values: xr.DataArray) -> Estimate:
+def radius_exponent(runs: xr.Dataset, values: xr.DataArray) -> Interval:
     """The log-log slope on R_s, along the one axis that the runs vary."""
     (axis,) = set(runs.R_s.dims) - {"replicate"}
     pairs = xr.Dataset({"R_s": runs.R_s, "y": values})
     return jackknife(pairs, lambda mean: exponent(mean.R_s, mean.y, str(axis)))
 
 
-def exponent_at_one_density(runs: xr.Dataset, values: xr.DataArray) -> Estimate:
+def exponent_at_one_density(runs: xr.Dataset, values: xr.DataArray) -> Interval:
     """3α + β, from a fit of N^α R_s^β: the slope on R_s when N grows as R_s³."""
 
     def statistic(mean: xr.Dataset) -> xr.DataArray:
@@ -123,12 +105,12 @@ def exponent_at_one_density(runs: xr.Dataset, values: xr.DataArray) -> Estimate:
     return jackknife(xr.Dataset({"R_s": runs.R_s, "y": values}), statistic)
 
 
-def virial_ratio(runs: xr.Dataset) -> Estimate:
+def virial_ratio(runs: xr.Dataset) -> Interval:
     energies = runs[["kinetic_energy", "potential_energy"]]
     return jackknife(energies, lambda mean: -mean.potential_energy / (2 * mean.kinetic_energy))
 
 
-def off_diagonal_share(runs: xr.Dataset) -> Estimate:
+def off_diagonal_share(runs: xr.Dataset) -> Interval:
     """Of T and W. In each run, since the mean over runs would vanish by symmetry alone."""
     tensors = runs[["kinetic_tensor", "potential_tensor"]].to_dataarray()
     diagonal = xr.DataArray(np.eye(3), dims=TENSOR)
@@ -136,12 +118,12 @@ def off_diagonal_share(runs: xr.Dataset) -> Estimate:
     return jackknife(squares**0.5 / abs((tensors * diagonal).sum(TENSOR, skipna=False) / 3))
 
 
-def unsteadiness(runs: xr.Dataset) -> Estimate:
+def unsteadiness(runs: xr.Dataset) -> Interval:
     rms = (runs.stationarity_tensor**2).mean(TENSOR, skipna=False) ** 0.5
     return jackknife(rms / runs.angular_momentum)
 
 
-def flatness_ratio(runs: xr.Dataset) -> Estimate:
+def flatness_ratio(runs: xr.Dataset) -> Interval:
     """m4/m2² of the acceleration, over that of the smallest swarm."""
     return jackknife(
         horizontal(runs.kurtosis_acceleration) + 3,
@@ -149,7 +131,7 @@ def flatness_ratio(runs: xr.Dataset) -> Estimate:
     )
 
 
-def kurtosis_trend(kurtosis: xr.DataArray) -> Estimate:
+def kurtosis_trend(kurtosis: xr.DataArray) -> Interval:
     return jackknife(kurtosis, slope_on_log_N)
 
 
@@ -159,7 +141,7 @@ def slope_on_log_N(values: xr.DataArray) -> xr.DataArray:
 
 def pooled_kurtosis(
     runs: xr.Dataset, quantity: str, statistic: Callable[[Any], Any] = lambda kurtosis: kurtosis
-) -> Estimate:
+) -> Interval:
     """Of the horizontal components, from moments that are first averaged over the replicates."""
     kurtosis = runs[f"kurtosis_{quantity}"]
     m2 = runs.get(f"m2_{quantity}", np.nan * kurtosis)  # which older summaries lack
@@ -173,15 +155,15 @@ def at(values: Labelled, **point: float) -> Labelled:
     return chosen.squeeze(list(point), drop=True)
 
 
-def pairing_without_repulsion(runs: xr.Dataset) -> Estimate:
+def pairing_without_repulsion(runs: xr.Dataset) -> Interval:
     paired = at(runs.paired_fraction, N=50, R_marker=np.inf)
     return jackknife(at(paired, R_r=0) - at(paired, R_r=3))
 
 
-def table_slope(principal: int) -> Estimate:
+def table_slope(principal: int) -> Interval:
     K = theory.published().K.sel(principal=principal)
     fit = linregress(np.log(K.R_s), np.log(K))
-    return with_interval(fit.slope, fit.stderr, K.size - 2)
+    return Interval.student(fit.slope, fit.stderr, K.size - 2)
 
 
 def table_ratios() -> dict[str, tuple[Any, Any]]:
@@ -192,8 +174,8 @@ def table_ratios() -> dict[str, tuple[Any, Any]]:
     return {"K1/K2": (K1 / K2, k12), "K1/K3": (K1 / K3, k13), "K2/K3": (K2 / K3, k13 / k12)}
 
 
-def table_mismatch(ratio: str) -> Estimate:
+def table_mismatch(ratio: str) -> Interval:
     """Predicted over measured, as a geometric mean over rows."""
     measured, predicted = table_ratios()[ratio]
     logs = np.log(predicted / measured).sel(R_s=slice(LARGEST_ELLIPSOID_MM)).values
-    return Estimate(*np.exp(with_interval(logs.mean(), sem(logs), logs.size - 1)))
+    return Interval(*map(np.exp, Interval.student(logs.mean(), sem(logs), logs.size - 1)))

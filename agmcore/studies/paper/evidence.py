@@ -88,15 +88,16 @@ def settings(runs: xr.Dataset) -> str:
     return f"{interaction.capitalize()}; {', '.join(parts)}, dt = {runs.attrs['dt']:g}"
 
 
-def describe(runs: xr.Dataset, window: bool = True) -> str:
+def sweep_caption(runs: xr.Dataset, window: bool = True) -> str:
     times = f" window t = {runs.t_start:g} to {runs.t_stop:g};" if window else ""
     text = f"{settings(runs)};{times} {runs.sizes['replicate']} replicates."
-    if failed := count_failed(runs):
+    failed = count_failed(runs)
+    if failed:
         text += f" {failed} of {runs.status.size} runs failed, and are left out."
     return text
 
 
-def describe_frozen(swarms: xr.Dataset) -> str:
+def frozen_caption(swarms: xr.Dataset) -> str:
     return (
         f"Frozen; N = {swarms.N.values[0]} to {swarms.N.values[-1]}, C = {swarms.C.item():g}, "
         f"R_ad = {swarms.R_ad.item():g}, density {swarms.density:g}, no repulsion or marker; "

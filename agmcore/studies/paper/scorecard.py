@@ -6,24 +6,23 @@ from typing import Any
 
 import pandas as pd
 
+from agmcore.analysis.intervals import LEVEL, UNDECIDED
 from agmcore.files import write_text
 from agmcore.studies.paper.claims import CLAIMS, FURTHER_TESTS, Claim
 from agmcore.studies.paper.config import AXES
-from agmcore.studies.paper.control import DRAG, NOISE_TIME, describe_match
+from agmcore.studies.paper.control import DRAG, NOISE_TIME, match_caption
 from agmcore.studies.paper.estimates import (
-    CONFIDENCE,
     FAILS,
     FEWEST_REPLICATES,
     HOLDS,
     MOST_FAILED,
-    UNDECIDED,
-    judge,
+    claim_verdict,
 )
-from agmcore.studies.paper.evidence import Evidence, count_failed, describe, describe_frozen
+from agmcore.studies.paper.evidence import Evidence, count_failed, frozen_caption, sweep_caption
 from agmcore.theory.measurements import CREDIT
 
 METHOD = (
-    f"Low and high bound a {CONFIDENCE:.0%} confidence interval: a jackknife over replicates, or "
+    f"Low and high bound a {LEVEL:.0%} confidence interval: a jackknife over replicates, or "
     "Student's t over the rows of Table 1. A claim holds if the whole interval meets its rule, and "
     "fails if none of it does. Otherwise it is undecided, as it is with fewer than "
     f"{FEWEST_REPLICATES} good replicates at a grid point, or with over {MOST_FAILED:.0%} of them "
@@ -43,8 +42,9 @@ CONTROL = (
     "so a claim that fails for it need not be due to the interaction. Frozen swarms and Table 1 "
     "have no control."
 )
-SHOWN = ["claim", "paper", "measured", "low", "high", "verdict", "control"]
-COLUMNS = [*SHOWN, "control_measured", "control_low", "control_high", "by_construction"]
+PARTS = ("measured", "low", "high")
+SHOWN = ["claim", "paper", *PARTS, "verdict", "control"]
+COLUMNS = [*SHOWN, *(f"control_{part}" for part in PARTS), "by_construction"]
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em }
 table { border-collapse: collapse; width: 100% }
@@ -58,12 +58,12 @@ def score(claims: Sequence[Claim], evidence: Evidence, control: Evidence) -> pd.
     """A row for each claim, with its verdict for the model and for the control."""
     rows = []
     for claim in claims:
-        verdict, shown = judge(claim.measure(evidence), *claim.accepted)
+        verdict, shown = claim_verdict(claim.measure(evidence), *claim.accepted)
         row = {"statement": claim.statement, "rule": claim.rule, "paper": claim.paper}
-        row |= {**shown._asdict(), "verdict": verdict}
+        row |= dict(zip(PARTS, shown, strict=True), verdict=verdict)
         if claim.has_control:
-            row["control"], shown = judge(claim.measure(control), *claim.accepted)
-            row |= {f"control_{part}": value for part, value in shown._asdict().items()}
+            row["control"], shown = claim_verdict(claim.measure(control), *claim.accepted)
+            row |= {f"control_{part}": value for part, value in zip(PARTS, shown, strict=True)}
         rows.append({**row, "by_construction": claim.by_construction})
     return pd.DataFrame(rows)
 
@@ -108,8 +108,8 @@ def _page(
     sources = {}
     for name in AXES:
         runs = getattr(evidence, name)
-        sources[name] = f"{describe(runs)} {describe_match(runs, getattr(control, name))}"
-    sources["frozen"] = describe_frozen(evidence.frozen)
+        sources[name] = f"{sweep_caption(runs)} {match_caption(runs, getattr(control, name))}"
+    sources["frozen"] = frozen_caption(evidence.frozen)
     items = "\n".join(f"<li><b>{name}</b>: {escape(text)}</li>" for name, text in sources.items())
     return (
         '<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><title>Scorecard</title>\n'

@@ -72,7 +72,8 @@ def _notes(recordings: xr.Dataset, group: xr.Dataset) -> str:
         )
         lines += [f"   {note}" for note in (*one.notes.item().splitlines(), *bias_note(one))]
     pooled = set(group.recording.values)
-    if others := [name for name in recordings.recording.values if name not in pooled]:
+    others = [name for name in recordings.recording.values if name not in pooled]
+    if others:
         lines.append(
             "The analysis against R_s needs sizes in the same stated units (length_unit, "
             f"time_unit), and so leaves out: {listed(others)}."
@@ -113,7 +114,8 @@ def write_comparison(outputs: Outputs, measures: Sequence[str], names: Sequence[
             f"recording in {outputs.measured / 'notes.txt'}."
         )
         write_csv(pd.concat(tables), folder / "ranking.csv")
-        write_text(folder / outputs.verdict.name, verdict := "\n".join(lines) + "\n")
+        verdict = "\n".join(lines) + "\n"
+        write_text(folder / outputs.verdict.name, verdict)
     return verdict
 
 

@@ -170,9 +170,10 @@ def cautions(recording: xr.Dataset, points: xr.Dataset) -> list[str]:
     found = []
     if recording.crossings < FEWEST_CROSSINGS:
         found.append("The recording is too short for reliable errors, so this is weak evidence.")
-    if lacking := points.undefined:
+    lacking, unranked = points.undefined, int((~ranked).sum())
+    if lacking:
         found.append(f"Left out, since the recording cannot define them: {', '.join(lacking)}.")
-    if unranked := int((~ranked).sum()):
+    if unranked:
         found.append(f"Not ranked, for failed runs or undefined measures: {unranked:,} points.")
     if (points.replicates.where(ranked) < FEWEST_REPLICATES).any():
         found.append(f"With fewer than {FEWEST_REPLICATES} replicates, distances are rough.")

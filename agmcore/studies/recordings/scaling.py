@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import stdtrit
 
 from agmcore.analysis.ensemble import mean_and_error
+from agmcore.analysis.intervals import Interval
 from agmcore.analysis.statistics import Statistic
 from agmcore.config.extensions import Extensions
-from agmcore.studies.recordings.statistics import LEVEL, PAPER_UNITS
+from agmcore.studies.recordings.statistics import PAPER_UNITS
 from agmcore.theory import published
 from agmcore.trajectory import SPACE
 from agmcore.units import UNKNOWN
@@ -104,10 +104,8 @@ def slopes(group: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("quantity")
 
 
-def _slope(x: np.ndarray, y: np.ndarray) -> tuple[float, float, float]:
-    """With the ends of its interval."""
+def _slope(x: np.ndarray, y: np.ndarray) -> Interval:
     if x.size < FEWEST_FOR_A_SLOPE or not np.ptp(x):
-        return np.nan, np.nan, np.nan
+        return Interval(np.nan, np.nan, np.nan)
     (slope, _), covariance = np.polyfit(x - x.mean(), y, 1, cov=True)
-    reach = stdtrit(x.size - 2, (1 + LEVEL) / 2) * np.sqrt(covariance[0, 0])
-    return slope, slope - reach, slope + reach
+    return Interval.student(slope, np.sqrt(covariance[0, 0]), x.size - 2)

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import stdtrit
 
 from agmcore.analysis import estimators
 from agmcore.analysis.dimensionless import dimensionless, ordered_springs
+from agmcore.analysis.intervals import LEVEL, Interval
 from agmcore.analysis.precision import DRIFT_TOLERANCE
 from agmcore.analysis.statistics import SERIES_WINDOWS, Statistic
 from agmcore.analysis.summary import bootstrap, summarize
@@ -25,7 +25,6 @@ from agmcore.tracks import read_tracks
 from agmcore.trajectory import QUANTITIES
 from agmcore.units import METRES, SECONDS
 
-LEVEL = 0.95
 BOUNDS = np.array(["low", "high"], dtype=object)
 FEWEST_BLOCKS, MOST_BLOCKS = 5, 20
 # A block should outlast the swarm's memory, which is a few times the crossing time R_s/√(2T).
@@ -36,7 +35,7 @@ DEFINED_SHARE = 0.9
 FEW_INDIVIDUALS = 5  # the paper's limit for a meaningful average
 
 
-def describe(
+def summarize_with_errors(
     run: xr.Dataset,
     centre: str = "frame",
     windows: int = SERIES_WINDOWS,
@@ -81,15 +80,15 @@ def describe(
     coords = {
         k: ((), value, {"long_name": text, "units": "1"}) for k, (value, text) in facts.items()
     }
-    described = summary.assign(uncertainties).assign_coords({**coords, "bound": BOUNDS})
-    notes = [*run.attrs.get("notes", "").splitlines(), *failures, *_doubts(described, crowd)]
+    measured = summary.assign(uncertainties).assign_coords({**coords, "bound": BOUNDS})
+    notes = [*run.attrs.get("notes", "").splitlines(), *failures, *_doubts(measured, crowd)]
     if _outlasts_blocks(gapless, centre, blocks):
         notes.append(
             f"The intervals come from cutting the recording into {blocks} blocks of time. The "
             "swarm's size or energy changes more slowly than one block lasts, so the intervals "
             "are too narrow for its long-term means."
         )
-    return described.assign_attrs(notes="\n".join(notes))
+    return measured.assign_attrs(notes="\n".join(notes))
 
 
 def _with_derived(statistics: xr.Dataset) -> xr.Dataset:
@@ -142,8 +141,8 @@ def _own_statistic(one: Statistic, run: xr.Dataset, blocks: int) -> tuple[Any, A
 
 
 def _with_interval(value: xr.DataArray, error: np.ndarray, blocks: int) -> dict[str, tuple]:
-    reach = stdtrit(blocks - 1, (1 + LEVEL) / 2) * error
-    interval = np.stack([value.values - reach, value.values + reach], axis=-1)
+    _, *ends = Interval.student(value.values, error, blocks - 1)
+    interval = np.stack(ends, axis=-1)
 
     def attrs(kind: str) -> dict[str, str]:
         return {"long_name": f"{kind} of {value.long_name}", "units": value.units}
@@ -158,9 +157,10 @@ def _with_interval(value: xr.DataArray, error: np.ndarray, blocks: int) -> dict[
     }
 
 
-def _doubts(described: xr.Dataset, crowd: np.ndarray) -> list[str]:
+def _doubts(measured: xr.Dataset, crowd: np.ndarray) -> list[str]:
     doubts = []
-    if (crossings := described.crossings.item()) < FEWEST_CROSSINGS:
+    crossings, lone = measured.crossings.item(), np.count_nonzero(crowd == 1)
+    if crossings < FEWEST_CROSSINGS:
         doubts.append(
             f"The recording lasts {crossings:.1f} crossing times, and reliable intervals need "
             f"{FEWEST_CROSSINGS}, so these are probably too narrow. A crossing time, R_s/√(2T), "
@@ -168,15 +168,15 @@ def _doubts(described: xr.Dataset, crowd: np.ndarray) -> list[str]:
         )
     if crowd.mean() < FEW_INDIVIDUALS:
         doubts.append(f"The mean count in a frame is {crowd.mean():.2g}: hardly a swarm.")
-    if described.centre == "frame" and (lone := np.count_nonzero(crowd == 1)):
+    if measured.centre == "frame" and lone:
         doubts.append(
             f"In {lone:,} of {len(crowd):,} frames one individual is alone. They are left out of "
             "R_s, K, the energies and all else that is measured from the centre."
         )
-    low, high = described.drift_interval.values
-    if low > DRIFT_TOLERANCE or high < -DRIFT_TOLERANCE:
+    drift = Interval(measured.drift, *measured.drift_interval.values)
+    if drift.is_outside(-DRIFT_TOLERANCE, DRIFT_TOLERANCE):
         doubts.append(
-            f"The swarm is not steady: its kinetic energy changes by {described.drift.item():+.0%} "
+            f"The swarm is not steady: its kinetic energy changes by {measured.drift.item():+.0%} "
             "from the first half to the second. The statistics depend on time_window."
         )
     return doubts
@@ -202,11 +202,11 @@ def measure(job: RecordingJob) -> xr.Dataset:
     """The statistics of one recording, in mm and s where its units allow."""
     run = _in_paper_units(read_tracks(job.path, **job.options))
     own = Extensions.from_json(job.declared).loaded(job.extensions).statistics.values()
-    described = describe(run, job.centre, job.windows, own, job.extra)
-    for doubt in described.notes.removeprefix(run.notes).strip().splitlines():
+    measured = summarize_with_errors(run, job.centre, job.windows, own, job.extra)
+    for doubt in measured.notes.removeprefix(run.notes).strip().splitlines():
         logging.getLogger("agmcore").warning("%s: %s", job.name, doubt)
     path = job.path if isinstance(job.path, str) else listed(job.path, most=3)
-    return described.assign_attrs(
+    return measured.assign_attrs(
         recording=job.name, path=path, options=json.dumps(job.options), extensions=job.declared
     )
 
@@ -255,8 +255,8 @@ def collect(measured: Sequence[xr.Dataset]) -> xr.Dataset:
     number = ("recording", np.arange(1, len(parts) + 1), {"long_name": "place in the config"})
     collection = collection.assign_coords(labels).assign_coords(number=number)
     collection.attrs = {"centre": parts[0].centre, "confidence_level": LEVEL}
-    if declared := parts[0].attrs.get("extensions"):
-        collection.attrs["extensions"] = declared
+    if parts[0].attrs.get("extensions"):
+        collection.attrs["extensions"] = parts[0].extensions
     # zarr 3 has a standard for text of any length, but none for NumPy's fixed widths.
     texts = {k: v.variable.astype(object) for k, v in collection.coords.items() if _is_text(v)}
     return collection.assign_coords(texts)
@@ -267,7 +267,8 @@ def _note_shared_clocks(parts: list[xr.Dataset]) -> None:
     lone = [part for part in parts if part.individuals == 1]
     start, stop = (np.array([part.attrs[end] for part in lone]) for end in ("t_start", "t_stop"))
     overlaps = ((start[:, None] < stop) & (stop[:, None] > start)).sum(axis=1)
-    if sharing := [part for part, count in zip(lone, overlaps, strict=True) if count > 1]:
+    sharing = [part for part, count in zip(lone, overlaps, strict=True) if count > 1]
+    if sharing:
         note = (
             f"The recordings {listed([part.recording for part in sharing], most=5)} have one "
             "animal each and share a clock, but each was taken for a swarm of its own. To read "

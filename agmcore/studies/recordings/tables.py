@@ -44,10 +44,10 @@ def table_1(group: xr.Dataset) -> pd.DataFrame:
     """The columns of the paper's Table 1, then the count in each bin and the errors."""
     order = [*TABLE_1, "recordings", *(f"{name} error" for name in TABLE_1)]
     headings = {
-        name + suffix: f"{name}{suffix} ({unit})"
+        name + suffix: f"{name}{suffix} ({units_of(column, group)})"
         for name, column in TABLE_1.items()
         for suffix in ("", " error")
-        if (unit := units_of(column, group)) != "1"
+        if units_of(column, group) != "1"
     }
     return binned(group)[order].rename(columns=headings)
 

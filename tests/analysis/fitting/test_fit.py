@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
+from agmcore.analysis.fitting.intervals import Profile
 
 from agmcore import Params, fit_forces, read_tracks, simulate
 from agmcore.analysis.fitting import sweep_around
 from agmcore.analysis.fitting.interactions import Gravity
-from agmcore.analysis.fitting.intervals import Profile
 from agmcore.analysis.fitting.observations import observe
 from agmcore.analysis.fitting.regression import Regression
-from agmcore.analysis.fitting.result import judge
+from agmcore.analysis.fitting.result import choose_model
 from agmcore.errors import InputError
 from agmcore.trajectory import DIMS
 from tests.analysis.fitting.swarms import SWARMS, independent, measured, true_values, with_noise
@@ -201,7 +201,7 @@ def test_independent_midges_get_no_interval_for_a_repulsion_that_they_lack():
 @pytest.mark.parametrize("rival", ["harmonic", "pairwise"])
 def test_a_tie_with_the_trap_is_called_no_evidence(fit, rival):
     tied = fit.models | {rival: replace(fit.models[rival], p_against_leader=0.3)}
-    best, contenders, verdict = judge(tied)
+    best, contenders, verdict = choose_model(tied)
     assert (best, contenders) == (None, ("adaptive", rival))
     assert ("no evidence of attraction" in verdict) == (rival == "harmonic")
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from agmcore import Params, fit_forces, simulate, summarize
-from agmcore.analysis.fitting import Estimate, sweep_around
+from agmcore.analysis.fitting import FittedValue, sweep_around
 from agmcore.analysis.fitting.result import UNDETERMINED
 from agmcore.config.grid import as_values
 from agmcore.config.sweep import validate_config
@@ -82,7 +82,7 @@ def test_a_run_keeps_its_own_marker_cap_and_window(run, fit):
 
 
 def test_fully_adapted_fit_keeps_its_ratio(run, fit):
-    bounds = {"R_ad": Estimate(math.nan, 20, math.inf), "C": Estimate(math.nan, 40, math.inf)}
+    bounds = {"R_ad": FittedValue(math.nan, 20, math.inf), "C": FittedValue(math.nan, 40, math.inf)}
     config = sweep_around(changed(fit, "adaptive", **bounds), run).config
     params = middle(config)
     assert config["grid"]["R_ad"] == [params.R_ad]
@@ -99,7 +99,7 @@ def test_a_flawed_fit_keeps_its_ratio_and_its_warning(run, fit):
 
 
 def test_singular_force_is_announced(run, fit):
-    bare = changed(fit, "newtonian", C=Estimate(1, 0.9, 1.1), R_r=Estimate(math.nan, 0, 0.1))
+    bare = changed(fit, "newtonian", C=FittedValue(1, 0.9, 1.1), R_r=FittedValue(math.nan, 0, 0.1))
     config, notes = sweep_around(bare, run, "newtonian")
     assert config["grid"]["R_r"] == [0, 0.1]
     assert validate_config(config).allow_incomplete

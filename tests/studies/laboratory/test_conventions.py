@@ -12,7 +12,7 @@ from agmcore.studies.laboratory.findings import (
     DEPENDS,
     MEETS,
     MISSES,
-    Result,
+    Finding,
     _all_fail,
     _over_conventions,
     has_come_near,
@@ -77,7 +77,7 @@ def test_the_trough_is_that_of_a_damped_oscillator(project, sweep):
     [((MISSES, MISSES), MISSES), ((MISSES, MEETS), DEPENDS), ((MEETS, MISSES), MEETS)],
 )
 def test_a_target_is_missed_only_under_every_convention(verdicts, expected):
-    assert _over_conventions([Result(1, 0, 2, one) for one in verdicts], 0).verdict == expected
+    assert _over_conventions([Finding(1, 0, 2, one) for one in verdicts], 0).verdict == expected
 
 
 def test_one_near_candidate_or_convention_prevents_a_rejection():

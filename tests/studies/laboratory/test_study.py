@@ -15,7 +15,7 @@ from agmcore.config.yaml_files import merged
 from agmcore.figures.style import style
 from agmcore.studies.laboratory.config import load_laboratory
 from agmcore.studies.laboratory.figure import match
-from agmcore.studies.laboratory.findings import judge
+from agmcore.studies.laboratory.findings import model_findings
 from agmcore.studies.laboratory.measures import MEASURES, measure, swarms_of
 from agmcore.studies.laboratory.search import around
 from tests.figures.reading import flaws
@@ -158,7 +158,9 @@ def test_a_known_model_is_recovered_and_another_is_rejected(project, agm):
         laboratory.files.candidates("isotropic")
     )
     with style():
-        figure = match(laboratory.study, {k: judge(laboratory, k) for k in laboratory.study.models})
+        figure = match(
+            laboratory.study, {k: model_findings(laboratory, k) for k in laboratory.study.models}
+        )
         figure.draw_without_rendering()
         assert not flaws(figure)
     stored = {*project.results.glob("statistics/*/*/*")}

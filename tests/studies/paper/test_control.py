@@ -12,7 +12,7 @@ from agmcore.config.sweep import validate_config
 from agmcore.studies.paper.control import (
     NOISE_TIME,
     control_config,
-    describe_match,
+    match_caption,
     on_grid,
     well_and_noise,
 )
@@ -51,7 +51,7 @@ def test_each_point_returns_to_its_cell_and_a_missing_one_is_told():
     )
     control = on_grid(points, K)
     assert_allclose(control.K.sel(C=[3, 1]).squeeze(), [[np.nan, 1], [6.6, 4]])
-    said = describe_match(runs, control)
+    said = match_caption(runs, control)
     assert "K by 0.0% (at most 10.0%) and the kinetic energy by 10.0%" in said
     assert said.endswith("too low or unknown: 1.")
 

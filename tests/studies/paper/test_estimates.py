@@ -60,7 +60,7 @@ def test_tensors_are_judged_run_by_run_so_that_signs_do_not_cancel():
             "potential_energy": -9 * EIGHT,
         }
     )
-    assert_allclose(estimates.off_diagonal_share(runs).measured, [0.1, 0.3])
+    assert_allclose(estimates.off_diagonal_share(runs).value, [0.1, 0.3])
     assert_allclose(estimates.unsteadiness(runs), 0.05)
     assert_allclose(estimates.virial_ratio(runs), 0.75)
 
@@ -68,7 +68,7 @@ def test_tensors_are_judged_run_by_run_so_that_signs_do_not_cancel():
 def test_flatness_is_relative_to_the_smallest_swarm():
     kurtosis = xr.DataArray([3.0, 0, 9], dims="N") * along_space(0.5, 1.5, 99) * EIGHT
     found = estimates.flatness_ratio(kurtosis.to_dataset(name="kurtosis_acceleration"))
-    assert_allclose(found.measured, [0.5, 2])
+    assert_allclose(found.value, [0.5, 2])
 
 
 def test_a_point_that_the_config_leaves_out_is_not_replaced_by_a_neighbour():
@@ -77,7 +77,7 @@ def test_a_point_that_the_config_leaves_out_is_not_replaced_by_a_neighbour():
 
 
 def test_table_1():
-    slopes = [estimates.table_slope(k).measured for k in (1, 2, 3)]
+    slopes = [estimates.table_slope(k).value for k in (1, 2, 3)]
     assert_allclose(slopes, [-1.061, -1.046, -1.272], atol=5e-4)
     first_row = {name: [r[0] for r in pair] for name, pair in estimates.table_ratios().items()}
     assert_allclose(first_row["K1/K2"], [1.075, 1.870], atol=5e-4)
@@ -86,7 +86,7 @@ def test_table_1():
     measured, predicted = estimates.table_ratios()["K1/K2"]
     assert (predicted > measured).all()
     geometric_mean = np.prod((predicted / measured).values[:9]) ** (1 / 9)
-    assert estimates.table_mismatch("K1/K2").measured == pytest.approx(geometric_mean)
+    assert estimates.table_mismatch("K1/K2").value == pytest.approx(geometric_mean)
 
 
 def test_frozen_swarms_have_the_density_and_the_forces_of_the_theory():
@@ -113,5 +113,5 @@ def test_the_pooled_kurtosis_is_that_of_all_runs_samples_together():
         {"space": ["x", "y", "z"]},
     )
     expected = stats.kurtosis(v[:, :2], axis=(0, 2)).mean()
-    assert_allclose(estimates.pooled_kurtosis(runs, "velocity").measured, expected)
-    assert estimates.pooled_kurtosis(runs[["kurtosis_velocity"]], "velocity").measured.isnull()
+    assert_allclose(estimates.pooled_kurtosis(runs, "velocity").value, expected)
+    assert estimates.pooled_kurtosis(runs[["kurtosis_velocity"]], "velocity").value.isnull()

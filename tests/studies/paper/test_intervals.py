@@ -4,7 +4,8 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from agmcore.studies.paper.estimates import Estimate, exponent, jackknife, judge
+from agmcore.analysis.intervals import Interval
+from agmcore.studies.paper.estimates import claim_verdict, exponent, jackknife
 
 
 def replicates(values):
@@ -14,7 +15,7 @@ def replicates(values):
 def test_the_jackknife_of_a_mean_is_students_interval():
     values = np.random.default_rng(0).normal(size=12)
     expected = stats.ttest_1samp(values, 0).confidence_interval(0.95)
-    assert_allclose(jackknife(replicates(values)), [values.mean(), *expected])
+    assert_allclose([*jackknife(replicates(values))], [values.mean(), *expected])
 
 
 def test_intervals_of_an_exponent_cover_it_when_grid_points_share_their_noise():
@@ -32,8 +33,8 @@ def test_intervals_of_an_exponent_cover_it_when_grid_points_share_their_noise():
 )
 def test_too_few_or_too_many_failed_replicates_decide_nothing(good, failed, has_interval):
     found = jackknife(replicates([*np.linspace(1, 2, good), *[np.nan] * failed]))
-    assert judge(found, 0, 3)[0] == ("holds" if has_interval else "undecided")
-    assert np.isnan(found.measured) == (good == 0)
+    assert claim_verdict(found, 0, 3)[0] == ("holds" if has_interval else "undecided")
+    assert np.isnan(found.value) == (good == 0)
 
 
 def test_a_negative_value_has_no_exponent():
@@ -59,6 +60,6 @@ def test_a_negative_value_has_no_exponent():
 )
 def test_the_least_favourable_swarm_gives_the_verdict(values, verdict, shown):
     values = np.array(values)
-    found, estimate = judge(Estimate(values, values - 0.1, values + 0.1), 0, 1)
+    found, estimate = claim_verdict(Interval(values, values - 0.1, values + 0.1), 0, 1)
     assert found == verdict
-    assert_allclose(estimate, [shown, shown - 0.1, shown + 0.1])
+    assert_allclose([*estimate], [shown, shown - 0.1, shown + 0.1])

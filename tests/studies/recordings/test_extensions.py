@@ -9,7 +9,7 @@ import agmcore
 from agmcore.analysis.estimators import VARIABLES
 from agmcore.studies.recordings.jobs import NAMES_IN_USE
 from agmcore.studies.recordings.ranking import distances, grid_means
-from agmcore.studies.recordings.statistics import describe
+from agmcore.studies.recordings.statistics import summarize_with_errors
 from agmcore.tracks import write_tracks
 from agmcore.trajectory import DIMS, QUANTITIES, SPACE
 
@@ -68,6 +68,6 @@ def test_the_error_of_a_mean_is_the_standard_error():
     rng, shape = np.random.default_rng(0), (400, 3, 10)
     arrays = {name: (DIMS, rng.normal(size=shape)) for name in QUANTITIES}
     run = xr.Dataset(arrays, {"time": np.arange(400.0), "space": SPACE}, {"frame_interval": 1})
-    described = describe(run, own=[middle])
+    described = summarize_with_errors(run, own=[middle])
     # Each of the three is good to 16%, from 20 blocks.
     assert described.middle_error.mean() == pytest.approx(4000**-0.5, rel=0.3)

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from agmcore import read_tracks, summarize
-from agmcore.studies.recordings.statistics import describe
+from agmcore.studies.recordings.statistics import summarize_with_errors
 from agmcore.tracks import write_tracks
 from tests.studies.recordings.swarms import trapped
 
@@ -33,7 +33,7 @@ def test_no_resample_joins_the_two_sides_of_a_pause():
     run = trapped(frames=200)
     is_late = run.time >= 90
     run["position"] = run.position + 1000 * is_late
-    described = describe(
+    described = summarize_with_errors(
         run.assign_coords(time=run.time + 50 * is_late), extra=["mean_squared_displacement"]
     )
     interval = described.mean_squared_displacement_interval.sel(lag=1)

@@ -10,7 +10,7 @@ from agmcore.analysis.dimensionless import MEASURES, dimensionless
 from agmcore.studies.recordings import references
 from agmcore.studies.recordings.jobs import RecordingJob
 from agmcore.studies.recordings.scaling import binned, in_common_units, slopes
-from agmcore.studies.recordings.statistics import collect, describe, measure
+from agmcore.studies.recordings.statistics import collect, measure, summarize_with_errors
 from agmcore.studies.recordings.tables import table_1
 from agmcore.tracks import write_tracks
 from tests.studies.recordings.swarms import SPRINGS, record, trapped
@@ -23,7 +23,7 @@ def measured(path, name="swarm", **options):
 def test_the_values_are_those_of_summarize():
     run = trapped()
     summary = summarize(run)
-    xr.testing.assert_equal(describe(run).reset_coords()[list(summary)], summary)
+    xr.testing.assert_equal(summarize_with_errors(run).reset_coords()[list(summary)], summary)
 
 
 def test_intervals_cover_the_truth_despite_memory():
@@ -38,7 +38,7 @@ def test_intervals_cover_the_truth_despite_memory():
     }
     scores, covered, doubted = [], 0, 0
     for seed in range(trials):
-        found = describe(trapped(seed, n=n, memory=0.6), windows=1)
+        found = summarize_with_errors(trapped(seed, n=n, memory=0.6), windows=1)
         doubted += "more slowly" in found.notes
         for name, value in truth.items():
             low, high = found[f"{name}_interval"].values
@@ -52,7 +52,7 @@ def test_intervals_cover_the_truth_despite_memory():
 def test_a_bin_that_one_block_fills_has_no_error():
     run = trapped()
     run.position.values[5, :, 0] = [6.2, 0, 0]
-    found = describe(run)
+    found = summarize_with_errors(run)
     rare = found.radial_acceleration.dropna("scaled_radius").scaled_radius[-1]
     assert rare > 3
     assert found.radial_acceleration_error.sel(scaled_radius=rare).isnull()
@@ -68,14 +68,14 @@ def test_a_bin_that_one_block_fills_has_no_error():
     ],
 )
 def test_doubts_are_noted(run, doubt):
-    assert doubt in describe(run).notes
-    assert doubt not in describe(trapped()).notes
+    assert doubt in summarize_with_errors(run).notes
+    assert doubt not in summarize_with_errors(trapped()).notes
 
 
 def test_a_pause_changes_no_error():
     run = trapped()
     paused = run.assign_coords(time=run.time + 1e4 * (run.time >= 30))
-    assert describe(paused).K_error == describe(run).K_error
+    assert summarize_with_errors(paused).K_error == summarize_with_errors(run).K_error
 
 
 def test_measures_ignore_the_units():
@@ -90,7 +90,7 @@ def test_measures_ignore_the_units():
 def test_physical_units_become_mm_and_s(tmp_path):
     run = trapped(length_unit="cm", time_unit="ms")
     write_tracks(run, tmp_path / "a.csv")
-    found, plain = measured(tmp_path / "a.csv"), describe(run)
+    found, plain = measured(tmp_path / "a.csv"), summarize_with_errors(run)
     for name, factor, units in (("R_s", 10, "mm"), ("K", 1e6, "s-2"), ("pressure", 1e8, "mm2 s-2")):
         for variable in (name, f"{name}_error"):
             assert found[variable].item() == pytest.approx(factor * plain[variable].item())

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FormatStrFormatter, LogLocator, MaxNLocator, NullLocator
 
 from agmcore.analysis.ensemble import mean_and_error
+from agmcore.analysis.intervals import Interval
 from agmcore.figures.style import COLOURS, GUIDE, MARKERS
-from agmcore.studies.paper.estimates import Estimate
-from agmcore.studies.paper.evidence import describe
+from agmcore.studies.paper.evidence import sweep_caption
 
 RADIUS = "swarm radius $R_s$ (L)"
 LABORATORY_RADIUS = "swarm radius $R_s$ (mm)"
@@ -35,9 +35,8 @@ def means(axes: Axes, x: Any, runs: xr.DataArray, k: int, **options: Any) -> Non
     axes.errorbar(x, *mean_and_error(runs), elinewidth=0.9, **look(k) | options)
 
 
-def intervals(axes: Axes, x: Any, estimate: Estimate, k: int, **options: Any) -> None:
-    half_width = (estimate.high - estimate.low) / 2
-    axes.errorbar(x, estimate.measured, half_width, elinewidth=0.9, **look(k) | options)
+def intervals(axes: Axes, x: Any, estimate: Interval, k: int, **options: Any) -> None:
+    axes.errorbar(x, estimate.value, estimate.half_width, elinewidth=0.9, **look(k) | options)
 
 
 def power_law(axes: Axes, x: Any, start: Any, power: int) -> None:
@@ -88,7 +87,7 @@ def finish(figure: Figure, panels: Any, *notes: str | xr.Dataset) -> Figure:
             axes.set_title("")
             axes.set_title(f"({letter}) {title}", loc="left")
     width = int(figure.get_figwidth() * NOTE_CHARACTERS_PER_INCH)
-    texts = [note if isinstance(note, str) else describe(note) for note in notes]
+    texts = [note if isinstance(note, str) else sweep_caption(note) for note in notes]
     unbroken = [text.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}") for text in texts]
     lines = [line for text in unbroken for line in textwrap.wrap(text, width)]
     figure.set_figheight(figure.get_figheight() + 0.11 * len(lines))

@@ -12,10 +12,11 @@ from matplotlib.lines import Line2D
 from scipy.stats import norm
 
 from agmcore.analysis.ensemble import mean_and_error
+from agmcore.analysis.intervals import Interval
 from agmcore.figures.style import panels
 from agmcore.studies.paper import estimates
-from agmcore.studies.paper.estimates import Estimate, jackknife
-from agmcore.studies.paper.evidence import PROFILE_SIZES, Evidence, describe, horizontal
+from agmcore.studies.paper.estimates import jackknife
+from agmcore.studies.paper.evidence import PROFILE_SIZES, Evidence, horizontal, sweep_caption
 from agmcore.studies.paper.figures import drawing as d
 
 HORIZONTAL = "The x and y components are averaged."
@@ -42,7 +43,7 @@ def acceleration_profile(e: Evidence) -> Figure:
         x, profile = runs.scaled_position * runs.R_s.mean(), _pooled_profile(runs)
         d.intervals(whole, x, profile, k, label=f"$N$ = {N}", markersize=2, lw=0.8, capsize=0)
         near = abs(runs.scaled_position) < CORE
-        d.intervals(core, x[near], Estimate(*(p[near] for p in profile)), k, ms=3, capsize=0)
+        d.intervals(core, x[near], profile.at(near), k, ms=3, capsize=0)
     for axes, title in ((whole, "The whole swarm"), (core, "Near the centre")):
         axes.set(title=title, xlabel="position $x$ (L)", ylabel="mean $a_x$ (L T⁻²)")
         d.level(axes)
@@ -53,7 +54,7 @@ def acceleration_profile(e: Evidence) -> Figure:
     return d.finish(figure, [whole, core, spring], f"{INTERVAL} {HORIZONTAL}", e.size)
 
 
-def _pooled_profile(runs: xr.Dataset) -> Estimate:
+def _pooled_profile(runs: xr.Dataset) -> Interval:
     """Over the samples of all runs, in the bins that most runs reach."""
     weight = runs.position_pdf
     weighted = (weight * runs.acceleration_profile).where(weight != 0, 0)
@@ -115,15 +116,15 @@ def kurtosis_map(e: Evidence) -> Figure:
 
     values = horizontal(runs.kurtosis_velocity_series)
     estimate, scale = jackknife(values), SymLogNorm(0.3, vmin=-10, vmax=10, linscale=0.7)
-    unresolved = ~((estimate.low > 0) | (estimate.high < 0))
+    unresolved = ~estimate.is_outside(0, 0)
     for axes, C in zip(maps, strengths, strict=True):
-        mesh = _cells(axes, runs, estimate.measured.sel(C=C), scale)
+        mesh = _cells(axes, runs, estimate.value.sel(C=C), scale)
         _mark(axes, unresolved.sel(C=C), DOT)
         axes.set(title=f"$C$ = {C:g}", ylabel="number of midges $N$")
 
     rise = estimates.kurtosis_trend(values)
-    _cells(trend, runs, rise.measured, scale)
-    _mark(trend, ~((rise.low > 0) | (rise.high < 0)), DOT)
+    _cells(trend, runs, rise.value, scale)
+    _mark(trend, ~rise.is_outside(0, 0), DOT)
     changes_sign = (estimate.high.isel(N=0) < 0) & (estimate.low.isel(N=-1) > 0)
     _mark(trend, changes_sign & (rise.low > 0), STAR)
     trend.set(title=r"Slope on $\ln N$", ylabel="strength $C$ (L³ T⁻²)")
@@ -139,7 +140,7 @@ def kurtosis_map(e: Evidence) -> Figure:
     ]
     figure.legend(handles=keys, loc="outside upper center", ncols=2)
     note = f"In consecutive windows of time, {EACH_RUN} {HORIZONTAL}"
-    return d.finish(figure, used, note, describe(runs, window=False))
+    return d.finish(figure, used, note, sweep_caption(runs, window=False))
 
 
 def _cells(axes: Axes, runs: xr.Dataset, values: xr.DataArray, scale: SymLogNorm) -> QuadMesh:

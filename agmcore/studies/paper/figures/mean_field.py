@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from agmcore import theory
 from agmcore.figures.style import COLOURS, panels
 from agmcore.studies.paper.estimates import LARGEST_ELLIPSOID_MM, table_ratios
-from agmcore.studies.paper.evidence import Evidence, describe_frozen
+from agmcore.studies.paper.evidence import Evidence, frozen_caption
 from agmcore.studies.paper.figures import drawing as d
 
 LINE_STYLES = ("-", "--", ":")
@@ -97,7 +97,7 @@ def spring_scaling(e: Evidence) -> Figure:
         axes.legend(loc="lower left")
     laboratory.set_xticks([40, 60, 80, 120])
     notes = f"(a) {d.TABLE_1}", f"(b–d) {d.STANDARD_ERROR}", e.marker.isel(N=-1), e.newtonian
-    return d.finish(figure, grid, *notes, describe_frozen(e.frozen))
+    return d.finish(figure, grid, *notes, frozen_caption(e.frozen))
 
 
 def prolate_ratio(_: Evidence) -> Figure:

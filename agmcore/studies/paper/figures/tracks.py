@@ -80,7 +80,8 @@ def fragmentation(e: Evidence) -> Figure:
     cases = product(runs.N.values, runs.R_marker.values, runs.R_r.values)
     for axes, (N, R_marker, R_r) in zip(grid.flat, cases, strict=True):
         point = runs.sel(N=N, R_marker=R_marker, R_r=R_r)
-        if (run := e.run("fragments", point, _median_replicate(point.R_s))) is None:
+        run = e.run("fragments", point, _median_replicate(point.R_s))
+        if run is None:
             _say_failed(axes)
         else:
             x = _smooth(run)[1][:, :2]
@@ -88,7 +89,8 @@ def fragmentation(e: Evidence) -> Figure:
             axes.plot(*x[-1], "o", color=COLOURS[1], markersize=2.5)
             _marker(axes, R_marker)
         paired = _percent(point.paired_fraction)
-        forces = f"{'no ' * bool(R_r == 0)}repulsion, {'no ' * bool(R_marker == np.inf)}marker"
+        forces = "repulsion" if R_r else "no repulsion"
+        forces += ", marker" if R_marker < np.inf else ", no marker"
         _frame(axes, f"$N$ = {N}\n{forces}\npaired: {paired}", [0, 1])
         axes.set_adjustable("datalim")
         axes.set_box_aspect(1)

@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 
 from agmcore import theory
 from agmcore.analysis.ensemble import mean_and_error
+from agmcore.analysis.intervals import Interval
 from agmcore.figures.style import GUIDE, panels
 from agmcore.studies.paper import estimates
-from agmcore.studies.paper.estimates import Estimate
-from agmcore.studies.paper.evidence import Evidence, describe_frozen
+from agmcore.studies.paper.evidence import Evidence, frozen_caption
 from agmcore.studies.paper.figures import drawing as d
 
 ENERGY = "energy (L² T⁻²)"
@@ -107,7 +107,7 @@ def virial_cutoffs(e: Evidence) -> Figure:
 
     _exponents(slopes, e)
     note = "(d) 95% intervals, and the laboratory's published errors. (a, b) With repulsion."
-    notes = f"(a–c) {d.STANDARD_ERROR}", note, e.marker.isel(N=-1), describe_frozen(e.frozen)
+    notes = f"(a–c) {d.STANDARD_ERROR}", note, e.marker.isel(N=-1), frozen_caption(e.frozen)
     return d.finish(figure, grid, *notes)
 
 
@@ -116,7 +116,7 @@ def _exponents(axes: Axes, e: Evidence) -> None:
     swarms = {"with repulsion": e.flying, "without": e.flying_without_repulsion}
     for k, (name, runs) in enumerate(swarms.items()):
         slopes = [estimates.radius_exponent(runs, -_within(runs, c)[1]) for c in REGIONS.values()]
-        estimate = Estimate(*np.array(slopes).T)
+        estimate = Interval(*map(np.array, zip(*slopes, strict=True)))
         d.intervals(axes, places + 0.15 * (k - 1), estimate, 5 * k, label=name, linestyle="")
     measured = theory.published()
     published = measured.potential_slope, measured.potential_slope_error

@@ -93,7 +93,8 @@ def _draw_references(axes: Axes, name: str, N: np.ndarray) -> None:
         axes.plot(N, np.broadcast_to(values, N.shape), **look)
         labels.append(f"{sign} {label}")
     marks.remark(axes, "   ".join(labels))
-    if ends := published_ranges().get(name):
+    ends = published_ranges().get(name)
+    if ends:
         axes.axhspan(*ends, **marks.PUBLISHED_BAND)
 
 

@@ -38,7 +38,8 @@ def against_time(recording: xr.Dataset) -> Figure:
     for k, quantity in enumerate(QUANTITIES):
         axes, name = sheet.axes(*divmod(k, 2)), quantity.variable
         axes.plot(recording.time, quantity.factor * along_x[f"{name}_series"], **CURVE)
-        if (interval := quantity.factor * along_x[f"{name}_interval"]).notnull().all():
+        interval = quantity.factor * along_x[f"{name}_interval"]
+        if interval.notnull().all():
             axes.axhspan(*interval.values, **WHOLE)
         axes.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
         axes.set_xlabel(with_units("time", units(0, 1, own_units)))
@@ -85,7 +86,9 @@ def against_size(group: xr.Dataset) -> Figure:
         axes.set_xlabel(with_units("R_s", group.attrs["length_unit"]))
         axes.set_ylabel(with_units(name.replace("minus ", "−"), units_of(column, group)))
 
-    keys: list[Artist] = [marks.key("recording", RAW), *[marks.key("binned", BINNED)] * has_bins]
+    keys: list[Artist] = [marks.key("recording", RAW)]
+    if has_bins:
+        keys.append(marks.key("binned", BINNED))
     if with_paper:
         keys.append(marks.key("paper's Table 1", marks.PUBLISHED))
         keys.append(Patch(label="paper's mean", **marks.PUBLISHED_BAND))
@@ -103,7 +106,7 @@ def _show_slope(axes: Axes, R_s: np.ndarray, values: np.ndarray, fit: pd.Series)
         axes.set_yscale("log")
     if np.isfinite(fit.slope):
         text = f"slope {fit.slope:.2f} ({fit.low:.2f} to {fit.high:.2f})"
-        left_out = f"\nof {positive.sum()} positive" * (not positive.all())
+        left_out = "" if positive.all() else f"\nof {positive.sum()} positive"
         marks.remark(axes, text.replace("-", "−") + left_out)
         x = np.geomspace(R_s.min(), R_s.max())
         looks = (marks.THEORY, marks.SECOND_THEORY)
@@ -132,7 +135,8 @@ def motion(recording: xr.Dataset, name: str) -> Figure:
     notes = ["Bands are standard errors, from the bootstrap."]
     sheet = Sheet((1, 1), name_of(recording), notes, panel=(4.6, 2.9), head=0.1)
     axes, dim = sheet.axes(0, 0), EXTRAS[name].dims[0]
-    if styles := draw_curve(axes, recording, name, RECORDING["color"]):
+    styles = draw_curve(axes, recording, name, RECORDING["color"])
+    if styles:
         axes.legend(handles=styles)
     x_units = units(0, dim == "lag", own_units)
     label_axes(axes, name, recording[dim], x_units, units(*EXTRAS[name].powers, own_units))

@@ -11,11 +11,11 @@ from itertools import takewhile
 from scipy.optimize import brentq
 
 from agmcore.analysis.fitting.interactions import Gravity, Trial
-from agmcore.analysis.fitting.regression import CONFIDENCE
-from agmcore.analysis.fitting.result import Estimate
+from agmcore.analysis.fitting.result import FittedValue
+from agmcore.analysis.intervals import LEVEL
 
 # To call a parameter identified is a stronger claim than an interval, so it takes more evidence.
-LIMIT_CONFIDENCE = 0.99
+LIMIT_LEVEL = 0.99
 SEARCHED_R_AD = 1e5  # from Force.length over this, to Force.length times this
 FIRST_STEP = 0.02  # in the logarithm of a parameter
 DOWN, UP = -1, 1
@@ -29,13 +29,13 @@ class Profile:
         # Weak data may allow other valleys than the best one; the intervals span them all.
         self._allowed = [model.best, *takewhile(lambda t: self._excess(t) < 1, model.scan())]
 
-    def estimates(self) -> dict[str, Estimate]:
+    def estimates(self) -> dict[str, FittedValue]:
         open_ends = self._open_ends()
         estimates = {}
         for name, value in self._parameters(self._model.best).items():
             low = 0.0 if (name, DOWN) in open_ends else self._end(name, DOWN)
             high = math.inf if (name, UP) in open_ends else self._end(name, UP)
-            estimates[name] = Estimate(
+            estimates[name] = FittedValue(
                 value if low > 0 and high < math.inf else math.nan, low, high
             )
         return estimates
@@ -50,7 +50,7 @@ class Profile:
         return {
             end
             for held, ends in limits.items()
-            if self._excess(self._model.refit(held, self._model.best), LIMIT_CONFIDENCE) < 1
+            if self._excess(self._model.refit(held, self._model.best), LIMIT_LEVEL) < 1
             for end in ends
         }
 
@@ -67,7 +67,8 @@ class Profile:
             if not distance:
                 return -1.0
             trial = self._model.refit((name, start * math.exp(direction * distance)), inside)
-            if (excess := self._excess(trial)) < 1:
+            excess = self._excess(trial)
+            if excess < 1:
                 inside = trial
             return math.sqrt(excess) - 1  # nearly linear in the distance
 
@@ -92,12 +93,12 @@ class Profile:
         }[name]
         return middle / factor, middle * factor
 
-    def _excess(self, trial: Trial, confidence: float = CONFIDENCE) -> float:
+    def _excess(self, trial: Trial, level: float = LEVEL) -> float:
         """Above 1, the data rule the trial out."""
         model = self._model
         change = model.prediction(trial) - self._prediction
         added = max(trial.squared_error - model.best.squared_error, 0.0)
-        return added / model.data.allowance(change, self._residual, confidence)
+        return added / model.data.allowance(change, self._residual, level)
 
     def _parameters(self, trial: Trial) -> dict[str, float]:
         return self._model.force.parameters(trial.strength, trial.shape)
