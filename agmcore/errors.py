@@ -176,7 +176,8 @@ def number(
 
 def real_number(name: str, value: Any) -> float:
     """A float of any sign, which may be infinite."""
-    if math.isnan(result := _as_float(name, value)):
+    result = _as_float(name, value)
+    if math.isnan(result):
         raise InputError(f"{name} is {value!r}. Give a number, such as 2, 0.5 or 1e-3.")
     return result + 0.0  # -0.0 must not be a value of its own
 

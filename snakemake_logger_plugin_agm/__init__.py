@@ -46,10 +46,14 @@ ABOUT_A_FAILED_STEP = re.compile(
 
 @dataclass
 class LogHandlerSettings(LogHandlerSettingsBase):
+    """Snakemake makes an option --logger-agm-NAME of each field."""
+
     detail: bool = field(default=False, metadata={"help": "Show all of Snakemake's messages."})
 
 
 class LogHandler(LogHandlerBase):
+    """Shows Snakemake's errors and warnings, and leaves out its bookkeeping."""
+
     writes_to_stream = True
     writes_to_file = has_filter = has_formatter = needs_rulegraph = False
 
@@ -65,7 +69,7 @@ class LogHandler(LogHandlerBase):
 
 
 def _shortened(found: re.Match[str]) -> str:
-    return "The step " * found[0].startswith("RuleException")
+    return "The step " if found[0].startswith("RuleException") else ""
 
 
 def _is_bookkeeping(record: logging.LogRecord) -> bool:

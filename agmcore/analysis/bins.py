@@ -10,6 +10,8 @@ from agmcore.arrays import Array
 
 @dataclass(frozen=True)
 class Bins:
+    """Equal bins, whose centres are the coordinate `dim`."""
+
     dim: str
     long_name: str
     low: float

@@ -65,6 +65,7 @@ class Ensemble:
         self._to_pool: dict[str, list[Array]] = defaultdict(list)  # A jackknife needs every run.
 
     def add(self, summary: xr.Dataset) -> Self:
+        """Take in a summary, or a block of one that has further replicates of the same points."""
         *self._dims, _ = map(str, summary.samples.dims)
         values = {str(k): summary.variables[k].values for k in summary.data_vars}
         axis, status = len(self._dims), values.get("status", np.full(summary.samples.shape, ""))

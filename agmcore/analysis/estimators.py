@@ -81,8 +81,9 @@ def check_statistics(statistics: Iterable[Any], parameters: Collection[str]) -> 
             )
         refuse_name_of_result(one, one.name)
         columns = {one.name, *(f"{one.name}_{axis}" for axis in "xyz" if one.dims)}
-        for name in sorted(columns & names):
-            raise one.error(f"the name '{name}' is already taken. Rename {one.name}.")
+        if columns & names:
+            taken = min(columns & names)
+            raise one.error(f"the name '{taken}' is already taken. Rename {one.name}.")
         names |= columns
         require_known_arguments(one, parameters, "Remove it.")
 
@@ -94,9 +95,8 @@ def refuse_name_of_result(owner: Declaration, name: str) -> None:
         stem in VARIABLES and VARIABLES[stem].dims
     )
     dims = (dim for one in BUILT_IN.values() for dim in one.dims)
-    refuse_taken_name(
-        owner, name, [*BUILT_IN, *dims, *POOLED, "status", "run_id", *[name] * bool(is_derived)]
-    )
+    taken = [name] if is_derived else [*BUILT_IN, *dims, *POOLED, "status", "run_id"]
+    refuse_taken_name(owner, name, taken)
 
 
 def mean(total: Array, count: Array) -> Array:

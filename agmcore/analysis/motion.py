@@ -18,7 +18,8 @@ FRAMES_PER_BLOCK, SLOTS_PER_BLOCK = 2048, 256
 
 def frame_interval(time: Array) -> float:
     """The mean time between frames, since time stamps may be rounded. Gaps are left out."""
-    if not (steps := np.diff(time)).size:
+    steps = np.diff(time)
+    if not steps.size:
         return 0.0
     return tidy(steps[_is_one_frame(steps, np.quantile(steps, 0.5, method="lower"))].mean())
 

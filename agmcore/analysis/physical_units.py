@@ -72,7 +72,7 @@ def in_units(data: xr.Dataset, length: str | None = None, time: str | None = Non
             attrs[MODEL_SIZES[kind]] = _typed(attrs.get(MODEL_SIZES[kind], 1) * factors[old])
 
     unknown = []
-    for name, unit in _units_of_attributes(data.attrs).items():
+    for name, unit in units_of_attributes(data.attrs).items():
         factor = factor_of(unit, factors)
         if factor is None:
             unknown.append(name)
@@ -125,7 +125,7 @@ def _conversion(kind: str, old: str, given: str | None) -> tuple[float, str]:
     return SIZES[kind][old] / SIZES[kind][new], new
 
 
-def _units_of_attributes(attrs: Mapping[str, Any]) -> dict[str, str]:
+def units_of_attributes(attrs: Mapping[str, Any]) -> dict[str, str]:
     """The units of each attribute that is a parameter or a time, in the data's own symbols."""
     symbols = {symbol: attrs[key] for key, symbol in MODEL_UNITS.items()}
     built_in = {name: one.units for name, one in PARAMETERS.items()} | dict.fromkeys(TIMES, "T")

@@ -107,7 +107,7 @@ class Statistic(Declaration):
         values = np.asarray(result if is_one or self.dims else None)
         if values.shape != shape or values.dtype.kind not in "biuf":
             found = type(result).__name__
-            found += f" of shape {values.shape}" * bool(values.shape)
+            found += f" of shape {values.shape}" if values.shape else ""
             wanted = (
                 "one number for each axis"
                 if self.dims
@@ -136,7 +136,7 @@ def own_place(error: BaseException) -> str:
 
 def worded(error: BaseException) -> str:
     text = " ".join(str(error).split()).rstrip(".")
-    return f"{type(error).__name__}{': ' * bool(text)}{text[:300]}."
+    return f"{type(error).__name__}: {text[:300]}." if text else f"{type(error).__name__}."
 
 
 def statistic(
@@ -181,6 +181,8 @@ def statistic(
     """
 
     def declare(function: Any) -> Statistic:
-        return Statistic.declare(function, long_name, (length, time), ("space",) * bool(per_axis))
+        return Statistic.declare(
+            function, long_name, (length, time), ("space",) if per_axis else ()
+        )
 
     return declare if function is None else declare(function)

@@ -91,7 +91,9 @@ def summarize(
     windows = whole_number("windows", windows, 1, MAX_SERIES_WINDOWS)
     statistics = list(statistics) if isinstance(statistics, Iterable) else [statistics]
     check_statistics(statistics, run.attrs)
-    values = estimate(runs, frames, centre, extra) | series(runs, slice(None), centre, windows)
+    values = window_statistics(runs, frames, centre, extra) | series(
+        runs, slice(None), centre, windows
+    )
     values |= octaves(runs, centre)
     values = {name: of_each[0] for name, of_each in values.items()}
     values |= {one.name: one.of(run.isel(time=frames)) for one in statistics}
@@ -102,7 +104,9 @@ def summarize(
 
 
 @_quietly
-def estimate(runs: Runs, frames: slice, centre: str, extra: Sequence[str] = ()) -> dict[str, Array]:
+def window_statistics(
+    runs: Runs, frames: slice, centre: str, extra: Sequence[str] = ()
+) -> dict[str, Array]:
     """The built-in statistics of these frames, without their labels. The first axis is the run."""
     whole = _window_sums(runs, frames, 1, centre, extra)
     halves = _each_run(gather(runs, frames, 2, centre, SERIES_PASSES, pooled=False), runs)
@@ -249,6 +253,7 @@ def frames_between(time: Array, t_start: float | None, t_stop: float | None) -> 
 def _time(name: str, value: Any, default: float) -> float:
     """Any number will do, since a recording's clock may start anywhere."""
     with suppress(TypeError, ValueError):
-        if not np.isnan(time := float(default if value is None else value)):
+        time = float(default if value is None else value)
+        if not np.isnan(time):
             return time
     raise InputError(f"{name} is {value!r}. Give a time, in the trajectory's units.")

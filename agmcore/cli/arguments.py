@@ -48,7 +48,8 @@ def add_command(
 
 def enter_project(arguments: Namespace) -> None:
     """Go up to the project, where its config's paths start. The arguments' paths stay put."""
-    if arguments.configfile or (project := find_project()) == Path.cwd():
+    project = Path.cwd() if arguments.configfile else find_project()
+    if project == Path.cwd():
         return
     if project is None and not arguments.config:
         raise InputError(
@@ -104,11 +105,11 @@ def add_run_selection(parser: ArgumentParser) -> None:
     )
 
 
-def selected_trajectory(arguments: Namespace) -> xr.Dataset:
+def selected_trajectory(plan: Plan, arguments: Namespace) -> xr.Dataset:
     """The stored run that the arguments of `add_run_selection` name, opened lazily."""
     from agmcore.sweep.lookup import find_run, last_sweep
 
-    plan, parameters = plan_from(arguments, False), key_values(arguments.run_parameters)
+    parameters = key_values(arguments.run_parameters)
     # The number of a point must mean what it does in the results, even if the table has changed.
     by_results = plan.config.extensions or (
         plan.config.grid.columns and plan.outputs.summary.exists()

@@ -83,7 +83,8 @@ def _recordings(arguments: Namespace) -> list[Recording]:
     if not entries:
         raise InputError("Nothing to fit. Name a file, or list `recordings` in the config.")
     recordings = {one.name: one for one in with_options(entries, arguments)}
-    if (name := arguments.recording) is None:
+    name = arguments.recording
+    if name is None:
         return list(recordings.values())
     if name not in recordings:
         raise InputError(f"No recording is called '{name}'. {suggest(name, recordings)}")

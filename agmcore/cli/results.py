@@ -63,7 +63,7 @@ def figures(arguments: Namespace) -> None:
 
     plan, hold = plan_from(arguments, run_extensions=False), key_values(arguments.hold)
     processes = min(whole_number("--threads", arguments.threads, 1, 10**6), MAX_PROCESSES)
-    names = draw_folder(plan.outputs, plan.store, hold, processes)
+    names = draw_folder(plan.outputs, plan.store, hold, plan.config.units, processes)
     print(f"Drew {len(names)} figures in {plan.outputs.figures}.")
     if TRACKS not in names:
         print("There are no sample tracks, since no trajectory of a good run was kept there.")
@@ -74,7 +74,8 @@ def explore(arguments: Namespace) -> None:
     from agmcore.figures.explorer import write_explorer
 
     plan = plan_from(arguments, run_extensions=False)
-    write_explorer(plan.outputs, plan.store, arguments.recordings or bool(plan.config.recordings))
+    with_recordings = arguments.recordings or bool(plan.config.recordings)
+    write_explorer(plan.outputs, plan.store, with_recordings, plan.config.units)
     print(f"Open {plan.outputs.explorer} in a browser.")
 
 
@@ -99,15 +100,17 @@ def animate(arguments: Namespace) -> None:
     if output.exists() and not arguments.force:
         raise InputError(f"{output} exists. Choose another name, or replace it with --force.")
 
-    run = selected_trajectory(arguments)
+    plan = plan_from(arguments, run_extensions=False)
+    run = selected_trajectory(plan, arguments)
     if start > run.t_end:
         raise InputError(f"--start is {start:g}, past the run's end. Give at most {run.t_end:g}.")
     shown = run.sel(time=slice(start, None)).isel(time=slice(0, frames * every, every))
 
     from agmcore.figures.tracks import write_gif
+    from agmcore.figures.view import shown_in
 
     with published(output) as temporary, temporary.open("wb") as file:
-        write_gif(shown, file, fps)
+        write_gif(shown_in(plan.config.units, shown), file, fps)
     first, last = shown.time.values[[0, -1]]
     print(
         f"Wrote {shown.sizes['time']} frames to {output}: t = {first:g} to {last:g}, "
@@ -128,7 +131,7 @@ def export(arguments: Namespace) -> None:
     # The folder that it goes to may well hold measurements, which cannot be made again.
     if output.is_file() and not arguments.force:
         raise InputError(f"{output} exists. Choose another name, or replace it with --force.")
-    run = selected_trajectory(arguments)
+    run = selected_trajectory(plan_from(arguments, run_extensions=False), arguments)
     write_tracks(run, output)
     first, last = run.time.values[[0, -1]]
     print(f"Wrote {run.sizes['individual']:,} tracks, from t = {first:g} to {last:g}, to {output}.")

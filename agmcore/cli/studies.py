@@ -73,7 +73,8 @@ def recordings(arguments: Namespace) -> None:
         plan = plan_from(arguments)
         outputs, jobs = plan.outputs, recording_jobs(plan.config)
         for job in jobs.values():
-            if not (path := outputs.recording_statistics(job.id)).exists():
+            path = outputs.recording_statistics(job.id)
+            if not path.exists():
                 save_statistics(measure(job), path)
         ids = list(jobs)
 
@@ -110,7 +111,8 @@ def sensitivity(arguments: Namespace) -> None:
     """
     from agmcore.studies.sensitivity import write_sensitivity
 
-    require_current_summary(plan := plan_from(arguments))
+    plan = plan_from(arguments)
+    require_current_summary(plan)
     print(write_sensitivity(plan.outputs, arguments.names, key_values(arguments.hold)))
 
 

@@ -54,7 +54,7 @@ def init(arguments: Namespace) -> None:
 
 def show_plan(arguments: Namespace) -> None:
     """Show the runs to do and done, and estimate the CPU time, disk and files that they need."""
-    from agmcore.sweep.estimate import estimate, estimate_most, free_bytes, require_room
+    from agmcore.sweep.budget import free_bytes, largest_cost, remaining_cost, require_room
     from agmcore.sweep.status import Need, StoreStatus, describe_lacking, describe_new_version
     from agmcore.sweep.targets import require_storable_names
     from agmcore.units import format_bytes, format_seconds
@@ -62,8 +62,8 @@ def show_plan(arguments: Namespace) -> None:
     plan = plan_from(arguments)
     require_storable_names(plan)
     stored = StoreStatus(plan, retry=True)
-    needs, least = list(stored.missing_runs.values()), estimate(stored)
-    most = estimate_most(stored) if plan.config.until else least
+    needs, least = list(stored.missing_runs.values()), remaining_cost(stored)
+    most = largest_cost(stored) if plan.config.until else least
 
     def span(amount: str, write: Any) -> str:
         low, high = (write(getattr(one, amount)) for one in (least, most))
@@ -124,7 +124,7 @@ def status(arguments: Namespace) -> None:
         runs = stored.runs_of(point)
         if plan.config.until:
             done = sum(run not in pending for run in runs)
-            print(f"{plan.point_text(point)}: {stored.course(point).describe(done)}")
+            print(f"{plan.point_text(point)}: {stored.course(point).in_words(done)}")
         for run in runs:
             outcome = None if run in pending else stored.outcome(run)
             word = outcome.status if outcome else MISSING

@@ -74,7 +74,11 @@ def inspect(arguments: Namespace) -> None:
 
     # The reading is printed below, and is not to be logged as well.
     logger = logging.getLogger("agmcore")
-    logger.addFilter(is_note := lambda record: ": Read as " not in record.getMessage())
+
+    def is_note(record: logging.LogRecord) -> bool:
+        return ": Read as " not in record.getMessage()
+
+    logger.addFilter(is_note)
     try:
         run = read_tracks(recording.path, **recording.options)
     finally:

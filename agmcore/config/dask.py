@@ -26,12 +26,16 @@ SHORTEST_WALLTIME = 60
 
 
 class Tls(Section):
+    """The files with which a client proves itself to a scheduler."""
+
     ca_file: str
     cert: str
     key: str | None = None
 
 
 class Dask(Section):
+    """Where the workers come from: this machine, a queue, or a running scheduler."""
+
     cluster: Annotated[str, checked(choice, choices=("local", *QUEUE_SYSTEMS))] = "local"
     dashboard: bool = False
     timeout: Positive | None = None
@@ -52,7 +56,8 @@ class Dask(Section):
     @field_validator("options")
     @classmethod
     def _check_options(cls, options: dict[str, Any]) -> dict[str, Any]:
-        for key in options.keys() & (RESERVED_OPTIONS | POOL_KEYS):
+        key = min(options.keys() & (RESERVED_OPTIONS | POOL_KEYS), default=None)
+        if key:
             raise InputError(f"options may not hold '{key}', which agmcore sets. Remove it here.")
         return {key: _typed(value) for key, value in options.items()}
 

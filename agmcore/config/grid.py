@@ -117,7 +117,8 @@ class Grid:
 
     def _under(self, law: str, column: Values) -> Values:
         """The part of a column whose points have this interaction."""
-        if not (laws := self.columns.get("interaction")):
+        laws = self.columns.get("interaction")
+        if not laws:
             return column
         return tuple(value for value, one in zip(column, laws, strict=True) if one == law)
 
@@ -165,6 +166,7 @@ class Grid:
         return tuple(sorted({self.checked(key, value, label) for value in given}))
 
     def _with_defaults(self) -> dict[str, Any]:
+        """Every parameter's entry, whether the config states it or not."""
         R_ad = self._given("R_ad", PARAMETERS["R_ad"].default)
         unused = self.unused_pair_laws()
         laws = [*self.extensions.pair_laws.values(), *self.extensions.forces.values()]
@@ -180,7 +182,8 @@ class Grid:
             ratio = name + RATIO_SUFFIX
             if self.columns.keys() & {name, ratio}:
                 continue
-            if given := self.stated.keys() & {name, ratio}:
+            given = self.stated.keys() & {name, ratio}
+            if given:
                 key = given.pop()
                 value = self.stated[key]
             elif name in RATIOS_TO_R_AD and len(R_ad) > 1:
@@ -196,9 +199,12 @@ class Grid:
 
 
 def _expand_range(name: str, given: dict[str, Any], signed: bool) -> list[float]:
-    for key in given.keys() - set(RANGE_KEYS):
-        raise InputError(f"{name} has the unknown key '{key}'. {suggest(str(key), RANGE_KEYS)}")
-    if missing := [key for key in RANGE_KEYS[:3] if key not in given]:
+    unknown = [str(key) for key in given if key not in RANGE_KEYS]
+    if unknown:
+        key = unknown[0]
+        raise InputError(f"{name} has the unknown key '{key}'. {suggest(key, RANGE_KEYS)}")
+    missing = [key for key in RANGE_KEYS[:3] if key not in given]
+    if missing:
         raise InputError(f"{name} lacks {' and '.join(missing)}. A range is {{start, stop, num}}.")
     logarithmic = choice(f"{name}.scale", given.get("scale", "linear"), ("linear", "log")) == "log"
     start, stop = (

@@ -34,11 +34,13 @@ def checked_points(given: Any, grid: Grid) -> Columns:
     lists = given.values() if isinstance(given, dict) else ()
     if not lists or not all(isinstance(values, list | tuple) and values for values in lists):
         raise InputError("Give the name of a table, or a list of values for each parameter.")
-    if len(lengths := set(map(len, lists))) > 1:
+    lengths = set(map(len, lists))
+    if len(lengths) > 1:
         raise InputError("The lists differ in length. Give each one a value for every point.")
     _require_few(max(lengths))
-    for key in given.keys() - set(grid.keys):
-        raise InputError(f"unknown key '{key}'. {suggest(str(key), grid.keys)}")
+    unknown = [str(key) for key in given if key not in grid.keys]
+    if unknown:
+        raise InputError(f"unknown key '{unknown[0]}'. {suggest(unknown[0], grid.keys)}")
     return {key: _column(key, cells, grid, "point {}".format) for key, cells in given.items()}
 
 
@@ -76,6 +78,7 @@ def _require_few(points: int) -> None:
 
 
 def _read(path: Path, grid: Grid) -> Columns:
+    """The columns of a file of points."""
     lines = _lines(path)
     header, separator = _find_header(lines[:HEAD_LINES], grid, path)
     headings = _headings(lines[header], separator)
@@ -162,7 +165,8 @@ def _find_header(lines: list[str], grid: Grid, path: Path) -> tuple[int, str]:
         ):
             break
         best = max(SEPARATORS, key=lambda one: sum(map(bool, keys(line, one))))
-        if not any(names := keys(line, best)):
+        names = keys(line, best)
+        if not any(names):
             continue
         # A comment can take the place of a title, but not of a header.
         if not separator or not _COMMENT.match(line) or (all(names) and not is_whole):

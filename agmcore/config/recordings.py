@@ -67,6 +67,8 @@ MAX_RECORDINGS = 5_000
 
 
 class Recording(NamedTuple):
+    """One measured swarm, and how to read it."""
+
     name: str
     path: Path | tuple[Path, ...]  # several files are one swarm
     options: dict[str, Any]  # the keyword arguments of `read_tracks`
@@ -84,7 +86,8 @@ def expand(entries: Iterable[Entry]) -> list[Recording]:
     named after the folder of the first.
     """
     found = [(entry, _swarms(entry.path)) for entry in entries]
-    if (count := sum(len(paths) for _, paths in found)) > MAX_RECORDINGS:
+    count = sum(len(paths) for _, paths in found)
+    if count > MAX_RECORDINGS:
         raise InputError(
             f"recordings: {count:,} files match, and the limit is {MAX_RECORDINGS:,}. Give "
             "patterns that match fewer files."
@@ -158,7 +161,8 @@ def _refuse_repeats(recordings: list[Recording]) -> None:
     for name, given, options in recordings:
         path, files = _home(given), [given] if isinstance(given, Path) else given
         # Counted twice, a file would pass for two independent measurements.
-        if (key := (frozenset(file.resolve() for file in files), repr(options))) in seen:
+        key = (frozenset(file.resolve() for file in files), repr(options))
+        if key in seen:
             raise InputError(f"recordings: {path} is listed twice. Remove it from one entry.")
         if name in names:
             raise InputError(

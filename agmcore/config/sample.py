@@ -19,6 +19,8 @@ DIGITS = 6
 
 
 class Range(Section):
+    """The values that one sampled parameter may take."""
+
     start: Annotated[float, checked(real_number)]
     stop: Annotated[float, checked(real_number)]
     scale: Annotated[str, checked(choice, choices=("linear", "log"))] = "linear"
@@ -59,6 +61,8 @@ def _method(name: str, given: Any) -> str:
 
 
 class Sample(Section):
+    """Points that are drawn from ranges, in place of a grid."""
+
     method: Annotated[str, checked(_method)] = SOBOL
     num: Annotated[int, counting(1, MAX_VALUES_PER_AXIS)]
     seed: Annotated[int, counting(0, MAX_SEED)] = 0

@@ -24,6 +24,8 @@ T = TypeVar("T")
 
 
 class Submission:
+    """Reads each input once when Snakemake starts, and gives its jobs the same values."""
+
     def __init__(self, workflow: Any) -> None:
         self._settings, self._values = workflow.config_settings, {}
         os.environ[FROZEN_FOLDER] = str(FOLDER.absolute())

@@ -182,7 +182,8 @@ class Config(Section):
             replace(self.simulation.stepping(), t_end=self.until.lengths(self.simulation.t_end)[-1])
         except InputError as error:
             raise InputError(f"until.max_t_end cannot be used as t_end: {error}") from None
-        if (runs := self.grid.points() * self.until.replicates(self.replicates)[1]) > MAX_RUNS:
+        runs = self.grid.points() * self.until.replicates(self.replicates)[1]
+        if runs > MAX_RUNS:
             key = "until.max_replicates" if self.until.error else "replicates"
             raise InputError(
                 f"grid and {key} make {runs:,} runs, and the limit is {MAX_RUNS:,}. "

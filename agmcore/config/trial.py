@@ -32,8 +32,8 @@ def tried(files: Sequence[str], objects: Sequence[Declaration] = ()) -> Extensio
         return Extensions()
     with (
         tempfile.TemporaryDirectory() as folder,
-        watched(notes := Path(folder, "notes")),
-        noting(notes / "trial.note", "the trial that comes before any run"),
+        watched(Path(folder, "notes")),
+        noting(Path(folder, "notes/trial.note"), "the trial that comes before any run"),
     ):
         return _try_each(Extensions(tuple(load(files, objects))))
 

@@ -38,9 +38,11 @@ class Target(NamedTuple):
 
 
 def _tolerance(name: str, given: Any) -> float | None:
-    if (word := str(given).lower()) in ("true", "false", "none"):
+    word = str(given).lower()
+    if word in ("true", "false", "none"):
         return DRIFT_TOLERANCE if word == "true" else None
-    if (size := Target.parse(name, given).size) >= 1:
+    size = Target.parse(name, given).size
+    if size >= 1:
         raise InputError(f"{name} is {given!r}. Give a share below 100%, such as 2% or 0.02.")
     return size
 
@@ -58,6 +60,8 @@ def pilot_for(name: str) -> int:
 
 
 class Until(Section):
+    """When a grid point has been run for long enough, and often enough."""
+
     steady: Annotated[float | None, checked(_tolerance)] = None
     error: Annotated[
         dict[str, Target],
@@ -80,7 +84,7 @@ class Until(Section):
     def statistics(self) -> set[str]:
         """The names of those by which it decides."""
         targets = (source for name in self.error for source in sources(name))
-        return {*targets, *FOR_STEADINESS * bool(self.steady)}
+        return {*targets, *FOR_STEADINESS} if self.steady else {*targets}
 
     def lengths(self, t_end: float) -> list[float]:
         """Every t_end that a grid point may come to."""

@@ -60,7 +60,8 @@ def read_config_file(path: Path) -> dict[str, Any]:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(values := dict(pairs)) < len(pairs):
+    values = dict(pairs)
+    if len(values) < len(pairs):
         raise ValueError
     return values
 
@@ -81,7 +82,8 @@ def merged(base: Mapping[str, Any], update: Mapping[str, Any]) -> dict[str, Any]
     """Sections merge key by key. A length in the update replaces its ratio, and the reverse."""
     result = dict(base)
     for name in RATIOS_TO_R_AD:
-        if update.keys() & (twins := {name, name + RATIO_SUFFIX}):
+        twins = {name, name + RATIO_SUFFIX}
+        if update.keys() & twins:
             result = {key: value for key, value in result.items() if key not in twins}
     for key, value in update.items():
         both_sections = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)

@@ -7,6 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from agmcore.config.sweep import Units
 from agmcore.figures.motion import MOTION, of_sweep
 from agmcore.figures.points import against_parameter, scatter_map
 from agmcore.figures.statistics import against_axis, against_log_time, against_time, heat_maps
@@ -16,18 +17,17 @@ from agmcore.figures.view import CENTRE, KINETIC, KURTOSES, MAIN, POOLED_KURTOSI
 from agmcore.store.datasets import open_summary
 from agmcore.store.layout import Outputs, Store
 from agmcore.store.ownership import own_folder
-from agmcore.store.trajectories import StoredTrajectory
 
 TRACKS = "tracks"
 
 
 def draw_folder(
-    outputs: Outputs, store: Store, hold: Mapping[str, Any], processes: int = 1
+    outputs: Outputs, store: Store, hold: Mapping[str, Any], units: Units, processes: int
 ) -> list[str]:
     """Replace the figures of the sweep in `outputs`, and return their names."""
     with own_folder(outputs.figures) as folder:
         means = outputs.ensemble if outputs.ensemble.exists() else outputs.summary
-        return draw_in_shares(partial(_draw_share, means, store, hold, folder), processes)
+        return draw_in_shares(partial(_draw_share, means, store, hold, units, folder), processes)
 
 
 def sweep_figures(view: View, store: Store) -> dict[str, Callable[[], Figure]]:
@@ -54,16 +54,17 @@ def sweep_figures(view: View, store: Store) -> dict[str, Callable[[], Figure]]:
     for name in (name for name in MOTION if name in view.means):
         figures[name] = partial(of_sweep, view, name)
     family, members = view.family()
-    paths = {k: good_trajectory(view, view.cut(**{family: k}), store) for k in members}
-    if runs := {k: StoredTrajectory(path).dataset() for k, path in paths.items() if path}:
+    found = {k: good_trajectory(view, {family: k}, store) for k in members}
+    runs = {k: run for k, run in found.items() if run}
+    if runs:
         figures[TRACKS] = partial(sample_tracks, view, family, runs)
     return figures
 
 
 def _draw_share(
-    means: Path, store: Store, hold: Mapping[str, Any], folder: Path, share: slice
+    means: Path, store: Store, hold: Mapping[str, Any], units: Units, folder: Path, share: slice
 ) -> list[str]:
-    figures = sweep_figures(View(open_summary(means), hold), store)
+    figures = sweep_figures(View(open_summary(means), hold, units), store)
     names = list(figures)[share]
     with style():
         for name in names:

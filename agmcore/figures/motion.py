@@ -53,7 +53,9 @@ def of_sweep(view: View, name: str) -> Figure:
     axes, keys = sheet.axes(0, 0), list[Artist]()
     for k, value in enumerate(cut[family].values.tolist()):
         styles = draw_curve(axes, cut.isel({family: k}), name, COLOURS[k])
-        keys.append(Line2D([], [], color=COLOURS[k], label=setting(family, value)))
+        keys.append(
+            Line2D([], [], color=COLOURS[k], label=setting(family, value, cut[family].units))
+        )
     along = cut[EXTRAS[name].dims[0]]
     label_axes(axes, name, along, along.units, cut[name].units)
     sheet.legend(keys)

@@ -43,11 +43,11 @@ def against_parameter(view: View, name: str, quantities: Sequence[Quantity] = ()
     parts = [cut] if family == POINT else [cut.isel({family: k}) for k in range(len(members))]
     others = [other for other in view.scattered if other != name]
     notes = [
-        view.averaging(cut, " ± standard error" * (size <= MAX_ERROR_BARS)),
-        f"The points also differ in {', '.join(others)}." * bool(others),
+        view.averaging(cut, " ± standard error" if size <= MAX_ERROR_BARS else ""),
+        f"The points also differ in {', '.join(others)}." if others else "",
         *view.cautions(cut, [quantity.variable for quantity in quantities]),
         "Open markers: the swarm drifts, or runs failed.",
-        UNDEFINED * any(bool(q.measured(cut)[0].isnull().any()) for q in quantities),
+        UNDEFINED if any(q.measured(cut)[0].isnull().any() for q in quantities) else "",
     ]
     shape = math.ceil(len(quantities) / 2), 2
     sheet = Sheet(
@@ -68,12 +68,14 @@ def against_parameter(view: View, name: str, quantities: Sequence[Quantity] = ()
             on_axis: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "marker": "x"}
             axes.plot(lost, np.full(lost.size, 0.03), **look | on_axis)
         choose_y_scale(axes, quantity)
-        axes.set_ylabel(wrapped(quantity.label, PAIRED[1]))
+        axes.set_ylabel(wrapped(quantity.label(cut), PAIRED[1]))
     if family != POINT:
         looks = zip(cut[family].values.tolist(), COLOURS, MARKERS, strict=False)
         sheet.legend(
             [
-                Line2D([], [], ls="", color=c, marker=m, label=setting(family, v))
+                Line2D(
+                    [], [], ls="", color=c, marker=m, label=setting(family, v, cut[family].units)
+                )
                 for v, c, m in looks
             ]
         )
@@ -84,12 +86,12 @@ def scatter_map(view: View, quantity: Quantity) -> Figure:
     """A triangle of panels, one for each pair of parameters. Each shows every point."""
     cut, names = view.cut(point=slice(None)), view.scattered[:MAX_MAPPED]
     mean, count = quantity.measured(cut)[0].values, len(names) - 1
-    left_out = view.scattered[MAX_MAPPED:]
+    left_out, lost = view.scattered[MAX_MAPPED:], np.isnan(mean)
     notes = [
         view.averaging(cut),
-        f"The points also differ in {', '.join(left_out)}." * bool(left_out),
+        f"The points also differ in {', '.join(left_out)}." if left_out else "",
         *view.cautions(cut),
-        UNDEFINED * bool((lost := np.isnan(mean)).any()),
+        UNDEFINED if lost.any() else "",
     ]
     sheet = map_sheet(count, view.settings(POINT), notes)
     size = sheet.panel[0]
@@ -97,7 +99,7 @@ def scatter_map(view: View, quantity: Quantity) -> Figure:
     for (column, across), (row, up) in combinations(enumerate(names), 2):
         axes = sheet.axes(row - 1, column)
         x, y = _placed(axes.xaxis, cut[across], size), _placed(axes.yaxis, cut[up], 3 * size)
-        edge = 0.3 * (mean.size <= MAX_ERROR_BARS)  # A value of zero may be white.
+        edge = 0.3 if mean.size <= MAX_ERROR_BARS else 0  # A value of zero may be white.
         axes.scatter(
             x[~lost],
             y[~lost],
@@ -111,7 +113,7 @@ def scatter_map(view: View, quantity: Quantity) -> Figure:
         axes.tick_params(labelbottom=row == count, labelleft=column == 0)
         axes.xaxis.label.set_visible(row == count)
         axes.yaxis.label.set_visible(column == 0)
-    colour_bar(sheet, quantity, colours, mean)
+    colour_bar(sheet, quantity, view, colours, mean)
     return sheet.figure
 
 
@@ -131,7 +133,7 @@ def _placed(axis: Any, parameter: xr.DataArray, inches: float) -> Array:
         scale = cell_scale(xr.DataArray(kinds, name=parameter.name, attrs=parameter.attrs))
         axis.set_ticks(*scale.ticks(room=int(0.7 * inches / CHARACTER)))
         axis.axes.set(**{f"{axis.axis_name}lim": (-0.5, kinds.size - 0.5)})
-        axis.set_label_text(label + ",\nnot to scale" * (values.dtype.kind == "f"))
+        axis.set_label_text(label + ",\nnot to scale" if values.dtype.kind == "f" else label)
         return places
     low, middle, high = np.quantile(values, [0, 0.5, 1])
     if 0 < 5 * low < high and middle < ((low * high) ** 0.5 + (low + high) / 2) / 2:

@@ -1,6 +1,7 @@
 """How parameters and statistics are written, and spread along an axis or a colour bar."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Self
@@ -14,7 +15,7 @@ from matplotlib.ticker import FixedLocator
 from agmcore.arrays import Array
 from agmcore.figures.style import WIDE_RANGE, plain_log_ticks, plain_numbers
 from agmcore.model.params import RATIO_SUFFIX
-from agmcore.units import UNKNOWN
+from agmcore.units import MODEL_UNITS, UNKNOWN
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 MAX_EVENLY_SPACED = 12
@@ -34,9 +35,11 @@ def value_text(value: Any, digits: int = 6) -> str:
     return f"{value:.{digits}g}" if not 100 <= value < 1e5 else f"{value:.{max(5, digits)}g}"
 
 
-def setting(parameter: str, value: Any) -> str:
-    """Such as "N = 15", with spaces at which no line breaks."""
+def setting(parameter: str, value: Any, units: str = "1") -> str:
+    """Such as "N = 15" or "R_r = 60 mm", with spaces at which no line breaks."""
     text = value if parameter == "interaction" else f"{symbol(parameter)} = {value_text(value)}"
+    if not set(re.findall("[a-zA-Z]+", units)) <= {*MODEL_UNITS.values(), UNKNOWN}:
+        text += " " + units.translate(_SUPERSCRIPTS)
     return text.replace(" ", "\N{NO-BREAK SPACE}")
 
 

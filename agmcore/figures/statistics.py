@@ -68,19 +68,20 @@ THEORY = {"linestyle": "--", "linewidth": 0.9, "marker": DASHES, "markersize": 1
 
 
 def against_axis(view: View, axis: str, quantities: Sequence[Quantity] = ()) -> Figure:
+    """A panel for each quantity, with a curve for each of a few values of another axis."""
     family, members = view.family(besides=axis)
     cut = view.cut(**{axis: slice(None), family: members}).transpose(family, axis, ...)
     scale, quantities = curve_scale(cut[axis]), quantities or (*MAIN, *view.own)
     joined = not isinstance(scale.values[0], str)
-    shifts = SIDE_BY_SIDE * (np.arange(len(members)) - (len(members) - 1) / 2) * (not joined)
-    x = scale.positions + shifts[:, None]
+    shifts = (0 if joined else SIDE_BY_SIDE) * (np.arange(len(members)) - (len(members) - 1) / 2)
+    x, limited = scale.positions + shifts[:, None], stopped_short(cut).values
     notes = [
         view.averaging(cut, " ± standard error"),
         *view.cautions(cut, [quantity.variable for quantity in quantities]),
         "Theory is drawn where it applies." if any(one.theory for one in quantities) else "",
         _failure_note(cut),
         GAPS if any((one.failed(cut) > cut.failed).any() for one in quantities) else "",
-        LIMITED * bool((limited := stopped_short(cut).values).any()),
+        LIMITED if limited.any() else "",
     ]
     shape = math.ceil(len(quantities) / 2), 2
     sheet = Sheet(
@@ -88,7 +89,8 @@ def against_axis(view: View, axis: str, quantities: Sequence[Quantity] = ()) -> 
     )
     for k, quantity in enumerate(quantities):
         axes = sheet.axes(*divmod(k, 2))
-        _draw_curves(axes, x, quantity, quantity.measured(cut), quantity.failed(cut).values, joined)
+        failed = quantity.failed(cut).values
+        _draw_curves(axes, x, quantity.label(cut), quantity.measured(cut), failed, joined)
         if limited.any():
             axes.plot(x[limited], quantity.measured(cut)[0].values[limited], **RING)
         if quantity.theory:
@@ -105,12 +107,14 @@ def against_axis(view: View, axis: str, quantities: Sequence[Quantity] = ()) -> 
 
 
 def against_time(view: View) -> Figure:
+    """The time series at the held point, with the analysis window shaded."""
     family, members = view.family()
     cut = view.cut(**{family: members}).transpose(family, ...)
     (along,), is_whole = set(cut.K_series.dims) - {family}, "t_end" in cut.attrs
     width = (cut.t_end if is_whole else cut.t_start.min().item()) / cut.sizes[along]
     # With fewer frames than windows, the empty ones would break every curve.
-    if (filled := cut.kinetic_energy_series.notnull().any(family).values).any():
+    filled = cut.kinetic_energy_series.notnull().any(family).values
+    if filled.any():
         cut = cut.isel({along: filled})
     x, failed = np.broadcast_arrays(cut.time.values, cut.failed.values[:, None])
     window, *cautions = view.cautions(cut, ["K" + SERIES])
@@ -126,7 +130,7 @@ def against_time(view: View) -> Figure:
         axes = sheet.axes(*divmod(k, 2))
         for span in set(zip(cut.t_start.values, cut.t_stop.values, strict=True)):
             axes.axvspan(*span, color=WINDOW_COLOUR, linewidth=0, zorder=0)
-        _draw_curves(axes, x, quantity, quantity.measured(cut, SERIES), failed)
+        _draw_curves(axes, x, quantity.label(cut), quantity.measured(cut, SERIES), failed)
         choose_y_scale(axes, quantity)
         axes.set(
             xlim=(0, cut.attrs.get("t_end", cut.t_stop.max())),
@@ -158,7 +162,7 @@ def against_log_time(view: View) -> Figure:
     for k, quantity in enumerate(BY_OCTAVE):
         axes = sheet.axes(*divmod(k, 2))
         mean, error = quantity.measured(cut, OCTAVES)
-        _draw_curves(axes, x, quantity, (mean.where(x > 0), error), failed)
+        _draw_curves(axes, x, quantity.label(cut), (mean.where(x > 0), error), failed)
         choose_y_scale(axes, quantity)
         limits = np.nanmin(x) / 1.5, np.nanmax(x) * 1.5
         axes.set(xscale="log", xlim=limits, xlabel=with_units("time", cut.time.units))
@@ -183,7 +187,7 @@ def _draw_pooled(axes: Axes, x: Array, cut: xr.Dataset, joined: bool) -> None:
 def _draw_curves(
     axes: Axes,
     places: Array,
-    quantity: Quantity,
+    label: str,
     measured: tuple[xr.DataArray, xr.DataArray],
     failed: Array,
     joined: bool = True,
@@ -195,12 +199,13 @@ def _draw_curves(
         if x.size <= MAX_ERROR_BARS:
             line = axes.errorbar(x, mean, error, elinewidth=0.9, **look).lines[0]
         else:
-            (line,) = axes.plot(x, mean, markersize=2.5 * (x.size <= MAX_MARKERS), **look)
+            (line,) = axes.plot(x, mean, markersize=2.5 if x.size <= MAX_MARKERS else 0, **look)
             axes.fill_between(x, mean - error, mean + error, color=COLOURS[k], alpha=0.25, lw=0)
         line.set_gid(MEASURED)
-        if (short := failed[k] > 0).any():
+        short = failed[k] > 0
+        if short.any():
             axes.plot(x[short], mean[short], markerfacecolor="white", ls="", zorder=3, **_look(k))
-    axes.set_ylabel(wrapped(quantity.label, PAIRED[1]))
+    axes.set_ylabel(wrapped(label, PAIRED[1]))
 
 
 def choose_y_scale(axes: Axes, quantity: Quantity) -> None:
@@ -239,7 +244,7 @@ def _look(curve: int) -> dict[str, Any]:
 def _family_legend(family: xr.DataArray) -> list[Line2D]:
     values = family.values.tolist()
     return [
-        Line2D([], [], label=setting(str(family.name), value), **_look(k))
+        Line2D([], [], label=setting(str(family.name), value, family.units), **_look(k))
         for k, value in enumerate(values)
     ]
 
@@ -272,11 +277,10 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
     notes = [
         view.averaging(shown),
         *view.cautions(shown),
-        LIMITED * any(cells.any() for cells in limited.values()),
-        "Dots: within two standard errors of zero." * (quantity.signed and has_errors),
-        "Crosses: runs without a value are left out."
-        * any(cells.any() for cells in failed.values()),
-        "Grey: undefined." * bool(np.isnan(means).any()),
+        LIMITED if any(map(np.any, limited.values())) else "",
+        "Dots: within two standard errors of zero." if quantity.signed and has_errors else "",
+        "Crosses: runs without a value are left out." if any(map(np.any, failed.values())) else "",
+        "Grey: undefined." if np.isnan(means).any() else "",
     ]
     count = len(view.gridded) - 1
     title = view.settings(*view.gridded) if count == 1 else view.settings()
@@ -305,7 +309,7 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
             places, texts = scale.ticks(int(sheet.panel[1] / CHARACTER * 1.5))
             axes.set_yticks(places, [textwrap.fill(text, 12) for text in texts])
             axes.set_ylabel("" if isinstance(scale.values[0], str) else scale.label)
-    colour_bar(sheet, quantity, colours, means)
+    colour_bar(sheet, quantity, view, colours, means)
     return sheet.figure
 
 
@@ -322,9 +326,13 @@ def colours_for(quantity: Quantity, means: Array) -> Colorizer:
     return Colorizer(colours, (values or Range(0, 1)).norm(centred))
 
 
-def colour_bar(sheet: Sheet, quantity: Quantity, colours: Colorizer, means: Array) -> None:
-    bar = sheet.figure.colorbar(ColorizingArtist(colours), sheet.side_axes(), label=quantity.label)
-    if values := Range.of(means, quantity.signed):
+def colour_bar(
+    sheet: Sheet, quantity: Quantity, view: View, colours: Colorizer, means: Array
+) -> None:
+    label = quantity.label(view.means)
+    bar = sheet.figure.colorbar(ColorizingArtist(colours), sheet.side_axes(), label=label)
+    values = Range.of(means, quantity.signed)
+    if values:
         values.set_ticks(bar.ax.yaxis)
     else:
         bar.set_ticks([])

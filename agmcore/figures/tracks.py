@@ -4,8 +4,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
-from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import xarray as xr
@@ -15,9 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from PIL import Image
 
+from agmcore.analysis.physical_units import units_of_attributes
 from agmcore.figures.scales import setting, with_units
 from agmcore.figures.style import COLOURS, GUIDE, LEFT, RIGHT, WIDTH, Sheet, style
-from agmcore.figures.view import View
+from agmcore.figures.view import View, shown_in
 from agmcore.model.params import (
     MAX_STEP_ERROR,
     PARAMETERS,
@@ -34,7 +34,9 @@ MAX_FRAMES = 300
 REPLICATES_SEARCHED = 20  # for a good run whose trajectory was kept
 
 
-def good_trajectory(view: View, point: xr.Dataset, store: Store) -> Path | None:
+def good_trajectory(view: View, where: Mapping[str, Any], store: Store) -> xr.Dataset | None:
+    """The first that was kept and is not too coarse, at these indices of the view's axes."""
+    point = view.stored.isel(view.held | where)
     params = view.grid.params_at({name: point[name].item() for name in view.parameters})
     given = {"t_end": point.t_stop.item()} | point.attrs  # Under `until` each point has its own.
     stepping = Stepping(**{field.name: given[field.name] for field in fields(Stepping)})
@@ -42,8 +44,10 @@ def good_trajectory(view: View, point: xr.Dataset, store: Store) -> Path | None:
     for replicate in range(min(int(point.replicates + point.failed), REPLICATES_SEARCHED)):
         spec = RunSpec(params, stepping, point.seed, replicate, point.model_version)
         path = store.trajectory(run_id(spec))
-        if path.is_dir() and StoredTrajectory(path).attrs["step_error"] <= limit:
-            return path
+        stored = StoredTrajectory(path) if path.is_dir() else None
+        if stored and stored.attrs["step_error"] <= limit:
+            stored.attrs |= spec.attrs()
+            return shown_in(view.units, stored.dataset())
     return None
 
 
@@ -58,7 +62,7 @@ def sample_tracks(view: View, family: str, runs: Mapping[int, xr.Dataset]) -> Fi
         dict.fromkeys(f"{first:g} ≤ t ≤ {last:g}" for first, last in times.values())
     )
     notes = [
-        f"Lines: the first midges, for {spans}.",
+        f"Lines: the first midges, for {spans} {view.means.time_unit}.",
         "Dots: every midge at the end.",
         marker_note(min(run.R_marker for run in runs.values())),
     ]
@@ -68,7 +72,9 @@ def sample_tracks(view: View, family: str, runs: Mapping[int, xr.Dataset]) -> Fi
     for column, (index, run) in enumerate(runs.items()):
         axes = sheet.axes(0, column)
         _draw(axes, run.position.sel(time=slice(*times[index])), run.R_marker)
-        member = setting(family, view.means[family].values.tolist()[index])
+        member = setting(
+            family, view.means[family].values.tolist()[index], view.means[family].units
+        )
         axes.set_title(f"{member},\nreplicate {run.replicate}", y=1)
         axes.yaxis.label.set_visible(column == 0)
     return sheet.figure
@@ -95,7 +101,7 @@ def frame_swarm(axes: Axes, seen: xr.DataArray, R_marker: float) -> None:
 
 
 def marker_note(R_marker: float) -> str:
-    return "Dashed: the marker's radius." * math.isfinite(R_marker)
+    return "Dashed: the marker's radius." if math.isfinite(R_marker) else ""
 
 
 VIEWS = {"from above": [0, 1], "from the side": [0, 2]}
@@ -129,11 +135,14 @@ def _pictures(run: xr.Dataset) -> Iterator[Image.Image]:
     names = [
         k for k in (*parameters_of_run(run.attrs), "replicate") if k in run.attrs.keys() - idle
     ]
-    title = ", ".join(setting(name, run.attrs[name]) for name in names)
+    units = units_of_attributes(run.attrs)
+    title = ", ".join(setting(name, run.attrs[name], units.get(name, "1")) for name in names)
     notes = [
         "The first midges are coloured, and leave trails.",
         marker_note(run.R_marker),
-        f"The step dt = {run.attrs['dt']:g} was too coarse." * (run.step_error > MAX_STEP_ERROR),
+        f"The step dt = {run.attrs['dt']:g} was too coarse."
+        if run.step_error > MAX_STEP_ERROR
+        else "",
     ]
     sheet = Sheet((1, 2), title, notes, panel=(3, 3), gap=(0.8, 0), head=0.45)
     position, views = run.position.compute(), []

@@ -17,22 +17,27 @@ from agmcore import theory
 from agmcore.analysis.ensemble import COUNT, COUNTS, ensemble_of
 from agmcore.analysis.estimators import EXTRAS, VARIABLES
 from agmcore.analysis.intervals import UNDECIDED
+from agmcore.analysis.physical_units import MODEL_SIZES, in_units
 from agmcore.analysis.precision import AXIS_MEAN, DRIFTING, OCTAVES, sources
 from agmcore.analysis.statistics import Statistic
 from agmcore.arrays import Array
 from agmcore.config.extensions import Extensions
 from agmcore.config.grid import POINT, Grid, parameter_of
-from agmcore.errors import InputError, counted, suggest
+from agmcore.config.sweep import Units
+from agmcore.errors import InputError, counted, listed, suggest
 from agmcore.figures.scales import plain, setting, value_text, with_units
 from agmcore.model.laws import marker
 from agmcore.model.params import PARAMETERS, RATIO_SUFFIX, RATIOS_TO_R_AD, Params
 from agmcore.units import units
 
 SERIES = "_series"
+MODEL = Units()
 
 
 @dataclass(frozen=True)
 class Quantity:
+    """A statistic as it is drawn, with the theory that goes beside it."""
+
     variable: str
     name: str
     factor: float = 1.0
@@ -46,9 +51,9 @@ class Quantity:
     def powers(self) -> tuple[float, float]:
         return (self.own or VARIABLES[sources(self.variable)[0]]).powers
 
-    @property
-    def label(self) -> str:
-        return with_units(self.name, units(*self.powers))
+    def label(self, means: xr.Dataset) -> str:
+        """With the units that these means are in."""
+        return with_units(self.name, units(*self.powers, means.attrs))
 
     def failed(self, cut: xr.Dataset) -> xr.DataArray:
         """How many replicates lack it at each grid point, since the run failed or has no value."""
@@ -70,7 +75,7 @@ class Quantity:
 def own_quantities(statistics: Iterable[Statistic]) -> list[Quantity]:
     def label(one: Statistic) -> str:
         text = plain(textwrap.fill(one.long_name, 28, max_lines=2))
-        return text + ",\nmean of x, y and z" * bool(one.dims)
+        return text + ",\nmean of x, y and z" if one.dims else text
 
     return [Quantity(one.name, label(one), own=one) for one in statistics]
 
@@ -97,9 +102,10 @@ def _of_uniform_ball(formula: Callable[..., Array], cut: xr.Dataset) -> xr.DataA
     ball = {
         "density": (N - 1) / (4 / 3 * np.pi * R**3),
         "C": C,
-        "R_ad": R_ad * (interaction == "adaptive"),
+        "R_ad": np.where(interaction == "adaptive", R_ad, 0),
     }
-    marker_pull = -marker(R, 0, 0, 0, 0, 0, 0, R_marker)[0]
+    L, T = (cut.attrs.get(name, 1) for name in MODEL_SIZES.values())
+    marker_pull = -marker(R, 0, 0, 0, 0, 0, 0, R_marker)[0] * (L / T) ** 2
     holds_itself = -theory.ball_force(R, R, **ball) > marker_pull
     return R_s.copy(data=np.where(holds_itself, formula(R, **ball), np.nan))
 
@@ -143,10 +149,15 @@ MAX_CURVES = 3
 
 
 class View:
-    """`hold` gives values for some axes. The others are held nearest to the model's defaults."""
+    """A sweep's means in the `units` to be shown, and the grid point at which figures cut them."""
 
-    def __init__(self, means: xr.Dataset, hold: Mapping[str, Any] | None = None) -> None:
-        """`means` is the ensemble, or else the summary of a release that wrote none."""
+    def __init__(
+        self, means: xr.Dataset, hold: Mapping[str, Any] | None = None, units: Units = MODEL
+    ) -> None:
+        """`means` is the ensemble, or else the summary of a release that wrote none.
+
+        `hold` gives values for some axes. The others are held nearest to the model's defaults.
+        """
         self.grid = Grid(None, Extensions.from_json(means.attrs.get("extensions", "")))
         self.own = own_quantities(self.grid.extensions.statistics.values())
         means = ensemble_of(means) if "replicate" in means.dims else means
@@ -156,6 +167,8 @@ class View:
         self.gridded = [axis for axis in self.swept if axis != POINT]
         self._chosen = {axis: self._index_of(axis, value) for axis, value in (hold or {}).items()}
         self.held = self._chosen | self._best_point()
+        self.stored, self.units = self.means, units
+        self.means = shown_in(units, self.stored)
 
     @property
     def parameters(self) -> list[str]:
@@ -186,9 +199,9 @@ class View:
 
     def settings(self, *besides: str) -> str:
         """The held value of every parameter but these, as the config gives it."""
-        point, free = self.cut().coords, {*besides, *self.scattered * (POINT in besides)}
-        names = (name for name in self._as_given() if name not in free)
-        return ", ".join(setting(name, point[name].item()) for name in names)
+        free = {*besides, *self.scattered} if POINT in besides else besides
+        point, names = self.cut().coords, (name for name in self._as_given() if name not in free)
+        return ", ".join(setting(name, point[name].item(), point[name].units) for name in names)
 
     def averaging(self, cut: xr.Dataset, error: str = "") -> str:
         counts = cut.replicates + cut.failed
@@ -198,14 +211,15 @@ class View:
 
     def cautions(self, cut: xr.Dataset, variables: Sequence[str] = ()) -> list[str]:
         """The window of the grid points in a cut, and what a reader must know about them."""
-        window = f"Window {cut.t_start.min():g} ≤ t ≤ {cut.t_stop.max():g}."
+        window = f"Window {cut.t_start.min():g} ≤ t ≤ {cut.t_stop.max():g} {cut.time_unit}."
         if np.ptp(cut.t_stop.values):
-            window = f"The window is the last half of each run, which ends at {_span(cut.t_stop)}."
+            end = f"{_span(cut.t_stop)} {cut.time_unit}"
+            window = f"The window is the last half of each run, which ends at {end}."
         drifting, undecided = (
             int((cut.steadiness == word).sum()) for word in (DRIFTING, UNDECIDED)
         )
         points = counted(cut.failed.size, "point")
-        steadiness = f"Steadiness is undecided at {undecided:,} of {points}." * bool(undecided)
+        steadiness = f"Steadiness is undecided at {undecided:,} of {points}." if undecided else ""
         if drifting:
             steadiness = (
                 f"This window may be a transient: the swarm drifts at {drifting:,} of {points}."
@@ -215,7 +229,7 @@ class View:
         return [
             window,
             steadiness,
-            f"{counted(lacking, 'run')} lack this: see `agm status`." * bool(lacks),
+            f"{counted(lacking, 'run')} lack this: see `agm status`." if lacks else "",
         ]
 
     def _index_of(self, axis: str, value: Any) -> int:
@@ -224,7 +238,7 @@ class View:
         values = self.means[axis].values.tolist()
         value = self.grid.checked(axis, value)
         if value not in values:
-            shown = ", ".join(value_text(v, 12) for v in values[:20]) + ", ..." * (len(values) > 20)
+            shown = listed([value_text(v, 12) for v in values])
             raise InputError(f"The sweep has no {axis} = {value}. Choose from: {shown}.")
         return int(values.index(value))
 
@@ -239,7 +253,8 @@ class View:
         return {str(axis): int(index) for axis, index in zip(good.dims, best, strict=True)}
 
     def _default_index(self, axis: str) -> int:
-        if (parameter := parameter_of(axis)) == POINT:
+        parameter = parameter_of(axis)
+        if parameter == POINT:
             return 0
         default = self.grid.parameters[parameter].default
         if parameter in RATIOS_TO_R_AD:
@@ -254,6 +269,11 @@ class View:
             return 0 if value == default else abs(value - default)
 
         return int(np.argmin([distance(value) for value in self.means[axis].values.tolist()]))
+
+
+def shown_in(units: Units, data: xr.Dataset) -> xr.Dataset:
+    """In the config's units, if it gives any."""
+    return data if units == MODEL else in_units(data, units.length, units.time)
 
 
 def _what_figures_need(means: xr.Dataset, own: list[Quantity]) -> xr.Dataset:
@@ -282,7 +302,7 @@ def evenly_spaced(size: int, most: int) -> Array:
 
 def _span(values: xr.DataArray, form: str = "g") -> str:
     low, high = values.min().item(), values.max().item()
-    return f"{low:{form}}" + f" to {high:{form}}" * (high > low)
+    return f"{low:{form}} to {high:{form}}" if high > low else f"{low:{form}}"
 
 
 def stopped_short(cut: xr.Dataset) -> xr.DataArray:

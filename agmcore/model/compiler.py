@@ -14,7 +14,7 @@ from agmcore.errors import InputError
 from agmcore.model.lane_by_lane import lane_function, require_pythons_values, with_helpers
 from agmcore.model.laws import Law, SoundSource, interaction, pair_terms
 from agmcore.model.machine_code import compile_loop
-from agmcore.model.params import Params, is_built_in
+from agmcore.model.params import Params
 from agmcore.model.simd import BLOCK, WIDE_BYTES
 from agmcore.model.vectors import SOURCES, PowerOfDistance, Recording, Vector, distance, record
 from agmcore.model.watch import calling
@@ -26,6 +26,8 @@ EXILE, NOISE = 0, 1  # rows of the extras; the noise takes three
 
 
 class CompiledLaws(NamedTuple):
+    """What the kernel needs to call the laws of one run."""
+
     over_pairs: int  # the address of a loop over (pairs,)
     pair_constants: NDArray[np.float64]
     over_midges: int  # of a loop over (sums, extras, position, velocity, acceleration)
@@ -63,7 +65,8 @@ def closest_squared(dtype: Any) -> float:
 def check_law(law: Law, values: Mapping[str, Any]) -> None:
     """Refuse a pinned law that has a mistake."""
     assert law.provenance
-    if problems := (*law.provenance.undefined, *law.provenance.untracked):
+    problems = (*law.provenance.undefined, *law.provenance.untracked)
+    if problems:
         raise InputError("\n".join(problems))
     on_vectors = is_arithmetic(law, values)
     lane_function(law)
@@ -92,13 +95,13 @@ def _over_pairs(params: Params, values: Mapping[str, Any]) -> Recording:
     for row, term in zip((PULL, LOUDNESS), terms, strict=True):
         if row == LOUDNESS and recording.number(term).step == inverse.step:
             continue
-        # The kernel's ghosts are infinitely far away, where a user's law need not vanish.
-        term = term if is_built_in(law) else recording.where(is_real, term, 0.0)
-        recording.add("store", 0, row, recording.number(term).step)
+        # The kernel's ghosts are infinitely far away, where a law need not vanish.
+        recording.add("store", 0, row, recording.where(is_real, term, 0.0).step)
     return recording
 
 
 def _over_midges(params: Params, values: Mapping[str, Any], dtype: Any) -> tuple[Recording, bool]:
+    """Each midge's acceleration from its sums over pairs, and whether that reads its velocity."""
     recording = Recording()
     *pull, sound = (recording.add("load", 0, row) for row in range(SOUND + 1))
     is_real, t, law = recording.add("load", 1, EXILE) == 0, recording.add("time"), params.pair_law
@@ -121,28 +124,28 @@ def _over_midges(params: Params, values: Mapping[str, Any], dtype: Any) -> tuple
 
     used = set()
     for operation, *operands in recording.steps:
-        used |= set(
-            () if operation in SOURCES else operands[2 * (operation in ("store", "call")) :]
-        )
+        if operation in ("store", "call"):
+            used.update(operands[2:])
+        elif operation not in SOURCES:
+            used.update(operands)
     return recording, any(component.step in used for component in v)
 
 
 def _evaluate(
     law: Law, inputs: Sequence[Vector], is_real: Vector, values: Mapping[str, Any]
 ) -> list[Any]:
-    if (results := _on_vectors(law, inputs, values)) is not None:
+    results = _on_vectors(law, inputs, values)
+    if results is not None:
         return results
     recording = is_real.recording
     operands = [is_real, *inputs, *(values[name] for name in law.arguments)]
     steps = [recording.number(operand).step for operand in operands]
-    call = recording.add("call", lane_function(law).address, len(law.OUTPUTS), *steps)
+    call = recording.add("call", lane_function(law.pinned()).address, len(law.OUTPUTS), *steps)
     return [recording.add("result", call.step, k) for k in range(len(law.OUTPUTS))]
 
 
 def _on_vectors(law: Law, inputs: Sequence[Vector], values: Mapping[str, Any]) -> list[Any] | None:
     parameters = {name: values[name] for name in law.arguments}
-    if is_built_in(law):
-        return record(law.function, inputs, parameters)
     with calling(law.mention):
         results = record(with_helpers(law.function, lambda f: f), inputs, parameters)
     if results is not None and len(results) != len(law.OUTPUTS):

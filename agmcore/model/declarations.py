@@ -141,6 +141,8 @@ class Declaration:
 
 
 class _Pickler(cloudpickle.Pickler):
+    """Handles what cloudpickle would send by name, or without its file."""
+
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, type(cache(len))) and not is_from_library(value):
             return cache, (value.__wrapped__,)
@@ -174,7 +176,8 @@ def declaration_of(function: Callable[..., Any], inputs: str) -> dict[str, Any]:
             f"{place_of(function)}: {function.__name__} has the wrong arguments. It must take "
             f"{', '.join(inputs.split())}, and then each of its parameters by name."
         )
-    if defaulted := [a.name for a in rest if a.default is not a.empty]:
+    defaulted = [a.name for a in rest if a.default is not a.empty]
+    if defaulted:
         raise InputError(
             f"{place_of(function)}: the argument {defaulted[0]} of {function.__name__} has a "
             "default, which would be ignored. Remove it: a law's defaults go in its decorator."

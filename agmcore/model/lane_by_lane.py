@@ -38,7 +38,8 @@ def in_one_lane(buffer):
 def lane_function(law: Law) -> Any:
     """A C function that replaces the law's arguments in a buffer of doubles with its results."""
     assert law.provenance
-    if (key := (law.fingerprint, law.provenance.codes)) in _lane_functions:
+    key = (law.fingerprint, law.provenance.codes)
+    if key in _lane_functions:
         return _lane_functions[key]
     inputs, count = len(law.INPUTS.split()), len(law.OUTPUTS)
     names = ["" for _ in range(inputs)] + [f"{name}=" for name in law.arguments]
@@ -56,8 +57,10 @@ def lane_function(law: Law) -> Any:
         raise _not_compilable(law, error) from None
     returned = compiled.nopython_signatures[0].return_type
     if not isinstance(returned, numba.types.Array | numba.types.List):
-        found = len(returned) if isinstance(returned, numba.types.BaseTuple) else 1
-        if (found := 0 if returned == numba.types.none else found) != count:
+        found = 0 if returned == numba.types.none else 1
+        if isinstance(returned, numba.types.BaseTuple):
+            found = len(returned)
+        if found != count:
             raise law.wrong_count(found)
     try:
         signature = numba.void(numba.types.CPointer(numba.float64))
@@ -90,7 +93,9 @@ def require_pythons_values(law: Law, values: Mapping[str, Any]) -> None:
         expected[k], found[k] = results, buffer[:count]
     defined = np.isfinite(expected)
     rounding = 1e-9 * np.ma.median(np.ma.array(abs(expected), mask=~defined), axis=0).filled(0)
-    for k, column in np.argwhere(defined & ~np.isclose(found, expected, 1e-6, rounding)):
+    wrong = np.argwhere(defined & ~np.isclose(found, expected, 1e-6, rounding))
+    if wrong.size:
+        k, column = wrong[0]
         point = ", ".join(
             f"{n} = {x:.4g}" for n, x in zip(law.INPUTS.split(), inputs[k], strict=True)
         )
@@ -155,7 +160,8 @@ def with_helpers(function: FunctionType, wrap: Callable[[Any], Any]) -> Any:
         if id(value) in _REPLACED:
             return _REPLACED[id(value)]
         if isinstance(value, ModuleType) and is_own_module(value):
-            if (key := hash((id(value), *names))) not in copies:
+            key = hash((id(value), *names))
+            if key not in copies:
                 copies[key] = module = ModuleType(value.__name__)
                 vars(module).update(
                     {k: copy(v, names) for k, v in vars(value).items() if k in names}

@@ -24,6 +24,8 @@ LOG2_E = math.log2(math.e)
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Law(Declaration):
+    """A function that helps to make the acceleration, with the names of what it takes and gives."""
+
     INPUTS: ClassVar[str]
     OUTPUTS: ClassVar[tuple[str, ...]]
 
@@ -73,6 +75,8 @@ class Law(Declaration):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PairLaw(Law):
+    """What `pair_law` declares."""
+
     INPUTS = "r"
     OUTPUTS = ("the attraction", "the loudness")
 
@@ -81,6 +85,8 @@ class PairLaw(Law):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ExternalForce(Law):
+    """What `external_force` declares."""
+
     INPUTS = "x y z vx vy vz t"
     OUTPUTS: ClassVar[tuple[str, ...]] = ("ax", "ay", "az")
     EFFECT: ClassVar[slice] = slice(None)  # the outputs that are 0 when it is off
@@ -109,6 +115,8 @@ class ExternalForce(Law):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SoundSource(ExternalForce):
+    """What `sound_source` declares."""
+
     INPUTS = "t"
     OUTPUTS = ("x", "y", "z", "the strength")
     EFFECT = slice(3, None)
@@ -263,7 +271,7 @@ def spring(
 
 
 INTERACTIONS: dict[str, PairLaw] = {law.name: law for law in (adaptive, pairwise, newtonian)}
-# Each acts if its first parameter does.
+# Each acts unless its first parameter is off.
 BUILT_IN_FORCES: tuple[ExternalForce, ...] = (marker, friction, spring)
 
 

@@ -41,7 +41,8 @@ def compile_loop(steps: tuple[Step, ...], arrays: int, bits: int, lanes: int) ->
         )
         module = binding.parse_assembly(str(_loop(steps, arrays, bits, lanes)))
         module.verify()
-        _engines.append(engine := binding.create_mcjit_compiler(module, machine))
+        engine = binding.create_mcjit_compiler(module, machine)
+        _engines.append(engine)
         engine.finalize_object()
         return int(engine.get_function_address("loop"))
 

@@ -25,6 +25,8 @@ _WORDS = ir.VectorType(ir.IntType(64), BLOCK)  # 32 bits in each, with room for 
 
 
 class Noise(NamedTuple):
+    """The constants of one run's random force."""
+
     rms: float
     kept: float  # the share of the force that outlasts a step
     fresh: float  # the rms of what is added to that

@@ -29,6 +29,8 @@ MAX_STEP_ERROR = 0.5
 
 @dataclass(frozen=True, kw_only=True)
 class BuiltIn(Parameter):
+    """A parameter that is a field of `Params`."""
+
     check: Callable[[str, Any], Any] = number
     remark: str = ""  # sentences for the docstring and the tables in the docs
     ratio_to_R_ad: float | None = None  # in place of a default
@@ -209,8 +211,9 @@ class Params:
 
         declared = parameters_of(self.own_laws)
         values = dict(given.pop("law_values", ())) | given
-        for name in given.keys() - declared.keys():
-            known = [*PARAMETERS, "forces", *declared]
+        unknown = given.keys() - declared.keys()
+        if unknown:
+            name, known = min(unknown), [*PARAMETERS, "forces", *declared]
             raise InputError(f"No law here has a parameter '{name}'. {suggest(name, known)}")
         checked = ((k, p.checked(k, values.get(k, p.default))) for k, p in declared.items())
         store("law_values", tuple(checked))
@@ -280,7 +283,7 @@ class Params:
     @property
     def acting_forces(self) -> tuple[ExternalForce, ...]:
         on = (f for f in self.forces if not f.is_off(tuple(getattr(self, k) for k in f.arguments)))
-        return (*(f for f in BUILT_IN_FORCES if self._acts(f.arguments[0])), *on)
+        return (*(f for f in BUILT_IN_FORCES if all(map(self._acts, f.arguments[:1]))), *on)
 
     def _acts(self, name: str) -> bool:
         parameter = PARAMETERS[name]
@@ -332,7 +335,7 @@ def default_text(parameter: BuiltIn) -> str:
 def _document_params() -> inspect.Signature:
     entries = [
         f"{name} : {type(p.default or 0.0).__name__}, default {default_text(p)}\n        "
-        + f"The {p.meaning}{f', in {p.units}' * (p.units != '1')}. {p.remark}".strip()
+        + f"The {p.meaning}{'' if p.units == '1' else f', in {p.units}'}. {p.remark}".strip()
         for name, p in PARAMETERS.items()
     ]
     Params.__doc__ = (Params.__doc__ or "").replace("{built_in}", "\n    ".join(entries))
@@ -362,6 +365,8 @@ def _forces(given: Any) -> tuple[ExternalForce, ...]:
 
 
 _BUILT_IN_LAWS = {id(law) for law in (*INTERACTIONS.values(), *BUILT_IN_FORCES)}
+for _law in (*INTERACTIONS.values(), *BUILT_IN_FORCES):
+    assert not _law.parameters, f"Declare the parameters of {_law.name} as fields of Params."
 
 
 def is_built_in(law: Declaration) -> bool:

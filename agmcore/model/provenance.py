@@ -69,6 +69,8 @@ _WRAPPERS = (type(cache(len)), staticmethod, classmethod)
 
 @dataclass(frozen=True)
 class Provenance:
+    """What a user's function consists of, as far as that can be followed."""
+
     fingerprint: str
     source: str  # the function, its helpers and its constants, for people to read
     codes: tuple[CodeType, ...]  # what really runs, should a file have changed since its import
@@ -79,9 +81,9 @@ class Provenance:
     @classmethod
     def of(cls, function: FunctionType) -> "Provenance":
         walk = _Walk(function)
-        description = walk.describe(function)
+        description = walk.contents(function)
         if walk.opaque:
-            description = [description, walk.describe_files()]
+            description = [description, walk.contents_of_files()]
         return cls(
             hashlib.sha256(repr(description).encode()).hexdigest()[:16],
             "\n\n".join(reversed(walk.source)) + "\n",
@@ -149,28 +151,29 @@ class _Walk:
         self._declared = {start}
         self._open: list[int] = []  # the ids of the values being described, against cycles
 
-    def describe(self, value: Any) -> Any:
+    def contents(self, value: Any) -> Any:
         if value is None or type(value) in (bool, int, float, complex, str, bytes, range):
             return repr(value)
         if id(value) in self._open:
             return f"cycle {self._open.index(id(value))}"
         self._open.append(id(value))
         try:
-            return self._describe(value)
+            return self._contents(value)
         finally:
             self._open.pop()
 
-    def _describe(self, value: Any) -> Any:
+    def _contents(self, value: Any) -> Any:
         kind = type(value)
         if kind in (tuple, list):
-            return [kind.__name__, *map(self.describe, value)]
+            return [kind.__name__, *map(self.contents, value)]
         if kind in (set, frozenset):
-            return ["set", *sorted(repr(self.describe(item)) for item in value)]
+            return ["set", *sorted(repr(self.contents(item)) for item in value)]
         if kind is dict:
-            return ["dict", *map(self.describe, value.items())]
+            return ["dict", *map(self.contents, value.items())]
         if isinstance(value, ModuleType):
             return self._members(value) if is_own_module(value) else self._library(value.__name__)
-        if name := _name_in_library(value):
+        name = _name_in_library(value)
+        if name:
             # A class that a library has made for the user, as `make_dataclass` does.
             is_made = isinstance(value, type) and value.__flags__ & _MADE_AT_RUN_TIME
             if is_made and not _is_in(sys.modules.get(value.__module__), value):
@@ -181,19 +184,20 @@ class _Walk:
         if isinstance(value, type):
             if type(value) is not type:
                 self.opaque.append(value)
-            return [self.describe(value.__bases__), self._members(value)]
+            return [self.contents(value.__bases__), self._members(value)]
         if isinstance(value, property):
             if value.fset or value.fdel:
                 self.opaque.append(value)
-            return self.describe(value.fget)
+            return self.contents(value.fget)
         if isinstance(value, MethodType):
-            return self.describe([value.__func__, value.__self__])
+            return self.contents([value.__func__, value.__self__])
         package = kind.__module__.partition(".")[0]
         if (package in ("agmcore", "numba") or kind in _WRAPPERS) and hasattr(value, "__wrapped__"):
             if package == "agmcore":
                 self._declared.add(value.__wrapped__)
-            self.cached += [f"{self._place}: `{self._name}`"] * _has_disk_cache(value)
-            return self.describe(value.__wrapped__)
+            if _has_disk_cache(value):
+                self.cached.append(f"{self._place}: `{self._name}`")
+            return self.contents(value.__wrapped__)
         if kind.__module__ == "numpy" and hasattr(value, "tobytes") and not value.dtype.hasobject:
             return [str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
         return self._instance(value)
@@ -212,7 +216,7 @@ class _Walk:
         if any(_is_own_code(getattr(value, name, None)) for name in _PICKLING):
             self.opaque.append(value)
         parts = [list(part) if isinstance(part, Iterator) else part for part in recipe]
-        return self.describe(parts)
+        return self.contents(parts)
 
     def _members(self, owner: Any) -> Any:
         """Of a module or class of the user's. What Python adds to it has underscores."""
@@ -231,9 +235,9 @@ class _Walk:
         module = sys.modules.get(owner.__module__) if isinstance(owner, type) else owner
         if module and is_own_module(module):
             self._modules.append(vars(module))
-        return [[k, self.describe(v)] for k, v in written.items()]
+        return [[k, self.contents(v)] for k, v in written.items()]
 
-    def describe_files(self) -> list[Any]:
+    def contents_of_files(self) -> list[Any]:
         """The user's whole files, to stand in for whatever the opaque values hide."""
         found: dict[int, Any] = {}
         is_proven = self._start.__globals__.get("__file__") == self._start.__code__.co_filename
@@ -263,7 +267,7 @@ class _Walk:
                 for line, name, value in self._names_read(function):
                     self._place, self._name = place_of(function, line), name
                     if value is not _UNDEFINED and name != "__name__":
-                        read.append([name, self.describe(value)])
+                        read.append([name, self.contents(value)])
         return read
 
     def _library(self, name: str) -> Any:
@@ -285,7 +289,7 @@ class _Walk:
             _bytecode(code),
         )
         self.source[text] = None
-        settings = self.describe([function.__defaults__, function.__kwdefaults__, vars(function)])
+        settings = self.contents([function.__defaults__, function.__kwdefaults__, vars(function)])
 
         read = {}
         for line, name, value in self._names_read(function):
@@ -293,7 +297,7 @@ class _Walk:
             if value is _UNDEFINED:
                 self.undefined[f"{self._place}: the name '{name}' is not defined."] = None
             elif name not in read:
-                read[name] = self.describe(value)
+                read[name] = self.contents(value)
                 if isinstance(value, int | float | str | tuple | list | dict) or (
                     hasattr(value, "tolist") and not isinstance(value, type)
                 ):
@@ -332,7 +336,7 @@ class _Walk:
     def _record_constant(self, name: str, value: Any) -> None:
         text = repr(value.tolist() if hasattr(value, "tolist") else value)
         self.source[
-            f"{name} = {text[:LONGEST_CONSTANT]}{'...' * (len(text) > LONGEST_CONSTANT)}"
+            f"{name} = {text[:LONGEST_CONSTANT]}{'...' if len(text) > LONGEST_CONSTANT else ''}"
         ] = None
 
     def _cannot_track(self) -> None:

@@ -26,6 +26,8 @@ intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 
 class Vector(types.Type):
+    """numba's type for so many floats in one register."""
+
     def __init__(self, dtype: types.Float, lanes: int) -> None:
         self.dtype, self.lanes = dtype, lanes
         self.llvm = ir.VectorType(
@@ -36,6 +38,8 @@ class Vector(types.Type):
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
+    """Tells numba that a `Vector` is LLVM's own."""
+
     def __init__(self, manager: Any, vector: Vector) -> None:
         super().__init__(manager, vector, vector.llvm)
 

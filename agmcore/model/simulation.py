@@ -174,7 +174,8 @@ class Snapshots:
         for n in np.unique(sizes).tolist():
             midges = edges[:-1][sizes == n, None] + np.arange(n)
             shape = len(midges), 3, padded(n)
-            part = slice(start, start := start + math.prod(shape))
+            part = slice(start, start + math.prod(shape))
+            start = part.stop
             place[midges] = np.arange(part.start, part.stop).reshape(shape)[..., :n].swapaxes(1, 2)
             arrays = x[part].reshape(shape), np.zeros(shape[1:]), self._a[part].reshape(shape)
             self._groups.append((arrays, workspace(n, np.float64)))
@@ -189,9 +190,9 @@ class Snapshots:
 
 def _doubt_about(laws: Sequence[Law]) -> str:
     names = " and ".join(law.name for law in laws)
-    negative = " a negative strength," * any(isinstance(law, SoundSource) for law in laws)
+    negative = " a negative strength," if any(isinstance(law, SoundSource) for law in laws) else ""
     doubt = f" Check too that {names} cannot give{negative} NaN or infinity, or raise an error."
-    return doubt * bool(laws)
+    return doubt if laws else ""
 
 
 def accelerations(x: ArrayLike, params: Params) -> Array:
@@ -313,7 +314,8 @@ def simulate(
         )
     attrs = {**spec.attrs(), "step_error": integration.step_error}
     laws = spec.params.acting_laws
-    if sources := [law.with_decorator(law.provenance.source) for law in laws if law.provenance]:
+    sources = [law.with_decorator(law.provenance.source) for law in laws if law.provenance]
+    if sources:
         attrs["law_source"] = "\n\n".join(sources)
     return simulated_dataset(dict(zip(QUANTITIES, history, strict=True)), attrs, skipped)
 

@@ -48,7 +48,8 @@ def with_settings_of_initial(
     @wraps(simulate)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> xr.Dataset:
         given = inspect.signature(simulate).bind(*args, **kwargs).arguments
-        if isinstance(run := given.get("initial"), xr.Dataset):
+        run = given.get("initial")
+        if isinstance(run, xr.Dataset):
             _require_model_units(run)
             kwargs.update({k: run.attrs[k] for k in SETTINGS if k in run.attrs and k not in given})
         return simulate(*args, **kwargs)
@@ -80,7 +81,8 @@ def given_start(initial: Any, spec: RunSpec) -> tuple[Start, int]:
         ) from None
     start = _start_from(x, v, spec.params.N)
     given_units = {a.attrs.get("units", UNKNOWN) for a in (x, v) if isinstance(a, xr.DataArray)}
-    if others := sorted(given_units - {"L", "L T-1", UNKNOWN}):
+    others = sorted(given_units - {"L", "L T-1", UNKNOWN})
+    if others:
         warnings.warn(
             f"initial holds arrays in {' and '.join(others)}, whose numbers are taken to be in the "
             "model's units. Give unconverted arrays, or their `.values` if you mean that.",
@@ -110,6 +112,7 @@ def _marks(spec: RunSpec, x: Array, v: Array) -> list[int]:
 
 
 def _end_of(run: xr.Dataset, spec: RunSpec) -> tuple[Start, int]:
+    """An earlier run's last frame, and the number of its step."""
     has_settings = {"dt", "seed", "replicate"} <= run.attrs.keys()
     if not (
         has_settings and {"position", "velocity", "time"} <= {*run.variables} and run.time.size

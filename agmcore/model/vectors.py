@@ -97,6 +97,8 @@ def _refuse(*_: Any, **__: Any) -> Any:
 
 
 class Vector:
+    """The result of one recorded step. Arithmetic with it records further steps."""
+
     is_negative = False  # where that is known
 
     def __init__(self, recording: Recording, step: int) -> None:
@@ -186,7 +188,8 @@ class PowerOfDistance(Vector):
     def __pow__(self, power: Any) -> Vector:
         if isinstance(power, Vector):
             return Vector.__pow__(self, power)
-        if (total := power * self._power) % 1 == 0 and abs(total) <= MAX_WHOLE_POWER:
+        total = power * self._power
+        if total % 1 == 0 and abs(total) <= MAX_WHOLE_POWER:
             return PowerOfDistance(*self._squares, int(total))
         if total % 1 == 0 or not math.isfinite(total):
             return Vector.__pow__(self, power)

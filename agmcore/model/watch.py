@@ -92,7 +92,8 @@ def note_run(run: object) -> None:
 @contextmanager
 def calling(function: str) -> Iterator[None]:
     """Put this around a call of a user's function. It does nothing unless somebody is `noting`."""
-    if note := _note.get():
+    note = _note.get()
+    if note:
         with note.calling(function):
             yield
     else:

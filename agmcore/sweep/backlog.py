@@ -10,7 +10,7 @@ from pathlib import Path
 from agmcore.errors import ClusterError
 from agmcore.store.layout import Store
 from agmcore.sweep import costs
-from agmcore.sweep.estimate import require_room, seconds_for
+from agmcore.sweep.budget import require_room, seconds_for
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.progress import Work
 from agmcore.sweep.status import Need, StoreStatus
@@ -31,6 +31,8 @@ class Batch:
 
 
 class Backlog:
+    """The batches that wait for a worker, longest first, and a count of the work done."""
+
     def __init__(self, stored: StoreStatus, workers: int) -> None:
         self._stored, self._plan, self._workers = stored, stored.plan, workers
         self.waiting: deque[Batch] = deque()
@@ -45,6 +47,7 @@ class Backlog:
         return Work(self.runs, self.seconds, self.runs_done, self.seconds_done, may_grow)
 
     def _add(self, needs: Mapping[int, Need]) -> None:
+        """Queue these runs. Short ones of one kind share a batch."""
         stored = self._stored
         # Runs that can share a task become neighbours.
         runs = sorted(needs, key=lambda run: (self._plan.swarm_size(run), run))
@@ -93,11 +96,13 @@ class Backlog:
                     "folder, then run the sweep again."
                 )
             time.sleep(1)
-        self._unfinished.subtract(points := [*map(self._plan.point_of, batch.numbers)])
+        points = [*map(self._plan.point_of, batch.numbers)]
+        self._unfinished.subtract(points)
         ready = sorted(point for point in set(points) if not self._unfinished[point])
         for point in ready:
             self._stored.reconsider(point)
-        if needs := self._stored.needs(run for p in ready for run in self._stored.runs_of(p)):
+        needs = self._stored.needs(run for p in ready for run in self._stored.runs_of(p))
+        if needs:
             require_room(self._stored, needs)
             self._add(needs)
 

@@ -88,13 +88,15 @@ class Tally:
             yield f"The targets of until.error are met at {precise}."
         limits = of_points.limit.values.ravel()
         for limit, text in LIMITS.items():
-            if points := [point for point, found in enumerate(limits) if limit in found]:
+            points = [point for point, found in enumerate(limits) if limit in found]
+            if points:
                 shown = _first([plan.point_text(point) for point in points[: LISTED + 1]])
                 yield f"{counted(len(points), 'grid point')} ({shown}) {text}."
 
     def _gaps(self) -> Iterator[str]:
         runs = self._runs
-        if gaps := [f"{name} in {n:,}" for name, n in self._without_value.items() if n]:
+        gaps = [f"{name} in {n:,}" for name, n in self._without_value.items() if n]
+        if gaps:
             yield (
                 f"Some of the {runs['replicates']:,} runs have no value of a statistic "
                 f"({_first(gaps)}). Its means rest on the other runs, which NAME_count in "
@@ -110,7 +112,8 @@ class Tally:
                 f"{runs['failed']:,} runs failed, so their statistics are NaN (not a number). "
                 "`agm status` lists them."
             )
-        if empty := self._plan.points - self._verdicts.total():
+        empty = self._plan.points - self._verdicts.total()
+        if empty:
             yield f"At {empty:,} further grid points every run failed."
         if "missing" in self._reduction.frame.attrs:
             yield self._reduction.frame.attrs["missing"]

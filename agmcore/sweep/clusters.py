@@ -161,6 +161,7 @@ def _web_options(settings: Dask) -> dict[str, Any]:
 def _local_cluster(
     settings: Dask, cores: int, supervisor: Supervisor | None
 ) -> Iterator[LocalCluster]:
+    """A scheduler in this process, with the supervisor's workers or else one of its own."""
     encrypted: dict[str, Any] = {}
     if supervisor:
         encrypted = {"protocol": "tls", "security": Security.temporary(), "host": LOOPBACK}
@@ -189,7 +190,8 @@ def _local_cluster(
 
 def _join(settings: Dask, patience: float) -> Client:
     security = None
-    if tls := settings.tls:
+    tls = settings.tls
+    if tls:
         security = Security(
             require_encryption=True,
             tls_ca_file=tls.ca_file,

@@ -13,7 +13,7 @@ from agmcore.config.sweep import validate_config
 from agmcore.config.yaml_files import merged
 from agmcore.errors import counted
 from agmcore.model.laws import Law
-from agmcore.sweep.estimate import estimate
+from agmcore.sweep.budget import remaining_cost
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import StoreStatus
 from agmcore.sweep.steps import compute_missing
@@ -54,7 +54,7 @@ def convergence(
         Plan(validate_config(merged(common, {"simulation": {"dt": dt}}), "the chosen grid points"))
         for dt in (plan.stepping.dt, plan.stepping.dt / 2)
     ]
-    seconds = sum(estimate(StoreStatus(each)).seconds for each in plans)
+    seconds = sum(remaining_cost(StoreStatus(each)).seconds for each in plans)
     print(
         f"Comparing {plans[0].size:,} runs at dt with as many at dt/2. There is about "
         f"{format_seconds(seconds)} of CPU time to go."
@@ -75,6 +75,7 @@ def convergence(
 
 
 def report(comparison: xr.Dataset) -> Iterator[str]:
+    """A table for each grid point, and the conclusion."""
     dt, axes = comparison.attrs["dt"], comparison.failed_runs.dims
     headings = (f"dt = {dt:g}", f"dt = {dt / 2:g}", "change", "std error", "margin", "target")
     width = max(map(len, comparison.statistic.values))

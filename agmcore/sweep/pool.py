@@ -54,7 +54,8 @@ class Pool:
         self._have_connected |= addresses.keys()
         self._cancel([n for n in self._jobs if n in self._have_connected and n not in addresses])
         self._cancel(self._vanished_jobs())
-        if (surplus := len(self._jobs) - wanted) > 0:
+        surplus = len(self._jobs) - wanted
+        if surplus > 0:
             busy = {address for address, tasks in self.client.processing().items() if tasks}
             idle = [name for name in self._jobs if addresses.get(name) not in busy]
             # Jobs that still wait in the queue go first.

@@ -41,6 +41,8 @@ OAR_MEMORY = "memory_per_core_property_name"
 
 
 class _LSFJob(lsf.LSFJob):
+    """A job of LSF that reports why it was refused."""
+
     # dask-jobqueue discards the errors of bsub, which say why a job was refused.
     submit_command = """sh -c 'bsub "$@" 2>&1' bsub"""
     job_id_regexp = r"Job <(?P<job_id>\d+)>"

@@ -15,7 +15,7 @@ import xarray as xr
 from agmcore.analysis.bins import OCTAVE_ENDS
 from agmcore.analysis.estimators import EXTRAS
 from agmcore.analysis.statistics import CENTRES, Statistic
-from agmcore.analysis.summary import estimate, frames_between, octaves, series
+from agmcore.analysis.summary import frames_between, octaves, series, window_statistics
 from agmcore.analysis.sums import Runs
 from agmcore.arrays import Array, Arrays
 from agmcore.config.extensions import unpacked
@@ -41,6 +41,8 @@ class Finished:
 
 
 class Results:
+    """Analyses a task's runs, and holds their records until they are saved."""
+
     def __init__(self, task: Task) -> None:
         self.task, self.store = task, task.store
         self.extensions, self.stepping = unpacked(*task.extensions), task.runs[0].spec.stepping
@@ -64,16 +66,18 @@ class Results:
                     record = self._own(self.extensions.statistics[name], dataset(k), one.run)
                     self.unsaved[self.store.analyses / analysis][one.run.name] = record
                     keep |= FAILURE in record
-            wanted += [k] * (keep and one.state is not None and one.start is None)
+            if keep and one.state is not None and one.start is None:
+                wanted.append(k)
         return wanted
 
     def _note_built_in(self, finished: Sequence[Finished], runs: Runs) -> None:
+        """The built-in statistics, and what a longer run will need of them."""
         centre, windows = self.task.analysis["centre"], self.task.analysis["windows"]
         extra = [name for name in self.task.statistics if name in EXTRAS]
         is_whole = "series_start" not in self.task.analysis
         of_series = series(runs, slice(None) if is_whole else self.window, centre, windows)
         of_octaves = octaves(runs, centre)
-        values = estimate(runs, self.window, centre, extra) | of_series | of_octaves
+        values = window_statistics(runs, self.window, centre, extra) | of_series | of_octaves
         # The first half of the time series of a run twice as long, whose frames will then be gone.
         ahead: Arrays = {}
         if is_whole and not windows % 2 and not all(one.run.keep_trajectory for one in finished):

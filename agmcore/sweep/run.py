@@ -42,6 +42,8 @@ def complete(task: Task, should_stop: Callable[[], bool] = lambda: False) -> Non
 
 
 class _Work:
+    """One task in progress."""
+
     def __init__(self, task: Task, should_stop: Callable[[], bool]) -> None:
         self.task, self.store, self.should_stop = task, task.store, should_stop
         self.extensions, self.stepping = unpacked(*task.extensions), task.runs[0].spec.stepping
@@ -90,7 +92,8 @@ class _Work:
 
         runs = Runs.simulated(np.array(frames), self.results.time, [one.attrs for one in finished])
         for k in self.results.analyse(finished, runs, dataset):
-            with beside(path := self.store.trajectory(finished[k].run.name)) as folder:
+            path = self.store.trajectory(finished[k].run.name)
+            with beside(path) as folder:
                 writer = TrajectoryWriter(folder, finished[k].run.spec)
                 writer.begin_afresh()
                 writer.append(frames[k])
@@ -100,10 +103,12 @@ class _Work:
         """On disk, with checkpoints, and after any other sweep that is seen to work on it."""
         # Work that lacks its first frames must never be resumed as if it had them.
         lost = f"-from-{run.shorter.t_end}" if run.shorter and not run.shorter.trajectory else ""
-        with claimed(folder := self.store.partial / (run.name + lost), self._stop_if_asked):
+        folder = self.store.partial / (run.name + lost)
+        with claimed(folder, self._stop_if_asked):
             resume_in(folder, partial(self._complete_in, run))
 
     def _complete_in(self, run: Run, folder: Path) -> None:
+        """Simulate and analyse a long run in its work folder, unless that has been done."""
         path, ids = self.store.trajectory(run.name), self.task.statistic_ids.values()
         # Another sweep, or an earlier try, may have done it since the task was made.
         folders = (self.store.analyses / one for one in (self.results.analysis_id, *ids))
@@ -134,9 +139,11 @@ class _Work:
         self.results.save()
 
     def _on_disk(self, run: Run, folder: Path) -> tuple[Finished, Path]:
+        """Stream a run to its work folder, from the last checkpoint on."""
         integration, start, earlier = self._begin(run)
         writer = TrajectoryWriter(folder, run.spec)
-        if state := writer.begin():
+        state = writer.begin()
+        if state:
             integration.resume(state)
         else:
             for frames in earlier:
@@ -163,7 +170,8 @@ class _Work:
         self._prepared = {id(run.spec.params): (params, integration.laws)}
         if not run.shorter:
             return integration, None, iter(())
-        integration.resume(state := run.shorter.state.load())
+        state = run.shorter.state.load()
+        integration.resume(state)
         if run.shorter.trajectory:
             return integration, None, open_run(run.shorter.trajectory).frames()
         last = state["state"][None, ..., : params.N]

@@ -27,12 +27,16 @@ UNNEEDED = "unneeded"  # a replicate that `until` did not ask of its grid point
 
 
 class Need(Enum):
+    """What a run still lacks."""
+
     ANALYSIS = "to analyse"
     SIMULATION = "to simulate"
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """How a run ended, and its statistics if it has any."""
+
     name: str  # the run's id
     status: str
     cause: str = ""
@@ -124,7 +128,8 @@ class StoreStatus:
     def _find_folders(self, stage: Plan) -> list[tuple[Records, tuple[str, ...]]]:
         """The analyses with the stage's settings, each with what it lacks; the fullest first."""
         found = {a for a in self._analyses if a.startswith(stage.settings_id)} - {stage.analysis_id}
-        others = sorted((len(lacks := lacking(a, stage.statistics)), a, lacks) for a in found)
+        lacks = {analysis: lacking(analysis, stage.statistics) for analysis in found}
+        others = sorted((len(names), analysis, names) for analysis, names in lacks.items())
         return [
             (self._records(stage.store.analyses / analysis), lacks)
             for _, analysis, lacks in [(0, stage.analysis_id, ()), *others]
@@ -150,16 +155,18 @@ class StoreStatus:
 
     def analysed(self, run: int) -> frozenset[str]:
         """The ids of the analyses that need not be made again from a run's trajectory."""
-        name = (stage := self.stage(run)).run_id(run)
+        stage = self.stage(run)
+        name = stage.run_id(run)
         place, lacks = self.built_in(stage, name)
         own = (stage.statistic_ids[k] for k, found in self.own(stage, name).items() if found)
-        return frozenset([*own, *[stage.analysis_id] * bool(place and not lacks)])
+        return frozenset([*own, stage.analysis_id] if place and not lacks else own)
 
     def shorter(self, run: int) -> Shorter | None:
         stage = self.stage(run)
         for t_end in (t for t in self._lengths if t < stage.stepping.t_end):
             name = stage.run_id(run, t_end=t_end)
-            if not (state := self._records(stage.store.states(t_end).absolute()).find(name)):
+            state = self._records(stage.store.states(t_end).absolute()).find(name)
+            if not state:
                 continue
             if name in self.trajectories:
                 return Shorter(t_end, state, stage.store.trajectory(name).absolute())
@@ -205,6 +212,8 @@ class StoreStatus:
         step_error = statistics["step_error"]
         if cause := coarseness(stage, float(step_error), stage.stepping.dt):
             return Outcome(name, COARSE, cause, {"step_error": step_error})
+        if "m2_velocity" in lacks and stage.analysis["centre"] == "mean":  # The tensor holds it.
+            statistics["m2_velocity"] = 2 * statistics["kinetic_tensor"].diagonal()
         records = {statistic: found.load() for statistic, found in own.items() if found}
         statistics |= {k: record["value"] for k, record in records.items() if "value" in record}
         cause = " ".join(str(record[FAILURE]) for record in records.values() if FAILURE in record)
@@ -220,7 +229,8 @@ class StoreStatus:
         for outcome in (self.outcome(run, stage) for run in runs):
             if outcome.status != OK and not stage.config.allow_incomplete:
                 raise RunsFailed
-            for name in found.keys() & (statistics := outcome.statistics or {}):
+            statistics = outcome.statistics or {}
+            for name in found.keys() & statistics:
                 found[name].append(statistics[name].copy())
         if not all(found.values()):
             raise RunsFailed
@@ -244,7 +254,8 @@ def octaves_to_shift(state: Arrays, share: float, centre: str) -> int:
 
 def coarseness(plan: Plan, step_error: float, dt: float) -> str:
     """Why a run is too coarse for the plan, or nothing if it is not."""
-    if step_error <= (limit := plan.config.analysis.max_step_error):
+    limit = plan.config.analysis.max_step_error
+    if step_error <= limit:
         return ""
     return (
         f"step_error is {step_error:.3g}, above {limit:g}, so the time step is too long for these "
@@ -253,12 +264,13 @@ def coarseness(plan: Plan, step_error: float, dt: float) -> str:
 
 
 def describe_failure(plan: Plan, run: int, outcome: Outcome) -> str:
-    row = f"point={plan.row_of(plan.point_of(run))} " * bool(plan.config.grid.columns)
+    row = f"point={plan.row_of(plan.point_of(run))} " if plan.config.grid.columns else ""
     return f"  {row}{plan.spec(run)}: {outcome.status}. {outcome.cause}"
 
 
 def describe_lacking(stored: StoreStatus, without: Container[int] = ()) -> str:
-    if not (counts := stored.lacking(without)):
+    counts = stored.lacking(without)
+    if not counts:
         return ""
     return (
         f"Statistics are missing, and NaN, for {counted(counts.total(), 'run')} whose frames were "

@@ -132,7 +132,8 @@ class Reduction:
         """Its variables, and the ids of its runs."""
         *of_grid, of_replicates = (region.get(dim, slice(None)) for dim in self.sizes)
         points, stored = self._points[*of_grid], self.stored
-        shape = (*points.shape, count := len(range(self.sizes["replicate"])[of_replicates]))
+        count = len(range(self.sizes["replicate"])[of_replicates])
+        shape = (*points.shape, count)
         size = math.prod(shape)
         values = {k: np.full((size, *each), np.nan) for k, each in self._shapes.items()}
         values["step_error"] = np.full(size, np.nan)
@@ -153,9 +154,6 @@ class Reduction:
                     self._failed[outcome.status] += 1
                     if len(self._failures) < FAILURES_LISTED:
                         self._failures.append(describe_failure(self.plan, run, outcome))
-        if self.plan.analysis["centre"] == "mean":  # Older runs then hold the variance already.
-            variance = 2 * np.einsum("rkk->rk", values["kinetic_tensor"])
-            np.copyto(values["m2_velocity"], variance, where=np.isnan(values["m2_velocity"]))
         on_grid = {name: array.reshape(shape + array.shape[1:]) for name, array in values.items()}
         of_runs = {
             "status": status,
@@ -171,7 +169,7 @@ class Reduction:
         failed, runs = self._failed.total(), sum(1 for _ in self.stored.all_runs())
         if not failed or (self.plan.config.allow_incomplete and not self._failed[MISSING]):
             return
-        more = [f"  and {failed - FAILURES_LISTED:,} more"] * (failed > FAILURES_LISTED)
+        more = [f"  and {failed - FAILURES_LISTED:,} more"] if failed > FAILURES_LISTED else []
         advice = (
             "The other runs are stored, and `agm status` lists these. Change the config, or set "
             "`allow_incomplete: true` for a summary in which they are NaN."
@@ -198,13 +196,14 @@ def _coordinates(plan: Plan, replicates: int) -> dict[str, xr.Variable]:
     coords, grid = {}, plan.config.grid
     for name, entry in (plan.entries | grid.columns).items():
         dtype = object if isinstance(as_values(entry)[0], str) else None
-        dims = [POINT] if name in grid.columns else [name] * (name in plan.axes)
+        dims = [POINT] if name in grid.columns else [name] if name in plan.axes else []
         coords[name] = xr.Variable(dims, np.array(entry, dtype))
     for name in [*coords]:
         if name == POINT:
             coords[name].attrs = _about("row of the config's points or sample, counted from 0")
             continue
-        declared = grid.parameters[parameter := parameter_of(name)]
+        parameter = parameter_of(name)
+        declared = grid.parameters[parameter]
         long_name = declared.meaning or name
         if name != parameter:
             absolute = coords["R_ad"] * coords[name]

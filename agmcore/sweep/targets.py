@@ -15,7 +15,7 @@ from agmcore.errors import refusing_plainly
 from agmcore.store.letter_case import require_distinct_names
 from agmcore.store.ownership import is_own_zarr, require_own_summary
 from agmcore.sweep import costs
-from agmcore.sweep.estimate import require_room, seconds_for
+from agmcore.sweep.budget import require_room, seconds_for
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.progress import Work
 from agmcore.sweep.status import StoreStatus, describe_new_version

@@ -52,7 +52,7 @@ class Course:
     precise: bool = True
     limits: tuple[str, ...] = ()
 
-    def describe(self, done: int) -> str:
+    def in_words(self, done: int) -> str:
         if not self.is_decided:
             return f"t_end = {self.t_end:g}, {done:,} of {self.replicates:,} replicates so far"
         words = [self.steadiness, *(LIMITS[limit].partition(",")[0] for limit in self.limits)]
@@ -71,7 +71,8 @@ def follow(config: Config, read: Callable[[float, int], Mapping[str, Array] | No
     count, most = until.replicates(config.replicates)
     while True:
         try:
-            if (runs := read(t_end, count)) is None:
+            runs = read(t_end, count)
+            if runs is None:
                 return Course(t_end, count, is_decided=False, precise=False)
         except RunsFailed:
             return Course(t_end, count, precise=False, limits=("undefined",))
@@ -89,7 +90,9 @@ def follow(config: Config, read: Callable[[float, int], Mapping[str, Array] | No
         for name, target in until.error.items():
             moments = over_replicates(name, runs, 0)
             factor, limit = _demand(moments, target, pilot_for(name), most / count)
-            growth, unmet = max(growth, factor), unmet + [limit] * bool(limit)
+            growth = max(growth, factor)
+            if limit:
+                unmet.append(limit)
         if growth <= 1 or count == most:
             return Course(t_end, count, True, verdict, not unmet, (*dict.fromkeys(limits + unmet),))
         count = min(most, math.ceil(count * np.clip(growth, LEAST_GROWTH, MOST_GROWTH)))
@@ -101,16 +104,18 @@ def _demand(moments: Moments, target: Target, pilot: int, room: float) -> tuple[
     `room` is the largest factor that the limit allows.
     """
     size, error = abs(moments.mean), moments.error
-    if (count := int(moments.count.min())) < pilot:
+    count = int(moments.count.min())
+    if count < pilot:
         # With no value in a whole pilot, more runs are unlikely to give one.
         return (pilot / count, "few_values") if count else (0, "undefined")
     if np.isnan(error).any():
         return 0, "undefined"
     if not target.is_relative:
-        return shortfall(moments, target.size), "max_replicates" * bool((error > target.size).any())
+        limit = "max_replicates" if (error > target.size).any() else ""
+        return shortfall(moments, target.size), limit
     is_zero = size <= 2 * error
     if (is_zero & (error >= room**0.5 * target.size * (size + 3 * error))).any():
         return 0, "zero_mean"  # Even the largest mean that is likely would need too many.
     limit = "zero_mean" if is_zero.any() else "max_replicates"
     allowed = target.size * np.maximum(size, 1e-6 * error)
-    return shortfall(moments, allowed), limit * bool((error > allowed).any())
+    return shortfall(moments, allowed), limit if (error > allowed).any() else ""

@@ -38,6 +38,7 @@ def require_fit_worker(versions: dict[str, Any], must_see: Path) -> None:
 
 
 def do_task(task: Task) -> None:
+    """Complete a task, or hand it back to the scheduler if this worker must stop."""
     from agmcore.sweep.run import Stopped, complete
 
     # Checked for every task, since workers can join at any time.
@@ -69,7 +70,8 @@ def do_task(task: Task) -> None:
 
 def _refuse_second_crash(path: Path) -> None:
     """A note that is left over is from a worker that died. Once, that may be a queue's doing."""
-    if not (call := read_note(path)):
+    call = read_note(path)
+    if not call:
         return
     earlier = read_note(path.with_suffix(".died"))
     if earlier and str(earlier) == str(call):

@@ -411,7 +411,8 @@ def semi_axes(eta_1: Values, eta_2: Values) -> tuple[Values, ...]:
     eta_1, eta_2 = np.broadcast_arrays(eta_1, eta_2)
     second, third = 1 / eta_1, 1 / eta_2
     c_squared = second + third - 1
-    if (impossible := (eta_1 < 1) | (eta_2 < eta_1) | (c_squared <= 0)).any():
+    impossible = (eta_1 < 1) | (eta_2 < eta_1) | (c_squared <= 0)
+    if impossible.any():
         raise InputError(
             f"No solid body has the inertia ratios eta_1 = {eta_1[impossible][0]:g} and eta_2 = "
             f"{eta_2[impossible][0]:g}. Give I1/I2 and I1/I3 for I1 ≥ I2 ≥ I3, so that "

@@ -168,7 +168,8 @@ def align_clocks(samples: Samples, interval: float, source: Source) -> None:
             samples.place[row],
         )
     samples.time = aligned
-    if moved := np.count_nonzero(shift > 1e-6 * interval):
+    moved = np.count_nonzero(shift > 1e-6 * interval)
+    if moved:
         source.note(
             f"The tracks' clocks differ: {counted(moved, 'row')} moved by up to {shift.max():.3g} "
             f"in time, onto frames {interval:g} apart. Positions were not interpolated."

@@ -78,7 +78,8 @@ def points(headings: list[str], joined: bool = False) -> list[tuple[str, list[in
     for index, heading in enumerate(headings):
         name = split_unit(heading[:LONGEST_HEADING])[0]
         match = _AXIS_LAST.fullmatch(name) or _AXIS_FIRST.fullmatch(name)
-        if match := match or (_AXIS_JOINED.fullmatch(name) if joined else None):
+        match = match or (_AXIS_JOINED.fullmatch(name) if joined else None)
+        if match:
             axes = found.setdefault(match["name"], {axis: [] for axis in AXES})
             axes[match["axis"].lower()].append(index)
     return [
@@ -256,7 +257,8 @@ def read_columns(
             del taken["frame"]
     used = {*taken.values(), *more, *table.used, table.track}
     names = {name for i, name in enumerate(table.headings) if i in used}
-    if unused := [name for name in dict.fromkeys(table.headings) if name and name not in names]:
+    unused = [name for name in dict.fromkeys(table.headings) if name and name not in names]
+    if unused:
         source.note(f"Columns not used: {listed(unused)}.")
 
     units = {role: unit_of(table, index) for role, index in taken.items() if role != "track"}

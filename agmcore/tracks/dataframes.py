@@ -51,7 +51,8 @@ def _numbers(column: pd.Series, name: str | int, source: Source) -> np.ndarray:
     numbers = pd.to_numeric(column, errors="coerce")
     if column.dtype.kind not in "iuf":
         text = numbers.isna() & column.notna() & ~column.isin(source.options.missing_text)
-        if (text := text | (column.dtype.kind in "bc")).any():
+        text = text | (column.dtype.kind in "bc")
+        if text.any():
             row = int(text.argmax())
             cell = str(column.iloc[row])[:40]
             problem = f"{cell!r} in column {name!r} is not a number."

@@ -95,17 +95,20 @@ def _samples(stored: xr.Dataset, layout: str, source: Source) -> Samples:
     blocks = list(present_samples(stored))
     whole = {name: np.concatenate([block.pop(name) for block in blocks]) for name in [*blocks[0]]}
     track, frame = whole.pop("track"), whole.pop("frame")
-    if absent := stored.position.size // len(AXES) - len(frame):
+    absent = stored.position.size // len(AXES) - len(frame)
+    if absent:
         source.note(f"The dataset has no position for {counted(absent, 'sample')}.")
     expected = kept_attributes(stored.attrs)
     attrs = {name: stored.attrs[name] for name in expected if name in stored.attrs}
     if {"interaction", "dt", "seed"} <= attrs.keys() or stored.attrs.get("vertical") == "z":
         attrs["vertical"] = "z"
     time, units = stored.time.values, _stated_units(stored)
-    if (elapsed := in_seconds(pd.Series(time))) is not None:
+    elapsed = in_seconds(pd.Series(time))
+    if elapsed is not None:
         time, units["time"] = elapsed, "s"
     time = time.astype(float)[frame]
-    if seconds := _CALENDAR_SECONDS.get(units.get("time", "")):
+    seconds = _CALENDAR_SECONDS.get(units.get("time", ""))
+    if seconds:
         source.note(f"Times were converted from {units['time']} to s.")
         time, units["time"] = time * seconds, "s"
     return Samples(track, time, frame, whole, units, attrs, names, layout)

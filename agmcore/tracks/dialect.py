@@ -34,6 +34,8 @@ _NUMBER = re.compile(r"[+−-]?(\d+([.,]\d+|\.)?|[.,]\d+)([eE][+−-]?\d+)?")
 
 @dataclass(frozen=True)
 class Dialect:
+    """How a text file writes its table."""
+
     encoding: str
     separator: str
     decimal: str

@@ -113,11 +113,13 @@ def _opener(file: Path | zipfile.Path) -> Opener:
 
 def _braid(folder: Path | zipfile.Path, source: Source) -> Table:
     files = {file.name.removesuffix(".gz"): file for file in folder.iterdir()}
-    if not (estimates := files.get(f"{BRAID_TABLE}.csv")):
+    estimates = files.get(f"{BRAID_TABLE}.csv")
+    if not estimates:
         raise source.error(f"there is no {BRAID_TABLE}.csv. Name the file of the tracks.")
     table = read_text(_checked(_opener(estimates), source), source)
     table.units["x"] = "m"
-    if log := files.get("textlog.csv"):
+    log = files.get("textlog.csv")
+    if log:
         # A crash cuts the log short too, but the rate stands at its start.
         with source.reading("Braid's log"), suppress(EOFError), _opener(log)() as file:
             table.frame_rate = _logged_rate(file.read1(CHUNK))
@@ -172,7 +174,8 @@ def _hdf5(path: Path, source: Source) -> Table | Samples:
         scales = (node.is_scale for node in file.values() if isinstance(node, h5py.Dataset))
         if not any(scales) or set(AXES) <= set(file):  # no netCDF file, or one of columns
             table = variables.read_hdf5(file, source)
-            if isinstance(log := file.get("textlog"), h5py.Dataset):
+            log = file.get("textlog")
+            if isinstance(log, h5py.Dataset):
                 table.frame_rate = _logged_rate(log[:1].tobytes())
             return table
     return open_dataset("h5netcdf", path, source)

@@ -106,7 +106,8 @@ def _unusual_track(roles: Roles, table: Table, source: Source) -> Roles:
     if source.is_part or "track" in source.options.columns:
         return {"track": []}
     taken = {index for indices in roles.values() for index in indices}
-    if ids := [index for index in animal_ids(table.headings) if index not in taken]:
+    ids = [index for index in animal_ids(table.headings) if index not in taken]
+    if ids:
         source.note(
             f"'{table.headings[ids[0]]}' was taken for the track. Set columns if it is not."
         )
@@ -135,7 +136,8 @@ def _sinhuber(table: Table, source: Source) -> Samples:
     needed = roles if source.options.layout else {role: [index] for role, index in layout.items()}
     samples = _long("Sinhuber's layout", needed, table, source)
     if not source.options.layout:
-        if doubt := _unlike_sinhuber(samples, source.options):
+        doubt = _unlike_sinhuber(samples, source.options)
+        if doubt:
             raise source.error(
                 "there are 11 columns and no header, and this is not the layout of Sinhuber et "
                 f"al.: {doubt}. Number the columns with an option such as columns: {{track: 1, "
@@ -175,7 +177,8 @@ def _unlike_sinhuber(samples: Samples, options: TrackOptions) -> str | None:
         ("speed", "mm/s", velocity, SINHUBER_SPEEDS),
         ("distance from the centre", "mm", position - np.median(position, axis=0), SINHUBER_RADII),
     ):
-        if not low <= (size := np.median(np.linalg.norm(vectors, axis=1))) <= high:
+        size = np.median(np.linalg.norm(vectors, axis=1))
+        if not low <= size <= high:
             return f"its median {name} is {size:.3g}, where midges have {low} to {high} {unit}"
     return None
 
@@ -193,7 +196,8 @@ def _myptv(table: Table, source: Source) -> Samples:
             "the first and last columns are not both whole numbers, as MyPTV's ids and frames "
             "are. Leave layout out."
         )
-    if (unlinked := samples.track == -1).any():
+    unlinked = samples.track == -1
+    if unlinked.any():
         source.note(
             f"Left out {counted(unlinked.sum(), 'row')} with the id -1, which means no track."
         )

@@ -30,7 +30,8 @@ def blank_lost(samples: Samples, source: Source) -> None:
         others = np.where(marked, np.nan, values)
         in_range = (np.fmin.reduce(others) <= values) & (values <= np.fmax.reduce(others))
         values[marked & (np.isnan(others).all(axis=1, keepdims=True) | ~in_range)] = np.nan
-        if (kept := marked.any(axis=1) & ~np.isnan(values).any(axis=1)).any():
+        kept = marked.any(axis=1) & ~np.isnan(values).any(axis=1)
+        if kept.any():
             what = f"with missing_value in only a part of the {name}, where it could be real"
             source.note(f"Kept {_rows(samples, kept, what, source)}.")
 
@@ -46,7 +47,8 @@ def drop_incomplete(samples: Samples, source: Source) -> None:
         source.note(f"Left out {_rows(samples, incomplete, what, source)}.")
         samples.keep(~incomplete)
     for name, values in {"time": samples.time[:, None], **samples.vectors}.items():
-        if (wild := np.abs(values) > LARGEST).any():
+        wild = np.abs(values) > LARGEST
+        if wild.any():
             advice = (
                 "Correct it."
                 if name == "time"
@@ -131,7 +133,8 @@ def _note_jumps(samples: Samples, kept: np.ndarray, option: str, source: Source)
     rows = np.flatnonzero(samples.same_track())
     steps = np.linalg.norm(np.diff(samples.vectors["position"], axis=0)[rows], axis=1)
     speed = pd.Series(steps / np.diff(samples.time)[rows])
-    if (jumps := rows[(kept[rows] != kept[rows + 1]) & (speed > JUMP * speed.median())]).size:
+    jumps = rows[(kept[rows] != kept[rows + 1]) & (speed > JUMP * speed.median())]
+    if jumps.size:
         source.note(
             f"A track jumps across the edge of {option} after {source.at(samples.place[jumps[0]])}"
             ", which spoils the derivatives beside it. Mark false positions with missing_value."

@@ -191,7 +191,8 @@ def _read(given: Any, source: Source) -> Samples:
             return read_samples(read_file(path, source), source)
         files = animal_files(path)
         others = sorted(file.name for file in {*path.iterdir()} - {*files})
-        if others := [name for name in others if not name.startswith(".")]:
+        others = [name for name in others if not name.startswith(".")]
+        if others:
             source.note(f"Not read, since they are not files of tracks: {listed(others, 5)}.")
     else:
         is_list = isinstance(given, Iterable) and not isinstance(given, Mapping | IOBase)
@@ -219,8 +220,10 @@ def _read_swarm(files: list[Path], source: Source) -> Samples:
     names = [file.stem for file in files]
     parts: list[Samples] = []
     for number, (file, own) in enumerate(zip(files, source.parts, strict=True)):
-        parts.append(part := read_samples(read_file(file, own), own))
-        if len(ids := np.unique(part.track[~np.isnan(part.track)])) > 1:
+        part = read_samples(read_file(file, own), own)
+        parts.append(part)
+        ids = np.unique(part.track[~np.isnan(part.track)])
+        if len(ids) > 1:
             raise own.error(
                 f"the file holds {len(ids):,} tracks, but a folder or list is one swarm with one "
                 "animal in each file. Read each recording on its own; in a config, use a pattern "

@@ -41,7 +41,8 @@ class Source:
     used: set[str] = field(default_factory=set)  # the options that have chosen something
 
     def note(self, text: str) -> None:
-        if (text := " ".join(text.split())) not in self.notes:
+        text = " ".join(text.split())
+        if text not in self.notes:
             self.notes.append(text)
             # Logged at once, because a wrong assumption often explains the error that follows.
             if not self.is_part:

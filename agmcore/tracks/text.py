@@ -89,14 +89,16 @@ def _row_blocks(
                     first, line = next(numbered)
                     number = first
                     if line.lstrip().startswith("#") and not line.startswith(missing):
-                        if broken := _SHEET_ERROR.match(line):  # It would pass for a comment.
+                        broken = _SHEET_ERROR.match(line)
+                        if broken:  # It would pass for a comment.
                             advice = source.options.lost_advice(broken[0])
                             raise source.error(f"{broken[0]} is no value. {advice}", first)
                         comments.append(first)
                         continue
                     if '"' in line:
                         number, line = _close_quotes(line, first, numbered, dialect, source)
-                    if row := _regular_row(line, first, dialect, source):
+                    row = _regular_row(line, first, dialect, source)
+                    if row:
                         rows[first] = row
                     elif dialect.separator in line.strip(" "):
                         empty_rows.append(first)
@@ -236,7 +238,8 @@ def _parse(
     block = read(str)
     faults = []
     for index in numbers:
-        if (seconds := in_seconds(block[index])) is not None:
+        seconds = in_seconds(block[index])
+        if seconds is not None:
             block[index] = seconds
             dates.add(index)
             continue

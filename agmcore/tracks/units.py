@@ -15,6 +15,8 @@ _ORDER = {role: order for order, roles in enumerate(VECTORS.values()) for role i
 
 
 class Unit(NamedTuple):
+    """The length and the time that a heading names."""
+
     length: str | None = None
     time: str | None = None
 
@@ -70,7 +72,8 @@ def settle_units(samples: Samples, source: Source) -> None:
     """Set the attributes `length_unit` and `time_unit`, and convert columns that use others."""
     stated: dict[str, Unit] = {}
     for role, text in samples.units.items():
-        if unit := parse_unit(text, role):
+        unit = parse_unit(text, role)
+        if unit:
             stated[role] = unit
         else:
             source.note(f"'{text}' is not a known unit of {role}, and was ignored.")
@@ -81,7 +84,8 @@ def settle_units(samples: Samples, source: Source) -> None:
     converted = []
     for name, values in samples.vectors.items():
         for axis, role in enumerate(VECTORS[name]):
-            if (unit := stated.get(role)) is None:
+            unit = stated.get(role)
+            if unit is None:
                 continue
             factor = _factor(unit.length, length, METRES, role, source)
             if unit.time == "frame" and source.options.frame_rate:
@@ -100,7 +104,8 @@ def _settle_clock(samples: Samples, stated: dict[str, Unit], source: Source) -> 
     """The unit of time, after turning frame numbers into seconds where the rate is known."""
     if not counts_frames(samples, source.options):
         return _choose("time", ("time",), source.options.time_unit, stated, source)
-    if rate := source.options.frame_rate:
+    rate = source.options.frame_rate
+    if rate:
         if source.options.time_unit not in (None, "frame", "s", samples.attrs.get("time_unit")):
             raise source.error("frame_rate gives times in seconds. Leave time_unit out.")
         samples.time = samples.time / rate
@@ -129,7 +134,8 @@ def _choose(
         )
     if option or own:
         return option or own[0]
-    for role, unit in units.items():
+    if units:
+        role, unit = next(iter(units.items()))
         source.note(f"The unit of {kind} is taken to be {unit}, as in {role}. Set {kind}_unit.")
         return unit
     source.note(f"The file does not state its unit of {kind}. Set {kind}_unit.")

@@ -44,7 +44,8 @@ def read_matlab(path: Path, source: Source) -> Table | Samples:
     def load(value: Any) -> Any:
         if type(value) is not np.ndarray or value.dtype.kind == "U":  # text, an object, or sparse
             return None
-        if names := value.dtype.names:
+        names = value.dtype.names
+        if names:
             elements = [{name: load(one[name]) for name in names} for one in value.ravel("F")]
             return elements[0] if len(elements) == 1 else elements
         return [load(cell) for cell in value.ravel("F")] if value.dtype == object else value
@@ -178,7 +179,8 @@ def read_variables(tree: Any, source: Source) -> Table | Samples:
     # A field of another length than x is no column, and without its times a track would be lost.
     roles = {number: {recognise(str(field))[0] for field in part} for number, part in parts.items()}
     needed = set().union(*roles.values()) & {"time", "frame", *AXES}
-    if odd := [number for number, part in parts.items() if part.empty or needed - roles[number]]:
+    odd = [number for number, part in parts.items() if part.empty or needed - roles[number]]
+    if odd:
         raise source.error(
             f"element {odd[0]} of {name} holds no track, or its fields differ in length. Delete "
             "or complete it."

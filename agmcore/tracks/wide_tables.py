@@ -58,7 +58,8 @@ def read_wide(table: Table, source: Source) -> Samples | None:
 
     positions = np.array([[columns.pop(i) for i in axes] for axes in animals.values()])
     animal, rows = np.nonzero(~np.isnan(positions).all(axis=1))
-    if absent := len(positions) * len(samples) - len(rows):
+    absent = len(positions) * len(samples) - len(rows)
+    if absent:
         source.note(f"The table has no position for {counted(absent, 'sample')}.")
 
     if not taken:
@@ -139,7 +140,8 @@ def _refuse_other_clock(frames: np.ndarray, used: set[int], table: Table, source
 def _row_numbers(places: np.ndarray, has_gaps: bool, table: Table, source: Source) -> np.ndarray:
     """The frames of a table that does not number them. A row of empty cells may be one."""
     empty = [place for place in table.empty_rows if place < places[-1]]
-    if between := [place for place in empty if place > places[0]]:
+    between = [place for place in empty if place > places[0]]
+    if between:
         if not has_gaps:
             raise source.error(
                 "the row is empty, and each row is a frame. Delete it, or fill it with NaN if it "
@@ -160,7 +162,8 @@ def _triples(keys: list[Any], table: Table, source: Source) -> dict[Any, list[in
         if key:
             found.setdefault(key, {})[recognise(heading)[0]] = index
     for at in found.values():
-        if (some := at.keys() & set(AXES)) and len(some) < len(AXES):
+        some = at.keys() & set(AXES)
+        if some and len(some) < len(AXES):
             raise _incomplete(min(at[axis] for axis in some), table, source)
     return {key: [at[axis] for axis in AXES] for key, at in found.items() if "x" in at}
 
@@ -238,7 +241,8 @@ def _named_points(table: Table, source: Source) -> Animals | None:
             raise _incomplete(index, table, source)
     if is_told and len(set(names)) == 1 < len(names):
         names = [str(number + 1) for number in range(len(names))]
-    if twice := [name for name, count in Counter(above or names).items() if count > 1]:
+    twice = [name for name, count in Counter(above or names).items() if count > 1]
+    if twice:
         raise source.error(f"several points are called {twice[0]}. Rename one.", table.line)
     columns = {name: axes for name, (_, axes) in zip(above or names, found, strict=True)}
     kind = "Anipose" if any(name.endswith("_ncams") for name in headings) else "a wide table"
@@ -313,7 +317,8 @@ def _motive(table: Table, source: Source) -> Animals | None:
     keypoint = source.options.keypoint
     if keypoint is None and any(point == "Rigid Body" for _, point in columns):
         keypoint = "Rigid Body"
-        if markers := sum(point != keypoint for _, point in columns):
+        markers = sum(point != keypoint for _, point in columns)
+        if markers:
             source.note(
                 f"Took the rigid bodies, and left out {counted(markers, 'marker')}. Set keypoint "
                 "to take those."

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial import ConvexHull
 
-from agmcore.analysis.fitting.interactions import Gravity
+from agmcore.analysis.fitting.interactions import FITTED, Gravity
 from agmcore.analysis.fitting.observations import Observations
 from agmcore.analysis.fitting.regression import Regression
 from agmcore.analysis.fitting.result import FittedValue
 from agmcore.arrays import Array
-from agmcore.model.laws import INTERACTIONS, marker
+from agmcore.model.laws import marker
 from agmcore.trajectory import SPACE
 
 FIXED, MOVING = "a fixed point", "each frame's centre of mass"
@@ -94,7 +94,7 @@ def find_wall(seen: Observations) -> Array | None:
     # A rough wall gives rough interactions, which are enough to place the wall precisely.
     rough = _locate(Regression(seen, traps), [np.zeros(3), middle])
     walled = Regression(seen, wall_columns(seen, rough))
-    models = (Gravity(interaction, walled) for interaction in INTERACTIONS)
+    models = (Gravity(interaction, walled) for interaction in FITTED)
     data = Regression(seen, np.vstack([traps, *(m.force.columns(m.best.shape) for m in models)]))
     centre = _locate(data, [np.zeros(3), middle, rough])
 

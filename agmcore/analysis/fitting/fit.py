@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from agmcore.analysis.fitting.confinement import Trap, find_wall, reaches_marker, wall_columns
-from agmcore.analysis.fitting.interactions import Gravity
+from agmcore.analysis.fitting.interactions import FITTED, Gravity
 from agmcore.analysis.fitting.observations import Observations, flaws_of, observe
 from agmcore.analysis.fitting.profile import Profile
 from agmcore.analysis.fitting.regression import Regression
@@ -24,7 +24,6 @@ from agmcore.analysis.fitting.result import (
 from agmcore.analysis.summary import frames_in_window
 from agmcore.arrays import Array
 from agmcore.errors import InputError, whole_number
-from agmcore.model.laws import INTERACTIONS
 from agmcore.model.params import switched_on
 from agmcore.trajectory import in_axis_order
 from agmcore.units import UNKNOWN
@@ -86,7 +85,7 @@ def fit_forces(
     data = Regression(seen, background)
 
     trap = Trap(data)
-    models: dict[str, Gravity | Trap] = {name: Gravity(name, data) for name in INTERACTIONS}
+    models: dict[str, Gravity | Trap] = {name: Gravity(name, data) for name in FITTED}
     models["harmonic"] = trap
     results = _compare(models, data)
     best, contenders, verdict = choose_model(results)
@@ -97,6 +96,9 @@ def fit_forces(
 
     notes = [*seen.notes, *wall_notes]
     laws = [law.rpartition("-")[0] for law in run.attrs.get("laws", "").split("+") if law]
+    interaction = run.attrs.get("interaction")
+    if interaction and interaction not in (*FITTED, *laws):
+        laws.append(interaction)
     terms = [*laws, *(name for name in switched_on(run.attrs) if name != "start")]
     if terms:
         notes.append(f"The run was simulated with {' and '.join(terms)}, which no model here has.")

@@ -18,9 +18,12 @@ from agmcore.analysis.fitting.observations import Observations
 from agmcore.analysis.fitting.regression import Regression
 from agmcore.arrays import Array
 from agmcore.errors import LARGEST, SMALLEST
+from agmcore.model.laws import INTERACTIONS
 from agmcore.model.params import Params
 from agmcore.model.simulation import Snapshots
 
+# A law with further parameters would be fitted at their defaults, which gives a wrong C.
+FITTED = [name for name, law in INTERACTIONS.items() if not law.arguments]
 OUT_OF_REACH = 6.0  # in units of R_r: beyond it, repulsion is below rounding error
 START_R_AD = (0, 0.1, 0.5, 2, 8, math.inf)  # in units of Force.length
 START_R_R_FACTOR = 2.0
@@ -43,19 +46,20 @@ class Force:
     def __init__(self, interaction: str, seen: Observations) -> None:
         self.interaction = interaction
         self.length = float(np.median(seen.sound)) ** -0.5
-        self._frames = Snapshots(seen.position / self.length, seen.frame_edges, seen.is_sample)
+        self._frames = Snapshots(seen.position, seen.frame_edges, seen.is_sample)
         # No repulsion at one end, and nothing but repulsion at the other.
         extent = np.linalg.norm(np.ptp(seen.position, axis=0))
         self.lowest = Shape(0.0, math.log(seen.smallest_distance / OUT_OF_REACH))
-        self.highest = Shape(float(interaction != "newtonian"), math.log(10 * extent))
+        adapts = INTERACTIONS[interaction].adapts_to != "nothing"
+        self.highest = Shape(float(adapts), math.log(10 * extent))
 
     def at(self, shape: Shape) -> Array:
         """The force at unit strength, along sample × space."""
         squared = shape.adaptation / max(1 - shape.adaptation, SMALLEST)
-        lengths = math.sqrt(squared), math.exp(shape.log_R_r) / self.length
+        lengths = self.length * math.sqrt(squared), math.exp(shape.log_R_r)
         R_ad, R_r = (min(max(length, SMALLEST), LARGEST) for length in lengths)
         params = Params(R_ad=R_ad, R_r=R_r, C=1, R_marker=math.inf, interaction=self.interaction)
-        return (1 + squared) / self.length**2 * self._frames.accelerations(params).ravel()
+        return (1 + (R_ad / self.length) ** 2) * self._frames.accelerations(params).ravel()
 
     def columns(self, shape: Shape) -> Array:
         """The force and its derivatives by the two parts of the shape, as three rows."""
@@ -83,6 +87,8 @@ class Force:
 
 
 class Trial(NamedTuple):
+    """A point that the fit has tried. The best sorts first."""
+
     squared_error: float
     strength: float
     shape: Shape
@@ -153,6 +159,7 @@ class Gravity:
         return min(self._descend(start, used, None) for start in {trials[0], repelling})
 
     def _descend(self, start: Trial, used: Array, held: Held | None) -> Trial:
+        """The best trial that can be reached downhill from `start`."""
         origin, lowest, highest = map(
             np.array, (start.shape, self.force.lowest, self.force.highest)
         )

@@ -22,6 +22,8 @@ DOWN, UP = -1, 1
 
 
 class Profile:
+    """Intervals for one interaction, from refits that hold one parameter at a time."""
+
     def __init__(self, model: Gravity) -> None:
         self._model = model
         self._prediction = model.prediction(model.best)

@@ -24,6 +24,8 @@ MAX_STEPS_PER_FRAME = 500
 
 
 class Proposal(NamedTuple):
+    """A sweep around a fit, with notes on how its values were chosen."""
+
     config: dict[str, Any]  # plain data, in the form of a config file
     notes: list[str]
 

@@ -6,16 +6,20 @@ from string import Template
 
 from plotly.offline import get_plotlyjs
 
+from agmcore.config.sweep import Units
 from agmcore.figures.explorer.contents import contents
+from agmcore.figures.view import MODEL
 from agmcore.files import write_text
 from agmcore.store.layout import Outputs, Store
 from agmcore.store.ownership import PAGE_MARK, require_own_page
 
 
-def write_explorer(outputs: Outputs, store: Store, with_recordings: bool) -> None:
+def write_explorer(
+    outputs: Outputs, store: Store, with_recordings: bool, units: Units = MODEL
+) -> None:
     require_own_page(outputs.explorer)
     data = json.dumps(
-        contents(outputs, store, with_recordings), allow_nan=False, separators=(",", ":")
+        contents(outputs, store, with_recordings, units), allow_nan=False, separators=(",", ":")
     )
     page, style, *scripts = (
         files(__name__).joinpath(name).read_text("utf-8")

@@ -13,15 +13,15 @@ from agmcore.analysis.ensemble import ensemble_of
 from agmcore.analysis.precision import AXIS_MEAN
 from agmcore.arrays import Array
 from agmcore.config.grid import POINT
+from agmcore.config.sweep import Units
 from agmcore.errors import counted
 from agmcore.figures.scales import cell_scale, with_units
 from agmcore.figures.style import COLOURS
 from agmcore.figures.tracks import good_trajectory
-from agmcore.figures.view import ALL, OF_POINTS, SERIES, View, evenly_spaced
+from agmcore.figures.view import ALL, OF_POINTS, SERIES, View, evenly_spaced, shown_in
 from agmcore.store.datasets import open_summary
 from agmcore.store.layout import Outputs, Store
-from agmcore.store.trajectories import StoredTrajectory
-from agmcore.units import UNKNOWN
+from agmcore.units import MODEL_UNITS, UNKNOWN
 
 # With Plotly's 5 MB, these keep the page under 10 MB.
 BYTES_OF_MEANS, BYTES_OF_CURVES, BYTES_OF_TRACKS = 2_200_000, 1_200_000, 1_200_000
@@ -33,7 +33,7 @@ IN_BASE64 = 4 / 3
 Choice = tuple[str, dict[str, str]]  # a variable, and the axis of space if it has any
 
 
-def contents(outputs: Outputs, store: Store, with_recordings: bool) -> dict[str, Any]:
+def contents(outputs: Outputs, store: Store, with_recordings: bool, units: Units) -> dict[str, Any]:
     """Every list and array runs over the points, in the order of the ensemble's cells."""
     if outputs.ensemble.exists():
         whole, source = open_summary(outputs.ensemble), outputs.ensemble
@@ -42,7 +42,8 @@ def contents(outputs: Outputs, store: Store, with_recordings: bool) -> dict[str,
     choices = dict(_statistics(whole))
     room = BYTES_OF_MEANS / (len(choices) * 16 * IN_BASE64 + BYTES_OF_LABELS)
     means = whole.isel(_thinned(dict(whole.failed.sizes), int(room)))
-    view, notes = View(means), _thinning_notes(whole, means)
+    view, notes = View(means, units=units), _thinning_notes(whole, means)
+    means = shown_in(units, means)
     recordings = open_summary(outputs.recordings).load() if with_recordings else None
     if recordings and (count := recordings.sizes["recording"]) > MOST_RECORDINGS:
         notes.append(f"The first {MOST_RECORDINGS} of {count:,} recordings are shown.")
@@ -56,6 +57,8 @@ def contents(outputs: Outputs, store: Store, with_recordings: bool) -> dict[str,
     return {
         "title": outputs.root.resolve().name,
         "source": json.dumps(str(source), ensure_ascii=False),
+        "sizes": units.model_dump(exclude_none=True),
+        "units": {"length": means.length_unit, "time": means.time_unit},
         "settings": view.settings(*view.swept).replace("\N{NO-BREAK SPACE}", " "),
         "colours": COLOURS,
         "axes": {axis: at_points(axis) for axis in view.axes},
@@ -70,7 +73,7 @@ def contents(outputs: Outputs, store: Store, with_recordings: bool) -> dict[str,
             for name, axis in (along or {"N": view.axes[0]}).items()
         ],
         "basis": {name: at_points(name) for name in OF_POINTS if name in view.means},
-        "stepping": {key: whole.attrs[key] for key in ("dt", "integrator", "precision", "seed")},
+        "stepping": {key: means.attrs[key] for key in ("dt", "integrator", "precision", "seed")},
         "statistics": [_statistic(means, recordings, *choice) for choice in choices.items()],
         "curves": _curves(means, notes),
         "tracks": _tracks(view, store, notes),
@@ -109,7 +112,7 @@ def _thinning_notes(whole: xr.Dataset, means: xr.Dataset) -> list[str]:
         f"To stay small, this page holds {means.failed.size:,} of the sweep's "
         f"{whole.failed.size:,} points. It keeps {', '.join(axes)}, evenly spaced in their order."
     )
-    return [note] * bool(axes)
+    return [note] if axes else []
 
 
 def _statistics(means: xr.Dataset) -> Iterator[tuple[str, Choice]]:
@@ -135,20 +138,23 @@ def _statistic(
         "python": f'.{name}.sel(space="{where["space"]}")' if where else f".{name}",
         "mean": _packed(mean.values, "<f8"),
         "error": _packed(error.values, "<f8"),
-        "recordings": recordings and list(_measured(recordings, choice, mean.units == "1")),
+        "recordings": recordings and list(_measured(recordings, choice, means)),
     }
 
 
-def _measured(recordings: xr.Dataset, choice: Choice, is_pure: bool) -> Iterator[dict[str, Any]]:
-    """Only where the units agree: a pure number, or a recording in the model's units."""
+def _measured(
+    recordings: xr.Dataset, choice: Choice, means: xr.Dataset
+) -> Iterator[dict[str, Any]]:
+    """Only where the units agree: a pure number, or a recording in the units of the means."""
     name, where = choice
-    if (variable := name.removesuffix(AXIS_MEAN)) not in recordings or name == "samples":
+    variable = name.removesuffix(AXIS_MEAN)
+    if variable not in recordings or name == "samples":
         return
     for k in range(recordings.sizes["recording"]):
         one = recordings.isel(recording=k)
         value, error = (one[variable + suffix].sel(where) for suffix in ("", "_error"))
-        is_in_model_units = (one.length_unit.item(), one.time_unit.item()) == ("L", "T")
-        if (is_pure or is_in_model_units) and value.notnull().all():
+        has_same_units = all(one[key].item() == means.attrs[key] for key in MODEL_UNITS)
+        if (means[name].units == "1" or has_same_units) and value.notnull().all():
             yield {
                 "name": one.recording.item(),
                 "N": one.individuals.item(),
@@ -161,7 +167,7 @@ def _measured(recordings: xr.Dataset, choice: Choice, is_pure: bool) -> Iterator
 def _curves(means: xr.Dataset, notes: list[str]) -> dict[str, Any]:
     """The statistics against time and the distributions, as (point, value of x)."""
     names = [*(quantity.variable + SERIES for quantity in ALL), *DISTRIBUTIONS]
-    names = [name + AXIS_MEAN * (name + AXIS_MEAN in means) for name in names if name in means]
+    names = [k + AXIS_MEAN if k + AXIS_MEAN in means else k for k in names if k in means]
     grid = means.failed
 
     def rows(variable: xr.DataArray) -> Array:
@@ -189,7 +195,7 @@ def _curves(means: xr.Dataset, notes: list[str]) -> dict[str, Any]:
                     "time" if SERIES in name else x[name].long_name, x[name].units
                 ),
                 "y_label": with_units(
-                    shown[name].long_name + ", x" * ("space" in means[name].dims),
+                    shown[name].long_name + (", x" if "space" in means[name].dims else ""),
                     shown[name].attrs.get("units", UNKNOWN),
                 ),
                 "x": _packed(rows(x[name])[points], "<f4"),
@@ -210,14 +216,16 @@ def _tracks(view: View, store: Store, notes: list[str]) -> dict[int, dict[str, A
     room = BYTES_OF_TRACKS / (midges.mean() * MOST_FRAMES * 6 * IN_BASE64)
     left, points = BYTES_OF_TRACKS, evenly_spaced(grid.size, min(MOST_TRACKS, int(room)))
     for point in points.tolist():
-        cell = view.cut(**dict(zip(view.axes, np.unravel_index(point, grid.shape), strict=True)))
-        if not (path := good_trajectory(view, cell, store)):
+        where = dict(zip(view.axes, np.unravel_index(point, grid.shape), strict=True))
+        run = good_trajectory(view, where, store)
+        if not run:
             continue
-        run = StoredTrajectory(path).dataset().sel(time=slice(None, cell.t_stop.item()))
+        run = run.sel(time=slice(None, view.cut(**where).t_stop.item()))
         position = run.position[-MOST_FRAMES:, :, :MOST_MIDGES].compute()
         step = float(abs(position.values).max() or 1) / np.iinfo("i2").max
         packed = _packed((position.values / step).round(), "<i2")
-        if (left := left - len(packed)) < 0:
+        left -= len(packed)
+        if left < 0:
             break
         tracks[point] = {
             "replicate": int(run.replicate),

@@ -186,7 +186,10 @@ function download() {
 
 function start() {
   byId("title").textContent = sweep.title;
-  byId("settings").textContent = sweep.settings && `All have ${sweep.settings}.`;
+  const unit = (symbol, size) => (size ? `${symbol} = ${size}` : symbol);
+  byId("settings").textContent =
+    `${unit("L", sweep.sizes.length)} and ${unit("T", sweep.sizes.time)} are the model's units of length and time. ` +
+    (sweep.settings && `All have ${sweep.settings}.`);
   byId("notes").append(...sweep.notes.map((note) => element("li", note)));
   offer(byId("statistic"), sweep.statistics.map((one) => [one.name, `${one.name}: ${one.label}`]), "K");
   sweep.parameters.sort((a, b) => (a.name === "point") - (b.name === "point"));

@@ -37,7 +37,7 @@ function showBasis(point) {
     ["runs that failed", of("failed")],
     ["runs in which a statistic of yours failed", of("failed_statistics") || undefined],
     ["runs that lack some statistics", of("missing_statistics") || undefined],
-    ["analysis window", `t = ${of("t_start")} to ${of("t_stop")}`],
+    ["analysis window", `t = ${of("t_start")} to ${of("t_stop")} ${sweep.units.time}`],
     ["steadiness", of("steadiness")],
     ["limit that until reached", of("limit") === "none" ? undefined : of("limit")],
     ["integration", `${integrator} with dt = ${dt}, ${precision} precision, seed ${seed}`],
@@ -46,7 +46,9 @@ function showBasis(point) {
 
   const inPython = (value) => (isInfinite(value) ? `float("${value}")` : JSON.stringify(value));
   const where = Object.entries(sweep.axes).map(([axis, values]) => `${axis}=${inPython(values[point])}`);
-  byId("python").textContent = `xr.open_zarr(${sweep.source}).sel(${where.join(", ")})${statistic.python}`;
+  const sizes = Object.entries(sweep.sizes).map(([kind, size]) => `, ${kind}=${inPython(size)}`).join("");
+  const means = sizes ? `agmcore.in_units(xr.open_zarr(${sweep.source})${sizes})` : `xr.open_zarr(${sweep.source})`;
+  byId("python").textContent = `${means}.sel(${where.join(", ")})${statistic.python}`;
 }
 
 function showCurves(point) {
@@ -94,7 +96,7 @@ function showTrack(point) {
     `${track.N} midges. Drag the picture or the slider to rotate it.`;
   Object.assign(byId("frame"), { max: track.time.length - 1, value: track.time.length - 1 });
   const reach = 32767 * track.step;
-  const axis = (name) => ({ title: { text: `${name} (L)` }, range: [-reach, reach], showspikes: false });
+  const axis = (name) => ({ title: { text: `${name} (${sweep.units.length})` }, range: [-reach, reach], showspikes: false });
   const scene = { xaxis: axis("x"), yaxis: axis("y"), zaxis: axis("z"), aspectmode: "cube", camera: camera() };
   track.layout = { scene, showlegend: false, font: FONT, margin: { t: 0, r: 0, l: 0, b: 0 }, uirevision: point };
   showFrame();
@@ -107,7 +109,7 @@ function camera() {
 
 function showFrame() {
   const frame = Number(byId("frame").value);
-  byId("clock").textContent = `t = ${track.time[frame]}`;
+  byId("clock").textContent = `t = ${track.time[frame]} ${sweep.units.time}`;
   const range = (start, stop) => Array.from({ length: stop - start }, (_, k) => start + k);
   const through = (frames, midges) => {
     const along = (axis) =>

@@ -29,12 +29,16 @@ Seed = Annotated[int, counting(0, MAX_SEED)]
 
 
 class Target(Section):
+    """A measured value. The search does not see one that is `held_out`."""
+
     value: Annotated[float, checked(real_number)]
     spread: Positive
     held_out: bool = False
 
 
 class Model(Section):
+    """A rival model's fixed parameters, and the ranges of those that are searched."""
+
     fixed: dict[str, Any] = {}  # noqa: RUF012
     ranges: dict[str, Range]
 
@@ -52,6 +56,8 @@ class Distance(Section):
 
 
 class Search(Section):
+    """How many candidates are tried, and in how many rounds."""
+
     seed: Seed
     first: Annotated[int, counting(8, 10_000)]
     rounds: Annotated[int, counting(0, 100)]
@@ -61,6 +67,8 @@ class Search(Section):
 
 
 class Judging(Section):
+    """How the best candidates are run again, with fresh seeds."""
+
     seed: Seed
     finalists: Annotated[int, counting(1, 100)]
     replicates: Annotated[int, counting(4, 1000)]
@@ -69,6 +77,8 @@ class Judging(Section):
 
 
 class Study(Section):
+    """The whole of config/laboratory.yaml."""
+
     sizes: list[Annotated[int, counting(2, MAX_N)]]
     targets: dict[str, Target]
     distance: Distance

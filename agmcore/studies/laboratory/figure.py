@@ -30,6 +30,7 @@ TICK: dict[str, Any] = {"marker": "|", "markersize": 5, "ls": "", "mew": 0.8}
 
 
 def match(study: Study, models: dict[str, ModelFindings]) -> Figure:
+    """Each model beside the targets, and the observables that would tell the models apart."""
     held_out = [name for name in study.targets if name not in study.searched]
     apart = separations(models).min(axis=1).sort_values(ascending=False)
     counts = len(study.searched) + 1, len(held_out), len(models), ADVISED

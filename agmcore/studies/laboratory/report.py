@@ -50,6 +50,8 @@ def _rows_of_conventions(models: dict[str, ModelFindings]) -> Iterator[dict[str,
 
 
 def _rows(study: Study, models: dict[str, ModelFindings]) -> Iterator[dict[str, Any]]:
+    """The rows of the study's table, with a column for each model."""
+
     def row(
         part: str, name: str, about: str, results: dict[str, Any], *lab: float
     ) -> dict[str, Any]:
@@ -90,6 +92,7 @@ def _rows(study: Study, models: dict[str, ModelFindings]) -> Iterator[dict[str, 
 
 
 def _conclusion(study: Study, models: dict[str, ModelFindings]) -> Iterator[str]:
+    """The study's findings in words."""
     yield (
         f"A model survives if its rms distance from {len(study.searched)} targets is within "
         f"{study.distance.rms:g} spreads, and no target is over {study.distance.worst:g} away. "

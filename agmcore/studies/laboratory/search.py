@@ -58,7 +58,8 @@ def rounds(laboratory: Laboratory, name: str, threads: int) -> Iterator[pd.DataF
         distance = rms(study.deviations(measured, study.searched))
         # The last round comes last, since its near copies of one candidate would fill the final.
         ranking = np.lexsort((distance, np.equal(numbers, last)))
-        if (usable := np.isfinite(distance).sum()) < max(settings.best, study.judging.finalists):
+        usable = np.isfinite(distance).sum()
+        if usable < max(settings.best, study.judging.finalists):
             raise AgmError(
                 f"Only {usable} of {distance.size} candidates of the model `{name}` define every "
                 "target, without a failed run. Lower simulation.dt, or change its ranges."

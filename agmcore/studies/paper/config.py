@@ -48,6 +48,8 @@ FIGURES = {
 
 
 class Frozen(Section):
+    """The swarms at rest on which the mean-field theory is tested."""
+
     N: Annotated[
         list[Annotated[int, Field(ge=10, le=MAX_N)]],
         AfterValidator(lambda sizes: sorted(set(sizes))),
@@ -84,6 +86,8 @@ class PaperFiles:
 
 @dataclass(frozen=True)
 class Paper:
+    """The sweeps and settings behind the paper's figures."""
+
     files: PaperFiles
     sweeps: dict[str, Config]
     frozen: Frozen
@@ -113,6 +117,7 @@ def parse_frozen(text: str, source: str) -> Frozen:
 
 
 def _sweep(name: str, given: dict[str, Any], user: Config, files: PaperFiles, file: Path) -> Config:
+    """One of the paper's sweeps, in the user's store and on the user's workers."""
     source = f"`{name}` in {file}"
     fixed = {
         "results": str(files.sweep(name).root),

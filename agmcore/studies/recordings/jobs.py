@@ -39,6 +39,8 @@ NAMES_IN_USE = {
 
 
 class RecordingJob(NamedTuple):
+    """All that decides the statistics of one recording."""
+
     name: str
     path: str | list[str]
     options: dict[str, Any]

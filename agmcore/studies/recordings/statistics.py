@@ -158,6 +158,7 @@ def _with_interval(value: xr.DataArray, error: np.ndarray, blocks: int) -> dict[
 
 
 def _doubts(measured: xr.Dataset, crowd: np.ndarray) -> list[str]:
+    """Reasons to distrust a recording's statistics, in words."""
     doubts = []
     crossings, lone = measured.crossings.item(), np.count_nonzero(crowd == 1)
     if crossings < FEWEST_CROSSINGS:

@@ -107,6 +107,7 @@ def kurtosis(e: Evidence) -> Figure:
 
 
 def kurtosis_map(e: Evidence) -> Figure:
+    """The kurtosis over the grid, with a map for each strength C."""
     runs, strengths = e.strength, e.strength.C.values
     figure, grid = panels(strengths.size // 3 + 1, 3)
     figure.set_size_inches(7.4, 2.2 * len(grid) + 0.4)

@@ -15,6 +15,7 @@ LINE_STYLES = ("-", "--", ":")
 
 
 def force_profiles(_: Evidence) -> Figure:
+    """The force and the sound within a swarm, by theory alone."""
     figure, ((force, sound),) = panels(1, 2)
     r, sigma = np.linspace(0, 2, 401), 0.5
     for line, name, R_ad in zip(LINE_STYLES, ("adaptive", "Newtonian"), (1, 0), strict=False):
@@ -61,6 +62,7 @@ def two_body(_: Evidence) -> Figure:
 
 
 def spring_scaling(e: Evidence) -> Figure:
+    """How K depends on size: in the laboratory, in flight, and in frozen balls and cylinders."""
     figure, grid = panels(2, 2)
     (laboratory, flying), (balls, cylinders) = grid
 

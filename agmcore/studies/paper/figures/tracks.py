@@ -45,6 +45,7 @@ def sample_track(e: Evidence) -> Figure:
 
 
 def swarm_ellipsoid(e: Evidence) -> Figure:
+    """A swarm with its ellipsoid of inertia."""
     figure, row = _two_views()
     point = e.size.sel(N=ELLIPSOID_N, method="nearest")
     run = e.run("size", point)
@@ -74,6 +75,7 @@ def swarm_ellipsoid(e: Evidence) -> Figure:
 
 
 def fragmentation(e: Evidence) -> Figure:
+    """Whether swarms break up, by their size, marker and repulsion."""
     runs = e.fragments.isel(N=[-1, 0], R_marker=[-1, 0], R_r=[0, -1])
     figure, grid = panels(2, 4)
     figure.set_size_inches(9, 5.4)

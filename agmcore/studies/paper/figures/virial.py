@@ -39,6 +39,7 @@ def stationarity(e: Evidence) -> Figure:
 
 
 def virial_total(e: Evidence) -> Figure:
+    """The two sides of the virial balance, in the laboratory and in the model."""
     figure, grid = panels(2, 2, sharey="row")
     measured = theory.published()
     laboratory = measured.minus_half_potential / measured.kinetic_energy
@@ -84,6 +85,7 @@ def virial_off_diagonal(e: Evidence) -> Figure:
 
 
 def virial_cutoffs(e: Evidence) -> Figure:
+    """The same energies within cutoffs."""
     figure, grid = panels(2, 2)
     (kinetic, potential), (frozen, slopes) = grid
     runs = e.flying

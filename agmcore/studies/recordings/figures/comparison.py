@@ -31,6 +31,7 @@ OWN_COLOURS = (*COLOURS[:4], COLOURS[5])
 
 
 def measures(recordings: xr.Dataset, summary: xr.Dataset, grid: xr.Dataset) -> Figure:
+    """Each dimensionless measure of the recordings, beside those of the grid points."""
     window = "the last half of its runs"
     if "t_start" in summary.attrs:
         window = f"{summary.t_start:g} ≤ t ≤ {summary.t_stop:g}"
@@ -135,6 +136,8 @@ LOWEST_DENSITY = 1e-4
 
 
 class Curve(NamedTuple):
+    """A distribution or profile as it is drawn, with its theory."""
+
     variable: str
     x_label: str
     y_label: str

@@ -56,6 +56,7 @@ POWER_LAWS = {"K1": [-1], "K2": [-1], "K3": [-1, -2], "minus W/2 within R_s/2": 
 
 
 def against_size(group: xr.Dataset) -> Figure:
+    """The statistics of recordings that share their units, against the size of the swarm."""
     bins, fitted = binned(group), slopes(group)
     has_bins = len(bins) > 1
     with_paper = (group.attrs["length_unit"], group.attrs["time_unit"]) == PAPER_UNITS

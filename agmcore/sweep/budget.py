@@ -17,7 +17,9 @@ from agmcore.units import format_bytes
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Cost:
+    """CPU time, disk and files."""
+
     seconds: float
     bytes: int
     files: int
@@ -28,11 +30,12 @@ def seconds_for(stored: StoreStatus, run: int, need: Need) -> float:
     analysis = costs.analysis_seconds(stage.swarm_size(run), stage.stepping)
     if need is Need.ANALYSIS:
         return analysis + stage.overhead_seconds(run)
-    done = shorter.t_end / stage.stepping.t_end if (shorter := stored.shorter(run)) else 0
+    shorter = stored.shorter(run)
+    done = shorter.t_end / stage.stepping.t_end if shorter else 0
     return stage.seconds(run) - done * (stage.seconds(run) - analysis)
 
 
-def estimate(stored: StoreStatus, needs: Mapping[int, Need] | None = None) -> Estimate:
+def remaining_cost(stored: StoreStatus, needs: Mapping[int, Need] | None = None) -> Cost:
     """What the missing runs will add. One that is not kept needs room while it lasts."""
     seconds, size, files, passing = 0.0, 0, 0, 0
     tasks: dict[tuple[Plan, int], float] = defaultdict(float)  # for each length and N
@@ -51,10 +54,10 @@ def estimate(stored: StoreStatus, needs: Mapping[int, Need] | None = None) -> Es
         elif need is Need.SIMULATION:
             passing = max(passing, costs.trajectory_bytes(n, stage.stepping))
     files += sum(map(math.ceil, tasks.values())) * _files_per_task(stored.plan)
-    return Estimate(seconds, size + passing, files)
+    return Cost(seconds, size + passing, files)
 
 
-def estimate_most(stored: StoreStatus) -> Estimate:
+def largest_cost(stored: StoreStatus) -> Cost:
     """What `until` adds at the most: every undecided point has all replicates at every length."""
     plan, seconds, size, files = stored.plan, 0.0, 0, 0
     for point in (p for p in plan.distinct_points if not stored.course(p).is_decided):
@@ -67,7 +70,7 @@ def estimate_most(stored: StoreStatus) -> Estimate:
             tasks = len(runs) * _share_of_task(stage, runs[0], costs.LEAST_SECONDS_PER_TASK / 2)
             tasks = min(len(runs), tasks + math.log(len(runs), LEAST_GROWTH) + 1)
             files += kept * costs.FILES_PER_TRAJECTORY + math.ceil(tasks) * _files_per_task(plan)
-    return Estimate(seconds, size, files)
+    return Cost(seconds, size, files)
 
 
 def free_bytes(stored: StoreStatus) -> int:
@@ -79,7 +82,7 @@ def free_bytes(stored: StoreStatus) -> int:
 
 
 def require_room(stored: StoreStatus, needs: Mapping[int, Need] | None = None) -> None:
-    store, needed, free = stored.plan.store, estimate(stored, needs).bytes, free_bytes(stored)
+    store, needed, free = stored.plan.store, remaining_cost(stored, needs).bytes, free_bytes(stored)
     if needed <= free:
         return
     begun = size_of(store.partial)
