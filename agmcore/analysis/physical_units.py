@@ -81,12 +81,14 @@ def in_units(data: xr.Dataset, length: str | None = None, time: str | None = Non
     if "law_units" in attrs:
         attrs["law_units"] = relabelled(attrs["law_units"], symbols)
 
-    coords, variables = {}, {}
-    for name, variable in data.variables.items():
+    coords: dict[str, Any] = {}
+    variables: dict[str, Any] = {}
+    for label, variable in data.variables.items():
+        name = str(label)
         unit = str(variable.attrs.get("units", UNKNOWN))
         factor = factor_of(unit, factors)
         if factor is None and variable.dtype.kind == "f" and name != "track":
-            unknown.append(str(name))
+            unknown.append(name)
         if factor is not None and unit != "1":
             scaled = variable.data * factor
             if name in data.coords or name in TIMES:  # These are selected by value.

@@ -36,7 +36,7 @@ REPLICATES_SEARCHED = 20  # for a good run whose trajectory was kept
 
 def good_trajectory(view: View, where: Mapping[str, Any], store: Store) -> xr.Dataset | None:
     """The first that was kept and is not too coarse, at these indices of the view's axes."""
-    point = view.stored.isel(view.held | where)
+    point = view.stored.isel({**view.held, **where})
     params = view.grid.params_at({name: point[name].item() for name in view.parameters})
     given = {"t_end": point.t_stop.item()} | point.attrs  # Under `until` each point has its own.
     stepping = Stepping(**{field.name: given[field.name] for field in fields(Stepping)})

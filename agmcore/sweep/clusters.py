@@ -108,7 +108,7 @@ def callers_workers(plan: Plan, client: Client) -> Workers:
 
 @contextmanager
 def connect(plan: Plan, cores: int, supervisor: Supervisor | None) -> Iterator[Workers]:
-    """The workers that the config asks for. Without a supervisor, a local one is in this process."""
+    """The workers that the config asks for. Without a supervisor, this process is one."""
     settings = plan.config.dask
     patience = settings.timeout or PATIENCE_SECONDS
     if settings.dashboard and not find_spec("bokeh"):
@@ -130,8 +130,9 @@ def connect(plan: Plan, cores: int, supervisor: Supervisor | None) -> Iterator[W
             cluster = stack.enter_context(_local_cluster(settings, cores, supervisor))
             client = stack.enter_context(Client(cluster, set_as_default=False))
             workers = Workers(client, math.inf, supervisor=supervisor)
-        # The loop is this client's own. It would report the tasks that closing cut short, much later.
-        workers.client.loop.asyncio_loop.set_exception_handler(lambda loop, context: None)
+        # The client's own loop would report the tasks that closing cut short, much later.
+        loop: Any = workers.client.loop
+        loop.asyncio_loop.set_exception_handler(lambda loop, context: None)
         if settings.dashboard:
             print(f"Dashboard: {workers.client.dashboard_link}", file=sys.stderr, flush=True)
         yield workers

@@ -53,7 +53,9 @@ def claim_verdict(found: Interval, lowest: float, highest: float) -> tuple[str, 
     found = Interval(*map(np.ravel, found))
     if not found.value.size:
         return UNDECIDED, Interval(np.nan, np.nan, np.nan)
-    verdict = found.decide(*np.nextafter([lowest, highest], [highest, lowest]), HOLDS, FAILS)
+    verdict = found.decide(
+        np.nextafter(lowest, highest), np.nextafter(highest, lowest), HOLDS, FAILS
+    )
     if verdict == FAILS:
         worst = np.nanargmax(np.maximum(lowest - found.high, found.low - highest))
     else:
