@@ -1,5 +1,6 @@
 import pytest
 
+from agmcore import run_sweep
 from agmcore.cli import main
 from tests.install import wheel
 from tests.project import Project
@@ -51,8 +52,7 @@ def sweep(project, agm):
 
     def run(**changes):
         project.configure(**changes)
-        agm("simulate")
-        agm("reduce")
+        run_sweep("config/config.yaml", cores=1)
         return project.summary()
 
     return run

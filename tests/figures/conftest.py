@@ -5,13 +5,14 @@ from functools import cache
 
 import pytest
 
-from agmcore.cli import main
+from agmcore import run_sweep
 from agmcore.config.sweep import load_config
 from agmcore.sweep.plan import Plan
 
 SHORT = {"simulation": {"t_end": 40}, "replicates": 3, "allow_incomplete": True}
 SWEEPS = {
     "ordinary": {"grid": {"N": [4, 9, 20], "R_ad": [10, 15], "R_r": 2}},
+    "in mm": {"grid": {"N": [4, 9], "R_ad": [10, 15]}, "units": {"length": "20 mm", "time": "0.04 s"}},
     "one point": {"grid": {"N": 6}, "replicates": 1},
     "lone midge": {"grid": {"N": 1, "R_marker": "inf"}, "keep_trajectories": 1},
     "awkward": {
@@ -55,8 +56,7 @@ def config_of(tmp_path_factory):
         folder = tmp_path_factory.mktemp("sweep")
         file = folder / "config.yaml"
         file.write_text(json.dumps(SHORT | SWEEPS[name] | {"results": str(folder / "my results")}))
-        for step in ("simulate", "reduce"):
-            assert main([step, "--configfile", str(file)]) == 0
+        run_sweep(file, cores=1)
         return file
 
     return finished
