@@ -9,7 +9,7 @@ import pytest
 
 from agmcore import InputError
 from agmcore.config.extensions import Extensions, load
-from agmcore.config.trial import describe, describe_apart
+from agmcore.config.trial import describe_apart, describe_extensions
 from tests.release.source import unpack_release
 
 HEAD = """import math, os, time
@@ -160,7 +160,7 @@ def test_another_process_and_folder_give_the_same_description(tmp_path, capfd):
     description = describe_apart(["model.py"])
     (tmp_path / "copy").mkdir()
     write(tmp_path / "copy", FILES)
-    assert describe(["copy/model.py"]) == description and not capfd.readouterr().err
+    assert describe_extensions(["copy/model.py"]) == description and not capfd.readouterr().err
     assert Extensions.from_json(description).as_json() == description
 
 
@@ -262,7 +262,7 @@ def pair(body, keywords="", arguments=""):
 def test_a_mistake_is_reported_with_its_file_and_line(tmp_path, text, line, message):
     write(tmp_path, {"mine.py": HEAD + text})
     with pytest.raises(InputError) as raised:
-        describe(["mine.py"])
+        describe_extensions(["mine.py"])
     assert str(raised.value).startswith(f"mine.py, line {line}: ") and message in str(raised.value)
 
 
@@ -279,7 +279,7 @@ def test_files_of_no_use(tmp_path, content, message):
     if content:
         (tmp_path / "mine.py").write_bytes(content)
     with pytest.raises(InputError, match=message):
-        describe(["mine.py"])
+        describe_extensions(["mine.py"])
 
 
 def test_a_file_as_windows_saves_it_has_the_same_fingerprint(tmp_path):
@@ -304,6 +304,6 @@ def test_a_file_as_windows_saves_it_has_the_same_fingerprint(tmp_path):
 )
 def test_a_doubtful_statistic_gets_a_warning(tmp_path, capsys, body, warning):
     write(tmp_path, {"mine.py": HEAD + STATISTIC.format("s", body)})
-    describe(["mine.py"])
+    describe_extensions(["mine.py"])
     printed = capsys.readouterr().err
     assert warning in printed and bool(printed) == bool(warning)

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from agmcore.config.extensions import load
-from agmcore.config.trial import describe, describe_apart
+from agmcore.config.trial import describe_apart, describe_extensions
 
 HEAD = """
 import abc, collections, dataclasses, functools
@@ -82,7 +82,7 @@ def test_the_files_that_it_imports_count(tmp_path):
 
 def test_a_factory_that_reads_a_file_gets_a_warning(tmp_path, capsys):
     loaded(tmp_path, FACTORY.format("np.loadtxt(['1'])"))
-    describe(["mine.py"])
+    describe_extensions(["mine.py"])
     assert "line 8: `np.loadtxt` can change unseen" in capsys.readouterr().err
 
 
@@ -90,7 +90,7 @@ def test_another_process_and_folder_give_the_same_fingerprint(tmp_path):
     loaded(tmp_path, SETTINGS["pydantic"].format(0.5))
     (tmp_path / "copy").mkdir()
     (tmp_path / "copy/mine.py").write_text((tmp_path / "mine.py").read_text())
-    assert describe_apart(["mine.py"]) == describe(["copy/mine.py"])
+    assert describe_apart(["mine.py"]) == describe_extensions(["copy/mine.py"])
 
 
 def test_a_notebook_has_no_file_but_its_edits_count():

@@ -12,7 +12,10 @@ from agmcore.sweep.plan import Plan
 SHORT = {"simulation": {"t_end": 40}, "replicates": 3, "allow_incomplete": True}
 SWEEPS = {
     "ordinary": {"grid": {"N": [4, 9, 20], "R_ad": [10, 15], "R_r": 2}},
-    "in mm": {"grid": {"N": [4, 9], "R_ad": [10, 15]}, "units": {"length": "20 mm", "time": "0.04 s"}},
+    "in mm": {
+        "grid": {"N": [4, 9], "R_ad": [10, 15]},
+        "units": {"length": "20 mm", "time": "0.04 s"},
+    },
     "one point": {"grid": {"N": 6}, "replicates": 1},
     "lone midge": {"grid": {"N": 1, "R_marker": "inf"}, "keep_trajectories": 1},
     "awkward": {

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
-from agmcore.analysis.fitting.intervals import Profile
 
 from agmcore import Params, fit_forces, read_tracks, simulate
 from agmcore.analysis.fitting import sweep_around
 from agmcore.analysis.fitting.interactions import Gravity
 from agmcore.analysis.fitting.observations import observe
+from agmcore.analysis.fitting.profile import Profile
 from agmcore.analysis.fitting.regression import Regression
 from agmcore.analysis.fitting.result import choose_model
 from agmcore.errors import InputError
