@@ -1,4 +1,7 @@
-"""The compiled time loop. All arrays of vectors are (3, padded(N))."""
+"""The compiled time loop. All arrays of vectors are (3, padded(N)).
+
+Where the three axes are treated alike, a loop runs on past the end of row 0 and through the others.
+"""
 
 from typing import Any
 
@@ -10,7 +13,8 @@ from agmcore.model.noise import Noise, draw
 from agmcore.model.simd import BLOCK, lane, load_block, maximum, sqrt, store, zeros_like
 
 SCRATCH_ARRAYS = 6
-LARGEST_SURPRISE, SUM_OF_SPEEDS = range(2)  # entries of `monitor`, both squared
+# The entries of `monitor`. But for the first, they are sums over the midges and the steps.
+LARGEST_SURPRISE, SPEED_SQUARED, ROUGHNESS_SQUARED, CUT, CUT_SQUARED, NOISE_POWER = range(6)
 
 
 def advance(
@@ -36,6 +40,7 @@ def advance(
     """
     x, v, a = state[0], state[1], state[2]
     surprise = scratch[0]
+    roughness = surprise if verlet else scratch[1]
     saved = 0
     for step in range(first_step, last_step + 1):
         t, moves = step * dt, step > start_step
@@ -44,7 +49,7 @@ def advance(
         elif moves:
             _rk4_step(x, v, t, a, surprise, dt, laws, work, scratch)
         if moves:
-            _cap_and_monitor(v, surprise, v_max, monitor)
+            _cap_and_monitor(v, surprise, roughness, work.extras, v_max, monitor)
         if noise.rms:
             draw(work.extras[NOISE:], step, noise)
         if not (moves and verlet):
@@ -52,10 +57,9 @@ def advance(
         elif laws.needs_velocity or noise.rms:
             respond(x, v, t, a, laws, work)
         if step % steps_per_frame == 0:
-            for quantity in range(3):
-                for axis in range(3):
-                    for midge in range(frames.shape[3]):
-                        frames[saved, quantity, axis, midge] = state[quantity, axis, midge]
+            for row in range(9):
+                for midge in range(frames.shape[3]):
+                    frames[saved, row // 3, row % 3, midge] = state[row // 3, row % 3, midge]
             saved += 1
 
 
@@ -71,7 +75,10 @@ def _rk4_step(
     work: Workspace,
     scratch: Array,
 ) -> None:
-    """Classical RK4 up to the time t. It leaves `a` as it was at the start."""
+    """Classical RK4 up to the time t. It leaves `a` as it was at the start.
+
+    `trial_x` ends as the roughness: the second difference of the acceleration within the step.
+    """
     trial_x, trial_v, a2, a3, a4 = scratch[1], scratch[2], scratch[3], scratch[4], scratch[5]
     _move(trial_x, x, dt / 2, v, 0.0, a)
     _kick(trial_v, v, dt / 2, a, laws)
@@ -82,15 +89,15 @@ def _rk4_step(
     _move(trial_x, x, dt, v, dt * dt / 2, a2)
     _kick(trial_v, v, dt, a3, laws)
     accelerate(trial_x, trial_v, t, a4, laws, work)
-    for axis in range(3):
-        for i in range(0, x.shape[1], BLOCK):
-            first, last = load_block(a, axis, i), load_block(a4, axis, i)
-            middle = load_block(a2, axis, i) + load_block(a3, axis, i)
-            speed = load_block(v, axis, i)
-            kick = dt / 6 * (first + 2.0 * middle + last)
-            store(x, axis, i, load_block(x, axis, i) + dt * (speed + dt / 6 * (first + middle)))
-            store(v, axis, i, speed + kick)
-            store(surprise, axis, i, kick - dt * first)
+    for i in range(0, x.size, BLOCK):
+        first, last = load_block(a, 0, i), load_block(a4, 0, i)
+        middle = load_block(a2, 0, i) + load_block(a3, 0, i)
+        speed = load_block(v, 0, i)
+        kick = dt / 6 * (first + 2.0 * middle + last)
+        store(x, 0, i, load_block(x, 0, i) + dt * (speed + dt / 6 * (first + middle)))
+        store(v, 0, i, speed + kick)
+        store(surprise, 0, i, kick - dt * first)
+        store(trial_x, 0, i, first - middle + last)
 
 
 @inlined
@@ -112,28 +119,25 @@ def _verlet_step(
     _move(x, x, dt, v, dt * dt / 2, a)
     _kick(scratch[1], v, dt, a, laws)
     accelerate(x, scratch[1], t, surprise, laws, work)
-    for axis in range(3):
-        for i in range(0, x.shape[1], BLOCK):
-            old, new = load_block(a, axis, i), load_block(surprise, axis, i)
-            store(v, axis, i, load_block(v, axis, i) + dt / 2 * (old + new))
-            store(a, axis, i, new)
-            store(surprise, axis, i, dt / 2 * (new - old))
+    for i in range(0, x.size, BLOCK):
+        old, new = load_block(a, 0, i), load_block(surprise, 0, i)
+        store(v, 0, i, load_block(v, 0, i) + dt / 2 * (old + new))
+        store(a, 0, i, new)
+        store(surprise, 0, i, dt / 2 * (new - old))
 
 
 @inlined
 def _move(out: Array, x: Array, v_weight: float, v: Array, a_weight: float, a: Array) -> None:
-    for axis in range(3):
-        for i in range(0, x.shape[1], BLOCK):
-            shift = v_weight * load_block(v, axis, i) + a_weight * load_block(a, axis, i)
-            store(out, axis, i, load_block(x, axis, i) + shift)
+    for i in range(0, x.size, BLOCK):
+        shift = v_weight * load_block(v, 0, i) + a_weight * load_block(a, 0, i)
+        store(out, 0, i, load_block(x, 0, i) + shift)
 
 
 @inlined
 def _kick(out: Array, v: Array, weight: float, a: Array, laws: CompiledLaws) -> None:
     if laws.needs_velocity:
-        for axis in range(3):
-            for i in range(0, v.shape[1], BLOCK):
-                store(out, axis, i, load_block(v, axis, i) + weight * load_block(a, axis, i))
+        for i in range(0, v.size, BLOCK):
+            store(out, 0, i, load_block(v, 0, i) + weight * load_block(a, 0, i))
 
 
 @inlined
@@ -143,19 +147,29 @@ def _squared_length(array: Array, i: int) -> Any:
 
 
 @inlined
-def _cap_and_monitor(v: Array, surprise: Array, v_max: float, monitor: Array) -> None:
-    """Apply the speed cap, and keep what `step_error` needs.
+def _cap_and_monitor(
+    v: Array, surprise: Array, roughness: Array, extras: Array, v_max: float, monitor: Array
+) -> None:
+    """Apply the speed cap, and keep the sums from which `step_size.py` judges the step.
 
     The surprise is the part of a step's change in velocity that the acceleration at its start did
-    not foretell. It is small beside the speeds as long as the step resolves the forces.
+    not foretell. The cut is the speed that the cap takes away.
     """
-    largest = speeds = zeros_like(load_block(v, 0, 0))
+    largest = speeds = rough = cuts = squared_cuts = power = zeros_like(load_block(v, 0, 0))
     for i in range(0, v.shape[1], BLOCK):
-        scale = 1.0 / maximum(sqrt(_squared_length(v, i)) * (1 / v_max), 1.0)
+        speed = sqrt(_squared_length(v, i))
+        scale, cut = 1.0 / maximum(speed * (1 / v_max), 1.0), maximum(speed - v_max, 0.0)
         for axis in range(3):
+            power = power + load_block(extras, NOISE + axis, i) * load_block(v, axis, i)
             store(v, axis, i, scale * load_block(v, axis, i))
         speeds = speeds + _squared_length(v, i)
         largest = maximum(largest, _squared_length(surprise, i))
+        rough = rough + _squared_length(roughness, i)
+        cuts, squared_cuts = cuts + cut, squared_cuts + cut * cut
     for k in range(BLOCK):
         monitor[LARGEST_SURPRISE] = max(monitor[LARGEST_SURPRISE], lane(largest, k))
-        monitor[SUM_OF_SPEEDS] += lane(speeds, k)
+        monitor[SPEED_SQUARED] += lane(speeds, k)
+        monitor[ROUGHNESS_SQUARED] += lane(rough, k)
+        monitor[CUT] += lane(cuts, k)
+        monitor[CUT_SQUARED] += lane(squared_cuts, k)
+        monitor[NOISE_POWER] += lane(power, k)

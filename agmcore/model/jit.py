@@ -11,16 +11,17 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from platformdirs import user_cache_path
 
 import agmcore
 from agmcore.files import digest
-from agmcore.model.numba_internals import cache_on_disk
+from agmcore.model.numba_internals import PartCompiler, cache_on_disk
 
 # No fast-math: it would hide NaN and break infinite parameters. Kernels never allocate, so
 # reference counting is off; it costs more than the forces of a small swarm.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+_INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": PartCompiler}
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
@@ -30,7 +31,7 @@ def subroutine(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a function into each of its callers."""
-    return numba.njit(forceinline=True, **_INTERNAL)(function)
+    return register_jitable(forceinline=True, **_INTERNAL)(function)
 
 
 @cache

@@ -10,9 +10,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from llvmlite.binding import parse_assembly
 from numba.core.caching import NullCache
 from numba.core.cgutils import get_item_pointer, get_or_insert_function, unpack_tuple
-from numba.core.compiler import CompileResult
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler, CompileResult
 from numba.core.dispatcher import Dispatcher
 from numba.core.serialize import dumps
 from numba.np.ufunc.dufunc import DUFunc
@@ -22,6 +24,37 @@ from agmcore.files import digest, write_bytes
 __all__ = ["DUFunc", "Dispatcher", "get_item_pointer", "get_or_insert_function", "unpack_tuple"]
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+class PartCompiler(Compiler):
+    """Compiles a function that only compiled code calls, and stops short of machine code.
+
+    numba would optimise and assemble it, and then do both again within each of its callers.
+    """
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = _Part(self.state.targetctx.codegen(), "part")
+
+
+class _Part(JITCodeLibrary):
+    """LLVM's code of a function, as numba wrote it."""
+
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self.codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        # The engine needs only the global variables, in one of which numba keeps a pointer.
+        self._finalized = True
+        self._shared_module = self._get_module_for_linking()
+        self._final_module = parse_assembly("\n".join(map(str, self._environments())))
+        super()._finalize_final_module()
+
+    def _environments(self) -> list[Any]:
+        return [one for one in self._final_module.global_variables if "NumbaEnv" in one.name]
 
 
 def cache_on_disk(dispatcher: Any, folder: Path) -> None:

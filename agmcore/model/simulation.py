@@ -68,7 +68,7 @@ class Integration:
         self._state = aligned_zeros((3, 3, padded(n)), dtype)
         self._state[:2, :, :n] = np.swapaxes(initial or random_start(spec), 1, 2)
         self.laws, self._noise = laws or compile_laws(spec.params, dtype), noise_of(spec)
-        self._work, self._monitor = workspace(n, dtype), np.zeros(2)
+        self._work, self._monitor = workspace(n, dtype), np.zeros(6)
         self._scratch = aligned_zeros((integrators.SCRATCH_ARRAYS, 3, padded(n)), dtype)
         if step and spec.params.noise:
             catch_up(self._work.extras[NOISE:], step, spec)
@@ -90,7 +90,7 @@ class Integration:
 
         Noise is held for a step, and so is always foreseen. What it asks of dt is a floor instead.
         """
-        surprise, speeds = self._monitor
+        surprise, speeds = self._monitor[:2]
         samples = self.spec.params.N * (self._next_step - 1 - self._start_step)
         params, dt = self.spec.params, self.spec.stepping.dt
         floor = MAX_STEP_ERROR * dt / params.noise_time if params.noise else 0.0
