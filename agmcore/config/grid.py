@@ -71,9 +71,9 @@ class Grid:
         """All that a key takes, on its own axis or among the points."""
         return self.columns.get(key) or as_values(self.entries.get(key, ()))
 
-    def left_at_default(self) -> set[str]:
-        """The entries that the config does not mention."""
-        return self.entries.keys() - self.stated.keys() - {POINT}
+    def is_listed(self, axis: str) -> bool:
+        """Whether the config gives a list or a range for it, if only of one value."""
+        return axis == POINT or isinstance(self.stated.get(axis), tuple)
 
     def row(self, point: int) -> dict[str, Any]:
         return {key: values[point] for key, values in self.columns.items()}

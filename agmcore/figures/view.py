@@ -201,7 +201,9 @@ class View:
         """The held value of every parameter but these, as the config gives it."""
         free = {*besides, *self.scattered} if POINT in besides else besides
         point, names = self.cut().coords, (name for name in self._as_given() if name not in free)
-        return ", ".join(setting(name, point[name].item(), point[name].units) for name in names)
+        return ", ".join(
+            setting(name, point[name].item(), point[name].attrs.get("units", "")) for name in names
+        )
 
     def averaging(self, cut: xr.Dataset, error: str = "") -> str:
         counts = cut.replicates + cut.failed

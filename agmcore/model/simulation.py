@@ -150,7 +150,9 @@ class Integration:
 
     def resume(self, checkpoint: dict[str, Array]) -> None:
         self._next_step = int(checkpoint["next_step"])
-        self._state[:], self._monitor[:] = checkpoint["state"], checkpoint["monitor"]
+        self._state[:], sums = checkpoint["state"], checkpoint["monitor"]
+        # agmcore 0.2 kept only the first two.
+        self._monitor[: len(sums)], self._monitor[len(sums) :] = sums, np.nan
         self._work.extras[NOISE:] = checkpoint.get("noise", 0)
 
     def _steps_per_call(self) -> int:

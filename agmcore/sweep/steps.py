@@ -65,8 +65,8 @@ def run_sweep(
     Returns
     -------
     xarray.Dataset
-        The ensemble, in memory and in the model's units. A parameter that the config does not
-        mention is a single value there, and not an axis of length 1 as in ensemble.zarr.
+        The ensemble, in memory and in the model's units. Its axes are the parameters for which
+        you give a list or a range. In ensemble.zarr, N, R_ad, R_r and v_max are always axes.
 
     Raises
     ------
@@ -90,7 +90,7 @@ def run_sweep(
     if plan.config.recordings:
         print("The recordings were not read. Snakemake sets them beside a sweep.")
     grid = plan.config.grid
-    return means.squeeze([axis for axis in plan.axes if axis in grid.left_at_default()])
+    return means.squeeze([axis for axis in plan.axes if not grid.is_listed(axis)])
 
 
 def available_cores() -> int:

@@ -71,7 +71,7 @@ def test_points_and_bars_are_means_and_standard_errors(ordinary):
         assert [label.get_text() for label in axes.get_xticklabels()] == ["4", "9", "20"]
         assert_array_equal(axes.get_xticks(), axes.lines[0].get_xdata())
     assert words(figure).startswith("R_r = 2, v_max = 1, C = 10, R_marker/R_ad = 1.5, adaptive")
-    assert "3 replicates. Window 8 ≤ t ≤ 40." in words(figure)
+    assert "3 replicates. Window 8 ≤ t ≤ 40 T." in words(figure)
     assert words(figure).endswith("R_ad = 10 R_ad = 15")
 
 
