@@ -47,12 +47,13 @@ def agm(project, monkeypatch, capsys):
 
 
 @pytest.fixture
-def sweep(project, agm):
+def sweep(project, agm, capsys):
     """Change the project's config, and bring its summary up to date."""
 
     def run(**changes):
         project.configure(**changes)
         run_sweep("config/config.yaml", cores=1)
+        capsys.readouterr()
         return project.summary()
 
     return run
