@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+import sys
 import sysconfig
 import time
 from contextlib import contextmanager, suppress
@@ -161,8 +162,7 @@ class Project:
 
     def finished(self):
         """The summary, made without Snakemake."""
-        for step in ("simulate", "reduce"):
-            self.run("agm", step)
+        self.run(sys.executable, "-c", "import agmcore; agmcore.run_sweep('config/config.yaml')")
         return self.summary()
 
     def ensemble(self):

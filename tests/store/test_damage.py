@@ -71,7 +71,8 @@ def test_statistics_are_sound_or_refused(tmp_path):
 
 def test_a_missing_chunk_of_the_summary(project, sweep):
     sweep()
-    shutil.rmtree(project.results / "summary.zarr/K/c")
+    (chunk,) = project.results.glob("summary.zarr/K/c*")
+    chunk.unlink()
     with pytest.raises(DamageError, match="is missing"):
         open_summary(project.results / "summary.zarr")
 

@@ -90,7 +90,9 @@ def test_editing_a_cell_recomputes_what_the_edit_affects(notebook, project):
 
     notebook.run("CORE = 2.0")
     shown, other_K, _ = sweep()
-    assert "2 runs to do" in shown and other_K[0] == K[0] and other_K[1] != K[1]  # adaptive is first
+    assert (
+        "2 runs to do" in shown and other_K[0] == K[0] and other_K[1] != K[1]
+    )  # adaptive is first
 
 
 def test_an_interrupt_keeps_the_work_and_leaves_the_kernel_as_it_was(notebook, project):

@@ -11,7 +11,7 @@ from agmcore.analysis.fitting.result import Fit, FittedValue
 from agmcore.errors import InputError, choice
 from agmcore.model.laws import INTERACTIONS
 from agmcore.model.params import RATIOS_TO_R_AD
-from agmcore.units import MODEL_UNITS, tidy
+from agmcore.units import MODEL_UNITS, UNKNOWN, tidy
 
 SPREAD = 1.5  # an axis has the fitted value, this much less, and this much more
 DEEP = 3.0  # an R_ad with only a lower bound is held at this multiple of it
@@ -36,7 +36,7 @@ def sweep_around(fit: Fit, run: xr.Dataset, interaction: str | None = None) -> P
     edge, speed = _edge_and_speed(run)
     # A simulated run states its own marker and speed cap.
     stated = {name: float(run.attrs[name]) for name in ("R_marker", "v_max") if name in run.attrs}
-    if (fit.length_unit, fit.time_unit) != (*MODEL_UNITS.values(),):
+    if {fit.length_unit, fit.time_unit} - {*MODEL_UNITS.values(), UNKNOWN}:
         stated = {}  # The marker has its strength in L and T, so other units need another radius.
     tick = 1.0 if stated else _unit_of_time(speed)
     speed *= tick
