@@ -32,19 +32,18 @@ def test_straightness(cubic):
         np.polyfit(r, r + cubic * r**3, 1)[0]
         for r in (np.array([-0.3, -0.1, 0.1, 0.3]), np.array([-0.7, -0.5, 0.5, 0.7]))
     )
-    assert_allclose(
-        estimates.straightness(profile.to_dataset(name="acceleration_profile")), outer / inner
-    )
+    found = estimates.straightness(profile.to_dataset(name="acceleration_profile"))
+    assert_allclose([*found], outer / inner)
 
 
 def test_exponents_of_a_power_law():
     N, R_marker = axis("N", [10, 20, 40]), axis("R_marker", [15.0, 30, 60])
     runs = xr.Dataset({"R_s": N**0.1 * np.sqrt(R_marker) * EIGHT})
     values = 7 * N**-0.3 * runs.R_s**0.6
-    assert_allclose(estimates.exponent_at_one_density(runs, values), 3 * -0.3 + 0.6)
-    assert_allclose(estimates.radius_exponent(runs.sel(N=20), values.sel(N=20)), 0.6)
-    assert_allclose(estimates.size_exponent(values.sel(R_marker=30)), -0.3 + 0.1 * 0.6)
-    assert_allclose(estimates.kurtosis_trend(0.2 * np.log(N) * EIGHT), 0.2)
+    assert_allclose([*estimates.exponent_at_one_density(runs, values)], 3 * -0.3 + 0.6)
+    assert_allclose([*estimates.radius_exponent(runs.sel(N=20), values.sel(N=20))], 0.6)
+    assert_allclose([*estimates.size_exponent(values.sel(R_marker=30))], -0.3 + 0.1 * 0.6)
+    assert_allclose([*estimates.kurtosis_trend(0.2 * np.log(N) * EIGHT)], 0.2)
 
 
 def test_tensors_are_judged_run_by_run_so_that_signs_do_not_cancel():
@@ -61,8 +60,8 @@ def test_tensors_are_judged_run_by_run_so_that_signs_do_not_cancel():
         }
     )
     assert_allclose(estimates.off_diagonal_share(runs).value, [0.1, 0.3])
-    assert_allclose(estimates.unsteadiness(runs), 0.05)
-    assert_allclose(estimates.virial_ratio(runs), 0.75)
+    assert_allclose([*estimates.unsteadiness(runs)], 0.05)
+    assert_allclose([*estimates.virial_ratio(runs)], 0.75)
 
 
 def test_flatness_is_relative_to_the_smallest_swarm():
