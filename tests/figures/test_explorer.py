@@ -161,3 +161,17 @@ def test_recordings_are_overlaid_and_names_stay_text(opened, project, sweep, agm
     assert drawn(page, "y", "recording") == [measured] and drawn(page, "x", "recording") == [[5]]
     assert f"recording {AWKWARD}" in page.text_content("#overview .legend")
     assert downloaded(page).recording.dropna().tolist() == [f"'{AWKWARD}"]
+
+
+def test_physical_units_reach_the_plot_and_the_line_of_python(opened, plan_of):
+    plan = plan_of("in mm")
+    write_explorer(plan.outputs, plan.store, False, plan.config.units)
+    page, means = opened(plan.outputs)
+    assert_allclose(drawn(page, "y"), means.K.T / 0.04**2)
+    choose(page, x="R_ad", second="none", hold_N=9)
+    assert drawn(page, "x") == [[200, 300]]
+    box = page.locator("#overview .trace").first.locator(".point").nth(1).bounding_box()
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    expect(page.locator("#basis")).to_contain_text("R_ad = 300", timeout=60_000)
+    found = eval(page.inner_text("#python"), {"xr": xr, "agmcore": agmcore})
+    assert found.values == pytest.approx(means.K.sel(N=9, R_ad=15).values / 0.04**2)

@@ -319,3 +319,20 @@ def test_the_check_of_readability_can_fail():
     for x in (0.5, 0.51, 0.99):
         figure.text(x, 0.5, "midge")
     assert len(flaws(figure)) == 2
+
+
+def test_physical_units_rescale_the_means_the_theory_and_the_tracks(plan_of):
+    plan, mm, s = plan_of("in mm"), 20, 0.04
+    means = open_summary(plan.outputs.ensemble)
+    stored, shown = View(means, {"R_ad": 10}), View(means, {"R_ad": 10}, plan.config.units)
+    assert means.K.units == "T-2"
+    before, after = against_axis(stored, "N"), against_axis(shown, "N")
+    factors = s**-2, 1, (mm / s) ** 2, (mm / s) ** 2
+    for old, new, factor in zip(before.axes, after.axes, factors, strict=True):
+        assert_allclose(curves(new), factor * curves(old))
+        assert_allclose(curves(new, "expected"), factor * curves(old, "expected"))
+    assert curves(after.axes[0], "expected").size and "(s⁻²)" in after.axes[0].get_ylabel()
+    assert "R_ad = 200 mm" in words(after) and "0.32 ≤ t ≤ 1.6 s" in words(after)
+    old, new = (sweep_figures(view, plan.store)["tracks"]().axes[0] for view in (stored, shown))
+    assert_allclose(new.lines[0].get_xydata(), mm * old.lines[0].get_xydata(), rtol=1e-6)
+    assert new.get_xlabel() == "x (mm)"
