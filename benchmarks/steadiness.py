@@ -21,7 +21,7 @@ from agmcore.analysis.precision import (
     watched,
     watched_values,
 )
-from agmcore.analysis.summary import octaves
+from agmcore.analysis.summary import built_in_statistics
 from agmcore.analysis.sums import Runs
 from benchmarks.commands import measure, released, scratch_project
 from benchmarks.timing import print_table
@@ -49,7 +49,8 @@ SWARMS = {
 def long_run(parameters, t_end, replicate):
     params = agmcore.Params(**parameters)
     run = agmcore.simulate(params, t_end, 0.5, 4, replicate=replicate, precision="single")
-    return octaves(Runs.of(run), "frame")
+    (values,) = built_in_statistics(Runs.of(run), slice(0, 1), "frame")
+    return {name: value for name, value in values.items() if name.endswith("_octaves")}
 
 
 def pool_of(parameters, count, t_end):

@@ -1,6 +1,5 @@
 """Standardised bins, the same for every run so that histograms can be pooled."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,22 +25,6 @@ class Bins:
     def centres(self) -> Array:
         return np.round(self.edges[:-1] + self.width / 2, 12)
 
-    def tally(
-        self, values: Array, valid: Array, weights: Array | None = None, row: Array | None = None
-    ) -> Array:
-        """Histogram the last axis, leaving out what is invalid or beyond the bins.
-
-        Along the first axis, entries with the same `row` share a histogram. By default none do.
-        """
-        row = np.arange(len(values)) if row is None else row
-        shape = row[-1] + 1, *values.shape[1:-1], self.count + 1
-        index = (values - self.low) / self.width
-        inside = valid & (index >= 0) & (index < self.count)
-        first = np.arange(0, math.prod(shape), self.count + 1).reshape(*shape[:-1], 1)[row]
-        slots = np.where(inside, index, self.count).astype(np.intp) + first
-        weights = None if weights is None else weights.ravel()
-        return np.bincount(slots.ravel(), weights, math.prod(shape)).reshape(shape)[..., :-1]
-
 
 SCORE = Bins("score", "deviation from the mean, in standard deviations", -8, 0.25, 64)
 SPEED = Bins("scaled_speed", "speed over mean speed", 0, 0.125, 40)
@@ -50,6 +33,6 @@ RADIUS = Bins("scaled_radius", "distance from the centre over R_s", 0, 0.125, 32
 DISTANCE = Bins("scaled_distance", "distance between two individuals over R_s", 0, 0.125, 32)
 ALL_BINS = (SCORE, SPEED, POSITION, RADIUS, DISTANCE)
 
-CUTOFFS = np.array([0.5, 1.0])  # in units of R_s
+CUTOFFS = np.array([0.5, 1.0])  # in units of R_s; each is an edge of the bins RADIUS
 OCTAVE_ENDS = 2.0 ** np.arange(-11, 1)  # as shares of the run; each octave starts at half its end
 LAGS = np.r_[0:64, 64:128:2, 128:256:4, 256:512:8, 512:1025:16]  # in frames

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from agmcore.analysis.bins import DISTANCE, POSITION, RADIUS, SCORE, SPEED, Bins
+from agmcore.analysis.bins import CUTOFFS, DISTANCE, POSITION, RADIUS, SCORE, SPEED, Bins
 from agmcore.analysis.precision import POOLED
 from agmcore.analysis.statistics import Statistic, Sums
 from agmcore.arrays import Array
@@ -28,6 +28,7 @@ BUILT_IN = ChainMap(EXTRAS, VARIABLES)
 LENGTH, AREA, SPRING, ACCELERATION = (1, 0), (2, 0), (0, -2), (1, -2)
 ENERGY, ACTION, SQUARED_ACCELERATION = (2, -2), (2, -1), (2, -4)
 AXIS, TENSOR = ("space",), ("space", "space_2")
+REGRESSION = ("r", "a", "rr", "ra")
 ROUNDING = 1e-12  # a spread this small beside its scale is rounding error, not data
 
 
@@ -105,6 +106,15 @@ def mean(total: Array, count: Array) -> Array:
     return total / np.where(count > 0, count, np.nan)
 
 
+def _mean_of(s: Sums, name: str) -> Array:
+    return mean(s[name], s[f"n_{name}"])
+
+
+def _within_cutoffs(s: Sums, name: str) -> Array:
+    is_within = RADIUS.centres < CUTOFFS[:, None]
+    return mean(*((s[part][..., None, :] * is_within).sum(-1) for part in (name, f"n_{name}")))
+
+
 def _symmetric(tensor: Array) -> Array:
     return (tensor + tensor.swapaxes(-1, -2)) / 2
 
@@ -118,12 +128,12 @@ def _excess_kurtosis(s: Sums, name: str) -> Array:
     m1, m2, m3, m4 = (mean(s[f"{name}{power}"], s[f"n_{name}"]) for power in (1, 2, 3, 4))
     variance = _variance(s, name)
     fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
-    varies = variance > (ROUNDING * mean(s[name], s[f"n_{name}"])) ** 2
+    varies = variance > (ROUNDING * _mean_of(s, name)) ** 2
     return np.where(varies, fourth / variance**2 - 3, np.nan)
 
 
-def _spring(s: Sums, among: str) -> Array:
-    r, a, rr, ra = (mean(s[f"{among}_{name}"], s[f"n_{among}"]) for name in ("r", "a", "rr", "ra"))
+def _spring(r: Array, a: Array, rr: Array, ra: Array) -> Array:
+    """From the means of these, with space as the last axis."""
     variance = rr - r * r
     varies = variance > ROUNDING * rr.sum(axis=-1, keepdims=True)
     return np.where(varies, -(ra - r * a) / variance, np.nan)
@@ -138,13 +148,13 @@ def _density(counts: Array, samples: Array, bins: Bins) -> Array:
 @variable("swarm radius", LENGTH, series=True, halves=True, octaves=True)
 def R_s(s: Sums) -> Array:
     """Mean of |r|."""
-    return mean(s["radius"], s["n_r"])
+    return _mean_of(s, "radius")
 
 
 @variable("spring constant along an axis", SPRING, AXIS)
 def K_axis(s: Sums) -> Array:
     """Minus the least-squares slope, with intercept, of a_k on r_k over samples with |r| < R_s."""
-    return _spring(s, "core")
+    return _spring(*(mean(s[f"core_{name}"], s["n_core"]) for name in REGRESSION))
 
 
 @variable("spring constant", SPRING, series=True, halves=True, octaves=True)
@@ -180,31 +190,31 @@ def m2_acceleration(s: Sums) -> Array:
 @variable("kinetic energy tensor", ENERGY, TENSOR)
 def kinetic_tensor(s: Sums) -> Array:
     """Mean of u_i u_j / 2."""
-    return mean(s["uu"], s["n_u"]) / 2
+    return mean(s["uu"], s["n_kinetic"]) / 2
 
 
 @variable("kinetic energy", ENERGY, series=True, halves=True, octaves=True)
 def kinetic_energy(s: Sums) -> Array:
     """Trace of `kinetic_tensor`."""
-    return mean(s["kinetic"], s["n_u"])
+    return _mean_of(s, "kinetic")
 
 
 @variable("kinetic energy of the centre", ENERGY, octaves=True)
 def centre_kinetic_energy(s: Sums) -> Array:
     """Mean over frames of |mean of v|²/2."""
-    return mean(s["centre_kinetic"], s["n_v_frames"])
+    return _mean_of(s, "centre_kinetic")
 
 
 @variable("virial potential tensor", ENERGY, TENSOR)
 def potential_tensor(s: Sums) -> Array:
     """Mean of (r_i a_j + a_i r_j)/2."""
-    return _symmetric(mean(s["ra"], s["n_ra"]))
+    return _symmetric(mean(s["ra"], s["n_potential"]))
 
 
 @variable("virial potential energy", ENERGY, series=True, octaves=True)
 def potential_energy(s: Sums) -> Array:
     """Trace of `potential_tensor`."""
-    return mean(s["potential"], s["n_ra"])
+    return _mean_of(s, "potential")
 
 
 @variable("pressure", ENERGY)
@@ -216,32 +226,32 @@ def pressure(s: Sums) -> Array:
 @variable("kinetic energy within a cutoff", ENERGY, ("cutoff",))
 def kinetic_energy_within(s: Sums) -> Array:
     """`kinetic_energy` over samples with |r| < cutoff · R_s."""
-    return mean(s["kinetic_within"], s["n_u_within"])
+    return _within_cutoffs(s, "kinetic_by_radius")
 
 
 @variable("virial potential energy within a cutoff", ENERGY, ("cutoff",))
 def potential_energy_within(s: Sums) -> Array:
     """`potential_energy` over samples with |r| < cutoff · R_s."""
-    return mean(s["potential_within"], s["n_ra_within"])
+    return _within_cutoffs(s, "potential_by_radius")
 
 
 @variable("stationarity tensor", ACTION, TENSOR)
 def stationarity_tensor(s: Sums) -> Array:
     """Mean of (r_i u_j + u_i r_j)/2, the paper's M."""
-    return _symmetric(mean(s["ru"], s["n_u"]))
+    return _symmetric(mean(s["ru"], s["n_kinetic"]))
 
 
 @variable("angular momentum", ACTION)
 def angular_momentum(s: Sums) -> Array:
     """Mean of |r × u|, the scale against which M is small."""
-    return mean(s["spin"], s["n_u"])
+    return mean(s["spin"], s["n_kinetic"])
 
 
 @variable("principal moments of inertia", AREA, ("principal",))
 def inertia(s: Sums) -> Array:
     """Eigenvalues I1 ≥ I2 ≥ I3 of the mean of |r|² δ − r r."""
     second_moments = np.linalg.eigvalsh(s["rr"])
-    return mean(second_moments.sum(axis=-1, keepdims=True) - second_moments, s["n_r"])
+    return mean(second_moments.sum(axis=-1, keepdims=True) - second_moments, s["n_radius"])
 
 
 def _inertia_ratio(s: Sums, index: int) -> Array:
@@ -265,44 +275,44 @@ def eta_2(s: Sums) -> Array:
 @variable("nearest-neighbour distance", LENGTH)
 def d_nn(s: Sums) -> Array:
     """Mean distance to the nearest neighbour."""
-    return mean(s["nearest"], s["n_nearest"])
+    return _mean_of(s, "nearest")
 
 
 @variable("closest approach", LENGTH)
 def d_min(s: Sums) -> Array:
     """Mean over frames of the smallest separation."""
-    return mean(s["closest"], s["n_pair_frames"])
+    return _mean_of(s, "closest")
 
 
 @variable("paired fraction")
 def paired_fraction(s: Sums) -> Array:
     """Share of samples whose nearest neighbour gives over 90% of the sound that they hear."""
-    return mean(s["paired"], s["n_nearest"])
+    return _mean_of(s, "paired")
 
 
 @variable("polarisation")
 def polarisation(s: Sums) -> Array:
     """Mean over frames of |mean of v/|v||, leaving out individuals at rest."""
-    return mean(s["polarisation"], s["n_moving_frames"])
+    return _mean_of(s, "polarisation")
 
 
 @variable("drift of kinetic energy")
 def drift(s: Sums) -> Array:
     """Kinetic energy of the window's second half less that of its first, over that of the whole."""
-    early = mean(s["kinetic"] - s["kinetic_late"], s["n_u"] - s["n_late"])
-    return mean(mean(s["kinetic_late"], s["n_late"]) - early, kinetic_energy(s))
+    early = mean(s["kinetic"] - s["kinetic_late"], s["n_kinetic"] - s["n_kinetic_late"])
+    return mean(_mean_of(s, "kinetic_late") - early, kinetic_energy(s))
 
 
 @variable("fraction at the speed cap")
 def capped_fraction(s: Sums) -> Array:
     """Share of samples at v_max. Simulations only."""
-    return mean(s["capped"], s["n_cappable"])
+    return _mean_of(s, "capped")
 
 
 @variable("fraction at the marker's wall")
 def wall_fraction(s: Sums) -> Array:
     """Share of samples beyond 0.8 R_marker. Simulations only."""
-    return mean(s["at_wall"], s["n_walled"])
+    return _mean_of(s, "at_wall")
 
 
 @variable("number of samples")
@@ -314,44 +324,44 @@ def samples(s: Sums) -> Array:
 @variable("mean acceleration", ACCELERATION, (*AXIS, POSITION.dim))
 def acceleration_profile(s: Sums) -> Array:
     """Mean of a_k in bins of r_k/R_s. Weight by `position_pdf` to pool runs."""
-    return mean(s["a_by_position"], s["position_bins"])
+    return _mean_of(s, "a_by_position")
 
 
 @variable("probability density of position", dims=(*AXIS, POSITION.dim))
 def position_pdf(s: Sums) -> Array:
     """Density of r_k/R_s, over samples with an acceleration."""
-    return _density(s["position_bins"], s["n_ra"], POSITION)
+    return _density(s["n_a_by_position"], s["n_potential"], POSITION)
 
 
 @variable("mean radial acceleration", ACCELERATION, (RADIUS.dim,))
 def radial_acceleration(s: Sums) -> Array:
     """Mean of the outward part of a, in bins of |r|/R_s."""
-    return mean(s["a_by_radius"], s["n_a_by_radius"])
+    return _mean_of(s, "a_by_radius")
 
 
 @variable("radial density", dims=(RADIUS.dim,))
 def radial_density(s: Sums) -> Array:
     """Share of samples per volume R_s³, in bins of |r|/R_s."""
     shell_areas = 4 / 3 * np.pi * np.diff(RADIUS.edges**3) / RADIUS.width
-    return _density(s["radius_bins"], s["n_r"], RADIUS) / shell_areas
+    return _density(s["n_radius_by_radius"], s["n_radius"], RADIUS) / shell_areas
 
 
 @variable("probability density of velocity", dims=(*AXIS, SCORE.dim))
 def velocity_pdf(s: Sums) -> Array:
     """Density of v_k less its mean, over its standard deviation."""
-    return _density(s["v_bins"], s["n_v"], SCORE)
+    return _density(s["n_v_by_score"], s["n_v"], SCORE)
 
 
 @variable("probability density of speed", dims=(SPEED.dim,))
 def speed_pdf(s: Sums) -> Array:
     """Density of |v| over its mean."""
-    return _density(s["speed_bins"], s["n_v"], SPEED)
+    return _density(s["n_speed_by_speed"], s["n_v"], SPEED)
 
 
 @variable("probability density of acceleration", dims=(*AXIS, SCORE.dim))
 def acceleration_pdf(s: Sums) -> Array:
     """Density of a_k less its mean, over its standard deviation."""
-    return _density(s["a_bins"], s["n_a"], SCORE)
+    return _density(s["n_a_by_score"], s["n_a"], SCORE)
 
 
 @variable("velocity autocorrelation", dims=("lag", *AXIS), extra=True)
@@ -370,16 +380,17 @@ def mean_squared_displacement(s: Sums) -> Array:
 @variable("correlation of two velocities", dims=(DISTANCE.dim,), extra=True)
 def pair_correlation(s: Sums) -> Array:
     """Mean of u_i·u_j over pairs in bins of their distance over R_s, over the mean of |u|²."""
-    return mean(mean(s["pair_uu"], s["n_pairs"]), 2 * kinetic_energy(s))
+    return mean(mean(s["pair_uu"], s["pairs"]), 2 * kinetic_energy(s))
 
 
 @variable("correlation of shuffled velocities", dims=(DISTANCE.dim,), extra=True)
 def pair_correlation_shuffled(s: Sums) -> Array:
     """`pair_correlation`, averaged over all permutations of the velocities within each frame."""
-    return mean(mean(s["shuffled_uu"], s["n_pairs"]), 2 * kinetic_energy(s))
+    return mean(mean(s["shuffled_uu"], s["pairs"]), 2 * kinetic_energy(s))
 
 
 @variable("spring constant at a speed", SPRING, (SPEED.dim,), extra=True)
 def K_by_speed(s: Sums) -> Array:
     """`K` among the samples in each bin of |v| over its mean. A bin needs 10 of them."""
-    return np.where(s["n_by_speed"] >= 10, _spring(s, "by_speed").mean(axis=-1), np.nan)
+    means = (_mean_of(s, f"{name}_by_speed").swapaxes(-1, -2) for name in REGRESSION)
+    return np.where(s["n_r_by_speed"][..., 0, :] >= 10, _spring(*means).mean(axis=-1), np.nan)

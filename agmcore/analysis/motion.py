@@ -8,7 +8,8 @@ from agmcore.analysis import sums
 from agmcore.analysis.bins import DISTANCE, LAGS, SPEED
 from agmcore.analysis.estimators import mean
 from agmcore.analysis.statistics import Sums
-from agmcore.analysis.sums import Runs, Samples, dot, groups_of
+from agmcore.analysis.stretches import OUTSIDE, Stretches, frame_totals
+from agmcore.analysis.sums import Runs, Samples
 from agmcore.arrays import Array
 from agmcore.units import tidy
 
@@ -28,12 +29,12 @@ def _is_one_frame(steps: Array, interval: Any) -> Array:
     return np.asarray(abs(steps - interval) < interval / 2)
 
 
-def over_lags(runs: Runs, frames: slice, groups: int) -> Sums:
-    """Sums at each of LAGS, as `gather` gives them. A pair of frames is in the first's stretch."""
+def over_lags(runs: Runs, frames: slice, stretches: Stretches) -> Sums:
+    """Sums at each of LAGS, as `Stretches` has them. A pair of frames is in the first's stretch."""
     from agmcore.model.jit import entry_point  # numba, which the reduce can do without
 
-    group, interval = groups_of(runs.time[frames], groups), frame_interval(runs.clock[frames])
-    totals: Array = np.zeros((len(runs.attrs), groups, len(LAGS), 6))
+    group, interval = stretches.of_frames[frames], frame_interval(runs.clock[frames])
+    totals: Array = np.zeros((len(runs.attrs), stretches.count, len(LAGS), 6))
     for first in range(frames.start, frames.stop, FRAMES_PER_BLOCK):
         block = slice(first, min(first + FRAMES_PER_BLOCK + LAGS[-1], frames.stop))
         is_even = _is_one_frame(np.diff(runs.clock[block]), interval)
@@ -89,26 +90,24 @@ def _visit_lags(x: Array, v: Array, piece: Array, lags: Array, group: Array, tot
                 totals[group[t], k, column] += term
 
 
-def over_pairs(s: Samples) -> Sums:
+def over_pairs(s: Samples, stretches: Stretches) -> None:
     from agmcore.model.jit import entry_point
 
     totals = np.zeros((2, len(s.u), DISTANCE.count))
-    in_bins = np.where(s.has_u[:, None], s.x / (s.R_s[:, None] * DISTANCE.width), np.nan)
-    entry_point(_visit_pairs)(*map(np.ascontiguousarray, (in_bins, s.u)), totals)
-    count, total = s.has_u.sum(axis=1), s.u.sum(axis=2, keepdims=True)
+    width = stretches.mean_in_frames("radius")[:, None] * DISTANCE.width
+    in_bins = np.where(np.isnan(s.u), np.nan, s.x / width)
+    entry_point(_visit_pairs)(in_bins, s.u, stretches.of_block, totals)
+    (total, count), (kinetic, _) = frame_totals(s.u), frame_totals(s.kinetic)
     # Over all permutations, any pair has the mean product of all pairs, so none need be drawn.
-    any_pair = mean(dot(total, total)[:, 0] - 2 * s.kinetic.sum(axis=1), count * (count - 1))
-    return {
-        "n_pairs": totals[0],
-        "pair_uu": totals[1],
-        "shuffled_uu": totals[0] * np.nan_to_num(any_pair)[:, None],
-    }
+    any_pair = mean((total * total).sum(axis=1) - 2 * kinetic, count * (count - 1))
+    pairs, products = totals[..., None]
+    stretches.add(pairs=pairs, pair_uu=products, shuffled_uu=pairs * any_pair[:, None, None])
 
 
-def _visit_pairs(x: Array, u: Array, totals: Array) -> None:
+def _visit_pairs(x: Array, u: Array, stretch: Array, totals: Array) -> None:
     """Lengths are in widths of a bin."""
     for t in range(len(x)):
-        for i in range(x.shape[2]):
+        for i in range(0 if stretch[t] == OUTSIDE else x.shape[2]):
             for j in range(i):
                 square = product = 0.0
                 for axis in range(3):
@@ -120,14 +119,8 @@ def _visit_pairs(x: Array, u: Array, totals: Array) -> None:
                     totals[1, t, k] += product
 
 
-def spring_by_speed(s: Samples) -> Sums:
-    speed = s.speed / s.window_mean("speed", "n_v")
-    core, each_axis = s.core & s.has_v, np.broadcast_to(speed[:, None], s.r.shape)
-    terms = {"r": s.r, "a": s.a, "rr": s.r * s.r, "ra": s.r * s.a}
-    return {
-        "n_by_speed": SPEED.tally(speed, core),
-        **{
-            f"by_speed_{name}": SPEED.tally(each_axis, core[:, None], term).swapaxes(1, 2)
-            for name, term in terms.items()
-        },
-    }
+def spring_by_speed(s: Samples, stretches: Stretches) -> None:
+    is_in_core = (s.radius < stretches.mean_in_frames("radius")) & ~np.isnan(s.potential)
+    speed, scale = np.where(is_in_core, s.speed, np.nan), stretches.mean("speed")
+    for name, term in {"r": s.r, "a": s.a, "rr": s.r * s.r, "ra": s.r * s.a}.items():
+        stretches.add_in_bins(f"{name}_by_speed", term, SPEED, speed, scale)

@@ -11,16 +11,19 @@ from agmcore.analysis.bins import ALL_BINS, CUTOFFS, DISTANCE, LAGS, OCTAVE_ENDS
 from agmcore.analysis.estimators import BUILT_IN, VARIABLES, check_statistics, extra_names
 from agmcore.analysis.motion import frame_interval, over_lags, over_pairs, spring_by_speed
 from agmcore.analysis.statistics import CENTRES, MAX_SERIES_WINDOWS, SERIES_WINDOWS, Statistic, Sums
+from agmcore.analysis.stretches import Stretches
 from agmcore.analysis.sums import (
     ALL_PASSES,
+    HALF_PASSES,
     OCTAVE_PASSES,
     SERIES_PASSES,
+    Passes,
     Runs,
     gather,
-    groups_of,
-    octaves_of,
+    in_equal_stretches,
+    in_octaves,
 )
-from agmcore.arrays import Array
+from agmcore.arrays import Array, Arrays
 from agmcore.errors import InputError, choice, whole_number
 from agmcore.model.params import MAX_SEED
 from agmcore.trajectory import DIMS, QUANTITIES, SPACE, in_axis_order
@@ -91,11 +94,9 @@ def summarize(
     windows = whole_number("windows", windows, 1, MAX_SERIES_WINDOWS)
     statistics = list(statistics) if isinstance(statistics, Iterable) else [statistics]
     check_statistics(statistics, run.attrs)
-    values = window_statistics(runs, frames, centre, extra) | series(
-        runs, slice(None), centre, windows
-    )
-    values |= octaves(runs, centre)
-    values = {name: of_each[0] for name, of_each in values.items()}
+    series = in_equal_stretches(runs, slice(None), windows)
+    of_run, of_series = built_in_statistics(runs, frames, centre, extra, [series])
+    values = {name: of_each[0] for name, of_each in (of_run | of_series).items()}
     values |= {one.name: one.of(run.isel(time=frames)) for one in statistics}
     first, last = runs.time[frames][[0, -1]]
     attrs = {**run.attrs, "t_start": float(first), "t_stop": float(last), "centre": centre}
@@ -104,47 +105,44 @@ def summarize(
 
 
 @_quietly
-def window_statistics(
-    runs: Runs, frames: slice, centre: str, extra: Sequence[str] = ()
-) -> dict[str, Array]:
-    """The built-in statistics of these frames, without their labels. The first axis is the run."""
-    whole = _window_sums(runs, frames, 1, centre, extra)
-    halves = _each_run(gather(runs, frames, 2, centre, SERIES_PASSES, pooled=False), runs)
-    wanted = (BUILT_IN[name] for name in (*VARIABLES, *extra))
-    in_window = (v for v in wanted if not (v.is_series or v.is_of_octaves))
-    return {v.name: v(whole if v.is_of_window else halves) for v in in_window}
+def built_in_statistics(
+    runs: Runs,
+    frames: slice,
+    centre: str,
+    extra: Sequence[str] = (),
+    series: Sequence[Stretches] = (),
+) -> list[Arrays]:
+    """Those of these frames and of the octaves, and then each time series. They have no labels.
+
+    The first axis is the run. An octave is the run's last half, the quarter before that, and so on.
+    """
+    whole, passes = _window(runs, frames, 1, extra)
+    halves, octaves = in_equal_stretches(runs, frames, 2), in_octaves(runs)
+    wanted = {whole: passes, halves: HALF_PASSES, octaves: OCTAVE_PASSES}
+    gather(runs, centre, wanted | dict.fromkeys(series, SERIES_PASSES))
+
+    def each_run(stretches: Stretches) -> Sums:
+        return {k: s.reshape(len(runs.attrs), -1, *s.shape[1:]) for k, s in stretches.sums.items()}
+
+    of_halves, of_octaves, values = each_run(halves), each_run(octaves), {}
+    for v in (BUILT_IN[name] for name in (*VARIABLES, *extra)):
+        if not v.is_series:
+            sums = whole.sums if v.is_of_window else of_octaves if v.is_of_octaves else of_halves
+            values[v.name] = v(sums)
+    in_series = [v for v in VARIABLES.values() if v.is_series]
+    return [values, *({v.name: v(sums) for v in in_series} for sums in map(each_run, series))]
 
 
-@_quietly
-def series(
-    runs: Runs, frames: slice, centre: str, windows: int, duration: float | None = None
-) -> dict[str, Array]:
-    """The same for the time series. They cover a `duration`, or else that of the frames."""
-    frames = slice(*frames.indices(len(runs.time))[:2])
-    window = groups_of(runs.time[frames], windows, duration)
-    sums = gather(runs, frames, windows, centre, SERIES_PASSES, pooled=False, stretch=window)
-    return {name: v(_each_run(sums, runs)) for name, v in VARIABLES.items() if v.is_series}
-
-
-@_quietly
-def octaves(runs: Runs, centre: str) -> dict[str, Array]:
-    """The same for the octaves: the run's last half, the quarter before that, and so on."""
-    frames, groups, octave = slice(0, len(runs.time)), len(OCTAVE_ENDS) + 1, octaves_of(runs.time)
-    sums = gather(runs, frames, groups, centre, OCTAVE_PASSES, pooled=False, stretch=octave)
-    sums = {name: total[:, 1:] for name, total in _each_run(sums, runs).items()}
-    return {name: v(sums) for name, v in VARIABLES.items() if v.is_of_octaves}
-
-
-def _each_run(sums: Sums, runs: Runs) -> Sums:
-    return {name: s.reshape(len(runs.attrs), -1, *s.shape[1:]) for name, s in sums.items()}
-
-
-def _window_sums(runs: Runs, frames: slice, groups: int, centre: str, extra: Sequence[str]) -> Sums:
+def _window(
+    runs: Runs, frames: slice, count: int, extra: Sequence[str]
+) -> tuple[Stretches, Passes]:
+    """The analysis window in so many stretches, and the passes that will complete its sums."""
+    stretches = in_equal_stretches(runs, frames, count, pooled=True)
     dims = {dim for name in extra for dim in BUILT_IN[name].dims}
+    if "lag" in dims:
+        stretches.sums |= over_lags(runs, frames, stretches)
     further = [function for dim, function in _SUMS_ALONG.items() if dim in dims]
-    passes = [*ALL_PASSES[:-1], [*ALL_PASSES[-1], *further]]
-    sums = gather(runs, frames, groups, centre, passes, pooled=True)
-    return sums | (over_lags(runs, frames, groups) if "lag" in dims else {})
+    return stretches, [*ALL_PASSES[:-1], [*ALL_PASSES[-1], *further]]
 
 
 @_quietly
@@ -168,7 +166,9 @@ def bootstrap(
     rng = np.random.default_rng(whole_number("seed", seed, 0, MAX_SEED))
     frames, run = frames_in_window(run, t_start, t_stop), in_axis_order(run)
     runs = Runs.of(run)
-    sums = _window_sums(runs, frames, blocks, centre, extra)
+    stretches, passes = _window(runs, frames, blocks, extra)
+    gather(runs, centre, {stretches: passes})
+    sums = stretches.sums
     filled = sums["n_x"] > 0
     draws: Array = np.zeros((resamples, blocks))
     if filled.sum() > 1:  # One stretch alone would pass for a result without scatter.

@@ -13,10 +13,10 @@ import numpy as np
 import xarray as xr
 
 from agmcore.analysis.bins import OCTAVE_ENDS
-from agmcore.analysis.estimators import EXTRAS
+from agmcore.analysis.estimators import EXTRAS, VARIABLES
 from agmcore.analysis.statistics import CENTRES, Statistic
-from agmcore.analysis.summary import frames_between, octaves, series, window_statistics
-from agmcore.analysis.sums import Runs
+from agmcore.analysis.summary import built_in_statistics, frames_between
+from agmcore.analysis.sums import Runs, in_equal_stretches
 from agmcore.arrays import Array, Arrays
 from agmcore.config.extensions import unpacked
 from agmcore.errors import ClusterError
@@ -75,13 +75,13 @@ class Results:
         centre, windows = self.task.analysis["centre"], self.task.analysis["windows"]
         extra = [name for name in self.task.statistics if name in EXTRAS]
         is_whole = "series_start" not in self.task.analysis
-        of_series = series(runs, slice(None) if is_whole else self.window, centre, windows)
-        of_octaves = octaves(runs, centre)
-        values = window_statistics(runs, self.window, centre, extra) | of_series | of_octaves
+        series = [in_equal_stretches(runs, slice(None) if is_whole else self.window, windows)]
         # The first half of the time series of a run twice as long, whose frames will then be gone.
-        ahead: Arrays = {}
         if is_whole and not windows % 2 and not all(one.run.keep_trajectory for one in finished):
-            ahead = series(runs, slice(-1), centre, windows, 2 * self.stepping.t_end)
+            series.append(in_equal_stretches(runs, slice(-1), windows, 2 * self.stepping.t_end))
+        values, of_series, *ahead = built_in_statistics(runs, self.window, centre, extra, series)
+        values |= of_series
+        of_octaves = [name for name, one in VARIABLES.items() if one.is_of_octaves]
         settings = np.array([CENTRES.index(centre), windows])
 
         for k, one in enumerate(finished):
@@ -92,7 +92,7 @@ class Results:
                 if not _restore_octaves(
                     {n: record[n] for n in of_octaves}, one.start, share, shift
                 ):
-                    incomplete |= of_octaves.keys()
+                    incomplete |= set(of_octaves)
                 early = {name: record[name] for name in of_series}
                 if is_whole and not _restore_series(early, one.start, share, settings):
                     incomplete |= of_series.keys()
@@ -106,7 +106,7 @@ class Results:
             if incomplete.isdisjoint(of_octaves):
                 for_longer = {name: record[name] for name in of_octaves} | {"centre": settings[0]}
             if ahead and not one.start:
-                for_longer |= {name: v[k, : windows // 2] for name, v in ahead.items()}
+                for_longer |= {name: v[k, : windows // 2] for name, v in ahead[0].items()}
                 for_longer["settings"] = settings
             self.note_state(one, **for_longer)
 

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from agmcore.analysis.bins import LAGS
-from agmcore.analysis.summary import labelled, window_statistics
+from agmcore.analysis.summary import built_in_statistics, labelled
 from agmcore.analysis.sums import Runs
 from agmcore.arrays import Array
 from agmcore.errors import DivergedError
@@ -120,7 +120,7 @@ def statistics_in(frames: Array, frame: str, interval: float, K: float | None = 
     time = interval * np.arange(frames.shape[1])
     runs = Runs.simulated(frames, time, [{}] * len(frames))
     extra = [] if K is None else ["velocity_autocorrelation"]
-    values = window_statistics(
+    (values,) = built_in_statistics(
         runs, slice(0, len(time)), "frame" if frame == OWN_CENTRE else "mean", extra
     )
     correlation = values.pop("velocity_autocorrelation", None)

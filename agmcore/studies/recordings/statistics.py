@@ -15,7 +15,7 @@ from agmcore.analysis.intervals import LEVEL, Interval
 from agmcore.analysis.precision import DRIFT_TOLERANCE
 from agmcore.analysis.statistics import SERIES_WINDOWS, Statistic
 from agmcore.analysis.summary import bootstrap, summarize
-from agmcore.analysis.sums import SERIES_PASSES, Runs, gather
+from agmcore.analysis.sums import SIZE_PASSES, Runs, gather, in_equal_stretches
 from agmcore.config.extensions import Extensions
 from agmcore.errors import StoreError, listed
 from agmcore.files import digest, write_text
@@ -103,8 +103,10 @@ def _crossings(summary: xr.Dataset, duration: float) -> float:
 
 def _outlasts_blocks(run: xr.Dataset, centre: str, blocks: int) -> bool:
     """Whether neighbouring blocks resemble each other, by von Neumann's successive differences."""
-    frames = slice(0, run.sizes["time"])
-    sums = gather(Runs.of(run), frames, blocks, centre, SERIES_PASSES[:2], pooled=True)
+    runs = Runs.of(run)
+    stretches = in_equal_stretches(runs, slice(None), blocks, pooled=True)
+    gather(runs, centre, {stretches: SIZE_PASSES})
+    sums = stretches.sums
     values = np.array([estimators.R_s(sums), estimators.kinetic_energy(sums)])
     spread = 2 * blocks * values.var(axis=1)
     likeness = 1 - (np.diff(values) ** 2).sum(axis=1) / np.where(spread > 0, spread, np.nan)

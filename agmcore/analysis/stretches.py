@@ -1,0 +1,170 @@
+"""Running sums over stretches of time, in compiled loops that leave out every NaN.
+
+Values are (frame, individual) or (frame, row, individual), where a row is an axis of space, say.
+Frames are added one by one, so no bit depends on how many of them are read at a time.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from agmcore.analysis.bins import Bins
+from agmcore.analysis.estimators import mean
+from agmcore.analysis.statistics import Sums
+from agmcore.arrays import Array
+
+OUTSIDE = -1  # in place of the stretch of a frame that is in none
+
+
+class Stretches:
+    """The `sums` of so many runs, whose first axis is run by stretch. Beside NAME is n_NAME.
+
+    `of_frames` says which of the `count` stretches each frame of a run is in. With `pooled`, a mean
+    is that of all of a run's stretches; else each has its own.
+    """
+
+    def __init__(self, of_frames: Array, count: int, runs: int = 1, pooled: bool = False) -> None:
+        self.of_frames, self.count, self._runs, self._pooled = of_frames, count, runs, pooled
+        self.sums: Sums = {}
+        self._totals: dict[str, Array] = {}
+        self.of_block = of_frames
+
+    def turn_to(self, frames: slice) -> None:
+        """Take the values of these frames, run after run, from now on."""
+        within, first = self.of_frames[frames], self.count * np.arange(self._runs)[:, None]
+        self.of_block = np.where(within == OUTSIDE, OUTSIDE, first + within).ravel()
+
+    def mean(self, name: str, count_name: str = "") -> Array:
+        """For each stretch, the mean of something that has been added in full."""
+        total, count = self.sums[name], self.sums[count_name or f"n_{name}"]
+        if not self._pooled or self.count == 1:
+            return mean(total, count)
+        total, count = (s.reshape(self._runs, -1, *s.shape[1:]).sum(1) for s in (total, count))
+        return mean(total, count).repeat(self.count, axis=0)
+
+    def mean_in_frames(self, name: str) -> Array:
+        """The same for each frame, with a last axis to broadcast over individuals."""
+        return self.mean(name)[self.of_block, ..., None]
+
+    def add(self, **named: Array) -> None:
+        for name, values in named.items():
+            totals = self._totals_of(name, values, ("n_{}", "{}"))
+            _compiled(_add_values)(_in_rows(values), self.of_block, totals)
+
+    def add_moments(self, name: str, values: Array) -> None:
+        """NAME1 to NAME4, the powers of the deviation from the mean of NAME."""
+        totals = self._totals_of(f"{name} moments", values, [f"{name}{k}" for k in (1, 2, 3, 4)])
+        _compiled(_add_powers)(values, self.mean(name), self.of_block, totals)
+
+    def add_core(self, r: Array, a: Array, radius: Array) -> None:
+        """What a regression of a on r needs, over samples within the mean radius."""
+        totals = self._totals_of("core", r, ("n_{}", "{}_r", "{}_a", "{}_rr", "{}_ra"))
+        _compiled(_add_core)(r, a, radius, self.mean("radius"), self.of_block, totals)
+
+    def add_in_bins(
+        self, name: str, terms: Array, bins: Bins, at: Array, scale: Array, origin: Any = 0.0
+    ) -> None:
+        """Add each term to the bin of (`at` − `origin`) / `scale`. Those two are per stretch."""
+        totals = self._totals_of(name, terms, ("n_{}", "{}"), bins.count)
+        terms, axes = _in_rows(terms), np.empty((2, *totals.shape[1:3]))
+        axes[0], axes[1] = origin, scale.reshape(len(scale), -1)
+        at = _in_rows(at if at.shape == terms.shape else np.broadcast_to(_in_rows(at), terms.shape))
+        limits = float(bins.low), float(bins.width)
+        _compiled(_add_in_bins)(terms, at, axes, *limits, self.of_block, totals)
+
+    def _totals_of(self, name: str, values: Array, parts: Any, *bins: int) -> Array:
+        """An array (part, stretch, row, bin), whose parts appear in `sums` under their names."""
+        if name not in self._totals:
+            stretches, rows = self._runs * self.count, values.shape[1:-1]
+            totals = np.zeros((len(parts), stretches, *rows, *bins))
+            self._totals[name] = totals.reshape(len(parts), stretches, -1, *bins)
+            for part, total in zip(parts, totals, strict=True):
+                is_count = part.startswith("n_") and not bins  # which all rows share
+                self.sums[part.format(name)] = (
+                    total.reshape(stretches, -1)[:, 0] if is_count else total
+                )
+        return self._totals[name]
+
+
+def frame_totals(values: Array) -> tuple[Array, Array]:
+    """The sum over the individuals of each frame, and how many they are."""
+    frames = Stretches(np.arange(len(values)), len(values))
+    frames.add(value=values)
+    return frames.sums["value"], frames.sums["n_value"]
+
+
+def _in_rows(values: Array) -> Array:
+    """The one type of array for which the loops are compiled."""
+    if not (values.flags.carray and values.dtype == np.float64):
+        values = np.array(values, np.float64, order="C")
+    return values.reshape(len(values), -1, values.shape[-1])
+
+
+def _compiled(loop: Callable[..., None]) -> Any:
+    from agmcore.model.jit import entry_point  # numba, which the reduce can do without
+
+    return entry_point(loop)
+
+
+def _add_values(values: Array, stretch: Array, totals: Array) -> None:
+    frames, rows, individuals = values.shape
+    for t in range(frames):
+        s = stretch[t]
+        for k in range(0 if s == OUTSIDE else rows):
+            count, total = 0, 0.0
+            for i in range(individuals):
+                value = values[t, k, i]
+                if value == value:
+                    count, total = count + 1, total + value
+            totals[0, s, k] += count
+            totals[1, s, k] += total
+
+
+def _add_powers(values: Array, centre: Array, stretch: Array, totals: Array) -> None:
+    frames, rows, individuals = values.shape
+    for t in range(frames):
+        s = stretch[t]
+        for k in range(0 if s == OUTSIDE else rows):
+            first = second = third = fourth = 0.0
+            for i in range(individuals):
+                d = values[t, k, i] - centre[s, k]
+                if d == d:
+                    first, second = first + d, second + d * d
+                    third, fourth = third + d * d * d, fourth + (d * d) * (d * d)
+            for part, term in enumerate((first, second, third, fourth)):
+                totals[part, s, k] += term
+
+
+def _add_core(r: Array, a: Array, radius: Array, R_s: Array, stretch: Array, totals: Array) -> None:
+    frames, rows, individuals = r.shape
+    for t in range(frames):
+        s = stretch[t]
+        for k in range(0 if s == OUTSIDE else rows):
+            count = sum_r = sum_a = sum_rr = sum_ra = 0.0
+            for i in range(individuals):
+                x, y = r[t, k, i], a[t, k, i]
+                if x * y == x * y:
+                    inside = 1.0 * (
+                        radius[t, i] < R_s[s]
+                    )  # quicker than a branch that is a toss-up
+                    x, y = x * inside, y * inside
+                    count, sum_r, sum_a = count + inside, sum_r + x, sum_a + y
+                    sum_rr, sum_ra = sum_rr + x * x, sum_ra + x * y
+            for part, term in enumerate((count, sum_r, sum_a, sum_rr, sum_ra)):
+                totals[part, s, k] += term
+
+
+def _add_in_bins(
+    terms: Array, at: Array, axes: Array, low: float, width: float, stretch: Array, totals: Array
+) -> None:
+    frames, rows, individuals = terms.shape
+    for t in range(frames):
+        s = stretch[t]
+        for k in range(0 if s == OUTSIDE else rows):
+            origin, scale = axes[0, s, k], axes[1, s, k]
+            for i in range(individuals):
+                term, place = terms[t, k, i], ((at[t, k, i] - origin) / scale - low) / width
+                if term == term and 0 <= place < totals.shape[3]:
+                    totals[0, s, k, int(place)] += 1
+                    totals[1, s, k, int(place)] += term
