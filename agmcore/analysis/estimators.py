@@ -102,8 +102,8 @@ def refuse_name_of_result(owner: Declaration, name: str) -> None:
 
 def mean(total: Array, count: Array) -> Array:
     """total / count, where `total` may have further trailing axes; NaN where count is zero."""
-    count = np.reshape(count, np.shape(count) + (1,) * (np.ndim(total) - np.ndim(count)))
-    return total / np.where(count > 0, count, np.nan)
+    count = np.where(count > 0, count, np.nan)
+    return total / count.reshape(count.shape + (1,) * (total.ndim - count.ndim))
 
 
 def _mean_of(s: Sums, name: str) -> Array:

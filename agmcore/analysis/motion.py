@@ -8,7 +8,7 @@ from agmcore.analysis import sums
 from agmcore.analysis.bins import DISTANCE, LAGS, SPEED
 from agmcore.analysis.estimators import mean
 from agmcore.analysis.statistics import Sums
-from agmcore.analysis.stretches import OUTSIDE, Stretches, frame_totals
+from agmcore.analysis.stretches import OUTSIDE, Stretches
 from agmcore.analysis.sums import Runs, Samples
 from agmcore.arrays import Array
 from agmcore.units import tidy
@@ -97,9 +97,9 @@ def over_pairs(s: Samples, stretches: Stretches) -> None:
     width = stretches.mean_in_frames("radius")[:, None] * DISTANCE.width
     in_bins = np.where(np.isnan(s.u), np.nan, s.x / width)
     entry_point(_visit_pairs)(in_bins, s.u, stretches.of_block, totals)
-    (total, count), (kinetic, _) = frame_totals(s.u), frame_totals(s.kinetic)
+    u, kinetic = s.totals("u"), s.totals("kinetic")
     # Over all permutations, any pair has the mean product of all pairs, so none need be drawn.
-    any_pair = mean((total * total).sum(axis=1) - 2 * kinetic, count * (count - 1))
+    any_pair = mean((u.total**2).sum(axis=1) - 2 * kinetic.total, u.count * (u.count - 1))
     pairs, products = totals[..., None]
     stretches.add(pairs=pairs, pair_uu=products, shuffled_uu=pairs * any_pair[:, None, None])
 

@@ -47,36 +47,43 @@ class Stretches:
         """The same for each frame, with a last axis to broadcast over individuals."""
         return self.mean(name)[self.of_block, ..., None]
 
-    def add(self, **named: Array) -> None:
+    def add(self, **named: "Array | FrameTotals") -> None:
+        """Add values, or their totals where several divisions of time share them."""
         for name, values in named.items():
-            totals = self._totals_of(name, values, ("n_{}", "{}"))
-            _compiled(_add_values)(_in_rows(values), self.of_block, totals)
+            frames = values if isinstance(values, FrameTotals) else FrameTotals(values)
+            totals = self._totals_of(name, frames.total.shape[1:], ("n_{}", "{}"))
+            _compiled(_add_frames)(frames.both, self.of_block, totals)
+
+    def add_tensor(self, name: str, a: Array, b: Array) -> None:
+        """The outer product of two vectors."""
+        totals = self._totals_of(name, (3, 3), ("{}",))
+        _compiled(_add_products)(a, b, self.of_block, totals)
 
     def add_moments(self, name: str, values: Array) -> None:
         """NAME1 to NAME4, the powers of the deviation from the mean of NAME."""
-        totals = self._totals_of(f"{name} moments", values, [f"{name}{k}" for k in (1, 2, 3, 4)])
+        totals = self._totals_of(f"{name} moments", (3,), [f"{name}{k}" for k in (1, 2, 3, 4)])
         _compiled(_add_powers)(values, self.mean(name), self.of_block, totals)
 
     def add_core(self, r: Array, a: Array, radius: Array) -> None:
         """What a regression of a on r needs, over samples within the mean radius."""
-        totals = self._totals_of("core", r, ("n_{}", "{}_r", "{}_a", "{}_rr", "{}_ra"))
+        totals = self._totals_of("core", (3,), ("n_{}", "{}_r", "{}_a", "{}_rr", "{}_ra"))
         _compiled(_add_core)(r, a, radius, self.mean("radius"), self.of_block, totals)
 
     def add_in_bins(
         self, name: str, terms: Array, bins: Bins, at: Array, scale: Array, origin: Any = 0.0
     ) -> None:
         """Add each term to the bin of (`at` − `origin`) / `scale`. Those two are per stretch."""
-        totals = self._totals_of(name, terms, ("n_{}", "{}"), bins.count)
+        totals = self._totals_of(name, terms.shape[1:-1], ("n_{}", "{}"), bins.count)
         terms, axes = _in_rows(terms), np.empty((2, *totals.shape[1:3]))
         axes[0], axes[1] = origin, scale.reshape(len(scale), -1)
         at = _in_rows(at if at.shape == terms.shape else np.broadcast_to(_in_rows(at), terms.shape))
         limits = float(bins.low), float(bins.width)
         _compiled(_add_in_bins)(terms, at, axes, *limits, self.of_block, totals)
 
-    def _totals_of(self, name: str, values: Array, parts: Any, *bins: int) -> Array:
+    def _totals_of(self, name: str, rows: tuple[int, ...], parts: Any, *bins: int) -> Array:
         """An array (part, stretch, row, bin), whose parts appear in `sums` under their names."""
         if name not in self._totals:
-            stretches, rows = self._runs * self.count, values.shape[1:-1]
+            stretches = self._runs * self.count
             totals = np.zeros((len(parts), stretches, *rows, *bins))
             self._totals[name] = totals.reshape(len(parts), stretches, -1, *bins)
             for part, total in zip(parts, totals, strict=True):
@@ -87,11 +94,18 @@ class Stretches:
         return self._totals[name]
 
 
-def frame_totals(values: Array) -> tuple[Array, Array]:
-    """The sum over the individuals of each frame, and how many they are."""
-    frames = Stretches(np.arange(len(values)), len(values))
-    frames.add(value=values)
-    return frames.sums["value"], frames.sums["n_value"]
+class FrameTotals:
+    """The `total` over the individuals of each frame, and their `count`."""
+
+    def __init__(self, values: Array) -> None:
+        rows = _in_rows(values)
+        self.both = np.empty((2, *rows.shape[:2]))
+        _compiled(_total_each_frame)(rows, self.both)
+        self.count, self.total = self.both[0, :, 0], self.both[1].reshape(values.shape[:-1])
+
+    def mean(self, fewest: int = 1) -> Array:
+        """With a last axis to broadcast over individuals. It is NaN where they are too few."""
+        return mean(self.total, np.where(self.count < fewest, 0, self.count))[..., None]
 
 
 def _in_rows(values: Array) -> Array:
@@ -107,24 +121,41 @@ def _compiled(loop: Callable[..., None]) -> Any:
     return entry_point(loop)
 
 
-def _add_values(values: Array, stretch: Array, totals: Array) -> None:
+def _total_each_frame(values: Array, totals: Array) -> None:
     frames, rows, individuals = values.shape
     for t in range(frames):
-        s = stretch[t]
-        for k in range(0 if s == OUTSIDE else rows):
+        for k in range(rows):
             count, total = 0, 0.0
             for i in range(individuals):
                 value = values[t, k, i]
                 if value == value:
                     count, total = count + 1, total + value
-            totals[0, s, k] += count
-            totals[1, s, k] += total
+            totals[0, t, k], totals[1, t, k] = count, total
+
+
+def _add_frames(of_frames: Array, stretch: Array, totals: Array) -> None:
+    for t, s in enumerate(stretch):
+        for k in range(0 if s == OUTSIDE else totals.shape[2]):
+            totals[0, s, k] += of_frames[0, t, k]
+            totals[1, s, k] += of_frames[1, t, k]
+
+
+def _add_products(a: Array, b: Array, stretch: Array, totals: Array) -> None:
+    for t, s in enumerate(stretch):
+        for k in range(0 if s == OUTSIDE else 3):
+            x = y = z = 0.0
+            for i in range(a.shape[2]):
+                factor = a[t, k, i]
+                first = factor * b[t, 0, i]
+                if first == first:
+                    x, y, z = x + first, y + factor * b[t, 1, i], z + factor * b[t, 2, i]
+            for column, term in enumerate((x, y, z)):
+                totals[0, s, 3 * k + column] += term
 
 
 def _add_powers(values: Array, centre: Array, stretch: Array, totals: Array) -> None:
-    frames, rows, individuals = values.shape
-    for t in range(frames):
-        s = stretch[t]
+    _, rows, individuals = values.shape
+    for t, s in enumerate(stretch):
         for k in range(0 if s == OUTSIDE else rows):
             first = second = third = fourth = 0.0
             for i in range(individuals):
@@ -137,9 +168,8 @@ def _add_powers(values: Array, centre: Array, stretch: Array, totals: Array) -> 
 
 
 def _add_core(r: Array, a: Array, radius: Array, R_s: Array, stretch: Array, totals: Array) -> None:
-    frames, rows, individuals = r.shape
-    for t in range(frames):
-        s = stretch[t]
+    _, rows, individuals = r.shape
+    for t, s in enumerate(stretch):
         for k in range(0 if s == OUTSIDE else rows):
             count = sum_r = sum_a = sum_rr = sum_ra = 0.0
             for i in range(individuals):
@@ -158,13 +188,12 @@ def _add_core(r: Array, a: Array, radius: Array, R_s: Array, stretch: Array, tot
 def _add_in_bins(
     terms: Array, at: Array, axes: Array, low: float, width: float, stretch: Array, totals: Array
 ) -> None:
-    frames, rows, individuals = terms.shape
-    for t in range(frames):
-        s = stretch[t]
+    _, rows, individuals = terms.shape
+    for t, s in enumerate(stretch):
         for k in range(0 if s == OUTSIDE else rows):
-            origin, scale = axes[0, s, k], axes[1, s, k]
+            origin, factor = axes[0, s, k], 1 / axes[1, s, k]
             for i in range(individuals):
-                term, place = terms[t, k, i], ((at[t, k, i] - origin) / scale - low) / width
+                term, place = terms[t, k, i], ((at[t, k, i] - origin) * factor - low) / width
                 if term == term and 0 <= place < totals.shape[3]:
                     totals[0, s, k, int(place)] += 1
                     totals[1, s, k, int(place)] += term

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from agmcore.analysis.bins import ALL_BINS, CUTOFFS, DISTANCE, LAGS, OCTAVE_ENDS, SPEED
-from agmcore.analysis.estimators import BUILT_IN, VARIABLES, check_statistics, extra_names
+from agmcore.analysis.estimators import BUILT_IN, EXTRAS, VARIABLES, check_statistics, extra_names
 from agmcore.analysis.motion import frame_interval, over_lags, over_pairs, spring_by_speed
 from agmcore.analysis.statistics import CENTRES, MAX_SERIES_WINDOWS, SERIES_WINDOWS, Statistic, Sums
 from agmcore.analysis.stretches import Stretches
@@ -27,7 +28,7 @@ from agmcore.arrays import Array, Arrays
 from agmcore.errors import InputError, choice, whole_number
 from agmcore.model.params import MAX_SEED
 from agmcore.trajectory import DIMS, QUANTITIES, SPACE, in_axis_order
-from agmcore.units import tidy, units
+from agmcore.units import MODEL_UNITS, UNKNOWN, tidy, units
 
 # Undefined values become NaN on purpose.
 _quietly = np.errstate(divide="ignore", invalid="ignore")
@@ -100,8 +101,8 @@ def summarize(
     values |= {one.name: one.of(run.isel(time=frames)) for one in statistics}
     first, last = runs.time[frames][[0, -1]]
     attrs = {**run.attrs, "t_start": float(first), "t_stop": float(last), "centre": centre}
-    summary = labelled(values, attrs, runs.time[frames], own=statistics)
-    return summary.assign_coords(time=series_times(runs.time[0], runs.time[-1], windows, attrs))
+    span = runs.time[0], runs.time[-1], windows
+    return labelled(values, attrs, runs.time[frames], own=statistics, series=span)
 
 
 @_quietly
@@ -190,27 +191,23 @@ def labelled(
     window: Array,
     leading: Sequence[str] = (),
     own: Iterable[Statistic] = (),
+    series: tuple[float, float, int] | None = None,
 ) -> xr.Dataset:
     """Give values, which may have `leading` dimensions, their names and units.
 
-    `window` holds the times of the frames that were analysed.
+    `window` holds the times of the frames that were analysed. `series` has the start, the stop and
+    the number of windows of the time series.
     """
-    known = {**BUILT_IN, **{one.name: one for one in own}}
-    used = {dim for name in values for dim in known[name].dims}
-    dataset = xr.Dataset(
-        {
-            k: ((*leading, *known[k].dims), values[k], known[k].attrs(attrs))
-            for k in known
-            if k in values
-        },
-        {
-            dim: (dim, points, {"long_name": long_name, "units": "1"})
-            for dim, (points, long_name) in _COORDINATES.items()
-            if dim in used
-        },
-        attrs,
+    known = VARIABLES | EXTRAS | {one.name: one for one in own}
+    variables = tuple(
+        (name, (*leading, *one.dims), values[name].shape, one.long_name, one.powers, one.definition)
+        for name, one in known.items()
+        if name in values
     )
-    if "lag" not in used:
+    symbols = tuple(attrs.get(key, UNKNOWN) for key in MODEL_UNITS)
+    dataset = _blank(variables, symbols, series).copy(data=values)
+    dataset.attrs = dict(attrs)
+    if "lag" not in dataset.dims:
         return dataset
     interval = frame_interval(window)
     lags = np.array([tidy(lag * interval) for lag in LAGS if lag < len(window)])
@@ -218,23 +215,42 @@ def labelled(
     return dataset.isel(lag=slice(len(lags))).assign_coords(lag=("lag", lags, about))
 
 
-def series_times(start: float, stop: float, windows: int, attrs: Mapping[str, Any]) -> xr.Variable:
+@lru_cache(16)
+def _blank(variables: Any, symbols: Any, series: tuple[float, float, int] | None) -> xr.Dataset:
+    """Labels without values. To make them takes longer than to analyse a small swarm."""
+    attrs, arrays = dict(zip(MODEL_UNITS, symbols, strict=True)), {}
+    for name, dims, shape, long_name, powers, definition in variables:
+        about = {"long_name": long_name, "units": units(*powers, attrs), "description": definition}
+        arrays[name] = dims, np.broadcast_to(np.nan, shape), about
+    blank = xr.Dataset(arrays)
+    coordinates: dict[str, Any] = {
+        dim: (dim, points, {"long_name": long_name, "units": "1"})
+        for dim, (points, long_name) in _COORDINATES.items()
+        if dim in blank.dims
+    }
+    if series:
+        coordinates["time"] = series_times(*series, units(0, 1, attrs))
+    return blank.assign_coords(coordinates)
+
+
+def series_times(start: float, stop: float, windows: int, unit: str) -> xr.Variable:
     middles = [tidy(t) for t in np.linspace(start, stop, 2 * windows + 1)[1::2]]
-    about = {"long_name": "middle of the window", "units": units(0, 1, attrs)}
-    return xr.Variable("time", np.array(middles), about)
+    return xr.Variable(
+        "time", np.array(middles), {"long_name": "middle of the window", "units": unit}
+    )
 
 
 def frames_in_window(run: xr.Dataset, t_start: float | None, t_stop: float | None) -> slice:
     for name in QUANTITIES:
-        if name not in run or set(run[name].dims) != set(DIMS) or run.sizes["space"] != 3:
+        if name not in run or set(run.variables[name].dims) != set(DIMS) or run.sizes["space"] != 3:
             raise InputError(
                 f"The trajectory has no three-dimensional `{name}` on {DIMS}. "
                 "Pass what simulate, open_trajectory or read_tracks returns."
             )
-    if "time" not in run.coords or run.time.dtype.kind not in "fiu":
+    if "time" not in run.coords or run.variables["time"].dtype.kind not in "fiu":
         raise InputError("The trajectory's `time` holds no numbers. Give it increasing times.")
     time = run.variables["time"].values
-    if not (run.position.size and (time[1:] > time[:-1]).all()):
+    if not (run.variables["position"].size and (time[1:] > time[:-1]).all()):
         raise InputError("The trajectory is empty or out of order. Give it increasing times.")
     return frames_between(time, t_start, t_stop)
 

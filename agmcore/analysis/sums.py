@@ -14,9 +14,8 @@ import numpy as np
 import xarray as xr
 
 from agmcore.analysis.bins import OCTAVE_ENDS, POSITION, RADIUS, SCORE, SPEED
-from agmcore.analysis.estimators import mean
 from agmcore.analysis.neighbours import nearest_and_sound
-from agmcore.analysis.stretches import OUTSIDE, Stretches, frame_totals
+from agmcore.analysis.stretches import OUTSIDE, FrameTotals, Stretches
 from agmcore.arrays import Array
 from agmcore.trajectory import DIMS, QUANTITIES
 
@@ -85,6 +84,7 @@ class Samples:
 
     def __init__(self, runs: Runs, frames: slice, x: Array, v: Array, a: Array) -> None:
         self.runs, self.frames, self.x, self.v, self.a = runs, frames, x, v, a
+        self._totals: dict[str, FrameTotals] = {}
 
     @classmethod
     def read(cls, runs: Runs, frames: slice) -> Self:
@@ -110,21 +110,19 @@ class Samples:
         values = [float(attrs.get(name, np.nan)) for attrs in self.runs.attrs]
         return np.repeat(values, len(self.x) // len(values))[:, None]
 
-    @cached_property
-    def x_totals(self) -> tuple[Array, Array]:
-        return frame_totals(self.x)
-
-    @cached_property
-    def v_totals(self) -> tuple[Array, Array]:
-        return frame_totals(self.v)
+    def totals(self, name: str) -> FrameTotals:
+        if name not in self._totals:
+            self._totals[name] = FrameTotals(getattr(self, name))
+        return self._totals[name]
 
     @cached_property
     def r(self) -> Array:
-        return _from_centre_of_mass(self.x, *self.x_totals)
+        # A lone individual is its own centre of mass, which says nothing about a swarm.
+        return self.x - self.totals("x").mean(fewest=2)
 
     @cached_property
     def u(self) -> Array:
-        return _from_centre_of_mass(self.v, *self.v_totals)
+        return self.v - self.totals("v").mean(fewest=2)
 
     @cached_property
     def radius(self) -> Array:
@@ -143,25 +141,20 @@ class Samples:
         return dot(self.r, self.a)
 
 
-def _from_centre_of_mass(vectors: Array, total: Array, count: Array) -> Array:
-    """A lone individual is its own centre of mass, which says nothing about a swarm."""
-    return vectors - mean(total, np.where(count > 1, count, 0))[..., None]
-
-
 Passes = Sequence[Sequence[Callable[[Samples, Stretches], None]]]
 
 
 def _means(s: Samples, sums: Stretches) -> None:
-    sums.add(x=s.x, v=s.v, a=s.a)
+    sums.add(x=s.totals("x"), v=s.totals("v"), a=s.totals("a"))
 
 
 def _centre_motion(s: Samples, sums: Stretches) -> None:
-    velocity = mean(*s.v_totals)[..., None]
+    velocity = s.totals("v").mean()
     sums.add(centre_kinetic=dot(velocity, velocity) / 2)
 
 
 def _size_and_energies(s: Samples, sums: Stretches) -> None:
-    sums.add(radius=s.radius, kinetic=s.kinetic, potential=s.potential)
+    sums.add(**{name: s.totals(name) for name in ("radius", "kinetic", "potential")})
 
 
 def _velocity_moments(s: Samples, sums: Stretches) -> None:
@@ -177,19 +170,18 @@ def _spring(s: Samples, sums: Stretches) -> None:
 
 
 def _tensors(s: Samples, sums: Stretches) -> None:
-    r, u, a = (np.where(vectors == vectors, vectors, 0.0) for vectors in (s.r, s.u, s.a))
-    for name, pair in {"rr": (r, r), "uu": (u, u), "ra": (r, a), "ru": (r, u)}.items():
-        sums.add(**{name: np.einsum("tki,tli->tkl", *pair)[..., None]})
+    for name in ("rr", "uu", "ra", "ru"):
+        sums.add_tensor(name, getattr(s, name[0]), getattr(s, name[1]))
 
 
 def _motion(s: Samples, sums: Stretches) -> None:
-    spin = np.cross(s.r, s.u, axis=1)
-    heading = mean(*frame_totals(s.v / s.speed[:, None]))[..., None]
+    spin = (s.r[:, j] * s.u[:, k] - s.r[:, k] * s.u[:, j] for j, k in ((1, 2), (2, 0), (0, 1)))
+    heading = FrameTotals(s.v / s.speed[:, None]).mean()
     first, last = s.runs.time[sums.of_frames != OUTSIDE][[0, -1]]
     is_late = s.runs.time[s.frames] >= first + (last - first) / 2 - SLACK * (last - first)
     sums.add(
         polarisation=np.sqrt(dot(heading, heading)),
-        spin=np.sqrt(dot(spin, spin)),
+        spin=np.sqrt(sum(part * part for part in spin)),
         speed=s.speed,
         kinetic_late=np.where(np.tile(is_late, len(s.runs.attrs))[:, None], s.kinetic, np.nan),
     )

@@ -106,9 +106,9 @@ class Reduction:
         frame = self._labelled(empty, ()).drop_vars(empty).assign_attrs(attrs)
         frame = frame.assign_coords(_coordinates(plan, self.sizes["replicate"]))
         if not plan.config.until.steady:
-            return frame.assign_coords(time=series_times(0, plan.stepping.t_end, windows, attrs))
+            return frame.assign_coords(time=series_times(0, plan.stepping.t_end, windows, "T"))
         t_start, t_stop = self.of_points.t_start.variable, self.of_points.t_stop.variable
-        shares = series_times(0, 1, windows, attrs)
+        shares = series_times(0, 1, windows, "T")
         time = t_start + (t_stop - t_start) * xr.Variable("window", shares.values)
         time.attrs = shares.attrs
         number = ("window", np.arange(windows), _about("part of the analysis window"))
