@@ -134,14 +134,16 @@ def _total_each_frame(values: Array, totals: Array) -> None:
 
 
 def _add_frames(of_frames: Array, stretch: Array, totals: Array) -> None:
-    for t, s in enumerate(stretch):
+    for t in range(len(stretch)):
+        s = stretch[t]
         for k in range(0 if s == OUTSIDE else totals.shape[2]):
             totals[0, s, k] += of_frames[0, t, k]
             totals[1, s, k] += of_frames[1, t, k]
 
 
 def _add_products(a: Array, b: Array, stretch: Array, totals: Array) -> None:
-    for t, s in enumerate(stretch):
+    for t in range(len(stretch)):
+        s = stretch[t]
         for k in range(0 if s == OUTSIDE else 3):
             x = y = z = 0.0
             for i in range(a.shape[2]):
@@ -154,11 +156,11 @@ def _add_products(a: Array, b: Array, stretch: Array, totals: Array) -> None:
 
 
 def _add_powers(values: Array, centre: Array, stretch: Array, totals: Array) -> None:
-    _, rows, individuals = values.shape
-    for t, s in enumerate(stretch):
-        for k in range(0 if s == OUTSIDE else rows):
+    for t in range(len(stretch)):
+        s = stretch[t]
+        for k in range(0 if s == OUTSIDE else 3):
             first = second = third = fourth = 0.0
-            for i in range(individuals):
+            for i in range(values.shape[2]):
                 d = values[t, k, i] - centre[s, k]
                 if d == d:
                     first, second = first + d, second + d * d
@@ -168,11 +170,11 @@ def _add_powers(values: Array, centre: Array, stretch: Array, totals: Array) -> 
 
 
 def _add_core(r: Array, a: Array, radius: Array, R_s: Array, stretch: Array, totals: Array) -> None:
-    _, rows, individuals = r.shape
-    for t, s in enumerate(stretch):
-        for k in range(0 if s == OUTSIDE else rows):
+    for t in range(len(stretch)):
+        s = stretch[t]
+        for k in range(0 if s == OUTSIDE else 3):
             count = sum_r = sum_a = sum_rr = sum_ra = 0.0
-            for i in range(individuals):
+            for i in range(r.shape[2]):
                 x, y = r[t, k, i], a[t, k, i]
                 if x * y == x * y:
                     inside = 1.0 * (
@@ -188,11 +190,11 @@ def _add_core(r: Array, a: Array, radius: Array, R_s: Array, stretch: Array, tot
 def _add_in_bins(
     terms: Array, at: Array, axes: Array, low: float, width: float, stretch: Array, totals: Array
 ) -> None:
-    _, rows, individuals = terms.shape
-    for t, s in enumerate(stretch):
-        for k in range(0 if s == OUTSIDE else rows):
+    for t in range(len(stretch)):
+        s = stretch[t]
+        for k in range(0 if s == OUTSIDE else terms.shape[1]):
             origin, factor = axes[0, s, k], 1 / axes[1, s, k]
-            for i in range(individuals):
+            for i in range(terms.shape[2]):
                 term, place = terms[t, k, i], ((at[t, k, i] - origin) * factor - low) / width
                 if term == term and 0 <= place < totals.shape[3]:
                     totals[0, s, k, int(place)] += 1

@@ -16,7 +16,7 @@ from platformdirs import user_cache_path
 
 import agmcore
 from agmcore.files import digest
-from agmcore.model.numba_internals import PartCompiler, cache_on_disk
+from agmcore.model.numba_internals import PartCompiler, WholeCompiler, cache_on_disk
 
 # No fast-math: it would hide NaN and break infinite parameters. Kernels never allocate, so
 # reference counting is off; it costs more than the forces of a small swarm.
@@ -37,7 +37,7 @@ def inlined(function: Callable[..., Any]) -> Any:
 @cache
 def entry_point(function: Callable[..., Any]) -> Any:
     """Compile a function for Python to call, without the GIL and with a cache on disk."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, pipeline_class=WholeCompiler, **_OPTIONS)(function)
     with suppress(OSError, RuntimeError):  # There is no source, or no home.
         sources = [Path(__file__), *sorted(Path(function.__code__.co_filename).parent.glob("*.py"))]
         versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__

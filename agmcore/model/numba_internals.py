@@ -4,6 +4,7 @@ numba's own cache watches one source file alone, falls back on other folders, an
 file or a full disk stop the program. `tests/install/test_libraries.py` checks each part used here.
 """
 
+import gc
 import hashlib
 import pickle
 from contextlib import suppress
@@ -26,22 +27,19 @@ __all__ = ["DUFunc", "Dispatcher", "get_item_pointer", "get_or_insert_function",
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-class PartCompiler(Compiler):
-    """Compiles a function that only compiled code calls, and stops short of machine code.
-
-    numba would optimise and assemble it, and then do both again within each of its callers.
-    """
-
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.state.library = _Part(self.state.targetctx.codegen(), "part")
-
-
-class _Part(JITCodeLibrary):
-    """LLVM's code of a function, as numba wrote it."""
+class _Whole(JITCodeLibrary):
+    """LLVM's code of a function, optimised once. numba's two earlier rounds serve its runtime."""
 
     def _optimize_functions(self, ll_module: Any) -> None:
         ll_module.data_layout = self.codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        passes, builder = self.codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+class _Part(_Whole):
+    """LLVM's code of a function, as numba wrote it."""
 
     def _optimize_final_module(self) -> None:
         pass
@@ -55,6 +53,35 @@ class _Part(JITCodeLibrary):
 
     def _environments(self) -> list[Any]:
         return [one for one in self._final_module.global_variables if "NumbaEnv" in one.name]
+
+
+class WholeCompiler(Compiler):
+    """Compiles a function that Python calls."""
+
+    library = _Whole
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = self.library(self.state.targetctx.codegen(), "agmcore")
+        self.state.library.enable_object_caching()
+
+    def compile_extra(self, func: Any) -> Any:
+        was_collecting = gc.isenabled()
+        gc.disable()  # It would search all the loaded libraries again and again.
+        try:
+            return super().compile_extra(func)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+
+class PartCompiler(WholeCompiler):
+    """Compiles a function that only compiled code calls, and stops short of machine code.
+
+    numba would optimise and assemble it, and then do both again within each of its callers.
+    """
+
+    library = _Part
 
 
 def cache_on_disk(dispatcher: Any, folder: Path) -> None:

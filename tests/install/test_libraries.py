@@ -28,6 +28,8 @@ PRIVATE = {
             "numba.core.codegen:JITCodeLibrary._get_module_for_linking": "self",
             "numba.core.codegen:JITCodeLibrary._optimize_final_module": "self",
             "numba.core.codegen:JITCodeLibrary._optimize_functions": "self ll_module",
+            "numba.core.codegen:JITCPUCodegen._module_pass_manager": "self",
+            "numba.core.compiler:Compiler.compile_extra": "self func",
             "numba.core.compiler:Compiler": "typingctx targetctx library",
             "numba.core.compiler:CompileResult._rebuild": "target_context",
             "numba.core.compiler:CompileResult._reduce": "self",
