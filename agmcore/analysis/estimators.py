@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from agmcore.analysis.bins import CUTOFFS, DISTANCE, POSITION, RADIUS, SCORE, SPEED, Bins
+from agmcore.analysis.bins import DISTANCE, POSITION, RADIUS, SCORE, SPEED, Bins
 from agmcore.analysis.precision import POOLED
 from agmcore.analysis.statistics import Statistic, Sums
 from agmcore.arrays import Array
@@ -108,11 +108,6 @@ def mean(total: Array, count: Array) -> Array:
 
 def _mean_of(s: Sums, name: str) -> Array:
     return mean(s[name], s[f"n_{name}"])
-
-
-def _within_cutoffs(s: Sums, name: str) -> Array:
-    is_within = RADIUS.centres < CUTOFFS[:, None]
-    return mean(*((s[part][..., None, :] * is_within).sum(-1) for part in (name, f"n_{name}")))
 
 
 def _symmetric(tensor: Array) -> Array:
@@ -226,13 +221,13 @@ def pressure(s: Sums) -> Array:
 @variable("kinetic energy within a cutoff", ENERGY, ("cutoff",))
 def kinetic_energy_within(s: Sums) -> Array:
     """`kinetic_energy` over samples with |r| < cutoff · R_s."""
-    return _within_cutoffs(s, "kinetic_by_radius")
+    return mean(s["kinetic_within"], s["count_kinetic_within"])
 
 
 @variable("virial potential energy within a cutoff", ENERGY, ("cutoff",))
 def potential_energy_within(s: Sums) -> Array:
     """`potential_energy` over samples with |r| < cutoff · R_s."""
-    return _within_cutoffs(s, "potential_by_radius")
+    return mean(s["potential_within"], s["count_potential_within"])
 
 
 @variable("stationarity tensor", ACTION, TENSOR)
@@ -343,7 +338,7 @@ def radial_acceleration(s: Sums) -> Array:
 def radial_density(s: Sums) -> Array:
     """Share of samples per volume R_s³, in bins of |r|/R_s."""
     shell_areas = 4 / 3 * np.pi * np.diff(RADIUS.edges**3) / RADIUS.width
-    return _density(s["n_radius_by_radius"], s["n_radius"], RADIUS) / shell_areas
+    return _density(s["n_by_radius"], s["n_radius"], RADIUS) / shell_areas
 
 
 @variable("probability density of velocity", dims=(*AXIS, SCORE.dim))
@@ -355,7 +350,7 @@ def velocity_pdf(s: Sums) -> Array:
 @variable("probability density of speed", dims=(SPEED.dim,))
 def speed_pdf(s: Sums) -> Array:
     """Density of |v| over its mean."""
-    return _density(s["n_speed_by_speed"], s["n_v"], SPEED)
+    return _density(s["n_by_speed"], s["n_v"], SPEED)
 
 
 @variable("probability density of acceleration", dims=(*AXIS, SCORE.dim))

@@ -9,7 +9,7 @@ from agmcore.analysis.bins import DISTANCE, LAGS, SPEED
 from agmcore.analysis.estimators import mean
 from agmcore.analysis.statistics import Sums
 from agmcore.analysis.stretches import OUTSIDE, Stretches
-from agmcore.analysis.sums import Runs, Samples
+from agmcore.analysis.sums import Runs, Samples, dot
 from agmcore.arrays import Array
 from agmcore.units import tidy
 
@@ -98,10 +98,11 @@ def over_pairs(s: Samples, stretches: Stretches) -> None:
     in_bins = np.where(np.isnan(s.u), np.nan, s.x / width)
     entry_point(_visit_pairs)(in_bins, s.u, stretches.of_block, totals)
     u, kinetic = s.totals("u"), s.totals("kinetic")
+    total = np.ascontiguousarray(u.total)[..., None]
     # Over all permutations, any pair has the mean product of all pairs, so none need be drawn.
-    any_pair = mean((u.total**2).sum(axis=1) - 2 * kinetic.total, u.count * (u.count - 1))
-    pairs, products = totals[..., None]
-    stretches.add(pairs=pairs, pair_uu=products, shuffled_uu=pairs * any_pair[:, None, None])
+    any_pair = mean(dot(total, total)[:, 0] - 2 * kinetic.total, u.count * (u.count - 1))
+    shuffled = totals[0] * np.nan_to_num(any_pair)[:, None]
+    stretches.add_totals(pairs=totals[0], pair_uu=totals[1], shuffled_uu=shuffled)
 
 
 def _visit_pairs(x: Array, u: Array, stretch: Array, totals: Array) -> None:
@@ -121,6 +122,6 @@ def _visit_pairs(x: Array, u: Array, stretch: Array, totals: Array) -> None:
 
 def spring_by_speed(s: Samples, stretches: Stretches) -> None:
     is_in_core = (s.radius < stretches.mean_in_frames("radius")) & ~np.isnan(s.potential)
-    speed, scale = np.where(is_in_core, s.speed, np.nan), stretches.mean("speed")
+    speed = np.where(is_in_core, s.speed / stretches.mean_in_frames("speed"), np.nan)[:, None]
     for name, term in {"r": s.r, "a": s.a, "rr": s.r * s.r, "ra": s.r * s.a}.items():
-        stretches.add_in_bins(f"{name}_by_speed", term, SPEED, speed, scale)
+        stretches.add_in_bins(f"{name}_by_speed", SPEED, speed.repeat(3, axis=1), term)

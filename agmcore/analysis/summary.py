@@ -219,8 +219,9 @@ def labelled(
 def _blank(variables: Any, symbols: Any, series: tuple[float, float, int] | None) -> xr.Dataset:
     """Labels without values. To make them takes longer than to analyse a small swarm."""
     attrs, arrays = dict(zip(MODEL_UNITS, symbols, strict=True)), {}
-    for name, dims, shape, long_name, powers, definition in variables:
-        about = {"long_name": long_name, "units": units(*powers, attrs), "description": definition}
+    for name, dims, shape, long_name, (length, time), definition in variables:
+        unit = units(length, time, attrs)
+        about = {"long_name": long_name, "units": unit, "description": definition}
         arrays[name] = dims, np.broadcast_to(np.nan, shape), about
     blank = xr.Dataset(arrays)
     coordinates: dict[str, Any] = {

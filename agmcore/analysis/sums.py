@@ -13,9 +13,8 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.bins import OCTAVE_ENDS, POSITION, RADIUS, SCORE, SPEED
-from agmcore.analysis.neighbours import nearest_and_sound
-from agmcore.analysis.stretches import OUTSIDE, FrameTotals, Stretches
+from agmcore.analysis.bins import CUTOFFS, OCTAVE_ENDS, POSITION, RADIUS, SCORE, SPEED
+from agmcore.analysis.stretches import OUTSIDE, FrameTotals, Stretches, nearest_and_sound
 from agmcore.arrays import Array
 from agmcore.trajectory import DIMS, QUANTITIES
 
@@ -90,7 +89,7 @@ class Samples:
     def read(cls, runs: Runs, frames: slice) -> Self:
         """A vector counts only if all its components do, and its position."""
         x, v, a = (
-            np.require(runs.read(name, frames), float, "CW").reshape(-1, 3, runs.individuals)
+            np.require(runs.read(name, frames), float, ["C", "W"]).reshape(-1, 3, runs.individuals)
             for name in QUANTITIES
         )
         if not all(np.isfinite(vectors).all() for vectors in (x, v, a)):
@@ -150,7 +149,7 @@ def _means(s: Samples, sums: Stretches) -> None:
 
 def _centre_motion(s: Samples, sums: Stretches) -> None:
     velocity = s.totals("v").mean()
-    sums.add(centre_kinetic=dot(velocity, velocity) / 2)
+    sums.add(centre_kinetic=(velocity * velocity).sum(axis=1) / 2)
 
 
 def _size_and_energies(s: Samples, sums: Stretches) -> None:
@@ -171,24 +170,28 @@ def _spring(s: Samples, sums: Stretches) -> None:
 
 def _tensors(s: Samples, sums: Stretches) -> None:
     for name in ("rr", "uu", "ra", "ru"):
-        sums.add_tensor(name, getattr(s, name[0]), getattr(s, name[1]))
+        vectors = getattr(s, name[0]), getattr(s, name[1])
+        products = np.einsum("tki,tli->tkl", *vectors)
+        if np.isnan(products).any():
+            products = np.einsum("tki,tli->tkl", *map(np.nan_to_num, vectors))
+        sums.add_totals(**{name: products})
 
 
 def _motion(s: Samples, sums: Stretches) -> None:
-    spin = (s.r[:, j] * s.u[:, k] - s.r[:, k] * s.u[:, j] for j, k in ((1, 2), (2, 0), (0, 1)))
+    x, y, z = (s.r[:, j] * s.u[:, k] - s.r[:, k] * s.u[:, j] for j, k in ((1, 2), (2, 0), (0, 1)))
     heading = FrameTotals(s.v / s.speed[:, None]).mean()
-    first, last = s.runs.time[sums.of_frames != OUTSIDE][[0, -1]]
+    first, last = s.runs.time[[sums.span[0], sums.span[-1]]]
     is_late = s.runs.time[s.frames] >= first + (last - first) / 2 - SLACK * (last - first)
     sums.add(
-        polarisation=np.sqrt(dot(heading, heading)),
-        spin=np.sqrt(sum(part * part for part in spin)),
+        polarisation=np.linalg.norm(heading, axis=1),
+        spin=np.sqrt(x * x + z * z + y * y),
         speed=s.speed,
         kinetic_late=np.where(np.tile(is_late, len(s.runs.attrs))[:, None], s.kinetic, np.nan),
     )
 
 
 def _neighbours(s: Samples, sums: Stretches) -> None:
-    nearest2, sound = nearest_and_sound(s.x)
+    nearest2, sound = nearest_and_sound(s.x, sums.of_block)
     has_neighbour = np.isfinite(nearest2)
     nearest = np.where(has_neighbour, np.sqrt(nearest2), np.nan)
     paired = (nearest2 == 0) | (PAIRED_SHARE * nearest2 * sound < 1)
@@ -208,17 +211,26 @@ def _limits(s: Samples, sums: Stretches) -> None:
     )
 
 
+def _within_cutoffs(s: Samples, sums: Stretches) -> None:
+    is_within = (s.radius / sums.mean_in_frames("radius"))[:, None] < CUTOFFS[:, None]
+    for name in ("kinetic", "potential"):
+        totals = FrameTotals(np.where(is_within, getattr(s, name)[:, None], np.nan))
+        sums.add_totals(
+            **{f"{name}_within": totals.total, f"count_{name}_within": totals.both[0].T}
+        )
+
+
 def _histograms(s: Samples, sums: Stretches) -> None:
     for name, values in (("v", s.v), ("a", s.a)):
-        deviation = np.sqrt(sums.mean(f"{name}2", f"n_{name}"))
-        sums.add_in_bins(f"{name}_by_score", values, SCORE, values, deviation, sums.mean(name))
-    sums.add_in_bins("speed_by_speed", s.speed, SPEED, s.speed, sums.mean("speed"))
-    R_s = sums.mean("radius")
-    sums.add_in_bins("a_by_position", s.a, POSITION, s.r, R_s)
+        score = values - sums.mean_in_frames(name)
+        score /= np.sqrt(sums.mean_in_frames(f"{name}2", f"n_{name}"))
+        sums.add_in_bins(f"{name}_by_score", SCORE, score)
+    R_s = sums.mean_in_frames("radius")
     outward = s.potential / np.where(s.radius > 0, s.radius, np.inf)
-    terms = {"radius": s.radius, "a": outward, "kinetic": s.kinetic, "potential": s.potential}
-    for name, term in terms.items():
-        sums.add_in_bins(f"{name}_by_radius", term, RADIUS, s.radius, R_s)
+    sums.add_in_bins("by_speed", SPEED, s.speed / sums.mean_in_frames("speed"))
+    sums.add_in_bins("by_radius", RADIUS, s.radius / R_s)
+    sums.add_in_bins("a_by_radius", RADIUS, s.radius / R_s, outward)
+    sums.add_in_bins("a_by_position", POSITION, s.r / R_s[:, None], s.a)
 
 
 _SECOND = [_size_and_energies, _velocity_moments]
@@ -229,7 +241,7 @@ OCTAVE_PASSES: Passes = ([_means, _centre_motion], _SECOND, [_spring])
 ALL_PASSES: Passes = (
     [_means, _centre_motion],
     [*_SECOND, _acceleration_moments, _tensors, _motion, _neighbours, _limits],
-    [_spring, _histograms],
+    [_spring, _within_cutoffs, _histograms],
 )
 
 
@@ -241,23 +253,37 @@ def in_equal_stretches(
     duration = duration or time[-1] - time[0]
     elapsed = (time - time[0] + SLACK * duration) / (duration or 1)
     stretch[frames] = np.minimum(elapsed * count, count - 1)
-    return Stretches(stretch, count, len(runs.attrs), pooled)
+    return Stretches(stretch, range(len(stretch))[frames], count, len(runs.attrs), pooled)
 
 
 def in_octaves(runs: Runs) -> Stretches:
     """A frame on a boundary belongs to the earlier octave, so that doubling the run moves none."""
     elapsed = runs.time - runs.time[0]
     starts = OCTAVE_ENDS / 2 * elapsed[-1] * (1 + SLACK)
-    return Stretches(np.searchsorted(starts, elapsed) - 1, len(starts), len(runs.attrs))
+    octave = np.searchsorted(starts, elapsed) - 1
+    return Stretches(octave, range(len(octave)), len(starts), len(runs.attrs))
 
 
 @np.errstate(divide="ignore", invalid="ignore")
 def gather(runs: Runs, centre: str, wanted: Mapping[Stretches, Passes]) -> None:
-    """Fill the sums of several divisions of time at once, so that they share the samples."""
+    """Fill the sums of several divisions of time, which share their samples where they can.
+
+    Blocks start at a division's first frame, so no bit depends on which others are wanted.
+    """
     size = int(np.clip(SAMPLES_PER_BLOCK // runs.individuals, 1, MAX_FRAMES_PER_BLOCK))
-    counted = np.flatnonzero(np.max([sums.of_frames for sums in wanted], axis=0) != OUTSIDE)
-    first, stop = counted[0], counted[-1] + 1
-    blocks = [slice(k, min(k + size, stop)) for k in range(first, stop, size)]
+    starts, stop = {sums.span.start for sums in wanted}, max(sums.span.stop for sums in wanted)
+    if stop - min(starts) <= size:
+        return _add_blocks(runs, centre, wanted, [slice(min(starts), stop)])
+    for start in starts:
+        alike = {sums: passes for sums, passes in wanted.items() if sums.span.start == start}
+        stop = max(sums.span.stop for sums in alike)
+        blocks = [slice(k, min(k + size, stop)) for k in range(start, stop, size)]
+        _add_blocks(runs, centre, alike, blocks)
+
+
+def _add_blocks(
+    runs: Runs, centre: str, wanted: Mapping[Stretches, Passes], blocks: Sequence[slice]
+) -> None:
     samples = None
     for number in range(max(map(len, wanted.values()))):
         for block in blocks:
@@ -266,9 +292,6 @@ def gather(runs: Runs, centre: str, wanted: Mapping[Stretches, Passes]) -> None:
                 for sums in wanted:
                     sums.turn_to(block)
             for sums, passes in wanted.items():
-                # A single block is always added, so that even a division with no frame has sums.
-                if len(blocks) > 1 and sums.of_block.max() == OUTSIDE:
-                    continue
                 centred = samples
                 if number and centre == "mean":
                     centred = samples.about(sums.mean_in_frames("x"), sums.mean_in_frames("v"))

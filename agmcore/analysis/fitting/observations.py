@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.neighbours import nearest_and_sound
+from agmcore.analysis.stretches import nearest_and_sound
 from agmcore.arrays import Array
 from agmcore.errors import InputError
 
