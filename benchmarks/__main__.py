@@ -12,7 +12,7 @@ BENCHMARKS = (
     "laws",
     "startup",
     "accuracy",
-    "step_error",
+    "time_step",
     "sweep",
     "scale",
     "until",

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.intervals import UNDECIDED
+from agmcore.analysis.intervals import UNDECIDED, student_factor
 from agmcore.analysis.precision import (
     AXIS_MEAN,
     DRIFT_TOLERANCE,
@@ -21,6 +21,7 @@ from agmcore.analysis.precision import (
     watched,
 )
 from agmcore.arrays import Array
+from agmcore.model.step_size import BIAS_LIMIT, OF_THE_STEP
 from agmcore.units import UNKNOWN
 
 COUNTS = {
@@ -35,6 +36,17 @@ _STEADINESS = {
     "long_name": "steadiness",
     "units": "1",
     "description": "steady, drifting or undecided, by the change since an eighth of the run",
+}
+NEGLIGIBLE_BIAS = 0.001
+_STEP_BIAS = {
+    "long_name": "bias by the time step",
+    "units": "1",
+    "description": "The mean of the runs' `step_bias`.",
+}
+_BIASED = {
+    "long_name": "biased by the time step",
+    "units": "1",
+    "description": f"`step_bias` is over {BIAS_LIMIT:.1%}, or reaches beyond K's 99% interval.",
 }
 
 
@@ -70,7 +82,7 @@ class Ensemble:
         values = {str(k): summary.variables[k].values for k in summary.data_vars}
         axis, status = len(self._dims), values.get("status", np.full(summary.samples.shape, ""))
         parts: dict[str, Moments] = {}
-        for name in (k for k, v in values.items() if v.dtype == float and k != "step_error"):
+        for name in (k for k, v in values.items() if v.dtype == float and k not in OF_THE_STEP):
             variable = summary.variables[name]
             dims = [str(dim) for dim in variable.dims if dim != "replicate"]
             for label in self._label(name, dims, variable.attrs):
@@ -82,6 +94,8 @@ class Ensemble:
                 self._label(name, dims, attrs | about)
                 self._to_pool[kurtosis].append(values[kurtosis])
                 self._to_pool[m2].append(values[m2])
+        if "step_bias" in values:
+            parts["_step_bias"] = Moments.of(values["step_bias"], axis)
         if values.keys() >= set(FOR_STEADINESS):
             parts["_late"], parts["_change"] = (Moments.of(part, axis) for part in watched(values))
         for name, part in parts.items():
@@ -128,7 +142,18 @@ class Ensemble:
         verdict = np.full(self._counts["failed"].shape, UNDECIDED, object)
         if "_change" in self._moments:
             verdict = steadiness(self._moments["_late"], self._moments["_change"], tolerance)
-        return xr.Dataset(variables | {"steadiness": (self._dims, verdict, _STEADINESS)})
+        variables["steadiness"] = self._dims, verdict, _STEADINESS
+        if "_step_bias" in self._moments:
+            variables["step_bias"] = self._dims, self._moments["_step_bias"].mean, _STEP_BIAS
+            variables["biased_by_step"] = self._dims, self._is_biased(), _BIASED
+        return xr.Dataset(variables)
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def _is_biased(self) -> Array:
+        """Many replicates make an error bar so short that even a small bias breaks it."""
+        bias, K = self._moments["_step_bias"].mean, self._moments["K"]
+        reach = student_factor(K.count - 1, 0.99) * K.error / abs(K.mean)
+        return np.asarray(bias > np.fmin(BIAS_LIMIT, np.maximum(reach, NEGLIGIBLE_BIAS)))
 
 
 def ensemble_of(summary: xr.Dataset) -> xr.Dataset:

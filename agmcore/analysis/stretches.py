@@ -20,8 +20,8 @@ OUTSIDE = -1  # in place of the stretch of a frame that is in none
 class Stretches:
     """The `sums` of so many runs, whose first axis is run by stretch. Beside NAME is n_NAME.
 
-    `of_frames` says which of the `count` stretches each frame of a run is in, and only those of `span`
-    are in any. With `pooled`, a mean is that of all of a run's stretches; else each has its own.
+    `of_frames` says which of the `count` stretches each frame of a run is in, if any. They lie
+    within `span`. With `pooled`, a mean is that of all a run's stretches; else each has its own.
     """
 
     def __init__(

@@ -83,6 +83,7 @@ def show_plan(arguments: Namespace) -> None:
     rows = {
         "runs": f"{plan.size:,} = {' x '.join(axes)} x {plan.replicates:,} replicates",
         "until": f"starts with those, and may take a grid point up to {limits}",
+        "dt": f"will be chosen for each grid point; these times assume {plan.stepping.dt:.3g}",
         "shared": f"{shared:,} differ from another only in parameters that have no effect on them",
         "your forces": ", ".join(plan.extensions.forces),
         "already done": f"{begun - len(needs):,}",
@@ -94,6 +95,7 @@ def show_plan(arguments: Namespace) -> None:
         "slow laws": f"{', '.join(slow)}: more than plain arithmetic (docs/extensions.md)",
     }
     applies = {"until": plan.config.until, "shared": shared, "slow laws": slow}
+    applies["dt"] = any(stored.stage(run).awaits_pilots for run in stored.missing_runs)
     for label, value in rows.items():
         if applies.get(label, value):
             print(f"{label:<14}{value}")
@@ -106,7 +108,7 @@ def show_plan(arguments: Namespace) -> None:
 def status(arguments: Namespace) -> None:
     """Count the runs that are finished, failed and missing, and list those that failed.
 
-    Under `until`, say too how far each grid point has come.
+    Under `until` or `dt: auto`, say too how far each grid point has come.
     """
     from agmcore.sweep.status import (
         MISSING,
@@ -122,7 +124,7 @@ def status(arguments: Namespace) -> None:
     pending = stored.needs(stored.all_runs())
     for point in range(plan.points):
         runs = stored.runs_of(point)
-        if plan.config.until:
+        if plan.may_grow:
             done = sum(run not in pending for run in runs)
             print(f"{plan.point_text(point)}: {stored.course(point).in_words(done)}")
         for run in runs:

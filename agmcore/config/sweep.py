@@ -33,6 +33,7 @@ from agmcore.config.until import MAX_RUNS, Until
 from agmcore.config.yaml_files import merged, read_config_file
 from agmcore.errors import InputError, choice, number, whole_number
 from agmcore.model.params import INTEGRATORS, MAX_SEED, MAX_STEP_ERROR, PRECISIONS, Stepping
+from agmcore.model.step_size import AUTO, checked_step, with_step_up_to
 from agmcore.project import DEFAULT_CONFIG_FILE
 from agmcore.schema import NonNegative, Positive, Section, checked, counting
 from agmcore.units import parse_size, tidy
@@ -41,6 +42,7 @@ S = TypeVar("S", bound=Section)
 Describe = Callable[[Sequence[str]], str] | None  # from extension files to their description
 
 MAX_SHARDS = 5_000
+LIKELY_STEP = 0.5
 SETTLING_SHARE = 0.2  # of a run, left out of the analysis unless t_start is given
 
 
@@ -48,7 +50,7 @@ class Simulation(Section):
     """How the runs move through time."""
 
     t_end: Positive = Stepping.t_end
-    dt: Positive = Stepping.dt
+    dt: Annotated[float | str, checked(checked_step)] = Stepping.dt
     save_every: Positive = Stepping.save_every
     integrator: Annotated[str, checked(choice, choices=INTEGRATORS)] = Stepping.integrator
     precision: Annotated[str, checked(choice, choices=PRECISIONS)] = Stepping.precision
@@ -59,6 +61,9 @@ class Simulation(Section):
         return self
 
     def stepping(self) -> Stepping:
+        """Under `dt: auto` its step is a guess, for the estimates that come before any pilot."""
+        if self.dt == AUTO:
+            return with_step_up_to(min(LIKELY_STEP, self.save_every / 2), **dict(self))
         return Stepping(**dict(self))
 
 

@@ -18,6 +18,7 @@ from agmcore.errors import AgmError, InputError
 from agmcore.model.declarations import Declaration
 from agmcore.model.laws import Law
 from agmcore.model.params import Params, RunSpec, Stepping
+from agmcore.model.step_size import OF_THE_STEP
 from agmcore.model.watch import noting, watched
 
 
@@ -104,7 +105,7 @@ def _try_statistic(statistic: Statistic, defaults: dict[str, float]) -> float:
     spec, rng = RunSpec(Params(N=12), Stepping()), np.random.default_rng(0)
     shape = spec.stepping.frames, 3, spec.params.N
     arrays = {name: rng.normal(size=shape) for name in QUANTITIES}
-    run = simulated_dataset(arrays, spec.attrs() | defaults | {"step_error": 0.0})
+    run = simulated_dataset(arrays, spec.attrs() | defaults | dict.fromkeys(OF_THE_STEP, 0.0))
     try:
         with warnings.catch_warnings(action="ignore"):
             first, start = statistic.of(run), time.monotonic()

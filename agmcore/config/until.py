@@ -1,5 +1,6 @@
 """The `until` section of the config: how steady and how precise an answer must be."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple, Self
 
@@ -8,6 +9,7 @@ from pydantic import PlainSerializer, PlainValidator, model_validator
 from agmcore.analysis.precision import AXIS_MEAN, DRIFT_TOLERANCE, FOR_STEADINESS, POOLED, sources
 from agmcore.analysis.statistics import Statistic
 from agmcore.errors import InputError, number, suggest
+from agmcore.model.step_size import BIAS_LIMIT
 from agmcore.schema import Positive, Section, checked, counting
 from agmcore.units import tidy
 
@@ -17,6 +19,7 @@ PILOT = 8  # replicates; fewer say too little about their own scatter
 KURTOSIS_PILOT = 64
 LONGEST, MOST_REPLICATES = 64, 1000  # the default limits; the first is a multiple of t_end
 ZERO_WHEN_STEADY = ("drift", "pressure")
+SHIFTED_BY_STEP = ("K", "K_axis", "R_s", "kinetic_energy", "potential_energy")
 _TARGET_DIMS = {"space", "principal", "cutoff"}
 
 
@@ -85,6 +88,18 @@ class Until(Section):
         """The names of those by which it decides."""
         targets = (source for name in self.error for source in sources(name))
         return {*targets, *FOR_STEADINESS} if self.steady else {*targets}
+
+    def bias_limit(self, means: Mapping[str, float]) -> float:
+        """The most by which `dt: auto` may let the step bias a statistic, as a share of it.
+
+        An absolute target counts once its statistic is among the `means`.
+        """
+        shares = [
+            target.size / (1 if target.is_relative else abs(means.get(name, 0)) or math.nan)
+            for name, target in self.error.items()
+            if sources(name)[0] in SHIFTED_BY_STEP
+        ]
+        return min([BIAS_LIMIT, *(share / 2 for share in shares if share > 0)])
 
     def lengths(self, t_end: float) -> list[float]:
         """Every t_end that a grid point may come to."""

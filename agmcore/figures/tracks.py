@@ -39,6 +39,9 @@ def good_trajectory(view: View, where: Mapping[str, Any], store: Store) -> xr.Da
     point = view.stored.isel({**view.held, **where})
     params = view.grid.params_at({name: point[name].item() for name in view.parameters})
     given = {"t_end": point.t_stop.item()} | point.attrs  # Under `until` each point has its own.
+    given["dt"] = float(point.dt)  # An older ensemble has it as an attribute.
+    if not point.replicates:
+        return None
     stepping = Stepping(**{field.name: given[field.name] for field in fields(Stepping)})
     limit = float(json.loads(point.config)["analysis"]["max_step_error"])
     for replicate in range(min(int(point.replicates + point.failed), REPLICATES_SEARCHED)):

@@ -228,9 +228,11 @@ class View:
             )
         lacking = int(cut.missing_statistics.sum())
         lacks = lacking and any(name in cut.attrs.get("missing", "") for name in variables)
+        biased = int(np.sum(cut.get("biased_by_step", 0)))
         return [
             window,
             steadiness,
+            f"The time step may bias the values at {biased:,} of {points}." if biased else "",
             f"{counted(lacking, 'run')} lack this: see `agm status`." if lacks else "",
         ]
 
@@ -294,7 +296,8 @@ def _what_figures_need(means: xr.Dataset, own: list[Quantity]) -> xr.Dataset:
     return needed
 
 
-OF_POINTS = (*COUNTS, "steadiness", "limit", "t_start", "t_stop")
+OF_STEPS = ("dt", "step_bias", "biased_by_step")
+OF_POINTS = (*COUNTS, "steadiness", "limit", "t_start", "t_stop", *OF_STEPS)
 
 
 def evenly_spaced(size: int, most: int) -> Array:

@@ -11,10 +11,16 @@ from agmcore.model.jit import inlined
 from agmcore.model.kernel import Workspace, accelerate, respond
 from agmcore.model.noise import Noise, draw
 from agmcore.model.simd import BLOCK, lane, load_block, maximum, sqrt, store, zeros_like
+from agmcore.model.step_size import (
+    CUT,
+    CUT_SQUARED,
+    LARGEST_SURPRISE,
+    NOISE_POWER,
+    ROUGHNESS_SQUARED,
+    SPEED_SQUARED,
+)
 
 SCRATCH_ARRAYS = 6
-# The entries of `monitor`. But for the first, they are sums over the midges and the steps.
-LARGEST_SURPRISE, SPEED_SQUARED, ROUGHNESS_SQUARED, CUT, CUT_SQUARED, NOISE_POWER = range(6)
 
 
 def advance(
@@ -40,7 +46,7 @@ def advance(
     """
     x, v, a = state[0], state[1], state[2]
     surprise = scratch[0]
-    roughness = surprise if verlet else scratch[1]
+    roughness = a if verlet else scratch[1]
     saved = 0
     for step in range(first_step, last_step + 1):
         t, moves = step * dt, step > start_step
@@ -90,14 +96,14 @@ def _rk4_step(
     _kick(trial_v, v, dt, a3, laws)
     accelerate(trial_x, trial_v, t, a4, laws, work)
     for i in range(0, x.size, BLOCK):
-        first, last = load_block(a, 0, i), load_block(a4, 0, i)
-        middle = load_block(a2, 0, i) + load_block(a3, 0, i)
+        first, second, last = load_block(a, 0, i), load_block(a2, 0, i), load_block(a4, 0, i)
+        middle = second + load_block(a3, 0, i)
         speed = load_block(v, 0, i)
         kick = dt / 6 * (first + 2.0 * middle + last)
         store(x, 0, i, load_block(x, 0, i) + dt * (speed + dt / 6 * (first + middle)))
         store(v, 0, i, speed + kick)
         store(surprise, 0, i, kick - dt * first)
-        store(trial_x, 0, i, first - middle + last)
+        store(trial_x, 0, i, first - 2.0 * second + last)
 
 
 @inlined
@@ -153,7 +159,8 @@ def _cap_and_monitor(
     """Apply the speed cap, and keep the sums from which `step_size.py` judges the step.
 
     The surprise is the part of a step's change in velocity that the acceleration at its start did
-    not foretell. The cut is the speed that the cap takes away.
+    not foretell. The cut is the speed that the cap takes away. Verlet's roughness is the
+    acceleration itself.
     """
     largest = speeds = rough = cuts = squared_cuts = power = zeros_like(load_block(v, 0, 0))
     for i in range(0, v.shape[1], BLOCK):

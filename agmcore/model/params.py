@@ -536,7 +536,8 @@ class RunSpec:
 _RESERVED = {
     *dir(Params),
     *(f.name for f in (*fields(Stepping), *fields(RunSpec))),
-    *("laws", "law_parameters", "law_source", "step_error", "t_start", "t_stop", "centre"),
+    *("laws", "law_parameters", "law_source", "t_start", "t_stop", "centre"),
+    *("step_error", "step_bias", "biased_by_step"),
     *("time", "space", "individual", "track", "position", "velocity", "acceleration"),
     *("length_unit", "time_unit", "vertical", "notes", "frame_interval", "format_version"),
     *("law_units", "L_in_length_unit", "T_in_time_unit"),

@@ -1,9 +1,8 @@
-"""Runs: one in progress, which can be streamed, stopped and resumed, and a whole one in memory."""
+"""A whole run in memory, and the accelerations of swarms at rest."""
 
 import math
 import os
 import warnings
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,154 +11,30 @@ from numpy.typing import ArrayLike
 
 from agmcore.arrays import Array
 from agmcore.errors import CoarseStepWarning, DivergedError, InputError, whole_number
-from agmcore.model import integrators
-from agmcore.model.compiler import NOISE, CompiledLaws, check_law, compile_laws
+from agmcore.model.compiler import check_law, compile_laws
+from agmcore.model.integration import Integration
 from agmcore.model.jit import entry_point
 from agmcore.model.kernel import accelerate_each, aligned_zeros, padded, workspace
-from agmcore.model.laws import Law, SoundSource
-from agmcore.model.noise import catch_up, noise_of
-from agmcore.model.params import (
-    INTEGRATORS,
-    MAX_SEED,
-    MAX_STEP_ERROR,
-    PRECISIONS,
-    Params,
-    RunSpec,
-    Stepping,
-)
+from agmcore.model.params import MAX_SEED, MAX_STEP_ERROR, PRECISIONS, Params, RunSpec, Stepping
+from agmcore.model.pilot import piloted_step
 from agmcore.model.start import (
     Start,
     as_vectors,
     given_start,
+    longest_step_after,
     note_end,
-    random_start,
     with_settings_of_initial,
 )
-from agmcore.model.watch import calling, note_run
+from agmcore.model.step_size import (
+    AUTO,
+    BIAS_LIMIT,
+    MOST_REFINEMENT,
+    checked_step,
+    refined,
+    share_in_words,
+    with_step_up_to,
+)
 from agmcore.trajectory import QUANTITIES, simulated_dataset
-
-PAIRS_PER_CALL = 30_000_000  # a fraction of a second
-SAMPLES_PER_CALL = 50_000
-LARGEST_STORABLE = float(np.finfo(np.float32).max)
-
-
-def is_storable(array: Array) -> bool:
-    return bool((abs(array) < LARGEST_STORABLE).all())
-
-
-class Integration:
-    """How the work is cut into calls has no effect on the numbers."""
-
-    def __init__(
-        self,
-        spec: RunSpec,
-        initial: Start | None = None,
-        laws: CompiledLaws | None = None,
-        step: int = 0,
-    ) -> None:
-        """`step` is that of the `initial` state.
-
-        Replicates can share their `laws`, which take longer to prepare than a short run.
-        """
-        self.spec = spec
-        note_run(spec)
-        n, dtype = spec.params.N, PRECISIONS[spec.stepping.precision]
-        self._start_step = self._next_step = step
-        self._state = aligned_zeros((3, 3, padded(n)), dtype)
-        self._state[:2, :, :n] = np.swapaxes(initial or random_start(spec), 1, 2)
-        self.laws, self._noise = laws or compile_laws(spec.params, dtype), noise_of(spec)
-        self._work, self._monitor = workspace(n, dtype), np.zeros(6)
-        self._scratch = aligned_zeros((integrators.SCRATCH_ARRAYS, 3, padded(n)), dtype)
-        if step and spec.params.noise:
-            catch_up(self._work.extras[NOISE:], step, spec)
-
-    def __str__(self) -> str:
-        return f"{self.spec}, before t = {self._next_step * self.spec.stepping.dt:g}"
-
-    @property
-    def finished(self) -> bool:
-        return self._next_step > self.spec.stepping.steps
-
-    @property
-    def frames_done(self) -> int:
-        return -(-self._next_step // self.spec.stepping.steps_per_frame)
-
-    @property
-    def step_error(self) -> float:
-        """The largest unforeseen change of velocity in one step, over the rms speed.
-
-        Noise is held for a step, and so is always foreseen. What it asks of dt is a floor instead.
-        """
-        surprise, speeds = self._monitor[:2]
-        samples = self.spec.params.N * (self._next_step - 1 - self._start_step)
-        params, dt = self.spec.params, self.spec.stepping.dt
-        floor = MAX_STEP_ERROR * dt / params.noise_time if params.noise else 0.0
-        return max(math.sqrt(surprise * samples / speeds) if speeds else 0.0, floor)
-
-    def advance(self, steps: int | None = None) -> Array:
-        """Take some steps and return the new frames, if any, as (frame, quantity, space, N)."""
-        params, stepping = self.spec.params, self.spec.stepping
-        first_step, frames_before = self._next_step, self.frames_done
-        self._next_step = min(first_step + (steps or self._steps_per_call()), stepping.steps + 1)
-        frames = np.empty((self.frames_done - frames_before, 3, 3, params.N), self._state.dtype)
-        if self.laws.lane_by_lane:  # Only such a law can loop or crash in the kernel.
-            self._take_steps(range(0), frames)  # This compiles the kernel, which is no law's delay.
-            note_run(self)
-            with calling(" or ".join(law.mention for law in params.acting_laws)):
-                self._take_steps(range(first_step, self._next_step), frames)
-        else:
-            self._take_steps(range(first_step, self._next_step), frames)
-        self._check(frames)
-        return frames
-
-    def _take_steps(self, steps: range, frames: Array) -> None:
-        params, stepping = self.spec.params, self.spec.stepping
-        entry_point(integrators.advance)(
-            self._state,
-            self._monitor,
-            self._start_step,
-            steps.start,
-            steps.stop - 1,
-            stepping.steps_per_frame,
-            frames,
-            stepping.dt,
-            params.v_max,
-            stepping.integrator == "verlet",
-            self._noise,
-            self.laws,
-            self._work,
-            self._scratch,
-        )
-
-    def _check(self, frames: Array) -> None:
-        params, stepping = self.spec.params, self.spec.stepping
-        if not (is_storable(self._state) and is_storable(frames)):
-            raise DivergedError(
-                f"Positions, velocities or accelerations overflowed by t = "
-                f"{(self._next_step - 1) * stepping.dt:g}. Lower dt (now {stepping.dt:g})."
-                + _doubt_about(params.acting_laws)
-            )
-
-    def checkpoint(self) -> dict[str, Array]:
-        return {
-            "next_step": np.array(self._next_step),
-            "state": self._state.copy(),
-            "monitor": self._monitor.copy(),
-            "noise": self._work.extras[NOISE:].copy(),
-        }
-
-    def resume(self, checkpoint: dict[str, Array]) -> None:
-        self._next_step = int(checkpoint["next_step"])
-        self._state[:], sums = checkpoint["state"], checkpoint["monitor"]
-        # agmcore 0.2 kept only the first two.
-        self._monitor[: len(sums)], self._monitor[len(sums) :] = sums, np.nan
-        self._work.extras[NOISE:] = checkpoint.get("noise", 0)
-
-    def _steps_per_call(self) -> int:
-        n, stepping = self.spec.params.N, self.spec.stepping
-        pairs_per_step = INTEGRATORS[stepping.integrator] * padded(n) ** 2 // 2
-        within_memory = SAMPLES_PER_CALL // n * stepping.steps_per_frame
-        return max(1, min(PAIRS_PER_CALL // pairs_per_step, within_memory))
 
 
 class Snapshots:
@@ -188,13 +63,6 @@ class Snapshots:
         for arrays, work in self._groups:
             entry_point(accelerate_each)(*arrays, laws, work)
         return self._a.take(self._place)
-
-
-def _doubt_about(laws: Sequence[Law]) -> str:
-    names = " and ".join(law.name for law in laws)
-    negative = " a negative strength," if any(isinstance(law, SoundSource) for law in laws) else ""
-    doubt = f" Check too that {names} cannot give{negative} NaN or infinity, or raise an error."
-    return doubt if laws else ""
 
 
 def accelerations(x: ArrayLike, params: Params) -> Array:
@@ -231,7 +99,7 @@ def accelerations(x: ArrayLike, params: Params) -> Array:
 def simulate(
     params: Params,
     t_end: float = Stepping.t_end,
-    dt: float = Stepping.dt,
+    dt: float | str = Stepping.dt,
     save_every: float = Stepping.save_every,
     seed: int = 0,
     replicate: int = 0,
@@ -247,8 +115,9 @@ def simulate(
         The swarm's parameters and forces.
     t_end : float
         The time at which the run ends, in T. It must be a multiple of `save_every`.
-    dt : float
-        The time step, in T.
+    dt : float or "auto"
+        The time step, in T. With "auto", a short pilot chooses one that should keep K, R_s and the
+        energies within 1%. If the run then shows that step to be too long, it is repeated.
     save_every : float
         The time between stored frames, in T. It must be a multiple of `dt`.
     seed, replicate : int
@@ -269,7 +138,8 @@ def simulate(
     -------
     xarray.Dataset
         It has `position` (L), `velocity` (L T-1) and `acceleration` (L T-2) on the dimensions
-        (time, space, individual). Its attributes hold the parameters and the `step_error`.
+        (time, space, individual). Its attributes hold the parameters, the `dt` that was used,
+        and two measures of how well that step did: `step_error` and `step_bias`.
 
     Raises
     ------
@@ -279,7 +149,7 @@ def simulate(
     Warns
     -----
     CoarseStepWarning
-        If `dt` was too long to follow the forces.
+        If `dt` was too long to follow the forces, or may bias the statistics by over 0.5%.
     UserWarning
         If `initial` is a pair of arrays from an earlier run, whose noise would be repeated.
 
@@ -292,34 +162,74 @@ def simulate(
     >>> more = agmcore.simulate(agmcore.Params(N=10), t_end=106, initial=run)
     >>> more.time.values.tolist()
     [100.0, 102.0, 104.0, 106.0]
+    >>> agmcore.simulate(agmcore.Params(N=30, drag=0.05, noise=0.04), dt="auto").attrs["dt"]
+    0.125
     """
-    stepping = Stepping(t_end, dt, save_every, integrator, precision)
+    dt = checked_step("dt", dt)
+    if isinstance(dt, float):
+        stepping = Stepping(t_end, dt, save_every, integrator, precision)
+    else:
+        method = {"integrator": integrator, "precision": precision}
+        longest = longest_step_after(initial, params)
+        stepping = with_step_up_to(longest, t_end=t_end, save_every=save_every, **method)
     seed = whole_number("seed", seed, 0, MAX_SEED)
     spec = RunSpec(params, stepping, seed, whole_number("replicate", replicate, 0, MAX_SEED))
-    start, step = given_start(initial, spec)
-    skipped = step // stepping.steps_per_frame
+    start, skipped = given_start(initial, spec)
 
     history, spec = _allocate(spec, stepping.frames - skipped), _ready(spec)
-    integration = Integration(spec, start, step=step)
-    while not integration.finished:
-        first = integration.frames_done - skipped
-        frames = integration.advance()
-        history[:, first : first + len(frames)] = frames.swapaxes(0, 1)
+    integration = (_with_own_step if dt == AUTO else _integrate)(spec, start, history)
+    spec = integration.spec
     note_end(spec, history[0, -1].T, history[1, -1].T)
-
-    if integration.step_error > MAX_STEP_ERROR:
-        warnings.warn(
-            f"dt = {stepping.dt:g} is too coarse for {spec}: step_error is "
-            f"{integration.step_error:.2g}, above {MAX_STEP_ERROR:g}. Lower dt.",
-            CoarseStepWarning,
-            stacklevel=3,
-        )
-    attrs = {**spec.attrs(), "step_error": integration.step_error}
+    _warn_of_step(integration)
+    attrs = spec.attrs() | integration.verdicts()
     laws = spec.params.acting_laws
     sources = [law.with_decorator(law.provenance.source) for law in laws if law.provenance]
     if sources:
         attrs["law_source"] = "\n\n".join(sources)
     return simulated_dataset(dict(zip(QUANTITIES, history, strict=True)), attrs, skipped)
+
+
+def _integrate(spec: RunSpec, start: Start | None, history: Array) -> Integration:
+    """Fill `history`, which has room for the run's last frames."""
+    skipped = spec.stepping.frames - history.shape[1]
+    integration = Integration(spec, start, step=skipped * spec.stepping.steps_per_frame)
+    while not integration.finished:
+        first = integration.frames_done - skipped
+        frames = integration.advance()
+        history[:, first : first + len(frames)] = frames.swapaxes(0, 1)
+    return integration
+
+
+def _with_own_step(spec: RunSpec, start: Start | None, history: Array) -> Integration:
+    """The same at the pilot's step, and then at shorter ones until the run is sound."""
+    t_start = (spec.stepping.frames - history.shape[1]) * spec.stepping.save_every
+    first = piloted_step(spec, BIAS_LIMIT, start, t_start)
+    stepping: Stepping | None = replace(spec.stepping, dt=first)
+    while stepping:
+        is_last = stepping.dt * MOST_REFINEMENT <= first
+        try:
+            integration = _integrate(replace(spec, stepping=stepping), start, history)
+            is_coarse, bias = integration.step_error > MAX_STEP_ERROR, integration.step_bias
+        except DivergedError:
+            if is_last:
+                raise
+            is_coarse, bias = True, math.inf
+        stepping = None if is_last else refined(stepping, is_coarse, bias, BIAS_LIMIT)
+    return integration
+
+
+def _warn_of_step(run: Integration) -> None:
+    step, remedy = f"dt = {run.spec.stepping.dt:g}", f'Lower dt, or give dt="{AUTO}".'
+    if run.step_error > MAX_STEP_ERROR:
+        text = f"{step} is too coarse for {run.spec}: step_error is {run.step_error:.2g}, above "
+        text += f"{MAX_STEP_ERROR:g}. {remedy}"
+    elif run.step_bias > BIAS_LIMIT:
+        cause = max(run.biases, key=lambda bias: bias.size).cause
+        text = f"{step} may bias K, R_s or the energies by {share_in_words(run.step_bias)} for "
+        text += f"{run.spec}, since {cause}. {remedy}"
+    else:
+        return
+    warnings.warn(text, CoarseStepWarning, stacklevel=4)
 
 
 def _ready(spec: RunSpec) -> RunSpec:

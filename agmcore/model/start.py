@@ -66,10 +66,10 @@ def _require_model_units(run: xr.Dataset) -> None:
         )
 
 
-def given_start(initial: Any, spec: RunSpec) -> tuple[Start, int]:
-    """What the argument `initial` of `simulate` stands for, and the number of its step."""
+def given_start(initial: Any, spec: RunSpec) -> tuple[Start | None, int]:
+    """What the argument `initial` of `simulate` stands for, and the number of its frame."""
     if initial is None:
-        return random_start(spec), 0
+        return None, 0
     if isinstance(initial, xr.Dataset):
         return _end_of(initial, spec)
     try:
@@ -100,6 +100,12 @@ def given_start(initial: Any, spec: RunSpec) -> tuple[Start, int]:
     return start, 0
 
 
+def longest_step_after(initial: Any, params: Any) -> float:
+    """Random numbers go by the number of the step, and a longer dt would count the same again."""
+    is_noisy_sequel = isinstance(initial, xr.Dataset) and getattr(params, "noise", False)
+    return float(initial.attrs.get("dt", math.inf)) if is_noisy_sequel else math.inf
+
+
 def note_end(spec: RunSpec, x: Array, v: Array) -> None:
     """Remember the last frame of a run, to warn of a start from it that repeats the noise."""
     if spec.params.noise:
@@ -112,7 +118,7 @@ def _marks(spec: RunSpec, x: Array, v: Array) -> list[int]:
 
 
 def _end_of(run: xr.Dataset, spec: RunSpec) -> tuple[Start, int]:
-    """An earlier run's last frame, and the number of its step."""
+    """An earlier run's last frame, and the number of that frame."""
     has_settings = {"dt", "seed", "replicate"} <= run.attrs.keys()
     if not (
         has_settings and {"position", "velocity", "time"} <= {*run.variables} and run.time.size
@@ -134,15 +140,14 @@ def _end_of(run: xr.Dataset, spec: RunSpec) -> tuple[Start, int]:
             f"initial ends at t = {t:g}, and t_end is {stepping.t_end:g}. The clock goes on from "
             "there, so give a later t_end."
         )
-    # Random numbers go by the number of the step, and a longer dt would count the same ones again.
     has_same_noise = (run.attrs["seed"], run.attrs["replicate"]) == (spec.seed, spec.replicate)
-    if t and spec.params.noise and has_same_noise and stepping.dt > run.attrs["dt"]:
+    if t and has_same_noise and stepping.dt > longest_step_after(run, spec.params):
         raise InputError(
             f"dt = {stepping.dt:g} is longer than the dt = {run.attrs['dt']:g} of initial, and "
             "would repeat its noise. Keep that dt, or give another seed."
         )
     start = _start_from(frame.position, frame.velocity, spec.params.N)
-    return start, frames * stepping.steps_per_frame
+    return start, frames
 
 
 def _start_from(x: Any, v: Any, n: int) -> Start:

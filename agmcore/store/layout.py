@@ -58,6 +58,11 @@ class Store:
         return self.root / "statistics"
 
     @property
+    def steps(self) -> Path:
+        """The time step that a pilot chose for each grid point under `dt: auto`."""
+        return self.root / "steps"
+
+    @property
     def partial(self) -> Path:
         return self.root / "partial"
 
@@ -120,7 +125,7 @@ class Store:
         return sorted((float(name) for name in names if _LENGTH.fullmatch(name)), reverse=True)
 
     def record_folders(self) -> list[Path]:
-        return sorted([*self.analyses.glob("*/"), *self.root.glob("states/*/")])
+        return sorted([*self.analyses.glob("*/"), *self.root.glob("states/*/"), self.steps])
 
     def check_format(self) -> int:
         """The store's version, which is 0 for a new one."""

@@ -27,7 +27,7 @@ from agmcore.sweep.status import ERROR, OK, UNNEEDED
 
 NOISE = "(noise)"
 KINDS = {"first_order": "alone (first order)", "total": "with the others (total)"}
-NO_STATISTICS = ("samples", "step_error")
+NO_STATISTICS = ("samples", "step_error", "step_bias")
 
 
 def write_sensitivity(outputs: Outputs, names: Sequence[str], hold: Mapping[str, Any]) -> str:

@@ -50,7 +50,8 @@ class Backlog:
         """Queue these runs. Short ones of one kind share a batch."""
         stored = self._stored
         # Runs that can share a task become neighbours.
-        runs = sorted(needs, key=lambda run: (self._plan.swarm_size(run), run))
+        stages = {run: stored.stage(run) for run in needs}
+        runs = sorted(needs, key=lambda r: (self._plan.swarm_size(r), stages[r].stepping.steps, r))
         seconds = {run: seconds_for(stored, run, needs[run]) for run in runs}
         share = (self.seconds - self.seconds_done + sum(seconds.values())) / self._workers
         room = min(
@@ -59,13 +60,17 @@ class Backlog:
         batches: list[Batch] = []
         last = None
         for run, cost in seconds.items():
-            stage, is_stored = stored.stage(run), needs[run] is Need.ANALYSIS
+            stage, is_stored = stages[run], needs[run] is Need.ANALYSIS
             kind = (stage, stage.swarm_size(run)) if stage.is_short(run) else run
-            if kind != last or batches[-1].seconds + cost > room:
+            # A point's first run stands for its pilot, and the others wait in the same batch.
+            is_waiting = stage.awaits_pilots and run % stage.most_replicates
+            if not is_waiting and (kind != last or batches[-1].seconds + cost > room):
                 batches.append(Batch(stage))
             batch, last = batches[-1], kind
             batch.seconds += cost
             batch.numbers.append(run)
+            if is_waiting:
+                continue
             batch.runs.append(
                 Run(
                     stage.spec(run),
@@ -82,10 +87,13 @@ class Backlog:
         self.longest = max([self.longest, *seconds.values()])
 
     def finish(self, batch: Batch) -> None:
-        """Count a batch as done, and add what `until` then asks for."""
-        self.runs_done += len(batch.runs)
-        self.seconds_done += batch.seconds
-        if not self._plan.config.until:
+        """Count a batch as done, and add what its grid points then need."""
+        if batch.stage.awaits_pilots:  # Its runs will be added again, at their real cost.
+            self.runs, self.seconds = self.runs - len(batch.numbers), self.seconds - batch.seconds
+        else:
+            self.runs_done += len(batch.runs)
+            self.seconds_done += batch.seconds
+        if not self._plan.may_grow:
             return
         deadline = time.monotonic() + SECONDS_TO_APPEAR
         while not self._stored.refresh(batch.stage, batch.numbers):
@@ -123,4 +131,5 @@ class Backlog:
             self._extensions,
             stage.config.checkpoint_seconds,
             notes,
+            stage.config.until.bias_limit({}) if stage.awaits_pilots else None,
         )

@@ -63,7 +63,8 @@ def largest_cost(stored: StoreStatus) -> Cost:
     for point in (p for p in plan.distinct_points if not stored.course(p).is_decided):
         runs = plan.runs_of(point, plan.most_replicates)
         kept, n = sum(map(plan.keeps_trajectory, runs)), plan.swarm_size(runs[0])
-        for stage in (plan.stage(t) for t in plan.lengths if t >= stored.course(point).t_end):
+        course = stored.course(point)
+        for stage in (plan.stage(t, *course.steps[-1:]) for t in plan.lengths if t >= course.t_end):
             seconds += kept * stage.seconds(runs[0]) + (len(runs) - kept) * stage.seconds(runs[-1])
             size += len(runs) * costs.record_bytes(n)
             size += kept * costs.trajectory_bytes(n, stage.stepping)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 from agmcore.errors import InputError, counted
@@ -71,27 +72,37 @@ def temporary_files(sweeps: Sequence[StoreStatus]) -> list[Path]:
 def unused_runs(sweeps: Sequence[StoreStatus]) -> Iterator[Unused]:
     """The runs and analyses that none of these sweeps of one store uses.
 
-    The shorter stages of `until` keep their statistics, from which its decisions follow.
+    Earlier stages keep their statistics, from which `until` and `dt: auto` make their decisions.
     """
     for one in sweeps:
         if not all(one.course(point).is_decided for point in one.plan.distinct_points):
             raise InputError(
-                f"The sweep in {one.plan.outputs.root} is unfinished: `until` has yet to choose "
-                "the length or number of some runs, so any stored run may still be needed. Run "
+                f"The sweep in {one.plan.outputs.root} is unfinished: it has yet to choose the "
+                "length, step or number of some runs, so any stored run may still be needed. Run "
                 "the sweep first, or add --only-temporary."
             )
     store, runs = sweeps[0].plan.store, set[str]()
     records: dict[Path, set[str]] = {}
+
+    def use_statistics(stored: StoreStatus, stage: Plan, run: int) -> None:
+        name = stage.run_id(run)
+        places = [stored.built_in(stage, name)[0], *stored.own(stage, name).values()]
+        for place in filter(None, places):
+            records.setdefault(place.path.parent.parent, set()).add(name)
+        runs.update({name} & stored.diverged)
+
     for stored, run in ((one, run) for one in sweeps for run in one.all_runs()):
-        last = stored.stage(run).stepping.t_end
-        for stage in (stored.plan.stage(t_end) for t_end in stored.plan.lengths if t_end <= last):
-            name = stage.run_id(run)
-            places = [stored.built_in(stage, name)[0], *stored.own(stage, name).values()]
-            for place in filter(None, places):
-                records.setdefault(place.path.parent.parent, set()).add(name)
-            runs |= {name} & stored.diverged
-        runs.add(name)
-        records.setdefault(store.states(last), set()).add(name)
+        plan, stage, point = stored.plan, stored.stage(run), stored.plan.point_of(run)
+        steps, last = stored.course(point).steps, stage.stepping.t_end
+        if plan.awaits_pilots and run == plan.runs_of(point)[0]:
+            records.setdefault(store.steps, set()).add(plan.run_id(run))
+            every_run = plan.runs_of(point, plan.most_replicates)
+            for t_end, dt, other in product(plan.lengths, steps[:-1], every_run):
+                use_statistics(stored, plan.stage(t_end, dt), other)
+        for t_end in (t_end for t_end in plan.lengths if t_end <= last):
+            use_statistics(stored, plan.stage(t_end, *steps[-1:]), run)
+        runs.add(stage.run_id(run))
+        records.setdefault(store.states(last), set()).add(stage.run_id(run))
         if run in stored.missing_runs and (shorter := stored.shorter(run)):
             name = stage.run_id(run, t_end=shorter.t_end)
             runs.add(name)

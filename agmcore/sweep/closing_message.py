@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
+import numpy as np
 import xarray as xr
 
 from agmcore.analysis.ensemble import COUNT
@@ -10,6 +11,7 @@ from agmcore.analysis.intervals import UNDECIDED
 from agmcore.analysis.precision import AXIS_MEAN, DRIFTING, POOLED, STEADY
 from agmcore.errors import counted
 from agmcore.model.params import PARAMETERS
+from agmcore.model.step_size import share_in_words
 from agmcore.sweep.summary import Reduction
 from agmcore.sweep.until import LIMITS
 
@@ -25,8 +27,11 @@ class Tally:
         self._runs: Counter[str] = Counter()
         self._verdicts: Counter[str] = Counter()
         self._without_value: Counter[str] = Counter()  # runs, for each statistic
+        self._biases: list[float] = []  # at each grid point, and 0 where it is too small to matter
 
     def add(self, means: xr.Dataset) -> None:
+        self._biases += np.where(means.biased_by_step, means.step_bias, 0).ravel().tolist()
+        self._runs["unjudged"] += int(means.replicates.where(means.step_bias.isnull(), 0).sum())
         replicates = means.replicates.values
         for name in ("replicates", "failed", "failed_statistics"):
             self._runs[name] += int(means[name].values.sum())
@@ -42,7 +47,8 @@ class Tally:
             f"The results of {self._runs['replicates'] + self._runs['failed']:,} runs are in "
             f"{self._plan.outputs.root}: ensemble.zarr, summary.zarr, summary.nc and summary.csv."
         )
-        return "\n".join([where, *self._steadiness(), *self._goals(), *self._gaps()]) + "\n"
+        remarks = *self._steadiness(), *self._goals(), *self._steps(), *self._gaps()
+        return "\n".join([where, *remarks]) + "\n"
 
     def _steadiness(self) -> Iterator[str]:
         verdicts, frame = self._verdicts, self._reduction.frame
@@ -90,8 +96,34 @@ class Tally:
         for limit, text in LIMITS.items():
             points = [point for point, found in enumerate(limits) if limit in found]
             if points:
-                shown = _first([plan.point_text(point) for point in points[: LISTED + 1]])
-                yield f"{counted(len(points), 'grid point')} ({shown}) {text}."
+                yield f"{self._named(points)} {text}."
+
+    def _steps(self) -> Iterator[str]:
+        steps, is_auto = self._reduction.of_points["dt"], self._plan.awaits_pilots
+        if is_auto and steps.count():
+            span = " to ".join(
+                dict.fromkeys(f"{float(dt):.3g}" for dt in (steps.min(), steps.max()))
+            )
+            yield f"The time step dt was chosen for each grid point, and is {span}."
+        points = [point for point, bias in enumerate(self._biases) if bias]
+        if points:
+            remedy = "Lower simulation.dt, or set it to auto."
+            if is_auto:
+                remedy = "A tighter until.error for K makes `dt: auto` choose a shorter step."
+            yield (
+                f"Warning: At {self._named(points)}, the time step may bias K, R_s or the "
+                f"energies, at worst by {share_in_words(max(self._biases))}. The error bars do "
+                f"not include that. `biased_by_step` in ensemble.zarr marks these points. {remedy}"
+            )
+        if self._runs["unjudged"]:
+            yield (
+                f"For {counted(self._runs['unjudged'], 'run')} from an older agmcore, the bias by "
+                "the time step is unknown. `agm converge` tests the step."
+            )
+
+    def _named(self, points: list[int]) -> str:
+        shown = _first([self._plan.point_text(point) for point in points[: LISTED + 1]])
+        return f"{counted(len(points), 'grid point')} ({shown})"
 
     def _gaps(self) -> Iterator[str]:
         runs = self._runs

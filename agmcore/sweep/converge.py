@@ -13,6 +13,7 @@ from agmcore.config.sweep import validate_config
 from agmcore.config.yaml_files import merged
 from agmcore.errors import counted
 from agmcore.model.laws import Law
+from agmcore.model.step_size import AUTO
 from agmcore.sweep.budget import remaining_cost
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import StoreStatus
@@ -22,6 +23,15 @@ from agmcore.units import format_seconds
 
 MAX_REPLICATES = 100_000
 ROW = "  {}{:>12}{:>12}{:>10}{:>11}{:>9}{:>9}  {}"
+
+
+class _AtHalfTheStep(StoreStatus):
+    """The runs of a plan, at half the step that it gives each grid point."""
+
+    def stage(self, run: int) -> Plan:
+        stage = super().stage(run)
+        t_end, dt = stage.stepping.t_end, stage.stepping.dt
+        return stage if stage.awaits_pilots else self.plan.stage(t_end, dt / 2)
 
 
 def convergence(
@@ -50,13 +60,13 @@ def convergence(
         "analysis": plan.config.analysis.model_dump()
         | dict(zip(("t_start", "t_stop"), plan.config.window, strict=True), extra=()),
     }
-    plans = [
-        Plan(validate_config(merged(common, {"simulation": {"dt": dt}}), "the chosen grid points"))
-        for dt in (plan.stepping.dt, plan.stepping.dt / 2)
-    ]
-    seconds = sum(remaining_cost(StoreStatus(each)).seconds for each in plans)
+    tested, kinds = (
+        Plan(validate_config(common, "the chosen grid points")),
+        (StoreStatus, _AtHalfTheStep),
+    )
+    seconds = sum(remaining_cost(kind(tested)).seconds for kind in kinds)
     print(
-        f"Comparing {plans[0].size:,} runs at dt with as many at dt/2. There is about "
+        f"Comparing {tested.size:,} runs at dt with as many at dt/2. There is about "
         f"{format_seconds(seconds)} of CPU time to go."
     )
     if plan.config.until.steady:
@@ -64,23 +74,25 @@ def convergence(
             f"These runs end at the starting t_end = {plan.stepping.t_end:g}. To test the length "
             "that `until` chose, give that t_end with --config."
         )
-    for each in plans:
-        compute_missing(StoreStatus(each, retry=True), threads)
-    coarse, fine = map(reduce, plans)
+    for kind in kinds:
+        compute_missing(kind(tested, retry=True), threads)
+    coarse, fine = (reduce(tested, kind(tested)) for kind in kinds)
     comparison = compare_steps(coarse, fine, until.error).assign_coords(
         {POINT: rows} if rows else {}
     )
-    is_noisy = any(plans[0].config.grid.values_of("noise"))
-    return comparison.assign_attrs(dt=plan.stepping.dt, noisy=is_noisy, replicates=replicates)
+    is_noisy = any(tested.config.grid.values_of("noise"))
+    about = {"dt": coarse.attrs["dt"], "noisy": is_noisy, "replicates": replicates}
+    return comparison.assign(step=coarse.dt).assign_attrs(about)
 
 
 def report(comparison: xr.Dataset) -> Iterator[str]:
     """A table for each grid point, and the conclusion."""
-    dt, axes = comparison.attrs["dt"], comparison.failed_runs.dims
-    headings = (f"dt = {dt:g}", f"dt = {dt / 2:g}", "change", "std error", "margin", "target")
+    axes = comparison.failed_runs.dims
     width = max(map(len, comparison.statistic.values))
     for index in np.ndindex(comparison.failed_runs.shape):
         point = comparison.isel(dict(zip(axes, index, strict=True)))
+        steps = (f"dt = {share * point.step.item():.4g}" for share in (1, 0.5))
+        headings = (*steps, "change", "std error", "margin", "target")
         yield "\n" + " ".join(f"{axis}={point[axis].item()}" for axis in axes)
         yield ROW.format(" " * width, *headings, "").rstrip()
         for statistic in point.statistic.values:
@@ -91,7 +103,7 @@ def report(comparison: xr.Dataset) -> Iterator[str]:
             yield ROW.format(statistic.ljust(width), *values, *changes, target, _verdict(row))
         if failed := point.failed_runs.item():
             yield f"  {failed} runs diverged or were too coarse, and are left out."
-    yield "\n" + _conclusion(comparison, dt)
+    yield "\n" + _conclusion(comparison)
     if comparison.attrs["noisy"]:
         yield (
             "The noise has the same strength and memory at both time steps, but other random "
@@ -109,12 +121,14 @@ def _verdict(row: xr.Dataset) -> str:
     return "within error"
 
 
-def _conclusion(comparison: xr.Dataset, dt: float) -> str:
+def _conclusion(comparison: xr.Dataset) -> str:
+    step = comparison.attrs["dt"]
+    dt = AUTO if step == AUTO else f"{step:g}"
     moved, failed = int(comparison.moved.sum()), int(comparison.failed_runs.sum())
     compared = int(comparison.margin.count())
     if moved or failed:
         return (
-            f"dt = {dt:g} is too coarse: {moved} of {compared} values moved by more than "
+            f"dt = {dt} is too coarse: {moved} of {compared} values moved by more than "
             f"their sampling error, and {failed} runs failed. Lower simulation.dt."
         )
     if not compared:
@@ -127,15 +141,15 @@ def _conclusion(comparison: xr.Dataset, dt: float) -> str:
         needed = math.ceil(min(MAX_REPLICATES, comparison.attrs["replicates"] * growth))
         return (
             f"Undecided: for {counted(undecided, 'value')}, these runs cannot rule out that "
-            f"dt = {dt:g} is off by more than the target of until.error. Try --replicates {needed}."
+            f"dt = {dt} is off by more than the target of until.error. Try --replicates {needed}."
         )
     if has_target.any():
         return (
-            f"Halving dt = {dt:g} changed each statistic of until.error by less than its target "
+            f"Halving dt = {dt} changed each statistic of until.error by less than its target "
             f"({1 - FALSE_PASSES:.0%} confidence), and no other by more than its sampling error."
         )
     return (
-        f"Halving dt = {dt:g} moved none of the {compared} values by more than its "
+        f"Halving dt = {dt} moved none of the {compared} values by more than its "
         f"sampling error ({1 - FALSE_ALARMS:.0%} confidence for all together).\n"
         "A change below the margin would go unseen; more --replicates narrow it."
     )

@@ -4,6 +4,7 @@ from agmcore.model.params import INTEGRATORS, Stepping
 
 SECONDS_PER_PAIR = {"double": 2e-9, "single": 1e-9}
 OWN_LAW_FACTOR, LANE_BY_LANE_FACTOR = 2, 12  # for a user's pair law
+UNKNOWN_STEP_FACTOR = 4  # Under `dt: auto`, a step may well be so much shorter than we guess.
 SECONDS_PER_FORCE_CALL = 1e-7
 SECONDS_PER_SAMPLE_ANALYSED = 0.8e-6
 SECONDS_PER_FRAME_ANALYSED = 4e-6

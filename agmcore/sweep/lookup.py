@@ -18,6 +18,7 @@ from agmcore.config.sweep import validate_config
 from agmcore.config.yaml_files import merged
 from agmcore.errors import CoarseStepWarning, InputError, StoreError, suggest, whole_number
 from agmcore.model.params import MAX_SEED, RunSpec
+from agmcore.model.step_size import AUTO
 from agmcore.store.datasets import open_summary, summary_attributes
 from agmcore.store.layout import Outputs, Store, run_id
 from agmcore.store.records import source_of
@@ -88,8 +89,9 @@ def find_run(
 
     def spec_with(values: dict[str, Any]) -> RunSpec:
         spec = select_run(plan, replicate, values)
-        if plan.config.until.steady and "t_end" not in values:
-            spec = _at_its_length(spec, plan.outputs)
+        for key, is_chosen in (("t_end", plan.config.until.steady), ("dt", plan.awaits_pilots)):
+            if is_chosen and key not in values:
+                spec = _as_chosen(spec, key, plan.outputs)
         return replace(spec, model_version=model_version or spec.model_version)
 
     spec = spec_with({key: _meant(plan, key, value) for key, value in parameters.items()})
@@ -132,17 +134,17 @@ def _meant(plan: Plan, key: str, given: Any) -> Any:
     return given if value.is_integer() else tidy(value)
 
 
-def _at_its_length(spec: RunSpec, outputs: Outputs) -> RunSpec:
-    """With the t_end on which the results of the run's grid point rest."""
-    if outputs.ensemble.exists() and "t_end" not in summary_attributes(outputs.ensemble):
-        t_stop = open_summary(outputs.ensemble).t_stop
+def _as_chosen(spec: RunSpec, key: str, outputs: Outputs) -> RunSpec:
+    """With the t_end or the dt on which the results of the run's grid point rest."""
+    if outputs.ensemble.exists() and summary_attributes(outputs.ensemble).get(key, AUTO) == AUTO:
+        chosen = open_summary(outputs.ensemble)["t_stop" if key == "t_end" else key]
         for name, value in spec.params.values().items():
-            t_stop = t_stop.where(t_stop[name] == value) if name in t_stop.coords else t_stop
-        if t_stop.count():
-            return replace(spec, stepping=replace(spec.stepping, t_end=float(t_stop.max())))
+            chosen = chosen.where(chosen[name] == value) if name in chosen.coords else chosen
+        if chosen.count():
+            return replace(spec, stepping=replace(spec.stepping, **{key: chosen.max().item()}))
     raise InputError(
-        f"{outputs.root} has no result for {spec}, so the length that `until` gives it is unknown. "
-        "Finish the sweep, or give t_end too."
+        f"{outputs.root} has no result for {spec}, so the {key} that the sweep gives it is "
+        f"unknown. Finish the sweep, or give {key} too."
     )
 
 

@@ -14,6 +14,7 @@ from agmcore.config.grid import POINT, as_values, parameter_of
 from agmcore.config.sweep import MAX_SHARDS, Config
 from agmcore.files import digest
 from agmcore.model.params import MODEL_VERSION, Params, RunSpec
+from agmcore.model.step_size import AUTO, PILOT_VERSION
 from agmcore.store.analyses import analysis_id
 from agmcore.store.layout import Outputs, Store
 from agmcore.sweep import costs
@@ -24,8 +25,9 @@ CPU_SECONDS_PER_SHARD = 4 * 3600
 class Plan:
     """Runs are numbered in the order of the summary's cells, with the replicate fastest.
 
-    Under `until` each grid point has room for the most replicates that it may get, and every
-    t_end has a plan of its own, called a stage.
+    Under `until` each grid point has room for the most replicates that it may get. Every t_end and
+    dt that a point comes to has a plan of its own, called a stage. Under `dt: auto` a point starts
+    with a pilot, which stands in for its runs until it has chosen their step.
     """
 
     def __init__(self, config: Config, loaded: Extensions | None = None) -> None:
@@ -34,6 +36,8 @@ class Plan:
         self.outputs = Outputs(Path(config.results))
         self.store = Store(Path(config.store or config.results))
         self.stepping = config.simulation.stepping()
+        self.awaits_pilots = config.simulation.dt == AUTO
+        self.may_grow = self.awaits_pilots or bool(config.until)
         self.entries = config.grid.entries
         self.axes = {
             name: entry for name, entry in self.entries.items() if isinstance(entry, tuple)
@@ -64,15 +68,17 @@ class Plan:
             for name, one in own.statistics.items()
         }
         self.params = lru_cache(maxsize=1)(self._params)
-        self._identity = lru_cache(maxsize=1)(lambda p: self.spec(self.runs_of(p)[0]).as_dict())
-        self._stages = {self.stepping.t_end: self}
+        self._identity = lru_cache(maxsize=1)(self._first_identity)
+        self._stages = {(self.stepping.t_end, config.simulation.dt): self}
 
-    def stage(self, t_end: float) -> "Plan":
-        if t_end not in self._stages:
-            simulation = self.config.simulation.model_copy(update={"t_end": t_end})
+    def stage(self, t_end: float, dt: float | None = None) -> "Plan":
+        """The plan for that length, with this one's step unless another is given."""
+        key = t_end, dt or self.config.simulation.dt
+        if key not in self._stages:
+            simulation = self.config.simulation.model_copy(update={"t_end": t_end, "dt": key[1]})
             config = self.config.model_copy(update={"simulation": simulation})
-            self._stages[t_end] = Plan(config, self._loaded)
-        return self._stages[t_end]
+            self._stages[key] = Plan(config, self._loaded)
+        return self._stages[key]
 
     def runs_of(self, point: int, replicates: int = 0) -> range:
         first = point * self.most_replicates
@@ -105,6 +111,15 @@ class Plan:
             names = [*dict.fromkeys([*names, POINT, *map(parameter_of, self.config.grid.columns)])]
         shown = ((name, values[name]) for name in names if name in values)
         return " ".join(f"{k}={v if isinstance(v, str) else f'{v:.12g}'}" for k, v in shown)
+
+    def _first_identity(self, point: int) -> dict[str, Any]:
+        identity = self.spec(self.runs_of(point)[0]).as_dict()
+        if self.awaits_pilots:
+            return identity | {"dt": [AUTO, PILOT_VERSION, self.config.until.bias_limit({})]}
+        return identity
+
+    def pilot_id(self, run: int) -> str:
+        return self.run_id(run, replicate=0)
 
     def run_id(self, run: int, **other: Any) -> str:
         """That of its spec, found faster; or of the run that differs from it in `other` values."""
@@ -166,15 +181,19 @@ class Plan:
 
     @cached_property
     def growth(self) -> float:
-        """A guess at the factor by which `until` multiplies the work: the root of the most."""
+        """A guess at the factor by which `until` multiplies the work: the root of the most.
+
+        There is a margin too for steps that have yet to be chosen.
+        """
         longer = self.lengths[-1] / self.stepping.t_end
-        return math.sqrt(longer * self.most_replicates / self.replicates)
+        margin = costs.UNKNOWN_STEP_FACTOR if self.awaits_pilots else 1
+        return margin * math.sqrt(longer * self.most_replicates / self.replicates)
 
     @cached_property
     def shards(self) -> list[list[int]]:
         """Runs dealt out longest first, each to the shard that has the least work so far.
 
-        Under `until`, one job decides about all runs of a grid point, so those stay together.
+        Under `until` or `dt: auto`, one job decides about a grid point, so its runs stay together.
         """
         runs = [run for point in self.distinct_points for run in self.runs_of(point)]
         if "N" not in self.axes:
@@ -182,7 +201,7 @@ class Plan:
         count = self.config.shards or math.ceil(
             self.growth * sum(map(self.seconds, runs)) / CPU_SECONDS_PER_SHARD
         )
-        together = self.replicates if self.config.until else 1
+        together = self.replicates if self.may_grow else 1
         count = 1 if self.config.dask.is_pooled else min(count, len(runs) // together, MAX_SHARDS)
         shards: list[list[int]] = [[] for _ in range(count)]
         loads = [(0.0, shard) for shard in range(count)]

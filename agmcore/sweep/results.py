@@ -21,6 +21,7 @@ from agmcore.arrays import Array, Arrays
 from agmcore.config.extensions import unpacked
 from agmcore.errors import ClusterError
 from agmcore.model.params import PARAMETERS
+from agmcore.model.step_size import OF_THE_STEP
 from agmcore.model.watch import note_run
 from agmcore.store.analyses import analysis_id
 from agmcore.store.packs import Records
@@ -99,7 +100,7 @@ class Results:
             analysis = self.analysis_id
             if incomplete:
                 analysis = analysis_id(self.task.settings_id, values.keys() - incomplete)
-            record["step_error"] = np.array(one.attrs["step_error"])
+            record |= {k: np.array(one.attrs.get(k, np.nan)) for k in OF_THE_STEP}
             self.unsaved[self.store.analyses / analysis][one.run.name] = record
 
             for_longer: Arrays = {}

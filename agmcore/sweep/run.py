@@ -1,5 +1,6 @@
 """What a worker does for one task: simulate, store, analyse. It may be killed and repeated."""
 
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -15,8 +16,10 @@ from agmcore.arrays import Array, Arrays
 from agmcore.config.extensions import unpacked
 from agmcore.errors import DivergedError
 from agmcore.files import beside
+from agmcore.model.integration import Integration
 from agmcore.model.params import Params
-from agmcore.model.simulation import Integration
+from agmcore.model.pilot import piloted_step
+from agmcore.model.step_size import with_step_up_to
 from agmcore.store.locks import claimed, resume_in
 from agmcore.store.packs import Place, Records
 from agmcore.store.records import write_divergence
@@ -35,7 +38,9 @@ class Stopped(Exception):
 
 def complete(task: Task, should_stop: Callable[[], bool] = lambda: False) -> None:
     work = _Work(task, should_stop)
-    if task.is_short:
+    if task.pilots_limit:
+        work.complete_pilots(task.pilots_limit)
+    elif task.is_short:
         work.complete_short_runs()
     else:
         work.complete_long_run(*task.runs)
@@ -49,6 +54,19 @@ class _Work:
         self.extensions, self.stepping = unpacked(*task.extensions), task.runs[0].spec.stepping
         self.results = Results(task)
         self._prepared: dict[int, tuple[Params, Any]] = {}
+
+    def complete_pilots(self, limit: float) -> None:
+        """Choose the step of each run's grid point."""
+        choices = {}
+        for run in self.task.runs:
+            stepping = with_step_up_to(math.inf, **vars(self.stepping))
+            spec = replace(run.spec, params=self._with_functions(run), stepping=stepping)
+            try:
+                dt = piloted_step(spec, limit, between_calls=self._stop_if_asked)
+                choices[run.name] = {"dt": np.array(dt)}
+            except DivergedError as error:
+                write_divergence(self.store.divergence(run.name), run.spec, str(error))
+        Records(self.store.steps).save(choices)
 
     def complete_short_runs(self) -> None:
         """In memory, and without locks: it costs little if two sweeps do the same one."""
@@ -162,10 +180,7 @@ class _Work:
 
     def _begin(self, run: Run) -> tuple[Integration, Arrays | None, Iterator[Array]]:
         """A run at its start or at a shorter one's end, `Finished.start`, and its frames so far."""
-        params, laws = self._prepared.get(id(run.spec.params), (run.spec.params, None))
-        if laws is None and self.extensions.declarations:
-            law = self.extensions.pair_laws.get(params.pair_law.name, params.interaction)
-            params = replace(params, interaction=law, forces=tuple(self.extensions.forces.values()))
+        params, laws = self._prepared.get(id(run.spec.params)) or (self._with_functions(run), None)
         integration = Integration(replace(run.spec, params=params), laws=laws)
         self._prepared = {id(run.spec.params): (params, integration.laws)}
         if not run.shorter:
@@ -178,11 +193,19 @@ class _Work:
         lost = np.broadcast_to(STORED.type(np.nan), (integration.frames_done - 1, *last.shape[1:]))
         return integration, state, iter([lost, last])
 
+    def _with_functions(self, run: Run) -> Params:
+        """A plan knows the user's laws only by their description."""
+        params = run.spec.params
+        if not self.extensions.declarations:
+            return params
+        law = self.extensions.pair_laws.get(params.pair_law.name, params.interaction)
+        return replace(params, interaction=law, forces=tuple(self.extensions.forces.values()))
+
     def _stop_if_asked(self) -> None:
         if self.should_stop():
             raise Stopped
 
 
 def _finished(run: Run, integration: Integration, start: Arrays | None) -> Finished:
-    attrs = integration.spec.as_dict() | {"step_error": integration.step_error}
+    attrs = integration.spec.as_dict() | integration.verdicts()
     return Finished(run, attrs, integration.checkpoint(), start)

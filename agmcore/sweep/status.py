@@ -4,17 +4,19 @@ import json
 import math
 from collections import Counter
 from collections.abc import Container, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cache, cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
+from agmcore.analysis.precision import sources
 from agmcore.analysis.statistics import ANALYSIS_VERSION, CENTRES
 from agmcore.arrays import Arrays
 from agmcore.errors import counted
 from agmcore.model.params import MODEL_VERSION
+from agmcore.model.step_size import MOST_REFINEMENT, refined
 from agmcore.store.analyses import lacking
 from agmcore.store.packs import Place, Records
 from agmcore.store.records import FAILURE, read_cause
@@ -53,10 +55,15 @@ class Shorter:
     trajectory: Path | None
 
 
+class _Refine(Exception):
+    """A grid point must start again with the shorter step that this holds."""
+
+
 class StoreStatus:
     """What a store holds for a plan, or for these of its runs.
 
-    It is made from listings, so it is quick for a very large store. Only `until` reads statistics.
+    It is made from listings, so it is quick for a very large store. Only `until` and `dt: auto`
+    read statistics.
     With `retry` it is what a sweep that begins now must do: a statistic that raised an error counts
     as missing until its run has been tried once more, since the cause may lie outside its code.
     """
@@ -77,20 +84,42 @@ class StoreStatus:
         return len(self._runs or ()) or len(self.plan.distinct_points) * self.plan.replicates
 
     def course(self, point: int) -> Course:
-        if not self.plan.config.until:
+        if not self.plan.may_grow:
             return Course(self.plan.stepping.t_end, self.plan.replicates)
         if point not in self._courses:
-            self._courses[point] = follow(self.plan.config, partial(self._statistics, point))
+            self._courses[point] = self._follow(point)
         return self._courses[point]
+
+    def _follow(self, point: int) -> Course:
+        """Under `dt: auto`, the course at the first step with which all its runs are sound."""
+        plan = self.plan
+        if not plan.awaits_pilots:
+            return follow(plan.config, partial(self._statistics, point, None, False))
+        pilot = plan.pilot_id(plan.runs_of(point)[0])
+        choice = self._records(plan.store.steps).find(pilot)
+        if not choice:
+            has_failed = pilot in self.diverged
+            return Course(plan.stepping.t_end, plan.replicates, has_failed, precise=False)
+        steps = [float(choice.load()["dt"])]
+        while True:
+            may_refine = steps[-1] * MOST_REFINEMENT > steps[0]
+            try:
+                course = follow(
+                    plan.config, partial(self._statistics, point, steps[-1], may_refine)
+                )
+                return replace(course, steps=tuple(steps))
+            except _Refine as finer:
+                steps.append(finer.args[0])
 
     def reconsider(self, point: int) -> None:
         del self._courses[point]
 
     def stage(self, run: int) -> Plan:
-        """The plan for the length that a run's grid point has come to."""
-        if not self.plan.config.until.steady:
+        """The plan for the length and the step that a run's grid point has come to."""
+        if not (self.plan.config.until.steady or self.plan.awaits_pilots):
             return self.plan
-        return self.plan.stage(self.course(self.plan.point_of(run)).t_end)
+        course = self.course(self.plan.point_of(run))
+        return self.plan.stage(course.t_end, *course.steps[-1:])
 
     def runs_of(self, point: int) -> range:
         return self.plan.runs_of(point, self.course(point).replicates)
@@ -102,7 +131,7 @@ class StoreStatus:
     def missing_runs(self) -> dict[int, Need]:
         """Under `until`, those that are needed for each grid point's next decision."""
         runs, points = self._runs, self.plan.distinct_points
-        if runs is not None and self.plan.config.until:
+        if runs is not None and self.plan.may_grow:
             points, runs = sorted({self.plan.point_of(run) for run in runs}), None
         return self.needs(runs or (run for point in points for run in self.runs_of(point)))
 
@@ -114,6 +143,8 @@ class StoreStatus:
 
     def _need(self, stage: Plan, run: int, is_final: bool = True) -> Need | None:
         """Unless it `is_final`, a run is needed only for what `until` decides by."""
+        if stage.awaits_pilots:
+            return None if stage.pilot_id(run) in self.diverged else Need.SIMULATION
         name, asked = stage.run_id(run), stage.config.until.statistics
         place, lacks = self.built_in(stage, name)
         is_analysed = place and all(self.own(stage, name, is_final).values())
@@ -182,6 +213,11 @@ class StoreStatus:
 
     def refresh(self, stage: Plan, runs: Iterable[int]) -> bool:
         """Take note of runs that have finished since. Returns whether all of them are seen."""
+        if stage.awaits_pilots:
+            pilots, choices = {*map(stage.pilot_id, runs)}, self._records(stage.store.steps)
+            choices.refresh(pilots)
+            self.diverged |= {name for name in pilots if stage.store.divergence(name).exists()}
+            return all(name in self.diverged or choices.find(name) for name in pilots)
         store, t_end, names = stage.store, stage.stepping.t_end, {stage.run_id(r): r for r in runs}
         self._tried |= names.keys()
         self._analyses |= set(store.list_analyses())
@@ -202,7 +238,7 @@ class StoreStatus:
     def outcome(self, run: int, stage: Plan | None = None) -> Outcome:
         """For a given `stage`, of the user's statistics only those that `until` decides by."""
         is_final, stage = stage is None, stage or self.stage(run)
-        name = stage.run_id(run)
+        name = stage.pilot_id(run) if stage.awaits_pilots else stage.run_id(run)
         (place, lacks), own = self.built_in(stage, name), self.own(stage, name, is_final)
         if not (place and all(own.values())):
             if name in self.diverged:
@@ -219,14 +255,21 @@ class StoreStatus:
         cause = " ".join(str(record[FAILURE]) for record in records.values() if FAILURE in record)
         return Outcome(name, ERROR if cause else OK, cause, statistics, lacks)
 
-    def _statistics(self, point: int, t_end: float, replicates: int) -> Arrays | None:
+    def _statistics(
+        self, point: int, dt: float | None, may_refine: bool, t_end: float, replicates: int
+    ) -> Arrays | None:
         """What `until` decides by. Failed runs are left out."""
-        stage, until = self.plan.stage(t_end), self.plan.config.until
+        stage, until = self.plan.stage(t_end, dt), self.plan.config.until
         runs = stage.runs_of(point, replicates)
         if any(self._need(stage, run, is_final=False) for run in reversed(runs)):
             return None
+        outcomes = [self.outcome(run, stage) for run in runs]
+        if may_refine:
+            _refine_if_needed(stage, outcomes)
+        if not until:
+            return {}
         found: dict[str, list[np.ndarray]] = {name: [] for name in until.statistics}
-        for outcome in (self.outcome(run, stage) for run in runs):
+        for outcome in outcomes:
             if outcome.status != OK and not stage.config.allow_incomplete:
                 raise RunsFailed
             statistics = outcome.statistics or {}
@@ -243,6 +286,21 @@ class StoreStatus:
             return Counter()
         runs = ((self.stage(run), run) for run in self.all_runs() if run not in without)
         return Counter(filter(None, (self.built_in(s, s.run_id(run))[1] for s, run in runs)))
+
+
+def _refine_if_needed(stage: Plan, outcomes: Sequence[Outcome]) -> None:
+    """All runs are repeated. To repeat only the coarse ones would favour calm runs."""
+
+    def mean_of(name: str) -> float:
+        found = ((one.statistics or {}).get(name, np.array(np.nan)) for one in outcomes)
+        values = [abs(value).mean() for value in found if np.isfinite(value).all()]
+        return float(np.mean(values)) if values else 0.0
+
+    until, is_coarse = stage.config.until, any(o.status in (COARSE, DIVERGED) for o in outcomes)
+    limit = until.bias_limit({name: mean_of(sources(name)[0]) for name in until.error})
+    finer = refined(stage.stepping, is_coarse, mean_of("step_bias"), limit)
+    if finer:
+        raise _Refine(finer.dt)
 
 
 def octaves_to_shift(state: Arrays, share: float, centre: str) -> int:

@@ -8,12 +8,13 @@ from __future__ import annotations
 import logging
 import os
 import sys
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from agmcore.config.objects import config_from_python
-from agmcore.errors import StoreError, counted, whole_number
+from agmcore.errors import CoarseStepWarning, StoreError, counted, whole_number
 from agmcore.files import temporary_name, write_text
 from agmcore.model.watch import watched
 from agmcore.store.locks import in_use
@@ -73,6 +74,11 @@ def run_sweep(
     AgmError
         If runs failed, unless `allow_incomplete` is true. The message lists them.
 
+    Warns
+    -----
+    CoarseStepWarning
+        If the time step may have biased the statistics at some grid points.
+
     Examples
     --------
     >>> import agmcore
@@ -89,6 +95,10 @@ def run_sweep(
         raise StoreError.from_os(error) from None
     if plan.config.recordings:
         print("The recordings were not read. Snakemake sets them beside a sweep.")
+    biased = int(means.biased_by_step.sum())
+    if biased:
+        text = f"The time step may bias the statistics at {counted(biased, 'grid point')}."
+        warnings.warn(f"{text} `biased_by_step` marks them.", CoarseStepWarning, stacklevel=2)
     grid = plan.config.grid
     return means.squeeze([axis for axis in plan.axes if not grid.is_listed(axis)])
 
@@ -106,7 +116,7 @@ def complete(plan: Plan, cores: int, client: Client | None = None) -> xr.Dataset
     simulate(plan, cores, client)
     outputs = plan.outputs
     made = outputs.notice(plan.id), outputs.summary, outputs.ensemble, *outputs.summary_copies
-    if not all(path.exists() for path in made):
+    if not all(path.exists() for path in made) or not (outputs.ensemble / "step_bias").exists():
         gather(plan)
     return open_summary(outputs.ensemble).load()
 
@@ -147,7 +157,7 @@ def compute_missing(
         return
     plan.outputs.notice(plan.id).unlink(missing_ok=True)  # The summary will lack this work.
     is_local = client is None and not settings.is_pooled
-    cores = cores if plan.config.until else min(cores, len(stored.missing_runs))
+    cores = cores if plan.may_grow else min(cores, len(stored.missing_runs))
     with ExitStack() as stack:
         # First, so that it loads its libraries while we load ours.
         supervisor = stack.enter_context(closing(Supervisor())) if is_local and cores > 1 else None

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import asdict
 from importlib.metadata import version
 from itertools import product
 from typing import Any
@@ -18,6 +17,7 @@ from agmcore.arrays import Array
 from agmcore.config.grid import POINT, as_values, parameter_of
 from agmcore.errors import AgmError
 from agmcore.model.params import MODEL_VERSION
+from agmcore.model.step_size import OF_THE_STEP
 from agmcore.store.records import source_of
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import (
@@ -55,6 +55,11 @@ ABOUT = {
     "step_error": _about(
         "step error", "The largest unforeseen change of velocity in one step, over the rms speed."
     ),
+    "step_bias": _about(
+        "bias by the time step",
+        "An estimate of the share by which the time step may shift K, R_s or the energies.",
+    ),
+    "dt": _about("time step", unit=units(0, 1)),
     "missing_statistics": _about(
         "statistics are missing", "The attribute `missing` says which, and how to compute them."
     ),
@@ -68,8 +73,8 @@ ABOUT = {
 class Reduction:
     """The summary of a plan whose runs are all in the store."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan, self.stored = plan, StoreStatus(plan)
+    def __init__(self, plan: Plan, stored: StoreStatus | None = None) -> None:
+        self.plan, self.stored = plan, stored or StoreStatus(plan)
         self._known = {
             name: BUILT_IN[name] for name in plan.statistics
         } | plan.extensions.statistics
@@ -80,12 +85,13 @@ class Reduction:
         shape = tuple(map(len, plan.axes.values()))
         self._points = np.arange(plan.points).reshape(shape)
         courses = [self.stored.course(point) for point in range(plan.points)]
-        stages = [plan.stage(course.t_end) for course in courses]
+        stages = [self.stored.stage(plan.runs_of(point)[0]) for point in range(plan.points)]
         self.sizes = dict(zip(plan.axes, shape, strict=True))
         self.sizes["replicate"] = max(course.replicates for course in courses)
         of_points: dict[str, Any] = {
             "t_start": [stage.analysis["t_start"] for stage in stages],
             "t_stop": [stage.analysis["t_stop"] for stage in stages],
+            "dt": [math.nan if stage.awaits_pilots else stage.stepping.dt for stage in stages],
             "precise": [course.precise for course in courses],
             "limit": np.array([", ".join(c.limits) or "none" for c in courses], object),
         }
@@ -105,6 +111,8 @@ class Reduction:
         empty = {name: np.empty(shape) for name, shape in self._shapes.items()}
         frame = self._labelled(empty, ()).drop_vars(empty).assign_attrs(attrs)
         frame = frame.assign_coords(_coordinates(plan, self.sizes["replicate"]))
+        if plan.awaits_pilots:
+            frame = frame.assign_coords(dt=self.of_points["dt"].variable)
         if not plan.config.until.steady:
             return frame.assign_coords(time=series_times(0, plan.stepping.t_end, windows, "T"))
         t_start, t_stop = self.of_points.t_start.variable, self.of_points.t_stop.variable
@@ -136,7 +144,7 @@ class Reduction:
         shape = (*points.shape, count)
         size = math.prod(shape)
         values = {k: np.full((size, *each), np.nan) for k, each in self._shapes.items()}
-        values["step_error"] = np.full(size, np.nan)
+        values |= {name: np.full(size, np.nan) for name in OF_THE_STEP}
         status, ids = np.full(size, UNNEEDED, object), np.full(size, "", object)
         lacking = np.zeros(size, bool)
         for number, point in enumerate(points.ravel().tolist()):
@@ -158,6 +166,7 @@ class Reduction:
         of_runs = {
             "status": status,
             "step_error": on_grid.pop("step_error"),
+            "step_bias": on_grid.pop("step_bias"),
             "missing_statistics": lacking,
         }
         dims = tuple(self.sizes)
@@ -183,9 +192,9 @@ class Reduction:
         raise AgmError("\n".join(lines))
 
 
-def reduce(plan: Plan) -> xr.Dataset:
+def reduce(plan: Plan, stored: StoreStatus | None = None) -> xr.Dataset:
     """The whole summary, in memory."""
-    reduction = Reduction(plan)
+    reduction = Reduction(plan, stored)
     block, _ = reduction.block({})
     reduction.raise_failures()
     return reduction.frame.assign(block)
@@ -222,7 +231,7 @@ def _attributes(plan: Plan) -> dict[str, Any]:
     attrs = {
         "config": plan.config.resolved_json(),
         **{name: text for name, text in own.items() if text},
-        **asdict(plan.stepping),
+        **dict(plan.config.simulation),
         **{key: plan.analysis[key] for key in ("t_start", "t_stop", "centre")},
         "seed": plan.config.seed,
         **MODEL_UNITS,

@@ -142,8 +142,8 @@ class Targets:
         return self.plan.points * self.plan.most_replicates * costs.PLAN_BYTES_PER_RUN / 1e6
 
     def _unit(self, run: int) -> int:
-        """What a shard is given. Under `until` that is a whole grid point, with any runs added."""
-        return self.plan.point_of(run) if self.plan.config.until else run
+        """What a shard is given. If the work may grow, that is a grid point with all its runs."""
+        return self.plan.point_of(run) if self.plan.may_grow else run
 
     def _runs(self, wildcards: Any) -> list[int]:
         return self.plan.shards[int(wildcards.shard)]

@@ -47,6 +47,7 @@ class Task:
     extensions: tuple[str, bytes]  # packed
     checkpoint_seconds: float
     notes: Path | None = None  # the folder in which calls of the user's functions are watched
+    pilots_limit: float | None = None  # If it has one, its runs are pilots with this bias limit.
     versions: dict[str, Any] = field(default_factory=installed_versions)
 
     def __str__(self) -> str:

@@ -51,13 +51,15 @@ class Course:
     steadiness: str = ""
     precise: bool = True
     limits: tuple[str, ...] = ()
+    steps: tuple[float, ...] = ()  # Under `dt: auto`, all that were tried. The last counts.
 
     def in_words(self, done: int) -> str:
+        length = ", ".join([f"t_end = {self.t_end:g}", *(f"dt = {dt:g}" for dt in self.steps[-1:])])
         if not self.is_decided:
-            return f"t_end = {self.t_end:g}, {done:,} of {self.replicates:,} replicates so far"
+            return f"{length}, {done:,} of {self.replicates:,} replicates so far"
         words = [self.steadiness, *(LIMITS[limit].partition(",")[0] for limit in self.limits)]
         outcome = "; ".join(filter(None, words)) or "precise"
-        return f"t_end = {self.t_end:g}, {self.replicates:,} replicates: {outcome}"
+        return f"{length}, {self.replicates:,} replicates: {outcome}"
 
 
 class RunsFailed(Exception):

@@ -8,8 +8,9 @@ from scipy import stats
 
 from agmcore import Params, simulate
 from agmcore.errors import CoarseStepWarning, DivergedError
+from agmcore.model.integration import Integration
 from agmcore.model.params import INTEGRATORS, MAX_STEP_ERROR, PRECISIONS, RunSpec, Stepping
-from agmcore.model.simulation import Integration, random_start
+from agmcore.model.start import random_start
 from tests.model import reference
 from tests.model.swarms import cloud, states
 

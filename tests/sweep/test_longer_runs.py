@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import agmcore
-from agmcore.model.simulation import Integration
+from agmcore.model.integration import Integration
 from tests.project import Project, assert_same_bits
 
 SWEEP = {"grid": {"N": 5, "noise": 0.04, "drag": 0.05}, "replicates": 3}

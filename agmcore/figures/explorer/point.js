@@ -40,7 +40,8 @@ function showBasis(point) {
     ["analysis window", `t = ${of("t_start")} to ${of("t_stop")} ${sweep.units.time}`],
     ["steadiness", of("steadiness")],
     ["limit that until reached", of("limit") === "none" ? undefined : of("limit")],
-    ["integration", `${integrator} with dt = ${dt}, ${precision} precision, seed ${seed}`],
+    ["integration", `${integrator} with dt = ${of("dt") ?? dt}, ${precision} precision, seed ${seed}`],
+    ["the step may bias K, R_s or the energies by", of("biased_by_step") ? `${(100 * of("step_bias")).toPrecision(2)}%` : undefined],
   ].filter(([, value]) => value !== undefined);
   byId("basis").replaceChildren(...rows.flatMap(([name, value]) => [element("dt", name), element("dd", value)]));
 

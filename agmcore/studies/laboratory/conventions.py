@@ -16,8 +16,8 @@ from agmcore.analysis.summary import built_in_statistics, labelled
 from agmcore.analysis.sums import Runs
 from agmcore.arrays import Array
 from agmcore.errors import DivergedError
+from agmcore.model.integration import Integration
 from agmcore.model.params import Stepping
-from agmcore.model.simulation import Integration
 from agmcore.store.packs import Records
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import StoreStatus, coarseness

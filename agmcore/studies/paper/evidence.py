@@ -85,7 +85,7 @@ def settings(runs: xr.Dataset) -> str:
     }
     (interaction,) = values.pop("interaction")
     parts = [f"{name} = {_span(numbers)}" for name, numbers in values.items()]
-    return f"{interaction.capitalize()}; {', '.join(parts)}, dt = {runs.attrs['dt']:g}"
+    return f"{interaction.capitalize()}; {', '.join(parts)}, dt = {runs.attrs['dt']}"
 
 
 def sweep_caption(runs: xr.Dataset, window: bool = True) -> str:

@@ -1,0 +1,160 @@
+"""A run in progress, which can be streamed, stopped and resumed."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from agmcore.arrays import Array
+from agmcore.errors import DivergedError
+from agmcore.model import integrators
+from agmcore.model.compiler import NOISE, CompiledLaws, compile_laws
+from agmcore.model.jit import entry_point
+from agmcore.model.kernel import aligned_zeros, padded, workspace
+from agmcore.model.laws import Law, SoundSource
+from agmcore.model.noise import catch_up, noise_of
+from agmcore.model.params import INTEGRATORS, PRECISIONS, RunSpec
+from agmcore.model.start import Start, random_start
+from agmcore.model.step_size import SUMS, Bias, biases, step_error
+from agmcore.model.watch import calling, note_run
+
+PAIRS_PER_CALL = 30_000_000  # a fraction of a second
+SAMPLES_PER_CALL = 50_000
+LARGEST_STORABLE = float(np.finfo(np.float32).max)
+
+
+def is_storable(array: Array) -> bool:
+    return bool((abs(array) < LARGEST_STORABLE).all())
+
+
+class Integration:
+    """How the work is cut into calls has no effect on the numbers."""
+
+    def __init__(
+        self,
+        spec: RunSpec,
+        initial: Start | None = None,
+        laws: CompiledLaws | None = None,
+        step: int = 0,
+    ) -> None:
+        """`step` is that of the `initial` state.
+
+        Replicates can share their `laws`, which take longer to prepare than a short run.
+        """
+        self.spec = spec
+        note_run(spec)
+        n, dtype = spec.params.N, PRECISIONS[spec.stepping.precision]
+        self._start_step = self._next_step = step
+        self._state = aligned_zeros((3, 3, padded(n)), dtype)
+        self._state[:2, :, :n] = np.swapaxes(initial or random_start(spec), 1, 2)
+        self.laws, self._noise = laws or compile_laws(spec.params, dtype), noise_of(spec)
+        self._work, self.sums = workspace(n, dtype), np.zeros(len(SUMS))
+        self._scratch = aligned_zeros((integrators.SCRATCH_ARRAYS, 3, padded(n)), dtype)
+        if step and spec.params.noise:
+            catch_up(self._work.extras[NOISE:], step, spec)
+
+    def __str__(self) -> str:
+        return f"{self.spec}, before t = {self._next_step * self.spec.stepping.dt:g}"
+
+    @property
+    def finished(self) -> bool:
+        return self._next_step > self.spec.stepping.steps
+
+    @property
+    def frames_done(self) -> int:
+        return -(-self._next_step // self.spec.stepping.steps_per_frame)
+
+    @property
+    def steps_done(self) -> int:
+        return self._next_step - 1 - self._start_step
+
+    @property
+    def step_error(self) -> float:
+        return step_error(self.sums.tolist(), self.steps_done, self.spec)
+
+    @property
+    def biases(self) -> list[Bias]:
+        return biases(self.sums.tolist(), self.steps_done, self.spec)
+
+    @property
+    def step_bias(self) -> float:
+        """That of all causes. It is NaN for a run that agmcore 0.2 began."""
+        return math.fsum(one.size for one in self.biases)
+
+    def verdicts(self) -> dict[str, float]:
+        """How well the step did, as attributes of the run."""
+        found = {"step_error": self.step_error, "step_bias": self.step_bias}
+        return {name: value for name, value in found.items() if not math.isnan(value)}
+
+    def advance(self, steps: int | None = None) -> Array:
+        """Take some steps and return the new frames, if any, as (frame, quantity, space, N)."""
+        params, stepping = self.spec.params, self.spec.stepping
+        first_step, frames_before = self._next_step, self.frames_done
+        self._next_step = min(first_step + (steps or self.steps_per_call), stepping.steps + 1)
+        frames = np.empty((self.frames_done - frames_before, 3, 3, params.N), self._state.dtype)
+        if self.laws.lane_by_lane:  # Only such a law can loop or crash in the kernel.
+            self._take_steps(range(0), frames)  # This compiles the kernel, which is no law's delay.
+            note_run(self)
+            with calling(" or ".join(law.mention for law in params.acting_laws)):
+                self._take_steps(range(first_step, self._next_step), frames)
+        else:
+            self._take_steps(range(first_step, self._next_step), frames)
+        self._check(frames)
+        return frames
+
+    def _take_steps(self, steps: range, frames: Array) -> None:
+        params, stepping = self.spec.params, self.spec.stepping
+        entry_point(integrators.advance)(
+            self._state,
+            self.sums,
+            self._start_step,
+            steps.start,
+            steps.stop - 1,
+            stepping.steps_per_frame,
+            frames,
+            stepping.dt,
+            params.v_max,
+            stepping.integrator == "verlet",
+            self._noise,
+            self.laws,
+            self._work,
+            self._scratch,
+        )
+
+    def _check(self, frames: Array) -> None:
+        params, stepping = self.spec.params, self.spec.stepping
+        if not (is_storable(self._state) and is_storable(frames)):
+            raise DivergedError(
+                f"Positions, velocities or accelerations overflowed by t = "
+                f"{(self._next_step - 1) * stepping.dt:g}. Lower dt (now {stepping.dt:g})."
+                + _doubt_about(params.acting_laws)
+            )
+
+    def checkpoint(self) -> dict[str, Array]:
+        return {
+            "next_step": np.array(self._next_step),
+            "state": self._state.copy(),
+            "monitor": self.sums.copy(),
+            "noise": self._work.extras[NOISE:].copy(),
+        }
+
+    def resume(self, checkpoint: dict[str, Array]) -> None:
+        self._next_step = int(checkpoint["next_step"])
+        self._state[:], sums = checkpoint["state"], checkpoint["monitor"]
+        # agmcore 0.2 kept only the first two.
+        self.sums[: len(sums)], self.sums[len(sums) :] = sums, np.nan
+        self._work.extras[NOISE:] = checkpoint.get("noise", 0)
+
+    @property
+    def steps_per_call(self) -> int:
+        n, stepping = self.spec.params.N, self.spec.stepping
+        pairs_per_step = INTEGRATORS[stepping.integrator] * padded(n) ** 2 // 2
+        within_memory = SAMPLES_PER_CALL // n * stepping.steps_per_frame
+        return max(1, min(PAIRS_PER_CALL // pairs_per_step, within_memory))
+
+
+def _doubt_about(laws: Sequence[Law]) -> str:
+    names = " and ".join(law.name for law in laws)
+    negative = " a negative strength," if any(isinstance(law, SoundSource) for law in laws) else ""
+    doubt = f" Check too that {names} cannot give{negative} NaN or infinity, or raise an error."
+    return doubt if laws else ""
