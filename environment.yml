@@ -11,6 +11,7 @@ dependencies:
   - dask-core>=2026.1.1
   - dask-jobqueue>=0.9,<0.10
   - distributed>=2026.1.1,<2027.1
+  - fonttools>=4.22
   - google-crc32c>=1.6
   - h5netcdf>=1.6
   - h5py>=3.12.1

@@ -1,14 +1,12 @@
-"""How soon agmcore answers, what a cold start costs, and the speed without AVX2 or FMA."""
+"""How soon agmcore answers, and the speed without AVX2 or FMA."""
 
 import os
 import subprocess
 import sys
-import tempfile
 
 from benchmarks.commands import measure
 from benchmarks.timing import print_table
 
-FIRST_RUN = "import agmcore as a; a.summarize(a.simulate(a.Params(N=5), t_end=10))"
 TIMED_RUN = """
 import timeit, agmcore as a
 print(min(timeit.repeat(lambda: a.simulate(a.Params(N=90), t_end=200), number=1, repeat=15)))
@@ -22,9 +20,6 @@ def main():
         "import agmcore": ("python", "-c", "import agmcore"),
     }
     rows = [[name, min(measure(*c).seconds for _ in range(5))] for name, c in commands.items()]
-    with tempfile.TemporaryDirectory() as cache:
-        for name in ("a first run and its summary, compiling", "the same, from the cache"):
-            rows.append([name, measure("python", "-c", FIRST_RUN, NUMBA_CACHE_DIR=cache).seconds])
     print_table(["command", "s"], rows)
 
     native, generic = (

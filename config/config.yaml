@@ -4,7 +4,7 @@ results: results # the output folder
 
 # Each entry is a value, a list, or {start, stop, num, scale: linear|log}.
 grid:
-  N: [3, 5, 15, 90] # midges
+  N: [3, 5, 15, 40, 90] # midges
   R_ad: [8, 10] # range of adaptation
   R_r: [3, 4] # range of repulsion; or give R_r_over_R_ad
   v_max: [0.5, 1] # speed cap
@@ -17,7 +17,7 @@ seed: 0
 until:
   error: {kurtosis_velocity_pooled_axis_mean: 0.04}
 
-keep_trajectories: 2 # of the first replicates at each grid point
+keep_trajectories: 1 # so many of the first replicates at each grid point
 
 # Times, not step counts: frames are stored at 0, 2, ... 1000. The swarms are still changing then;
 # config/settled.yaml runs them until they are steady.

@@ -4,11 +4,14 @@ Figures are made without pyplot, so no screen is needed.
 """
 
 import multiprocessing
+import string
 import sys
 import textwrap
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import AbstractContextManager
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,15 +20,22 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont, fontManager, ttfFontProperty
+from matplotlib.ft2font import FT2Font
 from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, NullLocator
+from platformdirs import user_cache_path
+
+from agmcore.files import published
 
 # Okabe and Ito's colours, which readers with any kind of colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 GUIDE = "#777777"
 PANEL_INCHES = (3.4, 2.6)
+FONT = "DejaVu Sans"
+USUAL_CHARACTERS = string.printable + "\N{NO-BREAK SPACE}±×·−≤≥∞µ⁻⁰¹²³⁴⁵⁶⁷⁸⁹"
 
 _SETTINGS: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=COLOURS),
@@ -46,7 +56,30 @@ _SETTINGS: dict[Any, Any] = {
 
 def style() -> AbstractContextManager[None]:
     """Draw and save inside this."""
-    return mpl.rc_context(_SETTINGS)
+    return mpl.rc_context(_SETTINGS | {"font.family": [*_lighter_font(), FONT]})
+
+
+@cache
+def _lighter_font() -> list[str]:
+    """The name of a copy of FONT with only our usual characters, if one can be kept.
+
+    Each PDF embeds a part of its font. To cut that from the whole takes a quarter of all the time.
+    """
+    path = user_cache_path("agmcore") / f"font-{mpl.__version__}.ttf"
+    try:
+        if not path.exists():
+            from fontTools import subset
+
+            options = subset.Options(layout_features=["kern"], drop_tables=["FFTM", "MATH", "GSUB"])
+            with subset.load_font(findfont(FONT), options) as font, published(path) as temporary:
+                subsetter = subset.Subsetter(options)
+                subsetter.populate(text=USUAL_CHARACTERS)
+                subsetter.subset(font)
+                font.save(temporary)
+        fontManager.ttflist.append(replace(ttfFontProperty(FT2Font(str(path))), name=path.stem))
+    except (OSError, RuntimeError):
+        return []
+    return [path.stem]
 
 
 def panels(rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, Any]:

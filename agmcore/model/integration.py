@@ -131,12 +131,10 @@ class Integration:
             )
 
     def checkpoint(self) -> dict[str, Array]:
-        return {
-            "next_step": np.array(self._next_step),
-            "state": self._state.copy(),
-            "monitor": self.sums.copy(),
-            "noise": self._work.extras[NOISE:].copy(),
-        }
+        saved = {"next_step": self._next_step, "state": self._state, "monitor": self.sums}
+        if self.spec.params.noise:
+            saved["noise"] = self._work.extras[NOISE:]
+        return {name: np.array(values) for name, values in saved.items()}
 
     def resume(self, checkpoint: dict[str, Array]) -> None:
         self._next_step = int(checkpoint["next_step"])

@@ -16,6 +16,8 @@ rule explore:
         ),
     log:
         MAIN.log("explore"),
+    # On a laptop it claims no core, and so runs while the figures' libraries load.
+    threads: lambda wildcards: 1 if workflow.non_local_exec else 0
     resources:
         mem_mb=MAIN.summary_memory_mb,
         runtime=MAIN.summary_minutes,
