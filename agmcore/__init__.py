@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from agmcore.analysis.statistics import statistic
     from agmcore.analysis.summary import summarize
     from agmcore.model.declarations import Parameter
-    from agmcore.model.laws import external_force, pair_law, sound_source
+    from agmcore.model.laws import external_force, pair_law, sound_source, swarm_force
     from agmcore.model.params import Params
     from agmcore.model.simulation import accelerations, simulate
     from agmcore.sweep.lookup import open_trajectory
@@ -53,6 +53,7 @@ __all__ = [
     "sound_source",
     "statistic",
     "summarize",
+    "swarm_force",
     "theory",
 ]
 
@@ -62,6 +63,7 @@ _HOMES = {
     "external_force": "model.laws",
     "pair_law": "model.laws",
     "sound_source": "model.laws",
+    "swarm_force": "model.laws",
     "statistic": "analysis.statistics",
     "Params": "model.params",
     "accelerations": "model.simulation",

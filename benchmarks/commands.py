@@ -20,7 +20,7 @@ class Usage(NamedTuple):
     seconds: float
     cpu_seconds: float  # of all its processes
     peak_mb: float  # of its largest process
-    summed_mb: float  # resident in all its processes at once, sampled twice a second
+    summed_mb: float  # in all its processes at once, with shared pages counted once
 
 
 @contextmanager
@@ -68,5 +68,5 @@ def measure(*command: object, folder: Path | None = None, **environment: str) ->
 
 def _resident_bytes(process: psutil.Process) -> int:
     with suppress(psutil.Error):
-        return sum(p.memory_info().rss for p in (process, *process.children(recursive=True)))
+        return sum(p.memory_full_info().pss for p in (process, *process.children(True)))
     return 0

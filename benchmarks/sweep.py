@@ -61,7 +61,7 @@ def first_run(environment):
 
 def empty_workflow():
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "Snakefile").write_text("rule all:\n    input: []\n")
+        Path(folder, "Snakefile").write_text("rule all:\n    input: 'Snakefile'\n")
         return min(measure("snakemake", "--cores", 2, folder=folder).seconds for _ in range(5))
 
 
@@ -78,7 +78,7 @@ def main():
         same = {key: same[key] for key in same.keys() - {"until"}} | {"replicates": 32}
         rows = []
         for work, rounds, labels in (
-            (summaries, 3, [f"summarize, N = {n}, ms" for n in SIZES]),  # It fills the caches.
+            (summaries, 5, [f"summarize, N = {n}, ms" for n in SIZES]),  # It fills the caches.
             (first_run, 2, ["first run and summary, compiling, s", "the same from the cache, s"]),
             (partial(sweep, **same), 2, [f"1,024 runs, {label}" for label in of_sweep]),
             (sweep, 1, [f"each one's default sweep, {label}" for label in of_sweep]),
@@ -87,9 +87,7 @@ def main():
             rows += [[label, a, b, b / a] for label, a, b in zip(labels, then, now, strict=True)]
     print_table(["", "release 0.2", "today", "ratio"], rows)
     empty = empty_workflow()
-    print(
-        f"A Snakefile of one empty rule takes {empty:.2f} s, and ours {now[-1] / empty:.2f} times that."
-    )
+    print(f"A Snakefile of one empty rule takes {empty:.2f} s: ratio {now[-1] / empty:.2f}.")
     print(f"A warm call of run_sweep with eight tiny runs takes {warm_call():.2f} s.\n")
 
 

@@ -23,7 +23,7 @@ keep_trajectories: 1 # so many of the first replicates at each grid point
 # config/settled.yaml runs them until they are steady.
 simulation:
   t_end: 1000
-  dt: 0.5 # `agm converge` tells whether it is fine enough
+  dt: 0.4 # This suits the grid above. For another, give `auto`.
   save_every: 2
 
 analysis:

@@ -4,7 +4,7 @@ Failed runs are NaN, and are left out.
 """
 
 from collections import defaultdict
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -54,7 +54,8 @@ def mean_and_error(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     """The mean over replicates and its standard error, which is NaN for fewer than two."""
 
     def of_array(array: Array) -> tuple[Array, Array]:
-        moments = Moments.of(array, -1)
+        period = values.attrs.get("period")
+        moments = Moments.on_circle(array, -1, period) if period else Moments.of(array, -1)
         return moments.mean, moments.error
 
     mean, error = xr.apply_ufunc(
@@ -72,9 +73,9 @@ class Ensemble:
 
     def __init__(self) -> None:
         self._moments: dict[str, Moments] = {}
-        self._labels: dict[str, tuple[list[str], dict[str, str]]] = {}
+        self._labels: dict[str, tuple[list[str], dict[str, Any]]] = {}
         self._counts: dict[str, Array] = {}
-        self._to_pool: dict[str, list[Array]] = defaultdict(list)  # A jackknife needs every run.
+        self._to_pool: dict[str, list[Array]] = defaultdict(list)  # for what needs every run
 
     def add(self, summary: xr.Dataset) -> Self:
         """Take in a summary, or a block of one that has further replicates of the same points."""
@@ -86,7 +87,10 @@ class Ensemble:
             variable = summary.variables[name]
             dims = [str(dim) for dim in variable.dims if dim != "replicate"]
             for label in self._label(name, dims, variable.attrs):
-                parts[label] = over_replicates(label, values, axis)
+                if "period" in variable.attrs:
+                    self._to_pool[name].append(values[name])
+                else:
+                    parts[label] = over_replicates(label, values, axis)
         for name, (kurtosis, m2) in POOLED.items():
             if m2 in values:
                 dims, attrs = self._labels[kurtosis]
@@ -126,7 +130,10 @@ class Ensemble:
         axis, variables = len(self._dims), {}
         to_pool = {name: np.concatenate(parts, axis) for name, parts in self._to_pool.items()}
         for name, (dims, attrs) in self._labels.items():
-            moments = self._moments.get(name) or over_replicates(name, to_pool, axis)
+            if "period" in attrs:
+                moments = Moments.on_circle(to_pool[name], axis, attrs["period"])
+            else:
+                moments = self._moments.get(name) or over_replicates(name, to_pool, axis)
             about = {
                 "long_name": f"standard error of {attrs['long_name']}",
                 "units": attrs["units"],

@@ -13,7 +13,7 @@ import numpy as np
 
 from agmcore.analysis.bins import DISTANCE, POSITION, RADIUS, SCORE, SPEED, Bins
 from agmcore.analysis.precision import POOLED
-from agmcore.analysis.statistics import Statistic, Sums
+from agmcore.analysis.statistics import Curve, Statistic, Sums
 from agmcore.arrays import Array
 from agmcore.errors import InputError, choice
 from agmcore.model.declarations import Declaration
@@ -23,7 +23,13 @@ Estimator = Callable[[Sums], Array]
 
 VARIABLES: dict[str, Statistic] = {}  # those that every run gets
 EXTRAS: dict[str, Statistic] = {}  # those that cost more, and are asked for by name
-BUILT_IN = ChainMap(EXTRAS, VARIABLES)
+OF_MINORITY: dict[str, Statistic] = {}  # those that a run gets if it has one
+BUILT_IN = ChainMap(OF_MINORITY, EXTRAS, VARIABLES)
+# To ask for one of these is to ask for all beside it. A correlation needs its baseline.
+TOGETHER = (
+    {"pair_correlation", "pair_correlation_shuffled"},
+    {"susceptibility", "susceptibility_shuffled", "connected_correlation", "correlation_length"},
+)
 
 LENGTH, AREA, SPRING, ACCELERATION = (1, 0), (2, 0), (0, -2), (1, -2)
 ENERGY, ACTION, SQUARED_ACCELERATION = (2, -2), (2, -1), (2, -4)
@@ -41,10 +47,11 @@ def variable(
     halves: bool = False,
     octaves: bool = False,
     extra: bool = False,
+    minority: bool = False,
 ) -> Callable[[Estimator], Estimator]:
     """Declare a built-in statistic under its function's name, with the docstring as its definition.
 
-    With `series` it is also declared as NAME_series, and likewise with `halves` and `octaves`.
+    With `series` it is also declared as NAME_series, and likewise with the other options.
     """
 
     def declare(estimate: Estimator) -> Estimator:
@@ -58,6 +65,10 @@ def variable(
             if wanted:
                 name, text = f"{one.name}_{suffix}", f"`{one.name}` {where}."
                 VARIABLES[name] = replace(one, name=name, definition=text, dims=(dim, *dims))
+        if minority:
+            name, text = f"{one.name}_minority", f"`{one.name}` of the minority's samples."
+            label = f"{long_name} of the minority"
+            OF_MINORITY[name] = replace(one, name=name, long_name=label, definition=text)
         return estimate
 
     return declare
@@ -67,9 +78,8 @@ def extra_names(label: str, given: Any) -> tuple[str, ...]:
     """The extra statistics that a user's list asks for."""
     names = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
     chosen = {choice(label, name, [*EXTRAS, "all"]) for name in names if name is not None}
-    # A pair correlation means little without its baseline.
-    stems = {name.removesuffix("_shuffled") for name in chosen}
-    return tuple(name for name in EXTRAS if stems & {name.removesuffix("_shuffled"), "all"})
+    chosen = chosen.union(*(group for group in TOGETHER if group & chosen))
+    return tuple(name for name in EXTRAS if chosen & {name, "all"})
 
 
 def check_statistics(statistics: Iterable[Any], parameters: Collection[str]) -> None:
@@ -100,14 +110,34 @@ def refuse_name_of_result(owner: Declaration, name: str) -> None:
     refuse_taken_name(owner, name, taken)
 
 
+def require_free_dimensions(own: Iterable[Statistic], taken: Collection[Any]) -> None:
+    """Refuse a curve whose dimension has a name that is `taken`, or that of an unlike curve."""
+    curves: dict[str, Curve] = {}
+    for one in (one for one in own if one.curve):
+        assert one.curve
+        dim = one.curve.dim
+        if dim in {*taken, "time", "replicate"} or curves.setdefault(dim, one.curve) != one.curve:
+            remedy = (
+                " For a time series, give its decorator `series=True`." if dim == "time" else ""
+            )
+            raise one.error(
+                f"{one.name} returns a curve along '{dim}', and the summary has another use for "
+                f"that name. Rename the dimension.{remedy}"
+            )
+
+
 def mean(total: Array, count: Array) -> Array:
     """total / count, where `total` may have further trailing axes; NaN where count is zero."""
-    count = np.where(count > 0, count, np.nan)
-    return total / count.reshape(count.shape + (1,) * (total.ndim - count.ndim))
+    return (total.T / np.where(count > 0, count, np.nan).T).T
+
+
+def average(total: Array, count: Array) -> Array:
+    """The same, in half the time, for a sum of so many terms. Without any it is 0/0."""
+    return (total.T / count.T).T
 
 
 def _mean_of(s: Sums, name: str) -> Array:
-    return mean(s[name], s[f"n_{name}"])
+    return average(s[name], s[f"n_{name}"])
 
 
 def _symmetric(tensor: Array) -> Array:
@@ -115,13 +145,13 @@ def _symmetric(tensor: Array) -> Array:
 
 
 def _variance(s: Sums, name: str) -> Array:
-    return mean(s[f"{name}2"], s[f"n_{name}"]) - mean(s[f"{name}1"], s[f"n_{name}"]) ** 2
+    return average(s[f"{name}2"], s[f"n_{name}"]) - average(s[f"{name}1"], s[f"n_{name}"]) ** 2
 
 
 def _excess_kurtosis(s: Sums, name: str) -> Array:
     # m1 is zero but for a bootstrap sample, whose mean is not that of the whole window.
-    m1, m2, m3, m4 = (mean(s[f"{name}{power}"], s[f"n_{name}"]) for power in (1, 2, 3, 4))
-    variance = _variance(s, name)
+    m1, m2, m3, m4 = (average(s[f"{name}{power}"], s[f"n_{name}"]) for power in (1, 2, 3, 4))
+    variance = m2 - m1**2
     fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
     varies = variance > (ROUNDING * _mean_of(s, name)) ** 2
     return np.where(varies, fourth / variance**2 - 3, np.nan)
@@ -140,7 +170,7 @@ def _density(counts: Array, samples: Array, bins: Bins) -> Array:
     return np.where(defined, mean(counts, samples) / bins.width, np.nan)
 
 
-@variable("swarm radius", LENGTH, series=True, halves=True, octaves=True)
+@variable("swarm radius", LENGTH, series=True, halves=True, octaves=True, minority=True)
 def R_s(s: Sums) -> Array:
     """Mean of |r|."""
     return _mean_of(s, "radius")
@@ -149,10 +179,10 @@ def R_s(s: Sums) -> Array:
 @variable("spring constant along an axis", SPRING, AXIS)
 def K_axis(s: Sums) -> Array:
     """Minus the least-squares slope, with intercept, of a_k on r_k over samples with |r| < R_s."""
-    return _spring(*(mean(s[f"core_{name}"], s["n_core"]) for name in REGRESSION))
+    return _spring(*(average(s[f"core_{name}"], s["n_core"]) for name in REGRESSION))
 
 
-@variable("spring constant", SPRING, series=True, halves=True, octaves=True)
+@variable("spring constant", SPRING, series=True, halves=True, octaves=True, minority=True)
 def K(s: Sums) -> Array:
     """Mean of `K_axis`."""
     return K_axis(s).mean(axis=-1)
@@ -188,7 +218,7 @@ def kinetic_tensor(s: Sums) -> Array:
     return mean(s["uu"], s["n_kinetic"]) / 2
 
 
-@variable("kinetic energy", ENERGY, series=True, halves=True, octaves=True)
+@variable("kinetic energy", ENERGY, series=True, halves=True, octaves=True, minority=True)
 def kinetic_energy(s: Sums) -> Array:
     """Trace of `kinetic_tensor`."""
     return _mean_of(s, "kinetic")
@@ -267,7 +297,7 @@ def eta_2(s: Sums) -> Array:
     return _inertia_ratio(s, 2)
 
 
-@variable("nearest-neighbour distance", LENGTH)
+@variable("nearest-neighbour distance", LENGTH, minority=True)
 def d_nn(s: Sums) -> Array:
     """Mean distance to the nearest neighbour."""
     return _mean_of(s, "nearest")
@@ -389,3 +419,40 @@ def K_by_speed(s: Sums) -> Array:
     """`K` among the samples in each bin of |v| over its mean. A bin needs 10 of them."""
     means = (_mean_of(s, f"{name}_by_speed").swapaxes(-1, -2) for name in REGRESSION)
     return np.where(s["n_r_by_speed"][..., 0, :] >= 10, _spring(*means).mean(axis=-1), np.nan)
+
+
+@variable("connected correlation", dims=(DISTANCE.dim,), extra=True)
+def connected_correlation(s: Sums) -> Array:
+    """Mean of φ_i·φ_j over pairs in bins of their distance over R_s."""
+    return mean(s["order_products"], s["order_pairs"])
+
+
+@variable("correlation length", LENGTH, extra=True)
+def correlation_length(s: Sums) -> Array:
+    """The first zero of `connected_correlation`, if that starts above zero."""
+
+    def first_zero(values: Array) -> float:
+        distance, values = DISTANCE.centres[~np.isnan(values)], values[~np.isnan(values)]
+        k = int(np.argmax(values <= 0)) if values.size else 0
+        return float(np.interp(0, values[[k, k - 1]], distance[[k, k - 1]])) if k else np.nan
+
+    return np.apply_along_axis(first_zero, -1, connected_correlation(s)) * _mean_of(
+        s, "order_scale"
+    )
+
+
+def _largest_sum(s: Sums, name: str) -> Array:
+    within = mean(s[f"{name}_each"].cumsum(axis=-1), s[f"{name}_frames"])
+    return np.maximum(within.max(axis=-1), 0)  # No pair is closer than 0.
+
+
+@variable("susceptibility", extra=True)
+def susceptibility(s: Sums) -> Array:
+    """The largest mean over frames of Σ φ_i·φ_j / N, over ordered pairs within a distance."""
+    return _largest_sum(s, "order")
+
+
+@variable("susceptibility of shuffled velocities", extra=True)
+def susceptibility_shuffled(s: Sums) -> Array:
+    """`susceptibility`, with the velocities permuted within each frame first."""
+    return _largest_sum(s, "shuffled_order")

@@ -7,34 +7,41 @@ each frame is in, and is negative for none.
 The order of the additions decides the last bit of every stored statistic. It is NumPy's.
 """
 
-from typing import Any
-
 import numpy as np
 
 from agmcore.arrays import Array
-from agmcore.model.jit import subroutine
+from agmcore.model.jit import inlined, subroutine
 from agmcore.model.simd import lane, load_block
 
-# numba would compile `_total` apart for a plain 0, and could then not resolve its recursion.
-FIRST: Any = np.intp(0)
+
+@inlined
+def _total(terms: Array, row: int, start: int, stop: int) -> float:
+    """A pairwise sum: long stretches are halved, and short ones are added in eight lanes."""
+    if stop - start > 128:
+        return _long_total(terms, row, start, stop)
+    return _short_total(terms, row, start, stop)
+
+
+@inlined
+def _short_total(terms: Array, row: int, start: int, stop: int) -> float:
+    total, rest = 0.0, stop - ((stop - start) & 7)
+    if rest > start:
+        a, b = load_block(terms, row, start), load_block(terms, row, start + 4)
+        for i in range(start + 8, rest, 8):
+            a, b = a + load_block(terms, row, i), b + load_block(terms, row, i + 4)
+        total = (lane(a, 0) + lane(a, 1)) + (lane(a, 2) + lane(a, 3))
+        total += (lane(b, 0) + lane(b, 1)) + (lane(b, 2) + lane(b, 3))
+    while rest < stop:
+        total, rest = total + terms[row, rest], rest + 1
+    return total
 
 
 @subroutine
-def _total(terms: Array, row: int, start: int, stop: int) -> float:
-    """A pairwise sum: long stretches are halved, and short ones are added in eight lanes."""
+def _long_total(terms: Array, row: int, start: int, stop: int) -> float:
     if stop - start <= 128:
-        total, rest = 0.0, stop - (stop - start) % 8
-        if rest > start:
-            a, b = load_block(terms, row, start), load_block(terms, row, start + 4)
-            for i in range(start + 8, rest, 8):
-                a, b = a + load_block(terms, row, i), b + load_block(terms, row, i + 4)
-            total = (lane(a, 0) + lane(a, 1)) + (lane(a, 2) + lane(a, 3))
-            total += (lane(b, 0) + lane(b, 1)) + (lane(b, 2) + lane(b, 3))
-        for i in range(rest, stop):
-            total += terms[row, i]
-        return total
+        return _short_total(terms, row, start, stop)
     middle = start + (stop - start) // 16 * 8
-    return _total(terms, row, start, middle) + _total(terms, row, middle, stop)
+    return _long_total(terms, row, start, middle) + _long_total(terms, row, middle, stop)
 
 
 def add_frames(of_frames: Array, stretch: Array, totals: Array) -> None:
@@ -58,7 +65,7 @@ def count_and_total(values: Array, terms: Array, of_frames: Array) -> None:
                 value = values[t, k, i]
                 terms[0, i] = value if value == value else 0.0
                 count += value == value
-            of_frames[0, k, t], of_frames[1, k, t] = count, _total(terms, FIRST, FIRST, n)
+            of_frames[0, k, t], of_frames[1, k, t] = count, _total(terms, 0, 0, n)
 
 
 def powers(values: Array, centre: Array, stretch: Array, terms: Array, of_frames: Array) -> None:
@@ -73,7 +80,7 @@ def powers(values: Array, centre: Array, stretch: Array, terms: Array, of_frames
                 terms[0, i], terms[1, i] = d, d * d
                 terms[2, i], terms[3, i] = d * d * d, (d * d) * (d * d)
             for part in range(4):
-                of_frames[part, k, t] = _total(terms, part, FIRST, n)
+                of_frames[part, k, t] = _total(terms, part, 0, n)
 
 
 def core(
@@ -93,7 +100,7 @@ def core(
                 count += is_inside
             of_frames[0, k, t] = count
             for part in range(4):
-                of_frames[part + 1, k, t] = _total(terms, part, FIRST, n)
+                of_frames[part + 1, k, t] = _total(terms, part, 0, n)
 
 
 def in_bins(

@@ -40,12 +40,15 @@ def over_lags(runs: Runs, frames: slice, stretches: Stretches) -> Sums:
         is_even = _is_one_frame(np.diff(runs.clock[block]), interval)
         starts = group[first - frames.start :][:FRAMES_PER_BLOCK]
         for slot in range(0, runs.individuals, SLOTS_PER_BLOCK):
+            slots = slice(slot, slot + SLOTS_PER_BLOCK)
             x, v, track = (
-                _read_slots(runs, name, block, slice(slot, slot + SLOTS_PER_BLOCK))
-                for name in ("position", "velocity", "track")
+                _read_slots(runs, name, block, slots) for name in ("position", "velocity", "track")
             )
+            is_member = np.ones(track.shape, bool)
+            if stretches.members:
+                is_member = _read_slots(runs, stretches.members, block, slots) > 0
             for k, total in enumerate(totals):
-                present = np.isfinite(x[k]).all(axis=1)
+                present = np.isfinite(x[k]).all(axis=1) & is_member[k]
                 joined = (
                     is_even[:, None] & present[1:] & present[:-1] & (np.diff(track[k], 1, 0) == 0)
                 )
@@ -90,13 +93,19 @@ def _visit_lags(x: Array, v: Array, piece: Array, lags: Array, group: Array, tot
                 totals[group[t], k, column] += term
 
 
-def over_pairs(s: Samples, stretches: Stretches) -> None:
+def products_of_pairs(x: Array, vectors: Array, stretches: Stretches) -> Array:
+    """The count of pairs in each frame and bin of DISTANCE, and their vectors' scalar products."""
     from agmcore.model.jit import entry_point
 
-    totals = np.zeros((2, len(s.u), DISTANCE.count))
-    width = stretches.mean_in_frames("radius")[:, None] * DISTANCE.width
-    in_bins = np.where(np.isnan(s.u), np.nan, s.x / width)
-    entry_point(_visit_pairs)(in_bins, s.u, stretches.of_block, totals)
+    totals = np.zeros((2, len(x), DISTANCE.count))
+    width = stretches.swarm.mean_in_frames("radius")[:, None] * DISTANCE.width
+    in_bins = np.where(np.isnan(vectors), np.nan, x / width)
+    entry_point(_visit_pairs)(in_bins, np.ascontiguousarray(vectors), stretches.of_block, totals)
+    return totals
+
+
+def over_pairs(s: Samples, stretches: Stretches) -> None:
+    totals = products_of_pairs(s.x, s.u, stretches)
     u, kinetic = s.totals("u"), s.totals("kinetic")
     total = np.ascontiguousarray(u.total)[..., None]
     # Over all permutations, any pair has the mean product of all pairs, so none need be drawn.
@@ -121,7 +130,7 @@ def _visit_pairs(x: Array, u: Array, stretch: Array, totals: Array) -> None:
 
 
 def spring_by_speed(s: Samples, stretches: Stretches) -> None:
-    is_in_core = (s.radius < stretches.mean_in_frames("radius")) & ~np.isnan(s.potential)
+    is_in_core = (s.radius < stretches.swarm.mean_in_frames("radius")) & ~np.isnan(s.potential)
     speed = np.where(is_in_core, s.speed / stretches.mean_in_frames("speed"), np.nan)[:, None]
     for name, term in {"r": s.r, "a": s.a, "rr": s.r * s.r, "ra": s.r * s.a}.items():
         stretches.add_in_bins(f"{name}_by_speed", SPEED, speed.repeat(3, axis=1), term)

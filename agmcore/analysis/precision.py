@@ -48,6 +48,17 @@ class Moments:
         deviation = values - np.expand_dims(mean, axis)
         return cls(count, mean, (deviation * deviation).sum(axis, where=defined))
 
+    @classmethod
+    @np.errstate(invalid="ignore", divide="ignore")
+    def on_circle(cls, angles: Array, axis: int, period: float) -> Self:
+        """The direction of the mean unit vector, within half a period of 0. These do not add."""
+        radians, per_radian = 2 * np.pi / period * angles, period / (2 * np.pi)
+        x, y = (cls.of(part(radians), axis) for part in (np.cos, np.sin))
+        direction = np.arctan2(y.mean, x.mean)
+        across = cls.of(np.sin(radians - np.expand_dims(direction, axis)), axis)
+        squares = across.squares / (x.mean**2 + y.mean**2) * per_radian**2
+        return cls(x.count, direction * per_radian, squares)
+
     def __add__(self, other: Self) -> Self:
         count = self.count + other.count
         step = np.where(self.count * other.count > 0, other.mean - self.mean, 0)

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-import traceback
+import json
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from inspect import cleandoc
-from typing import TYPE_CHECKING, Any, Self
+from numbers import Real
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
 from agmcore.arrays import Array
-from agmcore.errors import InputError
+from agmcore.errors import InputError, number
 from agmcore.files import digest
 from agmcore.model.declarations import Declaration, checked_label, declaration_of
 from agmcore.model.params import PARAMETERS
-from agmcore.model.source_text import is_library, place, place_of
+from agmcore.model.source_text import own_place, place_of, worded
 from agmcore.model.watch import calling
-from agmcore.units import units
+from agmcore.units import UNKNOWN, tidy, units
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,8 +30,23 @@ ANALYSIS_VERSION = 1
 CENTRES = ("frame", "mean")
 SERIES_WINDOWS = 20
 MAX_SERIES_WINDOWS = 1000
+MAX_CURVE_POINTS = 10_000
 
 Sums = dict[str, Array]
+
+
+class Curve(NamedTuple):
+    """The dimension along which a user's statistic has its values, and its coordinate."""
+
+    dim: str
+    points: tuple[Any, ...]
+    long_name: str
+    units: str
+
+    @classmethod
+    def from_json(cls, text: bytes) -> Self:
+        dim, points, *about = json.loads(text)
+        return cls(dim, tuple(points), *about)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -40,6 +57,10 @@ class Statistic(Declaration):
     definition: str
     powers: tuple[float, float]  # of length and time
     dims: tuple[str, ...]
+    # The rest is for users' statistics. Whether one is a curve shows only in what it returns.
+    has_series: bool = False
+    period: float | None = None
+    curve: Curve | None = field(default=None, metadata={"live": True})
 
     @classmethod
     def declare(cls, function: Any, long_name: str, powers: Any, dims: tuple[str, ...]) -> Self:
@@ -78,31 +99,67 @@ class Statistic(Declaration):
     def keywords(self) -> dict[str, str]:
         length, time = self.powers
         given = {"long_name": self.long_name, "length": length, "time": time}
-        given["per_axis"] = bool(self.dims)
+        given |= {"per_axis": bool(self.dims), "series": self.has_series, "period": self.period}
         return {name: repr(value) for name, value in given.items() if value}
 
-    def attrs(self, run_attrs: Mapping[str, Any]) -> dict[str, str]:
+    def attrs(self, run_attrs: Mapping[str, Any]) -> dict[str, Any]:
         return {
             "long_name": self.long_name,
             "units": units(*self.powers, run_attrs),
             "description": self.definition,
-        }
+        } | ({"period": self.period} if self.period else {})
 
-    def of(self, window: xr.Dataset) -> Array:
+    def variables(self, curve: Curve | None) -> list[Self]:
+        """What a user's statistic puts into a summary, once it is known if it is a `curve`."""
+        dims = (curve.dim, *self.dims) if curve else self.dims
+        one, text = replace(self, dims=dims, curve=curve), f"`{self.name}` in consecutive windows."
+        series = replace(one, name=f"{self.name}_series", dims=("time", *dims), definition=text)
+        return [one, series] if self.has_series else [one]
+
+    def measure(
+        self, run: xr.Dataset, window: slice, series: tuple[Array, int]
+    ) -> tuple[list[Array], Curve | None]:
+        """The values of its `variables`. `series` has each frame's window, and their number."""
+        value, curve = self.of(run.isel(time=window))
+        if not self.has_series:
+            return [value], curve
+        window_of_frame, count = series
+        in_windows = np.full((count, *value.shape), np.nan)
+        for k in np.unique(window_of_frame[window_of_frame >= 0]):
+            frames = np.flatnonzero(window_of_frame == k)
+            part, other = self.of(run.isel(time=slice(frames[0], frames[-1] + 1)))
+            self.require_alike(curve, other, part, "one window of time to another")
+            in_windows[k] = part
+        return [value, in_windows], curve
+
+    def require_alike(self, one: Curve | None, other: Curve | None, value: Array, of: str) -> None:
+        """A bare NaN stands for any curve."""
+        if one != other and (other or not np.isnan(value).all()):
+            raise self.error(
+                f"{self.name} returns curves whose coordinates differ from {of}, and so cannot "
+                "be put side by side. Give them fixed coordinates, such as the centres of bins."
+            )
+
+    def of(self, window: xr.Dataset) -> tuple[Array, Curve | None]:
         """A user's statistic of these frames. It is NaN if the run lacks a parameter that it takes.
 
         The function gets a copy in double precision, which it is free to change.
         """
         shape = (3,) * len(self.dims)
         if not window.attrs.keys() >= set(self.arguments):
-            return np.full(shape, np.nan)
+            return np.full(shape, np.nan), None
         floats = (name for name, values in window.items() if values.dtype.kind == "f")
         copy = window.assign({name: window[name].astype(np.float64) for name in floats})
         copy = copy.compute().assign_attrs(window.attrs)
         with calling(self.mention):
             result = self.function(copy, **{name: window.attrs[name] for name in self.arguments})
-        if self.dims and getattr(result, "dims", None) == self.dims and result.size == 3:
-            result = result.reindex(space=window.space)
+        dims, curve = getattr(result, "dims", ()), None
+        if self.dims and "space" in dims and result.sizes["space"] == 3:
+            result = result.reindex(space=window.space).transpose(..., "space")
+        own = [dim for dim in dims if dim != "space"]
+        if len(own) == 1 and len(dims) == len(self.dims) + 1:
+            curve = self._curve_along(result[own[0]])
+            shape = (len(curve.points), *shape)
         is_one = np.isscalar(result) or hasattr(result, "dtype")
         values = np.asarray(result if is_one or self.dims else None)
         if values.shape != shape or values.dtype.kind not in "biuf":
@@ -112,31 +169,32 @@ class Statistic(Declaration):
                 "one number for each axis"
                 if self.dims
                 else "one number, or with `per_axis=True` one for each axis"
-            )
+            ) + ", or else a curve of such: a DataArray with one dimension of its own"
             raise self.error(f"{self.name} returns a {found}. It must return {wanted}.")
-        return np.where(np.ma.getmask(result), np.nan, values.astype(np.float64))
+        return np.where(np.ma.getmask(result), np.nan, values.astype(np.float64)), curve
+
+    def _curve_along(self, coordinate: xr.DataArray) -> Curve:
+        dim, points, about = str(coordinate.name), coordinate.values.tolist(), coordinate.attrs
+        # `groupby_bins` labels its bins with intervals.
+        points = [getattr(point, "mid", point) for point in points]
+        points = [tidy(p) if isinstance(p, float) else p for p in points]
+        kinds = {
+            str if isinstance(p, str) else isinstance(p, Real) and math.isfinite(p) for p in points
+        }
+        is_plain = kinds in ({True}, {str}) and len({*points}) == len(points) <= MAX_CURVE_POINTS
+        if not (is_plain and dim.isidentifier()):
+            raise self.error(
+                f"{self.name} returns a curve along '{dim}'. That must be a plain name, and label "
+                f"1 to {MAX_CURVE_POINTS:,} points with distinct numbers or words."
+            )
+        unit = "1" if kinds == {str} else about.get("units", UNKNOWN)
+        return Curve(dim, tuple(points), str(about.get("long_name", dim)), str(unit))
 
     def failure(self, error: BaseException) -> str:
         """What the function raised, and at which of the user's lines."""
         if isinstance(error, InputError) and str(error).startswith(place_of(self.function)):
             return str(error)
         return f"{own_place(error) or place_of(self.function)}: {self.name} raised {worded(error)}"
-
-
-def own_place(error: BaseException) -> str:
-    """The last line of the user's own code that an error passed through, if there is one."""
-    own = [
-        (frame.f_code.co_filename, line)
-        for frame, line in traceback.walk_tb(error.__traceback__)
-        if not is_library(frame.f_globals.get("__name__"), frame.f_code.co_filename)
-        and not frame.f_code.co_filename.startswith("<frozen")
-    ]
-    return place(*own[-1]) if own else ""
-
-
-def worded(error: BaseException) -> str:
-    text = " ".join(str(error).split()).rstrip(".")
-    return f"{type(error).__name__}: {text[:300]}." if text else f"{type(error).__name__}."
 
 
 def statistic(
@@ -147,11 +205,14 @@ def statistic(
     length: float = 0,
     time: float = 0,
     per_axis: bool = False,
+    series: bool = False,
+    period: float | None = None,
 ) -> Any:
-    """Declare a number that describes a run or a recording.
+    """Declare a number or a curve that describes a run or a recording.
 
     The function takes the trajectory within the analysis window, and then any of the run's
-    parameters by name. Its docstring becomes the statistic's description.
+    parameters by name. Its docstring becomes the statistic's description. For a curve, it returns a
+    DataArray with one dimension of its own, whose coordinates are the same for every run.
 
     Parameters
     ----------
@@ -163,6 +224,10 @@ def statistic(
         The powers of length and time in its units. The default is a pure number.
     per_axis : bool, optional
         Whether it returns three numbers, along `space`, in place of one.
+    series : bool, optional
+        Whether to compute it in consecutive windows of time too, as NAME_series.
+    period : float, optional
+        For an angle, its full turn, such as 360. It is then averaged on the circle.
 
     Returns
     -------
@@ -181,8 +246,14 @@ def statistic(
     """
 
     def declare(function: Any) -> Statistic:
-        return Statistic.declare(
-            function, long_name, (length, time), ("space",) if per_axis else ()
-        )
+        one = Statistic.declare(function, long_name, (length, time), ("space",) if per_axis else ())
+        if period is None:
+            return replace(one, has_series=bool(series))
+        if per_axis or length or time:
+            raise one.error("an angle is one pure number. Leave out per_axis, length and time.")
+        try:
+            return replace(one, has_series=bool(series), period=number("period", period))
+        except InputError as error:
+            raise one.error(str(error)) from None
 
     return declare if function is None else declare(function)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from agmcore.analysis.bins import Bins
-from agmcore.analysis.estimators import mean
+from agmcore.analysis.estimators import average, mean
 from agmcore.analysis.statistics import Sums
 from agmcore.arrays import Array
 
@@ -22,6 +22,8 @@ class Stretches:
 
     `of_frames` says which of the `count` stretches each frame of a run is in, if any. They lie
     within `span`. With `pooled`, a mean is that of all a run's stretches; else each has its own.
+
+    The sums of a subgroup take the centre and the size from those of the whole `swarm`.
     """
 
     def __init__(
@@ -31,6 +33,18 @@ class Stretches:
         self.sums: Sums = {}
         self._totals: dict[str, Array] = {}
         self.span, self.of_block = span, of_frames
+        self.members = ""
+        self._swarm: Stretches | None = None
+
+    @property
+    def swarm(self) -> "Stretches":
+        return self._swarm or self
+
+    def of_subgroup(self, members: str) -> "Stretches":
+        """The same stretches, for the samples that the variable of this name marks."""
+        part = Stretches(self.of_frames, self.span, self.count, self._runs, self._pooled)
+        part._swarm, part.members = self, members
+        return part
 
     def turn_to(self, frames: slice) -> None:
         """Take the values of these frames, run after run, from now on."""
@@ -41,9 +55,9 @@ class Stretches:
         """For each stretch, the mean of something that has been added in full."""
         total, count = self.sums[name], self.sums[count_name or f"n_{name}"]
         if not self._pooled or self.count == 1:
-            return mean(total, count)
+            return np.ascontiguousarray(average(total, count))
         total, count = (s.reshape(self._runs, -1, *s.shape[1:]).sum(1) for s in (total, count))
-        return mean(total, count).repeat(self.count, axis=0)
+        return average(total, count).repeat(self.count, axis=0)
 
     def mean_in_frames(self, name: str, count_name: str = "") -> Array:
         """The same for each frame, with a last axis to broadcast over individuals."""
@@ -69,7 +83,7 @@ class Stretches:
 
     def add_core(self, r: Array, a: Array, radius: Array) -> None:
         """What a regression of a on r needs, over samples within the mean radius."""
-        of_frames, R_s = np.empty((5, 3, len(r))), self.mean("radius")
+        of_frames, R_s = np.empty((5, 3, len(r))), self.swarm.mean("radius")
         compiled("core")(r, a, radius, R_s, self.of_block, _scratch(r), of_frames)
         self._add_frames(["n_core", "core_r", "core_a", "core_rr", "core_ra"], of_frames, (3,))
 

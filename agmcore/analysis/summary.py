@@ -1,5 +1,6 @@
 """From a trajectory to its statistics."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
@@ -7,15 +8,28 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from agmcore.analysis.bins import ALL_BINS, CUTOFFS, DISTANCE, LAGS, OCTAVE_ENDS, SPEED
-from agmcore.analysis.estimators import BUILT_IN, EXTRAS, VARIABLES, check_statistics, extra_names
+from agmcore.analysis.bins import ALL_BINS, CUTOFFS, LAGS, OCTAVE_ENDS
+from agmcore.analysis.estimators import (
+    BUILT_IN,
+    EXTRAS,
+    OF_MINORITY,
+    VARIABLES,
+    check_statistics,
+    extra_names,
+    require_free_dimensions,
+)
 from agmcore.analysis.motion import frame_interval, over_lags, over_pairs, spring_by_speed
+from agmcore.analysis.order import over_fluctuations
 from agmcore.analysis.statistics import CENTRES, MAX_SERIES_WINDOWS, SERIES_WINDOWS, Statistic, Sums
 from agmcore.analysis.stretches import Stretches
 from agmcore.analysis.sums import (
     ALL_PASSES,
     HALF_PASSES,
+    IN_MINORITY,
+    IN_SUBGROUP,
+    MINORITY_PASSES,
     OCTAVE_PASSES,
     SERIES_PASSES,
     Passes,
@@ -23,9 +37,10 @@ from agmcore.analysis.sums import (
     gather,
     in_equal_stretches,
     in_octaves,
+    labels_of,
 )
 from agmcore.arrays import Array, Arrays
-from agmcore.errors import InputError, choice, whole_number
+from agmcore.errors import InputError, choice, listed, whole_number
 from agmcore.model.params import MAX_SEED
 from agmcore.trajectory import DIMS, QUANTITIES, SPACE, in_axis_order
 from agmcore.units import MODEL_UNITS, UNKNOWN, tidy, units
@@ -43,7 +58,11 @@ _COORDINATES = {
     "lag": (LAGS, "lag"),
     **{bins.dim: (bins.centres, bins.long_name) for bins in ALL_BINS},
 }
-_SUMS_ALONG = {DISTANCE.dim: over_pairs, SPEED.dim: spring_by_speed}
+_FURTHER_SUMS = {
+    "pair_correlation": over_pairs,
+    "K_by_speed": spring_by_speed,
+    "susceptibility": over_fluctuations,
+}
 
 
 def summarize(
@@ -54,6 +73,7 @@ def summarize(
     windows: int = SERIES_WINDOWS,
     statistics: Sequence[Statistic] = (),
     extra: str | Sequence[str] = (),
+    individuals: ArrayLike | None = None,
 ) -> xr.Dataset:
     """Every statistic of a simulated or measured trajectory, over t_start ≤ t ≤ t_stop.
 
@@ -71,7 +91,10 @@ def summarize(
         Functions that have `@statistic`, to compute beside the built-in ones.
     extra : sequence of str, optional
         Statistics of motion to compute too: "velocity_autocorrelation",
-        "mean_squared_displacement", "pair_correlation", "K_by_speed", or "all".
+        "mean_squared_displacement", "pair_correlation", "K_by_speed", "susceptibility", or "all".
+    individuals : sequence, optional
+        A subgroup to measure: labels along `individual`, or a recording's tracks by id or name.
+        The centre, the core radius and the neighbours remain those of the whole swarm.
 
     Returns
     -------
@@ -88,21 +111,57 @@ def summarize(
     ('spring constant', 'T-2')
     >>> int(summary.samples)  # 10 midges in 41 frames
     410
+    >>> int(agmcore.summarize(run, t_start=20, individuals=[0, 1]).samples)
+    82
     """
     frames, run = frames_in_window(run, t_start, t_stop), in_axis_order(run)
-    runs = Runs.of(run)
+    members = None if individuals is None else _marked(run, individuals)
+    if members is None and "track" not in run and run.sizes["individual"] < run.attrs.get("N", 0):
+        warnings.warn(
+            f"This is a part of a swarm of {run.attrs['N']}, and is measured about its own centre. "
+            "To measure it within the swarm, summarize the whole run with `individuals=`.",
+            stacklevel=2,
+        )
+    runs = Runs.of(run if members is None else run.assign({IN_SUBGROUP: members}))
     centre, extra = choice("centre", centre, CENTRES), extra_names("extra", extra)
     windows = whole_number("windows", windows, 1, MAX_SERIES_WINDOWS)
     statistics = list(statistics) if isinstance(statistics, Iterable) else [statistics]
     check_statistics(statistics, run.attrs)
     series = in_equal_stretches(runs, slice(None), windows)
-    of_run, of_series = built_in_statistics(runs, frames, centre, extra, [series])
+    of_run, of_series = built_in_statistics(
+        runs, frames, centre, extra, [series], members is not None
+    )
     values = {name: of_each[0] for name, of_each in (of_run | of_series).items()}
-    values |= {one.name: one.of(run.isel(time=frames)) for one in statistics}
+    own: list[Statistic] = []
+    for one in statistics:
+        found, curve = one.measure(_only(run, members), frames, (series.of_frames, windows))
+        own += one.variables(curve)
+        values |= {k.name: value for k, value in zip(one.variables(curve), found, strict=True)}
     first, last = runs.time[frames][[0, -1]]
     attrs = {**run.attrs, "t_start": float(first), "t_stop": float(last), "centre": centre}
     span = runs.time[0], runs.time[-1], windows
-    return labelled(values, attrs, runs.time[frames], own=statistics, series=span)
+    return labelled(values, attrs, runs.time[frames], own=own, series=span)
+
+
+def _marked(run: xr.Dataset, individuals: Any) -> xr.DataArray:
+    """Which samples belong to these individuals."""
+    names, labels = run.attrs.get("track_names", "").splitlines(), labels_of(run)
+    wanted = np.array([names.index(k) if k in names else k for k in np.ravel(individuals).tolist()])
+    unknown = [str(one) for one in wanted if wanted.dtype == bool or one not in labels.values]
+    if unknown or not wanted.size:
+        found = f"holds {listed(unknown)}" if unknown else "is empty"
+        known = listed([str(one).removesuffix(".0") for one in np.unique(labels) if one == one])
+        raise InputError(f"individuals {found}. Give some of those in `{labels.name}`: {known}.")
+    return labels.isin(wanted)
+
+
+def _only(run: xr.Dataset, members: xr.DataArray | None) -> xr.Dataset:
+    """What a user's statistic gets of a subgroup. In a recording, the others' samples are NaN."""
+    if members is None:
+        return run
+    if members.ndim == 1:
+        return run.isel(individual=members.values)
+    return run.assign({name: run[name].where(members) for name in (*QUANTITIES, "track")})
 
 
 @_quietly
@@ -112,14 +171,26 @@ def built_in_statistics(
     centre: str,
     extra: Sequence[str] = (),
     series: Sequence[Stretches] = (),
+    of_subgroup: bool = False,
 ) -> list[Arrays]:
     """Those of these frames and of the octaves, and then each time series. They have no labels.
 
     The first axis is the run. An octave is the run's last half, the quarter before that, and so on.
+    With `of_subgroup`, they are of the samples that the variable IN_SUBGROUP marks.
     """
-    whole, passes = _window(runs, frames, 1, extra)
-    halves, octaves = in_equal_stretches(runs, frames, 2), in_octaves(runs)
-    wanted = {whole: passes, halves: HALF_PASSES, octaves: OCTAVE_PASSES}
+    divisions = [in_equal_stretches(runs, frames, count) for count in (1, 2)]
+    divisions += [in_octaves(runs), *series]
+    if of_subgroup:
+        divisions = [one.of_subgroup(IN_SUBGROUP) for one in divisions]
+    whole, halves, octaves, *series = divisions
+    wanted = {
+        whole: _passes(runs, frames, whole, extra),
+        halves: HALF_PASSES,
+        octaves: OCTAVE_PASSES,
+    }
+    minority = whole.swarm.of_subgroup(IN_MINORITY)
+    if any(attrs.get("minority") for attrs in runs.attrs) and not of_subgroup:
+        wanted[minority] = MINORITY_PASSES
     gather(runs, centre, wanted | dict.fromkeys(series, SERIES_PASSES))
 
     def each_run(stretches: Stretches) -> Sums:
@@ -130,20 +201,18 @@ def built_in_statistics(
         if not v.is_series:
             sums = whole.sums if v.is_of_window else of_octaves if v.is_of_octaves else of_halves
             values[v.name] = v(sums)
+    if minority in wanted:
+        values |= {name: v(minority.sums) for name, v in OF_MINORITY.items()}
     in_series = [v for v in VARIABLES.values() if v.is_series]
     return [values, *({v.name: v(sums) for v in in_series} for sums in map(each_run, series))]
 
 
-def _window(
-    runs: Runs, frames: slice, count: int, extra: Sequence[str]
-) -> tuple[Stretches, Passes]:
-    """The analysis window in so many stretches, and the passes that will complete its sums."""
-    stretches = in_equal_stretches(runs, frames, count, pooled=True)
-    dims = {dim for name in extra for dim in BUILT_IN[name].dims}
-    if "lag" in dims:
-        stretches.sums |= over_lags(runs, frames, stretches)
-    further = [function for dim, function in _SUMS_ALONG.items() if dim in dims]
-    return stretches, [*ALL_PASSES[:-1], [*ALL_PASSES[-1], *further]]
+def _passes(runs: Runs, frames: slice, window: Stretches, extra: Sequence[str]) -> Passes:
+    """Those that complete the sums of the analysis window. Any over lags are made here."""
+    if any("lag" in BUILT_IN[name].dims for name in extra):
+        window.sums |= over_lags(runs, frames, window)
+    further = [function for name, function in _FURTHER_SUMS.items() if name in extra]
+    return [*ALL_PASSES[:-1], [*ALL_PASSES[-1], *further]]
 
 
 @_quietly
@@ -166,9 +235,9 @@ def bootstrap(
     resamples = whole_number("resamples", resamples, 1, 100_000)
     rng = np.random.default_rng(whole_number("seed", seed, 0, MAX_SEED))
     frames, run = frames_in_window(run, t_start, t_stop), in_axis_order(run)
-    runs = Runs.of(run)
-    stretches, passes = _window(runs, frames, blocks, extra)
-    gather(runs, centre, {stretches: passes})
+    runs, extra = Runs.of(run), extra_names("extra", extra)
+    stretches = in_equal_stretches(runs, frames, blocks, pooled=True)
+    gather(runs, centre, {stretches: _passes(runs, frames, stretches, extra)})
     sums = stretches.sums
     filled = sums["n_x"] > 0
     draws: Array = np.zeros((resamples, blocks))
@@ -182,7 +251,8 @@ def bootstrap(
 
 def shape_of(one: Statistic, windows: int) -> tuple[int, ...]:
     """The shape of one run's value of a variable."""
-    return tuple(windows if dim == "time" else len(_COORDINATES[dim][0]) for dim in one.dims)
+    sizes = {"time": windows} | ({one.curve.dim: len(one.curve.points)} if one.curve else {})
+    return tuple(sizes.get(dim) or len(_COORDINATES[dim][0]) for dim in one.dims)
 
 
 def labelled(
@@ -190,7 +260,7 @@ def labelled(
     attrs: Mapping[str, Any],
     window: Array,
     leading: Sequence[str] = (),
-    own: Iterable[Statistic] = (),
+    own: Sequence[Statistic] = (),
     series: tuple[float, float, int] | None = None,
 ) -> xr.Dataset:
     """Give values, which may have `leading` dimensions, their names and units.
@@ -198,31 +268,51 @@ def labelled(
     `window` holds the times of the frames that were analysed. `series` has the start, the stop and
     the number of windows of the time series.
     """
-    known = VARIABLES | EXTRAS | {one.name: one for one in own}
-    variables = tuple(
-        (name, (*leading, *one.dims), values[name].shape, one.long_name, one.powers, one.definition)
-        for name, one in known.items()
-        if name in values
-    )
+    names = (*VARIABLES, *EXTRAS, *OF_MINORITY)
+    shapes = tuple((name, values[name].shape) for name in names if name in values)
     symbols = tuple(attrs.get(key, UNKNOWN) for key in MODEL_UNITS)
-    dataset = _blank(variables, symbols, series).copy(data=values)
-    dataset.attrs = dict(attrs)
-    if "lag" not in dataset.dims:
+    blank = _blank(shapes, tuple(leading), symbols, series)
+    filled = {
+        name: xr.Variable(one.dims, np.asarray(values[name]), one.attrs, fastpath=True)
+        if name not in blank.coords
+        else one.copy(deep=False)
+        for name, one in blank.variables.items()
+    }
+    dataset = blank._replace(filled, attrs=dict(attrs))  # `copy` takes five times as long.
+    if "lag" in dataset.dims:
+        dataset = _with_lags(dataset, window)
+    if not own:
         return dataset
+    require_free_dimensions(own, {*dataset.variables, *leading, *attrs, *values})
+    curves = {
+        c.dim: (
+            c.dim,
+            np.array(c.points, object if isinstance(c.points[0], str) else None),
+            {"long_name": c.long_name, "units": c.units},
+        )
+        for c in (one.curve for one in own)
+        if c
+    }
+    variables = {k.name: ((*leading, *k.dims), values[k.name], k.attrs(attrs)) for k in own}
+    return dataset.assign_coords(curves).assign(variables)
+
+
+def _with_lags(dataset: xr.Dataset, window: Array) -> xr.Dataset:
     interval = frame_interval(window)
     lags = np.array([tidy(lag * interval) for lag in LAGS if lag < len(window)])
-    about = {"long_name": "lag", "units": units(0, 1, attrs)}
+    about = {"long_name": "lag", "units": units(0, 1, dataset.attrs)}
     return dataset.isel(lag=slice(len(lags))).assign_coords(lag=("lag", lags, about))
 
 
 @lru_cache(16)
-def _blank(variables: Any, symbols: Any, series: tuple[float, float, int] | None) -> xr.Dataset:
+def _blank(
+    shapes: Any, leading: Any, symbols: Any, series: tuple[float, float, int] | None
+) -> xr.Dataset:
     """Labels without values. To make them takes longer than to analyse a small swarm."""
     attrs, arrays = dict(zip(MODEL_UNITS, symbols, strict=True)), {}
-    for name, dims, shape, long_name, (length, time), definition in variables:
-        unit = units(length, time, attrs)
-        about = {"long_name": long_name, "units": unit, "description": definition}
-        arrays[name] = dims, np.broadcast_to(np.nan, shape), about
+    for name, shape in shapes:
+        one = BUILT_IN[name]
+        arrays[name] = (*leading, *one.dims), np.broadcast_to(np.nan, shape), one.attrs(attrs)
     blank = xr.Dataset(arrays)
     coordinates: dict[str, Any] = {
         dim: (dim, points, {"long_name": long_name, "units": "1"})

@@ -18,6 +18,7 @@ from agmcore.analysis.stretches import OUTSIDE, FrameTotals, Stretches, nearest_
 from agmcore.arrays import Array
 from agmcore.trajectory import DIMS, QUANTITIES
 
+IN_MINORITY, IN_SUBGROUP = "in_minority", "in_subgroup"  # variables that mark samples
 SAMPLES_PER_BLOCK = 50_000
 MAX_FRAMES_PER_BLOCK = 2048
 PAIRED_SHARE = 0.9
@@ -29,6 +30,11 @@ SLACK = 1e-9
 
 def dot(a: Array, b: Array) -> Array:
     return np.einsum("tki,tki->ti", a, b)
+
+
+def labels_of(run: xr.Dataset) -> xr.DataArray:
+    """Whose each sample is. In a recording an `individual` is a slot that tracks take turns in."""
+    return run["track" if "track" in run.variables else "individual"]
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,9 @@ class Runs:
 
     @classmethod
     def of(cls, run: xr.Dataset) -> Self:
+        if run.attrs.get("minority"):
+            run = run.assign({IN_MINORITY: labels_of(run).isin(range(run.attrs["minority"]))})
+
         def read(name: str, frames: slice) -> Array:
             if name not in run:
                 return np.zeros((1, frames.stop - frames.start, run.sizes["individual"]))
@@ -68,7 +77,9 @@ class Runs:
 
         def read(name: str, frames: slice) -> Array:
             if name not in QUANTITIES:
-                return np.zeros(history[:, frames, 0, 0].shape)
+                sizes = [one.get("minority", 0) if name == IN_MINORITY else 0 for one in attrs]
+                marks = np.arange(history.shape[-1]) < np.reshape(sizes, (-1, 1, 1))
+                return np.broadcast_to(marks, history[:, frames, 0, 0].shape).astype(float)
             return history[:, frames, list(QUANTITIES).index(name)]
 
         return cls(time, history.shape[-1], attrs, read, time)
@@ -84,6 +95,7 @@ class Samples:
     def __init__(self, runs: Runs, frames: slice, x: Array, v: Array, a: Array) -> None:
         self.runs, self.frames, self.x, self.v, self.a = runs, frames, x, v, a
         self._totals: dict[str, FrameTotals] = {}
+        self._swarm: Samples | None = None
 
     @classmethod
     def read(cls, runs: Runs, frames: slice) -> Self:
@@ -103,6 +115,18 @@ class Samples:
         other = Samples(self.runs, self.frames, self.x, self.v, self.a)
         other.r, other.u = self.x - position, self.v - velocity
         return other
+
+    def only(self, members: str) -> "Samples":
+        """Those that a variable marks. They keep the centre of the whole swarm."""
+        is_member = self.runs.read(members, self.frames).reshape(len(self.x), 1, -1).astype(bool)
+        x, v, a, r, u = (np.where(is_member, getattr(self, name), np.nan) for name in "xvaru")
+        part = Samples(self.runs, self.frames, x, v, a)
+        part.r, part.u, part._swarm = r, u, self
+        return part
+
+    @property
+    def swarm(self) -> "Samples":
+        return self._swarm or self
 
     def parameter(self, name: str) -> Array:
         """Its value in each frame, or NaN, with a last axis to broadcast over individuals."""
@@ -148,7 +172,7 @@ def _means(s: Samples, sums: Stretches) -> None:
 
 
 def _centre_motion(s: Samples, sums: Stretches) -> None:
-    velocity = s.totals("v").mean()
+    velocity = s.swarm.totals("v").mean()
     sums.add(centre_kinetic=(velocity * velocity).sum(axis=1) / 2)
 
 
@@ -191,8 +215,8 @@ def _motion(s: Samples, sums: Stretches) -> None:
 
 
 def _neighbours(s: Samples, sums: Stretches) -> None:
-    nearest2, sound = nearest_and_sound(s.x, sums.of_block)
-    has_neighbour = np.isfinite(nearest2)
+    nearest2, sound = nearest_and_sound(s.swarm.x, sums.of_block)
+    has_neighbour = np.isfinite(nearest2 + s.x[:, 0])
     nearest = np.where(has_neighbour, np.sqrt(nearest2), np.nan)
     paired = (nearest2 == 0) | (PAIRED_SHARE * nearest2 * sound < 1)
     sums.add(
@@ -212,7 +236,7 @@ def _limits(s: Samples, sums: Stretches) -> None:
 
 
 def _within_cutoffs(s: Samples, sums: Stretches) -> None:
-    is_within = (s.radius / sums.mean_in_frames("radius"))[:, None] < CUTOFFS[:, None]
+    is_within = (s.radius / sums.swarm.mean_in_frames("radius"))[:, None] < CUTOFFS[:, None]
     for name in ("kinetic", "potential"):
         totals = FrameTotals(np.where(is_within, getattr(s, name)[:, None], np.nan))
         sums.add_totals(
@@ -225,7 +249,7 @@ def _histograms(s: Samples, sums: Stretches) -> None:
         score = values - sums.mean_in_frames(name)
         score /= np.sqrt(sums.mean_in_frames(f"{name}2", f"n_{name}"))
         sums.add_in_bins(f"{name}_by_score", SCORE, score)
-    R_s = sums.mean_in_frames("radius")
+    R_s = sums.swarm.mean_in_frames("radius")
     outward = s.potential / np.where(s.radius > 0, s.radius, np.inf)
     sums.add_in_bins("by_speed", SPEED, s.speed / sums.mean_in_frames("speed"))
     sums.add_in_bins("by_radius", RADIUS, s.radius / R_s)
@@ -234,7 +258,8 @@ def _histograms(s: Samples, sums: Stretches) -> None:
 
 
 _SECOND = [_size_and_energies, _velocity_moments]
-SIZE_PASSES: Passes = ([_means], [_size_and_energies])
+SIZE_PASSES: Passes = ([_means], [_size_and_energies], [])
+MINORITY_PASSES: Passes = ([], [_size_and_energies, _neighbours], [_spring])
 HALF_PASSES: Passes = ([_means], _SECOND, [_spring])
 SERIES_PASSES: Passes = ([_means], [*_SECOND, _acceleration_moments], [_spring])
 OCTAVE_PASSES: Passes = ([_means, _centre_motion], _SECOND, [_spring])
@@ -270,6 +295,7 @@ def gather(runs: Runs, centre: str, wanted: Mapping[Stretches, Passes]) -> None:
 
     Blocks start at a division's first frame, so no bit depends on which others are wanted.
     """
+    wanted = {sums.swarm: SIZE_PASSES for sums in wanted} | dict(wanted)
     size = int(np.clip(SAMPLES_PER_BLOCK // runs.individuals, 1, MAX_FRAMES_PER_BLOCK))
     starts, stop = {sums.span.start for sums in wanted}, max(sums.span.stop for sums in wanted)
     if stop - min(starts) <= size:
@@ -285,15 +311,17 @@ def _add_blocks(
     runs: Runs, centre: str, wanted: Mapping[Stretches, Passes], blocks: Sequence[slice]
 ) -> None:
     samples = None
-    for number in range(max(map(len, wanted.values()))):
+    for number in range(len(ALL_PASSES)):
         for block in blocks:
             if samples is None or len(blocks) > 1:
                 samples = Samples.read(runs, block)
                 for sums in wanted:
                     sums.turn_to(block)
             for sums, passes in wanted.items():
-                centred = samples
+                seen = samples
                 if number and centre == "mean":
-                    centred = samples.about(sums.mean_in_frames("x"), sums.mean_in_frames("v"))
+                    seen = seen.about(*map(sums.swarm.mean_in_frames, "xv"))
+                if sums.members and passes[number]:
+                    seen = seen.only(sums.members)
                 for add in passes[number]:
-                    add(centred, sums)
+                    add(seen, sums)

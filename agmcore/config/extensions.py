@@ -22,19 +22,19 @@ from typing import Any, Self
 import cloudpickle
 
 from agmcore.analysis.estimators import check_statistics, refuse_name_of_result
-from agmcore.analysis.statistics import Statistic, own_place, worded
+from agmcore.analysis.statistics import Statistic
 from agmcore.errors import AgmError, ClusterError, InputError
 from agmcore.files import digest, write_bytes
 from agmcore.model.declarations import Declaration, Parameter, declared_functions
-from agmcore.model.laws import ExternalForce, Law, PairLaw, SoundSource
+from agmcore.model.laws import ExternalForce, Law, PairLaw, SoundSource, SwarmForce
 from agmcore.model.params import is_built_in, parameters_of
-from agmcore.model.source_text import is_library, is_own_module, place, place_of
+from agmcore.model.source_text import is_library, is_own_module, own_place, place, place_of, worded
 from agmcore.model.watch import calling
 
 MAX_FILE_BYTES = 4_000_000
 # Snakemake sets this variable to the folder in which it keeps the functions for its jobs.
 FROZEN_FOLDER = "AGM_FROZEN_EXTENSIONS"
-_KINDS = {kind.__name__: kind for kind in (PairLaw, ExternalForce, SoundSource, Statistic)}
+_KINDS = {k.__name__: k for k in (PairLaw, ExternalForce, SoundSource, SwarmForce, Statistic)}
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from agmcore.units import tidy
 
 MAX_VALUES_PER_AXIS = 100_000
 ALWAYS_AXES = ("N", "R_ad", "R_r", "v_max")
+COUNTS = ("N", "minority")
 RANGE_KEYS = ("start", "stop", "num", "scale")
 
 POINT = "point"
@@ -53,7 +54,15 @@ class Grid:
         for extreme, law in product((min, max), set(self.values_of("interaction"))):
             point = {name: extreme(as_values(v)) for name, v in self.entries.items()}
             point |= {name: extreme(self._under(law, v)) for name, v in self.columns.items()}
-            self.params_at(point | {"interaction": law})
+            # Points pair their sizes row by row, and those are checked below.
+            self.params_at(point | {"interaction": law, "minority": 0})
+        sizes, minorities = self.values_of("N"), self.values_of("minority") or (0,)
+        is_paired = self.columns.keys() >= set(COUNTS)
+        pairs = (
+            zip(sizes, minorities, strict=True) if is_paired else [(min(sizes), max(minorities))]
+        )
+        n, minority = min(pairs, key=lambda pair: pair[0] - pair[1])
+        Params(N=n, minority=minority)
 
     def __eq__(self, other: Any) -> bool:
         return isinstance(other, Grid) and (self.entries, self.columns) == (
@@ -154,7 +163,7 @@ class Grid:
         label = f"grid.{key}"
         if isinstance(given, dict):
             given = _expand_range(label, given, signed=key in self.extensions.parameters)
-            given = [round(value) for value in given] if key == "N" else given
+            given = [round(value) for value in given] if key in COUNTS else given
         if given is None or given in ([], (), ""):
             raise InputError(f"{label} is empty. Give at least one value, or leave the key out.")
         if not isinstance(given, list | tuple):

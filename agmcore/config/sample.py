@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from agmcore.arrays import Array
-from agmcore.config.grid import MAX_VALUES_PER_AXIS, Columns, Grid, Values
+from agmcore.config.grid import COUNTS, MAX_VALUES_PER_AXIS, Columns, Grid, Values
 from agmcore.errors import InputError, choice, real_number, suggest
 from agmcore.model.params import MAX_SEED
 from agmcore.schema import Section, checked, counting
@@ -91,7 +91,7 @@ class Sample(Section):
 
     def columns(self) -> Columns:
         shares = zip(self.parameters, self._shares().T, strict=True)
-        return {name: self.ranges[name].at(one.tolist(), name == "N") for name, one in shares}
+        return {name: self.ranges[name].at(one.tolist(), name in COUNTS) for name, one in shares}
 
     def _shares(self) -> Array:
         """The points in the unit cube, as (point, parameter)."""

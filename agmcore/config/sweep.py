@@ -20,7 +20,7 @@ from pydantic import (
 )
 from pydantic_core import to_json
 
-from agmcore.analysis.estimators import VARIABLES, extra_names
+from agmcore.analysis.estimators import OF_MINORITY, VARIABLES, extra_names
 from agmcore.analysis.statistics import CENTRES, MAX_SERIES_WINDOWS, SERIES_WINDOWS
 from agmcore.config.dask import Dask
 from agmcore.config.extensions import Extensions
@@ -181,7 +181,7 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _check_whole(self) -> Self:
-        statistics = VARIABLES | self.grid.extensions.statistics
+        statistics = VARIABLES | OF_MINORITY | self.grid.extensions.statistics
         self.until.check(self.simulation.t_end, self.replicates, statistics)
         try:
             replace(self.simulation.stepping(), t_end=self.until.lengths(self.simulation.t_end)[-1])

@@ -12,12 +12,14 @@ from pathlib import Path
 
 import numpy as np
 
-from agmcore.analysis.statistics import Statistic, worded
+from agmcore.analysis.estimators import VARIABLES, require_free_dimensions
+from agmcore.analysis.statistics import SERIES_WINDOWS, Statistic
 from agmcore.config.extensions import Extensions, by_value, load
 from agmcore.errors import AgmError, InputError
 from agmcore.model.declarations import Declaration
-from agmcore.model.laws import Law
+from agmcore.model.laws import Law, SwarmForce
 from agmcore.model.params import Params, RunSpec, Stepping
+from agmcore.model.source_text import worded
 from agmcore.model.step_size import OF_THE_STEP
 from agmcore.model.watch import noting, watched
 
@@ -41,13 +43,14 @@ def tried(files: Sequence[str], objects: Sequence[Declaration] = ()) -> Extensio
 
 def _try_each(extensions: Extensions) -> Extensions:
     defaults = {name: parameter.default for name, parameter in extensions.parameters.items()}
+    values = Params(R_init=Params().R_init).values() | defaults
     slow, seconds = [], 0.0
     for one in extensions.declarations:
         if isinstance(one, Law):
             from agmcore.model.compiler import check_law, is_arithmetic
 
-            check_law(one, Params().values() | defaults)
-            if not is_arithmetic(one, Params().values() | defaults):
+            check_law(one, values)
+            if not (isinstance(one, SwarmForce) or is_arithmetic(one, values)):
                 slow.append(one.name)
         elif isinstance(one, Statistic):
             seconds += _try_statistic(one, defaults)
@@ -108,19 +111,21 @@ def _try_statistic(statistic: Statistic, defaults: dict[str, float]) -> float:
     run = simulated_dataset(arrays, spec.attrs() | defaults | dict.fromkeys(OF_THE_STEP, 0.0))
     try:
         with warnings.catch_warnings(action="ignore"):
-            first, start = statistic.of(run), time.monotonic()
-            second = statistic.of(run)
+            (first, curve), start = statistic.of(run), time.monotonic()
+            second, _ = statistic.of(run)
     except Exception as error:
         failure = statistic.failure(error)
         if failure == str(error):
             raise
         _warn(f"{failure} That was a trial, with random tracks and the parameters' defaults.")
         return 0
+    taken = (dim for one in VARIABLES.values() for dim in one.dims)
+    require_free_dimensions(statistic.variables(curve), {*VARIABLES, *taken, *run.attrs})
     if not (provenance.untracked or np.array_equal(first, second, equal_nan=True)):
         remedy = "Give its random numbers a seed."
         doubt = f"{statistic.name} gives another value each time for the same tracks. {remedy}"
         _warn(statistic.error(doubt))
-    return time.monotonic() - start
+    return (time.monotonic() - start) * (SERIES_WINDOWS if statistic.has_series else 1)
 
 
 def _warn(doubt: object) -> None:

@@ -141,6 +141,8 @@ class Until(Section):
                 raise InputError(
                     f"until.error: the statistic '{name}' {what}. {suggest(name, known)}"
                 )
+            if statistics[name.removesuffix(AXIS_MEAN)].period:
+                raise InputError(f"until.error: {name} is an angle. Choose another statistic.")
             if target.is_relative and name in ZERO_WHEN_STEADY:
                 raise InputError(
                     f"until.error: the mean of {name} is zero in a steady swarm, so an error of "

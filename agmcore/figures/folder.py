@@ -13,7 +13,16 @@ from agmcore.figures.points import against_parameter, scatter_map
 from agmcore.figures.statistics import against_axis, against_log_time, against_time, heat_maps
 from agmcore.figures.style import draw_in_shares, save, style
 from agmcore.figures.tracks import good_trajectory, sample_tracks
-from agmcore.figures.view import CENTRE, KINETIC, KURTOSES, MAIN, POOLED_KURTOSIS, View
+from agmcore.figures.view import (
+    CENTRE,
+    KINETIC,
+    KURTOSES,
+    MAIN,
+    MINORITY,
+    ORDER,
+    POOLED_KURTOSIS,
+    View,
+)
 from agmcore.store.datasets import open_summary
 from agmcore.store.layout import Outputs, Store
 from agmcore.store.ownership import own_folder
@@ -44,15 +53,17 @@ def sweep_figures(view: View, store: Store) -> dict[str, Callable[[], Figure]]:
             figures[f"map_{quantity.variable}"] = partial(heat_maps, view, quantity)
         if len(view.scattered) > 1:
             figures[f"points_{quantity.variable}"] = partial(scatter_map, view, quantity)
-    if CENTRE.variable in view.means:
-        figures[CENTRE.variable] = partial(next(iter(curves.values())), (CENTRE, KINETIC))
-    if pooled:
-        figures["kurtosis"] = partial(next(iter(curves.values())), KURTOSES)
+    groups = {CENTRE.variable: (CENTRE, KINETIC), "kurtosis": KURTOSES}
+    for name, quantities in (groups | {"minority": MINORITY, "susceptibility": ORDER}).items():
+        if all(quantity.variable in view.means for quantity in quantities):
+            # The minority is best seen against one of its own parameters.
+            own = [draw for axis, draw in curves.items() if axis.startswith(name)]
+            figures[name] = partial(own[-1] if own else next(iter(curves.values())), quantities)
     figures["against_time"] = partial(against_time, view)
     if "run_share" in view.means.dims:
         figures["against_log_time"] = partial(against_log_time, view)
-    for name in (name for name in MOTION if name in view.means):
-        figures[name] = partial(of_sweep, view, name)
+    for name in (name for name in (*MOTION, *view.own_curves) if name in view.means):
+        figures[name if name in MOTION else f"curve_{name}"] = partial(of_sweep, view, name)
     family, members = view.family()
     found = {k: good_trajectory(view, {family: k}, store) for k in members}
     runs = {k: run for k, run in found.items() if run}

@@ -1,4 +1,4 @@
-"""The statistics of motion, each as curves along its own axis. Sweeps and recordings share this."""
+"""Statistics that are curves along an axis of their own. Sweeps and recordings share this."""
 
 import numpy as np
 import xarray as xr
@@ -8,18 +8,18 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from agmcore.analysis.estimators import EXTRAS
-from agmcore.figures.scales import setting, with_units
+from agmcore.figures.scales import plain, setting, with_units
 from agmcore.figures.style import COLOURS, GUIDE, Sheet, plain_log_ticks
 from agmcore.figures.view import View
 
 BASELINE = "pair_correlation_shuffled"
-MOTION = [name for name in EXTRAS if name != BASELINE]
+MOTION = [name for name, one in EXTRAS.items() if one.dims and name != BASELINE]
 _AXIS_STYLES = {"x": "-", "y": "--", "z": ":"}
 
 
 def draw_curve(axes: Axes, means: xr.Dataset, name: str, colour: str) -> list[Artist]:
     """From NAME and NAME_error, for one swarm. Returns the keys that its styles of line need."""
-    (dim,) = set(EXTRAS[name].dims) - {"space"}
+    along = _coordinate_of(means[name])
     curves = {"": (means, name, "-")}
     if "space" in means[name].dims:
         curves = {f"along {k}": (means.sel(space=k), name, ls) for k, ls in _AXIS_STYLES.items()}
@@ -27,20 +27,28 @@ def draw_curve(axes: Axes, means: xr.Dataset, name: str, colour: str) -> list[Ar
         curves = {"measured": (means, name, "-"), "shuffled": (means, BASELINE, "--")}
     is_power_law = name == "mean_squared_displacement"
     for part, variable, ls in curves.values():
-        x, mean, error = (part[k].values for k in (dim, variable, f"{variable}_error"))
+        x, mean, error = along.values, part[variable].values, part[f"{variable}_error"].values
         mean = np.where(mean > 0, mean, np.nan) if is_power_law else mean
         axes.plot(x, mean, color=colour, ls=ls, gid="measured")
         axes.fill_between(x, mean - error, mean + error, color=colour, alpha=0.2, lw=0)
     if is_power_law and (means[name] > 0).any():
         axes.set(xscale="log", yscale="log")
-    elif not is_power_law:
+    elif not is_power_law and (name in EXTRAS or (means[name] <= 0).any()):
         axes.axhline(0, color=GUIDE, linewidth=0.6, zorder=1)
     return [Line2D([], [], color=GUIDE, ls=ls, label=k) for k, (*_, ls) in curves.items() if k]
 
 
-def label_axes(axes: Axes, name: str, along: xr.DataArray, x_units: str, y_units: str) -> None:
-    axes.set_xlabel(with_units(along.long_name, x_units))
-    axes.set_ylabel(with_units(EXTRAS[name].long_name, y_units))
+def _coordinate_of(curve: xr.DataArray) -> xr.DataArray:
+    (dim,) = set(curve.dims) - {"space"}
+    along = curve["time" if dim == "window" else dim]  # Under `until` each point has its own times.
+    return along.copy(data=[*map(plain, along.values)]) if along.dtype == object else along
+
+
+def label_axes(
+    axes: Axes, curve: xr.DataArray, along: xr.DataArray, x_units: str, y_units: str
+) -> None:
+    axes.set_xlabel(with_units(plain(along.long_name), x_units))
+    axes.set_ylabel(with_units(plain(curve.long_name), y_units))
     for axis in (axis for axis in (axes.xaxis, axes.yaxis) if axis.get_scale() == "log"):
         plain_log_ticks(axis)
 
@@ -56,8 +64,8 @@ def of_sweep(view: View, name: str) -> Figure:
         keys.append(
             Line2D([], [], color=COLOURS[k], label=setting(family, value, cut[family].units))
         )
-    along = cut[EXTRAS[name].dims[0]]
-    label_axes(axes, name, along, along.units, cut[name].units)
+    along = _coordinate_of(cut[name].isel({family: 0}))
+    label_axes(axes, cut[name], along, along.units, cut[name].units)
     sheet.legend(keys)
     if styles:
         axes.legend(handles=styles)

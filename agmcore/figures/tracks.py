@@ -135,6 +135,8 @@ def _pictures(run: xr.Dataset) -> Iterator[Image.Image]:
     """The axes are drawn once, and what moves is drawn over a copy of them."""
     idle = {name for name, p in PARAMETERS.items() if p.off is not None} - {*switched_on(run.attrs)}
     idle |= set() if run.attrs.get("noise") else {"noise_time"}
+    idle |= {"R_init"} if run.attrs.get("R_init") == run.R_marker else set()
+    minority = run.attrs.get("minority", 0)
     names = [
         k for k in (*parameters_of_run(run.attrs), "replicate") if k in run.attrs.keys() - idle
     ]
@@ -142,6 +144,7 @@ def _pictures(run: xr.Dataset) -> Iterator[Image.Image]:
     title = ", ".join(setting(name, run.attrs[name], units.get(name, "1")) for name in names)
     notes = [
         "The first midges are coloured, and leave trails.",
+        "Stars: the minority." if minority else "",
         marker_note(run.R_marker),
         f"The step dt = {run.attrs['dt']:g} was too coarse."
         if run.step_error > MAX_STEP_ERROR
@@ -158,7 +161,8 @@ def _pictures(run: xr.Dataset) -> Iterator[Image.Image]:
             axes.plot([], [], color=colour, marker="o", markevery=[-1], animated=True)[0]
             for colour in COLOURS[: min(TRACKS, run.N)]
         ]
-        views.append((seen.values, dots, trails))
+        (stars,) = axes.plot([], [], "*", color="black", ms=11, mfc="none", animated=True)
+        views.append((seen.values, dots, stars, trails))
     clock = sheet.subtitle(animated=True)
 
     canvas = FigureCanvasAgg(sheet.figure)
@@ -169,10 +173,11 @@ def _pictures(run: xr.Dataset) -> Iterator[Image.Image]:
         recent = slice(max(0, frame - TRAIL_FRAMES), frame + 1)
         clock.set_text(f"t = {time:.12g} {run.time.units}")
         sheet.figure.draw_artist(clock)
-        for points, dots, trails in views:
+        for points, dots, stars, trails in views:
             dots.set_data(points[frame])
+            stars.set_data(points[frame, :, :minority])
             for midge, trail in enumerate(trails):
                 trail.set_data(points[recent, :, midge].T)
-            for line in (dots, *trails):
+            for line in (dots, *trails, stars):
                 sheet.figure.draw_artist(line)
         yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

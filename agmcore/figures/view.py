@@ -15,7 +15,7 @@ import xarray as xr
 
 from agmcore import theory
 from agmcore.analysis.ensemble import COUNT, COUNTS, ensemble_of
-from agmcore.analysis.estimators import EXTRAS, VARIABLES
+from agmcore.analysis.estimators import BUILT_IN, EXTRAS, OF_MINORITY
 from agmcore.analysis.intervals import UNDECIDED
 from agmcore.analysis.physical_units import MODEL_SIZES, in_units
 from agmcore.analysis.precision import AXIS_MEAN, DRIFTING, OCTAVES, sources
@@ -49,7 +49,7 @@ class Quantity:
 
     @property
     def powers(self) -> tuple[float, float]:
-        return (self.own or VARIABLES[sources(self.variable)[0]]).powers
+        return (self.own or BUILT_IN[sources(self.variable)[0]]).powers
 
     def label(self, means: xr.Dataset) -> str:
         """With the units that these means are in."""
@@ -142,6 +142,16 @@ CENTRE = Quantity("centre_kinetic_energy", "kinetic energy of the centre")
 MAIN = (SPRING, KURTOSIS, KINETIC, VIRIAL)
 ALL = (*MAIN, RADIUS, TAILS)
 KURTOSES = (KURTOSIS, POOLED_KURTOSIS, TAILS, POOLED_TAILS)
+# Each statistic of the whole swarm, and then the minority's.
+MINORITY = tuple(
+    Quantity(name, BUILT_IN[name].long_name)
+    for of_minority in OF_MINORITY
+    for name in (of_minority.removesuffix("_minority"), of_minority)
+)
+ORDER = tuple(
+    Quantity(name, BUILT_IN[name].long_name)
+    for name in ("susceptibility", "susceptibility_shuffled", "correlation_length", "polarisation")
+)
 BY_OCTAVE = (*MAIN, RADIUS, CENTRE)
 
 
@@ -159,9 +169,17 @@ class View:
         `hold` gives values for some axes. The others are held nearest to the model's defaults.
         """
         self.grid = Grid(None, Extensions.from_json(means.attrs.get("extensions", "")))
-        self.own = own_quantities(self.grid.extensions.statistics.values())
         means = ensemble_of(means) if "replicate" in means.dims else means
-        self.means = _what_figures_need(means, self.own)
+        own = self.grid.extensions.statistics
+        # How many dimensions each of the user's variables has, besides the grid's and space.
+        more = {
+            name: len({*means[name].dims} - {*means.failed.dims, "space"})
+            for name in (*own, *(name + SERIES for name in own))
+            if name in means
+        }
+        self.own = own_quantities(one for name, one in own.items() if not more[name])
+        self.own_curves = [name for name, count in more.items() if count == 1]
+        self.means = _what_figures_need(means, self.own, self.own_curves)
         self.axes = [str(dim) for dim in self.means.failed.dims]
         self.swept = [axis for axis in self.axes if means.sizes[axis] > 1]
         self.gridded = [axis for axis in self.swept if axis != POINT]
@@ -280,17 +298,19 @@ def shown_in(units: Units, data: xr.Dataset) -> xr.Dataset:
     return data if units == MODEL else in_units(data, units.length, units.time)
 
 
-def _what_figures_need(means: xr.Dataset, own: list[Quantity]) -> xr.Dataset:
+def _what_figures_need(means: xr.Dataset, own: list[Quantity], own_curves: list[str]) -> xr.Dataset:
     """Read once, but for the curves: they are large, and only a few points are drawn."""
 
     def with_errors(names: Iterable[str]) -> list[str]:
         every = product(names, ("", AXIS_MEAN), ("", "_error", COUNT))
         return [name for name in dict.fromkeys(map("".join, every)) if name in means]
 
-    values = with_errors([*(q.variable for q in (*ALL, *KURTOSES, CENTRE, *own)), *OF_POINTS])
+    values = with_errors(
+        [*(q.variable for q in (*ALL, *KURTOSES, CENTRE, *MINORITY, *ORDER, *own)), *OF_POINTS]
+    )
     over_time = [*(q.variable + SERIES for q in ALL), *(q.variable + OCTAVES for q in BY_OCTAVE)]
-    curves = with_errors([*over_time, *EXTRAS])
-    needed = means[values + curves]
+    curves = with_errors([*over_time, *EXTRAS, *own_curves])
+    needed = means[[*dict.fromkeys(values + curves)]]
     for name in (*values, *needed.coords):
         needed.variables[name].load()
     return needed

@@ -12,17 +12,18 @@ from numpy.typing import DTypeLike, NDArray
 
 from agmcore.errors import InputError
 from agmcore.model.lane_by_lane import lane_function, require_pythons_values, with_helpers
-from agmcore.model.laws import Law, SoundSource, interaction, pair_terms
+from agmcore.model.laws import Law, SoundSource, SwarmForce, interaction, pair_terms
 from agmcore.model.machine_code import compile_loop
 from agmcore.model.params import Params
 from agmcore.model.simd import BLOCK, WIDE_BYTES
+from agmcore.model.swarm_forces import check_swarm_force, memories, swarm_loop
 from agmcore.model.vectors import SOURCES, PowerOfDistance, Recording, Vector, distance, record
 from agmcore.model.watch import calling
 
 # Rows of the array of pairs. The results overwrite the inputs, to stay in the first-level cache.
 SQUARE, INVERSE_SQUARE = PULL, LOUDNESS = range(2)
 SOUND = 3  # row of the sums, after the three components of the pull
-EXILE, NOISE = 0, 1  # rows of the extras; the noise takes three
+EXILE, RESPONSE, NOISE = range(3)  # rows of the extras; the noise takes three
 
 
 class CompiledLaws(NamedTuple):
@@ -35,6 +36,9 @@ class CompiledLaws(NamedTuple):
     needs_velocity: bool
     own_loudness: bool  # whether the law replaces 1/r² in the array of pairs
     lane_by_lane: bool  # whether the loops call a law that is more than plain arithmetic
+    needs_pairs: bool
+    over_swarm: NDArray[np.intp]  # the address of a loop over (position, velocity, acceleration)
+    swarm_memories: NDArray[np.float64]  # and a row, for each swarm force
 
 
 def compile_laws(params: Params, dtype: DTypeLike) -> CompiledLaws:
@@ -45,16 +49,26 @@ def compile_laws(params: Params, dtype: DTypeLike) -> CompiledLaws:
             _over_pairs(params, values),
             _over_midges(params, values, dtype),
         )
+    of_swarm = swarm_forces_of(params)
+    # Beside nothing else, the sign of the pairs' zero would show in the stored accelerations.
+    has_other_force = params.noise or of_swarm or (params.well and params.vertical_well)
     return CompiledLaws(
         # Nothing is summed over pairs there, so longer vectors than the kernel's change no bit.
         compile_loop(tuple(pairs.steps), 1, bits, 2 * WIDE_BYTES * 8 // bits),
         np.array(pairs.constants),
         compile_loop(tuple(midges.steps), 5, bits, BLOCK),
         np.array(midges.constants),
-        needs_velocity,
+        needs_velocity or bool(of_swarm),
         any(step[:3] == ("store", 0, LOUDNESS) for step in pairs.steps),
-        any(step[0] == "call" for step in (*pairs.steps, *midges.steps)),
+        bool(of_swarm) or any(step[0] == "call" for step in (*pairs.steps, *midges.steps)),
+        bool(params.C or not has_other_force),
+        np.array([swarm_loop(law, dtype).address for law in of_swarm], np.intp),
+        memories(of_swarm, values),
     )
+
+
+def swarm_forces_of(params: Params) -> list[SwarmForce]:
+    return [force for force in params.forces if isinstance(force, SwarmForce)]
 
 
 def closest_squared(dtype: Any) -> float:
@@ -68,6 +82,9 @@ def check_law(law: Law, values: Mapping[str, Any]) -> None:
     problems = (*law.provenance.undefined, *law.provenance.untracked)
     if problems:
         raise InputError("\n".join(problems))
+    if isinstance(law, SwarmForce):
+        with calling(law.mention):
+            return check_swarm_force(law, _as_floats(values))
     on_vectors = is_arithmetic(law, values)
     lane_function(law)
     if not on_vectors:
@@ -108,6 +125,8 @@ def _over_midges(params: Params, values: Mapping[str, Any], dtype: Any) -> tuple
     x, v = ([recording.add("load", array, row) for row in range(3)] for array in (2, 3))
     forces = [[recording.add("load", 1, NOISE + k) for k in range(3)]] if params.noise else []
     for one in params.acting_forces:
+        if isinstance(one, SwarmForce):
+            continue
         if not isinstance(one, SoundSource):
             forces.append(_evaluate(one, [*x, *v, t], is_real, values))
             continue
@@ -119,6 +138,8 @@ def _over_midges(params: Params, values: Mapping[str, Any], dtype: Any) -> tuple
         pull = [total + strength * (each * part) for total, part in zip(pull, d, strict=True)]
         sound = sound + strength * loudness
     for row, total in enumerate(interaction(law, pull, sound, values)):
+        if params.minority and params.minority_response != 1:
+            total = total * recording.add("load", 1, RESPONSE)
         total = sum((force[row] for force in forces), start=total)
         recording.add("store", 4, row, recording.where(is_real, total, 0.0).step)
 

@@ -155,7 +155,7 @@ def _unpickled(kind: type[Declaration], content: bytes) -> Declaration:
     return kind(**cloudpickle.loads(content))
 
 
-def declaration_of(function: Callable[..., Any], inputs: str) -> dict[str, Any]:
+def declaration_of(function: Callable[..., Any], inputs: str, advice: str = "") -> dict[str, Any]:
     """The fields of a Declaration, for a function whose first arguments are these `inputs`."""
     function = getattr(function, "py_func", function)  # if it is under numba.njit
     if not isinstance(function, FunctionType) or not function.__name__.isidentifier():
@@ -174,7 +174,7 @@ def declaration_of(function: Callable[..., Any], inputs: str) -> dict[str, Any]:
     ):
         raise InputError(
             f"{place_of(function)}: {function.__name__} has the wrong arguments. It must take "
-            f"{', '.join(inputs.split())}, and then each of its parameters by name."
+            f"{', '.join(inputs.split())}, and then each of its parameters by name.{advice}"
         )
     defaulted = [a.name for a in rest if a.default is not a.empty]
     if defaulted:

@@ -6,16 +6,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from agmcore.arrays import Array
-from agmcore.errors import DivergedError
+from agmcore.errors import DivergedError, InputError
 from agmcore.model import integrators
-from agmcore.model.compiler import NOISE, CompiledLaws, compile_laws
+from agmcore.model.compiler import NOISE, CompiledLaws, compile_laws, swarm_forces_of
 from agmcore.model.jit import entry_point
 from agmcore.model.kernel import aligned_zeros, padded, workspace
 from agmcore.model.laws import Law, SoundSource
 from agmcore.model.noise import catch_up, noise_of
 from agmcore.model.params import INTEGRATORS, PRECISIONS, RunSpec
 from agmcore.model.start import Start, random_start
-from agmcore.model.step_size import SUMS, Bias, biases, step_error
+from agmcore.model.step_size import (
+    SUMS,
+    VERDICTS,
+    WORST_STEP,
+    Bias,
+    biases,
+    doubt_about_start,
+    step_error,
+)
+from agmcore.model.swarm_forces import failure_in
 from agmcore.model.watch import calling, note_run
 
 PAIRS_PER_CALL = 30_000_000  # a fraction of a second
@@ -41,14 +50,14 @@ class Integration:
 
         Replicates can share their `laws`, which take longer to prepare than a short run.
         """
-        self.spec = spec
+        self.spec, self.is_from_random_start = spec, initial is None
         note_run(spec)
         n, dtype = spec.params.N, PRECISIONS[spec.stepping.precision]
         self._start_step = self._next_step = step
         self._state = aligned_zeros((3, 3, padded(n)), dtype)
         self._state[:2, :, :n] = np.swapaxes(initial or random_start(spec), 1, 2)
         self.laws, self._noise = laws or compile_laws(spec.params, dtype), noise_of(spec)
-        self._work, self.sums = workspace(n, dtype), np.zeros(len(SUMS))
+        self._work, self.sums = workspace(spec.params, dtype), np.zeros(len(SUMS))
         self._scratch = aligned_zeros((integrators.SCRATCH_ARRAYS, 3, padded(n)), dtype)
         if step and spec.params.noise:
             catch_up(self._work.extras[NOISE:], step, spec)
@@ -81,9 +90,14 @@ class Integration:
         """That of all causes. It is NaN for a run that agmcore 0.2 began."""
         return math.fsum(one.size for one in self.biases)
 
+    @property
+    def worst_step(self) -> float:
+        """The number of the step that gave the `step_error`."""
+        return float(self.sums[WORST_STEP])
+
     def verdicts(self) -> dict[str, float]:
         """How well the step did, as attributes of the run."""
-        found = {"step_error": self.step_error, "step_bias": self.step_bias}
+        found = {name: getattr(self, name) for name in VERDICTS}
         return {name: value for name, value in found.items() if not math.isnan(value)}
 
     def advance(self, steps: int | None = None) -> Array:
@@ -122,13 +136,24 @@ class Integration:
         )
 
     def _check(self, frames: Array) -> None:
-        params, stepping = self.spec.params, self.spec.stepping
-        if not (is_storable(self._state) and is_storable(frames)):
-            raise DivergedError(
-                f"Positions, velocities or accelerations overflowed by t = "
-                f"{(self._next_step - 1) * stepping.dt:g}. Lower dt (now {stepping.dt:g})."
-                + _doubt_about(params.acting_laws)
-            )
+        if is_storable(self._state) and is_storable(frames):
+            return
+        params, dt = self.spec.params, self.spec.stepping.dt
+        for law, memory in zip(swarm_forces_of(params), self.laws.swarm_memories, strict=True):
+            failure = failure_in(law, memory)
+            if failure:
+                t, mistake = failure
+                # Later on, it may have failed only because a coarse step had scattered the swarm.
+                kind = InputError if t == self._start_step * dt else DivergedError
+                raise kind(f"{mistake} That was at t = {t:g}, for N = {params.N}.")
+        last_sound_frame = self.frames_done - len(frames) + sum(map(is_storable, frames)) - 1
+        step = max(self.worst_step, last_sound_frame * self.spec.stepping.steps_per_frame)
+        raise DivergedError(
+            f"Positions, velocities or accelerations overflowed by t = "
+            f"{(self._next_step - 1) * dt:g}. Lower dt (now {dt:g})."
+            + _doubt_about(params.acting_laws)
+            + (doubt_about_start(params, step) if self.is_from_random_start else "")
+        )
 
     def checkpoint(self) -> dict[str, Array]:
         saved = {"next_step": self._next_step, "state": self._state, "monitor": self.sums}

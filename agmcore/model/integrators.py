@@ -18,6 +18,7 @@ from agmcore.model.step_size import (
     NOISE_POWER,
     ROUGHNESS_SQUARED,
     SPEED_SQUARED,
+    WORST_STEP,
 )
 
 SCRATCH_ARRAYS = 6
@@ -55,7 +56,10 @@ def advance(
         elif moves:
             _rk4_step(x, v, t, a, surprise, dt, laws, work, scratch)
         if moves:
+            largest = monitor[LARGEST_SURPRISE]
             _cap_and_monitor(v, surprise, roughness, work.extras, v_max, monitor)
+            if monitor[LARGEST_SURPRISE] > largest:
+                monitor[WORST_STEP] = step
         if noise.rms:
             draw(work.extras[NOISE:], step, noise)
         if not (moves and verlet):

@@ -23,12 +23,14 @@ from agmcore.model.compiler import (
     LOUDNESS,
     NOISE,
     PULL,
+    RESPONSE,
     SOUND,
     SQUARE,
     CompiledLaws,
     closest_squared,
 )
 from agmcore.model.jit import inlined, subroutine
+from agmcore.model.params import Params
 from agmcore.model.simd import (
     BLOCK,
     CACHE_LINE_BYTES,
@@ -52,12 +54,14 @@ ARC = 256  # partners met in one go; a longer stretch of the ring would not fit 
 class Workspace(NamedTuple):
     """The kernel's scratch memory, for one swarm size."""
 
-    # The random force, and the exile: added to x, it sends ghosts so far that r² is infinite.
+    # The random force, the response, and the exile: added to x, it sends ghosts infinitely far.
     extras: Array
     offset: Array  # added to r²
     ring: Array
     sums: Array
     pairs: Array
+    # Each midge's, along the ring. Where all are alike, numba compiles a kernel without it.
+    loudness: Array | None
 
 
 def padded(n: int) -> int:
@@ -71,7 +75,8 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     return memory[start : start + size].view(dtype).reshape(shape)
 
 
-def workspace(n: int, dtype: DTypeLike) -> Workspace:
+def workspace(params: Params, dtype: DTypeLike) -> Workspace:
+    n, minority = params.N, params.minority
     size = padded(n)
     partners = size // 2 * BLOCK
     extras = aligned_zeros((NOISE + 3, size), dtype)
@@ -82,22 +87,30 @@ def workspace(n: int, dtype: DTypeLike) -> Workspace:
     # Halfway round the ring each pair comes up twice; an infinite distance drops one of the two.
     offset[0, -BLOCK // 2 :] = np.inf
     ring, sums = (aligned_zeros((rows, size + partners), dtype) for rows in (3, 4))
-    return Workspace(extras, offset, ring, sums, pairs)
+    extras[RESPONSE] = np.where(np.arange(size) < minority, params.minority_response, 1)
+    loudness = None
+    if minority and params.minority_loudness != 1:
+        blocks = np.where(np.arange(size) < minority, params.minority_loudness, 1).reshape(
+            -1, BLOCK
+        )
+        turns = [np.roll(blocks, -turn, axis=1) for turn in range(BLOCK // 2 + 1)]
+        loudness = np.array(turns, dtype).reshape(1, -1)
+    return Workspace(extras, offset, ring, sums, pairs, loudness)
 
 
 @subroutine
 def accelerate(x: Array, v: Array, t: float, a: Array, laws: CompiledLaws, work: Workspace) -> None:
     """Fill `a`. The arrays are (3, padded(N)), with the ghosts at rest at the origin."""
-    size = x.shape[1]
-    _lay_out_ring(x, work)
-    partners = work.offset.shape[1]
-    for start in range(0, partners, ARC):
-        length = min(ARC, partners - start)
-        if laws.own_loudness:  # With a constant, each call gets loops without a branch.
-            _meet_arc(size, start, length, laws, work, True)
-        else:
-            _meet_arc(size, start, length, laws, work, False)
-    _fold_ring(size, work.sums)
+    if laws.needs_pairs:
+        size, partners = x.shape[1], work.offset.shape[1]
+        _lay_out_ring(x, work)
+        for start in range(0, partners, ARC):
+            length = min(ARC, partners - start)
+            if laws.own_loudness:  # With a constant, each call gets loops without a branch.
+                _meet_arc(size, start, length, laws, work, True)
+            else:
+                _meet_arc(size, start, length, laws, work, False)
+        _fold_ring(size, work.sums)
     respond(x, v, t, a, laws, work)
 
 
@@ -112,6 +125,8 @@ def respond(x: Array, v: Array, t: float, a: Array, laws: CompiledLaws, work: Wo
     """The end of `accelerate`, which is all that has to be repeated if `x` and `t` are the same."""
     arrays = (work.sums, work.extras, x, v, a)
     call_loop(laws.over_midges, x.shape[1], t, laws.midge_constants, arrays)
+    for k in range(len(laws.over_swarm)):
+        call_loop(laws.over_swarm[k], x.shape[1], t, laws.swarm_memories[k], (x, v, a))
 
 
 @inlined
@@ -155,7 +170,7 @@ def _meet_arc(
 @inlined
 def _measure(i: int, start: int, length: int, slot: int, work: Workspace, listen: bool) -> None:
     """Note r² and 1/r² between block i and its partners."""
-    _, offset, ring, sums, pairs = work
+    _, offset, ring, sums, pairs, voices = work
     x, y, z = _widened(ring, i)
     sound = zeros_like(x)
     for k in range(0, length, wide_lanes(ring)):
@@ -166,32 +181,41 @@ def _measure(i: int, start: int, length: int, slot: int, work: Workspace, listen
         store(pairs, SQUARE, slot + k, r2)
         store(pairs, INVERSE_SQUARE, slot + k, loudness)
         if listen:
-            sound = sound + loudness
-            _add_wide(sums, SOUND, j, loudness)
+            of_partners, of_block = _heard(loudness, voices, i, j)
+            sound = sound + of_partners
+            _add_wide(sums, SOUND, j, of_block)
     if listen:
         _add_to_block(sums, SOUND, i, sound)
 
 
 @inlined
+def _heard(term: Any, loudness: Array | None, i: int, j: int) -> tuple[Any, Any]:
+    """A term of the pairs, as block i gets it from the partners at j, and as those get it back."""
+    if loudness is None:
+        return term, term
+    return term * load_wide(loudness, 0, j), term * widen(load_block(loudness, 0, i))
+
+
+@inlined
 def _pull(i: int, start: int, length: int, slot: int, work: Workspace, listen: bool) -> None:
     """Add the pull between block i and its partners to the sums of both."""
-    _, _, ring, sums, pairs = work
+    _, _, ring, sums, pairs, voices = work
     x, y, z = _widened(ring, i)
     fx = fy = fz = sound = zeros_like(x)
     for k in range(0, length, wide_lanes(ring)):
         j = i + BLOCK + start + k
         dx, dy, dz = _separation(ring, j, x, y, z)
-        pull = load_wide(pairs, PULL, slot + k)
+        pull, back = _heard(load_wide(pairs, PULL, slot + k), voices, i, j)
         fx = multiply_add(pull, dx, fx)
         fy = multiply_add(pull, dy, fy)
         fz = multiply_add(pull, dz, fz)
-        _subtract_wide(sums, 0, j, pull * dx)
-        _subtract_wide(sums, 1, j, pull * dy)
-        _subtract_wide(sums, 2, j, pull * dz)
+        _subtract_wide(sums, 0, j, back * dx)
+        _subtract_wide(sums, 1, j, back * dy)
+        _subtract_wide(sums, 2, j, back * dz)
         if listen:
-            loudness = load_wide(pairs, LOUDNESS, slot + k)
-            sound = sound + loudness
-            _add_wide(sums, SOUND, j, loudness)
+            of_partners, of_block = _heard(load_wide(pairs, LOUDNESS, slot + k), voices, i, j)
+            sound = sound + of_partners
+            _add_wide(sums, SOUND, j, of_block)
     _add_to_block(sums, 0, i, fx)
     _add_to_block(sums, 1, i, fy)
     _add_to_block(sums, 2, i, fz)

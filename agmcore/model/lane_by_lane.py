@@ -14,6 +14,7 @@ import numba
 import numpy as np
 from numba.extending import overload, register_jitable
 
+from agmcore.arrays import Array
 from agmcore.errors import InputError
 from agmcore.model.laws import Law
 from agmcore.model.numba_internals import Dispatcher, DUFunc
@@ -54,7 +55,7 @@ def lane_function(law: Law) -> Any:
     try:
         compiled.compile((numba.float64,) * len(names))
     except Exception as error:  # Not all of numba's refusals are NumbaErrors.
-        raise _not_compilable(law, error) from None
+        raise not_compilable(law, error) from None
     returned = compiled.nopython_signatures[0].return_type
     if not isinstance(returned, numba.types.Array | numba.types.List):
         found = 0 if returned == numba.types.none else 1
@@ -91,22 +92,29 @@ def require_pythons_values(law: Law, values: Mapping[str, Any]) -> None:
         buffer = np.r_[1, point, [*parameters.values()], np.zeros(count)]
         lane_function(law).ctypes(np.ctypeslib.as_ctypes(buffer))
         expected[k], found[k] = results, buffer[:count]
+
+    def where(k: int, column: int) -> str:
+        named = zip(law.INPUTS.split(), inputs[k], strict=True)
+        return f" for {law.OUTPUTS[column]} at {', '.join(f'{n} = {x:.4g}' for n, x in named)}"
+
+    require_alike(law, expected, found, where)
+
+
+def require_alike(law: Law, expected: Array, found: Array, where: Callable[..., str]) -> None:
+    """Compare Python's results with numba's. `where` words a row and a column of them."""
     defined = np.isfinite(expected)
     rounding = 1e-9 * np.ma.median(np.ma.array(abs(expected), mask=~defined), axis=0).filled(0)
     wrong = np.argwhere(defined & ~np.isclose(found, expected, 1e-6, rounding))
     if wrong.size:
         k, column = wrong[0]
-        point = ", ".join(
-            f"{n} = {x:.4g}" for n, x in zip(law.INPUTS.split(), inputs[k], strict=True)
-        )
         raise law.error(
-            f"{law.name} gives {expected[k, column]:.6g} for {law.OUTPUTS[column]} in Python, but "
-            f"{found[k, column]:.6g} once numba has compiled it (at {point}). Write its whole "
-            "numbers as floats, such as 3.0: numba makes 3**-2 zero, and lets large ones overflow."
+            f"{law.name} gives {expected[k, column]:.6g}{where(k, column)} in Python, but "
+            f"{found[k, column]:.6g} once numba has compiled it. Write its whole numbers as "
+            "floats, such as 3.0: numba makes 3**-2 zero, and lets large ones overflow."
         )
 
 
-def _not_compilable(law: Law, error: Exception) -> InputError:
+def not_compilable(law: Law, error: Exception) -> InputError:
     """numba's message runs to pages. Its first sentence and the user's own line say most."""
     assert law.provenance
     text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
@@ -119,6 +127,10 @@ def _not_compilable(law: Law, error: Exception) -> InputError:
         f"numba cannot compile {law.name}: {reason.rstrip('.')}. Use arithmetic, and the functions "
         "of NumPy and `math`, on numbers, tuples and arrays."
     )
+    if "readonly array" in text and re.search("setitem|modify|[-+*/]=", text):
+        advice = f"{law.name} must not write into x or v. Work on a copy, such as `v.copy()`."
+    elif re.search(r"\b(mean|norm|std|min|max)\b", text) and "axis" in text:
+        advice += " Of its reductions only `sum` takes an axis, so write `v.sum(axis=0) / len(v)`."
     return InputError(f"{place(*places[0])}: {advice}") if places else law.error(advice)
 
 

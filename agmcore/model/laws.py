@@ -28,12 +28,13 @@ class Law(Declaration):
 
     INPUTS: ClassVar[str]
     OUTPUTS: ClassVar[tuple[str, ...]]
+    ADVICE: ClassVar[str] = ""  # for a function that asks for more than its inputs
 
     parameters: Mapping[str, Parameter] = field(default_factory=dict)  # those that it brings
 
     @classmethod
     def declare(cls, function: Any, defaults: Mapping[str, Any]) -> Self:
-        law = cls(**declaration_of(function, cls.INPUTS))
+        law = cls(**declaration_of(function, cls.INPUTS, cls.ADVICE))
         parameters = {}
         for name, given in defaults.items():
             if name not in law.arguments:
@@ -79,6 +80,7 @@ class PairLaw(Law):
 
     INPUTS = "r"
     OUTPUTS = ("the attraction", "the loudness")
+    ADVICE = " A pair law sees only the distance. For velocities or indices, use `@swarm_force`."
 
     adapts_to: str = "swarm"  # or to each "partner" alone, or to "nothing"
 
@@ -120,6 +122,17 @@ class SoundSource(ExternalForce):
     INPUTS = "t"
     OUTPUTS = ("x", "y", "z", "the strength")
     EFFECT = slice(3, None)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SwarmForce(ExternalForce):
+    """What `swarm_force` declares. Its arithmetic cannot be recorded, so it has no switches."""
+
+    INPUTS = "x v t"
+    SHAPE = "It must return an array of real numbers in the shape of x, which is (N, 3)."
+
+    def pinned(self) -> Self:
+        return Law.pinned(self)
 
 
 def pair_law(function: Any = None, /, **defaults: float | Parameter) -> Any:
@@ -223,6 +236,41 @@ def sound_source(function: Any = None, /, **defaults: float | Parameter) -> Any:
     if function is None:
         return lambda function: SoundSource.declare(function, defaults)
     return SoundSource.declare(function, defaults)
+
+
+def swarm_force(function: Any = None, /, **defaults: float | Parameter) -> Any:
+    """Declare a force that depends on the whole swarm. Adaptation does not weaken it.
+
+    The function takes the positions x in L and the velocities v in L T-1, as arrays of shape
+    (N, 3), then the time t in T, and then its parameters by name: those that are declared here, and
+    any built-in ones. It returns the accelerations, in L T-2 and of the same shape. numba compiles
+    it, so loops are fast.
+
+    Parameters
+    ----------
+    function : callable, optional
+        The function to declare. Python passes it when you write the decorator above a `def`.
+    **defaults : float or Parameter
+        The force's new parameters, each with its default. A `Parameter` also gives its units.
+
+    Returns
+    -------
+    SwarmForce
+        The force, to list in the `forces` of `Params`.
+
+    Examples
+    --------
+    >>> import agmcore
+    >>> @agmcore.swarm_force(k=0.0)
+    ... def to_the_centre(x, v, t, k):
+    ...     return -k * (x - x.sum(axis=0) / len(x))
+    >>> params = agmcore.Params(N=2, C=0, R_marker="inf", forces=[to_the_centre], k=0.5)
+    >>> print(agmcore.accelerations([[0, 0, 0], [4, 0, 0]], params)[:, 0])
+    [ 1. -1.]
+    """
+    if function is None:
+        return lambda function: SwarmForce.declare(function, defaults)
+    return SwarmForce.declare(function, defaults)
 
 
 # A change to the arithmetic below, even to its order, changes the bits of every stored run.

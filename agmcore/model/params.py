@@ -69,7 +69,7 @@ class Params:
     ----------
     {built_in}
     forces : sequence, optional
-        Functions that have `@external_force` or `@sound_source`. They act beside the marker.
+        Functions that have `@external_force`, `@swarm_force` or `@sound_source`.
     **values : float
         The parameters that those forces and a user's `interaction` declare.
 
@@ -193,6 +193,38 @@ class Params:
         "`uniform` fills it evenly.",
     )
     forces: tuple[ExternalForce, ...] = ()
+    # Unless given it is None, so that `dataclasses.replace` still lets R_init follow the marker.
+    given_R_init: float | None = _parameter(
+        None,
+        "radius of the start",
+        1,
+        acts=lambda p: p.R_init != p.usual_start,
+        remark="Midges begin within this distance of the origin. Without a marker, the default is "
+        "1.5 R_ad.",
+    )
+    minority: int = _parameter(
+        0,
+        "size of the minority",
+        check=partial(whole_number, lowest=0, highest=MAX_N),
+        off=0,
+        remark="So many midges, the first ones, differ from the rest as females do among males.",
+    )
+    minority_loudness: float = _parameter(
+        1.0,
+        "loudness of the minority",
+        check=_OR_ZERO,
+        off=1,
+        acts=lambda p: p.minority,
+        remark="Each of the minority is heard, and followed, like so many midges.",
+    )
+    minority_response: float = _parameter(
+        1.0,
+        "response of the minority",
+        check=partial(number, zero=True, signed=True),
+        off=1,
+        acts=lambda p: p.minority,
+        remark="It multiplies the interaction that each of the minority feels.",
+    )
     law_values: tuple[tuple[str, float], ...] = ()  # a field, so that `replace` keeps them
     _following: ClassVar[tuple[str, ...]] = ()  # The lengths that follow R_ad; old pickles lack it.
 
@@ -202,11 +234,20 @@ class Params:
             given |= given.pop("values", {})
         store = partial(object.__setattr__, self)
         store("_following", tuple(name for name in RATIOS_TO_R_AD if given.get(name) is None))
+        radius = given.pop("R_init", given.pop("given_R_init", None))
+        store("given_R_init", None if radius is None else number("R_init", radius))
         for name, parameter in PARAMETERS.items():
+            if name == "R_init":
+                continue
             value = given.pop(name, parameter.default)
             if value is None and parameter.ratio_to_R_ad:
                 value = tidy(parameter.ratio_to_R_ad * self.R_ad)
             store(name, parameter.checked(name, value))
+        if self.minority > self.N:
+            raise InputError(
+                f"minority is {self.minority}, but the swarm has only N = {self.N} midges. Lower "
+                "the first or raise the second."
+            )
         store("forces", _forces(given.pop("forces", ())))
 
         declared = parameters_of(self.own_laws)
@@ -238,7 +279,7 @@ class Params:
     def replace(self, **changes: Any) -> "Params":
         """A copy with some parameters changed.
 
-        R_r and R_marker keep following R_ad, unless they were given values of their own.
+        R_r, R_marker and R_init keep following R_ad, unless they were given values of their own.
 
         Parameters
         ----------
@@ -265,6 +306,11 @@ class Params:
     @property
     def R_init(self) -> float:
         """The radius within which the midges start."""
+        return self.given_R_init or self.usual_start
+
+    @property
+    def usual_start(self) -> float:
+        """The default of R_init."""
         if math.isfinite(self.R_marker):
             return self.R_marker
         return RATIOS_TO_R_AD["R_marker"] * self.R_ad
@@ -299,6 +345,8 @@ class Params:
     def values(self) -> dict[str, Any]:
         """Every parameter by its name, with the interaction as a name too."""
         built_in = {name: getattr(self, name) for name in PARAMETERS}
+        if not (self.given_R_init or any("R_init" in law.arguments for law in self.own_laws)):
+            del built_in["R_init"]  # A `Params` that is made from these values lets it follow too.
         return built_in | {"interaction": self.pair_law.name} | dict(self.law_values)
 
     def acting_values(self) -> dict[str, Any]:
@@ -319,12 +367,14 @@ class Params:
 
 
 PARAMETERS: dict[str, BuiltIn] = {
-    f.name: f.metadata["parameter"] for f in fields(Params) if f.metadata
+    f.name.removeprefix("given_"): f.metadata["parameter"] for f in fields(Params) if f.metadata
 }
 RATIOS_TO_R_AD = {name: p.ratio_to_R_ad for name, p in PARAMETERS.items() if p.ratio_to_R_ad}
 
 
 def default_text(parameter: BuiltIn) -> str:
+    if parameter is PARAMETERS["R_init"]:
+        return "R_marker"
     if parameter.ratio_to_R_ad:
         return f"{parameter.ratio_to_R_ad:g} R_ad"
     return (
@@ -334,14 +384,16 @@ def default_text(parameter: BuiltIn) -> str:
 
 def _document_params() -> inspect.Signature:
     entries = [
-        f"{name} : {type(p.default or 0.0).__name__}, default {default_text(p)}\n        "
+        f"{name} : {type(0.0 if p.default is None else p.default).__name__}, "
+        + f"default {default_text(p)}\n        "
         + f"The {p.meaning}{'' if p.units == '1' else f', in {p.units}'}. {p.remark}".strip()
         for name, p in PARAMETERS.items()
     ]
     Params.__doc__ = (Params.__doc__ or "").replace("{built_in}", "\n    ".join(entries))
     argument = inspect.Parameter
     named = [
-        argument(f.name, argument.POSITIONAL_OR_KEYWORD, default=f.default) for f in fields(Params)
+        argument(f.name.removeprefix("given_"), argument.POSITIONAL_OR_KEYWORD, default=f.default)
+        for f in fields(Params)
     ]
     Params.__signature__ = signature = inspect.Signature(  # type: ignore[attr-defined]
         [*named[:-1], argument("values", argument.VAR_KEYWORD)]
@@ -358,8 +410,8 @@ def _forces(given: Any) -> tuple[ExternalForce, ...]:
     for force in forces:
         if not isinstance(force, ExternalForce):
             raise InputError(
-                f"forces holds {force!r}. Give functions that have `@agmcore.external_force()` or "
-                "`@agmcore.sound_source()`."
+                f"forces holds {force!r}. Give functions that have `@agmcore.external_force()`, "
+                "`@agmcore.swarm_force()` or `@agmcore.sound_source()`."
             )
     return tuple(sorted(forces, key=lambda force: force.name))
 
@@ -393,7 +445,8 @@ def parameters_of(laws: Iterable[Law]) -> dict[str, Parameter]:
                     f"the name '{name}' is already taken by a parameter of another law. Rename it, "
                     "or declare it alike in both so that they share it."
                 )
-        require_known_arguments(law, law.parameters, "Declare it in the decorator, with a default.")
+        remedy = "Declare it in the decorator, with a default."
+        require_known_arguments(law, law.parameters, remedy + law.ADVICE)
     return parameters
 
 
@@ -506,6 +559,7 @@ class RunSpec:
     def attrs(self) -> dict[str, Any]:
         """The same, with the parameters that do not act, and the units of the user's own."""
         attrs, own = self._with(self.params.values()), parameters_of(self.params.own_laws)
+        attrs["R_init"] = self.params.R_init
         if own:  # in the order of law_parameters
             attrs["law_units"] = "+".join(own[name].units for name in sorted(own))
         return attrs
@@ -537,7 +591,7 @@ _RESERVED = {
     *dir(Params),
     *(f.name for f in (*fields(Stepping), *fields(RunSpec))),
     *("laws", "law_parameters", "law_source", "t_start", "t_stop", "centre"),
-    *("step_error", "step_bias", "biased_by_step"),
+    *("step_error", "step_bias", "biased_by_step", "worst_step"),
     *("time", "space", "individual", "track", "position", "velocity", "acceleration"),
     *("length_unit", "time_unit", "vertical", "notes", "frame_interval", "format_version"),
     *("law_units", "L_in_length_unit", "T_in_time_unit"),

@@ -30,6 +30,7 @@ from agmcore.model.step_size import (
     BIAS_LIMIT,
     MOST_REFINEMENT,
     checked_step,
+    doubt_about_start,
     refined,
     share_in_words,
     with_step_up_to,
@@ -55,7 +56,7 @@ class Snapshots:
             start = part.stop
             place[midges] = np.arange(part.start, part.stop).reshape(shape)[..., :n].swapaxes(1, 2)
             arrays = x[part].reshape(shape), np.zeros(shape[1:]), self._a[part].reshape(shape)
-            self._groups.append((arrays, workspace(n, np.float64)))
+            self._groups.append((arrays, workspace(Params(n), np.float64)))
         x[place], self._place = position, place[wanted]
 
     def accelerations(self, params: Params) -> Array:
@@ -223,6 +224,9 @@ def _warn_of_step(run: Integration) -> None:
     if run.step_error > MAX_STEP_ERROR:
         text = f"{step} is too coarse for {run.spec}: step_error is {run.step_error:.2g}, above "
         text += f"{MAX_STEP_ERROR:g}. {remedy}"
+        text += (
+            doubt_about_start(run.spec.params, run.worst_step) if run.is_from_random_start else ""
+        )
     elif run.step_bias > BIAS_LIMIT:
         cause = max(run.biases, key=lambda bias: bias.size).cause
         text = f"{step} may bias K, R_s or the energies by {share_in_words(run.step_bias)} for "

@@ -6,6 +6,7 @@ import linecache
 import sys
 import sysconfig
 import textwrap
+import traceback
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -136,3 +137,19 @@ def own_imports(module: Namespace, tree: ast.AST) -> Iterator[Namespace]:
         imported = sys.modules.get(name)
         if getattr(imported, "__file__", None) and imported and is_own_module(imported):
             yield vars(imported)
+
+
+def own_place(error: BaseException) -> str:
+    """The last line of the user's own code that an error passed through, if there is one."""
+    own = [
+        (frame.f_code.co_filename, line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if not is_library(frame.f_globals.get("__name__"), frame.f_code.co_filename)
+        and not frame.f_code.co_filename.startswith("<frozen")
+    ]
+    return place(*own[-1]) if own else ""
+
+
+def worded(error: BaseException) -> str:
+    text = " ".join(str(error).split()).rstrip(".")
+    return f"{type(error).__name__}: {text[:300]}." if text else f"{type(error).__name__}."

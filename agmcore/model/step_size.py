@@ -10,7 +10,7 @@ from itertools import count
 from typing import Any, NamedTuple
 
 from agmcore.errors import InputError, number
-from agmcore.model.params import MAX_STEP_ERROR, RunSpec, Stepping
+from agmcore.model.params import MAX_STEP_ERROR, Params, RunSpec, Stepping
 from agmcore.units import tidy
 
 AUTO = "auto"
@@ -22,9 +22,13 @@ BIAS_LIMIT = 0.005
 AIM = 0.8  # A step is chosen for this share of the limit, so that it rarely needs refining.
 MOST_REFINEMENT = 64  # of the pilot's step
 
-OF_THE_STEP = ("step_error", "step_bias")  # what each run records of how well its step did
-# The integrator's sums. But for the first, they are over the midges and the steps.
-SUMS = LARGEST_SURPRISE, SPEED_SQUARED, ROUGHNESS_SQUARED, CUT, CUT_SQUARED, NOISE_POWER = range(6)
+FIRST_STEPS = 10
+
+OF_THE_STEP = ("step_error", "step_bias")  # how well a run's step did
+VERDICTS = (*OF_THE_STEP, "worst_step")  # all that a run records of that
+# What the integrator keeps. But for the first and the last, they are sums over midges and steps.
+SUMS = range(7)
+LARGEST_SURPRISE, SPEED_SQUARED, ROUGHNESS_SQUARED, CUT, CUT_SQUARED, NOISE_POWER, WORST_STEP = SUMS
 
 
 class Bias(NamedTuple):
@@ -81,6 +85,16 @@ def biases(sums: Sequence[float], steps: int, spec: RunSpec) -> list[Bias]:
         Bias(held, supplied / (2 * speeds), 1),
         Bias(held, driven * (dt / params.noise_time) ** 2 / 12, 2),
     ]
+
+
+def doubt_about_start(params: Params, failed_step: float) -> str:
+    """A sentence to add to the cause of a failure, if that came in a run's first steps."""
+    if not failed_step <= FIRST_STEPS:
+        return ""
+    return (
+        " It failed in its first steps, so the start may be the cause: the midges begin within "
+        f"R_init = {params.R_init:g} of the origin. Lower R_init if that reaches beyond a wall."
+    )
 
 
 def share_in_words(bias: float) -> str:

@@ -16,7 +16,7 @@ from agmcore.arrays import Array, Arrays
 from agmcore.errors import DamageError, StoreError
 from agmcore.files import beside, copy_folder, digest, remove, sync
 from agmcore.model.params import RunSpec
-from agmcore.model.step_size import OF_THE_STEP
+from agmcore.model.step_size import VERDICTS
 from agmcore.store.locks import CHECKPOINT
 from agmcore.store.manifest import check_files, checksum, read_manifest, read_part, write_manifest
 from agmcore.store.records import load_arrays, save_arrays
@@ -116,7 +116,7 @@ class StoredTrajectory:
 def open_run(path: Path) -> StoredTrajectory:
     """Open a published trajectory, which must be the run that its name says."""
     stored = StoredTrajectory(path)
-    if digest({k: v for k, v in stored.attrs.items() if k not in OF_THE_STEP}) != path.name:
+    if digest({k: v for k, v in stored.attrs.items() if k not in VERDICTS}) != path.name:
         raise DamageError(path, "holds another run")
     return stored
 
@@ -179,8 +179,8 @@ class TrajectoryWriter:
             (self._group / name).parent.mkdir(exist_ok=True)
             (self._group / name).write_bytes(content)
         chunks = dict(zip(QUANTITIES, self._checksums, strict=True))
-        # Release 0.2 would take a run for another if it found this among the `attrs`.
-        later = {key: attrs[key] for key in attrs.keys() & {"step_bias"}}
+        # Release 0.2 would take a run for another if it found these among the `attrs`.
+        later = {key: attrs[key] for key in VERDICTS[1:] if key in attrs}
         attrs = {key: value for key, value in attrs.items() if key not in later}
         about = {"attrs": attrs, "later_attrs": later, "chunking": asdict(self._chunking)}
         write_manifest(self._group, files, **about, chunks=chunks)

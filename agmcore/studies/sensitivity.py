@@ -39,7 +39,10 @@ def write_sensitivity(outputs: Outputs, names: Sequence[str], hold: Mapping[str,
     known = [
         str(name)
         for name, one in runs.data_vars.items()
-        if one.dims[2:] in ((), ("space",)) and one.dtype == float and name not in NO_STATISTICS
+        if one.dims[2:] in ((), ("space",))
+        and one.dtype == float
+        and name not in NO_STATISTICS
+        and "period" not in one.attrs  # The variance of an angle depends on where 0 is.
     ]
     unknown = [name for name in names if name not in known]
     if unknown:

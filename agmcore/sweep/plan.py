@@ -13,6 +13,7 @@ from agmcore.config.extensions import Extensions
 from agmcore.config.grid import POINT, as_values, parameter_of
 from agmcore.config.sweep import MAX_SHARDS, Config
 from agmcore.files import digest
+from agmcore.model.laws import SwarmForce
 from agmcore.model.params import MODEL_VERSION, Params, RunSpec
 from agmcore.model.step_size import AUTO, PILOT_VERSION
 from agmcore.store.analyses import analysis_id
@@ -64,7 +65,10 @@ class Plan:
         self.extensions = own = config.grid.extensions
         # Each of the user's statistics is stored apart, so that an edit to one spares all others.
         self.statistic_ids = {
-            name: digest([t_start, t_stop, one.dims, one.fingerprint, own.switches])[:12]
+            name: digest(
+                [t_start, t_stop, one.dims, one.fingerprint, own.switches]
+                + ([self.settings_id] if one.has_series else [])
+            )[:12]
             for name, one in own.statistics.items()
         }
         self.params = lru_cache(maxsize=1)(self._params)
@@ -156,6 +160,7 @@ class Plan:
     def _seconds_by_size(self) -> dict[int, float]:
         used = self.extensions.pair_laws.keys() - self.config.grid.unused_pair_laws()
         slow = used & set(self.extensions.lane_by_lane)
+        slow |= {name for name, f in self.extensions.forces.items() if isinstance(f, SwarmForce)}
         factor = costs.LANE_BY_LANE_FACTOR if slow else costs.OWN_LAW_FACTOR if used else 1
         return {n: costs.run_seconds(n, self.stepping, factor) for n in {*self.swarm_sizes}}
 

@@ -3,6 +3,7 @@
 Statistics always come from float32 frames, so that a later analysis gives the same bits.
 """
 
+import json
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from agmcore.analysis.bins import OCTAVE_ENDS
-from agmcore.analysis.estimators import EXTRAS, VARIABLES
+from agmcore.analysis.estimators import EXTRAS, OF_MINORITY, VARIABLES
 from agmcore.analysis.statistics import CENTRES, Statistic
 from agmcore.analysis.summary import built_in_statistics, frames_between
 from agmcore.analysis.sums import Runs, in_equal_stretches
@@ -21,7 +22,7 @@ from agmcore.arrays import Array, Arrays
 from agmcore.config.extensions import unpacked
 from agmcore.errors import ClusterError
 from agmcore.model.params import PARAMETERS
-from agmcore.model.step_size import OF_THE_STEP
+from agmcore.model.step_size import VERDICTS
 from agmcore.model.watch import note_run
 from agmcore.store.analyses import analysis_id
 from agmcore.store.packs import Records
@@ -50,6 +51,7 @@ class Results:
         self.time = frame_times(self.stepping.frames, self.stepping.save_every)
         self.window = frames_between(self.time, task.analysis["t_start"], task.analysis["t_stop"])
         self.analysis_id = analysis_id(task.settings_id, task.statistics)
+        self.of_series = self.window if "series_start" in task.analysis else slice(None)
         self.unsaved: dict[Path, dict[str, Arrays]] = defaultdict(dict)
 
     def analyse(
@@ -64,7 +66,7 @@ class Results:
             keep = one.run.keep_trajectory
             for name, analysis in self.task.statistic_ids.items():
                 if analysis not in one.run.analysed:
-                    record = self._own(self.extensions.statistics[name], dataset(k), one.run)
+                    record = self._own(self.extensions.statistics[name], dataset(k), one.run, runs)
                     self.unsaved[self.store.analyses / analysis][one.run.name] = record
                     keep |= FAILURE in record
             if keep and one.state is not None and one.start is None:
@@ -76,7 +78,7 @@ class Results:
         centre, windows = self.task.analysis["centre"], self.task.analysis["windows"]
         extra = [name for name in self.task.statistics if name in EXTRAS]
         is_whole = "series_start" not in self.task.analysis
-        series = [in_equal_stretches(runs, slice(None) if is_whole else self.window, windows)]
+        series = [in_equal_stretches(runs, self.of_series, windows)]
         # The first half of the time series of a run twice as long, whose frames will then be gone.
         if is_whole and not windows % 2 and not all(one.run.keep_trajectory for one in finished):
             series.append(in_equal_stretches(runs, slice(-1), windows, 2 * self.stepping.t_end))
@@ -86,7 +88,9 @@ class Results:
         settings = np.array([CENTRES.index(centre), windows])
 
         for k, one in enumerate(finished):
-            record, incomplete = {name: v[k] for name, v in values.items()}, set[str]()
+            absent = () if one.run.spec.params.minority else OF_MINORITY
+            record = {name: v[k] for name, v in values.items() if name not in absent}
+            incomplete: set[str] = set()
             if one.start and one.run.shorter:
                 share = one.run.shorter.t_end / self.stepping.t_end
                 shift = octaves_to_shift(one.start, share, centre)
@@ -99,8 +103,8 @@ class Results:
                     incomplete |= of_series.keys()
             analysis = self.analysis_id
             if incomplete:
-                analysis = analysis_id(self.task.settings_id, values.keys() - incomplete)
-            record |= {k: np.array(one.attrs.get(k, np.nan)) for k in OF_THE_STEP}
+                analysis = analysis_id(self.task.settings_id, {*self.task.statistics} - incomplete)
+            record |= {k: np.array(one.attrs.get(k, np.nan)) for k in VERDICTS}
             self.unsaved[self.store.analyses / analysis][one.run.name] = record
 
             for_longer: Arrays = {}
@@ -116,17 +120,25 @@ class Results:
             folder = self.store.states(self.stepping.t_end)
             self.unsaved[folder][finished.run.name] = finished.state | more
 
-    def _own(self, statistic: Statistic, dataset: xr.Dataset, run: Run) -> Arrays:
+    def _own(self, statistic: Statistic, dataset: xr.Dataset, run: Run, runs: Runs) -> Arrays:
         """The value of a user's statistic, or else why it failed."""
         # The run may serve several grid points. All that they surely share is what switched it off.
-        off = dict.fromkeys(self.extensions.switches, 0.0)
+        off = dict.fromkeys(self.extensions.switches, 0.0) | {"R_init": run.spec.params.R_init}
         for name, p in PARAMETERS.items():
             if p.off is not None and (not p.acts or p.acts(run.spec.params)):
                 off[name] = p.off
         note_run(run.spec)
-        window = dataset.isel(time=self.window).compute().assign_attrs(off | dataset.attrs)
+        series = in_equal_stretches(runs, self.of_series, self.task.analysis["windows"])
+        # Damage to the frames is no failure of the statistic, so they are read here.
+        frames = self.of_series if statistic.has_series else self.window
+        needed = dataset.isel(time=frames).compute().assign_attrs(off | dataset.attrs)
+        window = self.window if frames == slice(None) else slice(None)
         try:
-            return {"value": statistic.of(window)}
+            values, curve = statistic.measure(
+                needed, window, (series.of_frames[frames], series.count)
+            )
+            record = dict(zip(("value", "series"), values, strict=False))
+            return record | ({"curve": np.array(json.dumps(curve).encode())} if curve else {})
         except MemoryError:  # Another try, with more memory, may succeed.
             raise ClusterError(
                 f"The statistic {statistic.name} ran out of memory for the run {run.spec}. Give "

@@ -3,8 +3,8 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Container, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cache, cached_property, partial
 from pathlib import Path
@@ -16,7 +16,7 @@ from agmcore.analysis.statistics import ANALYSIS_VERSION, CENTRES
 from agmcore.arrays import Arrays
 from agmcore.errors import counted
 from agmcore.model.params import MODEL_VERSION
-from agmcore.model.step_size import MOST_REFINEMENT, refined
+from agmcore.model.step_size import MOST_REFINEMENT, doubt_about_start, refined
 from agmcore.store.analyses import lacking
 from agmcore.store.packs import Place, Records
 from agmcore.store.records import FAILURE, read_cause
@@ -44,6 +44,7 @@ class Outcome:
     cause: str = ""
     statistics: Arrays | None = None
     lacking: tuple[str, ...] = ()  # built-in statistics that were not computed for it
+    curves: Mapping[str, bytes] = field(default_factory=dict)  # of the user's statistics, as JSON
 
 
 @dataclass(frozen=True)
@@ -194,6 +195,7 @@ class StoreStatus:
 
     def shorter(self, run: int) -> Shorter | None:
         stage = self.stage(run)
+        has_own_series = any(one.has_series for one in stage.extensions.statistics.values())
         for t_end in (t for t in self._lengths if t < stage.stepping.t_end):
             name = stage.run_id(run, t_end=t_end)
             state = self._records(stage.store.states(t_end).absolute()).find(name)
@@ -207,7 +209,7 @@ class StoreStatus:
                 share, centre = t_end / stage.stepping.t_end, stage.analysis["centre"]
                 if octaves_to_shift(state.load(), share, centre):
                     return Shorter(t_end, state, None)
-            elif not stage.config.fill_missing:
+            elif not (stage.config.fill_missing or has_own_series):
                 return Shorter(t_end, state, None)
         return None
 
@@ -247,13 +249,19 @@ class StoreStatus:
         statistics = place.load()
         step_error = statistics["step_error"]
         if cause := coarseness(stage, float(step_error), stage.stepping.dt):
+            worst_step = float(statistics.get("worst_step", np.nan))
+            cause += doubt_about_start(stage.spec(run).params, worst_step)
             return Outcome(name, COARSE, cause, {"step_error": step_error})
         if "m2_velocity" in lacks and stage.analysis["centre"] == "mean":  # The tensor holds it.
             statistics["m2_velocity"] = 2 * statistics["kinetic_tensor"].diagonal()
         records = {statistic: found.load() for statistic, found in own.items() if found}
         statistics |= {k: record["value"] for k, record in records.items() if "value" in record}
+        statistics |= {
+            f"{k}_series": one["series"] for k, one in records.items() if "series" in one
+        }
+        curves = {k: one["curve"].item() for k, one in records.items() if "curve" in one}
         cause = " ".join(str(record[FAILURE]) for record in records.values() if FAILURE in record)
-        return Outcome(name, ERROR if cause else OK, cause, statistics, lacks)
+        return Outcome(name, ERROR if cause else OK, cause, statistics, lacks, curves)
 
     def _statistics(
         self, point: int, dt: float | None, may_refine: bool, t_end: float, replicates: int
@@ -277,7 +285,10 @@ class StoreStatus:
                 found[name].append(statistics[name].copy())
         if not all(found.values()):
             raise RunsFailed
-        return {name: np.array(values) for name, values in found.items()}
+        try:
+            return {name: np.array(np.broadcast_arrays(*values)) for name, values in found.items()}
+        except ValueError:  # Unlike curves, which the reduce will refuse.
+            raise RunsFailed from None
 
     def lacking(self, without: Container[int] = ()) -> Counter[tuple[str, ...]]:
         """How many runs lack each set of statistics."""

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.estimators import BUILT_IN
-from agmcore.analysis.statistics import ANALYSIS_VERSION
+from agmcore.analysis.estimators import BUILT_IN, OF_MINORITY, require_free_dimensions
+from agmcore.analysis.statistics import ANALYSIS_VERSION, Curve
 from agmcore.analysis.summary import frames_between, labelled, series_times, shape_of
 from agmcore.arrays import Array
 from agmcore.config.grid import POINT, as_values, parameter_of
@@ -25,6 +25,7 @@ from agmcore.sweep.status import (
     MISSING,
     OK,
     UNNEEDED,
+    Outcome,
     StoreStatus,
     describe_failure,
     describe_lacking,
@@ -75,9 +76,13 @@ class Reduction:
 
     def __init__(self, plan: Plan, stored: StoreStatus | None = None) -> None:
         self.plan, self.stored = plan, stored or StoreStatus(plan)
-        self._known = {
-            name: BUILT_IN[name] for name in plan.statistics
-        } | plan.extensions.statistics
+        self._curves = {name: self._curve_of(name) for name in plan.extensions.statistics}
+        own = plan.extensions.statistics.values()
+        self._own = [variable for one in own for variable in one.variables(self._curves[one.name])]
+        self._own_names = {one.name for one in self._own}
+        has_minority = any(plan.config.grid.values_of("minority"))
+        names = (*plan.statistics, *(OF_MINORITY if has_minority else ()))
+        self._known = {one.name: one for one in (*map(BUILT_IN.__getitem__, names), *self._own)}
         self._shapes = {k: shape_of(v, plan.analysis["windows"]) for k, v in self._known.items()}
         self._failures: list[str] = []
         self._failed: Counter[str] = Counter()
@@ -103,6 +108,26 @@ class Reduction:
         self._window = time[frames_between(time, *longest.config.window)]
         self.frame = self._frame()
 
+    def _curve_of(self, name: str) -> Curve | None:
+        """That of a user's statistic, in the first run that has a value."""
+        for outcome in map(self.stored.outcome, self.stored.all_runs()):
+            if name in outcome.curves:
+                return Curve.from_json(outcome.curves[name])
+            if not np.isnan((outcome.statistics or {}).get(name, np.nan)).all():
+                break
+        return None
+
+    def _require_alike_curves(self, outcome: Outcome, run: int) -> None:
+        for name in self._curves.keys() & (outcome.statistics or {}).keys():
+            assert outcome.statistics
+            text, statistic = outcome.curves.get(name), self.plan.extensions.statistics[name]
+            if text or self._curves[name]:
+                curve, where = (
+                    Curve.from_json(text) if text else None,
+                    f"the first run to {self.plan.spec(run)}",
+                )
+                statistic.require_alike(self._curves[name], curve, outcome.statistics[name], where)
+
     def _frame(self) -> xr.Dataset:
         """The summary's coordinates and attributes."""
         plan, attrs, windows = self.plan, _attributes(self.plan), self.plan.analysis["windows"]
@@ -110,7 +135,9 @@ class Reduction:
             attrs["missing"] = lacking
         empty = {name: np.empty(shape) for name, shape in self._shapes.items()}
         frame = self._labelled(empty, ()).drop_vars(empty).assign_attrs(attrs)
-        frame = frame.assign_coords(_coordinates(plan, self.sizes["replicate"]))
+        coordinates = _coordinates(plan, self.sizes["replicate"])
+        require_free_dimensions(self._own, {*coordinates, *ABOUT, "window"})
+        frame = frame.assign_coords(coordinates)
         if plan.awaits_pilots:
             frame = frame.assign_coords(dt=self.of_points["dt"].variable)
         if not plan.config.until.steady:
@@ -123,8 +150,7 @@ class Reduction:
         return frame.assign_coords(t_start=t_start, t_stop=t_stop, time=time, window=number)
 
     def _labelled(self, values: dict[str, Array], dims: tuple[str, ...]) -> xr.Dataset:
-        own = self.plan.extensions.statistics.values()
-        dataset = labelled(values, MODEL_UNITS, self._window, dims, own)
+        dataset = labelled(values, MODEL_UNITS, self._window, dims, self._own)
         return dataset.rename_dims(time="window") if self.plan.config.until.steady else dataset
 
     def regions(self) -> Iterator[Region]:
@@ -150,13 +176,14 @@ class Reduction:
         for number, point in enumerate(points.ravel().tolist()):
             for cell, run in enumerate(stored.runs_of(point)[of_replicates], number * count):
                 outcome = stored.outcome(run)
+                self._require_alike_curves(outcome, run)
                 status[cell], ids[cell], lacking[cell] = (
                     outcome.status,
                     outcome.name,
                     bool(outcome.lacking),
                 )
                 for name, value in (outcome.statistics or {}).items():
-                    if name in values:
+                    if name in values and not (name in self._own_names and np.isnan(value).all()):
                         values[name][cell] = value
                 if outcome.status != OK:
                     self._failed[outcome.status] += 1

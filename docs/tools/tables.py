@@ -7,7 +7,7 @@ import inspect
 import re
 from pathlib import Path
 
-from agmcore.analysis.estimators import EXTRAS, VARIABLES
+from agmcore.analysis.estimators import EXTRAS, OF_MINORITY, VARIABLES
 from agmcore.model.params import PARAMETERS, RATIO_SUFFIX, default_text
 from agmcore.units import units
 from docs.tools.api import PUBLIC
@@ -20,9 +20,9 @@ def parameters():
     yield "name", "default", "units", "meaning"
     for name, p in PARAMETERS.items():
         yield (
-            f"`{name}`" + f" or `{name}{RATIO_SUFFIX}`" * bool(p.ratio_to_R_ad),
+            f"`{name}` or `{name}{RATIO_SUFFIX}`" if p.ratio_to_R_ad else f"`{name}`",
             default_text(p),
-            f"`{p.units}`" * (p.units != "1"),
+            "" if p.units == "1" else f"`{p.units}`",
             f"The {p.meaning}. {p.remark}".strip(),
         )
 
@@ -60,6 +60,7 @@ TABLES = {
     "docs/statistics.md": {
         "window": table(statistics(v for v in VARIABLES.values() if v.is_of_window)),
         "series": table(statistics(v for v in VARIABLES.values() if not v.is_of_window)),
+        "minority": table(statistics(OF_MINORITY.values())),
         "motion": table(statistics(EXTRAS.values())),
     },
     "docs/api.md": {module: table(functions(module)) for module in MODULES},

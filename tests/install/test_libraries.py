@@ -39,8 +39,10 @@ PRIVATE = {
         },
     ),
     "xarray": (
-        "store/trajectories.py",
+        "store/trajectories.py and analysis/summary.py",
         {
+            "xarray:Dataset._replace": "self variables",
+            "xarray:Variable": "dims data attrs",
             "xarray.core.indexing:LazilyIndexedArray": "array",
             "xarray.core.indexing:explicit_indexing_adapter": "key shape indexing_support",
         },

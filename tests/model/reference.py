@@ -10,7 +10,9 @@ def accelerations(x, p, v=0.0, t=0.0):
     """Without the noise. A user's laws are called as the plain functions that they are."""
     outputs = [np.array(call(f, p, t)) for f in p.forces if len(f.OUTPUTS) == 4]
     sources = np.reshape(outputs, (-1, 4))
-    partners, mass = np.r_[x, sources[:, :3]], np.r_[np.ones(len(x)), sources[:, 3]]
+    is_minority = np.arange(len(x)) < p.minority
+    loudness = np.where(is_minority, p.minority_loudness, 1.0)
+    partners, mass = np.r_[x, sources[:, :3]], np.r_[loudness, sources[:, 3]]
     mass = mass * ~np.eye(len(x), len(partners), dtype=bool)
     d = partners[None, :, :] - x[:, None, :]
     r = np.linalg.norm(d, axis=2) + np.eye(*mass.shape)
@@ -27,13 +29,16 @@ def accelerations(x, p, v=0.0, t=0.0):
     swarm = p.C * np.einsum("ij,ijk->ik", mass * g * pull / adaptation, d) * [1, 1, p.vertical_gain]
     distance = np.linalg.norm(x, axis=1, keepdims=True)
     total = (
-        swarm
+        swarm * np.where(is_minority, p.minority_response, 1)[:, None]
         - 12 * x / p.R_marker**2 * (distance / p.R_marker) ** 10
         - p.well * x * [1, 1, p.vertical_well]
         - p.drag * v
     )
     for force in (f for f in p.forces if len(f.OUTPUTS) == 3):
-        total += np.transpose(call(force, p, *x.T, *(v + 0 * x).T, t))
+        if force.INPUTS == "x v t":
+            total += force(x, v + 0 * x, t, *(getattr(p, name) for name in force.arguments))
+        else:
+            total += np.transpose(call(force, p, *x.T, *(v + 0 * x).T, t))
     return total
 
 

@@ -112,6 +112,6 @@ def test_a_small_bias_is_flagged_once_it_outgrows_the_error(project):
     """The bias is below the limit, and the error of K shrinks as the runs grow."""
     settings = {"grid": NULL, "keep_trajectories": "none", "cores": 1}
     settings["simulation"] = {"t_end": 200, "dt": 2 / 64, "integrator": "verlet"}
-    few, many = (run_sweep(**settings, replicates=count) for count in (3, 200))
+    few, many = (run_sweep(**settings, replicates=count) for count in (3, 500))
     assert few.step_bias == pytest.approx(float(many.step_bias), rel=0.1) and many.step_bias < 0.005
     assert many.biased_by_step and not few.biased_by_step

@@ -60,6 +60,8 @@ def columns_of(recordings: xr.Dataset) -> dict[str, Column]:
     for name, one in Extensions.from_json(
         recordings.attrs.get("extensions", "")
     ).statistics.items():
+        if {*recordings[name].dims} - {"recording", "space"}:  # A curve has no column.
+            continue
         parts = {f"{name}_{axis}": {"space": axis} for axis in SPACE} if one.dims else {name: {}}
         columns |= {key: Column(name, where, own=one) for key, where in parts.items()}
     return columns

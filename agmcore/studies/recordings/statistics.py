@@ -4,17 +4,17 @@ import json
 import logging
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from agmcore.analysis import estimators
 from agmcore.analysis.dimensionless import dimensionless, ordered_springs
+from agmcore.analysis.ensemble import mean_and_error
 from agmcore.analysis.intervals import LEVEL, Interval
 from agmcore.analysis.precision import DRIFT_TOLERANCE
 from agmcore.analysis.statistics import SERIES_WINDOWS, Statistic
-from agmcore.analysis.summary import bootstrap, summarize
+from agmcore.analysis.summary import bootstrap, labelled, shape_of, summarize
 from agmcore.analysis.sums import SIZE_PASSES, Runs, gather, in_equal_stretches
 from agmcore.config.extensions import Extensions
 from agmcore.errors import StoreError, listed
@@ -63,8 +63,8 @@ def summarize_with_errors(
         uncertainties |= _uncertainty(summary[name], drawn.values, blocks)
     failures = []
     for one in own:
-        value, error, failure = _own_statistic(one, run, blocks)
-        summary[one.name] = (one.dims, value, one.attrs(run.attrs))
+        found, error, failure = _own_statistic(one, run, blocks, windows)
+        summary = summary.merge(found, combine_attrs="override")
         uncertainties |= _with_interval(summary[one.name], error, blocks)
         if failure:
             failures.append(failure)
@@ -122,24 +122,35 @@ def _uncertainty(value: xr.DataArray, drawn: np.ndarray, blocks: int) -> dict[st
     return _with_interval(value, error, blocks)
 
 
-def _own_statistic(one: Statistic, run: xr.Dataset, blocks: int) -> tuple[Any, Any, str]:
+def _own_statistic(
+    one: Statistic, run: xr.Dataset, blocks: int, windows: int
+) -> tuple[xr.Dataset, np.ndarray, str]:
     """Its value, its standard error, and why either is NaN if it raised an error.
 
     A bootstrap would hand the user's function tracks that jump about in time. So the error is
     that of the mean of its values in each block.
     """
-    value = error = np.full((3,) * len(one.dims), np.nan)
+    time, curve, failure = run.time.values, None, ""
+    values = [np.full(shape_of(variable, windows), np.nan) for variable in one.variables(None)]
+    error = values[0]
     try:
-        value = one.of(run)
-        parts = np.array_split(np.arange(run.sizes["time"]), blocks)
+        of_frames = in_equal_stretches(Runs.of(run), slice(None), windows).of_frames
+        values, curve = one.measure(run, slice(None), (of_frames, windows))
+        error, parts = values[0] * np.nan, np.array_split(np.arange(time.size), blocks)
         if parts[-1].size:
-            in_blocks = [one.of(run.isel(time=slice(p[0], p[-1] + 1))) for p in parts]
-            with np.errstate(invalid="ignore"):
-                error = np.std(in_blocks, axis=0, ddof=1) / np.sqrt(blocks)
+            in_blocks = np.empty((blocks, *error.shape))
+            for k, part in enumerate(parts):
+                value, other = one.of(run.isel(time=slice(part[0], part[-1] + 1)))
+                one.require_alike(curve, other, value, "one block of time to another")
+                in_blocks[k] = value
+            scatter = xr.DataArray(in_blocks, attrs=one.attrs(run.attrs)).rename(dim_0="replicate")
+            error = np.where(np.isnan(in_blocks).any(axis=0), np.nan, mean_and_error(scatter)[1])
     except Exception as problem:
-        lacks = "value" if np.isnan(value).all() else "error"
-        return value, error, f"{one.failure(problem)} It has no {lacks} for this recording."
-    return value, error, ""
+        lacks = "value" if np.isnan(values[0]).all() else "error"
+        failure = f"{one.failure(problem)} It has no {lacks} for this recording."
+    variables = one.variables(curve)
+    named = {variable.name: value for variable, value in zip(variables, values, strict=True)}
+    return labelled(named, run.attrs, time, own=variables), error, failure
 
 
 def _with_interval(value: xr.DataArray, error: np.ndarray, blocks: int) -> dict[str, tuple]:

@@ -140,5 +140,7 @@ def motion(recording: xr.Dataset, name: str) -> Figure:
     if styles:
         axes.legend(handles=styles)
     x_units = units(0, dim == "lag", own_units)
-    label_axes(axes, name, recording[dim], x_units, units(*EXTRAS[name].powers, own_units))
+    label_axes(
+        axes, recording[name], recording[dim], x_units, units(*EXTRAS[name].powers, own_units)
+    )
     return sheet.figure
