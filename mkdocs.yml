@@ -29,6 +29,7 @@ nav:
   - Sweeps:
       - config/README.md
       - docs/until.md
+      - docs/time-step.md
       - docs/points.md
       - docs/cluster.md
   - Results:

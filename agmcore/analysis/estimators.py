@@ -132,12 +132,12 @@ def mean(total: Array, count: Array) -> Array:
 
 
 def average(total: Array, count: Array) -> Array:
-    """The same, in half the time, for a sum of so many terms. Without any it is 0/0."""
+    """The same in half the time, for steps on the way. Its NaN is that of 0/0, which has a sign."""
     return (total.T / count.T).T
 
 
 def _mean_of(s: Sums, name: str) -> Array:
-    return average(s[name], s[f"n_{name}"])
+    return mean(s[name], s[f"n_{name}"])
 
 
 def _symmetric(tensor: Array) -> Array:
@@ -145,7 +145,7 @@ def _symmetric(tensor: Array) -> Array:
 
 
 def _variance(s: Sums, name: str) -> Array:
-    return average(s[f"{name}2"], s[f"n_{name}"]) - average(s[f"{name}1"], s[f"n_{name}"]) ** 2
+    return mean(s[f"{name}2"], s[f"n_{name}"]) - mean(s[f"{name}1"], s[f"n_{name}"]) ** 2
 
 
 def _excess_kurtosis(s: Sums, name: str) -> Array:

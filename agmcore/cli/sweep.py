@@ -178,9 +178,9 @@ def simulate(arguments: Namespace) -> None:
 
 def summarise(arguments: Namespace) -> None:
     """Gather the finished runs into the summary (a step of the workflow)."""
-    from agmcore.sweep.steps import gather
+    from agmcore.sweep.steps import write_summary
     from agmcore.sweep.targets import require_storable_names
 
     plan = plan_from(arguments)
     require_storable_names(plan)
-    gather(plan)
+    write_summary(plan)

@@ -39,7 +39,8 @@ def entry_point(function: Callable[..., Any]) -> Any:
     """Compile a function for Python to call, without the GIL and with a cache on disk."""
     compiled = numba.njit(nogil=True, pipeline_class=WholeCompiler, **_OPTIONS)(function)
     with suppress(OSError, RuntimeError):  # There is no source, or no home.
-        sources = sorted({Path(function.__code__.co_filename), *Path(__file__).parent.glob("*.py")})
+        folders = {Path(file).parent for file in (__file__, function.__code__.co_filename)}
+        sources = [path for folder in sorted(folders) for path in sorted(folder.glob("*.py"))]
         versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
         name = digest([versions, [path.read_text("utf-8") for path in sources]])
         # After an edit, this process may hold other code than the files do.

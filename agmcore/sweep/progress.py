@@ -71,7 +71,7 @@ class Progress:
         text = f"{work.runs_done:,} of {work.runs:,} runs in {format_seconds(now - self._started)}"
         # The pace since the first runs leaves out starting, compiling, and waiting in a queue.
         since, done = self._first or (now, work.seconds_done)
-        if work.seconds_done > 2 * done and work.runs_done < work.runs:
+        if work.seconds_done > done and work.runs_done < work.runs:
             left = (now - since) * (work.seconds - work.seconds_done) / (work.seconds_done - done)
             bound = "at least" if work.may_grow else "about"
             text += f", {bound} {format_seconds(max(1, left))} left"

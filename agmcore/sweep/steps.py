@@ -89,7 +89,7 @@ def run_sweep(
     """
     plan = Plan(*config_from_python(config, keys))
     try:
-        means = complete(plan, available_cores() if cores is None else cores, client)
+        means = bring_up_to_date(plan, available_cores() if cores is None else cores, client)
         print(plan.outputs.notice(plan.id).read_text("utf-8"), end="")
     except OSError as error:
         raise StoreError.from_os(error) from None
@@ -109,19 +109,19 @@ def available_cores() -> int:
     return int(CPU_COUNT)
 
 
-def complete(plan: Plan, cores: int, client: Client | None = None) -> xr.Dataset:
+def bring_up_to_date(plan: Plan, cores: int, client: Client | None = None) -> xr.Dataset:
     """Take all the steps that are due, and return the ensemble."""
     from agmcore.store.datasets import open_summary
 
-    simulate(plan, cores, client)
+    fill_store(plan, cores, client)
     outputs = plan.outputs
     made = outputs.notice(plan.id), outputs.summary, outputs.ensemble, *outputs.summary_copies
     if not all(path.exists() for path in made) or not (outputs.ensemble / "step_bias").exists():
-        gather(plan)
+        write_summary(plan)
     return open_summary(outputs.ensemble).load()
 
 
-def simulate(plan: Plan, cores: int, client: Client | None = None) -> None:
+def fill_store(plan: Plan, cores: int, client: Client | None = None) -> None:
     """Compute all the runs that the store lacks, on as many of the cores as will help."""
     cores = whole_number("cores", cores, 1, MAX_CORES)
     stored = checked_status(plan)
@@ -131,7 +131,7 @@ def simulate(plan: Plan, cores: int, client: Client | None = None) -> None:
     compute_missing(stored, plan.useful_cores(stored.missing_runs, cores), client)
 
 
-def gather(plan: Plan) -> None:
+def write_summary(plan: Plan) -> None:
     """Write the summary and the ensemble, and remove what was made from the old ones."""
     from agmcore.sweep.outputs import write_results
 

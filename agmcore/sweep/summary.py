@@ -11,8 +11,9 @@ import numpy as np
 import xarray as xr
 
 from agmcore.analysis.estimators import BUILT_IN, OF_MINORITY, require_free_dimensions
+from agmcore.analysis.labels import labelled, series_times, shape_of
 from agmcore.analysis.statistics import ANALYSIS_VERSION, Curve
-from agmcore.analysis.summary import frames_between, labelled, series_times, shape_of
+from agmcore.analysis.summary import frames_between
 from agmcore.arrays import Array
 from agmcore.config.grid import POINT, as_values, parameter_of
 from agmcore.errors import AgmError

@@ -33,7 +33,8 @@ def test_plan_foretells_the_disk_and_the_files(project, agm):
     project.configure(grid={"N": 40}, simulation={"t_end": 200, "save_every": 0.1})
     output = agm("plan")
     agm("simulate")
-    stored = [*files_under(project.plan.store.runs), *files_under(project.plan.store.analyses)]
+    store = project.plan.store
+    stored = [file for part in (store.runs, *store.record_folders()) for file in files_under(part)]
     assert int(row(output, "files")) == len(stored) <= 20 * 4
     assert 1 <= float(row(output, "disk")) * 1e6 / size_of(project.results) < 1.1
 

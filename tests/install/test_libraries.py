@@ -39,7 +39,7 @@ PRIVATE = {
         },
     ),
     "xarray": (
-        "store/trajectories.py and analysis/summary.py",
+        "store/trajectories.py and analysis/labels.py",
         {
             "xarray:Dataset._replace": "self variables",
             "xarray:Variable": "dims data attrs",
@@ -119,4 +119,4 @@ def test_no_other_module_imports_a_private_part():
         for path in (ROOT / "agmcore").rglob("*.py")
         if re.search(private, path.read_text(), re.MULTILINE)
     }
-    assert set() < users <= {module for module, _ in PRIVATE.values()}
+    assert set() < users <= {m for names, _ in PRIVATE.values() for m in names.split(" and ")}

@@ -217,7 +217,7 @@ def test_single_precision_keeps_the_phase_of_a_long_run():
 def test_a_run_does_not_depend_on_how_it_is_cut_into_calls(monkeypatch):
     params = Params(6, forces=[driving], omega=0.2, v_max=5)
     whole = simulate(params, 20)
-    monkeypatch.setattr(simulation, "PAIRS_PER_CALL", 900)
+    monkeypatch.setattr("agmcore.model.integration.PAIRS_PER_CALL", 900)
     assert simulate(params, 20).identical(whole)
 
 

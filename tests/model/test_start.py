@@ -53,7 +53,8 @@ def test_a_continued_run_is_the_uninterrupted_one(params, integrator, precision)
         start, run = float(run.time.max()), simulate(params, t_end, initial=run)
         xr.testing.assert_equal(run, whole.sel(time=slice(start, t_end)))
     assert summarize(run).K == summarize(whole, t_start=250).K
-    assert run.attrs | {"step_error": 0} == whole.attrs | {"step_error": 0}
+    of_the_part = dict.fromkeys(("step_error", "step_bias", "worst_step"))
+    assert run.attrs | of_the_part == whole.attrs | of_the_part
 
 
 def test_many_short_calls_give_the_exact_speed_of_the_null_model():

@@ -4,7 +4,6 @@ from contextlib import suppress
 
 import pytest
 
-from agmcore.model import simulation
 from agmcore.store import zarr_format
 from agmcore.sweep.run import Stopped, complete
 
@@ -12,7 +11,7 @@ from agmcore.sweep.run import Stopped, complete
 @pytest.fixture(autouse=True)
 def short_calls_and_chunks(monkeypatch):
     """So that a small run has many of both, and neither divides the other or a frame."""
-    monkeypatch.setattr(simulation, "PAIRS_PER_CALL", 4_800)
+    monkeypatch.setattr("agmcore.model.integration.PAIRS_PER_CALL", 4_800)
     monkeypatch.setattr(zarr_format, "TARGET_CHUNK_BYTES", 300)
 
 

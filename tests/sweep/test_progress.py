@@ -20,6 +20,9 @@ def test_one_bar_follows_every_shard(tmp_path):
     ProgressFile(first).note(Work(10, 30, 10, 30))
     second.write_text("[30, 9")
     wait_until(lambda: " 25% |" in screen.getvalue())
+    assert " left" not in screen.getvalue()  # The time so far includes the start of the workers.
+    ProgressFile(second).note(Work(30, 90, 20, 60))
+    wait_until(lambda: " 75% |" in screen.getvalue())
     ProgressFile(second).note(Work(30, 90, 30, 90))
     watcher.stop()
     outlook, bar = screen.getvalue().rstrip("\n").split("\n")

@@ -87,7 +87,7 @@ def test_two_sweeps_share_a_store(tmp_path, faults, undisturbed, locks_reach):
 def test_a_rival_on_another_node_arrives_in_the_middle_of_a_run(
     project, sweep, agm, monkeypatch, rival_finishes, keep
 ):
-    monkeypatch.setattr("agmcore.model.simulation.PAIRS_PER_CALL", 500_000)
+    monkeypatch.setattr("agmcore.model.integration.PAIRS_PER_CALL", 500_000)
     monkeypatch.setattr("agmcore.store.zarr_format.TARGET_CHUNK_BYTES", 3000)
     expected = sweep(grid={"N": 60}, replicates=1, keep_trajectories=keep, results="alone")
     project.configure(results="shared")
@@ -164,7 +164,7 @@ def test_a_store_that_a_group_shares(project, agm, monkeypatch):
     os.chown(store, -1, group)
     store.chmod(0o2775)
     project.configure(store="store", results="store/first")
-    monkeypatch.setattr("agmcore.model.simulation.PAIRS_PER_CALL", 500_000)
+    monkeypatch.setattr("agmcore.model.integration.PAIRS_PER_CALL", 500_000)
     umask = os.umask(0o002)
     try:
         with pytest.raises(Stopped):

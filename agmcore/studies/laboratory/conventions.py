@@ -12,7 +12,8 @@ import numpy as np
 import xarray as xr
 
 from agmcore.analysis.bins import LAGS
-from agmcore.analysis.summary import built_in_statistics, labelled
+from agmcore.analysis.labels import labelled
+from agmcore.analysis.summary import built_in_statistics
 from agmcore.analysis.sums import Runs
 from agmcore.arrays import Array
 from agmcore.errors import DivergedError

@@ -18,7 +18,7 @@ from agmcore.studies.laboratory.config import JUDGED, Laboratory, rms
 from agmcore.studies.laboratory.conventions import observe_finalists
 from agmcore.studies.laboratory.measures import measure, swarms_of
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.steps import complete, simulate
+from agmcore.sweep.steps import bring_up_to_date, fill_store
 from agmcore.sweep.summary import reduce
 
 # Of the best candidates' covariance, so that the rounds do not close in too early.
@@ -51,7 +51,7 @@ def rounds(laboratory: Laboratory, name: str, threads: int) -> Iterator[pd.DataF
     last = settings.rounds + 1
     for number in range(last + 1):
         plan = Plan(laboratory.sweep(name, number, model.at(new)))
-        simulate(plan, threads)
+        fill_store(plan, threads)
         found = measure(swarms_of(reduce(plan), len(study.sizes)), study.searched)
         shares, measured = np.vstack([shares, new]), np.vstack([measured, found])
         numbers += [number] * len(new)
@@ -78,7 +78,7 @@ def run_finalists(
     study = laboratory.study
     searched = {key: finalists[key].tolist() for key in sorted(study.models[name].ranges)}
     plan = Plan(laboratory.sweep(name, JUDGED, searched))
-    K = complete(plan, threads).K.values.reshape(len(finalists), -1)
+    K = bring_up_to_date(plan, threads).K.values.reshape(len(finalists), -1)
     with in_use(plan.store):
         return observe_finalists(plan, K, study.judging.radians)
 

@@ -18,7 +18,7 @@ from agmcore.studies.paper.config import AXES
 from agmcore.studies.paper.evidence import Evidence
 from agmcore.sweep.lookup import last_sweep
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.steps import complete
+from agmcore.sweep.steps import bring_up_to_date
 from agmcore.units import tidy
 
 # The paper's model has no drag, so this is weak: a midge keeps its energy for about two periods.
@@ -108,7 +108,7 @@ def simulated(config: Config, threads: int) -> xr.Dataset:
     # The workflow repeats all that this step prints among its closing words.
     plan.outputs.logs.mkdir(parents=True, exist_ok=True)
     with (plan.outputs.logs / "simulate.log").open("w") as log, redirect_stdout(log):
-        complete(plan, threads)
+        bring_up_to_date(plan, threads)
     summary = open_summary(plan.outputs.summary).load()
     held = set(summary.status.dims) - {"point", "replicate"}
     return summary.squeeze(list(held)).drop_vars("status").reset_coords(drop=True)

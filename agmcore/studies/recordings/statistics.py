@@ -12,9 +12,10 @@ from agmcore.analysis import estimators
 from agmcore.analysis.dimensionless import dimensionless, ordered_springs
 from agmcore.analysis.ensemble import mean_and_error
 from agmcore.analysis.intervals import LEVEL, Interval
+from agmcore.analysis.labels import labelled, shape_of
 from agmcore.analysis.precision import DRIFT_TOLERANCE
 from agmcore.analysis.statistics import SERIES_WINDOWS, Statistic
-from agmcore.analysis.summary import bootstrap, labelled, shape_of, summarize
+from agmcore.analysis.summary import bootstrap, summarize
 from agmcore.analysis.sums import SIZE_PASSES, Runs, gather, in_equal_stretches
 from agmcore.config.extensions import Extensions
 from agmcore.errors import StoreError, listed

@@ -8,7 +8,7 @@ from agmcore.project import bundled
 from agmcore.studies.paper.config import AXES, FIGURES, load_paper
 from agmcore.studies.paper.estimates import FEWEST_REPLICATES
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.steps import simulate
+from agmcore.sweep.steps import fill_store
 from agmcore.sweep.summary import reduce
 
 
@@ -70,7 +70,7 @@ def test_the_time_series_of_strength_are_whole_although_size_ran_first(tmp_path)
     write_changed(tmp_path / "mine.yaml", {"size": size, "strength": strength})
     sweeps = load_paper(validate_config({"paper": "mine.yaml"})).sweeps
     for name in ("size", "strength"):
-        simulate(plan := Plan(sweeps[name]), cores=1)
+        fill_store(plan := Plan(sweeps[name]), cores=1)
     assert reduce(plan).kurtosis_velocity_series.notnull().all()
 
 
