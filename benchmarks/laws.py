@@ -4,14 +4,16 @@ All are whole `simulate` calls on one core, taken in turns.
 """
 
 import math
+import runpy
 import subprocess
 import tempfile
 from functools import partial
 from pathlib import Path
 
+import numba
 import numpy as np
 
-from agmcore import Params, external_force, pair_law, simulate, sound_source
+from agmcore import Params, external_force, pair_law, simulate, sound_source, swarm_force
 from benchmarks.timing import fastest_seconds, print_table
 from tests.release.source import unpack_release
 
@@ -111,7 +113,54 @@ def further_terms():
     return [(name, seconds[name] / seconds["plain"]) for name in cases][1:]
 
 
+@swarm_force(k=0.01, b=0.05)
+def centroid(x, v, t, k, b):
+    return -k * (x - x.sum(axis=0) / len(x)) - b * (v - v.sum(axis=0) / len(v))
+
+
+def hand_written(force):
+    """RK4 as one would write it for numba, with loops and without any check."""
+
+    @numba.njit
+    def integrate(x, v, dt, steps, parameters):
+        trial_x, trial_v, sum_x, sum_v = x.copy(), v.copy(), x.copy(), v.copy()
+        for step in range(steps):
+            for weight, reach in ((1.0, 0.5), (2.0, 0.5), (2.0, 1.0), (1.0, 0.0)):
+                a = force(trial_x, trial_v, step * dt, *parameters)
+                for i in range(len(x)):
+                    for k in range(3):
+                        sum_x[i, k] += weight * dt / 6 * trial_v[i, k]
+                        sum_v[i, k] += weight * dt / 6 * a[i, k]
+                        if not reach:
+                            x[i, k], v[i, k] = sum_x[i, k], sum_v[i, k]
+                        trial_x[i, k] = x[i, k] + reach * dt * trial_v[i, k]
+                        trial_v[i, k] = v[i, k] + reach * dt * a[i, k]
+        return x
+
+    return integrate
+
+
+def swarm_forces():
+    vicsek = runpy.run_path(str(Path(__file__).parents[1] / "examples/rivals.py"))["vicsek"]
+    for force, values in ((centroid, {}), (vicsek, {"J": 0.5, "alpha": 0.5})):
+        by_hand, ratios = hand_written(numba.njit(force.function)), []
+        for n, t_end in ((20, 2000), (200, 100)):
+            params = Params(n, C=0, R_marker="inf", v_max="inf", forces=[force], **values)
+            x, v = np.random.default_rng(0).normal(size=(2, n, 3))
+            parameters = tuple(getattr(params, name) for name in force.arguments)
+            calls = {
+                "ours": partial(simulate, params, t_end, 0.1, initial=(x, v)),
+                "by hand": lambda x=x, v=v, steps=10 * t_end, p=parameters, f=by_hand: f(
+                    x.copy(), v.copy(), 0.1, steps, p
+                ),
+            }
+            seconds = fastest_seconds(calls, ROUNDS // 4)
+            ratios.append(seconds["ours"] / seconds["by hand"])
+        yield force.name, *ratios
+
+
 def main():
+    print_table(["time over that of a hand-written RK4", "N = 20", "N = 200"], swarm_forces())
     with tempfile.TemporaryDirectory() as folder:
         if python := unpack_release(Path(folder)):
             header = ["time over that of 0.1.0", *(f"N = {n}" for n in T_END)]

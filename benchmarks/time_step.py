@@ -132,7 +132,7 @@ def steps_tried(spec, limit):
     while stepping:
         steps.append(stepping.dt)
         *_, errors, biases = ensemble(at(spec, stepping.dt), REPLICATES).T
-        stepping = refined(stepping, errors.max() > MAX_STEP_ERROR, biases.mean(), limit)
+        stepping = refined(stepping, steps[0], errors.max(), biases.mean(), (MAX_STEP_ERROR, limit))
     return steps, seconds
 
 

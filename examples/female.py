@@ -23,7 +23,7 @@ for axes, (name, label) in zip(panels, LABELS.items(), strict=True):
     hers, swarms = runs[f"{name}_minority"], runs[name]
     axes.errorbar(loudness, *estimate(hers), fmt="o-", label="the female")
     axes.errorbar(loudness, *estimate(swarms), fmt="s:", label="the whole swarm")
-    axes.set(xscale="log", xlabel="her loudness, in males", ylabel=label, ylim=(0, None))
+    axes.set(xscale="log", xlabel="her loudness, in males", ylabel=label)
     print(f"Her {label}, and that over the swarm's {name} ({count} replicates):")
     for row in zip(loudness, *estimate(hers), *estimate(hers / swarms), strict=True):
         print("  loudness {:<5g} {:.2f} ± {:.2f}   {:.3f} ± {:.3f}".format(*row))

@@ -7,7 +7,7 @@ import agmcore
 
 @agmcore.swarm_force(
     J=agmcore.Parameter(0.0, "rate of alignment", time=-1),
-    reach=agmcore.Parameter(4.0, "range of alignment", length=1),
+    reach=agmcore.Parameter(1.5, "range of alignment", length=1),
     alpha=agmcore.Parameter(0.0, "rate of return to the cruising speed", time=-1),
     v0=agmcore.Parameter(0.5, "cruising speed", length=1, time=-1),
 )
@@ -32,7 +32,7 @@ def vicsek(x, v, t, J, reach, alpha, v0):
 
 
 MODELS = ("adaptive gravity", "confined Vicsek", "independent")  # the config's points
-# As Attanasi et al. (2014) are reported to have found in wild swarms
+# Reported for wild swarms by Attanasi et al. (2014), and known to us at second hand
 WILD_SUSCEPTIBILITY, WILD_POLARISATION = (0.12, 5.6), 0.2
 
 if __name__ == "__main__":
@@ -49,9 +49,10 @@ if __name__ == "__main__":
     print("model                N   R_s  rms speed  susceptibility   shuffled         polarisation")
     for point, model in enumerate(MODELS):
         one, colour = means.sel(point=point), f"C{point}"
-        left.errorbar(one.N, one.susceptibility, one.susceptibility_error, fmt="o-", label=model)
+        look = {"fmt": "so^"[point] + "-", "ms": 10 - 2 * point, "mfc": "none"}
+        left.errorbar(one.N, one.susceptibility, one.susceptibility_error, label=model, **look)
         left.plot(one.N, one.susceptibility_shuffled, ":", color=colour)
-        right.errorbar(one.N, one.polarisation, one.polarisation_error, fmt="o-")
+        right.errorbar(one.N, one.polarisation, one.polarisation_error, **look)
         for row in (one.sel(N=N) for N in one.N):
             names = ("susceptibility", "susceptibility_shuffled", "polarisation")
             values = "    ".join(f"{row[k]:.3f} ± {row[f'{k}_error']:.3f}" for k in names)
@@ -59,7 +60,7 @@ if __name__ == "__main__":
     left.axhspan(*WILD_SUSCEPTIBILITY, color="0.9", zorder=0, label="wild swarms")
     right.axhline(WILD_POLARISATION, color="0.8", lw=6, zorder=0)
     left.set_yscale("symlog", linthresh=0.01)
-    left.set(ylabel="susceptibility (dotted: shuffled)", ylim=(0, 10))
+    left.set(ylabel="susceptibility (dotted: shuffled)", ylim=(-0.002, 10))
     right.set(ylabel="polarisation", ylim=(0, None))
     for axes in (left, right):
         axes.set(xscale="log", xlabel="number of midges N")

@@ -2,11 +2,15 @@
 results: results-rivals
 extensions: [examples/rivals.py]
 
+# The columns are adaptive gravity, the confined Vicsek model and independent midges.
 # The wells and the noise give all three a similar size and speed.
 points:
-  - {C: 10, well: 0.004, drag: 0.05, noise: 0.045, J: 0, alpha: 0} # adaptive gravity
-  - {C: 0, well: 0.006, drag: 0, noise: 0.045, J: 0.2, alpha: 0.2} # confined Vicsek
-  - {C: 0, well: 0.008, drag: 0.05, noise: 0.045, J: 0, alpha: 0} # independent midges
+  C: [10, 0, 0]
+  J: [0, 0.5, 0]
+  alpha: [0, 0.5, 0]
+  drag: [0.05, 0, 0.05]
+  well: [0.0007, 0.008, 0.0065]
+  noise: [0.053, 0.08, 0.053]
 
 grid:
   N: [10, 20, 40, 80]

@@ -57,12 +57,12 @@ def labelled(
     symbols = tuple(attrs.get(key, UNKNOWN) for key in MODEL_UNITS)
     blank = _blank(shapes, tuple(leading), symbols, series)
     filled = {
-        name: xr.Variable(one.dims, np.asarray(values[name]), one.attrs, fastpath=True)
+        name: xr.Variable(one.dims, np.asarray(values[str(name)]), one.attrs, fastpath=True)
         if name not in blank.coords
         else one.copy(deep=False)
         for name, one in blank.variables.items()
     }
-    dataset = blank._replace(filled, attrs=dict(attrs))  # `copy` takes five times as long.
+    dataset = blank._replace(filled, attrs={**attrs})  # `copy` takes five times as long.
     if "lag" in dataset.dims:
         dataset = _with_lags(dataset, window)
     if not own:

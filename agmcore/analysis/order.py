@@ -16,10 +16,12 @@ ROUNDING = 1e-5  # of single precision. A smaller rest is no fluctuation.
 
 
 def over_fluctuations(s: Samples, stretches: Stretches) -> None:
-    x = np.where(np.isnan(s.v), np.nan, s.x)
+    """A subgroup has the fluctuations that it has within the whole swarm."""
+    swarm = s.swarm
+    x = np.where(np.isnan(swarm.v), np.nan, swarm.x)
     frames = np.tile(np.arange(s.frames.start, s.frames.stop), len(s.runs.attrs))
-    for name, v in (("order", s.v), ("shuffled_order", shuffled(s.v, frames))):
-        phi = fluctuations(x, v)
+    for name, v in (("order", swarm.v), ("shuffled_order", shuffled(swarm.v, frames))):
+        phi = np.where(np.isnan(s.v), np.nan, fluctuations(x, v))
         count = FrameTotals(phi).count
         pairs, products = products_of_pairs(x, phi, stretches)
         # Each pair counts in both orders.

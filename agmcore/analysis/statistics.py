@@ -124,13 +124,14 @@ class Statistic(Declaration):
         if not self.has_series:
             return [value], curve
         window_of_frame, count = series
-        in_windows = np.full((count, *value.shape), np.nan)
+        parts: list[Array] = [np.array(np.nan)] * count
         for k in np.unique(window_of_frame[window_of_frame >= 0]):
             frames = np.flatnonzero(window_of_frame == k)
-            part, other = self.of(run.isel(time=slice(frames[0], frames[-1] + 1)))
-            self.require_alike(curve, other, part, "one window of time to another")
-            in_windows[k] = part
-        return [value, in_windows], curve
+            parts[k], other = self.of(run.isel(time=slice(frames[0], frames[-1] + 1)))
+            curve = other if not curve and np.isnan(value).all() else curve
+            self.require_alike(curve, other, parts[k], "one window of time to another")
+        value, *in_windows = np.broadcast_arrays(value, *parts)
+        return [np.array(value), np.array(in_windows)], curve
 
     def require_alike(self, one: Curve | None, other: Curve | None, value: Array, of: str) -> None:
         """A bare NaN stands for any curve."""
@@ -153,6 +154,8 @@ class Statistic(Declaration):
         copy = copy.compute().assign_attrs(window.attrs)
         with calling(self.mention):
             result = self.function(copy, **{name: window.attrs[name] for name in self.arguments})
+        if isinstance(result, float) and math.isnan(result):
+            return np.full(shape, np.nan), None
         dims, curve = getattr(result, "dims", ()), None
         if self.dims and "space" in dims and result.sizes["space"] == 3:
             result = result.reindex(space=window.space).transpose(..., "space")

@@ -28,6 +28,10 @@ def draw_curve(axes: Axes, means: xr.Dataset, name: str, colour: str) -> list[Ar
     is_power_law = name == "mean_squared_displacement"
     for part, variable, ls in curves.values():
         x, mean, error = along.values, part[variable].values, part[f"{variable}_error"].values
+        period, known = part[variable].attrs.get("period"), ~np.isnan(mean)
+        if period:  # 179° and −179° are neighbours.
+            mean = mean.copy()
+            mean[known] = np.unwrap(mean[known], period=period)
         mean = np.where(mean > 0, mean, np.nan) if is_power_law else mean
         axes.plot(x, mean, color=colour, ls=ls, gid="measured")
         axes.fill_between(x, mean - error, mean + error, color=colour, alpha=0.2, lw=0)

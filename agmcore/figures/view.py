@@ -279,8 +279,8 @@ class View:
         if parameter == POINT:
             return 0
         default = self.grid.parameters[parameter].default
-        if parameter in RATIOS_TO_R_AD:
-            default = getattr(Params(), axis, RATIOS_TO_R_AD[parameter])
+        if default is None:  # It follows another parameter.
+            default = getattr(Params(), axis, RATIOS_TO_R_AD.get(parameter))
 
         def distance(value: Any) -> float:
             if isinstance(value, str):

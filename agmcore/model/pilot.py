@@ -24,9 +24,14 @@ MIDGES, MOST_RUNS, LEAST_SHARE = 24, 8, 0.25
 MOST_PILOT_STEPS, MOST_STEPS = 50_000, 10**9
 # No rung of the ladder. A force whose period fits a step can vanish whenever it is looked at.
 OFF_BEAT = 0.9271
+EARLY_STEPS = 200
 TRUSTED_BIAS = 0.1  # A trial with more is no guide to a much shorter step.
 # Among many runs, some have closer encounters than the pilot. The error grows about as dt^1.5.
 STEP_ERROR_AIM = 0.6 * MAX_STEP_ERROR
+
+
+class _LateFailure(DivergedError):
+    """It came after EARLY_STEPS, whereas a step that is far too long fails within a few."""
 
 
 def piloted_step(
@@ -42,10 +47,14 @@ def piloted_step(
     """
     stepping, longest = spec.stepping, spec.stepping.dt
     shortest, trial, cause = (stepping.t_end - t_start) / MOST_STEPS, OFF_BEAT * longest, ""
+    late_failures = 0
     while trial >= shortest:
         try:
             error, causes = _trial(spec, trial, start, t_start, between_calls)
         except DivergedError as failure:
+            late_failures += isinstance(failure, _LateFailure)
+            if late_failures > 1:
+                raise DivergedError(f"A shorter time step does not help. {failure}") from None
             longest, trial, cause = trial, trial / 4, str(failure)
             continue
         for dt in steps_of_ladder(stepping.save_every, longest):
@@ -79,7 +88,7 @@ def _trial(
         integration, sums = Integration(replace(spec, replicate=replicate), start, laws, first), []
         for stop in (half, 2 * half):
             while integration.steps_done < stop:
-                integration.advance(min(stop - integration.steps_done, integration.steps_per_call))
+                _advance(integration, stop - integration.steps_done)
                 between_calls()
             sums.append(integration.sums.copy())
         # The start is unlike the rest of a run, so the second half stands for what follows it.
@@ -89,3 +98,11 @@ def _trial(
         if error > MAX_STEP_ERROR:  # The trial is lost already.
             break
     return error, biases(np.mean(whole, axis=0), steps, spec)
+
+
+def _advance(integration: Integration, most: int) -> None:
+    early = EARLY_STEPS - integration.steps_done
+    try:
+        integration.advance(min(most, integration.steps_per_call, early if early > 0 else most))
+    except DivergedError as failure:
+        raise (DivergedError if early > 0 else _LateFailure)(str(failure)) from None

@@ -28,7 +28,6 @@ from agmcore.model.start import (
 from agmcore.model.step_size import (
     AUTO,
     BIAS_LIMIT,
-    MOST_REFINEMENT,
     checked_step,
     doubt_about_start,
     refined,
@@ -205,18 +204,19 @@ def _with_own_step(spec: RunSpec, start: Start | None, history: Array) -> Integr
     """The same at the pilot's step, and then at shorter ones until the run is sound."""
     t_start = (spec.stepping.frames - history.shape[1]) * spec.stepping.save_every
     first = piloted_step(spec, BIAS_LIMIT, start, t_start)
-    stepping: Stepping | None = replace(spec.stepping, dt=first)
-    while stepping:
-        is_last = stepping.dt * MOST_REFINEMENT <= first
+    stepping, limits = replace(spec.stepping, dt=first), (MAX_STEP_ERROR, BIAS_LIMIT)
+    while True:
         try:
-            integration = _integrate(replace(spec, stepping=stepping), start, history)
-            is_coarse, bias = integration.step_error > MAX_STEP_ERROR, integration.step_bias
+            run = _integrate(replace(spec, stepping=stepping), start, history)
         except DivergedError:
-            if is_last:
+            finer = refined(stepping, first, math.inf, math.inf, limits)
+            if not finer:
                 raise
-            is_coarse, bias = True, math.inf
-        stepping = None if is_last else refined(stepping, is_coarse, bias, BIAS_LIMIT)
-    return integration
+        else:
+            finer = refined(stepping, first, run.step_error, run.step_bias, limits)
+            if not finer:
+                return run
+        stepping = finer
 
 
 def _warn_of_step(run: Integration) -> None:

@@ -21,6 +21,7 @@ PILOT_VERSION = 1
 BIAS_LIMIT = 0.005
 AIM = 0.8  # A step is chosen for this share of the limit, so that it rarely needs refining.
 MOST_REFINEMENT = 64  # of the pilot's step
+MOST_REFINEMENT_IF_DIVERGED = 8  # The cause is then more likely a mistake in a law.
 
 FIRST_STEPS = 10
 
@@ -116,9 +117,17 @@ def with_step_up_to(longest: float, **settings: Any) -> Stepping:
     return Stepping(**settings)
 
 
-def refined(stepping: Stepping, is_coarse: bool, bias: float, limit: float) -> Stepping | None:
-    """What to try next if runs were coarse or their bias is over the limit, and else None."""
-    if not (is_coarse or bias > limit):
+def refined(
+    stepping: Stepping, first: float, worst_error: float, bias: float, limits: tuple[float, float]
+) -> Stepping | None:
+    """What to try next, or None if the runs are sound or a shorter step is no use.
+
+    `first` is the pilot's step. `limits` are those of the `step_error`, which is infinite for a run
+    that diverged, and of the bias.
+    """
+    is_coarse = worst_error > limits[0] or math.isinf(worst_error)
+    most = MOST_REFINEMENT_IF_DIVERGED if math.isinf(worst_error) else MOST_REFINEMENT
+    if not (is_coarse or bias > limits[1]) or stepping.dt * most <= first:
         return None
-    factor = 2 if is_coarse else min(2, bias / (AIM * limit))
+    factor = 2 if is_coarse else min(2, bias / (AIM * limits[1]))
     return replace(stepping, dt=next(steps_of_ladder(stepping.save_every, stepping.dt / factor)))

@@ -16,7 +16,7 @@ from agmcore.analysis.statistics import ANALYSIS_VERSION, CENTRES
 from agmcore.arrays import Arrays
 from agmcore.errors import counted
 from agmcore.model.params import MODEL_VERSION
-from agmcore.model.step_size import MOST_REFINEMENT, doubt_about_start, refined
+from agmcore.model.step_size import doubt_about_start, refined
 from agmcore.store.analyses import lacking
 from agmcore.store.packs import Place, Records
 from agmcore.store.records import FAILURE, read_cause
@@ -95,7 +95,7 @@ class StoreStatus:
         """Under `dt: auto`, the course at the first step with which all its runs are sound."""
         plan = self.plan
         if not plan.awaits_pilots:
-            return follow(plan.config, partial(self._statistics, point, None, False))
+            return follow(plan.config, partial(self._statistics, point, ()))
         pilot = plan.pilot_id(plan.runs_of(point)[0])
         choice = self._records(plan.store.steps).find(pilot)
         if not choice:
@@ -103,11 +103,8 @@ class StoreStatus:
             return Course(plan.stepping.t_end, plan.replicates, has_failed, precise=False)
         steps = [float(choice.load()["dt"])]
         while True:
-            may_refine = steps[-1] * MOST_REFINEMENT > steps[0]
             try:
-                course = follow(
-                    plan.config, partial(self._statistics, point, steps[-1], may_refine)
-                )
+                course = follow(plan.config, partial(self._statistics, point, steps))
                 return replace(course, steps=tuple(steps))
             except _Refine as finer:
                 steps.append(finer.args[0])
@@ -264,16 +261,16 @@ class StoreStatus:
         return Outcome(name, ERROR if cause else OK, cause, statistics, lacks, curves)
 
     def _statistics(
-        self, point: int, dt: float | None, may_refine: bool, t_end: float, replicates: int
+        self, point: int, steps: Sequence[float], t_end: float, replicates: int
     ) -> Arrays | None:
-        """What `until` decides by. Failed runs are left out."""
-        stage, until = self.plan.stage(t_end, dt), self.plan.config.until
+        """What `until` decides by, at the last of any chosen `steps`. Failed runs are left out."""
+        stage, until = self.plan.stage(t_end, *steps[-1:]), self.plan.config.until
         runs = stage.runs_of(point, replicates)
         if any(self._need(stage, run, is_final=False) for run in reversed(runs)):
             return None
         outcomes = [self.outcome(run, stage) for run in runs]
-        if may_refine:
-            _refine_if_needed(stage, outcomes)
+        if steps:
+            _refine_if_needed(stage, steps[0], outcomes)
         if not until:
             return {}
         found: dict[str, list[np.ndarray]] = {name: [] for name in until.statistics}
@@ -299,7 +296,7 @@ class StoreStatus:
         return Counter(filter(None, (self.built_in(s, s.run_id(run))[1] for s, run in runs)))
 
 
-def _refine_if_needed(stage: Plan, outcomes: Sequence[Outcome]) -> None:
+def _refine_if_needed(stage: Plan, first_step: float, outcomes: Sequence[Outcome]) -> None:
     """All runs are repeated. To repeat only the coarse ones would favour calm runs."""
 
     def mean_of(name: str) -> float:
@@ -307,9 +304,13 @@ def _refine_if_needed(stage: Plan, outcomes: Sequence[Outcome]) -> None:
         values = [abs(value).mean() for value in found if np.isfinite(value).all()]
         return float(np.mean(values)) if values else 0.0
 
-    until, is_coarse = stage.config.until, any(o.status in (COARSE, DIVERGED) for o in outcomes)
+    until = stage.config.until
+    errors = (one.statistics["step_error"] if one.statistics else math.inf for one in outcomes)
     limit = until.bias_limit({name: mean_of(sources(name)[0]) for name in until.error})
-    finer = refined(stage.stepping, is_coarse, mean_of("step_bias"), limit)
+    limits = stage.config.analysis.max_step_error, limit
+    finer = refined(
+        stage.stepping, first_step, max(map(float, errors)), mean_of("step_bias"), limits
+    )
     if finer:
         raise _Refine(finer.dt)
 

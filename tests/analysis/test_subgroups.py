@@ -168,3 +168,15 @@ def test_independent_midges_have_the_susceptibility_of_their_shuffle():
     summaries = [summarize(as_run(*gaussian(60, 20, k)), extra="susceptibility") for k in range(40)]
     excess = np.array([one.susceptibility - one.susceptibility_shuffled for one in summaries])
     assert abs(excess.mean()) < 3 * excess.std(ddof=1) / 40**0.5 < 0.01
+
+
+def test_a_subgroup_that_flies_together_is_seen_to():
+    x, v, a = gaussian(300, 24)
+
+    def correlation():
+        part = summarize(as_run(x, v, a), extra="susceptibility", individuals=range(4))
+        return float(part.connected_correlation.sel(scaled_distance=slice(0.5, 2)).mean())
+
+    assert abs(correlation()) < 0.1
+    v[:, :4, 0] += 5
+    assert correlation() > 1

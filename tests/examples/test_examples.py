@@ -131,3 +131,36 @@ def test_collapse(example):
     assert f"which is {newtonian / exact:.3f} ±" in finding
     # No adaptive acceleration exceeds C / R_ad², and the mean midge must fall 3/8 of the radius.
     assert (time.sel(interaction="adaptive") > math.sqrt(2 * 3 / 8 * 15 / 0.1)).all()
+
+
+def test_the_vicsek_force_equals_plain_numpy():
+    x, v = cloud(12, size=2), cloud(12, 1, size=0.4)
+    is_near = (np.linalg.norm(x[:, None] - x, axis=2) < 2) & ~np.eye(12, dtype=bool)
+    count, speed = is_near.sum(axis=1, keepdims=True), np.linalg.norm(v, axis=1, keepdims=True)
+    alignment = np.where(count, is_near @ v / np.maximum(count, 1) - v, 0)
+    assert count.min() == 0 < count.max()
+    values = {"J": 0.3, "reach": 2, "alpha": 0.7, "C": 0, "R_marker": "inf"}
+    run = simulate(Params(12, forces=[declared("rivals")["vicsek"]], **values), 2, initial=(x, v))
+    expected = 0.3 * alignment + 0.7 * (0.5 - speed) * v / speed
+    np.testing.assert_allclose(run.acceleration[0].T, expected, atol=1e-14)
+
+
+@pytest.mark.slow
+def test_rival_models(example):
+    ds, finding = example("rivals", grid={"N": [10, 30]}, replicates=3)
+    adaptive, vicsek, independent = ds.susceptibility.sel(N=30).mean("replicate")
+    assert vicsek > 0.3 and max(adaptive, independent, ds.susceptibility_shuffled.max()) < 0.02
+    assert f"{vicsek:.3f} ±" in finding
+    # The length of the sum of N random unit vectors
+    chance = np.sqrt(8 / (3 * np.pi * 30))
+    assert float(ds.polarisation.sel(N=30, point=2).mean()) == pytest.approx(chance, rel=0.1)
+    sizes = ds.R_s.mean("replicate")
+    assert sizes.max() / sizes.min() < 1.3
+
+
+@pytest.mark.slow
+def test_one_female_among_males(example):
+    ds, finding = example("female", grid={"N": 12, "minority_loudness": [1, 30]}, replicates=12)
+    alike, loud = (ds.R_s_minority / ds.R_s).values
+    assert abs(alike.mean() - 1) < 4 * alike.std(ddof=1) / 12**0.5 and loud.mean() < 0.9
+    assert f"{loud.mean():.3f} ±" in finding

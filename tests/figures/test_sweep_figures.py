@@ -262,6 +262,7 @@ def test_an_until_sweep_with_the_statistics_of_motion(plan_of, summary_of):
     plan, summary = plan_of("until"), summary_of("until").sel(noise=0.04).squeeze()
     view = View(open_summary(plan.outputs.ensemble), {"noise": 0.04})
     names = ["against_N", "against_noise", "map_K", "tracks", "centre_kinetic_energy", *MOTION]
+    names.append("susceptibility")
     assert_readable(view, plan.store, names)
     figures = sweep_figures(view, plan.store)
     for name in ("K_by_speed", "mean_squared_displacement"):

@@ -36,7 +36,7 @@ USE = """
 import json, numpy as np, agmcore
 from agmcore.model.params import RunSpec, Stepping
 params = agmcore.Params(N=7, C=8, R_ad=2, R_r=1, R_marker=15, interaction="screened")
-fit = agmcore.fit_forces(agmcore.simulate(params, 300, dt=0.05).drop_attrs(), max_samples=600)
+fit = agmcore.fit_forces(agmcore.simulate(params, 300, dt="auto").drop_attrs(), max_samples=600)
 x = np.random.default_rng(0).normal(0, 3, (7, 3))
 a = agmcore.accelerations(x, params.replace(R_marker=np.inf, weight=0.25))
 C = fit.models["screened"].parameters["C"].value

@@ -154,3 +154,12 @@ def test_every_step_of_the_ladder_fits_a_frame(save_every):
     for dt in steps:
         count = Stepping(save_every, dt, save_every).steps
         assert math.isclose(count * dt, save_every, rel_tol=1e-11)
+
+
+def test_a_law_that_fails_later_on_is_not_taken_for_a_coarse_step():
+    @agmcore.external_force()
+    def expiring(x, y, z, vx, vy, vz, t):
+        return 0 * np.sqrt(30 - t), 0.0, 0.0
+
+    with pytest.raises(DivergedError, match=r"A shorter time step does not help.* expiring"):
+        simulate(Params(4, forces=[expiring]), 40, "auto")

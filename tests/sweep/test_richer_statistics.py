@@ -10,6 +10,8 @@ from scipy import stats
 import agmcore
 from agmcore import InputError, Params, run_sweep, simulate, summarize
 from agmcore.analysis.precision import Moments
+from agmcore.config.extensions import Extensions
+from agmcore.studies.recordings.scaling import binned, in_common_units
 from agmcore.studies.recordings.statistics import collect, summarize_with_errors
 from agmcore.studies.recordings.tables import raw_table
 
@@ -91,17 +93,48 @@ def test_a_recording_gets_them_too():
     assert measured.phase_error < 4 and measured.size_by_height_error[1] > 0
     assert measured.correlation_length_error.dims == ()
 
-    declared = agmcore.config.extensions.Extensions(tuple(one.pinned() for one in own)).as_json()
-    about = dict.fromkeys(("recording", "path", "options"), "a") | {"extensions": declared}
-    table = raw_table(collect([measured.assign_attrs(about)]))
+    table = raw_table(recordings_of([run], own))
     assert "altitude" in table and "size_by_height" not in table
 
 
-def test_a_run_without_a_curve_may_say_nan():
-    @agmcore.statistic()
-    def sometimes(run):
-        return xr.DataArray([1, 2], {"side": ["up", "down"]}) if run.replicate % 2 else np.nan
+def recordings_of(runs, own):
+    about = dict.fromkeys(("recording", "path", "options"), "a")
+    about["extensions"] = Extensions(tuple(one.pinned() for one in own)).as_json()
+    timed = (run.assign_attrs(frame_interval=2.0) for run in runs)
+    return collect([summarize_with_errors(run, own=own).assign_attrs(about) for run in timed])
 
+
+def test_recordings_may_differ_in_what_they_define():
+    @agmcore.statistic(period=360)
+    def bearing(run):
+        return 179 if run.replicate % 2 else -179
+
+    runs = [simulate(Params(5, minority=k % 2), 40, replicate=k) for k in range(4)]
+    recordings = recordings_of(runs, [sometimes, bearing])
+    for name in ("sometimes", "K_minority"):
+        assert recordings[name].notnull().values.reshape(4, -1)[:, 0].tolist() == [0, 1, 0, 1]
+    assert (abs(binned(in_common_units(recordings)).bearing) >= 179).all()
+    with pytest.raises(InputError, match="other coordinates along 'z'"):
+        recordings_of(runs[:2], [along("z", lambda run: [0, 1 + run.replicate])])
+
+
+@agmcore.statistic()
+def sometimes(run):
+    return xr.DataArray([1, 2], {"side": ["up", "down"]}) if run.replicate % 2 else np.nan
+
+
+def test_a_window_without_a_curve_may_say_nan():
+    @agmcore.statistic(per_axis=True, series=True)
+    def late(run):
+        return run.position.isel(time=0).rename(individual="k") if run.time[0] > 15 else np.nan
+
+    run = simulate(Params(3), 40)
+    summary = summarize(run, windows=2, statistics=[late])
+    assert summary.late.isnull().all() and summary.late_series[0].isnull().all()
+    np.testing.assert_array_equal(summary.late_series[1].T, run.position.sel(time=20))
+
+
+def test_a_run_without_a_curve_may_say_nan():
     means = run_sweep(grid={"N": 3}, extensions=[sometimes], **SHORT)
     assert means.sometimes.to_series().to_dict() == {"up": 1, "down": 2}
 
@@ -183,3 +216,8 @@ def test_a_minority_is_reported_beside_the_swarm_and_marked(project, agm, sweep)
 def test_a_sweep_names_a_start_outside_the_wall():
     with pytest.raises(agmcore.AgmError, match=r"coarse.* the start may be the cause"):
         run_sweep(grid={"N": 8, "R_marker": 10, "R_init": 20}, **SHORT)
+
+
+def test_the_start_may_be_an_axis_of_the_figures(agm, sweep):
+    sizes = sweep(grid={"N": 6, "v_max": 1, "R_init": [3, 15]}).R_s.mean("replicate").squeeze()
+    assert sizes[0] < sizes[1] and "Drew" in agm("figures")

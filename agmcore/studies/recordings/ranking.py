@@ -99,7 +99,7 @@ def _dimensional(points: xr.Dataset) -> dict[str, tuple[float, float]]:
     """The powers of length and time of each parameter that is known to have any."""
     declared = PARAMETERS | Extensions.from_json(points.extensions).parameters
     powers = {name: (one.length or 0, one.time or 0) for name, one in declared.items()}
-    powers |= {"t_start": (0, 1), "t_stop": (0, 1)}  # Under until.steady each point has its own.
+    powers |= dict.fromkeys(("t_start", "t_stop", "dt"), (0, 1))  # Each point may have its own.
     return {name: powers[name] for name in parameter_names(points) if any(powers.get(name, ()))}
 
 

@@ -83,7 +83,10 @@ def binned(group: xr.Dataset) -> pd.DataFrame:
     bins = np.array_split(order, min(math.isqrt(order.size), MOST_BINS))
     table: dict[str, Any] = {"recordings": [members.size for members in bins]}
     for name, column in columns_of(group).items():
-        values = xr.DataArray(column.of(group).values, dims="replicate")
+        about = (
+            column.own.attrs(group.attrs) if column.own else {}
+        )  # An angle has its period there.
+        values = xr.DataArray(column.of(group).values, dims="replicate", attrs=about)
         means = [mean_and_error(values[members]) for members in bins]
         table[name], table[f"{name} error"] = np.array(means).T
     return pd.DataFrame(table)

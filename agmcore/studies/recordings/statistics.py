@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,7 @@ from agmcore.analysis.statistics import SERIES_WINDOWS, Statistic
 from agmcore.analysis.summary import bootstrap, summarize
 from agmcore.analysis.sums import SIZE_PASSES, Runs, gather, in_equal_stretches
 from agmcore.config.extensions import Extensions
-from agmcore.errors import StoreError, listed
+from agmcore.errors import InputError, StoreError, listed
 from agmcore.files import digest, write_text
 from agmcore.studies.recordings.jobs import RecordingJob
 from agmcore.studies.recordings.kurtosis_bias import BIASES, kurtosis_bias
@@ -249,6 +249,7 @@ def _in_paper_units(run: xr.Dataset) -> xr.Dataset:
 def collect(measured: Sequence[xr.Dataset]) -> xr.Dataset:
     """Each recording has its own clock, so times lie along `window` and `lag_number`."""
     parts = [part.drop_indexes("time").rename_dims(time="window") for part in measured]
+    parts = _with_the_same_variables(parts)
     _note_shared_clocks(parts)
     own = ["time", "individuals", "frames", "crossings", "blocks", *BIASES]
     if "lag" in parts[0].dims:
@@ -275,6 +276,31 @@ def collect(measured: Sequence[xr.Dataset]) -> xr.Dataset:
     # zarr 3 has a standard for text of any length, but none for NumPy's fixed widths.
     texts = {k: v.variable.astype(object) for k, v in collection.coords.items() if _is_text(v)}
     return collection.assign_coords(texts)
+
+
+def _with_the_same_variables(parts: list[xr.Dataset]) -> list[xr.Dataset]:
+    """A recording may lack a minority, or have a bare NaN in place of a curve of the user's."""
+    fullest: dict[Hashable, xr.DataArray] = {}
+    for part in parts:
+        for name, values in part.data_vars.items():
+            if name not in fullest or values.ndim > fullest[name].ndim:
+                fullest[name] = values
+    filled = []
+    for part in parts:
+        for dim in (dim for dim in part.indexes if dim != "lag"):
+            other = next(other for other in parts if dim in other.indexes)
+            if not part.indexes[dim].equals(other.indexes[dim]):
+                raise InputError(
+                    f"The recordings {other.recording} and {part.recording} have curves with other "
+                    f"coordinates along '{dim}'. Give your statistic fixed ones."
+                )
+        blanks = {
+            name: xr.full_like(values.reset_coords(drop=True), np.nan)
+            for name, values in fullest.items()
+            if name not in part or part[name].ndim < values.ndim
+        }
+        filled.append(part.assign(blanks))
+    return filled
 
 
 def _note_shared_clocks(parts: list[xr.Dataset]) -> None:

@@ -26,7 +26,7 @@ def test_two_frame_rates_from_the_config_to_the_figures(project, agm):
     off = near.velocity_autocorrelation - 0.8**near.lag
     assert (abs(off) < 4 * near.velocity_autocorrelation_error).all()
     assert (near.velocity_autocorrelation_error < 0.05).all()
-    assert len(list(project.results.glob("measured/*_slow.png"))) == 5
+    assert len(list(project.results.glob("measured/*_slow.png"))) == 6
 
 
 def test_no_resample_joins_the_two_sides_of_a_pause():
