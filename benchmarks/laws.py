@@ -4,6 +4,7 @@ All are whole `simulate` calls on one core, taken in turns.
 """
 
 import math
+import os
 import runpy
 import subprocess
 import tempfile
@@ -160,6 +161,7 @@ def swarm_forces():
 
 
 def main():
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # Two cores can differ by a quarter.
     print_table(["time over that of a hand-written RK4", "N = 20", "N = 200"], swarm_forces())
     with tempfile.TemporaryDirectory() as folder:
         if python := unpack_release(Path(folder)):

@@ -5,10 +5,10 @@ No point here served to build the estimates of `step_size.py`, but the last thre
 
 import math
 import sys
-import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -123,32 +123,41 @@ def at(spec, dt):
     return replace(spec, stepping=replace(spec.stepping, dt=dt))
 
 
+def spec_of(name):
+    """A run at the point, and the limit of its bias."""
+    point = POINTS[name]
+    stepping = Stepping(point.t_end, 2, 2, point.integrator)
+    return RunSpec(point.params.pinned(), stepping), min(BIAS_LIMIT, point.tolerance / 2)
+
+
 def steps_tried(spec, limit):
-    """As a sweep tries them, and the seconds of the pilot."""
-    piloted_step(spec, limit)  # It compiles the laws.
-    start = time.perf_counter()
-    stepping = replace(spec.stepping, dt=piloted_step(spec, limit))
-    steps, seconds = [], time.perf_counter() - start
+    """As a sweep tries them."""
+    stepping, steps = replace(spec.stepping, dt=piloted_step(spec, limit)), []
     while stepping:
         steps.append(stepping.dt)
         *_, errors, biases = ensemble(at(spec, stepping.dt), REPLICATES).T
         stepping = refined(stepping, steps[0], errors.max(), biases.mean(), (MAX_STEP_ERROR, limit))
-    return steps, seconds
+    return steps
 
 
-def run_seconds(spec, dt):
-    def run():
+def cost(name, tried, best):
+    """Of the sweep, and of one run, over that at the best step."""
+    spec, limit = spec_of(name)
+
+    def run(dt):
         settings = vars(spec.stepping) | {"dt": dt}
         agmcore.summarize(agmcore.simulate(spec.params, **settings), spec.stepping.t_end / 5)
 
-    return fastest_seconds({dt: run}, rounds=3)[dt]
+    calls = {dt: partial(run, dt) for dt in {*tried, best}}
+    seconds = fastest_seconds(calls | {"pilot": partial(piloted_step, spec, limit)})
+    whole = seconds["pilot"] / REPLICATES + sum(seconds[dt] for dt in tried)
+    return whole / seconds[best], (seconds["pilot"] + seconds[tried[0]]) / seconds[best]
 
 
 def measure(name):
     """The point's row, and for each step whether it is flagged, surely off, and surely within."""
-    point, stepping = POINTS[name], Stepping(POINTS[name].t_end, 2, 2, POINTS[name].integrator)
-    spec, limit = RunSpec(point.params.pinned(), stepping), min(BIAS_LIMIT, point.tolerance / 2)
-    tried, pilot_seconds = steps_tried(spec, limit)
+    point, (spec, limit) = POINTS[name], spec_of(name)
+    tried = steps_tried(spec, limit)
     auto, fine = tried[-1], next(steps_of_ladder(2, tried[-1] / FINE))
     steps = sorted({auto, *(next(steps_of_ladder(2, factor * auto)) for factor in RIVALS)})
     each = sum(costs.integration_seconds(spec.params.N, at(spec, dt).stepping) for dt in steps)
@@ -176,16 +185,15 @@ def measure(name):
             pairs = zip(shift * shown, error * shown, (1, 1, 1, 1, 3), strict=True)
             texts = [f"{s:+.{digits}f} ± {e:.{digits}f}" for s, e, digits in pairs]
             verdict = "off" if is_off else "within" if is_within else "undecided"
-    least = run_seconds(spec, best)
-    cost = (pilot_seconds / REPLICATES + sum(run_seconds(spec, dt) for dt in tried)) / least
-    alone = (pilot_seconds + run_seconds(spec, tried[0])) / least
     print(name, "is done", file=sys.stderr)
-    return [name, replicates, auto, *texts, verdict, float(best), cost, alone], cells
+    return [name, replicates, auto, *texts, verdict, float(best)], cells, tried
 
 
 def main():
     with ProcessPoolExecutor() as pool:
-        rows, cells = zip(*pool.map(measure, sys.argv[1:] or POINTS), strict=True)
+        rows, cells, tried = zip(*pool.map(measure, sys.argv[1:] or POINTS), strict=True)
+    # On an idle machine
+    rows = [[*row, *cost(row[0], steps, row[-1])] for row, steps in zip(rows, tried, strict=True)]
     shifts = [*(f"{name}, %" for name in NAMES[:-1]), NAMES[-1]]
     header = ["point", "runs", "dt", *shifts, "verdict", "best dt", "cost", "cost of one run"]
     print_table(header, rows)

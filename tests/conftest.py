@@ -7,6 +7,27 @@ from tests.project import Project
 
 pytest_plugins = ["tests.skipping"]
 
+# Their time goes to starting other programs: Snakemake, SLURM, pip, old releases or a browser.
+SLOW = (
+    "tests/docs/test_examples.py::test_the_examples_run",
+    "tests/figures/test_explorer.py",
+    "tests/install/test_wheel.py",
+    "tests/release/test_results.py",
+    "tests/studies/laboratory/test_study.py::test_a_known_model_is_recovered",
+    "tests/studies/paper/test_target.py",
+    "tests/studies/recordings/test_commands.py",
+    "tests/sweep/test_notebook.py",
+    "tests/sweep/test_points.py::test_a_table_with_until",
+    "tests/workflow/",
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.startswith(SLOW):
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(scope="session")
 def shared():

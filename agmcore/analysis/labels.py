@@ -62,7 +62,8 @@ def labelled(
         else one.copy(deep=False)
         for name, one in blank.variables.items()
     }
-    dataset = blank._replace(filled, attrs={**attrs})  # `copy` takes five times as long.
+    dataset = blank._replace(filled)  # `copy` takes five times as long.
+    dataset.attrs = dict(attrs)
     if "lag" in dataset.dims:
         dataset = _with_lags(dataset, window)
     if not own:

@@ -180,7 +180,12 @@ def _cap_and_monitor(
     for k in range(BLOCK):
         monitor[LARGEST_SURPRISE] = max(monitor[LARGEST_SURPRISE], lane(largest, k))
         monitor[SPEED_SQUARED] += lane(speeds, k)
-        monitor[ROUGHNESS_SQUARED] += lane(rough, k)
-        monitor[CUT] += lane(cuts, k)
-        monitor[CUT_SQUARED] += lane(squared_cuts, k)
-        monitor[NOISE_POWER] += lane(power, k)
+    monitor[ROUGHNESS_SQUARED] += _sum_of_lanes(rough)
+    monitor[CUT] += _sum_of_lanes(cuts)
+    monitor[CUT_SQUARED] += _sum_of_lanes(squared_cuts)
+    monitor[NOISE_POWER] += _sum_of_lanes(power)
+
+
+@inlined
+def _sum_of_lanes(block: Any) -> Any:
+    return (lane(block, 0) + lane(block, 1)) + (lane(block, 2) + lane(block, 3))

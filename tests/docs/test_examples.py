@@ -36,11 +36,6 @@ def name_of(page):
     return str(page.relative_to(ROOT))
 
 
-def marked(page):
-    is_first_read = name_of(page) in ("README.md", "config/README.md", "docs/tutorial.md")
-    return pytest.param(page, marks=[] if is_first_read else [pytest.mark.slow])
-
-
 @pytest.fixture(scope="session")
 def finished(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("docs"), SWEEP)
@@ -49,7 +44,7 @@ def finished(tmp_path_factory):
 
 
 @pytest.mark.xdist_group("docs")
-@pytest.mark.parametrize("page", list(map(marked, filter(as_script, PAGES))), ids=name_of)
+@pytest.mark.parametrize("page", list(filter(as_script, PAGES)), ids=name_of)
 def test_the_examples_run(page, finished, tmp_path):
     project = Project(shutil.copytree(finished, tmp_path / "project"), SWEEP)
     project.environment["MPLBACKEND"] = "agg"

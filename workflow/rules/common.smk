@@ -1,6 +1,10 @@
 # The config, validated before any work, and what the rules share.
 
+import gc
 import sys
+
+# Our imports would make the collector search all of Snakemake's libraries, in vain.
+gc.freeze()
 
 from agmcore.config.submission import Submission, keep
 from agmcore.errors import InputError, StoreError, refusing_plainly
