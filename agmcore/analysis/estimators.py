@@ -25,11 +25,14 @@ VARIABLES: dict[str, Statistic] = {}  # those that every run gets
 EXTRAS: dict[str, Statistic] = {}  # those that cost more, and are asked for by name
 OF_MINORITY: dict[str, Statistic] = {}  # those that a run gets if it has one
 BUILT_IN = ChainMap(OF_MINORITY, EXTRAS, VARIABLES)
+COLLECTIVE_ORDER = {
+    "susceptibility",
+    "susceptibility_shuffled",
+    "connected_correlation",
+    "correlation_length",
+}
 # To ask for one of these is to ask for all beside it. A correlation needs its baseline.
-TOGETHER = (
-    {"pair_correlation", "pair_correlation_shuffled"},
-    {"susceptibility", "susceptibility_shuffled", "connected_correlation", "correlation_length"},
-)
+TOGETHER = ({"pair_correlation", "pair_correlation_shuffled"}, COLLECTIVE_ORDER)
 
 LENGTH, AREA, SPRING, ACCELERATION = (1, 0), (2, 0), (0, -2), (1, -2)
 ENERGY, ACTION, SQUARED_ACCELERATION = (2, -2), (2, -1), (2, -4)
@@ -106,7 +109,9 @@ def refuse_name_of_result(owner: Declaration, name: str) -> None:
         stem in VARIABLES and VARIABLES[stem].dims
     )
     dims = (dim for one in BUILT_IN.values() for dim in one.dims)
-    taken = [name] if is_derived else [*BUILT_IN, *dims, *POOLED, "status", "run_id"]
+    # These came after release 0.2, so a user's statistic that has such a name keeps it.
+    ours = BUILT_IN.keys() - {*COLLECTIVE_ORDER, *OF_MINORITY}
+    taken = [name] if is_derived else [*ours, *dims, *POOLED, "status", "run_id"]
     refuse_taken_name(owner, name, taken)
 
 

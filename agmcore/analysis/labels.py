@@ -53,7 +53,8 @@ def labelled(
     the number of windows of the time series.
     """
     names = (*VARIABLES, *EXTRAS, *OF_MINORITY)
-    shapes = tuple((name, values[name].shape) for name in names if name in values)
+    ours = values.keys() - {one.name for one in own}
+    shapes = tuple((name, values[name].shape) for name in names if name in ours)
     symbols = tuple(attrs.get(key, UNKNOWN) for key in MODEL_UNITS)
     blank = _blank(shapes, tuple(leading), symbols, series)
     filled = {

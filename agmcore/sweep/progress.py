@@ -55,7 +55,7 @@ class Progress:
             self._first = now, work.seconds_done
         if not self._bar.disable:
             self._bar.set_description_str(self._in_words(work, now), refresh=False)
-            self._bar.n = min(1, work.seconds_done / work.seconds)
+            self._bar.n = min(1, work.seconds_done / (work.seconds or 1))
             self._bar.refresh()
             return
         is_new = work.runs_done > self._runs_shown

@@ -252,6 +252,7 @@ class StoreStatus:
         if "m2_velocity" in lacks and stage.analysis["centre"] == "mean":  # The tensor holds it.
             statistics["m2_velocity"] = 2 * statistics["kinetic_tensor"].diagonal()
         records = {statistic: found.load() for statistic, found in own.items() if found}
+        statistics = {name: value for name, value in statistics.items() if name not in records}
         statistics |= {k: record["value"] for k, record in records.items() if "value" in record}
         statistics |= {
             f"{k}_series": one["series"] for k, one in records.items() if "series" in one

@@ -221,3 +221,17 @@ def test_a_sweep_names_a_start_outside_the_wall():
 def test_the_start_may_be_an_axis_of_the_figures(agm, sweep):
     sizes = sweep(grid={"N": 6, "v_max": 1, "R_init": [3, 15]}).R_s.mean("replicate").squeeze()
     assert sizes[0] < sizes[1] and "Drew" in agm("figures")
+
+
+@pytest.mark.parametrize("extra", [[], ["all"]])
+def test_a_statistic_keeps_a_name_that_was_free_in_release_0_2(extra):
+    @agmcore.statistic(length=1)
+    def connected_correlation(run):
+        return 7
+
+    keys = SHORT | {"analysis": {"extra": extra}, "extensions": [connected_correlation]}
+    run = simulate(Params(5), 40).assign_attrs(frame_interval=2.0)
+    measured = summarize_with_errors(run, own=[connected_correlation], extra=extra)
+    for found in (run_sweep(grid={"N": 5}, **keys), measured):
+        assert found.connected_correlation == 7 and found.connected_correlation.units == "L"
+        assert found.connected_correlation_error == 0

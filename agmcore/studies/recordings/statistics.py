@@ -65,7 +65,9 @@ def summarize_with_errors(
     failures = []
     for one in own:
         found, error, failure = _own_statistic(one, run, blocks, windows)
-        summary = summary.merge(found, combine_attrs="override")
+        summary = summary.drop_vars(one.name, errors="ignore").merge(
+            found, combine_attrs="override"
+        )
         uncertainties |= _with_interval(summary[one.name], error, blocks)
         if failure:
             failures.append(failure)

@@ -22,7 +22,7 @@ def draw_measured(recordings: xr.Dataset, group: xr.Dataset, folder: Path) -> No
         for index in range(min(recordings.sizes["recording"], MOST_DRAWN)):
             one = recordings.isel(recording=index)
             save(against_time(one), folder, f"against_time_{_file_name(one)}")
-            for name in (name for name in MOTION if name in one):
+            for name in (name for name in MOTION if name in one and one[name].dims):
                 save(motion(one, name), folder, f"{name}_{_file_name(one)}")
 
 
