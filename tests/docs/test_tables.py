@@ -5,6 +5,7 @@ import yaml
 
 import agmcore
 from agmcore.model.params import MAX_STEP_ERROR
+from agmcore.model.step_size import BIAS_LIMIT
 from docs.tools.tables import ROOT, TABLES, up_to_date
 
 
@@ -19,5 +20,6 @@ def test_the_citation_names_this_version():
 
 
 def test_the_limit_of_the_step_error_is_the_one_in_use():
-    page = (ROOT / "docs/model.md").read_text("utf-8")
+    page = (ROOT / "docs/time-step.md").read_text("utf-8")
     assert f"Above {MAX_STEP_ERROR:g} the run is coarse" in page
+    assert f"Above {BIAS_LIMIT:.1%} the step is flagged" in page

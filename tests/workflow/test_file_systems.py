@@ -89,6 +89,7 @@ def test_a_rival_on_another_node_arrives_in_the_middle_of_a_run(
 ):
     monkeypatch.setattr("agmcore.model.integration.PAIRS_PER_CALL", 500_000)
     monkeypatch.setattr("agmcore.store.zarr_format.TARGET_CHUNK_BYTES", 3000)
+    project.configure(checkpoint_seconds=0.05)  # It must count as a long run.
     expected = sweep(grid={"N": 60}, replicates=1, keep_trajectories=keep, results="alone")
     project.configure(results="shared")
     (task,), visits = project.tasks(), []
