@@ -19,7 +19,7 @@ from tests.project import INTERRUPTIBLE, TINY, Project, assert_ends, assert_same
 from tests.workflow.probes import mounted
 
 # The larger swarm is streamed to the disk, and the smaller stays in memory.
-BOTH_KINDS = TINY | {"grid": {"N": [3, 60]}, "checkpoint_seconds": 0.007}
+BOTH_KINDS = TINY | {"grid": {"N": [3, 60]}, "checkpoint_seconds": 0.006}
 
 
 @pytest.fixture
@@ -89,7 +89,6 @@ def test_a_rival_on_another_node_arrives_in_the_middle_of_a_run(
 ):
     monkeypatch.setattr("agmcore.model.integration.PAIRS_PER_CALL", 500_000)
     monkeypatch.setattr("agmcore.store.zarr_format.TARGET_CHUNK_BYTES", 3000)
-    project.configure(checkpoint_seconds=0.05)  # It must count as a long run.
     expected = sweep(grid={"N": 60}, replicates=1, keep_trajectories=keep, results="alone")
     project.configure(results="shared")
     (task,), visits = project.tasks(), []
