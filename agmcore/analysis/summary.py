@@ -121,8 +121,9 @@ def summarize(
     own: list[Statistic] = []
     for one in statistics:
         found, curve = one.measure(_only(run, members), frames, (series.of_frames, windows))
-        own += one.variables(curve)
-        values |= {k.name: value for k, value in zip(one.variables(curve), found, strict=True)}
+        variables = one.variables(curve)
+        own += variables
+        values |= {k.name: value for k, value in zip(variables, found, strict=True)}
     first, last = runs.time[frames][[0, -1]]
     attrs = {**run.attrs, "t_start": float(first), "t_stop": float(last), "centre": centre}
     span = runs.time[0], runs.time[-1], windows

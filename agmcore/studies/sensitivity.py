@@ -20,6 +20,7 @@ from agmcore.errors import InputError, counted, suggest
 from agmcore.figures.scales import plain, symbol
 from agmcore.figures.style import COLOURS, GAP, GUIDE, PAIRED, Sheet, save, style
 from agmcore.figures.view import ALL, View
+from agmcore.model.step_size import OF_THE_STEP
 from agmcore.store.datasets import open_summary
 from agmcore.store.layout import Outputs
 from agmcore.store.ownership import own_folder
@@ -27,7 +28,7 @@ from agmcore.sweep.status import ERROR, OK, UNNEEDED
 
 NOISE = "(noise)"
 KINDS = {"first_order": "alone (first order)", "total": "with the others (total)"}
-NO_STATISTICS = ("samples", "step_error", "step_bias")
+NO_STATISTICS = ("samples", *OF_THE_STEP)
 
 
 def write_sensitivity(outputs: Outputs, names: Sequence[str], hold: Mapping[str, Any]) -> str:

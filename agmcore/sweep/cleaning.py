@@ -95,7 +95,7 @@ def unused_runs(sweeps: Sequence[StoreStatus]) -> Iterator[Unused]:
         plan, stage, point = stored.plan, stored.stage(run), stored.plan.point_of(run)
         steps, last = stored.course(point).steps, stage.stepping.t_end
         if plan.awaits_pilots and run == plan.runs_of(point)[0]:
-            records.setdefault(store.steps, set()).add(plan.run_id(run))
+            records.setdefault(store.steps, set()).add(plan.pilot_id(run))
             every_run = plan.runs_of(point, plan.most_replicates)
             for t_end, dt, other in product(plan.lengths, steps[:-1], every_run):
                 use_statistics(stored, plan.stage(t_end, dt), other)
