@@ -30,9 +30,12 @@ if TYPE_CHECKING:
     from agmcore.sweep.lookup import open_trajectory
     from agmcore.sweep.steps import run_sweep
     from agmcore.tracks import read_tracks
+    from agmcore.tracks.camera import Camera
+    from agmcore.tracks.filming import observe
 
 __all__ = [
     "AgmError",
+    "Camera",
     "ClusterError",
     "CoarseStepWarning",
     "DamageError",
@@ -45,6 +48,7 @@ __all__ = [
     "external_force",
     "fit_forces",
     "in_units",
+    "observe",
     "open_trajectory",
     "pair_law",
     "read_tracks",
@@ -59,6 +63,8 @@ __all__ = [
 
 # Imported on first use: every cluster job parses the Snakefile, and numba takes a second to load.
 _HOMES = {
+    "Camera": "tracks.camera",
+    "observe": "tracks.filming",
     "Parameter": "model.declarations",
     "external_force": "model.laws",
     "pair_law": "model.laws",

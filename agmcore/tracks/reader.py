@@ -102,7 +102,15 @@ def read_tracks(
     >>> run.sizes["individual"], run.velocity.units
     (3, 'mm s-1')
     """
-    source = Source(f"the {type(path).__name__}", _validated(options))
+    return _trajectory(path, Source(f"the {type(path).__name__}", _validated(options)))
+
+
+def read_quietly(positions: xr.Dataset) -> xr.Dataset:
+    """For tracks that we made ourselves, about which there is nothing to warn."""
+    return _trajectory(positions, Source("the filmed run", _validated({}), is_quiet=True))
+
+
+def _trajectory(path: Any, source: Source) -> xr.Dataset:
     try:
         samples = _read(path, source)
     except OSError as error:
@@ -216,7 +224,9 @@ def _read_swarm(files: list[Path], source: Source) -> Samples:
         )
     if len({file.resolve() for file in files}) < len(files):
         raise source.error("a file is named twice. Name each once.")
-    source.parts = [Source(str(file), source.options, is_part=True) for file in files]
+    source.parts = [
+        Source(str(file), source.options, is_part=True, is_quiet=True) for file in files
+    ]
     names = [file.stem for file in files]
     parts: list[Samples] = []
     for number, (file, own) in enumerate(zip(files, source.parts, strict=True)):

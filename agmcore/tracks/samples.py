@@ -34,6 +34,7 @@ class Source:
     options: TrackOptions
     place_name: str = "line"
     is_part: bool = False  # one of several files with one animal each, whose notes are pooled
+    is_quiet: bool = False  # Its notes are kept, and not logged.
     size: int = 0  # on disk
     unpacked: int = 0
     parts: list["Source"] = field(default_factory=list)  # the files of a folder or list
@@ -45,7 +46,7 @@ class Source:
         if text not in self.notes:
             self.notes.append(text)
             # Logged at once, because a wrong assumption often explains the error that follows.
-            if not self.is_part:
+            if not self.is_quiet:
                 logging.getLogger("agmcore").warning("%s: %s", self._short_name, text)
 
     @property
