@@ -22,6 +22,7 @@ from agmcore.store.manifest import checksum
 from agmcore.store.records import FAILURE, as_record, load_arrays, save_arrays
 
 SINGLE, PACK = ".npz", ".pack"
+SECONDS_TO_APPEAR = 180  # A network file system may hide another node's new file for a minute.
 
 
 class Place(NamedTuple):

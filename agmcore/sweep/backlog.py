@@ -2,22 +2,44 @@
 
 import time
 from collections import Counter, deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any, Protocol
 
 from agmcore.errors import ClusterError
 from agmcore.store.layout import Store
+from agmcore.store.packs import SECONDS_TO_APPEAR
 from agmcore.sweep import costs
 from agmcore.sweep.budget import require_room, seconds_for
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.progress import Work
 from agmcore.sweep.status import Need, StoreStatus
-from agmcore.sweep.tasks import Run, Task, runs_in_words
+from agmcore.sweep.tasks import AnyTask, Run, Task, runs_in_words
 
 TASKS_PER_WORKER = 4  # at least, so that the workers finish together
-SECONDS_TO_APPEAR = 180  # A network file system may hide another node's new file for a minute.
+
+
+class Tasks(Protocol):
+    """Work for Dask: the runs of a sweep, or the simulations of an inference."""
+
+    waiting: deque[Any]  # batches, each of which names its work as a `str`
+    longest: float  # the seconds of the longest run
+
+    @property
+    def work(self) -> Work: ...
+
+    def task(self, batch: Any, notes: Path | None) -> AnyTask: ...
+
+    @staticmethod
+    def complete(task: Any, should_stop: Callable[[], bool]) -> None:
+        """On a worker, do a task and store it. It may be killed and repeated."""
+
+    def finish(self, batch: Any) -> None: ...
+
+    def remarks(self) -> list[str]:
+        """For the line that announces the work."""
 
 
 @dataclass
@@ -28,6 +50,9 @@ class Batch:
     numbers: list[int] = field(default_factory=list)
     runs: list[Run] = field(default_factory=list)
     seconds: float = 0.0
+
+    def __str__(self) -> str:
+        return runs_in_words(self.runs)
 
 
 class Backlog:
@@ -45,6 +70,14 @@ class Backlog:
     def work(self) -> Work:
         may_grow = bool(self._plan.config.until) and self.runs_done < self.runs
         return Work(self.runs, self.seconds, self.runs_done, self.seconds_done, may_grow)
+
+    def remarks(self) -> list[str]:
+        before = f"{self._stored.size - self.runs:,} done before"
+        remarks = ["`until` may add more" if self._plan.config.until else before]
+        continued = sum(run.shorter is not None for batch in self.waiting for run in batch.runs)
+        if continued:
+            remarks.append(f"{continued:,} continue from a shorter run")
+        return remarks
 
     def _add(self, needs: Mapping[int, Need]) -> None:
         """Queue these runs. Short ones of one kind share a batch."""
@@ -99,7 +132,7 @@ class Backlog:
         while not self._stored.refresh(batch.stage, batch.numbers):
             if time.monotonic() > deadline:
                 raise ClusterError(
-                    f"A worker finished {runs_in_words(batch.runs)}, but the results have not "
+                    f"A worker finished {batch}, but the results have not "
                     f"appeared in {self._plan.store.root}. Check that all nodes share that "
                     "folder, then run the sweep again."
                 )
@@ -114,6 +147,12 @@ class Backlog:
             require_room(self._stored, needs)
             self._add(needs)
 
+    @staticmethod
+    def complete(task: Task, should_stop: Callable[[], bool]) -> None:
+        from agmcore.sweep.run import complete  # The scheduler unpickles this, and needs no numba.
+
+        complete(task, should_stop)
+
     @cached_property
     def _extensions(self) -> tuple[str, bytes]:
         return self._plan.loaded_extensions.packed()
@@ -121,15 +160,15 @@ class Backlog:
     def task(self, batch: Batch, notes: Path | None = None) -> Task:
         stage = batch.stage
         return Task(
-            batch.runs,
-            stage.is_short(batch.numbers[0]),
-            Store(stage.store.root.absolute()),
-            stage.analysis,
-            stage.settings_id,
-            stage.statistics,
-            stage.statistic_ids,
-            self._extensions,
-            stage.config.checkpoint_seconds,
-            notes,
-            stage.config.until.bias_limit({}) if stage.awaits_pilots else None,
+            runs=batch.runs,
+            is_short=stage.is_short(batch.numbers[0]),
+            store=Store(stage.store.root.absolute()),
+            analysis=stage.analysis,
+            settings_id=stage.settings_id,
+            statistics=stage.statistics,
+            statistic_ids=stage.statistic_ids,
+            extensions=self._extensions,
+            checkpoint_seconds=stage.config.checkpoint_seconds,
+            notes=notes,
+            pilots_limit=stage.config.until.bias_limit({}) if stage.awaits_pilots else None,
         )

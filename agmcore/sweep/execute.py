@@ -11,10 +11,9 @@ from queue import Empty, SimpleQueue
 from distributed import CancelledError, Future, KilledWorker
 
 from agmcore.errors import ClusterError
-from agmcore.sweep.backlog import Backlog, Batch
+from agmcore.sweep.backlog import Tasks
 from agmcore.sweep.clusters import Workers
 from agmcore.sweep.progress import Work
-from agmcore.sweep.tasks import runs_in_words
 from agmcore.sweep.worker import do_task
 
 # Enough to keep any pool busy, and few enough that the scheduler's memory stays flat.
@@ -22,10 +21,10 @@ SPARE_TASKS = 50
 
 
 def execute(
-    backlog: Backlog, workers: Workers, notes: Path | None, report: Callable[[Work], None]
+    backlog: Tasks, workers: Workers, notes: Path | None, report: Callable[[Work], None]
 ) -> None:
     """Empty the backlog. `report` is called when a task finishes, and at least once a second."""
-    running: dict[Future[None], Batch] = {}
+    running: dict[Future[None], object] = {}
     finished: SimpleQueue[Future[None]] = SimpleQueue()
     capacity, next_check, ranks = 0, 0.0, itertools.count()
     try:
@@ -36,7 +35,9 @@ def execute(
             while backlog.waiting and len(running) < 2 * capacity + SPARE_TASKS:
                 batch = backlog.waiting.popleft()
                 task, key = backlog.task(batch, notes), f"run-{uuid.uuid4().hex}"
-                future = workers.client.submit(do_task, task, key=key, priority=-next(ranks))
+                future = workers.client.submit(
+                    do_task, backlog.complete, task, key=key, priority=-next(ranks)
+                )
                 running[future] = batch
                 future.add_done_callback(finished.put)
             with suppress(Empty):
@@ -52,7 +53,7 @@ def execute(
                 workers.client.cancel(list(running))
 
 
-def _raise_if_failed(future: Future[None], batch: Batch) -> None:
+def _raise_if_failed(future: Future[None], batch: object) -> None:
     # A run is in the store once it has finished, even if its worker is "lost" since. Fetching its
     # empty result would wait for a new worker, while nobody tends the pool.
     if future.status in ("finished", "lost"):
@@ -61,7 +62,7 @@ def _raise_if_failed(future: Future[None], batch: Batch) -> None:
         future.result()
     except KilledWorker:
         raise ClusterError(
-            f"Workers kept dying during {runs_in_words(batch.runs)}. Give them more memory or "
+            f"Workers kept dying during {batch}. Give them more memory or "
             "walltime, then run the sweep again. Finished runs are kept."
         ) from None
     except CancelledError:

@@ -9,8 +9,9 @@ import logging
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from agmcore.config.objects import config_from_python
@@ -20,7 +21,7 @@ from agmcore.model.watch import watched
 from agmcore.store.locks import in_use
 from agmcore.store.outdated import replacing
 from agmcore.store.records import record_source
-from agmcore.sweep.backlog import Backlog
+from agmcore.sweep.backlog import Backlog, Tasks
 from agmcore.sweep.local import Supervisor
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.progress import Progress, ProgressFile, Work
@@ -152,12 +153,29 @@ def compute_missing(
     stored: StoreStatus, cores: int, client: Client | None = None, shard: int | None = None
 ) -> None:
     """Do what `stored` finds missing, longest first. Snakemake follows a `shard` through a file."""
-    plan, settings = stored.plan, stored.plan.config.dask
+    plan = stored.plan
     if not stored.missing_runs:
         return
     plan.outputs.notice(plan.id).unlink(missing_ok=True)  # The summary will lack this work.
-    is_local = client is None and not settings.is_pooled
+    label, file = "Sweep", None
+    if shard is not None:
+        label = f"Shard {shard + 1} of {len(plan.shards)}" if len(plan.shards) > 1 else label
+        file = ProgressFile(plan.outputs.shard_progress(plan.id, shard))
     cores = cores if plan.may_grow else min(cores, len(stored.missing_runs))
+    work_off(partial(Backlog, stored), plan, cores, client, label, file)
+
+
+def work_off(
+    backlog_for: Callable[[int], Tasks],
+    plan: Plan,
+    cores: int,
+    client: Client | None,
+    label: str,
+    file: ProgressFile | None = None,
+) -> None:
+    """Do a backlog, which is made for a number of workers, on those that the plan asks for."""
+    settings = plan.config.dask
+    is_local = client is None and not settings.is_pooled
     with ExitStack() as stack:
         # First, so that it loads its libraries while we load ours.
         supervisor = stack.enter_context(closing(Supervisor())) if is_local and cores > 1 else None
@@ -175,16 +193,12 @@ def compute_missing(
         if client is not None:
             workers = callers_workers(plan, client)
             cores = workers.tend(0) or settings.max_jobs
-        backlog = Backlog(stored, settings.max_jobs if settings.is_pooled else cores)
-        label = "Sweep"
-        if shard is not None and len(plan.shards) > 1:
-            label = f"Shard {shard + 1} of {len(plan.shards)}"
-        print(f"{label}: {_outlook(stored, backlog, cores if is_local else 0)}", flush=True)
+        backlog = backlog_for(settings.max_jobs if settings.is_pooled else cores)
+        print(f"{label}: {_outlook(backlog, cores if is_local else 0)}", flush=True)
         if client is None:
             workers = stack.enter_context(connect(plan, cores, supervisor))
 
         progress = stack.enter_context(closing(Progress(label, sys.stdout)))
-        file = None if shard is None else ProgressFile(plan.outputs.shard_progress(plan.id, shard))
 
         def report(work: Work) -> None:
             progress.show(work)
@@ -194,21 +208,14 @@ def compute_missing(
         execute(backlog, workers, notes, report)
 
 
-def _outlook(stored: StoreStatus, backlog: Backlog, cores: int) -> str:
+def _outlook(backlog: Tasks, cores: int) -> str:
     """What there is to do, and how long it will take on these cores, if they are known."""
-    duration = f"{format_seconds(max(backlog.seconds, 1))} of CPU time"
+    work = backlog.work
+    duration = f"{format_seconds(max(work.seconds, 1))} of CPU time"
     if cores:
-        seconds = max(backlog.seconds / cores, backlog.longest, 1)
+        seconds = max(work.seconds / cores, backlog.longest, 1)
         duration = f"{format_seconds(seconds)} on {counted(cores, 'worker')}"
-    parts = [f"{counted(backlog.runs, 'run')} to do, about {duration}"]
-    if stored.plan.config.until:
-        parts.append("`until` may add more")
-    else:
-        parts.append(f"{stored.size - backlog.runs:,} done before")
-    continued = sum(run.shorter is not None for batch in backlog.waiting for run in batch.runs)
-    if continued:
-        parts.append(f"{continued:,} continue from a shorter run")
-    return "; ".join(parts)
+    return "; ".join([f"{counted(work.runs, 'run')} to do, about {duration}", *backlog.remarks()])
 
 
 @contextmanager

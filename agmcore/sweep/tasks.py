@@ -33,22 +33,28 @@ class Run:
     shorter: Shorter | None
 
 
-@dataclass(frozen=True)
-class Task:
+@dataclass(frozen=True, kw_only=True)
+class AnyTask:
+    """What a worker needs of every task."""
+
+    store: Store
+    extensions: tuple[str, bytes]  # packed
+    notes: Path | None = None  # the folder in which calls of the user's functions are watched
+    versions: dict[str, Any] = field(default_factory=installed_versions)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Task(AnyTask):
     """One long run, or many short ones with the same N and stepping."""
 
     runs: Sequence[Run]
     is_short: bool
-    store: Store
     analysis: dict[str, Any]
     settings_id: str
     statistics: tuple[str, ...]  # the names of the built-in ones
     statistic_ids: dict[str, str]  # of the user's
-    extensions: tuple[str, bytes]  # packed
     checkpoint_seconds: float
-    notes: Path | None = None  # the folder in which calls of the user's functions are watched
     pilots_limit: float | None = None  # If it has one, its runs are pilots with this bias limit.
-    versions: dict[str, Any] = field(default_factory=installed_versions)
 
     def __str__(self) -> str:
         return runs_in_words(self.runs)

@@ -14,7 +14,7 @@ from distributed import Reschedule, Status, Worker, get_worker
 
 from agmcore.errors import ClusterError, StoreError, remedy_for
 from agmcore.model.watch import Note, crash_message, noting, read_note
-from agmcore.sweep.tasks import Task, installed_versions
+from agmcore.sweep.tasks import AnyTask, installed_versions
 
 SECONDS_TO_RETURN = 3  # for a user's function, once its task is to stop
 
@@ -37,9 +37,9 @@ def require_fit_worker(versions: dict[str, Any], must_see: Path) -> None:
         )
 
 
-def do_task(task: Task) -> None:
+def do_task(complete: Callable[[Any, Callable[[], bool]], None], task: AnyTask) -> None:
     """Complete a task, or hand it back to the scheduler if this worker must stop."""
-    from agmcore.sweep.run import Stopped, complete
+    from agmcore.sweep.run import Stopped
 
     # Checked for every task, since workers can join at any time.
     require_fit_worker(task.versions, task.store.format_file)
