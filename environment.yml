@@ -27,7 +27,9 @@ dependencies:
   - pydantic>=2.11,<3
   - pygments>=2.21
   - pyyaml>=6.0.3
+  - scikit-learn>=1.8
   - scipy>=1.15
+  - threadpoolctl>=3.2
   - tqdm>=4.66
   - xarray>=2026.4,<2027.1
   - zarr>=3.1.3,<4

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from agmcore.model.laws import external_force, pair_law, sound_source, swarm_force
     from agmcore.model.params import Params
     from agmcore.model.simulation import accelerations, simulate
+    from agmcore.studies.inference.recordings import infer
     from agmcore.sweep.lookup import open_trajectory
     from agmcore.sweep.steps import run_sweep
     from agmcore.tracks import read_tracks
@@ -48,6 +49,7 @@ __all__ = [
     "external_force",
     "fit_forces",
     "in_units",
+    "infer",
     "observe",
     "open_trajectory",
     "pair_law",
@@ -64,6 +66,7 @@ __all__ = [
 # Imported on first use: every cluster job parses the Snakefile, and numba takes a second to load.
 _HOMES = {
     "Camera": "tracks.camera",
+    "infer": "studies.inference.recordings",
     "observe": "tracks.filming",
     "Parameter": "model.declarations",
     "external_force": "model.laws",

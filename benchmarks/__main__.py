@@ -23,6 +23,8 @@ BENCHMARKS = (
     "tracks",
     "fit_coverage",
     "kurtosis_bias",
+    "inference",
+    "inference_speed",
 )
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

@@ -16,6 +16,7 @@ if PAPER:
 
 include: "rules/sweep.smk"
 include: "rules/recordings.smk"
+include: "rules/inference.smk"
 include: "rules/explorer.smk"
 
 

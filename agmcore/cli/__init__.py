@@ -12,7 +12,7 @@ import warnings
 from collections.abc import Sequence
 
 from agmcore import __version__
-from agmcore.cli import fit, results, store, studies, sweep, tracks
+from agmcore.cli import fit, infer, results, store, studies, sweep, tracks
 from agmcore.errors import AgmError, StoreError
 
 # Imports make many objects and no garbage, so this starts a command a sixth sooner.
@@ -27,7 +27,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"agmcore {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for topic in (sweep, results, tracks, studies, fit, store):
+    for topic in (sweep, results, tracks, studies, fit, infer, store):
         topic.register(commands)
     return parser
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from agmcore.cli.arguments import add_command, enter_project
-from agmcore.cli.tracks import add_track_options, with_options
-from agmcore.errors import InputError, suggest
+from agmcore.cli.tracks import add_track_options, chosen_recordings
+from agmcore.errors import InputError
 from agmcore.project import find_project
 
 if TYPE_CHECKING:
@@ -74,21 +74,10 @@ def _recordings(arguments: Namespace) -> list[Recording]:
         raise InputError("Both files and a config are named. Give one; a file takes --options.")
     if not arguments.files and find_project():
         enter_project(arguments)
-    entries = [{"path": path} for path in arguments.files] or [
-        {"path": entry.path, "name": entry.name, **entry.options}
-        for entry in load_config(
-            arguments.configfile, parse_overrides(arguments.config), None
-        ).recordings
-    ]
-    if not entries:
-        raise InputError("Nothing to fit. Name a file, or list `recordings` in the config.")
-    recordings = {one.name: one for one in with_options(entries, arguments)}
-    name = arguments.recording
-    if name is None:
-        return list(recordings.values())
-    if name not in recordings:
-        raise InputError(f"No recording is called '{name}'. {suggest(name, recordings)}")
-    return [recordings[name]]
+    if arguments.files:
+        return chosen_recordings(arguments, ())
+    config = load_config(arguments.configfile, parse_overrides(arguments.config), None)
+    return chosen_recordings(arguments, config.recordings)
 
 
 def _settings(arguments: Namespace) -> dict[str, Any]:
@@ -131,9 +120,8 @@ def _write_config(path: Path, proposal: Proposal, recording: Recording) -> None:
     from agmcore.config.sweep import validate_config
     from agmcore.files import write_text
 
-    entry = {"path": recording.plain_path, "name": recording.name, **recording.options}
     # A folder of its own: the project's summary and figures stay as they are.
-    config = {"results": f"results-{path.stem}", **proposal.config, "recordings": [entry]}
+    config = {"results": f"results-{path.stem}", **proposal.config, "recordings": [recording.entry]}
     validate_config(config, "the sweep around this fit")
     comments = [line for note in proposal.notes for line in textwrap.wrap(note, 98)]
     body = yaml.safe_dump(config, sort_keys=False, default_flow_style=None, allow_unicode=True)

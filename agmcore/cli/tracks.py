@@ -5,16 +5,17 @@ from __future__ import annotations
 import logging
 import textwrap
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from agmcore.cli.arguments import add_command
-from agmcore.errors import InputError, counted
+from agmcore.errors import InputError, counted, suggest
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from agmcore.config.recordings import Recording
+    from agmcore.config.recordings import Entry, Recording
 
 PICTURES = (".png", ".pdf", ".svg")
 
@@ -49,6 +50,22 @@ def with_options(entries: list[Any], arguments: Namespace) -> list[Recording]:
     options = parse_overrides(arguments.options, flag="--options")
     values = {"recordings": [entry | options for entry in entries]}
     return expand(validate_config(values, "--options").recordings)
+
+
+def chosen_recordings(arguments: Namespace, of_config: Iterable[Entry]) -> list[Recording]:
+    """Those in the named files or else in the config, or the one that --recording names."""
+    entries = [{"path": path} for path in arguments.files] or [
+        {"path": entry.path, "name": entry.name, **entry.options} for entry in of_config
+    ]
+    if not entries:
+        raise InputError("There are no tracks. Name a file, or list `recordings` in the config.")
+    recordings = {one.name: one for one in with_options(entries, arguments)}
+    name = arguments.recording
+    if name is None:
+        return list(recordings.values())
+    if name not in recordings:
+        raise InputError(f"No recording is called '{name}'. {suggest(name, recordings)}")
+    return [recordings[name]]
 
 
 def inspect(arguments: Namespace) -> None:

@@ -74,6 +74,11 @@ class Recording(NamedTuple):
     options: dict[str, Any]  # the keyword arguments of `read_tracks`
 
     @property
+    def entry(self) -> dict[str, Any]:
+        """As a config would list it."""
+        return {"path": self.plain_path, "name": self.name, **self.options}
+
+    @property
     def plain_path(self) -> str | list[str]:
         return str(self.path) if isinstance(self.path, Path) else list(map(str, self.path))
 

@@ -25,6 +25,7 @@ from agmcore.analysis.statistics import CENTRES, MAX_SERIES_WINDOWS, SERIES_WIND
 from agmcore.config.dask import Dask
 from agmcore.config.extensions import Extensions
 from agmcore.config.grid import POINT, Columns, Grid
+from agmcore.config.inference import Infer
 from agmcore.config.points import checked_points
 from agmcore.config.recordings import Recordings
 from agmcore.config.sample import Sample, require_ranges
@@ -147,6 +148,7 @@ class Config(Section):
     checkpoint_seconds: Positive = 60.0
     dask: Dask = Dask()
     recordings: Recordings = ()
+    infer: Infer = Infer()
     units: Units = Units()
     paper: str = "config/paper.yaml"
     laboratory: str = "config/laboratory.yaml"
@@ -182,6 +184,7 @@ class Config(Section):
     @model_validator(mode="after")
     def _check_whole(self) -> Self:
         statistics = VARIABLES | OF_MINORITY | self.grid.extensions.statistics
+        self.infer.overrides(self.grid)
         self.until.check(self.simulation.t_end, self.replicates, statistics)
         try:
             replace(self.simulation.stepping(), t_end=self.until.lengths(self.simulation.t_end)[-1])
@@ -222,7 +225,7 @@ class Config(Section):
         A `frozen` one holds the description of the extensions too, and is for the plan's jobs.
         """
         left_out = {"dask", "checkpoint_seconds", "recordings", "paper", "laboratory", "points"}
-        left_out.add("units")  # They change only how results are shown.
+        left_out |= {"units", "infer"}  # They change nothing in the summary.
         optional = ("until", "fill_missing", "extensions", "declared")
         left_out |= {name for name in optional if not getattr(self, name)}
         if not frozen:
@@ -246,11 +249,12 @@ def load_config(
     files: Sequence[Path],
     overrides: Mapping[str, Any] | None = None,
     describe: Describe = describe_extensions,
+    expects_file: bool = True,
 ) -> Config:
     """Read the given files, or else config/config.yaml, then apply the overrides."""
     if not files and DEFAULT_CONFIG_FILE.exists():
         files = [DEFAULT_CONFIG_FILE]
-    elif not files:
+    elif expects_file and not files:
         print(
             f"Warning: There is no {DEFAULT_CONFIG_FILE} in {Path.cwd()}, so the built-in defaults "
             "apply.",
@@ -277,7 +281,8 @@ def usable_config(values: Mapping[str, Any], source: str, describe: Describe = N
             file=sys.stderr,
         )
     unused = config.grid.unused_pair_laws()
-    if unused and len(unused) == len(config.grid.extensions.pair_laws):
+    inferred = [one.get("interaction") for one in config.infer.overrides(config.grid).values()]
+    if unused and {*unused} - {*inferred} == {*config.grid.extensions.pair_laws}:
         print(
             f"Warning: No run uses the pair law {unused[0]}. To use it, put "
             f"`interaction: {unused[0]}` under `grid`.",
@@ -296,7 +301,7 @@ def validate_config(
     Without it no code of the user's is run, and the grid, which may need that code, is dropped.
     """
     if values.get("extensions") and "declared" not in values:
-        without_grid = {**values, **dict.fromkeys(("grid", "points", "sample", "until"))}
+        without_grid = {**values, **dict.fromkeys(("grid", "points", "sample", "until", "infer"))}
         config = validated(Config, without_grid, source)
         if describe is None:
             return config

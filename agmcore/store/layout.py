@@ -63,6 +63,11 @@ class Store:
         return self.root / "steps"
 
     @property
+    def filmed(self) -> Path:
+        """The parameters and statistics of inference's simulations, in a folder for each model."""
+        return self.root / "filmed"
+
+    @property
     def partial(self) -> Path:
         return self.root / "partial"
 
@@ -125,7 +130,8 @@ class Store:
         return sorted((float(name) for name in names if _LENGTH.fullmatch(name)), reverse=True)
 
     def record_folders(self) -> list[Path]:
-        return sorted([*self.analyses.glob("*/"), *self.root.glob("states/*/"), self.steps])
+        of_runs = [*self.analyses.glob("*/"), *self.root.glob("states/*/"), self.steps]
+        return sorted([*of_runs, *self.filmed.glob("*/")])
 
     def check_format(self) -> int:
         """The store's version, which is 0 for a new one."""
@@ -226,6 +232,16 @@ class Outputs:
     @property
     def laboratory(self) -> Path:
         return self.root / "laboratory"
+
+    def answer(self, recording: str) -> Path:
+        """The folder of inference's answer, under a name that any file system and rule can take."""
+        plain = re.sub(r"[^\w-]", "_", recording)[:60]
+        name = recording if plain == recording else f"{plain}-{digest(recording)[:6]}"
+        return self.root / "inference" / name
+
+    def inference_marker(self, folder: str, job: str) -> Path:
+        """It lies within the answer's folder, and so goes when anything else replaces that."""
+        return self.root / "inference" / folder / f".{job}.done"
 
     @property
     def replaced(self) -> tuple[Path, ...]:

@@ -112,6 +112,8 @@ def unused_runs(sweeps: Sequence[StoreStatus]) -> Iterator[Unused]:
     for name in sorted(stored.diverged - runs):
         yield Unused(store.divergence(name))
     for folder in store.record_folders():
+        if folder.parent == store.filmed:  # They are small, and any recording may need them.
+            continue
         for path in Records(folder).files():
             held = places_in(path).keys()
             names = set(filter(RUN_FILE.fullmatch, held - records.get(folder, set())))

@@ -66,7 +66,7 @@ def test_config_is_replaced_only_when_told(project, agm):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ([], "Nothing to fit"),
+        ([], "There are no tracks"),
         (["swam.csv"], "no file matches 'swam.csv'"),
         (["swarm.csv", "--configfile", "config/config.yaml"], "Give one"),
         (["swarm.csv", "--options", "lenght_unit=m"], "Did you mean 'length_unit'?"),

@@ -17,7 +17,10 @@ from agmcore.units import UNKNOWN, units
 DIMENSIONS = {"C": (3, -2), "R_ad": (1, 0), "R_r": (1, 0), "C_over_R_ad2": (1, -2)}
 DIMENSIONS |= dict.fromkeys(("K_x", "K_y", "K_z"), (0, -2))
 WIDTH = 100
-CAVEAT = "Intervals allow for noise in the accelerations, not for a wrong model or missing insects."
+CAVEAT = (
+    "Intervals allow for noise in the accelerations, not for a wrong model or missing insects. "
+    "This is a first look: `agm infer` allows for the flaws of real tracking."
+)
 
 
 class FittedValue(Interval):

@@ -1,0 +1,87 @@
+"""Which model made a recording?"""
+
+import sys
+from argparse import SUPPRESS, Namespace
+from pathlib import Path
+from typing import Any
+
+from agmcore.cli.arguments import add_command, enter_project
+from agmcore.cli.tracks import add_track_options, chosen_recordings
+from agmcore.errors import InputError, counted
+from agmcore.project import find_project
+from agmcore.units import format_seconds
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "infer", infer)
+    add = parser.add_argument
+    add("files", nargs="*", metavar="FILE", help="tracks (default: the config's recordings)")
+    add_track_options(parser)
+    add("--recording", metavar="NAME", help="take only this one of the recordings")
+    add("--simulations", help="for each model, in place of the config's infer.simulations")
+    add("--cores", help="the most cores of this machine to use (default: all)")
+    add("--plan", action="store_true", help="show the priors and the cost, and simulate nothing")
+    add("--job", action="store_true", help=SUPPRESS)  # For Snakemake, too little data is an answer.
+
+
+def infer(arguments: Namespace) -> int:
+    """Find which model, with which parameters, made each recording.
+
+    Simulates and films thousands of swarms of each model, which takes minutes, and learns from
+    them. Writes a verdict, a page and datasets into the folder inference/ of the results. Priors
+    and models are under `infer` in the config, which is optional.
+    """
+    config = _config(arguments)
+    recordings = chosen_recordings(arguments, config.recordings)
+
+    from agmcore.studies.inference.answer import priors_in_words
+    from agmcore.studies.inference.design import TooLittleData
+    from agmcore.studies.inference.recordings import Inference
+    from agmcore.sweep.plan import Plan
+    from agmcore.tracks import read_tracks
+
+    inference, unanswered = Inference(Plan(config), arguments.cores), 0
+    costs: dict[Any, tuple[int, float]] = {}
+    for recording in recordings:
+        print(f"\n{recording.name}:", flush=True)
+        try:
+            tracks = read_tracks(recording.path, **recording.options)
+            measured = inference.measure(tracks, recording.name, recording.entry)
+            del tracks  # They may be large.
+            if arguments.plan:
+                print(priors_in_words(measured))
+                costs |= inference.costs(measured)
+            else:
+                inference.report(measured)
+        except TooLittleData as error:
+            print(error)
+            if not arguments.plan:
+                inference.refuse(recording.name, error)
+            unanswered += not arguments.job
+        except InputError as error:
+            if len(recordings) == 1:
+                raise
+            print(f"Error: {recording.name} has no answer. {error}", file=sys.stderr)
+            unanswered += 1
+    if arguments.plan:
+        runs, seconds = (sum(cost[k] for cost in costs.values()) for k in range(2))
+        print(
+            f"\n{counted(runs, 'simulation')} to do: about {format_seconds(seconds)} of CPU time."
+        )
+    return int(unanswered > 0)
+
+
+def _config(arguments: Namespace) -> Any:
+    """That of the project or of --configfile. Named files need neither."""
+    from agmcore.config.sweep import load_config
+    from agmcore.config.yaml_files import merged, parse_overrides
+
+    project = find_project()
+    if project or not arguments.files:
+        if project != Path.cwd() and not arguments.configfile:
+            arguments.files = [str(Path(file).expanduser().absolute()) for file in arguments.files]
+        enter_project(arguments)
+    overrides = parse_overrides(arguments.config)
+    if arguments.simulations:
+        overrides = merged(overrides, {"infer": {"simulations": arguments.simulations}})
+    return load_config(arguments.configfile, overrides, expects_file=not arguments.files)

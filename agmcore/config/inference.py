@@ -1,0 +1,138 @@
+"""The `infer` section of the config: the candidate models, and what overrides their priors."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, ValidationError, field_validator
+
+from agmcore.config.grid import Grid
+from agmcore.config.sample import Range
+from agmcore.errors import InputError, choice, number, suggest
+from agmcore.model.params import BuiltIn
+from agmcore.schema import Section, checked, counting
+from agmcore.tracks.camera import FLAWS
+
+# Part of the id of every simulation. Raise it when the camera, a draw or a statistic changes.
+INFERENCE_VERSION = 1
+
+BUILT_IN_MODELS = ADAPTIVE, NEWTONIAN, INDEPENDENT = "adaptive", "newtonian", "independent"
+FEWEST_SIMULATIONS, MOST_SIMULATIONS, MOST_MODELS = 100, 100_000, 20
+
+
+def _share(name: str, value: Any) -> float:
+    if number(name, value, zero=True) > 1:
+        raise InputError(f"{name} is {value}. Give a share from 0 to 1.")
+    return float(value)
+
+
+# These are drawn in place of noise, C and well, so that every swarm has a fitting size and speed.
+TARGETS = {
+    "R_s": BuiltIn(None, "size aimed at", 1, 0),
+    "K": BuiltIn(None, "restoring constant aimed at", 0, -2),
+    "interaction_share": BuiltIn(None, "interaction's share of that force", 0, 0, check=_share),
+}
+
+
+class Overrides(Section):
+    """Parameters that are held at a value, and those that are drawn from a range."""
+
+    grid: Annotated[dict[str, Any], BeforeValidator(lambda given: given or {})] = {}  # noqa: RUF012
+    ranges: Annotated[dict[str, Range], BeforeValidator(lambda given: given or {})] = {}  # noqa: RUF012
+
+    def priors(self, known: Grid, where: str) -> dict[str, Any]:
+        """Both together, checked against the parameters that are `known`."""
+
+        def check(name: str, value: Any, label: str) -> Any:
+            if name in TARGETS:
+                return TARGETS[name].checked(label, value)
+            return known.checked(name, value, label)
+
+        found, names = {}, [*known.parameters, *TARGETS]
+        for key, entries in (("grid", self.grid), ("ranges", self.ranges)):
+            for name, entry in entries.items():
+                label = f"{where}.{key}.{name}"
+                if name not in names:
+                    raise InputError(f"{label} is no parameter. {suggest(name, names)}")
+                if name in found:
+                    raise InputError(f"{label} is given under `grid` too. Keep one.")
+                if isinstance(entry, list | tuple | dict):
+                    raise InputError(f"{label} must be one value. Put a range under `ranges`.")
+                found[name] = _checked_prior(entry, lambda v, n=name, at=label: check(n, v, at))
+        return found
+
+
+def _checked_prior(entry: Any, check: Any) -> Any:
+    if not isinstance(entry, Range):
+        return check(entry)
+    for end in (entry.start, entry.stop):
+        check(f"{end:.15g}")
+    return entry
+
+
+def _range(name: str, given: Any) -> Range:
+    try:
+        return Range.model_validate(given)
+    except ValidationError:
+        raise InputError(
+            f"{name} is {given!r}. Give one value, or a range such as {{start: 0.1, stop: 0.3, "
+            "scale: log}, with start below stop."
+        ) from None
+
+
+class Candidate(Overrides):
+    """One model: a built-in one, with changes."""
+
+    like: Annotated[str, checked(choice, choices=BUILT_IN_MODELS)] | None = None
+
+
+class Infer(Overrides):
+    """Its own `grid` and `ranges` apply to every model."""
+
+    simulations: Annotated[int, counting(FEWEST_SIMULATIONS, MOST_SIMULATIONS)] = 2000
+    camera: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
+    models: dict[str, Candidate] = Field(default=BUILT_IN_MODELS, validate_default=True)
+
+    @field_validator("camera", mode="before")
+    @classmethod
+    def _check_camera(cls, given: Any) -> dict[str, Any]:
+        names = [name for name in FLAWS if name != "frame_rate"]  # That is the recording's.
+        if not isinstance(given or {}, Mapping):
+            raise InputError(f"found {given!r}. Give keys from: {', '.join(names)}.")
+        camera = {}
+        for name, entry in (given or {}).items():
+            if name not in names:
+                raise InputError(f"unknown key '{name}'. {suggest(str(name), names)}")
+            if isinstance(entry, Mapping | list | tuple):
+                entry = _range(name, entry)
+            camera[name] = _checked_prior(entry, lambda v, n=name: FLAWS[n].checked(n, v))
+        return camera
+
+    @field_validator("models", mode="before")
+    @classmethod
+    def _check_models(cls, given: Any) -> dict[str, Any]:
+        given = [given] if isinstance(given, str) else given or BUILT_IN_MODELS
+        if isinstance(given, list | tuple) and all(isinstance(name, str) for name in given):
+            given = dict.fromkeys(given)
+        if not isinstance(given, Mapping) or len(given) > MOST_MODELS:
+            raise InputError(f"Give up to {MOST_MODELS} models, each under its name.")
+        for name, entry in given.items():
+            if not str(name).isidentifier():
+                raise InputError(f"the name {name!r} is not plain. Use letters, digits and _.")
+            like = entry.get("like") if isinstance(entry, Mapping) else getattr(entry, "like", None)
+            if name not in BUILT_IN_MODELS and not like:
+                raise InputError(
+                    f"'{name}' is no built-in model. {suggest(name, BUILT_IN_MODELS)} For one of "
+                    "your own, say which it is like, as in {like: adaptive}."
+                )
+        return dict(given)
+
+    def overrides(self, known: Grid) -> dict[str, dict[str, Any]]:
+        """For each model, the value or the range of each parameter that the user has given."""
+        clashes = sorted(TARGETS.keys() & known.extensions.parameters)
+        if clashes and self.model_fields_set:
+            raise InputError(f"infer needs the name '{clashes[0]}'. Rename your law's parameter.")
+        shared = self.priors(known, "infer")
+        return {
+            name: shared | model.priors(known, f"infer.models.{name}")
+            for name, model in self.models.items()
+        }

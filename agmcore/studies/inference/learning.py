@@ -1,0 +1,212 @@
+"""Learning from a table of simulations what the statistics say about parameters and models.
+
+Whatever is calibrated is calibrated on predictions for simulations that their fit had not seen. One
+simulation in six takes no part at all, and tests the result.
+"""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.covariance import LedoitWolf
+from sklearn.feature_selection import VarianceThreshold
+from sklearn.kernel_approximation import Nystroem
+from sklearn.linear_model import LogisticRegression, Ridge, RidgeCV
+from sklearn.model_selection import cross_val_predict
+from sklearn.neighbors import NearestNeighbors
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer, RobustScaler, StandardScaler
+from threadpoolctl import threadpool_limits
+
+from agmcore.arrays import Array
+from agmcore.studies.inference.statistics import OF_THE_CAMERA
+from agmcore.studies.inference.table import Table
+
+TESTED_ONE_IN, FOLDS = 6, 8
+LANDMARKS, NEIGHBOURS = 350, 400
+NEGLIGIBLE = 0.05  # a deviation of a statistic, in units of its spread over the whole prior
+PENALTIES = np.geomspace(1e-5, 10, 5)
+
+
+def _is_tested(count: int) -> Array:
+    return np.arange(count) % TESTED_ONE_IN == 0
+
+
+def _soft(values: Array) -> Array:
+    return 2 * np.arcsinh(values / 2)
+
+
+def _scaler() -> Any:
+    """It drops constants, and tames outliers without hiding them."""
+    steps = VarianceThreshold(), RobustScaler(), FunctionTransformer(_soft), StandardScaler()
+    return make_pipeline(*steps)
+
+
+class Basis:
+    """The inputs themselves and smooth functions of them, in which each has a weight."""
+
+    def __init__(self, inputs: Array, landmarks: int, weights: Array | float = 1.0) -> None:
+        self._weights, weighted = weights, inputs * weights
+        gamma = 0.4 / max(weighted.var(axis=0).sum(), 1e-300)
+        self._kernel = Nystroem(
+            gamma=gamma, n_components=min(landmarks, len(inputs) // 2), random_state=0
+        )
+        self._kernel.fit(weighted)
+
+    def __call__(self, inputs: Array) -> Array:
+        return np.hstack([self._kernel.transform(inputs * self._weights), 0.02 * inputs])
+
+
+def _ridge(terms: Array, target: Array, weight: Array | None = None) -> tuple[Ridge, Array]:
+    """The fit to all rows, and for each row the prediction of a fit that had not seen it."""
+    ridge = Ridge(RidgeCV(PENALTIES).fit(terms, target, weight).alpha_)
+    unseen = cross_val_predict(ridge, terms, target, cv=FOLDS, params={"sample_weight": weight})
+    return ridge.fit(terms, target, weight), unseen
+
+
+class Estimator:
+    """The posterior of one parameter: a centre, a spread, and the errors of like simulations."""
+
+    def __init__(self, inputs: Array, general: Basis, prior: Array) -> None:
+        self.prior, self._general, weight = prior, general, None
+        of_spread = general(inputs)
+        # The second round gives little weight to simulations that say little.
+        for _ in range(2):
+            linear = RidgeCV((1, 10, 100, 1000)).fit(inputs, prior, weight)
+            self._basis = Basis(inputs, LANDMARKS, abs(linear.coef_) ** 0.7)
+            self._centre, centres = _ridge(self._basis(inputs), prior, weight)
+            error = abs(prior - centres)
+            self._spread, spread = _ridge(of_spread, np.log(error + 0.2 * np.median(error)))
+            self._limits = spread.min(), spread.max()
+            weight = np.exp(-2 * spread) / np.exp(-2 * spread).mean()
+        self._errors = (prior - centres) / np.exp(spread)
+        # Near an end of the prior the errors are lopsided.
+        self._scale = np.array([1 / centres.std(), 0.3 / spread.std()])
+        self._like = NearestNeighbors(n_neighbors=min(NEIGHBOURS, len(prior)))
+        self._like.fit(np.column_stack([centres, spread]) * self._scale)
+
+    def centre(self, inputs: Array) -> Array:
+        return np.asarray(self._centre.predict(self._basis(inputs)))
+
+    def draws(self, inputs: Array, rows: Array | None = None) -> Array:
+        """As (case, draw), with the errors of these simulations or else of the likest."""
+        centre = self.centre(inputs)
+        spread = self._spread.predict(self._general(inputs)).clip(*self._limits)
+        if rows is None:
+            place = np.column_stack([centre, spread]) * self._scale
+            rows = self._like.kneighbors(place, return_distance=False)
+        draws = centre[:, None] + np.exp(spread)[:, None] * self._errors[rows]
+        return np.asarray(draws.clip(self.prior.min(), self.prior.max()))
+
+
+def quantiles(draws: Array, levels: Any) -> Array:
+    """By the method under which a further draw falls below each as often as its level says."""
+    return np.asarray(np.quantile(draws, levels, axis=-1, method="weibull"))
+
+
+class Posterior:
+    """What one model's table teaches. Parameters are on their own scale, linear or logarithmic."""
+
+    def __init__(self, table: Table, statistics: Sequence[str], pool: ThreadPoolExecutor) -> None:
+        self.table, is_tested = table, _is_tested(len(table.statistics))
+        self._scaler = _scaler().fit(table.statistics[~is_tested])
+        inputs = self._scaler.transform(table.statistics[~is_tested])
+        targets = {name: table.on_scale(name) for name in table.values}
+        general = Basis(inputs, LANDMARKS // 2)
+        fitted = pool.map(lambda y: Estimator(inputs, general, y[~is_tested]), targets.values())
+        self.estimators = dict(zip(targets, fitted, strict=True))
+
+        tests = self._scaler.transform(table.statistics[is_tested])
+        self.test_truth = {name: values[is_tested] for name, values in targets.items()}
+        self.test_draws = {name: one.draws(tests) for name, one in self.estimators.items()}
+
+        # The check of the model: are the statistics as its own simulations would have them?
+        names = np.array(statistics)[self._scaler[0].get_support()]
+        self._is_checked = np.array([not name.startswith(OF_THE_CAMERA) for name in names])
+        self.checked = names[self._is_checked].tolist()
+        centres = self._centres_for(inputs)
+        self._standard = StandardScaler().fit(np.transpose([*targets.values()]))
+        self._centres, causes = self._standard.transform(centres), self._causes(centres, inputs)
+        self._of_causes = Basis(causes, LANDMARKS)
+        self._expected, unseen = _ridge(self._of_causes(causes), inputs[:, self._is_checked])
+        deviations = inputs[:, self._is_checked] - unseen
+        self._usual = np.hypot(deviations.std(axis=0), NEGLIGIBLE)
+        self._covariance = LedoitWolf().fit(deviations / self._usual)
+        self._oddness = self._covariance.mahalanobis(deviations / self._usual)
+
+    def _causes(self, centres: Array, inputs: Array) -> Array:
+        """The parameters, held within their priors, and what is seen of the camera."""
+        priors = [one.prior for one in self.estimators.values()]
+        within = centres.clip(np.min(priors, axis=1), np.max(priors, axis=1))
+        of_camera = inputs[:, ~self._is_checked].clip(-4, 4)
+        return np.hstack([self._standard.transform(within), of_camera])
+
+    def _centres_for(self, inputs: Array) -> Array:
+        return np.column_stack([one.centre(inputs) for one in self.estimators.values()])
+
+    def draws(self, statistics: Array) -> dict[str, Array]:
+        """Of each parameter by itself."""
+        inputs = self._scaler.transform(statistics[None])
+        return {name: one.draws(inputs)[0] for name, one in self.estimators.items()}
+
+    def joint_draws(self, statistics: Array, count: int) -> dict[str, Array]:
+        """Whole sets of parameters, which err together as the likest simulations did."""
+        inputs = self._scaler.transform(statistics[None])
+        offsets = self._centres - self._standard.transform(self._centres_for(inputs))
+        rows = np.square(offsets).sum(axis=1).argsort()[None, :count]
+        return {name: one.draws(inputs, rows)[0] for name, one in self.estimators.items()}
+
+    def check(self, statistics: Array) -> tuple[float, Array]:
+        """The p-value, and by how many standard deviations each `checked` statistic is off."""
+        inputs = self._scaler.transform(statistics[None])
+        causes = self._causes(self._centres_for(inputs), inputs)
+        expected = self._expected.predict(self._of_causes(causes))
+        deviations = (inputs[:, self._is_checked] - expected) / self._usual
+        as_odd = np.count_nonzero(self._oddness >= self._covariance.mahalanobis(deviations))
+        return (as_odd + 1) / (len(self._oddness) + 1), deviations[0]
+
+
+class Chooser:
+    """The probabilities of the models. `confusion` is (true model, chosen model)."""
+
+    def __init__(self, tables: Sequence[Table]) -> None:
+        self.confusion, self._classifier = np.ones((1, 1)), None
+        if len(tables) == 1:
+            return
+        # As many of each, for equal priors.
+        count = min(len(table.statistics) for table in tables)
+        statistics = np.stack([table.statistics[:count] for table in tables], axis=1)
+        is_tested = _is_tested(count)
+        taught = statistics[~is_tested].reshape(-1, statistics.shape[-1])
+        model = np.arange(len(taught)) % len(tables)
+        self._scaler = _scaler().fit(taught)
+        inputs = self._scaler.transform(taught)
+        linear = LogisticRegression(max_iter=1000).fit(inputs, model)
+        self._basis = Basis(inputs, LANDMARKS, np.linalg.norm(linear.coef_, axis=0))
+        logistic = LogisticRegression(C=300, solver="newton-cholesky")
+        self._classifier = CalibratedClassifierCV(logistic, method="temperature", ensemble=False)
+        self._classifier.fit(self._basis(inputs), model)
+        chosen = [
+            self.probabilities(one).argmax(axis=1) for one in statistics[is_tested].swapaxes(0, 1)
+        ]
+        self.confusion = np.eye(len(tables))[chosen].mean(axis=1)
+
+    def probabilities(self, statistics: Array) -> Array:
+        """As (case, model)."""
+        if not self._classifier:
+            return np.ones((len(statistics), 1))
+        terms = self._basis(self._scaler.transform(statistics))
+        return np.asarray(self._classifier.predict_proba(terms))
+
+
+class Lessons:
+    """All that is learned from the tables of one design."""
+
+    def __init__(self, tables: Mapping[str, Table], statistics: Sequence[str], cores: int) -> None:
+        # The fits are small, and one thread for each makes them independent of the cores.
+        with threadpool_limits(1), ThreadPoolExecutor(cores) as pool:
+            chooser = pool.submit(Chooser, [*tables.values()])
+            self.posteriors = {k: Posterior(table, statistics, pool) for k, table in tables.items()}
+            self.chooser = chooser.result()

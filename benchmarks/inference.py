@@ -1,0 +1,143 @@
+"""How often is inference wrong? python -m benchmarks.inference [FOLDER]
+
+Every stand-in is analysed with the defaults, from its tracks alone. The simulations go into the
+folder, if one is named, and a second call then takes a few minutes.
+"""
+
+import io
+import math
+import sys
+import tempfile
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stdout
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from agmcore.config.objects import config_from_python
+from agmcore.studies.inference.learning import quantiles
+from agmcore.studies.inference.recordings import Inference
+from agmcore.sweep.plan import Plan
+from benchmarks.stand_ins import MODELS, stand_in
+from benchmarks.timing import print_table
+
+FEWEST_ALIKE = 10  # Rarer kinds would each need a table of their own, and are left out.
+WIDTHS = {"R_ad": 0.40, "C": 0.45, "gain": 0.22, "R_r": 0.30, "noise": 0.10}
+LOGARITHMIC = ("R_ad", "C", "gain", "noise", "noise_time", "drag")
+VARIED = (*WIDTHS, "noise_time", "drag", "well", "N")
+FLAWS = {
+    "plain": lambda size: {},
+    "wandering": lambda size: {"wander": 0.3 * size * math.sqrt(math.pi / 8), "wander_time": 2.5},
+    "heavy tails": lambda size: {"noise_tails": 3},
+    "heavy tails, unsmoothed": lambda size: {"noise_tails": 3, "smoothing": 0},
+    "narrow view": lambda size: {"view": 1.5 * size},
+}
+CASES = {
+    ("adaptive", "plain"): 330,
+    ("newtonian", "plain"): 110,
+    ("independent", "plain"): 110,
+    ("independent", "wandering"): 110,
+    ("vicsek", "plain"): 110,
+    ("adaptive", "heavy tails"): 110,
+    ("adaptive", "heavy tails, unsmoothed"): 110,
+    ("adaptive", "narrow view"): 110,
+}
+KNOWN_CAMERA = {"smoothing": 0.028, "swap_distance": 0, "wander": 0}
+
+
+def inference(results="unused", **infer):
+    return Inference(Plan(*config_from_python(None, {"results": results, "infer": infer})))
+
+
+def measured(seed, model, camera):
+    with threadpool_limits(1):
+        tracks, truth = stand_in(model, seed, flaws=FLAWS[camera])
+        return replace(inference().measure(tracks), footage=None), truth
+
+
+def answered(analyst, recordings):
+    """One row for each recording, and one for each of its parameters."""
+    verdicts, intervals = [], []
+    for (model, camera), (one, truth) in recordings:
+        with redirect_stdout(io.StringIO()):
+            answer = analyst.answer(one)
+        case = {"model": model, "camera": camera}
+        verdicts.append(
+            case
+            | {"likeliest": answer.likeliest, "probability": answer.probability.max()}
+            | {"refused": not answer.chosen, "none": not answer.fitting}
+        )
+        for name in {*VARIED} & {*answer.draws.get(model, ())}:
+            ends = answer.in_units(model, name, quantiles(answer.draws[model][name], [0.05, 0.95]))
+            values = np.r_[ends, truth[name]] / (truth["R_s"] if name == "R_ad" else 1)
+            low, high, true = np.log(values) if name in LOGARITHMIC else values
+            held = {"held": low <= true <= high, "width": high - low, "true": true}
+            intervals.append(case | {"parameter": name} | held)
+    return verdicts, intervals
+
+
+def quality(intervals):
+    """Coverage, its worst third, and the mean width over the 90% width of the true values."""
+    held = intervals.sort_values("true").held.to_numpy()
+    width = intervals.width.mean() / np.ptp(intervals.true.quantile([0.05, 0.95]))
+    return f"{held.mean():.0%}", f"{min(map(np.mean, np.array_split(held, 3))):.0%}", f"{width:.2f}"
+
+
+def print_intervals(groups):
+    rows = [
+        (
+            name,
+            title,
+            len(part),
+            *quality(part),
+            WIDTHS.get(name, "") if "adaptive" in title else "",
+        )
+        for title, group in groups
+        for name in VARIED
+        if len(part := group[group.parameter == name])
+    ]
+    print_table(("parameter", "of", "cases", "90% holds", "worst third", "width", "target"), rows)
+
+
+def main(results):
+    cases = [case for case, count in CASES.items() for _ in range(count)]
+    with ProcessPoolExecutor() as pool:
+        recordings = pool.map(measured, range(len(cases)), *zip(*cases, strict=True), chunksize=5)
+        alike = defaultdict(list)
+        for case, (one, truth) in zip(cases, recordings, strict=True):
+            alike[one.design.models["adaptive"].id].append((case, (one, truth)))
+    kinds = sorted((kind for kind in alike.values() if len(kind) >= FEWEST_ALIKE), key=len)
+    print(f"{len(kinds)} tables serve {sum(map(len, kinds))} of {len(cases)} stand-ins.\n")
+    parts = [answered(inference(results), kind) for kind in kinds]
+    verdicts, intervals = (pd.DataFrame([row for p in parts for row in p[k]]) for k in range(2))
+
+    shares = []
+    for case, group in verdicts.groupby(["model", "camera"], sort=False):
+        columns = *(group.likeliest == model for model in MODELS), group.none, group.refused
+        shares.append((*case, len(group), *(f"{column.mean():.0%}" for column in columns)))
+    print_table(("model", "camera", "cases", *MODELS, "no model fits", "no parameters"), shares)
+    plain = verdicts[(verdicts.camera == "plain") & (verdicts.model != "vicsek")]
+    right = (plain.likeliest == plain.model).groupby(plain.model).mean().mean()
+    decisive = plain[(plain.probability >= 0.9) & ~plain.refused]
+    wrong = (decisive.likeliest != decisive.model).sum()
+    print(
+        f"The right model: {right:.1%}. Of {len(decisive)} decisive verdicts, {wrong} are wrong.\n"
+    )
+    groups = intervals.groupby(["model", "camera"], sort=False)
+    print_intervals((", ".join(case), group) for case, group in groups)
+
+    analyst = inference(results, models=["adaptive"], camera=KNOWN_CAMERA)
+    again = [
+        (case, (replace(one, design=analyst.design(one.design.scales)), truth))
+        for case, (one, truth) in kinds[-1]
+        if case == ("adaptive", "plain")
+    ]
+    print_intervals([("adaptive, camera known", pd.DataFrame(answered(analyst, again)[1]))])
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        main(sys.argv[1] if sys.argv[1:] else folder)

@@ -1,0 +1,158 @@
+import math
+
+import numpy as np
+import pytest
+
+import agmcore
+from agmcore import InputError
+from agmcore.config.sample import Range
+from agmcore.config.sweep import validate_config
+from agmcore.studies.inference.design import Scales, design_for, footage_of, scales_of
+from agmcore.studies.inference.swarms import Swarm
+from agmcore.sweep.plan import Plan
+from tests.studies.inference.recordings import INDEPENDENT, filmed
+
+SCALES = Scales(frames=1500, interval=0.04, head_count=11, size=90, frequency=2, track_duration=9)
+NO_EXTENSIONS = validate_config({}).grid.extensions
+
+
+def design(scales=SCALES, seed=0, **infer):
+    config = validate_config({"infer": infer})
+    return design_for(scales, config.infer, config.grid, seed)
+
+
+def ids(scales=SCALES, **infer):
+    return {name: model.id for name, model in design(scales, **infer).models.items()}
+
+
+def test_the_scales_are_those_of_the_swarm_and_the_camera():
+    tracks = filmed(INDEPENDENT | {"N": 24}, 60, missed=0.25, track_duration=2, position_noise=1)
+    scales = scales_of(*footage_of(tracks))
+    variance = 800**2 * 0.08 * 1.16 / (2 * 4 * (1.16 + 4 * 0.08**2))
+    assert (scales.frames, scales.interval) == (1501, pytest.approx(0.04))
+    assert scales.head_count == pytest.approx(18, rel=0.12)
+    assert scales.size == pytest.approx(math.sqrt(variance * 8 / math.pi * 17 / 18), rel=0.05)
+    assert scales.frequency == pytest.approx(math.sqrt(4 / 1.16), rel=0.05)
+    assert scales.track_duration == pytest.approx(2, rel=0.25)
+
+
+@pytest.mark.parametrize("step", [0, 1, 2.5])
+def test_rounding_is_seen_and_simulated(step):
+    scales = scales_of(*footage_of(filmed(resolution=step)))
+    assert scales.resolution == pytest.approx(step, rel=1e-3)
+    prior = design(scales).models["adaptive"].priors.get("camera.resolution")
+    assert prior.start < step / scales.size < prior.stop if step else prior is None
+
+
+def test_missing_frames_and_a_far_origin_keep_time_and_precision():
+    tracks = filmed(missed=0)
+    damaged = tracks.drop_isel(time=range(100, 130)).assign(position=lambda t: t.position + 1e7)
+    whole, found = footage_of(tracks)[0], footage_of(damaged)[0]
+    assert (found.track[100:130] == -1).all() and not {*found.track[99]} & {*found.track[130]}
+    assert np.ptp(found.position[130:] - whole.position[130:], axis=(0, 2)).max() < 1e-3
+
+
+def test_like_recordings_share_simulations_and_unlike_ones_do_not():
+    alike = Scales(1560, 0.04, 12, 0.13, 2.4, 12)
+    assert ids(alike) == ids() == ids(simulations=200)
+    assert len({*ids().values()}) == 3
+    assert ids(models=["independent"]).items() < ids().items()
+    for change in ({"frames": 3000}, {"head_count": 20}, {"frequency": 4}, {"track_duration": 1}):
+        assert not ids(SCALES._replace(**change)).items() & ids().items()
+    assert not ids(seed=1).items() & ids().items()
+
+
+def test_overrides_are_in_the_recordings_units():
+    mine = {
+        "like": "adaptive",
+        "grid": {"softening": "10"},
+        "ranges": {"R_r": {"start": 5, "stop": 9}},
+    }
+    found = design(models={"mine": mine}, camera={"smoothing": 0.028}, grid={"N": 29})
+    priors = found.models["mine"].priors
+    assert (priors["softening"], priors["camera.smoothing"], priors["N"]) == (10, 0.028, 29)
+    assert priors["R_r"] == Range(start=5, stop=9) and found.stretch("R_r") == 1
+    assert priors["R_s"].start < 90 < priors["R_s"].stop
+    assert design().stretch("C") == 90**3
+
+
+def test_unseen_insects_are_simulated():
+    heads = design(camera={"missed": 0.6}).models["adaptive"].priors["N"]
+    assert heads.start < 11 / 0.4 < heads.stop
+
+
+@pytest.mark.parametrize("name", ["adaptive", "newtonian", "independent"])
+def test_simulations_have_their_own_numbers_and_the_size_and_pace_that_are_aimed_at(name):
+    swarms = [Swarm(design().models[name], k, NO_EXTENSIONS) for k in (*range(12), 0)]
+    *found, again = (swarm.statistics() for swarm in swarms)
+    assert again == found[0]
+    assert np.median([math.exp(one["size"]) for one in found]) == pytest.approx(1, abs=0.15)
+    paces = [math.exp((s["variance of velocity"] - s["variance of position"]) / 2) for s in found]
+    aims = [0.04 * math.sqrt(swarm.values["K"]) for swarm in swarms[:-1]]
+    assert np.median(np.divide(paces, aims)) == pytest.approx(1, abs=0.25)
+
+
+def test_two_simulations_of_one_swarm_share_no_noise():
+    model = design(camera={"wander": 0}).models["independent"]
+    swarms = [Swarm(model, k, NO_EXTENSIONS, np.full(len(model.drawn), 0.5)) for k in (0, 1)]
+    for swarm in swarms:
+        swarm.statistics()
+    assert swarms[0].values == swarms[1].values
+    steps = [np.diff(swarm.footage.position, axis=0).ravel() for swarm in swarms]
+    assert abs(np.corrcoef(steps)[0, 1]) < 0.1
+
+
+def test_the_section_leaves_a_sweep_as_it_was():
+    plain, other = validate_config({}), validate_config({"infer": {"simulations": 500}})
+    assert Plan(plain).id == Plan(other).id
+
+
+@pytest.mark.parametrize(
+    ("infer", "message"),
+    [
+        ({"simulations": 5}, "simulations is 5"),
+        ({"simulation": 500}, "Did you mean 'simulations'"),
+        ({"camera": {"mised": 0.1}}, "Did you mean 'missed'"),
+        ({"camera": {"missed": {"start": 0, "stop": 30}}}, "Give a share"),
+        ({"camera": {"missed": {"start": 0.3, "stop": 0.1}}}, "start below stop"),
+        ({"camera": {"missed": {"start": 0.3}}}, "camera: missed is .* a range such as"),
+        ({"camera": {"missed": [0, 0.3]}}, "start"),
+        ({"models": ["adaptiv"]}, "Did you mean 'adaptive'"),
+        ({"models": {"<b>": {"like": "adaptive"}}}, "is not plain"),
+        ({"models": {"mine": {"like": "vicsek"}}}, "like is 'vicsek'"),
+        ({"models": {"adaptive": {"grid": {"Rad": 3}}}}, "adaptive.grid.Rad is no parameter"),
+        ({"grid": {"R_ad": [1, 2]}}, "Put a range under `ranges`"),
+        ({"ranges": {"R_ad": {"start": 0, "stop": 2}}}, "R_ad is 0"),
+        ({"grid": {"C": 1}, "ranges": {"C": {"start": 1, "stop": 2}}}, "Keep one"),
+        ({"grid": {"interaction": "power_law"}}, "interaction is 'power_law'"),
+    ],
+)
+def test_a_bad_section_is_refused(infer, message):
+    with pytest.raises(InputError, match=message):
+        design(**infer)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda t: t.isel(time=slice(100)), r"lasts 1\.\d such swings"),
+        (lambda t: t.isel(time=slice(2)), "too short to show motion"),
+        (lambda t: t.isel(time=[0]), "no track has two frames"),
+        (lambda t: t.isel(individual=[0, 1]), "at least 3 are needed"),
+        (lambda t: t.isel(time=slice(None, None, 8)), "Film at a higher rate"),
+        (lambda t: t.assign(track=t.track + 1000 * t.time), "too short to show motion"),
+        (lambda t: t.assign(position=t.position * 0), "too short to show motion"),
+        (lambda t: t.assign(position=t.position.where(t.space != "z", 0)), "three dimensions"),
+    ],
+)
+def test_too_little_data_is_said_before_any_simulation(spoil, message, tmp_path):
+    with pytest.raises(InputError, match=f"Too little data: .*{message}"):
+        agmcore.infer(spoil(filmed()), results=tmp_path / "results")
+    assert not (tmp_path / "results").exists()
+
+
+def test_a_recording_past_the_limit_is_refused_before_it_is_spread_out(tmp_path):
+    tracks = filmed()
+    tracks["time"] = np.r_[tracks.time[:-1], 1e9]
+    with pytest.raises(InputError, match="Choose a part with the option time_window"):
+        agmcore.infer(tracks, results=tmp_path)

@@ -1,0 +1,59 @@
+"""The target `infer`, through Snakemake and a real SLURM."""
+
+import re
+
+import pytest
+import xarray as xr
+
+from agmcore.tracks import write_tracks
+from tests.project import kill_tree, wait_until
+from tests.studies.inference.recordings import filmed
+from tests.workflow.test_slurm import POOL, PROFILE
+
+pytestmark = pytest.mark.xdist_group("slurm")
+INFER = ("snakemake", "infer", "--cores", 2)
+
+
+@pytest.fixture
+def answer(project):
+    """Give the project a recording, and return where its answer will be."""
+    write_tracks(filmed(), project.folder / "swarm.csv")
+    project.configure(recordings=["*.csv"], infer={"models": ["independent"], "simulations": 100})
+    return project.results / "inference/swarm/answer.nc"
+
+
+def test_it_resumes_after_a_kill_and_runs_again_only_for_a_change(project, answer):
+    project.configure(infer={"simulations": 500, "camera": {"view": "inf"}})
+    with project.started(*INFER) as workflow:
+        wait_until(lambda: [*project.results.glob("filmed/*/packs/*.pack")], workflow)
+        kill_tree(workflow)
+    project.run("snakemake", "--unlock")
+    write_tracks(filmed().isel(time=slice(50)), project.folder / "short.csv")
+    output = project.run(*INFER)
+    left, done = map(int, re.search(r"(\d+) runs to do.*; (\d+) done before", output).groups())
+    assert done and left + done == 500 == xr.load_dataset(answer).simulations
+    assert "Only the model independent was tried" in output and "Too little data" in output
+
+    written = answer.stat().st_mtime_ns
+    project.configure(replicates=3, dask={"timeout": 50})
+    project.run(*INFER)
+    assert answer.stat().st_mtime_ns == written
+    project.run("agm", "infer", "--recording", "swarm", "--simulations", 100)
+    assert "to do, about" not in project.run(*INFER)
+    assert xr.load_dataset(answer).simulations == 500
+
+
+def test_both_routes_through_slurm_give_one_answer(project, answer, slurm):
+    earlier = len(slurm.jobs("all"))
+    project.run("snakemake", "infer", *PROFILE[2:])
+    as_one_job = xr.load_dataset(answer)
+    assert len(slurm.jobs("all")) == earlier + 1
+    project.configure(store="other", dask=POOL)
+    assert "of CPU time" in project.run("agm", "infer")
+    assert len(slurm.jobs("all")) > earlier + 1
+    xr.testing.assert_identical(xr.load_dataset(answer), as_one_job)
+
+
+def test_without_recordings_it_says_so(project):
+    output = project.run(*INFER, status=1)
+    assert "lists no recordings" in output and "Traceback" not in output
