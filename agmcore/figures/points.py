@@ -7,20 +7,22 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from agmcore.analysis.intervals import UNDECIDED
 from agmcore.analysis.precision import DRIFTING
 from agmcore.arrays import Array
 from agmcore.config.grid import POINT
+from agmcore.figures.marks import INCOMPLETE, SHAPES, draw_dots, draw_marks, key_to
 from agmcore.figures.scales import cell_scale, setting
 from agmcore.figures.statistics import MEASURED, choose_y_scale, colour_bar, colours_for, map_sheet
 from agmcore.figures.style import (
     CHARACTER,
     COLOURS,
     GAP,
-    MARKERS,
     MOST_AS_VECTORS,
     PAIRED,
     Sheet,
@@ -30,8 +32,9 @@ from agmcore.figures.style import (
 from agmcore.figures.view import MAIN, Quantity, View
 
 MAX_ERROR_BARS = 300
+DISC = 1.6  # the size of a point on a map, over that on a curve
 MAX_MAPPED = 6  # parameters; each further one adds a row of panels
-UNDEFINED = "Crosses: points where it is undefined, or where every run failed."
+UNDEFINED = "Crosses above a panel: points without a value."
 
 
 def against_parameter(view: View, name: str, quantities: Sequence[Quantity] = ()) -> Figure:
@@ -46,31 +49,32 @@ def against_parameter(view: View, name: str, quantities: Sequence[Quantity] = ()
         view.averaging(cut, " ± standard error" if size <= MAX_ERROR_BARS else ""),
         f"The points also differ in {', '.join(others)}." if others else "",
         *view.cautions(cut, [quantity.variable for quantity in quantities]),
-        "Open markers: the swarm drifts, or runs failed.",
+        key_to(*(quantity.marks(cut) for quantity in quantities)),
         UNDEFINED if any(q.measured(cut)[0].isnull().any() for q in quantities) else "",
     ]
     shape = math.ceil(len(quantities) / 2), 2
     sheet = Sheet(
-        shape, view.settings(POINT, family), notes, panel=PAIRED, gap=(GAP, 0.65), head=0.4
+        shape, view.settings(POINT, family), notes, panel=PAIRED, gap=(GAP, 0.85), head=0.6
     )
     for k, quantity in enumerate(quantities):
         axes = sheet.axes(*divmod(k, 2))
         x = _placed(axes.xaxis, cut[name], PAIRED[0])
-        for part, colour, marker in zip(parts, COLOURS, MARKERS, strict=False):
+        for row, part in enumerate(parts):
             mean, error = (one.values for one in quantity.measured(part))
-            look: dict[str, Any] = _dots(size) | {"color": colour, "marker": marker}
+            colour, dots = COLOURS[row], _dots(size)
             if size <= MAX_ERROR_BARS:
                 axes.errorbar(x, mean, error, fmt="none", ecolor=colour, elinewidth=0.6, capsize=0)
-            axes.plot(x, mean, gid=MEASURED, **look)
-            doubtful = ((quantity.failed(part) > 0) | (part.steadiness == DRIFTING)).values
-            axes.plot(x[doubtful], mean[doubtful], mfc="white", mew=0.6, **look)
+            axes.plot(x, mean, gid=MEASURED, ls="")  # The scale is chosen from this.
+            marks = quantity.marks(part)
+            draw_marks(axes, x, mean, marks, dots["ms"], colour, SHAPES[row])
+            # Outside the panel, a cross cannot be read as a number.
             lost = x[np.isnan(mean)]
-            on_axis: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "marker": "x"}
-            axes.plot(lost, np.full(lost.size, 0.03), **look | on_axis)
+            above, frame = np.full(lost.size, 1.04 + 0.04 * row), axes.get_xaxis_transform()
+            axes.plot(lost, above, "x", color=colour, transform=frame, clip_on=False, **dots)
         choose_y_scale(axes, quantity)
         axes.set_ylabel(wrapped(quantity.label(cut), PAIRED[1]))
     if family != POINT:
-        looks = zip(cut[family].values.tolist(), COLOURS, MARKERS, strict=False)
+        looks = zip(cut[family].values.tolist(), COLOURS, SHAPES, strict=False)
         sheet.legend(
             [
                 Line2D(
@@ -86,12 +90,14 @@ def scatter_map(view: View, quantity: Quantity) -> Figure:
     """A triangle of panels, one for each pair of parameters. Each shows every point."""
     cut, names = view.cut(point=slice(None)), view.scattered[:MAX_MAPPED]
     mean, count = quantity.measured(cut)[0].values, len(names) - 1
-    left_out, lost = view.scattered[MAX_MAPPED:], np.isnan(mean)
+    left_out, lost, marks = view.scattered[MAX_MAPPED:], np.isnan(mean), quantity.marks(cut)
+    if mean.size > MAX_ERROR_BARS:  # So small a dot has room only for its colour.
+        marks = np.where(lost, INCOMPLETE, "")
     notes = [
         view.averaging(cut),
         f"The points also differ in {', '.join(left_out)}." if left_out else "",
         *view.cautions(cut),
-        UNDEFINED if lost.any() else "",
+        key_to(marks),
     ]
     sheet = map_sheet(count, view.settings(POINT), notes)
     size = sheet.panel[0]
@@ -103,18 +109,27 @@ def scatter_map(view: View, quantity: Quantity) -> Figure:
         axes.scatter(
             x[~lost],
             y[~lost],
-            (1.3 * dots["ms"]) ** 2,
+            (DISC * dots["ms"]) ** 2,
             colours.to_rgba(mean[~lost]),
             edgecolors="black",
             linewidths=edge,
             rasterized=dots["rasterized"],
         )
-        axes.plot(x[lost], y[lost], marker="x", color="black", **dots)
+        _mark_discs(axes, x, y, marks, dots)
         axes.tick_params(labelbottom=row == count, labelleft=column == 0)
         axes.xaxis.label.set_visible(row == count)
         axes.yaxis.label.set_visible(column == 0)
     colour_bar(sheet, quantity, view, colours, mean)
     return sheet.figure
+
+
+def _mark_discs(axes: Axes, x: Array, y: Array, marks: Array, dots: dict[str, Any]) -> None:
+    """The colour of a disc is its value, so an open one keeps a wide rim."""
+    is_open, is_crossed = np.isin(marks, [UNDECIDED, DRIFTING]), marks == INCOMPLETE
+    hole = 0.5 * DISC * dots["ms"]
+    axes.plot(x[is_open], y[is_open], "o", ms=hole, mfc="white", mec="black", mew=0.2)
+    draw_dots(axes, x, y, marks, dots["ms"], "black")
+    axes.plot(x[is_crossed], y[is_crossed], "x", color="black", gid=INCOMPLETE, **dots)
 
 
 def _dots(points: int) -> dict[str, Any]:

@@ -38,9 +38,14 @@ def value_text(value: Any, digits: int = 6) -> str:
 def setting(parameter: str, value: Any, units: str = "1") -> str:
     """Such as "N = 15" or "R_r = 60 mm", with spaces at which no line breaks."""
     text = value if parameter == "interaction" else f"{symbol(parameter)} = {value_text(value)}"
-    if not set(re.findall("[a-zA-Z]+", units)) <= {*MODEL_UNITS.values(), UNKNOWN}:
-        text += " " + units.translate(_SUPERSCRIPTS)
-    return text.replace(" ", "\N{NO-BREAK SPACE}")
+    return (text + unit_suffix(units)).replace(" ", "\N{NO-BREAK SPACE}")
+
+
+def unit_suffix(units: str) -> str:
+    """What follows a parameter's value: " mm", but nothing in the model's units."""
+    if set(re.findall("[a-zA-Z]+", units)) <= {*MODEL_UNITS.values(), UNKNOWN}:
+        return ""
+    return " " + units.translate(_SUPERSCRIPTS)
 
 
 def plain(text: str) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colorizer import Colorizer, ColorizingArtist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -18,6 +19,7 @@ from matplotlib.path import Path
 
 from agmcore.analysis.precision import OCTAVES
 from agmcore.arrays import Array
+from agmcore.figures.marks import INCOMPLETE, SHAPES, draw_marks, key_to, marks_of
 from agmcore.figures.scales import Range, cell_scale, curve_scale, setting, with_units
 from agmcore.figures.style import (
     CHARACTER,
@@ -26,7 +28,6 @@ from agmcore.figures.style import (
     GAP,
     GUIDE,
     MAP_GAP,
-    MARKERS,
     PAIRED,
     Sheet,
     plain_log_ticks,
@@ -49,7 +50,6 @@ MAX_ERROR_BARS = 15  # Longer curves get a band,
 MAX_MARKERS = 40  # and still longer ones no markers.
 FEW_FRAMES = 10  # The kurtosis of three samples is always −1.5.
 SHORT_WINDOWS = "So few frames in a point bias K and the kurtoses: lower analysis.windows."
-GAPS = "Where a statistic has no value in some runs, its marker is open."
 LIMITED = "Rings: `until` stopped there short of its goal."
 RING: dict[str, Any] = {
     "marker": "o",
@@ -75,12 +75,13 @@ def against_axis(view: View, axis: str, quantities: Sequence[Quantity] = ()) -> 
     joined = not isinstance(scale.values[0], str)
     shifts = (0 if joined else SIDE_BY_SIDE) * (np.arange(len(members)) - (len(members) - 1) / 2)
     x, limited = scale.positions + shifts[:, None], stopped_short(cut).values
+    marks = [_drawn(quantity.marks(cut)) for quantity in quantities]
     notes = [
         view.averaging(cut, " ± standard error"),
         *view.cautions(cut, [quantity.variable for quantity in quantities]),
         "Theory is drawn where it applies." if any(one.theory for one in quantities) else "",
         _failure_note(cut),
-        GAPS if any((one.failed(cut) > cut.failed).any() for one in quantities) else "",
+        key_to(*marks),
         LIMITED if limited.any() else "",
     ]
     shape = math.ceil(len(quantities) / 2), 2
@@ -89,8 +90,9 @@ def against_axis(view: View, axis: str, quantities: Sequence[Quantity] = ()) -> 
     )
     for k, quantity in enumerate(quantities):
         axes = sheet.axes(*divmod(k, 2))
-        failed = quantity.failed(cut).values
-        _draw_curves(axes, x, quantity.label(cut), quantity.measured(cut), failed, joined)
+        # A line would pass through 0 on its way from 179° to −179°.
+        has_line = joined and not (quantity.own and quantity.own.period)
+        _draw_curves(axes, x, quantity.label(cut), quantity.measured(cut), marks[k], has_line)
         if limited.any():
             axes.plot(x[limited], quantity.measured(cut)[0].values[limited], **RING)
         if quantity.theory:
@@ -116,7 +118,8 @@ def against_time(view: View) -> Figure:
     filled = cut.kinetic_energy_series.notnull().any(family).values
     if filled.any():
         cut = cut.isel({along: filled})
-    x, failed = np.broadcast_arrays(cut.time.values, cut.failed.values[:, None])
+    x = np.broadcast_to(cut.time.values, cut.K_series.shape)
+    marks = _marks_over_time(cut, x)
     window, *cautions = view.cautions(cut, ["K" + SERIES])
     notes = [
         view.averaging(cut, " ± standard error"),
@@ -124,13 +127,14 @@ def against_time(view: View) -> Figure:
         *cautions,
         SHORT_WINDOWS if width < FEW_FRAMES * cut.save_every else "",
         _failure_note(cut),
+        key_to(marks),
     ]
     sheet = Sheet((3, 2), view.settings(family), notes, panel=PAIRED, gap=(GAP, 0.6))
     for k, quantity in enumerate(ALL):
         axes = sheet.axes(*divmod(k, 2))
         for span in set(zip(cut.t_start.values, cut.t_stop.values, strict=True)):
             axes.axvspan(*span, color=WINDOW_COLOUR, linewidth=0, zorder=0)
-        _draw_curves(axes, x, quantity.label(cut), quantity.measured(cut, SERIES), failed)
+        _draw_curves(axes, x, quantity.label(cut), quantity.measured(cut, SERIES), marks)
         choose_y_scale(axes, quantity)
         axes.set(
             xlim=(0, cut.attrs.get("t_end", cut.t_stop.max())),
@@ -151,18 +155,19 @@ def against_log_time(view: View) -> Figure:
     is_long = ends / 2 >= min(FEW_FRAMES * cut.save_every, t_end.min() / 8)
     cut, x = cut.isel(run_share=is_long.any(axis=0)), np.where(is_long, ends / 2**0.5, np.nan)
     x = x[:, is_long.any(axis=0)]
+    marks = _marks_over_time(cut, x)
     notes = [
         view.averaging(cut, " ± standard error"),
         "Each point covers a doubling of the time. Short windows lower the kurtosis.",
         *view.cautions(cut, ["K" + OCTAVES])[1:],
         _failure_note(cut),
+        key_to(marks),
     ]
     sheet = Sheet((3, 2), view.settings(family), notes, panel=PAIRED, gap=(GAP, 0.6))
-    failed = np.broadcast_to(cut.failed.values[:, None], x.shape)
     for k, quantity in enumerate(BY_OCTAVE):
         axes = sheet.axes(*divmod(k, 2))
         mean, error = quantity.measured(cut, OCTAVES)
-        _draw_curves(axes, x, quantity.label(cut), (mean.where(x > 0), error), failed)
+        _draw_curves(axes, x, quantity.label(cut), (mean.where(x > 0), error), marks)
         choose_y_scale(axes, quantity)
         limits = np.nanmin(x) / 1.5, np.nanmax(x) * 1.5
         axes.set(xscale="log", xlim=limits, xlabel=with_units("time", cut.time.units))
@@ -170,6 +175,17 @@ def against_log_time(view: View) -> Figure:
             plain_log_ticks(axes.xaxis, most=4)
     sheet.legend(_family_legend(cut[family]))
     return sheet.figure
+
+
+def _marks_over_time(cut: xr.Dataset, times: Array) -> Array:
+    """Each curve is one grid point, and has that point's mark throughout."""
+    marks = marks_of(cut.steadiness.values, cut.failed.values)
+    return _drawn(np.broadcast_to(marks[:, None], times.shape))
+
+
+def _drawn(marks: Array) -> Array:
+    """A long curve has room only for its crosses."""
+    return np.where((marks.shape[-1] <= MAX_MARKERS) | (marks == INCOMPLETE), marks, "")
 
 
 def _draw_pooled(axes: Axes, x: Array, cut: xr.Dataset, joined: bool) -> None:
@@ -189,22 +205,21 @@ def _draw_curves(
     places: Array,
     label: str,
     measured: tuple[xr.DataArray, xr.DataArray],
-    failed: Array,
+    marks: Array,
     joined: bool = True,
 ) -> None:
     """All arrays are (curve, point)."""
     means, errors = (part.values for part in measured)
     for k, (x, mean, error) in enumerate(zip(places, means, errors, strict=True)):
-        look: dict[str, Any] = _look(k) | {"linestyle": "-" if joined else ""}
-        if x.size <= MAX_ERROR_BARS:
+        look: dict[str, Any] = {"color": COLOURS[k], "linestyle": "-" if joined else ""}
+        is_short = x.size <= MAX_ERROR_BARS
+        if is_short:
             line = axes.errorbar(x, mean, error, elinewidth=0.9, **look).lines[0]
         else:
-            (line,) = axes.plot(x, mean, markersize=2.5 if x.size <= MAX_MARKERS else 0, **look)
+            (line,) = axes.plot(x, mean, **look)
             axes.fill_between(x, mean - error, mean + error, color=COLOURS[k], alpha=0.25, lw=0)
         line.set_gid(MEASURED)
-        short = failed[k] > 0
-        if short.any():
-            axes.plot(x[short], mean[short], markerfacecolor="white", ls="", zorder=3, **_look(k))
+        draw_marks(axes, x, mean, marks[k], 4.6 if is_short else 3, **_look(k))
     axes.set_ylabel(wrapped(label, PAIRED[1]))
 
 
@@ -238,7 +253,7 @@ def _draw_theory(axes: Axes, x: Array, quantity: Quantity, cut: xr.Dataset, join
 
 
 def _look(curve: int) -> dict[str, Any]:
-    return {"color": COLOURS[curve], "marker": MARKERS[curve]}
+    return {"color": COLOURS[curve], "marker": SHAPES[curve]}
 
 
 def _family_legend(family: xr.DataArray) -> list[Line2D]:
@@ -252,11 +267,11 @@ def _family_legend(family: xr.DataArray) -> list[Line2D]:
 def _failure_note(cut: xr.Dataset) -> str:
     failed = int(cut.failed.sum())
     runs = failed + int(cut.replicates.sum())
-    note = f"{failed:,} of {runs:,} runs failed, and are left out (open markers)."
-    return note if failed else ""
+    return f"{failed:,} of {runs:,} runs failed." if failed else ""
 
 
 UNDEFINED_COLOUR = "#999999"
+NEAR_ZERO = "Struck through: within two standard errors of zero."
 MAX_MARKED_CELLS = 40  # along an axis; smaller cells would vanish under a mark
 
 
@@ -269,7 +284,8 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
     measured = {
         pair: [part.values for part in quantity.measured(cut)] for pair, cut in cuts.items()
     }
-    failed = {pair: quantity.failed(cut).values > 0 for pair, cut in cuts.items()}
+    marks = {pair: quantity.marks(cut) for pair, cut in cuts.items()}
+    marks = {pair: some for pair, some in marks.items() if max(some.shape) <= MAX_MARKED_CELLS}
     means = np.concatenate([mean.ravel() for mean, _ in measured.values()])
     has_errors = any(np.isfinite(error).any() for _, error in measured.values())
     limited = {pair: stopped_short(cut).values for pair, cut in cuts.items()}
@@ -278,8 +294,8 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
         view.averaging(shown),
         *view.cautions(shown),
         LIMITED if any(map(np.any, limited.values())) else "",
-        "Dots: within two standard errors of zero." if quantity.signed and has_errors else "",
-        "Crosses: runs without a value are left out." if any(map(np.any, failed.values())) else "",
+        key_to(*marks.values()),
+        NEAR_ZERO if quantity.signed and has_errors and marks else "",
         "Grey: undefined." if np.isnan(means).any() else "",
     ]
     count = len(view.gridded) - 1
@@ -292,12 +308,9 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
         row, column = view.gridded.index(y) - 1, view.gridded.index(x)
         axes = sheet.axes(row, column)
         axes.imshow(mean, colorizer=colours, aspect="auto", origin="lower", interpolation="none")
-        _mark(axes, quantity.signed & (abs(mean) < 2 * error) & ~failed[x, y], ".")
-        _mark(axes, failed[x, y], "X")
-        if limited[x, y].any() and max(mean.shape) <= MAX_MARKED_CELLS:
-            axes.plot(*np.nonzero(limited[x, y].T), **RING)[0].set_markersize(
-                min(11, 99 / max(mean.shape))
-            )
+        if (x, y) in marks:
+            is_near_zero = quantity.signed & (abs(mean) < 2 * error)
+            _mark_cells(axes, marks[x, y], is_near_zero, limited[x, y], sheet.panel[1])
         axes.set(xticks=[], yticks=[])
         if row == count - 1:
             scale = cell_scale(view.means[x])
@@ -349,8 +362,16 @@ def _points_on(view: View, planes: Iterable[tuple[str, str]]) -> dict[str, xr.Va
     return {axis: xr.Variable("cell", k) for axis, k in zip(view.axes, indices, strict=True)}
 
 
-def _mark(axes: Axes, cells: Array, marker: str) -> None:
-    if cells.any() and max(cells.shape) <= MAX_MARKED_CELLS:
-        rows, columns = np.nonzero(cells)
-        size = min(6, 80 / max(cells.shape))
-        axes.plot(columns, rows, marker, color="black", markersize=size, mec="white", mew=0.5)
+def _mark_cells(
+    axes: Axes, marks: Array, is_near_zero: Array, is_limited: Array, inches: float
+) -> None:
+    columns, rows = np.meshgrid(*map(np.arange, marks.shape[::-1]))
+    size = min(5, 0.4 * 72 * inches / max(marks.shape))
+    centres = np.column_stack([columns[is_near_zero], rows[is_near_zero]])
+    diagonals = list(np.stack([centres - 0.5, centres + 0.5], axis=1))
+    axes.add_collection(LineCollection(diagonals, colors="black", linewidths=0.5), autolim=False)
+    # On a white rim, the marks show in a cell of any colour.
+    axes.plot(columns.ravel(), rows.ravel(), "o", color="white", ms=1.45 * size, mew=0)
+    draw_marks(axes, columns, rows, marks, size, "black")
+    if is_limited.any():
+        axes.plot(columns[is_limited], rows[is_limited], **RING)[0].set_markersize(2.3 * size)

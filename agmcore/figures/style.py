@@ -4,6 +4,7 @@ Figures are made without pyplot, so no screen is needed.
 """
 
 import multiprocessing
+import re
 import string
 import sys
 import textwrap
@@ -175,9 +176,10 @@ class Sheet:
 
 
 def wrapped(label: str, inches: float) -> str:
-    """On as many lines as it needs to stay near this length."""
-    room = int(inches / CHARACTER) + 6
-    return "\n".join(textwrap.fill(line, room) for line in label.splitlines())
+    """On as many lines as it needs to stay near this length. Units in brackets stay on one."""
+    room, glue = int(inches / CHARACTER) + 6, "\N{NO-BREAK SPACE}"
+    lines = re.sub(r" (?=[^()]{1,12}\)$)", glue, label).splitlines()
+    return "\n".join(textwrap.fill(line, room) for line in lines).replace(glue, " ")
 
 
 def square_panels(count: int) -> float:

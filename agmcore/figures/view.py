@@ -25,6 +25,7 @@ from agmcore.config.extensions import Extensions
 from agmcore.config.grid import POINT, Grid, parameter_of
 from agmcore.config.sweep import Units
 from agmcore.errors import InputError, counted, listed, suggest
+from agmcore.figures.marks import marks_of
 from agmcore.figures.scales import plain, setting, value_text, with_units
 from agmcore.model.laws import marker
 from agmcore.model.params import PARAMETERS, RATIO_SUFFIX, RATIOS_TO_R_AD, Params
@@ -57,10 +58,10 @@ class Quantity:
 
     def failed(self, cut: xr.Dataset) -> xr.DataArray:
         """How many replicates lack it at each grid point, since the run failed or has no value."""
-        count = self._name_in(cut) + COUNT
-        if count in cut:
-            return cut.failed + cut.replicates - cut[count]
-        return cut.failed + cut.failed_statistics if self.own else cut.failed  # an older ensemble
+        return cut.failed + cut.replicates - runs_with(cut, self._name_in(cut), bool(self.own))
+
+    def marks(self, cut: xr.Dataset) -> Array:
+        return marks_of(cut.steadiness.values, self.failed(cut).values)
 
     def _name_in(self, cut: xr.Dataset, suffix: str = "") -> str:
         name = self.variable + suffix
@@ -70,6 +71,16 @@ class Quantity:
         """The mean and its standard error. The axes of space are averaged first."""
         name = self._name_in(cut, suffix)
         return self.factor * cut[name], abs(self.factor) * cut[f"{name}_error"]
+
+
+def runs_with(means: xr.Dataset, name: str, is_own: bool) -> xr.DataArray:
+    """How many runs have a value of a statistic, which may be one of the user's own."""
+    count = name + COUNT
+    if count in means.data_vars and means[count].dtype.kind == "i":
+        return means[count]
+    # The ensemble is an older one, or a statistic or parameter of the user's has that name.
+    runs = means.replicates - means.failed_statistics if is_own else means.replicates
+    return runs * means[name].notnull()
 
 
 def own_quantities(statistics: Iterable[Statistic]) -> list[Quantity]:
@@ -239,17 +250,14 @@ class View:
             int((cut.steadiness == word).sum()) for word in (DRIFTING, UNDECIDED)
         )
         points = counted(cut.failed.size, "point")
-        steadiness = f"Steadiness is undecided at {undecided:,} of {points}." if undecided else ""
-        if drifting:
-            steadiness = (
-                f"This window may be a transient: the swarm drifts at {drifting:,} of {points}."
-            )
+        transient = f"This window may be a transient: the swarm drifts at {drifting:,} of {points}."
         lacking = int(cut.missing_statistics.sum())
         lacks = lacking and any(name in cut.attrs.get("missing", "") for name in variables)
         biased = int(np.sum(cut.get("biased_by_step", 0)))
         return [
             window,
-            steadiness,
+            transient if drifting else "",
+            f"Steadiness is undecided at {undecided:,} of {points}." if undecided else "",
             f"The time step may bias the values at {biased:,} of {points}." if biased else "",
             f"{counted(lacking, 'run')} lack this: see `agm status`." if lacks else "",
         ]

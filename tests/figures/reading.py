@@ -5,6 +5,8 @@ from itertools import combinations
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+from agmcore.figures.marks import MEANINGS
+
 
 def words(figure):
     """The title, the notes and the legend, as one line."""
@@ -14,6 +16,15 @@ def words(figure):
 
 def curves(axes, kind="measured"):
     return np.array([line.get_ydata() for line in axes.lines if line.get_gid() == kind], float)
+
+
+def marked(axes):
+    """The places of the markers of each mark."""
+    lines = [line for line in axes.lines if line.get_gid() in MEANINGS]
+    return {
+        mark: [xy for line in lines if line.get_gid() == mark for xy in line.get_xydata().tolist()]
+        for mark in {line.get_gid() for line in lines}
+    }
 
 
 def flaws(figure):

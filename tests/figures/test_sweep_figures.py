@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from numpy.testing import assert_allclose, assert_array_equal
@@ -14,11 +15,11 @@ from agmcore.figures.folder import sweep_figures
 from agmcore.figures.motion import MOTION
 from agmcore.figures.scales import curve_scale
 from agmcore.figures.statistics import against_axis, against_log_time, against_time, heat_maps
-from agmcore.figures.style import save, style
+from agmcore.figures.style import save, style, wrapped
 from agmcore.figures.view import ALL, KURTOSIS, SERIES, SPRING, View
 from agmcore.store.datasets import open_summary
 from agmcore.store.layout import Store
-from tests.figures.reading import curves, flaws, words
+from tests.figures.reading import curves, flaws, marked, words
 
 pytestmark = pytest.mark.xdist_group("figures")
 
@@ -121,11 +122,11 @@ def test_each_map_is_a_cut_through_the_point_in_the_title(ordinary):
     assert (figure.axes[2].get_xlabel(), figure.axes[0].get_ylabel()) == ("R_ad (L)",) * 2
 
 
-def test_a_map_dots_the_cells_whose_sign_is_unresolved(ordinary):
+def test_a_map_strikes_through_the_cells_whose_sign_is_unresolved(ordinary):
     kurtosis = xr.ones_like(ordinary.kurtosis_velocity) + 0.1 * ordinary.replicate
     kurtosis.loc[{"N": 20, "R_ad": 10}] -= 1.05
     axes = heat_maps(View(ordinary.assign(kurtosis_velocity=kurtosis)), KURTOSIS).axes[0]
-    assert [line.get_xydata().tolist() for line in axes.lines] == [[[2, 0]]]
+    assert [line.mean(axis=0).tolist() for line in axes.collections[0].get_segments()] == [[2, 0]]
     assert axes.images[0].norm(0) == 0.5
 
 
@@ -181,12 +182,47 @@ def test_failed_runs_are_left_out_marked_and_counted(summary_of):
 
 
 @pytest.mark.parametrize("lost", [("K",), ("K", "samples")], ids=["no value", "failed"])
-def test_a_mean_that_lacks_a_run_has_an_open_marker(ordinary, lost):
+def test_a_mean_that_lacks_a_run_has_a_cross(ordinary, lost):
     kept = (ordinary.N != 9) | (ordinary.R_ad != 15) | (ordinary.replicate != 0)
     summary = ordinary.assign({name: ordinary[name].where(kept) for name in lost})
     axes = against_axis(View(summary), "N").axes[0]
-    (marker,) = (line for line in axes.lines if line.get_markerfacecolor() == "white")
-    assert_allclose(marker.get_ydata(), ordinary.K.sel(N=9, R_ad=15, replicate=[1, 2]).mean())
+    ((_, K),) = marked(axes)["incomplete"]
+    assert_allclose(K, ordinary.K.sel(N=9, R_ad=15, replicate=[1, 2]).mean())
+
+
+def test_each_verdict_has_its_own_marker_and_the_notes_explain_it(plan_of):
+    means = open_summary(plan_of("ordinary").outputs.ensemble).load()
+    verdicts = ["undecided", "steady", "drifting"]
+    means.steadiness[:] = np.reshape(verdicts, (3, 1, 1, 1))
+    view, K = View(means, {"R_ad": 10}), means.K.sel(R_ad=10).values.ravel()
+    figures = against_axis(view, "N"), heat_maps(view, SPRING), against_log_time(view)
+    on_curve, on_map, over_time = (marked(figure.axes[0]) for figure in figures)
+    for k, verdict in enumerate(verdicts):
+        assert [y for _, y in on_curve[verdict]] == [K[k]]
+        assert on_map[verdict] == [[k, 0], [k, 1]]
+        octaves = means.K_octaves.sel(R_ad=10).squeeze()[k, -3:]
+        assert_allclose([y for _, y in over_time[verdict]], octaves)
+    for figure in figures:
+        key = "Filled markers: steady", "Markers with a dot: undecided", "Open markers: drifting"
+        assert all(part in words(figure) for part in key) and not flaws(figure)
+
+    # In the picture, from the middle of each marker outwards: ink or paper.
+    figures[0].set_dpi(400)
+    (canvas := FigureCanvasAgg(figures[0])).draw()
+    is_paper = np.asarray(canvas.buffer_rgba())[::-1, :, :3].min(axis=-1) > 200
+    places = figures[0].axes[0].transData.transform([on_curve[v][0] for v in verdicts]).astype(int)
+    seen = [is_paper[y, [x, x + 7]].tolist() for x, y in places]
+    assert seen == [[False, True], [False, False], [True, True]]
+
+
+def test_a_statistic_that_is_named_like_a_count_is_not_taken_for_one(plan_of):
+    means = open_summary(plan_of("ordinary").outputs.ensemble)
+    figure = against_axis(View(means.assign(K_count=0.5 * means.K_count)), "N")
+    assert "incomplete" not in marked(figure.axes[0])
+
+
+def test_units_stay_on_one_line():
+    assert wrapped("virial potential −W/2 (mm² s⁻²)", 1.7) == "virial potential −W/2\n(mm² s⁻²)"
 
 
 def test_axes_are_held_near_the_defaults_where_the_runs_are_good(ordinary):
@@ -253,8 +289,12 @@ def test_a_table_of_points(plan_of, summary_of):
     assert_allclose([line.get_ydata() for line in dots], K)
     assert dots[0].get_xdata().tolist() == [3, 1, 1e9, 10] and K.isnull().sum() == 4
     assert "also differ in N, v_max, interaction" in words(figures["against_C"])
-    (lost,) = figures["points_K"].axes[1].lines
-    assert lost.get_xydata().tolist() == [[1, 1], [5, 1e9]]
+    assert marked(figures["points_K"].axes[1])["incomplete"] == [[1, 1], [5, 1e9]]
+    axes = figures["against_C"].axes[0]
+    lost = [line for line in axes.lines if line.get_marker() == "x"]
+    assert [line.get_xdata().tolist() for line in lost] == [[1, 1e9]] * 2
+    heights = {line.get_transform().transform(line.get_xydata())[0, 1] for line in lost}
+    assert len(heights) == 2 and min(heights) > axes.bbox.y1
 
 
 @pytest.mark.slow

@@ -1,0 +1,63 @@
+"""The marker of a grid point tells whether its swarm is steady, and whether its mean lacks runs."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from agmcore.analysis.intervals import UNDECIDED
+from agmcore.analysis.precision import DRIFTING, STEADY
+from agmcore.arrays import Array
+from agmcore.figures.style import MOST_AS_VECTORS
+
+INCOMPLETE = "incomplete"
+MEANINGS = {
+    STEADY: "steady, so a longer run would give much the same",
+    UNDECIDED: "undecided, as the runs cannot tell if the swarm is steady",
+    DRIFTING: "drifting, so the value may depend on the window",
+    INCOMPLETE: "runs that failed or have no value are left out",
+}
+_LOOKS = {
+    STEADY: "Filled markers",
+    UNDECIDED: "Markers with a dot",
+    DRIFTING: "Open markers",
+    INCOMPLETE: "Crosses",
+}
+SHAPES = ("o", "s", "D")  # one for each curve; a triangle has no room for a dot
+
+
+def marks_of(steadiness: Array, runs_left_out: Array) -> Array:
+    return np.where(runs_left_out > 0, INCOMPLETE, steadiness)
+
+
+def key_to(*marks: Array) -> str:
+    """What each of the marks among these means."""
+    found = {mark for some in marks for mark in some.ravel().tolist()}
+    return " ".join(f"{_LOOKS[mark]}: {text}." for mark, text in MEANINGS.items() if mark in found)
+
+
+def draw_marks(
+    axes: Axes, x: Array, y: Array, marks: Array, size: float, color: str, marker: str = "o"
+) -> None:
+    """A marker for each point. The id of each set of markers is its mark."""
+    shared: dict[str, Any] = {"marker": marker, "ms": size, "mew": size / 6, "color": color}
+    shared |= {"ls": "", "zorder": 3, "rasterized": x.size > MOST_AS_VECTORS}
+    looks: dict[str, dict[str, Any]] = {
+        STEADY: {},
+        UNDECIDED: {"mfc": "white"},
+        DRIFTING: {"mfc": "white"},
+        INCOMPLETE: {"marker": "X", "ms": 1.4 * size, "mec": "white", "mew": size / 12},
+    }
+    for mark, own in looks.items():
+        chosen = marks == mark
+        if chosen.any():
+            axes.plot(x[chosen], y[chosen], gid=mark, **shared | own)
+    draw_dots(axes, x, y, marks, size, color)
+
+
+def draw_dots(axes: Axes, x: Array, y: Array, marks: Array, size: float, color: str) -> None:
+    """Those in the middle of the markers of undecided points."""
+    dotted = marks == UNDECIDED
+    if dotted.any():
+        (dots,) = axes.plot(x[dotted], y[dotted], "o", ms=0.38 * size, mew=0, color=color, zorder=3)
+        dots.set_rasterized(x.size > MOST_AS_VECTORS)
