@@ -50,6 +50,7 @@ MAX_ERROR_BARS = 15  # Longer curves get a band,
 MAX_MARKERS = 40  # and still longer ones no markers.
 FEW_FRAMES = 10  # The kurtosis of three samples is always −1.5.
 SHORT_WINDOWS = "So few frames in a point bias K and the kurtoses: lower analysis.windows."
+WHOLE_RUN = "A curve's markers judge its whole run."
 LIMITED = "Rings: `until` stopped there short of its goal."
 RING: dict[str, Any] = {
     "marker": "o",
@@ -127,6 +128,7 @@ def against_time(view: View) -> Figure:
         *cautions,
         SHORT_WINDOWS if width < FEW_FRAMES * cut.save_every else "",
         _failure_note(cut),
+        WHOLE_RUN if key_to(marks) else "",
         key_to(marks),
     ]
     sheet = Sheet((3, 2), view.settings(family), notes, panel=PAIRED, gap=(GAP, 0.6))
@@ -161,6 +163,7 @@ def against_log_time(view: View) -> Figure:
         "Each point covers a doubling of the time. Short windows lower the kurtosis.",
         *view.cautions(cut, ["K" + OCTAVES])[1:],
         _failure_note(cut),
+        WHOLE_RUN if key_to(marks) else "",
         key_to(marks),
     ]
     sheet = Sheet((3, 2), view.settings(family), notes, panel=PAIRED, gap=(GAP, 0.6))
