@@ -1,27 +1,106 @@
-"""The explorer in a real browser, which can resolve no name."""
+"""The explorer in a real browser, which can resolve no name.
 
+A page takes seconds to load, so tests of the same sweep follow each other and share it.
+"""
+
+import contextlib
+import re
 import shutil
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
 import agmcore
+from agmcore.cli import main
 from agmcore.figures.explorer import write_explorer
+from agmcore.figures.style import COLOURS
 from agmcore.store.datasets import open_summary, write_zarr
-from agmcore.store.layout import Outputs
+from agmcore.store.layout import Outputs, Store
+from agmcore.tracks import write_tracks
+from tests.figures.browsing import (
+    PLOT,
+    basis,
+    boxes,
+    caption,
+    centres,
+    choose,
+    choose_point,
+    drawn,
+    layout_flaws,
+    printed,
+    saved,
+    table,
+    texts,
+)
+from tests.project import Project
 
 pytestmark = pytest.mark.xdist_group("figures")
 OFFLINE = [
     "--host-resolver-rules=MAP * ~NOTFOUND",
     "--disable-background-networking",
     "--disable-component-update",
-    "--enable-unsafe-swiftshader",  # WebGL without a graphics card
 ]
-AWKWARD = "=1+1 <b>x</b> </script><img src=x> & $5"
+AWKWARD = "=1+1 <b>x</b> </script><img src=x> & $5 %{meta}"
+LONG = f"{AWKWARD} and a name that goes on for much longer than any axis of a plot is long"
+MINE = f"""\
+import numpy as np
+import xarray as xr
+
+import agmcore
+
+
+@agmcore.statistic(length=1, long_name={LONG!r})
+def height(run):
+    z = float(run.position.sel(space="z")[-1, 0])
+    if z < 0 or run.sizes["individual"] == 9:
+        raise ValueError({AWKWARD!r})
+    return z
+
+
+@agmcore.statistic(length=1)
+def spread(run):
+    sides = ["<b>x", "y", "z"]
+    return xr.DataArray(run.position.std(["time", "individual"]).values, {{"side": sides}})
+
+
+@agmcore.statistic(period=360, series=True)
+def heading(run):
+    return np.degrees(np.arctan2(*run.velocity.values[-1, :2, 0]))
+"""
+GRID = {
+    "N": [4, 9, 20],
+    "R_ad": {"start": 5, "stop": 12, "num": 3, "scale": "log"},
+    "R_r": [0, 1, 3],
+    "v_max": [0.5, 1],
+    "minority": 1,
+    "minority_loudness": 2,
+}
+
+
+@pytest.fixture(scope="module")
+def rich(tmp_path_factory):
+    """A sweep with a minority, a recording, and statistics of the user's, one of which fails."""
+    project = Project(tmp_path_factory.mktemp("rich"))
+    (project.folder / "mine.py").write_text(MINE)
+    run = agmcore.simulate(agmcore.Params(5), 100).assign_attrs(length_unit="mm", time_unit="s")
+    write_tracks(run, project.folder / "a.csv")
+    project.configure(grid=GRID, replicates=3, analysis={"windows": 4}, allow_incomplete=True)
+    project.configure(extensions=["mine.py"], recordings=[{"path": "a.csv", "name": AWKWARD}])
+    with contextlib.chdir(project.folder):
+        agmcore.run_sweep("config/config.yaml", cores=1)
+        assert main(["recordings"]) == main(["explore"]) == 0
+    return Outputs(project.results)
+
+
+@pytest.fixture(scope="module")
+def runs(rich):
+    """The values of single runs, from which the tests take their own means."""
+    return open_summary(rich.summary)
 
 
 @pytest.fixture(scope="module")
@@ -32,146 +111,417 @@ def browser():
         yield playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
 
 
-@pytest.fixture
-def opened(browser):
-    """Opens the page of some results. It must make no error, and ask for nothing but itself."""
-    page, faults = browser.new_page(), []
+def watched_page(browser, faults, **options):
+    """It must make no error, and ask for nothing but itself."""
+    page = browser.new_page(**options)
     page.set_default_timeout(120_000)
     page.on("pageerror", lambda error: faults.append(error.message))
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on("request", lambda sent: sent.url.endswith("explore.html") or faults.append(sent.url))
+    own = ("file:", "blob:")
+    page.on("request", lambda sent: sent.url.startswith(own) or faults.append(sent.url))
+    return page
 
-    def open_page(outputs, store=None):
-        if store:
-            write_explorer(outputs, store, with_recordings=False)
+
+@pytest.fixture(scope="module")
+def desktop(browser):
+    faults, permissions = [], ["clipboard-read", "clipboard-write"]
+    size = {"width": 1100, "height": 1500}
+    return watched_page(browser, faults, viewport=size, permissions=permissions), faults
+
+
+@pytest.fixture
+def opened(desktop):
+    """Opens the page of some results at an address."""
+    page, faults = desktop
+
+    def open_page(outputs, address=""):
         assert outputs.explorer.stat().st_size < 10e6
-        page.goto(outputs.explorer.absolute().as_uri())
-        page.wait_for_selector("#overview .main-svg")
-        return page, open_summary(outputs.ensemble).squeeze()
+        page.goto(f"{outputs.explorer.absolute().as_uri()}#{address}")
+        page.wait_for_function("() => drawn?.hash === location.hash")
+        return page
 
+    faults.clear()
     yield open_page
+    assert faults == []
+
+
+@pytest.fixture
+def explored(opened, plan_of):
+    """The page and the ensemble of one of the shared sweeps."""
+
+    def explore(name):
+        plan = plan_of(name)
+        write_explorer(plan.outputs, plan.store, False, plan.config.units)
+        return opened(plan.outputs), open_summary(plan.outputs.ensemble).squeeze()
+
+    return explore
+
+
+def mean(values):
+    return values.mean("replicate")
+
+
+def error(values):
+    return values.std("replicate", ddof=1) / values.count("replicate") ** 0.5
+
+
+def test_the_plotted_numbers_are_those_of_the_runs(opened, rich, runs):
+    page, K = opened(rich), runs.K.sel(R_r=3, v_max=1).T
+    assert drawn(page, "x") == [[4, 9, 20]] * 3 and page.inner_text("#problems") == ""
+    assert_allclose(drawn(page, "y"), mean(K))
+    assert_allclose(drawn(page, "error_y.array"), error(K))
+
+    choose(page, statistic="kurtosis_velocity_z", x="R_ad", second="(none)", hold_N=9)
+    expected = runs.kurtosis_velocity.sel(N=9, R_r=3, v_max=1, space="z")
+    assert_allclose(drawn(page, "y"), [mean(expected)])
+    rows = table(page).query("recording.isna()")
+    assert rows.R_ad.tolist() == runs.R_ad.values.tolist() and set(rows.N) == {9}
+    assert_allclose(rows.kurtosis_velocity_z_error, error(expected))
+
+
+def test_back_reload_and_a_copied_link_restore_the_view(opened, rich, runs, tmp_path):
+    page, expected = opened(rich), mean(runs.R_s.sel(R_ad=5, v_max=0.5))
+    choose(page, statistic="R_s", second="R_r", xscale="log", hold_R_ad=5, hold_v_max=0.5)
+    choose_point(page, "N = 9, R_ad = 5, R_r = 1, v_max = 0.5")
+
+    def assert_restored():
+        assert texts(page, "#hold-v_max :checked") == ["0.5"] and not page.inner_text("#problems")
+        assert_allclose(drawn(page, "y"), expected.T)
+        assert_allclose(table(page).R_s, expected.values.ravel())
+        assert page.evaluate(f"{PLOT}.layout.xaxis.type") == page.input_value("#xscale") == "log"
+        assert printed(page)[0] == pytest.approx(expected.sel(N=9, R_r=1))
+
+    page.click("#copy")
+    expect(page.locator("#copied")).to_contain_text("is copied")
+    link = page.evaluate("navigator.clipboard.readText()")
+    (elsewhere := tmp_path / "elsewhere.html").write_text("<p>elsewhere")
+    page.goto(elsewhere.as_uri())
+    page.go_back()
+    assert_restored()
+    page.reload()
+    assert_restored()
+    choose(page, hold_v_max=1)
+    page.go_back()
+    expect(page.locator("#hold-v_max :checked")).to_have_text("0.5")
+    assert_restored()
+    page.goto(elsewhere.as_uri())
+    page.goto(link)
+    assert_restored()
+
+
+@pytest.mark.parametrize(
+    ("address", "said"),
+    [
+        ("at.R_r=3&at.v_max=0.7", "address: at.v_max=0.7. The plot is held at v_max = 1,"),
+        ("at.R_r=3", "The plot is held at v_max = 1,"),
+        ("at.R_r=3&at.v_max=1&at.N=5&at.R_ad=5&chosen=yes", "address: at.N=5, chosen=yes."),
+        ("at.R_r=3&at.v_max=1&statistic=<img src=x>&x=C", "statistic=<img src=x>, x=C."),
+        ("at.R_r=3&at.v_max=1&second=N&at.drag=1", "address: second=N, at.drag=1."),
+        ("%E0%&&=&constructor", "cannot follow"),
+    ],
+)
+def test_a_bad_address_gives_the_usual_view_and_says_so(opened, rich, runs, address, said):
+    page = opened(rich, address)
+    assert said in texts(page, "#problems")[0] and page.is_hidden("#details")
+    assert_allclose(drawn(page, "y"), mean(runs.K.sel(R_r=3, v_max=1)).T)
+    choose(page, statistic="R_s")
+    assert page.inner_text("#problems") == ""
+
+
+def test_the_plot_and_its_picture_name_what_is_held_and_ring_the_chosen_point(opened, rich):
+    page = opened(rich)
+    choose(page, hold_v_max=0.5)
+    place = centres(page, "#overview .trace:nth-child(3) .point")[1]
+    page.mouse.click(*place)
+    expect(page.locator("#details")).to_be_visible()
+    assert basis(page)["parameters"] == "N = 9, R_ad = 12, R_r = 3, v_max = 0.5"
+    marker, ring = (
+        centres(page, f"#overview .trace:{k} .point") for k in ("nth-child(3)", "last-child")
+    )
+    assert_allclose(ring, [marker[1]], atol=1)
+    assert caption(page).startswith("Held at R_r = 3, v_max = 0.5, C = 10,")
+    assert all(sign in caption(page) for sign in ("● steady", "⊙ undecided", "○ drifting"))
+
+    # The picture has ink wherever the page has the title and the key.
+    ((left, top, right, bottom),) = boxes(page, "#overview")
+    words = boxes(page, "#overview .annotation-text") - np.array([left, top, left, top])
+    with Image.open(saved(page, "#picture")) as picture:
+        assert_allclose(picture.size, [2 * (right - left), 2 * (bottom - top)], atol=2)
+        inks = [
+            np.mean(np.asarray(picture.convert("L").crop(tuple(2 * box))) < 128) for box in words
+        ]
+    assert len(inks) == 2 and min(inks) > 0.01
+
+
+def test_only_the_statistic_that_failed_gets_crosses_and_fewer_replicates(opened, rich, runs):
+    page, cut = opened(rich), runs.sel(R_r=3, v_max=1)
+    counts = cut.height.count("replicate")
+    assert (cut.status == "error").any() and set(counts.values.flat) - {0, 3}
+    choose_point(page, "N = 9, R_ad = 5, R_r = 3, v_max = 1")
+    assert "x-thin" not in np.ravel(drawn(page, "marker.symbol")) and "✕" not in caption(page)
+    assert set(table(page).replicates) == {3} and basis(page)["replicates with a value"] == "3 of 3"
+    assert "raised" not in page.inner_text("#basis")
+
+    choose(page, statistic="height")
+    assert_array_equal(np.array(drawn(page, "marker.symbol")) == "x-thin", counts.T < 3)
+    assert_array_equal(table(page).replicates, counts.values.ravel())
+    assert basis(page)["replicates with a value"] == "0 of 3"
+    cause = basis(page)["runs in which a statistic of yours raised an error"]
+    assert cause == f"3. The first: mine.py, line 11: height raised ValueError: {AWKWARD}."
+
+
+def test_crosses_without_a_value_lie_apart_in_their_curves_colours(opened, rich, runs):
+    page = opened(rich, "statistic=height")
+    lost = runs.height.sel(R_r=3, v_max=1).isnull().all("replicate")
+    assert drawn(page, "x", "no value") == [runs.N[row].values.tolist() for row in lost.T.values]
+    assert [set(inks) for inks in drawn(page, "marker.line.color", "no value")] == [
+        {colour} for colour in COLOURS[:3]
+    ]
+    crosses = np.array(centres(page, "#overview .xy2 .point"))
+    assert len(crosses) == lost.sum() and "no value" in texts(page, "#overview .y2tick text")
+    assert crosses[:, 1].min() > boxes(page, "#overview .draglayer .xy .nsewdrag")[0][3] + 10
+    gaps = np.linalg.norm(crosses[:, None] - crosses, axis=-1)
+    assert gaps[np.triu_indices(len(gaps), 1)].min() > 11
+    page.mouse.click(*crosses[-1])
+    expect(page.locator("#basis")).to_contain_text("raised ValueError")
+    assert "R_ad = 12" in basis(page)["parameters"]
+
+
+def assert_lines_join_markers(page):
+    paths = "all => all.map(line => line.getAttribute('d')).join('')"
+    markers = "all => all.map(marker => marker.getAttribute('transform')).join('')"
+    corners, places = (
+        set(re.findall(r"-?[\d.]+,-?[\d.]+", page.eval_on_selector_all(selector, script)))
+        for selector, script in (
+            ("#overview .overplot > .xy .js-line", paths),
+            ("#overview .point", markers),
+        )
+    )
+    assert corners and corners <= places
+
+
+def test_no_line_runs_to_a_point_that_a_log_scale_leaves_out(opened, rich, runs):
+    page = opened(rich, "x=R_r&second=N&xscale=log&at.R_ad=12&at.v_max=1")
+    assert "leaves out 3 points" in caption(page) and texts(page, "#overview .xtick text") == [
+        "1",
+        "3",
+    ]
+    assert page.locator("#overview .scatterlayer .point").count() == 6
+    assert_lines_join_markers(page)
+
+    choose(page, statistic="kurtosis_velocity_x", xscale="linear", yscale="log")
+    kurtosis = mean(runs.kurtosis_velocity.sel(R_ad=12, v_max=1, space="x"))
+    assert 0 < (hidden := int((kurtosis <= 0).sum())) < 9
+    assert f"leaves out {hidden} point" in caption(page)
+    assert_lines_join_markers(page)
+
+
+def test_axes_and_controls_have_the_swept_values_in_few_digits(opened, rich):
+    page = opened(rich, "xscale=log")
+    assert texts(page, "#overview .xtick text") == ["4", "9", "20"]
+    ticks, points = (
+        centres(page, f"#overview {k}") for k in (".xtick text", ".trace:first-child .point")
+    )
+    assert_allclose(np.array(ticks)[:, 0], np.array(points)[:, 0], atol=1)
+    assert texts(page, "#hold-R_ad option") == ["5", "7.746", "12"]
+    assert texts(page, "#overview .legendtext") == ["R_ad = 5", "R_ad = 7.746", "R_ad = 12"]
+
+
+def test_a_whole_cell_of_a_map_responds_and_it_has_no_log_scale(opened, rich, runs):
+    page = opened(rich, "xscale=log")
+    page.press("#kind", "ArrowDown")
+    assert page.is_hidden("#xscale") and page.is_hidden("#yscale")
+    assert_allclose(drawn(page, "z"), [mean(runs.K.sel(R_r=3, v_max=1)).T])
+    assert texts(page, "#overview .ytick text") == ["5", "7.746", "12"]
+    for statistic, across, N in (("K", 0.97, 20), ("height", 0.37, 9)):  # The second is blank.
+        choose(page, statistic=statistic, point="")
+        ((left, _, right, bottom),) = boxes(page, "#overview .nsewdrag")
+        page.mouse.click(left + across * (right - left), bottom - 5)
+        expect(page.locator("#details")).to_be_visible()
+        assert basis(page)["parameters"].startswith(f"N = {N}, R_ad = 5,")
+
+
+def test_recordings_are_drawn_or_said_to_be_left_out_and_names_stay_text(opened, rich):
+    page = opened(rich)
+    said = f"The recording {AWKWARD} is left out. It has the units mm and s, where the plot has L"
+    assert not drawn(page, "y", "recording") and said in caption(page)
+    choose(page, statistic="kurtosis_velocity_pooled_x")
+    assert "It has no value of this statistic" in caption(page)
+    choose(page, statistic="height")
+    assert texts(page, "#overview .ytitle") == [f"{LONG} (L)"] and not layout_flaws(page)
+    choose(page, statistic="eta_2")
+    measured = xr.open_zarr(rich.recordings).eta_2.values.tolist()
+    assert drawn(page, "y", "recording") == [measured] and drawn(page, "x", "recording") == [[5]]
+    assert f"recording {AWKWARD}" in texts(page, "#overview .legendtext")
+    assert table(page).recording.dropna().tolist() == [f"'{AWKWARD}"]
+
+
+CHOSEN = "at.N=20&at.R_ad=12&at.R_r=3&at.v_max=1&chosen=yes"
+PLACE = {"N": 20, "R_ad": 12, "R_r": 3, "v_max": 1}
+
+
+def test_a_point_has_the_pooled_kurtosis_the_minority_and_the_users_curves(opened, rich, runs):
+    page, point = opened(rich, f"statistic=kurtosis_velocity_y&{CHOSEN}"), runs.sel(PLACE)
+    kurtosis, m2 = point.kurtosis_velocity.sel(space="y"), point.m2_velocity.sel(space="y")
+    assert_allclose(printed(page), [mean(kurtosis), error(kurtosis)])
+    pooled = mean((kurtosis + 3) * m2**2) / mean(m2) ** 2 - 3
+    assert basis(page)["pooled excess kurtosis of velocity, y"].startswith(f"{pooled:.5g} ±")
+    choose(page, statistic="R_s")
+    assert list(basis(page).values())[1].startswith(f"{mean(point.R_s_minority):.5g} ±")
+
+    def panels(section, part="y"):
+        script = f"all => all.map(plot => plot.data.at(-1).{part})"
+        return page.eval_on_selector_all(f"#{section} figure > div", script)
+
+    assert_allclose(panels("series")[0], mean(point.K_series), rtol=1e-6)
+    assert_allclose(panels("distributions")[0], mean(point.velocity_pdf.sel(space="x")), rtol=1e-6)
+    own = dict(zip(texts(page, "#own-curves figcaption"), panels("own-curves"), strict=True))
+    assert_allclose(own["spread (L)"], mean(point.spread), rtol=1e-6)
+    headings = np.angle(mean(np.exp(1j * np.radians(point.heading_series))), deg=True)
+    assert_allclose(own["heading"], headings, rtol=1e-5)
+    assert "<b>x" in texts(page, "#own-curves .xtick text")
+    choose(page, statistic="heading")  # No line joins angles.
+    assert {*panels("own-curves", "mode"), *drawn(page, "mode")} == {"markers"}
+
+
+def test_the_swarm_is_the_stored_one_and_can_be_dragged_while_it_plays(opened, rich):
+    page = opened(rich, CHOSEN)
+    position = agmcore.open_trajectory(rich.root, **PLACE).position.values
+
+    def assert_seen(frame, across, up):
+        script = "all => all.map(dot => [dot.cx.baseVal.value, -dot.cy.baseVal.value])"
+        seen = np.array(page.eval_on_selector_all("#swarm circle", script))
+        assert_allclose(seen * abs(position).max(), position[frame, [across, up]].T, atol=1e-2)
+
+    page.press("#frame", "ArrowLeft")
+    page.fill("#turn", "0")
+    page.fill("#tilt", "0")
+    assert_seen(-2, 1, 2)
+    assert page.locator("#swarm .minority").count() == 1
+    assert page.locator("#swarm circle").first.get_attribute("class") == "minority"
+
+    page.press("#play", "Enter")
+    page.locator("#swarm").scroll_into_view_if_needed()
+    ((x, y),) = centres(page, "#swarm")
+    page.mouse.move(x, y)
+    page.mouse.down()
+    for step in (90, 180):  # a quarter turn, with new frames on the way
+        expect(page.locator("#clock")).not_to_have_text(page.inner_text("#clock"), timeout=60_000)
+        page.mouse.move(x + step, y)
+    page.mouse.up()
+    assert page.inner_text("#play") == "Pause"
+    page.press("#play", "Enter")
+    assert_seen(int(page.input_value("#frame")), 0, 2)
+
+
+def test_on_a_phone_a_swipe_scrolls_a_tap_chooses_and_nothing_is_covered(browser, rich):
+    faults, size = [], {"width": 360, "height": 700}
+    page = watched_page(browser, faults, viewport=size, is_mobile=True, has_touch=True)
+    page.goto(rich.explorer.as_uri())
+    page.locator("#overview .nsewdrag").scroll_into_view_if_needed()
+    page.touchscreen.tap(*centres(page, "#overview .trace:first-child .point")[1])
+    expect(page.locator("#details")).to_be_visible()
+    assert basis(page)["parameters"].startswith("N = 9, R_ad = 5,")
+
+    screen = page.context.new_cdp_session(page)
+    for plot in ("#overview .nsewdrag", "#series .nsewdrag", "#swarm"):
+        page.locator(plot).first.evaluate("plot => plot.scrollIntoView({block: 'center'})")
+        (x, y), before = centres(page, plot)[0], page.evaluate("scrollY")
+        ticks = texts(page, "[class$=tick]")
+        for kind, down in (("Start", 0), ("Move", 30), ("Move", 60), ("Move", 90), ("End", None)):
+            fingers = [] if down is None else [{"x": x, "y": y + down}]
+            screen.send(
+                "Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": fingers}
+            )
+        page.wait_for_function(f"() => scrollY < {before - 30}")
+        assert texts(page, "[class$=tick]") == ticks
+
+    for choices in ({"statistic": "eta_2"}, {"statistic": "height"}, {"kind": "map"}):
+        choose(page, **choices)
+        assert layout_flaws(page) == [] and page.locator(".modebar-btn").count() == 0
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
     page.close()
     assert faults == []
 
 
-def choose(page, **choices):
-    for control, value in choices.items():
-        page.select_option(f"#{control.replace('hold_', 'hold-')}", str(value))
+def test_a_page_of_the_users_own_is_not_replaced(project, sweep, agm):
+    sweep()
+    (project.results / "explore.html").write_text("my own page")
+    assert "was not made by agmcore" in agm("explore", status=1)
 
 
-def drawn(page, part, kind="means"):
-    traces = f"document.getElementById('overview').data.filter(t => t.meta == '{kind}')"
-    return page.evaluate(f"{traces}.map(t => t.{part})")
-
-
-def downloaded(page):
-    with page.expect_download() as download:
-        page.press("#download", "Enter")
-    return pd.read_csv(download.value.path())
-
-
-def test_the_plotted_numbers_are_the_ensembles(opened, plan_of):
-    plan = plan_of("ordinary")
-    page, means = opened(plan.outputs, plan.store)
-    assert drawn(page, "x") == [[4, 9, 20]] * 2
-    assert_array_equal(drawn(page, "y"), means.K.T)
-    assert_array_equal(drawn(page, "error_y.array"), means.K_error.T)
-
-    choose(page, statistic="kurtosis_velocity_z", x="R_ad", second="none", hold_N=9)
-    expected = means.sel(N=9, space="z")
-    assert_array_equal(drawn(page, "y"), [expected.kurtosis_velocity])
-    table = downloaded(page)
-    assert table[["N", "R_ad", "replicates"]].values.tolist() == [[9, 10, 3], [9, 15, 3]]
-    assert_allclose(table.kurtosis_velocity_z_error, expected.kurtosis_velocity_error, rtol=1e-14)
-
-    page.press("#kind", "ArrowDown")
-    assert_array_equal(drawn(page, "z"), [means.kurtosis_velocity.sel(space="z").values.ravel()])
-    assert drawn(page, "y") == [["4", "4", "9", "9", "20", "20"]]
-
-    choose(page, kind="curves", statistic="K", x="N", second="R_ad")
-    box = page.locator("#overview .trace").nth(1).locator(".point").nth(2).bounding_box()
-    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-    expect(page.locator("#basis")).to_contain_text("N = 20, R_ad = 15", timeout=60_000)
-    point = means.sel(N=20, R_ad=15)
-    assert eval(page.inner_text("#python"), {"xr": xr}).values == point.K.values
-    curves = page.eval_on_selector_all("figure > div", "all => all.map(plot => plot.data[2].y)")
-    assert_allclose(curves[0], point.K_series, rtol=1e-6)
-    assert_allclose(curves[6], point.velocity_pdf.sel(space="x"), rtol=1e-6)
-
-    swarm = "document.getElementById('swarm')"
-    position = agmcore.open_trajectory(plan.outputs.root, N=20, R_ad=15).position
-    page.press("#frame", "ArrowLeft")
-    assert_allclose(page.evaluate(f"{swarm}.data[0].z"), position[-2, 2], atol=1e-3)
-    page.press("#turn", "Home")
-    assert page.evaluate(f"{swarm}.layout.scene.camera.eye.y") == 0
-    page.press("#play", "Enter")
-    expect(page.locator("#clock")).not_to_have_text("t = 38", timeout=60_000)
-    page.press("#play", "Enter")
-    page.set_viewport_size({"width": 360, "height": 700})
-    page.wait_for_function("() => document.documentElement.scrollWidth <= 360")
-
-
-def test_scattered_points_and_those_that_failed(opened, plan_of):
-    plan = plan_of("table")
-    page, means = opened(plan.outputs, plan.store)
-    choose(page, x="C", second="none", hold_R_ad=8, statistic="R_s")
+def test_scattered_points_and_those_that_failed(explored, plan_of):
+    page, means = explored("table")
+    choose(page, x="C", second="(none)", hold_R_ad=8, statistic="R_s")
     assert drawn(page, "x") == [[3, 1, 1e9, 10]] and drawn(page, "mode") == ["markers"]
-    assert_array_equal(drawn(page, "y"), [means.R_s.sel(R_ad=8)])
-    assert drawn(page, "marker.symbol")[0].count("x") == 2  # a lone midge, and runs that failed
-    assert page.locator("#overview .point").count() == 4
-    choose(page, kind="map", second="v_max", log="x", point=2)
-    assert drawn(page, "y") == [["1", "inf", "inf", "2"]]
-    assert_array_equal(drawn(page, "marker.color"), [means.R_s.sel(R_ad=8)])
-    assert "no value" in page.inner_text("#basis") and "point=2" in page.inner_text("#python")
-    assert downloaded(page).v_max.tolist() == [1, np.inf, np.inf, 2]
+    assert_array_equal(np.array(drawn(page, "y"), float), [means.R_s.sel(R_ad=8)])
+    assert "also differ in N, v_max, interaction" in caption(page)
+    choose(page, kind="map", second="v_max", xscale="log", point=1)
+    assert texts(page, "#overview .ytick text") == ["1", "2", "∞"] and drawn(page, "y") == [
+        [0, 2, 2, 1]
+    ]
+    assert drawn(page, "marker.line.color")[0][::3] == means.R_s.sel(R_ad=8)[::3].values.tolist()
+    assert basis(page)["runs without a value"].startswith("3. They finished")  # a lone midge
+    assert table(page).v_max.tolist() == [1, np.inf, np.inf, 2]
+
+    choose(page, point=2)
+    status = open_summary(plan_of("table").outputs.summary).status.sel(R_ad=8, point=2)
+    causes = {"diverged": "runs that diverged", "coarse": "runs whose time step was too coarse"}
+    for kind, count in zip(*np.unique(status, return_counts=True), strict=True):
+        assert basis(page)[causes[kind]].startswith(f"{count}. The first: ")
+    assert "dt" in basis(page)[causes[kind]]
+
+    row = "N = 4, v_max = 2, C = 10, interaction = pairwise"
+    choose(
+        page,
+        kind="curves",
+        x="R_ad",
+        second="(none)",
+        hold_point=f"3: {row}".replace(" = ", "\xa0=\xa0"),
+    )
+    assert_array_equal(drawn(page, "y"), [means.R_s.sel(point=3)])
+    assert row in caption(page) and printed(page)[0] == means.R_s.sel(point=3, R_ad=8)
+    # The row of that number is another one in the sweep that made this address.
+    page.goto(page.url.replace("at.C=10", "at.C=11"))
+    expect(page.locator("#problems")).to_contain_text("at.C=11")
 
 
-def test_a_huge_sweep_is_thinned_and_drift_shows(opened, plan_of, tmp_path):
+def test_each_verdict_has_its_marker_in_a_huge_sweep_that_is_thinned(opened, plan_of, tmp_path):
     small = open_summary(plan_of("ordinary").outputs.ensemble)
     small = small.drop_dims(["scaled_position"], errors="ignore").load()
+    small.steadiness[:] = np.reshape(["steady", "drifting", "undecided"], (3, 1, 1, 1))
     huge = small.isel(R_ad=[0] * 1500)
     huge = huge.assign_coords(R_ad=("R_ad", np.arange(1500) + 10.0, small.R_ad.attrs))
-    huge["steadiness"] = huge.steadiness.where(False, "steady").where(huge.N != 9, "drifting")
     huge["interaction"] = huge.interaction.astype(object)
     write_zarr(huge.drop_encoding(), (outputs := Outputs(tmp_path)).ensemble)
-    page, _ = opened(outputs, plan_of("ordinary").store)
+    write_explorer(outputs, plan_of("ordinary").store, with_recordings=False)
+    page = opened(outputs, "second=(none)&at.R_ad=1509")
     assert "of the 1,500 values of R_ad, evenly spaced" in page.inner_text("#notes")
-    choose(page, second="none", hold_R_ad=1509)
-    assert drawn(page, "marker.symbol") == [["circle", "circle-open", "circle"]]
+    assert drawn(page, "marker.symbol") == [["circle", "circle", "circle-dot"]]
+    assert drawn(page, "marker.color") == [[COLOURS[0], "white", "white"]]
+    assert re.findall(r"([●⊙○]) (\w+),.*?\((\d+) point", caption(page)) == [
+        ("●", "steady", "1"),
+        ("⊙", "undecided", "1"),
+        ("○", "drifting", "1"),
+    ]
 
 
-def test_recordings_are_overlaid_and_names_stay_text(opened, project, sweep, agm):
-    (project.folder / "mine.py").write_text(
-        f"import agmcore\n@agmcore.statistic(long_name={AWKWARD!r})\ndef one(run): return 1.0\n"
-    )
-    tracks = agmcore.simulate(agmcore.Params(5), 100).assign_attrs(length_unit="mm", time_unit="s")
-    agmcore.tracks.write_tracks(tracks, "a.csv")
-    sweep(extensions=["mine.py"], recordings=[{"path": "a.csv", "name": AWKWARD}])
-    (project.results / "explore.html").write_text("my own page")
-    agm("recordings")
-    assert "was not made by agmcore" in agm("explore", status=1)
-    (project.results / "explore.html").unlink()
-    agm("explore")
-    page, _ = opened(Outputs(project.results))
-    assert not drawn(page, "y", "recording") and "without units" in page.inner_text("#remarks")
-    choose(page, statistic="one")
-    assert page.text_content("#overview .ytitle") == AWKWARD
-    choose(page, statistic="eta_2")
-    measured = xr.open_zarr("results/recordings.zarr").eta_2.values.tolist()
-    assert drawn(page, "y", "recording") == [measured] and drawn(page, "x", "recording") == [[5]]
-    assert f"recording {AWKWARD}" in page.text_content("#overview .legend")
-    assert downloaded(page).recording.dropna().tolist() == [f"'{AWKWARD}"]
-
-
-def test_physical_units_reach_the_plot_and_the_line_of_python(opened, plan_of):
-    plan = plan_of("in mm")
-    write_explorer(plan.outputs, plan.store, False, plan.config.units)
-    page, means = opened(plan.outputs)
+def test_physical_units_reach_the_plot_the_table_and_the_python(explored):
+    page, means = explored("in mm")
     assert_allclose(drawn(page, "y"), means.K.T / 0.04**2)
-    choose(page, x="R_ad", second="none", hold_N=9)
-    assert drawn(page, "x") == [[200, 300]]
-    box = page.locator("#overview .trace").first.locator(".point").nth(1).bounding_box()
-    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-    expect(page.locator("#basis")).to_contain_text("R_ad = 300", timeout=60_000)
-    found = eval(page.inner_text("#python"), {"xr": xr, "agmcore": agmcore})
-    assert found.values == pytest.approx(means.K.sel(N=9, R_ad=15).values / 0.04**2)
+    choose(page, second="(none)", hold_R_ad=300)
+    assert "R_ad = 300 mm" in caption(page) and set(table(page).time_unit) == {"s"}
+    choose_point(page, "N = 9, R_ad = 300 mm")
+    point = means.sel(N=9, R_ad=15)
+    assert_allclose(printed(page), np.array([point.K, point.K_error]) / 0.04**2)
+    assert f"dt = {0.04 * point['dt'].item():g} s" in basis(page)["integration"]
+
+
+def test_the_python_suits_results_that_have_no_ensemble(opened, tmp_path):
+    shutil.unpack_archive(Path(__file__).parents[1] / "release/version_1.zip", tmp_path)
+    outputs = Outputs(tmp_path / "results")
+    write_explorer(outputs, Store(outputs.root), with_recordings=False)
+    page = opened(outputs, "at.R_marker=15&chosen=yes")
+    assert printed(page)[0] == open_summary(outputs.summary).K.sel(R_marker=15).item()
+    choose(page, point=0)
+    assert basis(page)["runs that diverged"].startswith("1. ")

@@ -13,6 +13,10 @@ from agmcore.files import write_text
 from agmcore.store.layout import Outputs, Store
 from agmcore.store.ownership import PAGE_MARK, require_own_page
 
+# They share one scope, and run in this order.
+SHARED, OF_PLOT = ("data", "text", "view"), ("axes", "traces", "caption", "overview")
+SCRIPTS = (*SHARED, *OF_PLOT, "saving", "point", "player", "page")
+
 
 def write_explorer(
     outputs: Outputs, store: Store, with_recordings: bool, units: Units = MODEL
@@ -23,7 +27,7 @@ def write_explorer(
     )
     page, style, *scripts = (
         files(__name__).joinpath(name).read_text("utf-8")
-        for name in ("page.html", "page.css", "data.js", "overview.js", "point.js")
+        for name in ("page.html", "page.css", *(f"{script}.js" for script in SCRIPTS))
     )
     parts = {
         "mark": PAGE_MARK,

@@ -1,12 +1,10 @@
 """What the explorer holds of a sweep, thinned where it would not fit a page that can be mailed."""
 
-import base64
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from agmcore.analysis.ensemble import ensemble_of
@@ -14,34 +12,33 @@ from agmcore.analysis.precision import AXIS_MEAN
 from agmcore.arrays import Array
 from agmcore.config.grid import POINT
 from agmcore.config.sweep import Units
-from agmcore.errors import counted
-from agmcore.figures.scales import cell_scale, with_units
+from agmcore.figures.explorer.details import IN_BASE64, curves, failures, packed, trajectories
+from agmcore.figures.marks import MEANINGS
+from agmcore.figures.scales import cell_scale, symbol, unit_suffix, with_units
 from agmcore.figures.style import COLOURS
-from agmcore.figures.tracks import good_trajectory
-from agmcore.figures.view import ALL, OF_POINTS, SERIES, View, evenly_spaced, shown_in
+from agmcore.figures.view import OF_POINTS, View, evenly_spaced, runs_with, shown_in
 from agmcore.store.datasets import open_summary
 from agmcore.store.layout import Outputs, Store
-from agmcore.units import MODEL_UNITS, UNKNOWN
+from agmcore.units import MODEL_UNITS
 
-# With Plotly's 5 MB, these keep the page under 10 MB.
-BYTES_OF_MEANS, BYTES_OF_CURVES, BYTES_OF_TRACKS = 2_200_000, 1_200_000, 1_200_000
-BYTES_OF_LABELS = 300  # for each point
-MOST_RECORDINGS, MOST_TRACKS, MOST_FRAMES, MOST_MIDGES = 20, 40, 120, 200
-DISTRIBUTIONS = ("velocity_pdf", "speed_pdf", "acceleration_pdf", "radial_density")
-IN_BASE64 = 4 / 3
+# With Plotly's 5 MB and the details of points, this keeps the page under 10 MB.
+BYTES_OF_MEANS = 2_400_000
+BYTES_OF_STATISTIC, BYTES_OF_LABELS = 20 * IN_BASE64, 300  # for each point
+MOST_RECORDINGS = 20
 
 Choice = tuple[str, dict[str, str]]  # a variable, and the axis of space if it has any
 
 
 def contents(outputs: Outputs, store: Store, with_recordings: bool, units: Units) -> dict[str, Any]:
-    """Every list and array runs over the points, in the order of the ensemble's cells."""
+    """Lists and arrays over the points are in the order of the ensemble's cells."""
     if outputs.ensemble.exists():
-        whole, source = open_summary(outputs.ensemble), outputs.ensemble
+        whole = open_summary(outputs.ensemble)
     else:  # a release that wrote none
-        whole, source = ensemble_of(open_summary(outputs.summary)), outputs.summary
+        whole = ensemble_of(open_summary(outputs.summary))
     choices = dict(_statistics(whole))
-    room = BYTES_OF_MEANS / (len(choices) * 16 * IN_BASE64 + BYTES_OF_LABELS)
-    means = whole.isel(_thinned(dict(whole.failed.sizes), int(room)))
+    room = BYTES_OF_MEANS / (len(choices) * BYTES_OF_STATISTIC + BYTES_OF_LABELS)
+    kept = _thinned(dict(whole.failed.sizes), int(room))
+    means = whole.isel(kept)
     view, notes = View(means, units=units), _thinning_notes(whole, means)
     means = shown_in(units, means)
     recordings = open_summary(outputs.recordings).load() if with_recordings else None
@@ -49,44 +46,70 @@ def contents(outputs: Outputs, store: Store, with_recordings: bool, units: Units
         notes.append(f"The first {MOST_RECORDINGS} of {count:,} recordings are shown.")
         recordings = recordings.isel(recording=slice(MOST_RECORDINGS))
 
-    def at_points(name: str) -> list[Any]:
-        values = view.means[name].variable.set_dims(view.means.failed.sizes).values
-        return [_as_json(value) for value in values.ravel().tolist()]
-
-    along = {axis: axis for axis in view.swept} | dict.fromkeys(view.scattered, POINT)
+    grid = view.means.failed
+    names = [*view.gridded, *view.scattered, *({POINT} & {*view.swept})]
+    along = {name: name if name in view.gridded else POINT for name in names}
+    along = along or {"N": view.axes[0]}
+    has_failures = (grid + view.means.failed_statistics).any()
     return {
         "title": outputs.root.resolve().name,
-        "source": json.dumps(str(source), ensure_ascii=False),
+        "folder": str(outputs.root.resolve().parent),
+        "opening": _opening(outputs, units),
         "sizes": units.model_dump(exclude_none=True),
         "units": {"length": means.length_unit, "time": means.time_unit},
-        "settings": view.settings(*view.swept).replace("\N{NO-BREAK SPACE}", " "),
+        "settings": view.settings(*along),
         "colours": COLOURS,
-        "axes": {axis: at_points(axis) for axis in view.axes},
-        "held": {axis: _as_json(view.cut()[axis].item()) for axis in view.swept},
-        "parameters": [
-            {
-                "name": name,
-                "axis": axis,
-                "label": cell_scale(means[name]).label,
-                "values": at_points(name),
-            }
-            for name, axis in (along or {"N": view.axes[0]}).items()
+        "meanings": MEANINGS,
+        "axes": [
+            {"name": axis, "values": _listed(means[axis]), "held": view.held[axis]}
+            for axis in view.axes
         ],
-        "basis": {name: at_points(name) for name in OF_POINTS if name in view.means},
+        "parameters": [_parameter(means[name], axis) for name, axis in along.items()],
+        "basis": {
+            name: _listed(view.means[name].variable.set_dims(grid.sizes))
+            for name in OF_POINTS
+            if name in view.means
+        },
         "stepping": {key: means.attrs[key] for key in ("dt", "integrator", "precision", "seed")},
-        "statistics": [_statistic(means, recordings, *choice) for choice in choices.items()],
-        "curves": _curves(means, notes),
-        "tracks": _tracks(view, store, notes),
+        "statistics": [_statistic(view, means, recordings, *choice) for choice in choices.items()],
+        "failures": failures(outputs, kept) if has_failures else {},
+        "curves": curves(means, view.own_curves, notes),
+        "tracks": trajectories(view, store, notes),
         "notes": notes,
     }
 
 
-def _as_json(value: Any) -> Any:
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+def _listed(variable: xr.DataArray | xr.Variable) -> list[Any]:
+    """JSON has no infinity and no NaN, so they become text."""
+    values = variable.values.ravel().tolist()
+    return [str(v) if isinstance(v, float) and not math.isfinite(v) else v for v in values]
 
 
-def _packed(values: Array, dtype: str) -> str:
-    return base64.b64encode(np.asarray(values, dtype).tobytes()).decode()
+def _parameter(values: xr.DataArray, axis: str) -> dict[str, Any]:
+    """It has a value for each index of its axis."""
+    return {
+        "name": values.name,
+        "axis": axis,
+        "symbol": symbol(str(values.name)),
+        "unit": unit_suffix(values.units),
+        "label": cell_scale(values).label,
+        "values": _listed(values),
+    }
+
+
+def _opening(outputs: Outputs, units: Units) -> list[str]:
+    """The lines of Python that give the page's `means`, in the folder that holds the results."""
+    source = outputs.ensemble if outputs.ensemble.exists() else outputs.summary
+    path = json.dumps(f"{outputs.root.resolve().name}/{source.name}", ensure_ascii=False)
+    imports, lines = ["import xarray as xr"], [f"means = xr.open_zarr({path}, chunks=None)"]
+    if source == outputs.summary:
+        imports.append("from agmcore.analysis.ensemble import ensemble_of")
+        lines.append("means = ensemble_of(means)")
+    sizes = [f"{k}={json.dumps(v)}" for k, v in units.model_dump(exclude_none=True).items()]
+    if sizes:
+        imports.append("from agmcore import in_units")
+        lines.append(f"means = in_units(means, {', '.join(sizes)})")
+    return imports + lines
 
 
 def _thinned(sizes: dict[Any, int], most: int) -> dict[str, Array]:
@@ -127,116 +150,45 @@ def _statistics(means: xr.Dataset) -> Iterator[tuple[str, Choice]]:
 
 
 def _statistic(
-    means: xr.Dataset, recordings: xr.Dataset | None, key: str, choice: Choice
+    view: View, means: xr.Dataset, recordings: xr.Dataset | None, key: str, choice: Choice
 ) -> dict[str, Any]:
     name, where = choice
     mean, error = (means[name + suffix].sel(where) for suffix in ("", "_error"))
-    long_name = ", ".join([mean.long_name, *where.values()])
+    is_own = name.removesuffix(AXIS_MEAN) in view.grid.extensions.statistics
     return {
         "name": key,
-        "label": with_units(long_name, mean.units),
-        "python": f'.{name}.sel(space="{where["space"]}")' if where else f".{name}",
-        "mean": _packed(mean.values, "<f8"),
-        "error": _packed(error.values, "<f8"),
-        "recordings": recordings and list(_measured(recordings, choice, means)),
+        "variable": name,
+        "where": where,
+        "is_own": is_own,
+        "is_angle": "period" in mean.attrs,
+        "label": with_units(", ".join([mean.long_name, *where.values()]), mean.units),
+        "description": mean.attrs.get("description", ""),
+        "mean": packed(mean.values, "<f8"),
+        "error": packed(error.values, "<f8"),
+        "count": packed(runs_with(means, name, is_own).sel(where).values, "<u4"),
+        "recordings": list(_measured(recordings, choice, means)) if recordings else [],
     }
 
 
 def _measured(
     recordings: xr.Dataset, choice: Choice, means: xr.Dataset
 ) -> Iterator[dict[str, Any]]:
-    """Only where the units agree: a pure number, or a recording in the units of the means."""
+    """Each recording's value, or else the `reason` why it cannot be set beside the means."""
     name, where = choice
-    variable = name.removesuffix(AXIS_MEAN)
-    if variable not in recordings or name == "samples":
-        return
+    variable, ours = name.removesuffix(AXIS_MEAN), [means.attrs[key] for key in MODEL_UNITS]
     for k in range(recordings.sizes["recording"]):
         one = recordings.isel(recording=k)
-        value, error = (one[variable + suffix].sel(where) for suffix in ("", "_error"))
-        has_same_units = all(one[key].item() == means.attrs[key] for key in MODEL_UNITS)
-        if (means[name].units == "1" or has_same_units) and value.notnull().all():
-            yield {
-                "name": one.recording.item(),
-                "N": one.individuals.item(),
+        about = {"name": one.recording.item(), "N": one.individuals.item()}
+        theirs = [one[key].item() for key in MODEL_UNITS]
+        if variable not in one or name == "samples" or one[variable].sel(where).isnull().any():
+            yield about | {"reason": "no value of this statistic"}
+        elif means[name].units != "1" and theirs != ours:
+            reason = f"the units {' and '.join(theirs)}, where the plot has {' and '.join(ours)}"
+            yield about | {"reason": reason}
+        else:
+            value, error = (one[variable + suffix].sel(where) for suffix in ("", "_error"))
+            yield about | {
                 "value": value.mean().item(),
                 # The error of a mean over x, y and z is not stored.
                 "error": error.item() if error.ndim == 0 and error.notnull() else None,
             }
-
-
-def _curves(means: xr.Dataset, notes: list[str]) -> dict[str, Any]:
-    """The statistics against time and the distributions, as (point, value of x)."""
-    names = [*(quantity.variable + SERIES for quantity in ALL), *DISTRIBUTIONS]
-    names = [k + AXIS_MEAN if k + AXIS_MEAN in means else k for k in names if k in means]
-    grid = means.failed
-
-    def rows(variable: xr.DataArray) -> Array:
-        (last,) = {*variable.dims} - {*grid.dims}
-        sizes: Mapping[Any, int] = {**grid.sizes, last: variable.sizes[last]}
-        return np.asarray(variable.variable.set_dims(sizes).values).reshape(grid.size, -1)
-
-    shown = {name: means[name] for name in names}
-    shown |= {f"{name}_error": means[f"{name}_error"] for name in names}
-    shown = {k: v.sel(space="x") if "space" in v.dims else v for k, v in shown.items()}
-    x = {k: means.time if SERIES in k else means[shown[k].dims[-1]] for k in names}
-    values = sum(3 * shown[name].shape[-1] for name in names)
-    points = evenly_spaced(grid.size, max(1, int(BYTES_OF_CURVES / (4 * values * IN_BASE64))))
-    if points.size < grid.size:
-        notes.append(
-            f"Curves are included for {counted(points.size, 'point')}, evenly spaced through the "
-            "sweep. The list of points marks them."
-        )
-    return {
-        "points": points.tolist(),
-        "panels": [
-            {
-                "is_series": SERIES in name,
-                "x_label": with_units(
-                    "time" if SERIES in name else x[name].long_name, x[name].units
-                ),
-                "y_label": with_units(
-                    shown[name].long_name + (", x" if "space" in means[name].dims else ""),
-                    shown[name].attrs.get("units", UNKNOWN),
-                ),
-                "x": _packed(rows(x[name])[points], "<f4"),
-                "mean": _packed(rows(shown[name])[points], "<f4"),
-                "error": _packed(rows(shown[f"{name}_error"])[points], "<f4"),
-            }
-            for name in names
-        ],
-    }
-
-
-def _tracks(view: View, store: Store, notes: list[str]) -> dict[int, dict[str, Any]]:
-    """The last frames of one run at some points, as (frame, space, midge)."""
-    if json.loads(view.means.config).get("keep_trajectories") in ("none", 0):
-        return {}
-    grid, tracks = view.means.failed, {}
-    midges = np.minimum(view.means.N.values, MOST_MIDGES)
-    room = BYTES_OF_TRACKS / (midges.mean() * MOST_FRAMES * 6 * IN_BASE64)
-    left, points = BYTES_OF_TRACKS, evenly_spaced(grid.size, min(MOST_TRACKS, int(room)))
-    for point in points.tolist():
-        where = dict(zip(view.axes, np.unravel_index(point, grid.shape), strict=True))
-        run = good_trajectory(view, where, store)
-        if not run:
-            continue
-        run = run.sel(time=slice(None, view.cut(**where).t_stop.item()))
-        position = run.position[-MOST_FRAMES:, :, :MOST_MIDGES].compute()
-        step = float(abs(position.values).max() or 1) / np.iinfo("i2").max
-        packed = _packed((position.values / step).round(), "<i2")
-        left -= len(packed)
-        if left < 0:
-            break
-        tracks[point] = {
-            "replicate": int(run.replicate),
-            "N": int(run.N),
-            "time": position.time.values.tolist(),
-            "step": step,
-            "position": packed,
-        }
-    if 0 < len(tracks) < grid.size:
-        notes.append(
-            f"A trajectory is included for {counted(len(tracks), 'point')}. The list of points "
-            "marks them, and `agm animate` shows any other that was kept."
-        )
-    return tracks

@@ -1,4 +1,4 @@
-// The sweep's numbers, and what both parts of the page use. A point is an index into its lists.
+// The sweep's numbers. A point is an index into its lists, which run over the grid's axes in order.
 
 const byId = (id) => document.getElementById(id);
 const sweep = JSON.parse(byId("data").textContent);
@@ -8,50 +8,37 @@ function unpacked(text, Type) {
   return new Type(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
 }
 
-function chosenStatistic() {
-  const chosen = sweep.statistics.find((one) => one.name === byId("statistic").value);
-  const [mean, error] = [chosen.mean, chosen.error].map((text) => unpacked(text, Float64Array));
-  return { ...chosen, mean, error };
+function statisticNamed(name) {
+  const stored = sweep.statistics.find((one) => one.name === name);
+  const [mean, error] = [stored.mean, stored.error].map((text) => unpacked(text, Float64Array));
+  return { ...stored, mean, error, count: unpacked(stored.count, Uint32Array) };
 }
 
+const runsAt = (point) => sweep.basis.replicates[point] + sweep.basis.failed[point];
+const hasValue = (statistic, point) => Number.isFinite(statistic.mean[point]);
+
+function markOf(statistic, point) {
+  const isComplete = hasValue(statistic, point) && statistic.count[point] === runsAt(point);
+  return isComplete ? sweep.basis.steadiness[point] : "incomplete";
+}
+
+const axisNamed = (name) => sweep.axes.find((axis) => axis.name === name);
+const parameterNamed = (name) => sweep.parameters.find((one) => one.name === name);
+const parametersAlong = (axis) => sweep.parameters.filter((one) => one.axis === axis.name);
+const sweptAxes = sweep.axes.filter((axis) => axis.values.length > 1);
+
+const strideOf = (axis) =>
+  sweep.axes.slice(sweep.axes.indexOf(axis) + 1).reduce((size, later) => size * later.values.length, 1);
+const indexAlong = (axis, point) => Math.floor(point / strideOf(axis)) % axis.values.length;
+const movedAlong = (axis, point, index) => point + strideOf(axis) * (index - indexAlong(axis, point));
+const valueAt = (parameter, point) => parameter.values[indexAlong(axisNamed(parameter.axis), point)];
+
+// The rows of a table or sample lie along the axis "point", and several parameters vary along it.
+const isScattered = (parameter) => parameter?.axis === "point";
+const isNumeric = (parameter) => parameter.values.every((value) => typeof value === "number");
 const isInfinite = (value) => value === "inf" || value === "-inf";
 const asNumber = (value) => (isInfinite(value) ? Number(value.replace("inf", "Infinity")) : value);
 
 function distinct(values) {
   return [...new Set(values)].sort((a, b) => (asNumber(a) < asNumber(b) ? -1 : 1));
-}
-
-function withError(mean, error) {
-  if (Number.isNaN(mean)) return "no value";
-  return Number(mean.toPrecision(5)) + (error >= 0 ? ` ± ${Number(error.toPrecision(2))}` : "");
-}
-
-const nameOf = (point) => sweep.parameters.map((p) => `${p.name} = ${p.values[point]}`).join(", ");
-
-// Plotly reads tags in its labels, and a user's names must stay text.
-const asText = (text) => String(text).replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
-
-function element(tag, text = "", ...children) {
-  const made = document.createElement(tag);
-  made.append(text, ...children);
-  return made;
-}
-
-// Options are [value, text]. The choice stays, if it is still among them.
-function offer(select, options, wanted = select.value) {
-  select.replaceChildren(...options.map(([value, text]) => new Option(text, value)));
-  if (options.some(([value]) => String(value) === String(wanted))) select.value = wanted;
-}
-
-const PLOT_OPTIONS = {
-  responsive: true,
-  displaylogo: false,
-  modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
-};
-const FONT = { family: "system-ui, sans-serif", size: 13, color: "#1a1a1a" };
-
-function axisOf(label, more = {}) {
-  const title = { text: asText(label), standoff: 8 };
-  const numbers = { exponentformat: "e", minorloglabels: "complete" };
-  return { title, automargin: true, showline: true, ticks: "outside", ...numbers, ...more };
 }

@@ -1,143 +1,116 @@
-// One point: what it rests on, its curves, and its trajectory.
+// The chosen point: what its value rests on, and its curves.
 
-const TRAIL_FRAMES = 15;
-const TRAILS = 3;
-const MS_PER_FRAME = 70;
-let track = null;
-let timer = null;
+const FAILURES = {
+  diverged: "runs that diverged",
+  coarse: "runs whose time step was too coarse",
+  error: "runs in which a statistic of yours raised an error",
+};
+let pointInPanels = null;
 
-function offerPoints(points) {
+function offerPoints({ plotted, isChosen, point }) {
   const withCurves = new Set(sweep.curves.points);
-  const text = (point) => {
-    const hasRareCurves = withCurves.has(point) && withCurves.size < everyPoint.length;
-    return nameOf(point) + (hasRareCurves ? " (curves)" : "") + (point in sweep.tracks ? " (trajectory)" : "");
+  const text = (one) => {
+    const hasRareCurves = withCurves.has(one) && withCurves.size < everyPoint.length;
+    return settingsAt(one) + (hasRareCurves ? " (curves)" : "") + (one in sweep.tracks ? " (trajectory)" : "");
   };
-  offer(byId("point"), [["", "none"], ...points.map((point) => [point, text(point)])]);
-  showPoint();
+  offer(byId("point"), [["", "none"], ...plotted.map((one) => [one, text(one)])], isChosen ? point : "");
 }
 
-function showPoint() {
-  pause();
-  byId("details").hidden = byId("point").value === "";
-  if (byId("details").hidden) return;
-  const point = Number(byId("point").value);
-  showBasis(point);
+function showPoint(view) {
+  const point = view.isChosen ? view.point : null;
+  byId("details").hidden = point === null;
+  if (point !== null) {
+    const rows = [...valueRows(view), ...failureRows(view), ...runRows(point)].filter(([, text]) => text);
+    byId("basis").replaceChildren(...rows.flatMap(([name, text]) => [element("dt", name), element("dd", text)]));
+    byId("python").textContent = pythonFor(view);
+  }
+  // Another statistic leaves the panels as they are, and the swarm in flight.
+  if (point === pointInPanels) return;
+  pointInPanels = point;
   showCurves(point);
   showTrack(point);
 }
 
-function showBasis(point) {
-  const statistic = chosenStatistic();
-  const of = (name) => sweep.basis[name]?.[point];
-  const { dt, integrator, precision, seed } = sweep.stepping;
-  const rows = [
-    [statistic.label, withError(statistic.mean[point], statistic.error[point])],
-    ["parameters", nameOf(point)],
-    ["replicates", of("replicates")],
-    ["runs that failed", of("failed")],
-    ["runs in which a statistic of yours failed", of("failed_statistics") || undefined],
-    ["runs that lack some statistics", of("missing_statistics") || undefined],
-    ["analysis window", `t = ${of("t_start")} to ${of("t_stop")} ${sweep.units.time}`],
-    ["steadiness", of("steadiness")],
-    ["limit that until reached", of("limit") === "none" ? undefined : of("limit")],
-    ["integration", `${integrator} with dt = ${of("dt") ?? dt}, ${precision} precision, seed ${seed}`],
-    ["the step may bias K, R_s or the energies by", of("biased_by_step") ? `${(100 * of("step_bias")).toPrecision(2)}%` : undefined],
-  ].filter(([, value]) => value !== undefined);
-  byId("basis").replaceChildren(...rows.flatMap(([name, value]) => [element("dt", name), element("dd", value)]));
+// Beside a statistic stands its pooled form or the minority's, and the other way round.
+function valueRows({ statistic, point }) {
+  const stem = ({ name }) => name.replace(/_pooled|_minority/, "");
+  const kin = sweep.statistics.filter((one) => one.name !== statistic.name && stem(one) === stem(statistic));
+  const row = (one) => [one.label, withError(one.mean[point], one.error[point])];
+  return [
+    row(statistic),
+    ...kin.map((one) => row(statisticNamed(one.name))),
+    ["parameters", settingsAt(point)],
+    ["replicates with a value", `${statistic.count[point]} of ${runsAt(point)}`],
+  ];
+}
 
-  const inPython = (value) => (isInfinite(value) ? `float("${value}")` : JSON.stringify(value));
-  const where = Object.entries(sweep.axes).map(([axis, values]) => `${axis}=${inPython(values[point])}`);
-  const sizes = Object.entries(sweep.sizes).map(([kind, size]) => `, ${kind}=${inPython(size)}`).join("");
-  const means = sizes ? `agmcore.in_units(xr.open_zarr(${sweep.source})${sizes})` : `xr.open_zarr(${sweep.source})`;
-  byId("python").textContent = `${means}.sel(${where.join(", ")})${statistic.python}`;
+// Why the other replicates have no value.
+function failureRows({ statistic, point }) {
+  const lacking = sweep.basis.replicates[point] - statistic.count[point];
+  const mayHaveRaised = statistic.is_own && lacking > 0;
+  const kinds = Object.entries(sweep.failures).filter(([kind, { runs }]) => runs[point] && (kind !== "error" || mayHaveRaised));
+  const rows = kinds.map(([kind, { runs, causes }]) =>
+    [FAILURES[kind], `${runs[point]}. ${point in causes ? `The first: ${causes[point]}` : "The command agm status says why."}`]);
+  const others = lacking - (mayHaveRaised ? sweep.basis.failed_statistics[point] : 0);
+  const why = sweep.basis.missing_statistics[point]
+    ? "It is undefined for them, or was added after their frames were dropped. The command agm status says which."
+    : "They finished, but this statistic is undefined for them.";
+  return [...rows, ["runs without a value", others > 0 && `${others}. ${why}`]];
+}
+
+function runRows(point) {
+  const of = (name) => sweep.basis[name]?.[point];
+  const { integrator, precision, seed } = sweep.stepping;
+  const dt = Number(of("dt") ?? sweep.stepping.dt); // It is no number if the search for a step diverged.
+  const step = Number.isFinite(dt) ? ` with dt = ${rounded(dt)} ${sweep.units.time}` : "";
+  return [
+    ["analysis window", `t = ${rounded(of("t_start"))} to ${rounded(of("t_stop"))} ${sweep.units.time}`],
+    ["steadiness", sweep.meanings[of("steadiness")]],
+    ["limit that until reached", of("limit") !== "none" && of("limit")],
+    ["integration", `${integrator}${step}, ${precision} precision, seed ${seed}`],
+    ["the step may bias K, R_s or the energies by", of("biased_by_step") && `${rounded(100 * of("step_bias"), 2)}%`],
+  ];
 }
 
 function showCurves(point) {
   const { points, panels } = sweep.curves;
   const row = points.indexOf(point);
   for (const plot of document.querySelectorAll("figure > div")) Plotly.purge(plot);
-  for (const id of ["series", "distributions"]) {
-    byId(id).replaceChildren(row < 0 ? "This page holds no curves for this point." : "");
+  for (const section of document.querySelectorAll(".panels")) {
+    section.replaceChildren(row < 0 ? "This page holds no curves for this point." : "");
+    section.parentNode.hidden = !panels.some((panel) => panel.section === section.id);
   }
-  const plots = (row < 0 ? [] : panels).map((panel) => {
+  if (row < 0) return;
+  // All are in place before any is drawn, so that each knows its size.
+  const plots = panels.map((panel) => {
     const plot = element("div");
-    byId(panel.is_series ? "series" : "distributions").append(element("figure", element("figcaption", panel.y_label), plot, element("p", panel.x_label)));
+    byId(panel.section).append(element("figure", element("figcaption", panel.y_label), plot, element("p", panel.x_label)));
     return plot;
   });
-  plots.forEach((plot, k) => {
-    const panel = panels[k];
-    const [x, mean, error] = [panel.x, panel.mean, panel.error].map((text) => {
-      const all = unpacked(text, Float32Array);
-      return [...all.subarray((row * all.length) / points.length, ((row + 1) * all.length) / points.length)];
-    });
-    const edge = (side) => ({ x, y: mean.map((m, i) => m + side * (error[i] || 0)), mode: "lines", line: { width: 0 }, hoverinfo: "skip" });
-    const band = [edge(-1), { ...edge(1), fill: "tonexty", fillcolor: `${sweep.colours[0]}40` }];
-    const curve = { x, y: mean, mode: "lines+markers", marker: { size: 3 }, line: { color: sweep.colours[0] }, hoverinfo: "x+y" };
-    const window = {
-      type: "rect", x0: sweep.basis.t_start[point], x1: sweep.basis.t_stop[point], yref: "paper", y0: 0, y1: 1,
-      fillcolor: "#ececec", line: { width: 0 }, layer: "below",
-    };
-    const layout = {
-      xaxis: axisOf(""), yaxis: axisOf(""), shapes: panel.is_series ? [window] : [],
-      showlegend: false, font: { ...FONT, size: 11 }, margin: { t: 5, r: 10, l: 40, b: 22 },
-    };
-    Plotly.newPlot(plot, [...band, curve], layout, { responsive: true, displayModeBar: false });
-  });
-}
-
-function showTrack(point) {
-  const stored = sweep.tracks[point];
-  byId("player").hidden = !stored;
-  byId("about-track").textContent = "This page holds no trajectory for this point.";
-  if (!stored) return;
-  const position = unpacked(stored.position, Int16Array);
-  track = { ...stored, position, midges: position.length / 3 / stored.time.length };
-  byId("about-track").textContent =
-    `The last ${track.time.length} frames of replicate ${track.replicate}, with ${track.midges} of its ` +
-    `${track.N} midges. Drag the picture or the slider to rotate it.`;
-  Object.assign(byId("frame"), { max: track.time.length - 1, value: track.time.length - 1 });
-  const reach = 32767 * track.step;
-  const axis = (name) => ({ title: { text: `${name} (${sweep.units.length})` }, range: [-reach, reach], showspikes: false });
-  const scene = { xaxis: axis("x"), yaxis: axis("y"), zaxis: axis("z"), aspectmode: "cube", camera: camera() };
-  track.layout = { scene, showlegend: false, font: FONT, margin: { t: 0, r: 0, l: 0, b: 0 }, uirevision: point };
-  showFrame();
-}
-
-function camera() {
-  const angle = (byId("turn").value * Math.PI) / 180;
-  return { eye: { x: 2.2 * Math.cos(angle), y: 2.2 * Math.sin(angle), z: 0.8 } };
-}
-
-function showFrame() {
-  const frame = Number(byId("frame").value);
-  byId("clock").textContent = `t = ${track.time[frame]} ${sweep.units.time}`;
-  const range = (start, stop) => Array.from({ length: stop - start }, (_, k) => start + k);
-  const through = (frames, midges) => {
-    const along = (axis) =>
-      frames.flatMap((f) => midges.map((m) => track.step * track.position[(3 * f + axis) * track.midges + m]));
-    return { type: "scatter3d", x: along(0), y: along(1), z: along(2), hoverinfo: "skip" };
+  const rowOf = (text) => {
+    const all = unpacked(text, Float32Array);
+    return [...all.subarray((row * all.length) / points.length, ((row + 1) * all.length) / points.length)];
   };
-  const recent = range(Math.max(0, frame - TRAIL_FRAMES), frame + 1);
-  const trails = range(0, Math.min(TRAILS, track.midges)).map((midge) => (
-    { ...through(recent, [midge]), mode: "lines", line: { color: sweep.colours[midge], width: 4 } }
-  ));
-  const midges = { ...through([frame], range(0, track.midges)), mode: "markers", marker: { size: 3, color: "#333333" } };
-  Plotly.react("swarm", [midges, ...trails], track.layout, { responsive: true, displayModeBar: false, scrollZoom: false });
+  panels.forEach((panel, k) => drawPanel(plots[k], panel, rowOf, point));
 }
 
-function pause() {
-  timer = clearInterval(timer);
-  byId("play").textContent = "Play";
+function drawPanel(plot, panel, rowOf, point) {
+  const hasWords = Array.isArray(panel.x);
+  const [x, mean, error] = [hasWords ? panel.x.map(asText) : rowOf(panel.x), rowOf(panel.mean), rowOf(panel.error)];
+  const [color] = sweep.colours;
+  const edge = (side) => ({ x, y: mean.map((m, i) => m + side * (error[i] || 0)), mode: "lines", line: { width: 0 }, hoverinfo: "skip" });
+  const curve = { x, y: mean, line: { color }, hoverinfo: "x+y" };
+  const traces = panel.is_joined
+    ? [edge(-1), { ...edge(1), fill: "tonexty", fillcolor: `${color}40` }, { ...curve, mode: "lines+markers", marker: { size: 3 } }]
+    : [{ ...curve, mode: "markers", marker: { size: 5, color }, error_y: { array: error, color, thickness: 1, width: 0 } }];
+  const window = {
+    type: "rect", x0: sweep.basis.t_start[point], x1: sweep.basis.t_stop[point], yref: "paper", y0: 0, y1: 1,
+    fillcolor: "#ececec", line: { width: 0 }, layer: "below",
+  };
+  const layout = {
+    xaxis: axisOf("", 0, { type: hasWords ? "category" : "linear" }), yaxis: axisOf("", 0),
+    shapes: panel.is_series ? [window] : [], showlegend: false, font: { ...FONT, size: 11 }, margin: { t: 5, r: 10, l: 40, b: 22 },
+  };
+  if (mean.some(Number.isFinite)) Plotly.newPlot(plot, traces, layout, { responsive: true, displayModeBar: false });
+  else plot.append("There is no value at this point.");
 }
-
-byId("point").onchange = showPoint;
-byId("frame").oninput = showFrame;
-byId("turn").oninput = () => Plotly.relayout("swarm", { "scene.camera": camera() });
-byId("play").onclick = () => {
-  if (timer) return pause();
-  byId("play").textContent = "Pause";
-  timer = setInterval(() => {
-    byId("frame").value = (Number(byId("frame").value) + 1) % track.time.length;
-    showFrame();
-  }, MS_PER_FRAME);
-};

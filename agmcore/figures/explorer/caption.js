@@ -1,0 +1,45 @@
+// The words around the main plot. They are drawn with it, so that a saved picture has them.
+
+const SIGNS = { steady: "●", undecided: "⊙", drifting: "○", incomplete: "✕" };
+
+function titleOf({ held, point }) {
+  const settings = [settingsAt(point, held.flatMap(parametersAlong)), sweep.settings].filter(Boolean);
+  return settings.length ? `Held at ${settings.join(", ")}` : "";
+}
+
+// It counts the marks, since on a large map they are too small to tell apart.
+function keyOf({ statistic, plotted, isChosen, point }) {
+  const count = (mark) => plotted.filter((one) => markOf(statistic, one) === mark).length;
+  const marks = Object.keys(SIGNS).filter((mark) => mark !== "incomplete" || count(mark));
+  const key = marks.map((mark) => `${SIGNS[mark]} ${sweep.meanings[mark]} (${counted(count(mark), "point")})`);
+  return isChosen ? [...key, `The ring marks the chosen point: ${settingsAt(point)}.`] : key;
+}
+
+function remarksOf(view, offScale) {
+  const { statistic, plotted, x, second } = view;
+  const counts = distinct(plotted.map((point) => statistic.count[point]).filter(Boolean));
+  const replicates = counts.length > 1 ? `${counts[0]} to ${counts.at(-1)} replicates` : counted(counts[0], "replicate");
+  const bars = view.isMap || counts.at(-1) === 1 ? "" : " Bars are standard errors.";
+  const isFree = (one) => isScattered(one) && one.name !== "point" && one !== x && one !== second;
+  const differing = [x, second].some(isScattered) ? sweep.parameters.filter(isFree) : [];
+  const biased = plotted.filter((point) => sweep.basis.biased_by_step?.[point]).length;
+  const hasGaps = view.isMap && plotted.some((point) => !hasValue(statistic, point));
+  return [
+    hasGaps && `A ${view.hasCells ? "blank cell" : "black cross"} has no value.`,
+    counts.length && `Each value rests on ${replicates}.${bars}`,
+    differing.length && `The points also differ in ${differing.map((one) => one.symbol).join(", ")}.`,
+    biased && `The time step may bias the values at ${counted(biased, "point")}.`,
+    offScale && `The log scale leaves out ${counted(offScale, "point")} at or below zero.`,
+    ...remarksOnRecordings(view),
+  ].filter(Boolean);
+}
+
+function remarksOnRecordings({ statistic: { recordings }, isMap, isLogY }) {
+  if (isMap) return recordings.length ? ["Recordings are drawn with curves, and not on a map."] : [];
+  const reasonOf = (one) => one.reason ?? (isLogY && one.value <= 0 ? "a value that the log scale cannot show" : "");
+  return distinct(recordings.map(reasonOf).filter(Boolean)).map((reason) => {
+    const names = recordings.filter((one) => reasonOf(one) === reason).map((one) => one.name);
+    const subject = names.length > 1 ? `recordings ${names.join(", ")} are left out. They have` : `recording ${names[0]} is left out. It has`;
+    return `The ${subject} ${reason}.`;
+  });
+}

@@ -1,0 +1,142 @@
+"""What the explorer shows of a chosen point: its curves, its trajectory, and why runs failed."""
+
+import base64
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from agmcore.analysis.precision import AXIS_MEAN
+from agmcore.arrays import Array
+from agmcore.errors import counted
+from agmcore.figures.scales import with_units
+from agmcore.figures.tracks import good_trajectory
+from agmcore.figures.view import ALL, SERIES, View, evenly_spaced
+from agmcore.store.datasets import open_summary
+from agmcore.store.layout import Outputs, Store
+from agmcore.sweep.lookup import last_sweep
+from agmcore.sweep.status import COARSE, DIVERGED, ERROR, StoreStatus
+from agmcore.units import UNKNOWN
+
+BYTES_OF_CURVES, BYTES_OF_TRACKS, BYTES_OF_CAUSES = 1_200_000, 1_200_000, 100_000
+MOST_TRACKS, MOST_FRAMES, MOST_MIDGES = 40, 120, 200
+DISTRIBUTIONS = ("velocity_pdf", "speed_pdf", "acceleration_pdf", "radial_density")
+IN_BASE64 = 4 / 3
+
+
+def packed(values: Array, dtype: str) -> str:
+    return base64.b64encode(np.asarray(values, dtype).tobytes()).decode()
+
+
+def curves(means: xr.Dataset, own: list[str], notes: list[str]) -> dict[str, Any]:
+    """The statistics against time, the distributions and the user's `own` curves."""
+    series = [quantity.variable + SERIES for quantity in ALL]
+    sections = dict.fromkeys(series, "series") | dict.fromkeys(DISTRIBUTIONS, "distributions")
+    sections |= dict.fromkeys(own, "own-curves")
+    sections = {k + AXIS_MEAN if k + AXIS_MEAN in means else k: v for k, v in sections.items()}
+    names, size = [name for name in sections if name in means], means.failed.size
+    values = sum(3 * _along(means, name)[1].shape[-1] for name in names)
+    points = evenly_spaced(size, max(1, int(BYTES_OF_CURVES / (4 * values * IN_BASE64))))
+    if points.size < size:
+        notes.append(
+            f"Curves are included for {counted(points.size, 'point')}, evenly spaced through the "
+            "sweep. The list of points marks them."
+        )
+    return {
+        "points": points.tolist(),
+        "panels": [_panel(means, name, points) | {"section": sections[name]} for name in names],
+    }
+
+
+def _along(means: xr.Dataset, name: str) -> tuple[str, xr.DataArray]:
+    """A curve's own dimension, and the coordinate that is plotted for it."""
+    (dim,) = {*map(str, means[name].dims)} - {*means.failed.dims, "space"}
+    return dim, means["time" if dim == "window" else dim]  # Under `until`, times differ by point.
+
+
+def _panel(means: xr.Dataset, name: str, points: Array) -> dict[str, Any]:
+    """Its arrays are (point, value of x)."""
+    (dim, x), curve = _along(means, name), means[name]
+    where = {"space": "x"} if "space" in curve.dims else {}
+    sizes: Mapping[Any, int] = {**means.failed.sizes, dim: means.sizes[dim]}
+
+    def rows(variable: xr.DataArray) -> str:
+        values = variable.variable.set_dims(sizes).values
+        return packed(values.reshape(means.failed.size, -1)[points], "<f4")
+
+    is_series, is_numeric = x.name == "time", x.dtype.kind in "iuf"
+    x_name = "time" if is_series else x.attrs.get("long_name", dim)
+    return {
+        "is_series": is_series,
+        # A line would pass through 0 on its way from 179° to −179°.
+        "is_joined": is_numeric and "period" not in curve.attrs,
+        "x_label": with_units(x_name, x.attrs.get("units", UNKNOWN)),
+        "y_label": with_units(
+            ", ".join([curve.long_name, *where.values()]), curve.attrs.get("units", UNKNOWN)
+        ),
+        "x": rows(x) if is_numeric else [*map(str, x.values)],
+        "mean": rows(curve.sel(where)),
+        "error": rows(means[f"{name}_error"].sel(where)),
+    }
+
+
+def trajectories(view: View, store: Store, notes: list[str]) -> dict[int, dict[str, Any]]:
+    """The last frames of one run at some points, as (frame, space, midge)."""
+    if json.loads(view.means.config).get("keep_trajectories") in ("none", 0):
+        return {}
+    grid, tracks = view.means.failed, {}
+    midges = np.minimum(view.means.N.values, MOST_MIDGES)
+    room = BYTES_OF_TRACKS / (midges.mean() * MOST_FRAMES * 6 * IN_BASE64)
+    left, points = BYTES_OF_TRACKS, evenly_spaced(grid.size, min(MOST_TRACKS, int(room)))
+    for point in points.tolist():
+        where = dict(zip(view.axes, np.unravel_index(point, grid.shape), strict=True))
+        run = good_trajectory(view, where, store)
+        if not run:
+            continue
+        run = run.sel(time=slice(None, view.cut(**where).t_stop.item()))
+        position = run.position[-MOST_FRAMES:, :, :MOST_MIDGES].compute()
+        step = float(abs(position.values).max() or 1) / np.iinfo("i2").max
+        text = packed((position.values / step).round(), "<i2")
+        left -= len(text)
+        if left < 0:
+            break
+        tracks[point] = {
+            "replicate": int(run.replicate),
+            "N": int(run.N),
+            "minority": int(run.attrs.get("minority", 0)),
+            "time": position.time.values.tolist(),
+            "step": step,
+            "position": text,
+        }
+    if 0 < len(tracks) < grid.size:
+        notes.append(
+            f"A trajectory is included for {counted(len(tracks), 'point')}. The list of points "
+            "marks them, and the command agm animate shows any other that was kept."
+        )
+    return tracks
+
+
+def failures(outputs: Outputs, kept: Mapping[str, Array]) -> dict[str, dict[str, Any]]:
+    """For each way to fail: how many runs did at each point, and the cause in the first of them.
+
+    `kept` has the indices that the page holds of each axis that it thins.
+    """
+    plan, whole = last_sweep(outputs.root)[0], open_summary(outputs.summary).status.variable
+    numbers = xr.Variable(whole.dims[:-1], np.arange(plan.points).reshape(whole.shape[:-1]))
+    in_plan = numbers.isel(kept).values.ravel().tolist()
+    status = whole.isel(kept).values.reshape(len(in_plan), -1)
+    stored, found = StoreStatus(plan), {}
+    for kind in (DIVERGED, COARSE, ERROR):
+        has_failed, causes, left = status == kind, {}, BYTES_OF_CAUSES / 3
+        for point in np.flatnonzero(has_failed.any(axis=1)).tolist():
+            run = plan.runs_of(in_plan[point]).start + int(has_failed[point].argmax())
+            outcome = stored.outcome(run)
+            left -= len(json.dumps(outcome.cause))
+            if left < 0:
+                break
+            if outcome.status == kind:  # The store may have lost the run since.
+                causes[point] = outcome.cause
+        found[kind] = {"runs": has_failed.sum(axis=1).tolist(), "causes": causes}
+    return found

@@ -1,0 +1,72 @@
+// The controls change the address, and the whole page is drawn from the address.
+
+let drawn = null; // the view on the screen, with the address and the width that it was drawn for
+
+function showPage() {
+  const [hash, width] = [location.hash, byId("overview").clientWidth];
+  if (hash === drawn?.hash && width === drawn.width) return;
+  const { view, problems } = readAddress();
+  drawn = { view, hash, width };
+  byId("problems").textContent = problems.join(" ");
+  byId("copied").textContent = "";
+  const { description } = view.statistic;
+  byId("description").textContent = description && `Definition: ${description.replaceAll("`", "")}`;
+  showControls(view);
+  drawOverview(view);
+  offerPoints(view);
+  showPoint(view);
+}
+
+function change(changes) {
+  location.hash = addressAfter(drawn.view, changes);
+  showPage();
+}
+
+function showControls(view) {
+  for (const [key, options] of Object.entries(view.options)) {
+    offer(byId(key), options, view.choices[key]);
+    byId(key).parentNode.hidden = options.length < 2 && key !== "x";
+  }
+  byId("second-name").textContent = view.isMap ? "y axis" : "Colour";
+  for (const axis of sweptAxes) {
+    const select = byId(`hold-${axis.name}`);
+    select.value = indexAlong(axis, view.point);
+    select.parentNode.hidden = !view.held.includes(axis);
+  }
+}
+
+function holdControl(axis) {
+  const select = Object.assign(element("select"), { id: `hold-${axis.name}` });
+  const { label, texts } = parameterNamed(axis.name);
+  offer(select, axis.values.map((value, k) => [k, axis.name === "point" ? rowText(k) : texts.get(value)]));
+  select.onchange = () => change({ point: movedAlong(axis, drawn.view.point, Number(select.value)) });
+  return element("label", `Hold ${label} at`, select);
+}
+
+function start() {
+  byId("title").textContent = sweep.title;
+  byId("folder").textContent = sweep.folder;
+  byId("results").textContent = sweep.title;
+  const unit = (symbol, size) => (size ? `${symbol} = ${size}` : symbol);
+  byId("units").textContent = `${unit("L", sweep.sizes.length)} and ${unit("T", sweep.sizes.time)}`;
+  byId("notes").append(...sweep.notes.map((note) => element("li", note)));
+  byId("held").append(...sweptAxes.map(holdControl));
+  showPage();
+
+  for (const key in drawn.view.choices) byId(key).onchange = () => change({ choices: { [key]: byId(key).value } });
+  byId("point").onchange = ({ target: { value } }) => change(value ? { point: Number(value), isChosen: true } : { isChosen: false });
+  byId("overview").on("plotly_click", ({ points: [{ customdata }] }) => {
+    if (customdata === undefined) return;
+    change({ point: customdata, isChosen: true });
+    byId("basis").scrollIntoView({ block: "nearest" });
+  });
+  byId("copy").onclick = () => copyLink(drawn.view);
+  byId("picture").onclick = () => savePicture(drawn.view);
+  byId("download").onclick = () => saveTable(drawn.view);
+  addEventListener("hashchange", showPage);
+  addEventListener("resize", showPage);
+  // Plotly takes a swipe for a zoom. If it sees no touch, the page scrolls, and a tap arrives as a click.
+  addEventListener("touchstart", (event) => event.stopPropagation(), { capture: true });
+}
+
+start();
