@@ -73,9 +73,9 @@ def layout_flaws(page):
     """Texts of the main plot that leave it, or overlap."""
     parts = ".annotation-text, .legendtext, .xtitle, .ytitle, .cbtitle text, [class$=tick] text"
     selector = f"#overview :is({parts})"
-    ((left, top, right, bottom),) = boxes(page, "#overview")
+    (left, top, right, bottom), *places = boxes(page, f"#overview, {selector}")
     found, earlier = [], []
-    for text, (x0, y0, x1, y1) in zip(texts(page, selector), boxes(page, selector), strict=True):
+    for text, (x0, y0, x1, y1) in zip(texts(page, selector), places, strict=True):
         if x0 < left or y0 < top or x1 > right or y1 > bottom:
             found.append(f"{text} is cut off")
         for other, (a0, b0, a1, b1) in earlier:

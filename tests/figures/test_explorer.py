@@ -428,7 +428,8 @@ def test_on_a_phone_a_swipe_scrolls_a_tap_chooses_and_nothing_is_covered(browser
         page.locator(plot).first.evaluate("plot => plot.scrollIntoView({block: 'center'})")
         (x, y), before = centres(page, plot)[0], page.evaluate("scrollY")
         ticks = texts(page, "[class$=tick]")
-        for kind, down in (("Start", 0), ("Move", 30), ("Move", 60), ("Move", 90), ("End", None)):
+        # A finger that lifts would fling the page on, into the next swipe.
+        for kind, down in (("Start", 0), ("Move", 40), ("Move", 90), ("Cancel", None)):
             fingers = [] if down is None else [{"x": x, "y": y + down}]
             screen.send(
                 "Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": fingers}
