@@ -1,6 +1,7 @@
 """Which model made a recording?"""
 
 import sys
+import textwrap
 from argparse import SUPPRESS, Namespace
 from pathlib import Path
 from typing import Any
@@ -54,7 +55,7 @@ def infer(arguments: Namespace) -> int:
             else:
                 inference.report(measured)
         except TooLittleData as error:
-            print(error)
+            print(textwrap.fill(str(error), 100))
             if not arguments.plan:
                 inference.refuse(recording.name, error)
             unanswered += not arguments.job

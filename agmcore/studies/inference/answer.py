@@ -191,8 +191,8 @@ class Answer:
         count = min(5, max(1, (abs(worst) > OFF).sum()))
         off = "; ".join(f"{name} ({value:+.1f})" for name, value in worst[:count].items())
         return (
-            f"{opening} (p-values: {p_values}). No parameters are recommended. Against the closest "
-            f"model, {self.likeliest}, these statistics are furthest off, in standard deviations: "
+            f"{opening} (p-values: {p_values}). No parameters are recommended. Against the most "
+            f"probable model, {self.likeliest}, these statistics are furthest off, in standard deviations: "
             f"{off}. Check that the tracks are of one steady swarm, then try wider ranges or "
             "another model."
         )

@@ -146,8 +146,8 @@ def footage_of(tracks: xr.Dataset) -> tuple[Footage, float]:
     return Footage(position, unbroken_tracks(label)), interval
 
 
-def scales_of(footage: Footage, interval: float) -> Scales:
-    """Measure a recording, and refuse one that cannot give an answer."""
+def scales_of(footage: Footage, interval: float, unit: str = UNKNOWN) -> Scales:
+    """Measure a recording, and refuse one that cannot give an answer. `unit` is that of time."""
     footage, lag = without_jumps(footage), 1
     seen, frames = np.count_nonzero(footage.track >= 0), len(footage.track)
     if seen < FEWEST_INSECTS * frames:
@@ -166,7 +166,7 @@ def scales_of(footage: Footage, interval: float) -> Scales:
     duration = min(seen / max(ends, 1), frames) * interval
     scales = Scales(frames, interval, seen / frames, motion.size, frequency / interval, duration)
     scales = scales._replace(resolution=_resolution(footage, motion.size))
-    _require_enough(scales, motion.is_usable.sum() / len(motion.is_usable))
+    _require_enough(scales, motion.is_usable.sum() / len(motion.is_usable), unit)
     return scales
 
 
@@ -178,9 +178,10 @@ def _resolution(footage: Footage, size: float) -> float:
     return step if step > FINEST_RESOLUTION * size else 0.0
 
 
-def _require_enough(scales: Scales, usable: float) -> None:
+def _require_enough(scales: Scales, usable: float, unit: str) -> None:
+    unit = "units of time" if unit == UNKNOWN else unit
     swing = 2 * math.pi / scales.frequency
-    about = f"an insect takes a time of {swing:.2g} to swing through the swarm and back"
+    about = f"an insect takes {swing:.3g} {unit} to swing through the swarm and back"
     if swing < FEWEST_FRAMES_PER_SWING * scales.interval:
         raise TooLittleData(
             f"{about}, which is {swing / scales.interval:.0f} frames. Accelerations need at least "
@@ -191,7 +192,7 @@ def _require_enough(scales: Scales, usable: float) -> None:
         raise TooLittleData(
             f"{about}. The recording lasts {scales.swings:.2g} such swings, with {usable:.2g} "
             f"usable tracks in a frame. At that head count it needs at least {needed:.2g} swings, "
-            f"or a time of {needed * swing:.2g}. Give a longer recording, or more of its tracks."
+            f"or {needed * swing:.3g} {unit}. Give a longer recording, or more of its tracks."
         )
 
 

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
-from agmcore.figures.style import COLOURS, GUIDE, plain_log_ticks
+from agmcore.figures.style import COLOURS, GUIDE, plain_numbers
 from agmcore.studies.inference.answer import OFF, Answer
 from agmcore.studies.inference.learning import quantiles
 from agmcore.studies.inference.replicas import Replicas
@@ -36,9 +36,12 @@ def _scale(axes: Axes, which: str, is_logarithmic: bool) -> None:
     axis = getattr(axes, f"{which}axis")
     if is_logarithmic:
         axes.set(**{f"{which}scale": "log"})
-        plain_log_ticks(axis, 4)
+        decades = np.ptp(np.log10(axis.get_view_interval()))
+        subs = (1,) if decades > 1.6 else (1, 3) if decades > 0.9 else (1, 2, 5)
+        axis.set_major_locator(LogLocator(subs=subs, numticks=4))
+        plain_numbers(axis)
     else:
-        axis.set_major_locator(MaxNLocator(4))
+        axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
 
 
 def _key(figure: Figure, *handles: Any) -> None:
@@ -102,7 +105,7 @@ def tracks(answer: Answer, replicas: Replicas) -> Figure:
     """From the side, for one swing."""
     design, shown = answer.design, {"the recording": answer.measured.footage}
     shown |= {f"replica {k + 1}": footage for k, footage in enumerate(replicas.footage)}
-    figure = Figure(figsize=(10, 3.5), layout="constrained")
+    figure = Figure(figsize=(10, 4), layout="constrained")
     panels = figure.subplots(1, len(shown), sharex=True, sharey=True, squeeze=False)[0]
     frames = math.ceil(SWINGS_SHOWN * design.scales.frames / design.scales.swings)
     reach = 3 * design.scales.size

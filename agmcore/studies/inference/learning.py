@@ -122,29 +122,23 @@ class Posterior:
         self.test_truth = {name: values[is_tested] for name, values in targets.items()}
         self.test_draws = {name: one.draws(tests) for name, one in self.estimators.items()}
 
-        # The check of the model: are the statistics as its own simulations would have them?
         names = np.array(statistics)[self._scaler[0].get_support()]
         self._is_checked = np.array([not name.startswith(OF_THE_CAMERA) for name in names])
         self.checked = names[self._is_checked].tolist()
-        centres = self._centres_for(inputs)
-        self._standard = StandardScaler().fit(np.transpose([*targets.values()]))
-        self._centres, causes = self._standard.transform(centres), self._causes(centres, inputs)
-        self._of_causes = Basis(causes, LANDMARKS)
-        self._expected, unseen = _ridge(self._of_causes(causes), inputs[:, self._is_checked])
-        deviations = inputs[:, self._is_checked] - unseen
-        self._usual = np.hypot(deviations.std(axis=0), NEGLIGIBLE)
-        self._covariance = LedoitWolf().fit(deviations / self._usual)
-        self._oddness = self._covariance.mahalanobis(deviations / self._usual)
+        self._estimates = self._estimates_for(inputs)
+        self._check = ModelCheck(*self._causes_and_effects(inputs))
 
-    def _causes(self, centres: Array, inputs: Array) -> Array:
-        """The parameters, held within their priors, and what is seen of the camera."""
-        priors = [one.prior for one in self.estimators.values()]
-        within = centres.clip(np.min(priors, axis=1), np.max(priors, axis=1))
+    def _estimates_for(self, inputs: Array) -> Array:
+        """As (case, parameter), in units of each prior's spread and held within that prior."""
+        columns = []
+        for one in self.estimators.values():
+            within = one.centre(inputs).clip(one.prior.min(), one.prior.max())
+            columns.append((within - one.prior.mean()) / one.prior.std())
+        return np.column_stack(columns)
+
+    def _causes_and_effects(self, inputs: Array) -> tuple[Array, Array]:
         of_camera = inputs[:, ~self._is_checked].clip(-4, 4)
-        return np.hstack([self._standard.transform(within), of_camera])
-
-    def _centres_for(self, inputs: Array) -> Array:
-        return np.column_stack([one.centre(inputs) for one in self.estimators.values()])
+        return np.hstack([self._estimates_for(inputs), of_camera]), inputs[:, self._is_checked]
 
     def draws(self, statistics: Array) -> dict[str, Array]:
         """Of each parameter by itself."""
@@ -154,17 +148,34 @@ class Posterior:
     def joint_draws(self, statistics: Array, count: int) -> dict[str, Array]:
         """Whole sets of parameters, which err together as the likest simulations did."""
         inputs = self._scaler.transform(statistics[None])
-        offsets = self._centres - self._standard.transform(self._centres_for(inputs))
-        rows = np.square(offsets).sum(axis=1).argsort()[None, :count]
+        distances = np.square(self._estimates - self._estimates_for(inputs)).sum(axis=1)
+        rows = distances.argsort()[None, :count]
         return {name: one.draws(inputs, rows)[0] for name, one in self.estimators.items()}
 
     def check(self, statistics: Array) -> tuple[float, Array]:
         """The p-value, and by how many standard deviations each `checked` statistic is off."""
-        inputs = self._scaler.transform(statistics[None])
-        causes = self._causes(self._centres_for(inputs), inputs)
-        expected = self._expected.predict(self._of_causes(causes))
-        deviations = (inputs[:, self._is_checked] - expected) / self._usual
-        as_odd = np.count_nonzero(self._oddness >= self._covariance.mahalanobis(deviations))
+        return self._check(*self._causes_and_effects(self._scaler.transform(statistics[None])))
+
+
+class ModelCheck:
+    """Are the statistics as a model's simulations have them, at like parameters and camera?"""
+
+    def __init__(self, causes: Array, effects: Array) -> None:
+        self._basis = Basis(causes, LANDMARKS)
+        self._expected, unseen = _ridge(self._basis(causes), effects)
+        self._usual = np.hypot((effects - unseen).std(axis=0), NEGLIGIBLE)
+        deviations = (effects - unseen) / self._usual
+        self._covariance = LedoitWolf().fit(deviations)
+        distance = np.log(self._covariance.mahalanobis(deviations))
+        # Some kinds of swarm are erratic. They must not excuse a misfit among the others.
+        self._excused, excused = _ridge(self._basis(causes), distance)
+        self._oddness = distance - excused
+
+    def __call__(self, causes: Array, effects: Array) -> tuple[float, Array]:
+        terms = self._basis(causes)
+        deviations = (effects - self._expected.predict(terms)) / self._usual
+        oddness = np.log(self._covariance.mahalanobis(deviations)) - self._excused.predict(terms)
+        as_odd = np.count_nonzero(self._oddness >= oddness)
         return (as_odd + 1) / (len(self._oddness) + 1), deviations[0]
 
 

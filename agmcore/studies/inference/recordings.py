@@ -122,8 +122,8 @@ class Inference:
         self, tracks: xr.Dataset, name: str | None = None, entry: dict[str, Any] | None = None
     ) -> Measured:
         footage, interval = footage_of(tracks)
-        design = self.design(scales_of(footage, interval))
         units = {key: tracks.attrs.get(key, UNKNOWN) for key in ("length_unit", "time_unit")}
+        design = self.design(scales_of(footage, interval, units["time_unit"]))
         statistics = statistics_of(footage, design.lag)
         missing = [name for name, value in statistics.items() if not math.isfinite(value)]
         if missing:

@@ -12,10 +12,11 @@ import numpy as np
 from scipy.optimize import leastsq, nnls
 
 from agmcore.arrays import Array
+from agmcore.errors import counted
 from agmcore.studies.inference.motion import Named
 from agmcore.tracks.filming import Footage
 
-FREQUENCIES = 160
+FREQUENCIES = 100
 # What is fitted, each with the width of its prior in the logarithm.
 FITTED = {
     "apparent random force": 3,
@@ -38,8 +39,8 @@ def spectrum_statistics(footage: Footage, size: float, lag: int) -> Named:
     by_difference = dict(zip(differences, measured, strict=True))
     for lags in (1, 2, 4, 8):
         second, third = by_difference[lags * lag, 2], by_difference[lags * lag, 3]
-        yield f"change of velocity in {lags} lags", second
-        yield f"change of acceleration in {lags} lags", third - second
+        yield f"change of velocity in {counted(lags, 'lag')}", second
+        yield f"change of acceleration in {counted(lags, 'lag')}", third - second
     yield "jitter", by_difference[1, 3]
     yield "jitter's roughness", by_difference[1, 4] - by_difference[1, 3]
     is_known = np.isfinite(measured).all()
@@ -116,7 +117,7 @@ def _fit(measured: Array, lag: int) -> Array:
             strength = nnls(shares.T / largest, np.ones(len(measured)), maxiter=100)[0]
             start[:sources] += np.log(strength.clip(0.02) / largest) / 2
         best = starts[np.square(misfits(starts)).sum(axis=1).argmin()]
-        found = leastsq(lambda x: misfits(x[None])[0], best, (), slopes, True, ftol=1e-4, maxfev=80)
+        found = leastsq(lambda x: misfits(x[None])[0], best, (), slopes, True, ftol=3e-3, maxfev=80)
         return float(np.square(found[2]["fvec"]).sum()), found[0]
 
     # There are two minima, since jitter that came after a smoothing looks like that without one.

@@ -31,7 +31,7 @@ from agmcore.sweep.tasks import AnyTask
 if TYPE_CHECKING:
     from distributed import Client
 
-SECONDS_PER_SIMULATION, SECONDS_PER_SAMPLE, SECONDS_PER_PAIR = 0.004, 0.13e-6, 5e-9
+SECONDS_PER_SIMULATION, SECONDS_PER_SAMPLE, SECONDS_PER_PAIR = 0.012, 0.24e-6, 6e-9
 MOST_FAILED = 0.2
 
 

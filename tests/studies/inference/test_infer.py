@@ -70,7 +70,7 @@ def test_the_folder_has_the_answer_and_a_table_for_sbi(found, folder, results):
     table = xr.load_dataset(folder / "simulations.nc").sel(model="adaptive")
     assert table.theta.sizes["simulation"] == 150 and table.x.shape[1] == table.x_observed.size
     middle = table.theta.sel(parameter="R_ad").median()
-    assert middle == pytest.approx(found.prior.sel(model="adaptive", parameter="R_ad")[3], rel=0.3)
+    assert middle.item() == pytest.approx(found.prior.loc["adaptive", "R_ad", 0.5].item(), rel=0.3)
     assert not (results / "runs").exists()
 
 
@@ -86,8 +86,8 @@ def test_the_sweep_around_the_answer_flies_like_the_recording(folder, tmp_path):
     config = yaml.safe_load((folder / "sweep.yaml").read_text())
     means = agmcore.run_sweep(config, results=tmp_path, replicates=1, cores=1)
     recorded = agmcore.summarize(filmed(ADAPTIVE))
-    assert means.R_s.median() == pytest.approx(recorded.R_s, rel=0.2)
-    assert means.kinetic_energy.median() == pytest.approx(recorded.kinetic_energy, rel=0.3)
+    for name, tolerance in (("R_s", 0.2), ("kinetic_energy", 0.3)):
+        assert float(means[name].median() / recorded[name]) == pytest.approx(1, abs=tolerance)
 
 
 def test_other_units_reuse_the_simulations_and_scale_the_answer(found, results, capsys):
@@ -126,7 +126,7 @@ def test_the_table_grows_and_any_workers_give_the_same_answer(found, results, tm
 
 
 def test_a_users_law_force_and_statistic_take_part(tmp_path):
-    @agmcore.pair_law(n=2.0)
+    @agmcore.pair_law(n=agmcore.Parameter(2.0, length=0))
     def power_law(r, n):
         return (r + 10) ** -n, (r + 10) ** -2
 
@@ -151,7 +151,8 @@ def test_a_users_law_force_and_statistic_take_part(tmp_path):
     assert found.unit.sel(parameter="b") == "s-1"
     table = xr.load_dataset(next(tmp_path.glob("inference/*/simulations.nc")))
     recorded = agmcore.read_tracks(filmed(ADAPTIVE | {"interaction": power_law, "softening": 0}))
-    assert table.x_observed.sel(statistic="your pace[2]") == pytest.approx(pace(recorded)[2], 0.01)
+    observed = table.x_observed.sel(statistic="your pace[2]").item()
+    assert observed == pytest.approx(pace(recorded)[2].item(), rel=0.01)
     assert np.ptp(table.x.sel(statistic="your pace[2]").values) > 0
 
 
@@ -175,7 +176,7 @@ def test_verify_finds_damage_and_clean_keeps_the_simulations(project, agm, sweep
     sweep()
     agmcore.infer(filmed(), models="independent", simulations=100, cores=1)
     packs = sorted(project.results.glob("filmed/*/packs/*"))
-    agm("clean", "--yes")
+    agm("clean", "--delete")
     assert packs and all(pack.exists() for pack in packs)
     packs[0].write_bytes(packs[0].read_bytes()[:-8] + b"damaged!")
     with pytest.raises(agmcore.DamageError):
