@@ -11,13 +11,13 @@ import tempfile
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import redirect_stdout
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from agmcore.config.objects import config_from_python
+from agmcore.studies.inference.answer import Measured
 from agmcore.studies.inference.learning import quantiles
 from agmcore.studies.inference.recordings import Inference
 from agmcore.sweep.plan import Plan
@@ -55,15 +55,20 @@ def inference(results="unused", **infer):
 def measured(seed, model, camera):
     with threadpool_limits(1):
         tracks, truth = stand_in(model, seed, flaws=FLAWS[camera])
-        return replace(inference().measure(tracks), footage=None), truth
+        one = inference().measure(tracks)
+        return one.design.scales, one.statistics, truth
+
+
+def answer_of(analyst, scales, statistics):
+    with redirect_stdout(io.StringIO()):
+        return analyst.answer(Measured("", None, {}, analyst.design(scales), statistics))
 
 
 def answered(analyst, recordings):
     """One row for each recording, and one for each of its parameters."""
     verdicts, intervals = [], []
-    for (model, camera), (one, truth) in recordings:
-        with redirect_stdout(io.StringIO()):
-            answer = analyst.answer(one)
+    for (model, camera), (*seen, truth) in recordings:
+        answer = answer_of(analyst, *seen)
         case = {"model": model, "camera": camera}
         verdicts.append(
             case
@@ -102,13 +107,26 @@ def print_intervals(groups):
     print_table(("parameter", "of", "cases", "90% holds", "worst third", "width", "target"), rows)
 
 
+def print_flags_of_the_edge(results, recordings):
+    """With a prior of the drag that ends at 2/s, amid the true values."""
+    short = {"drag": {"start": 0.4, "stop": 2, "scale": "log"}}
+    analyst, flags = inference(results, models=["independent"], ranges=short), defaultdict(list)
+    for *seen, truth in recordings:
+        answer = answer_of(analyst, *seen)
+        is_flagged = not answer.chosen or answer.dataset.at_edge.sel(parameter="drag").item() != 0
+        flags[int(np.digitize(truth["drag"], [1.6, 2]))].append(is_flagged)
+    names = enumerate(("below 1.6", "1.6 to 2", "above 2"))
+    rows = [(name, len(flags[k]), f"{np.mean(flags[k]):.0%}") for k, name in names]
+    print_table(("true drag", "cases", "flagged at the edge, or refused"), rows)
+
+
 def main(results):
     cases = [case for case, count in CASES.items() for _ in range(count)]
     with ProcessPoolExecutor() as pool:
         recordings = pool.map(measured, range(len(cases)), *zip(*cases, strict=True), chunksize=5)
-        alike = defaultdict(list)
-        for case, (one, truth) in zip(cases, recordings, strict=True):
-            alike[one.design.models["adaptive"].id].append((case, (one, truth)))
+        alike, design = defaultdict(list), inference().design
+        for case, one in zip(cases, recordings, strict=True):
+            alike[design(one[0]).models["adaptive"].id].append((case, one))
     kinds = sorted((kind for kind in alike.values() if len(kind) >= FEWEST_ALIKE), key=len)
     print(f"{len(kinds)} tables serve {sum(map(len, kinds))} of {len(cases)} stand-ins.\n")
     parts = [answered(inference(results), kind) for kind in kinds]
@@ -130,12 +148,9 @@ def main(results):
     print_intervals((", ".join(case), group) for case, group in groups)
 
     analyst = inference(results, models=["adaptive"], camera=KNOWN_CAMERA)
-    again = [
-        (case, (replace(one, design=analyst.design(one.design.scales)), truth))
-        for case, (one, truth) in kinds[-1]
-        if case == ("adaptive", "plain")
-    ]
+    again = [(case, one) for case, one in kinds[-1] if case == ("adaptive", "plain")]
     print_intervals([("adaptive, camera known", pd.DataFrame(answered(analyst, again)[1]))])
+    print_flags_of_the_edge(results, [one for case, one in kinds[-1] if case[0] == "independent"])
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ def register(commands: Any) -> None:
     add_track_options(parser)
     add("--recording", metavar="NAME", help="take only this one of the recordings")
     add("--simulations", help="for each model, in place of the config's infer.simulations")
+    add("--results", type=Path, metavar="FOLDER", help="in place of the config's results")
     add("--cores", help="the most cores of this machine to use (default: all)")
     add("--plan", action="store_true", help="show the priors and the cost, and simulate nothing")
     add("--job", action="store_true", help=SUPPRESS)  # For Snakemake, too little data is an answer.
@@ -35,9 +36,9 @@ def infer(arguments: Namespace) -> int:
     config = _config(arguments)
     recordings = chosen_recordings(arguments, config.recordings)
 
-    from agmcore.studies.inference.answer import priors_in_words
     from agmcore.studies.inference.design import TooLittleData
     from agmcore.studies.inference.recordings import Inference
+    from agmcore.studies.inference.verdict import priors_in_words
     from agmcore.sweep.plan import Plan
     from agmcore.tracks import read_tracks
 
@@ -85,4 +86,6 @@ def _config(arguments: Namespace) -> Any:
     overrides = parse_overrides(arguments.config)
     if arguments.simulations:
         overrides = merged(overrides, {"infer": {"simulations": arguments.simulations}})
+    if arguments.results:
+        overrides["results"] = str(arguments.results)
     return load_config(arguments.configfile, overrides, expects_file=not arguments.files)

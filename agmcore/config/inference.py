@@ -10,13 +10,14 @@ from agmcore.config.sample import Range
 from agmcore.errors import InputError, choice, number, suggest
 from agmcore.model.params import BuiltIn
 from agmcore.schema import Section, checked, counting
-from agmcore.tracks.camera import FLAWS
+from agmcore.tracks.camera import FLAWS, Camera
 
 # Part of the id of every simulation. Raise it when the camera, a draw or a statistic changes.
 INFERENCE_VERSION = 1
 
 BUILT_IN_MODELS = ADAPTIVE, NEWTONIAN, INDEPENDENT = "adaptive", "newtonian", "independent"
-FEWEST_SIMULATIONS, MOST_SIMULATIONS, MOST_MODELS = 100, 100_000, 20
+FEWEST_SIMULATIONS, MOST_SIMULATIONS, MOST_MODELS = 100, 50_000, 20
+OF_THE_INTERACTION = {"interaction", "C", "interaction_share", "R_r", "softening", "vertical_gain"}
 
 
 def _share(name: str, value: Any) -> float:
@@ -96,6 +97,8 @@ class Infer(Overrides):
     @classmethod
     def _check_camera(cls, given: Any) -> dict[str, Any]:
         names = [name for name in FLAWS if name != "frame_rate"]  # That is the recording's.
+        if isinstance(given, Camera):  # Then all of it is known.
+            given = {name: getattr(given, name) for name in names}
         if not isinstance(given or {}, Mapping):
             raise InputError(f"found {given!r}. Give keys from: {', '.join(names)}.")
         camera = {}
@@ -131,8 +134,18 @@ class Infer(Overrides):
         clashes = sorted(TARGETS.keys() & known.extensions.parameters)
         if clashes and self.model_fields_set:
             raise InputError(f"infer needs the name '{clashes[0]}'. Rename your law's parameter.")
-        shared = self.priors(known, "infer")
-        return {
-            name: shared | model.priors(known, f"infer.models.{name}")
-            for name, model in self.models.items()
-        }
+        if "interaction" in self.grid:
+            raise InputError(
+                "infer.grid.interaction would make all models one. Put it under a model."
+            )
+        shared, found = self.priors(known, "infer"), {}
+        for name, model in self.models.items():
+            own = model.priors(known, f"infer.models.{name}")
+            left_out = OF_THE_INTERACTION if (model.like or name) == INDEPENDENT else set()
+            if own.keys() & left_out:
+                raise InputError(
+                    f"infer.models.{name} gives {min(own.keys() & left_out)}, but independent "
+                    "insects have no interaction. Make it `like: adaptive`."
+                )
+            found[name] = {k: v for k, v in shared.items() if k not in left_out} | own
+        return found

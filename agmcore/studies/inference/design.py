@@ -13,11 +13,12 @@ import numpy as np
 import xarray as xr
 
 from agmcore.config.grid import Grid
-from agmcore.config.inference import ADAPTIVE, INDEPENDENT, INFERENCE_VERSION, TARGETS, Infer
+from agmcore.config.inference import INDEPENDENT, INFERENCE_VERSION, TARGETS, Infer
 from agmcore.config.sample import Range
 from agmcore.errors import InputError
 from agmcore.files import digest
 from agmcore.model.declarations import Parameter
+from agmcore.model.laws import INTERACTIONS
 from agmcore.model.params import MAX_N, MODEL_VERSION
 from agmcore.studies.inference.motion import Motion, without_jumps
 from agmcore.tracks.camera import FLAWS
@@ -223,6 +224,8 @@ def design_for(scales: Scales, settings: Infer, known: Grid, seed: int) -> Desig
         priors["R_s"] = size if scale_free else _log(0.6 * size, 1.6 * size)
         priors["N"] = _head_counts(scales.head_count, priors[CAMERA + "missed"])
         models[name] = Model(defaults | priors | given, frames, interval, lag, seed, extensions)
+        if not {*models[name].drawn} - {*TARGETS}:
+            raise InputError(f"The model {name} has nothing to infer. Give a parameter a range.")
     return Design(scales, models, parameters, settings.simulations, scale_free)
 
 
@@ -250,18 +253,18 @@ def _swarm_priors(
         "v_max": math.inf,
         "R_marker": math.inf,
     }
-    if like == INDEPENDENT and not given.keys() & {"C", "interaction_share"}:
+    if like == INDEPENDENT:
         return priors | {"interaction": "newtonian", "interaction_share": 0.0, "R_r": 0.0}
     priors |= {
-        "interaction": ADAPTIVE if like == INDEPENDENT else like,
+        "interaction": like,
         "interaction_share": _linear(0.25, 1),
         "R_r": _linear(0, 0.7 * size),
         "vertical_gain": _linear(0.25, 1.25),
     }
-    interaction = given.get("interaction", priors["interaction"])
+    interaction = given.get("interaction", like)
     if interaction != "newtonian":
         priors["R_ad"] = _log(0.05 * size, 3 * size)
-    if interaction in ("adaptive", "pairwise", "newtonian"):  # Others may know no softening.
+    if interaction in INTERACTIONS:  # Others may know no softening.
         priors["softening"] = _log(0.05 * size, 0.2 * size)
     return priors
 

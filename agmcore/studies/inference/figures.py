@@ -11,9 +11,10 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from agmcore.figures.style import COLOURS, GUIDE, plain_numbers
-from agmcore.studies.inference.answer import OFF, Answer
+from agmcore.studies.inference.answer import Answer
 from agmcore.studies.inference.learning import quantiles
 from agmcore.studies.inference.replicas import Replicas
+from agmcore.studies.inference.verdict import OFF
 from agmcore.tracks.filming import Footage
 
 SIMULATED, RECORDED, PRIOR = COLOURS[0], COLOURS[1], "#cccccc"

@@ -28,7 +28,7 @@ class InferenceJob(NamedTuple):
 
     def memory_mb(self, threads: int) -> int:
         worker = PROCESS_MB + MEMORY_PER_WORKER * self.recording.size / 1e6
-        learning = MB_PER_SIMULATION * self.simulations * threads
+        learning = MB_PER_SIMULATION * self.simulations * min(threads, 8)
         return math.ceil(self.recording.memory_mb + threads * worker + learning)
 
     def minutes(self, threads: int) -> int:

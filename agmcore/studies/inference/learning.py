@@ -24,14 +24,16 @@ from agmcore.arrays import Array
 from agmcore.studies.inference.statistics import OF_THE_CAMERA
 from agmcore.studies.inference.table import Table
 
-TESTED_ONE_IN, FOLDS = 6, 8
+TESTED_ONE_IN, MOST_TESTED, FOLDS = 6, 2000, 8
+MOST_THREADS = 8  # Each holds a copy of the table.
 LANDMARKS, NEIGHBOURS = 350, 400
 NEGLIGIBLE = 0.05  # a deviation of a statistic, in units of its spread over the whole prior
 PENALTIES = np.geomspace(1e-5, 10, 5)
 
 
 def _is_tested(count: int) -> Array:
-    return np.arange(count) % TESTED_ONE_IN == 0
+    rows = np.arange(count)
+    return (rows % TESTED_ONE_IN == 0) & (rows < TESTED_ONE_IN * MOST_TESTED)
 
 
 def _soft(values: Array) -> Array:
@@ -119,6 +121,7 @@ class Posterior:
         self.estimators = dict(zip(targets, fitted, strict=True))
 
         tests = self._scaler.transform(table.statistics[is_tested])
+        self.tests = len(tests)
         self.test_truth = {name: values[is_tested] for name, values in targets.items()}
         self.test_draws = {name: one.draws(tests) for name, one in self.estimators.items()}
 
@@ -217,7 +220,7 @@ class Lessons:
 
     def __init__(self, tables: Mapping[str, Table], statistics: Sequence[str], cores: int) -> None:
         # The fits are small, and one thread for each makes them independent of the cores.
-        with threadpool_limits(1), ThreadPoolExecutor(cores) as pool:
+        with threadpool_limits(1), ThreadPoolExecutor(min(cores, MOST_THREADS)) as pool:
             chooser = pool.submit(Chooser, [*tables.values()])
             self.posteriors = {k: Posterior(table, statistics, pool) for k, table in tables.items()}
             self.chooser = chooser.result()

@@ -15,12 +15,13 @@ from agmcore.errors import InputError
 from agmcore.model.params import PARAMETERS
 from agmcore.store.datasets import stamped
 from agmcore.store.ownership import own_folder
-from agmcore.studies.inference.answer import Answer, priors_in_words
+from agmcore.studies.inference.answer import Answer
 from agmcore.studies.inference.design import LAG
 from agmcore.studies.inference.page import page
 from agmcore.studies.inference.replicas import Replicas, replicas_of
 from agmcore.studies.inference.statistics import SIZE
 from agmcore.studies.inference.swarms import SETTLING
+from agmcore.studies.inference.verdict import priors_in_words, verdict, with_verdict
 from agmcore.units import METRES, SECONDS, tidy
 
 VERDICT, PAGE, SWEEP = "verdict.txt", "report.html", "sweep.yaml"
@@ -29,16 +30,19 @@ VERDICT, PAGE, SWEEP = "verdict.txt", "report.html", "sweep.yaml"
 def write_answer(answer: Answer, config: Config, extensions: Extensions, path: Path) -> None:
     replicas = replicas_of(answer, extensions)
     texts = {
-        VERDICT: answer.dataset.verdict + "\n",
+        VERDICT: verdict(answer) + "\n",
         "priors.txt": priors_in_words(answer.measured) + "\n",
         PAGE: page(answer, replicas),
     }
-    if answer.chosen and replicas.swarms:
+    if answer.chosen and len(replicas.swarms) > 1:
         texts[SWEEP] = _sweep_around(answer, replicas, config, path)
     with own_folder(path) as folder:
         for name, text in texts.items():
             (folder / name).write_text(text, "utf-8")
-        for name, dataset in (("answer.nc", answer.dataset), ("simulations.nc", _table(answer))):
+        for name, dataset in (
+            ("answer.nc", with_verdict(answer)),
+            ("simulations.nc", _table(answer)),
+        ):
             (folder / name).write_bytes(stamped(dataset).to_netcdf(engine="h5netcdf"))
 
 

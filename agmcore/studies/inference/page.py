@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from agmcore.figures.style import style
 from agmcore.store.ownership import PAGE_MARK
 from agmcore.studies.inference import figures
-from agmcore.studies.inference.answer import Answer, priors_in_words
+from agmcore.studies.inference.answer import Answer
 from agmcore.studies.inference.replicas import Replicas
+from agmcore.studies.inference.verdict import priors_in_words, verdict
 
 STYLE = """
 body { max-width: 62rem; margin: auto; padding: 1rem; font: 15px/1.45 system-ui, sans-serif; }
@@ -28,7 +29,7 @@ def page(answer: Answer, replicas: Replicas) -> str:
     title = escape(f"Which model made {answer.measured.name}?")
     with style():
         sections = [
-            f"<h1>{title}</h1><pre>{escape(answer.dataset.verdict)}</pre>",
+            f"<h1>{title}</h1><pre>{escape(verdict(answer))}</pre>",
             _posteriors(answer),
             _replicas(answer, replicas),
             _models(answer),

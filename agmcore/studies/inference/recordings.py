@@ -14,7 +14,7 @@ from agmcore.config.objects import config_from_python
 from agmcore.errors import InputError, StoreError, listed, whole_number
 from agmcore.files import digest
 from agmcore.store.ownership import own_folder, require_own_folder
-from agmcore.studies.inference.answer import Answer, Measured, priors_in_words
+from agmcore.studies.inference.answer import Answer, Measured
 from agmcore.studies.inference.design import (
     Design,
     Scales,
@@ -28,6 +28,7 @@ from agmcore.studies.inference.outputs import PAGE, VERDICT, write_answer
 from agmcore.studies.inference.statistics import statistics_of
 from agmcore.studies.inference.swarms import own_statistics
 from agmcore.studies.inference.table import Backlog, fill_table, read_table
+from agmcore.studies.inference.verdict import priors_in_words, verdict, with_verdict
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.steps import MAX_CORES, available_cores
 from agmcore.tracks.reader import read_quietly, read_tracks
@@ -66,7 +67,8 @@ def infer(
         Your own Dask cluster, as for `run_sweep`.
     **keys
         The keys of the config's section `infer`: `simulations`, `models`, `camera`, `ranges` and
-        `grid`. Or its keys `results`, `store`, `extensions`, `seed` and `dask`.
+        `grid`. A `Camera` as `camera` says that all its flaws are known. Or the config's keys
+        `results`, `store`, `extensions`, `seed` and `dask`.
 
     Returns
     -------
@@ -100,7 +102,7 @@ def infer(
     elif "track" not in tracks or "frame_interval" not in tracks.attrs:
         tracks = read_quietly(tracks)
     try:
-        return inference.report(inference.measure(tracks, name)).dataset
+        return with_verdict(inference.report(inference.measure(tracks, name)))
     except OSError as error:
         raise StoreError.from_os(error) from None
 
@@ -168,5 +170,5 @@ class Inference:
         print(priors_in_words(measured), flush=True)
         answer = self.answer(measured)
         write_answer(answer, self._plan.config, self._extensions, folder)
-        print(f"\n{answer.dataset.verdict}\nSee {folder / PAGE}.", flush=True)
+        print(f"\n{verdict(answer)}\nSee {folder / PAGE}.", flush=True)
         return answer

@@ -185,8 +185,9 @@ def table_of(design: Design, model: Model, rows: Sequence[Arrays], names: Sequen
     columns = np.array([row["values"] for row in rows]).reshape(-1, len(model.recorded)).T
     size, values = np.exp(statistics[:, names.index(SIZE)]), {}
     for name, column in zip(model.recorded, columns, strict=True):
-        if np.isfinite(column).all() and (name in model.drawn or len(set(column)) > 1):
-            values[name] = column / design.stretch(name, size)
+        stretched = column / design.stretch(name, size)
+        if np.isfinite(stretched).all() and (name in model.drawn or len(set(stretched)) > 1):
+            values[name] = stretched
     if design.scale_free:
         statistics[:, names.index(SIZE)] = 0
     return Table(model, values, statistics)

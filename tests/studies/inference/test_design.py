@@ -76,6 +76,18 @@ def test_overrides_are_in_the_recordings_units():
     assert design().stretch("C") == 90**3
 
 
+def test_what_all_models_share_gives_independent_insects_no_interaction():
+    models = design(ranges={"C": {"start": 1e5, "stop": 1e7}}, grid={"drag": 2}).models
+    swarm = Swarm(models["independent"], 0, NO_EXTENSIONS)
+    swarm.statistics()
+    assert (swarm.params.C, swarm.params.drag) == (0, 2) and "C" in models["newtonian"].drawn
+
+
+def test_a_camera_that_is_given_whole_has_nothing_drawn():
+    model = design(camera=agmcore.Camera(missed=0.1)).models["adaptive"]
+    assert model.priors["camera.missed"] == 0.1 and not [k for k in model.drawn if "camera" in k]
+
+
 def test_unseen_insects_are_simulated():
     heads = design(camera={"missed": 0.6}).models["adaptive"].priors["N"]
     assert heads.start < 11 / 0.4 < heads.stop
@@ -124,7 +136,9 @@ def test_the_section_leaves_a_sweep_as_it_was():
         ({"grid": {"R_ad": [1, 2]}}, "Put a range under `ranges`"),
         ({"ranges": {"R_ad": {"start": 0, "stop": 2}}}, "R_ad is 0"),
         ({"grid": {"C": 1}, "ranges": {"C": {"start": 1, "stop": 2}}}, "Keep one"),
-        ({"grid": {"interaction": "power_law"}}, "interaction is 'power_law'"),
+        ({"models": {"adaptive": {"grid": {"interaction": "mine"}}}}, "interaction is 'mine'"),
+        ({"grid": {"interaction": "pairwise"}}, "Put it under a model"),
+        ({"models": {"independent": {"grid": {"C": 1}}}}, "have no interaction"),
     ],
 )
 def test_a_bad_section_is_refused(infer, message):

@@ -128,7 +128,7 @@ def test_the_table_grows_and_any_workers_give_the_same_answer(found, results, tm
 def test_a_users_law_force_and_statistic_take_part(tmp_path):
     @agmcore.pair_law(n=agmcore.Parameter(2.0, length=0))
     def power_law(r, n):
-        return (r + 10) ** -n, (r + 10) ** -2
+        return r**-n, r**-n
 
     @agmcore.swarm_force(b=agmcore.Parameter(0.0, "herding", time=-1))
     def herding(x, v, t, b):
