@@ -45,6 +45,7 @@ nav:
       - docs/laboratory.md
   - Measured swarms:
       - docs/track-files.md
+      - docs/inference.md
       - docs/recordings.md
       - docs/fitting.md
   - Reference:
