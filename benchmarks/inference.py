@@ -24,7 +24,7 @@ from agmcore.sweep.plan import Plan
 from benchmarks.stand_ins import MODELS, stand_in
 from benchmarks.timing import print_table
 
-FEWEST_ALIKE = 10  # Rarer kinds would each need a table of their own, and are left out.
+FEWEST_ALIKE = 50  # Rarer kinds would each need a table of their own, and are left out.
 WIDTHS = {"R_ad": 0.40, "C": 0.45, "gain": 0.22, "R_r": 0.30, "noise": 0.10}
 LOGARITHMIC = ("R_ad", "C", "gain", "noise", "noise_time", "drag")
 VARIED = (*WIDTHS, "noise_time", "drag", "well", "N")

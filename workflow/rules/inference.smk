@@ -17,6 +17,10 @@ def inference_markers(wildcards):
     return [job.marker for job in INFERENCE_JOBS.values()]
 
 
+def inference_threads(wildcards):
+    return 1 if CONFIG.dask.is_pooled else workflow.resource_settings.cores or 1
+
+
 def inference_config(wildcards, threads):
     """Asking for `threads` tells Snakemake that a change here is no reason to run again."""
     with refusing_plainly():
@@ -35,9 +39,7 @@ rule infer_recording:
         MAIN.log("infer-{folder}-{job}"),
     wildcard_constraints:
         job="[0-9a-f]+",
-    threads: lambda wildcards: (
-        1 if CONFIG.dask.is_pooled else workflow.resource_settings.cores or 1
-    )
+    threads: inference_threads
     resources:
         mem_mb=lambda wildcards, threads, attempt: attempt
         * INFERENCE_JOBS[wildcards.job].memory_mb(threads),

@@ -1,6 +1,7 @@
 """The folder of one recording's answer: its verdict, datasets and page, and a config to sweep."""
 
 import math
+import shlex
 import textwrap
 from pathlib import Path
 from typing import Any
@@ -76,11 +77,12 @@ def _sweep_around(answer: Answer, replicas: Replicas, config: Config, path: Path
     model = swarms[0].model
     names = [name for name in swarms[0].values if name in config.grid.parameters]
     fixed = {k: swarms[0].values[k] for k in names if k not in replicas.table.values}
-    points = {
-        name: [_plain(name, value * design.stretch(name)) for value in values]
-        for name, values in replicas.table.values.items()
-        if name in config.grid.parameters
-    }
+    points = {}
+    for name, values in replicas.table.values.items():
+        if name in config.grid.parameters:
+            median = answer.dataset.posterior.sel(model=answer.chosen, parameter=name, level=0.5)
+            column = median.item(), *values * design.stretch(name)
+            points[name] = [_plain(name, value) for value in column]
     start = {"start": "uniform", "R_init": _plain("R_init", 1.3 * design.scales.size)}
     save_every = tidy(model.lag * model.interval)
     steps = model.lag * max(swarm.steps_per_frame for swarm in swarms)
@@ -107,7 +109,7 @@ def _sweep_around(answer: Answer, replicas: Replicas, config: Config, path: Path
     notes = [
         f"A sweep of the model {answer.chosen}, in the units of the recording. Point 0 has the "
         "posterior's medians, and the others are draws from it. No camera films these runs.",
-        f"Run it with: snakemake --cores all --configfile {SWEEP}",
+        f"Run it with: snakemake --cores all --configfile {shlex.quote(str(path / SWEEP))}",
     ]
     if config.declared and not config.extensions:
         notes.append("First put your laws into a file, and list that under `extensions`.")
@@ -115,7 +117,8 @@ def _sweep_around(answer: Answer, replicas: Replicas, config: Config, path: Path
         validate_config(sweep | {"declared": config.declared}, "this config as it is")
     except InputError as error:  # In very small or large units, a number is out of range.
         notes.append(str(error))
-    comments = "".join(f"# {line}\n" for note in notes for line in textwrap.wrap(note, 98))
+    whole: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
+    comments = "".join(f"# {line}\n" for note in notes for line in textwrap.wrap(note, 98, **whole))
     body = yaml.safe_dump(sweep, sort_keys=False, default_flow_style=None, allow_unicode=True)
     return f"{comments}\n{body}"
 

@@ -17,7 +17,7 @@ FIRST_NUMBER = 10**6  # beyond those of any table
 
 
 class Replicas(NamedTuple):
-    """Those of the likeliest model. The first has the medians of its parameters."""
+    """Those of the likeliest model."""
 
     swarms: list[Swarm]
     table: Table
@@ -26,11 +26,12 @@ class Replicas(NamedTuple):
 
 def replicas_of(answer: Answer, extensions: Extensions) -> Replicas:
     learned = answer.lessons.posteriors[answer.likeliest]
-    model, draws = learned.table.model, learned.joint_draws(answer.statistics, REPLICAS - 1)
+    model, draws = learned.table.model, learned.joint_draws(answer.statistics, REPLICAS)
     shares = []
     for name in model.drawn:
-        on_scale = np.r_[np.median(answer.draws[answer.likeliest][name]), draws[name]]
-        shares.append([*map(model.priors[name].share_of, learned.table.off_scale(name, on_scale))])
+        shares.append(
+            [*map(model.priors[name].share_of, learned.table.off_scale(name, draws[name]))]
+        )
     design, names = answer.design, list(answer.measured.statistics)
     swarms, rows = [], []
     footage: list[Footage] = []

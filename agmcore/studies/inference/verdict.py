@@ -89,12 +89,14 @@ def _refusal(answer: Answer) -> str:
 
 
 def _cautions(answer: Answer, model: str, best: xr.Dataset) -> list[str]:
-    cautions, edges = [], best.at_edge.to_series().dropna()
-    if edges.any():
+    cautions, priors = [], answer.design.models[model].priors
+    edges = best.at_edge.to_series().dropna()
+    # Nothing lies below a range that starts at 0.
+    limited = [name for name, edge in edges.items() if edge > 0 or (edge and priors[name].start)]
+    if limited:
         cautions.append(
-            f"For {listed([*edges.index[edges != 0]])}, the posterior piles up at an end of "
-            "the prior, which then limits the interval. Widen the range, unless it ends at a "
-            "natural limit such as 0."
+            f"The truth may lie beyond the prior for {listed(limited)}. Widen the range under "
+            "`infer` in the config, if other values are possible."
         )
     coverage, tests = best.coverage.to_series().dropna(), answer.lessons.posteriors[model].tests
     # Few tests would give false alarms.

@@ -82,8 +82,11 @@ def test_the_page_is_offline_and_keeps_a_name_as_text(found, folder):
     assert "<b>" not in page and "&lt;b&gt;ump" in page and found.verdict[:40] in page
 
 
-def test_the_sweep_around_the_answer_flies_like_the_recording(folder, tmp_path):
+def test_the_sweep_around_the_answer_flies_like_the_recording(found, folder, tmp_path):
     config = yaml.safe_load((folder / "sweep.yaml").read_text())
+    assert config["points"]["C"][0] == pytest.approx(
+        found.posterior.loc["adaptive", "C", 0.5].item(), 1e-3
+    )
     means = agmcore.run_sweep(config, results=tmp_path, replicates=1, cores=1)
     recorded = agmcore.summarize(filmed(ADAPTIVE))
     for name, tolerance in (("R_s", 0.2), ("kinetic_energy", 0.3)):
