@@ -131,9 +131,6 @@ class Infer(Overrides):
 
     def overrides(self, known: Grid) -> dict[str, dict[str, Any]]:
         """For each model, the value or the range of each parameter that the user has given."""
-        clashes = sorted(TARGETS.keys() & known.extensions.parameters)
-        if clashes and self.model_fields_set:
-            raise InputError(f"infer needs the name '{clashes[0]}'. Rename your law's parameter.")
         if "interaction" in self.grid:
             raise InputError(
                 "infer.grid.interaction would make all models one. Put it under a model."

@@ -23,7 +23,7 @@ def answer(project):
 
 
 def test_it_resumes_after_a_kill_and_runs_again_only_for_a_change(project, answer):
-    project.configure(infer={"simulations": 500, "camera": {"view": "inf"}})
+    project.configure(infer={"simulations": 300, "camera": {"view": "inf"}})
     with project.started(*INFER) as workflow:
         wait_until(lambda: [*project.results.glob("filmed/*/packs/*.pack")], workflow)
         kill_tree(workflow)
@@ -31,7 +31,7 @@ def test_it_resumes_after_a_kill_and_runs_again_only_for_a_change(project, answe
     write_tracks(filmed().isel(time=slice(50)), project.folder / "short.csv")
     output = project.run(*INFER)
     left, done = map(int, re.search(r"(\d+) runs to do.*; (\d+) done before", output).groups())
-    assert done and left + done == 500 == xr.load_dataset(answer).simulations
+    assert done and left + done == 300 == xr.load_dataset(answer).simulations
     assert "Only the model independent was tried" in output and "Too little data" in output
 
     written = answer.stat().st_mtime_ns
@@ -40,7 +40,7 @@ def test_it_resumes_after_a_kill_and_runs_again_only_for_a_change(project, answe
     assert answer.stat().st_mtime_ns == written
     project.run("agm", "infer", "--recording", "swarm", "--simulations", 100)
     assert "to do, about" not in project.run(*INFER)
-    assert xr.load_dataset(answer).simulations == 500
+    assert xr.load_dataset(answer).simulations == 300
 
 
 def test_both_routes_through_slurm_give_one_answer(project, answer, slurm):

@@ -199,6 +199,9 @@ def _require_enough(scales: Scales, usable: float, unit: str) -> None:
 
 def design_for(scales: Scales, settings: Infer, known: Grid, seed: int) -> Design:
     """The user's overrides are in the recording's units."""
+    taken = TARGETS.keys() & known.extensions.parameters
+    if taken:
+        raise InputError(f"Inference needs the name '{min(taken)}'. Rename your law's parameter.")
     parameters = {name: known.parameters[name] for name in ("N", "C")}
     parameters[GAIN] = Parameter(None, "C/(1 + R_ad² S) at the median sound S", 3, -2)
     parameters |= known.parameters | TARGETS | {CAMERA + k: p for k, p in FLAWS.items()}

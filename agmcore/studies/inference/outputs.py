@@ -37,13 +37,11 @@ def write_answer(answer: Answer, config: Config, extensions: Extensions, path: P
     }
     if answer.chosen and len(replicas.swarms) > 1:
         texts[SWEEP] = _sweep_around(answer, replicas, config, path)
+    datasets = {"answer.nc": with_verdict(answer), "simulations.nc": _table(answer)}
     with own_folder(path) as folder:
         for name, text in texts.items():
             (folder / name).write_text(text, "utf-8")
-        for name, dataset in (
-            ("answer.nc", with_verdict(answer)),
-            ("simulations.nc", _table(answer)),
-        ):
+        for name, dataset in datasets.items():
             (folder / name).write_bytes(stamped(dataset).to_netcdf(engine="h5netcdf"))
 
 

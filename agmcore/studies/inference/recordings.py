@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from agmcore.config.objects import config_from_python
 from agmcore.errors import InputError, StoreError, listed, whole_number
@@ -151,7 +152,8 @@ class Inference:
             fill_table(design, self._plan, self._cores, self._client)
             tables = {k: read_table(design, k, self._plan.store, names) for k in design.models}
             self._learned = ids, Lessons(tables, names, self._cores)
-        return Answer(measured, self._learned[1])
+        with threadpool_limits(1):  # for the same bits on any number of cores
+            return Answer(measured, self._learned[1])
 
     def costs(self, measured: Measured) -> dict[Any, tuple[int, float]]:
         """The simulations that the store lacks and their CPU time, by batch."""

@@ -27,11 +27,8 @@ class Replicas(NamedTuple):
 def replicas_of(answer: Answer, extensions: Extensions) -> Replicas:
     learned = answer.lessons.posteriors[answer.likeliest]
     model, draws = learned.table.model, learned.joint_draws(answer.statistics, REPLICAS)
-    shares = []
-    for name in model.drawn:
-        shares.append(
-            [*map(model.priors[name].share_of, learned.table.off_scale(name, draws[name]))]
-        )
+    values = {name: learned.table.off_scale(name, draws[name]) for name in model.drawn}
+    shares = [[*map(model.priors[name].share_of, column)] for name, column in values.items()]
     design, names = answer.design, list(answer.measured.statistics)
     swarms, rows = [], []
     footage: list[Footage] = []

@@ -1,6 +1,7 @@
 """The statistics of footage, from positions alone. All but the size are pure numbers."""
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from agmcore.studies.inference.forces import force_statistics
 from agmcore.studies.inference.motion import Motion, Named, without_jumps
@@ -10,12 +11,14 @@ from agmcore.tracks.filming import Footage
 SIZE = "size"
 # Statistics whose names start so describe the camera. No model is to blame if they are unusual.
 OF_THE_CAMERA = ("head count", "usable share", "jitter")
+_THREADS = ThreadpoolController()
 
 
 def statistics_of(footage: Footage, lag: int) -> dict[str, float]:
     """`lag` is the number of frames over which an acceleration is taken."""
     footage = without_jumps(footage)
-    with np.errstate(all="ignore"):  # Footage that shows too little gives NaN.
+    # Footage that shows too little gives NaN. More threads would change the last bits.
+    with np.errstate(all="ignore"), _THREADS.limit(limits=1):
         motion = Motion(footage, lag)
         parts = (
             _shape(motion),
