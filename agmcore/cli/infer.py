@@ -66,10 +66,9 @@ def infer(arguments: Namespace) -> int:
             print(f"Error: {recording.name} has no answer. {error}", file=sys.stderr)
             unanswered += 1
     if arguments.plan:
-        runs, seconds = (sum(cost[k] for cost in costs.values()) for k in range(2))
-        print(
-            f"\n{counted(runs, 'simulation')} to do: about {format_seconds(seconds)} of CPU time."
-        )
+        runs = counted(sum(count for count, _ in costs.values()), "simulation")
+        cpu = format_seconds(sum(seconds for _, seconds in costs.values()))
+        print(f"\n{runs} to do: about {cpu} of CPU time.")
     return int(unanswered > 0)
 
 
