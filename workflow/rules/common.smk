@@ -102,6 +102,27 @@ def laboratory_settings(wildcards, threads):
         )
 
 
+def inference_markers(wildcards):
+    with refusing_plainly():
+        if not INFERENCE_JOBS:
+            raise InputError(
+                "The config lists no recordings. Add some, as `recordings: [data/*.csv]`."
+            )
+        for job in INFERENCE_JOBS.values():
+            require_own_folder(job.marker.parent)
+    return [job.marker for job in INFERENCE_JOBS.values()]
+
+
+def inference_threads(wildcards):
+    return 1 if CONFIG.dask.is_pooled else workflow.resource_settings.cores or 1
+
+
+def inference_config(wildcards, threads):
+    """Asking for `threads` tells Snakemake that a change here is no reason to run again."""
+    with refusing_plainly():
+        return str(keep(INFERENCE_JOBS[wildcards.job].config.encode(), ".json"))
+
+
 def remove_what_the_config_has_outdated():
     """Snakemake replaces what it is asked for, and would leave the rest beside it."""
     outputs, old = MAIN.outputs, []

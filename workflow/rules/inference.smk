@@ -6,27 +6,6 @@ with refusing_plainly():
     INFERENCE_JOBS = inference_jobs(CONFIG, RECORDING_JOBS.values())
 
 
-def inference_markers(wildcards):
-    with refusing_plainly():
-        if not INFERENCE_JOBS:
-            raise InputError(
-                "The config lists no recordings. Add some, as `recordings: [data/*.csv]`."
-            )
-        for job in INFERENCE_JOBS.values():
-            require_own_folder(job.marker.parent)
-    return [job.marker for job in INFERENCE_JOBS.values()]
-
-
-def inference_threads(wildcards):
-    return 1 if CONFIG.dask.is_pooled else workflow.resource_settings.cores or 1
-
-
-def inference_config(wildcards, threads):
-    """Asking for `threads` tells Snakemake that a change here is no reason to run again."""
-    with refusing_plainly():
-        return str(keep(INFERENCE_JOBS[wildcards.job].config.encode(), ".json"))
-
-
 rule infer:
     input:
         inference_markers,
