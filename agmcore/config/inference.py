@@ -17,7 +17,10 @@ INFERENCE_VERSION = 1
 
 BUILT_IN_MODELS = ADAPTIVE, NEWTONIAN, INDEPENDENT = "adaptive", "newtonian", "independent"
 FEWEST_SIMULATIONS, MOST_SIMULATIONS, MOST_MODELS = 100, 50_000, 20
-OF_THE_INTERACTION = {"interaction", "C", "interaction_share", "R_r", "softening", "vertical_gain"}
+_OF_ADAPTATION = {"R_ad", "background"}
+_OF_A_PULL = {"interaction", "C", "interaction_share", "R_r", "softening", "vertical_gain"}
+LACKED = {ADAPTIVE: set(), NEWTONIAN: _OF_ADAPTATION, INDEPENDENT: _OF_ADAPTATION | _OF_A_PULL}
+OF_THE_START = ("start", "R_init")  # Inference has a start of its own.
 
 
 def _share(name: str, value: Any) -> float:
@@ -48,12 +51,12 @@ class Overrides(Section):
                 return TARGETS[name].checked(label, value)
             return known.checked(name, value, label)
 
-        found, names = {}, [*known.parameters, *TARGETS]
+        found, names = {}, [k for k in (*known.parameters, *TARGETS) if k not in OF_THE_START]
         for key, entries in (("grid", self.grid), ("ranges", self.ranges)):
             for name, entry in entries.items():
                 label = f"{where}.{key}.{name}"
                 if name not in names:
-                    raise InputError(f"{label} is no parameter. {suggest(name, names)}")
+                    raise InputError(f"{label} is no parameter here. {suggest(name, names)}")
                 if name in found:
                     raise InputError(f"{label} is given under `grid` too. Keep one.")
                 if isinstance(entry, list | tuple | dict):
@@ -138,11 +141,11 @@ class Infer(Overrides):
         shared, found = self.priors(known, "infer"), {}
         for name, model in self.models.items():
             own = model.priors(known, f"infer.models.{name}")
-            left_out = OF_THE_INTERACTION if (model.like or name) == INDEPENDENT else set()
+            left_out = LACKED[model.like or name]
             if own.keys() & left_out:
                 raise InputError(
-                    f"infer.models.{name} gives {min(own.keys() & left_out)}, but independent "
-                    "insects have no interaction. Make it `like: adaptive`."
+                    f"infer.models.{name} gives {min(own.keys() & left_out)}, which the model "
+                    f"{model.like or name} lacks. Make it `like: adaptive`."
                 )
             found[name] = {k: v for k, v in shared.items() if k not in left_out} | own
         return found

@@ -78,6 +78,23 @@ class Answer:
         table = self.lessons.posteriors[model].table
         return np.asarray(table.off_scale(name, on_scale) * self.design.stretch(name))
 
+    def _contraction(self, model: str, name: str) -> float:
+        prior = self.lessons.posteriors[model].estimators[name].prior
+        widths = [np.ptp(quantiles(one, INTERVAL)) for one in (self.draws[model][name], prior)]
+        return float(widths[0] / widths[1])
+
+    def edge(self, model: str, name: str) -> int:
+        """−1 or 1 if the posterior piles up at that end of the prior, and otherwise 0."""
+        draws, prior = (
+            self.draws[model][name],
+            self.lessons.posteriors[model].estimators[name].prior,
+        )
+        low, high = quantiles(prior, INTERVAL)
+        below, above = np.mean(draws <= low), np.mean(draws >= high)
+        if max(below, above) <= PILED_UP or self._contraction(model, name) >= UNCONSTRAINED:
+            return 0
+        return 1 if above > below else -1
+
     @cached_property
     def dataset(self) -> xr.Dataset:
         names = [
@@ -117,17 +134,12 @@ class Answer:
 
     def _of_parameter(self, model: str, learned: Posterior, name: str) -> dict[str, Any]:
         draws, prior = self.draws[model][name], learned.estimators[name].prior
-        low, high = ends = quantiles(prior, INTERVAL)
-        below, above = np.mean(draws <= low), np.mean(draws >= high)
-        contraction = np.ptp(quantiles(draws, INTERVAL)) / np.ptp(ends)
-        # Only a range that is drawn from has an edge.
-        has_edge = name in learned.table.model.drawn and contraction < UNCONSTRAINED
         lows, highs = quantiles(learned.test_draws[name], INTERVAL)
         truth = learned.test_truth[name]
         return {
             "posterior": self.in_units(model, name, quantiles(draws, LEVELS)),
             "prior": self.in_units(model, name, quantiles(prior, LEVELS)),
             "coverage": np.mean((lows <= truth) & (truth <= highs)),
-            "contraction": contraction,
-            "at_edge": np.sign(above - below) * (has_edge and max(below, above) > PILED_UP) + 0.0,
+            "contraction": self._contraction(model, name),
+            "at_edge": float(self.edge(model, name)),
         }

@@ -40,7 +40,7 @@ def force_statistics(motion: Motion) -> Named:
     def coefficients(*terms: Array) -> Array:
         mixture = np.vstack([_TERM[POSITION], *terms])
         normal = mixture @ both @ mixture.T
-        normal += 1e-9 * np.trace(normal) * np.eye(len(normal))  # A band may be empty.
+        normal += (1e-9 * np.trace(normal) or 1) * np.eye(len(normal))  # A band may be empty.
         return np.asarray(np.linalg.solve(normal, mixture @ both @ force))
 
     yield "drag", drag / motion.frequency

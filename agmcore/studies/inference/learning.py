@@ -14,7 +14,7 @@ from sklearn.covariance import LedoitWolf
 from sklearn.feature_selection import VarianceThreshold
 from sklearn.kernel_approximation import Nystroem
 from sklearn.linear_model import LogisticRegression, Ridge, RidgeCV
-from sklearn.model_selection import cross_val_predict
+from sklearn.model_selection import KFold, cross_val_predict
 from sklearn.neighbors import NearestNeighbors
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, RobustScaler, StandardScaler
@@ -169,7 +169,10 @@ class ModelCheck:
         self._usual = np.hypot((effects - unseen).std(axis=0), NEGLIGIBLE)
         deviations = (effects - unseen) / self._usual
         self._covariance = LedoitWolf().fit(deviations)
-        distance = np.log(self._covariance.mahalanobis(deviations))
+        distance = np.empty(len(deviations))
+        for taught, held_out in KFold(FOLDS).split(deviations):
+            covariance = LedoitWolf().fit(deviations[taught])
+            distance[held_out] = np.log(covariance.mahalanobis(deviations[held_out]))
         # Some kinds of swarm are erratic. They must not excuse a misfit among the others.
         self._excused, excused = _ridge(self._basis(causes), distance)
         self._oddness = distance - excused

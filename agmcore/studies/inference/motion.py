@@ -19,8 +19,8 @@ def without_jumps(footage: Footage) -> Footage:
     steps = np.square(np.diff(position, axis=0))
     squares = steps[:, 0] + steps[:, 1] + steps[:, 2]
     is_joined = (track[1:] == track[:-1]) & (track[1:] >= 0)
-    some = squares[is_joined][:: 1 + squares.size // 10_000]
-    jumps = is_joined & (squares > LONGEST_STEP**2 * np.median(some)) if some.size else is_joined
+    some = squares[is_joined & (squares > 0)][:: 1 + squares.size // 10_000]
+    jumps = is_joined & (squares > LONGEST_STEP**2 * (np.median(some) if some.size else 0))
     if not jumps.any():
         return footage
     label = track.copy()
@@ -53,7 +53,7 @@ class Motion:
 
     @property
     def head_count(self) -> float:
-        return float(self.is_seen.sum() / len(self.is_seen))
+        return float(self.is_seen.sum() / self.is_seen.any(axis=1).sum())
 
     @property
     def frequency(self) -> float:

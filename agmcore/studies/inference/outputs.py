@@ -17,9 +17,9 @@ from agmcore.model.params import PARAMETERS
 from agmcore.store.datasets import stamped
 from agmcore.store.ownership import own_folder
 from agmcore.studies.inference.answer import Answer
-from agmcore.studies.inference.design import LAG
 from agmcore.studies.inference.page import page
 from agmcore.studies.inference.replicas import Replicas, replicas_of
+from agmcore.studies.inference.scales import LAG
 from agmcore.studies.inference.statistics import SIZE
 from agmcore.studies.inference.swarms import SETTLING
 from agmcore.studies.inference.verdict import priors_in_words, verdict, with_verdict

@@ -16,23 +16,18 @@ from agmcore.errors import InputError, StoreError, listed, whole_number
 from agmcore.files import digest
 from agmcore.store.ownership import own_folder, require_own_folder
 from agmcore.studies.inference.answer import Answer, Measured
-from agmcore.studies.inference.design import (
-    Design,
-    Scales,
-    TooLittleData,
-    design_for,
-    footage_of,
-    scales_of,
-)
+from agmcore.studies.inference.design import Design, design_for
 from agmcore.studies.inference.learning import Lessons
 from agmcore.studies.inference.outputs import PAGE, VERDICT, write_answer
-from agmcore.studies.inference.statistics import statistics_of
+from agmcore.studies.inference.scales import Scales, TooLittleData, footage_of, scales_of
+from agmcore.studies.inference.statistics import SIZE, statistics_of
 from agmcore.studies.inference.swarms import own_statistics
 from agmcore.studies.inference.table import Backlog, fill_table, read_table
 from agmcore.studies.inference.verdict import priors_in_words, verdict, with_verdict
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.steps import MAX_CORES, available_cores
-from agmcore.tracks.reader import read_quietly, read_tracks
+from agmcore.tracks.filming import Footage
+from agmcore.tracks.reader import read_tracks
 from agmcore.units import UNKNOWN
 
 if TYPE_CHECKING:
@@ -100,8 +95,6 @@ def infer(
         name = name or Path(tracks).stem
     if not (isinstance(tracks, xr.Dataset) and "position" in tracks):
         tracks = read_tracks(tracks)
-    elif "track" not in tracks or "frame_interval" not in tracks.attrs:
-        tracks = read_quietly(tracks)
     try:
         return with_verdict(inference.report(inference.measure(tracks, name)))
     except OSError as error:
@@ -127,13 +120,16 @@ class Inference:
         footage, interval = footage_of(tracks)
         units = {key: tracks.attrs.get(key, UNKNOWN) for key in ("length_unit", "time_unit")}
         design = self.design(scales_of(footage, interval, units["time_unit"]))
+        footage = Footage(*(values[: design.frames] for values in footage))  # as the simulations
         statistics = statistics_of(footage, design.lag)
         missing = [name for name, value in statistics.items() if not math.isfinite(value)]
         if missing:
             raise TooLittleData(
                 f"the tracks give no value for {listed(missing, 3)}. They must move in three "
-                f"dimensions, and some must last over {24 * design.lag} frames."
+                f"dimensions, and some must last over {24 * design.lag} frames without a lost "
+                "position. Fill short gaps, or give longer tracks."
             )
+        design = self.design(design.scales._replace(size=math.exp(statistics[SIZE])))
         own = own_statistics(footage, interval, self._extensions)
         if not all(map(math.isfinite, own.values())):
             missing = [name for name, value in own.items() if not math.isfinite(value)]

@@ -20,6 +20,8 @@ def statistics_of(footage: Footage, lag: int) -> dict[str, float]:
     # Footage that shows too little gives NaN. More threads would change the last bits.
     with np.errstate(all="ignore"), _THREADS.limit(limits=1):
         motion = Motion(footage, lag)
+        if not motion.is_usable.any():
+            return {SIZE: np.nan}
         parts = (
             _shape(motion),
             _swarm_motion(motion),

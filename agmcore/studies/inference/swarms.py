@@ -13,7 +13,8 @@ from agmcore.errors import DivergedError, InputError
 from agmcore.model.integration import Integration
 from agmcore.model.params import MAX_STEP_ERROR, PARAMETERS, Params, RunSpec, Stepping
 from agmcore.model.simulation import Snapshots
-from agmcore.studies.inference.design import CAMERA, GAIN, LAG, Model
+from agmcore.studies.inference.design import CAMERA, GAIN, Model
+from agmcore.studies.inference.scales import LAG
 from agmcore.studies.inference.statistics import statistics_of
 from agmcore.tracks.camera import Camera
 from agmcore.tracks.filming import Footage, film
@@ -43,7 +44,13 @@ class Swarm:
         for name, share in zip(model.drawn, shares, strict=True):
             (self.values[name],) = model.priors[name].at([share], name in COUNTS)
         self._width = self.values["R_s"] / SIZE_OVER_WIDTH
-        self.params = self._aimed()
+        try:
+            self.params = self._aimed()
+        except InputError as error:
+            raise InputError(
+                f"The priors gave an impossible swarm: {error} If you gave no such value, rescale "
+                "the tracks to units such as mm and s."
+            ) from None
         self.values |= {name: getattr(self.params, name) for name in ("C", "well", "noise")}
 
     def _aimed(self) -> Params:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.stats import binom
 
+from agmcore.config.inference import INDEPENDENT, LACKED
 from agmcore.config.sample import Range
 from agmcore.errors import listed
 from agmcore.studies.inference.answer import UNCONSTRAINED, Answer, Measured
@@ -89,14 +90,11 @@ def _refusal(answer: Answer) -> str:
 
 
 def _cautions(answer: Answer, model: str, best: xr.Dataset) -> list[str]:
-    cautions, priors = [], answer.design.models[model].priors
-    edges = best.at_edge.to_series().dropna()
-    # Nothing lies below a range that starts at 0.
-    limited = [name for name, edge in edges.items() if edge > 0 or (edge and priors[name].start)]
+    cautions, limited = [], _limiting_ranges(answer, model)
     if limited:
         cautions.append(
-            f"The truth may lie beyond the prior for {listed(limited)}. Widen the range under "
-            "`infer` in the config, if other values are possible."
+            f"The truth may lie beyond the prior. If other values are possible, widen the range of "
+            f"{listed(limited)} under `infer` in the config."
         )
     coverage, tests = best.coverage.to_series().dropna(), answer.lessons.posteriors[model].tests
     # Few tests would give false alarms.
@@ -110,6 +108,21 @@ def _cautions(answer: Answer, model: str, best: xr.Dataset) -> list[str]:
     if failed:
         cautions.append(f"Of its simulations, {failed:,} gave no statistics and were left out.")
     return cautions
+
+
+def _limiting_ranges(answer: Answer, model: str) -> list[str]:
+    """Those at whose end a posterior piles up, unless nothing lies beyond that end."""
+    priors, names = answer.design.models[model].priors, []
+    for name in answer.draws[model]:
+        edge, prior = answer.edge(model, name), priors.get(name)
+        if isinstance(prior, Range):
+            end = prior.stop if edge > 0 else prior.start
+            is_natural = end == 0 or (name, end) == ("interaction_share", 1)
+        else:  # It follows from K.
+            is_natural = name == "well" and edge < 0 and priors["interaction_share"] != 0
+        if edge and not is_natural:
+            names.append(name if isinstance(prior, Range) else "K")
+    return sorted({*names})
 
 
 def priors_in_words(measured: Measured) -> str:
@@ -127,7 +140,8 @@ def priors_in_words(measured: Measured) -> str:
     for name in design.parameters:
         models_with: dict[str, list[str]] = {}
         for model, one in design.models.items():
-            if name in one.priors and one.priors[name] != np.inf:
+            is_idle = one.priors["interaction_share"] == 0 and name in LACKED[INDEPENDENT]
+            if name in one.priors and one.priors[name] != np.inf and not is_idle:
                 text = _prior(one.priors[name], design.stretch(name)) + measured.unit(name)
                 if getattr(one.priors[name], "scale", "") == "log":
                     text += ", log"

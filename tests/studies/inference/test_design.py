@@ -7,8 +7,10 @@ import agmcore
 from agmcore import InputError
 from agmcore.config.sample import Range
 from agmcore.config.sweep import validate_config
-from agmcore.studies.inference.design import Scales, design_for, footage_of, scales_of
+from agmcore.studies.inference.design import design_for
+from agmcore.studies.inference.scales import Scales, footage_of, scales_of
 from agmcore.studies.inference.swarms import Swarm
+from agmcore.studies.inference.table import row_of
 from agmcore.sweep.plan import Plan
 from tests.studies.inference.recordings import INDEPENDENT, filmed
 
@@ -44,12 +46,41 @@ def test_rounding_is_seen_and_simulated(step):
     assert prior.start < step / scales.size < prior.stop if step else prior is None
 
 
-def test_missing_frames_and_a_far_origin_keep_time_and_precision():
+def test_a_gap_ends_the_tracks_and_leaves_the_head_count():
     tracks = filmed(missed=0)
-    damaged = tracks.drop_isel(time=range(100, 130)).assign(position=lambda t: t.position + 1e7)
-    whole, found = footage_of(tracks)[0], footage_of(damaged)[0]
-    assert (found.track[100:130] == -1).all() and not {*found.track[99]} & {*found.track[130]}
-    assert np.ptp(found.position[130:] - whole.position[130:], axis=(0, 2)).max() < 1e-3
+    gappy = tracks.drop_isel(time=range(100, 400)).assign(position=lambda t: t.position + 1e7)
+    gappy["position"] = gappy.position.where(gappy.time < gappy.time[-50])
+    whole, (found, interval) = footage_of(tracks)[0], footage_of(gappy)
+    assert (found.track[100] == -1).all() and not {*found.track[99]} & {*found.track[101]}
+    assert np.ptp(found.position[101:] - whole.position[400:-50], axis=(0, 2)).max() < 1e-3
+    assert scales_of(found, interval).head_count == 8
+
+
+@pytest.mark.parametrize(
+    ("change", "interval"),
+    [
+        (lambda t: t.assign_coords(time=t.time * 1.25), 0.05),
+        (lambda t: t.assign_coords(time=t.time * 0.6), 0.024),
+        (lambda t: t.assign_coords(time=t.time * 1000), 40),
+        (lambda t: t.isel(time=slice(None, None, 2)), 0.08),
+        (lambda t: t.isel(time=slice(None, None, -1)), 0.04),
+        (lambda t: t.drop_isel(time=range(2, 750, 3)), 0.04),
+        (lambda t: t[["position"]].drop_attrs(), 0.04),
+    ],
+)
+def test_the_clock_counts_and_not_a_stale_attribute(change, interval):
+    assert footage_of(change(filmed(missed=0, track_duration="inf")))[1] == pytest.approx(interval)
+
+
+def test_one_false_position_is_left_out():
+    tracks = filmed(missed=0, track_duration="inf")
+    tracks.position.values[100, 0, 2] += 1000
+    assert np.argwhere(footage_of(tracks)[0].track < 0).tolist() == [[100, 2]]
+
+
+def test_footage_that_shows_nothing_is_a_failed_simulation():
+    model = design(grid={"N": 2}, camera={"missed": 0.999}).models["adaptive"]
+    assert "gave no value" in str(row_of(Swarm(model, 0, NO_EXTENSIONS))["failure"])
 
 
 def test_like_recordings_share_simulations_and_unlike_ones_do_not():
@@ -89,6 +120,8 @@ def test_a_camera_that_is_given_whole_has_nothing_drawn():
 
 
 def test_unseen_insects_are_simulated():
+    narrow = design(camera={"view": 60}).models["adaptive"].priors
+    assert narrow["N"].stop > 3 * 11 and narrow["R_s"].stop > 2 * 90
     heads = design(camera={"missed": 0.6}).models["adaptive"].priors["N"]
     assert heads.start < 11 / 0.4 < heads.stop
 
@@ -138,7 +171,8 @@ def test_the_section_leaves_a_sweep_as_it_was():
         ({"grid": {"C": 1}, "ranges": {"C": {"start": 1, "stop": 2}}}, "Keep one"),
         ({"models": {"adaptive": {"grid": {"interaction": "mine"}}}}, "interaction is 'mine'"),
         ({"grid": {"interaction": "pairwise"}}, "Put it under a model"),
-        ({"models": {"independent": {"grid": {"C": 1}}}}, "have no interaction"),
+        ({"models": {"independent": {"grid": {"C": 1}}}}, "model independent lacks"),
+        ({"grid": {"R_init": 1}}, "no parameter here"),
     ],
 )
 def test_a_bad_section_is_refused(infer, message):
@@ -165,8 +199,7 @@ def test_too_little_data_is_said_before_any_simulation(spoil, message, tmp_path)
     assert not (tmp_path / "results").exists()
 
 
-def test_a_recording_past_the_limit_is_refused_before_it_is_spread_out(tmp_path):
-    tracks = filmed()
-    tracks["time"] = np.r_[tracks.time[:-1], 1e9]
+def test_a_recording_past_the_limit_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("agmcore.studies.inference.scales.MOST_SAMPLES", 1000)
     with pytest.raises(InputError, match="Choose a part with the option time_window"):
-        agmcore.infer(tracks, results=tmp_path)
+        agmcore.infer(filmed(), results=tmp_path)

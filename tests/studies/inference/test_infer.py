@@ -117,6 +117,12 @@ def test_a_truth_beyond_its_range_is_flagged(results):
     assert re.search("drag .* piled up at the upper end", one.verdict)
 
 
+def test_a_well_beyond_what_the_range_of_K_allows_is_flagged(results):
+    beyond = {"K": {"start": 1, "stop": 3.8}}
+    one = agmcore.infer(filmed(), results=results, models="independent", ranges=beyond, **SMALL)
+    assert not one.best_model or re.search(r"widen the range of [^.]*\bK\b", words(one.verdict))
+
+
 def test_the_table_grows_and_any_workers_give_the_same_answer(found, results, tmp_path, capsys):
     keys = {"models": ["independent"], "simulations": 170}
     grown = agmcore.infer(filmed(ADAPTIVE), results=results, cores=1, **keys)

@@ -60,6 +60,14 @@ def test_intervals_and_p_values_keep_their_levels_on_new_cases(learned):
     assert stats.kstest(p_values, "uniform").pvalue > 0.001
 
 
+def test_a_small_table_of_many_statistics_rejects_no_more_than_it_should():
+    statistics = np.random.default_rng(7).normal(size=(500, 50))
+    a = stats.norm.cdf(statistics[:100, :5].sum(axis=1) / 5**0.5)
+    names = [f"statistic {k}" for k in range(50)]
+    small = Lessons({"only": Table(MODEL, {"a": a}, statistics[:100])}, names, 1).posteriors["only"]
+    assert np.mean([small.check(one)[0] < 0.1 for one in statistics[100:]]) < 0.2
+
+
 def test_a_broken_relation_is_found_and_named_though_each_statistic_is_usual(learned):
     p_value, deviations = learned.check(np.array([0.3, 0.5, 0.5, 0.7, 0]))
     assert p_value < LEAST_P_VALUE

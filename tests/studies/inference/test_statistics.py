@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from agmcore.studies.inference.design import footage_of
 from agmcore.studies.inference.motion import without_jumps
+from agmcore.studies.inference.scales import footage_of
 from agmcore.studies.inference.statistics import statistics_of
 from agmcore.tracks.filming import Footage
 from tests.studies.inference.recordings import ADAPTIVE, INDEPENDENT, filmed
