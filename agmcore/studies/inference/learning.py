@@ -13,8 +13,8 @@ from sklearn.calibration import CalibratedClassifierCV
 from sklearn.covariance import LedoitWolf
 from sklearn.feature_selection import VarianceThreshold
 from sklearn.kernel_approximation import Nystroem
-from sklearn.linear_model import LogisticRegression, Ridge, RidgeCV
-from sklearn.model_selection import KFold, cross_val_predict
+from sklearn.linear_model import LogisticRegression, RidgeCV
+from sklearn.model_selection import KFold
 from sklearn.neighbors import NearestNeighbors
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, RobustScaler, StandardScaler
@@ -61,11 +61,11 @@ class Basis:
         return np.hstack([self._kernel.transform(inputs * self._weights), 0.02 * inputs])
 
 
-def _ridge(terms: Array, target: Array, weight: Array | None = None) -> tuple[Ridge, Array]:
-    """The fit to all rows, and for each row the prediction of a fit that had not seen it."""
-    ridge = Ridge(RidgeCV(PENALTIES).fit(terms, target, weight).alpha_)
-    unseen = cross_val_predict(ridge, terms, target, cv=FOLDS, params={"sample_weight": weight})
-    return ridge.fit(terms, target, weight), unseen
+def _ridge(terms: Array, target: Array, weight: Array | None = None) -> tuple[RidgeCV, Array]:
+    """The fit to all rows, and for each row the prediction of the fit to all others."""
+    ridge = RidgeCV(PENALTIES, scoring="neg_mean_squared_error", store_cv_results=True)
+    ridge.fit(terms, target, weight)
+    return ridge, ridge.cv_results_[..., abs(PENALTIES - ridge.alpha_).argmin()]
 
 
 class Estimator:

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from scipy import stats
+from sklearn.linear_model import Ridge
 
 from agmcore.config.sample import Range
 from agmcore.studies.inference.answer import LEAST_P_VALUE
 from agmcore.studies.inference.design import Model
-from agmcore.studies.inference.learning import Chooser, Lessons, quantiles
+from agmcore.studies.inference.learning import Chooser, Lessons, _ridge, quantiles
 from agmcore.studies.inference.table import Table
 
 pytestmark = pytest.mark.xdist_group("learning")
@@ -29,6 +30,16 @@ def table(count, seed, shift=0):
 @pytest.fixture(scope="module")
 def learned():
     return Lessons({"only": table(2400, 0)}, NAMES, 1).posteriors["only"]
+
+
+def test_each_calibrating_prediction_is_of_a_fit_without_its_row():
+    rng = np.random.default_rng(0)
+    terms, weight = rng.normal(size=(30, 10)), rng.uniform(0.2, 2, 30)
+    target = 5 + 3 * terms[:, 0] + rng.normal(size=30)
+    ridge, unseen = _ridge(terms, target, weight)
+    for row, others in enumerate(~np.eye(30, dtype=bool)):
+        plain = Ridge(ridge.alpha_).fit(terms[others], target[others], weight[others])
+        assert unseen[row] == pytest.approx(plain.predict(terms[[row]])[0])
 
 
 def interval(learned, name, statistics):
