@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -52,11 +53,9 @@ def command(folder):
     start, most = time.perf_counter(), 0
     process = psutil.Popen(arguments, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
     while process.poll() is None:
-        try:
+        with suppress(psutil.Error):  # A process may end meanwhile.
             family = [process, *process.children(recursive=True)]
             most = max(most, sum(one.memory_full_info().pss for one in family))
-        except psutil.Error:
-            continue
         time.sleep(0.5)
     assert process.returncode == 0, process.stderr.read()
     return time.perf_counter() - start, most
