@@ -38,7 +38,7 @@ def _scale(axes: Axes, which: str, is_logarithmic: bool) -> None:
     if is_logarithmic:
         axes.set(**{f"{which}scale": "log"})
         decades = np.ptp(np.log10(axis.get_view_interval()))
-        subs = (1,) if decades > 1.6 else (1, 3) if decades > 0.9 else (1, 2, 5)
+        subs = (1,) if decades > 2 else (1, 3) if decades > 0.9 else (1, 2, 5)
         axis.set_major_locator(LogLocator(subs=subs, numticks=4))
         plain_numbers(axis)
     else:

@@ -107,7 +107,7 @@ def _sweep_around(answer: Answer, replicas: Replicas, config: Config, path: Path
     notes = [
         f"A sweep of the model {answer.chosen}, in the units of the recording. Point 0 has the "
         "posterior's medians, and the others are draws from it. No camera films these runs.",
-        f"Run it with: snakemake --cores all --configfile {shlex.quote(str(path / SWEEP))}",
+        f"In a project, run: snakemake --cores all --configfile {shlex.quote(str(path / SWEEP))}",
     ]
     if config.declared and not config.extensions:
         notes.append("First put your laws into a file, and list that under `extensions`.")

@@ -103,7 +103,7 @@ def _tests(answer: Answer) -> str:
         )
         + _figure(
             figures.coverage(answer, model),
-            "Coverage: how often the intervals held the truth. By chance, one dot in twenty lies "
-            "outside the grey band.",
+            "Coverage: how often the intervals held the truth. The grey band is twice the sampling "
+            "error of this test.",
         )
     )
