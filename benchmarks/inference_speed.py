@@ -52,11 +52,12 @@ def command(folder):
     arguments = [sys.executable, "-m", "agmcore", "infer", "swarm.csv", "--cores", str(CORES)]
     start, most = time.perf_counter(), 0
     process = psutil.Popen(arguments, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
-    while process.poll() is None:
+    while process.returncode is None:
         with suppress(psutil.Error):  # A process may end meanwhile.
             family = [process, *process.children(recursive=True)]
             most = max(most, sum(one.memory_full_info().pss for one in family))
-        time.sleep(0.5)
+        with suppress(subprocess.TimeoutExpired, psutil.TimeoutExpired):
+            process.wait(5)  # Reading the memory takes CPU time from the workers.
     assert process.returncode == 0, process.stderr.read()
     return time.perf_counter() - start, most
 
