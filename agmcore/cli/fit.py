@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from agmcore.cli.arguments import add_command, enter_project
-from agmcore.cli.tracks import add_track_options, chosen_recordings
+from agmcore.cli.tracks import add_recording_choice, chosen_recordings
 from agmcore.errors import InputError
 from agmcore.project import find_project
 
@@ -20,10 +20,8 @@ if TYPE_CHECKING:
 
 def register(commands: Any) -> None:
     parser = add_command(commands, "fit", fit)
+    add_recording_choice(parser, "fit")
     add = parser.add_argument
-    add("files", nargs="*", metavar="FILE", help="tracks (default: the config's recordings)")
-    add_track_options(parser)
-    add("--recording", metavar="NAME", help="fit only this one of the recordings")
     add("--stretches", help="independent stretches of time to cut a recording into (default: 20)")
     add("--max-samples", help="thin the frames to this many samples (default: 50000)")
     add("--no-wall", action="store_true", help="fit no marker force at the swarm's edge")

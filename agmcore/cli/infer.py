@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from agmcore.cli.arguments import add_command, enter_project
-from agmcore.cli.tracks import add_track_options, chosen_recordings
+from agmcore.cli.tracks import add_recording_choice, chosen_recordings
 from agmcore.errors import InputError, counted
 from agmcore.project import find_project
 from agmcore.units import format_seconds
@@ -15,10 +15,8 @@ from agmcore.units import format_seconds
 
 def register(commands: Any) -> None:
     parser = add_command(commands, "infer", infer)
+    add_recording_choice(parser, "take")
     add = parser.add_argument
-    add("files", nargs="*", metavar="FILE", help="tracks (default: the config's recordings)")
-    add_track_options(parser)
-    add("--recording", metavar="NAME", help="take only this one of the recordings")
     add("--simulations", help="for each model, in place of the config's infer.simulations")
     add("--results", type=Path, metavar="FOLDER", help="in place of the config's results")
     add("--cores", help="the most cores of this machine to use (default: all)")

@@ -52,6 +52,14 @@ def with_options(entries: list[Any], arguments: Namespace) -> list[Recording]:
     return expand(validate_config(values, "--options").recordings)
 
 
+def add_recording_choice(parser: ArgumentParser, verb: str) -> None:
+    """The arguments that `chosen_recordings` reads."""
+    add = parser.add_argument
+    add("files", nargs="*", metavar="FILE", help="tracks (default: the config's recordings)")
+    add_track_options(parser)
+    add("--recording", metavar="NAME", help=f"{verb} only this one of the recordings")
+
+
 def chosen_recordings(arguments: Namespace, of_config: Iterable[Entry]) -> list[Recording]:
     """Those in the named files or else in the config, or the one that --recording names."""
     entries = [{"path": path} for path in arguments.files] or [

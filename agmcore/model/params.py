@@ -54,7 +54,7 @@ def _interaction(name: str, value: Any) -> str | PairLaw:
     return choice(name, value, INTERACTIONS)
 
 
-_OR_ZERO, _OR_INFINITE = partial(number, zero=True), partial(number, infinite=True)
+OR_ZERO, OR_INFINITE = partial(number, zero=True), partial(number, infinite=True)
 
 
 @dataclass(frozen=True, init=False)
@@ -95,7 +95,7 @@ class Params:
         "range of repulsion",
         1,
         ratio_to_R_ad=0.3,
-        check=_OR_ZERO,
+        check=OR_ZERO,
         remark="Midges that are much closer than this push each other away. Give 0 for none.",
     )
     v_max: float = _parameter(
@@ -103,16 +103,16 @@ class Params:
         "speed cap",
         1,
         -1,
-        check=_OR_INFINITE,
+        check=OR_INFINITE,
         remark="No midge flies faster. Give `inf` for none.",
     )
-    C: float = _parameter(10.0, "strength of attraction", 3, -2, check=_OR_ZERO)
+    C: float = _parameter(10.0, "strength of attraction", 3, -2, check=OR_ZERO)
     R_marker: float = _parameter(
         None,
         "radius of the marker",
         1,
         ratio_to_R_ad=1.5,
-        check=_OR_INFINITE,
+        check=OR_INFINITE,
         remark="The marker is a soft wall that keeps the swarm near the origin. "
         "Give `inf` for none.",
     )
@@ -124,14 +124,14 @@ class Params:
         "separately), `newtonian` (no adaptation), or a pair law of your own.",
     )
     drag: float = _parameter(
-        0.0, "drag", 0, -1, check=_OR_ZERO, off=0, remark="It adds the force −drag × velocity."
+        0.0, "drag", 0, -1, check=OR_ZERO, off=0, remark="It adds the force −drag × velocity."
     )
     noise: float = _parameter(
         0.0,
         "rms of the random force",
         1,
         -2,
-        check=_OR_ZERO,
+        check=OR_ZERO,
         off=0,
         remark="That is its root mean square along each axis.",
     )
@@ -148,14 +148,14 @@ class Params:
         "stiffness of the well",
         0,
         -2,
-        check=_OR_ZERO,
+        check=OR_ZERO,
         off=0,
         remark="It adds the force −well × position.",
     )
     vertical_well: float = _parameter(
         1.0,
         "vertical gain of the well",
-        check=_OR_ZERO,
+        check=OR_ZERO,
         off=1,
         acts=lambda p: p.well,
         remark="It multiplies the z component of the well's force.",
@@ -163,7 +163,7 @@ class Params:
     vertical_gain: float = _parameter(
         1.0,
         "vertical gain",
-        check=_OR_ZERO,
+        check=OR_ZERO,
         off=1,
         remark="It multiplies the z component of the interaction.",
     )
@@ -171,7 +171,7 @@ class Params:
         0.0,
         "softening length",
         1,
-        check=_OR_ZERO,
+        check=OR_ZERO,
         off=0,
         remark="It weakens close encounters, by turning 1/r² into 1/(r² + softening²).",
     )
@@ -179,7 +179,7 @@ class Params:
         0.0,
         "background sound",
         -2,
-        check=_OR_ZERO,
+        check=OR_ZERO,
         off=0,
         acts=lambda p: p.pair_law.adapts_to == "swarm",
         remark="It adds to the sound that each midge hears. `pairwise` and `newtonian` ignore it.",
@@ -212,7 +212,7 @@ class Params:
     minority_loudness: float = _parameter(
         1.0,
         "loudness of the minority",
-        check=_OR_ZERO,
+        check=OR_ZERO,
         off=1,
         acts=lambda p: p.minority,
         remark="Each of the minority is heard, and followed, like so many midges.",

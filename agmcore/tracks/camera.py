@@ -2,16 +2,13 @@
 
 import math
 from dataclasses import dataclass, field, fields
-from functools import partial
 from typing import Any
 
 from agmcore.errors import InputError, number
-from agmcore.model.params import BuiltIn
-
-_OR_ZERO, _OR_INFINITE = partial(number, zero=True), partial(number, infinite=True)
+from agmcore.model.params import OR_INFINITE, OR_ZERO, BuiltIn
 
 
-def _flaw(default: Any, meaning: str, length: int = 0, time: int = 0, check: Any = _OR_ZERO) -> Any:
+def _flaw(default: Any, meaning: str, length: int = 0, time: int = 0, check: Any = OR_ZERO) -> Any:
     entry = BuiltIn(default, meaning, length, time, check=check)
     return field(default=default, metadata={"parameter": entry})
 
@@ -79,9 +76,9 @@ class Camera:
     noise_tails: float = _flaw(math.inf, "degrees of freedom", check=_degrees_of_freedom)
     smoothing: float = _flaw(0.0, "smoothing time", 0, 1)
     resolution: float = _flaw(0.0, "step of rounding", 1)
-    track_duration: float = _flaw(math.inf, "mean duration of a track", 0, 1, _OR_INFINITE)
+    track_duration: float = _flaw(math.inf, "mean duration of a track", 0, 1, OR_INFINITE)
     missed: float = _flaw(0.0, "share of insects unseen", check=_share)
-    view: float = _flaw(math.inf, "half-width of the view", 1, check=_OR_INFINITE)
+    view: float = _flaw(math.inf, "half-width of the view", 1, check=OR_INFINITE)
     swap_distance: float = _flaw(0.0, "distance of swapped identities", 1)
     wander: float = _flaw(0.0, "rms wandering of the centre", 1)
     wander_time: float = _flaw(1.0, "time of that wandering", 0, 1, number)

@@ -134,12 +134,10 @@ class Answer:
 
     def _of_parameter(self, model: str, learned: Posterior, name: str) -> dict[str, Any]:
         draws, prior = self.draws[model][name], learned.estimators[name].prior
-        lows, highs = quantiles(learned.test_draws[name], INTERVAL)
-        truth = learned.test_truth[name]
         return {
             "posterior": self.in_units(model, name, quantiles(draws, LEVELS)),
             "prior": self.in_units(model, name, quantiles(prior, LEVELS)),
-            "coverage": np.mean((lows <= truth) & (truth <= highs)),
+            "coverage": learned.coverage(name, INTERVAL),
             "contraction": self._contraction(model, name),
             "at_edge": float(self.edge(model, name)),
         }

@@ -89,12 +89,9 @@ def coverage(answer: Answer, model: str) -> Figure:
     learned, names = answer.lessons.posteriors[model], answer.parameters(model)
     figure = Figure(figsize=(10, 0.2 * len(names) + 0.9), layout="constrained")
     for axes, percent in zip(figure.subplots(1, 3, sharey=True), INTERVALS, strict=True):
-        held = []
-        for name in names:
-            low, high = quantiles(learned.test_draws[name], 0.5 + np.array([-1, 1]) * percent / 200)
-            truth = learned.test_truth[name]
-            held.append(100 * np.mean((low <= truth) & (truth <= high)))
-        chance = 2 * math.sqrt(percent * (100 - percent) / len(truth))
+        levels = 0.5 + np.array([-1, 1]) * percent / 200
+        held = [100 * learned.coverage(name, levels) for name in names]
+        chance = 2 * math.sqrt(percent * (100 - percent) / learned.tests)
         axes.axvspan(percent - chance, min(100, percent + chance), color=PRIOR, alpha=0.5, lw=0)
         axes.axvline(percent, color=GUIDE, lw=0.8)
         axes.plot(held, names, "o", color=SIMULATED)

@@ -128,8 +128,9 @@ class Posterior:
         names = np.array(statistics)[self._scaler[0].get_support()]
         self._is_checked = np.array([not name.startswith(OF_THE_CAMERA) for name in names])
         self.checked = names[self._is_checked].tolist()
-        self._estimates = self._estimates_for(inputs)
-        self._check = ModelCheck(*self._causes_and_effects(inputs))
+        causes, effects = self._causes_and_effects(inputs)
+        self._estimates = causes[:, : len(self.estimators)]
+        self._check = ModelCheck(causes, effects)
 
     def _estimates_for(self, inputs: Array) -> Array:
         """As (case, parameter), in units of each prior's spread and held within that prior."""
@@ -148,6 +149,11 @@ class Posterior:
         inputs = self._scaler.transform(statistics[None])
         return {name: one.draws(inputs)[0] for name, one in self.estimators.items()}
 
+    def coverage(self, name: str, levels: Any) -> float:
+        """How often the interval between two levels held the truth of a test simulation."""
+        low, high = quantiles(self.test_draws[name], levels)
+        return float(np.mean((low <= self.test_truth[name]) & (self.test_truth[name] <= high)))
+
     def joint_draws(self, statistics: Array, count: int) -> dict[str, Array]:
         """Whole sets of parameters, which err together as the likest simulations did."""
         inputs = self._scaler.transform(statistics[None])
@@ -165,7 +171,8 @@ class ModelCheck:
 
     def __init__(self, causes: Array, effects: Array) -> None:
         self._basis = Basis(causes, LANDMARKS)
-        self._expected, unseen = _ridge(self._basis(causes), effects)
+        terms = self._basis(causes)
+        self._expected, unseen = _ridge(terms, effects)
         self._usual = np.hypot((effects - unseen).std(axis=0), NEGLIGIBLE)
         deviations = (effects - unseen) / self._usual
         self._covariance = LedoitWolf().fit(deviations)
@@ -174,7 +181,7 @@ class ModelCheck:
             covariance = LedoitWolf().fit(deviations[taught])
             distance[held_out] = np.log(covariance.mahalanobis(deviations[held_out]))
         # Some kinds of swarm are erratic. They must not excuse a misfit among the others.
-        self._excused, excused = _ridge(self._basis(causes), distance)
+        self._excused, excused = _ridge(terms, distance)
         self._oddness = distance - excused
 
     def __call__(self, causes: Array, effects: Array) -> tuple[float, Array]:
