@@ -28,7 +28,7 @@ EDITS = [
     (
         "params.py",
         "    forces: tuple[ExternalForce, ...] = ()\n",
-        '    weight: float = _parameter(0.0, "weight", 1, -2, check=_OR_ZERO, off=0)\n'
+        '    weight: float = _parameter(0.0, "weight", 1, -2, check=OR_ZERO, off=0)\n'
         "    forces: tuple[ExternalForce, ...] = ()\n",
     ),
 ]
