@@ -30,6 +30,7 @@ class Noise(NamedTuple):
     rms: float
     kept: float  # the share of the force that outlasts a step
     fresh: float  # the rms of what is added to that
+    vertical: float  # the factor on the force along z
     key: tuple[int, int, int]
 
 
@@ -39,7 +40,8 @@ def noise_of(spec: RunSpec) -> Noise:
     # The spawn key sets these numbers apart from those of the start.
     seeds = np.random.SeedSequence([spec.seed, params.N, spec.replicate], spawn_key=[1])
     fresh = params.noise * math.sqrt(-math.expm1(-2 * decay))
-    return Noise(params.noise, math.exp(-decay), fresh, (*seeds.generate_state(3).tolist(),))
+    key = (*seeds.generate_state(3).tolist(),)
+    return Noise(params.noise, math.exp(-decay), fresh, params.vertical_noise, key)
 
 
 @subroutine
@@ -49,7 +51,8 @@ def draw(force: Array, step: int, noise: Noise) -> None:
     for i in range(0, force.shape[1], BLOCK):
         normal = _three_normals(force, i, step, noise.key)
         for axis in range(3):
-            store(force, axis, i, kept * load_block(force, axis, i) + fresh * normal[axis])
+            rms = fresh * noise.vertical if axis == 2 else fresh
+            store(force, axis, i, kept * load_block(force, axis, i) + rms * normal[axis])
 
 
 def catch_up(force: Array, step: int, spec: RunSpec) -> None:

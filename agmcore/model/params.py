@@ -225,6 +225,14 @@ class Params:
         acts=lambda p: p.minority,
         remark="It multiplies the interaction that each of the minority feels.",
     )
+    vertical_noise: float = _parameter(
+        1.0,
+        "vertical gain of the random force",
+        check=OR_ZERO,
+        off=1,
+        acts=lambda p: p.noise,
+        remark="It multiplies the z component of the random force.",
+    )
     law_values: tuple[tuple[str, float], ...] = ()  # a field, so that `replace` keeps them
     _following: ClassVar[tuple[str, ...]] = ()  # The lengths that follow R_ad; old pickles lack it.
 

@@ -101,4 +101,4 @@ def random_force(p, dt, steps, seed, replicate):
     force, kept = [p.noise * normals[0]], np.exp(-dt / p.noise_time)
     for normal in normals[1:]:
         force.append(force[-1] * kept + p.noise * np.sqrt(1 - kept**2) * normal)
-    return np.array(force)
+    return np.array(force) * [1, 1, p.vertical_noise]

@@ -287,11 +287,12 @@ def test_an_id_holds_only_what_acts():
     assert id_of(forces=[gravity], weight=1) == id_of(forces=[shaking, gravity], weight=1)
     assert id_of() == id_of(forces=[speaker], noise_time=9, drag=0, vertical_gain=1, start="paper")
     assert id_of(interaction="pairwise") == id_of(interaction="pairwise", background=1)
-    assert id_of() == id_of(vertical_well=0.4)
+    assert id_of() == id_of(vertical_well=0.4, vertical_noise=0.4)
     acting = [
         *({"well": 0.05} | {name: value} for name, value in TERMS.items()),
         {"noise": 1},
         {"noise": 1, "noise_time": 9},
+        {"noise": 1, "vertical_noise": 0},
         {"softening": 1},
         {"start": "uniform"},
         {"forces": [speaker], "volume": 1},

@@ -28,10 +28,10 @@ def test_the_reference_generator_gives_the_published_answers():
 
 
 @pytest.mark.parametrize("integrator", ["rk4", "verlet"])
-@pytest.mark.parametrize("drag", [0, 0.2])
-def test_every_noisy_step_agrees_with_the_reference(integrator, drag):
+@pytest.mark.parametrize("terms", [{}, {"drag": 0.2}, {"vertical_noise": 0.4}])
+def test_every_noisy_step_agrees_with_the_reference(integrator, terms):
     for n in (1, 3, 4, 5, 9):
-        params, x, v = Params(n, noise=0.3, noise_time=0.7, drag=drag), cloud(n), cloud(n, 1, 0.5)
+        params, x, v = Params(n, noise=0.3, noise_time=0.7, **terms), cloud(n), cloud(n, 1, 0.5)
         noise = reference.random_force(params, 0.1, 8, seed=5, replicate=n)
         expected = reference.integrate(x, v, params, 0.1, 8, integrator, noise)
         for precision, tolerance in (("double", 1e-11), ("single", 1e-5)):
