@@ -2,6 +2,9 @@
 
 import contextlib
 import io
+from pathlib import Path
+from urllib.parse import urlparse
+from urllib.request import url2pathname
 
 import pandas as pd
 
@@ -62,8 +65,8 @@ def table(page):
 
 
 def printed(page):
-    """The mean and the error that the page's Python prints, in the folder that the page names."""
-    folder, output = page.inner_text("#folder"), io.StringIO()
+    """The mean and the error that the page's Python prints, in the folder of the page."""
+    folder, output = Path(url2pathname(urlparse(page.url).path)).parent, io.StringIO()
     with contextlib.chdir(folder), contextlib.redirect_stdout(output):
         exec(page.inner_text("#python"), {})
     return [float(number) for number in output.getvalue().split("+/-")]

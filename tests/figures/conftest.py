@@ -46,6 +46,19 @@ SWEEPS = {
         },
         "grid": {"R_ad": [8, 10]},
     },
+    "one value": {"grid": {"N": [1, 5], "C": [10, 1e9], "v_max": "inf"}},
+    "failing": {
+        "grid": {"N": [1, 5], "C": [10, 20, 1e9], "v_max": "inf"},
+        "units": {"time": "1 s"},
+    },
+    "sample": {
+        "sample": {
+            "method": "sobol",
+            "num": 16,
+            "ranges": {"R_r": {"start": 0, "stop": 4}, "R_ad": {"start": 5, "stop": 15}},
+        },
+        "grid": {"N": 3},
+    },
     "no trajectories": {"grid": {"N": 3}, "keep_trajectories": "none"},
 }
 

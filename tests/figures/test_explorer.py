@@ -14,6 +14,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from playwright.sync_api import expect, sync_playwright
+from scipy.spatial.distance import pdist
 
 import agmcore
 from agmcore.cli import main
@@ -71,7 +72,22 @@ def spread(run):
 @agmcore.statistic(period=360, series=True)
 def heading(run):
     return np.degrees(np.arctan2(*run.velocity.values[-1, :2, 0]))
+
+
+@agmcore.statistic(length=1)
+def eastward(run):
+    x = float(run.position.sel(space="x")[-1, 0])
+    return x if x > 0 else np.nan
+
+
+@agmcore.statistic(length=1)
+def northward(run):
+    y = run.position.sel(space="y")[-1, :2].values
+    if y[0] < 0:
+        raise KeyError("south")
+    return xr.DataArray(y, {{"midge": [0, 1]}})
 """
+RAISED = "runs in which this statistic raised an error"
 GRID = {
     "N": [4, 9, 20],
     "R_ad": {"start": 5, "stop": 12, "num": 3, "scale": "log"},
@@ -84,13 +100,13 @@ GRID = {
 
 @pytest.fixture(scope="module")
 def rich(tmp_path_factory):
-    """A sweep with a minority, a recording, and statistics of the user's, one of which fails."""
+    """A sweep with a minority, a recording, and statistics of the user's, some of which fail."""
     project = Project(tmp_path_factory.mktemp("rich"))
-    (project.folder / "mine.py").write_text(MINE)
+    (mine := tmp_path_factory.mktemp("elsewhere") / "mine.py").write_text(MINE)
     run = agmcore.simulate(agmcore.Params(5), 100).assign_attrs(length_unit="mm", time_unit="s")
     write_tracks(run, project.folder / "a.csv")
     project.configure(grid=GRID, replicates=3, analysis={"windows": 4}, allow_incomplete=True)
-    project.configure(extensions=["mine.py"], recordings=[{"path": "a.csv", "name": AWKWARD}])
+    project.configure(extensions=[str(mine)], recordings=[{"path": "a.csv", "name": AWKWARD}])
     with contextlib.chdir(project.folder):
         agmcore.run_sweep("config/config.yaml", cores=1)
         assert main(["recordings"]) == main(["explore"]) == 0
@@ -155,6 +171,12 @@ def explored(opened, plan_of):
         return opened(plan.outputs), open_summary(plan.outputs.ensemble).squeeze()
 
     return explore
+
+
+@pytest.fixture
+def moved(rich, tmp_path):
+    """A copy of the rich sweep's results, under another name."""
+    return Outputs(shutil.copytree(rich.root, tmp_path / "renamed"))
 
 
 def mean(values):
@@ -266,8 +288,32 @@ def test_only_the_statistic_that_failed_gets_crosses_and_fewer_replicates(opened
     assert_array_equal(np.array(drawn(page, "marker.symbol")) == "x-thin", counts.T < 3)
     assert_array_equal(table(page).replicates, counts.values.ravel())
     assert basis(page)["replicates with a value"] == "0 of 3"
-    cause = basis(page)["runs in which a statistic of yours raised an error"]
+    cause = basis(page)[RAISED]
     assert cause == f"3. The first: mine.py, line 11: height raised ValueError: {AWKWARD}."
+
+
+def test_a_statistic_is_not_blamed_for_the_errors_of_another(opened, rich, runs):
+    cut = runs.sel(N=20, v_max=1).stack(place=["R_ad", "R_r"]).transpose("place", ...)
+    lacking = {name: cut[name].isnull().sum("replicate") for name in ("height", "eastward")}
+    errors = (cut.status == "error").sum("replicate")
+
+    def open_where(statistic, is_telling):
+        R_ad, R_r = (place := cut.place[is_telling][0]).item()
+        address = f"statistic={statistic}&at.N=20&at.R_ad={R_ad:.12g}&at.R_r={R_r:g}&at.v_max=1"
+        return opened(rich, f"{address}&chosen=yes"), lacking[statistic].sel(place=place).item()
+
+    page, count = open_where("height", (lacking["height"] > 0) & (errors > lacking["height"]))
+    assert basis(page)[RAISED].startswith(f"{count}. The first: mine.py, line 11: height raised")
+    assert "northward" not in basis(page)[RAISED] and "runs without a value" not in basis(page)
+    page, count = open_where("eastward", (lacking["eastward"] > 0) & (errors > 0))
+    assert basis(page)["runs without a value"].startswith(f"{count}. They finished")
+    assert RAISED not in basis(page)
+
+    lost = cut.northward.isnull().all("midge").sum("replicate")
+    page, _ = open_where("height", lost == 1)
+    remarks = [text for text in texts(page, "#own-curves figure") if "raised" in text]
+    assert len(remarks) == 1 and "an error in 1 of 3 runs. The first: mine.py" in remarks[0]
+    assert "northward raised KeyError" in remarks[0]
 
 
 def test_crosses_without_a_value_lie_apart_in_their_curves_colours(opened, rich, runs):
@@ -280,8 +326,7 @@ def test_crosses_without_a_value_lie_apart_in_their_curves_colours(opened, rich,
     crosses = np.array(centres(page, "#overview .xy2 .point"))
     assert len(crosses) == lost.sum() and "no value" in texts(page, "#overview .y2tick text")
     assert crosses[:, 1].min() > boxes(page, "#overview .draglayer .xy .nsewdrag")[0][3] + 10
-    gaps = np.linalg.norm(crosses[:, None] - crosses, axis=-1)
-    assert gaps[np.triu_indices(len(gaps), 1)].min() > 11
+    assert pdist(crosses).min() > 11
     page.mouse.click(*crosses[-1])
     expect(page.locator("#basis")).to_contain_text("raised ValueError")
     assert "R_ad = 12" in basis(page)["parameters"]
@@ -339,6 +384,13 @@ def test_a_whole_cell_of_a_map_responds_and_it_has_no_log_scale(opened, rich, ru
         page.mouse.click(left + across * (right - left), bottom - 5)
         expect(page.locator("#details")).to_be_visible()
         assert basis(page)["parameters"].startswith(f"N = {N}, R_ad = 5,")
+
+
+def test_the_page_names_no_folder_and_its_python_survives_a_move(opened, rich, moved, runs):
+    assert str(rich.root.parent.parent) not in rich.explorer.read_text("utf-8")
+    page, K = opened(moved, CHOSEN), runs.K.sel(PLACE)
+    assert "start Python in the sweep's folder of results" in page.inner_text("#details")
+    assert_allclose(printed(page), [mean(K), error(K)])
 
 
 def test_recordings_are_drawn_or_said_to_be_left_out_and_names_stay_text(opened, rich):

@@ -51,9 +51,9 @@ def contents(outputs: Outputs, store: Store, with_recordings: bool, units: Units
     along = {name: name if name in view.gridded else POINT for name in names}
     along = along or {"N": view.axes[0]}
     has_failures = (grid + view.means.failed_statistics).any()
+    of_runs, of_statistics = failures(outputs, kept) if has_failures else ({}, {})
     return {
         "title": outputs.root.resolve().name,
-        "folder": str(outputs.root.resolve().parent),
         "opening": _opening(outputs, units),
         "sizes": units.model_dump(exclude_none=True),
         "units": {"length": means.length_unit, "time": means.time_unit},
@@ -72,7 +72,8 @@ def contents(outputs: Outputs, store: Store, with_recordings: bool, units: Units
         },
         "stepping": {key: means.attrs[key] for key in ("dt", "integrator", "precision", "seed")},
         "statistics": [_statistic(view, means, recordings, *choice) for choice in choices.items()],
-        "failures": failures(outputs, kept) if has_failures else {},
+        "failures": of_runs,
+        "errors": of_statistics,
         "curves": curves(means, view.own_curves, notes),
         "tracks": trajectories(view, store, notes),
         "notes": notes,
@@ -98,10 +99,10 @@ def _parameter(values: xr.DataArray, axis: str) -> dict[str, Any]:
 
 
 def _opening(outputs: Outputs, units: Units) -> list[str]:
-    """The lines of Python that give the page's `means`, in the folder that holds the results."""
+    """The lines of Python that give the page's `means`, in the folder of results."""
     source = outputs.ensemble if outputs.ensemble.exists() else outputs.summary
-    path = json.dumps(f"{outputs.root.resolve().name}/{source.name}", ensure_ascii=False)
-    imports, lines = ["import xarray as xr"], [f"means = xr.open_zarr({path}, chunks=None)"]
+    imports = ["import xarray as xr"]
+    lines = [f'means = xr.open_zarr("{source.name}", chunks=None)']
     if source == outputs.summary:
         imports.append("from agmcore.analysis.ensemble import ensemble_of")
         lines.append("means = ensemble_of(means)")
@@ -159,7 +160,7 @@ def _statistic(
         "name": key,
         "variable": name,
         "where": where,
-        "is_own": is_own,
+        "source": name.removesuffix(AXIS_MEAN),
         "is_angle": "period" in mean.attrs,
         "label": with_units(", ".join([mean.long_name, *where.values()]), mean.units),
         "description": mean.attrs.get("description", ""),

@@ -2,7 +2,9 @@
 
 import base64
 import json
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,14 +18,20 @@ from agmcore.figures.tracks import good_trajectory
 from agmcore.figures.view import ALL, SERIES, View, evenly_spaced
 from agmcore.store.datasets import open_summary
 from agmcore.store.layout import Outputs, Store
+from agmcore.store.packs import Place
+from agmcore.store.records import FAILURE
 from agmcore.sweep.lookup import last_sweep
 from agmcore.sweep.status import COARSE, DIVERGED, ERROR, StoreStatus
 from agmcore.units import UNKNOWN
 
-BYTES_OF_CURVES, BYTES_OF_TRACKS, BYTES_OF_CAUSES = 1_200_000, 1_200_000, 100_000
+BYTES_OF_CURVES, BYTES_OF_TRACKS, BYTES_OF_CAUSES = 1_200_000, 1_200_000, 50_000
 MOST_TRACKS, MOST_FRAMES, MOST_MIDGES = 40, 120, 200
 DISTRIBUTIONS = ("velocity_pdf", "speed_pdf", "acceleration_pdf", "radial_density")
 IN_BASE64 = 4 / 3
+# As in "/home/me/model.py, line 5". The page may be sent to others.
+FOLDER_OF_CODE = re.compile(r"(?<!\S)/[^:]*?/(?=[^/:]+, line \d)")
+
+Failures = dict[str, dict[int, dict[str, Any]]]
 
 
 def packed(values: Array, dtype: str) -> str:
@@ -69,6 +77,7 @@ def _panel(means: xr.Dataset, name: str, points: Array) -> dict[str, Any]:
     is_series, is_numeric = x.name == "time", x.dtype.kind in "iuf"
     x_name = "time" if is_series else x.attrs.get("long_name", dim)
     return {
+        "source": name.removesuffix(AXIS_MEAN).removesuffix(SERIES),
         "is_series": is_series,
         # A line would pass through 0 on its way from 179° to −179°.
         "is_joined": is_numeric and "period" not in curve.attrs,
@@ -118,8 +127,23 @@ def trajectories(view: View, store: Store, notes: list[str]) -> dict[int, dict[s
     return tracks
 
 
-def failures(outputs: Outputs, kept: Mapping[str, Array]) -> dict[str, dict[str, Any]]:
-    """For each way to fail: how many runs did at each point, and the cause in the first of them.
+class _Tally:
+    """For each way to fail and each point: the number of `runs`, and the `cause` in the first."""
+
+    def __init__(self, room: float) -> None:
+        self.found: Failures = {}
+        self._room = room  # in bytes, for the causes
+
+    def add(self, way: str, point: int, read_cause: Callable[[], str]) -> None:
+        entry = self.found.setdefault(way, {}).setdefault(point, {"runs": 0})
+        entry["runs"] += 1
+        if entry["runs"] == 1 and self._room > 0:
+            entry["cause"] = FOLDER_OF_CODE.sub("", read_cause())
+            self._room -= len(json.dumps(entry["cause"]))
+
+
+def failures(outputs: Outputs, kept: Mapping[str, Array]) -> tuple[Failures, Failures]:
+    """Those of whole runs by their status, and the errors of the user's statistics by their names.
 
     `kept` has the indices that the page holds of each axis that it thins.
     """
@@ -127,16 +151,25 @@ def failures(outputs: Outputs, kept: Mapping[str, Array]) -> dict[str, dict[str,
     numbers = xr.Variable(whole.dims[:-1], np.arange(plan.points).reshape(whole.shape[:-1]))
     in_plan = numbers.isel(kept).values.ravel().tolist()
     status = whole.isel(kept).values.reshape(len(in_plan), -1)
-    stored, found = StoreStatus(plan), {}
-    for kind in (DIVERGED, COARSE, ERROR):
-        has_failed, causes, left = status == kind, {}, BYTES_OF_CAUSES / 3
-        for point in np.flatnonzero(has_failed.any(axis=1)).tolist():
-            run = plan.runs_of(in_plan[point]).start + int(has_failed[point].argmax())
-            outcome = stored.outcome(run)
-            left -= len(json.dumps(outcome.cause))
-            if left < 0:
-                break
-            if outcome.status == kind:  # The store may have lost the run since.
-                causes[point] = outcome.cause
-        found[kind] = {"runs": has_failed.sum(axis=1).tolist(), "causes": causes}
-    return found
+    stored = StoreStatus(plan)
+    of_runs, of_statistics = _Tally(BYTES_OF_CAUSES), _Tally(BYTES_OF_CAUSES)
+    for point, replicate in np.argwhere(np.isin(status, [DIVERGED, COARSE, ERROR])).tolist():
+        run, kind = plan.runs_of(in_plan[point]).start + replicate, status[point, replicate]
+        if kind != ERROR:
+            of_runs.add(kind, point, partial(_cause_of_run, stored, run, kind))
+            continue
+        stage = stored.stage(run)
+        for name, record in stored.own(stage, stage.run_id(run)).items():
+            if not record or record.is_failure():
+                of_statistics.add(name, point, partial(_cause_in, record))
+    return of_runs.found, of_statistics.found
+
+
+# The store may have lost a run since the summary was made, and then no cause is known.
+def _cause_of_run(stored: StoreStatus, run: int, kind: str) -> str:
+    outcome = stored.outcome(run)
+    return outcome.cause if outcome.status == kind else ""
+
+
+def _cause_in(record: Place | None) -> str:
+    return str(record.load()[FAILURE]) if record else ""

@@ -45,7 +45,6 @@ function holdControl(axis) {
 
 function start() {
   byId("title").textContent = sweep.title;
-  byId("folder").textContent = sweep.folder;
   byId("results").textContent = sweep.title;
   const unit = (symbol, size) => (size ? `${symbol} = ${size}` : symbol);
   byId("units").textContent = `${unit("L", sweep.sizes.length)} and ${unit("T", sweep.sizes.time)}`;

@@ -3,7 +3,6 @@
 const FAILURES = {
   diverged: "runs that diverged",
   coarse: "runs whose time step was too coarse",
-  error: "runs in which a statistic of yours raised an error",
 };
 let pointInPanels = null;
 
@@ -44,18 +43,28 @@ function valueRows({ statistic, point }) {
   ];
 }
 
+function causeText({ cause }) {
+  const units = Object.keys(sweep.sizes).length ? ", in the model's units" : "";
+  return cause ? `The first${units}: ${cause}` : "The command agm status says why.";
+}
+
 // Why the other replicates have no value.
 function failureRows({ statistic, point }) {
+  const rows = Object.entries(FAILURES).map(([kind, name]) => {
+    const failure = sweep.failures[kind]?.[point];
+    return [name, failure && `${failure.runs}. ${causeText(failure)}`];
+  });
   const lacking = sweep.basis.replicates[point] - statistic.count[point];
-  const mayHaveRaised = statistic.is_own && lacking > 0;
-  const kinds = Object.entries(sweep.failures).filter(([kind, { runs }]) => runs[point] && (kind !== "error" || mayHaveRaised));
-  const rows = kinds.map(([kind, { runs, causes }]) =>
-    [FAILURES[kind], `${runs[point]}. ${point in causes ? `The first: ${causes[point]}` : "The command agm status says why."}`]);
-  const others = lacking - (mayHaveRaised ? sweep.basis.failed_statistics[point] : 0);
+  const errors = sweep.errors[statistic.source]?.[point];
+  const raised = Math.min(errors?.runs ?? 0, lacking);
   const why = sweep.basis.missing_statistics[point]
     ? "It is undefined for them, or was added after their frames were dropped. The command agm status says which."
     : "They finished, but this statistic is undefined for them.";
-  return [...rows, ["runs without a value", others > 0 && `${others}. ${why}`]];
+  return [
+    ...rows,
+    ["runs in which this statistic raised an error", raised && `${raised}. ${causeText(errors)}`],
+    ["runs without a value", lacking > raised && `${lacking - raised}. ${why}`],
+  ];
 }
 
 function runRows(point) {
@@ -84,7 +93,10 @@ function showCurves(point) {
   // All are in place before any is drawn, so that each knows its size.
   const plots = panels.map((panel) => {
     const plot = element("div");
-    byId(panel.section).append(element("figure", element("figcaption", panel.y_label), plot, element("p", panel.x_label)));
+    const figure = element("figure", element("figcaption", panel.y_label), plot, element("p", panel.x_label));
+    const errors = sweep.errors[panel.source]?.[point];
+    if (errors) figure.append(element("p", `It raised an error in ${errors.runs} of ${counted(runsAt(point), "run")}. ${causeText(errors)}`));
+    byId(panel.section).append(figure);
     return plot;
   });
   const rowOf = (text) => {
