@@ -18,6 +18,7 @@ from scipy.spatial.distance import pdist
 
 import agmcore
 from agmcore.cli import main
+from agmcore.config.sweep import Units
 from agmcore.figures.explorer import write_explorer
 from agmcore.figures.style import COLOURS
 from agmcore.store.datasets import open_summary, write_zarr
@@ -384,6 +385,35 @@ def test_a_whole_cell_of_a_map_responds_and_it_has_no_log_scale(opened, rich, ru
         page.mouse.click(left + across * (right - left), bottom - 5)
         expect(page.locator("#details")).to_be_visible()
         assert basis(page)["parameters"].startswith(f"N = {N}, R_ad = 5,")
+
+
+def test_recordings_are_converted_to_the_units_of_the_plot(opened, moved):
+    in_mm = open_summary(moved.recordings).squeeze()
+    write_explorer(moved, Store(moved.root), True, Units(length="2 cm", time="40 ms"))
+    for name, factor in {"R_s": 0.1, "K": 1e-6, "kinetic_energy": 1e-8, "eta_2": 1}.items():
+        page = opened(moved, f"statistic={name}")
+        assert_allclose(drawn(page, "y", "recording"), [[factor * in_mm[name]]])
+        errors = drawn(page, "error_y.array", "recording")
+        assert_allclose(errors, [[factor * in_mm[f"{name}_error"]]])
+
+    write_explorer(moved, Store(moved.root), True, Units(length="2 cm"))
+    page.reload()
+    choose(page, statistic="R_s")
+    assert_allclose(table(page).R_s.iloc[-1], 0.1 * in_mm.R_s)
+    choose(page, statistic="K")
+    assert "It has the units mm and s, where the plot has cm and T" in caption(page)
+
+
+def test_no_two_recordings_look_alike(opened, rich, moved):
+    many = open_summary(rich.recordings).load().isel(recording=[0] * 20).drop_encoding()
+    shutil.rmtree(moved.recordings)
+    write_zarr(
+        many.assign_coords(recording=np.arange(20).astype(str).astype(object)), moved.recordings
+    )
+    write_explorer(moved, Store(moved.root), with_recordings=True)
+    page = opened(moved, "statistic=eta_2")
+    for looks in (("marker.color", "marker.symbol"), ("line.color", "line.dash")):
+        assert len({*zip(*(drawn(page, k, "recording") for k in looks), strict=True)}) == 20
 
 
 def test_the_page_names_no_folder_and_its_python_survives_a_move(opened, rich, moved, runs):

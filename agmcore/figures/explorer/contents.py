@@ -19,7 +19,7 @@ from agmcore.figures.style import COLOURS
 from agmcore.figures.view import OF_POINTS, View, evenly_spaced, runs_with, shown_in
 from agmcore.store.datasets import open_summary
 from agmcore.store.layout import Outputs, Store
-from agmcore.units import MODEL_UNITS
+from agmcore.units import SIZES, factor_of
 
 # With Plotly's 5 MB and the details of points, this keeps the page under 10 MB.
 BYTES_OF_MEANS = 2_400_000
@@ -176,20 +176,32 @@ def _measured(
 ) -> Iterator[dict[str, Any]]:
     """Each recording's value, or else the `reason` why it cannot be set beside the means."""
     name, where = choice
-    variable, ours = name.removesuffix(AXIS_MEAN), [means.attrs[key] for key in MODEL_UNITS]
+    variable, ours = name.removesuffix(AXIS_MEAN), [means.length_unit, means.time_unit]
     for k in range(recordings.sizes["recording"]):
         one = recordings.isel(recording=k)
         about = {"name": one.recording.item(), "N": one.individuals.item()}
-        theirs = [one[key].item() for key in MODEL_UNITS]
+        theirs = [one.length_unit.item(), one.time_unit.item()]
+        factor = factor_of(means[name].units, _factors(theirs, ours))
         if variable not in one or name == "samples" or one[variable].sel(where).isnull().any():
             yield about | {"reason": "no value of this statistic"}
-        elif means[name].units != "1" and theirs != ours:
+        elif factor is None:
             reason = f"the units {' and '.join(theirs)}, where the plot has {' and '.join(ours)}"
             yield about | {"reason": reason}
         else:
-            value, error = (one[variable + suffix].sel(where) for suffix in ("", "_error"))
+            value, error = (factor * one[variable + end].sel(where) for end in ("", "_error"))
             yield about | {
                 "value": value.mean().item(),
                 # The error of a mean over x, y and z is not stored.
                 "error": error.item() if error.ndim == 0 and error.notnull() else None,
             }
+
+
+def _factors(theirs: list[str], ours: list[str]) -> dict[str, float]:
+    """How many of our units of length and time make one of theirs, where that is known."""
+    factors = {}
+    for old, new, sizes in zip(theirs, ours, (SIZES["length"], SIZES["time"]), strict=True):
+        if old == new:
+            factors[new] = 1.0
+        elif old in sizes and new in sizes:
+            factors[new] = sizes[old] / sizes[new]
+    return factors

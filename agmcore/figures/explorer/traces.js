@@ -2,7 +2,8 @@
 
 // Each has room for a dot.
 const SYMBOLS = ["circle", "square", "diamond", "pentagon", "star-square", "hexagon", "star-diamond"];
-const RECORDING_COLOUR = "#444444";
+// Three recordings share each colour, and differ in their dashes and markers.
+const RECORDING_COLOURS = ["#444444", "#8c510a", "#762a83", "#b2182b", "#808000", "#01665e", "#aaaaaa"];
 const GREY = "#999999";
 // All in pixels.
 const PLOT_HEIGHT = 360;
@@ -146,15 +147,16 @@ function recordingTrace(one, k, x, length) {
     : { x: [0, 0.97 - k / 25, 1], y: [one.value, one.value, one.value], mode: "lines", xaxis: "x2" };
   const bars = x.name === "N" ? [one.error] : [null, one.error, null];
   const size = x.name === "N" ? `, N = ${rounded(one.N, 4)}` : "";
+  const color = RECORDING_COLOURS[Math.floor(k / 3)];
   return {
     ...place,
     name: wrapped(`recording ${one.name}`, length - 50),
     hoverinfo: "text",
     text: `${asText(one.name)}${size}<br>${withError(one.value, one.error ?? NaN)}`,
     showlegend: true,
-    error_y: { array: bars, color: RECORDING_COLOUR, thickness: 1, width: 3 },
-    line: { color: RECORDING_COLOUR, width: 1.5, dash: ["dash", "dot", "dashdot"][k % 3] },
-    marker: { color: RECORDING_COLOUR, size: 13, symbol: ["hexagram", "hourglass", "bowtie"][k % 3] },
+    error_y: { array: bars, color, thickness: 1, width: 3 },
+    line: { color, width: 1.5, dash: ["dash", "dot", "dashdot"][k % 3] },
+    marker: { color, size: 13, symbol: ["hexagram", "hourglass", "bowtie"][k % 3] },
     meta: "recording",
   };
 }
