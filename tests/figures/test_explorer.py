@@ -86,7 +86,7 @@ def northward(run):
     y = run.position.sel(space="y")[-1, :2].values
     if y[0] < 0:
         raise KeyError("south")
-    return xr.DataArray(y, {{"midge": [0, 1]}})
+    return xr.DataArray(y, {{"midge": ["first", "second"]}})
 """
 RAISED = "runs in which this statistic raised an error"
 GRID = {
@@ -329,6 +329,7 @@ def test_crosses_without_a_value_lie_apart_in_their_curves_colours(opened, rich,
     assert crosses[:, 1].min() > boxes(page, "#overview .draglayer .xy .nsewdrag")[0][3] + 10
     assert pdist(crosses).min() > 11
     page.mouse.click(*crosses[-1])
+    expect(page.locator("#details")).to_be_visible()
     expect(page.locator("#basis")).to_contain_text("raised ValueError")
     assert "R_ad = 12" in basis(page)["parameters"]
 
@@ -362,6 +363,17 @@ def test_no_line_runs_to_a_point_that_a_log_scale_leaves_out(opened, rich, runs)
     assert_lines_join_markers(page)
 
 
+def test_the_key_tells_only_of_points_that_are_drawn(opened, rich):
+    page = opened(
+        rich, "x=R_r&second=N&xscale=log&at.N=4&at.R_ad=12&at.R_r=0&at.v_max=1&chosen=yes"
+    )
+    counts = re.findall(r"\((\d+) points?\)", caption(page))
+    assert sum(map(int, counts)) == page.locator("#overview .scatterlayer .point").count() == 6
+    assert "ring marks" not in caption(page) and "leaves out the chosen point" in caption(page)
+    choose(page, xscale="linear")
+    assert "ring marks" in caption(page)
+
+
 def test_axes_and_controls_have_the_swept_values_in_few_digits(opened, rich):
     page = opened(rich, "xscale=log")
     assert texts(page, "#overview .xtick text") == ["4", "9", "20"]
@@ -385,6 +397,28 @@ def test_a_whole_cell_of_a_map_responds_and_it_has_no_log_scale(opened, rich, ru
         page.mouse.click(left + across * (right - left), bottom - 5)
         expect(page.locator("#details")).to_be_visible()
         assert basis(page)["parameters"].startswith(f"N = {N}, R_ad = 5,")
+
+
+def test_a_double_click_zooms_out_of_a_map_and_chooses_nothing(browser, rich):
+    faults = []
+    page = watched_page(browser, faults, viewport={"width": 1100, "height": 750})
+    page.clock.install(time=0)
+    page.goto(address := f"{rich.explorer.as_uri()}#kind=map&at.R_r=3&at.v_max=1")
+    ((x, y),), reach = centres(page, "#overview .nsewdrag"), f"{PLOT}.layout.xaxis.range"
+    whole = page.evaluate(reach)
+    page.mouse.move(x - 100, y - 50)
+    page.mouse.down()
+    page.mouse.move(x + 100, y + 50, steps=3)
+    page.mouse.up()
+    page.wait_for_function(f"() => {reach}[0] > {whole[0]}")
+    page.mouse.move(x, y)
+    expect(page.locator("#overview .hovertext")).to_be_visible()
+    page.clock.pause_at(10**6)  # So the two clicks are one gesture on a busy machine too.
+    page.mouse.dblclick(x, y)
+    page.clock.run_for(2000)
+    assert page.evaluate(reach) == whole and page.url == address and page.evaluate("scrollY") == 0
+    page.close()
+    assert faults == []
 
 
 def test_recordings_are_converted_to_the_units_of_the_plot(opened, moved):
@@ -587,6 +621,34 @@ def test_each_verdict_has_its_marker_in_a_huge_sweep_that_is_thinned(opened, pla
         ("⊙", "undecided", "1"),
         ("○", "drifting", "1"),
     ]
+
+
+def test_a_lone_value_is_not_drawn_as_zero(explored):
+    page, means = explored("one point")
+    low, high = page.evaluate(f"{PLOT}.layout.yaxis.range")
+    assert high - low < 2 * abs(means.K)
+    page, means = explored("one value")
+    choose(page, kind="map")
+    low, high = page.evaluate(f"['cmin', 'cmax'].map(end => {PLOT}._fullLayout.coloraxis[end])")
+    assert means.K.count() == 1 and high - low < 2 * abs(means.K).max()
+
+
+def test_a_sample_has_round_numbers_on_its_axes(explored):
+    page, _ = explored("sample")
+    choose(page, kind="map", x="R_r", second="R_ad")
+    for ticks in (texts(page, f"#overview .{axis}tick text") for axis in "xy"):
+        assert len(ticks) > 2 and max(map(len, ticks)) <= 3
+
+
+def test_crosses_of_close_values_lie_apart_and_large_values_are_short(explored):
+    page, _ = explored("failing")
+    choose(page, x="C", second="(none)", hold_N=1)
+    assert texts(page, "#overview .xtick text") == ["10", "1e+9"]
+    crosses = np.array(centres(page, "#overview .xy2 .point"))
+    assert len(crosses) == 3 and pdist(crosses).min() > 11
+
+    choose(page, hold_N=5, point=5)  # Its cause quotes times, and the page's are in seconds.
+    assert "The first, in the model's units: " in page.inner_text("#basis")
 
 
 def test_physical_units_reach_the_plot_the_table_and_the_python(explored):

@@ -8,22 +8,25 @@ function titleOf({ held, point }) {
 }
 
 // It counts the marks, since on a large map they are too small to tell apart.
-function keyOf({ statistic, plotted, isChosen, point }) {
-  const count = (mark) => plotted.filter((one) => markOf(statistic, one) === mark).length;
+function keyOf({ statistic, isChosen, point }, shown) {
+  const count = (mark) => shown.filter((one) => markOf(statistic, one) === mark).length;
   const marks = Object.keys(SIGNS).filter((mark) => mark !== "incomplete" || count(mark));
   const key = marks.map((mark) => `${SIGNS[mark]} ${sweep.meanings[mark]} (${counted(count(mark), "point")})`);
-  return isChosen ? [...key, `The ring marks the chosen point: ${settingsAt(point)}.`] : key;
+  const subject = shown.includes(point) ? "The ring marks" : "The log scale leaves out";
+  return isChosen ? [...key, `${subject} the chosen point: ${settingsAt(point)}.`] : key;
 }
 
-function remarksOf(view, offScale) {
+// `shown` holds those points of the view that have a place on its scales.
+function remarksOf(view, shown) {
   const { statistic, plotted, x, second } = view;
-  const counts = distinct(plotted.map((point) => statistic.count[point]).filter(Boolean));
+  const counts = distinct(shown.map((point) => statistic.count[point]).filter(Boolean));
   const replicates = counts.length > 1 ? `${counts[0]} to ${counts.at(-1)} replicates` : counted(counts[0], "replicate");
   const bars = view.isMap || counts.at(-1) === 1 ? "" : " Bars are standard errors.";
   const isFree = (one) => isScattered(one) && one.name !== "point" && one !== x && one !== second;
   const differing = [x, second].some(isScattered) ? sweep.parameters.filter(isFree) : [];
-  const biased = plotted.filter((point) => sweep.basis.biased_by_step?.[point]).length;
-  const hasGaps = view.isMap && plotted.some((point) => !hasValue(statistic, point));
+  const biased = shown.filter((point) => sweep.basis.biased_by_step?.[point]).length;
+  const hasGaps = view.isMap && shown.some((point) => !hasValue(statistic, point));
+  const offScale = plotted.length - shown.length;
   return [
     hasGaps && `A ${view.hasCells ? "blank cell" : "black cross"} has no value.`,
     counts.length && `Each value rests on ${replicates}.${bars}`,

@@ -3,8 +3,8 @@
 function drawOverview(view) {
   const plot = byId("overview");
   const width = plot.clientWidth;
-  const { traces, layout, height, offScale } = (view.isMap ? mapPlot : curvesPlot)(view, width);
-  const [title, below] = [titleOf(view), [...keyOf(view), "", ...remarksOf(view, offScale)]];
+  const { traces, layout, height, shown } = (view.isMap ? mapPlot : curvesPlot)(view, width);
+  const [title, below] = [titleOf(view), [...keyOf(view, shown), "", ...remarksOf(view, shown)]];
   const [head, foot] = [[title], below].map((texts) => texts.flatMap((text) => linesOf(text, width - 15)));
   const underAxis = 45 + LINE_HEIGHT * layout.xaxis.title.text.split("<br>").length;
 

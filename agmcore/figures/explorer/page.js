@@ -1,10 +1,13 @@
 // The controls change the address, and the whole page is drawn from the address.
 
+const MS_OF_DOUBLE_CLICK = 300; // as Plotly has it
 let drawn = null; // the view on the screen, with the address and the width that it was drawn for
+let waitingClick = null;
 
 function showPage() {
   const [hash, width] = [location.hash, byId("overview").clientWidth];
   if (hash === drawn?.hash && width === drawn.width) return;
+  if (hash !== drawn?.hash) clearTimeout(waitingClick);
   const { view, problems } = readAddress();
   drawn = { view, hash, width };
   byId("problems").textContent = problems.join(" ");
@@ -43,6 +46,18 @@ function holdControl(axis) {
   return element("label", `Hold ${label} at`, select);
 }
 
+// A double click zooms out. So a click waits, or else the page would scroll away between the two.
+function chooseByClick(plot) {
+  plot.addEventListener("mousedown", () => clearTimeout(waitingClick), { capture: true });
+  plot.on("plotly_click", ({ event, points: [{ customdata }] }) => {
+    if (customdata === undefined || event.detail > 1) return;
+    waitingClick = setTimeout(() => {
+      change({ point: customdata, isChosen: true });
+      byId("basis").scrollIntoView({ block: "nearest" });
+    }, MS_OF_DOUBLE_CLICK);
+  });
+}
+
 function start() {
   byId("title").textContent = sweep.title;
   byId("results").textContent = sweep.title;
@@ -54,11 +69,7 @@ function start() {
 
   for (const key in drawn.view.choices) byId(key).onchange = () => change({ choices: { [key]: byId(key).value } });
   byId("point").onchange = ({ target: { value } }) => change(value ? { point: Number(value), isChosen: true } : { isChosen: false });
-  byId("overview").on("plotly_click", ({ points: [{ customdata }] }) => {
-    if (customdata === undefined) return;
-    change({ point: customdata, isChosen: true });
-    byId("basis").scrollIntoView({ block: "nearest" });
-  });
+  chooseByClick(byId("overview"));
   byId("copy").onclick = () => copyLink(drawn.view);
   byId("picture").onclick = () => savePicture(drawn.view);
   byId("download").onclick = () => saveTable(drawn.view);

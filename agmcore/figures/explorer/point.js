@@ -120,7 +120,7 @@ function drawPanel(plot, panel, rowOf, point) {
     fillcolor: "#ececec", line: { width: 0 }, layer: "below",
   };
   const layout = {
-    xaxis: axisOf("", 0, { type: hasWords ? "category" : "linear" }), yaxis: axisOf("", 0),
+    xaxis: axisOf("", 0, { type: hasWords ? "category" : "linear" }), yaxis: axisOf("", 0, { rangemode: rangeMode(mean) }),
     shapes: panel.is_series ? [window] : [], showlegend: false, font: { ...FONT, size: 11 }, margin: { t: 5, r: 10, l: 40, b: 22 },
   };
   if (mean.some(Number.isFinite)) Plotly.newPlot(plot, traces, layout, { responsive: true, displayModeBar: false });

@@ -17,7 +17,8 @@ function textsOf(values) {
   for (let digits = 4; ; digits++) {
     const texts = kinds.map((value) => {
       if (typeof value === "string") return isInfinite(value) ? value.replace("inf", "∞") : value;
-      return String(rounded(value) === value ? value : rounded(value, digits));
+      const short = rounded(value) === value ? value : rounded(value, digits);
+      return Math.abs(short) < 1e6 ? String(short) : short.toExponential();
     });
     if (new Set(texts).size === kinds.length) return new Map(kinds.map((value, k) => [value, texts[k]]));
   }

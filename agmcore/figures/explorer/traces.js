@@ -56,7 +56,8 @@ function curvesOf({ second, plotted }) {
     const points = plotted.filter((point) => valueAt(second, point) === kind);
     if (isGraded) return { points, colour: GREY, isGraded };
     const name = second.name === "point" ? `point ${rowText(k)}` : setting(second, kind);
-    return { points, name, colour: sweep.colours[k % sweep.colours.length], shape: SYMBOLS[k % SYMBOLS.length] };
+    const round = Math.floor(k / sweep.colours.length); // A colour that returns has another shape.
+    return { points, name, colour: sweep.colours[k % sweep.colours.length], shape: SYMBOLS[(k + round) % SYMBOLS.length] };
   });
 }
 
@@ -89,7 +90,7 @@ function curvesPlot(view, width) {
     marker: { size: 10, color: colour, symbol: shape },
   }));
 
-  const rows = stripRows(view.plotted.filter((p) => !hasValue(statistic, p) && x.place(p) !== null), x.place);
+  const rows = stripRows(view.plotted.filter((p) => !hasValue(statistic, p) && x.place(p) !== null), x.pixel);
   const crosses = curves.flatMap((curve) => {
     const points = curve.points.filter((point) => rows.has(point));
     const places = { x: points.map(x.place), y: points.map((point) => rows.get(point)), yaxis: "y2" };
@@ -98,10 +99,11 @@ function curvesPlot(view, width) {
   const chosen = rows.has(view.point) ? ring(view, x.place, (p) => rows.get(p), "y2") : ring(view, x.place, y);
 
   const recordings = statistic.recordings.filter((one) => onScale(one.value) !== null);
-  const hasNumbers = recordings.length > 0 || view.plotted.some((point) => y(point) !== null);
+  const numbers = [...recordings.map((one) => one.value), ...view.plotted.map(y)].filter(Number.isFinite);
+  const yaxis = { type: isLogY ? "log" : "linear", showticklabels: numbers.length > 0, rangemode: rangeMode(numbers) };
   const layout = {
     xaxis: x.axis,
-    yaxis: axisOf(statistic.label, PLOT_HEIGHT, { type: isLogY ? "log" : "linear", showticklabels: hasNumbers }),
+    yaxis: axisOf(statistic.label, PLOT_HEIGHT, yaxis),
     xaxis2: { overlaying: "x", range: [0, 1], visible: false, fixedrange: true },
     coloraxis: isGraded ? colourAxisOf(second.values, second.label, PLOT_HEIGHT) : {},
   };
@@ -109,16 +111,18 @@ function curvesPlot(view, width) {
     traces: [...means, ...legend, ...crosses, ...recordings.map((one, k) => recordingTrace(one, k, view.x, length)), ...chosen],
     layout,
     height: PLOT_HEIGHT + addStrip(layout, rows),
-    offScale: view.plotted.filter((point) => y(point) === null && !rows.has(point)).length,
+    shown: view.plotted.filter((point) => y(point) !== null || rows.has(point)),
   };
 }
 
-// Points without a value lie in a strip under the plot. Those at the same place get a row each.
-function stripRows(points, placeOf) {
-  const [rows, taken] = [new Map(), new Map()];
-  for (const point of points) {
-    rows.set(point, taken.get(placeOf(point)) ?? 0);
-    taken.set(placeOf(point), rows.get(point) + 1);
+// Points without a value lie in a strip under the plot. Those that would overlap get a row each.
+function stripRows(points, pixelOf) {
+  const [rows, freeFrom] = [new Map(), []];
+  for (const point of points.sort((a, b) => pixelOf(a) - pixelOf(b))) {
+    let row = 0;
+    while (pixelOf(point) < freeFrom[row]) row++;
+    rows.set(point, row);
+    freeFrom[row] = pixelOf(point) + STRIP.row;
   }
   return rows;
 }
@@ -174,7 +178,7 @@ function mapPlot(view, width) {
     traces: [...traces, ...ring(view, x.place, y.place)],
     layout: { xaxis: x.axis, yaxis: y.axis, coloraxis: colourAxisOf(values, statistic.label, PLOT_HEIGHT) },
     height: PLOT_HEIGHT,
-    offScale: plotted.length - points.length,
+    shown: points,
   };
 }
 
