@@ -60,7 +60,12 @@ def label_axes(
 def of_sweep(view: View, name: str) -> Figure:
     family, members = view.family()
     cut = view.cut(**{family: members})
-    notes = [view.averaging(cut, " ± standard error"), *view.cautions(cut, [name])]
+    averaging = view.averaging(cut, " ± standard error")
+    # A run may lack a curve of the user's, and the ensemble has no counts for curves.
+    if name in view.own_curves and cut.replicates.max() > 1:
+        most = f"at most {cut.replicates.max().item():,} replicates"
+        averaging = f"Mean ± standard error over {most}. Runs without a value are left out."
+    notes = [averaging, *view.cautions(cut, [name])]
     sheet = Sheet((1, 1), view.settings(family), notes, panel=(4.0, 2.7))
     axes, keys = sheet.axes(0, 0), list[Artist]()
     for k, value in enumerate(cut[family].values.tolist()):

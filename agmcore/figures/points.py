@@ -46,7 +46,7 @@ def against_parameter(view: View, name: str, quantities: Sequence[Quantity] = ()
     parts = [cut] if family == POINT else [cut.isel({family: k}) for k in range(len(members))]
     others = [other for other in view.scattered if other != name]
     notes = [
-        view.averaging(cut, " ± standard error" if size <= MAX_ERROR_BARS else ""),
+        view.averaging(cut, " ± standard error" if size <= MAX_ERROR_BARS else "", quantities),
         f"The points also differ in {', '.join(others)}." if others else "",
         *view.cautions(cut, [quantity.variable for quantity in quantities]),
         key_to(*(quantity.marks(cut) for quantity in quantities)),
@@ -94,7 +94,7 @@ def scatter_map(view: View, quantity: Quantity) -> Figure:
     if mean.size > MAX_ERROR_BARS:  # So small a dot has room only for its colour.
         marks = np.where(lost, INCOMPLETE, "")
     notes = [
-        view.averaging(cut),
+        view.averaging(cut, quantities=[quantity]),
         f"The points also differ in {', '.join(left_out)}." if left_out else "",
         *view.cautions(cut),
         key_to(marks),

@@ -78,7 +78,7 @@ def against_axis(view: View, axis: str, quantities: Sequence[Quantity] = ()) -> 
     x, limited = scale.positions + shifts[:, None], stopped_short(cut).values
     marks = [_drawn(quantity.marks(cut)) for quantity in quantities]
     notes = [
-        view.averaging(cut, " ± standard error"),
+        view.averaging(cut, " ± standard error", quantities),
         *view.cautions(cut, [quantity.variable for quantity in quantities]),
         "Theory is drawn where it applies." if any(one.theory for one in quantities) else "",
         _failure_note(cut),
@@ -294,7 +294,7 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
     limited = {pair: stopped_short(cut).values for pair, cut in cuts.items()}
     shown = view.cut(**_points_on(view, cuts))
     notes = [
-        view.averaging(shown),
+        view.averaging(shown, quantities=[quantity]),
         *view.cautions(shown),
         LIMITED if any(map(np.any, limited.values())) else "",
         key_to(*marks.values()),

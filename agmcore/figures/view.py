@@ -56,12 +56,14 @@ class Quantity:
         """With the units that these means are in."""
         return with_units(self.name, units(*self.powers, means.attrs))
 
-    def failed(self, cut: xr.Dataset) -> xr.DataArray:
-        """How many replicates lack it at each grid point, since the run failed or has no value."""
-        return cut.failed + cut.replicates - runs_with(cut, self._name_in(cut), bool(self.own))
+    def runs(self, cut: xr.Dataset) -> xr.DataArray:
+        """How many replicates have a value of it at each grid point."""
+        return runs_with(cut, self._name_in(cut), bool(self.own))
 
     def marks(self, cut: xr.Dataset) -> Array:
-        return marks_of(cut.steadiness.values, self.failed(cut).values)
+        return marks_of(
+            cut.steadiness.values, (cut.failed + cut.replicates - self.runs(cut)).values
+        )
 
     def _name_in(self, cut: xr.Dataset, suffix: str = "") -> str:
         name = self.variable + suffix
@@ -234,11 +236,17 @@ class View:
             setting(name, point[name].item(), point[name].attrs.get("units", "")) for name in names
         )
 
-    def averaging(self, cut: xr.Dataset, error: str = "") -> str:
-        counts = cut.replicates + cut.failed
+    def averaging(
+        self, cut: xr.Dataset, error: str = "", quantities: Sequence[Quantity] = ()
+    ) -> str:
+        """On how many replicates the drawn values rest: those of `quantities`, if any are given."""
+        each = [quantity.runs(cut) for quantity in quantities] or [cut.replicates]
+        counts = np.ravel([runs.values for runs in each])
+        if not counts.any():
+            return "No run has a value."
         if counts.max() == 1:
             return "One replicate, so no estimate of the error."
-        return f"Mean{error} over {_span(counts, ',')} replicates."
+        return f"Mean{error} over {_span(counts[counts > 0], ',')} replicates."
 
     def cautions(self, cut: xr.Dataset, variables: Sequence[str] = ()) -> list[str]:
         """The window of the grid points in a cut, and what a reader must know about them."""
@@ -333,7 +341,7 @@ def evenly_spaced(size: int, most: int) -> Array:
     return np.linspace(0, size - 1, min(size, most)).round().astype(int)
 
 
-def _span(values: xr.DataArray, form: str = "g") -> str:
+def _span(values: xr.DataArray | Array, form: str = "g") -> str:
     low, high = values.min().item(), values.max().item()
     return f"{low:{form}} to {high:{form}}" if high > low else f"{low:{form}}"
 

@@ -9,10 +9,11 @@ from matplotlib.text import Text
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
+import agmcore
 from agmcore import open_trajectory
 from agmcore.analysis.precision import WATCHED
 from agmcore.figures.folder import sweep_figures
-from agmcore.figures.motion import MOTION
+from agmcore.figures.motion import MOTION, of_sweep
 from agmcore.figures.scales import curve_scale
 from agmcore.figures.statistics import against_axis, against_log_time, against_time, heat_maps
 from agmcore.figures.style import save, style, wrapped
@@ -377,3 +378,27 @@ def test_physical_units_rescale_the_means_the_theory_and_the_tracks(plan_of):
     old, new = (sweep_figures(view, plan.store)["tracks"]().axes[0] for view in (stored, shown))
     assert_allclose(new.lines[0].get_xydata(), mm * old.lines[0].get_xydata(), rtol=1e-6)
     assert new.get_xlabel() == "x (mm)"
+
+
+def test_the_notes_count_the_replicates_that_have_a_value(plan_of):
+    means = open_summary(plan_of("ordinary").outputs.ensemble).load()
+    means.K_count[0] = 2
+    view = View(means)
+    for figure in (against_axis(view, "N"), heat_maps(view, SPRING)):
+        assert "over 2 to 3 replicates" in words(figure)
+    assert "over 3 replicates" in words(heat_maps(view, KURTOSIS))
+
+
+def test_the_figure_of_a_curve_does_not_count_runs_that_lack_it(tmp_path):
+    @agmcore.statistic(length=1)
+    def heights(run):
+        z = run.position.sel(space="z")[-1].values
+        if z[0] < 0:
+            raise ValueError("too low")
+        return xr.DataArray(z, {"midge": range(z.size)})
+
+    short = {"simulation": {"t_end": 40}, "replicates": 6, "allow_incomplete": True}
+    agmcore.run_sweep(grid={"N": 3}, extensions=[heights], results=tmp_path, cores=1, **short)
+    means = open_summary(tmp_path / "ensemble.zarr").load()
+    assert 0 < means.failed_statistics.item() < 6
+    assert "over at most 6 replicates" in words(of_sweep(View(means), "heights"))
