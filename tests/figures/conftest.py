@@ -51,11 +51,16 @@ SWEEPS = {
         "grid": {"N": [1, 5], "C": [10, 20, 1e9], "v_max": "inf"},
         "units": {"time": "1 s"},
     },
+    "many caps": {"grid": {"N": 3, "v_max": [*range(1, 9), "inf"], "C": [5, 10]}},
     "sample": {
         "sample": {
             "method": "sobol",
             "num": 16,
-            "ranges": {"R_r": {"start": 0, "stop": 4}, "R_ad": {"start": 5, "stop": 15}},
+            "ranges": {
+                "R_r": {"start": 0, "stop": 4},
+                "R_ad": {"start": 5, "stop": 15},
+                "C": {"start": 1e-7, "stop": 6e-6, "scale": "log"},
+            },
         },
         "grid": {"N": 3},
     },

@@ -417,6 +417,11 @@ def test_a_double_click_zooms_out_of_a_map_and_chooses_nothing(browser, rich):
     page.mouse.dblclick(x, y)
     page.clock.run_for(2000)
     assert page.evaluate(reach) == whole and page.url == address and page.evaluate("scrollY") == 0
+
+    page.mouse.click(x, y)
+    choose(page, statistic="R_s")  # A click that still waits belongs to the earlier view.
+    page.clock.run_for(2000)
+    assert "chosen" not in page.url
     page.close()
     assert faults == []
 
@@ -638,6 +643,15 @@ def test_a_sample_has_round_numbers_on_its_axes(explored):
     choose(page, kind="map", x="R_r", second="R_ad")
     for ticks in (texts(page, f"#overview .{axis}tick text") for axis in "xy"):
         assert len(ticks) > 2 and max(map(len, ticks)) <= 3
+    choose(page, x="C", xscale="log")
+    assert layout_flaws(page) == []
+
+
+def test_curves_that_share_a_colour_differ_in_shape(explored):
+    page, _ = explored("many caps")
+    choose(page, x="C", second="v_max")
+    keys = f"{PLOT}.data.filter(t => t.showlegend).map(t => t.marker.color + t.marker.symbol)"
+    assert len(set(page.evaluate(keys))) == 9
 
 
 def test_crosses_of_close_values_lie_apart_and_large_values_are_short(explored):

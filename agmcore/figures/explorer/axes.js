@@ -8,7 +8,7 @@ function axisOf(label, length, more = {}) {
   const title = { text: wrapped(label, length), standoff: 8, font: FONT };
   const numbers = { exponentformat: "e", minorloglabels: "complete" };
   // Allowed more ticks, Plotly would crowd 0.7, 0.8, 0.9 and 1 together.
-  if (more.type === "log") numbers.nticks = Math.min(7, Math.ceil(length / 100));
+  if (more.type === "log") numbers.nticks = Math.min(3, Math.ceil(length / 100));
   return { title, automargin: true, showline: true, ticks: "outside", ...numbers, ...more };
 }
 
