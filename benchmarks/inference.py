@@ -14,12 +14,14 @@ from contextlib import redirect_stdout
 
 import numpy as np
 import pandas as pd
+from scipy import ndimage, signal
 from threadpoolctl import threadpool_limits
 
 from agmcore.config.objects import config_from_python
-from agmcore.studies.inference.answer import Measured
+from agmcore.studies.inference.answer import UNCONSTRAINED, Measured
 from agmcore.studies.inference.learning import quantiles
 from agmcore.studies.inference.recordings import Inference
+from agmcore.studies.inference.verdict import limiting_ranges
 from agmcore.sweep.plan import Plan
 from benchmarks.stand_ins import MODELS, stand_in
 from benchmarks.timing import print_table
@@ -28,24 +30,43 @@ FEWEST_ALIKE = 50  # Rarer kinds would each need a table of their own, and are l
 WIDTHS = {"R_ad": 0.40, "C": 0.45, "gain": 0.22, "R_r": 0.30, "noise": 0.10}
 LOGARITHMIC = ("R_ad", "C", "gain", "noise", "noise_time", "drag")
 VARIED = (*WIDTHS, "noise_time", "drag", "well", "N")
+IDLE = "minority_loudness"  # It has no effect, since there is no minority.
+
+
+def lasting_errors(x, errors):
+    """Like those of the laboratory midges, they persist, and are smaller along the vertical."""
+    return x + signal.lfilter([0.9], [1, -0.45], errors * [[1.15], [1.15], [0.65]], axis=0)
+
+
+def smoothing_by(function):
+    return lambda size: {"tracker": lambda x, errors: function(x + errors).round(2)}
+
+
 FLAWS = {
     "plain": lambda size: {},
     "wandering": lambda size: {"wander": 0.3 * size * math.sqrt(math.pi / 8), "wander_time": 2.5},
     "heavy tails": lambda size: {"noise_tails": 3},
     "heavy tails, unsmoothed": lambda size: {"noise_tails": 3, "smoothing": 0},
     "narrow view": lambda size: {"view": 1.5 * size},
+    "rounded": lambda size: {"resolution": 0.01},
+    "lasting, unequal errors": lambda size: {"tracker": lasting_errors},
+    "moving average": smoothing_by(lambda x: ndimage.uniform_filter1d(x, 9, axis=0)),
+    "Savitzky-Golay": smoothing_by(lambda x: signal.savgol_filter(x, 15, 3, axis=0)),
+    "cut Gaussian": smoothing_by(lambda x: ndimage.gaussian_filter1d(x, 2, axis=0, radius=4)),
+    "running median": smoothing_by(lambda x: ndimage.median_filter(x, (5, 1, 1))),
+    "one-sided filter": smoothing_by(
+        lambda x: signal.lfilter([0.5], [1, -0.5], x - x[0], 0) + x[0]
+    ),
 }
 CASES = {
     ("adaptive", "plain"): 330,
-    ("newtonian", "plain"): 110,
-    ("independent", "plain"): 110,
+    ("newtonian", "plain"): 220,
+    ("independent", "plain"): 220,
     ("independent", "wandering"): 110,
     ("vicsek", "plain"): 110,
-    ("adaptive", "heavy tails"): 110,
-    ("adaptive", "heavy tails, unsmoothed"): 110,
-    ("adaptive", "narrow view"): 110,
-}
-KNOWN_CAMERA = {"smoothing": 0.028, "swap_distance": 0, "wander": 0}
+} | {("adaptive", camera): 110 for camera in FLAWS if camera not in ("plain", "wandering")}
+KNOWN_CAMERA = {"smoothing": 0.028, "kernel": "gaussian", "noise_memory": 0}
+KNOWN_CAMERA |= {"swap_distance": 0, "wander": 0}
 
 
 def inference(results="unused", **infer):
@@ -74,6 +95,7 @@ def answered(analyst, recordings):
             case
             | {"likeliest": answer.likeliest, "probability": answer.probability.max()}
             | {"refused": not answer.chosen, "none": not answer.fitting}
+            | {"limited": bool(answer.chosen and limiting_ranges(answer, answer.chosen))}
         )
         for name in {*VARIED} & {*answer.draws.get(model, ())}:
             ends = answer.in_units(model, name, quantiles(answer.draws[model][name], [0.05, 0.95]))
@@ -107,17 +129,22 @@ def print_intervals(groups):
     print_table(("parameter", "of", "cases", "90% holds", "worst third", "width", "target"), rows)
 
 
-def print_flags_of_the_edge(results, recordings):
-    """With a prior of the drag that ends at 2/s, amid the true values."""
-    short = {"drag": {"start": 0.4, "stop": 2, "scale": "log"}}
-    analyst, flags = inference(results, models=["independent"], ranges=short), defaultdict(list)
+def print_flags(results, recordings):
+    """With a prior of the drag that ends at 2/s, amid the true values, and an idle parameter."""
+    ranges = {"drag": {"start": 0.4, "stop": 2, "scale": "log"}, IDLE: {"start": 0, "stop": 2}}
+    analyst, flags = inference(results, models=["independent"], ranges=ranges), defaultdict(list)
+    contractions = []
     for *seen, truth in recordings:
         answer = answer_of(analyst, *seen)
+        if answer.chosen:
+            contractions.append(answer.dataset.contraction.sel(parameter=[IDLE, "noise"])[0])
         is_flagged = not answer.chosen or answer.dataset.at_edge.sel(parameter="drag").item() != 0
         flags[int(np.digitize(truth["drag"], [1.6, 2]))].append(is_flagged)
     names = enumerate(("below 1.6", "1.6 to 2", "above 2"))
     rows = [(name, len(flags[k]), f"{np.mean(flags[k]):.0%}") for k, name in names]
     print_table(("true drag", "cases", "flagged at the edge, or refused"), rows)
+    idle, noise = (np.array(contractions) >= UNCONSTRAINED).sum(axis=0)
+    print(f"Of {len(contractions)} answers, {idle} call {IDLE} unconstrained, and {noise} noise.")
 
 
 def main(results):
@@ -134,9 +161,15 @@ def main(results):
 
     shares = []
     for case, group in verdicts.groupby(["model", "camera"], sort=False):
-        columns = *(group.likeliest == model for model in MODELS), group.none, group.refused
+        columns = (
+            *(group.likeliest == model for model in MODELS),
+            group.none,
+            group.refused,
+            group.limited,
+        )
         shares.append((*case, len(group), *(f"{column.mean():.0%}" for column in columns)))
-    print_table(("model", "camera", "cases", *MODELS, "no model fits", "no parameters"), shares)
+    verdict = "no model fits", "no parameters", "widen a range"
+    print_table(("model", "camera", "cases", *MODELS, *verdict), shares)
     plain = verdicts[(verdicts.camera == "plain") & (verdicts.model != "vicsek")]
     right = (plain.likeliest == plain.model).groupby(plain.model).mean().mean()
     decisive = plain[(plain.probability >= 0.9) & ~plain.refused]
@@ -150,7 +183,7 @@ def main(results):
     analyst = inference(results, models=["adaptive"], camera=KNOWN_CAMERA)
     again = [(case, one) for case, one in kinds[-1] if case == ("adaptive", "plain")]
     print_intervals([("adaptive, camera known", pd.DataFrame(answered(analyst, again)[1]))])
-    print_flags_of_the_edge(results, [one for case, one in kinds[-1] if case[0] == "independent"])
+    print_flags(results, [one for case, one in kinds[-1] if case[0] == "independent"])
 
 
 if __name__ == "__main__":

@@ -82,9 +82,16 @@ def flown(model, rng, seconds=60):
 
 
 def stand_in(model, seed, seconds=60, flaws=lambda size: {}):
-    """Tracks and their true values. `flaws` gives further ones, for a swarm of a given R_s."""
+    """Tracks and their true values. `flaws` gives further ones, for a swarm of a given R_s.
+
+    Its key `tracker` may hold a function of the positions and their errors, for flaws that
+    `Camera` cannot have. That replaces the camera's noise and smoothing.
+    """
     rng = np.random.default_rng([seed, (*MODELS, "vicsek").index(model)])
     run, truth = flown(model, rng, seconds)
-    return agmcore.observe(
-        run, agmcore.Camera(**draw_camera(rng) | flaws(truth["R_s"])), seed
-    ), truth
+    camera = draw_camera(rng) | flaws(truth["R_s"])
+    if "tracker" in camera:
+        errors = rng.normal(0, camera.pop("position_noise"), run.position.shape)
+        seen = camera.pop("tracker")(run.position.values, errors)
+        run, camera["smoothing"] = run.assign(position=run.position.copy(data=seen)), 0
+    return agmcore.observe(run, agmcore.Camera(**camera), seed), truth

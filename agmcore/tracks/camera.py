@@ -2,10 +2,14 @@
 
 import math
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any
 
-from agmcore.errors import InputError, number
+from agmcore.errors import InputError, choice, number
 from agmcore.model.params import OR_INFINITE, OR_ZERO, BuiltIn
+
+KERNELS: tuple[str, ...] = ("gaussian", "exponential", "moving_average", "savitzky_golay", "spline")
+KERNELS += ("butterworth_2", "butterworth_4")
 
 
 def _flaw(default: Any, meaning: str, length: int = 0, time: int = 0, check: Any = OR_ZERO) -> Any:
@@ -46,8 +50,15 @@ class Camera:
     noise_tails : float, default inf
         The degrees of freedom of that error's Student distribution. At `inf` it is Gaussian, and
         at 3 it has heavy tails.
+    noise_memory : float, default 0
+        The time T for which that error persists. Its autocorrelation at the lag t is exp(−t/T).
     smoothing : float, default 0
-        The standard deviation, in time, of a Gaussian kernel that smooths the positions.
+        The width, in time, of the kernel that smooths the positions.
+    kernel : str, default "gaussian"
+        A `gaussian` or an `exponential` has that width as its standard deviation. A
+        `moving_average` spans √12 widths, and the parabola of `savitzky_golay` spans 8, both in
+        whole frames. A smoothing `spline` halves a wave of the frequency 1/(2π width). So do
+        `butterworth_2` and `butterworth_4`, which have that order and run forwards and backwards.
     resolution : float, default 0
         The step to which the positions are rounded, after the smoothing.
     track_duration : float, default inf
@@ -74,7 +85,11 @@ class Camera:
     frame_rate: float | None = _flaw(None, "frame rate", 0, -1, _rate)
     position_noise: float = _flaw(0.0, "rms error of a position", 1)
     noise_tails: float = _flaw(math.inf, "degrees of freedom", check=_degrees_of_freedom)
+    noise_memory: float = _flaw(0.0, "memory of that error", 0, 1)
     smoothing: float = _flaw(0.0, "smoothing time", 0, 1)
+    kernel: str = _flaw(
+        "gaussian", "kernel of that smoothing", check=partial(choice, choices=KERNELS)
+    )
     resolution: float = _flaw(0.0, "step of rounding", 1)
     track_duration: float = _flaw(math.inf, "mean duration of a track", 0, 1, OR_INFINITE)
     missed: float = _flaw(0.0, "share of insects unseen", check=_share)

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 from scipy.interpolate import CubicSpline
-from scipy.ndimage import gaussian_filter1d
 
 from agmcore.arrays import Array
 from agmcore.errors import InputError, whole_number
@@ -14,10 +13,10 @@ from agmcore.model.jit import entry_point
 from agmcore.model.params import MAX_SEED
 from agmcore.tracks.camera import Camera
 from agmcore.tracks.reader import read_quietly
+from agmcore.tracks.smoothing import GAUSSIAN_REACH, smoothed
 from agmcore.trajectory import DIMS, QUANTITIES, SPACE, in_axis_order
 
 MEAN_OVER_MEDIAN = 3.5  # of the durations of tracks, as is reported for laboratory midges
-KERNEL_REACH = 4  # in standard deviations
 KNOTS_PER_WANDER_TIME = 4
 
 
@@ -117,9 +116,10 @@ def film(position: Array, interval: float, camera: Camera, rng: np.random.Genera
         seen += (camera.wander * path[..., None]).astype(seen.dtype)
     is_in_view = (abs(seen) <= camera.view).all(axis=1) if camera.view < math.inf else True
     if camera.position_noise:
-        seen += camera.position_noise * _errors(seen, camera.noise_tails, of_noise)
+        errors = _errors(seen, camera.noise_tails, camera.noise_memory / interval, of_noise)
+        seen += camera.position_noise * errors
     if camera.smoothing:
-        seen = _smoothed(seen, camera.smoothing / interval)
+        seen = smoothed(seen, camera.kernel, camera.smoothing / interval)
     if camera.resolution:
         seen = np.rint(seen / camera.resolution) * camera.resolution
 
@@ -166,30 +166,30 @@ def _wandering(frames: int, memory: float, rng: np.random.Generator) -> Array:
     """A smooth Gaussian process of unit variance, as (frame, space). `memory` is in frames."""
     spacing = max(1.0, memory / KNOTS_PER_WANDER_TIME)
     width = memory / spacing / math.sqrt(2)
-    reach, knots = math.ceil(KERNEL_REACH * width), math.ceil(frames / spacing) + 5
+    reach, knots = math.ceil(GAUSSIAN_REACH * width), math.ceil(frames / spacing) + 5
     kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
     white = rng.standard_normal((3, knots + 2 * reach))
     values = [np.convolve(row, kernel / np.linalg.norm(kernel), "valid") for row in white]
     return CubicSpline((np.arange(knots) - 2) * spacing, np.transpose(values))(np.arange(frames))
 
 
-def _errors(like: Array, degrees: float, rng: np.random.Generator) -> Array:
-    """Of unit variance."""
+def _errors(like: Array, degrees: float, memory: float, rng: np.random.Generator) -> Array:
+    """Of unit variance. `memory` is in frames."""
     if degrees == math.inf:
-        return rng.standard_normal(like.shape, like.dtype)
-    return rng.standard_t(degrees, like.shape) * math.sqrt(1 - 2 / degrees)
+        errors: Array = rng.standard_normal(like.shape, like.dtype)
+    else:
+        errors = rng.standard_t(degrees, like.shape) * math.sqrt(1 - 2 / degrees)
+    if memory:
+        entry_point(_persist)(errors.reshape(len(errors), -1), math.exp(-1 / memory))
+    return errors
 
 
-def _smoothed(position: Array, width: float) -> Array:
-    """The run's ends are continued by a point reflection, which leaves straight flight straight."""
-    reach = math.ceil(KERNEL_REACH * width)
-    if reach >= len(position):
-        raise InputError(
-            f"smoothing spans {reach:,} frames to each side, and the run has {len(position):,}. "
-            "Give it as a time, in the run's unit."
-        )
-    padded = np.pad(position, [(reach, reach), (0, 0), (0, 0)], "reflect", reflect_type="odd")
-    return np.ascontiguousarray(gaussian_filter1d(padded, width, 0, radius=reach)[reach:-reach])
+def _persist(errors: Array, kept: float) -> None:
+    """Let each frame keep this share of the errors of the frame before."""
+    fresh = math.sqrt(1 - kept**2)
+    for t in range(1, len(errors)):
+        for k in range(errors.shape[1]):
+            errors[t, k] = kept * errors[t - 1, k] + fresh * errors[t, k]
 
 
 def _pieces(frames: int, insects: int, mean: float, rng: np.random.Generator) -> Array:

@@ -5,11 +5,12 @@ import math
 import numpy as np
 import pytest
 import xarray as xr
-from scipy import stats
+from scipy import ndimage, signal, stats
 
 import agmcore
 from agmcore import Camera, InputError, observe
 from agmcore.tracks import write_tracks
+from agmcore.tracks.camera import KERNELS
 from agmcore.trajectory import DIMS
 
 STEP = 0.01
@@ -66,6 +67,14 @@ def test_noise_has_its_distribution_and_no_memory(tails, law):
     assert abs(stats.spearmanr(x[1:], x[:-1])[0]) < 0.03 > abs(stats.spearmanr(x, y)[0])
 
 
+def test_lasting_errors_have_their_rms_and_memory_from_the_start():
+    camera = Camera(position_noise=0.2, noise_memory=2 * STEP)
+    errors = (observe(at_rest(9, 3000), camera).position.values - 1000 * np.arange(3000)) / 0.2
+    for first, last in ((0, 0), (8, 8), (0, 1), (4, 8)):
+        expected = math.exp((first - last) / 2)
+        assert np.mean(errors[first] * errors[last]) == pytest.approx(expected, abs=0.05)
+
+
 def test_derivatives_come_from_the_filmed_positions(run):
     tracks = observe(run, Camera(position_noise=0.2))
     x = tracks.position.values[:, 0, 0]
@@ -81,6 +90,37 @@ def test_smoothing_damps_a_wave_like_a_gaussian_and_leaves_straight_flight():
     damped = math.exp(-((omega * width) ** 2) / 2) * np.sin(omega * t)
     assert seen[:-15, 0] == pytest.approx(damped[:-15], abs=1e-4)
     assert seen[:, 1] == pytest.approx(5 * t)
+
+
+def spline(x):
+    """Whittaker's, which weighs the misfit against the squares of the second differences."""
+    bends = np.diff(np.eye(len(x)), 2, axis=0)
+    return np.linalg.solve(np.eye(len(x)) + 3**4 * bends.T @ bends, x)
+
+
+# For a width of 3 frames.
+SMOOTHERS = {
+    "gaussian": (lambda x: ndimage.gaussian_filter1d(x, 3), 1e-9),
+    "exponential": (lambda x: signal.filtfilt([0.373], [1, -0.627], x), 1e-3),
+    "moving_average": (lambda x: ndimage.uniform_filter1d(x, 10), 1e-9),
+    "savitzky_golay": (lambda x: signal.savgol_filter(x, 25, 2), 1e-9),
+    "spline": (spline, 1e-3),
+    "butterworth_2": (lambda x: signal.filtfilt(*signal.butter(2, 1 / (3 * np.pi)), x), 1e-3),
+    "butterworth_4": (lambda x: signal.filtfilt(*signal.butter(4, 1 / (3 * np.pi)), x), 1e-3),
+}
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_each_kernel_smooths_as_its_reference_does(kernel):
+    position, (smooth, tolerance) = (
+        np.random.default_rng(0).normal(size=(400, 3, 1)),
+        SMOOTHERS[kernel],
+    )
+    seen = observe(made_of(position), Camera(smoothing=3 * STEP, kernel=kernel)).position
+    expected = smooth(position[:, 1, 0])
+    assert seen.values[100:300, 1, 0] == pytest.approx(expected[100:300], abs=tolerance)
+    unchanged = observe(made_of(position), Camera(smoothing=STEP / 1000, kernel=kernel)).position
+    assert unchanged.values == pytest.approx(position)
 
 
 def test_rounding_comes_last(run):
@@ -164,6 +204,7 @@ def test_the_seed_decides_and_the_tracks_survive_a_file(run, tmp_path):
         ({"frame_rate": 30}, "a frame_rate such as 25"),
         ({"frame_rate": 200}, "Simulate with another save_every"),
         ({"smoothing": 2}, "Give it as a time"),
+        ({"kernel": "moving average"}, "Did you mean 'moving_average'"),
         ({"track_duration": 0.001}, "less than one frame"),
         ({"view": 0.001}, "saw nothing"),
     ],

@@ -18,12 +18,13 @@ from agmcore.model.declarations import Parameter
 from agmcore.model.laws import INTERACTIONS
 from agmcore.model.params import MAX_N, MODEL_VERSION
 from agmcore.studies.inference.scales import LAG, Scales
-from agmcore.tracks.camera import FLAWS
+from agmcore.tracks.camera import FLAWS, KERNELS
 from agmcore.units import UNKNOWN, units
 
 CAMERA = "camera."  # before the names of its flaws, which a user's parameter may have too
 GAIN = "gain"
 BEYOND_THE_VIEW = 1.6  # how much larger than it looks a swarm may be, if the view is limited
+WIDEST_SMOOTHING = 8  # lags
 
 USUAL_PACE = 0.02  # radians in a frame, for midges at 100 frames/s. Paces round to its doublings.
 
@@ -32,7 +33,7 @@ USUAL_PACE = 0.02  # radians in a frame, for midges at 100 frames/s. Paces round
 class Model:
     """All that decides the simulations of one model."""
 
-    priors: dict[str, Any]  # for each parameter and flaw, a value or a Range
+    priors: dict[str, Any]  # for each parameter and flaw, a value, a Range or a tuple of choices
     frames: int
     interval: float
     lag: int  # in frames
@@ -54,9 +55,12 @@ class Model:
         """The parameters whose values are kept."""
         return sorted({*self.drawn, "C", "well", "noise", GAIN})
 
-    def largest(self, name: str) -> float:
-        prior = self.priors[name]
-        return float(prior.stop if isinstance(prior, Range) else prior)
+    def ends(self, name: str) -> tuple[float, float]:
+        return _ends(self.priors[name])
+
+
+def _ends(prior: Range | float) -> tuple[float, float]:
+    return (prior.start, prior.stop) if isinstance(prior, Range) else (prior, prior)
 
 
 @dataclass(frozen=True)
@@ -126,7 +130,29 @@ def design_for(scales: Scales, settings: Infer, known: Grid, seed: int) -> Desig
         models[name] = Model(defaults | priors | given, frames, interval, lag, seed, extensions)
         if not {*models[name].drawn} - {*TARGETS}:
             raise InputError(f"The model {name} has nothing to infer. Give a parameter a range.")
+        _require_possible(name, models[name])
     return Design(scales, models, parameters, settings.simulations, scale_free)
+
+
+def _require_possible(name: str, model: Model) -> None:
+    """Else one end of a range would fail only when it is drawn, after minutes of simulations."""
+    (fewest, _), (shortest, _) = model.ends("N"), model.ends(CAMERA + "track_duration")
+    if "minority" in model.priors and model.ends("minority")[1] > fewest:
+        raise InputError(
+            f"In the model {name}, N may be as low as {fewest:g}, and the minority may be larger. "
+            "Lower `minority`, or give N a higher range."
+        )
+    if shortest < model.interval:
+        raise InputError(
+            f"infer.camera.track_duration may be {shortest:g}, which is less than a frame of "
+            f"{model.interval:g}. Give it in the recording's unit of time."
+        )
+    widest = model.ends(CAMERA + "smoothing")[1]
+    if widest > WIDEST_SMOOTHING * model.lag * model.interval:
+        raise InputError(
+            f"infer.camera.smoothing may be {widest:g}, which would wipe out the swarm's motion. "
+            f"Give it in the recording's unit of time, in which a frame lasts {model.interval:g}."
+        )
 
 
 def _rounded(value: float, factor: float) -> float:
@@ -146,10 +172,11 @@ def _swarm_priors(
     like: str, size: float, frequency: float, given: Mapping[str, Any]
 ) -> dict[str, Any]:
     priors: dict[str, Any] = {
-        "K": _log(0.35 * frequency**2, 4 * frequency**2),
+        "K": _log(0.35 * frequency**2, 6 * frequency**2),
         "drag": _log(0.2 * frequency, 4 * frequency),
         "noise_time": _log(0.03 / frequency, 0.3 / frequency),
         "vertical_well": _linear(0.25, 1.25),
+        "vertical_noise": _log(0.25, 2),
         "v_max": math.inf,
         "R_marker": math.inf,
     }
@@ -175,7 +202,9 @@ def _camera_priors(
     duration = _rounded(scales.track_duration / interval, 4) * interval
     priors = {
         "position_noise": _log(1e-4 * size, 0.015 * size),
+        "noise_memory": _linear(0, 2 * interval),
         "smoothing": _linear(0, 4 * interval),
+        "kernel": KERNELS,
         "track_duration": _log(max(duration / 3, 2 * interval), 3 * duration),
         "missed": _linear(0, 0.3),
         "swap_distance": _linear(0, 0.05 * size),
@@ -189,7 +218,7 @@ def _camera_priors(
 
 
 def _head_counts(seen: float, missed: Range | float, beyond: float) -> Range:
-    fewest, most = (missed.start, missed.stop) if isinstance(missed, Range) else (missed, missed)
+    fewest, most = _ends(missed)
     seen = _rounded(seen, math.sqrt(2))
     start, stop = (
         math.floor(seen / 1.25 / (1 - fewest)),

@@ -30,9 +30,9 @@ _TERM = np.eye(ROWS)
 _PULLS = _TERM[PULLS:].reshape(len(HALF_RESPONSES), SHELLS, ROWS)
 
 
-def force_statistics(motion: Motion) -> Named:
+def force_statistics(motion: Motion, drag: float) -> Named:
     horizontal, vertical, pairs = _products(motion)
-    both, stiffness, drag = horizontal + vertical, motion.frequency**2, _drag(motion)
+    both, stiffness = horizontal + vertical, motion.frequency**2
     # As a term the drag would come out as 0, since the noise makes up for what it takes.
     force = _TERM[ACCELERATION] + drag * _TERM[VELOCITY]
     force /= stiffness
@@ -71,8 +71,9 @@ def _best_law(horizontal: Array, vertical: Array, force: Array, motion: Motion) 
         rest = products - np.outer(products[POSITION], on_position)  # what no well explains
         shared = laws @ rest @ force
         gain = shared / np.einsum("lr,lr->l", laws @ rest, laws)
-        fits.append((gain, gain * (laws @ on_position) - force @ on_position))
-        evidence += axes * samples / 2 * gain * shared / (force @ rest @ force)
+        explained = gain * shared / (force @ rest @ force)
+        fits.append((gain, gain * (laws @ on_position) - force @ on_position, explained))
+        evidence += axes * samples / 2 * explained
     weight = np.exp(evidence - evidence.max())
     weight /= weight.sum()
 
@@ -81,9 +82,10 @@ def _best_law(horizontal: Array, vertical: Array, force: Array, motion: Motion) 
         mean = weight @ trial
         yield f"apparent {name}", mean
         yield f"doubt about the apparent {name}", np.sqrt(weight @ (trial - mean) ** 2)
-    for name, (gain, well) in zip(("horizontal", "vertical"), fits, strict=True):
+    for name, (gain, well, explained) in zip(("horizontal", "vertical"), fits, strict=True):
         yield f"apparent {name} gain", np.arcsinh(10 * weight @ gain)
         yield f"apparent {name} well", weight @ well
+        yield f"{name} force that the interaction explains", weight @ explained
     yield "evidence of an interaction", np.log1p(evidence.max())
     of_R_ad = evidence.reshape(len(TRIAL_R_AD), -1).max(axis=1)
     yield "evidence of adaptation", np.arcsinh(evidence.max() - of_R_ad[0])
@@ -103,7 +105,7 @@ def _trial_laws(head_count: float) -> Array:
     return np.pad(laws, [(0, 0), (PULLS, 0)])
 
 
-def _drag(motion: Motion) -> float:
+def drag_of(motion: Motion) -> float:
     """Fitted with an earlier position and velocity as instruments, which the noise forgets."""
     early, late = slice(None, -DELAY), slice(DELAY, None)
     is_joined = motion.is_usable[early] & motion.is_usable[late]

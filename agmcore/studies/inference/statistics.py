@@ -3,14 +3,14 @@
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from agmcore.studies.inference.forces import force_statistics
+from agmcore.studies.inference.forces import drag_of, force_statistics
 from agmcore.studies.inference.motion import Motion, Named, without_jumps
-from agmcore.studies.inference.spectrum import spectrum_statistics
+from agmcore.studies.inference.random_force import random_force_statistics
 from agmcore.tracks.filming import Footage
 
 SIZE = "size"
 # Statistics whose names start so describe the camera. No model is to blame if they are unusual.
-OF_THE_CAMERA = ("head count", "usable share", "jitter")
+OF_THE_CAMERA = ("head count", "usable share", "jitter", "smoothing", "doubt about the random")
 _THREADS = ThreadpoolController()
 
 
@@ -22,11 +22,12 @@ def statistics_of(footage: Footage, lag: int) -> dict[str, float]:
         motion = Motion(footage, lag)
         if not motion.is_usable.any():
             return {SIZE: np.nan}
+        drag = drag_of(motion)
         parts = (
             _shape(motion),
             _swarm_motion(motion),
-            spectrum_statistics(footage, motion.size, lag),
-            force_statistics(motion),
+            random_force_statistics(footage, motion, drag, lag),
+            force_statistics(motion, drag),
         )
         return {name: float(value) for part in parts for name, value in part}
 

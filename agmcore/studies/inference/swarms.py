@@ -43,6 +43,9 @@ class Swarm:
         self.values = dict(model.priors)
         for name, share in zip(model.drawn, shares, strict=True):
             (self.values[name],) = model.priors[name].at([share], name in COUNTS)
+        for name, prior in model.priors.items():
+            if isinstance(prior, tuple):
+                self.values[name] = prior[self._rng.integers(len(prior))]
         self._width = self.values["R_s"] / SIZE_OVER_WIDTH
         try:
             self.params = self._aimed()
@@ -66,7 +69,7 @@ class Swarm:
 
         # The variance of a damped oscillator under an Ornstein–Uhlenbeck force.
         vertical = share * values.get("vertical_gain", 1) + (1 - share) * values["vertical_well"]
-        spread = (2 + 1 / max(vertical, 0.1)) / 3
+        spread = (2 + values["vertical_noise"] ** 2 / max(vertical, 0.1)) / 3
         damping = drag or math.sqrt(K)  # Without drag, another force must take the energy away.
         response = memory / (damping * K * (1 + K * memory**2 / (1 + damping * memory)))
         given.setdefault("noise", self._width / math.sqrt(spread * response))

@@ -52,7 +52,7 @@ class Batch(NamedTuple):
 
 def seconds_for(model: Model) -> float:
     """The CPU time of one simulation, roughly."""
-    n = 0.75 * model.largest("N")
+    n = 0.75 * model.ends("N")[1]
     of_frame = n * SECONDS_PER_SAMPLE + n * n / 2 * SECONDS_PER_PAIR
     return SECONDS_PER_SIMULATION + model.frames * of_frame
 

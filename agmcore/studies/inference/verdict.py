@@ -90,7 +90,7 @@ def _refusal(answer: Answer) -> str:
 
 
 def _cautions(answer: Answer, model: str, best: xr.Dataset) -> list[str]:
-    cautions, limited = [], _limiting_ranges(answer, model)
+    cautions, limited = [], limiting_ranges(answer, model)
     if limited:
         cautions.append(
             f"The truth may lie beyond the prior. If other values are possible, widen the range of "
@@ -110,7 +110,7 @@ def _cautions(answer: Answer, model: str, best: xr.Dataset) -> list[str]:
     return cautions
 
 
-def _limiting_ranges(answer: Answer, model: str) -> list[str]:
+def limiting_ranges(answer: Answer, model: str) -> list[str]:
     """Those at whose end a posterior piles up, unless nothing lies beyond that end."""
     priors, names = answer.design.models[model].priors, []
     for name in answer.draws[model]:
@@ -158,6 +158,8 @@ def priors_in_words(measured: Measured) -> str:
 def _prior(prior: Any, stretch: float) -> str:
     if isinstance(prior, Range):
         return f"{_short(prior.start * stretch)} to {_short(prior.stop * stretch)}"
+    if isinstance(prior, tuple):
+        return f"one of {', '.join(prior)}"
     return prior if isinstance(prior, str) else _short(prior * stretch)
 
 

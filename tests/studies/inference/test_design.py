@@ -12,6 +12,7 @@ from agmcore.studies.inference.scales import Scales, footage_of, scales_of
 from agmcore.studies.inference.swarms import Swarm
 from agmcore.studies.inference.table import row_of
 from agmcore.sweep.plan import Plan
+from agmcore.tracks.camera import KERNELS
 from tests.studies.inference.recordings import INDEPENDENT, filmed
 
 SCALES = Scales(frames=1500, interval=0.04, head_count=11, size=90, frequency=2, track_duration=9)
@@ -119,6 +120,14 @@ def test_a_camera_that_is_given_whole_has_nothing_drawn():
     assert model.priors["camera.missed"] == 0.1 and not [k for k in model.drawn if "camera" in k]
 
 
+def test_an_unknown_kernel_is_drawn_from_all():
+    model = design(SCALES._replace(frames=200)).models["independent"]
+    swarms = [Swarm(model, k, NO_EXTENSIONS) for k in range(40)]
+    for swarm in swarms:
+        swarm.statistics()
+    assert {swarm.values["camera.kernel"] for swarm in swarms} == {*KERNELS}
+
+
 def test_unseen_insects_are_simulated():
     narrow = design(camera={"view": 60}).models["adaptive"].priors
     assert narrow["N"].stop > 3 * 11 and narrow["R_s"].stop > 2 * 90
@@ -138,7 +147,7 @@ def test_simulations_have_their_own_numbers_and_the_size_and_pace_that_are_aimed
 
 
 def test_two_simulations_of_one_swarm_share_no_noise():
-    model = design(camera={"wander": 0}).models["independent"]
+    model = design(camera={"wander": 0, "kernel": "gaussian"}).models["independent"]
     swarms = [Swarm(model, k, NO_EXTENSIONS, np.full(len(model.drawn), 0.5)) for k in (0, 1)]
     for swarm in swarms:
         swarm.statistics()
@@ -173,6 +182,10 @@ def test_the_section_leaves_a_sweep_as_it_was():
         ({"grid": {"interaction": "pairwise"}}, "Put it under a model"),
         ({"models": {"independent": {"grid": {"C": 1}}}}, "model independent lacks"),
         ({"grid": {"R_init": 1}}, "no parameter here"),
+        ({"ranges": {"minority": {"start": 0, "stop": 10}}}, "N may be as low as 9"),
+        ({"camera": {"track_duration": {"start": 0.01, "stop": 9}}}, "less than a frame"),
+        ({"camera": {"smoothing": {"start": 0, "stop": 3}}}, "wipe out the swarm's motion"),
+        ({"camera": {"kernel": {"start": 0, "stop": 3}}}, "kernel is"),
     ],
 )
 def test_a_bad_section_is_refused(infer, message):

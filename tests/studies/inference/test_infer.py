@@ -104,10 +104,21 @@ def test_other_units_reuse_the_simulations_and_scale_the_answer(found, results, 
 
 def test_a_swarm_of_another_kind_gets_no_parameters(found, results):
     flock = {"forces": (vicsek,), "J": 6, "alpha": 6, "v0": 200, "reach": 60, "drag": 0}
-    odd = agmcore.infer(filmed(INDEPENDENT | flock), results=results, name="odd", **SMALL)
+    tracks = filmed(INDEPENDENT | flock)
+    # So few simulations may let one model pass, which leaves the answer in doubt.
+    assert not agmcore.infer(tracks, results=results, **SMALL).best_model
+    odd = agmcore.infer(tracks, results=results, name="odd", models="independent", **SMALL)
     assert odd.verdict.startswith("No model fits") and not odd.best_model
     assert re.search("kurtosis of velocity|alignment with neighbours", words(odd.verdict))
     assert odd.posterior.isnull().all() and not (results / "inference/odd/sweep.yaml").exists()
+
+
+def test_a_flat_swarm_that_was_smoothed_and_rounded_fits(found, results):
+    camera = {"smoothing": 0.06, "kernel": "moving_average", "resolution": 0.01}
+    flat = filmed(INDEPENDENT | {"vertical_noise": 0.5}, **camera)
+    one = agmcore.infer(flat, results=results, models="independent", **SMALL)
+    assert one.best_model == "independent"
+    assert one.posterior.sel(parameter="vertical_noise", level=0.95) < 0.8
 
 
 def test_a_truth_beyond_its_range_is_flagged(results):

@@ -56,19 +56,6 @@ def test_size_and_shares_of_pairs_are_plain_counts(footage):
         assert found[f"share of pairs {band} R_s"] ** 3 == pytest.approx(share, rel=1e-3)
 
 
-@pytest.mark.parametrize("smoothing", [0, 0.02])
-def test_the_spectrum_of_independent_midges_gives_their_parameters(smoothing):
-    found = statistics_of(taken(INDEPENDENT, smoothing=smoothing), LAG)
-    value, frame = {name: math.exp(one) for name, one in found.items()}, 0.01
-    force = value["apparent random force"] * value["size"] / frame**2
-    assert force == pytest.approx(800, rel=0.05)
-    assert value["apparent memory of the random force"] * frame == pytest.approx(0.08, rel=0.15)
-    assert value["apparent drag"] / frame == pytest.approx(2, rel=0.15)
-    assert value["apparent restoring constant"] / frame**2 == pytest.approx(4, rel=0.15)
-    assert value["jitter's smoothing"] * frame == pytest.approx(smoothing, abs=0.003)
-    assert found["spring constant"] == pytest.approx(1, abs=0.03)  # the virial theorem
-
-
 def test_the_law_shows_in_an_adaptive_swarm_and_not_in_its_control(footage):
     found, control = statistics_of(footage, LAG), statistics_of(taken(INDEPENDENT), LAG)
     assert found["apparent R_r"] * math.exp(found["size"]) == pytest.approx(30, rel=0.2)

@@ -1,0 +1,58 @@
+"""The kernels with which trackers smooth positions.
+
+A width is in frames. Kernels of one width smooth about equally, and `Camera` describes each.
+"""
+
+import math
+
+import numpy as np
+from scipy.ndimage import correlate1d
+
+from agmcore.arrays import Array
+from agmcore.errors import InputError
+
+GAUSSIAN_REACH, LONGEST_REACH = 4, 30  # in widths
+NEGLIGIBLE = 1e-4  # of the largest weight
+
+
+def kernel_weights(kernel: str, width: float) -> Array:
+    """Of the frames around the one that is smoothed. `kernel` is one of `camera.KERNELS`."""
+    if kernel == "gaussian":
+        weights = np.exp(-0.5 * (_offsets(math.ceil(GAUSSIAN_REACH * width)) / width) ** 2)
+    elif kernel == "moving_average":
+        weights = np.ones(max(1, round(math.sqrt(12) * width)))
+    elif kernel == "savitzky_golay":
+        reach = max(1, math.floor(4 * width))
+        weights = 3 * reach * (reach + 1) - 1 - 5.0 * _offsets(reach) ** 2
+    else:
+        weights = _recursive(kernel, width)
+    return np.asarray(weights / weights.sum())
+
+
+def _offsets(reach: int) -> Array:
+    return np.arange(-reach, reach + 1)
+
+
+def _recursive(kernel: str, width: float) -> Array:
+    """These filters run forwards and backwards, and divide each wave by 1 + its damping."""
+    reach = math.ceil(LONGEST_REACH * width)
+    half = np.pi * np.fft.rfftfreq(2 * reach + 1)  # of each frequency
+    smooth, sharp = 2 * width * np.sin(half), np.tan(half) / np.tan(min(1 / width, np.pi) / 2)
+    dampings = {"exponential": smooth**2 / 2, "spline": smooth**4}
+    dampings |= {"butterworth_2": sharp**4, "butterworth_4": sharp**8}
+    weights = np.fft.irfft(1 / (1 + dampings[kernel]), 2 * reach + 1)
+    reach = np.flatnonzero(abs(weights[: reach + 1]) > NEGLIGIBLE * weights[0])[-1]
+    return np.asarray(weights[_offsets(reach)])
+
+
+def smoothed(position: Array, kernel: str, width: float) -> Array:
+    """The run's ends are continued by a point reflection, which leaves straight flight straight."""
+    if GAUSSIAN_REACH * width >= len(position):
+        raise InputError(
+            f"smoothing is {width:,.0f} frames, and the run has only {len(position):,}. "
+            "Give it as a time, in the run's unit."
+        )
+    weights = kernel_weights(kernel, width)
+    reach = len(weights) // 2
+    padded = np.pad(position, [(reach, reach), (0, 0), (0, 0)], "reflect", reflect_type="odd")
+    return np.ascontiguousarray(correlate1d(padded, weights, 0)[reach : reach + len(position)])
