@@ -113,17 +113,15 @@ def _check_config_request(arguments: Namespace, recordings: list[Recording]) -> 
 
 
 def _write_config(path: Path, proposal: Proposal, recording: Recording) -> None:
-    import yaml
-
     from agmcore.config.sweep import validate_config
+    from agmcore.config.yaml_files import config_text
     from agmcore.files import write_text
 
     # A folder of its own: the project's summary and figures stay as they are.
     config = {"results": f"results-{path.stem}", **proposal.config, "recordings": [recording.entry]}
     validate_config(config, "the sweep around this fit")
-    comments = [line for note in proposal.notes for line in textwrap.wrap(note, 98)]
-    body = yaml.safe_dump(config, sort_keys=False, default_flow_style=None, allow_unicode=True)
-    write_text(path, "".join(f"# {line}\n" for line in comments) + "\n" + body)
+    write_text(path, config_text(config, proposal.notes))
     option = f"--configfile {shlex.quote(str(path))}"
     advice = [f"See its cost:  agm plan {option}", f"Run it:        snakemake --cores all {option}"]
-    print(f"Wrote {path}.", *comments, *advice, sep="\n", file=sys.stderr)
+    notes = [textwrap.fill(note, 98) for note in proposal.notes]
+    print(f"Wrote {path}.", *notes, *advice, sep="\n", file=sys.stderr)

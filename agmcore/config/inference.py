@@ -15,6 +15,7 @@ from agmcore.tracks.camera import FLAWS, Camera
 # Part of the id of every simulation. Raise it when the camera, a draw or a statistic changes.
 INFERENCE_VERSION = 1
 
+MOST_THREADS = 8  # that learn. Each holds a copy of the table.
 BUILT_IN_MODELS = ADAPTIVE, NEWTONIAN, INDEPENDENT = "adaptive", "newtonian", "independent"
 FEWEST_SIMULATIONS, MOST_SIMULATIONS, MOST_MODELS = 100, 50_000, 20
 _OF_ADAPTATION = {"R_ad", "background"}

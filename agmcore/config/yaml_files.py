@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import textwrap
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -57,6 +58,14 @@ def read_config_file(path: Path) -> dict[str, Any]:
     if _has_undecoded_text(values):
         raise InputError(f"{path} has a key or value that is not UTF-8. Save the file as UTF-8.")
     return values or {}
+
+
+def config_text(config: Mapping[str, Any], notes: Sequence[str]) -> str:
+    """YAML under the notes as comments. A path in a note stays whole."""
+    wrapper = textwrap.TextWrapper(98, break_long_words=False, break_on_hyphens=False)
+    comments = "".join(f"# {line}\n" for note in notes for line in wrapper.wrap(note))
+    body = yaml.safe_dump(config, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    return f"{comments}\n{body}"
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

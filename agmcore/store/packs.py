@@ -7,7 +7,7 @@ their fields, ids and checksums, and then their bytes. The pack's name ends in t
 import json
 import os
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agmcore.arrays import Arrays
-from agmcore.errors import DamageError
+from agmcore.errors import ClusterError, DamageError
 from agmcore.files import write_bytes
 from agmcore.store.layout import list_spread
 from agmcore.store.manifest import checksum
@@ -23,6 +23,18 @@ from agmcore.store.records import FAILURE, as_record, load_arrays, save_arrays
 
 SINGLE, PACK = ".npz", ".pack"
 SECONDS_TO_APPEAR = 180  # A network file system may hide another node's new file for a minute.
+
+
+def wait_for_records(have_appeared: Callable[[], bool], work: str, root: Path) -> None:
+    """Those that workers on other nodes have saved. `work` says what they have finished."""
+    deadline = time.monotonic() + SECONDS_TO_APPEAR
+    while not have_appeared():
+        if time.monotonic() > deadline:
+            raise ClusterError(
+                f"A worker finished {work}, but the results have not appeared in {root}. Check "
+                "that all nodes share that folder, then run the command again."
+            )
+        time.sleep(1)
 
 
 class Place(NamedTuple):

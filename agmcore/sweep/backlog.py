@@ -1,16 +1,14 @@
 """The work that a shard has left, in batches of runs. Under `until` it grows as runs finish."""
 
-import time
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Protocol
 
-from agmcore.errors import ClusterError
 from agmcore.store.layout import Store
-from agmcore.store.packs import SECONDS_TO_APPEAR
+from agmcore.store.packs import wait_for_records
 from agmcore.sweep import costs
 from agmcore.sweep.budget import require_room, seconds_for
 from agmcore.sweep.plan import Plan
@@ -128,15 +126,8 @@ class Backlog:
             self.seconds_done += batch.seconds
         if not self._plan.may_grow:
             return
-        deadline = time.monotonic() + SECONDS_TO_APPEAR
-        while not self._stored.refresh(batch.stage, batch.numbers):
-            if time.monotonic() > deadline:
-                raise ClusterError(
-                    f"A worker finished {batch}, but the results have not "
-                    f"appeared in {self._plan.store.root}. Check that all nodes share that "
-                    "folder, then run the sweep again."
-                )
-            time.sleep(1)
+        have_appeared = partial(self._stored.refresh, batch.stage, batch.numbers)
+        wait_for_records(have_appeared, str(batch), self._plan.store.root)
         points = [*map(self._plan.point_of, batch.numbers)]
         self._unfinished.subtract(points)
         ready = sorted(point for point in set(points) if not self._unfinished[point])

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from agmcore.errors import DamageError
-from agmcore.store.packs import Records, places_in
+from agmcore.errors import ClusterError, DamageError
+from agmcore.store.packs import Records, places_in, wait_for_records
 from agmcore.sweep import run as run_module
 from agmcore.sweep.run import Stopped, complete
 from agmcore.sweep.status import StoreStatus
@@ -24,6 +24,22 @@ def test_any_damage_to_a_pack_is_found(tmp_path):
             path.write_bytes(damaged)
             with pytest.raises(DamageError):
                 [place.load() for place in places_in(path).values()]
+
+
+def test_records_that_appear_late_are_awaited_but_not_for_ever(tmp_path, monkeypatch):
+    records = Records(tmp_path)
+
+    def have_appeared():
+        records.refresh(["aa"])
+        found = records.find("aa")
+        Records(tmp_path).save({"aa": record(1), "bb": record(2)})  # as by another node
+        return bool(found)
+
+    wait_for_records(have_appeared, "a batch", tmp_path)
+    assert records.find("aa").load()["K"] == 1
+    monkeypatch.setattr("agmcore.store.packs.SECONDS_TO_APPEAR", -1)
+    with pytest.raises(ClusterError, match="Check that all nodes share that folder"):
+        wait_for_records(lambda: False, "a batch", tmp_path)
 
 
 def test_the_latest_record_counts(tmp_path):

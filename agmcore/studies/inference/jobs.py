@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from agmcore.config.inference import INFERENCE_VERSION
+from agmcore.config.inference import INFERENCE_VERSION, MOST_THREADS
 from agmcore.config.sweep import Config
 from agmcore.files import digest
 from agmcore.model.params import MODEL_VERSION
@@ -28,7 +28,7 @@ class InferenceJob(NamedTuple):
 
     def memory_mb(self, threads: int) -> int:
         worker = PROCESS_MB + MEMORY_PER_WORKER * self.recording.size / 1e6
-        learning = MB_PER_SIMULATION * self.simulations * min(threads, 8)
+        learning = MB_PER_SIMULATION * self.simulations * min(threads, MOST_THREADS)
         return math.ceil(self.recording.memory_mb + threads * worker + learning)
 
     def minutes(self, threads: int) -> int:

@@ -21,11 +21,11 @@ from sklearn.preprocessing import FunctionTransformer, RobustScaler, StandardSca
 from threadpoolctl import threadpool_limits
 
 from agmcore.arrays import Array
+from agmcore.config.inference import MOST_THREADS
 from agmcore.studies.inference.statistics import OF_THE_CAMERA
 from agmcore.studies.inference.table import Table
 
 TESTED_ONE_IN, MOST_TESTED, FOLDS = 6, 2000, 8
-MOST_THREADS = 8  # Each holds a copy of the table.
 LANDMARKS, NEIGHBOURS = 350, 400
 NEGLIGIBLE = 0.05  # a deviation of a statistic, in units of its spread over the whole prior
 PENALTIES = np.geomspace(1e-5, 10, 5)

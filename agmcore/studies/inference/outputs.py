@@ -2,16 +2,15 @@
 
 import math
 import shlex
-import textwrap
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
-import yaml
 
 from agmcore.config.extensions import Extensions
 from agmcore.config.sweep import Config, validate_config
+from agmcore.config.yaml_files import config_text
 from agmcore.errors import InputError
 from agmcore.model.params import PARAMETERS
 from agmcore.store.datasets import stamped
@@ -115,10 +114,7 @@ def _sweep_around(answer: Answer, replicas: Replicas, config: Config, path: Path
         validate_config(sweep | {"declared": config.declared}, "this config as it is")
     except InputError as error:  # In very small or large units, a number is out of range.
         notes.append(str(error))
-    whole: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
-    comments = "".join(f"# {line}\n" for note in notes for line in textwrap.wrap(note, 98, **whole))
-    body = yaml.safe_dump(sweep, sort_keys=False, default_flow_style=None, allow_unicode=True)
-    return f"{comments}\n{body}"
+    return config_text(sweep, notes)
 
 
 def _plain(name: str, value: float) -> float:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,9 +13,9 @@ import numpy as np
 
 from agmcore.arrays import Array, Arrays
 from agmcore.config.extensions import Extensions, unpacked
-from agmcore.errors import ClusterError, DivergedError, InputError
+from agmcore.errors import DivergedError, InputError
 from agmcore.store.layout import Store
-from agmcore.store.packs import SECONDS_TO_APPEAR, Records
+from agmcore.store.packs import Records, wait_for_records
 from agmcore.store.records import FAILURE
 from agmcore.studies.inference.design import Design, Model
 from agmcore.studies.inference.statistics import SIZE
@@ -154,16 +153,14 @@ class Table(NamedTuple):
 
 def read_table(design: Design, name: str, store: Store, statistics: Sequence[str]) -> Table:
     model = design.models[name]
-    records, deadline = Records(store.filmed / model.id), time.monotonic() + SECONDS_TO_APPEAR
+    records = Records(store.filmed / model.id)
     ids = [_record_id(model, number) for number in range(design.simulations)]
-    while not all(map(records.find, ids)):
-        if time.monotonic() > deadline:
-            raise ClusterError(
-                f"The workers have finished, but some simulations have not appeared in {store.root}"
-                ". Check that all nodes share that folder, then try again."
-            )
-        time.sleep(1)
-        records.refresh(ids)
+
+    def have_appeared() -> bool:
+        records.refresh([id_ for id_ in ids if not records.find(id_)])
+        return all(map(records.find, ids))
+
+    wait_for_records(have_appeared, f"the simulations of the model {name}", store.root)
     rows = [place.load() for place in map(records.find, ids) if place]
     failures = [str(row[FAILURE]) for row in rows if FAILURE in row]
     if len(failures) > MOST_FAILED * len(rows):
