@@ -11,6 +11,7 @@ import tempfile
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import redirect_stdout
+from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,7 @@ from agmcore.sweep.plan import Plan
 from benchmarks.stand_ins import MODELS, stand_in
 from benchmarks.timing import print_table
 
-FEWEST_ALIKE = 50  # Rarer kinds would each need a table of their own, and are left out.
+FEWEST_ALIKE = 200  # Rarer kinds would each need a table of their own, and are left out.
 WIDTHS = {"R_ad": 0.40, "C": 0.45, "gain": 0.22, "R_r": 0.30, "noise": 0.10}
 LOGARITHMIC = ("R_ad", "C", "gain", "noise", "noise_time", "drag")
 VARIED = (*WIDTHS, "noise_time", "drag", "well", "N")
@@ -38,6 +39,17 @@ def lasting_errors(x, errors):
     return x + signal.lfilter([0.9], [1, -0.45], errors * [[1.15], [1.15], [0.65]], axis=0)
 
 
+def filled_gaps(x, errors):
+    """Every insect is lost for 1 to 5 frames now and then, and a straight line fills the gap."""
+    seen, frames, rng = x + errors, np.arange(len(x)), np.random.default_rng(0)
+    for path in seen.T:
+        starts = rng.integers(len(x), size=len(x) // 40)
+        lost = [start + k for start in starts for k in range(rng.integers(1, 6))]
+        kept = np.setdiff1d(frames, lost)
+        path[:] = [np.interp(frames, kept, along[kept]) for along in path]
+    return seen
+
+
 def smoothing_by(function):
     return lambda size: {"tracker": lambda x, errors: function(x + errors).round(2)}
 
@@ -45,6 +57,7 @@ def smoothing_by(function):
 FLAWS = {
     "plain": lambda size: {},
     "wandering": lambda size: {"wander": 0.3 * size * math.sqrt(math.pi / 8), "wander_time": 2.5},
+    "unsmoothed": lambda size: {"smoothing": 0},
     "heavy tails": lambda size: {"noise_tails": 3},
     "heavy tails, unsmoothed": lambda size: {"noise_tails": 3, "smoothing": 0},
     "narrow view": lambda size: {"view": 1.5 * size},
@@ -57,9 +70,10 @@ FLAWS = {
     "one-sided filter": smoothing_by(
         lambda x: signal.lfilter([0.5], [1, -0.5], x - x[0], 0) + x[0]
     ),
+    "filled gaps": lambda size: {"tracker": filled_gaps},
 }
 CASES = {
-    ("adaptive", "plain"): 330,
+    ("adaptive", "plain"): 400,
     ("newtonian", "plain"): 220,
     ("independent", "plain"): 220,
     ("independent", "wandering"): 110,
@@ -110,7 +124,7 @@ def quality(intervals):
     """Coverage, its worst third, and the mean width over the 90% width of the true values."""
     held = intervals.sort_values("true").held.to_numpy()
     width = intervals.width.mean() / np.ptp(intervals.true.quantile([0.05, 0.95]))
-    return f"{held.mean():.0%}", f"{min(map(np.mean, np.array_split(held, 3))):.0%}", f"{width:.2f}"
+    return f"{held.mean():.0%}", f"{min(map(np.mean, np.array_split(held, 3))):.0%}", f"{width:.3f}"
 
 
 def print_intervals(groups):
@@ -148,9 +162,9 @@ def print_flags(results, recordings):
 
 
 def main(results):
-    cases = [case for case, count in CASES.items() for _ in range(count)]
+    cases = [case for case, number in CASES.items() for _ in range(number)]
     with ProcessPoolExecutor() as pool:
-        recordings = pool.map(measured, range(len(cases)), *zip(*cases, strict=True), chunksize=5)
+        recordings = pool.map(measured, count(10_000), *zip(*cases, strict=True), chunksize=5)
         alike, design = defaultdict(list), inference().design
         for case, one in zip(cases, recordings, strict=True):
             alike[design(one[0]).models["adaptive"].id].append((case, one))

@@ -31,6 +31,8 @@ KEPT = 0.55  # the share of a lasting error that is left in the next frame
 # Errors below this share of the size are not looked at. Else the number of digits in a file would
 # decide the answer.
 FLOOR = 5e-5
+# Only rounding comes late. Large late errors would let any smoothing pass for none.
+MOST_LATE = 3e-4
 # A power may miss its trial value by this share. Above this frequency it may miss by ever more,
 # since what a smoothing leaves there depends on the details of its kernel.
 MISFIT, TRUSTED_FREQUENCY = 0.012, 0.8
@@ -100,19 +102,20 @@ def random_force_statistics(footage: Footage, motion: Motion, drag: float, lag: 
 def _variances(flight: Array, errors: Array, target: Array) -> tuple[Array, Array]:
     """The least squares of all trials at once, as (source, camera, memory), and their misfits.
 
-    `flight` is (camera, memory, power). A few rounds of coordinate descent keep all positive.
+    `flight` is (camera, memory, power). A few rounds of coordinate descent keep all in range.
     """
     normal, shared = np.empty((4, 4, *flight.shape[:2])), np.empty((4, *flight.shape[:2]))
     normal[0, 0] = np.einsum("cmp,cmp->cm", flight, flight)
     normal[0, 1:] = normal[1:, 0] = (errors @ flight.swapaxes(1, 2)).swapaxes(0, 1)
     normal[1:, 1:] = np.einsum("csp,ctp->stc", errors, errors)[..., None]
     shared[0], shared[1:] = flight @ target, (errors @ target).T[..., None]
-    # Without a smoothing, a late error is a fleeting one.
     regular = np.moveaxis(normal, (0, 1), (2, 3)) * (1 + 1e-6 * np.eye(4))
+    regular[..., LATE, LATE] += MOST_LATE**-4  # a prior, which holds them near their range
     found = np.linalg.solve(regular, np.moveaxis(shared, 0, 2)[..., None])[..., 0]
     found = np.ascontiguousarray(np.moveaxis(found, 2, 0).clip(0))
-    for source in 3 * [*range(4)]:
+    for source in 3 * [LATE, FLEETING, LASTING, FLIGHT]:
         lack = shared[source] - (normal[source] * found).sum(axis=0)
-        found[source] = (found[source] + lack / normal[source, source]).clip(1e-30)
+        most = MOST_LATE**2 if source == LATE else np.inf
+        found[source] = (found[source] + lack / normal[source, source]).clip(1e-30, most)
     explained = found * (2 * shared - (normal * found).sum(axis=1))
     return found, target @ target - explained.sum(axis=0)

@@ -56,7 +56,11 @@ class Spectrum:
         along_axes = (waves.real**2 + waves.imag**2)[..., 2:-1]
         powers = (along_axes[:, 0] + along_axes[:, 1]) / 2
         roughness = powers @ (1 / powers.mean(axis=0))
-        return np.asarray(powers[~(roughness > ROUGHEST * np.median(roughness))].mean(axis=0))
+        usual = powers[~(roughness > ROUGHEST * np.median(roughness))].mean(axis=0)
+        # But the rare, large errors of single positions must count, as they do in the differences.
+        white, top = np.sin(self.frequencies / 2) ** 4, self.frequencies > 3 * np.pi / 4
+        left_out = (powers.mean(axis=0) - usual)[top].sum() / white[top].sum()
+        return np.asarray(usual + left_out * white)
 
     def gains(self, omega: Array) -> Array:
         """What a wave of each frequency adds to each power, over its own variance."""

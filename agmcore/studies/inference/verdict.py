@@ -118,10 +118,11 @@ def limiting_ranges(answer: Answer, model: str) -> list[str]:
         if isinstance(prior, Range):
             end = prior.stop if edge > 0 else prior.start
             is_natural = end == 0 or (name, end) == ("interaction_share", 1)
-        else:  # It follows from K.
-            is_natural = name == "well" and edge < 0 and priors["interaction_share"] != 0
-        if edge and not is_natural:
-            names.append(name if isinstance(prior, Range) else "K")
+            if edge and not is_natural:
+                names.append(name)
+        # The well follows from K. C and the noise follow from several ranges, which speak for them.
+        elif name == "well" and (edge > 0 or (edge and priors["interaction_share"] == 0)):
+            names.append("K")
     return sorted({*names})
 
 

@@ -76,6 +76,13 @@ def test_independent_midges_give_their_random_force_through_any_camera(flaws):
     assert found["spring constant"] == pytest.approx(1, abs=0.03)  # the virial theorem
 
 
+@pytest.mark.parametrize("tails", [math.inf, 3])
+def test_plain_errors_are_not_taken_for_a_smoothing(tails):
+    found = found_in(position_noise=0.4, noise_tails=tails)
+    assert math.exp(found["jitter"] + found["size"]) == pytest.approx(0.4, rel=0.1)
+    assert found["smoothing's damping"] == pytest.approx(0, abs=0.1)
+
+
 def test_the_strength_is_that_of_the_horizontal():
     found = found_in(INDEPENDENT | {"vertical_noise": 0.4})
     assert strength(found) == pytest.approx(800, rel=0.05)
