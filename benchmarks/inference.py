@@ -78,6 +78,9 @@ CASES = {
     ("independent", "plain"): 220,
     ("independent", "wandering"): 110,
     ("vicsek", "plain"): 110,
+    ("cone", "plain"): 110,
+    ("cone", "wandering"): 110,
+    ("bowl", "wandering"): 110,
 } | {("adaptive", camera): 110 for camera in FLAWS if camera not in ("plain", "wandering")}
 KNOWN_CAMERA = {"smoothing": 0.028, "kernel": "gaussian", "noise_memory": 0}
 KNOWN_CAMERA |= {"swap_distance": 0, "wander": 0}
@@ -91,12 +94,14 @@ def measured(seed, model, camera):
     with threadpool_limits(1):
         tracks, truth = stand_in(model, seed, flaws=FLAWS[camera])
         one = inference().measure(tracks)
-        return one.design.scales, one.statistics, truth
+        return one.design.scales, one.statistics, one.interaction_p_value, truth
 
 
-def answer_of(analyst, scales, statistics):
+def answer_of(analyst, scales, statistics, p_value):
+    recording = Measured("", None, {}, analyst.design(scales), statistics)
+    vars(recording)["interaction_p_value"] = p_value  # The footage was too large to keep.
     with redirect_stdout(io.StringIO()):
-        return analyst.answer(Measured("", None, {}, analyst.design(scales), statistics))
+        return analyst.answer(recording)
 
 
 def answered(analyst, recordings):
@@ -109,6 +114,7 @@ def answered(analyst, recordings):
             case
             | {"likeliest": answer.likeliest, "probability": answer.probability.max()}
             | {"refused": not answer.chosen, "none": not answer.fitting}
+            | {"unfounded": answer.likeliest in answer.fitting and not answer.chosen}
             | {"limited": bool(answer.chosen and limiting_ranges(answer, answer.chosen))}
         )
         for name in {*VARIED} & {*answer.draws.get(model, ())}:
@@ -175,16 +181,12 @@ def main(results):
 
     shares = []
     for case, group in verdicts.groupby(["model", "camera"], sort=False):
-        columns = (
-            *(group.likeliest == model for model in MODELS),
-            group.none,
-            group.refused,
-            group.limited,
-        )
+        columns = [group.likeliest == model for model in MODELS]
+        columns += [group.none, group.unfounded, group.refused, group.limited]
         shares.append((*case, len(group), *(f"{column.mean():.0%}" for column in columns)))
-    verdict = "no model fits", "no parameters", "widen a range"
+    verdict = "no model fits", "no interaction", "no parameters", "widen a range"
     print_table(("model", "camera", "cases", *MODELS, *verdict), shares)
-    plain = verdicts[(verdicts.camera == "plain") & (verdicts.model != "vicsek")]
+    plain = verdicts[(verdicts.camera == "plain") & verdicts.model.isin(MODELS)]
     right = (plain.likeliest == plain.model).groupby(plain.model).mean().mean()
     decisive = plain[(plain.probability >= 0.9) & ~plain.refused]
     wrong = (decisive.likeliest != decisive.model).sum()

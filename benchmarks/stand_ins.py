@@ -13,7 +13,26 @@ import agmcore
 from examples.rivals import vicsek
 
 MODELS = ("adaptive", "newtonian", "independent")
+KINDS = (*MODELS, "vicsek", "cone", "bowl")
 SMALLEST, LARGEST, SOFTENING, SETTLING = 60, 140, 10, 15
+
+
+@agmcore.external_force(
+    slope=agmcore.Parameter(0.0, length=1, time=-2), tip=agmcore.Parameter(1.0, length=1)
+)
+def cone(x, y, z, vx, vy, vz, t, slope, tip):
+    """A trap whose pull levels off, as that of an attracting swarm does."""
+    pull = -slope / np.sqrt(x * x + y * y + z * z + tip * tip)
+    return pull * x, pull * y, pull * z
+
+
+@agmcore.external_force(
+    stiffness=agmcore.Parameter(0.0, time=-2), rim=agmcore.Parameter(1.0, length=1)
+)
+def bowl(x, y, z, vx, vy, vz, t, stiffness, rim):
+    """A trap with a flat floor and a steep wall."""
+    pull = -stiffness * (1 - rim / max(np.sqrt(x * x + y * y + z * z), rim))
+    return pull * x, pull * y, pull * z
 
 
 def log_uniform(rng, start, stop):
@@ -42,6 +61,11 @@ def draw_swarm(model, rng):
         speed, rate = size * math.sqrt(K), log_uniform(rng, 2, 6) * math.sqrt(K)
         own = {"J": rate, "alpha": rate, "v0": speed, "reach": rng.uniform(0.3, 0.6) * size}
         return swarm | own | {"drag": 0, "forces": [vicsek]}
+    if model == "cone":
+        own = {"slope": 1.2 * K * size, "tip": rng.uniform(0.3, 1) * size}
+        return swarm | own | {"well": 0.2 * K, "forces": [cone]}
+    if model == "bowl":
+        return swarm | {"well": 0, "stiffness": 12 * K, "rim": 1.2 * size, "forces": [bowl]}
     if model != "independent":
         share, R_r = rng.uniform(0.25, 1), rng.uniform(0, 40)
         R_ad = size * log_uniform(rng, 0.05, 3)
@@ -87,7 +111,7 @@ def stand_in(model, seed, seconds=60, flaws=lambda size: {}):
     Its key `tracker` may hold a function of the positions and their errors, for flaws that
     `Camera` cannot have. That replaces the camera's noise and smoothing.
     """
-    rng = np.random.default_rng([seed, (*MODELS, "vicsek").index(model)])
+    rng = np.random.default_rng([seed, KINDS.index(model)])
     run, truth = flown(model, rng, seconds)
     camera = draw_camera(rng) | flaws(truth["R_s"])
     if "tracker" in camera:

@@ -10,11 +10,13 @@ import xarray as xr
 from agmcore.arrays import Array
 from agmcore.studies.inference.design import Design
 from agmcore.studies.inference.learning import Lessons, Posterior, quantiles
+from agmcore.studies.inference.shifts import interaction_p_value
 from agmcore.tracks.filming import Footage
 from agmcore.units import UNKNOWN
 
 LEVELS, INTERVAL = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975), [0.05, 0.95]
 LEAST_P_VALUE = 0.02  # of a model that fits
+SIGNIFICANT = 0.05  # the p-value at which a recording shows an interaction
 UNCONSTRAINED = 0.7  # a contraction
 PILED_UP = 0.1  # of the posterior, beyond an end of the prior's 90% interval
 
@@ -22,6 +24,7 @@ MEANINGS = {
     "probability": "probability of the model, from equal priors",
     "p_value": "share of the model's own simulations that look as unusual as the recording",
     "fits": f"whether that share is at least {LEAST_P_VALUE}",
+    "interaction_p_value": "share of time-shifted copies that look as interacting as the recording",
     "posterior": "quantiles of the posterior",
     "prior": "quantiles of the prior",
     "coverage": "share of the test simulations whose 90% interval held the truth",
@@ -44,6 +47,10 @@ class Measured:
     statistics: dict[str, float]
     entry: dict[str, Any] | None = None  # by which a config would name it
 
+    @cached_property
+    def interaction_p_value(self) -> float:
+        return interaction_p_value(self.footage, self.design.lag)
+
     def unit(self, parameter: str) -> str:
         """To follow a number."""
         unit = self.design.units_of(parameter, self.units)
@@ -65,7 +72,13 @@ class Answer:
             k for k, p in zip(self.models, self.p_values, strict=True) if p >= LEAST_P_VALUE
         ]
         self.likeliest = self.models[self.probability.argmax()]
-        self.chosen = self.likeliest if self.likeliest in self.fitting else None
+        is_unfounded = (
+            self.design.models[self.likeliest].has_interaction
+            and measured.interaction_p_value > SIGNIFICANT
+        )
+        self.chosen = (
+            self.likeliest if self.likeliest in self.fitting and not is_unfounded else None
+        )
 
     def parameters(self, model: str) -> list[str]:
         """Those that are reported, in the usual order."""
@@ -108,6 +121,7 @@ class Answer:
             for name in ("posterior", "contraction", "at_edge"):
                 found[name] = found[name].where(False)
         found["probability"] = "model", self.probability
+        found["interaction_p_value"] = self.measured.interaction_p_value
         found["fits"] = found.p_value >= LEAST_P_VALUE
         found["confusion"] = ("model", "chosen"), self.lessons.chooser.confusion
         units = [self.design.units_of(name, self.measured.units) for name in names]

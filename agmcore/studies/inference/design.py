@@ -55,6 +55,10 @@ class Model:
         """The parameters whose values are kept."""
         return sorted({*self.drawn, "C", "well", "noise", GAIN})
 
+    @property
+    def has_interaction(self) -> bool:
+        return 0 not in (self.priors["interaction_share"], self.priors.get("C"))
+
     def ends(self, name: str) -> tuple[float, float]:
         return _ends(self.priors[name])
 

@@ -12,6 +12,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 
 from agmcore.figures.style import COLOURS, GUIDE, plain_numbers
 from agmcore.studies.inference.answer import Answer
+from agmcore.studies.inference.design import CAMERA
 from agmcore.studies.inference.learning import quantiles
 from agmcore.studies.inference.replicas import Replicas
 from agmcore.studies.inference.verdict import OFF
@@ -77,7 +78,7 @@ def recovery(answer: Answer, model: str) -> Figure:
         truth, median = (answer.in_units(model, name, one[:MOST_DOTS]) for one in on_scale)
         axes.plot(*[[truth.min(), truth.max()]] * 2, color=GUIDE, lw=0.8)
         axes.plot(truth, median, ".", color=SIMULATED, ms=2.5, alpha=0.6)
-        axes.set_title(_label(answer, name))
+        axes.set_title(_label(answer, name).replace(CAMERA, f"{CAMERA}\n"))
         for which in "xy":
             _scale(axes, which, learned.table.is_logarithmic(name))
     figure.supxlabel("true value")
@@ -142,7 +143,7 @@ def deviations(answer: Answer, replicas: Replicas) -> Figure:
             axes.plot(one[part], rows, "|", color=SIMULATED, alpha=0.6)
         axes.plot(recorded[part], rows, "o", color=RECORDED)
         axes.set_yticks(rows, [name.replace("$", r"\$") for name in names[part]], size=7.5)
-        axes.set(ylim=(half, -1), xlabel="standard deviations from what is expected")
+        axes.set(ylim=(half, -1), xlabel="standard deviations off")
     marks = ("o", RECORDED, "the recording"), ("|", SIMULATED, "replicas")
     _key(figure, *(Line2D([], [], marker=m, color=c, ls="", label=label) for m, c, label in marks))
     return figure

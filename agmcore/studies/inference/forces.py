@@ -68,10 +68,7 @@ def _best_law(horizontal: Array, vertical: Array, force: Array, motion: Motion) 
     samples = motion.is_usable.sum() / DELAY
     for products, axes in ((horizontal, 2), (vertical, 1)):
         on_position = products[POSITION] / products[POSITION, POSITION]
-        rest = products - np.outer(products[POSITION], on_position)  # what no well explains
-        shared = laws @ rest @ force
-        gain = shared / np.einsum("lr,lr->l", laws @ rest, laws)
-        explained = gain * shared / (force @ rest @ force)
+        gain, explained = _fitted(laws, force, _without(POSITION, products))
         fits.append((gain, gain * (laws @ on_position) - force @ on_position, explained))
         evidence += axes * samples / 2 * explained
     weight = np.exp(evidence - evidence.max())
@@ -85,11 +82,34 @@ def _best_law(horizontal: Array, vertical: Array, force: Array, motion: Motion) 
     for name, (gain, well, explained) in zip(("horizontal", "vertical"), fits, strict=True):
         yield f"apparent {name} gain", np.arcsinh(10 * weight @ gain)
         yield f"apparent {name} well", weight @ well
-        yield f"{name} force that the interaction explains", weight @ explained
+        yield f"{name} force explained by pairs", weight @ explained
     yield "evidence of an interaction", np.log1p(evidence.max())
     of_R_ad = evidence.reshape(len(TRIAL_R_AD), -1).max(axis=1)
     yield "evidence of adaptation", np.arcsinh(evidence.max() - of_R_ad[0])
     yield "evidence of partial adaptation", np.arcsinh(evidence.max() - of_R_ad[-1])
+
+
+def explained_beyond_a_trap(motion: Motion) -> float:
+    """The most that a trial law explains of the force that a hard or soft trap leaves."""
+    laws = _trial_laws(motion.head_count)
+    force = _TERM[ACCELERATION] + drag_of(motion) * _TERM[VELOCITY]
+    horizontal, vertical = (
+        _fitted(laws, force, _without(WALL, _without(POSITION, products)))[1]
+        for products in _products(motion)[:2]
+    )
+    return float(np.max(2 * horizontal + vertical) / 3)
+
+
+def _without(term: int, products: Array) -> Array:
+    """The products of what that term does not explain."""
+    return np.asarray(products - np.outer(products[term], products[term] / products[term, term]))
+
+
+def _fitted(laws: Array, force: Array, products: Array) -> tuple[Array, Array]:
+    """The gain of each law, and the share of the force that it explains."""
+    shared = laws @ products @ force
+    gain = shared / np.einsum("lr,lr->l", laws @ products, laws)
+    return gain, gain * shared / (force @ products @ force)
 
 
 def _trial_laws(head_count: float) -> Array:

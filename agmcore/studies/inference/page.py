@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from agmcore.figures.style import style
 from agmcore.store.ownership import PAGE_MARK
 from agmcore.studies.inference import figures
-from agmcore.studies.inference.answer import Answer
+from agmcore.studies.inference.answer import SIGNIFICANT, Answer
 from agmcore.studies.inference.replicas import Replicas
+from agmcore.studies.inference.shifts import SHIFTS
 from agmcore.studies.inference.verdict import priors_in_words, verdict
 
 STYLE = """
@@ -89,6 +90,10 @@ def _models(answer: Answer) -> str:
         "the recording. The other columns show the confusion: how often each model's test "
         "simulations were taken for each model.</p>"
         f"<div><table><tr>{'</tr><tr>'.join(rows)}</tr></table></div>"
+        f"<p>As a control, each insect was shifted in time against the others, in {SHIFTS} copies "
+        "of the recording. An interaction shows only if forces between pairs explain more of the "
+        f"recording than of every copy, which gives p = {SIGNIFICANT}. Here p is "
+        f"{found.interaction_p_value:.2g}.</p>"
     )
 
 

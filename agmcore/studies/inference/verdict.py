@@ -25,7 +25,8 @@ def with_verdict(answer: Answer) -> xr.Dataset:
 def verdict(answer: Answer) -> str:
     found = answer.dataset
     if not answer.chosen:
-        return _wrapped(_refusal(answer))
+        fits = answer.likeliest in answer.fitting
+        return _wrapped(_no_interaction(answer) if fits else _refusal(answer))
     best = found.sel(model=answer.chosen)
     names = [name for name in answer.parameters(answer.chosen) if not name.startswith(CAMERA)]
     width = max(map(len, names), default=0)
@@ -63,6 +64,17 @@ def _choice(answer: Answer) -> str:
     return (
         f"{opening}: {odds}. The {answer.chosen} {fit} For test simulations, the most probable "
         f"model was the true one {right:.0%} of the time."
+    )
+
+
+def _no_interaction(answer: Answer) -> str:
+    return (
+        "The recording shows no interaction: forces between pairs explain no more of it than of "
+        "copies in which each insect is shifted in time "
+        f"(p = {answer.measured.interaction_p_value:.2g}). So no parameters are recommended, "
+        f"though the most probable model, {answer.likeliest}, resembles it. An interaction may be "
+        "too weak to see, or the insects may be held by a trap of another shape than the well. "
+        "Give a longer recording, or add such a trap as a force of your own."
     )
 
 

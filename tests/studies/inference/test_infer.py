@@ -113,6 +113,17 @@ def test_a_swarm_of_another_kind_gets_no_parameters(found, results):
     assert odd.posterior.isnull().all() and not (results / "inference/odd/sweep.yaml").exists()
 
 
+def test_a_fitting_model_is_not_recommended_if_no_interaction_shows(found, results, monkeypatch):
+    assert found.interaction_p_value == 0.05
+    monkeypatch.setattr("agmcore.studies.inference.answer.interaction_p_value", lambda *_: 0.1)
+    one = agmcore.infer(filmed(ADAPTIVE), results=results, name="unfounded", **SMALL)
+    assert one.fits.sel(model="adaptive") and not one.best_model
+    assert one.verdict.startswith("The recording shows no interaction")
+    assert not (results / "inference/unfounded/sweep.yaml").exists()
+    # Independent insects need none.
+    assert agmcore.infer(filmed(), results=results, models="independent", **SMALL).best_model
+
+
 def test_a_flat_swarm_that_was_smoothed_and_rounded_fits(found, results):
     camera = {"smoothing": 0.06, "kernel": "moving_average", "resolution": 0.01}
     flat = filmed(INDEPENDENT | {"vertical_noise": 0.5}, **camera)

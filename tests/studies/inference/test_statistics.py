@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
+import agmcore
 from agmcore.studies.inference.motion import without_jumps
 from agmcore.studies.inference.scales import footage_of
+from agmcore.studies.inference.shifts import interaction_p_value, shifted
 from agmcore.studies.inference.statistics import statistics_of
 from agmcore.tracks.filming import Footage
 from tests.studies.inference.recordings import ADAPTIVE, INDEPENDENT, filmed
@@ -62,6 +64,38 @@ def test_the_law_shows_in_an_adaptive_swarm_and_not_in_its_control(footage):
     assert found["attraction at 0 to 0.15 R_s"] < 0 < found["attraction at 0.5 to 1 R_s"]
     assert math.sinh(found["evidence of adaptation"]) > 10
     assert math.expm1(control["evidence of an interaction"]) < 10
+
+
+def test_a_shift_keeps_each_insects_own_flight():
+    footage = taken(INDEPENDENT)
+    copy = shifted(footage, np.random.default_rng(0))
+
+    def steps(position, track):
+        is_joined = (track[1:] == track[:-1]) & (track[1:] >= 0)
+        return np.diff(position[:, 0], axis=0)[is_joined]
+
+    assert np.isin(steps(*copy), steps(*footage)).all()
+    assert len(steps(*footage)) - len(steps(*copy)) <= 2 * footage.track.shape[1]
+    assert np.mean(copy.position == footage.position) < 0.1
+
+
+def test_shifted_copies_show_an_interaction(footage):
+    assert interaction_p_value(footage, LAG) == 0.05
+
+
+@agmcore.external_force(slope=agmcore.Parameter(0.0, length=1, time=-2))
+def cone(x, y, z, vx, vy, vz, t, slope):
+    pull = -slope / np.sqrt(x * x + y * y + z * z + 40**2)
+    return pull * x, pull * y, pull * z
+
+
+@pytest.mark.slow
+def test_shifted_copies_show_no_interaction_in_a_wandering_trap_of_another_shape():
+    swarm = INDEPENDENT | {"N": 24, "well": 1, "slope": 600, "forces": (cone,)}
+    controls = [filmed(swarm, 60, seed, wander=20, wander_time=2.5) for seed in range(10)]
+    p_values = [interaction_p_value(footage_of(one)[0], 1) for one in controls]
+    # Evenly spread p-values have a mean of 0.525, with an error of 0.09.
+    assert np.mean(p_values) == pytest.approx(0.525, abs=0.27)
 
 
 def test_a_track_is_cut_at_a_jump_and_nowhere_else():
