@@ -22,6 +22,7 @@ from agmcore.config.objects import config_from_python
 from agmcore.studies.inference.answer import UNCONSTRAINED, Measured
 from agmcore.studies.inference.learning import quantiles
 from agmcore.studies.inference.recordings import Inference
+from agmcore.studies.inference.scales import TooLittleData
 from agmcore.studies.inference.verdict import limiting_ranges
 from agmcore.sweep.plan import Plan
 from benchmarks.stand_ins import MODELS, stand_in
@@ -93,7 +94,10 @@ def inference(results="unused", **infer):
 def measured(seed, model, camera):
     with threadpool_limits(1):
         tracks, truth = stand_in(model, seed, flaws=FLAWS[camera])
-        one = inference().measure(tracks)
+        try:
+            one = inference().measure(tracks)
+        except TooLittleData:  # The swarm has left a narrow view.
+            return None
         return one.design.scales, one.statistics, one.interaction_p_value, truth
 
 
@@ -173,7 +177,8 @@ def main(results):
         recordings = pool.map(measured, count(10_000), *zip(*cases, strict=True), chunksize=5)
         alike, design = defaultdict(list), inference().design
         for case, one in zip(cases, recordings, strict=True):
-            alike[design(one[0]).models["adaptive"].id].append((case, one))
+            if one:
+                alike[design(one[0]).models["adaptive"].id].append((case, one))
     kinds = sorted((kind for kind in alike.values() if len(kind) >= FEWEST_ALIKE), key=len)
     print(f"{len(kinds)} tables serve {sum(map(len, kinds))} of {len(cases)} stand-ins.\n")
     parts = [answered(inference(results), kind) for kind in kinds]
