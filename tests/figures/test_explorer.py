@@ -439,6 +439,7 @@ def test_recordings_are_converted_to_the_units_of_the_plot(opened, moved):
     page.reload()
     choose(page, statistic="R_s")
     assert_allclose(table(page).R_s.iloc[-1], 0.1 * in_mm.R_s)
+    assert set(table(page).length_unit) == {"cm"}
     choose(page, statistic="K")
     assert "It has the units mm and s, where the plot has cm and T" in caption(page)
 
@@ -503,6 +504,11 @@ def test_a_point_has_the_pooled_kurtosis_the_minority_and_the_users_curves(opene
     assert "<b>x" in texts(page, "#own-curves .xtick text")
     choose(page, statistic="heading")  # No line joins angles.
     assert {*panels("own-curves", "mode"), *drawn(page, "mode")} == {"markers"}
+    page.press("#kind", "ArrowDown")  # In a map, −180° and 180° have one colour.
+    page.wait_for_function(f"() => {PLOT}.data[0].type === 'heatmap'")
+    scale = page.evaluate(f"{PLOT}.layout.coloraxis")
+    assert (scale["cmin"], scale["cmax"]) == (-180, 180)
+    assert scale["colorscale"][0][1] == scale["colorscale"][-1][1]
 
 
 def test_the_swarm_is_the_stored_one_and_can_be_dragged_while_it_plays(opened, rich):

@@ -54,12 +54,16 @@ function ticksThatFit(ticks, pixelAt, isUpright) {
   });
 }
 
-function colourAxisOf(values, label, length) {
+// Angles half a period either side of 0 are one direction, and so have one colour.
+const CYCLIC = [[0, "#e2d9e2"], [0.25, "#6276ba"], [0.5, "#301437"], [0.75, "#b25652"], [1, "#e2d9e2"]];
+
+function colourAxisOf(values, label, length, period) {
   const known = values.filter(Number.isFinite);
   const [low, high] = [Math.min(...known), Math.max(...known)];
   const reach = Math.max(high, -low);
   const scale = low < 0 && high > 0 ? { colorscale: "RdBu", cmin: -reach, cmax: reach } : { colorscale: "Viridis" };
   if (isLone(known) && reach) Object.assign(scale, { cmin: Math.min(low, 0), cmax: Math.max(high, 0) });
+  if (period) Object.assign(scale, { colorscale: CYCLIC, cmin: -period / 2, cmax: period / 2 });
   const title = { text: wrapped(label, length), side: "right", font: FONT };
   return { ...scale, showscale: known.length > 0, colorbar: { title, thickness: 14, exponentformat: "e" } };
 }

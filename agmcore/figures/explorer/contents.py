@@ -161,7 +161,7 @@ def _statistic(
         "variable": name,
         "where": where,
         "source": name.removesuffix(AXIS_MEAN),
-        "is_angle": "period" in mean.attrs,
+        "period": mean.attrs.get("period"),
         "label": with_units(", ".join([mean.long_name, *where.values()]), mean.units),
         "description": mean.attrs.get("description", ""),
         "mean": packed(mean.values, "<f8"),

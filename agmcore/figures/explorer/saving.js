@@ -27,7 +27,7 @@ function saveTable({ statistic, plotted, isMap }) {
     ["replicates", (point) => count[point]],
     ["left_out", (point) => runsAt(point) - count[point]],
     ...Object.entries(basis).map(([heading, values]) => [heading, (point) => values[point]]),
-    ...Object.entries(sweep.units).map(([kind, unit]) => [`${kind}_unit`, () => unit]),
+    ...Object.entries(sweep.units).map(([kind, unit]) => [`${kind}_unit`, () => unit, () => unit]),
     ...(recordings.length ? [["recording", () => null, (one) => one.name]] : []),
   ];
   const rows = [

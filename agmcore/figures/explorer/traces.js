@@ -74,7 +74,7 @@ function curvesPlot(view, width) {
     markers(view, points, isGraded ? points.map((point) => valueAt(second, point)) : colour, shape);
 
   const isOneRowEach = !isScattered(second) || (second.name === "point" && !isGraded);
-  const isJoined = !isScattered(view.x) && isNumeric(view.x) && isOneRowEach && !statistic.is_angle;
+  const isJoined = !isScattered(view.x) && isNumeric(view.x) && isOneRowEach && !statistic.period;
   const means = curves.map(({ points, colour }, k) => ({
     ...marked(curves[k], points),
     mode: isJoined ? "lines+markers" : "markers",
@@ -176,7 +176,7 @@ function mapPlot(view, width) {
   const traces = hasCells ? cells(view, x, y, places) : [{ ...markers(view, points, ink), ...places, meta: "means" }];
   return {
     traces: [...traces, ...ring(view, x.place, y.place)],
-    layout: { xaxis: x.axis, yaxis: y.axis, coloraxis: colourAxisOf(values, statistic.label, PLOT_HEIGHT) },
+    layout: { xaxis: x.axis, yaxis: y.axis, coloraxis: colourAxisOf(values, statistic.label, PLOT_HEIGHT, statistic.period) },
     height: PLOT_HEIGHT,
     shown: points,
   };
