@@ -17,7 +17,7 @@ def shifted(footage: Footage, rng: np.random.Generator) -> Footage:
     """Each slot starts at a random frame, and goes on from the first frame after the last."""
     position, label = np.empty_like(footage.position), np.empty_like(footage.track)
     frames, slots = label.shape
-    for slot, shift in enumerate(rng.integers(frames, size=slots)):
+    for slot, shift in enumerate(rng.integers(frames, size=(slots,))):
         position[..., slot] = np.roll(footage.position[..., slot], shift, axis=0)
         label[:, slot] = np.roll(footage.track[:, slot], shift)
         label[shift, slot] = -1  # No track goes on from the last frame to the first.
