@@ -174,7 +174,7 @@ def print_flags(results, recordings):
 def main(results):
     cases = [case for case, number in CASES.items() for _ in range(number)]
     with ProcessPoolExecutor() as pool:
-        recordings = pool.map(measured, count(10_000), *zip(*cases, strict=True), chunksize=5)
+        recordings = pool.map(measured, count(20_000), *zip(*cases, strict=True), chunksize=5)
         alike, design = defaultdict(list), inference().design
         for case, one in zip(cases, recordings, strict=True):
             if one:

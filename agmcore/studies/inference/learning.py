@@ -28,6 +28,7 @@ from agmcore.studies.inference.table import Table
 TESTED_ONE_IN, MOST_TESTED, FOLDS = 6, 2000, 8
 LANDMARKS, NEIGHBOURS = 350, 400
 NEGLIGIBLE = 0.05  # a deviation of a statistic, in units of its spread over the whole prior
+GAMMA, GAMMA_OF_PARAMETERS = 0.4, 0.1  # Wider kernels gave narrower intervals in test simulations.
 PENALTIES = np.geomspace(1e-5, 10, 5)
 
 
@@ -49,9 +50,11 @@ def _scaler() -> Any:
 class Basis:
     """The inputs themselves and smooth functions of them, in which each has a weight."""
 
-    def __init__(self, inputs: Array, landmarks: int, weights: Array | float = 1.0) -> None:
+    def __init__(
+        self, inputs: Array, landmarks: int, weights: Array | float = 1.0, gamma: float = GAMMA
+    ) -> None:
         self._weights, weighted = weights, inputs * weights
-        gamma = 0.4 / max(weighted.var(axis=0).sum(), 1e-300)
+        gamma /= max(weighted.var(axis=0).sum(), 1e-300)
         self._kernel = Nystroem(
             gamma=gamma, n_components=min(landmarks, len(inputs) // 2), random_state=0
         )
@@ -77,7 +80,7 @@ class Estimator:
         # The second round gives little weight to simulations that say little.
         for _ in range(2):
             linear = RidgeCV((1, 10, 100, 1000)).fit(inputs, prior, weight)
-            self._basis = Basis(inputs, LANDMARKS, abs(linear.coef_) ** 0.7)
+            self._basis = Basis(inputs, LANDMARKS, abs(linear.coef_) ** 0.7, GAMMA_OF_PARAMETERS)
             self._centre, centres = _ridge(self._basis(inputs), prior, weight)
             error = abs(prior - centres)
             self._spread, spread = _ridge(of_spread, np.log(error + 0.2 * np.median(error)))
@@ -116,7 +119,7 @@ class Posterior:
         self._scaler = _scaler().fit(table.statistics[~is_tested])
         inputs = self._scaler.transform(table.statistics[~is_tested])
         targets = {name: table.on_scale(name) for name in table.values}
-        general = Basis(inputs, LANDMARKS // 2)
+        general = Basis(inputs, LANDMARKS // 2, gamma=GAMMA_OF_PARAMETERS)
         fitted = pool.map(lambda y: Estimator(inputs, general, y[~is_tested]), targets.values())
         self.estimators = dict(zip(targets, fitted, strict=True))
 
