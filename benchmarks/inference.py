@@ -1,7 +1,7 @@
 """How often is inference wrong? python -m benchmarks.inference [FOLDER]
 
 Every stand-in is analysed with the defaults, from its tracks alone. The simulations go into the
-folder, if one is named, and a second call then takes a few minutes.
+folder, if one is named, and a second call then takes half an hour, and not a whole one.
 """
 
 import io
