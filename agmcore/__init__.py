@@ -14,7 +14,7 @@ from agmcore.errors import (
     StoreError,
 )
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 IMPORTED_AT = time.time()
 
 if TYPE_CHECKING:

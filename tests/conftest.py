@@ -12,7 +12,6 @@ SLOW = (
     "tests/docs/test_examples.py::test_the_examples_run",
     "tests/figures/test_explorer.py",
     "tests/install/test_wheel.py",
-    "tests/release/test_results.py",
     "tests/studies/laboratory/test_study.py::test_a_known_model_is_recovered",
     "tests/studies/paper/test_target.py",
     "tests/studies/recordings/test_commands.py",

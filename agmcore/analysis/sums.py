@@ -49,6 +49,7 @@ class Runs:
     attrs: Sequence[Mapping[str, Any]]
     read: Callable[[str, slice], Array]
     clock: Array  # the true times, where `time` only counts the frames
+    origin: float | None = None  # when the runs began, if that was before the first of these frames
 
     @classmethod
     def of(cls, run: xr.Dataset) -> Self:
@@ -283,7 +284,7 @@ def in_equal_stretches(
 
 def in_octaves(runs: Runs) -> Stretches:
     """A frame on a boundary belongs to the earlier octave, so that doubling the run moves none."""
-    elapsed = runs.time - runs.time[0]
+    elapsed = runs.time - (runs.time[0] if runs.origin is None else runs.origin)
     starts = OCTAVE_ENDS / 2 * elapsed[-1] * (1 + SLACK)
     octave = np.searchsorted(starts, elapsed) - 1
     return Stretches(octave, range(len(octave)), len(starts), len(runs.attrs))

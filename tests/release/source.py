@@ -4,7 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-RELEASES = {"0.1": "4c079ed", "0.2": "bd1dc9a"}
+RELEASES = {"0.1": "4c079ed", "0.2": "bd1dc9a", "last 0.2": "a258cfb"}
 ROOT = Path(__file__).parents[2]
 
 

@@ -70,3 +70,29 @@ def test_a_store_of_both_versions_grows(project, agm, sweep):
     K = sweep(replicates=4).K.sel(R_marker=15).values.ravel()
     assert K[0] == 0.005117819154088039 and len(set(K)) == 4
     assert before.items() < project.finished_runs().items()
+
+
+@pytest.fixture
+def last_of_0_2(project):
+    """Three sweeps: a user's law under `dt: auto`, the earlier Verlet, and one with no times."""
+    unpack("version_2_at_a258cfb.tar.xz", project)
+    return project
+
+
+@pytest.mark.parametrize(
+    ("results", "point", "K", "x"),
+    [
+        ("results", {"n": 2.5}, 0.005395213008261446, -5.526285648345947),
+        ("results-verlet", {}, 0.021003652205633116, -2.6927602291107178),
+        ("results-untimed", {}, 0.00841124260081302, -2.3436079025268555),
+    ],
+)
+def test_the_last_sweeps_of_0_2_open(last_of_0_2, agm, results, point, K, x):
+    assert open_summary(Path(results, "summary.zarr")).K.values.ravel()[-1] == K
+    assert agmcore.open_trajectory(results, **point).position[-1, 0, 0] == x
+    assert " 0 damaged" in agm("verify", "--config", f"results={results}")
+
+
+def test_an_inference_of_0_2_opens(last_of_0_2):
+    answer = xr.load_dataset(last_of_0_2.results / "inference/swarm/answer.nc")
+    assert answer.posterior.sel(parameter="drag", level=0.5).item() == 1.5762945578980208
