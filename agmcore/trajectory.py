@@ -31,10 +31,22 @@ def in_axis_order(data: Labelled) -> Labelled:
     return data
 
 
-def frame_times(frames: int, save_every: float, first: int = 0) -> NDArray[np.float64]:
-    """Rounded, so that `.sel(time=0.3)` finds the frame that prints as 0.3."""
-    decimals = 14 - math.ceil(math.log10(frames * save_every))
-    return np.round(np.arange(first, frames) * save_every, decimals)
+def frame_times(
+    frames: int, save_every: float, thin_after: float | None = None, first: int = 0
+) -> NDArray[np.float64]:
+    """Those of a `Stepping`. Rounded, so that `.sel(time=0.3)` finds the one that prints as 0.3."""
+    ticks = np.arange(first, frames)
+    if thin_after:
+        each = round(thin_after / save_every)
+        thinnings = np.maximum((ticks - 1) // each - 1, 0)
+        ticks = (ticks - thinnings * each) << thinnings
+    decimals = 14 - math.ceil(math.log10((ticks[-1] + 1) * save_every))
+    return np.round(ticks * save_every, decimals)
+
+
+def evenly_spaced_part(run: xr.Dataset) -> xr.Dataset:
+    """A run up to where its frames begin to thin out. Only there can the eye follow a midge."""
+    return run.sel(time=slice(None, 2 * run.attrs.get("thin_after", math.inf)))
 
 
 def simulated_dataset(
@@ -42,7 +54,7 @@ def simulated_dataset(
 ) -> xr.Dataset:
     """Label the arrays of a run, which begin at the frame `first`. They may be lazy."""
     frames, _, n = arrays["position"].shape
-    time = frame_times(first + frames, attrs["save_every"], first)
+    time = frame_times(first + frames, attrs["save_every"], attrs.get("thin_after"), first)
     return xr.Dataset(
         {
             name: (DIMS, arrays[name], {"long_name": name, "units": units(1, power)})

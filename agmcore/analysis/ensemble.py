@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.intervals import UNDECIDED, student_factor
+from agmcore.analysis.intervals import UNDECIDED
 from agmcore.analysis.precision import (
     AXIS_MEAN,
     DRIFT_TOLERANCE,
@@ -37,7 +37,6 @@ _STEADINESS = {
     "units": "1",
     "description": "steady, drifting or undecided, by the change since an eighth of the run",
 }
-NEGLIGIBLE_BIAS = 0.001
 _STEP_BIAS = {
     "long_name": "bias by the time step",
     "units": "1",
@@ -46,7 +45,7 @@ _STEP_BIAS = {
 _BIASED = {
     "long_name": "biased by the time step",
     "units": "1",
-    "description": f"`step_bias` is over {BIAS_LIMIT:.1%}, or reaches beyond K's 99% interval.",
+    "description": f"`step_bias` is over {BIAS_LIMIT:.1%}, or is unknown for some run.",
 }
 
 
@@ -155,12 +154,9 @@ class Ensemble:
             variables["biased_by_step"] = self._dims, self._is_biased(), _BIASED
         return xr.Dataset(variables)
 
-    @np.errstate(divide="ignore", invalid="ignore")
     def _is_biased(self) -> Array:
-        """Many replicates make an error bar so short that even a small bias breaks it."""
-        bias, K = self._moments["_step_bias"].mean, self._moments["K"]
-        reach = student_factor(K.count - 1, 0.99) * K.error / abs(K.mean)
-        return np.asarray(bias > np.fmin(BIAS_LIMIT, np.maximum(reach, NEGLIGIBLE_BIAS)))
+        bias = self._moments["_step_bias"]
+        return np.asarray((bias.mean > BIAS_LIMIT) | (bias.count < self._counts["replicates"]))
 
 
 def ensemble_of(summary: xr.Dataset) -> xr.Dataset:

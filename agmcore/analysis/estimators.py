@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from agmcore.analysis.bins import DISTANCE, POSITION, RADIUS, SCORE, SPEED, Bins
-from agmcore.analysis.precision import POOLED
+from agmcore.analysis.precision import EARLY_WINDOW, POOLED
 from agmcore.analysis.statistics import Curve, Statistic, Sums
 from agmcore.arrays import Array
 from agmcore.errors import InputError, choice
@@ -24,7 +24,8 @@ Estimator = Callable[[Sums], Array]
 VARIABLES: dict[str, Statistic] = {}  # those that every run gets
 EXTRAS: dict[str, Statistic] = {}  # those that cost more, and are asked for by name
 OF_MINORITY: dict[str, Statistic] = {}  # those that a run gets if it has one
-BUILT_IN = ChainMap(OF_MINORITY, EXTRAS, VARIABLES)
+OF_EARLY_WINDOW: dict[str, Statistic] = {}  # those that it gets if its frames thin out
+BUILT_IN = ChainMap(OF_EARLY_WINDOW, OF_MINORITY, EXTRAS, VARIABLES)
 COLLECTIVE_ORDER = {
     "susceptibility",
     "susceptibility_shuffled",
@@ -461,3 +462,13 @@ def susceptibility(s: Sums) -> Array:
 def susceptibility_shuffled(s: Sums) -> Array:
     """`susceptibility`, with the velocities permuted within each frame first."""
     return _largest_sum(s, "shuffled_order")
+
+
+for _one in (K, R_s, kinetic_energy, potential_energy, kurtosis_velocity, m2_velocity):
+    _name, _late = _one.__name__ + EARLY_WINDOW, VARIABLES[_one.__name__]
+    OF_EARLY_WINDOW[_name] = replace(
+        _late,
+        name=_name,
+        long_name=f"{_late.long_name} in the early window",
+        definition=f"`{_late.name}` in the last four fifths of the run's first length.",
+    )

@@ -11,6 +11,7 @@ from agmcore.analysis.bins import ALL_BINS, CUTOFFS, LAGS, OCTAVE_ENDS
 from agmcore.analysis.estimators import (
     BUILT_IN,
     EXTRAS,
+    OF_EARLY_WINDOW,
     OF_MINORITY,
     VARIABLES,
     require_free_dimensions,
@@ -52,7 +53,7 @@ def labelled(
     `window` holds the times of the frames that were analysed. `series` has the start, the stop and
     the number of windows of the time series.
     """
-    names = (*VARIABLES, *EXTRAS, *OF_MINORITY)
+    names = (*VARIABLES, *EXTRAS, *OF_MINORITY, *OF_EARLY_WINDOW)
     ours = values.keys() - {one.name for one in own}
     shapes = tuple((name, values[name].shape) for name in names if name in ours)
     symbols = tuple(attrs.get(key, UNKNOWN) for key in MODEL_UNITS)

@@ -14,7 +14,7 @@ from agmcore.model.params import PARAMETERS
 from agmcore.units import MODEL_UNITS, SIZES, UNKNOWN, factor_of, parse_size, relabelled, tidy
 
 # Attributes, or variables of an ensemble, that are compared with the coordinate `time`
-TIMES = ("t_start", "t_stop", "t_end", "dt", "save_every", "frame_interval")
+TIMES = ("t_start", "t_stop", "t_end", "dt", "save_every", "thin_after", "frame_interval")
 # The attributes in which converted data keep the sizes of the model's units
 MODEL_SIZES = {"length": "L_in_length_unit", "time": "T_in_time_unit"}
 

@@ -23,10 +23,13 @@ EARLY, LATE = -3, -1  # the octaves from T/8 to T/4 and from T/2 to T, in a run 
 CENTRE_GROWTH = 1 / 3
 CENTRE_AT_REST = 1e-6  # a share that is mere rounding, as where momentum is conserved
 AXIS_MEAN = "_axis_mean"  # after a statistic's name: the mean of its values for x, y and z
+SETTLING_SHARE = 0.2  # of a run, left out of the analysis unless t_start is given
+# After a statistic's name: its value in the default window of a run that has yet to double.
+EARLY_WINDOW = "_early"
 # Each pooled kurtosis, and the two statistics of single runs from which it is made.
 POOLED = {
-    f"kurtosis_{quantity}_pooled": (f"kurtosis_{quantity}", f"m2_{quantity}")
-    for quantity in ("velocity", "acceleration")
+    f"kurtosis_{quantity}_pooled{when}": (f"kurtosis_{quantity}{when}", f"m2_{quantity}{when}")
+    for quantity, when in (("velocity", ""), ("acceleration", ""), ("velocity", EARLY_WINDOW))
 }
 UNLUCKY = 0.1  # Replicates are planned as if their scatter had come out among the lowest tenth.
 
@@ -133,11 +136,25 @@ def allowed_changes(values: Array, tolerance: float) -> Array:
     return allowed
 
 
+def _changes(late: Moments, change: Moments, tolerance: float) -> tuple[Interval, Array]:
+    allowed = allowed_changes(late.mean, tolerance)[..., None, :]
+    return Interval.student(change.mean, change.error, change.count - 1), allowed
+
+
 def steadiness(late: Moments, change: Moments, tolerance: float) -> Array:
     """Steady only if every interval lies within the tolerance. Finding no drift is not enough."""
-    allowed = allowed_changes(late.mean, tolerance)[..., None, :]
-    interval = Interval.student(change.mean, change.error, change.count - 1)
+    interval, allowed = _changes(late, change, tolerance)
     return np.asarray(interval.decide(-allowed, allowed, STEADY, DRIFTING, (-2, -1)), object)
+
+
+def is_only_scatter(late: Moments, change: Moments, tolerance: float) -> bool:
+    """Whether an undecided grid point lacks replicates, and not length.
+
+    It does if the changes that reach beyond the tolerance may all be none at all.
+    """
+    interval, allowed = _changes(late, change, tolerance)
+    may_be_none = (interval.low <= 0) & (interval.high >= 0)
+    return bool((interval.is_inside(-allowed, allowed) | may_be_none).all())
 
 
 def shortfall(moments: Moments, target: Array | float) -> float:

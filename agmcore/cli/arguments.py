@@ -114,7 +114,7 @@ def selected_trajectory(plan: Plan, arguments: Namespace) -> xr.Dataset:
     by_results = plan.config.extensions or (
         plan.config.grid.columns and plan.outputs.summary.exists()
     )
-    sweep = last_sweep(plan.outputs.root) if by_results else (plan, plan.store, None)
+    sweep = last_sweep(plan.outputs.root) if by_results else (plan, plan.store)
     return find_run(*sweep, parameters.pop("replicate", 0), parameters).dataset()
 
 

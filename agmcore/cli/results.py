@@ -121,10 +121,12 @@ def animate(arguments: Namespace) -> None:
 def export(arguments: Namespace) -> None:
     """Write a run of the sweep as a table of tracks.
 
-    The table has a row for each midge in each stored frame, and can be listed under `recordings`.
+    The table has a row for each midge in each stored frame until the frames thin out, and can be
+    listed under `recordings`.
     """
     from agmcore.errors import InputError
     from agmcore.tracks import write_tracks
+    from agmcore.trajectory import evenly_spaced_part
 
     enter_project(arguments)
     output = arguments.output.expanduser()
@@ -132,6 +134,7 @@ def export(arguments: Namespace) -> None:
     if output.is_file() and not arguments.force:
         raise InputError(f"{output} exists. Choose another name, or replace it with --force.")
     run = selected_trajectory(plan_from(arguments, run_extensions=False), arguments)
+    run = evenly_spaced_part(run)
     write_tracks(run, output)
     first, last = run.time.values[[0, -1]]
     print(f"Wrote {run.sizes['individual']:,} tracks, from t = {first:g} to {last:g}, to {output}.")

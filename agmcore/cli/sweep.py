@@ -54,7 +54,13 @@ def init(arguments: Namespace) -> None:
 
 def show_plan(arguments: Namespace) -> None:
     """Show the runs to do and done, and estimate the CPU time, disk and files that they need."""
-    from agmcore.sweep.budget import free_bytes, largest_cost, remaining_cost, require_room
+    from agmcore.sweep.budget import (
+        free_bytes,
+        largest_cost,
+        remaining_cost,
+        require_room,
+        seconds_ahead,
+    )
     from agmcore.sweep.status import Need, StoreStatus, describe_lacking, describe_new_version
     from agmcore.sweep.targets import require_storable_names
     from agmcore.units import format_bytes, format_seconds
@@ -64,6 +70,8 @@ def show_plan(arguments: Namespace) -> None:
     stored = StoreStatus(plan, retry=True)
     needs, least = list(stored.missing_runs.values()), remaining_cost(stored)
     most = largest_cost(stored) if plan.config.until else least
+
+    ahead = sum(seconds_ahead(stored, stored.missing_runs).values())
 
     def span(amount: str, write: Any) -> str:
         low, high = (write(getattr(one, amount)) for one in (least, most))
@@ -83,18 +91,20 @@ def show_plan(arguments: Namespace) -> None:
     rows = {
         "runs": f"{plan.size:,} = {' x '.join(axes)} x {plan.replicates:,} replicates",
         "until": f"starts with those, and may take a grid point up to {limits}",
-        "dt": f"will be chosen for each grid point; these times assume {plan.stepping.dt:.3g}",
+        "dt": f"will be chosen for each grid point; these times assume {plan.likely_step:.2g}",
         "shared": f"{shared:,} differ from another only in parameters that have no effect on them",
         "your forces": ", ".join(plan.extensions.forces),
         "already done": f"{begun - len(needs):,}",
         **{need.value: f"{needs.count(need):,}" for need in Need},
         "shards": f"{len(plan.shards):,}",
         "CPU time": span("seconds", format_seconds),
+        "likely time": f"about {format_seconds(least.seconds + ahead)} of CPU time",
         "disk": f"{span('bytes', format_bytes)} ({format_bytes(free_bytes(stored))} free)",
         "files": span("files", "{:,}".format),
         "slow laws": f"{', '.join(slow)}: more than plain arithmetic (docs/extensions.md)",
     }
     applies = {"until": plan.config.until, "shared": shared, "slow laws": slow}
+    applies["likely time"] = ahead
     applies["dt"] = any(stored.stage(run).awaits_pilots for run in stored.missing_runs)
     for label, value in rows.items():
         if applies.get(label, value):
@@ -113,6 +123,7 @@ def status(arguments: Namespace) -> None:
     from agmcore.sweep.status import (
         MISSING,
         OK,
+        SKIPPED,
         StoreStatus,
         describe_failure,
         describe_lacking,
@@ -130,7 +141,7 @@ def status(arguments: Namespace) -> None:
         for run in runs:
             outcome = None if run in pending else stored.outcome(run)
             word = outcome.status if outcome else MISSING
-            group = {OK: "finished", MISSING: "missing"}.get(word, "failed")
+            group = {OK: "finished", MISSING: "missing", SKIPPED: "missing"}.get(word, "failed")
             counts[group] += 1
             if arguments.all:
                 print(f"{stored.stage(run).run_id(run)}  {word:<9}{plan.spec(run)}")

@@ -20,7 +20,8 @@ from pydantic import (
 )
 from pydantic_core import to_json
 
-from agmcore.analysis.estimators import OF_MINORITY, VARIABLES, extra_names
+from agmcore.analysis.estimators import EXTRAS, OF_MINORITY, VARIABLES, extra_names
+from agmcore.analysis.precision import SETTLING_SHARE
 from agmcore.analysis.statistics import CENTRES, MAX_SERIES_WINDOWS, SERIES_WINDOWS
 from agmcore.config.dask import Dask
 from agmcore.config.extensions import Extensions
@@ -33,8 +34,16 @@ from agmcore.config.trial import describe_extensions
 from agmcore.config.until import MAX_RUNS, Until
 from agmcore.config.yaml_files import merged, read_config_file
 from agmcore.errors import InputError, choice, number, whole_number
-from agmcore.model.params import INTEGRATORS, MAX_SEED, MAX_STEP_ERROR, PRECISIONS, Stepping
-from agmcore.model.step_size import AUTO, checked_step, with_step_up_to
+from agmcore.model.params import (
+    INTEGRATORS,
+    MAX_FRAMES,
+    MAX_SEED,
+    MAX_STEP_ERROR,
+    MAX_STEPS,
+    PRECISIONS,
+    Stepping,
+)
+from agmcore.model.step_size import AUTO, checked_step
 from agmcore.project import DEFAULT_CONFIG_FILE
 from agmcore.schema import NonNegative, Positive, Section, checked, counting
 from agmcore.units import parse_size, tidy
@@ -43,15 +52,14 @@ S = TypeVar("S", bound=Section)
 Describe = Callable[[Sequence[str]], str] | None  # from extension files to their description
 
 MAX_SHARDS = 5_000
-LIKELY_STEP = 0.5
-SETTLING_SHARE = 0.2  # of a run, left out of the analysis unless t_start is given
+OF_LAGS = {name for name, one in EXTRAS.items() if "lag" in one.dims}
 
 
 class Simulation(Section):
     """How the runs move through time."""
 
     t_end: Positive = Stepping.t_end
-    dt: Annotated[float | str, checked(checked_step)] = Stepping.dt
+    dt: Annotated[float | str, checked(checked_step)] = AUTO
     save_every: Positive = Stepping.save_every
     integrator: Annotated[str, checked(choice, choices=INTEGRATORS)] = Stepping.integrator
     precision: Annotated[str, checked(choice, choices=PRECISIONS)] = Stepping.precision
@@ -61,11 +69,10 @@ class Simulation(Section):
         self.stepping()
         return self
 
-    def stepping(self) -> Stepping:
-        """Under `dt: auto` its step is a guess, for the estimates that come before any pilot."""
-        if self.dt == AUTO:
-            return with_step_up_to(min(LIKELY_STEP, self.save_every / 2), **dict(self))
-        return Stepping(**dict(self))
+    def stepping(self, thin_after: float | None = None) -> Stepping:
+        """Under `dt: auto` it has the longest step, from which the search begins."""
+        step: dict[str, Any] = {"dt": self.save_every} if self.dt == AUTO else {}
+        return Stepping(**dict(self) | step, thin_after=thin_after)
 
 
 class Analysis(Section):
@@ -140,8 +147,10 @@ class Config(Section):
     seed: Annotated[int, counting(0, MAX_SEED)] = 0
     simulation: Simulation = Simulation()
     analysis: Analysis = Analysis()
-    until: Until = Until()
-    keep_trajectories: Annotated[str | int, checked(_replicates_kept)] = "all"
+    until: Until = Field(default=Until(), validate_default=True)
+    keep_trajectories: Annotated[str | int, checked(_replicates_kept)] = Field(
+        default=None, validate_default=True
+    )
     allow_incomplete: bool = False
     fill_missing: bool = False
     shards: Annotated[int, counting(1, MAX_SHARDS)] | None = None
@@ -179,7 +188,41 @@ class Config(Section):
     @classmethod
     def _allow_false(cls, until: Any) -> Any:
         """So that --config can turn off what a file asks for."""
-        return None if str(until).lower() in ("false", "none", "null") else until
+        if isinstance(until, Until):
+            return until.model_dump(exclude_unset=True)
+        is_off = until is not None and str(until).lower() in ("false", "none", "null")
+        return {"steady": False} if is_off else until
+
+    @field_validator("until")
+    @classmethod
+    def _until_steady(cls, until: Until, info: ValidationInfo) -> Until:
+        """A sweep that states no time runs until it is steady."""
+        if not {"grid", "replicates", "simulation", "analysis"} <= info.data.keys():
+            return until  # One of them is refused.
+        grid, analysis = info.data["grid"], info.data["analysis"]
+        need_every_frame = [*grid.extensions.need_every_frame, *OF_LAGS & {*analysis.extra}]
+        if until.thin_frames and need_every_frame:
+            raise InputError(f"{min(need_every_frame)} needs every frame. Remove thin_frames.")
+        simulation = info.data["simulation"]
+        has_window = analysis.t_start is not None or analysis.t_stop
+        if has_window or "t_end" in simulation.model_fields_set:
+            return until
+        first = simulation.stepping()
+        longest = first.t_end * min(MAX_FRAMES / first.frames, MAX_STEPS / first.steps)
+        if not need_every_frame and until.thin_frames is not False:
+            longest = first.t_end * MAX_STEPS / first.steps
+        return until.open_ended(
+            info.data["replicates"], grid.points(), longest, not need_every_frame
+        )
+
+    @field_validator("keep_trajectories", mode="before")
+    @classmethod
+    def _keep_by_default(cls, kept: Any, info: ValidationInfo) -> Any:
+        """The replicates that are added for steadiness are many and long, and nobody asked."""
+        if kept is not None:
+            return kept
+        until = info.data.get("until")
+        return info.data.get("replicates", 1) if until and until.thin_frames is not None else "all"
 
     @model_validator(mode="after")
     def _check_whole(self) -> Self:
@@ -187,12 +230,16 @@ class Config(Section):
         self.infer.overrides(self.grid)
         self.until.check(self.simulation.t_end, self.replicates, statistics)
         try:
-            replace(self.simulation.stepping(), t_end=self.until.lengths(self.simulation.t_end)[-1])
+            replace(self.stepping(), t_end=self.until.lengths(self.simulation.t_end)[-1])
         except InputError as error:
             raise InputError(f"until.max_t_end cannot be used as t_end: {error}") from None
         runs = self.grid.points() * self.until.replicates(self.replicates)[1]
         if runs > MAX_RUNS:
-            key = "until.max_replicates" if self.until.error else "replicates"
+            key = (
+                "until.max_replicates"
+                if runs > self.grid.points() * self.replicates
+                else "replicates"
+            )
             raise InputError(
                 f"grid and {key} make {runs:,} runs, and the limit is {MAX_RUNS:,}. "
                 "Thin the grid, or split it into several sweeps."
@@ -210,6 +257,12 @@ class Config(Section):
                 "Lower the first or raise the second."
             )
         return self
+
+    def stepping(self, first_length: float | None = None) -> Stepping:
+        """`first_length` is the t_end from which `until` has doubled this config's."""
+        thins = self.until.steady and self.until.thin_frames
+        simulation = self.simulation
+        return simulation.stepping((first_length or simulation.t_end) if thins else None)
 
     @property
     def window(self) -> tuple[float, float]:

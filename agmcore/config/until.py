@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import PlainSerializer, PlainValidator, model_validator
+from pydantic import PlainSerializer, PlainValidator
 
 from agmcore.analysis.precision import AXIS_MEAN, DRIFT_TOLERANCE, FOR_STEADINESS, POOLED, sources
 from agmcore.analysis.statistics import Statistic
@@ -18,6 +18,8 @@ PILOT = 8  # replicates; fewer say too little about their own scatter
 # A kurtosis is skewed: a few runs that miss its tail have both a low mean and a small error.
 KURTOSIS_PILOT = 64
 LONGEST, MOST_REPLICATES = 64, 1000  # the default limits; the first is a multiple of t_end
+# What a sweep gets that states no time. The paper's model needs most of these lengths.
+OPEN_ENDED = {"steady": 0.1, "max_t_end": 1_024_000.0, "max_replicates": 128, "max_minutes": 2.0}
 ZERO_WHEN_STEADY = ("drift", "pressure")
 SHIFTED_BY_STEP = ("K", "K_axis", "R_s", "kinetic_energy", "potential_energy")
 _TARGET_DIMS = {"space", "principal", "cutoff"}
@@ -73,12 +75,26 @@ class Until(Section):
     ] = {}  # noqa: RUF012
     max_t_end: Positive | None = None
     max_replicates: Annotated[int, counting(1, MAX_RUNS)] | None = None
+    max_minutes: Annotated[float, checked(number, infinite=True)] | None = None
+    thin_frames: bool | None = None
 
-    @model_validator(mode="after")
-    def _check_limits(self) -> Self:
-        if (self.max_t_end or self.max_replicates) and not self:
-            raise InputError("has a limit but no goal. Add `steady: 5%`, or `error: {K: 1%}`.")
-        return self
+    def open_ended(self, replicates: int, points: int, longest: float, may_thin: bool) -> Self:
+        """For a sweep that states no time, and so runs until it is steady.
+
+        `longest` is the length at which a run would have too many frames or steps.
+        """
+        if "steady" in self.model_fields_set and not self.steady:
+            return self
+        most = MOST_REPLICATES if self.error else int(OPEN_ENDED["max_replicates"])
+        defaults = OPEN_ENDED | {"thin_frames": may_thin}
+        while defaults["max_t_end"] > longest:
+            defaults["max_t_end"] /= 2
+        defaults["max_replicates"] = max(replicates, PILOT, min(most, MAX_RUNS // points))
+        if self.max_t_end or self.max_replicates:  # The user has said how much work will do.
+            del defaults["max_minutes"]
+        return self.model_copy(
+            update={k: v for k, v in defaults.items() if getattr(self, k) is None}
+        )
 
     def __bool__(self) -> bool:
         return bool(self.steady or self.error)
@@ -106,17 +122,24 @@ class Until(Section):
         lengths, longest = [t_end], self.max_t_end or LONGEST * t_end
         while self.steady and lengths[-1] < longest:
             lengths.append(min(2 * lengths[-1], longest))
-        return lengths
+        # Frames thin out at each doubling, and a window must not hold two kinds.
+        is_doubling = len(lengths) == 1 or lengths[-1] == 2 * lengths[-2]
+        return lengths[:-1] if self.thin_frames and not is_doubling else lengths
 
     def replicates(self, given: int) -> tuple[int, int]:
         """The fewest and the most that a grid point may get."""
         if not self.error:
-            return given, given
+            most = max(self.max_replicates or 0, given)
+            return max(given, min(most, PILOT)), most
         most = self.max_replicates or max(given, MOST_REPLICATES)
         return max(given, PILOT, min(most, max(map(pilot_for, self.error)))), most
 
     def check(self, t_end: float, replicates: int, statistics: Mapping[str, Statistic]) -> None:
         """Refuse what does not suit the rest of the config."""
+        if (self.max_t_end or self.max_replicates or self.max_minutes) and not self:
+            raise InputError(
+                "until has a limit but no goal. Add `steady: 5%`, or `error: {K: 1%}`."
+            )
         if self.max_t_end and self.max_t_end < t_end:
             raise InputError(
                 f"until.max_t_end = {self.max_t_end:g} is below simulation.t_end = {t_end:g}, at "
@@ -132,7 +155,10 @@ class Until(Section):
             raise InputError(
                 "until.steady compares replicates. Set replicates to 8, or at least 2."
             )
-        statistics = {**statistics, **{name: statistics[sources(name)[0]] for name in POOLED}}
+        statistics = {
+            **statistics,
+            **{k: statistics[v] for k, (v, _) in POOLED.items() if v in statistics},
+        }
         known = [name for name, one in statistics.items() if _TARGET_DIMS.issuperset(one.dims)]
         known += [name + AXIS_MEAN for name in known if statistics[name].dims == ("space",)]
         for name, target in self.error.items():

@@ -28,6 +28,7 @@ from agmcore.model.params import (
 )
 from agmcore.store.layout import Store, run_id
 from agmcore.store.trajectories import StoredTrajectory
+from agmcore.trajectory import evenly_spaced_part
 
 TRACKS = 3
 MAX_FRAMES = 300
@@ -42,7 +43,7 @@ def good_trajectory(view: View, where: Mapping[str, Any], store: Store) -> xr.Da
     given["dt"] = float(point.dt)  # An older ensemble has it as an attribute.
     if not point.replicates:
         return None
-    stepping = Stepping(**{field.name: given[field.name] for field in fields(Stepping)})
+    stepping = Stepping(**{f.name: given[f.name] for f in fields(Stepping) if f.name in given})
     limit = float(json.loads(point.config)["analysis"]["max_step_error"])
     for replicate in range(min(int(point.replicates + point.failed), REPLICATES_SEARCHED)):
         spec = RunSpec(params, stepping, point.seed, replicate, point.model_version)
@@ -50,7 +51,7 @@ def good_trajectory(view: View, where: Mapping[str, Any], store: Store) -> xr.Da
         stored = StoredTrajectory(path) if path.is_dir() else None
         if stored and stored.attrs["step_error"] <= limit:
             stored.attrs |= spec.attrs()
-            return shown_in(view.units, stored.dataset())
+            return shown_in(view.units, evenly_spaced_part(stored.dataset()))
     return None
 
 
@@ -59,7 +60,8 @@ def sample_tracks(view: View, family: str, runs: Mapping[int, xr.Dataset]) -> Fi
     times = {}
     for index, run in runs.items():
         point = view.cut(**{family: index})
-        window = run.time.sel(time=slice(point.t_start.item(), point.t_stop.item())).values
+        t_start = None if "thin_after" in run.attrs else point.t_start.item()
+        window = run.time.sel(time=slice(t_start, point.t_stop.item())).values
         times[index] = tuple(window[-min(MAX_FRAMES, max(window.size // 4 + 1, 50)) :][[0, -1]])
     spans = " or ".join(
         dict.fromkeys(f"{first:g} ≤ t ≤ {last:g}" for first, last in times.values())

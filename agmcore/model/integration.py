@@ -9,6 +9,7 @@ from agmcore.arrays import Array
 from agmcore.errors import DivergedError, InputError
 from agmcore.model import integrators
 from agmcore.model.compiler import NOISE, CompiledLaws, compile_laws, swarm_forces_of
+from agmcore.model.forcing import forcing_bias
 from agmcore.model.jit import entry_point
 from agmcore.model.kernel import aligned_zeros, padded, workspace
 from agmcore.model.laws import Law, SoundSource
@@ -19,9 +20,9 @@ from agmcore.model.step_size import (
     SUMS,
     VERDICTS,
     WORST_STEP,
-    Bias,
-    biases,
     doubt_about_start,
+    rms_speed,
+    step_bias,
     step_error,
 )
 from agmcore.model.swarm_forces import failure_in
@@ -54,6 +55,7 @@ class Integration:
         note_run(spec)
         n, dtype = spec.params.N, PRECISIONS[spec.stepping.precision]
         self._start_step = self._next_step = step
+        self.sound_steps = 0  # Once the run has overflowed, how many steps it surely took before.
         self._state = aligned_zeros((3, 3, padded(n)), dtype)
         self._state[:2, :, :n] = np.swapaxes(initial or random_start(spec), 1, 2)
         self.laws, self._noise = laws or compile_laws(spec.params, dtype), noise_of(spec)
@@ -71,7 +73,7 @@ class Integration:
 
     @property
     def frames_done(self) -> int:
-        return -(-self._next_step // self.spec.stepping.steps_per_frame)
+        return self.spec.stepping.frames_before(self._next_step)
 
     @property
     def steps_done(self) -> int:
@@ -82,13 +84,10 @@ class Integration:
         return step_error(self.sums.tolist(), self.steps_done, self.spec)
 
     @property
-    def biases(self) -> list[Bias]:
-        return biases(self.sums.tolist(), self.steps_done, self.spec)
-
-    @property
     def step_bias(self) -> float:
-        """That of all causes. It is NaN for a run that agmcore 0.2 began."""
-        return math.fsum(one.size for one in self.biases)
+        """It is NaN for a run that was continued from the state of an earlier release."""
+        sums = self.sums.tolist(), self.steps_done, self.spec
+        return step_bias(*sums) + forcing_bias(self.spec, self._start_step, rms_speed(*sums))
 
     @property
     def worst_step(self) -> float:
@@ -104,41 +103,44 @@ class Integration:
         """Take some steps and return the new frames, if any, as (frame, quantity, space, N)."""
         params, stepping = self.spec.params, self.spec.stepping
         first_step, frames_before = self._next_step, self.frames_done
-        self._next_step = min(first_step + (steps or self.steps_per_call), stepping.steps + 1)
+        between_frames, last_step = stepping.even_frames_from(first_step)
+        self._next_step = min(first_step + (steps or self.steps_per_call), last_step + 1)
+        taken = range(first_step, self._next_step)
         frames = np.empty((self.frames_done - frames_before, 3, 3, params.N), self._state.dtype)
         if self.laws.lane_by_lane:  # Only such a law can loop or crash in the kernel.
-            self._take_steps(range(0), frames)  # This compiles the kernel, which is no law's delay.
+            self._take_steps(range(0), between_frames, frames)  # Compiling is no law's delay.
             note_run(self)
             with calling(" or ".join(law.mention for law in params.acting_laws)):
-                self._take_steps(range(first_step, self._next_step), frames)
+                self._take_steps(taken, between_frames, frames)
         else:
-            self._take_steps(range(first_step, self._next_step), frames)
-        self._check(frames)
+            self._take_steps(taken, between_frames, frames)
+        self._check(frames, first_step, between_frames)
         return frames
 
-    def _take_steps(self, steps: range, frames: Array) -> None:
+    def _take_steps(self, steps: range, between_frames: int, frames: Array) -> None:
         params, stepping = self.spec.params, self.spec.stepping
+        is_verlet = stepping.integrator == "verlet"
         entry_point(integrators.advance)(
             self._state,
             self.sums,
             self._start_step,
             steps.start,
             steps.stop - 1,
-            stepping.steps_per_frame,
+            between_frames,
             frames,
-            stepping.dt,
-            params.v_max,
-            stepping.integrator == "verlet",
+            integrators.Scheme(is_verlet, stepping.dt, params.v_max, params.drag),
             self._noise,
             self.laws,
             self._work,
             self._scratch,
         )
 
-    def _check(self, frames: Array) -> None:
+    def _check(self, frames: Array, first_step: int, between_frames: int) -> None:
         if is_storable(self._state) and is_storable(frames):
             return
         params, dt = self.spec.params, self.spec.stepping.dt
+        sound_frames = max(sum(map(is_storable, frames)) - 1, 0)
+        self.sound_steps = first_step + sound_frames * between_frames - self._start_step
         for law, memory in zip(swarm_forces_of(params), self.laws.swarm_memories, strict=True):
             failure = failure_in(law, memory)
             if failure:
@@ -146,17 +148,17 @@ class Integration:
                 # Later on, it may have failed only because a coarse step had scattered the swarm.
                 kind = InputError if t == self._start_step * dt else DivergedError
                 raise kind(f"{mistake} That was at t = {t:g}, for N = {params.N}.")
-        last_sound_frame = self.frames_done - len(frames) + sum(map(is_storable, frames)) - 1
-        step = max(self.worst_step, last_sound_frame * self.spec.stepping.steps_per_frame)
+        step = max(self.worst_step, self.sound_steps)
         raise DivergedError(
             f"Positions, velocities or accelerations overflowed by t = "
-            f"{(self._next_step - 1) * dt:g}. Lower dt (now {dt:g})."
+            f"{(self._next_step - 1) * dt:g}. The step was dt = {dt:g}."
             + _doubt_about(params.acting_laws)
             + (doubt_about_start(params, step) if self.is_from_random_start else "")
         )
 
     def checkpoint(self) -> dict[str, Array]:
         saved = {"next_step": self._next_step, "state": self._state, "monitor": self.sums}
+        saved["residual"] = self._scratch[integrators.LAST_RESIDUAL]
         if self.spec.params.noise:
             saved["noise"] = self._work.extras[NOISE:]
         return {name: np.array(values) for name, values in saved.items()}
@@ -164,15 +166,16 @@ class Integration:
     def resume(self, checkpoint: dict[str, Array]) -> None:
         self._next_step = int(checkpoint["next_step"])
         self._state[:], sums = checkpoint["state"], checkpoint["monitor"]
-        # agmcore 0.2 kept only the first two.
+        # Earlier releases kept fewer.
         self.sums[: len(sums)], self.sums[len(sums) :] = sums, np.nan
         self._work.extras[NOISE:] = checkpoint.get("noise", 0)
+        self._scratch[integrators.LAST_RESIDUAL] = checkpoint.get("residual", 0)
 
     @property
     def steps_per_call(self) -> int:
         n, stepping = self.spec.params.N, self.spec.stepping
         pairs_per_step = INTEGRATORS[stepping.integrator] * padded(n) ** 2 // 2
-        within_memory = SAMPLES_PER_CALL // n * stepping.steps_per_frame
+        within_memory = SAMPLES_PER_CALL // n * stepping.even_frames_from(self._next_step)[0]
         return max(1, min(PAIRS_PER_CALL // pairs_per_step, within_memory))
 
 

@@ -1,9 +1,10 @@
 """The compiled time loop. All arrays of vectors are (3, padded(N)).
 
-Where the three axes are treated alike, a loop runs on past the end of row 0 and through the others.
+A `Triple` holds x, y and z of a block of midges. Where the three axes are treated alike, a loop
+runs on past the end of row 0 and through the others.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from agmcore.arrays import Array
 from agmcore.model.compiler import NOISE, CompiledLaws
@@ -14,27 +15,38 @@ from agmcore.model.simd import BLOCK, lane, load_block, maximum, sqrt, store, ze
 from agmcore.model.step_size import (
     CUT,
     CUT_SQUARED,
-    LARGEST_SURPRISE,
+    LARGEST_RESIDUAL,
     NOISE_POWER,
+    RESIDUAL_SQUARED,
     ROUGHNESS_SQUARED,
     SPEED_SQUARED,
     WORST_STEP,
 )
 
-SCRATCH_ARRAYS = 6
+Triple = tuple[Any, Any, Any]
+
+# The scratch arrays. Only the last step's residual must outlast a step.
+LAST_RESIDUAL, RESIDUAL, TRIAL_X, TRIAL_V, SECOND_A, THIRD_A, FOURTH_A, SCRATCH_ARRAYS = range(8)
+
+
+class Scheme(NamedTuple):
+    """How a run takes one step."""
+
+    is_verlet: bool
+    dt: float
+    v_max: float
+    drag: float
 
 
 def advance(
     state: Array,
-    monitor: Array,
+    sums: Array,
     start_step: int,
     first_step: int,
     last_step: int,
     steps_per_frame: int,
     frames: Array,
-    dt: float,
-    v_max: float,
-    verlet: bool,
+    scheme: Scheme,
     noise: Noise,
     laws: CompiledLaws,
     work: Workspace,
@@ -46,31 +58,70 @@ def advance(
     is copied to the next free entry of `frames`.
     """
     x, v, a = state[0], state[1], state[2]
-    surprise = scratch[0]
-    roughness = a if verlet else scratch[1]
-    saved = 0
+    saved, next_frame = 0, first_step + -first_step % steps_per_frame
     for step in range(first_step, last_step + 1):
-        t, moves = step * dt, step > start_step
-        if moves and verlet:
-            _verlet_step(x, v, t, a, surprise, dt, laws, work, scratch)
+        t, moves = step * scheme.dt, step > start_step
+        if moves and scheme.is_verlet:
+            _kick_and_drift(x, v, a, scheme, laws, work, scratch)
         elif moves:
-            _rk4_step(x, v, t, a, surprise, dt, laws, work, scratch)
-        if moves:
-            largest = monitor[LARGEST_SURPRISE]
-            _cap_and_monitor(v, surprise, roughness, work.extras, v_max, monitor)
-            if monitor[LARGEST_SURPRISE] > largest:
-                monitor[WORST_STEP] = step
+            _rk4_step(x, v, t, a, scheme.dt, laws, work, scratch)
+            _cap_and_tally(v, step, start_step, scheme, work, scratch, sums)
         if noise.rms:
             draw(work.extras[NOISE:], step, noise)
-        if not (moves and verlet):
+        if moves and scheme.is_verlet:
+            accelerate(x, scratch[TRIAL_V], t, a, laws, work)
+            _second_kick(v, a, scheme, work, scratch)
+            _cap_and_tally(v, step, start_step, scheme, work, scratch, sums)
+            if laws.needs_velocity:
+                respond(x, v, t, a, laws, work)
+        else:
             accelerate(x, v, t, a, laws, work)
-        elif laws.needs_velocity or noise.rms:
-            respond(x, v, t, a, laws, work)
-        if step % steps_per_frame == 0:
+        if step == next_frame:
             for row in range(9):
                 for midge in range(frames.shape[3]):
                     frames[saved, row // 3, row % 3, midge] = state[row // 3, row % 3, midge]
-            saved += 1
+            saved, next_frame = saved + 1, next_frame + steps_per_frame
+
+
+@inlined
+def _kick_and_drift(
+    x: Array,
+    v: Array,
+    a: Array,
+    scheme: Scheme,
+    laws: CompiledLaws,
+    work: Workspace,
+    scratch: Array,
+) -> None:
+    """The first half of the leapfrog: v ← cap(v + a dt/2), and then x ← x + v dt.
+
+    It predicts the velocity at the step's end for the forces that need one, which keeps the second
+    order. It leaves the acceleration without the random force in the place of the residual.
+    """
+    half = scheme.dt / 2
+    for i in range(0, x.shape[1], BLOCK):
+        old = _load(a, 0, i)
+        halfway = _capped(_plus(_load(v, 0, i), half, old), scheme.v_max)
+        _store(v, i, halfway)
+        _store(x, i, _plus(_load(x, 0, i), scheme.dt, halfway))
+        _store(scratch[RESIDUAL], i, _plus(old, -1.0, _load(work.extras, NOISE, i)))
+        if laws.needs_velocity:
+            _store(scratch[TRIAL_V], i, _capped(_plus(halfway, half, old), scheme.v_max))
+
+
+@inlined
+def _second_kick(v: Array, a: Array, scheme: Scheme, work: Workspace, scratch: Array) -> None:
+    """v ← v + a dt/2, in which the drag is that of the new velocity and not of the predicted."""
+    half, residual = scheme.dt / 2, scratch[RESIDUAL]
+    for i in range(0, v.shape[1], BLOCK):
+        new = _load(a, 0, i)
+        kicked = _plus(_load(v, 0, i), half, new)
+        if scheme.drag:
+            without_drag = _plus(kicked, half * scheme.drag, _load(scratch[TRIAL_V], 0, i))
+            kicked = _times(1 / (1 + half * scheme.drag), without_drag)
+        _store(v, i, kicked)
+        without_noise = _plus(new, -1.0, _load(work.extras, NOISE, i))
+        _store(residual, i, _times(half, _plus(without_noise, -1.0, _load(residual, 0, i))))
 
 
 @inlined
@@ -79,17 +130,14 @@ def _rk4_step(
     v: Array,
     t: float,
     a: Array,
-    surprise: Array,
     dt: float,
     laws: CompiledLaws,
     work: Workspace,
     scratch: Array,
 ) -> None:
-    """Classical RK4 up to the time t. It leaves `a` as it was at the start.
-
-    `trial_x` ends as the roughness: the second difference of the acceleration within the step.
-    """
-    trial_x, trial_v, a2, a3, a4 = scratch[1], scratch[2], scratch[3], scratch[4], scratch[5]
+    """Classical RK4 up to the time t. It leaves `a` as it was at the start."""
+    trial_x, trial_v = scratch[TRIAL_X], scratch[TRIAL_V]
+    a2, a3, a4 = scratch[SECOND_A], scratch[THIRD_A], scratch[FOURTH_A]
     _move(trial_x, x, dt / 2, v, 0.0, a)
     _kick(trial_v, v, dt / 2, a, laws)
     accelerate(trial_x, trial_v, t - dt / 2, a2, laws, work)
@@ -106,34 +154,7 @@ def _rk4_step(
         kick = dt / 6 * (first + 2.0 * middle + last)
         store(x, 0, i, load_block(x, 0, i) + dt * (speed + dt / 6 * (first + middle)))
         store(v, 0, i, speed + kick)
-        store(surprise, 0, i, kick - dt * first)
-        store(trial_x, 0, i, first - 2.0 * second + last)
-
-
-@inlined
-def _verlet_step(
-    x: Array,
-    v: Array,
-    t: float,
-    a: Array,
-    surprise: Array,
-    dt: float,
-    laws: CompiledLaws,
-    work: Workspace,
-    scratch: Array,
-) -> None:
-    """Velocity Verlet up to the time t. `surprise` holds the new acceleration until the last loop.
-
-    A force that depends on the velocity is given v + a dt, which keeps the second order.
-    """
-    _move(x, x, dt, v, dt * dt / 2, a)
-    _kick(scratch[1], v, dt, a, laws)
-    accelerate(x, scratch[1], t, surprise, laws, work)
-    for i in range(0, x.size, BLOCK):
-        old, new = load_block(a, 0, i), load_block(surprise, 0, i)
-        store(v, 0, i, load_block(v, 0, i) + dt / 2 * (old + new))
-        store(a, 0, i, new)
-        store(surprise, 0, i, dt / 2 * (new - old))
+        store(scratch[RESIDUAL], 0, i, kick - dt * first)
 
 
 @inlined
@@ -151,39 +172,89 @@ def _kick(out: Array, v: Array, weight: float, a: Array, laws: CompiledLaws) -> 
 
 
 @inlined
-def _squared_length(array: Array, i: int) -> Any:
-    x, y, z = load_block(array, 0, i), load_block(array, 1, i), load_block(array, 2, i)
-    return x * x + y * y + z * z
+def _cap_and_tally(
+    v: Array,
+    step: int,
+    start_step: int,
+    scheme: Scheme,
+    work: Workspace,
+    scratch: Array,
+    sums: Array,
+) -> None:
+    """End a step with the speed cap, and add to the sums from which `step_size.py` judges it.
+
+    The residual is the part of the step's change in velocity that the acceleration at its start did
+    not foretell, and the roughness is how far that differs from the last step's. The cut is the
+    speed that the cap takes away.
+    """
+    zero = zeros_like(load_block(v, 0, 0))
+    largest = residuals = roughness = speeds = cuts = squared_cuts = power = zero
+    for i in range(0, v.shape[1], BLOCK):
+        kicked, residual = _load(v, 0, i), _load(scratch[RESIDUAL], 0, i)
+        capped = _capped(kicked, scheme.v_max)
+        _store(v, i, capped)
+        change = _plus(residual, -1.0, _load(scratch[LAST_RESIDUAL], 0, i))
+        _store(scratch[LAST_RESIDUAL], i, residual)
+        cut, square = zero, _dot(residual, residual)
+        if _is_too_fast(kicked, scheme.v_max):
+            cut = maximum(sqrt(_dot(kicked, kicked)) - scheme.v_max, 0.0)
+        largest, residuals = maximum(largest, square), residuals + square
+        roughness, speeds = roughness + _dot(change, change), speeds + _dot(capped, capped)
+        cuts, squared_cuts = cuts + cut, squared_cuts + cut * cut
+        power = power + _dot(_load(work.extras, NOISE, i), capped)
+    if _largest_lane(largest) > sums[LARGEST_RESIDUAL]:
+        sums[LARGEST_RESIDUAL], sums[WORST_STEP] = _largest_lane(largest), step
+    if step > start_step + 1:
+        sums[ROUGHNESS_SQUARED] += _sum_of_lanes(roughness)
+    sums[RESIDUAL_SQUARED] += _sum_of_lanes(residuals)
+    sums[SPEED_SQUARED] += _sum_of_lanes(speeds)
+    sums[CUT] += _sum_of_lanes(cuts)
+    sums[CUT_SQUARED] += _sum_of_lanes(squared_cuts)
+    sums[NOISE_POWER] += _sum_of_lanes(power)
 
 
 @inlined
-def _cap_and_monitor(
-    v: Array, surprise: Array, roughness: Array, extras: Array, v_max: float, monitor: Array
-) -> None:
-    """Apply the speed cap, and keep the sums from which `step_size.py` judges the step.
+def _capped(v: Triple, v_max: float) -> Triple:
+    if _is_too_fast(v, v_max):  # Few are, and the root and the division are slow.
+        return _times(1.0 / maximum(sqrt(_dot(v, v)) * (1 / v_max), 1.0), v)
+    return v
 
-    The surprise is the part of a step's change in velocity that the acceleration at its start did
-    not foretell. The cut is the speed that the cap takes away. Verlet's roughness is the
-    acceleration itself.
-    """
-    largest = speeds = rough = cuts = squared_cuts = power = zeros_like(load_block(v, 0, 0))
-    for i in range(0, v.shape[1], BLOCK):
-        speed = sqrt(_squared_length(v, i))
-        scale, cut = 1.0 / maximum(speed * (1 / v_max), 1.0), maximum(speed - v_max, 0.0)
-        for axis in range(3):
-            power = power + load_block(extras, NOISE + axis, i) * load_block(v, axis, i)
-            store(v, axis, i, scale * load_block(v, axis, i))
-        speeds = speeds + _squared_length(v, i)
-        largest = maximum(largest, _squared_length(surprise, i))
-        rough = rough + _squared_length(roughness, i)
-        cuts, squared_cuts = cuts + cut, squared_cuts + cut * cut
-    for k in range(BLOCK):
-        monitor[LARGEST_SURPRISE] = max(monitor[LARGEST_SURPRISE], lane(largest, k))
-        monitor[SPEED_SQUARED] += lane(speeds, k)
-    monitor[ROUGHNESS_SQUARED] += _sum_of_lanes(rough)
-    monitor[CUT] += _sum_of_lanes(cuts)
-    monitor[CUT_SQUARED] += _sum_of_lanes(squared_cuts)
-    monitor[NOISE_POWER] += _sum_of_lanes(power)
+
+@inlined
+def _is_too_fast(v: Triple, v_max: float) -> bool:
+    return _largest_lane(_dot(v, v)) > v_max * v_max
+
+
+@inlined
+def _load(array: Array, row: int, i: int) -> Triple:
+    return load_block(array, row, i), load_block(array, row + 1, i), load_block(array, row + 2, i)
+
+
+@inlined
+def _store(array: Array, i: int, u: Triple) -> None:
+    store(array, 0, i, u[0])
+    store(array, 1, i, u[1])
+    store(array, 2, i, u[2])
+
+
+@inlined
+def _plus(u: Triple, factor: float, w: Triple) -> Triple:
+    return u[0] + factor * w[0], u[1] + factor * w[1], u[2] + factor * w[2]
+
+
+@inlined
+def _times(factor: Any, u: Triple) -> Triple:
+    return factor * u[0], factor * u[1], factor * u[2]
+
+
+@inlined
+def _dot(u: Triple, w: Triple) -> Any:
+    return u[0] * w[0] + u[1] * w[1] + u[2] * w[2]
+
+
+@inlined
+def _largest_lane(block: Any) -> float:
+    return max(max(lane(block, 0), lane(block, 1)), max(lane(block, 2), lane(block, 3)))
 
 
 @inlined

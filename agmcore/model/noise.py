@@ -36,9 +36,12 @@ class Noise(NamedTuple):
 
 def noise_of(spec: RunSpec) -> Noise:
     params = spec.params
+    if not params.noise:
+        return Noise(0.0, 0.0, 0.0, 0.0, (0, 0, 0))
     decay = spec.stepping.dt / params.noise_time
     # The spawn key sets these numbers apart from those of the start.
-    seeds = np.random.SeedSequence([spec.seed, params.N, spec.replicate], spawn_key=[1])
+    spawn_key = [1, spec.noise_stream] if spec.noise_stream else [1]
+    seeds = np.random.SeedSequence([spec.seed, params.N, spec.replicate], spawn_key=spawn_key)
     fresh = params.noise * math.sqrt(-math.expm1(-2 * decay))
     key = (*seeds.generate_state(3).tolist(),)
     return Noise(params.noise, math.exp(-decay), fresh, params.vertical_noise, key)
@@ -46,7 +49,7 @@ def noise_of(spec: RunSpec) -> Noise:
 
 @subroutine
 def draw(force: Array, step: int, noise: Noise) -> None:
-    """Set the force that is held from this step to the next. At step 0 it is stationary."""
+    """Take the force from the last step's time to this one's. At step 0 it is stationary."""
     kept, fresh = (noise.kept, noise.fresh) if step else (0.0, noise.rms)
     for i in range(0, force.shape[1], BLOCK):
         normal = _three_normals(force, i, step, noise.key)
@@ -56,7 +59,7 @@ def draw(force: Array, step: int, noise: Noise) -> None:
 
 
 def catch_up(force: Array, step: int, spec: RunSpec) -> None:
-    """Set the force that a run holds until this step. It does not depend on the motion."""
+    """Set the force that a run has one step before this. It does not depend on the motion."""
     first = max(0, step - math.ceil(MEMORY * spec.params.noise_time / spec.stepping.dt))
     entry_point(_draw_each)(force, first, step, noise_of(spec))
 

@@ -12,10 +12,10 @@ from agmcore.model.declarations import Declaration, Parameter
 from agmcore.model.laws import BUILT_IN_FORCES, INTERACTIONS, ExternalForce, Law, PairLaw
 from agmcore.units import tidy
 
-# Part of every run's id. Raise it whenever a change alters the numbers of a run.
-MODEL_VERSION = 1
+# Part of every run's id. Raise it whenever a change alters an integrator's numbers beyond rounding.
+MODEL_VERSIONS = {"verlet": 2, "rk4": 1}
 
-INTEGRATORS = {"rk4": 4, "verlet": 1}  # force evaluations a step
+INTEGRATORS = {"verlet": 1, "rk4": 4}  # force evaluations a step
 PRECISIONS = {"double": "float64", "single": "float32"}
 RATIO_SUFFIX = "_over_R_ad"
 
@@ -23,7 +23,7 @@ MAX_N = 20_000
 MAX_STEPS = 10**10
 MAX_FRAMES = 10**7
 MAX_SEED = 2**53 - 1
-# A run whose `step_error` is above this did not resolve its forces; docs/model.md has the basis.
+# A run whose `step_error` is above this did not resolve its forces; docs/time-step.md has more.
 MAX_STEP_ERROR = 0.5
 
 
@@ -493,13 +493,18 @@ def run_attributes(attrs: Mapping[str, Any]) -> dict[str, type]:
 
 @dataclass(frozen=True)
 class Stepping:
-    """How a run moves through time. Frames lie at 0, save_every, ... t_end."""
+    """How a run moves through time. Frames lie at 0, save_every, ... t_end.
+
+    With `thin_after`, each doubling of the time after that has only as many frames as came before
+    it. `t_end` is then `thin_after` times a power of two.
+    """
 
     t_end: float = 1000.0
     dt: float = 0.1
     save_every: float = 2.0
-    integrator: str = "rk4"
+    integrator: str = "verlet"
     precision: str = "double"
+    thin_after: float | None = None
 
     def __post_init__(self) -> None:
         checked = {
@@ -513,6 +518,11 @@ class Stepping:
             object.__setattr__(self, name, value)
         self._require_multiple("save_every", "dt")
         self._require_multiple("t_end", "save_every")
+        if self.thin_after and not math.log2(self.t_end / self.thin_after).is_integer():
+            raise InputError(
+                f"These runs double in length from t_end = {self.thin_after:g}, and never have "
+                f"t_end = {self.t_end:g}. Give one of those lengths."
+            )
         if self.steps > MAX_STEPS:
             raise InputError(
                 f"t_end / dt is {self.steps:.3g} steps, and the limit is {MAX_STEPS:.0e}. "
@@ -538,12 +548,30 @@ class Stepping:
         return round(self.save_every / self.dt)
 
     @property
-    def frames(self) -> int:
-        return round(self.t_end / self.save_every) + 1
+    def steps(self) -> int:
+        return round(self.t_end / self.save_every) * self.steps_per_frame
 
     @property
-    def steps(self) -> int:
-        return (self.frames - 1) * self.steps_per_frame
+    def frames(self) -> int:
+        return self.frames_before(self.steps + 1)
+
+    def frames_before(self, step: int) -> int:
+        thinnings = self._thinnings(step - 1)
+        skipped = thinnings * round((self.thin_after or 0) / self.save_every)
+        return skipped + -(-step // (self.steps_per_frame << thinnings))
+
+    def even_frames_from(self, step: int) -> tuple[int, int]:
+        """The steps between frames from this step on, and the last step for which that holds."""
+        thinnings, first = self._thinnings(step), self._first_steps
+        return self.steps_per_frame << thinnings, min(2 * first << thinnings, self.steps)
+
+    @property
+    def _first_steps(self) -> int:
+        return round((self.thin_after or self.t_end) / self.save_every) * self.steps_per_frame
+
+    def _thinnings(self, step: int) -> int:
+        """How often the time between frames has doubled by this step."""
+        return (max(step - 1, 0) // (2 * self._first_steps)).bit_length()
 
 
 @dataclass(frozen=True)
@@ -554,7 +582,8 @@ class RunSpec:
     stepping: Stepping
     seed: int = 0
     replicate: int = 0
-    model_version: int = MODEL_VERSION
+    model_version: int | None = None  # of a run that an earlier release made
+    noise_stream: int = 0  # It sets apart the noise of a run that starts from the user's state.
 
     def __post_init__(self) -> None:
         if not isinstance(self.params, Params):
@@ -573,17 +602,18 @@ class RunSpec:
         return attrs
 
     def _with(self, values: dict[str, Any]) -> dict[str, Any]:
-        own = {
+        optional = {
+            "noise_stream": self.noise_stream,
             "laws": "+".join(f"{law.name}-{law.fingerprint}" for law in self.params.acting_laws),
             "law_parameters": "+".join(sorted(values.keys() - PARAMETERS.keys())),
         }
         return {
             **values,
-            **vars(self.stepping),
+            **{name: value for name, value in vars(self.stepping).items() if value},
             "seed": self.seed,
             "replicate": self.replicate,
-            "model_version": self.model_version,
-            **{name: text for name, text in own.items() if text},
+            "model_version": self.model_version or MODEL_VERSIONS[self.stepping.integrator],
+            **{name: value for name, value in optional.items() if value},
         }
 
     def __str__(self) -> str:

@@ -16,25 +16,19 @@ from agmcore.model.integration import Integration
 from agmcore.model.jit import entry_point
 from agmcore.model.kernel import accelerate_each, aligned_zeros, padded, workspace
 from agmcore.model.params import MAX_SEED, MAX_STEP_ERROR, PRECISIONS, Params, RunSpec, Stepping
-from agmcore.model.pilot import piloted_step
-from agmcore.model.start import (
-    Start,
-    as_vectors,
-    given_start,
-    longest_step_after,
-    note_end,
-    with_settings_of_initial,
-)
+from agmcore.model.pilot import try_run, with_sound_step
+from agmcore.model.start import as_vectors, given_start, with_fresh_noise, with_settings_of_initial
 from agmcore.model.step_size import (
     AUTO,
     BIAS_LIMIT,
     checked_step,
     doubt_about_start,
-    refined,
     share_in_words,
     with_step_up_to,
 )
 from agmcore.trajectory import QUANTITIES, simulated_dataset
+
+REMEDY = f'Give dt="{AUTO}", to have a sound step chosen.'
 
 
 class Snapshots:
@@ -99,7 +93,7 @@ def accelerations(x: ArrayLike, params: Params) -> Array:
 def simulate(
     params: Params,
     t_end: float = Stepping.t_end,
-    dt: float | str = Stepping.dt,
+    dt: float | str = AUTO,
     save_every: float = Stepping.save_every,
     seed: int = 0,
     replicate: int = 0,
@@ -116,8 +110,8 @@ def simulate(
     t_end : float
         The time at which the run ends, in T. It must be a multiple of `save_every`.
     dt : float or "auto"
-        The time step, in T. With "auto", a short pilot chooses one that should keep K, R_s and the
-        energies within 1%. If the run then shows that step to be too long, it is repeated.
+        The time step, in T. With "auto", the run is made at shorter and shorter steps until it
+        finds that K, R_s and the energies should be within 1%.
     save_every : float
         The time between stored frames, in T. It must be a multiple of `dt`.
     seed, replicate : int
@@ -126,11 +120,12 @@ def simulate(
     initial : xarray.Dataset, or pair of arrays of shape (N, 3), optional
         An earlier run, to continue from its last frame. The clock and the noise then go on, and
         `dt`, `save_every`, `seed`, `replicate`, `integrator` and `precision` are that run's unless
-        you give them. Or else positions in L and velocities in L T-1, with which to start at the
-        time 0. DataArrays are read by the names of their dimensions.
-    integrator : {"rk4", "verlet"}
-        RK4 is of fourth order, and evaluates the forces four times a step. Verlet is of second
-        order, and evaluates them once.
+        you give them. With other parameters, `dt` is shortened if they need it. Or else positions
+        in L and velocities in L T-1, with which to start at the time 0, and with noise of their
+        own. DataArrays are read by the names of their dimensions.
+    integrator : {"verlet", "rk4"}
+        Verlet's leapfrog evaluates the forces once a step. RK4 is the paper's scheme, which
+        evaluates them four times, and needs shorter steps with a speed cap or noise.
     precision : {"double", "single"}
         Whether to compute with 64 or 32 bits.
 
@@ -144,14 +139,12 @@ def simulate(
     Raises
     ------
     DivergedError
-        If the numbers overflow.
+        If the numbers overflow, or "auto" finds no step that follows the forces.
 
     Warns
     -----
     CoarseStepWarning
-        If `dt` was too long to follow the forces, or may bias the statistics by over 0.5%.
-    UserWarning
-        If `initial` is a pair of arrays from an earlier run, whose noise would be repeated.
+        If your own `dt` was too long to follow the forces, or may bias the statistics by over 0.5%.
 
     Examples
     --------
@@ -162,75 +155,62 @@ def simulate(
     >>> more = agmcore.simulate(agmcore.Params(N=10), t_end=106, initial=run)
     >>> more.time.values.tolist()
     [100.0, 102.0, 104.0, 106.0]
-    >>> agmcore.simulate(agmcore.Params(N=30, drag=0.05, noise=0.04), dt="auto").attrs["dt"]
-    0.125
+    >>> agmcore.simulate(agmcore.Params(N=30, drag=0.05, noise=0.04)).attrs["dt"]
+    0.25
     """
     dt = checked_step("dt", dt)
     if isinstance(dt, float):
         stepping = Stepping(t_end, dt, save_every, integrator, precision)
     else:
         method = {"integrator": integrator, "precision": precision}
-        longest = longest_step_after(initial, params)
+        longest = initial.attrs.get("dt", math.inf) if isinstance(initial, xr.Dataset) else math.inf
         stepping = with_step_up_to(longest, t_end=t_end, save_every=save_every, **method)
     seed = whole_number("seed", seed, 0, MAX_SEED)
     spec = RunSpec(params, stepping, seed, whole_number("replicate", replicate, 0, MAX_SEED))
     start, skipped = given_start(initial, spec)
 
     history, spec = _allocate(spec, stepping.frames - skipped), _ready(spec)
-    integration = (_with_own_step if dt == AUTO else _integrate)(spec, start, history)
+    laws = compile_laws(spec.params, history.dtype)
+
+    def trial(stepping: Stepping) -> tuple[Integration, float]:
+        fresh = with_fresh_noise(replace(spec, stepping=stepping), initial, start)
+        run = Integration(fresh, start, laws, skipped * stepping.steps_per_frame)
+
+        def keep(frames: Array) -> None:
+            stop = run.frames_done - skipped
+            history[:, stop - len(frames) : stop] = frames.swapaxes(0, 1)
+
+        limits = (MAX_STEP_ERROR, BIAS_LIMIT) if dt == AUTO else (math.inf, math.inf)
+        return run, try_run(run, *limits, keep)
+
+    if dt == AUTO:
+        integration = with_sound_step(stepping, trial, skipped * stepping.save_every)
+    else:
+        try:
+            integration, _ = trial(stepping)
+        except DivergedError as error:
+            raise DivergedError(f"{error} {REMEDY}") from None
+        _warn_of_step(integration)
     spec = integration.spec
-    note_end(spec, history[0, -1].T, history[1, -1].T)
-    _warn_of_step(integration)
     attrs = spec.attrs() | integration.verdicts()
-    laws = spec.params.acting_laws
-    sources = [law.with_decorator(law.provenance.source) for law in laws if law.provenance]
+    own = spec.params.acting_laws
+    sources = [law.with_decorator(law.provenance.source) for law in own if law.provenance]
     if sources:
         attrs["law_source"] = "\n\n".join(sources)
     return simulated_dataset(dict(zip(QUANTITIES, history, strict=True)), attrs, skipped)
 
 
-def _integrate(spec: RunSpec, start: Start | None, history: Array) -> Integration:
-    """Fill `history`, which has room for the run's last frames."""
-    skipped = spec.stepping.frames - history.shape[1]
-    integration = Integration(spec, start, step=skipped * spec.stepping.steps_per_frame)
-    while not integration.finished:
-        first = integration.frames_done - skipped
-        frames = integration.advance()
-        history[:, first : first + len(frames)] = frames.swapaxes(0, 1)
-    return integration
-
-
-def _with_own_step(spec: RunSpec, start: Start | None, history: Array) -> Integration:
-    """The same at the pilot's step, and then at shorter ones until the run is sound."""
-    t_start = (spec.stepping.frames - history.shape[1]) * spec.stepping.save_every
-    first = piloted_step(spec, BIAS_LIMIT, start, t_start)
-    stepping, limits = replace(spec.stepping, dt=first), (MAX_STEP_ERROR, BIAS_LIMIT)
-    while True:
-        try:
-            run = _integrate(replace(spec, stepping=stepping), start, history)
-        except DivergedError:
-            finer = refined(stepping, first, math.inf, math.inf, limits)
-            if not finer:
-                raise
-        else:
-            finer = refined(stepping, first, run.step_error, run.step_bias, limits)
-            if not finer:
-                return run
-        stepping = finer
-
-
 def _warn_of_step(run: Integration) -> None:
-    step, remedy = f"dt = {run.spec.stepping.dt:g}", f'Lower dt, or give dt="{AUTO}".'
+    step = f"dt = {run.spec.stepping.dt:g}"
     if run.step_error > MAX_STEP_ERROR:
         text = f"{step} is too coarse for {run.spec}: step_error is {run.step_error:.2g}, above "
-        text += f"{MAX_STEP_ERROR:g}. {remedy}"
+        text += f"{MAX_STEP_ERROR:g}. {REMEDY}"
         text += (
             doubt_about_start(run.spec.params, run.worst_step) if run.is_from_random_start else ""
         )
     elif run.step_bias > BIAS_LIMIT:
-        cause = max(run.biases, key=lambda bias: bias.size).cause
         text = f"{step} may bias K, R_s or the energies by {share_in_words(run.step_bias)} for "
-        text += f"{run.spec}, since {cause}. {remedy}"
+        text += f"{run.spec}. {REMEDY}"
     else:
         return
     warnings.warn(text, CoarseStepWarning, stacklevel=4)

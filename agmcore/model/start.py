@@ -1,10 +1,11 @@
 """Where a run starts: at random, from the user's arrays, or where an earlier run ended."""
 
+import hashlib
 import inspect
 import math
 import warnings
-from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from functools import wraps
 from typing import Any, ParamSpec
 
@@ -14,16 +15,13 @@ import xarray as xr
 
 from agmcore.arrays import Array
 from agmcore.errors import InputError
-from agmcore.model.params import RunSpec
+from agmcore.model.params import Params, RunSpec, Stepping
 from agmcore.trajectory import SPACE, in_axis_order
 from agmcore.units import MODEL_UNITS, UNKNOWN
 
 SETTINGS = ("dt", "save_every", "seed", "replicate", "integrator", "precision")
 Start = tuple[Array, Array]  # positions and velocities, of shape (N, 3)
 Arguments = ParamSpec("Arguments")
-
-# Marks of the last frames of recent noisy runs, by which bare arrays are known to come from one.
-_recent_ends: deque[int] = deque(maxlen=2000)
 
 
 def random_start(spec: RunSpec) -> Start:
@@ -43,18 +41,27 @@ def with_settings_of_initial(
     """Take from an earlier run the settings that a call leaves out.
 
     `simulate` itself cannot tell a seed of 0 from none, and would give all replicates one noise.
+    The step is taken only with the same parameters, since others may need a shorter one.
     """
+    signature = inspect.signature(simulate)
 
     @wraps(simulate)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> xr.Dataset:
-        given = inspect.signature(simulate).bind(*args, **kwargs).arguments
+        given = signature.bind(*args, **kwargs).arguments
         run = given.get("initial")
         if isinstance(run, xr.Dataset):
             _require_model_units(run)
-            kwargs.update({k: run.attrs[k] for k in SETTINGS if k in run.attrs and k not in given})
+            kept = {*SETTINGS} - (set() if _has_params(run, given["params"]) else {"dt"})
+            kwargs.update({k: run.attrs[k] for k in kept & run.attrs.keys() - given.keys()})
         return simulate(*args, **kwargs)
 
     return call
+
+
+def _has_params(run: xr.Dataset, params: Any) -> bool:
+    pinned = params.pinned() if isinstance(params, Params) else params
+    now = RunSpec(pinned, Stepping()).attrs()
+    return all(run.attrs.get(name) == now.get(name) for name in (*params.values(), "laws"))
 
 
 def _require_model_units(run: xr.Dataset) -> None:
@@ -88,33 +95,21 @@ def given_start(initial: Any, spec: RunSpec) -> tuple[Start | None, int]:
             "model's units. Give unconverted arrays, or their `.values` if you mean that.",
             stacklevel=4,
         )
-    is_from_a_run = isinstance(x, xr.DataArray) and "time" in x.coords and x.time.any()
-    marks = _marks(spec, *start)
-    if spec.params.noise and (is_from_a_run or any(mark in _recent_ends for mark in marks)):
-        warnings.warn(
-            "initial holds arrays from an earlier run. They start the clock at 0 again, so the "
-            "same seed and replicate repeat that run's noise, which gives wrong statistics. To "
-            "continue a run, give initial=run and a later t_end.",
-            stacklevel=4,
-        )
     return start, 0
 
 
-def longest_step_after(initial: Any, params: Any) -> float:
-    """Random numbers go by the number of the step, and a longer dt would count the same again."""
-    is_noisy_sequel = isinstance(initial, xr.Dataset) and getattr(params, "noise", False)
-    return float(initial.attrs.get("dt", math.inf)) if is_noisy_sequel else math.inf
+def with_fresh_noise(spec: RunSpec, initial: Any, start: Start | None) -> RunSpec:
+    """So that a run never meets again the random numbers that led to its start.
 
-
-def note_end(spec: RunSpec, x: Array, v: Array) -> None:
-    """Remember the last frame of a run, to warn of a start from it that repeats the noise."""
-    if spec.params.noise:
-        _recent_ends.extend(_marks(spec, x, v))
-
-
-def _marks(spec: RunSpec, x: Array, v: Array) -> list[int]:
-    """One for each array, since a user may change the other between two calls."""
-    return [hash((spec.seed, spec.replicate, a.astype(float).tobytes())) for a in (x, v)]
+    Those go by the number of the step. An earlier run's noise thus goes on only at its own dt, and
+    any other start gets a stream that follows from its positions and velocities.
+    """
+    if start is None or not spec.params.noise:
+        return spec
+    if isinstance(initial, xr.Dataset) and initial.attrs["dt"] == spec.stepping.dt:
+        return replace(spec, noise_stream=int(initial.attrs.get("noise_stream", 0)))
+    digest = hashlib.sha256(np.array(start).tobytes()).digest()
+    return replace(spec, noise_stream=1 + int.from_bytes(digest[:6]))
 
 
 def _end_of(run: xr.Dataset, spec: RunSpec) -> tuple[Start, int]:
@@ -139,12 +134,6 @@ def _end_of(run: xr.Dataset, spec: RunSpec) -> tuple[Start, int]:
         raise InputError(
             f"initial ends at t = {t:g}, and t_end is {stepping.t_end:g}. The clock goes on from "
             "there, so give a later t_end."
-        )
-    has_same_noise = (run.attrs["seed"], run.attrs["replicate"]) == (spec.seed, spec.replicate)
-    if t and has_same_noise and stepping.dt > longest_step_after(run, spec.params):
-        raise InputError(
-            f"dt = {stepping.dt:g} is longer than the dt = {run.attrs['dt']:g} of initial, and "
-            "would repeat its noise. Keep that dt, or give another seed."
         )
     start = _start_from(frame.position, frame.velocity, spec.params.N)
     return start, frames

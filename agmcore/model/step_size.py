@@ -1,43 +1,37 @@
 """How far a time step spoils a run, judged from sums that the integrator keeps as it goes.
 
-docs/time-step.md derives the estimates, and says how good they are. The Snakefile imports this.
+All rests on the residual: the part of a step's change in velocity that the acceleration at its
+start did not foretell. docs/time-step.md derives the estimate, and says how good it is. The
+Snakefile imports this.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import count
-from typing import Any, NamedTuple
+from typing import Any
 
 from agmcore.errors import InputError, number
 from agmcore.model.params import MAX_STEP_ERROR, Params, RunSpec, Stepping
 from agmcore.units import tidy
 
 AUTO = "auto"
-# Part of the name of a stored choice. Raise it whenever a change alters the step that is chosen.
+# Part of the name of a stored choice. Raise it if the stored choices can no longer be trusted.
 PILOT_VERSION = 1
 
 # Half of the 1% that we promise, since the estimate of a bias can be too low by a factor of two.
 BIAS_LIMIT = 0.005
-AIM = 0.8  # A step is chosen for this share of the limit, so that it rarely needs refining.
-MOST_REFINEMENT = 64  # of the pilot's step
-MOST_REFINEMENT_IF_DIVERGED = 8  # The cause is then more likely a mistake in a law.
-
 FIRST_STEPS = 10
+# RK4 drains an oscillator of 1/72 of the squared roughness in each step, and the leapfrog heats a
+# swarm by about as much. By the middle of its window, a run has had 0.6 of all that.
+HEAT = 0.6 / 72
 
 OF_THE_STEP = ("step_error", "step_bias")  # how well a run's step did
 VERDICTS = (*OF_THE_STEP, "worst_step")  # all that a run records of that
-# What the integrator keeps. But for the first and the last, they are sums over midges and steps.
-SUMS = range(7)
-LARGEST_SURPRISE, SPEED_SQUARED, ROUGHNESS_SQUARED, CUT, CUT_SQUARED, NOISE_POWER, WORST_STEP = SUMS
-
-
-class Bias(NamedTuple):
-    """One cause of bias: its relative `size`, which grows as dt to the power `order`."""
-
-    cause: str
-    size: float
-    order: int
+# What the integrator keeps. All but the largest residual and its step are summed over the run.
+SUMS = range(8)
+LARGEST_RESIDUAL, SPEED_SQUARED, ROUGHNESS_SQUARED, CUT, CUT_SQUARED, NOISE_POWER = SUMS[:6]
+WORST_STEP, RESIDUAL_SQUARED = SUMS[6:]
 
 
 def checked_step(name: str, value: Any) -> float | str:
@@ -50,42 +44,38 @@ def checked_step(name: str, value: Any) -> float | str:
         raise InputError(f"{error} Or give `{AUTO}`, to have it chosen.") from None
 
 
+def rms_speed(sums: Sequence[float], steps: int, spec: RunSpec) -> float:
+    return math.sqrt(sums[SPEED_SQUARED] / (spec.params.N * steps)) if steps else 0.0
+
+
 def step_error(sums: Sequence[float], steps: int, spec: RunSpec) -> float:
-    """The largest unforeseen change of velocity in one step, over the rms speed.
+    """The largest residual of a run, over the rms speed.
 
-    Noise is held for a step, and so is always foreseen. What it asks of dt is a floor instead.
+    The random force is no part of the residual. What it asks of dt is a floor instead.
     """
-    params, surprise, speeds = spec.params, sums[LARGEST_SURPRISE], sums[SPEED_SQUARED]
+    params, speed = spec.params, rms_speed(sums, steps, spec)
     floor = MAX_STEP_ERROR * spec.stepping.dt / params.noise_time if params.noise else 0.0
-    return max(math.sqrt(surprise * (params.N * steps) / speeds) if speeds else 0.0, floor)
+    return max(math.sqrt(sums[LARGEST_RESIDUAL]) / speed if speed else 0.0, floor)
 
 
-def biases(sums: Sequence[float], steps: int, spec: RunSpec) -> list[Bias]:
+def step_bias(sums: Sequence[float], steps: int, spec: RunSpec) -> float:
     """By how much the step may shift K, R_s or the energies, as a share of themselves."""
     params, dt, speeds = spec.params, spec.stepping.dt, sums[SPEED_SQUARED]
     if not speeds:
-        return []
+        return 0.0
     # The swarm's energy, and what has flowed through it. A flow washes out what the step adds.
     energy, supplied = speeds / steps, dt * abs(sums[NOISE_POWER])
     removed = params.v_max * sums[CUT] if sums[CUT] else 0.0
-    roughness = dt**2 * sums[ROUGHNESS_SQUARED]
-    if spec.stepping.integrator == "verlet":
-        integrator = Bias("Verlet's steps shift the energy", roughness / (4 * speeds), 2)
-    else:
-        # By the middle of the default window, a run has had 0.6 of its loss.
-        lost = 0.6 * roughness / 18 / (energy + supplied + removed)
-        integrator = Bias("RK4 drains energy, which adds up over the run", lost, 5)
-    mean_cut = sums[CUT] / math.sqrt(speeds * params.N * steps)
-    cut = min(mean_cut * math.sqrt(1 + removed / energy), math.sqrt(sums[CUT_SQUARED] / speeds))
-    # Once an energetic start is forgotten, the noise supplies all that the drag takes.
-    supplied = max(supplied, dt * params.drag * speeds) if params.noise else 0.0
-    held, driven = "the random force is held for a step", supplied / (energy + supplied)
-    return [
-        integrator,
-        Bias("the speed cap acts only once a step", cut, 1),
-        Bias(held, supplied / (2 * speeds), 1),
-        Bias(held, driven * (dt / params.noise_time) ** 2 / 12, 2),
-    ]
+    shift = math.sqrt(sums[RESIDUAL_SQUARED] / speeds) / 2  # (ω dt)²/4 in an oscillator
+    heat = HEAT * sums[ROUGHNESS_SQUARED] / (energy + supplied + removed)
+    noise = (dt / params.noise_time) ** 2 / 12 if params.noise else 0.0
+    bias = max(shift, heat) + noise  # NaN if the residuals are unknown
+    if spec.stepping.integrator == "rk4":  # The cap and the noise act only once in its step.
+        mean_cut = sums[CUT] / math.sqrt(speeds * params.N * steps)
+        rms_cut = math.sqrt(sums[CUT_SQUARED] / speeds)
+        bias += min(mean_cut * math.sqrt(1 + removed / energy), rms_cut)
+        bias += max(supplied / speeds, dt * params.drag) / 2 if params.noise else 0.0
+    return bias
 
 
 def doubt_about_start(params: Params, failed_step: float) -> str:
@@ -107,7 +97,7 @@ def steps_of_ladder(save_every: float, longest: float = math.inf) -> Iterator[fl
     """The steps that `dt: auto` may choose, from the `longest` down. Each fits a frame evenly."""
     decades = (k * 10**power for power in count() for k in (10, 12, 16, 20, 25, 32, 40, 50, 64, 80))
     for ladder in ((1, 2, 3, 4, 5, 6, 8), decades):
-        yield from (dt for k in ladder if (dt := tidy(save_every / k)) <= longest * (1 + 1e-9))
+        yield from (tidy(save_every / k) for k in ladder if save_every / k <= longest * (1 + 1e-9))
 
 
 def with_step_up_to(longest: float, **settings: Any) -> Stepping:
@@ -117,17 +107,15 @@ def with_step_up_to(longest: float, **settings: Any) -> Stepping:
     return Stepping(**settings)
 
 
-def refined(
-    stepping: Stepping, first: float, worst_error: float, bias: float, limits: tuple[float, float]
-) -> Stepping | None:
-    """What to try next, or None if the runs are sound or a shorter step is no use.
+def excess(error: float, bias: float, most_error: float, most_bias: float) -> float:
+    """How many times a `step_error` or a `step_bias` is what is allowed. NaN counts as allowed."""
+    return math.inf if math.isinf(error) else max(error / most_error, bias / most_bias)
 
-    `first` is the pilot's step. `limits` are those of the `step_error`, which is infinite for a run
-    that diverged, and of the bias.
+
+def refined(stepping: Stepping, too_much: float) -> Stepping:
+    """With the next step to try, after one whose error was `too_much` times what is allowed.
+
+    The error grows as the second to the fifth power of dt. To aim short would waste the most.
     """
-    is_coarse = worst_error > limits[0] or math.isinf(worst_error)
-    most = MOST_REFINEMENT_IF_DIVERGED if math.isinf(worst_error) else MOST_REFINEMENT
-    if not (is_coarse or bias > limits[1]) or stepping.dt * most <= first:
-        return None
-    factor = 2 if is_coarse else min(2, bias / (AIM * limits[1]))
+    factor = min(max(too_much ** (1 / 3), 1.001), 4)
     return replace(stepping, dt=next(steps_of_ladder(stepping.save_every, stepping.dt / factor)))

@@ -96,10 +96,11 @@ def small_files(chunking: Chunking, attrs: dict[str, Any]) -> dict[str, bytes]:
     arrays["time"]["attributes"] = {"units": units(0, 1)}
     arrays["space"] = _array(("space",), [3], "string", "", [_TEXT])
     arrays["individual"] = _array(("individual",), [n], "int64", -1, [_LITTLE_ENDIAN])
+    time = frame_times(frames, attrs["save_every"], attrs.get("thin_after"))
     axis_names = b"".join(struct.pack("<I", len(axis)) + axis.encode() for axis in SPACE)
     return {
         **_metadata_files({**attrs, **MODEL_UNITS, "format_version": FORMAT_VERSION}, arrays),
-        "time/c.0": frame_times(frames, attrs["save_every"]).astype("<f8").tobytes(),
+        "time/c.0": time.astype("<f8").tobytes(),
         "space/c.0": struct.pack("<I", len(SPACE)) + axis_names,
         "individual/c.0": np.arange(n, dtype="<i8").tobytes(),
     }

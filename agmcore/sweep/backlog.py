@@ -4,13 +4,14 @@ from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import groupby
 from pathlib import Path
 from typing import Any, Protocol
 
 from agmcore.store.layout import Store
 from agmcore.store.packs import wait_for_records
 from agmcore.sweep import costs
-from agmcore.sweep.budget import require_room, seconds_for
+from agmcore.sweep.budget import require_room, seconds_ahead, seconds_for
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.progress import Work
 from agmcore.sweep.status import Need, StoreStatus
@@ -35,6 +36,9 @@ class Tasks(Protocol):
         """On a worker, do a task and store it. It may be killed and repeated."""
 
     def finish(self, batch: Any) -> None: ...
+
+    def give_up(self, batch: Any) -> bool:
+        """Drop an unfinished batch if it is no longer needed, and say whether it was."""
 
     def remarks(self) -> list[str]:
         """For the line that announces the work."""
@@ -62,12 +66,15 @@ class Backlog:
         self.runs = self.runs_done = 0
         self.seconds = self.seconds_done = self.longest = 0.0
         self._unfinished: Counter[int] = Counter()  # runs, at each grid point
+        self._stopped: set[int] = set()  # the grid points at which a run has failed
+        self._ahead: dict[int, float] = {}  # the seconds that `until` is likely to add to each
         self._add(stored.missing_runs)
 
     @property
     def work(self) -> Work:
         may_grow = bool(self._plan.config.until) and self.runs_done < self.runs
-        return Work(self.runs, self.seconds, self.runs_done, self.seconds_done, may_grow)
+        seconds, stopped = self.seconds + sum(self._ahead.values()), len(self._stopped)
+        return Work(self.runs, seconds, self.runs_done, self.seconds_done, may_grow, stopped)
 
     def remarks(self) -> list[str]:
         before = f"{self._stored.size - self.runs:,} done before"
@@ -106,7 +113,7 @@ class Backlog:
                 Run(
                     stage.spec(run),
                     stage.run_id(run),
-                    stage.keeps_trajectory(run),
+                    stored.keeps_trajectory(run),
                     is_stored,
                     stored.analysed(run) if is_stored else frozenset(),
                     None if is_stored else stored.shorter(run),
@@ -114,29 +121,50 @@ class Backlog:
             )
         self.waiting += sorted(batches, key=lambda batch: -batch.seconds)
         self._unfinished.update(map(self._plan.point_of, needs))
+        self._ahead |= seconds_ahead(stored, needs)
         self.runs, self.seconds = self.runs + len(needs), self.seconds + sum(seconds.values())
         self.longest = max([self.longest, *seconds.values()])
 
     def finish(self, batch: Batch) -> None:
         """Count a batch as done, and add what its grid points then need."""
         if batch.stage.awaits_pilots:  # Its runs will be added again, at their real cost.
-            self.runs, self.seconds = self.runs - len(batch.numbers), self.seconds - batch.seconds
+            self._forget(batch)
         else:
             self.runs_done += len(batch.runs)
             self.seconds_done += batch.seconds
-        if not self._plan.may_grow:
+        plan, stored = self._plan, self._stored
+        if plan.config.allow_incomplete and not plan.may_grow:
             return
-        have_appeared = partial(self._stored.refresh, batch.stage, batch.numbers)
-        wait_for_records(have_appeared, str(batch), self._plan.store.root)
-        points = [*map(self._plan.point_of, batch.numbers)]
+        have_appeared = partial(stored.refresh, batch.stage, batch.numbers)
+        wait_for_records(have_appeared, str(batch), plan.store.root)
+        points = [*map(plan.point_of, batch.numbers)]
         self._unfinished.subtract(points)
-        ready = sorted(point for point in set(points) if not self._unfinished[point])
+        if not plan.awaits_pilots:  # Otherwise a failure leads to a shorter step.
+            for point, runs in groupby(batch.numbers, plan.point_of):
+                if stored.has_failure(batch.stage, runs):
+                    self._stopped.add(point)
+        ready = sorted({point for point in points if plan.may_grow and not self._unfinished[point]})
         for point in ready:
-            self._stored.reconsider(point)
-        needs = self._stored.needs(run for p in ready for run in self._stored.runs_of(p))
+            stored.reconsider(point)
+            if stored.is_stopped(point):
+                self._stopped.add(point)
+        for point in {*ready, *self._stopped}:
+            self._ahead.pop(point, None)
+        going_on = (point for point in ready if point not in self._stopped)
+        needs = stored.needs(run for point in going_on for run in stored.runs_of(point))
         if needs:
-            require_room(self._stored, needs)
+            require_room(stored, needs)
             self._add(needs)
+
+    def give_up(self, batch: Batch) -> bool:
+        points = map(self._plan.point_of, batch.numbers)
+        is_needless = bool(self._stopped) and self._stopped.issuperset(points)
+        if is_needless:
+            self._forget(batch)
+        return is_needless
+
+    def _forget(self, batch: Batch) -> None:
+        self.runs, self.seconds = self.runs - len(batch.numbers), self.seconds - batch.seconds
 
     @staticmethod
     def complete(task: Task, should_stop: Callable[[], bool]) -> None:

@@ -3,7 +3,7 @@
 import math
 import shutil
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,6 +35,17 @@ def seconds_for(stored: StoreStatus, run: int, need: Need) -> float:
     return stage.seconds(run) - done * (stage.seconds(run) - analysis)
 
 
+def seconds_ahead(stored: StoreStatus, runs: Iterable[int]) -> dict[int, float]:
+    """For the grid point of each of these runs, the CPU time that `until` is likely to add."""
+    plan, ahead = stored.plan, {}
+    for point in {*map(plan.point_of, runs)} if plan.config.until else ():
+        course, run = stored.course(point), plan.runs_of(point)[0]
+        if not course.is_decided:
+            now = course.replicates * stored.stage(run).seconds(run)
+            ahead[point] = max(0, plan.likely_seconds(run, *course.steps[-1:]) - now)
+    return ahead
+
+
 def remaining_cost(stored: StoreStatus, needs: Mapping[int, Need] | None = None) -> Cost:
     """What the missing runs will add. One that is not kept needs room while it lasts."""
     seconds, size, files, passing = 0.0, 0, 0, 0
@@ -42,7 +53,7 @@ def remaining_cost(stored: StoreStatus, needs: Mapping[int, Need] | None = None)
     alike: dict[Any, list[int]] = defaultdict(list)
     for run, need in (needs or stored.missing_runs).items():
         stage, shorter = stored.stage(run), stored.shorter(run)
-        kind = stage.swarm_size(run), stage.keeps_trajectory(run), shorter and shorter.t_end
+        kind = stage.swarm_size(run), stored.keeps_trajectory(run), shorter and shorter.t_end
         alike[stage, need, *kind].append(run)
     for (stage, need, n, is_kept, _), runs in alike.items():
         seconds += len(runs) * seconds_for(stored, runs[0], need)
@@ -60,17 +71,24 @@ def remaining_cost(stored: StoreStatus, needs: Mapping[int, Need] | None = None)
 def largest_cost(stored: StoreStatus) -> Cost:
     """What `until` adds at the most: every undecided point has all replicates at every length."""
     plan, seconds, size, files = stored.plan, 0.0, 0, 0
+    until, thins = plan.config.until, plan.stepping.thin_after
     for point in (p for p in plan.distinct_points if not stored.course(p).is_decided):
         runs = plan.runs_of(point, plan.most_replicates)
-        kept, n = sum(map(plan.keeps_trajectory, runs)), plan.swarm_size(runs[0])
-        course = stored.course(point)
+        n, course, of_point = plan.swarm_size(runs[0]), stored.course(point), []
         for stage in (plan.stage(t, *course.steps[-1:]) for t in plan.lengths if t >= course.t_end):
-            seconds += kept * stage.seconds(runs[0]) + (len(runs) - kept) * stage.seconds(runs[-1])
+            is_kept = not thins or stage.stepping.t_end == plan.lengths[-1]
+            kept = is_kept * sum(map(plan.keeps_trajectory, runs))
+            of_point.append(
+                kept * stage.seconds(runs[0]) + (len(runs) - kept) * stage.seconds(runs[-1])
+            )
             size += len(runs) * costs.record_bytes(n)
             size += kept * costs.trajectory_bytes(n, stage.stepping)
             tasks = len(runs) * _share_of_task(stage, runs[0], costs.LEAST_SECONDS_PER_TASK / 2)
             tasks = min(len(runs), tasks + math.log(len(runs), LEAST_GROWTH) + 1)
             files += kept * costs.FILES_PER_TRAJECTORY + math.ceil(tasks) * _files_per_task(plan)
+        # Kept runs are made once more at their last length.
+        limit = math.inf if until.error else 2 * 60 * (until.max_minutes or math.inf)
+        seconds += min(sum(of_point), max(limit, of_point[0] * course.replicates / len(runs)))
     return Cost(seconds, size, files)
 
 

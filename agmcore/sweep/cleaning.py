@@ -45,7 +45,7 @@ def other_sweeps(plan: Plan) -> list[StoreStatus]:
         if folder == plan.outputs.root.resolve():
             continue
         is_near = folder.is_relative_to(Path.cwd())
-        for other, store, _ in sweeps_in(folder.relative_to(Path.cwd()) if is_near else folder):
+        for other, store in sweeps_in(folder.relative_to(Path.cwd()) if is_near else folder):
             if store.root.resolve() == plan.store.root.resolve():
                 other.store = plan.store
                 found.append(StoreStatus(other))

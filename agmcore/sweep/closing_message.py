@@ -11,7 +11,7 @@ from agmcore.analysis.intervals import UNDECIDED
 from agmcore.analysis.precision import AXIS_MEAN, DRIFTING, POOLED, STEADY
 from agmcore.errors import counted
 from agmcore.model.params import PARAMETERS
-from agmcore.model.step_size import share_in_words
+from agmcore.model.step_size import BIAS_LIMIT, share_in_words
 from agmcore.sweep.summary import Reduction
 from agmcore.sweep.until import LIMITS
 
@@ -28,10 +28,11 @@ class Tally:
         self._verdicts: Counter[str] = Counter()
         self._without_value: Counter[str] = Counter()  # runs, for each statistic
         self._biases: list[float] = []  # at each grid point, and 0 where it is too small to matter
+        self._unjudged = 0  # grid points at which the bias of some run is unknown
 
     def add(self, means: xr.Dataset) -> None:
-        self._biases += np.where(means.biased_by_step, means.step_bias, 0).ravel().tolist()
-        self._runs["unjudged"] += int(means.replicates.where(means.step_bias.isnull(), 0).sum())
+        self._biases += np.where(means.step_bias > BIAS_LIMIT, means.step_bias, 0).ravel().tolist()
+        self._unjudged += int((means.biased_by_step & ~(means.step_bias > BIAS_LIMIT)).sum())
         replicates = means.replicates.values
         for name in ("replicates", "failed", "failed_statistics"):
             self._runs[name] += int(means[name].values.sum())
@@ -54,6 +55,13 @@ class Tally:
         verdicts, frame = self._verdicts, self._reduction.frame
         if not verdicts:
             return
+        if self._plan.config.until.steady and verdicts[STEADY] == self._plan.points:
+            yield (
+                f"The swarm is steady at every grid point, to {100 * self._tolerance:g}%. The "
+                f"statistics are averages over the last half of each run, which ends at t = "
+                f"{_span(frame.t_stop, ',.12g')}."
+            )
+            return
         window = "the last half of each run"
         if not self._plan.config.until.steady:
             window = f"t = {frame.t_start:g} to {frame.t_stop:g}"
@@ -67,7 +75,7 @@ class Tally:
         if verdicts[STEADY] < verdicts.total() and self._is_the_papers_early_window():
             yield (
                 "This is the paper's early window, long before its model settles: for the steady "
-                "state, add `until.steady` as config/settled.yaml does."
+                "state, remove t_end and the window from the config."
             )
         elif verdicts[DRIFTING]:
             yield (
@@ -101,24 +109,22 @@ class Tally:
     def _steps(self) -> Iterator[str]:
         steps, is_auto = self._reduction.of_points["dt"], self._plan.awaits_pilots
         if is_auto and steps.count():
-            span = " to ".join(
-                dict.fromkeys(f"{float(dt):.3g}" for dt in (steps.min(), steps.max()))
-            )
-            yield f"The time step dt was chosen for each grid point, and is {span}."
+            yield f"The time step dt was chosen for each grid point, and is {_span(steps, '.3g')}."
         points = [point for point, bias in enumerate(self._biases) if bias]
         if points:
-            remedy = "Lower simulation.dt, or set it to auto."
+            remedy = "Set simulation.dt to `auto`, or remove it."
             if is_auto:
-                remedy = "A tighter until.error for K makes `dt: auto` choose a shorter step."
+                remedy = "`dt: auto` found no step that is short enough. Soften the forces."
             yield (
                 f"Warning: At {self._named(points)}, the time step may bias K, R_s or the "
                 f"energies, at worst by {share_in_words(max(self._biases))}. The error bars do "
                 f"not include that. `biased_by_step` in ensemble.zarr marks these points. {remedy}"
             )
-        if self._runs["unjudged"]:
+        if self._unjudged:
             yield (
-                f"For {counted(self._runs['unjudged'], 'run')} from an older agmcore, the bias by "
-                "the time step is unknown. `agm converge` tests the step."
+                f"At {counted(self._unjudged, 'grid point')}, an older agmcore made or began runs, "
+                "so the bias by the time step is unknown. `biased_by_step` marks them, and "
+                "`agm converge` tests the step."
             )
 
     def _named(self, points: list[int]) -> str:
@@ -149,6 +155,10 @@ class Tally:
             yield f"At {empty:,} further grid points every run failed."
         if "missing" in self._reduction.frame.attrs:
             yield self._reduction.frame.attrs["missing"]
+
+
+def _span(values: xr.DataArray, form: str) -> str:
+    return " to ".join(dict.fromkeys(f"{float(v):{form}}" for v in (values.min(), values.max())))
 
 
 def _first(items: list[str]) -> str:

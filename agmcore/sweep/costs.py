@@ -1,11 +1,14 @@
 """What a run costs, for balancing shards and sizing jobs. Measured as in docs/performance.md."""
 
-from agmcore.model.params import INTEGRATORS, Stepping
+from agmcore.model.params import INTEGRATORS, Params, Stepping
 
 SECONDS_PER_PAIR = {"double": 2e-9, "single": 1e-9}
 OWN_LAW_FACTOR, LANE_BY_LANE_FACTOR = 2, 12  # for a user's pair law
-UNKNOWN_STEP_FACTOR = 4  # Under `dt: auto`, a step may well be so much shorter than we guess.
+GUESS_FACTOR = (
+    3  # The work that `dt: auto` and `until` come to may well be so many times our guess.
+)
 SECONDS_PER_FORCE_CALL = 1e-7
+SECONDS_PER_MIDGE, SECONDS_PER_DRAW = 8e-9, 20e-9  # in each step; the second is for noise
 SECONDS_PER_SAMPLE_ANALYSED = 0.3e-6
 SECONDS_PER_FRAME_ANALYSED = 1.5e-6
 SECONDS_PER_PAIR_ANALYSED = 0.8e-9
@@ -30,18 +33,34 @@ FILES_PER_TRAJECTORY = 14
 PROCESS_MB = 400  # Python with numba, Dask and xarray
 
 
+def analysed_frames(stepping: Stepping) -> int:
+    """Those of a thinned run's last doubling, since each before it has been analysed already."""
+    return round((stepping.thin_after or stepping.t_end) / stepping.save_every) + 1
+
+
 def analysis_seconds(n: int, stepping: Stepping) -> float:
     per_frame = n * SECONDS_PER_SAMPLE_ANALYSED + n * n / 2 * SECONDS_PER_PAIR_ANALYSED
-    return SECONDS_PER_RUN + stepping.frames * (SECONDS_PER_FRAME_ANALYSED + per_frame)
+    return SECONDS_PER_RUN + analysed_frames(stepping) * (SECONDS_PER_FRAME_ANALYSED + per_frame)
 
 
-def integration_seconds(n: int, stepping: Stepping, law_factor: float = 1) -> float:
+def integration_seconds(
+    n: int, stepping: Stepping, law_factor: float = 1, has_noise: bool = False
+) -> float:
     pairs = law_factor * n * n / 2 * SECONDS_PER_PAIR[stepping.precision]
-    return stepping.steps * INTEGRATORS[stepping.integrator] * (SECONDS_PER_FORCE_CALL + pairs)
+    forces = INTEGRATORS[stepping.integrator] * (SECONDS_PER_FORCE_CALL + pairs)
+    return stepping.steps * (forces + n * (SECONDS_PER_MIDGE + has_noise * SECONDS_PER_DRAW))
 
 
-def run_seconds(n: int, stepping: Stepping, law_factor: float = 1) -> float:
-    return integration_seconds(n, stepping, law_factor) + analysis_seconds(n, stepping)
+def likely_step(params: Params, stepping: Stepping) -> float:
+    return min(stepping.save_every, 0.6)
+
+
+def likely_replicates(n: int, sample: list[Params]) -> int:
+    return round(200 / n)
+
+
+def likely_length(params: Params) -> float:
+    return 200_000
 
 
 def trajectory_bytes(n: int, stepping: Stepping) -> int:

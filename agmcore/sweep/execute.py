@@ -34,6 +34,8 @@ def execute(
                 next_check = time.monotonic() + 1
             while backlog.waiting and len(running) < 2 * capacity + SPARE_TASKS:
                 batch = backlog.waiting.popleft()
+                if backlog.give_up(batch):
+                    continue
                 task, key = backlog.task(batch, notes), f"run-{uuid.uuid4().hex}"
                 future = workers.client.submit(
                     do_task, backlog.complete, task, key=key, priority=-next(ranks)
@@ -41,10 +43,14 @@ def execute(
                 running[future] = batch
                 future.add_done_callback(finished.put)
             with suppress(Empty):
-                future = finished.get(timeout=1)
-                batch = running.pop(future)
-                _raise_if_failed(future, batch)
-                backlog.finish(batch)
+                future = finished.get(timeout=1 if running else 0)
+                if future in running:
+                    batch = running.pop(future)
+                    _raise_if_failed(future, batch)
+                    backlog.finish(batch)
+            for future in [f for f, batch in running.items() if backlog.give_up(batch)]:
+                del running[future]
+                future.cancel()
             report(backlog.work)
     finally:
         # The caller's client lives on, and its workers must not go on with these.

@@ -79,11 +79,7 @@ def open_trajectory(
 
 
 def find_run(
-    plan: Plan,
-    store: Store,
-    model_version: int | None,
-    replicate: Any,
-    parameters: dict[str, Any],
+    plan: Plan, store: Store, replicate: Any, parameters: dict[str, Any]
 ) -> StoredTrajectory:
     """The stored run that a user means."""
 
@@ -92,7 +88,8 @@ def find_run(
         for key, is_chosen in (("t_end", plan.config.until.steady), ("dt", plan.awaits_pilots)):
             if is_chosen and key not in values:
                 spec = _as_chosen(spec, key, plan.outputs)
-        return replace(spec, model_version=model_version or spec.model_version)
+        is_alike = spec.stepping.integrator == plan.stepping.integrator
+        return replace(spec, model_version=plan.model_version if is_alike else None)
 
     spec = spec_with({key: _meant(plan, key, value) for key, value in parameters.items()})
     store.check_format()
@@ -101,6 +98,9 @@ def find_run(
             exact = spec_with(parameters)
             if store.trajectory(run_id(exact)).is_dir():
                 spec = exact
+    if "t_end" in parameters and not store.trajectory(run_id(spec)).is_dir():
+        # An earlier config may have stated that length, and so thinned no frames.
+        spec = replace(spec, stepping=replace(spec.stepping, thin_after=None))
     name = run_id(spec)
     if store.trajectory(name).is_dir():
         stored = open_run(store.trajectory(name))
@@ -194,7 +194,7 @@ def _row_with(grid: Grid, given: dict[str, Any]) -> int:
     return int(*rows.values())
 
 
-def last_sweep(results: Path) -> tuple[Plan, Store, int | None]:
+def last_sweep(results: Path) -> tuple[Plan, Store]:
     """The sweep that made the summary, or else the last that was begun."""
     sweep = next(sweeps_in(results), None)
     if sweep is None:
@@ -204,14 +204,14 @@ def last_sweep(results: Path) -> tuple[Plan, Store, int | None]:
     return sweep
 
 
-def sweeps_in(results: Path) -> Iterator[tuple[Plan, Store, int | None]]:
-    """That of the summary, with its model's version, and the last that was begun if it is newer."""
+def sweeps_in(results: Path) -> Iterator[tuple[Plan, Store]]:
+    """That of the summary, and the last that was begun if it is newer."""
     outputs, finished_at = Outputs(results), 0.0
 
     def sweep(config: dict[str, Any], model_version: int | None = None) -> Any:
-        plan = Plan(validate_config(config))
+        plan = Plan(validate_config(config), model_version=model_version)
         store, plan.outputs = _store_of(plan, results), outputs
-        return plan, store, model_version
+        return plan, store
 
     if outputs.summary.exists():
         attrs, finished_at = summary_attributes(outputs.summary), outputs.summary.stat().st_mtime

@@ -27,7 +27,7 @@ def write_results(plan: Plan) -> None:
     require_own_summary(outputs)
     outputs.plans.mkdir(parents=True, exist_ok=True)
     frame, tolerance = reduction.frame, plan.config.until.steady or DRIFT_TOLERANCE
-    of_means = frame.drop_vars(["replicate", "t_start", "t_stop", "dt"], errors="ignore")
+    of_means = frame.drop_vars(["replicate", "t_start", "t_stop", "dt", "limit"], errors="ignore")
     of_means = of_means.assign(reduction.of_points).assign_attrs(tolerance=tolerance)
     tally = Tally(reduction, tolerance)
     with (

@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections.abc import Collection, Sequence
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +12,17 @@ from agmcore.analysis.statistics import ANALYSIS_VERSION
 from agmcore.config.extensions import Extensions
 from agmcore.config.grid import POINT, as_values, parameter_of
 from agmcore.config.sweep import MAX_SHARDS, Config
+from agmcore.config.until import pilot_for
 from agmcore.files import digest
 from agmcore.model.laws import SwarmForce
-from agmcore.model.params import MODEL_VERSION, Params, RunSpec
+from agmcore.model.params import MODEL_VERSIONS, Params, RunSpec
 from agmcore.model.step_size import AUTO, PILOT_VERSION
 from agmcore.store.analyses import analysis_id
 from agmcore.store.layout import Outputs, Store
 from agmcore.sweep import costs
 
 CPU_SECONDS_PER_SHARD = 4 * 3600
+SAMPLED = 100  # grid points, for estimates
 
 
 class Plan:
@@ -31,19 +33,30 @@ class Plan:
     with a pilot, which stands in for its runs until it has chosen their step.
     """
 
-    def __init__(self, config: Config, loaded: Extensions | None = None) -> None:
-        """`loaded` holds the functions of the config's extensions, if the caller has them."""
+    def __init__(
+        self,
+        config: Config,
+        loaded: Extensions | None = None,
+        model_version: int | None = None,
+        first_length: float | None = None,
+    ) -> None:
+        """`loaded` holds the functions of the config's extensions, if the caller has them.
+
+        `model_version` is for an earlier release's sweep. A stage has its sweep's `first_length`.
+        """
         self.config, self._loaded = config, loaded
+        self.model_version = model_version or MODEL_VERSIONS[config.simulation.integrator]
+        self.first_length = first_length or config.simulation.t_end
         self.outputs = Outputs(Path(config.results))
         self.store = Store(Path(config.store or config.results))
-        self.stepping = config.simulation.stepping()
+        self.stepping = config.stepping(self.first_length)
         self.awaits_pilots = config.simulation.dt == AUTO
         self.may_grow = self.awaits_pilots or bool(config.until)
         self.entries = config.grid.entries
         self.axes = {
             name: entry for name, entry in self.entries.items() if isinstance(entry, tuple)
         }
-        self.lengths = config.until.lengths(self.stepping.t_end)
+        self.lengths = config.until.lengths(self.first_length)
         self.points, self._rows = config.grid.points(), len(self.axes.get(POINT, [0]))
         self.swarm_sizes = config.grid.values_of("N")
         self.replicates, self.most_replicates = config.until.replicates(config.replicates)
@@ -61,7 +74,6 @@ class Plan:
         self.statistics = (*VARIABLES, *config.analysis.extra)
         self.settings_id = digest([self.analysis, ANALYSIS_VERSION])[:12]
         self.analysis_id = analysis_id(self.settings_id, self.statistics)
-        self.id = digest([config.resolved_json(frozen=True), MODEL_VERSION, self.analysis_id])[:12]
         self.extensions = own = config.grid.extensions
         # Each of the user's statistics is stored apart, so that an edit to one spares all others.
         self.statistic_ids = {
@@ -72,8 +84,15 @@ class Plan:
             for name, one in own.statistics.items()
         }
         self.params = lru_cache(maxsize=1)(self._params)
+        self._seconds_of_size = cache(self._computing_seconds)
+        self._likely_seconds = cache(self._seconds_until_done)
         self._identity = lru_cache(maxsize=1)(self._first_identity)
         self._stages = {(self.stepping.t_end, config.simulation.dt): self}
+
+    @cached_property
+    def id(self) -> str:
+        resolved = self.config.resolved_json(frozen=True)
+        return digest([resolved, self.model_version, self.analysis_id])[:12]
 
     def stage(self, t_end: float, dt: float | None = None) -> "Plan":
         """The plan for that length, with this one's step unless another is given."""
@@ -81,7 +100,7 @@ class Plan:
         if key not in self._stages:
             simulation = self.config.simulation.model_copy(update={"t_end": t_end, "dt": key[1]})
             config = self.config.model_copy(update={"simulation": simulation})
-            self._stages[key] = Plan(config, self._loaded)
+            self._stages[key] = Plan(config, self._loaded, self.model_version, self.first_length)
         return self._stages[key]
 
     def runs_of(self, point: int, replicates: int = 0) -> range:
@@ -104,7 +123,9 @@ class Plan:
 
     def spec(self, run: int) -> RunSpec:
         point, replicate = divmod(run, self.most_replicates)
-        return RunSpec(self.params(point), self.stepping, self.config.seed, replicate)
+        return RunSpec(
+            self.params(point), self.stepping, self.config.seed, replicate, self.model_version
+        )
 
     def point_text(self, point: int) -> str:
         """Such as "N=3 R_ad=10", by the axes that have several values."""
@@ -119,6 +140,7 @@ class Plan:
     def _first_identity(self, point: int) -> dict[str, Any]:
         identity = self.spec(self.runs_of(point)[0]).as_dict()
         if self.awaits_pilots:
+            identity.pop("thin_after", None)  # It changes nothing in a pilot.
             return identity | {"dt": [AUTO, PILOT_VERSION, self.config.until.bias_limit({})]}
         return identity
 
@@ -157,15 +179,39 @@ class Plan:
         return kept == "all" or (isinstance(kept, int) and run % self.most_replicates < kept)
 
     @cached_property
-    def _seconds_by_size(self) -> dict[int, float]:
+    def _law_factor(self) -> float:
         used = self.extensions.pair_laws.keys() - self.config.grid.unused_pair_laws()
         slow = used & set(self.extensions.lane_by_lane)
         slow |= {name for name, f in self.extensions.forces.items() if isinstance(f, SwarmForce)}
-        factor = costs.LANE_BY_LANE_FACTOR if slow else costs.OWN_LAW_FACTOR if used else 1
-        return {n: costs.run_seconds(n, self.stepping, factor) for n in {*self.swarm_sizes}}
+        return costs.LANE_BY_LANE_FACTOR if slow else costs.OWN_LAW_FACTOR if used else 1
+
+    @cached_property
+    def _sample(self) -> list[Params]:
+        """Some grid points, which stand for all of them in estimates."""
+        # A prime keeps time with no axis.
+        return [self._params(k * 7919 % self.points) for k in range(min(self.points, SAMPLED))]
+
+    @cached_property
+    def likely_step(self) -> float:
+        """The step, or before the pilots a guess at the one that gives the same work on average."""
+        if not self.awaits_pilots:
+            return self.stepping.dt
+        steps = [costs.likely_step(params, self.stepping) for params in self._sample]
+        return len(steps) / sum(1 / dt for dt in steps)
+
+    def computing_seconds(self, run: int) -> float:
+        """To simulate and analyse a run. It depends on nothing that this machine has timed."""
+        return self._seconds_of_size(self.swarm_size(run))
+
+    def _computing_seconds(self, n: int) -> float:
+        has_noise = any(self.config.grid.values_of("noise"))
+        integration = costs.integration_seconds(n, self.stepping, self._law_factor, has_noise)
+        return integration * self.stepping.dt / self.likely_step + costs.analysis_seconds(
+            n, self.stepping
+        )
 
     def seconds(self, run: int) -> float:
-        return self._seconds_by_size[self.swarm_size(run)] + self.overhead_seconds(run)
+        return self.computing_seconds(run) + self.overhead_seconds(run)
 
     def overhead_seconds(self, run: int) -> float:
         """For storing the trajectory, and for the user's statistics."""
@@ -175,7 +221,7 @@ class Plan:
 
     def useful_cores(self, runs: Collection[int], cores: int) -> int:
         """How many of the cores would repay the start of a worker, for these runs."""
-        seconds = self.growth * sum(map(self.seconds, runs))
+        seconds = sum(map(self.seconds_with_growth, runs))
         return min(cores, len(runs), math.ceil(seconds / costs.SECONDS_TO_START_WORKER))
 
     def is_short(self, run: int) -> bool:
@@ -184,15 +230,33 @@ class Plan:
         samples = self.swarm_size(run) * self.stepping.frames
         return self.seconds(run) <= seconds and samples <= costs.SHORT_RUN_SAMPLES
 
-    @cached_property
-    def growth(self) -> float:
-        """A guess at the factor by which `until` multiplies the work: the root of the most.
+    def likely_seconds(self, run: int, dt: float | None = None) -> float:
+        """A guess at the CPU time of a run's whole grid point, with all that `until` will add."""
+        return self._likely_seconds(self.swarm_size(run), dt)
 
-        There is a margin too for steps that have yet to be chosen.
-        """
-        longer = self.lengths[-1] / self.stepping.t_end
-        margin = costs.UNKNOWN_STEP_FACTOR if self.awaits_pilots else 1
-        return margin * math.sqrt(longer * self.most_replicates / self.replicates)
+    def _seconds_until_done(self, n: int, dt: float | None) -> float:
+        until, replicates = self.config.until, self.replicates
+        stages = [self.stage(t, dt) for t in self.lengths if t < 2 * self._likely_length]
+        stages = stages or [self.stage(self.lengths[0], dt)]
+        if until.steady:
+            replicates = max(replicates, costs.likely_replicates(n, self._sample))
+        if until.error:
+            replicates = max(replicates, 3 * max(map(pilot_for, until.error)))
+        each = stages[-1]._seconds_of_size(n)
+        each += sum(costs.analysis_seconds(n, stage.stepping) for stage in stages[:-1])
+        seconds = min(replicates, self.most_replicates) * each
+        return min(seconds, 60 * until.max_minutes) if until.max_minutes else seconds
+
+    @cached_property
+    def _likely_length(self) -> float:
+        return sum(map(costs.likely_length, self._sample)) / len(self._sample)
+
+    def seconds_with_growth(self, run: int) -> float:
+        """A run's share of `likely_seconds`, with a margin, for sizing jobs."""
+        if not self.may_grow:
+            return self.seconds(run)
+        likely = max(self.seconds(run), self.likely_seconds(run) / self.replicates)
+        return costs.GUESS_FACTOR * likely
 
     @cached_property
     def shards(self) -> list[list[int]]:
@@ -204,7 +268,7 @@ class Plan:
         if "N" not in self.axes:
             runs.sort(key=self.swarm_size)
         count = self.config.shards or math.ceil(
-            self.growth * sum(map(self.seconds, runs)) / CPU_SECONDS_PER_SHARD
+            sum(map(self.seconds_with_growth, runs)) / CPU_SECONDS_PER_SHARD
         )
         together = self.replicates if self.may_grow else 1
         count = 1 if self.config.dask.is_pooled else min(count, len(runs) // together, MAX_SHARDS)

@@ -18,7 +18,7 @@ from agmcore.errors import counted
 from agmcore.units import format_seconds
 
 FILES_READ_EACH_SECOND = 50
-MORE = " `until` may add more, and a run that it lengthens counts again."
+MORE = " That includes a guess at what `until` will add. A run that it lengthens counts again."
 
 
 class Work(NamedTuple):
@@ -29,6 +29,7 @@ class Work(NamedTuple):
     runs_done: int = 0
     seconds_done: float = 0.0
     may_grow: int = False
+    stopped_points: int = 0  # at which a run has failed
 
     @classmethod
     def total(cls, parts: Iterable["Work"]) -> "Work":
@@ -39,7 +40,7 @@ class Progress:
     """A bar in a terminal or a notebook, and elsewhere a line now and then."""
 
     def __init__(self, label: str, file: TextIO) -> None:
-        self._label, self._file, self._runs_shown = label, file, 0
+        self._label, self._file, self._shown = label, file, Work(0, 0)
         self._started = self._last_line = time.monotonic()
         self._first: tuple[float, float] | None = None  # when work was first done, and how much
         columns, rows = shutil.get_terminal_size()  # tqdm hides in a terminal that states no size.
@@ -58,10 +59,12 @@ class Progress:
             self._bar.n = min(1, work.seconds_done / (work.seconds or 1))
             self._bar.refresh()
             return
-        is_new = work.runs_done > self._runs_shown
+        is_new = work.runs_done > self._shown.runs_done
+        is_first_failure = work.stopped_points and not self._shown.stopped_points
         pause = min(300, max(10 if is_new else 60, (now - self._started) / 10))
-        if now - self._last_line > pause or (is_new and work.runs_done == work.runs):
-            self._last_line, self._runs_shown = now, work.runs_done
+        is_last = work.runs_done == work.runs and work != self._shown
+        if now - self._last_line > pause or is_last or is_first_failure:
+            self._last_line, self._shown = now, work
             print(f"{self._label}: {self._in_words(work, now)}", file=self._file, flush=True)
 
     def close(self) -> None:
@@ -73,8 +76,10 @@ class Progress:
         since, done = self._first or (now, work.seconds_done)
         if work.seconds_done > done and work.runs_done < work.runs:
             left = (now - since) * (work.seconds - work.seconds_done) / (work.seconds_done - done)
-            bound = "at least" if work.may_grow else "about"
+            bound = "roughly" if work.may_grow else "about"
             text += f", {bound} {format_seconds(max(1, left))} left"
+        if work.stopped_points:
+            text += f"; stopped {counted(work.stopped_points, 'grid point')} where runs failed"
         return text
 
 

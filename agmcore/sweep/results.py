@@ -6,7 +6,7 @@ Statistics always come from float32 frames, so that a later analysis gives the s
 import json
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,8 @@ import numpy as np
 import xarray as xr
 
 from agmcore.analysis.bins import OCTAVE_ENDS
-from agmcore.analysis.estimators import EXTRAS, OF_MINORITY, VARIABLES
+from agmcore.analysis.estimators import EXTRAS, OF_EARLY_WINDOW, OF_MINORITY, VARIABLES
+from agmcore.analysis.precision import EARLY_WINDOW, SETTLING_SHARE
 from agmcore.analysis.statistics import CENTRES, Statistic
 from agmcore.analysis.summary import built_in_statistics, frames_between
 from agmcore.analysis.sums import Runs, in_equal_stretches
@@ -30,6 +31,7 @@ from agmcore.store.records import FAILURE
 from agmcore.sweep.status import octaves_to_shift
 from agmcore.sweep.tasks import Run, Task
 from agmcore.trajectory import frame_times
+from agmcore.units import tidy
 
 
 @dataclass
@@ -48,7 +50,8 @@ class Results:
     def __init__(self, task: Task) -> None:
         self.task, self.store = task, task.store
         self.extensions, self.stepping = unpacked(*task.extensions), task.runs[0].spec.stepping
-        self.time = frame_times(self.stepping.frames, self.stepping.save_every)
+        stepping = self.stepping
+        self.time = frame_times(stepping.frames, stepping.save_every, stepping.thin_after)
         self.window = frames_between(self.time, task.analysis["t_start"], task.analysis["t_stop"])
         self.analysis_id = analysis_id(task.settings_id, task.statistics)
         self.of_series = self.window if "series_start" in task.analysis else slice(None)
@@ -78,12 +81,17 @@ class Results:
         centre, windows = self.task.analysis["centre"], self.task.analysis["windows"]
         extra = [name for name in self.task.statistics if name in EXTRAS]
         is_whole = "series_start" not in self.task.analysis
-        series = [in_equal_stretches(runs, self.of_series, windows)]
+        early, window = self._in_early_window(finished, runs), self.window
+        if not is_whole and all(one.start for one in finished):  # The lost frames are NaN.
+            lost = min(one.run.shorter.t_end for one in finished if one.run.shorter)
+            first = int(np.searchsorted(self.time, lost))
+            runs, window = _part(runs, first), slice(window.start - first, window.stop - first)
+        series = [in_equal_stretches(runs, slice(None) if is_whole else window, windows)]
         # The first half of the time series of a run twice as long, whose frames will then be gone.
         if is_whole and not windows % 2 and not all(one.run.keep_trajectory for one in finished):
             series.append(in_equal_stretches(runs, slice(-1), windows, 2 * self.stepping.t_end))
-        values, of_series, *ahead = built_in_statistics(runs, self.window, centre, extra, series)
-        values |= of_series
+        values, of_series, *ahead = built_in_statistics(runs, window, centre, extra, series)
+        values |= of_series | early
         of_octaves = [name for name, one in VARIABLES.items() if one.is_of_octaves]
         settings = np.array([CENTRES.index(centre), windows])
 
@@ -98,8 +106,8 @@ class Results:
                     {n: record[n] for n in of_octaves}, one.start, share, shift
                 ):
                     incomplete |= set(of_octaves)
-                early = {name: record[name] for name in of_series}
-                if is_whole and not _restore_series(early, one.start, share, settings):
+                series_of_run = {name: record[name] for name in of_series}
+                if is_whole and not _restore_series(series_of_run, one.start, share, settings):
                     incomplete |= of_series.keys()
             analysis = self.analysis_id
             if incomplete:
@@ -109,11 +117,31 @@ class Results:
 
             for_longer: Arrays = {}
             if incomplete.isdisjoint(of_octaves):
-                for_longer = {name: record[name] for name in of_octaves} | {"centre": settings[0]}
+                for_longer = {name: record[name] for name in (*of_octaves, *early)}
+                for_longer["centre"] = settings[0]
             if ahead and not one.start:
                 for_longer |= {name: v[k, : windows // 2] for name, v in ahead[0].items()}
                 for_longer["settings"] = settings
             self.note_state(one, **for_longer)
+
+    def _in_early_window(self, finished: Sequence[Finished], runs: Runs) -> Arrays:
+        """Some statistics as a sweep would give them that stopped before the frames thin out."""
+        first_length, found = self.stepping.thin_after, {}
+        if not first_length:
+            return {}
+        if not all(one.start for one in finished):
+            window = frames_between(self.time, tidy(SETTLING_SHARE * first_length), first_length)
+            part, centre = _part(runs, 0, window.stop), self.task.analysis["centre"]
+            (found,) = built_in_statistics(part, window, centre)
+        return {
+            name: np.array(
+                [
+                    one.start[name] if one.start else found[name.removesuffix(EARLY_WINDOW)][k]
+                    for k, one in enumerate(finished)
+                ]
+            )
+            for name in OF_EARLY_WINDOW
+        }
 
     def note_state(self, finished: Finished, **more: Array) -> None:
         if finished.state:
@@ -151,6 +179,16 @@ class Results:
         """The states first, since a run counts as finished once it has its statistics."""
         for folder in sorted(self.unsaved, key=lambda f: f.parent == self.store.analyses):
             Records(folder).save(self.unsaved.pop(folder))
+
+
+def _part(runs: Runs, first: int, stop: int | None = None) -> Runs:
+    """Some consecutive frames of runs that began at the time 0."""
+
+    def read(name: str, frames: slice) -> Array:
+        return runs.read(name, slice(first + frames.start, first + frames.stop))
+
+    time = runs.time[first:stop]
+    return replace(runs, time=time, clock=time, read=read, origin=0.0)
 
 
 def _restore_series(of_series: Arrays, start: Arrays, share: float, settings: Array) -> bool:

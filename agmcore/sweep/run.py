@@ -1,6 +1,5 @@
 """What a worker does for one task: simulate, store, analyse. It may be killed and repeated."""
 
-import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -19,12 +18,12 @@ from agmcore.files import beside
 from agmcore.model.integration import Integration
 from agmcore.model.params import Params
 from agmcore.model.pilot import piloted_step
-from agmcore.model.step_size import with_step_up_to
 from agmcore.store.locks import claimed, resume_in
 from agmcore.store.packs import Place, Records
 from agmcore.store.records import write_divergence
 from agmcore.store.trajectories import StoredTrajectory, TrajectoryWriter, open_run, publish
 from agmcore.store.zarr_format import STORED
+from agmcore.sweep import costs
 from agmcore.sweep.results import Finished, Results
 from agmcore.sweep.tasks import Run, Task
 from agmcore.trajectory import QUANTITIES, simulated_dataset
@@ -59,8 +58,7 @@ class _Work:
         """Choose the step of each run's grid point."""
         choices = {}
         for run in self.task.runs:
-            stepping = with_step_up_to(math.inf, **vars(self.stepping))
-            spec = replace(run.spec, params=self._with_functions(run), stepping=stepping)
+            spec = replace(run.spec, params=self._with_functions(run))
             try:
                 dt = piloted_step(spec, limit, between_calls=self._stop_if_asked)
                 choices[run.name] = {"dt": np.array(dt)}
@@ -70,7 +68,7 @@ class _Work:
 
     def complete_short_runs(self) -> None:
         """In memory, and without locks: it costs little if two sweeps do the same one."""
-        runs, frames = self.task.runs, self.stepping.frames
+        runs, frames = self.task.runs, costs.analysed_frames(self.stepping)
         samples = frames * runs[0].spec.params.N
         size = max(1, min(SAMPLES_PER_BLOCK // samples, 4 * MAX_FRAMES_PER_BLOCK // frames))
         group: list[tuple[Finished, Array]] = []

@@ -15,8 +15,7 @@ from agmcore.analysis.precision import sources
 from agmcore.analysis.statistics import ANALYSIS_VERSION, CENTRES
 from agmcore.arrays import Arrays
 from agmcore.errors import counted
-from agmcore.model.params import MODEL_VERSION
-from agmcore.model.step_size import doubt_about_start, refined
+from agmcore.model.step_size import doubt_about_start, excess, refined
 from agmcore.store.analyses import lacking
 from agmcore.store.packs import Place, Records
 from agmcore.store.records import FAILURE, read_cause
@@ -26,6 +25,10 @@ from agmcore.sweep.until import Course, RunsFailed, follow
 OK, COARSE, DIVERGED, MISSING = "ok", "coarse", "diverged", "missing"
 ERROR = "error"  # One of the user's statistics failed. The run and the others are sound.
 UNNEEDED = "unneeded"  # a replicate that `until` did not ask of its grid point
+SKIPPED = "skipped"  # Another run of its grid point had failed, and so would the sweep.
+
+MOST_REFINEMENT = 64  # of the pilot's step
+MOST_REFINEMENT_IF_DIVERGED = 8  # The cause is then more likely a mistake in a law.
 
 
 class Need(Enum):
@@ -78,6 +81,8 @@ class StoreStatus:
         self._records = cache(Records)
         self._folders = cache(self._find_folders)
         self._courses: dict[int, Course] = {}
+        self._read: dict[tuple[int, Plan, int], Arrays] = {}  # `_statistics` of undecided points
+        self._sound: set[str] = set()  # runs that are known not to have failed
 
     @property
     def size(self) -> int:
@@ -93,24 +98,30 @@ class StoreStatus:
 
     def _follow(self, point: int) -> Course:
         """Under `dt: auto`, the course at the first step with which all its runs are sound."""
-        plan = self.plan
-        if not plan.awaits_pilots:
-            return follow(plan.config, partial(self._statistics, point, ()))
-        pilot = plan.pilot_id(plan.runs_of(point)[0])
-        choice = self._records(plan.store.steps).find(pilot)
-        if not choice:
-            has_failed = pilot in self.diverged
-            return Course(plan.stepping.t_end, plan.replicates, has_failed, precise=False)
-        steps = [float(choice.load()["dt"])]
+        plan, first, steps = self.plan, self.plan.runs_of(point)[0], []
+        if plan.awaits_pilots:
+            choice = self._records(plan.store.steps).find(plan.pilot_id(first))
+            if not choice:
+                failed = plan.pilot_id(first) in self.diverged
+                t_end = plan.stepping.t_end
+                return Course(t_end, plan.replicates, failed, precise=False, has_failed=failed)
+            steps.append(float(choice.load()["dt"]))
+
+        def minutes(t_end: float, replicates: int) -> float:
+            return replicates * plan.stage(t_end, *steps[-1:]).computing_seconds(first) / 60
+
         while True:
             try:
-                course = follow(plan.config, partial(self._statistics, point, steps))
-                return replace(course, steps=tuple(steps))
+                course = follow(plan.config, partial(self._statistics, point, steps), minutes)
+                break
             except _Refine as finer:
                 steps.append(finer.args[0])
+        if course.is_decided:
+            self._read = {key: read for key, read in self._read.items() if key[0] != point}
+        return replace(course, steps=tuple(steps))
 
     def reconsider(self, point: int) -> None:
-        del self._courses[point]
+        self._courses.pop(point, None)
 
     def stage(self, run: int) -> Plan:
         """The plan for the length and the step that a run's grid point has come to."""
@@ -136,8 +147,37 @@ class StoreStatus:
     def needs(self, runs: Iterable[int]) -> dict[int, Need]:
         if not (self.trajectories or self.diverged or self._analyses):
             return dict.fromkeys(runs, Need.SIMULATION)
-        needs = ((run, self._need(self.stage(run), run)) for run in runs)
-        return {run: need for run, need in needs if need}
+        found = ((run, self._need(self.stage(run), run)) for run in runs)
+        needs = {run: need for run, need in found if need}
+        stopped = set(filter(self.is_stopped, {*map(self.plan.point_of, needs)}))
+        return {run: need for run, need in needs.items() if self.plan.point_of(run) not in stopped}
+
+    def is_stopped(self, point: int) -> bool:
+        """Whether a run of this grid point has failed, so that its others would be wasted."""
+        if self.plan.may_grow:
+            return self.course(point).has_failed and not self.plan.config.allow_incomplete
+        return self.has_failure(self.plan, self.runs_of(point))
+
+    def has_failure(self, stage: Plan, runs: Iterable[int]) -> bool:
+        """Whether one of these runs has diverged or is too coarse, and that fails the sweep."""
+        if stage.config.allow_incomplete:
+            return False
+        for name in {*map(stage.run_id, runs)} - self._sound:
+            place, _ = self.built_in(stage, name)
+            if not place and name in self.diverged:
+                return True
+            if place:
+                if coarseness(stage, float(place.load()["step_error"]), stage.stepping.dt):
+                    return True
+                self._sound.add(name)
+        return False
+
+    def keeps_trajectory(self, run: int) -> bool:
+        """Thinned runs keep theirs only at the last length, so that the disk grows with log t."""
+        is_due = (
+            not self.plan.stepping.thin_after or self.course(self.plan.point_of(run)).is_decided
+        )
+        return is_due and self.plan.keeps_trajectory(run)
 
     def _need(self, stage: Plan, run: int, is_final: bool = True) -> Need | None:
         """Unless it `is_final`, a run is needed only for what `until` decides by."""
@@ -151,8 +191,10 @@ class StoreStatus:
             return None if is_complete and not (is_final and lacks) else Need.ANALYSIS
         if name in self.diverged:
             return None
-        is_wanted = stage.keeps_trajectory(run) or (lacks and stage.config.fill_missing)
-        return None if is_complete and not (is_final and is_wanted) else Need.SIMULATION
+        is_wanted = is_final and (
+            self.keeps_trajectory(run) or (lacks and stage.config.fill_missing)
+        )
+        return None if is_complete and not is_wanted else Need.SIMULATION
 
     def _find_folders(self, stage: Plan) -> list[tuple[Records, tuple[str, ...]]]:
         """The analyses with the stage's settings, each with what it lacks; the fullest first."""
@@ -200,7 +242,7 @@ class StoreStatus:
                 continue
             if name in self.trajectories:
                 return Shorter(t_end, state, stage.store.trajectory(name).absolute())
-            if t_end > stage.analysis["t_start"] or stage.keeps_trajectory(run):
+            if t_end > stage.analysis["t_start"] or self.keeps_trajectory(run):
                 continue
             if stage.config.until.steady:  # Its verdict needs the early octaves.
                 share, centre = t_end / stage.stepping.t_end, stage.analysis["centre"]
@@ -228,7 +270,7 @@ class StoreStatus:
         for records, _ in self._folders(stage):
             records.refresh(names)
         for name, run in names.items():
-            if stage.keeps_trajectory(run) and store.trajectory(name).exists():
+            if self.keeps_trajectory(run) and store.trajectory(name).exists():
                 self.trajectories.add(name)
             elif self._need(stage, run) and store.divergence(name).exists():
                 self.diverged.add(name)
@@ -242,6 +284,8 @@ class StoreStatus:
         if not (place and all(own.values())):
             if name in self.diverged:
                 return Outcome(name, DIVERGED, read_cause(stage.store.divergence(name)))
+            if is_final and self.is_stopped(stage.point_of(run)):
+                return Outcome(name, SKIPPED)
             return Outcome(name, MISSING, "It is not in the store. Run the sweep again.")
         statistics = place.load()
         step_error = statistics["step_error"]
@@ -267,7 +311,11 @@ class StoreStatus:
         """What `until` decides by, at the last of any chosen `steps`. Failed runs are left out."""
         stage, until = self.plan.stage(t_end, *steps[-1:]), self.plan.config.until
         runs = stage.runs_of(point, replicates)
+        if (point, stage, replicates) in self._read:
+            return self._read[point, stage, replicates]
         if any(self._need(stage, run, is_final=False) for run in reversed(runs)):
+            if not steps and self.has_failure(stage, runs):
+                raise RunsFailed
             return None
         outcomes = [self.outcome(run, stage) for run in runs]
         if steps:
@@ -284,9 +332,10 @@ class StoreStatus:
         if not all(found.values()):
             raise RunsFailed
         try:
-            return {name: np.array(np.broadcast_arrays(*values)) for name, values in found.items()}
+            read = {name: np.array(np.broadcast_arrays(*values)) for name, values in found.items()}
         except ValueError:  # Unlike curves, which the reduce will refuse.
             raise RunsFailed from None
+        return self._read.setdefault((point, stage, replicates), read)
 
     def lacking(self, without: Container[int] = ()) -> Counter[tuple[str, ...]]:
         """How many runs lack each set of statistics."""
@@ -308,12 +357,11 @@ def _refine_if_needed(stage: Plan, first_step: float, outcomes: Sequence[Outcome
     until = stage.config.until
     errors = (one.statistics["step_error"] if one.statistics else math.inf for one in outcomes)
     limit = until.bias_limit({name: mean_of(sources(name)[0]) for name in until.error})
-    limits = stage.config.analysis.max_step_error, limit
-    finer = refined(
-        stage.stepping, first_step, max(map(float, errors)), mean_of("step_bias"), limits
-    )
-    if finer:
-        raise _Refine(finer.dt)
+    worst = max(map(float, errors))
+    too_much = excess(worst, mean_of("step_bias"), stage.config.analysis.max_step_error, limit)
+    most = MOST_REFINEMENT_IF_DIVERGED if math.isinf(worst) else MOST_REFINEMENT
+    if too_much > 1 and stage.stepping.dt * most > first_step:
+        raise _Refine(refined(stage.stepping, too_much).dt)
 
 
 def octaves_to_shift(state: Arrays, share: float, centre: str) -> int:
@@ -330,7 +378,7 @@ def coarseness(plan: Plan, step_error: float, dt: float) -> str:
         return ""
     return (
         f"step_error is {step_error:.3g}, above {limit:g}, so the time step is too long for these "
-        f"forces. Lower dt (now {dt:g})."
+        f"forces. The step was dt = {dt:g}."
     )
 
 
@@ -358,12 +406,22 @@ def describe_new_version(plan: Plan) -> str:
         model, analysis = made["model_version"], made["analysis_version"]
     except (OSError, ValueError, KeyError):
         return ""
-    start = f"The results in {plan.outputs.root} are from agmcore {made.get('agmcore_version')}"
-    if model != MODEL_VERSION:
+    version = str(made.get("agmcore_version"))
+    start = f"The results in {plan.outputs.root} are from agmcore {version}"
+    if made.get("integrator") == "rk4" != plan.stepping.integrator and version.startswith(
+        ("0.1.", "0.2.")
+    ):
+        times = ", ".join(f"{key}: {made[key]}" for key in ("dt", "t_end") if key in made)
         return (
-            f"{start}, whose model has version {model}. This one has version {MODEL_VERSION}, "
-            "which gives other numbers, so every run is simulated afresh. The old runs stay in the "
-            "store until `agm clean --delete`."
+            f"{start}, whose default integrator was rk4. It is now verlet, so every run is "
+            f"simulated afresh. To go on using the old runs, give `integrator: rk4, {times}` under "
+            "`simulation`. They stay in the store until `agm clean --delete`."
+        )
+    if made.get("integrator") == plan.stepping.integrator and model != plan.model_version:
+        return (
+            f"{start}, whose {made['integrator']} has version {model}. This one has version "
+            f"{plan.model_version}, which gives other numbers, so every run is simulated afresh. "
+            "The old runs stay in the store until `agm clean --delete`."
         )
     if analysis != ANALYSIS_VERSION:
         return (

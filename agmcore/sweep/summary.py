@@ -10,21 +10,28 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.estimators import BUILT_IN, OF_MINORITY, require_free_dimensions
+from agmcore.analysis.estimators import (
+    BUILT_IN,
+    OF_EARLY_WINDOW,
+    OF_MINORITY,
+    require_free_dimensions,
+)
 from agmcore.analysis.labels import labelled, series_times, shape_of
 from agmcore.analysis.statistics import ANALYSIS_VERSION, Curve
 from agmcore.analysis.summary import frames_between
 from agmcore.arrays import Array
 from agmcore.config.grid import POINT, as_values, parameter_of
 from agmcore.errors import AgmError
-from agmcore.model.params import MODEL_VERSION
-from agmcore.model.step_size import OF_THE_STEP
+from agmcore.model.step_size import AUTO, OF_THE_STEP
 from agmcore.store.records import source_of
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import (
+    COARSE,
+    DIVERGED,
     ERROR,
     MISSING,
     OK,
+    SKIPPED,
     UNNEEDED,
     Outcome,
     StoreStatus,
@@ -83,9 +90,10 @@ class Reduction:
         self._own_names = {one.name for one in self._own}
         has_minority = any(plan.config.grid.values_of("minority"))
         names = (*plan.statistics, *(OF_MINORITY if has_minority else ()))
+        names += (*OF_EARLY_WINDOW,) if plan.stepping.thin_after else ()
         self._known = {one.name: one for one in (*map(BUILT_IN.__getitem__, names), *self._own)}
         self._shapes = {k: shape_of(v, plan.analysis["windows"]) for k, v in self._known.items()}
-        self._failures: list[str] = []
+        self._failures: dict[int, str] = {}  # the first of each grid point
         self._failed: Counter[str] = Counter()
 
         shape = tuple(map(len, plan.axes.values()))
@@ -105,7 +113,9 @@ class Reduction:
             {k: (list(plan.axes), np.reshape(v, shape), ABOUT[k]) for k, v in of_points.items()}
         )
         longest = plan.stage(max(course.t_end for course in courses))
-        time = frame_times(longest.stepping.frames, longest.stepping.save_every)
+        time = frame_times(
+            longest.stepping.frames, longest.stepping.save_every, plan.stepping.thin_after
+        )
         self._window = time[frames_between(time, *longest.config.window)]
         self.frame = self._frame()
 
@@ -141,6 +151,8 @@ class Reduction:
         frame = frame.assign_coords(coordinates)
         if plan.awaits_pilots:
             frame = frame.assign_coords(dt=self.of_points["dt"].variable)
+        if plan.config.until:
+            frame = frame.assign_coords(limit=self.of_points["limit"].variable)
         if not plan.config.until.steady:
             return frame.assign_coords(time=series_times(0, plan.stepping.t_end, windows, "T"))
         t_start, t_stop = self.of_points.t_start.variable, self.of_points.t_stop.variable
@@ -188,8 +200,8 @@ class Reduction:
                         values[name][cell] = value
                 if outcome.status != OK:
                     self._failed[outcome.status] += 1
-                    if len(self._failures) < FAILURES_LISTED:
-                        self._failures.append(describe_failure(self.plan, run, outcome))
+                    if outcome.status != SKIPPED:
+                        self._note_failure(point, run, outcome)
         on_grid = {name: array.reshape(shape + array.shape[1:]) for name, array in values.items()}
         of_runs = {
             "status": status,
@@ -201,22 +213,34 @@ class Reduction:
         of_runs_labelled = {k: (dims, v.reshape(shape), ABOUT[k]) for k, v in of_runs.items()}
         return self._labelled(on_grid, dims).assign(of_runs_labelled), ids
 
+    def _note_failure(self, point: int, run: int, outcome: Outcome) -> None:
+        if point not in self._failures:
+            self._failures[point] = describe_failure(self.plan, run, outcome)
+
     def raise_failures(self) -> None:
         """Of the blocks so far."""
-        failed, runs = self._failed.total(), sum(1 for _ in self.stored.all_runs())
+        skipped, runs = self._failed[SKIPPED], sum(1 for _ in self.stored.all_runs())
+        failed, points = self._failed.total() - skipped, len(self._failures)
         if not failed or (self.plan.config.allow_incomplete and not self._failed[MISSING]):
             return
-        more = [f"  and {failed - FAILURES_LISTED:,} more"] if failed > FAILURES_LISTED else []
+        more = [f"  and {points - FAILURES_LISTED:,} more"] if points > FAILURES_LISTED else []
         advice = (
             "The other runs are stored, and `agm status` lists these. Change the config, or set "
             "`allow_incomplete: true` for a summary in which they are NaN."
         )
+        if (self._failed[COARSE] or self._failed[DIVERGED]) and not self.plan.awaits_pilots:
+            advice = (
+                f"Set simulation.dt to `{AUTO}`, or remove it, to have a sound step chosen for "
+                "each grid point. The other runs are stored, and `agm status` lists these."
+            )
         if self._failed[ERROR]:
             advice += (
                 " A run whose statistic raised an error is stored too: correct the statistic and "
                 "run the sweep again, which simulates nothing twice."
             )
-        lines = [f"{failed:,} of {runs:,} runs failed:", *self._failures, *more, advice]
+        rest = f", and {skipped:,} more at their grid points were not begun" if skipped else ""
+        heading = f"{failed:,} of {runs:,} runs failed{rest}. The first at each grid point:"
+        lines = [heading, *[*self._failures.values()][:FAILURES_LISTED], *more, advice]
         raise AgmError("\n".join(lines))
 
 
@@ -260,10 +284,11 @@ def _attributes(plan: Plan) -> dict[str, Any]:
         "config": plan.config.resolved_json(),
         **{name: text for name, text in own.items() if text},
         **dict(plan.config.simulation),
+        **({"thin_after": plan.first_length} if plan.stepping.thin_after else {}),
         **{key: plan.analysis[key] for key in ("t_start", "t_stop", "centre")},
         "seed": plan.config.seed,
         **MODEL_UNITS,
-        "model_version": MODEL_VERSION,
+        "model_version": plan.model_version,
         "analysis_version": ANALYSIS_VERSION,
         **{f"{library}_version": version(library) for library in LIBRARIES},
     }

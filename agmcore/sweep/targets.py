@@ -15,7 +15,7 @@ from agmcore.errors import refusing_plainly
 from agmcore.store.letter_case import require_distinct_names
 from agmcore.store.ownership import is_own_zarr, require_own_summary
 from agmcore.sweep import costs
-from agmcore.sweep.budget import require_room, seconds_for
+from agmcore.sweep.budget import require_room, seconds_ahead, seconds_for
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.progress import Work
 from agmcore.sweep.status import StoreStatus, describe_new_version
@@ -86,9 +86,12 @@ class Targets:
         seconds = defaultdict(list)
         for run, need in stored.missing_runs.items():
             seconds[shard_of[self._unit(run)]].append(seconds_for(stored, run, need))
+        ahead: dict[int, float] = defaultdict(float)
+        for point, more in seconds_ahead(stored, stored.missing_runs).items():
+            ahead[shard_of[point]] += more
         return {
             self.outputs.shard_progress(self.plan.id, shard): Work(
-                len(runs), sum(runs), may_grow=bool(self.plan.config.until)
+                len(runs), sum(runs) + ahead[shard], may_grow=bool(self.plan.config.until)
             )
             for shard, runs in seconds.items()
         }
@@ -107,7 +110,7 @@ class Targets:
         return math.ceil(attempt * ((threads + 1) * per_process + 3 * self._plan_mb))
 
     def shard_minutes(self, wildcards: Any, threads: int, attempt: int) -> int:
-        seconds = [self.plan.growth * self.plan.seconds(run) for run in self._runs(wildcards)]
+        seconds = [self.plan.seconds_with_growth(run) for run in self._runs(wildcards)]
         return _minutes(max(sum(seconds) / threads, max(seconds)), attempt)
 
     def summary_memory_mb(self, wildcards: Any, threads: int, attempt: int) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 
 from agmcore import __version__
 from agmcore.analysis.statistics import ANALYSIS_VERSION
-from agmcore.model.params import MODEL_VERSION, RunSpec
+from agmcore.model.params import MODEL_VERSIONS, RunSpec
 from agmcore.store.layout import FORMAT_VERSION, Store
 from agmcore.sweep.status import Shorter
 
@@ -15,7 +15,7 @@ from agmcore.sweep.status import Shorter
 def installed_versions() -> dict[str, Any]:
     return {
         "agmcore": __version__,
-        "model": MODEL_VERSION,
+        "model": MODEL_VERSIONS,
         "analysis": ANALYSIS_VERSION,
         "format": FORMAT_VERSION,
     }

@@ -11,8 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from agmcore.analysis.precision import (
+    DRIFTING,
     STEADY,
     Moments,
+    is_only_scatter,
     over_replicates,
     shortfall,
     steadiness,
@@ -24,10 +26,12 @@ from agmcore.config.until import KURTOSIS_PILOT, PILOT, Target, pilot_for
 
 # In one step the replicates grow by a factor between these. A small pilot is not trusted far.
 LEAST_GROWTH, MOST_GROWTH = 1.25, 4
+CONFIRMATION = 2  # pilots of fresh replicates, which follow the first look at the errors
 
 # Why a grid point can end short of its goal, and the remedy.
 LIMITS = {
     "max_t_end": "reached until.max_t_end without being steady",
+    "max_minutes": "reached until.max_minutes without being steady",
     "max_replicates": "reached until.max_replicates without the precision asked for",
     "zero_mean": (
         "cannot meet a relative error, since the mean is zero within its error. Give until.error "
@@ -51,12 +55,15 @@ class Course:
     steadiness: str = ""
     precise: bool = True
     limits: tuple[str, ...] = ()
+    has_failed: bool = False
     steps: tuple[float, ...] = ()  # Under `dt: auto`, all that were tried. The last counts.
 
     def in_words(self, done: int) -> str:
         length = ", ".join([f"t_end = {self.t_end:g}", *(f"dt = {dt:g}" for dt in self.steps[-1:])])
         if not self.is_decided:
             return f"{length}, {done:,} of {self.replicates:,} replicates so far"
+        if self.has_failed:
+            return f"{length}: stopped, since runs failed"
         words = [self.steadiness, *(LIMITS[limit].partition(",")[0] for limit in self.limits)]
         outcome = "; ".join(filter(None, words)) or "precise"
         return f"{length}, {self.replicates:,} replicates: {outcome}"
@@ -66,27 +73,43 @@ class RunsFailed(Exception):
     """The sweep will fail, so more runs would be wasted."""
 
 
-def follow(config: Config, read: Callable[[float, int], Mapping[str, Array] | None]) -> Course:
-    """`read` gives the statistics of the first so many replicates at a t_end, if all are stored."""
+def follow(
+    config: Config,
+    read: Callable[[float, int], Mapping[str, Array] | None],
+    minutes: Callable[[float, int], float] = lambda t_end, replicates: 0,
+) -> Course:
+    """`read` gives the statistics of the first so many replicates at a t_end, if all are stored.
+
+    `minutes` gives the CPU time that they are reckoned to take.
+    """
     until = config.until
     t_end, *longer = until.lengths(config.simulation.t_end)
     count, most = until.replicates(config.replicates)
+    is_first_look = True
     while True:
         try:
             runs = read(t_end, count)
             if runs is None:
                 return Course(t_end, count, is_decided=False, precise=False)
         except RunsFailed:
-            return Course(t_end, count, precise=False, limits=("undefined",))
+            return Course(t_end, count, precise=False, limits=("undefined",), has_failed=True)
         verdict, limits = "", []
         if until.steady:
-            value, change = (Moments.of(part, 0) for part in watched(runs))
-            verdict = steadiness(value, change, until.steady).item()
-            if verdict != STEADY and longer:
-                t_end = longer.pop(0)
+            late, change = (Moments.of(part, 0) for part in watched(runs))
+            verdict = steadiness(late, change, until.steady).item()
+        if verdict not in ("", STEADY):
+            is_defined = not np.isnan(change.error).any()
+            ways = [(longer[0], count)] if longer else []
+            if is_defined and verdict != DRIFTING and count < most:
+                lacks_replicates = is_only_scatter(late, change, until.steady or 0)
+                ways.insert(0 if lacks_replicates else 1, (t_end, min(2 * count, most)))
+            affordable = [way for way in ways if minutes(*way) <= (until.max_minutes or math.inf)]
+            if affordable:
+                t_end, count = affordable[0]
+                longer = [length for length in longer if length > t_end]
                 continue
-            if verdict != STEADY:
-                limits.append("undefined" if np.isnan(change.error).any() else "max_t_end")
+            reason = "max_minutes" if ways else "max_t_end"
+            limits.append(reason if is_defined else "undefined")
 
         growth, unmet = 0.0, list[str]()
         for name, target in until.error.items():
@@ -95,9 +118,12 @@ def follow(config: Config, read: Callable[[float, int], Mapping[str, Array] | No
             growth = max(growth, factor)
             if limit:
                 unmet.append(limit)
-        if growth <= 1 or count == most:
+        # To stop at the first look would favour pilots whose scatter is low by chance.
+        fresh = CONFIRMATION * max(map(pilot_for, until.error)) if growth and is_first_look else 0
+        if count == most or not (fresh or (unmet and growth > 1)):
             return Course(t_end, count, True, verdict, not unmet, (*dict.fromkeys(limits + unmet),))
-        count = min(most, math.ceil(count * np.clip(growth, LEAST_GROWTH, MOST_GROWTH)))
+        wanted = math.ceil(count * np.clip(growth, LEAST_GROWTH, MOST_GROWTH))
+        count, is_first_look = min(most, max(wanted, count + fresh)), False
 
 
 def _demand(moments: Moments, target: Target, pilot: int, room: float) -> tuple[float, str]:

@@ -16,7 +16,7 @@ from agmcore.errors import InputError
 from agmcore.files import digest
 from agmcore.model.declarations import Parameter
 from agmcore.model.laws import INTERACTIONS
-from agmcore.model.params import MAX_N, MODEL_VERSION
+from agmcore.model.params import MAX_N, MODEL_VERSIONS
 from agmcore.studies.inference.scales import LAG, Scales
 from agmcore.tracks.camera import FLAWS, KERNELS
 from agmcore.units import UNKNOWN, units
@@ -44,7 +44,7 @@ class Model:
     def id(self) -> str:
         priors = {k: dict(v) if isinstance(v, Range) else v for k, v in self.priors.items()}
         others = [self.frames, self.interval, self.lag, self.seed, self.extensions]
-        return digest([priors, *others, MODEL_VERSION, INFERENCE_VERSION])
+        return digest([priors, *others, MODEL_VERSIONS["verlet"], INFERENCE_VERSION])
 
     @cached_property
     def drawn(self) -> list[str]:

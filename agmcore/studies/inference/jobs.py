@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from agmcore.config.inference import INFERENCE_VERSION, MOST_THREADS
 from agmcore.config.sweep import Config
 from agmcore.files import digest
-from agmcore.model.params import MODEL_VERSION
+from agmcore.model.params import MODEL_VERSIONS
 from agmcore.store.layout import Outputs
 from agmcore.sweep.costs import PROCESS_MB
 
@@ -45,7 +45,9 @@ def inference_jobs(config: Config, recordings: Iterable[Any]) -> dict[str, Infer
     simulations = config.infer.simulations * len(config.infer.models)
     for one in recordings:
         own = shared | {"recordings": [{"path": one.path, "name": one.name, **one.options}]}
-        id_ = digest([own, [*config.infer.models], one.stamp, MODEL_VERSION, INFERENCE_VERSION])
+        id_ = digest(
+            [own, [*config.infer.models], one.stamp, MODEL_VERSIONS["verlet"], INFERENCE_VERSION]
+        )
         marker = outputs.inference_marker(outputs.answer(one.name).name, id_)
         jobs[id_] = InferenceJob(json.dumps(own | {"dask": dask}), marker, simulations, one)
     return jobs

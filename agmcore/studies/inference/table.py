@@ -100,6 +100,9 @@ class Backlog:
         runs = sum(len(batch.numbers) for batch in self.waiting)
         self.work = Work(runs, sum(batch.seconds for batch in self.waiting))
 
+    def give_up(self, batch: Batch) -> bool:
+        return False
+
     def remarks(self) -> list[str]:
         return [f"{self._wanted - self.work.runs:,} done before"]
 

@@ -17,7 +17,7 @@ from agmcore.config.until import Until
 from agmcore.config.yaml_files import read_config_file
 from agmcore.errors import InputError, real_number, suggest
 from agmcore.files import digest
-from agmcore.model.params import MAX_N, MAX_SEED, MODEL_VERSION
+from agmcore.model.params import MAX_N, MAX_SEED, MODEL_VERSIONS
 from agmcore.project import own_or_bundled
 from agmcore.schema import Positive, Section, checked, counting
 from agmcore.store.layout import Outputs
@@ -200,7 +200,7 @@ class Laboratory(Section):
         values = self.study.model_dump(mode="json", exclude={"distance"})
         values["models"] = values["models"][model]
         values["targets"] = {name: values["targets"][name] for name in self.study.searched}
-        return digest([values, self.user["store"], MODEL_VERSION, ANALYSIS_VERSION])
+        return digest([values, self.user["store"], MODEL_VERSIONS, ANALYSIS_VERSION])
 
     def sweep(self, model: str, stage: int | str, searched: Mapping[str, Sequence[Any]]) -> Config:
         study = self.study

@@ -134,7 +134,7 @@ def _sweep(name: str, given: dict[str, Any], user: Config, files: PaperFiles, fi
             f"Cannot use {source}: it sets `{min(decided)}`, which the target decides. Omit it."
         )
     # Failed runs are NaN, and the scorecard counts them.
-    config = validate_config({"allow_incomplete": True, **given, **fixed}, source)
+    config = validate_config({"allow_incomplete": True, "until": False, **given, **fixed}, source)
     grid = {axis: as_values(entry) for axis, entry in config.grid.entries.items()}
     if {axis for axis, values in grid.items() if len(values) > 1} != AXES[name]:
         raise InputError(

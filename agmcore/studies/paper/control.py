@@ -96,7 +96,7 @@ def _control(evidence: Evidence, name: str, threads: int) -> xr.Dataset:
         remove(evidence.files.sweep(f"{name}-control").root)
         return runs.drop_vars("status").where(False)
 
-    plan, store, _ = last_sweep(folder)
+    plan, store = last_sweep(folder)
     model = plan.config.model_copy(update={"results": str(folder), "store": str(store.root)})
     config = control_config(model, N[usable], K[usable], energy[usable])
     return on_grid(simulated(config, threads).assign_coords(point=usable), means.K)
