@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -54,16 +55,17 @@ def simulated_dataset(
 ) -> xr.Dataset:
     """Label the arrays of a run, which begin at the frame `first`. They may be lazy."""
     frames, _, n = arrays["position"].shape
-    time = frame_times(first + frames, attrs["save_every"], attrs.get("thin_after"), first)
-    return xr.Dataset(
-        {
-            name: (DIMS, arrays[name], {"long_name": name, "units": units(1, power)})
-            for name, power in QUANTITIES.items()
-        },
-        coords={
-            "time": ("time", time, {"units": units(0, 1)}),
-            "space": SPACE,
-            "individual": np.arange(n),
-        },
-        attrs={**attrs, **MODEL_UNITS},
-    )
+    blank = _coordinates(n, first + frames, attrs["save_every"], attrs.get("thin_after"), first)
+    variables = {
+        name: xr.Variable(DIMS, arrays[name], {"long_name": name, "units": units(1, power)})
+        for name, power in QUANTITIES.items()
+    }
+    variables |= {str(name): one.copy(deep=False) for name, one in blank.variables.items()}
+    return blank._replace(variables, attrs={**attrs, **MODEL_UNITS})  # type: ignore[arg-type]
+
+
+@lru_cache(maxsize=2)
+def _coordinates(n: int, *of_frames: Any) -> xr.Dataset:
+    """To make them takes longer than to simulate a small swarm."""
+    time = "time", frame_times(*of_frames), {"units": units(0, 1)}
+    return xr.Dataset(coords={"time": time, "space": SPACE, "individual": np.arange(n)})

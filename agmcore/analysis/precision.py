@@ -136,25 +136,19 @@ def allowed_changes(values: Array, tolerance: float) -> Array:
     return allowed
 
 
-def _changes(late: Moments, change: Moments, tolerance: float) -> tuple[Interval, Array]:
-    allowed = allowed_changes(late.mean, tolerance)[..., None, :]
-    return Interval.student(change.mean, change.error, change.count - 1), allowed
-
-
 def steadiness(late: Moments, change: Moments, tolerance: float) -> Array:
     """Steady only if every interval lies within the tolerance. Finding no drift is not enough."""
-    interval, allowed = _changes(late, change, tolerance)
+    allowed = allowed_changes(late.mean, tolerance)[..., None, :]
+    interval = Interval.student(change.mean, change.error, change.count - 1)
     return np.asarray(interval.decide(-allowed, allowed, STEADY, DRIFTING, (-2, -1)), object)
 
 
 def is_only_scatter(late: Moments, change: Moments, tolerance: float) -> bool:
     """Whether an undecided grid point lacks replicates, and not length.
 
-    It does if the changes that reach beyond the tolerance may all be none at all.
+    It does if every mean change is under half of what is allowed, so that only the errors are wide.
     """
-    interval, allowed = _changes(late, change, tolerance)
-    may_be_none = (interval.low <= 0) & (interval.high >= 0)
-    return bool((interval.is_inside(-allowed, allowed) | may_be_none).all())
+    return bool((abs(change.mean) < allowed_changes(late.mean, tolerance) / 2).all())
 
 
 def shortfall(moments: Moments, target: Array | float) -> float:

@@ -51,7 +51,7 @@ def forcing_bias(spec: RunSpec, first_step: int, speed: float) -> float:
     if not missed:
         return 0.0
     # The second term counts a pulse that is small beside the slow part of the same force.
-    return 2 * missed / (whole + speed) + (most_in_a_step / speed if speed else 1) ** 2
+    return 2 * missed / (whole + speed) + (most_in_a_step / speed if speed else 0) ** 2
 
 
 @lru_cache(maxsize=256)

@@ -34,7 +34,7 @@ LARGEST_STORABLE = float(np.finfo(np.float32).max)
 
 
 def is_storable(array: Array) -> bool:
-    return bool((abs(array) < LARGEST_STORABLE).all())
+    return bool(abs(array).max(initial=0) < LARGEST_STORABLE)
 
 
 class Integration:

@@ -9,8 +9,9 @@ from dataclasses import replace
 
 from agmcore.arrays import Array
 from agmcore.errors import DivergedError
+from agmcore.model.compiler import compile_laws
 from agmcore.model.integration import Integration
-from agmcore.model.params import MAX_STEP_ERROR, RunSpec, Stepping
+from agmcore.model.params import MAX_STEP_ERROR, PRECISIONS, RunSpec, Stepping
 from agmcore.model.step_size import doubt_about_start, excess, refined
 
 MOST_STEPS = 10**8
@@ -88,10 +89,13 @@ def piloted_step(
     """
     limits = ERROR_AIM * MAX_STEP_ERROR, BIAS_AIM * limit
     count = min(math.ceil(PILOT_MIDGES / spec.params.N), MOST_PILOT_RUNS)
+    laws = compile_laws(spec.params, PRECISIONS[spec.stepping.precision])
 
     def trial(stepping: Stepping) -> tuple[Integration, float]:
-        runs = [Integration(replace(spec, stepping=stepping, replicate=k)) for k in range(count)]
-        for run in runs:
+        runs = []
+        for replicate in range(count):
+            run = Integration(replace(spec, stepping=stepping, replicate=replicate), laws=laws)
+            runs.append(run)
             too_much = try_run(run, *limits, lambda _: between_calls(), PILOT_STEPS)
             if too_much > HOPELESS:
                 return run, too_much

@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from functools import wraps
+from functools import lru_cache, wraps
 from typing import Any, ParamSpec
 
 import numpy as np
@@ -26,13 +26,19 @@ Arguments = ParamSpec("Arguments")
 
 def random_start(spec: RunSpec) -> Start:
     """At rest, with r, θ and φ each uniform as in the paper, or else evenly filling the ball."""
-    n = spec.params.N
-    r, theta, phi = np.random.default_rng([spec.seed, n, spec.replicate]).random((3, n))
-    if spec.params.start == "uniform":
+    params = spec.params
+    x = _positions(params.N, params.start, spec.seed, spec.replicate, params.R_init)
+    return x.copy(), np.zeros((params.N, 3))
+
+
+@lru_cache(maxsize=8)  # A search for the step starts each run again.
+def _positions(n: int, start: str, seed: int, replicate: int, R_init: float) -> Array:
+    r, theta, phi = np.random.default_rng([seed, n, replicate]).random((3, n))
+    if start == "uniform":
         r, theta = np.cbrt(r), np.arccos(1 - 2 * theta) / np.pi
-    r, theta, phi = spec.params.R_init * r, np.pi * theta, 2 * np.pi * phi
+    r, theta, phi = R_init * r, np.pi * theta, 2 * np.pi * phi
     direction = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
-    return (r * direction).T, np.zeros((n, 3))
+    return (r * direction).T
 
 
 def with_settings_of_initial(

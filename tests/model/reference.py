@@ -48,7 +48,11 @@ def call(law, p, *inputs):
     return np.vectorize(lambda *numbers: tuple(map(float, law(*numbers, **values))))(*inputs)
 
 
-def rk4_step(x, v, t, dt, p, f):
+def capped(v, p):
+    return v / np.maximum(np.linalg.norm(v, axis=1, keepdims=True) / p.v_max, 1)
+
+
+def rk4_step(x, v, t, dt, p, f, _):
     def slope(state, t):
         return np.array([state[1], accelerations(state[0], p, state[1], t) + f])
 
@@ -57,25 +61,25 @@ def rk4_step(x, v, t, dt, p, f):
     k2 = slope(state + dt / 2 * k1, t + dt / 2)
     k3 = slope(state + dt / 2 * k2, t + dt / 2)
     k4 = slope(state + dt * k3, t + dt)
-    return state + dt / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
+    x, v = state + dt / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
+    return x, capped(v, p)
 
 
-def verlet_step(x, v, t, dt, p, f):
+def verlet_step(x, v, t, dt, p, f, next_f):
     a = accelerations(x, p, v, t) + f
-    halfway = v + dt / 2 * a
-    x = x + dt * halfway
-    return x, halfway + dt / 2 * (accelerations(x, p, v + dt * a, t + dt) + f)
+    v = capped(v + dt / 2 * a, p)
+    x, predicted = x + dt * v, capped(v + dt / 2 * a, p)
+    without_drag = accelerations(x, p, predicted, t + dt) + p.drag * predicted + next_f
+    return x, capped((v + dt / 2 * without_drag) / (1 + p.drag * dt / 2), p)
 
 
-def integrate(x, v, p, dt, steps, integrator="rk4", noise=None):
+def integrate(x, v, p, dt, steps, integrator="verlet", noise=None):
     """Positions, velocities and accelerations at the start and after each step."""
     noise = np.zeros(steps + 1) if noise is None else noise
     step = {"rk4": rk4_step, "verlet": verlet_step}[integrator]
     history = [(x, v, accelerations(x, p, v) + noise[0])]
     for k in range(steps):
-        x, v = step(x, v, k * dt, dt, p, noise[k])
-        speed = np.linalg.norm(v, axis=1, keepdims=True)
-        v = v / np.maximum(speed / p.v_max, 1)
+        x, v = step(x, v, k * dt, dt, p, noise[k], noise[k + 1])
         history.append((x, v, accelerations(x, p, v, (k + 1) * dt) + noise[k + 1]))
     return np.swapaxes(history, 0, 1)
 
@@ -90,9 +94,9 @@ def philox(counter, key):
     return a, b, c, d
 
 
-def random_force(p, dt, steps, seed, replicate):
+def random_force(p, dt, steps, seed, replicate, stream=None):
     """As (step, midge, space)."""
-    seeds = np.random.SeedSequence([seed, p.N, replicate], spawn_key=[1])
+    seeds = np.random.SeedSequence([seed, p.N, replicate], spawn_key=[1, stream] if stream else [1])
     *key, stream = seeds.generate_state(3).tolist()
     words = [[philox((i, k, 0, stream), key) for i in range(p.N)] for k in range(steps + 1)]
     u = (np.array(words) + 0.5) / 2**32

@@ -32,10 +32,10 @@ def test_the_reference_generator_gives_the_published_answers():
 def test_every_noisy_step_agrees_with_the_reference(integrator, terms):
     for n in (1, 3, 4, 5, 9):
         params, x, v = Params(n, noise=0.3, noise_time=0.7, **terms), cloud(n), cloud(n, 1, 0.5)
-        noise = reference.random_force(params, 0.1, 8, seed=5, replicate=n)
-        expected = reference.integrate(x, v, params, 0.1, 8, integrator, noise)
         for precision, tolerance in (("double", 1e-11), ("single", 1e-5)):
             run = simulate(params, 0.8, 0.1, 0.1, 5, n, (x, v), integrator, precision)
+            noise = reference.random_force(params, 0.1, 8, 5, n, run.noise_stream)
+            expected = reference.integrate(x, v, params, 0.1, 8, integrator, noise)
             assert max(map(relative_error, states(run), expected)) < tolerance, n
 
 
@@ -92,7 +92,7 @@ def test_the_response_to_a_moving_well(omega):
 
     gamma, k = 0.2, 0.05
     params = Params(3, drag=gamma, well=k, forces=[moving_centre], **FREE)
-    run = simulate(params, 400).sel(time=slice(300, None))
+    run = simulate(params, 400, 0.1, integrator="rk4").sel(time=slice(300, None))
     exact = (k / (k - omega**2 + 1j * gamma * omega) * np.exp(1j * omega * run.time.values)).real
     np.testing.assert_allclose(run.position[:, 0].mean("individual"), exact, atol=1e-6)
 
@@ -128,5 +128,5 @@ def test_the_uniform_start_fills_the_ball_and_the_papers_crowds_the_poles():
 def test_a_step_longer_than_the_noises_memory_is_coarse():
     params = Params(4, noise=0.04, drag=0.05, noise_time=0.08)
     with pytest.warns(CoarseStepWarning):
-        simulate(params, 20)
+        simulate(params, 20, dt=0.1)
     assert simulate(params, 20, dt=0.05).step_error < 0.5

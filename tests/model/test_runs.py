@@ -11,6 +11,7 @@ from agmcore.errors import CoarseStepWarning, DivergedError
 from agmcore.model.integration import Integration
 from agmcore.model.params import INTEGRATORS, MAX_STEP_ERROR, PRECISIONS, RunSpec, Stepping
 from agmcore.model.start import random_start
+from agmcore.trajectory import frame_times
 from tests.model import reference
 from tests.model.swarms import cloud, states
 
@@ -116,12 +117,22 @@ def test_step_error_is_the_largest_unforeseen_kick_over_the_rms_speed(integrator
 
 
 def test_an_unresolved_collision_gives_a_warning():
-    with pytest.warns(CoarseStepWarning, match=r"dt = 0\.1 is too coarse.*N=15.*Lower dt"):
-        run = simulate(Params(15, R_r=0, R_marker=math.inf, interaction="newtonian"), 200)
+    with pytest.warns(CoarseStepWarning, match=r"dt = 0\.1 is too coarse.*N=15.*dt=.auto"):
+        run = simulate(Params(15, R_r=0, R_marker=math.inf, interaction="newtonian"), 200, 0.1)
     assert run.step_error > MAX_STEP_ERROR
 
 
 @pytest.mark.parametrize("precision", PRECISIONS)
 def test_overflow_is_an_error(precision):
-    with pytest.raises(DivergedError, match="Lower dt"):
+    with pytest.raises(DivergedError, match=r"overflowed.*dt=.auto"):
         simulate(Params(5, v_max=math.inf), 10_000, 100, 100, precision=precision)
+
+
+@pytest.mark.parametrize("steps", [1, 7, None])
+def test_thinned_frames_are_some_of_the_ordinary_ones(steps):
+    params = Params(4, noise=0.04)
+    thinned = Integration(RunSpec(params, Stepping(48, 0.25, 1, thin_after=3)))
+    times = [0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 40, 48]
+    assert frame_times(thinned.spec.stepping.frames, 1, 3).tolist() == times
+    ordinary = np.array(finish(Integration(RunSpec(params, Stepping(48, 0.25, 1)))))
+    np.testing.assert_array_equal(finish(thinned, steps), ordinary[times])

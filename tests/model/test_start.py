@@ -37,7 +37,7 @@ def test_arrays_are_read_by_their_names_and_labels(n, arranged):
     params, x, v = Params(n), cloud(n), cloud(n, 1, 0.2)
     labels = {"space": ["x", "y", "z"], "individual": range(n)}
     given = [arranged(xr.DataArray(a.T, labels)) for a in (x, v)]
-    expected = reference.integrate(x, v, params, 0.1, 2, "rk4")
+    expected = reference.integrate(x, v, params, 0.1, 2)
     run = simulate(params, 0.2, 0.1, 0.1, initial=given)
     assert max(map(relative_error, states(run), expected)) < 1e-11
     assert relative_error(accelerations(given[0], params), expected[2][0]) < 1e-11
@@ -74,16 +74,48 @@ def test_what_is_given_overrides_the_earlier_runs_settings():
     xr.testing.assert_equal(other.position[0], run.position[-1])
 
 
-def test_arrays_that_would_repeat_the_noise_get_a_warning():
-    run = simulate(NOISY, 10)
-    x, v = run.position[-1].T.values, run.velocity[-1].T.values
-    for initial in ((x, v), (x, v + 0.1), (x - x.mean(0), v), (run.position[2], run.velocity[2])):
-        with pytest.warns(UserWarning, match="give initial=run") as caught:
-            simulate(NOISY, 10, initial=initial)
-        assert caught[0].filename == __file__
-    # Any warning fails a test. These repeat nothing.
-    simulate(NOISY, 10, seed=1, initial=(x, v))
-    simulate(NOISY.replace(noise=0), 10, initial=(x, v))
+FREE_IN_NOISE = Params(400, C=0, R_marker=math.inf, v_max=math.inf, noise=1, noise_time=0.5)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        lambda run: {"t_end": 10, "initial": (run.position[-1], run.velocity[-1]), "dt": 0.125},
+        lambda run: {"t_end": 10, "initial": (run.position[0], run.velocity[0] + 1), "dt": 0.125},
+        lambda run: {"t_end": 20, "initial": run, "dt": 0.25},
+    ],
+    ids=["its last arrays", "other arrays", "a longer step"],
+)
+def test_a_run_never_meets_an_earlier_ones_noise_again(arguments):
+    run = simulate(FREE_IN_NOISE, 10, 0.125, 0.25)
+    later = simulate(FREE_IN_NOISE, **{"save_every": 0.25} | arguments(run))
+    forces = [one.acceleration.values.reshape(41, -1) for one in (run, later)]
+    # Between any frame of one and any of the other. Chance gives 0.03, and the same numbers near 1.
+    assert abs(np.corrcoef(*forces)[:41, 41:]).max() < 0.15
+
+
+def test_calls_that_are_chained_by_arrays_give_the_exact_speed_of_the_null_model():
+    """With the same noise in each call, the velocities would add up to about twice this."""
+    params = FREE_IN_NOISE.replace(drag=0.05, noise_time=0.25)
+    start = np.zeros((2, 400, 3))
+    for _ in range(10):
+        run = simulate(params, 10, 0.05, 10, initial=start)
+        start = run.position[-1].T.values, run.velocity[-1].T.values
+    exact = 0.25 / (0.05 * (1 + 0.05 * 0.25))
+    assert np.mean(start[1] ** 2) == pytest.approx(exact, rel=4 * math.sqrt(2 / 1200))
+
+
+def test_a_run_from_arrays_can_be_continued():
+    start = cloud(5), cloud(5, 1, 0.1)
+    whole, half = (simulate(NOISY, t_end, 0.1, initial=start) for t_end in (20, 10))
+    xr.testing.assert_equal(simulate(NOISY, 20, initial=half), whole.sel(time=slice(10, None)))
+
+
+def test_other_parameters_get_the_step_that_they_need():
+    run = simulate(Params(5), 100)
+    assert simulate(Params(5), 200, initial=run).dt == run.dt
+    stiff = simulate(Params(5, well=4, v_max="inf"), 200, initial=run)
+    assert stiff.dt < 0.075 and stiff.step_bias < 0.005
 
 
 @pytest.mark.parametrize(
@@ -91,7 +123,6 @@ def test_arrays_that_would_repeat_the_noise_get_a_warning():
     [
         (lambda run: {"t_end": 10}, "give a later t_end"),
         (lambda run: {"save_every": 4}, "no multiple of save_every = 4"),
-        (lambda run: {"dt": 0.2}, "would repeat its noise"),
         (lambda run: {"initial": run.drop_attrs()}, "no simulated run"),
         (lambda run: {"initial": run.isel(time=[])}, "no simulated run"),
         (lambda run: {"initial": run.isel(individual=[0, 1])}, r"has shape \(2, 3\)"),

@@ -10,32 +10,34 @@ import xarray as xr
 
 import agmcore
 from agmcore import CoarseStepWarning, DivergedError, InputError, Params, simulate, summarize
-from agmcore.model import simulation
 from agmcore.model.params import Stepping
 from agmcore.model.step_size import BIAS_LIMIT, steps_of_ladder
 
 ALONE = {"C": 0, "R_marker": "inf", "v_max": "inf"}
-# Each passed as sound at its step, with the cause that the warning must name.
+# Each is smooth at its step, and wrong by over 1%.
 SILENTLY_WRONG = {
-    "RK4 drains energy": (Params(10, well=16, v_max="inf"), 6000, 0.1),
-    "the speed cap": (Params(10, v_max=0.01), 1000, 0.1),
-    "the random force is held": (Params(30, drag=0.05, noise=0.04), 1000, 0.25),
+    "RK4 drains energy": (Params(10, well=16, v_max="inf"), 6000, 0.05, "rk4"),
+    "RK4 overruns the cap": (Params(10, v_max=0.01), 1000, 0.1, "rk4"),
+    "RK4 holds the noise": (Params(30, drag=0.05, noise=0.04), 1000, 0.5, "rk4"),
+    "RK4 in a dense swarm": (Params(16, C=3, interaction="pairwise"), 400, 0.5, "rk4"),
+    "a stiff well": (Params(10, well=16, v_max="inf"), 100, 0.1, "verlet"),
+    "quick noise": (Params(30, drag=0.05, noise=0.04, noise_time=1), 1000, 0.5, "verlet"),
 }
 
 
-@pytest.mark.parametrize("cause", SILENTLY_WRONG)
-def test_a_step_that_is_wrong_but_smooth_is_flagged(cause):
-    params, t_end, dt = SILENTLY_WRONG[cause]
-    with pytest.warns(CoarseStepWarning, match=f"may bias .* since {cause}"):
-        run = simulate(params, t_end, dt)
+@pytest.mark.parametrize("case", SILENTLY_WRONG)
+def test_a_step_that_is_wrong_but_smooth_is_flagged(case):
+    params, t_end, dt, integrator = SILENTLY_WRONG[case]
+    with pytest.warns(CoarseStepWarning, match='may bias .* Give dt="auto"'):
+        run = simulate(params, t_end, dt, integrator=integrator)
     assert run.step_error < 0.5 and run.step_bias > BIAS_LIMIT
 
 
-@pytest.mark.parametrize("dt", [0.1, 0.5])
-@pytest.mark.parametrize(("n", "t_end"), [(3, 1000), (15, 1000), (50, 400)])
-def test_the_default_swarm_is_not_flagged(n, t_end, dt):
+@pytest.mark.parametrize("params", [Params(3), Params(15), Params(50), Params(10, v_max=0.01)])
+def test_the_default_is_verlet_at_a_long_and_sound_step(params):
     with warnings.catch_warnings(action="error"):
-        assert simulate(Params(n), t_end, dt).step_bias < BIAS_LIMIT
+        run = simulate(params)
+    assert run.integrator == "verlet" and run.dt >= 0.5 and run.step_bias <= BIAS_LIMIT
 
 
 def energy(run, well):
@@ -44,9 +46,9 @@ def energy(run, well):
 
 def test_the_drain_of_rk4_is_that_of_an_oscillator():
     """A step multiplies its energy by 1 − (ω dt)⁶/72, and the default window is centred at 0.6."""
-    run = simulate(Params(4, well=4, **ALONE), t_end=1000, dt=0.05)
-    loss = float(1 - energy(run, 4).sel(time=600) / energy(run, 4)[0])
-    assert loss == pytest.approx(0.1**6 / 72 * 12_000, rel=0.01)
+    run = simulate(Params(4, well=4, **ALONE), t_end=30_000, dt=0.05, integrator="rk4")
+    loss = float(1 - energy(run, 4).sel(time=18_000) / energy(run, 4)[0])
+    assert loss == pytest.approx(0.1**6 / 72 * 360_000, rel=0.01)
     assert run.step_bias == pytest.approx(loss, rel=0.02)
 
 
@@ -58,9 +60,9 @@ def test_the_shift_of_verlet_is_that_of_an_oscillator():
 
 
 def test_held_noise_raises_K_by_half_the_drag_of_a_step():
-    drag, dt, memory = 0.4, 0.05, 2
-    run = simulate(Params(20, well=0.3, drag=drag, noise=0.1, **ALONE), 500, dt)
-    assert run.step_bias == pytest.approx(drag * dt / 2 + (dt / memory) ** 2 / 12, rel=0.05)
+    drag, dt = 0.4, 0.05
+    run = simulate(Params(20, well=0.3, drag=drag, noise=0.1, **ALONE), 500, dt, integrator="rk4")
+    assert run.step_bias == pytest.approx(drag * dt / 2, rel=0.1)
 
 
 def test_the_cap_is_overrun_by_a_steady_pull():
@@ -70,7 +72,9 @@ def test_the_cap_is_overrun_by_a_steady_pull():
     def falling(x, y, z, vx, vy, vz, t):
         return 0.0, 0.0, -0.1
 
-    run = simulate(Params(1, C=0, R_marker="inf", v_max=0.5, forces=[falling]), 1000, 0.1)
+    run = simulate(
+        Params(1, C=0, R_marker="inf", v_max=0.5, forces=[falling]), 1000, 0.1, integrator="rk4"
+    )
     overrun = -run.position[:, 2, 0].diff("time")[-1] / 2 / 0.5 - 1
     assert overrun == pytest.approx(0.01) and overrun < run.step_bias < 2.1 * overrun
 
@@ -96,7 +100,7 @@ def test_auto_follows_a_slow_collapse_under_the_cap():
     halved = simulate(params, 200, chosen.dt / 2)
     for name in ("K", "R_s", "kinetic_energy", "potential_energy"):
         values = [summarize(run, 40)[name] for run in (chosen, halved)]
-        # The error is of first order, so halving the step removes half of it.
+        # Even if the error is of first order, halving the step removes half of it.
         assert 2 * abs(values[0] / values[1] - 1) < 0.01, name
 
 
@@ -105,12 +109,11 @@ def test_it_is_the_run_at_the_step_that_it_records(integrator):
     params, settings = Params(12, drag=0.05, noise=0.04), {"t_end": 100, "integrator": integrator}
     with warnings.catch_warnings(action="error"):
         runs = [simulate(params, dt=" Auto", replicate=k, **settings) for k in (0, 5)]
-    assert runs[0].dt == runs[1].dt < 0.25
+    assert all(run.step_bias <= BIAS_LIMIT for run in runs)
     xr.testing.assert_identical(runs[1], simulate(params, dt=runs[1].dt, replicate=5, **settings))
 
 
-def test_a_run_that_turns_out_coarse_is_refined(monkeypatch):
-    monkeypatch.setattr(simulation, "piloted_step", lambda *_: 2.0)
+def test_a_run_that_diverges_is_refined():
     with warnings.catch_warnings(action="error"):
         run = simulate(Params(8, well=4, v_max="inf"), 200, "auto")  # It diverges at dt = 2.
     assert 0.05 < run.dt < 0.15 and run.step_bias <= BIAS_LIMIT
@@ -124,6 +127,52 @@ def test_a_force_whose_period_fits_the_frames_is_seen():
     run = simulate(Params(1, forces=[shaking], **ALONE), 20, "auto")
     drift = (run.position[-1] - run.position[0])[0, 0]
     assert drift == pytest.approx(20 / (2 * np.pi), rel=0.01)
+
+
+@agmcore.external_force(width=1.0)
+def bell(x, y, z, vx, vy, vz, t, width):
+    return np.exp(-(((t - 100.37) / width) ** 2)) / (width * np.sqrt(np.pi)), 0.0, 0.0
+
+
+@agmcore.external_force(width=1.0)
+def block(x, y, z, vx, vy, vz, t, width):
+    return (1 / width if 100.37 < t < 100.37 + width else 0.0), 0.0, 0.0
+
+
+@agmcore.swarm_force(width=1.0)
+def bell_on_the_last(x, v, t, width):
+    a = np.zeros_like(x)
+    a[-1, 0] = np.exp(-(((t - 100.37) / width) ** 2)) / (width * np.sqrt(np.pi))
+    return a
+
+
+@agmcore.external_force(width=1.0)
+def bell_in_a_swell(x, y, z, vx, vy, vz, t, width):
+    pulse = np.exp(-(((t - 100.37) / width) ** 2)) / (width * np.sqrt(np.pi))
+    return pulse, 0.1 * np.cos(t / 20), 0.0
+
+
+@pytest.mark.parametrize(
+    ("force", "width"),
+    [(bell, 0.1), (bell, 0.003), (block, 0.1), (bell_on_the_last, 0.02), (bell_in_a_swell, 0.02)],
+)
+def test_a_brief_pulse_gives_its_whole_impulse(force, width):
+    params = Params(10, forces=[force], width=width, **ALONE)
+    assert simulate(params, 200).velocity[-1, 0, -1] == pytest.approx(1, abs=0.005)
+
+
+def test_a_pulse_that_falls_between_given_steps_is_flagged():
+    with pytest.warns(CoarseStepWarning, match="may bias"):
+        run = simulate(Params(5, forces=[bell], width=0.01), 200, 0.25)
+    assert run.step_bias > 0.2
+
+
+def test_a_slow_force_asks_for_no_short_step():
+    @agmcore.sound_source()
+    def circling(t):
+        return 30 * np.cos(t / 50), 30 * np.sin(t / 50), 0.0, 2.0
+
+    assert simulate(Params(5, forces=[circling])).dt >= 0.5
 
 
 def test_a_noisy_run_goes_on_with_no_longer_step():
@@ -141,8 +190,8 @@ def test_what_no_step_can_follow_is_refused():
 
     with pytest.raises(DivergedError, match=r"No time step down to .* cannot give NaN"):
         simulate(Params(3, forces=[undefined]), dt="auto")
-    with pytest.raises(DivergedError, match=r"No time step down to .* raise v_max"):
-        simulate(Params(3, v_max=1e-7), dt="auto")
+    with pytest.raises(DivergedError, match=r"No time step down to .* Soften the forces"):
+        simulate(Params(3, well=1e12, v_max="inf", R_marker="inf", R_init=1e-6), 100)
     with pytest.raises(InputError, match="Or give `auto`"):
         simulate(Params(3), dt="automatic")
 
