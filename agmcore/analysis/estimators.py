@@ -38,6 +38,7 @@ LENGTH, AREA, SPRING, ACCELERATION = (1, 0), (2, 0), (0, -2), (1, -2)
 ENERGY, ACTION, SQUARED_ACCELERATION = (2, -2), (2, -1), (2, -4)
 AXIS, TENSOR = ("space",), ("space", "space_2")
 REGRESSION = ("r", "a", "rr", "ra")
+SHELL_AREAS = 4 / 3 * np.pi * np.diff(RADIUS.edges**3) / RADIUS.width
 ROUNDING = 1e-12  # a spread this small beside its scale is rounding error, not data
 
 
@@ -72,7 +73,7 @@ def variable(
             name, text = f"{one.name}_minority", f"`{one.name}` of the minority's samples."
             label = f"{long_name} of the minority"
             OF_MINORITY[name] = replace(one, name=name, long_name=label, definition=text)
-        return estimate
+        return np.errstate(divide="ignore", invalid="ignore")(estimate)
 
     return declare
 
@@ -132,12 +133,7 @@ def require_free_dimensions(own: Iterable[Statistic], taken: Collection[Any]) ->
 
 
 def mean(total: Array, count: Array) -> Array:
-    """total / count, where `total` may have further trailing axes; NaN where count is zero."""
-    return (total.T / np.where(count > 0, count, np.nan).T).T
-
-
-def average(total: Array, count: Array) -> Array:
-    """The same in half the time, for steps on the way. Its NaN is that of 0/0, which has a sign."""
+    """total / count, where `total` may have further trailing axes. That of nothing is 0/0, NaN."""
     return (total.T / count.T).T
 
 
@@ -155,9 +151,10 @@ def _variance(s: Sums, name: str) -> Array:
 
 def _excess_kurtosis(s: Sums, name: str) -> Array:
     # m1 is zero but for a bootstrap sample, whose mean is not that of the whole window.
-    m1, m2, m3, m4 = (average(s[f"{name}{power}"], s[f"n_{name}"]) for power in (1, 2, 3, 4))
-    variance = m2 - m1**2
-    fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
+    m1, m2, m3, m4 = (mean(s[f"{name}{power}"], s[f"n_{name}"]) for power in (1, 2, 3, 4))
+    shift = m1 * m1
+    variance = m2 - shift
+    fourth = m4 - 4 * m1 * m3 + 3 * shift * (m2 + variance)
     varies = variance > (ROUNDING * _mean_of(s, name)) ** 2
     return np.where(varies, fourth / variance**2 - 3, np.nan)
 
@@ -184,13 +181,13 @@ def R_s(s: Sums) -> Array:
 @variable("spring constant along an axis", SPRING, AXIS)
 def K_axis(s: Sums) -> Array:
     """Minus the least-squares slope, with intercept, of a_k on r_k over samples with |r| < R_s."""
-    return _spring(*(average(s[f"core_{name}"], s["n_core"]) for name in REGRESSION))
+    return _spring(*(mean(s[f"core_{name}"], s["n_core"]) for name in REGRESSION))
 
 
 @variable("spring constant", SPRING, series=True, halves=True, octaves=True, minority=True)
 def K(s: Sums) -> Array:
     """Mean of `K_axis`."""
-    return K_axis(s).mean(axis=-1)
+    return K_axis(s).sum(axis=-1) / 3
 
 
 @variable("excess kurtosis of velocity", dims=AXIS, series=True, halves=True, octaves=True)
@@ -256,13 +253,13 @@ def pressure(s: Sums) -> Array:
 @variable("kinetic energy within a cutoff", ENERGY, ("cutoff",))
 def kinetic_energy_within(s: Sums) -> Array:
     """`kinetic_energy` over samples with |r| < cutoff · R_s."""
-    return mean(s["kinetic_within"], s["count_kinetic_within"])
+    return _mean_of(s, "kinetic_within")
 
 
 @variable("virial potential energy within a cutoff", ENERGY, ("cutoff",))
 def potential_energy_within(s: Sums) -> Array:
     """`potential_energy` over samples with |r| < cutoff · R_s."""
-    return mean(s["potential_within"], s["count_potential_within"])
+    return _mean_of(s, "potential_within")
 
 
 @variable("stationarity tensor", ACTION, TENSOR)
@@ -372,8 +369,7 @@ def radial_acceleration(s: Sums) -> Array:
 @variable("radial density", dims=(RADIUS.dim,))
 def radial_density(s: Sums) -> Array:
     """Share of samples per volume R_s³, in bins of |r|/R_s."""
-    shell_areas = 4 / 3 * np.pi * np.diff(RADIUS.edges**3) / RADIUS.width
-    return _density(s["n_by_radius"], s["n_radius"], RADIUS) / shell_areas
+    return _density(s["n_by_radius"], s["n_radius"], RADIUS) / SHELL_AREAS
 
 
 @variable("probability density of velocity", dims=(*AXIS, SCORE.dim))

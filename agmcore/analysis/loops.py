@@ -1,137 +1,273 @@
 """The compiled loops of the analysis, which leave out every NaN.
 
-Values are (frame, row, individual), where a row is an axis of space, say. A loop fills `of_frames`,
-which is (part, row, frame), with sums over the individuals. `stretch` says which stretch of time
-each frame is in, and is negative for none.
+They work on a *group* of four frames at once, one in each lane of the CPU's vectors, which are then
+full however few the individuals are. Samples are (group, individual, lane), and a vector has the
+lanes of its three components side by side. Sums over individuals go to `of_frames`, (sum, frame).
 
-The order of the additions decides the last bit of every stored statistic. It is NumPy's.
+Individuals are added one after another, and then frames. So no bit of a sum depends on where a
+block of frames begins, or on what else is in it.
 """
 
+from typing import Any
+
 import numpy as np
+from numba.extending import intrinsic
 
+from agmcore.analysis.stretches import LANES
 from agmcore.arrays import Array
-from agmcore.model.jit import inlined, subroutine
-from agmcore.model.simd import lane, load_block
+from agmcore.model.jit import inlined
+from agmcore.model.simd import load_block, sqrt, store, zeros_like
+
+Lanes = Any  # a number for each frame of a group
+PAIRED_SHARE = 0.9
+
+
+def _select_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    def generate(_c: Any, builder: Any, _s: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *values[:2]), *values[2:])
+
+    return a(a, b, then, otherwise), generate
+
+
+# In each lane, the third argument if the first is less than the second, and else the fourth.
+_if_less: Any = intrinsic(_select_less)
 
 
 @inlined
-def _total(terms: Array, row: int, start: int, stop: int) -> float:
-    """A pairwise sum: long stretches are halved, and short ones are added in eight lanes."""
-    if stop - start > 128:
-        return _long_total(terms, row, start, stop)
-    return _short_total(terms, row, start, stop)
+def _or_zero(value: Lanes) -> Lanes:
+    zero = zeros_like(value)
+    return _if_less(value, zero + np.inf, value, zero)
 
 
 @inlined
-def _short_total(terms: Array, row: int, start: int, stop: int) -> float:
-    total, rest = 0.0, stop - ((stop - start) & 7)
-    if rest > start:
-        a, b = load_block(terms, row, start), load_block(terms, row, start + 4)
-        for i in range(start + 8, rest, 8):
-            a, b = a + load_block(terms, row, i), b + load_block(terms, row, i + 4)
-        total = (lane(a, 0) + lane(a, 1)) + (lane(a, 2) + lane(a, 3))
-        total += (lane(b, 0) + lane(b, 1)) + (lane(b, 2) + lane(b, 3))
-    while rest < stop:
-        total, rest = total + terms[row, rest], rest + 1
-    return total
+def _counts(value: Lanes) -> Lanes:
+    """1 for a number, and 0 for NaN."""
+    zero = zeros_like(value)
+    return _if_less(value, zero + np.inf, zero + 1.0, zero)
 
 
-@subroutine
-def _long_total(terms: Array, row: int, start: int, stop: int) -> float:
-    if stop - start <= 128:
-        return _short_total(terms, row, start, stop)
-    middle = start + (stop - start) // 16 * 8
-    return _long_total(terms, row, start, middle) + _long_total(terms, row, middle, stop)
+@inlined
+def _vector(group: Array, i: int) -> tuple[Lanes, Lanes, Lanes]:
+    return load_block(group, i, 0), load_block(group, i, LANES), load_block(group, i, 2 * LANES)
 
 
 def add_frames(of_frames: Array, stretch: Array, totals: Array) -> None:
-    """Add each stretch's frames to its `totals`. Both have their parts and rows on one axis."""
-    first = 0
-    for t in range(len(stretch)):
-        if t + 1 == len(stretch) or stretch[t + 1] != stretch[t]:
-            for k in range(0 if stretch[t] < 0 else len(of_frames)):
-                total = of_frames[k, first] + _total(of_frames, k, first + 1, t + 1)
-                totals[stretch[t], k] += total
-            first = t + 1
+    """Add (sum, frame) to (stretch, sum). A frame's `stretch` is negative if it is in none."""
+    for group in range(len(stretch) // LANES):
+        t = LANES * group
+        s = stretch[t]
+        if s >= 0 and s == stretch[t + 1] == stretch[t + 2] == stretch[t + 3]:
+            for k in range(len(of_frames)):  # The same as below, with a quarter of the stores
+                total = totals[s, k]
+                for lane in range(LANES):
+                    total += of_frames[k, t + lane]
+                totals[s, k] = total
+        else:
+            for frame in range(t, t + LANES):
+                for k in range(len(of_frames) if stretch[frame] >= 0 else 0):
+                    totals[stretch[frame], k] += of_frames[k, frame]
 
 
-def count_and_total(values: Array, terms: Array, of_frames: Array) -> None:
-    """Here and below, `terms` is scratch memory for a few rows of individuals."""
-    frames, rows, n = values.shape
-    for t in range(frames):
-        for k in range(rows):
-            count = 0
+def arrange(by_frame: Array, position: Array, vectors: Array, of_frames: Array) -> None:
+    """Fill `vectors` from (frame, space, individual), and sum their count and their components.
+
+    A vector counts only if all of it is finite, and its `position`. Spare lanes are NaN.
+    """
+    frames, _, n = by_frame.shape
+    for g in range(len(vectors)):
+        group, t = vectors[g], LANES * g
+        for k in range(3):
             for i in range(n):
-                value = values[t, k, i]
-                terms[0, i] = value if value == value else 0.0
-                count += value == value
-            of_frames[0, k, t], of_frames[1, k, t] = count, _total(terms, 0, 0, n)
+                for lane in range(LANES):
+                    value = by_frame[t + lane, k, i] if t + lane < frames else np.nan
+                    group[i, LANES * k + lane] = value
+        count = sx = sy = sz = zeros_like(load_block(group, 0, 0))
+        for i in range(n):
+            x, y, z = _vector(group, i)
+            gap = 0.0 * (x + y + z + load_block(position[g], i, 0))
+            x, y, z = x + gap, y + gap, z + gap
+            store(group, i, 0, x)
+            store(group, i, LANES, y)
+            store(group, i, 2 * LANES, z)
+            count = count + _counts(gap)
+            sx, sy, sz = sx + _or_zero(x), sy + _or_zero(y), sz + _or_zero(z)
+        for k, total in enumerate((count, sx, sy, sz)):
+            store(of_frames, k, t, total)
 
 
-def powers(values: Array, centre: Array, stretch: Array, terms: Array, of_frames: Array) -> None:
-    """The first four of the deviation from the stretch's `centre`."""
-    frames, rows, n = values.shape
-    for t in range(frames):
-        for k in range(0 if stretch[t] < 0 else rows):
-            middle = centre[stretch[t], k]
+def about_centre(vectors: Array, centre: Array, scalars: Array, of_frames: Array) -> None:
+    """Complete the `vectors` x, v, a, r, u, given the position and velocity of the `centre`.
+
+    The `scalars` are |r|, |v|, u²/2, r·a and the outward part of a. The sums are the count and the
+    total of each of the first four.
+    """
+    _, groups, n, _ = vectors.shape
+    for g in range(groups):
+        t = LANES * g
+        for i in range(n):
+            rr = vv = uu = ra = zero = zeros_like(load_block(centre, 0, 0))
+            for k in range(3):
+                v = load_block(vectors[1, g], i, LANES * k)
+                r = load_block(vectors[0, g], i, LANES * k) - load_block(centre, k, t)
+                u = v - load_block(centre, 3 + k, t)
+                store(vectors[3, g], i, LANES * k, r)
+                store(vectors[4, g], i, LANES * k, u)
+                rr, vv, uu = rr + r * r, vv + v * v, uu + u * u
+                ra = ra + r * load_block(vectors[2, g], i, LANES * k)
+            radius = sqrt(rr)
+            outward = _if_less(zero, radius, ra / radius, ra)
+            for k, value in enumerate((radius, sqrt(vv), 0.5 * uu, ra, outward)):
+                store(scalars[k, g], i, 0, value)
+        for k in range(4):
+            count = total = zeros_like(load_block(centre, 0, 0))
             for i in range(n):
-                d = values[t, k, i] - middle
-                d = d if d == d else 0.0
-                terms[0, i], terms[1, i] = d, d * d
-                terms[2, i], terms[3, i] = d * d * d, (d * d) * (d * d)
-            for part in range(4):
-                of_frames[part, k, t] = _total(terms, part, 0, n)
+                value = load_block(scalars[k, g], i, 0)
+                count, total = count + _counts(value), total + _or_zero(value)
+            store(of_frames, 2 * k, t, count)
+            store(of_frames, 2 * k + 1, t, total)
 
 
-def core(
-    r: Array, a: Array, radius: Array, R_s: Array, stretch: Array, terms: Array, of_frames: Array
-) -> None:
-    """The count, r, a, r² and r a of the samples within the stretch's `R_s`."""
-    frames, rows, n = r.shape
-    for t in range(frames):
-        for k in range(0 if stretch[t] < 0 else rows):
-            count, edge = 0, R_s[stretch[t]]
-            for i in range(n):
-                x, y = r[t, k, i], a[t, k, i]
-                is_inside = (radius[t, i] < edge) & (y == y)
-                x, y = x if is_inside else 0.0, y if is_inside else 0.0
-                terms[0, i], terms[1, i] = x, y
-                terms[2, i], terms[3, i] = x * x, x * y
-                count += is_inside
-            of_frames[0, k, t] = count
-            for part in range(4):
-                of_frames[part + 1, k, t] = _total(terms, part, 0, n)
+def powers(vectors: Array, centre: Array, of_frames: Array) -> None:
+    """The first four powers of the deviation from a (space, frame) `centre`, each for each axis."""
+    for g in range(len(vectors)):
+        for k in range(3):
+            middle = load_block(centre, k, LANES * g)
+            first = second = third = fourth = zeros_like(middle)
+            for i in range(vectors.shape[1]):
+                d = _or_zero(load_block(vectors[g], i, LANES * k) - middle)
+                d2 = d * d
+                first, second, third, fourth = (
+                    first + d,
+                    second + d2,
+                    third + d2 * d,
+                    fourth + d2 * d2,
+                )
+            for power, total in enumerate((first, second, third, fourth)):
+                store(of_frames, 3 * power + k, LANES * g, total)
+
+
+def within(r: Array, a: Array, radius: Array, edge: Array, of_frames: Array) -> None:
+    """The count, r, a, r² and r a of the samples within a (1, frame) `edge`, each for each axis.
+
+    r and a may be scalars too.
+    """
+    axes = r.shape[2] // LANES
+    for g in range(len(r)):
+        limit = load_block(edge, 0, LANES * g)
+        for k in range(axes):
+            count = sx = sy = sxx = sxy = zero = zeros_like(limit)
+            for i in range(r.shape[1]):
+                x, y = load_block(r[g], i, LANES * k), load_block(a[g], i, LANES * k)
+                distance = load_block(radius[g], i, 0) + 0.0 * y
+                x, y = _if_less(distance, limit, x, zero), _if_less(distance, limit, y, zero)
+                count = count + _if_less(distance, limit, zero + 1.0, zero)
+                sx, sy, sxx, sxy = sx + x, sy + y, sxx + x * x, sxy + x * y
+            for part, total in enumerate((count, sx, sy, sxx, sxy)):
+                store(of_frames, axes * part + k, LANES * g, total)
+
+
+def tensor(p: Array, q: Array, of_frames: Array) -> None:
+    """The nine products of the components of two vectors."""
+    for g in range(len(p)):
+        for k in range(3):
+            sx = sy = sz = zeros_like(load_block(p[g], 0, 0))
+            for i in range(p.shape[1]):
+                (x, y, z), value = _vector(q[g], i), load_block(p[g], i, LANES * k)
+                sx, sy = sx + _or_zero(value * x), sy + _or_zero(value * y)
+                sz = sz + _or_zero(value * z)
+            for column, total in enumerate((sx, sy, sz)):
+                store(of_frames, 3 * k + column, LANES * g, total)
+
+
+def motion(vectors: Array, speed: Array, limits: Array, of_frames: Array) -> None:
+    """|r × u|, and then the count and total of: polarisation; |v| and |x| beyond their `limits`.
+
+    `vectors` are x, v, a, r, u. `limits` is (2, frame), and NaN for none.
+    """
+    for g in range(len(speed)):
+        cap, wall = load_block(limits, 0, LANES * g), load_block(limits, 1, LANES * g)
+        spin = moving = hx = hy = hz = n_capped = capped = n_far = far = zero = zeros_like(cap)
+        for i in range(speed.shape[1]):
+            (rx, ry, rz), (ux, uy, uz) = _vector(vectors[3, g], i), _vector(vectors[4, g], i)
+            x, y, z = ry * uz - rz * uy, rz * ux - rx * uz, rx * uy - ry * ux
+            spin = spin + _or_zero(sqrt(x * x + y * y + z * z))
+            (x, y, z), size = _vector(vectors[1, g], i), load_block(speed[g], i, 0)
+            inverse = 1.0 / size
+            moving, hx = moving + _counts(inverse), hx + _or_zero(x * inverse)
+            hy, hz = hy + _or_zero(y * inverse), hz + _or_zero(z * inverse)
+            n_capped = n_capped + _counts(size - cap)
+            capped = capped + _if_less(cap, size, zero + 1.0, zero)
+            x, y, z = _vector(vectors[0, g], i)
+            square = x * x + y * y + z * z
+            n_far = n_far + _counts(square - wall)
+            far = far + _if_less(wall * wall, square, zero + 1.0, zero)
+        order = sqrt(hx * hx + hy * hy + hz * hz) / moving
+        for k, total in enumerate(
+            (spin, _counts(order), _or_zero(order), n_capped, capped, n_far, far)
+        ):
+            store(of_frames, k, LANES * g, total)
 
 
 def in_bins(
-    bins: Array, values: Array, stretch: Array, counts: Array, of_frames: Array, weigh: bool
+    at: Array, low: Array, density: Array, values: Array, stretch: Array, totals: Array
 ) -> None:
-    """Count the values in their `bins`, which are fractional. With `weigh`, add them up too.
+    """Count the `values` in the bins that `at` falls in. Both are vectors, or both scalars.
 
-    `counts` is (stretch, row, bin), and `of_frames` is (row, bin, frame).
+    The bins begin at `low`, with `density` of them to a unit. Those are (stretch, axis). `totals` is
+    (sum, stretch, axis, bin), with the count and, if it has room for that, the total of the values.
     """
-    frames, rows, n = values.shape
-    for t in range(frames):
-        for k in range(0 if stretch[t] < 0 else rows):
-            for i in range(n):
-                value, place = values[t, k, i], bins[t, k, i]
-                if value == value and 0 <= place < counts.shape[2]:
-                    counts[stretch[t], k, int(place)] += 1
-                    if weigh:
-                        of_frames[k, int(place), t] += value
+    sums, _, axes, bins = totals.shape
+    for t in range(len(stretch)):
+        s, g = stretch[t], t // LANES
+        for k in range(axes if s >= 0 else 0):
+            start, scale, column = low[s, k], density[s, k], LANES * k + t % LANES
+            for i in range(at.shape[1]):
+                place, value = (at[g, i, column] - start) * scale, values[g, i, column]
+                if place >= 0 and place < bins and value == value:
+                    b = np.uint32(np.int64(place))
+                    totals[0, s, k, b] += 1
+                    if sums > 1:
+                        totals[1, s, k, b] += value
 
 
-def nearest_and_sound(position: Array, stretch: Array, nearest: Array, sound: Array) -> None:
-    """Lower each sample's squared distance to its `nearest` neighbour, and add 1/r² to `sound`."""
-    frames, _, n = position.shape
-    for t in range(frames):
-        for j in range(0 if stretch[t] < 0 else n):
-            x, y, z = position[t, 0, j], position[t, 1, j], position[t, 2, j]
-            if x != x:
-                continue
-            # Over all i, not i < j: twice the pairs, but a loop that the compiler vectorises.
-            for i in range(n):
-                dx, dy, dz = position[t, 0, i] - x, position[t, 1, i] - y, position[t, 2, i] - z
-                r2 = dx * dx + dy * dy + dz * dz if i != j else np.inf
-                nearest[t, i] = r2 if r2 < nearest[t, i] else nearest[t, i]
-                sound[t, i] += 1 / r2
+def nearest_and_sound(position: Array, is_wanted: Array, nearest: Array, sound: Array) -> None:
+    """Each sample's squared distance to its `nearest` neighbour (inf for none), and Σ 1/r².
+
+    Only the groups for which `is_wanted` are filled.
+    """
+    for g in range(len(position)):
+        for i in range(position.shape[1] if is_wanted[g] else 0):
+            x, y, z = _vector(position[g], i)
+            heard = zeros_like(x)
+            least = infinity = heard + np.inf
+            for j in range(i):
+                xj, yj, zj = _vector(position[g], j)
+                dx, dy, dz = xj - x, yj - y, zj - z
+                r2 = dx * dx + dy * dy + dz * dz
+                r2 = _if_less(r2, infinity, r2, infinity)
+                loudness, before = 1.0 / r2, load_block(nearest[g], j, 0)
+                least, heard = _if_less(r2, least, r2, least), heard + loudness
+                store(nearest[g], j, 0, _if_less(before, r2, before, r2))
+                store(sound[g], j, 0, load_block(sound[g], j, 0) + loudness)
+            store(nearest[g], i, 0, least)
+            store(sound[g], i, 0, heard)
+
+
+def closeness(position: Array, nearest: Array, sound: Array, of_frames: Array) -> None:
+    """The count and total of: the nearest distance; being paired; the frame's least distance.
+
+    Only samples with a `position` count. `nearest` and `sound` are those of `nearest_and_sound`.
+    """
+    for g in range(len(position)):
+        count = total = paired = zero = zeros_like(load_block(sound[g], 0, 0))
+        least = zero + np.inf
+        for i in range(position.shape[1]):
+            r2 = load_block(nearest[g], i, 0) + 0.0 * load_block(position[g], i, 0)
+            distance, counts = sqrt(r2), _counts(r2)
+            count, total = count + counts, total + _or_zero(distance)
+            least = _if_less(distance, least, distance, least)
+            # At a distance of 0 this is NaN, and the sample is paired.
+            sound_over_nearest = _or_zero(r2 * load_block(sound[g], i, 0))
+            paired = paired + _if_less(sound_over_nearest, zero + 1 / PAIRED_SHARE, counts, zero)
+        for k, one in enumerate((count, total, count, paired, _counts(least), _or_zero(least))):
+            store(of_frames, k, LANES * g, one)

@@ -6,10 +6,9 @@ import numpy as np
 
 from agmcore.analysis import sums
 from agmcore.analysis.bins import DISTANCE, LAGS, SPEED
-from agmcore.analysis.estimators import mean
 from agmcore.analysis.statistics import Sums
-from agmcore.analysis.stretches import OUTSIDE, Stretches
-from agmcore.analysis.sums import Runs, Samples, dot
+from agmcore.analysis.stretches import LANES, OUTSIDE, Stretches, by_frame
+from agmcore.analysis.sums import Runs, Samples
 from agmcore.arrays import Array
 from agmcore.units import tidy
 
@@ -94,24 +93,27 @@ def _visit_lags(x: Array, v: Array, piece: Array, lags: Array, group: Array, tot
 
 
 def products_of_pairs(x: Array, vectors: Array, stretches: Stretches) -> Array:
-    """The count of pairs in each frame and bin of DISTANCE, and their vectors' scalar products."""
+    """The count of pairs and their vectors' scalar products, each as (bin of DISTANCE, frame).
+
+    `x` and `vectors` are (frame, space, individual).
+    """
     from agmcore.model.jit import entry_point
 
     totals = np.zeros((2, len(x), DISTANCE.count))
-    width = stretches.swarm.mean_in_frames("radius")[:, None] * DISTANCE.width
+    width = stretches.swarm.mean_in_frames("radius")[0, :, None, None] * DISTANCE.width
     in_bins = np.where(np.isnan(vectors), np.nan, x / width)
     entry_point(_visit_pairs)(in_bins, np.ascontiguousarray(vectors), stretches.of_block, totals)
-    return totals
+    return totals.swapaxes(1, 2).copy()
 
 
 def over_pairs(s: Samples, stretches: Stretches) -> None:
-    totals = products_of_pairs(s.x, s.u, stretches)
-    u, kinetic = s.totals("u"), s.totals("kinetic")
-    total = np.ascontiguousarray(u.total)[..., None]
+    u = by_frame(s.u)
+    pairs, products = products_of_pairs(by_frame(s.x), u, stretches)
+    (x, y, z), (count, kinetic) = np.nansum(u, axis=2).T, s.of_scalars[4:6]
     # Over all permutations, any pair has the mean product of all pairs, so none need be drawn.
-    any_pair = mean(dot(total, total)[:, 0] - 2 * kinetic.total, u.count * (u.count - 1))
-    shuffled = totals[0] * np.nan_to_num(any_pair)[:, None]
-    stretches.add_totals(pairs=totals[0], pair_uu=totals[1], shuffled_uu=shuffled)
+    any_pair = (x * x + y * y + z * z - 2 * kinetic) / (count * (count - 1))
+    totals = np.concatenate([pairs, products, np.where(count > 1, pairs * any_pair, 0)])
+    stretches.add(totals, **dict.fromkeys(("pairs", "pair_uu", "shuffled_uu"), (DISTANCE.count,)))
 
 
 def _visit_pairs(x: Array, u: Array, stretch: Array, totals: Array) -> None:
@@ -130,7 +132,8 @@ def _visit_pairs(x: Array, u: Array, stretch: Array, totals: Array) -> None:
 
 
 def spring_by_speed(s: Samples, stretches: Stretches) -> None:
-    is_in_core = (s.radius < stretches.swarm.mean_in_frames("radius")) & ~np.isnan(s.potential)
-    speed = np.where(is_in_core, s.speed / stretches.mean_in_frames("speed"), np.nan)[:, None]
+    R_s, scale = stretches.swarm.mean_in_frames("radius"), stretches.mean("speed")
+    is_in_core = (s.radius < R_s.reshape(-1, 1, LANES)) & ~np.isnan(s.potential)
+    speed = np.tile(np.where(is_in_core, s.speed, np.nan), 3)
     for name, term in {"r": s.r, "a": s.a, "rr": s.r * s.r, "ra": s.r * s.a}.items():
-        stretches.add_in_bins(f"{name}_by_speed", SPEED, speed.repeat(3, axis=1), term)
+        stretches.add_in_bins(f"{name}_by_speed", SPEED, speed, scale, values=term)

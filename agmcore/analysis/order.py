@@ -6,9 +6,10 @@ the rms of that rest.
 
 import numpy as np
 
+from agmcore.analysis.estimators import mean
 from agmcore.analysis.motion import products_of_pairs
-from agmcore.analysis.stretches import FrameTotals, Stretches
-from agmcore.analysis.sums import Samples, dot
+from agmcore.analysis.stretches import Stretches, by_frame, padded
+from agmcore.analysis.sums import Samples, add_frame_values
 from agmcore.arrays import Array
 
 FEWEST = 3  # Any motion of two midges is a translation, a rotation and a dilation.
@@ -17,33 +18,44 @@ ROUNDING = 1e-5  # of single precision. A smaller rest is no fluctuation.
 
 def over_fluctuations(s: Samples, stretches: Stretches) -> None:
     """A subgroup has the fluctuations that it has within the whole swarm."""
-    swarm = s.swarm
-    x = np.where(np.isnan(swarm.v), np.nan, swarm.x)
-    frames = np.tile(np.arange(s.frames.start, s.frames.stop), len(s.runs.attrs))
-    for name, v in (("order", swarm.v), ("shuffled_order", shuffled(swarm.v, frames))):
-        phi = np.where(np.isnan(s.v), np.nan, fluctuations(x, v))
-        count = FrameTotals(phi).count
+    velocity, is_absent = by_frame(s.swarm.v), np.isnan(by_frame(s.v))
+    x = np.where(np.isnan(velocity), np.nan, by_frame(s.swarm.x))
+    frames = padded(np.tile(np.arange(s.frames.start, s.frames.stop), len(s.runs.attrs)), 0)
+    for name, v in (("order", velocity), ("shuffled_order", shuffled(velocity, frames))):
+        phi = np.where(is_absent, np.nan, fluctuations(x, v))
+        count = _count(phi)
         pairs, products = products_of_pairs(x, phi, stretches)
-        # Each pair counts in both orders.
-        each = 2 * products / np.maximum(count, 1)[:, None]
-        sums = {"pairs": pairs, "products": products, "each": each, "frames": 1.0 * (count > 0)}
-        stretches.add_totals(**{f"{name}_{part}": values for part, values in sums.items()})
-    stretches.add(order_scale=stretches.swarm.mean_in_frames("radius"))
+        each = 2 * products / np.maximum(count, 1)  # Each pair counts in both orders.
+        for part, values in {"pairs": pairs, "products": products, "each": each}.items():
+            stretches.add(values, **{f"{name}_{part}": (len(values),)})
+        stretches.add(1.0 * (count[None] > 0), **{f"{name}_frames": ()})
+    add_frame_values(stretches, "order_scale", stretches.swarm.mean_in_frames("radius")[0])
+
+
+def _count(vectors: Array) -> Array:
+    return (~np.isnan(vectors[:, 0])).sum(axis=1)
+
+
+def _total_product(p: Array, q: Array) -> Array:
+    return (p * q).sum(axis=(1, 2))
 
 
 def fluctuations(x: Array, v: Array) -> Array:
-    """φ, or NaN. The seven modes are orthogonal about the centre, so each is fitted alone."""
-    of_x, of_v = FrameTotals(x), FrameTotals(v)
-    r, u = np.nan_to_num(x - of_x.mean()), np.nan_to_num(v - of_v.mean())
+    """φ, or NaN. The seven modes are orthogonal about the centre, so each is fitted alone.
+
+    All three are (frame, space, individual), and x and v lack the same samples.
+    """
+    count = _count(v)
+    r, u = (np.nan_to_num(w - mean(np.nansum(w, axis=2, keepdims=True), count)) for w in (x, v))
     moments = np.einsum("tki,tli->tkl", r, r)
     size = np.trace(moments, axis1=1, axis2=2)[:, None, None]
     spin = np.cross(r, u, axis=1).sum(axis=2, keepdims=True)
     rotation = np.linalg.pinv(size * np.eye(3) - moments, 1e-12, hermitian=True) @ spin
-    dilation = dot(r, u).sum(axis=1)[:, None, None] / size
+    dilation = _total_product(r, u)[:, None, None] / size
     rest = u - np.cross(rotation, r, axis=1) - dilation * r
-    square, before = (dot(w, w).sum(axis=1) for w in (rest, np.nan_to_num(v)))
-    is_defined = (of_v.count >= FEWEST) & (square > ROUNDING**2 * before)
-    rms = np.where(is_defined, np.sqrt(square / of_v.count), np.nan)
+    square, before = (_total_product(w, w) for w in (rest, np.nan_to_num(v)))
+    is_defined = (count >= FEWEST) & (square > ROUNDING**2 * before)
+    rms = np.where(is_defined, np.sqrt(square / count), np.nan)
     return np.where(np.isnan(v), np.nan, rest / rms[:, None, None])
 
 

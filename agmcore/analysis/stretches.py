@@ -1,20 +1,22 @@
 """Running sums over stretches of time, which leave out every NaN.
 
-Values are (frame, individual) or (frame, row, individual), where a row is an axis of space, say.
+Samples are (group, individual, lane), as `loops` explains. Sums over them are (sum, frame).
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from agmcore.analysis.bins import Bins
-from agmcore.analysis.estimators import average, mean
+from agmcore.analysis.estimators import mean
 from agmcore.analysis.statistics import Sums
 from agmcore.arrays import Array
 
 OUTSIDE = -1  # in place of the stretch of a frame that is in none
+LANES = 4  # the frames in a group
 
 
 class Stretches:
@@ -48,99 +50,104 @@ class Stretches:
 
     def turn_to(self, frames: slice) -> None:
         """Take the values of these frames, run after run, from now on."""
-        within, first = self.of_frames[frames], self.count * np.arange(self._runs)[:, None]
-        self.of_block = np.where(within == OUTSIDE, OUTSIDE, first + within).ravel()
+        within = self.of_frames[frames]
+        if self._runs > 1:
+            first = self.count * np.arange(self._runs)[:, None]
+            within = np.where(within == OUTSIDE, OUTSIDE, first + within).ravel()
+        self.of_block = padded(within, OUTSIDE)
 
     def mean(self, name: str, count_name: str = "") -> Array:
         """For each stretch, the mean of something that has been added in full."""
         total, count = self.sums[name], self.sums[count_name or f"n_{name}"]
-        if not self._pooled or self.count == 1:
-            return np.ascontiguousarray(average(total, count))
+        if not self._pooled:
+            return mean(total, count)
         total, count = (s.reshape(self._runs, -1, *s.shape[1:]).sum(1) for s in (total, count))
-        return average(total, count).repeat(self.count, axis=0)
+        return mean(total, count).repeat(self.count, axis=0)
 
-    def mean_in_frames(self, name: str, count_name: str = "") -> Array:
-        """The same for each frame, with a last axis to broadcast over individuals."""
-        return self.mean(name, count_name)[self.of_block, ..., None]
+    def mean_in_frames(self, name: str) -> Array:
+        """The mean of each frame's stretch, as (axis, frame). A scalar has one axis."""
+        means = self.mean(name)
+        return means.reshape(len(means), -1).T.take(self.of_block, axis=1)
 
-    def add(self, **named: "Array | FrameTotals") -> None:
-        """Add values, or their totals where several divisions of time share them."""
-        for name, values in named.items():
-            frames = values if isinstance(values, FrameTotals) else FrameTotals(values)
-            self._add_frames([f"n_{name}", name], frames.both, frames.total.shape[1:])
+    def add(self, of_frames: Array, **shapes: tuple[int, ...]) -> None:
+        """Add the frames of (sum, frame), whose rows make up sums of these names and shapes."""
+        key = next(iter(shapes))
+        if key not in self._totals:
+            self._totals[key] = np.zeros((self._runs * self.count, len(of_frames)))
+            self.sums |= _split(self._totals[key], shapes)
+        compiled("add_frames")(of_frames, self.of_block, self._totals[key])
 
-    def add_totals(self, **named: Array) -> None:
-        """Add what has been summed over the individuals of each frame. Nothing is counted."""
-        for name, totals in named.items():
-            of_frames = np.array(totals.reshape(len(totals), -1).T, order="C")
-            self._add_frames([name], of_frames, totals.shape[1:])
+    def add_in_bins(
+        self,
+        name: str,
+        bins: Bins,
+        at: Array,
+        scale: Array,
+        centre: Array | float = 0.0,
+        values: Array | None = None,
+    ) -> None:
+        """Count the samples in the bins of (at − centre)/scale, and add any `values` there.
 
-    def add_moments(self, name: str, values: Array) -> None:
-        """NAME1 to NAME4, the powers of the deviation from the mean of NAME."""
-        of_frames = np.empty((4, 3, len(values)))
-        compiled("powers")(values, self.mean(name), self.of_block, _scratch(values), of_frames)
-        self._add_frames([f"{name}{power}" for power in (1, 2, 3, 4)], of_frames, (3,))
-
-    def add_core(self, r: Array, a: Array, radius: Array) -> None:
-        """What a regression of a on r needs, over samples within the mean radius."""
-        of_frames, R_s = np.empty((5, 3, len(r))), self.swarm.mean("radius")
-        compiled("core")(r, a, radius, R_s, self.of_block, _scratch(r), of_frames)
-        self._add_frames(["n_core", "core_r", "core_a", "core_rr", "core_ra"], of_frames, (3,))
-
-    def add_in_bins(self, name: str, bins: Bins, at: Array, values: Array | None = None) -> None:
-        """Count the samples in the bin that `at` falls in, and add any `values` there.
-
-        `at` is overwritten.
+        `at` is vectors or scalars. `centre` and `scale` are by stretch, and perhaps by axis.
         """
-        at -= bins.low
-        at /= bins.width
-        shape, count_name = (*at.shape[1:-1], bins.count), f"n_{name}"
-        if count_name not in self.sums:
-            self.sums[count_name] = np.zeros((self._runs * self.count, *shape))
-        counts = self.sums[count_name].reshape(self._runs * self.count, -1, bins.count)
-        weigh = values is not None
-        of_frames = np.zeros((*counts.shape[1:], len(at) if weigh else 0))
-        at, values = _in_rows(at), _in_rows(at if values is None else values)
-        compiled("in_bins")(at, values, self.of_block, counts, of_frames, weigh)
-        if weigh:
-            self._add_frames([name], of_frames, shape)
-
-    def _add_frames(self, names: Sequence[str], of_frames: Array, shape: tuple[int, ...]) -> None:
-        """`of_frames` is (name, row, frame). The rows have a `shape`, and share their count."""
-        of_frames = of_frames.reshape(-1, of_frames.shape[-1])
-        if names[-1] not in self._totals:
-            totals = self._totals[names[-1]] = np.zeros((self._runs * self.count, len(of_frames)))
-            parts = totals.reshape(len(totals), len(names), -1).swapaxes(0, 1)
-            for name, part in zip(names, parts, strict=True):
-                self.sums[name] = part[:, 0] if name.startswith("n_") else part.reshape(-1, *shape)
-        compiled("add_frames")(of_frames, self.of_block, self._totals[names[-1]])
+        stretches, axes = self._runs * self.count, at.shape[2] // LANES
+        if name not in self._totals:
+            names = [f"n_{name}"] if values is None else [f"n_{name}", name]
+            totals = self._totals[name] = np.zeros((len(names), stretches, axes, bins.count))
+            self.sums.update(zip(names, totals if axes > 1 else totals[:, :, 0], strict=True))
+        scale = scale.reshape(stretches, -1)
+        low, density = np.empty((2, stretches, axes))
+        low[:], density[:] = centre + bins.low * scale, 1 / bins.width / scale
+        values = at if values is None else values
+        compiled("in_bins")(at, low, density, values, self.of_block, self._totals[name])
 
 
-class FrameTotals:
-    """The `total` over the individuals of each frame, and their `count`."""
-
-    def __init__(self, values: Array) -> None:
-        rows = _in_rows(values)
-        self.both = np.empty((2, rows.shape[1], len(rows)))
-        compiled("count_and_total")(rows, _scratch(rows), self.both)
-        self.count, self.total = self.both[0, 0], self.both[1].T.reshape(values.shape[:-1])
-
-    def mean(self, fewest: int = 1) -> Array:
-        """With a last axis to broadcast over individuals. It is NaN where they are too few."""
-        means = mean(self.total, np.where(self.count < fewest, 0, self.count))
-        return np.ascontiguousarray(means)[..., None]
+def _split(totals: Array, shapes: Mapping[str, tuple[int, ...]]) -> Sums:
+    """Views of the columns of (stretch, column), under their names."""
+    sums, first = {}, 0
+    for name, shape in shapes.items():
+        stop = first + math.prod(shape)
+        sums[name] = totals[:, first:stop].reshape(-1, *shape) if shape else totals[:, first]
+        first = stop
+    return sums
 
 
-def nearest_and_sound(position: Array, stretch: Array | None = None) -> tuple[Array, Array]:
+def padded(of_frames: Array, fill: float) -> Array:
+    """An array of (..., frame), with frames of `fill` added to complete the last group."""
+    *shape, frames = of_frames.shape
+    whole = np.full((*shape, frames + -frames % LANES), fill, of_frames.dtype)
+    whole[..., :frames] = of_frames
+    return whole
+
+
+def by_frame(samples: Array) -> Array:
+    """A copy of some samples as (frame, axis, individual). A scalar has one axis."""
+    groups, n, _ = samples.shape
+    return (
+        samples.reshape(groups, n, -1, LANES)
+        .transpose(0, 3, 2, 1)
+        .copy()
+        .reshape(groups * LANES, -1, n)
+    )
+
+
+def frame_sums(loop: str, count: int, *arguments: Array) -> Array:
+    """The `count` sums that a function of `loops` takes over each frame, as (sum, frame)."""
+    of_frames = np.empty((count, LANES * arguments[0].shape[-3]))
+    compiled(loop)(*arguments, of_frames)
+    return of_frames
+
+
+def nearest_and_sound(position: Array) -> tuple[Array, Array]:
     """Each sample's squared distance to its nearest neighbour (inf for none), and Σ 1/r².
 
-    `position` is (frame, space, individual). Frames whose `stretch` is OUTSIDE are passed over.
+    `position` is (frame, space, individual), and the results are (frame, individual).
     """
-    shape = len(position), position.shape[2]
-    nearest, sound = np.full(shape, np.inf), np.zeros(shape)
-    stretch = np.zeros(len(position), int) if stretch is None else stretch
-    compiled("nearest_and_sound")(_in_rows(position), stretch, nearest, sound)
-    return nearest, sound
+    shape = math.ceil(len(position) / LANES), position.shape[2]
+    x, (nearest, sound) = np.empty((*shape, 3 * LANES)), np.empty((2, *shape, LANES))
+    compiled("arrange")(np.require(position, float, "CW"), x, x, np.empty((4, LANES * len(x))))
+    compiled("nearest_and_sound")(x, np.ones(len(x), bool), nearest, sound)
+    return by_frame(nearest)[: len(position), 0], by_frame(sound)[: len(position), 0]
 
 
 @cache
@@ -150,14 +157,3 @@ def compiled(name: str) -> Any:
     from agmcore.model.jit import entry_point
 
     return entry_point(getattr(loops, name))
-
-
-def _scratch(values: Array) -> Array:
-    return np.empty((4, values.shape[-1]))
-
-
-def _in_rows(values: Array) -> Array:
-    """The one type of array for which the loops are compiled."""
-    if not (values.flags.carray and values.dtype == np.float64):
-        values = np.array(values, np.float64, order="C")
-    return values.reshape(len(values), -1, values.shape[-1])

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from agmcore.analysis.estimators import (
-    BUILT_IN,
+    EXTRAS,
     OF_MINORITY,
     VARIABLES,
     check_statistics,
@@ -44,6 +44,10 @@ from agmcore.trajectory import DIMS, QUANTITIES, in_axis_order
 # Undefined values become NaN on purpose.
 _quietly = np.errstate(divide="ignore", invalid="ignore")
 
+_OF_WINDOW = [v for v in VARIABLES.values() if v.is_of_window]
+_OF_HALVES, _OF_OCTAVES, _OF_SERIES = (
+    [v for v in VARIABLES.values() if dim in v.dims] for dim in ("half", "run_share", "time")
+)
 _FURTHER_SUMS = {
     "pair_correlation": over_pairs,
     "K_by_speed": spring_by_speed,
@@ -180,23 +184,20 @@ def built_in_statistics(
         wanted[minority] = MINORITY_PASSES
     gather(runs, centre, wanted | dict.fromkeys(series, SERIES_PASSES))
 
-    def each_run(stretches: Stretches) -> Sums:
-        return {k: s.reshape(len(runs.attrs), -1, *s.shape[1:]) for k, s in stretches.sums.items()}
+    def estimate(variables: Iterable[Statistic], stretches: Stretches) -> Arrays:
+        found = {v.name: v(stretches.sums) for v in variables}
+        return {k: v.reshape(len(runs.attrs), -1, *v.shape[1:]) for k, v in found.items()}
 
-    of_halves, of_octaves, values = each_run(halves), each_run(octaves), {}
-    for v in (BUILT_IN[name] for name in (*VARIABLES, *extra)):
-        if not v.is_series:
-            sums = whole.sums if v.is_of_window else of_octaves if v.is_of_octaves else of_halves
-            values[v.name] = v(sums)
+    values = {v.name: v(whole.sums) for v in (*_OF_WINDOW, *(EXTRAS[name] for name in extra))}
+    values |= estimate(_OF_HALVES, halves) | estimate(_OF_OCTAVES, octaves)
     if minority in wanted:
         values |= {name: v(minority.sums) for name, v in OF_MINORITY.items()}
-    in_series = [v for v in VARIABLES.values() if v.is_series]
-    return [values, *({v.name: v(sums) for v in in_series} for sums in map(each_run, series))]
+    return [values, *(estimate(_OF_SERIES, one) for one in series)]
 
 
 def _passes(runs: Runs, frames: slice, window: Stretches, extra: Sequence[str]) -> Passes:
     """Those that complete the sums of the analysis window. Any over lags are made here."""
-    if any("lag" in BUILT_IN[name].dims for name in extra):
+    if any("lag" in EXTRAS[name].dims for name in extra):
         window.sums |= over_lags(runs, frames, window)
     further = [function for name, function in _FURTHER_SUMS.items() if name in extra]
     return [*ALL_PASSES[:-1], [*ALL_PASSES[-1], *further]]
@@ -231,8 +232,7 @@ def bootstrap(
     if filled.sum() > 1:  # One stretch alone would pass for a result without scatter.
         draws = rng.multinomial(filled.sum(), filled / filled.sum(), resamples)
     drawn: Sums = {name: np.tensordot(draws, total, axes=1) for name, total in sums.items()}
-    wanted = (BUILT_IN[name] for name in (*VARIABLES, *extra))
-    values = {v.name: v(drawn) for v in wanted if v.is_of_window}
+    values = {v.name: v(drawn) for v in (*_OF_WINDOW, *(EXTRAS[name] for name in extra))}
     return labelled(values, run.attrs, runs.clock[frames], ["resample"])
 
 

@@ -5,31 +5,29 @@ about those means; then whatever is cut or scaled by a size. Sums add up, so the
 window, a time series and a bootstrap.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
 from agmcore.analysis.bins import CUTOFFS, OCTAVE_ENDS, POSITION, RADIUS, SCORE, SPEED
-from agmcore.analysis.stretches import OUTSIDE, FrameTotals, Stretches, nearest_and_sound
+from agmcore.analysis.stretches import LANES, OUTSIDE, Stretches, compiled, frame_sums, padded
 from agmcore.arrays import Array
 from agmcore.trajectory import DIMS, QUANTITIES
 
 IN_MINORITY, IN_SUBGROUP = "in_minority", "in_subgroup"  # variables that mark samples
 SAMPLES_PER_BLOCK = 50_000
 MAX_FRAMES_PER_BLOCK = 2048
-PAIRED_SHARE = 0.9
 WALL_SHARE = 0.8
 AT_THE_CAP = 1 - 1e-6  # stored speeds are float32
 # A frame on a boundary belongs to the later stretch, whichever way its time was rounded.
 SLACK = 1e-9
-
-
-def dot(a: Array, b: Array) -> Array:
-    return np.einsum("tki,tki->ti", a, b)
+SCALAR, VECTOR, TENSOR = (), (3,), (3, 3)  # the shapes of sums
 
 
 def labels_of(run: xr.Dataset) -> xr.DataArray:
@@ -89,173 +87,142 @@ class Runs:
 class Samples:
     """A block of frames, run after run, with the quantities that the sums are made of.
 
-    Arrays are (frame, space, individual) or (frame, individual), with NaN for what is missing.
-    r and u are taken from each frame's centre of mass, unless `about` gives another.
+    They are arranged in groups of frames for `loops`, with NaN for what is missing. r and u are x
+    and v less those of the centre. `of_vectors` has each frame's count and total of x, v and a.
     """
 
-    def __init__(self, runs: Runs, frames: slice, x: Array, v: Array, a: Array) -> None:
-        self.runs, self.frames, self.x, self.v, self.a = runs, frames, x, v, a
-        self._totals: dict[str, FrameTotals] = {}
-        self._swarm: Samples | None = None
+    def __init__(
+        self, runs: Runs, frames: slice, measured: Sequence[Array], swarm: Self | None = None
+    ) -> None:
+        """`measured` is x, v and a as `Runs.read` gives them."""
+        self.runs, self.frames, self._measured, self._swarm = runs, frames, measured, swarm
+        n, groups = runs.individuals, math.ceil(math.prod(measured[0].shape[:2]) / LANES)
+        # The allocator keeps one large array for the next block, but hands many small ones back.
+        memory = np.empty((20, groups, n, LANES))
+        self.vectors, self.scalars = memory[:15].reshape(5, groups, n, -1), memory[15:]
+        self.x, self.v, self.a, self.r, self.u = self.vectors
+        self.radius, self.speed, self.kinetic, self.potential, self.outward = self.scalars
+        self.of_vectors = np.empty((3, 4, LANES * groups))
+        for k, values in enumerate(measured):
+            source = memory[15:18].reshape(-1)[: values.size]  # Not yet needed for the scalars
+            source.reshape(values.shape)[:] = values
+            compiled("arrange")(
+                source.reshape(-1, 3, n), self.x, self.vectors[k], self.of_vectors[k]
+            )
 
-    @classmethod
-    def read(cls, runs: Runs, frames: slice) -> Self:
-        """A vector counts only if all its components do, and its position."""
-        x, v, a = (
-            np.require(runs.read(name, frames), float, ["C", "W"]).reshape(-1, 3, runs.individuals)
-            for name in QUANTITIES
-        )
-        if not all(np.isfinite(vectors).all() for vectors in (x, v, a)):
-            has_x, has_v, has_a = (np.isfinite(q).all(axis=1, keepdims=True) for q in (x, v, a))
-            x = np.where(has_x, x, np.nan)
-            v, a = np.where(has_x & has_v, v, np.nan), np.where(has_x & has_a, a, np.nan)
-        return cls(runs, frames, x, v, a)
+    def centre_of_mass(self) -> Array:
+        """Each frame's position and velocity, as (6, frame). A lone individual is no swarm."""
+        count, total = self.of_vectors[:2, :1], self.of_vectors[:2, 1:]
+        return (total / np.where(count > 1, count, np.nan)).reshape(6, -1)
 
-    def about(self, position: Array, velocity: Array) -> "Samples":
-        """The same samples, about another centre in each frame."""
-        other = Samples(self.runs, self.frames, self.x, self.v, self.a)
-        other.r, other.u = self.x - position, self.v - velocity
-        return other
+    def centre_on(self, centre: Array) -> None:
+        """Take r, u and the scalars about this position and velocity, which are (6, frame)."""
+        self.centre = centre
+        self.of_scalars = frame_sums("about_centre", 8, self.vectors, centre, self.scalars)
 
-    def only(self, members: str) -> "Samples":
-        """Those that a variable marks. They keep the centre of the whole swarm."""
-        is_member = self.runs.read(members, self.frames).reshape(len(self.x), 1, -1).astype(bool)
-        x, v, a, r, u = (np.where(is_member, getattr(self, name), np.nan) for name in "xvaru")
-        part = Samples(self.runs, self.frames, x, v, a)
-        part.r, part.u, part._swarm = r, u, self
+    def only(self, members: str) -> Self:
+        """The samples that a variable marks. They keep the centre of the whole swarm."""
+        x, v, a = self._measured
+        x = np.where(self.runs.read(members, self.frames)[:, :, None], x, np.nan)
+        part = type(self)(self.runs, self.frames, (x, v, a), self)
+        part.centre_on(self.centre)
         return part
 
     @property
-    def swarm(self) -> "Samples":
+    def swarm(self) -> Self:
         return self._swarm or self
 
-    def parameter(self, name: str) -> Array:
-        """Its value in each frame, or NaN, with a last axis to broadcast over individuals."""
-        values = [float(attrs.get(name, np.nan)) for attrs in self.runs.attrs]
-        return np.repeat(values, len(self.x) // len(values))[:, None]
-
-    def totals(self, name: str) -> FrameTotals:
-        if name not in self._totals:
-            self._totals[name] = FrameTotals(getattr(self, name))
-        return self._totals[name]
-
-    @cached_property
-    def r(self) -> Array:
-        # A lone individual is its own centre of mass, which says nothing about a swarm.
-        return self.x - self.totals("x").mean(fewest=2)
-
-    @cached_property
-    def u(self) -> Array:
-        return self.v - self.totals("v").mean(fewest=2)
-
-    @cached_property
-    def radius(self) -> Array:
-        return np.sqrt(dot(self.r, self.r))
-
-    @cached_property
-    def speed(self) -> Array:
-        return np.sqrt(dot(self.v, self.v))
-
-    @cached_property
-    def kinetic(self) -> Array:
-        return dot(self.u, self.u) / 2
-
-    @cached_property
-    def potential(self) -> Array:
-        return dot(self.r, self.a)
+    def parameters(self, *names: str) -> Array:
+        """Their values as (name, frame), or NaN."""
+        values = [[attrs.get(name, np.nan) for attrs in self.runs.attrs] for name in names]
+        return padded(np.array(values, float).repeat(self.frames.stop - self.frames.start, 1), 0)
 
 
 Passes = Sequence[Sequence[Callable[[Samples, Stretches], None]]]
 
 
+@cache
+def _with_counts(shape: tuple[int, ...], *names: str) -> dict[str, tuple[int, ...]]:
+    """The shapes of n_NAME and NAME, for each name."""
+    return {key: one for name in names for key, one in ((f"n_{name}", SCALAR), (name, shape))}
+
+
+def add_frame_values(sums: Stretches, name: str, values: Array) -> None:
+    """Add a quantity that has one value in each frame, or NaN."""
+    counts = values == values
+    sums.add(np.array([counts, np.where(counts, values, 0)]), **_with_counts(SCALAR, name))
+
+
 def _means(s: Samples, sums: Stretches) -> None:
-    sums.add(x=s.totals("x"), v=s.totals("v"), a=s.totals("a"))
+    sums.add(s.of_vectors.reshape(12, -1), **_with_counts(VECTOR, "x", "v", "a"))
 
 
 def _centre_motion(s: Samples, sums: Stretches) -> None:
-    velocity = s.swarm.totals("v").mean()
-    sums.add(centre_kinetic=(velocity * velocity).sum(axis=1) / 2)
+    count, x, y, z = s.swarm.of_vectors[1]
+    add_frame_values(sums, "centre_kinetic", (x * x + y * y + z * z) / (2 * count * count))
 
 
 def _size_and_energies(s: Samples, sums: Stretches) -> None:
-    sums.add(**{name: s.totals(name) for name in ("radius", "kinetic", "potential")})
+    sums.add(s.of_scalars, **_with_counts(SCALAR, "radius", "speed", "kinetic", "potential"))
 
 
 def _velocity_moments(s: Samples, sums: Stretches) -> None:
-    sums.add_moments("v", s.v)
+    powers = frame_sums("powers", 12, s.v, sums.mean_in_frames("v"))
+    sums.add(powers, v1=VECTOR, v2=VECTOR, v3=VECTOR, v4=VECTOR)
 
 
 def _acceleration_moments(s: Samples, sums: Stretches) -> None:
-    sums.add_moments("a", s.a)
+    powers = frame_sums("powers", 12, s.a, sums.mean_in_frames("a"))
+    sums.add(powers, a1=VECTOR, a2=VECTOR, a3=VECTOR, a4=VECTOR)
 
 
 def _spring(s: Samples, sums: Stretches) -> None:
-    sums.add_core(s.r, s.a, s.radius)
+    core = frame_sums("within", 15, s.r, s.a, s.radius, sums.swarm.mean_in_frames("radius"))
+    sums.add(core, n_core=VECTOR, core_r=VECTOR, core_a=VECTOR, core_rr=VECTOR, core_ra=VECTOR)
 
 
 def _tensors(s: Samples, sums: Stretches) -> None:
     for name in ("rr", "uu", "ra", "ru"):
-        vectors = getattr(s, name[0]), getattr(s, name[1])
-        products = np.einsum("tki,tli->tkl", *vectors)
-        if np.isnan(products).any():
-            products = np.einsum("tki,tli->tkl", *map(np.nan_to_num, vectors))
-        sums.add_totals(**{name: products})
+        products = frame_sums("tensor", 9, getattr(s, name[0]), getattr(s, name[1]))
+        sums.add(products, **{name: TENSOR})
 
 
 def _motion(s: Samples, sums: Stretches) -> None:
-    x, y, z = (s.r[:, j] * s.u[:, k] - s.r[:, k] * s.u[:, j] for j, k in ((1, 2), (2, 0), (0, 1)))
-    heading = FrameTotals(s.v / s.speed[:, None]).mean()
-    first, last = s.runs.time[[sums.span[0], sums.span[-1]]]
+    """Measured tracks have no cap and no marker, so none of their samples count for those."""
+    limits = s.parameters("v_max", "R_marker") * [[AT_THE_CAP], [WALL_SHARE]]
+    totals = frame_sums("motion", 7, s.vectors, s.speed, np.where(limits > 0, limits, np.nan))
+    sums.add(totals, spin=SCALAR, **_with_counts(SCALAR, "polarisation", "capped", "at_wall"))
+    first, last = s.runs.time[sums.span[0]], s.runs.time[sums.span[-1]]
     is_late = s.runs.time[s.frames] >= first + (last - first) / 2 - SLACK * (last - first)
-    sums.add(
-        polarisation=np.linalg.norm(heading, axis=1),
-        spin=np.sqrt(x * x + z * z + y * y),
-        speed=s.speed,
-        kinetic_late=np.where(np.tile(is_late, len(s.runs.attrs))[:, None], s.kinetic, np.nan),
-    )
+    is_late = padded(is_late[None].repeat(len(s.runs.attrs), 0).ravel(), False)
+    sums.add(s.of_scalars[4:6] * is_late, n_kinetic_late=SCALAR, kinetic_late=SCALAR)
 
 
 def _neighbours(s: Samples, sums: Stretches) -> None:
-    nearest2, sound = nearest_and_sound(s.swarm.x, sums.of_block)
-    has_neighbour = np.isfinite(nearest2 + s.x[:, 0])
-    nearest = np.where(has_neighbour, np.sqrt(nearest2), np.nan)
-    paired = (nearest2 == 0) | (PAIRED_SHARE * nearest2 * sound < 1)
-    sums.add(
-        nearest=nearest,
-        closest=np.fmin.reduce(nearest, axis=1, keepdims=True),
-        paired=np.where(has_neighbour, paired, np.nan),
-    )
-
-
-def _limits(s: Samples, sums: Stretches) -> None:
-    """Measured tracks have no cap and no marker, so none of their samples count."""
-    v_max, R_marker, x2 = s.parameter("v_max"), s.parameter("R_marker"), dot(s.x, s.x)
-    sums.add(
-        capped=np.where((s.speed >= 0) & (v_max > 0), s.speed >= AT_THE_CAP * v_max, np.nan),
-        at_wall=np.where((x2 >= 0) & (R_marker > 0), x2 > (WALL_SHARE * R_marker) ** 2, np.nan),
-    )
+    nearest, sound = np.zeros((2, *s.radius.shape))
+    is_wanted = (sums.of_block != OUTSIDE).reshape(-1, LANES).any(axis=1)
+    compiled("nearest_and_sound")(s.swarm.x, is_wanted, nearest, sound)
+    totals = frame_sums("closeness", 6, s.x, nearest, sound)
+    sums.add(totals, **_with_counts(SCALAR, "nearest", "paired", "closest"))
 
 
 def _within_cutoffs(s: Samples, sums: Stretches) -> None:
-    is_within = (s.radius / sums.swarm.mean_in_frames("radius"))[:, None] < CUTOFFS[:, None]
-    for name in ("kinetic", "potential"):
-        totals = FrameTotals(np.where(is_within, getattr(s, name)[:, None], np.nan))
-        sums.add_totals(
-            **{f"{name}_within": totals.total, f"count_{name}_within": totals.both[0].T}
-        )
+    edges = CUTOFFS[:, None, None] * sums.swarm.mean_in_frames("radius")
+    for name, energy in (("kinetic_within", s.kinetic), ("potential_within", s.potential)):
+        inside = [frame_sums("within", 5, energy, energy, s.radius, edge) for edge in edges]
+        totals = np.array([one[row] for row in (0, 1) for one in inside])
+        sums.add(totals, **{f"n_{name}": CUTOFFS.shape, name: CUTOFFS.shape})
 
 
 def _histograms(s: Samples, sums: Stretches) -> None:
     for name, values in (("v", s.v), ("a", s.a)):
-        score = values - sums.mean_in_frames(name)
-        score /= np.sqrt(sums.mean_in_frames(f"{name}2", f"n_{name}"))
-        sums.add_in_bins(f"{name}_by_score", SCORE, score)
-    R_s = sums.swarm.mean_in_frames("radius")
-    outward = s.potential / np.where(s.radius > 0, s.radius, np.inf)
-    sums.add_in_bins("by_speed", SPEED, s.speed / sums.mean_in_frames("speed"))
-    sums.add_in_bins("by_radius", RADIUS, s.radius / R_s)
-    sums.add_in_bins("a_by_radius", RADIUS, s.radius / R_s, outward)
-    sums.add_in_bins("a_by_position", POSITION, s.r / R_s[:, None], s.a)
+        deviation = np.sqrt(sums.mean(f"{name}2", f"n_{name}"))
+        sums.add_in_bins(f"{name}_by_score", SCORE, values, deviation, sums.mean(name))
+    R_s = sums.swarm.mean("radius")
+    sums.add_in_bins("by_speed", SPEED, s.speed, sums.mean("speed"))
+    sums.add_in_bins("by_radius", RADIUS, s.radius, R_s)
+    sums.add_in_bins("a_by_radius", RADIUS, s.radius, R_s, values=s.outward)
+    sums.add_in_bins("a_by_position", POSITION, s.r, R_s, values=s.a)
 
 
 _SECOND = [_size_and_energies, _velocity_moments]
@@ -266,7 +233,7 @@ SERIES_PASSES: Passes = ([_means], [*_SECOND, _acceleration_moments], [_spring])
 OCTAVE_PASSES: Passes = ([_means, _centre_motion], _SECOND, [_spring])
 ALL_PASSES: Passes = (
     [_means, _centre_motion],
-    [*_SECOND, _acceleration_moments, _tensors, _motion, _neighbours, _limits],
+    [*_SECOND, _acceleration_moments, _tensors, _motion, _neighbours],
     [_spring, _within_cutoffs, _histograms],
 )
 
@@ -292,37 +259,31 @@ def in_octaves(runs: Runs) -> Stretches:
 
 @np.errstate(divide="ignore", invalid="ignore")
 def gather(runs: Runs, centre: str, wanted: Mapping[Stretches, Passes]) -> None:
-    """Fill the sums of several divisions of time, which share their samples where they can.
-
-    Blocks start at a division's first frame, so no bit depends on which others are wanted.
-    """
+    """Fill the sums of several divisions of time, which share their samples."""
     wanted = {sums.swarm: SIZE_PASSES for sums in wanted} | dict(wanted)
-    size = int(np.clip(SAMPLES_PER_BLOCK // runs.individuals, 1, MAX_FRAMES_PER_BLOCK))
-    starts, stop = {sums.span.start for sums in wanted}, max(sums.span.stop for sums in wanted)
-    if stop - min(starts) <= size:
-        return _add_blocks(runs, centre, wanted, [slice(min(starts), stop)])
-    for start in starts:
-        alike = {sums: passes for sums, passes in wanted.items() if sums.span.start == start}
-        stop = max(sums.span.stop for sums in alike)
-        blocks = [slice(k, min(k + size, stop)) for k in range(start, stop, size)]
-        _add_blocks(runs, centre, alike, blocks)
-
-
-def _add_blocks(
-    runs: Runs, centre: str, wanted: Mapping[Stretches, Passes], blocks: Sequence[slice]
-) -> None:
+    size = max(1, min(SAMPLES_PER_BLOCK // runs.individuals, MAX_FRAMES_PER_BLOCK))
+    start, stop = min(sums.span.start for sums in wanted), max(sums.span.stop for sums in wanted)
     samples = None
-    for number in range(len(ALL_PASSES)):
-        for block in blocks:
-            if samples is None or len(blocks) > 1:
-                samples = Samples.read(runs, block)
-                for sums in wanted:
-                    sums.turn_to(block)
-            for sums, passes in wanted.items():
-                seen = samples
-                if number and centre == "mean":
-                    seen = seen.about(*map(sums.swarm.mean_in_frames, "xv"))
-                if sums.members and passes[number]:
-                    seen = seen.only(sums.members)
-                for add in passes[number]:
-                    add(seen, sums)
+    for number, first in product(range(len(ALL_PASSES)), range(start, stop, size)):
+        block = slice(first, min(first + size, stop))
+        due = {
+            sums: passes[number]
+            for sums, passes in wanted.items()
+            if passes[number] and sums.span.start < block.stop and block.start < sums.span.stop
+        }
+        if due and (samples is None or samples.frames != block):
+            samples = None  # Free one block before the next is read.
+            samples = Samples(runs, block, [runs.read(name, block) for name in QUANTITIES])
+            samples.centre_on(samples.centre_of_mass())
+            for sums in wanted:
+                sums.turn_to(block)
+        for sums, adders in due.items():
+            assert samples
+            if number and centre == "mean":
+                samples.centre_on(np.concatenate([*map(sums.swarm.mean_in_frames, "xv")]))
+            _add(samples.only(sums.members) if sums.members else samples, sums, adders)
+
+
+def _add(s: Samples, sums: Stretches, adders: Sequence[Callable[..., None]]) -> None:
+    for add in adders:
+        add(s, sums)
