@@ -145,25 +145,29 @@ def _symmetric(tensor: Array) -> Array:
     return (tensor + tensor.swapaxes(-1, -2)) / 2
 
 
+def _moments(s: Sums, name: str) -> Array:
+    """m1 to m4 about the mean of NAME, as (power, axis, ...), with any leading axes reversed."""
+    return s[f"{name}_powers"].T / s[f"n_{name}"].T
+
+
 def _variance(s: Sums, name: str) -> Array:
-    return mean(s[f"{name}2"], s[f"n_{name}"]) - mean(s[f"{name}1"], s[f"n_{name}"]) ** 2
+    m1, m2 = _moments(s, name)[:2]
+    return (m2 - m1 * m1).T
 
 
 def _excess_kurtosis(s: Sums, name: str) -> Array:
     # m1 is zero but for a bootstrap sample, whose mean is not that of the whole window.
-    m1, m2, m3, m4 = (mean(s[f"{name}{power}"], s[f"n_{name}"]) for power in (1, 2, 3, 4))
-    shift = m1 * m1
-    variance = m2 - shift
-    fourth = m4 - 4 * m1 * m3 + 3 * shift * (m2 + variance)
-    varies = variance > (ROUNDING * _mean_of(s, name)) ** 2
-    return np.where(varies, fourth / variance**2 - 3, np.nan)
+    m1, m2, m3, m4 = _moments(s, name)
+    variance = m2 - m1 * m1
+    fourth = m4 + m1 * (3 * m1 * (m2 + variance) - 4 * m3)
+    varies = variance > (ROUNDING * _mean_of(s, name).T) ** 2
+    return np.where(varies, fourth / variance**2 - 3, np.nan).T
 
 
 def _spring(r: Array, a: Array, rr: Array, ra: Array) -> Array:
-    """From the means of these, with space as the last axis."""
+    """The spring constants, from the means of r, a, r² and r a. Space is the first axis."""
     variance = rr - r * r
-    varies = variance > ROUNDING * rr.sum(axis=-1, keepdims=True)
-    return np.where(varies, -(ra - r * a) / variance, np.nan)
+    return np.where(variance > ROUNDING * (rr[0] + rr[1] + rr[2]), (r * a - ra) / variance, np.nan)
 
 
 def _density(counts: Array, samples: Array, bins: Bins) -> Array:
@@ -181,7 +185,8 @@ def R_s(s: Sums) -> Array:
 @variable("spring constant along an axis", SPRING, AXIS)
 def K_axis(s: Sums) -> Array:
     """Minus the least-squares slope, with intercept, of a_k on r_k over samples with |r| < R_s."""
-    return _spring(*(mean(s[f"core_{name}"], s["n_core"]) for name in REGRESSION))
+    core = s["core"].T  # the count, and then the sums of REGRESSION
+    return _spring(*core[1:] / core[0]).T
 
 
 @variable("spring constant", SPRING, series=True, halves=True, octaves=True, minority=True)
@@ -277,7 +282,9 @@ def angular_momentum(s: Sums) -> Array:
 @variable("principal moments of inertia", AREA, ("principal",))
 def inertia(s: Sums) -> Array:
     """Eigenvalues I1 ≥ I2 ≥ I3 of the mean of |r|² δ − r r."""
-    second_moments = np.linalg.eigvalsh(s["rr"])
+    if "principal_rr" not in s:  # The two ratios need them again.
+        s["principal_rr"] = np.linalg.eigvalsh(s["rr"])
+    second_moments = s["principal_rr"]
     return mean(second_moments.sum(axis=-1, keepdims=True) - second_moments, s["n_radius"])
 
 
@@ -418,8 +425,8 @@ def pair_correlation_shuffled(s: Sums) -> Array:
 @variable("spring constant at a speed", SPRING, (SPEED.dim,), extra=True)
 def K_by_speed(s: Sums) -> Array:
     """`K` among the samples in each bin of |v| over its mean. A bin needs 10 of them."""
-    means = (_mean_of(s, f"{name}_by_speed").swapaxes(-1, -2) for name in REGRESSION)
-    return np.where(s["n_r_by_speed"][..., 0, :] >= 10, _spring(*means).mean(axis=-1), np.nan)
+    means = (np.moveaxis(_mean_of(s, f"{name}_by_speed"), -2, 0) for name in REGRESSION)
+    return np.where(s["n_r_by_speed"][..., 0, :] >= 10, _spring(*means).mean(axis=0), np.nan)
 
 
 @variable("connected correlation", dims=(DISTANCE.dim,), extra=True)

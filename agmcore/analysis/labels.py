@@ -58,9 +58,7 @@ def labelled(
     symbols = tuple(attrs.get(key, UNKNOWN) for key in MODEL_UNITS)
     blank = _blank(shapes, tuple(leading), symbols, series)
     filled = {
-        name: xr.Variable(one.dims, np.asarray(values[str(name)]), one.attrs, fastpath=True)
-        if name not in blank.coords
-        else one.copy(deep=False)
+        name: _with_data(one, np.asarray(values[str(name)]) if name in ours else one._data)
         for name, one in blank.variables.items()
     }
     dataset = blank._replace(filled)  # `copy` takes five times as long.
@@ -81,6 +79,13 @@ def labelled(
     }
     variables = {k.name: ((*leading, *k.dims), values[k.name], k.attrs(attrs)) for k in own}
     return dataset.assign_coords(curves).assign(variables)
+
+
+def _with_data(variable: xr.Variable, data: Any) -> xr.Variable:
+    """A copy with other data of its shape. xarray's checks would take a tenth of `summarize`."""
+    new = object.__new__(type(variable))
+    new._dims, new._data, new._attrs, new._encoding = variable.dims, data, {**variable.attrs}, None
+    return new
 
 
 def _with_lags(dataset: xr.Dataset, window: Array) -> xr.Dataset:

@@ -3,6 +3,7 @@
 They work on a *group* of four frames at once, one in each lane of the CPU's vectors, which are then
 full however few the individuals are. Samples are (group, individual, lane), and a vector has the
 lanes of its three components side by side. Sums over individuals go to `of_frames`, (sum, frame).
+A loop that is given the numbers of some `groups` passes over the others.
 
 Individuals are added one after another, and then frames. So no bit of a sum depends on where a
 block of frames begins, or on what else is in it.
@@ -52,35 +53,37 @@ def _vector(group: Array, i: int) -> tuple[Lanes, Lanes, Lanes]:
 
 
 def add_frames(of_frames: Array, stretch: Array, totals: Array) -> None:
-    """Add (sum, frame) to (stretch, sum). A frame's `stretch` is negative if it is in none."""
+    """Add (sum, frame) to (sum, stretch). A frame's `stretch` is negative if it is in none."""
     for group in range(len(stretch) // LANES):
         t = LANES * group
         s = stretch[t]
         if s >= 0 and s == stretch[t + 1] == stretch[t + 2] == stretch[t + 3]:
             for k in range(len(of_frames)):  # The same as below, with a quarter of the stores
-                total = totals[s, k]
+                total = totals[k, s]
                 for lane in range(LANES):
                     total += of_frames[k, t + lane]
-                totals[s, k] = total
+                totals[k, s] = total
         else:
             for frame in range(t, t + LANES):
                 for k in range(len(of_frames) if stretch[frame] >= 0 else 0):
-                    totals[stretch[frame], k] += of_frames[k, frame]
+                    totals[k, stretch[frame]] += of_frames[k, frame]
 
 
-def arrange(by_frame: Array, position: Array, vectors: Array, of_frames: Array) -> None:
-    """Fill `vectors` from (frame, space, individual), and sum their count and their components.
-
-    A vector counts only if all of it is finite, and its `position`. Spare lanes are NaN.
-    """
+def arrange(by_frame: Array, vectors: Array) -> None:
+    """Copy (frame, space, individual) to groups of frames. Spare lanes repeat the last frame."""
     frames, _, n = by_frame.shape
     for g in range(len(vectors)):
-        group, t = vectors[g], LANES * g
         for k in range(3):
             for i in range(n):
                 for lane in range(LANES):
-                    value = by_frame[t + lane, k, i] if t + lane < frames else np.nan
-                    group[i, LANES * k + lane] = value
+                    t = np.uint64(min(LANES * g + lane, frames - 1))
+                    vectors[g, i, LANES * k + lane] = by_frame[t, k, i]
+
+
+def complete(vectors: Array, position: Array, of_frames: Array) -> None:
+    """Make NaN of the vectors that lack a finite component or `position`. Count and sum the rest."""
+    for g in range(len(vectors)):
+        group, t, n = vectors[g], LANES * g, vectors.shape[1]
         count = sx = sy = sz = zeros_like(load_block(group, 0, 0))
         for i in range(n):
             x, y, z = _vector(group, i)
@@ -127,9 +130,9 @@ def about_centre(vectors: Array, centre: Array, scalars: Array, of_frames: Array
             store(of_frames, 2 * k + 1, t, total)
 
 
-def powers(vectors: Array, centre: Array, of_frames: Array) -> None:
-    """The first four powers of the deviation from a (space, frame) `centre`, each for each axis."""
-    for g in range(len(vectors)):
+def powers(groups: Array, vectors: Array, centre: Array, of_frames: Array) -> None:
+    """The first four powers of the deviation from a (space, frame) `centre`, axis by axis."""
+    for g in groups:
         for k in range(3):
             middle = load_block(centre, k, LANES * g)
             first = second = third = fourth = zeros_like(middle)
@@ -143,18 +146,17 @@ def powers(vectors: Array, centre: Array, of_frames: Array) -> None:
                     fourth + d2 * d2,
                 )
             for power, total in enumerate((first, second, third, fourth)):
-                store(of_frames, 3 * power + k, LANES * g, total)
+                store(of_frames, 4 * k + power, LANES * g, total)
 
 
-def within(r: Array, a: Array, radius: Array, edge: Array, of_frames: Array) -> None:
-    """The count, r, a, r² and r a of the samples within a (1, frame) `edge`, each for each axis.
+def within(groups: Array, r: Array, a: Array, radius: Array, edge: Array, of_frames: Array) -> None:
+    """The count, r, a, r² and r a of the samples within a (1, frame) `edge`, axis by axis.
 
     r and a may be scalars too.
     """
-    axes = r.shape[2] // LANES
-    for g in range(len(r)):
+    for g in groups:
         limit = load_block(edge, 0, LANES * g)
-        for k in range(axes):
+        for k in range(r.shape[2] // LANES):
             count = sx = sy = sxx = sxy = zero = zeros_like(limit)
             for i in range(r.shape[1]):
                 x, y = load_block(r[g], i, LANES * k), load_block(a[g], i, LANES * k)
@@ -163,12 +165,12 @@ def within(r: Array, a: Array, radius: Array, edge: Array, of_frames: Array) -> 
                 count = count + _if_less(distance, limit, zero + 1.0, zero)
                 sx, sy, sxx, sxy = sx + x, sy + y, sxx + x * x, sxy + x * y
             for part, total in enumerate((count, sx, sy, sxx, sxy)):
-                store(of_frames, axes * part + k, LANES * g, total)
+                store(of_frames, 5 * k + part, LANES * g, total)
 
 
-def tensor(p: Array, q: Array, of_frames: Array) -> None:
+def tensor(groups: Array, p: Array, q: Array, of_frames: Array) -> None:
     """The nine products of the components of two vectors."""
-    for g in range(len(p)):
+    for g in groups:
         for k in range(3):
             sx = sy = sz = zeros_like(load_block(p[g], 0, 0))
             for i in range(p.shape[1]):
@@ -179,12 +181,12 @@ def tensor(p: Array, q: Array, of_frames: Array) -> None:
                 store(of_frames, 3 * k + column, LANES * g, total)
 
 
-def motion(vectors: Array, speed: Array, limits: Array, of_frames: Array) -> None:
+def motion(groups: Array, vectors: Array, speed: Array, limits: Array, of_frames: Array) -> None:
     """|r × u|, and then the count and total of: polarisation; |v| and |x| beyond their `limits`.
 
     `vectors` are x, v, a, r, u. `limits` is (2, frame), and NaN for none.
     """
-    for g in range(len(speed)):
+    for g in groups:
         cap, wall = load_block(limits, 0, LANES * g), load_block(limits, 1, LANES * g)
         spin = moving = hx = hy = hz = n_capped = capped = n_far = far = zero = zeros_like(cap)
         for i in range(speed.shape[1]):
@@ -209,34 +211,43 @@ def motion(vectors: Array, speed: Array, limits: Array, of_frames: Array) -> Non
 
 
 def in_bins(
-    at: Array, low: Array, density: Array, values: Array, stretch: Array, totals: Array
+    groups: Array,
+    at: Array,
+    grid: Array,
+    values: Array,
+    stretch: Array,
+    places: Array,
+    totals: Array,
 ) -> None:
     """Count the `values` in the bins that `at` falls in. Both are vectors, or both scalars.
 
-    The bins begin at `low`, with `density` of them to a unit. Those are (stretch, axis). `totals` is
-    (sum, stretch, axis, bin), with the count and, if it has room for that, the total of the values.
+    `grid` is (2, axis, frame): where the bins begin, and how many make a unit. `totals` is (sum,
+    stretch, axis, bin), with the count and, if it has room for that, the total of the values. Its
+    last bin takes what fits no other. `places` is scratch memory for a group of scalars.
     """
     sums, _, axes, bins = totals.shape
-    for t in range(len(stretch)):
-        s, g = stretch[t], t // LANES
-        for k in range(axes if s >= 0 else 0):
-            start, scale, column = low[s, k], density[s, k], LANES * k + t % LANES
-            for i in range(at.shape[1]):
-                place, value = (at[g, i, column] - start) * scale, values[g, i, column]
-                if place >= 0 and place < bins and value == value:
-                    b = np.uint32(np.int64(place))
+    for g in groups:
+        for k in range(axes):
+            start, density = load_block(grid[0], k, LANES * g), load_block(grid[1], k, LANES * g)
+            zero = zeros_like(start)
+            last = zero + (bins - 1)
+            for i in range(len(places)):
+                place = (load_block(at[g], i, LANES * k) - start) * density
+                place = place + 0.0 * load_block(values[g], i, LANES * k)
+                store(places, i, 0, _if_less(place, zero, last, _if_less(place, last, place, last)))
+            for lane in range(LANES):
+                s = stretch[LANES * g + lane]
+                for i in range(len(places) if s >= 0 else 0):
+                    b = np.uint64(np.int64(places[i, lane]))
                     totals[0, s, k, b] += 1
                     if sums > 1:
-                        totals[1, s, k, b] += value
+                        totals[1, s, k, b] += values[g, i, LANES * k + lane]
 
 
-def nearest_and_sound(position: Array, is_wanted: Array, nearest: Array, sound: Array) -> None:
-    """Each sample's squared distance to its `nearest` neighbour (inf for none), and Σ 1/r².
-
-    Only the groups for which `is_wanted` are filled.
-    """
-    for g in range(len(position)):
-        for i in range(position.shape[1] if is_wanted[g] else 0):
+def nearest_and_sound(groups: Array, position: Array, nearest: Array, sound: Array) -> None:
+    """Each sample's squared distance to its `nearest` neighbour (inf for none), and Σ 1/r²."""
+    for g in groups:
+        for i in range(position.shape[1]):
             x, y, z = _vector(position[g], i)
             heard = zeros_like(x)
             least = infinity = heard + np.inf
@@ -247,18 +258,21 @@ def nearest_and_sound(position: Array, is_wanted: Array, nearest: Array, sound: 
                 r2 = _if_less(r2, infinity, r2, infinity)
                 loudness, before = 1.0 / r2, load_block(nearest[g], j, 0)
                 least, heard = _if_less(r2, least, r2, least), heard + loudness
-                store(nearest[g], j, 0, _if_less(before, r2, before, r2))
+                # Without the sum, LLVM makes a masked store of this, which takes twice as long.
+                store(nearest[g], j, 0, _if_less(before, r2, before, r2) + 0.0)
                 store(sound[g], j, 0, load_block(sound[g], j, 0) + loudness)
             store(nearest[g], i, 0, least)
             store(sound[g], i, 0, heard)
 
 
-def closeness(position: Array, nearest: Array, sound: Array, of_frames: Array) -> None:
+def closeness(
+    groups: Array, position: Array, nearest: Array, sound: Array, of_frames: Array
+) -> None:
     """The count and total of: the nearest distance; being paired; the frame's least distance.
 
     Only samples with a `position` count. `nearest` and `sound` are those of `nearest_and_sound`.
     """
-    for g in range(len(position)):
+    for g in groups:
         count = total = paired = zero = zeros_like(load_block(sound[g], 0, 0))
         least = zero + np.inf
         for i in range(position.shape[1]):

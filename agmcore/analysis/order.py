@@ -9,7 +9,7 @@ import numpy as np
 from agmcore.analysis.estimators import mean
 from agmcore.analysis.motion import products_of_pairs
 from agmcore.analysis.stretches import Stretches, by_frame, padded
-from agmcore.analysis.sums import Samples, add_frame_values
+from agmcore.analysis.sums import Samples
 from agmcore.arrays import Array
 
 FEWEST = 3  # Any motion of two midges is a translation, a rotation and a dilation.
@@ -29,7 +29,8 @@ def over_fluctuations(s: Samples, stretches: Stretches) -> None:
         for part, values in {"pairs": pairs, "products": products, "each": each}.items():
             stretches.add(values, **{f"{name}_{part}": (len(values),)})
         stretches.add(1.0 * (count[None] > 0), **{f"{name}_frames": ()})
-    add_frame_values(stretches, "order_scale", stretches.swarm.mean_in_frames("radius")[0])
+    R_s = stretches.swarm.mean_in_frames("radius")
+    stretches.add(np.concatenate([R_s >= 0, np.nan_to_num(R_s)]), n_order_scale=(), order_scale=())
 
 
 def _count(vectors: Array) -> Array:

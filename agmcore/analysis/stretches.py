@@ -55,6 +55,7 @@ class Stretches:
             first = self.count * np.arange(self._runs)[:, None]
             within = np.where(within == OUTSIDE, OUTSIDE, first + within).ravel()
         self.of_block = padded(within, OUTSIDE)
+        self.groups = (self.of_block != OUTSIDE).view(f"u{LANES}").nonzero()[0]  # with any inside
 
     def mean(self, name: str, count_name: str = "") -> Array:
         """For each stretch, the mean of something that has been added in full."""
@@ -69,11 +70,17 @@ class Stretches:
         means = self.mean(name)
         return means.reshape(len(means), -1).T.take(self.of_block, axis=1)
 
+    def frame_sums(self, loop: str, count: int, *arguments: Array) -> Array:
+        """The `count` sums that one of `loops` takes over each frame. Any OUTSIDE are left unset."""
+        of_frames = np.empty((count, len(self.of_block)))
+        compiled(loop)(self.groups, *arguments, of_frames)
+        return of_frames
+
     def add(self, of_frames: Array, **shapes: tuple[int, ...]) -> None:
         """Add the frames of (sum, frame), whose rows make up sums of these names and shapes."""
         key = next(iter(shapes))
         if key not in self._totals:
-            self._totals[key] = np.zeros((self._runs * self.count, len(of_frames)))
+            self._totals[key] = np.zeros((len(of_frames), self._runs * self.count))
             self.sums |= _split(self._totals[key], shapes)
         compiled("add_frames")(of_frames, self.of_block, self._totals[key])
 
@@ -93,21 +100,24 @@ class Stretches:
         stretches, axes = self._runs * self.count, at.shape[2] // LANES
         if name not in self._totals:
             names = [f"n_{name}"] if values is None else [f"n_{name}", name]
-            totals = self._totals[name] = np.zeros((len(names), stretches, axes, bins.count))
-            self.sums.update(zip(names, totals if axes > 1 else totals[:, :, 0], strict=True))
-        scale = scale.reshape(stretches, -1)
-        low, density = np.empty((2, stretches, axes))
-        low[:], density[:] = centre + bins.low * scale, 1 / bins.width / scale
-        values = at if values is None else values
-        compiled("in_bins")(at, low, density, values, self.of_block, self._totals[name])
+            totals = self._totals[name] = np.zeros((len(names), stretches, axes, bins.count + 1))
+            self.sums.update(
+                zip(names, totals[:, :, slice(None) if axes > 1 else 0, :-1], strict=True)
+            )
+        grid, places = np.empty((2, axes, stretches)), np.empty((at.shape[1], LANES))
+        grid[0], grid[1] = np.transpose(centre) + bins.low * scale.T, 1 / bins.width / scale.T
+        grid, values = grid.take(self.of_block, axis=2), at if values is None else values
+        compiled("in_bins")(
+            self.groups, at, grid, values, self.of_block, places, self._totals[name]
+        )
 
 
 def _split(totals: Array, shapes: Mapping[str, tuple[int, ...]]) -> Sums:
-    """Views of the columns of (stretch, column), under their names."""
+    """Views of the rows of (sum, stretch) under their names, with the stretch first."""
     sums, first = {}, 0
     for name, shape in shapes.items():
         stop = first + math.prod(shape)
-        sums[name] = totals[:, first:stop].reshape(-1, *shape) if shape else totals[:, first]
+        sums[name] = totals[first:stop].T.reshape(-1, *shape) if shape else totals[first]
         first = stop
     return sums
 
@@ -115,8 +125,8 @@ def _split(totals: Array, shapes: Mapping[str, tuple[int, ...]]) -> Sums:
 def padded(of_frames: Array, fill: float) -> Array:
     """An array of (..., frame), with frames of `fill` added to complete the last group."""
     *shape, frames = of_frames.shape
-    whole = np.full((*shape, frames + -frames % LANES), fill, of_frames.dtype)
-    whole[..., :frames] = of_frames
+    whole = np.empty((*shape, frames + -frames % LANES), of_frames.dtype)
+    whole[..., :frames], whole[..., frames:] = of_frames, fill
     return whole
 
 
@@ -131,11 +141,10 @@ def by_frame(samples: Array) -> Array:
     )
 
 
-def frame_sums(loop: str, count: int, *arguments: Array) -> Array:
-    """The `count` sums that a function of `loops` takes over each frame, as (sum, frame)."""
-    of_frames = np.empty((count, LANES * arguments[0].shape[-3]))
-    compiled(loop)(*arguments, of_frames)
-    return of_frames
+def arrange(measured: Array, vectors: Array) -> None:
+    """Fill groups of `vectors` from (..., frame, space, individual), in any precision."""
+    measured = measured if measured.dtype == np.float32 else np.asarray(measured, float)
+    compiled("arrange")(measured.reshape(-1, *measured.shape[-2:]), vectors)
 
 
 def nearest_and_sound(position: Array) -> tuple[Array, Array]:
@@ -145,8 +154,8 @@ def nearest_and_sound(position: Array) -> tuple[Array, Array]:
     """
     shape = math.ceil(len(position) / LANES), position.shape[2]
     x, (nearest, sound) = np.empty((*shape, 3 * LANES)), np.empty((2, *shape, LANES))
-    compiled("arrange")(np.require(position, float, "CW"), x, x, np.empty((4, LANES * len(x))))
-    compiled("nearest_and_sound")(x, np.ones(len(x), bool), nearest, sound)
+    arrange(position, x)
+    compiled("nearest_and_sound")(np.arange(len(x)), x, nearest, sound)
     return by_frame(nearest)[: len(position), 0], by_frame(sound)[: len(position), 0]
 
 

@@ -8,7 +8,7 @@ window, a time series and a bootstrap.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import product
 from typing import Any, Self
 
@@ -16,7 +16,14 @@ import numpy as np
 import xarray as xr
 
 from agmcore.analysis.bins import CUTOFFS, OCTAVE_ENDS, POSITION, RADIUS, SCORE, SPEED
-from agmcore.analysis.stretches import LANES, OUTSIDE, Stretches, compiled, frame_sums, padded
+from agmcore.analysis.stretches import (
+    LANES,
+    OUTSIDE,
+    Stretches,
+    arrange,
+    compiled,
+    padded,
+)
 from agmcore.arrays import Array
 from agmcore.trajectory import DIMS, QUANTITIES
 
@@ -58,16 +65,16 @@ class Runs:
             if name not in run:
                 return np.zeros((1, frames.stop - frames.start, run.sizes["individual"]))
             dims = DIMS if name in QUANTITIES else DIMS[::2]
-            if run.variables[name].dims == dims:
-                return run.variables[name][frames].values[None]
-            part = run.variables[name].isel(time=frames, missing_dims="ignore")
+            variable = run.variables[name]
+            if variable.dims == dims:
+                is_whole = frames == slice(0, len(time))  # To cut it takes longer than to read it.
+                return (variable if is_whole else variable[frames]).values[None]
+            part = variable.isel(time=frames, missing_dims="ignore")
             sizes = {**run.sizes, "time": frames.stop - frames.start}
             return np.asarray(part.set_dims({dim: sizes[dim] for dim in dims}))[None]
 
-        time, clock = (
-            run.variables[name if name in run.variables else "time"].values
-            for name in ("time", "clock")
-        )
+        time = run.variables["time"].values
+        clock = run.variables["clock"].values if "clock" in run.variables else time
         return cls(time, run.sizes["individual"], [run.attrs], read, clock)
 
     @classmethod
@@ -84,6 +91,13 @@ class Runs:
         return cls(time, history.shape[-1], attrs, read, time)
 
 
+def _aligned(*shape: int) -> Array:
+    """An empty array whose groups of lanes do not straddle two lines of the CPU's cache."""
+    memory = np.empty(math.prod(shape) + LANES)
+    first = -memory.ctypes.data // memory.itemsize % LANES
+    return memory[first : first - LANES].reshape(shape)
+
+
 class Samples:
     """A block of frames, run after run, with the quantities that the sums are made of.
 
@@ -98,27 +112,31 @@ class Samples:
         self.runs, self.frames, self._measured, self._swarm = runs, frames, measured, swarm
         n, groups = runs.individuals, math.ceil(math.prod(measured[0].shape[:2]) / LANES)
         # The allocator keeps one large array for the next block, but hands many small ones back.
-        memory = np.empty((20, groups, n, LANES))
+        memory = _aligned(20, groups, n, LANES)
         self.vectors, self.scalars = memory[:15].reshape(5, groups, n, -1), memory[15:]
         self.x, self.v, self.a, self.r, self.u = self.vectors
         self.radius, self.speed, self.kinetic, self.potential, self.outward = self.scalars
         self.of_vectors = np.empty((3, 4, LANES * groups))
         for k, values in enumerate(measured):
-            source = memory[15:18].reshape(-1)[: values.size]  # Not yet needed for the scalars
-            source.reshape(values.shape)[:] = values
-            compiled("arrange")(
-                source.reshape(-1, 3, n), self.x, self.vectors[k], self.of_vectors[k]
-            )
+            arrange(values, self.vectors[k])
+            compiled("complete")(self.vectors[k], self.x, self.of_vectors[k])
 
     def centre_of_mass(self) -> Array:
         """Each frame's position and velocity, as (6, frame). A lone individual is no swarm."""
         count, total = self.of_vectors[:2, :1], self.of_vectors[:2, 1:]
         return (total / np.where(count > 1, count, np.nan)).reshape(6, -1)
 
+    @cached_property
+    def centre_kinetic(self) -> Array:
+        """The count and the value of |mean of v|²/2 in each frame."""
+        count, x, y, z = self.of_vectors[1]
+        return np.array([count > 0, (x * x + y * y + z * z) / np.maximum(2 * count * count, 1)])
+
     def centre_on(self, centre: Array) -> None:
         """Take r, u and the scalars about this position and velocity, which are (6, frame)."""
         self.centre = centre
-        self.of_scalars = frame_sums("about_centre", 8, self.vectors, centre, self.scalars)
+        self.of_scalars = np.empty((8, centre.shape[1]))
+        compiled("about_centre")(self.vectors, centre, self.scalars, self.of_scalars)
 
     def only(self, members: str) -> Self:
         """The samples that a variable marks. They keep the centre of the whole swarm."""
@@ -147,19 +165,12 @@ def _with_counts(shape: tuple[int, ...], *names: str) -> dict[str, tuple[int, ..
     return {key: one for name in names for key, one in ((f"n_{name}", SCALAR), (name, shape))}
 
 
-def add_frame_values(sums: Stretches, name: str, values: Array) -> None:
-    """Add a quantity that has one value in each frame, or NaN."""
-    counts = values == values
-    sums.add(np.array([counts, np.where(counts, values, 0)]), **_with_counts(SCALAR, name))
-
-
 def _means(s: Samples, sums: Stretches) -> None:
     sums.add(s.of_vectors.reshape(12, -1), **_with_counts(VECTOR, "x", "v", "a"))
 
 
 def _centre_motion(s: Samples, sums: Stretches) -> None:
-    count, x, y, z = s.swarm.of_vectors[1]
-    add_frame_values(sums, "centre_kinetic", (x * x + y * y + z * z) / (2 * count * count))
+    sums.add(s.swarm.centre_kinetic, n_centre_kinetic=SCALAR, centre_kinetic=SCALAR)
 
 
 def _size_and_energies(s: Samples, sums: Stretches) -> None:
@@ -167,30 +178,30 @@ def _size_and_energies(s: Samples, sums: Stretches) -> None:
 
 
 def _velocity_moments(s: Samples, sums: Stretches) -> None:
-    powers = frame_sums("powers", 12, s.v, sums.mean_in_frames("v"))
-    sums.add(powers, v1=VECTOR, v2=VECTOR, v3=VECTOR, v4=VECTOR)
+    powers = sums.frame_sums("powers", 12, s.v, sums.mean_in_frames("v"))
+    sums.add(powers, v_powers=(3, 4))
 
 
 def _acceleration_moments(s: Samples, sums: Stretches) -> None:
-    powers = frame_sums("powers", 12, s.a, sums.mean_in_frames("a"))
-    sums.add(powers, a1=VECTOR, a2=VECTOR, a3=VECTOR, a4=VECTOR)
+    powers = sums.frame_sums("powers", 12, s.a, sums.mean_in_frames("a"))
+    sums.add(powers, a_powers=(3, 4))
 
 
 def _spring(s: Samples, sums: Stretches) -> None:
-    core = frame_sums("within", 15, s.r, s.a, s.radius, sums.swarm.mean_in_frames("radius"))
-    sums.add(core, n_core=VECTOR, core_r=VECTOR, core_a=VECTOR, core_rr=VECTOR, core_ra=VECTOR)
+    core = sums.frame_sums("within", 15, s.r, s.a, s.radius, sums.swarm.mean_in_frames("radius"))
+    sums.add(core, core=(3, 5))
 
 
 def _tensors(s: Samples, sums: Stretches) -> None:
     for name in ("rr", "uu", "ra", "ru"):
-        products = frame_sums("tensor", 9, getattr(s, name[0]), getattr(s, name[1]))
+        products = sums.frame_sums("tensor", 9, getattr(s, name[0]), getattr(s, name[1]))
         sums.add(products, **{name: TENSOR})
 
 
 def _motion(s: Samples, sums: Stretches) -> None:
     """Measured tracks have no cap and no marker, so none of their samples count for those."""
     limits = s.parameters("v_max", "R_marker") * [[AT_THE_CAP], [WALL_SHARE]]
-    totals = frame_sums("motion", 7, s.vectors, s.speed, np.where(limits > 0, limits, np.nan))
+    totals = sums.frame_sums("motion", 7, s.vectors, s.speed, np.where(limits > 0, limits, np.nan))
     sums.add(totals, spin=SCALAR, **_with_counts(SCALAR, "polarisation", "capped", "at_wall"))
     first, last = s.runs.time[sums.span[0]], s.runs.time[sums.span[-1]]
     is_late = s.runs.time[s.frames] >= first + (last - first) / 2 - SLACK * (last - first)
@@ -199,24 +210,23 @@ def _motion(s: Samples, sums: Stretches) -> None:
 
 
 def _neighbours(s: Samples, sums: Stretches) -> None:
-    nearest, sound = np.zeros((2, *s.radius.shape))
-    is_wanted = (sums.of_block != OUTSIDE).reshape(-1, LANES).any(axis=1)
-    compiled("nearest_and_sound")(s.swarm.x, is_wanted, nearest, sound)
-    totals = frame_sums("closeness", 6, s.x, nearest, sound)
+    nearest, sound = np.empty((2, *s.radius.shape))
+    compiled("nearest_and_sound")(sums.groups, s.swarm.x, nearest, sound)
+    totals = sums.frame_sums("closeness", 6, s.x, nearest, sound)
     sums.add(totals, **_with_counts(SCALAR, "nearest", "paired", "closest"))
 
 
 def _within_cutoffs(s: Samples, sums: Stretches) -> None:
     edges = CUTOFFS[:, None, None] * sums.swarm.mean_in_frames("radius")
     for name, energy in (("kinetic_within", s.kinetic), ("potential_within", s.potential)):
-        inside = [frame_sums("within", 5, energy, energy, s.radius, edge) for edge in edges]
+        inside = [sums.frame_sums("within", 5, energy, energy, s.radius, edge) for edge in edges]
         totals = np.array([one[row] for row in (0, 1) for one in inside])
         sums.add(totals, **{f"n_{name}": CUTOFFS.shape, name: CUTOFFS.shape})
 
 
 def _histograms(s: Samples, sums: Stretches) -> None:
     for name, values in (("v", s.v), ("a", s.a)):
-        deviation = np.sqrt(sums.mean(f"{name}2", f"n_{name}"))
+        deviation = np.sqrt(sums.mean(f"{name}_powers", f"n_{name}")[..., 1])
         sums.add_in_bins(f"{name}_by_score", SCORE, values, deviation, sums.mean(name))
     R_s = sums.swarm.mean("radius")
     sums.add_in_bins("by_speed", SPEED, s.speed, sums.mean("speed"))
@@ -281,9 +291,7 @@ def gather(runs: Runs, centre: str, wanted: Mapping[Stretches, Passes]) -> None:
             assert samples
             if number and centre == "mean":
                 samples.centre_on(np.concatenate([*map(sums.swarm.mean_in_frames, "xv")]))
-            _add(samples.only(sums.members) if sums.members else samples, sums, adders)
-
-
-def _add(s: Samples, sums: Stretches, adders: Sequence[Callable[..., None]]) -> None:
-    for add in adders:
-        add(s, sums)
+            seen = samples.only(sums.members) if sums.members else samples
+            for add in adders:
+                add(seen, sums)
+            del seen  # A subgroup takes as much memory as the swarm.
