@@ -81,7 +81,7 @@ def arrange(by_frame: Array, vectors: Array) -> None:
 
 
 def complete(vectors: Array, position: Array, of_frames: Array) -> None:
-    """Make NaN of the vectors that lack a finite component or `position`. Count and sum the rest."""
+    """Make a vector NaN unless all of it is finite, and its `position`. Count and sum the rest."""
     for g in range(len(vectors)):
         group, t, n = vectors[g], LANES * g, vectors.shape[1]
         count = sx = sy = sz = zeros_like(load_block(group, 0, 0))
@@ -214,6 +214,7 @@ def in_bins(
     groups: Array,
     at: Array,
     grid: Array,
+    below: float,
     values: Array,
     stretch: Array,
     places: Array,
@@ -221,18 +222,18 @@ def in_bins(
 ) -> None:
     """Count the `values` in the bins that `at` falls in. Both are vectors, or both scalars.
 
-    `grid` is (2, axis, frame): where the bins begin, and how many make a unit. `totals` is (sum,
-    stretch, axis, bin), with the count and, if it has room for that, the total of the values. Its
-    last bin takes what fits no other. `places` is scratch memory for a group of scalars.
+    `grid` is (2, axis, frame): an origin, which `below` bins precede, and the bins to a unit.
+    `totals` is (sum, stretch, axis, bin), with the count and, if it has room, the values' total.
+    Its last bin takes what fits no other. `places` is scratch memory for a group of scalars.
     """
     sums, _, axes, bins = totals.shape
     for g in groups:
         for k in range(axes):
-            start, density = load_block(grid[0], k, LANES * g), load_block(grid[1], k, LANES * g)
-            zero = zeros_like(start)
+            origin, density = load_block(grid[0], k, LANES * g), load_block(grid[1], k, LANES * g)
+            zero = zeros_like(origin)
             last = zero + (bins - 1)
             for i in range(len(places)):
-                place = (load_block(at[g], i, LANES * k) - start) * density
+                place = (load_block(at[g], i, LANES * k) - origin) * density + below
                 place = place + 0.0 * load_block(values[g], i, LANES * k)
                 store(places, i, 0, _if_less(place, zero, last, _if_less(place, last, place, last)))
             for lane in range(LANES):

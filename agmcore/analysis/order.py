@@ -18,16 +18,19 @@ ROUNDING = 1e-5  # of single precision. A smaller rest is no fluctuation.
 
 def over_fluctuations(s: Samples, stretches: Stretches) -> None:
     """A subgroup has the fluctuations that it has within the whole swarm."""
-    velocity, is_absent = by_frame(s.swarm.v), np.isnan(by_frame(s.v))
-    x = np.where(np.isnan(velocity), np.nan, by_frame(s.swarm.x))
+    x, velocity, is_absent = by_frame(s.swarm.x), by_frame(s.swarm.v), np.isnan(by_frame(s.v))
+    x[np.isnan(velocity)] = np.nan
     frames = padded(np.tile(np.arange(s.frames.start, s.frames.stop), len(s.runs.attrs)), 0)
-    for name, v in (("order", velocity), ("shuffled_order", shuffled(velocity, frames))):
-        phi = np.where(is_absent, np.nan, fluctuations(x, v))
+    for name in ("order", "shuffled_order"):
+        velocity = velocity if name == "order" else shuffled(velocity, frames)
+        phi = fluctuations(x, velocity)
+        phi[is_absent] = np.nan
         count = _count(phi)
         pairs, products = products_of_pairs(x, phi, stretches)
         each = 2 * products / np.maximum(count, 1)  # Each pair counts in both orders.
         for part, values in {"pairs": pairs, "products": products, "each": each}.items():
             stretches.add(values, **{f"{name}_{part}": (len(values),)})
+        del phi
         stretches.add(1.0 * (count[None] > 0), **{f"{name}_frames": ()})
     R_s = stretches.swarm.mean_in_frames("radius")
     stretches.add(np.concatenate([R_s >= 0, np.nan_to_num(R_s)]), n_order_scale=(), order_scale=())
@@ -38,7 +41,7 @@ def _count(vectors: Array) -> Array:
 
 
 def _total_product(p: Array, q: Array) -> Array:
-    return (p * q).sum(axis=(1, 2))
+    return np.einsum("tki,tki->ti", p, q).sum(axis=1)
 
 
 def fluctuations(x: Array, v: Array) -> Array:

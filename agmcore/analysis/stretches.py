@@ -55,7 +55,8 @@ class Stretches:
             first = self.count * np.arange(self._runs)[:, None]
             within = np.where(within == OUTSIDE, OUTSIDE, first + within).ravel()
         self.of_block = padded(within, OUTSIDE)
-        self.groups = (self.of_block != OUTSIDE).view(f"u{LANES}").nonzero()[0]  # with any inside
+        # The groups with any frame in a stretch. Each group's booleans are read as one integer.
+        self.groups = (self.of_block != OUTSIDE).view(f"u{LANES}").nonzero()[0]
 
     def mean(self, name: str, count_name: str = "") -> Array:
         """For each stretch, the mean of something that has been added in full."""
@@ -71,7 +72,7 @@ class Stretches:
         return means.reshape(len(means), -1).T.take(self.of_block, axis=1)
 
     def frame_sums(self, loop: str, count: int, *arguments: Array) -> Array:
-        """The `count` sums that one of `loops` takes over each frame. Any OUTSIDE are left unset."""
+        """The `count` sums that one of `loops` takes over each frame. Any OUTSIDE are unset."""
         of_frames = np.empty((count, len(self.of_block)))
         compiled(loop)(self.groups, *arguments, of_frames)
         return of_frames
@@ -98,18 +99,16 @@ class Stretches:
         `at` is vectors or scalars. `centre` and `scale` are by stretch, and perhaps by axis.
         """
         stretches, axes = self._runs * self.count, at.shape[2] // LANES
-        if name not in self._totals:
+        if (totals := self._totals.get(name)) is None:
             names = [f"n_{name}"] if values is None else [f"n_{name}", name]
             totals = self._totals[name] = np.zeros((len(names), stretches, axes, bins.count + 1))
-            self.sums.update(
-                zip(names, totals[:, :, slice(None) if axes > 1 else 0, :-1], strict=True)
-            )
+            inside = totals[..., :-1] if axes > 1 else totals[:, :, 0, :-1]
+            self.sums.update(zip(names, inside, strict=True))
         grid, places = np.empty((2, axes, stretches)), np.empty((at.shape[1], LANES))
-        grid[0], grid[1] = np.transpose(centre) + bins.low * scale.T, 1 / bins.width / scale.T
+        grid[0], grid[1] = np.transpose(centre), 1 / bins.width / scale.T
         grid, values = grid.take(self.of_block, axis=2), at if values is None else values
-        compiled("in_bins")(
-            self.groups, at, grid, values, self.of_block, places, self._totals[name]
-        )
+        below = -bins.low / bins.width
+        compiled("in_bins")(self.groups, at, grid, below, values, self.of_block, places, totals)
 
 
 def _split(totals: Array, shapes: Mapping[str, tuple[int, ...]]) -> Sums:
@@ -133,12 +132,8 @@ def padded(of_frames: Array, fill: float) -> Array:
 def by_frame(samples: Array) -> Array:
     """A copy of some samples as (frame, axis, individual). A scalar has one axis."""
     groups, n, _ = samples.shape
-    return (
-        samples.reshape(groups, n, -1, LANES)
-        .transpose(0, 3, 2, 1)
-        .copy()
-        .reshape(groups * LANES, -1, n)
-    )
+    in_groups = samples.reshape(groups, n, -1, LANES).transpose(0, 3, 2, 1)
+    return in_groups.copy().reshape(groups * LANES, -1, n)
 
 
 def arrange(measured: Array, vectors: Array) -> None:

@@ -245,7 +245,7 @@ def frames_in_window(run: xr.Dataset, t_start: float | None, t_stop: float | Non
             )
     if "time" not in run.coords or run.variables["time"].dtype.kind not in "fiu":
         raise InputError("The trajectory's `time` holds no numbers. Give it increasing times.")
-    time = run.variables["time"].values
+    time = run.variables["time"].to_index().to_numpy()
     if not (run.variables["position"].size and (time[1:] > time[:-1]).all()):
         raise InputError("The trajectory is empty or out of order. Give it increasing times.")
     return frames_between(time, t_start, t_stop)

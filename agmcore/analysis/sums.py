@@ -16,14 +16,7 @@ import numpy as np
 import xarray as xr
 
 from agmcore.analysis.bins import CUTOFFS, OCTAVE_ENDS, POSITION, RADIUS, SCORE, SPEED
-from agmcore.analysis.stretches import (
-    LANES,
-    OUTSIDE,
-    Stretches,
-    arrange,
-    compiled,
-    padded,
-)
+from agmcore.analysis.stretches import LANES, OUTSIDE, Stretches, arrange, compiled, padded
 from agmcore.arrays import Array
 from agmcore.trajectory import DIMS, QUANTITIES
 
@@ -73,7 +66,7 @@ class Runs:
             sizes = {**run.sizes, "time": frames.stop - frames.start}
             return np.asarray(part.set_dims({dim: sizes[dim] for dim in dims}))[None]
 
-        time = run.variables["time"].values
+        time = run.variables["time"].to_index().to_numpy()
         clock = run.variables["clock"].values if "clock" in run.variables else time
         return cls(time, run.sizes["individual"], [run.attrs], read, clock)
 
@@ -102,29 +95,31 @@ class Samples:
     """A block of frames, run after run, with the quantities that the sums are made of.
 
     They are arranged in groups of frames for `loops`, with NaN for what is missing. r and u are x
-    and v less those of the centre. `of_vectors` has each frame's count and total of x, v and a.
+    and v less those of the centre. Each frame's count and total of x, v and a are in `of_vectors`,
+    and those of `radius`, `speed`, `kinetic` and `potential` are in `of_scalars`.
     """
 
-    def __init__(
-        self, runs: Runs, frames: slice, measured: Sequence[Array], swarm: Self | None = None
-    ) -> None:
-        """`measured` is x, v and a as `Runs.read` gives them."""
-        self.runs, self.frames, self._measured, self._swarm = runs, frames, measured, swarm
-        n, groups = runs.individuals, math.ceil(math.prod(measured[0].shape[:2]) / LANES)
+    def __init__(self, runs: Runs, frames: slice, swarm: Self | None = None) -> None:
+        self.runs, self.frames, self._swarm, n = runs, frames, swarm, runs.individuals
+        groups = math.ceil(len(runs.attrs) * (frames.stop - frames.start) / LANES)
         # The allocator keeps one large array for the next block, but hands many small ones back.
         memory = _aligned(20, groups, n, LANES)
         self.vectors, self.scalars = memory[:15].reshape(5, groups, n, -1), memory[15:]
         self.x, self.v, self.a, self.r, self.u = self.vectors
         self.radius, self.speed, self.kinetic, self.potential, self.outward = self.scalars
         self.of_vectors = np.empty((3, 4, LANES * groups))
-        for k, values in enumerate(measured):
-            arrange(values, self.vectors[k])
-            compiled("complete")(self.vectors[k], self.x, self.of_vectors[k])
 
-    def centre_of_mass(self) -> Array:
-        """Each frame's position and velocity, as (6, frame). A lone individual is no swarm."""
-        count, total = self.of_vectors[:2, :1], self.of_vectors[:2, 1:]
-        return (total / np.where(count > 1, count, np.nan)).reshape(6, -1)
+    @classmethod
+    def read(cls, runs: Runs, frames: slice) -> Self:
+        """The samples of these frames, about each frame's centre of mass."""
+        s = cls(runs, frames)
+        for k, name in enumerate(QUANTITIES):
+            arrange(runs.read(name, frames), s.vectors[k])
+            compiled("complete")(s.vectors[k], s.x, s.of_vectors[k])
+        count, total = s.of_vectors[:2, :1], s.of_vectors[:2, 1:]
+        # A lone individual is its own centre of mass, which says nothing about a swarm.
+        s.centre_on((total / np.where(count > 1, count, np.nan)).reshape(6, -1))
+        return s
 
     @cached_property
     def centre_kinetic(self) -> Array:
@@ -140,20 +135,18 @@ class Samples:
 
     def only(self, members: str) -> Self:
         """The samples that a variable marks. They keep the centre of the whole swarm."""
-        x, v, a = self._measured
-        x = np.where(self.runs.read(members, self.frames)[:, :, None], x, np.nan)
-        part = type(self)(self.runs, self.frames, (x, v, a), self)
+        part = type(self)(self.runs, self.frames, self)
+        gaps = np.where(self.runs.read(members, self.frames), np.float32(0), np.float32(np.nan))
+        arrange(gaps[:, :, None].repeat(3, axis=2), part.r)  # until `centre_on` fills it
+        part.vectors[:3] = self.vectors[:3]
+        for k in range(3):
+            compiled("complete")(part.vectors[k], part.r, part.of_vectors[k])
         part.centre_on(self.centre)
         return part
 
     @property
     def swarm(self) -> Self:
         return self._swarm or self
-
-    def parameters(self, *names: str) -> Array:
-        """Their values as (name, frame), or NaN."""
-        values = [[attrs.get(name, np.nan) for attrs in self.runs.attrs] for name in names]
-        return padded(np.array(values, float).repeat(self.frames.stop - self.frames.start, 1), 0)
 
 
 Passes = Sequence[Sequence[Callable[[Samples, Stretches], None]]]
@@ -178,13 +171,11 @@ def _size_and_energies(s: Samples, sums: Stretches) -> None:
 
 
 def _velocity_moments(s: Samples, sums: Stretches) -> None:
-    powers = sums.frame_sums("powers", 12, s.v, sums.mean_in_frames("v"))
-    sums.add(powers, v_powers=(3, 4))
+    sums.add(sums.frame_sums("powers", 12, s.v, sums.mean_in_frames("v")), v_powers=(3, 4))
 
 
 def _acceleration_moments(s: Samples, sums: Stretches) -> None:
-    powers = sums.frame_sums("powers", 12, s.a, sums.mean_in_frames("a"))
-    sums.add(powers, a_powers=(3, 4))
+    sums.add(sums.frame_sums("powers", 12, s.a, sums.mean_in_frames("a")), a_powers=(3, 4))
 
 
 def _spring(s: Samples, sums: Stretches) -> None:
@@ -200,12 +191,17 @@ def _tensors(s: Samples, sums: Stretches) -> None:
 
 def _motion(s: Samples, sums: Stretches) -> None:
     """Measured tracks have no cap and no marker, so none of their samples count for those."""
-    limits = s.parameters("v_max", "R_marker") * [[AT_THE_CAP], [WALL_SHARE]]
-    totals = sums.frame_sums("motion", 7, s.vectors, s.speed, np.where(limits > 0, limits, np.nan))
+    time, attrs = s.runs.time[s.frames], s.runs.attrs
+    limits = np.array(
+        [[one.get(name, 0) for one in attrs] for name in ("v_max", "R_marker")], float
+    )
+    limits *= [[AT_THE_CAP], [WALL_SHARE]]
+    limits = padded(np.where(limits > 0, limits, np.nan).repeat(len(time), axis=1), np.nan)
+    totals = sums.frame_sums("motion", 7, s.vectors, s.speed, limits)
     sums.add(totals, spin=SCALAR, **_with_counts(SCALAR, "polarisation", "capped", "at_wall"))
     first, last = s.runs.time[sums.span[0]], s.runs.time[sums.span[-1]]
-    is_late = s.runs.time[s.frames] >= first + (last - first) / 2 - SLACK * (last - first)
-    is_late = padded(is_late[None].repeat(len(s.runs.attrs), 0).ravel(), False)
+    is_late = time >= first + (last - first) / 2 - SLACK * (last - first)
+    is_late = padded(is_late[None].repeat(len(attrs), 0).ravel(), False)
     sums.add(s.of_scalars[4:6] * is_late, n_kinetic_late=SCALAR, kinetic_late=SCALAR)
 
 
@@ -283,8 +279,7 @@ def gather(runs: Runs, centre: str, wanted: Mapping[Stretches, Passes]) -> None:
         }
         if due and (samples is None or samples.frames != block):
             samples = None  # Free one block before the next is read.
-            samples = Samples(runs, block, [runs.read(name, block) for name in QUANTITIES])
-            samples.centre_on(samples.centre_of_mass())
+            samples = Samples.read(runs, block)
             for sums in wanted:
                 sums.turn_to(block)
         for sums, adders in due.items():

@@ -165,3 +165,10 @@ def test_bins_are_labelled_by_their_centres():
         "scaled_radius": reference.RADII,
     }.items():
         np.testing.assert_allclose(summary[dim], (edges[:-1] + edges[1:]) / 2)
+
+
+def test_a_planar_swarm_fills_the_same_bin_whatever_its_size():
+    t, x, v, a = as_arrays(ragged())
+    for size in np.linspace(1, 2, 20):
+        summary = summarize(as_run(x * [size, size, 0], v, a, t))
+        assert summary.position_pdf.sel(space="z").idxmax() == 0.1
