@@ -39,6 +39,7 @@ LENGTH, AREA, SPRING, ACCELERATION = (1, 0), (2, 0), (0, -2), (1, -2)
 ENERGY, ACTION, SQUARED_ACCELERATION = (2, -2), (2, -1), (2, -4)
 AXIS, TENSOR = ("space",), ("space", "space_2")
 REGRESSION = ("r", "a", "rr", "ra")
+SHELL_AREAS = 4 / 3 * np.pi * np.diff(RADIUS.edges**3) / RADIUS.width
 ROUNDING = 1e-12  # a spread this small beside its scale is rounding error, not data
 
 
@@ -73,7 +74,7 @@ def variable(
             name, text = f"{one.name}_minority", f"`{one.name}` of the minority's samples."
             label = f"{long_name} of the minority"
             OF_MINORITY[name] = replace(one, name=name, long_name=label, definition=text)
-        return estimate
+        return np.errstate(divide="ignore", invalid="ignore")(estimate)
 
     return declare
 
@@ -133,12 +134,7 @@ def require_free_dimensions(own: Iterable[Statistic], taken: Collection[Any]) ->
 
 
 def mean(total: Array, count: Array) -> Array:
-    """total / count, where `total` may have further trailing axes; NaN where count is zero."""
-    return (total.T / np.where(count > 0, count, np.nan).T).T
-
-
-def average(total: Array, count: Array) -> Array:
-    """The same in half the time, for steps on the way. Its NaN is that of 0/0, which has a sign."""
+    """total / count, where `total` may have further trailing axes. That of nothing is 0/0, NaN."""
     return (total.T / count.T).T
 
 
@@ -150,24 +146,29 @@ def _symmetric(tensor: Array) -> Array:
     return (tensor + tensor.swapaxes(-1, -2)) / 2
 
 
+def _moments(s: Sums, name: str) -> Array:
+    """m1 to m4 about the mean of NAME, as (power, axis, ...), with any leading axes reversed."""
+    return s[f"{name}_powers"].T / s[f"n_{name}"].T
+
+
 def _variance(s: Sums, name: str) -> Array:
-    return mean(s[f"{name}2"], s[f"n_{name}"]) - mean(s[f"{name}1"], s[f"n_{name}"]) ** 2
+    m1, m2 = _moments(s, name)[:2]
+    return (m2 - m1 * m1).T
 
 
 def _excess_kurtosis(s: Sums, name: str) -> Array:
     # m1 is zero but for a bootstrap sample, whose mean is not that of the whole window.
-    m1, m2, m3, m4 = (average(s[f"{name}{power}"], s[f"n_{name}"]) for power in (1, 2, 3, 4))
-    variance = m2 - m1**2
-    fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
-    varies = variance > (ROUNDING * _mean_of(s, name)) ** 2
-    return np.where(varies, fourth / variance**2 - 3, np.nan)
+    m1, m2, m3, m4 = _moments(s, name)
+    variance = m2 - m1 * m1
+    fourth = m4 + m1 * (3 * m1 * (m2 + variance) - 4 * m3)
+    varies = variance > (ROUNDING * _mean_of(s, name).T) ** 2
+    return np.where(varies, fourth / variance**2 - 3, np.nan).T
 
 
 def _spring(r: Array, a: Array, rr: Array, ra: Array) -> Array:
-    """From the means of these, with space as the last axis."""
+    """The spring constants, from the means of r, a, r² and r a. Space is the first axis."""
     variance = rr - r * r
-    varies = variance > ROUNDING * rr.sum(axis=-1, keepdims=True)
-    return np.where(varies, -(ra - r * a) / variance, np.nan)
+    return np.where(variance > ROUNDING * (rr[0] + rr[1] + rr[2]), (r * a - ra) / variance, np.nan)
 
 
 def _density(counts: Array, samples: Array, bins: Bins) -> Array:
@@ -185,13 +186,14 @@ def R_s(s: Sums) -> Array:
 @variable("spring constant along an axis", SPRING, AXIS)
 def K_axis(s: Sums) -> Array:
     """Minus the least-squares slope, with intercept, of a_k on r_k over samples with |r| < R_s."""
-    return _spring(*(average(s[f"core_{name}"], s["n_core"]) for name in REGRESSION))
+    core = s["core"].T  # the count, and then the sums of REGRESSION
+    return _spring(*core[1:] / core[0]).T
 
 
 @variable("spring constant", SPRING, series=True, halves=True, octaves=True, minority=True)
 def K(s: Sums) -> Array:
     """Mean of `K_axis`."""
-    return K_axis(s).mean(axis=-1)
+    return K_axis(s).sum(axis=-1) / 3
 
 
 @variable("excess kurtosis of velocity", dims=AXIS, series=True, halves=True, octaves=True)
@@ -257,13 +259,13 @@ def pressure(s: Sums) -> Array:
 @variable("kinetic energy within a cutoff", ENERGY, ("cutoff",))
 def kinetic_energy_within(s: Sums) -> Array:
     """`kinetic_energy` over samples with |r| < cutoff · R_s."""
-    return mean(s["kinetic_within"], s["count_kinetic_within"])
+    return _mean_of(s, "kinetic_within")
 
 
 @variable("virial potential energy within a cutoff", ENERGY, ("cutoff",))
 def potential_energy_within(s: Sums) -> Array:
     """`potential_energy` over samples with |r| < cutoff · R_s."""
-    return mean(s["potential_within"], s["count_potential_within"])
+    return _mean_of(s, "potential_within")
 
 
 @variable("stationarity tensor", ACTION, TENSOR)
@@ -281,7 +283,9 @@ def angular_momentum(s: Sums) -> Array:
 @variable("principal moments of inertia", AREA, ("principal",))
 def inertia(s: Sums) -> Array:
     """Eigenvalues I1 ≥ I2 ≥ I3 of the mean of |r|² δ − r r."""
-    second_moments = np.linalg.eigvalsh(s["rr"])
+    if "principal_rr" not in s:  # The two ratios need them again.
+        s["principal_rr"] = np.linalg.eigvalsh(s["rr"])
+    second_moments = s["principal_rr"]
     return mean(second_moments.sum(axis=-1, keepdims=True) - second_moments, s["n_radius"])
 
 
@@ -373,8 +377,7 @@ def radial_acceleration(s: Sums) -> Array:
 @variable("radial density", dims=(RADIUS.dim,))
 def radial_density(s: Sums) -> Array:
     """Share of samples per volume R_s³, in bins of |r|/R_s."""
-    shell_areas = 4 / 3 * np.pi * np.diff(RADIUS.edges**3) / RADIUS.width
-    return _density(s["n_by_radius"], s["n_radius"], RADIUS) / shell_areas
+    return _density(s["n_by_radius"], s["n_radius"], RADIUS) / SHELL_AREAS
 
 
 @variable("probability density of velocity", dims=(*AXIS, SCORE.dim))
@@ -423,8 +426,8 @@ def pair_correlation_shuffled(s: Sums) -> Array:
 @variable("spring constant at a speed", SPRING, (SPEED.dim,), extra=True)
 def K_by_speed(s: Sums) -> Array:
     """`K` among the samples in each bin of |v| over its mean. A bin needs 10 of them."""
-    means = (_mean_of(s, f"{name}_by_speed").swapaxes(-1, -2) for name in REGRESSION)
-    return np.where(s["n_r_by_speed"][..., 0, :] >= 10, _spring(*means).mean(axis=-1), np.nan)
+    means = (np.moveaxis(_mean_of(s, f"{name}_by_speed"), -2, 0) for name in REGRESSION)
+    return np.where(s["n_r_by_speed"][..., 0, :] >= 10, _spring(*means).mean(axis=0), np.nan)
 
 
 @variable("connected correlation", dims=(DISTANCE.dim,), extra=True)

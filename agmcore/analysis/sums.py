@@ -5,31 +5,29 @@ about those means; then whatever is cut or scaled by a size. Sums add up, so the
 window, a time series and a bootstrap.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
 from agmcore.analysis.bins import CUTOFFS, OCTAVE_ENDS, POSITION, RADIUS, SCORE, SPEED
-from agmcore.analysis.stretches import OUTSIDE, FrameTotals, Stretches, nearest_and_sound
+from agmcore.analysis.stretches import LANES, OUTSIDE, Stretches, arrange, compiled, padded
 from agmcore.arrays import Array
 from agmcore.trajectory import DIMS, QUANTITIES
 
 IN_MINORITY, IN_SUBGROUP = "in_minority", "in_subgroup"  # variables that mark samples
 SAMPLES_PER_BLOCK = 50_000
 MAX_FRAMES_PER_BLOCK = 2048
-PAIRED_SHARE = 0.9
 WALL_SHARE = 0.8
 AT_THE_CAP = 1 - 1e-6  # stored speeds are float32
 # A frame on a boundary belongs to the later stretch, whichever way its time was rounded.
 SLACK = 1e-9
-
-
-def dot(a: Array, b: Array) -> Array:
-    return np.einsum("tki,tki->ti", a, b)
+SCALAR, VECTOR, TENSOR = (), (3,), (3, 3)  # the shapes of sums
 
 
 def labels_of(run: xr.Dataset) -> xr.DataArray:
@@ -60,16 +58,16 @@ class Runs:
             if name not in run:
                 return np.zeros((1, frames.stop - frames.start, run.sizes["individual"]))
             dims = DIMS if name in QUANTITIES else DIMS[::2]
-            if run.variables[name].dims == dims:
-                return run.variables[name][frames].values[None]
-            part = run.variables[name].isel(time=frames, missing_dims="ignore")
+            variable = run.variables[name]
+            if variable.dims == dims:
+                is_whole = frames == slice(0, len(time))  # To cut it takes longer than to read it.
+                return (variable if is_whole else variable[frames]).values[None]
+            part = variable.isel(time=frames, missing_dims="ignore")
             sizes = {**run.sizes, "time": frames.stop - frames.start}
             return np.asarray(part.set_dims({dim: sizes[dim] for dim in dims}))[None]
 
-        time, clock = (
-            run.variables[name if name in run.variables else "time"].values
-            for name in ("time", "clock")
-        )
+        time = run.variables["time"].to_index().to_numpy()
+        clock = run.variables["clock"].values if "clock" in run.variables else time
         return cls(time, run.sizes["individual"], [run.attrs], read, clock)
 
     @classmethod
@@ -86,176 +84,151 @@ class Runs:
         return cls(time, history.shape[-1], attrs, read, time)
 
 
+def _aligned(*shape: int) -> Array:
+    """An empty array whose groups of lanes do not straddle two lines of the CPU's cache."""
+    memory = np.empty(math.prod(shape) + LANES)
+    first = -memory.ctypes.data // memory.itemsize % LANES
+    return memory[first : first - LANES].reshape(shape)
+
+
 class Samples:
     """A block of frames, run after run, with the quantities that the sums are made of.
 
-    Arrays are (frame, space, individual) or (frame, individual), with NaN for what is missing.
-    r and u are taken from each frame's centre of mass, unless `about` gives another.
+    They are arranged in groups of frames for `loops`, with NaN for what is missing. r and u are x
+    and v less those of the centre. Each frame's count and total of x, v and a are in `of_vectors`,
+    and those of `radius`, `speed`, `kinetic` and `potential` are in `of_scalars`.
     """
 
-    def __init__(self, runs: Runs, frames: slice, x: Array, v: Array, a: Array) -> None:
-        self.runs, self.frames, self.x, self.v, self.a = runs, frames, x, v, a
-        self._totals: dict[str, FrameTotals] = {}
-        self._swarm: Samples | None = None
+    def __init__(self, runs: Runs, frames: slice, swarm: Self | None = None) -> None:
+        self.runs, self.frames, self._swarm, n = runs, frames, swarm, runs.individuals
+        groups = math.ceil(len(runs.attrs) * (frames.stop - frames.start) / LANES)
+        # The allocator keeps one large array for the next block, but hands many small ones back.
+        memory = _aligned(20, groups, n, LANES)
+        self.vectors, self.scalars = memory[:15].reshape(5, groups, n, -1), memory[15:]
+        self.x, self.v, self.a, self.r, self.u = self.vectors
+        self.radius, self.speed, self.kinetic, self.potential, self.outward = self.scalars
+        self.of_vectors = np.empty((3, 4, LANES * groups))
 
     @classmethod
     def read(cls, runs: Runs, frames: slice) -> Self:
-        """A vector counts only if all its components do, and its position."""
-        x, v, a = (
-            np.require(runs.read(name, frames), float, ["C", "W"]).reshape(-1, 3, runs.individuals)
-            for name in QUANTITIES
-        )
-        if not all(np.isfinite(vectors).all() for vectors in (x, v, a)):
-            has_x, has_v, has_a = (np.isfinite(q).all(axis=1, keepdims=True) for q in (x, v, a))
-            x = np.where(has_x, x, np.nan)
-            v, a = np.where(has_x & has_v, v, np.nan), np.where(has_x & has_a, a, np.nan)
-        return cls(runs, frames, x, v, a)
+        """The samples of these frames, about each frame's centre of mass."""
+        s = cls(runs, frames)
+        for k, name in enumerate(QUANTITIES):
+            arrange(runs.read(name, frames), s.vectors[k])
+            compiled("complete")(s.vectors[k], s.x, s.of_vectors[k])
+        count, total = s.of_vectors[:2, :1], s.of_vectors[:2, 1:]
+        # A lone individual is its own centre of mass, which says nothing about a swarm.
+        s.centre_on((total / np.where(count > 1, count, np.nan)).reshape(6, -1))
+        return s
 
-    def about(self, position: Array, velocity: Array) -> "Samples":
-        """The same samples, about another centre in each frame."""
-        other = Samples(self.runs, self.frames, self.x, self.v, self.a)
-        other.r, other.u = self.x - position, self.v - velocity
-        return other
+    @cached_property
+    def centre_kinetic(self) -> Array:
+        """The count and the value of |mean of v|²/2 in each frame."""
+        count, x, y, z = self.of_vectors[1]
+        return np.array([count > 0, (x * x + y * y + z * z) / np.maximum(2 * count * count, 1)])
 
-    def only(self, members: str) -> "Samples":
-        """Those that a variable marks. They keep the centre of the whole swarm."""
-        is_member = self.runs.read(members, self.frames).reshape(len(self.x), 1, -1).astype(bool)
-        x, v, a, r, u = (np.where(is_member, getattr(self, name), np.nan) for name in "xvaru")
-        part = Samples(self.runs, self.frames, x, v, a)
-        part.r, part.u, part._swarm = r, u, self
+    def centre_on(self, centre: Array) -> None:
+        """Take r, u and the scalars about this position and velocity, which are (6, frame)."""
+        self.centre = centre
+        self.of_scalars = np.empty((8, centre.shape[1]))
+        compiled("about_centre")(self.vectors, centre, self.scalars, self.of_scalars)
+
+    def only(self, members: str) -> Self:
+        """The samples that a variable marks. They keep the centre of the whole swarm."""
+        part = type(self)(self.runs, self.frames, self)
+        gaps = np.where(self.runs.read(members, self.frames), np.float32(0), np.float32(np.nan))
+        arrange(gaps[:, :, None].repeat(3, axis=2), part.r)  # until `centre_on` fills it
+        part.vectors[:3] = self.vectors[:3]
+        for k in range(3):
+            compiled("complete")(part.vectors[k], part.r, part.of_vectors[k])
+        part.centre_on(self.centre)
         return part
 
     @property
-    def swarm(self) -> "Samples":
+    def swarm(self) -> Self:
         return self._swarm or self
-
-    def parameter(self, name: str) -> Array:
-        """Its value in each frame, or NaN, with a last axis to broadcast over individuals."""
-        values = [float(attrs.get(name, np.nan)) for attrs in self.runs.attrs]
-        return np.repeat(values, len(self.x) // len(values))[:, None]
-
-    def totals(self, name: str) -> FrameTotals:
-        if name not in self._totals:
-            self._totals[name] = FrameTotals(getattr(self, name))
-        return self._totals[name]
-
-    @cached_property
-    def r(self) -> Array:
-        # A lone individual is its own centre of mass, which says nothing about a swarm.
-        return self.x - self.totals("x").mean(fewest=2)
-
-    @cached_property
-    def u(self) -> Array:
-        return self.v - self.totals("v").mean(fewest=2)
-
-    @cached_property
-    def radius(self) -> Array:
-        return np.sqrt(dot(self.r, self.r))
-
-    @cached_property
-    def speed(self) -> Array:
-        return np.sqrt(dot(self.v, self.v))
-
-    @cached_property
-    def kinetic(self) -> Array:
-        return dot(self.u, self.u) / 2
-
-    @cached_property
-    def potential(self) -> Array:
-        return dot(self.r, self.a)
 
 
 Passes = Sequence[Sequence[Callable[[Samples, Stretches], None]]]
 
 
+@cache
+def _with_counts(shape: tuple[int, ...], *names: str) -> dict[str, tuple[int, ...]]:
+    """The shapes of n_NAME and NAME, for each name."""
+    return {key: one for name in names for key, one in ((f"n_{name}", SCALAR), (name, shape))}
+
+
 def _means(s: Samples, sums: Stretches) -> None:
-    sums.add(x=s.totals("x"), v=s.totals("v"), a=s.totals("a"))
+    sums.add(s.of_vectors.reshape(12, -1), **_with_counts(VECTOR, "x", "v", "a"))
 
 
 def _centre_motion(s: Samples, sums: Stretches) -> None:
-    velocity = s.swarm.totals("v").mean()
-    sums.add(centre_kinetic=(velocity * velocity).sum(axis=1) / 2)
+    sums.add(s.swarm.centre_kinetic, n_centre_kinetic=SCALAR, centre_kinetic=SCALAR)
 
 
 def _size_and_energies(s: Samples, sums: Stretches) -> None:
-    sums.add(**{name: s.totals(name) for name in ("radius", "kinetic", "potential")})
+    sums.add(s.of_scalars, **_with_counts(SCALAR, "radius", "speed", "kinetic", "potential"))
 
 
 def _velocity_moments(s: Samples, sums: Stretches) -> None:
-    sums.add_moments("v", s.v)
+    sums.add(sums.frame_sums("powers", 12, s.v, sums.mean_in_frames("v")), v_powers=(3, 4))
 
 
 def _acceleration_moments(s: Samples, sums: Stretches) -> None:
-    sums.add_moments("a", s.a)
+    sums.add(sums.frame_sums("powers", 12, s.a, sums.mean_in_frames("a")), a_powers=(3, 4))
 
 
 def _spring(s: Samples, sums: Stretches) -> None:
-    sums.add_core(s.r, s.a, s.radius)
+    core = sums.frame_sums("within", 15, s.r, s.a, s.radius, sums.swarm.mean_in_frames("radius"))
+    sums.add(core, core=(3, 5))
 
 
 def _tensors(s: Samples, sums: Stretches) -> None:
     for name in ("rr", "uu", "ra", "ru"):
-        vectors = getattr(s, name[0]), getattr(s, name[1])
-        products = np.einsum("tki,tli->tkl", *vectors)
-        if np.isnan(products).any():
-            products = np.einsum("tki,tli->tkl", *map(np.nan_to_num, vectors))
-        sums.add_totals(**{name: products})
+        products = sums.frame_sums("tensor", 9, getattr(s, name[0]), getattr(s, name[1]))
+        sums.add(products, **{name: TENSOR})
 
 
 def _motion(s: Samples, sums: Stretches) -> None:
-    x, y, z = (s.r[:, j] * s.u[:, k] - s.r[:, k] * s.u[:, j] for j, k in ((1, 2), (2, 0), (0, 1)))
-    heading = FrameTotals(s.v / s.speed[:, None]).mean()
-    first, last = s.runs.time[[sums.span[0], sums.span[-1]]]
-    is_late = s.runs.time[s.frames] >= first + (last - first) / 2 - SLACK * (last - first)
-    sums.add(
-        polarisation=np.linalg.norm(heading, axis=1),
-        spin=np.sqrt(x * x + z * z + y * y),
-        speed=s.speed,
-        kinetic_late=np.where(np.tile(is_late, len(s.runs.attrs))[:, None], s.kinetic, np.nan),
+    """Measured tracks have no cap and no marker, so none of their samples count for those."""
+    time, attrs = s.runs.time[s.frames], s.runs.attrs
+    limits = np.array(
+        [[one.get(name, 0) for one in attrs] for name in ("v_max", "R_marker")], float
     )
+    limits *= [[AT_THE_CAP], [WALL_SHARE]]
+    limits = padded(np.where(limits > 0, limits, np.nan).repeat(len(time), axis=1), np.nan)
+    totals = sums.frame_sums("motion", 7, s.vectors, s.speed, limits)
+    sums.add(totals, spin=SCALAR, **_with_counts(SCALAR, "polarisation", "capped", "at_wall"))
+    first, last = s.runs.time[sums.span[0]], s.runs.time[sums.span[-1]]
+    is_late = time >= first + (last - first) / 2 - SLACK * (last - first)
+    is_late = padded(is_late[None].repeat(len(attrs), 0).ravel(), False)
+    sums.add(s.of_scalars[4:6] * is_late, n_kinetic_late=SCALAR, kinetic_late=SCALAR)
 
 
 def _neighbours(s: Samples, sums: Stretches) -> None:
-    nearest2, sound = nearest_and_sound(s.swarm.x, sums.of_block)
-    has_neighbour = np.isfinite(nearest2 + s.x[:, 0])
-    nearest = np.where(has_neighbour, np.sqrt(nearest2), np.nan)
-    paired = (nearest2 == 0) | (PAIRED_SHARE * nearest2 * sound < 1)
-    sums.add(
-        nearest=nearest,
-        closest=np.fmin.reduce(nearest, axis=1, keepdims=True),
-        paired=np.where(has_neighbour, paired, np.nan),
-    )
-
-
-def _limits(s: Samples, sums: Stretches) -> None:
-    """Measured tracks have no cap and no marker, so none of their samples count."""
-    v_max, R_marker, x2 = s.parameter("v_max"), s.parameter("R_marker"), dot(s.x, s.x)
-    sums.add(
-        capped=np.where((s.speed >= 0) & (v_max > 0), s.speed >= AT_THE_CAP * v_max, np.nan),
-        at_wall=np.where((x2 >= 0) & (R_marker > 0), x2 > (WALL_SHARE * R_marker) ** 2, np.nan),
-    )
+    nearest, sound = np.empty((2, *s.radius.shape))
+    compiled("nearest_and_sound")(sums.groups, s.swarm.x, nearest, sound)
+    totals = sums.frame_sums("closeness", 6, s.x, nearest, sound)
+    sums.add(totals, **_with_counts(SCALAR, "nearest", "paired", "closest"))
 
 
 def _within_cutoffs(s: Samples, sums: Stretches) -> None:
-    is_within = (s.radius / sums.swarm.mean_in_frames("radius"))[:, None] < CUTOFFS[:, None]
-    for name in ("kinetic", "potential"):
-        totals = FrameTotals(np.where(is_within, getattr(s, name)[:, None], np.nan))
-        sums.add_totals(
-            **{f"{name}_within": totals.total, f"count_{name}_within": totals.both[0].T}
-        )
+    edges = CUTOFFS[:, None, None] * sums.swarm.mean_in_frames("radius")
+    for name, energy in (("kinetic_within", s.kinetic), ("potential_within", s.potential)):
+        inside = [sums.frame_sums("within", 5, energy, energy, s.radius, edge) for edge in edges]
+        totals = np.array([one[row] for row in (0, 1) for one in inside])
+        sums.add(totals, **{f"n_{name}": CUTOFFS.shape, name: CUTOFFS.shape})
 
 
 def _histograms(s: Samples, sums: Stretches) -> None:
     for name, values in (("v", s.v), ("a", s.a)):
-        score = values - sums.mean_in_frames(name)
-        score /= np.sqrt(sums.mean_in_frames(f"{name}2", f"n_{name}"))
-        sums.add_in_bins(f"{name}_by_score", SCORE, score)
-    R_s = sums.swarm.mean_in_frames("radius")
-    outward = s.potential / np.where(s.radius > 0, s.radius, np.inf)
-    sums.add_in_bins("by_speed", SPEED, s.speed / sums.mean_in_frames("speed"))
-    sums.add_in_bins("by_radius", RADIUS, s.radius / R_s)
-    sums.add_in_bins("a_by_radius", RADIUS, s.radius / R_s, outward)
-    sums.add_in_bins("a_by_position", POSITION, s.r / R_s[:, None], s.a)
+        deviation = np.sqrt(sums.mean(f"{name}_powers", f"n_{name}")[..., 1])
+        sums.add_in_bins(f"{name}_by_score", SCORE, values, deviation, sums.mean(name))
+    R_s = sums.swarm.mean("radius")
+    sums.add_in_bins("by_speed", SPEED, s.speed, sums.mean("speed"))
+    sums.add_in_bins("by_radius", RADIUS, s.radius, R_s)
+    sums.add_in_bins("a_by_radius", RADIUS, s.radius, R_s, values=s.outward)
+    sums.add_in_bins("a_by_position", POSITION, s.r, R_s, values=s.a)
 
 
 _SECOND = [_size_and_energies, _velocity_moments]
@@ -266,7 +239,7 @@ SERIES_PASSES: Passes = ([_means], [*_SECOND, _acceleration_moments], [_spring])
 OCTAVE_PASSES: Passes = ([_means, _centre_motion], _SECOND, [_spring])
 ALL_PASSES: Passes = (
     [_means, _centre_motion],
-    [*_SECOND, _acceleration_moments, _tensors, _motion, _neighbours, _limits],
+    [*_SECOND, _acceleration_moments, _tensors, _motion, _neighbours],
     [_spring, _within_cutoffs, _histograms],
 )
 
@@ -292,37 +265,28 @@ def in_octaves(runs: Runs) -> Stretches:
 
 @np.errstate(divide="ignore", invalid="ignore")
 def gather(runs: Runs, centre: str, wanted: Mapping[Stretches, Passes]) -> None:
-    """Fill the sums of several divisions of time, which share their samples where they can.
-
-    Blocks start at a division's first frame, so no bit depends on which others are wanted.
-    """
+    """Fill the sums of several divisions of time, which share their samples."""
     wanted = {sums.swarm: SIZE_PASSES for sums in wanted} | dict(wanted)
-    size = int(np.clip(SAMPLES_PER_BLOCK // runs.individuals, 1, MAX_FRAMES_PER_BLOCK))
-    starts, stop = {sums.span.start for sums in wanted}, max(sums.span.stop for sums in wanted)
-    if stop - min(starts) <= size:
-        return _add_blocks(runs, centre, wanted, [slice(min(starts), stop)])
-    for start in starts:
-        alike = {sums: passes for sums, passes in wanted.items() if sums.span.start == start}
-        stop = max(sums.span.stop for sums in alike)
-        blocks = [slice(k, min(k + size, stop)) for k in range(start, stop, size)]
-        _add_blocks(runs, centre, alike, blocks)
-
-
-def _add_blocks(
-    runs: Runs, centre: str, wanted: Mapping[Stretches, Passes], blocks: Sequence[slice]
-) -> None:
+    size = max(1, min(SAMPLES_PER_BLOCK // runs.individuals, MAX_FRAMES_PER_BLOCK))
+    start, stop = min(sums.span.start for sums in wanted), max(sums.span.stop for sums in wanted)
     samples = None
-    for number in range(len(ALL_PASSES)):
-        for block in blocks:
-            if samples is None or len(blocks) > 1:
-                samples = Samples.read(runs, block)
-                for sums in wanted:
-                    sums.turn_to(block)
-            for sums, passes in wanted.items():
-                seen = samples
-                if number and centre == "mean":
-                    seen = seen.about(*map(sums.swarm.mean_in_frames, "xv"))
-                if sums.members and passes[number]:
-                    seen = seen.only(sums.members)
-                for add in passes[number]:
-                    add(seen, sums)
+    for number, first in product(range(len(ALL_PASSES)), range(start, stop, size)):
+        block = slice(first, min(first + size, stop))
+        due = {
+            sums: passes[number]
+            for sums, passes in wanted.items()
+            if passes[number] and sums.span.start < block.stop and block.start < sums.span.stop
+        }
+        if due and (samples is None or samples.frames != block):
+            samples = None  # Free one block before the next is read.
+            samples = Samples.read(runs, block)
+            for sums in wanted:
+                sums.turn_to(block)
+        for sums, adders in due.items():
+            assert samples
+            if number and centre == "mean":
+                samples.centre_on(np.concatenate([*map(sums.swarm.mean_in_frames, "xv")]))
+            seen = samples.only(sums.members) if sums.members else samples
+            for add in adders:
+                add(seen, sums)
+            del seen  # A subgroup takes as much memory as the swarm.
