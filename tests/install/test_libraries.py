@@ -39,7 +39,7 @@ PRIVATE = {
         },
     ),
     "xarray": (
-        "store/trajectories.py and analysis/labels.py",
+        "store/trajectories.py and analysis/labels.py and trajectory.py",
         {
             "xarray:Dataset._replace": "self variables",
             "xarray:Variable": "dims data attrs",
@@ -72,6 +72,13 @@ PRIVATE = {
 def test_the_part_is_there_with_the_arguments_that_we_give(name, arguments):
     found = list(inspect.signature(resolve_name(name)).parameters)
     assert found[: len(arguments.split())] == arguments.split()
+
+
+def test_a_variable_of_xarray_is_the_four_slots_that_labels_fills():
+    import xarray as xr
+
+    assert {*xr.Variable.__slots__} == {"_attrs", "_data", "_dims"}
+    assert xr.Variable("x", [1])._encoding is None
 
 
 def test_a_dask_worker_marks_its_tasks_as_cancelled():

@@ -46,7 +46,7 @@ def test_bad_parameters(name, values):
         ({"dt": 0}, "^dt is 0"),
         ({"t_end": -1}, "^t_end is -1"),
         ({"save_every": math.nan}, "^save_every is nan"),
-        ({"save_every": 0.25}, "save_every = 0.25 is not a whole multiple of dt"),
+        ({"save_every": 0.25, "dt": 0.1}, "save_every = 0.25 is not a whole multiple of dt"),
         ({"dt": 4}, "save_every = 4 would do"),
         ({"t_end": 5}, "t_end = 5 is not a whole multiple of save_every"),
         ({"dt": 1e-9}, "steps, and the limit is"),

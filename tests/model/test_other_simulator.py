@@ -43,7 +43,8 @@ def test_accelerations(cases):
 def test_states_after_fifty_steps(cases):
     for case in cases:
         start, end = (case["position"], case["velocity"]), case["after_50_rk4_steps_of_0_1"]
-        x, v, _ = states(simulate(Params(**case["params"]), 5, 0.1, 5, initial=start))[:, -1]
+        run = simulate(Params(**case["params"]), 5, 0.1, 5, initial=start, integrator="rk4")
+        x, v, _ = states(run)[:, -1]
         errors = relative_error(x, end["position"]), relative_error(v, end["velocity"])
         assert max(errors) < np.finfo(np.float32).eps, case["params"]
 

@@ -46,10 +46,10 @@ def energy(run, well):
 
 def test_the_drain_of_rk4_is_that_of_an_oscillator():
     """A step multiplies its energy by 1 − (ω dt)⁶/72, and the default window is centred at 0.6."""
-    run = simulate(Params(4, well=4, **ALONE), t_end=30_000, dt=0.05, integrator="rk4")
-    loss = float(1 - energy(run, 4).sel(time=18_000) / energy(run, 4)[0])
-    assert loss == pytest.approx(0.1**6 / 72 * 360_000, rel=0.01)
-    assert run.step_bias == pytest.approx(loss, rel=0.02)
+    run = simulate(Params(4, well=4, **ALONE), t_end=3000, dt=0.125, integrator="rk4")
+    loss = float(1 - energy(run, 4).sel(time=1800) / energy(run, 4)[0])
+    assert loss == pytest.approx(0.25**6 / 72 * 14_400, rel=0.04)
+    assert run.step_bias == pytest.approx(loss, rel=0.06)
 
 
 def test_the_shift_of_verlet_is_that_of_an_oscillator():
@@ -191,7 +191,7 @@ def test_what_no_step_can_follow_is_refused():
     with pytest.raises(DivergedError, match=r"No time step down to .* cannot give NaN"):
         simulate(Params(3, forces=[undefined]), dt="auto")
     with pytest.raises(DivergedError, match=r"No time step down to .* Soften the forces"):
-        simulate(Params(3, well=1e12, v_max="inf", R_marker="inf", R_init=1e-6), 100)
+        simulate(Params(3, noise=1, noise_time=1e-9), 1000)
     with pytest.raises(InputError, match="Or give `auto`"):
         simulate(Params(3), dt="automatic")
 

@@ -52,7 +52,7 @@ def test_steps_equal_those_of_plain_numpy(C, n, integrator):
     params = Params(n, C=C, forces=[chasing, centroid], k=0.1, b=0.2, drag=0.1, noise=0.05)
     start = cloud(n), cloud(n, 1, size=0.4)
     run = simulate(params, 0.5, 0.1, 0.1, initial=start, integrator=integrator)
-    noise = reference.random_force(params, 0.1, 5, 0, 0)
+    noise = reference.random_force(params, 0.1, 5, 0, 0, run.noise_stream)
     expected = reference.integrate(*start, params, 0.1, 5, integrator, noise)
     assert relative_error(states(run), expected) < 1e-11
 
@@ -209,7 +209,7 @@ def cage(x, y, z, vx, vy, vz, t):
 def test_a_start_outside_a_wall_is_named_and_can_be_mended(v_max):
     params = Params(10, R_marker="inf", v_max=v_max, forces=[cage])
     with pytest.raises((AgmError, UserWarning), match=r"start may be the cause.* R_init = 15 "):
-        simulate(params, 20)
+        simulate(params, 20, 0.1)
     run = simulate(params.replace(R_init=3), 20)
     assert 2 < np.linalg.norm(run.position[0], axis=0).max() < 3 == run.R_init
 
