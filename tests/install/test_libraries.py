@@ -77,8 +77,7 @@ def test_the_part_is_there_with_the_arguments_that_we_give(name, arguments):
 def test_a_variable_of_xarray_is_the_four_slots_that_labels_fills():
     import xarray as xr
 
-    assert {*xr.Variable.__slots__} == {"_attrs", "_data", "_dims"}
-    assert xr.Variable("x", [1])._encoding is None
+    assert {*xr.Variable.__slots__} == {"_attrs", "_data", "_dims", "_encoding"}
 
 
 def test_a_dask_worker_marks_its_tasks_as_cancelled():
