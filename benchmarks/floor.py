@@ -12,21 +12,9 @@ import numpy as np
 
 from agmcore.model.kernel import aligned_zeros
 from agmcore.model.params import PRECISIONS
-from agmcore.model.simd import (
-    Vector,
-    intrinsic,
-    load_wide,
-    loader,
-    multiply_add,
-    sqrt,
-    store,
-    wide,
-    wide_lanes,
-    zeros_like,
-)
+from agmcore.model.simd import intrinsic, loader, multiply_add, sqrt, store, zeros_like
 from agmcore.model.vector_math import VectorMath
 
-load_two_wide = loader(lambda dtype: Vector(dtype, 2 * wide(dtype).lanes))
 RATE = -np.log2(np.e) / 3**2  # exp(−(r/R_r)²) = 2^(RATE r²)
 PAIRS = 512
 
@@ -44,14 +32,14 @@ def pull_of_pair(rate, r2, loudness):
     return loudness * sqrt(loudness) * (1.0 - 2.0 * exp2(rate * r2))
 
 
-def loops(load, width):
-    """For vectors of `width` times the kernel's wide one."""
+def loops(lanes):
+    load = loader(lanes)
 
     @numba.njit(error_model="numpy")
     def one_loop(rate, pairs, sums, repeats):
         fx = fy = fz = sound = zeros_like(load(pairs, 0, 0))
         for _ in range(repeats):
-            for k in range(0, PAIRS, width * wide_lanes(pairs)):
+            for k in range(0, PAIRS, lanes):
                 dx, dy, dz = load(pairs, 0, k), load(pairs, 1, k), load(pairs, 2, k)
                 r2 = dx * dx + dy * dy + dz * dz
                 loudness = 1.0 / r2
@@ -63,16 +51,16 @@ def loops(load, width):
     def three_loops(rate, pairs, sums, repeats):
         fx = fy = fz = sound = zeros_like(load(pairs, 0, 0))
         for _ in range(repeats):
-            for k in range(0, PAIRS, width * wide_lanes(pairs)):
+            for k in range(0, PAIRS, lanes):
                 dx, dy, dz = load(pairs, 0, k), load(pairs, 1, k), load(pairs, 2, k)
                 r2 = dx * dx + dy * dy + dz * dz
                 loudness = 1.0 / r2
                 sound = sound + loudness
                 store(pairs, 3, k, r2)
                 store(pairs, 4, k, loudness)
-            for k in range(0, PAIRS, width * wide_lanes(pairs)):
+            for k in range(0, PAIRS, lanes):
                 store(pairs, 3, k, pull_of_pair(rate, load(pairs, 3, k), load(pairs, 4, k)))
-            for k in range(0, PAIRS, width * wide_lanes(pairs)):
+            for k in range(0, PAIRS, lanes):
                 pull = load(pairs, 3, k)
                 fx = multiply_add(pull, load(pairs, 0, k), fx)
                 fy = multiply_add(pull, load(pairs, 1, k), fy)
@@ -82,7 +70,7 @@ def loops(load, width):
     return one_loop, three_loops
 
 
-LOOPS = (*loops(load_wide, 1), *loops(load_two_wide, 2))
+LOOPS = (*loops(4), *loops(8), *loops(16))
 
 
 def arrangements(pairs: int, precision: str) -> list[Callable[[], None]]:

@@ -18,6 +18,7 @@ SIZES = (15, 50, 90, 500)
 PAIRS_PER_CALL = 20_000_000
 RIVALS_SHARE = 8  # the slower codes get less to do, so that all calls are about as long
 PRECISIONS = ("double", "single")
+STEPPING = {"integrator": "rk4", "dt": 0.1}
 
 
 @numba.njit(error_model="numpy")
@@ -62,7 +63,7 @@ def nanoseconds_per_pair(n):
     params, pairs = Params(N=n), n * (n - 1) // 2
     steps = max(1, round(PAIRS_PER_CALL / pairs / 80)) * 20
     ours, theirs = 4 * steps + 1, 4 * steps // RIVALS_SHARE
-    x = simulate(params, t_end=20).position[-1].values.T.copy()
+    x = simulate(params, 20, **STEPPING).position[-1].values.T.copy()
     law = params.C, params.R_ad, params.R_r, params.R_marker
     np.testing.assert_allclose(plain_accelerations(x, *law), accelerations(x, params), atol=1e-11)
 
@@ -72,7 +73,7 @@ def nanoseconds_per_pair(n):
     }
     evaluations = dict.fromkeys(calls, theirs)
     for precision in PRECISIONS:
-        calls[precision] = partial(simulate, params, t_end=steps / 10, precision=precision)
+        calls[precision] = partial(simulate, params, steps / 10, precision=precision, **STEPPING)
         for k, call in enumerate(floor.arrangements(ours * pairs, precision)):
             calls[f"{precision} floor {k}"] = call
     times = {

@@ -5,6 +5,7 @@ A law of plain arithmetic works on whole vectors. Any other is called for one la
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +15,8 @@ from agmcore.errors import InputError
 from agmcore.model.lane_by_lane import lane_function, require_pythons_values, with_helpers
 from agmcore.model.laws import Law, SoundSource, SwarmForce, interaction, pair_terms
 from agmcore.model.machine_code import compile_loop
-from agmcore.model.params import Params
-from agmcore.model.simd import BLOCK, WIDE_BYTES
+from agmcore.model.params import Params, is_built_in
+from agmcore.model.simd import BLOCK, WIDE
 from agmcore.model.swarm_forces import check_swarm_force, memories, swarm_loop
 from agmcore.model.vectors import SOURCES, PowerOfDistance, Recording, Vector, distance, record
 from agmcore.model.watch import calling
@@ -24,6 +25,8 @@ from agmcore.model.watch import calling
 SQUARE, INVERSE_SQUARE = PULL, LOUDNESS = range(2)
 SOUND = 3  # row of the sums, after the three components of the pull
 EXILE, RESPONSE, NOISE = range(3)  # rows of the extras; the noise takes three
+BITS_AT_ONCE = 1024  # in the loop over pairs: four registers of AVX2, or two of AVX-512
+LONGEST_RANGE = 1e18  # whose square is finite in single precision
 
 
 class CompiledLaws(NamedTuple):
@@ -42,29 +45,37 @@ class CompiledLaws(NamedTuple):
 
 
 def compile_laws(params: Params, dtype: DTypeLike) -> CompiledLaws:
-    """For parameters whose laws are pinned."""
+    """The loops and their constants, for parameters whose laws are pinned. Runs may share them."""
+    if params.own_laws:  # These may read anything, so they are recorded afresh.
+        return _compile_laws(params, dtype)
+    return _compile_built_in_laws(params, np.dtype(dtype))
+
+
+def _compile_laws(params: Params, dtype: DTypeLike) -> CompiledLaws:
     bits, values = 8 * np.dtype(dtype).itemsize, _as_floats(params.values())
     with np.errstate(all="ignore"):
-        pairs, (midges, needs_velocity) = (
-            _over_pairs(params, values),
-            _over_midges(params, values, dtype),
-        )
+        pairs = _over_pairs(params, values, dtype)
+        midges, needs_velocity = _over_midges(params, values, dtype)
+        pair_constants, midge_constants = pairs.memory(), midges.memory()
     of_swarm = swarm_forces_of(params)
-    # Beside nothing else, the sign of the pairs' zero would show in the stored accelerations.
-    has_other_force = params.noise or of_swarm or (params.well and params.vertical_well)
+    # Several registers at once keep the CPU busy along a law's chain of dependent instructions.
+    # They may run past the last pair, which is dear for a tiny swarm or for a call in each lane.
+    lanes = WIDE if params.N <= BLOCK or _has_calls(pairs) else BITS_AT_ONCE // bits
     return CompiledLaws(
-        # Nothing is summed over pairs there, so longer vectors than the kernel's change no bit.
-        compile_loop(tuple(pairs.steps), 1, bits, 2 * WIDE_BYTES * 8 // bits),
-        np.array(pairs.constants),
+        compile_loop(tuple(pairs.steps), 1, bits, lanes),
+        pair_constants,
         compile_loop(tuple(midges.steps), 5, bits, BLOCK),
-        np.array(midges.constants),
+        midge_constants,
         needs_velocity or bool(of_swarm),
         any(step[:3] == ("store", 0, LOUDNESS) for step in pairs.steps),
-        bool(of_swarm) or any(step[0] == "call" for step in (*pairs.steps, *midges.steps)),
-        bool(params.C or not has_other_force),
+        bool(of_swarm) or _has_calls(pairs) or _has_calls(midges),
+        bool(params.C),
         np.array([swarm_loop(law, dtype).address for law in of_swarm], np.intp),
         memories(of_swarm, values),
     )
+
+
+_compile_built_in_laws = lru_cache(maxsize=256)(_compile_laws)
 
 
 def swarm_forces_of(params: Params) -> list[SwarmForce]:
@@ -104,16 +115,29 @@ def _as_floats(values: Mapping[str, Any]) -> dict[str, Any]:
     return {name: np.float64(value) for name, value in values.items() if not isinstance(value, str)}
 
 
-def _over_pairs(params: Params, values: Mapping[str, Any]) -> Recording:
-    recording, law = Recording(), params.pair_law
+def _has_calls(recording: Recording) -> bool:
+    return any(step[0] == "call" for step in recording.steps)
+
+
+def _over_pairs(params: Params, values: Mapping[str, Any], dtype: Any) -> Recording:
+    recording, law = Recording(with_tables=np.dtype(dtype) == np.float64), params.pair_law
     square, inverse = (recording.add("load", 0, row) for row in (SQUARE, INVERSE_SQUARE))
     r, is_real = PowerOfDistance(square, inverse), square < math.inf
-    terms = pair_terms(law, lambda r: _evaluate(law, [r], is_real, values), r, values)
-    for row, term in zip((PULL, LOUDNESS), terms, strict=True):
-        if row == LOUDNESS and recording.number(term).step == inverse.step:
-            continue
-        # The kernel's ghosts are infinitely far away, where a law need not vanish.
-        recording.add("store", 0, row, recording.where(is_real, term, 0.0).step)
+
+    def masked(term: Any) -> Vector:
+        """The kernel's ghosts are infinitely far away, where a law need not vanish."""
+        if isinstance(term, PowerOfDistance) and term.fades:
+            return term
+        return recording.where(is_real, term, 0.0)
+
+    pull, loudness = pair_terms(
+        law, lambda r: [*map(masked, _evaluate(law, [r], is_real, values))], r, values
+    )
+    if max(params.R_r, params.R_ad) > LONGEST_RANGE:  # A ghost could then give 0 × ∞.
+        pull = masked(pull)
+    recording.add("store", 0, PULL, pull.step)
+    if loudness.step != inverse.step:
+        recording.add("store", 0, LOUDNESS, loudness.step)
     return recording
 
 
@@ -167,6 +191,8 @@ def _evaluate(
 
 def _on_vectors(law: Law, inputs: Sequence[Vector], values: Mapping[str, Any]) -> list[Any] | None:
     parameters = {name: values[name] for name in law.arguments}
+    if is_built_in(law):
+        return list(law(*inputs, **parameters))
     with calling(law.mention):
         results = record(with_helpers(law.function, lambda f: f), inputs, parameters)
     if results is not None and len(results) != len(law.OUTPUTS):

@@ -1,9 +1,15 @@
 """The force kernel: accelerations from positions, four midges at a time.
 
-Each pair is visited once. The midges, padded with ghosts to a whole number of blocks, sit on a
-ring, and each block meets the half of the ring that follows it. Going once round the blocks turns
-the lanes by one, so that every lane meets every other with aligned loads only. What the partners
-feel is collected along the ring and folded back at the end.
+Each pair is visited once. The midges, padded with ghosts to a whole number of blocks, are laid out
+twice in a row, the second time with the lanes of each block rotated by one. This is the *ring*.
+Each block meets one whole lap of the ring, from the next block on, and does so both straight and
+rotated, in the two halves of a wide vector. Lane k of a block thus meets
+
+    lanes k and k + 1 of each later block, in the first lap;
+    lanes k + 1 and k + 2 of each earlier block, and of its own, in the second.
+
+Seen from an earlier block, the latter are k + 3 and k + 2, which completes the four. What the
+partners feel is collected along the ring, and the second lap is added to the first at the end.
 
 Three short loops over a batch of pairs (distances, the law, sums) beat one long loop, whose chain
 of dependent instructions is more than a CPU can overlap. The kernel knows no physics: it calls the
@@ -34,21 +40,26 @@ from agmcore.model.params import Params
 from agmcore.model.simd import (
     BLOCK,
     CACHE_LINE_BYTES,
+    WIDE,
     call_loop,
+    first_block,
+    is_single,
     load_block,
     load_wide,
     multiply_add,
     rotate_left,
     rotate_right,
+    second_block,
     store,
-    sum_blocks,
-    wide_lanes,
-    widen,
+    straight_and_rotated,
+    straightened,
+    twice,
     zeros_like,
 )
 
-PAIRS_PER_BATCH = 768
-ARC = 256  # partners met in one go; a longer stretch of the ring would not fit that cache
+PAIRS_PER_PARTNER = WIDE // BLOCK
+PAIRS_PER_BATCH = 768  # so few that they stay in the first-level cache
+ARC = 192  # partners met in one go; a longer stretch of the ring would not fit that cache
 
 
 class Workspace(NamedTuple):
@@ -71,30 +82,27 @@ def padded(n: int) -> int:
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.zeros(size + CACHE_LINE_BYTES, np.uint8)
-    start = -memory.ctypes.data % CACHE_LINE_BYTES
+    start = -memory.__array_interface__["data"][0] % CACHE_LINE_BYTES
     return memory[start : start + size].view(dtype).reshape(shape)
 
 
 def workspace(params: Params, dtype: DTypeLike) -> Workspace:
     n, minority = params.N, params.minority
     size = padded(n)
-    partners = size // 2 * BLOCK
     extras = aligned_zeros((NOISE + 3, size), dtype)
     extras[EXILE, n:] = np.finfo(dtype).max / 4
-    offset = aligned_zeros((1, partners), dtype)
-    pairs = aligned_zeros((2, PAIRS_PER_BATCH), dtype)
+    extras[RESPONSE] = 1
+    extras[RESPONSE, :minority] = params.minority_response
+    offset = aligned_zeros((1, PAIRS_PER_PARTNER * size), dtype)
     offset[:] = closest_squared(dtype)
-    # Halfway round the ring each pair comes up twice; an infinite distance drops one of the two.
+    # Within a block, lanes k and k + 2 meet twice. An infinite distance drops one of the two.
     offset[0, -BLOCK // 2 :] = np.inf
-    ring, sums = (aligned_zeros((rows, size + partners), dtype) for rows in (3, 4))
-    extras[RESPONSE] = np.where(np.arange(size) < minority, params.minority_response, 1)
+    ring, sums = aligned_zeros((3, 2 * size), dtype), aligned_zeros((4, 4 * size), dtype)
+    pairs = aligned_zeros((2, PAIRS_PER_BATCH), dtype)
     loudness = None
     if minority and params.minority_loudness != 1:
-        blocks = np.where(np.arange(size) < minority, params.minority_loudness, 1).reshape(
-            -1, BLOCK
-        )
-        turns = [np.roll(blocks, -turn, axis=1) for turn in range(BLOCK // 2 + 1)]
-        loudness = np.array(turns, dtype).reshape(1, -1)
+        lap = np.where(np.arange(size) < minority, params.minority_loudness, 1).reshape(-1, BLOCK)
+        loudness = np.array([lap, np.roll(lap, -1, axis=1)], dtype).reshape(1, -1)
     return Workspace(extras, offset, ring, sums, pairs, loudness)
 
 
@@ -102,10 +110,10 @@ def workspace(params: Params, dtype: DTypeLike) -> Workspace:
 def accelerate(x: Array, v: Array, t: float, a: Array, laws: CompiledLaws, work: Workspace) -> None:
     """Fill `a`. The arrays are (3, padded(N)), with the ghosts at rest at the origin."""
     if laws.needs_pairs:
-        size, partners = x.shape[1], work.offset.shape[1]
+        size = x.shape[1]
         _lay_out_ring(x, work)
-        for start in range(0, partners, ARC):
-            length = min(ARC, partners - start)
+        for start in range(0, size, ARC):
+            length = min(ARC, size - start)
             if laws.own_loudness:  # With a constant, each call gets loops without a branch.
                 _meet_arc(size, start, length, laws, work, True)
             else:
@@ -135,14 +143,13 @@ def _lay_out_ring(position: Array, work: Workspace) -> None:
     for i in range(0, size, BLOCK):
         x = load_block(position, 0, i) + load_block(work.extras, EXILE, i)
         y, z = load_block(position, 1, i), load_block(position, 2, i)
-        for turn in range(BLOCK // 2 + 1):
-            j = i + turn * size
+        for j in (i, i + size):
             store(work.ring, 0, j, x)
             store(work.ring, 1, j, y)
             store(work.ring, 2, j, z)
             x, y, z = rotate_left(x), rotate_left(y), rotate_left(z)
             for row in range(4):
-                store(work.sums, row, j, zeros_like(x))
+                _clear_sum(work.sums, row, j, zeros_like(x))
 
 
 @inlined
@@ -155,37 +162,87 @@ def _meet_arc(
     loudness of 1/r² is summed in the first loop, which has time to spare while it divides.
     """
     measured = pulled = 0
+    per_block = PAIRS_PER_PARTNER * length
     while pulled < size:
         count = 0
-        while measured < size and count + length <= PAIRS_PER_BATCH:
+        while measured < size and count + per_block <= PAIRS_PER_BATCH:
             _measure(measured, start, length, count, work, not own_loudness)
-            measured, count = measured + BLOCK, count + length
+            measured, count = measured + BLOCK, count + per_block
         call_loop(laws.over_pairs, count, 0.0, laws.pair_constants, (work.pairs,))
         slot = 0
         while pulled < measured:
             _pull(pulled, start, length, slot, work, own_loudness)
-            pulled, slot = pulled + BLOCK, slot + length
+            pulled, slot = pulled + BLOCK, slot + per_block
 
 
 @inlined
 def _measure(i: int, start: int, length: int, slot: int, work: Workspace, listen: bool) -> None:
     """Note r² and 1/r² between block i and its partners."""
     _, offset, ring, sums, pairs, voices = work
-    x, y, z = _widened(ring, i)
+    x, y, z = _position(ring, i)
     sound = zeros_like(x)
-    for k in range(0, length, wide_lanes(ring)):
-        j = i + BLOCK + start + k
+    for k in range(start, start + length, BLOCK):
+        j = i + BLOCK + k
         dx, dy, dz = _separation(ring, j, x, y, z)
-        r2 = load_wide(offset, 0, start + k) + dx * dx + dy * dy + dz * dz
+        r2 = load_wide(offset, 0, PAIRS_PER_PARTNER * k) + dx * dx + dy * dy + dz * dz
         loudness = 1.0 / r2
-        store(pairs, SQUARE, slot + k, r2)
-        store(pairs, INVERSE_SQUARE, slot + k, loudness)
+        store(pairs, SQUARE, slot, r2)
+        store(pairs, INVERSE_SQUARE, slot, loudness)
         if listen:
             of_partners, of_block = _heard(loudness, voices, i, j)
             sound = sound + of_partners
-            _add_wide(sums, SOUND, j, of_block)
+            _add_to_sum(sums, SOUND, j, of_block)
+        slot += WIDE
     if listen:
-        _add_to_block(sums, SOUND, i, sound)
+        _add_to_sum(sums, SOUND, i, straightened(sound))
+
+
+@inlined
+def _pull(i: int, start: int, length: int, slot: int, work: Workspace, listen: bool) -> None:
+    """Add the pull between block i and its partners to the sums of both."""
+    _, _, ring, sums, pairs, voices = work
+    x, y, z = _position(ring, i)
+    fx = fy = fz = sound = zeros_like(x)
+    for k in range(start, start + length, BLOCK):
+        j = i + BLOCK + k
+        dx, dy, dz = _separation(ring, j, x, y, z)
+        pull, back = _heard(load_wide(pairs, PULL, slot), voices, i, j)
+        fx = multiply_add(pull, dx, fx)
+        fy = multiply_add(pull, dy, fy)
+        fz = multiply_add(pull, dz, fz)
+        _add_to_sum(sums, 0, j, -1.0 * back * dx)
+        _add_to_sum(sums, 1, j, -1.0 * back * dy)
+        _add_to_sum(sums, 2, j, -1.0 * back * dz)
+        if listen:
+            of_partners, of_block = _heard(load_wide(pairs, LOUDNESS, slot), voices, i, j)
+            sound = sound + of_partners
+            _add_to_sum(sums, SOUND, j, of_block)
+        slot += WIDE
+    _add_to_sum(sums, 0, i, straightened(fx))
+    _add_to_sum(sums, 1, i, straightened(fy))
+    _add_to_sum(sums, 2, i, straightened(fz))
+    if listen:
+        _add_to_sum(sums, SOUND, i, straightened(sound))
+
+
+@inlined
+def _fold_ring(size: int, sums: Array) -> None:
+    for row in range(4):
+        for i in range(0, size, BLOCK):
+            second_lap = rotate_right(_load_sum(sums, row, i + size))
+            store(sums, row, i, _load_sum(sums, row, i) + second_lap)
+
+
+@inlined
+def _position(ring: Array, i: int) -> tuple[Any, Any, Any]:
+    x, y, z = load_block(ring, 0, i), load_block(ring, 1, i), load_block(ring, 2, i)
+    return straight_and_rotated(x), straight_and_rotated(y), straight_and_rotated(z)
+
+
+@inlined
+def _separation(ring: Array, j: int, x: Any, y: Any, z: Any) -> tuple[Any, Any, Any]:
+    xj, yj, zj = load_block(ring, 0, j), load_block(ring, 1, j), load_block(ring, 2, j)
+    return twice(xj) - x, twice(yj) - y, twice(zj) - z
 
 
 @inlined
@@ -193,67 +250,32 @@ def _heard(term: Any, loudness: Array | None, i: int, j: int) -> tuple[Any, Any]
     """A term of the pairs, as block i gets it from the partners at j, and as those get it back."""
     if loudness is None:
         return term, term
-    return term * load_wide(loudness, 0, j), term * widen(load_block(loudness, 0, i))
+    of_block, of_partners = load_block(loudness, 0, i), load_block(loudness, 0, j)
+    return term * twice(of_partners), term * straight_and_rotated(of_block)
+
+
+# Along the ring, a block's sum fills one register of AVX2. In single precision that has room for
+# both halves of a wide vector, so they need be added only once, at the end.
 
 
 @inlined
-def _pull(i: int, start: int, length: int, slot: int, work: Workspace, listen: bool) -> None:
-    """Add the pull between block i and its partners to the sums of both."""
-    _, _, ring, sums, pairs, voices = work
-    x, y, z = _widened(ring, i)
-    fx = fy = fz = sound = zeros_like(x)
-    for k in range(0, length, wide_lanes(ring)):
-        j = i + BLOCK + start + k
-        dx, dy, dz = _separation(ring, j, x, y, z)
-        pull, back = _heard(load_wide(pairs, PULL, slot + k), voices, i, j)
-        fx = multiply_add(pull, dx, fx)
-        fy = multiply_add(pull, dy, fy)
-        fz = multiply_add(pull, dz, fz)
-        _subtract_wide(sums, 0, j, back * dx)
-        _subtract_wide(sums, 1, j, back * dy)
-        _subtract_wide(sums, 2, j, back * dz)
-        if listen:
-            of_partners, of_block = _heard(load_wide(pairs, LOUDNESS, slot + k), voices, i, j)
-            sound = sound + of_partners
-            _add_wide(sums, SOUND, j, of_block)
-    _add_to_block(sums, 0, i, fx)
-    _add_to_block(sums, 1, i, fy)
-    _add_to_block(sums, 2, i, fz)
-    if listen:
-        _add_to_block(sums, SOUND, i, sound)
+def _clear_sum(sums: Array, row: int, j: int, zeros: Any) -> None:
+    if is_single(sums):
+        store(sums, row, 2 * j, twice(zeros))
+    else:
+        store(sums, row, j, zeros)
 
 
 @inlined
-def _add_to_block(array: Array, row: int, column: int, wide: Any) -> None:
-    store(array, row, column, load_block(array, row, column) + sum_blocks(wide))
+def _add_to_sum(sums: Array, row: int, j: int, wide: Any) -> None:
+    if is_single(sums):
+        store(sums, row, 2 * j, load_wide(sums, row, 2 * j) + wide)
+    else:
+        store(sums, row, j, load_block(sums, row, j) + (first_block(wide) + second_block(wide)))
 
 
 @inlined
-def _widened(ring: Array, i: int) -> tuple[Any, Any, Any]:
-    x, y, z = load_block(ring, 0, i), load_block(ring, 1, i), load_block(ring, 2, i)
-    return widen(x), widen(y), widen(z)
-
-
-@inlined
-def _fold_ring(size: int, sums: Array) -> None:
-    for row in range(4):
-        for i in range(0, size, BLOCK):
-            total = load_block(sums, row, i + BLOCK // 2 * size)
-            for turn in range(BLOCK // 2 - 1, -1, -1):
-                total = rotate_right(total) + load_block(sums, row, i + turn * size)
-            store(sums, row, i, total)
-
-
-@inlined
-def _separation(ring: Array, j: int, x: Any, y: Any, z: Any) -> tuple[Any, Any, Any]:
-    return load_wide(ring, 0, j) - x, load_wide(ring, 1, j) - y, load_wide(ring, 2, j) - z
-
-
-@inlined
-def _add_wide(array: Array, row: int, column: int, value: Any) -> None:
-    store(array, row, column, load_wide(array, row, column) + value)
-
-
-@inlined
-def _subtract_wide(array: Array, row: int, column: int, value: Any) -> None:
-    store(array, row, column, load_wide(array, row, column) - value)
+def _load_sum(sums: Array, row: int, j: int) -> Any:
+    if is_single(sums):
+        return load_block(sums, row, 2 * j) + load_block(sums, row, 2 * j + BLOCK)
+    return load_block(sums, row, j)

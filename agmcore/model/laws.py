@@ -273,9 +273,6 @@ def swarm_force(function: Any = None, /, **defaults: float | Parameter) -> Any:
     return SwarmForce.declare(function, defaults)
 
 
-# A change to the arithmetic below, even to its order, changes the bits of every stored run.
-
-
 @pair_law()
 def adaptive(r: Value) -> tuple[Value, Value]:
     """The paper's model: attraction and loudness both fall as 1/r²."""

@@ -13,7 +13,7 @@ import numba
 from llvmlite import binding, ir
 
 from agmcore.model.vector_math import DOUBLE, LANE, VectorMath
-from agmcore.model.vectors import Step
+from agmcore.model.vectors import TABLE_BITS, Step
 
 INDEX = ir.IntType(64)
 _engines: list[Any] = []  # Each owns the memory of its code.
@@ -70,6 +70,7 @@ def _loop(steps: Sequence[Step], arrays: int, bits: int, lanes: int) -> ir.Modul
 
     values: list[Any] = []
     uniform: list[bool] = []
+    next_table = sum(step[0] == "constant" for step in steps)  # as in `Recording.memory`
 
     @cache
     def in_every_lane(k: int) -> Any:
@@ -91,6 +92,10 @@ def _loop(steps: Sequence[Step], arrays: int, bits: int, lanes: int) -> ir.Modul
             target, outputs, *inputs = operands
             buffer = before.builder.alloca(DOUBLE, max(len(inputs), outputs))
             value = _call_by_lane(target, [values[k] for k in inputs], outputs, buffer, within)
+        elif operation == "look_up_power":
+            table = before.builder.gep(constants, [INDEX(next_table)])
+            value = within.look_up(table, values[operands[0]])
+            next_table += 2**TABLE_BITS
         elif operation == "result":
             value = values[operands[0]][operands[1]]
         elif is_uniform := all(uniform[k] for k in operands):

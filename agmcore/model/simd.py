@@ -1,7 +1,7 @@
 """Short vectors of floats for numba, as portable LLVM types. Nothing here knows any physics.
 
-A *block* has four lanes. A *wide* vector fills one AVX2 register: one block of doubles, or two of
-singles. LLVM splits both to fit any CPU.
+A *block* has four lanes, and a *wide* vector has eight. LLVM fits both to any CPU's registers, so a
+wide vector of doubles fills one with AVX-512 and two with AVX2.
 Vectors support + - * / among themselves and with scalars. Loads and stores are unchecked.
 """
 
@@ -17,7 +17,7 @@ from agmcore.model.machine_code import loop_type
 from agmcore.model.numba_internals import get_item_pointer, get_or_insert_function, unpack_tuple
 
 BLOCK = 4
-WIDE_BYTES = 32  # also with AVX-512, so that a cluster's mixed nodes sum in one order
+WIDE = 2 * BLOCK
 CACHE_LINE_BYTES = 64
 
 _INDEX = ir.IntType(32)
@@ -42,10 +42,6 @@ class _VectorModel(models.PrimitiveModel):
 
     def __init__(self, manager: Any, vector: Vector) -> None:
         super().__init__(manager, vector, vector.llvm)
-
-
-def wide(dtype: types.Float) -> Vector:
-    return Vector(dtype, WIDE_BYTES * 8 // dtype.bitwidth)
 
 
 def _shuffle(builder: Any, value: Any, lanes: list[int]) -> Any:
@@ -78,10 +74,10 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector:
     return builder.bitcast(element, vector.llvm.as_pointer())
 
 
-def loader(vector_of: Callable[[types.Float], Vector]) -> Any:
+def loader(lanes: int) -> Any:
     @intrinsic
     def load(_: Any, array: Any, row: Any, column: Any) -> Any:
-        vector = vector_of(array.dtype)
+        vector = Vector(array.dtype, lanes)
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return builder.load(_address(context, builder, signature, arguments, vector), align=4)
@@ -91,8 +87,7 @@ def loader(vector_of: Callable[[types.Float], Vector]) -> Any:
     return load
 
 
-load_block = loader(lambda dtype: Vector(dtype, BLOCK))
-load_wide = loader(wide)
+load_block, load_wide = loader(BLOCK), loader(WIDE)
 
 
 @intrinsic
@@ -104,10 +99,10 @@ def store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
 
 
 @intrinsic
-def wide_lanes(_: Any, array: Any) -> Any:
-    """The number of lanes that `load_wide` takes from this array."""
-    lanes = wide(array.dtype).lanes
-    return types.intp(array), lambda context, *_: context.get_constant(types.intp, lanes)
+def is_single(_: Any, array: Any) -> Any:
+    """Whether an array has 32 bits. It is a constant, so a branch on it costs nothing."""
+    answer = array.dtype.bitwidth == 32
+    return types.boolean(array), lambda context, *_: context.get_constant(types.boolean, answer)
 
 
 @intrinsic
@@ -116,45 +111,26 @@ def zeros_like(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def widen(_: Any, block: Any) -> Any:
-    """A wide vector that repeats a block."""
-    repeated = wide(block.dtype)
-    lanes = [k % BLOCK for k in range(repeated.lanes)]
-    return repeated(block), lambda _c, builder, _s, arguments: _shuffle(
-        builder, arguments[0], lanes
-    )
-
-
-@intrinsic
-def sum_blocks(_: Any, wide: Any) -> Any:
-    """The sum of the blocks that make up a wide vector."""
-
-    def generate(_c: Any, builder: Any, _s: Any, arguments: Any) -> Any:
-        value = arguments[0]
-        while (half := value.type.count // 2) >= BLOCK:
-            low, high = (_shuffle(builder, value, [*range(k, k + half)]) for k in (0, half))
-            value = builder.fadd(low, high)
-        return value
-
-    return Vector(wide.dtype, BLOCK)(wide), generate
-
-
-@intrinsic
 def lane(_: Any, vector: Any, index: Any) -> Any:
     return vector.dtype(vector, index), lambda _c, builder, _s, v: builder.extract_element(*v)
 
 
-def _rotation(shift: int) -> Any:
-    lanes = [(k + shift) % BLOCK for k in range(BLOCK)]
+def _picker(*lanes: int) -> Any:
+    """A function that makes a vector from these lanes of another."""
 
     @intrinsic
-    def rotate(_: Any, block: Any) -> Any:
-        return block(block), lambda _c, builder, _s, values: _shuffle(builder, values[0], lanes)
+    def pick(_: Any, vector: Any) -> Any:
+        picked = Vector(vector.dtype, len(lanes))
+        return picked(vector), lambda _c, builder, _s, v: _shuffle(builder, v[0], list(lanes))
 
-    return rotate
+    return pick
 
 
-rotate_left, rotate_right = _rotation(1), _rotation(-1)
+rotate_left, rotate_right = _picker(1, 2, 3, 0), _picker(3, 0, 1, 2)
+first_block, second_block = _picker(0, 1, 2, 3), _picker(4, 5, 6, 7)
+twice = _picker(0, 1, 2, 3, 0, 1, 2, 3)
+straight_and_rotated = _picker(0, 1, 2, 3, 3, 0, 1, 2)  # a block, and then its `rotate_right`
+straightened = _picker(0, 1, 2, 3, 5, 6, 7, 4)  # with the second block rotated back
 
 
 @intrinsic

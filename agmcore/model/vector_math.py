@@ -12,7 +12,7 @@ import numpy as np
 from llvmlite import ir
 from numpy.polynomial import Chebyshev, Polynomial
 
-from agmcore.model.vectors import COMPARISONS, LOG2_E
+from agmcore.model.vectors import COMPARISONS, DROPPED_BITS, LOG2_E, TABLE_BITS
 
 DOUBLE, LANE = ir.DoubleType(), ir.IntType(32)
 _FUSABLE = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
@@ -53,11 +53,15 @@ class VectorMath:
         return builder.call(function, operands)
 
     def exp2(self, x: Any) -> Any:
-        return self.exp2_of_negative(self._at_most(x, self._bias))  # which gives infinity
+        return self._exp2(self._at_most(x, self._bias), 9)  # which gives infinity
 
     def exp2_of_negative(self, x: Any) -> Any:
+        """For the repulsion, where one term less saves 4% of a run. It is good to 1.1e-12."""
+        return self._exp2(x, 8)
+
+    def _exp2(self, x: Any, degree_in_double: int) -> Any:
         """With x = n + f and |f| <= 1/2, 2**f is a polynomial, and n goes into an exponent."""
-        builder, degree = self.builder, 9 if self.bits == 64 else 5
+        builder, degree = self.builder, degree_in_double if self.bits == 64 else 5
         fit = Chebyshev.interpolate(np.exp2, degree, domain=[-0.5, 0.5]).convert(kind=Polynomial)
         x = self._at_least(x, -self._bias - 1)  # where the exponent has the bits of 0
         # Adding this rounds x, and leaves the exponent of 2**(n + 1) in the lowest bits.
@@ -108,10 +112,25 @@ class VectorMath:
 
     def tanh(self, x: Any) -> Any:
         do, size = self.apply, self.apply("fabs", x)
-        e = self.exp2_of_negative(do("*", size, -2 * LOG2_E))
+        e = self._exp2(do("*", size, -2 * LOG2_E), 9)
         far = do("copysign", do("/", do("-", 1, e), do("+", 1, e)), x)  # cancels near 0
         near = do("*", x, self._polynomial(_TANH_SERIES, do("*", x, x)))
         return do("where", do("<", size, 0.125), near, far)
+
+    def cut_short(self, x: Any) -> Any:
+        """A double with only those bits that find its entry in a table."""
+        bits = self.builder.bitcast(x, self._integers)
+        kept = self.builder.and_(bits, self._whole(-(2**DROPPED_BITS)))
+        return self.builder.bitcast(kept, self.type)
+
+    def look_up(self, table: Any, x: Any) -> Any:
+        """The entry of each double. Its sign is ignored, so that even NaN stays in the table."""
+        builder, whole, entries = self.builder, self._integers.element, []
+        for lane in range(self.lanes):
+            bits = builder.extract_element(builder.bitcast(x, self._integers), LANE(lane))
+            index = builder.and_(builder.lshr(bits, whole(DROPPED_BITS)), whole(2**TABLE_BITS - 1))
+            entries.append(builder.load(builder.gep(table, [index])))
+        return self.vector(entries)
 
     def vector(self, scalars: Sequence[Any]) -> Any:
         vector = self.type(ir.Undefined)
@@ -127,11 +146,10 @@ class VectorMath:
         return self.apply("where", self.apply(">", x, high), high, x)
 
     def _polynomial(self, coefficients: Any, x: Any) -> Any:
-        """Horner's rule on pairs of terms, which halves the chain of dependent instructions."""
-        pairs = [self.apply("fmuladd", odd, x, even) for even, odd in coefficients.reshape(-1, 2)]
-        square, total = self.builder.fmul(x, x), pairs.pop()
-        for pair in reversed(pairs):
-            total = self.apply("fmuladd", total, square, pair)
+        """Horner's rule, from the coefficients in rising order."""
+        total = coefficients[-1]
+        for coefficient in coefficients[-2::-1]:
+            total = self.apply("fmuladd", total, x, coefficient)
         return total
 
     def _all(self, value: float) -> Any:

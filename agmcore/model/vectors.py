@@ -8,9 +8,12 @@ a list of steps, which `machine_code` compiles. Nothing here knows any physics.
 import math
 import operator
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
+
+from agmcore.arrays import Array
 
 # An operation, then the numbers of the steps that it acts on, or else its settings.
 Step = tuple[Any, ...]
@@ -22,15 +25,26 @@ COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 CONDITIONS = (*COMPARISONS, "and", "or", "not")
 SOURCES = ("constant", "load", "time")  # the steps that act on no others
 
+# A table of powers has an entry for each value of a double's 11 bits of exponent and first 4 bits
+# of mantissa. Dropping the other bits shortens a number by less than 1/17 of itself.
+TABLE_BITS, DROPPED_BITS = 15, 48
+_MANTISSAS, _MOST_DROPPED = 1 + np.arange(16) / 16, 1 / 17
+_CHEBYSHEV_NODES = (np.cos(np.pi * (np.arange(6) + 0.5) / 6) - 1) / 2 * _MOST_DROPPED
+_POWER_TOLERANCE = 1e-12
+
 
 class NotArithmetic(BaseException):
     """A law did what vectors cannot, such as `if r < 1`. Its own `except` must not catch this."""
 
 
 class Recording:
-    """Constants are kept apart from the steps, so that one compilation serves a whole grid."""
+    """Constants are kept apart from the steps, so that one compilation serves a whole grid.
 
-    def __init__(self) -> None:
+    `with_tables` is for double precision, where a table gives real powers of r twice as fast.
+    """
+
+    def __init__(self, with_tables: bool = False) -> None:
+        self.with_tables = with_tables
         self.steps: list[Step] = []
         self.constants: list[float] = []
         self._numbers: dict[Any, int] = {}
@@ -70,6 +84,12 @@ class Recording:
     def where(self, condition: Any, a: Any, b: Any) -> "Vector":
         steps = self.condition(condition).step, self.number(a).step, self.number(b).step
         return self.add("where", *steps)
+
+    def memory(self) -> Array:
+        """What the compiled steps read: the constants, then a table for each "look_up_power"."""
+        exponents = [step[2] for step in self.steps if step[0] == "look_up_power"]
+        tables = [_table_of_powers(self.constants[self.steps[k][1]]) for k in exponents]
+        return np.concatenate([self.constants, *tables])
 
     def forget_since(self, steps: int) -> None:
         constants = sum(step[0] == "constant" for step in self.steps[:steps])
@@ -170,6 +190,11 @@ class PowerOfDistance(Vector):
         value = self._squares[power < 0] ** (abs(power) / 2)
         super().__init__(value.recording, value.step)
 
+    @property
+    def fades(self) -> bool:
+        """Whether it is 0 at an infinite distance."""
+        return self._power < 0
+
     def __mul__(self, other: Any) -> Vector:
         if isinstance(other, PowerOfDistance):
             return PowerOfDistance(*self._squares, self._power + other._power)
@@ -193,8 +218,28 @@ class PowerOfDistance(Vector):
             return PowerOfDistance(*self._squares, int(total))
         if total % 1 == 0 or not math.isfinite(total):
             return Vector.__pow__(self, power)
-        logarithm = self.recording.apply("log2_of_positive", self._squares[0])
-        return self.recording.apply("exp2", total / 2 * logarithm)
+        return _real_power(*self._squares, total / 2)
+
+
+def _real_power(x: Vector, inverse: Vector, power: float) -> Vector:
+    """x to a power, for a positive x whose inverse is at hand.
+
+    That is mᵖ (1 + u)⁻ᵖ, where m is x cut short for a table, and u = m/x − 1 is small enough for a
+    short polynomial. Powers that are too steep for that go by way of the logarithm.
+    """
+    apply = x.recording.apply
+    if x.recording.with_tables:
+        fit = np.linalg.solve(np.vander(_CHEBYSHEV_NODES), (1 + _CHEBYSHEV_NODES) ** -power)
+        if abs(fit[-1] - 1) < _POWER_TOLERANCE:  # The error peaks at the ends, such as u = 0.
+            u = apply("cut_short", x) * inverse - 1
+            correction = reduce(lambda total, term: total * u + term, fit.tolist())
+            return apply("look_up_power", x, power) * correction
+    return apply("exp2", power * apply("log2_of_positive", x))
+
+
+def _table_of_powers(power: float) -> Array:
+    octaves = np.ldexp(1.0, np.arange(-1023, 1025))
+    return np.outer(octaves**power, _MANTISSAS**power).ravel()
 
 
 def distance(square: Vector) -> PowerOfDistance:
