@@ -21,11 +21,12 @@ from tests.release.source import unpack_release
 T_END = {3: 8000, 15: 2000, 50: 300, 90: 100, 500: 4}
 PRECISIONS = ("double", "single")
 ROUNDS = 60
+rk4 = partial(simulate, dt=0.1, integrator="rk4")
 SERVE = """
 import sys, agmcore
 for line in sys.stdin:
     n, t_end, precision = line.split()
-    agmcore.simulate(agmcore.Params(n), t_end, precision=precision)
+    agmcore.simulate(agmcore.Params(n), t_end, 0.1, integrator="rk4", precision=precision)
     print(flush=True)
 """
 
@@ -79,7 +80,7 @@ def beside_the_release(python):
             ratios = []
             for n, t_end in T_END.items():
                 calls = {
-                    "today": partial(simulate, Params(n), t_end, precision=precision),
+                    "today": partial(rk4, Params(n), t_end, precision=precision),
                     "released": partial(released, n, t_end, precision),
                 }
                 seconds = fastest_seconds(calls, ROUNDS)
@@ -97,7 +98,7 @@ def beside_the_built_in_law():
         "a power law with an `if`, lane by lane": {"interaction": with_if},
         "an external force of v and t": {"forces": [shaken]},
     }
-    calls = {name: partial(simulate, Params(90, **laws), 200) for name, laws in cases.items()}
+    calls = {name: partial(rk4, Params(90, **laws), 200) for name, laws in cases.items()}
     seconds = fastest_seconds(calls, ROUNDS // 2)
     return [(name, seconds[name] / seconds["built in"]) for name in cases][1:]
 
@@ -109,7 +110,7 @@ def further_terms():
         "softening": {"softening": 0.5},
         "a sound source": {"forces": [speaker]},
     }
-    calls = {name: partial(simulate, Params(50, **terms), 400) for name, terms in cases.items()}
+    calls = {name: partial(rk4, Params(50, **terms), 400) for name, terms in cases.items()}
     seconds = fastest_seconds(calls, ROUNDS)
     return [(name, seconds[name] / seconds["plain"]) for name in cases][1:]
 
@@ -150,7 +151,7 @@ def swarm_forces():
             x, v = np.random.default_rng(0).normal(size=(2, n, 3))
             parameters = tuple(getattr(params, name) for name in force.arguments)
             calls = {
-                "ours": partial(simulate, params, t_end, 0.1, initial=(x, v)),
+                "ours": partial(rk4, params, t_end, initial=(x, v)),
                 "by hand": lambda x=x, v=v, steps=10 * t_end, p=parameters, f=by_hand: f(
                     x.copy(), v.copy(), 0.1, steps, p
                 ),

@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike, NDArray
 from agmcore.errors import InputError
 from agmcore.model.lane_by_lane import lane_function, require_pythons_values, with_helpers
 from agmcore.model.laws import Law, SoundSource, SwarmForce, interaction, pair_terms
-from agmcore.model.machine_code import compile_loop
+from agmcore.model.machine_code import compile_loop, register_bits
 from agmcore.model.params import Params, is_built_in
 from agmcore.model.simd import BLOCK, WIDE
 from agmcore.model.swarm_forces import check_swarm_force, memories, swarm_loop
@@ -25,8 +25,8 @@ from agmcore.model.watch import calling
 SQUARE, INVERSE_SQUARE = PULL, LOUDNESS = range(2)
 SOUND = 3  # row of the sums, after the three components of the pull
 EXILE, RESPONSE, NOISE = range(3)  # rows of the extras; the noise takes three
-BITS_AT_ONCE = 1024  # in the loop over pairs: four registers of AVX2, or two of AVX-512
-LONGEST_RANGE = 1e18  # whose square is finite in single precision
+# Several registers at once keep the CPU busy along a law's chain of dependent instructions.
+BITS_AT_ONCE = 1024
 
 
 class CompiledLaws(NamedTuple):
@@ -58,17 +58,14 @@ def _compile_laws(params: Params, dtype: DTypeLike) -> CompiledLaws:
         midges, needs_velocity = _over_midges(params, values, dtype)
         pair_constants, midge_constants = pairs.memory(), midges.memory()
     of_swarm = swarm_forces_of(params)
-    # Several registers at once keep the CPU busy along a law's chain of dependent instructions.
-    # They may run past the last pair, which is dear for a tiny swarm or for a call in each lane.
-    lanes = WIDE if params.N <= BLOCK or _has_calls(pairs) else BITS_AT_ONCE // bits
     return CompiledLaws(
-        compile_loop(tuple(pairs.steps), 1, bits, lanes),
+        compile_loop(tuple(pairs.steps), 1, bits, _lanes_over_pairs(pairs, params.N, bits)),
         pair_constants,
         compile_loop(tuple(midges.steps), 5, bits, BLOCK),
         midge_constants,
         needs_velocity or bool(of_swarm),
         any(step[:3] == ("store", 0, LOUDNESS) for step in pairs.steps),
-        bool(of_swarm) or _has_calls(pairs) or _has_calls(midges),
+        bool(of_swarm) or pairs.has("call") or midges.has("call"),
         bool(params.C),
         np.array([swarm_loop(law, dtype).address for law in of_swarm], np.intp),
         memories(of_swarm, values),
@@ -115,8 +112,13 @@ def _as_floats(values: Mapping[str, Any]) -> dict[str, Any]:
     return {name: np.float64(value) for name, value in values.items() if not isinstance(value, str)}
 
 
-def _has_calls(recording: Recording) -> bool:
-    return any(step[0] == "call" for step in recording.steps)
+def _lanes_over_pairs(recording: Recording, n: int, bits: int) -> int:
+    """How many pairs the law takes at once, for speed alone. It may run past the last pair."""
+    if recording.has("look_up_power"):  # More would leave no registers for the indices.
+        return register_bits() // bits
+    if n <= BLOCK or recording.has("call"):  # Running past would be dear.
+        return WIDE
+    return BITS_AT_ONCE // bits
 
 
 def _over_pairs(params: Params, values: Mapping[str, Any], dtype: Any) -> Recording:
@@ -133,8 +135,6 @@ def _over_pairs(params: Params, values: Mapping[str, Any], dtype: Any) -> Record
     pull, loudness = pair_terms(
         law, lambda r: [*map(masked, _evaluate(law, [r], is_real, values))], r, values
     )
-    if max(params.R_r, params.R_ad) > LONGEST_RANGE:  # A ghost could then give 0 × ∞.
-        pull = masked(pull)
     recording.add("store", 0, PULL, pull.step)
     if loudness.step != inverse.step:
         recording.add("store", 0, LOUDNESS, loudness.step)
@@ -191,7 +191,7 @@ def _evaluate(
 
 def _on_vectors(law: Law, inputs: Sequence[Vector], values: Mapping[str, Any]) -> list[Any] | None:
     parameters = {name: values[name] for name in law.arguments}
-    if is_built_in(law):
+    if is_built_in(law):  # It has neither helpers nor mistakes.
         return list(law(*inputs, **parameters))
     with calling(law.mention):
         results = record(with_helpers(law.function, lambda f: f), inputs, parameters)

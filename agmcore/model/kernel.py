@@ -69,7 +69,7 @@ class Workspace(NamedTuple):
     extras: Array
     offset: Array  # added to r²
     ring: Array
-    sums: Array
+    sums: Array  # along the ring; after `accelerate`, each row begins with the midges' totals
     pairs: Array
     # Each midge's, along the ring. Where all are alike, numba compiles a kernel without it.
     loudness: Array | None
@@ -82,7 +82,7 @@ def padded(n: int) -> int:
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.zeros(size + CACHE_LINE_BYTES, np.uint8)
-    start = -memory.__array_interface__["data"][0] % CACHE_LINE_BYTES
+    start = -memory.ctypes.data % CACHE_LINE_BYTES
     return memory[start : start + size].view(dtype).reshape(shape)
 
 
@@ -97,7 +97,8 @@ def workspace(params: Params, dtype: DTypeLike) -> Workspace:
     offset[:] = closest_squared(dtype)
     # Within a block, lanes k and k + 2 meet twice. An infinite distance drops one of the two.
     offset[0, -BLOCK // 2 :] = np.inf
-    ring, sums = aligned_zeros((3, 2 * size), dtype), aligned_zeros((4, 4 * size), dtype)
+    ring = aligned_zeros((3, 2 * size), dtype)
+    sums = aligned_zeros((4, PAIRS_PER_PARTNER * 2 * size), dtype)
     pairs = aligned_zeros((2, PAIRS_PER_BATCH), dtype)
     loudness = None
     if minority and params.minority_loudness != 1:

@@ -26,16 +26,27 @@ def loop_type(element: ir.Type, arrays: int) -> ir.FunctionType:
 
 
 @cache
+def _cpu_features() -> str:
+    """Those that numba compiles for."""
+    config: Any = numba.config
+    features = config.CPU_FEATURES
+    return str(binding.get_host_cpu_features().flatten() if features is None else features)
+
+
+def register_bits() -> int:
+    return 512 if "+avx512f" in _cpu_features() else 256
+
+
+@cache
 def compile_loop(steps: tuple[Step, ...], arrays: int, bits: int, lanes: int) -> int:
     """The address of a loop that does the steps for `count` columns, so many lanes at a time."""
     config: Any = numba.config
     with _lock:
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
-        features = config.CPU_FEATURES
         machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
             cpu=config.CPU_NAME or binding.get_host_cpu_name(),
-            features=binding.get_host_cpu_features().flatten() if features is None else features,
+            features=_cpu_features(),
             opt=3,
             jit=True,
         )

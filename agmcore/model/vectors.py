@@ -40,7 +40,7 @@ class NotArithmetic(BaseException):
 class Recording:
     """Constants are kept apart from the steps, so that one compilation serves a whole grid.
 
-    `with_tables` is for double precision, where a table gives real powers of r twice as fast.
+    `with_tables` is for double precision, where a table is the fastest way to a real power of r.
     """
 
     def __init__(self, with_tables: bool = False) -> None:
@@ -84,6 +84,9 @@ class Recording:
     def where(self, condition: Any, a: Any, b: Any) -> "Vector":
         steps = self.condition(condition).step, self.number(a).step, self.number(b).step
         return self.add("where", *steps)
+
+    def has(self, operation: str) -> bool:
+        return any(step[0] == operation for step in self.steps)
 
     def memory(self) -> Array:
         """What the compiled steps read: the constants, then a table for each "look_up_power"."""

@@ -14,6 +14,7 @@ def test_forces_and_steps_are_right_on_a_generic_cpu(request):
         f"{folder}/test_kernel.py::test_every_size_agrees_with_the_reference",
         f"{folder}/test_integrators.py::test_every_step_agrees_with_the_reference",
         f"{folder}/test_laws.py::test_every_function_is_numpys",
+        f"{folder}/test_laws.py::test_real_powers_are_right_at_every_distance",
     ]
     result = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests],

@@ -82,6 +82,19 @@ def test_single_precision_agrees_to_its_own_rounding(interaction):
         assert relative_error(states(run)[2, 0], reference.accelerations(x, params)) < 1e-5, n
 
 
+@pytest.mark.parametrize("n", [190, 193, 400])
+def test_single_precision_agrees_where_the_ring_is_met_in_several_arcs(n):
+    params, x = Params(n, R_marker=math.inf), cloud(n).astype(np.float32).astype(float)
+    run = simulate(params, 1e-6, 1e-6, 1e-6, initial=(x, np.ones_like(x)), precision="single")
+    assert relative_error(states(run)[2, 0], reference.accelerations(x, params)) < 1e-5
+
+
+def test_ghosts_stay_silent_at_the_longest_ranges():
+    params, x = Params(5, 1e12, 1e12, R_marker=math.inf, interaction="pairwise"), cloud(5)
+    run = simulate(params, 1e-6, 1e-6, 1e-6, initial=(x, np.ones_like(x)), precision="single")
+    assert relative_error(states(run)[2, 0], reference.accelerations(x, params)) < 1e-5
+
+
 @pytest.mark.parametrize("interaction", ["pairwise", "newtonian"])
 def test_coincident_midges_exert_no_force_on_each_other(interaction):
     params, x = Params(9, interaction=interaction), cloud(9)

@@ -144,6 +144,38 @@ def test_any_power(n, size):
     assert relative_error(accelerations(x, params), reference.accelerations(x, params)) < 1e-11
 
 
+@pytest.mark.parametrize("register_bits", [256, 512])
+@pytest.mark.parametrize("n", [-2.7, -0.3, 0.1, 2.3, 5.9, 9.7, 13.1])
+def test_real_powers_are_right_at_every_distance(n, register_bits, monkeypatch):
+    """Those from a table and those that are too steep for one, in the vectors of either CPU."""
+    monkeypatch.setattr("agmcore.model.compiler.register_bits", lambda: register_bits)
+    r = np.r_[np.geomspace(1e-9, 1e9, 500), np.sqrt(1 + np.arange(17) / 16)]
+    x = np.zeros((2 * len(r), 3))
+    x[1::2, 0] = r
+    pairs = simulation.Snapshots(x, np.arange(0, len(x) + 1, 2), np.arange(0, len(x), 2))
+    params = Params(2, interaction=power_law, n=n, R_r=0, R_marker=math.inf).pinned()
+    expected = params.C / (r**n + params.R_ad**2)
+    np.testing.assert_allclose(pairs.accelerations(params)[:, 0], expected, 2e-12)
+
+
+def test_each_real_power_of_a_law_has_its_own_table():
+    @pair_law()
+    def three_powers(r):
+        return r**-2.3 + 0.1 * r**-0.4, r**-1.7
+
+    params, x = Params(21, interaction=three_powers), cloud(21)
+    assert relative_error(accelerations(x, params), reference.accelerations(x, params)) < 1e-11
+
+
+def test_a_real_power_of_an_undefined_distance_stops_the_run():
+    @external_force()
+    def undefined(x, y, z, vx, vy, vz, t):
+        return np.sqrt(0.05 - t), -np.sqrt(0.05 - t), 0.0
+
+    with pytest.raises(DivergedError):
+        simulate(Params(9, interaction=power_law, n=2.3, forces=[undefined]), 2, 0.1)
+
+
 @pytest.mark.parametrize("precision", ["double", "single"])
 def test_the_papers_law_as_an_extension_is_the_papers_law(precision):
     own, built_in = (
@@ -313,6 +345,18 @@ def test_one_compilation_serves_a_whole_grid():
     grid = [Params(interaction=power_law, n=n, C=C).pinned() for n in (1.7, 2.3) for C in (3, 7)]
     compiled = [compile_laws(params, np.float64) for params in grid]
     assert len({(laws.over_pairs, laws.over_midges) for laws in compiled}) == 1
+
+
+def test_built_in_laws_are_shared_only_by_equal_parameters_and_precisions():
+    laws = compile_laws(Params(3), np.float64)
+    assert compile_laws(Params(3), "float64") is laws
+    assert compile_laws(Params(3), np.float32).over_pairs != laws.over_pairs
+    assert 7 in compile_laws(Params(3, C=7), np.float64).midge_constants
+
+
+def test_without_attraction_pairs_are_skipped_even_if_nothing_else_acts():
+    assert not compile_laws(Params(**ALONE), np.float64).needs_pairs
+    assert not accelerations(cloud(5), Params(5, **ALONE)).any()
 
 
 def test_params_with_laws_are_values():
