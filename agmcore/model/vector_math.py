@@ -22,6 +22,7 @@ _PI_PARTS = {
     64: (3.1415926218032837, 3.1786509424591713e-08, 1.2246467991473532e-16),
     32: (3.140625, 0.0009675025939941406, 1.5099579909783765e-07),
 }
+_LONGEST_CHAIN = 9  # A polynomial of more terms is faster as two, which the CPU can overlap.
 _TANH_SERIES = np.array([1, -1 / 3, 2 / 15, -17 / 315, 62 / 2835, -1382 / 155925])
 
 
@@ -147,6 +148,10 @@ class VectorMath:
 
     def _polynomial(self, coefficients: Any, x: Any) -> Any:
         """Horner's rule, from the coefficients in rising order."""
+        if len(coefficients) > _LONGEST_CHAIN:
+            square = self.builder.fmul(x, x)
+            even, odd = (self._polynomial(coefficients[first::2], square) for first in (0, 1))
+            return self.apply("fmuladd", odd, x, even)
         total = coefficients[-1]
         for coefficient in coefficients[-2::-1]:
             total = self.apply("fmuladd", total, x, coefficient)
