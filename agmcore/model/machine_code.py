@@ -13,7 +13,7 @@ import numba
 from llvmlite import binding, ir
 
 from agmcore.model.vector_math import DOUBLE, LANE, VectorMath
-from agmcore.model.vectors import Step
+from agmcore.model.vectors import TABLE_BITS, Step
 
 INDEX = ir.IntType(64)
 _engines: list[Any] = []  # Each owns the memory of its code.
@@ -26,16 +26,27 @@ def loop_type(element: ir.Type, arrays: int) -> ir.FunctionType:
 
 
 @cache
+def _cpu_features() -> str:
+    """Those that numba compiles for."""
+    config: Any = numba.config
+    features = config.CPU_FEATURES
+    return str(binding.get_host_cpu_features().flatten() if features is None else features)
+
+
+def register_bits() -> int:
+    return 512 if "+avx512f" in _cpu_features() else 256
+
+
+@cache
 def compile_loop(steps: tuple[Step, ...], arrays: int, bits: int, lanes: int) -> int:
     """The address of a loop that does the steps for `count` columns, so many lanes at a time."""
     config: Any = numba.config
     with _lock:
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
-        features = config.CPU_FEATURES
         machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
             cpu=config.CPU_NAME or binding.get_host_cpu_name(),
-            features=binding.get_host_cpu_features().flatten() if features is None else features,
+            features=_cpu_features(),
             opt=3,
             jit=True,
         )
@@ -70,6 +81,7 @@ def _loop(steps: Sequence[Step], arrays: int, bits: int, lanes: int) -> ir.Modul
 
     values: list[Any] = []
     uniform: list[bool] = []
+    next_table = sum(step[0] == "constant" for step in steps)  # as in `Recording.memory`
 
     @cache
     def in_every_lane(k: int) -> Any:
@@ -91,6 +103,10 @@ def _loop(steps: Sequence[Step], arrays: int, bits: int, lanes: int) -> ir.Modul
             target, outputs, *inputs = operands
             buffer = before.builder.alloca(DOUBLE, max(len(inputs), outputs))
             value = _call_by_lane(target, [values[k] for k in inputs], outputs, buffer, within)
+        elif operation == "look_up_power":
+            table = before.builder.gep(constants, [INDEX(next_table)])
+            value = within.look_up(table, values[operands[0]])
+            next_table += 2**TABLE_BITS
         elif operation == "result":
             value = values[operands[0]][operands[1]]
         elif is_uniform := all(uniform[k] for k in operands):
