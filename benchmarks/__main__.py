@@ -11,7 +11,6 @@ BENCHMARKS = (
     "kernel",
     "laws",
     "startup",
-    "accuracy",
     "time_step",
     "sweep",
     "scale",

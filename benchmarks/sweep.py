@@ -1,4 +1,4 @@
-"""What a user waits for, beside release 0.2 in the same run: whole sweeps, summaries and starts."""
+"""What a user waits for, beside the last release in the same run: whole sweeps and small calls."""
 
 import subprocess
 import sys
@@ -11,21 +11,18 @@ from agmcore.files import size_of
 from benchmarks.commands import measure, released, scratch_project
 from benchmarks.timing import print_table
 
-SIZES = (3, 5, 15, 40, 90)
+RELEASE = "last 0.2"
+ROOT = Path(__file__).parents[1]
+SIZES = (3, 15, 90)
 FIRST_RUN = "import agmcore as a; a.summarize(a.simulate(a.Params(N=5), t_end=10))"
-SUMMARIES = f"""
+SMALL_CALLS = f"""
 import timeit, agmcore as a
 for n in {SIZES}:
-    run = a.simulate(a.Params(N=n), dt=0.5)
-    print(1000 * min(timeit.repeat(lambda: a.summarize(run, 200), number=1, repeat=40)))
+    run = a.simulate(a.Params(N=n))
+    for call in (lambda: a.simulate(a.Params(N=n)), lambda: a.summarize(run, 200)):
+        print(1000 * min(timeit.repeat(call, number=1, repeat=300 // n)))
 """
-WARM_CALLS = """
-import time, agmcore as a
-for seed in range(6):
-    start = time.perf_counter()
-    a.run_sweep(grid={"N": [3, 6]}, simulation={"t_end": 40}, seed=seed)
-    open("seconds", "a").write(f"{time.perf_counter() - start}\\n")
-"""
+OF_SWEEP = ("s", "s of CPU time", "MB in the largest process", "MB in all", "MB on disk")
 
 
 def in_turns(calls, rounds):
@@ -35,22 +32,27 @@ def in_turns(calls, rounds):
 
 
 def sweep(environment, **config):
-    """Seconds, memory and disk of a project's first sweep, and the seconds of a second call."""
+    """The figures of OF_SWEEP for a project's first sweep, and the seconds of a second call."""
     with scratch_project(environment, **config) as folder:
         snakemake = partial(measure, "snakemake", "--cores", 2, folder=folder, **environment)
-        first, idle = snakemake(), min(snakemake().seconds for _ in range(3))
-        return [
-            first.seconds,
-            first.peak_mb,
-            first.summed_mb,
-            size_of(folder / "results") / 1e6,
-            idle,
-        ]
+        first = snakemake()
+        return [*first, size_of(folder / "results") / 1e6, snakemake().seconds]
 
 
-def summaries(environment):
+def early_window(environment, old_config):
+    """The last release's grid and window, with 64 replicates. Each code has a sound step."""
+    config = {key: old_config[key] for key in old_config.keys() - {"until"}} | {"replicates": 64}
+    return sweep(environment, **config | ({} if environment else {"simulation": {"t_end": 1000}}))
+
+
+def settled(environment):
+    config = read_config_file(Path(environment.get("PYTHONPATH", ROOT), "config/settled.yaml"))
+    return sweep(environment, **config | {"results": "results"})
+
+
+def small_calls(environment):
     command = "env", *(f"{k}={v}" for k, v in environment.items()), sys.executable, "-P"
-    return [float(ms) for ms in subprocess.check_output([*command, "-c", SUMMARIES]).split()]
+    return [float(ms) for ms in subprocess.check_output([*command, "-c", SMALL_CALLS]).split()]
 
 
 def first_run(environment):
@@ -59,36 +61,27 @@ def first_run(environment):
         return [run(**environment).seconds for _ in ("compiling", "cached")]
 
 
-def empty_workflow():
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "Snakefile").write_text("rule all:\n    input: 'Snakefile'\n")
-        return min(measure("snakemake", "--cores", 2, folder=folder).seconds for _ in range(5))
-
-
-def warm_call():
-    with tempfile.TemporaryDirectory() as folder:
-        measure("python", "-c", WARM_CALLS, folder=folder)
-        return min(map(float, Path(folder, "seconds").read_text().split()[1:]))
-
-
 def main():
-    of_sweep = ["s", "MB in the largest process", "MB in all", "MB on disk", "s with nothing to do"]
-    with released("0.2") as release:
-        same = read_config_file(Path(release["PYTHONPATH"], "config/config.yaml"))
-        same = {key: same[key] for key in same.keys() - {"until"}} | {"replicates": 32}
+    def of_sweep(name):
+        return [f"{name}, {label}" for label in (*OF_SWEEP, "s with nothing to do")]
+
+    calls = [f"{call}, N = {n}, ms" for n in SIZES for call in ("simulate", "summarize")]
+    with released(RELEASE) as release:
+        old_config = read_config_file(Path(release["PYTHONPATH"], "config/config.yaml"))
+        for code in (release, {}):  # This fills the caches of compiled code.
+            tiny = {"t_end": 40, "precision": "single"}
+            sweep(code, grid={"N": 5}, simulation=tiny)
         rows = []
         for work, rounds, labels in (
-            (summaries, 5, [f"summarize, N = {n}, ms" for n in SIZES]),  # It fills the caches.
-            (first_run, 2, ["first run and summary, compiling, s", "the same from the cache, s"]),
-            (partial(sweep, **same), 2, [f"1,024 runs, {label}" for label in of_sweep]),
-            (sweep, 1, [f"each one's default sweep, {label}" for label in of_sweep]),
+            (small_calls, 2, calls),
+            (first_run, 1, ["first run and summary, compiling, s", "the same from the cache, s"]),
+            (partial(early_window, old_config=old_config), 1, of_sweep("early window")),
+            (sweep, 1, of_sweep("each one's default sweep")),
+            (settled, 1, of_sweep("each one's settled.yaml")),
         ):
             then, now = in_turns([partial(work, release), partial(work, {})], rounds)
             rows += [[label, a, b, b / a] for label, a, b in zip(labels, then, now, strict=True)]
     print_table(["", "release 0.2", "today", "ratio"], rows)
-    empty = empty_workflow()
-    print(f"A Snakefile of one empty rule takes {empty:.2f} s: ratio {now[-1] / empty:.2f}.")
-    print(f"A warm call of run_sweep with eight tiny runs takes {warm_call():.2f} s.\n")
 
 
 if __name__ == "__main__":

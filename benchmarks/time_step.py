@@ -1,14 +1,9 @@
-"""`dt: auto` and the flags of a fixed step, against fine steps from the same starts.
-
-No point here served to build the estimates of `step_size.py`, but the last three.
-"""
+"""`dt: auto` and the flags of a fixed step, against fine steps from the same starts."""
 
 import math
 import sys
-import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,18 +13,20 @@ from agmcore import Params
 from agmcore.analysis import estimators
 from agmcore.analysis.summary import frames_between
 from agmcore.analysis.sums import HALF_PASSES, Runs, gather, in_equal_stretches
+from agmcore.model.compiler import compile_laws
 from agmcore.model.integration import Integration
-from agmcore.model.params import MAX_STEP_ERROR, RunSpec, Stepping
+from agmcore.model.params import MAX_STEP_ERROR, PRECISIONS, RunSpec, Stepping
 from agmcore.model.pilot import piloted_step
-from agmcore.model.step_size import BIAS_LIMIT, refined, steps_of_ladder
+from agmcore.model.step_size import BIAS_LIMIT, excess, refined, steps_of_ladder
 from agmcore.sweep import costs
-from benchmarks.timing import fastest_seconds, print_table
+from agmcore.trajectory import frame_times
+from benchmarks.timing import print_table
 
-NAMES = ("K", "R_s", "kinetic", "potential", "kurtosis")
+NAMES = ("K", "R_s", "kinetic_energy", "potential_energy", "kurtosis_velocity")
 KURTOSIS_TOLERANCE = 0.03
-REPLICATES = 16  # of the sweep whose step and cost are measured
-SECONDS = 120  # by the estimates of `costs`, for the many replicates that measure the biases
-FINE, RIVALS = 4, (1.25, 1.5, 2, 3, 4, 6, 8)  # auto's step over the reference; rivals' over auto's
+REPLICATES = 16  # of the sweep whose step is measured
+SECONDS, MOST_RUNS = 25, 6000  # for the many replicates that measure the bias, by `costs`
+FINE, RIVALS = 3, (2, 4)  # auto's step over the reference; the fixed steps over auto's
 
 
 @agmcore.pair_law(n=2.0)
@@ -59,11 +56,36 @@ def speaker(t, volume):
     return 8 * np.cos(t / 10), 0.0, 0.0, volume
 
 
+@agmcore.external_force(kick=0.0)
+def clap(x, y, z, vx, vy, vz, t, kick):
+    push = kick * np.exp(-(((t - 150.3) / 0.05) ** 2))
+    return push * x, push * y, push * z
+
+
 class Point(NamedTuple):
     params: Params
     t_end: float = 1000
-    integrator: str = "rk4"
     tolerance: float = 0.01  # as `until.error` would set it
+    integrator: str = "verlet"
+    precision: str = "double"
+    thin_after: float | None = None  # With it, the window is the last half.
+
+
+def random_points(count=10, seed=2026):
+    rng = np.random.default_rng(seed)
+
+    def between(low, high):
+        return float(f"{low * (high / low) ** rng.random():.2g}")
+
+    for _ in range(count):
+        given = {"N": round(between(3, 60)), "R_ad": between(3, 30), "C": between(1, 40)}
+        given |= {"R_r": round(given["R_ad"] * between(0.1, 0.5), 1), "v_max": between(0.05, 5)}
+        if rng.random() < 0.3:
+            given |= {"drag": between(0.01, 0.3), "noise": between(0.01, 0.1)}
+        if rng.random() < 0.2:
+            given["interaction"] = "pairwise"
+        name = ", ".join(f"{key} {value}" for key, value in given.items())
+        yield name.replace("interaction ", ""), Point(Params(**given), 600)
 
 
 FREE, OPEN = {"v_max": "inf"}, {"v_max": "inf", "R_marker": "inf"}
@@ -86,8 +108,8 @@ POINTS = {
     "quick noise": Point(Params(12, drag=0.02, noise=0.05, noise_time=0.5, **FREE), 600),
     "noise against the cap": Point(Params(12, drag=0.01, noise=0.05, v_max=0.7), 600),
     "well 0.2": Point(Params(12, well=0.2, vertical_well=3, **FREE)),
-    "Verlet": Point(Params(20, R_ad=8), integrator="verlet"),
-    "Verlet, well and noise": Point(Params(12, **NULL | {"well": 0.5}), 600, "verlet"),
+    "R_ad 8": Point(Params(20, R_ad=8)),
+    "well and noise": Point(Params(12, **NULL | {"well": 0.5}), 600),
     "own law r^-3": Point(Params(12, interaction=power_law, n=3), 600),
     "own screened law": Point(Params(12, interaction=screened, reach=15), 600),
     "own shaking force": Point(Params(8, forces=[shaker], shake=0.5), 300),
@@ -96,12 +118,24 @@ POINTS = {
     "well 16, t_end 6000": Point(Params(10, well=16, **FREE), 6000),
     "v_max 0.01": Point(Params(10, v_max=0.01)),
     "drag 0.05, noise 0.04": Point(Params(30, drag=0.05, noise=0.04)),
+    **dict(random_points()),
+    "own pulse": Point(Params(8, forces=[clap], kick=0.5), 300),
+    "RK4, default": Point(Params(20), integrator="rk4"),
+    "RK4, pairwise": Point(Params(16, C=3, interaction="pairwise"), 400, integrator="rk4"),
+    "single precision, N = 50": Point(Params(50), precision="single"),
+    "single precision, steady": Point(Params(15), 32_000, precision="single", thin_after=1000),
+    "pairwise, t_end 16,000": Point(
+        Params(8, C=3, interaction="pairwise"), 16_000, thin_after=1000
+    ),
 }
 
 
 def ensemble(spec, replicates):
     """A row for each run: its values of NAMES, its step error and its estimated bias."""
-    rows, laws, times = [], None, spec.stepping.save_every * np.arange(spec.stepping.frames)
+    stepping, rows = spec.stepping, []
+    laws = compile_laws(spec.params, PRECISIONS[stepping.precision])
+    times = frame_times(stepping.frames, stepping.save_every, stepping.thin_after)
+    frames = frames_between(times, times[-1] / (2 if stepping.thin_after else 5), None)
     for replicate in range(replicates):
         run, parts = Integration(replace(spec, replicate=replicate), laws=laws), []
         try:
@@ -110,94 +144,73 @@ def ensemble(spec, replicates):
         except agmcore.DivergedError:
             rows.append([math.nan] * len(NAMES) + [math.inf, math.inf])
             continue
-        laws, runs = run.laws, Runs.simulated(np.concatenate(parts)[None], times, [{}])
-        window = in_equal_stretches(runs, frames_between(times, times[-1] / 5, None), 1)
+        runs = Runs.simulated(np.concatenate(parts)[None], times, [{}])
+        window = in_equal_stretches(runs, frames, 1)
         gather(runs, "frame", {window: HALF_PASSES})
-        names = ("K", "R_s", "kinetic_energy", "potential_energy", "kurtosis_velocity")
-        values = [getattr(estimators, name)(window.sums).mean() for name in names]
+        values = [getattr(estimators, name)(window.sums).mean() for name in NAMES]
         rows.append([*values, run.step_error, run.step_bias])
     return np.array(rows)
 
 
-def at(spec, dt):
-    return replace(spec, stepping=replace(spec.stepping, dt=dt))
+def at(spec, dt, **changes):
+    dt = next(steps_of_ladder(2, dt))
+    return replace(spec, stepping=replace(spec.stepping, dt=dt, **changes))
 
 
-def spec_of(name):
-    """A run at the point, and the limit of its bias."""
-    point = POINTS[name]
-    stepping = Stepping(point.t_end, 2, 2, point.integrator)
-    return RunSpec(point.params.pinned(), stepping), min(BIAS_LIMIT, point.tolerance / 2)
+def too_much(runs, limit):
+    *_, errors, biases = runs[:REPLICATES].T
+    return excess(errors.max(), biases.mean(), MAX_STEP_ERROR, limit)
 
 
-def steps_tried(spec, limit):
-    """As a sweep tries them."""
-    stepping, steps = replace(spec.stepping, dt=piloted_step(spec, limit)), []
-    while stepping:
-        steps.append(stepping.dt)
-        *_, errors, biases = ensemble(at(spec, stepping.dt), REPLICATES).T
-        stepping = refined(stepping, steps[0], errors.max(), biases.mean(), (MAX_STEP_ERROR, limit))
-    return steps
-
-
-def cost(name, tried, best):
-    """Of the sweep, and of one run, over that at the best step."""
-    spec, limit = spec_of(name)
-
-    def run(dt):
-        settings = vars(spec.stepping) | {"dt": dt}
-        agmcore.summarize(agmcore.simulate(spec.params, **settings), spec.stepping.t_end / 5)
-
-    calls = {dt: partial(run, dt) for dt in {*tried, best}}
-    seconds = fastest_seconds(calls | {"pilot": partial(piloted_step, spec, limit)})
-    whole = seconds["pilot"] / REPLICATES + sum(seconds[dt] for dt in tried)
-    return whole / seconds[best], (seconds["pilot"] + seconds[tried[0]]) / seconds[best]
+def chosen(spec, limit):
+    """With the step at which a sweep ends."""
+    spec = at(spec, piloted_step(spec, limit))
+    while (found := too_much(ensemble(spec, REPLICATES), limit)) > 1:
+        spec = replace(spec, stepping=refined(spec.stepping, found))
+    return spec
 
 
 def measure(name):
-    """The point's row, and for each step whether it is flagged, surely off, and surely within."""
-    point, (spec, limit) = POINTS[name], spec_of(name)
-    tried = steps_tried(spec, limit)
-    auto, fine = tried[-1], next(steps_of_ladder(2, tried[-1] / FINE))
-    steps = sorted({auto, *(next(steps_of_ladder(2, factor * auto)) for factor in RIVALS)})
-    each = sum(costs.integration_seconds(spec.params.N, at(spec, dt).stepping) for dt in steps)
-    each += costs.integration_seconds(spec.params.N, at(spec, fine).stepping)
-    replicates = int(np.clip(SECONDS / each, 12, 2000))
-    truth = ensemble(at(spec, fine), replicates)[:, : len(NAMES)]
-    scale = np.r_[abs(truth.mean(axis=0)[:-1]) * point.tolerance, KURTOSIS_TOLERANCE]
+    """The point's row, and for each fixed step whether it is flagged, surely off or surely within."""
+    params, t_end, tolerance, *method = POINTS[name]
+    limit = min(BIAS_LIMIT, tolerance / 2)
+    auto = chosen(RunSpec(params.pinned(), Stepping(t_end, 2, 2, *method)), limit)
+    dt = auto.stepping.dt
+    fine = at(auto, dt / FINE, integrator="verlet", precision="double")
+    specs = [*dict.fromkeys([auto, *(at(auto, factor * dt) for factor in RIVALS)])]
+    each = sum(
+        costs.integration_seconds(params.N, one.stepping, 1, bool(params.noise))
+        + costs.analysis_seconds(params.N, one.stepping) / 4
+        for one in (fine, *specs)
+    )
+    replicates = int(np.clip(SECONDS / each, REPLICATES, MOST_RUNS))
+    truth = ensemble(fine, replicates)[:, : len(NAMES)]
+    scale = np.r_[abs(truth.mean(axis=0)[:-1]) * tolerance, KURTOSIS_TOLERANCE]
 
-    best, is_open, cells = auto, True, []
-    for dt in steps:
-        runs = ensemble(at(spec, dt), replicates)
+    row, cells = [], []
+    for spec in specs:
+        runs = ensemble(spec, replicates)
         shifts = (runs[:, : len(NAMES)] - truth) / scale  # in tolerances
         shift, error = shifts.mean(axis=0), shifts.std(axis=0, ddof=1) / math.sqrt(replicates)
-        is_coarse = runs[:REPLICATES, -2].max() > MAX_STEP_ERROR
-        is_off, is_within = (
-            not (abs(shift) - 2 * error < 1).all(),
-            (abs(shift) + 2 * error < 1).all(),
-        )
-        cells.append((is_coarse or runs[:, -1].mean() > limit, is_off, is_within))
-        # A rival gets the benefit of the doubt, by one standard error.
-        is_open = is_open and not is_coarse and (abs(shift) - error < 1).all()
-        best = dt if is_open else best
-        if dt == auto:
-            shown = np.r_[[100 * point.tolerance] * 4, KURTOSIS_TOLERANCE]
+        is_off = not (abs(shift) - 2 * error < 1).all()
+        is_within = (abs(shift) + 2 * error < 1).all()
+        cells.append((too_much(runs, limit) > 1, is_off, is_within))
+        if spec is auto:
+            shown = np.r_[[100 * tolerance] * 4, KURTOSIS_TOLERANCE]
             pairs = zip(shift * shown, error * shown, (1, 1, 1, 1, 3), strict=True)
             texts = [f"{s:+.{digits}f} ± {e:.{digits}f}" for s, e, digits in pairs]
             verdict = "off" if is_off else "within" if is_within else "undecided"
-    print(name, "is done", file=sys.stderr)
-    return [name, replicates, auto, *texts, verdict, float(best)], cells, tried
+            row = [name, f"{replicates:,}", dt, *texts, verdict]
+    print(*row, sep=" | ", file=sys.stderr)
+    return row, cells[1:]
 
 
 def main():
     with ProcessPoolExecutor() as pool:
-        rows, cells, tried = zip(*pool.map(measure, sys.argv[1:] or POINTS), strict=True)
-    # On an idle machine
-    rows = [[*row, *cost(row[0], steps, row[-1])] for row, steps in zip(rows, tried, strict=True)]
+        rows, cells = zip(*pool.map(measure, sys.argv[1:] or POINTS), strict=True)
     shifts = [*(f"{name}, %" for name in NAMES[:-1]), NAMES[-1]]
-    header = ["point", "runs", "dt", *shifts, "verdict", "best dt", "cost", "cost of one run"]
-    print_table(header, rows)
-    flagged, off, within = np.concatenate(cells).T
+    print_table(["point", "runs", "dt", *shifts, "verdict"], rows)
+    flagged, off, within = np.array([cell for of_point in cells for cell in of_point]).T
     print(
         f"Of {flagged.size} fixed steps, {off.sum()} are surely off, and {(off & ~flagged).sum()} "
         f"of those are not flagged. {within.sum()} are surely within the tolerances, and "
@@ -206,5 +219,4 @@ def main():
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", agmcore.CoarseStepWarning)
     main()

@@ -15,15 +15,14 @@ from agmcore.sweep.backlog import Backlog
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.run import complete
 from agmcore.sweep.status import StoreStatus
-from agmcore.sweep.until import follow
+from agmcore.sweep.until import CONFIRMATION, follow
 from benchmarks.timing import print_table
 
 N, GAMMA, WELL, SIGMA, TAU = 8, 0.25, 0.2, 0.3, 2.0
 GRID = {"N": N, "C": 0, "R_marker": "inf", "v_max": "inf", "well": WELL, "noise": SIGMA}
 NULL_MODEL = {
     "grid": GRID | {"drag": GAMMA, "noise_time": TAU},
-    # Noise is held for a step, which raises K by the share γ dt/2.
-    "simulation": {"t_end": 40, "dt": 0.01, "integrator": "verlet"},
+    "simulation": {"t_end": 40},
     "until": {"steady": "10%", "error": {"K": "1%", "kinetic_energy": "1%"}},
 }
 # Exactly Gaussian, and so weakly damped that a run sees few independent samples.
@@ -35,7 +34,8 @@ KURTOSES = (
     "kurtosis_acceleration_axis_mean",
     "kurtosis_acceleration_pooled_axis_mean",
 )
-NEEDED = (8, 16, 32, 64, 128)  # Each target is the error that so many replicates give.
+COMMON = 0.05  # With fewer early stops than this share, a target has no rate of its own for them.
+NEEDED = (8, 16, 32, 64, 128, 256)  # Each target is the error that so many replicates give.
 
 
 def decide(config):
@@ -59,7 +59,7 @@ def over_seeds(config, seeds):
         return pool.map(decide, [config | {"seed": seed} for seed in range(seeds)], 1)
 
 
-def coverage(seeds=400):
+def coverage(seeds=200):
     D, from_centre = 1 + GAMMA * TAU + WELL * TAU**2, 1 - 1 / N
     x2 = SIGMA**2 * TAU * (1 + GAMMA * TAU) / (GAMMA * WELL * D)
     exact = {
@@ -79,24 +79,27 @@ def coverage(seeds=400):
 
 def pool_of(parameters, t_end, t_start, count):
     """The statistics of many runs, from which sweeps draw theirs. Its means are the truth."""
-    config = {"grid": parameters, "simulation": {"t_end": t_end, "dt": 0.5}, "replicates": count}
+    config = {"grid": parameters, "simulation": {"t_end": t_end}, "replicates": count}
     return decide(config | {"analysis": {"t_start": t_start}, "seed": 1, "allow_incomplete": True})[
         1
     ]
 
 
-def sweeps_from(pool, name, needed, rng, trials=400):
-    """For each sweep: whether it stopped at its pilot, and the mean and error that it gave."""
+def sweeps_from(pool, name, needed, rng, trials=1000):
+    """For each sweep: whether it stopped as early as it can, and the mean and error that it gave."""
     size = len(pool["K"])
     scatter = np.max(over_replicates(name, pool, 0).error) * size**0.5
-    config = validate_config({"until": {"error": {name: scatter / needed**0.5}}})
+    config = validate_config({"until": {"steady": False, "error": {name: scatter / needed**0.5}}})
     for drawn in rng.integers(size, size=(trials, MOST_REPLICATES)):
 
         def read(t_end, count, drawn=drawn):
             return {source: pool[source][drawn[:count]] for source in sources(name)}
 
         count = follow(config, read).replicates
-        yield count == pilot_for(name), over_replicates(name, read(0, count), 0)
+        yield (
+            count == (1 + CONFIRMATION) * pilot_for(name),
+            over_replicates(name, read(0, count), 0),
+        )
 
 
 def holds(found, truth):
@@ -114,17 +117,15 @@ def skewed_coverage():
                 for k in NEEDED
             ]
             early, held = np.moveaxis(found, -1, 0)
-            shares = (
-                held.mean(),
-                held.mean(where=early > 0),
-                held[3].mean(where=early[3] > 0) if early[3].any() else "",
-            )
-            rows.append([n, name, *(100 * share for share in shares), 100 * early[3].mean()])
+            common = [k for k, stops in enumerate(early) if stops.mean() >= COMMON]
+            worst = min(held[k].mean(where=early[k] > 0) for k in common)
+            shares = held.mean(), held.mean(axis=1).min(), held.mean(where=early > 0), worst
+            rows.append([n, name, *(100 * share for share in shares)])
     header = [
         "interval holds, %",
-        "if stopped at the pilot",
-        "and 64 were needed",
-        "share of those",
+        "at the worst target",
+        "at the earliest stop",
+        "and worst target",
     ]
     print_table(["N at C = 1", "target", *header], rows)
 

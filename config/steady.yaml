@@ -10,7 +10,7 @@ grid:
   noise: 0.04
 
 replicates: 16
-simulation: {t_end: 500, dt: auto}
+simulation: {t_end: 500} # the first length
 keep_trajectories: 1
 
 # Double t_end until a swarm is steady, and then add replicates until K is known to 1%.

@@ -2,19 +2,20 @@
 
 from agmcore.model.params import INTEGRATORS, Params, Stepping
 
-SECONDS_PER_PAIR = {"double": 2e-9, "single": 1e-9}
-OWN_LAW_FACTOR, LANE_BY_LANE_FACTOR = 2, 12  # for a user's pair law
+SECONDS_PER_PAIR = {"double": 1.7e-9, "single": 0.85e-9}
+OWN_LAW_FACTOR, LANE_BY_LANE_FACTOR = 1.7, 14  # for a user's pair law
 GUESS_FACTOR = (
     3  # The work that `dt: auto` and `until` come to may well be so many times our guess.
 )
-SECONDS_PER_FORCE_CALL = 1e-7
-SECONDS_PER_MIDGE, SECONDS_PER_DRAW = 8e-9, 20e-9  # in each step; the second is for noise
-SECONDS_PER_SAMPLE_ANALYSED = 0.3e-6
-SECONDS_PER_FRAME_ANALYSED = 1.5e-6
-SECONDS_PER_PAIR_ANALYSED = 0.8e-9
-SECONDS_PER_RUN = 0.0005
+SECONDS_PER_FORCE_CALL = 0.8e-7
+SECONDS_PER_MIDGE, SECONDS_PER_DRAW = 7e-9, 28e-9  # in each step; the second is for noise
+SECONDS_PER_SAMPLE_ANALYSED = 0.08e-6
+SECONDS_PER_FRAME_ANALYSED = 0.8e-6
+SECONDS_PER_PAIR_ANALYSED = 0.9e-9
+SECONDS_PER_RUN = 0.002
 SECONDS_PER_TRAJECTORY = 0.004
 SECONDS_PER_OWN_STATISTIC = 0.005
+SETTLED = 100_000  # about the t_end at which the paper's model is found steady
 SECONDS_TO_START_WORKER = 1.5
 
 # A run within both limits is short. Short runs are batched into tasks of about a second.
@@ -52,15 +53,23 @@ def integration_seconds(
 
 
 def likely_step(params: Params, stepping: Stepping) -> float:
-    return min(stepping.save_every, 0.6)
+    """A guess at what `dt: auto` will choose. The first two terms are fitted to 150 pilots."""
+    reach = max(params.R_r, params.softening, params.R_ad / 30)
+    strength = {"swarm": params.R_ad**-2, "partner": params.N / 4 * params.R_ad**-2}
+    encounters = 38 * params.C / reach * strength.get(params.pair_law.adapts_to, 0.2 / reach**2)
+    wall, well = 412 / params.R_marker**2, 56 * params.well
+    noise = 30 / params.noise_time**2 if params.noise else 0
+    return 1 / max(math.sqrt(encounters + wall + well + noise), 1 / stepping.save_every)
 
 
-def likely_replicates(n: int, sample: list[Params]) -> int:
-    return round(200 / n)
+def likely_replicates(n: int) -> int:
+    """A guess at how many it takes to find a swarm steady. Small ones scatter most."""
+    return round(100 / math.sqrt(n))
 
 
 def likely_length(params: Params) -> float:
-    return 200_000
+    """A guess at the t_end at which a swarm is found steady. Without drag that takes very long."""
+    return min(200 / params.drag, SETTLED) if params.drag else SETTLED
 
 
 def trajectory_bytes(n: int, stepping: Stepping) -> int:

@@ -236,10 +236,10 @@ class Plan:
 
     def _seconds_until_done(self, n: int, dt: float | None) -> float:
         until, replicates = self.config.until, self.replicates
-        stages = [self.stage(t, dt) for t in self.lengths if t < 2 * self._likely_length]
-        stages = stages or [self.stage(self.lengths[0], dt)]
+        lengths = [t for t in self.lengths[1:] if t < 1.5 * self._likely_length]
+        stages = [self.stage(t, dt) for t in (self.lengths[0], *lengths)]
         if until.steady:
-            replicates = max(replicates, costs.likely_replicates(n, self._sample))
+            replicates = max(replicates, costs.likely_replicates(n))
         if until.error:
             replicates = max(replicates, 3 * max(map(pilot_for, until.error)))
         each = stages[-1]._seconds_of_size(n)
