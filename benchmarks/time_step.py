@@ -171,7 +171,7 @@ def chosen(spec, limit):
 
 
 def measure(name):
-    """The point's row, and for each fixed step whether it is flagged, surely off or surely within."""
+    """The point's row, and for each fixed step: is it flagged, surely off, surely within?"""
     params, t_end, tolerance, *method = POINTS[name]
     limit = min(BIAS_LIMIT, tolerance / 2)
     auto = chosen(RunSpec(params.pinned(), Stepping(t_end, 2, 2, *method)), limit)

@@ -86,7 +86,7 @@ def pool_of(parameters, t_end, t_start, count):
 
 
 def sweeps_from(pool, name, needed, rng, trials=1000):
-    """For each sweep: whether it stopped as early as it can, and the mean and error that it gave."""
+    """For each sweep: whether it stopped as early as it can, and its mean and error."""
     size = len(pool["K"])
     scatter = np.max(over_replicates(name, pool, 0).error) * size**0.5
     config = validate_config({"until": {"steady": False, "error": {name: scatter / needed**0.5}}})

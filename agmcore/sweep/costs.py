@@ -1,5 +1,7 @@
 """What a run costs, for balancing shards and sizing jobs. Measured as in docs/performance.md."""
 
+import math
+
 from agmcore.model.params import INTEGRATORS, Params, Stepping
 
 SECONDS_PER_PAIR = {"double": 1.7e-9, "single": 0.85e-9}
