@@ -22,9 +22,10 @@ PILOT_VERSION = 1
 # Half of the 1% that we promise, since the estimate of a bias can be too low by a factor of two.
 BIAS_LIMIT = 0.005
 FIRST_STEPS = 10
-# RK4 drains an oscillator of 1/72 of the squared roughness in each step, and the leapfrog heats a
-# swarm by about as much. By the middle of its window, a run has had 0.6 of all that.
-HEAT = 0.6 / 72
+# The energy that a step gains or loses, over its squared roughness. RK4's is exact for an
+# oscillator, and the leapfrog's is measured in swarms whose encounters it barely follows.
+HEAT = {"rk4": 1 / 18, "verlet": 1 / 72}
+BY_THE_WINDOW = 0.6  # A run has had this share of all that by the middle of its window.
 
 OF_THE_STEP = ("step_error", "step_bias")  # how well a run's step did
 VERDICTS = (*OF_THE_STEP, "worst_step")  # all that a run records of that
@@ -67,7 +68,8 @@ def step_bias(sums: Sequence[float], steps: int, spec: RunSpec) -> float:
     energy, supplied = speeds / steps, dt * abs(sums[NOISE_POWER])
     removed = params.v_max * sums[CUT] if sums[CUT] else 0.0
     shift = math.sqrt(sums[RESIDUAL_SQUARED] / speeds) / 2  # (ω dt)²/4 in an oscillator
-    heat = HEAT * sums[ROUGHNESS_SQUARED] / (energy + supplied + removed)
+    gained = HEAT[spec.stepping.integrator] * sums[ROUGHNESS_SQUARED]
+    heat = BY_THE_WINDOW * gained / (energy + supplied + removed)
     noise = (dt / params.noise_time) ** 2 / 12 if params.noise else 0.0
     bias = max(shift, heat) + noise  # NaN if the residuals are unknown
     if spec.stepping.integrator == "rk4":  # The cap and the noise act only once in its step.
@@ -115,7 +117,10 @@ def excess(error: float, bias: float, most_error: float, most_bias: float) -> fl
 def refined(stepping: Stepping, too_much: float) -> Stepping:
     """With the next step to try, after one whose error was `too_much` times what is allowed.
 
-    The error grows as the second to the fifth power of dt. To aim short would waste the most.
+    The leapfrog's error grows as the second to the fifth power of dt, and RK4's as the first.
     """
-    factor = min(max(too_much ** (1 / 3), 1.001), 4)
+    factor = (
+        min(1.25 * too_much, 2) if stepping.integrator == "rk4" else min(too_much ** (1 / 3), 4)
+    )
+    factor = max(factor, 1.001)
     return replace(stepping, dt=next(steps_of_ladder(stepping.save_every, stepping.dt / factor)))

@@ -163,3 +163,15 @@ def test_a_relative_error_that_cannot_be_met(mean, scatter, limit, most):
         {"K": np.random.default_rng(0).normal(mean, scatter, 1000)}, error={"K": "1%"}
     )
     assert not course.precise and course.limits == (limit,) and course.replicates <= most
+
+
+def test_a_pilot_that_meets_its_target_by_chance_is_not_believed():
+    """The target needs 8 of these skewed values, so that many pilots meet it with a low mean."""
+    config = validate_config({"until": {"steady": False, "error": {"K": 8**-0.5}}})
+    held = []
+    for values in np.random.default_rng(0).exponential(size=(600, 1000)):
+        count = follow(config, lambda _, count, values=values: {"K": values[:count]}).replicates
+        if count <= 24:
+            held.append(stats.ttest_1samp(values[:count], 1).pvalue > 0.05)
+        assert count > 8
+    assert len(held) > 300 and np.mean(held) > 0.85

@@ -46,10 +46,10 @@ def energy(run, well):
 
 def test_the_drain_of_rk4_is_that_of_an_oscillator():
     """A step multiplies its energy by 1 − (ω dt)⁶/72, and the default window is centred at 0.6."""
-    run = simulate(Params(4, well=4, **ALONE), t_end=3000, dt=0.125, integrator="rk4")
-    loss = float(1 - energy(run, 4).sel(time=1800) / energy(run, 4)[0])
-    assert loss == pytest.approx(0.25**6 / 72 * 14_400, rel=0.04)
-    assert run.step_bias == pytest.approx(loss, rel=0.06)
+    run = simulate(Params(4, well=4, **ALONE), t_end=40_000, dt=0.05, integrator="rk4")
+    loss = float(1 - energy(run, 4).sel(time=24_000) / energy(run, 4)[0])
+    assert loss == pytest.approx(0.1**6 / 72 * 480_000, rel=0.01)
+    assert run.step_bias == pytest.approx(loss, rel=0.02)
 
 
 def test_the_shift_of_verlet_is_that_of_an_oscillator():

@@ -24,8 +24,8 @@ FUNCTIONS = {
         "fit_forces": "run, t_start=None, t_stop=None, stretches=20, max_samples=50000, wall=True",
         "open_trajectory": "results, replicate=0, **parameters",
         "read_tracks": "path, **options",
-        "simulate": "params, t_end=1000.0, dt=0.1, save_every=2.0, seed=0, replicate=0, "
-        "initial=None, integrator='rk4', precision='double'",
+        "simulate": "params, t_end=1000.0, dt='auto', save_every=2.0, seed=0, replicate=0, "
+        "initial=None, integrator='verlet', precision='double'",
         "summarize": "run, t_start=None, t_stop=None, centre='frame', windows=20",
     },
     "agmcore.theory": {
@@ -131,7 +131,8 @@ def test_every_function_takes_the_arguments_that_it_took(module):
 
 def test_all_that_0_2_offered_is_still_offered():
     released = Path(__file__).with_name("offered_by_0.2.txt").read_text().splitlines()
-    assert len(released) == 505 and not set(released) - set(offered())
+    changed = {"agmcore.simulate 2 dt=0.1", "agmcore.simulate 7 integrator='rk4'"}  # CHANGELOG.md
+    assert len(released) == 505 and set(released) - set(offered()) == changed
 
 
 def test_every_name_is_still_exported():

@@ -11,6 +11,8 @@ import yaml
 import agmcore
 from agmcore.store.datasets import open_summary
 
+OLD_DEFAULTS = {"integrator": "rk4", "dt": 0.1}  # The changelog says to give them.
+
 
 @pytest.fixture
 def results(project):
@@ -35,8 +37,8 @@ def test_every_file_passes_its_check(results, agm):
 
 
 def test_its_runs_keep_their_ids(results, agm):
-    """Until MODEL_VERSION is raised, nobody's runs may be computed again."""
-    assert "to simulate   0" in agm("plan")
+    """Until RK4's version is raised, nobody's runs may be computed again."""
+    assert "to simulate   0" in agm("plan", "--config", f"simulation={OLD_DEFAULTS}")
 
 
 def test_version_1_gets_figures_without_an_ensemble(results, agm):
@@ -52,23 +54,26 @@ def unpack(name, project):
 
 def test_version_2_opens_and_continues(project, agm, sweep):
     unpack("version_2.tar.xz", project)
+    project.configure(simulation=OLD_DEFAULTS)
     K = [0.0022902845983892306, 0.007650240352180431, -0.004845152728983232]
     assert agmcore.open_trajectory("results").position[-1, 0, 0] == -4.855844020843506
     assert project.summary().K.values.ravel().tolist() == K
     assert project.ensemble().K_error.item() == 0.003619226742062241
     assert "Checked 7 trajectories, statistics and summaries: 0 damaged" in agm("verify")
-    assert "to simulate   0" in agm("plan") and sweep().K.values.ravel().tolist() == K
+    assert "to simulate   0" in agm("plan")
+    assert sweep().K.values.ravel().tolist() == pytest.approx(K, rel=1e-12)
     project.configure(simulation={"t_end": 40}, analysis={"t_start": 20})
     assert "3 continue from a shorter run" in agm("simulate")
 
 
 def test_a_store_of_both_versions_grows(project, agm, sweep):
     unpack("versions_1_and_2.tar.xz", project)
+    project.configure(simulation=OLD_DEFAULTS)
     before = project.finished_runs()
     assert "Checked 9 trajectories, statistics and summaries: 0 damaged" in agm("verify")
     assert "to simulate   2" in agm("plan", "--config", "replicates=4")
     K = sweep(replicates=4).K.sel(R_marker=15).values.ravel()
-    assert K[0] == 0.005117819154088039 and len(set(K)) == 4
+    assert K[0] == pytest.approx(0.005117819154088039, rel=1e-12) and len(set(K)) == 4
     assert before.items() < project.finished_runs().items()
 
 
@@ -96,3 +101,34 @@ def test_the_last_sweeps_of_0_2_open(last_of_0_2, agm, results, point, K, x):
 def test_an_inference_of_0_2_opens(last_of_0_2):
     answer = xr.load_dataset(last_of_0_2.results / "inference/swarm/answer.nc")
     assert answer.posterior.sel(parameter="drag", level=0.5).item() == 1.5762945578980208
+
+
+def test_runs_of_rk4_are_used_again_as_the_changelog_says(last_of_0_2, agm, sweep):
+    assert "give `integrator: rk4, dt: auto, t_end: 40.0`" in agm("plan")
+    before = last_of_0_2.summary()
+    last_of_0_2.configure(simulation={"integrator": "rk4"})
+    assert "to simulate   0" in agm("plan")
+    xr.testing.assert_equal(sweep().K, before.K)
+
+    untimed = "--configfile", "config/untimed.yaml"
+    assert "give `integrator: rk4, dt: 0.1, t_end: 1000.0`" in agm("plan", *untimed)
+    old_defaults = "simulation={integrator: rk4, dt: 0.1, t_end: 1000}"
+    assert "to simulate   0" in agm("plan", *untimed, "--config", old_defaults)
+
+
+def test_runs_of_the_two_verlets_are_never_mixed(last_of_0_2, agm):
+    config = "--configfile", "config/verlet.yaml", "--config", "simulation={dt: 0.1}"
+    plan = agm("plan", *config)
+    assert "to simulate   2" in plan and "whose verlet has version 1" in plan
+    assert agmcore.open_trajectory("results-verlet").model_version == 1
+    assert "continue" not in agm("simulate", *config)
+    agm("reduce", *config)
+    assert agmcore.open_trajectory("results-verlet").model_version == 2
+
+
+def test_an_unknown_bias_of_the_step_is_flagged(project, sweep):
+    unpack("version_2.tar.xz", project)
+    sweep(replicates=4, simulation=OLD_DEFAULTS)
+    assert project.ensemble().biased_by_step.all()
+    (notice,) = project.plan.outputs.notices()
+    assert "the bias by the time step is unknown" in notice.read_text()

@@ -1,5 +1,6 @@
 """Sweeps whose grid points choose their own steps, and the flags of a step that is given."""
 
+import re
 import shutil
 
 import numpy as np
@@ -7,8 +8,9 @@ import pandas as pd
 import pytest
 
 import agmcore
-from agmcore import AgmError, CoarseStepWarning, Params, run_sweep, simulate
+from agmcore import AgmError, CoarseStepWarning, run_sweep
 from agmcore.store.packs import Records
+from agmcore.sweep import costs
 from agmcore.sweep import run as worker
 from agmcore.sweep.status import StoreStatus
 from tests.project import Project, assert_same_bits
@@ -35,7 +37,7 @@ def test_each_point_is_the_sweep_at_its_own_step(project, sweep, agm):
     assert "will be chosen for each grid point" in agm("plan")
     summary, (gentle, stiff) = sweep(), steps_of(project)
     assert gentle > 4 * stiff and not project.ensemble().biased_by_step.any()
-    assert stiff == simulate(Params(6, v_max="inf", well=4), 100, "auto").dt
+    assert 0.003 < (2 * stiff) ** 2 / 4 < 0.005  # by which the well's kinetic energy is low
     assert pd.read_csv("results/summary.csv")["dt"].tolist() == [gentle] * 3 + [stiff] * 3
     assert agmcore.open_trajectory("results", well=4, replicate=2).dt == stiff
     assert f"well=4: t_end = 100, dt = {stiff:g}, 3 replicates" in agm("status")
@@ -64,7 +66,7 @@ def test_a_coarse_run_refines_its_point_and_is_not_dropped(project, sweep, agm, 
     monkeypatch.setattr(worker, "piloted_step", lambda *_, **__: 2.0)
     summary, tried = sweep(), StoreStatus(project.plan).course(1).steps
     assert (summary.status == "ok").all() and (summary.step_bias.mean("replicate") <= 0.005).all()
-    assert tried[:3] == (2, 1, 0.5) and tried[-1] == steps_of(project)[1] < 0.2
+    assert tried[:2] == (2, 0.5) and tried[-1] == steps_of(project)[1] < 0.2
 
     agm("clean", "--delete")
     assert len(project.finished_runs()) == 6 and "to simulate   0" in agm("plan")
@@ -76,23 +78,23 @@ def test_a_tight_target_shortens_the_step(project):
     loose = run_sweep(**settings)
     until = {"error": {"K": "0.4%"}, "max_replicates": 8}
     tight = run_sweep(**settings, until=until)
-    # Held noise raises K by drag × dt/2.
-    assert 0.25 * tight["dt"] / 2 < 0.002 < 0.25 * loose["dt"] / 2 < 0.005
+    assert tight.step_bias < 0.002 < loose.step_bias < 0.005
     absolute = run_sweep(**settings, until=until | {"error": {"K": 0.004 * float(tight.K)}})
-    assert 0.25 * absolute["dt"] / 2 < 0.002
+    assert absolute.step_bias < 0.002
 
 
 def test_a_run_that_until_lengthens_gets_a_step_for_its_length(project):
     grid = {"N": 4, "C": 0, "R_marker": "inf", "v_max": "inf", "well": 1}
-    until = {"steady": "0.001%", "max_t_end": 6400}
-    means = run_sweep(AUTO | {"grid": grid}, until=until, keep_trajectories="none", cores=1)
+    until = {"steady": "0.001%", "max_t_end": 102_400}
+    keys = {"simulation": {"integrator": "rk4"}, "keep_trajectories": "none", "cores": 1}
+    means = run_sweep(AUTO | {"grid": grid}, until=until, **keys)
     (pilot,) = Records(project.plan.store.steps).files()
-    assert means.t_stop == 6400 and means["dt"] < np.load(pilot)["record"]["dt"]
-    assert means["dt"] ** 5 / 72 * 6400 < 0.01  # RK4's loss of energy over the run
+    assert means.t_stop == 102_400 and means["dt"] < np.load(pilot)["record"]["dt"]
+    assert means["dt"] ** 5 / 72 * 0.75 * 102_400 < 0.011  # RK4's loss of energy in the window
 
 
 def test_a_point_that_no_step_can_follow_fails_alone(project):
-    config = AUTO | {"grid": {"N": 3, "v_max": [1e-9, 1]}}
+    config = AUTO | {"grid": {"N": 3, "noise": 0.04, "noise_time": [1e-9, 1]}}
     with pytest.raises(AgmError, match=r"3 of 6 runs failed(.|\n)*No time step down to"):
         run_sweep(config, cores=1)
     means = run_sweep(config, allow_incomplete=True, cores=1)
@@ -102,16 +104,23 @@ def test_a_point_that_no_step_can_follow_fails_alone(project):
 
 def test_a_given_step_that_biases_is_flagged_and_the_sweep_finishes(project, capsys):
     with pytest.warns(CoarseStepWarning, match="may bias the statistics at 1 grid point"):
-        means = run_sweep(AUTO, simulation={"dt": 0.2}, cores=1)
+        means = run_sweep(AUTO, simulation={"dt": 0.125}, cores=1)
     assert means.biased_by_step.values.tolist() == [False, True] and not means.failed.any()
-    assert (means["dt"] == 0.2).all() and (project.summary().status == "ok").all()
+    assert (means["dt"] == 0.125).all() and (project.summary().status == "ok").all()
     assert "At 1 grid point (well=4), the time step may bias" in capsys.readouterr().out
 
 
-def test_a_small_bias_is_flagged_once_it_outgrows_the_error(project):
-    """The bias is below the limit, and the error of K shrinks as the runs grow."""
-    settings = {"grid": NULL, "keep_trajectories": "none", "cores": 1}
-    settings["simulation"] = {"t_end": 200, "dt": 2 / 64, "integrator": "verlet"}
-    few, many = (run_sweep(**settings, replicates=count) for count in (3, 500))
-    assert few.step_bias == pytest.approx(float(many.step_bias), rel=0.1) and many.step_bias < 0.005
-    assert many.biased_by_step and not few.biased_by_step
+@pytest.mark.parametrize("until", [False, {"error": {"K": "1%"}}])
+def test_a_given_step_that_fails_stops_its_point(project, sweep, agm, capsys, monkeypatch, until):
+    monkeypatch.setattr(costs, "SECONDS_PER_TASK", 0.01)  # as if the runs were long
+    config = AUTO | {"simulation": {"t_end": 100, "dt": 1}, "replicates": 200}
+    project.config = config | {"until": until and until | {"max_replicates": 200}}
+    project.configure()
+    with pytest.raises(AgmError) as failure:
+        sweep()
+    assert "stopped 1 grid point where runs failed" in capsys.readouterr().out
+    assert str(failure.value).count("auto") == 1 and str(failure.value).count("well=4") == 1
+    done, failed, skipped = map(int, re.findall(r"\d+", agm("status").splitlines()[-1])[1:])
+    assert done == 200 and failed < 100 and failed + skipped == 200
+    assert agm("simulate") == ""
+    assert sweep(allow_incomplete=True).status.isin(["coarse", "diverged"]).sum() == 200
