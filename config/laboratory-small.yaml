@@ -18,7 +18,7 @@ models:
     fixed: {drag: 0.05, noise: 0.04}
     ranges:
       C: {start: 5, stop: 20, scale: log}
-simulation: {t_end: 600, dt: 0.25, save_every: 2}
+simulation: {t_end: 600, save_every: 2}
 search: {seed: 0, first: 32, rounds: 3, each_round: 16, best: 6, replicates: 4}
 judging:
   seed: 1000

@@ -87,7 +87,7 @@ models:
       noise_time: *memory
 
 # The window of the search is the last half of each run.
-simulation: {t_end: 1600, dt: 0.25, save_every: 4}
+simulation: {t_end: 1600, save_every: 4}
 
 # A Sobol sample of `first` candidates, and then rounds that are drawn around the `best` so far.
 search: {seed: 0, first: 256, rounds: 6, each_round: 96, best: 20, replicates: 2}

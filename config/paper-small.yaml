@@ -15,7 +15,7 @@ marker:
 newtonian:
   grid: {N: 20, R_marker: [15, 30], C: 0.1, interaction: newtonian}
   replicates: 2
-  simulation: {t_end: 100, dt: 0.02}
+  simulation: {t_end: 100}
 
 fragments:
   grid: {N: [5, 50], R_r: [0, 3], R_marker: [15, .inf]}

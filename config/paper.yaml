@@ -1,7 +1,7 @@
 # What `snakemake --cores all paper` computes; docs/findings.md says what comes of it.
 # Each sweep is an ordinary config, which takes `results`, `store` and `dask` from yours.
 # What it omits has the default: R_ad 10, R_r 3, R_marker 15 and v_max 1, which are the paper's,
-# and C 10, dt 0.1 and the window t = 200 to 1000, which are ours.
+# and C 10 and the window t = 200 to 1000, which are ours. These sweeps do not run until steady.
 # The scorecard matches a control of independent midges to each sweep, which needs no setting.
 
 # The paper's own simulations.
@@ -20,7 +20,7 @@ marker:
   replicates: 12
 
 # Gravity without adaptation, which would weaken the pull about a hundredfold. So this C gives
-# forces of the same size. They are unbounded, and need a finer step.
+# forces of the same size.
 newtonian:
   grid:
     N: 40
@@ -28,7 +28,6 @@ newtonian:
     C: 0.1
     interaction: newtonian
   replicates: 8
-  simulation: {dt: 0.02}
 
 # With and without repulsion and marker.
 fragments:

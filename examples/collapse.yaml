@@ -13,5 +13,5 @@ grid:
 
 replicates: 12
 keep_trajectories: 1
-simulation: {t_end: 30, dt: 0.01, save_every: 0.1, integrator: verlet}
+simulation: {t_end: 30, save_every: 0.1}
 analysis: {t_start: 0, windows: 150}

@@ -12,5 +12,5 @@ grid:
 
 replicates: 32
 keep_trajectories: 1
-simulation: {t_end: 2000, dt: auto}
+simulation: {t_end: 2000}
 analysis: {t_start: 400}

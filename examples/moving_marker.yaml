@@ -16,5 +16,5 @@ grid:
 
 replicates: 16
 keep_trajectories: 1
-simulation: {t_end: 1400, dt: 0.2}
+simulation: {t_end: 1400}
 analysis: {t_start: 400}

@@ -10,5 +10,5 @@ grid:
 
 replicates: 32
 keep_trajectories: 1
-simulation: {t_end: 1000, dt: 0.2}
+simulation: {t_end: 1000}
 analysis: {t_start: 200}

@@ -21,5 +21,5 @@ grid:
 
 replicates: 8
 keep_trajectories: 1
-simulation: {t_end: 1200, dt: auto}
+simulation: {t_end: 1200}
 analysis: {t_start: 400, extra: [susceptibility]}

@@ -18,5 +18,6 @@ grid:
 
 replicates: 16
 keep_trajectories: 1
-simulation: {t_end: 1000, dt: 0.2}
+# Runs are compared in pairs, which share their random force only if they share their step.
+simulation: {t_end: 1000, dt: 0.1}
 analysis: {t_start: 400}

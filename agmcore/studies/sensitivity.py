@@ -114,7 +114,7 @@ def _complete_runs(runs: xr.Dataset) -> xr.Dataset:
     if failed:
         raise InputError(
             f"{counted(failed, 'run')} failed, and indices without them would be biased. "
-            "`agm status` lists them. Lower simulation.dt or narrow the ranges, and run the sweep."
+            "`agm status` lists them. Use `dt: auto` or narrow the ranges, and run the sweep."
         )
     return runs
 

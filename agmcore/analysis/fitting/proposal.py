@@ -1,6 +1,5 @@
 """A sweep around a fit. What the forces do not decide is taken from the swarm's size and speed."""
 
-import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -20,7 +19,6 @@ QUANTILE = 0.99  # of distances and of speeds: the swarm's edge and its top spee
 STRAY = 3.0  # the edge is at most this many median distances from the centre
 SUITABLE_SPEEDS = (0.1, 1000.0)
 FRAMES = 500  # about one for each time that the top speed takes from centre to edge
-MAX_STEPS_PER_FRAME = 500
 
 
 class Proposal(NamedTuple):
@@ -55,18 +53,16 @@ def sweep_around(fit: Fit, run: xr.Dataset, interaction: str | None = None) -> P
     if stated:  # A run may not have settled, so only its own window is comparable.
         save_every = min(save_every, _nice_below(fit.t_stop / FRAMES))
         t_start, t_end = fit.t_start, tidy(math.ceil(tidy(fit.t_stop / save_every)) * save_every)
-    needed, affordable = _longest_step(grid, edge, speed), save_every / MAX_STEPS_PER_FRAME
-    dt = tidy(save_every * _nice_below(min(1.0, max(needed, affordable) / save_every)))
     config: dict[str, Any] = {
         "grid": grid,
-        "simulation": {"t_end": t_end, "dt": dt, "save_every": save_every},
+        "simulation": {"t_end": t_end, "save_every": save_every},
         "analysis": {"t_start": t_start},
     }
-    if needed < affordable:
+    if interaction == "newtonian" and not min(grid["R_r"]):
         config["allow_incomplete"] = True
         notes.append(
-            "Close encounters under this force are too fast for any affordable dt, so some runs "
-            "may come out too coarse. They are then listed, and left out of the summary."
+            "Without repulsion, close encounters may be too fast for any step, so that some runs "
+            "come out too coarse. They are then listed, and left out of the summary."
         )
 
     context = [*filter(None, [_standing(fit, interaction), fit.warning, _units(fit, tick)])]
@@ -152,19 +148,6 @@ def _unit_of_time(speed: float) -> float:
     """In the recording's own unit. Far from a speed of 1, no marker suits both start and edge."""
     slowest, fastest = SUITABLE_SPEEDS
     return 1.0 if slowest <= speed <= fastest else 10.0 ** -math.floor(math.log10(speed))
-
-
-def _longest_step(grid: dict[str, Any], edge: float, speed: float) -> float:
-    """Short beside a crossing, a meeting and the strongest kick, at every point of the grid."""
-    steps = [0.03 * grid["R_marker"]]  # A time, since the marker's own speed is 1.
-    for C, R_ad, R_r, v_max in itertools.product(*(grid[k] for k in ("C", "R_ad", "R_r", "v_max"))):
-        v = min(v_max, SPREAD * speed)
-        closest = 1 / (v**2 / C + 2 / R_r) if R_r else 0.0
-        softening = 0.0 if grid["interaction"] == "newtonian" else R_ad
-        steps += [0.04 * edge / v, v * (closest**2 + softening**2) / C]
-        if R_r > edge / 50:  # Shorter ranges are hardly ever met.
-            steps.append(0.4 * R_r / v)
-    return min(steps)
 
 
 def _standing(fit: Fit, interaction: str) -> str:

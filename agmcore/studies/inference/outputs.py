@@ -82,7 +82,6 @@ def _sweep_around(answer: Answer, replicas: Replicas, config: Config, path: Path
             points[name] = [_plain(name, value) for value in column]
     start = {"start": "uniform", "R_init": _plain("R_init", 1.3 * design.scales.size)}
     save_every = tidy(model.lag * model.interval)
-    steps = model.lag * max(swarm.steps_per_frame for swarm in swarms)
     settling = math.ceil(SETTLING / LAG)
     sweep: dict[str, Any] = {
         "results": f"results-{path.name}",
@@ -92,7 +91,6 @@ def _sweep_around(answer: Answer, replicas: Replicas, config: Config, path: Path
         "simulation": {
             "t_end": tidy((settling + model.frames // model.lag) * save_every),
             "save_every": save_every,
-            "dt": tidy(save_every / 2 ** math.ceil(math.log2(4 * steps))),
         },
         "analysis": {"t_start": tidy(settling * save_every)},
     }

@@ -71,7 +71,7 @@ def model_findings(laboratory: Laboratory, name: str) -> ModelFindings:
     if not order.size:
         raise AgmError(
             f"Every finalist of the model `{name}` has a failed run or an undefined target. "
-            "Lower simulation.dt, or raise judging.finalists."
+            "Use `dt: auto`, or raise judging.finalists."
         )
     best = order[0]
     chosen = int(np.nanargmin(distances[0, :, best]))

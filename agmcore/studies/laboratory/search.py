@@ -62,7 +62,7 @@ def rounds(laboratory: Laboratory, name: str, threads: int) -> Iterator[pd.DataF
         if usable < max(settings.best, study.judging.finalists):
             raise AgmError(
                 f"Only {usable} of {distance.size} candidates of the model `{name}` define every "
-                "target, without a failed run. Lower simulation.dt, or change its ranges."
+                "target, without a failed run. Use `dt: auto`, or change its ranges."
             )
         columns = {"distance": distance, "round": numbers, **model.at(shares)}
         table = pd.DataFrame(columns | dict(zip(study.searched, measured.T, strict=True)))

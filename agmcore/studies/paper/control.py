@@ -25,9 +25,6 @@ from agmcore.units import tidy
 DRAG = 0.01
 NOISE_TIME = 4.0
 RELAXATIONS = 7  # of the energy, each lasting 1/drag, after which it is steady to 0.1%
-# The random force is held for a step, which adds (dt/noise_time)²/12 to the energy.
-LONGEST_STEP = NOISE_TIME / 4
-RADIANS_PER_STEP = 0.2
 # R_ad only sets the size of the start here.
 ALONE = {"C": 0, "R_ad": 1e-3, "R_r": 0, "R_marker": math.inf, "v_max": math.inf}
 MATCHED = {"K": "K", "kinetic_energy": "kinetic energy"}
@@ -49,7 +46,6 @@ def control_config(
     well, noise = well_and_noise(N, K, kinetic_energy, drag)
     frame, (t_start, t_stop) = model.simulation.save_every, model.window
     delay = frame * max(0, math.ceil((RELAXATIONS / drag - t_start) / frame))
-    step = min(LONGEST_STEP, RADIANS_PER_STEP / math.sqrt(well.max()))
     values = {
         "results": f"{model.results}-control",
         "store": model.store,
@@ -57,11 +53,7 @@ def control_config(
         "grid": ALONE | {"drag": drag, "noise_time": NOISE_TIME},
         "replicates": model.replicates,
         "seed": model.seed,
-        "simulation": {
-            "t_end": tidy(model.simulation.t_end + delay),
-            "dt": frame / math.ceil(frame / step),
-            "save_every": frame,
-        },
+        "simulation": {"t_end": tidy(model.simulation.t_end + delay), "save_every": frame},
         "analysis": {
             "t_start": tidy(t_start + delay),
             "t_stop": tidy(t_stop + delay),

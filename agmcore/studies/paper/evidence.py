@@ -85,7 +85,8 @@ def settings(runs: xr.Dataset) -> str:
     }
     (interaction,) = values.pop("interaction")
     parts = [f"{name} = {_span(numbers)}" for name, numbers in values.items()]
-    return f"{interaction.capitalize()}; {', '.join(parts)}, dt = {runs.attrs['dt']}"
+    steps = [float(f"{dt:.3g}") for dt in np.ravel(runs.dt) if np.isfinite(dt)] or [np.nan]
+    return f"{interaction.capitalize()}; {', '.join(parts)}, dt = {_span(steps)}"
 
 
 def sweep_caption(runs: xr.Dataset, window: bool = True) -> str:

@@ -127,7 +127,9 @@ def _in_recordings_units(point: xr.Dataset) -> str:
 
 
 def _settings(texts: dict[str, str]) -> str:
-    return ", ".join(v if k == "interaction" else f"{k} = {v}" for k, v in texts.items())
+    """A point at which `until` stopped short says so."""
+    shown = ((k, v) for k, v in texts.items() if (k, v) != ("limit", "none"))
+    return ", ".join(v if k == "interaction" else f"{k} = {v}" for k, v in shown)
 
 
 def place_in_sweep(points: xr.Dataset) -> list[str]:
