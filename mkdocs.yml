@@ -3,7 +3,7 @@ site_name: agmcore
 strict: true
 use_directory_urls: false # so that the pages open from the disk
 hooks: [docs/tools/hooks.py]
-watch: [README.md, CONTRIBUTING.md, config, examples]
+watch: [README.md, CONTRIBUTING.md, CHANGELOG.md, config, examples]
 extra_css: [docs/tools/site.css]
 
 theme:
@@ -53,6 +53,7 @@ nav:
       - docs/statistics.md
       - docs/api.md
       - docs/performance.md
+      - CHANGELOG.md
   - Development:
       - CONTRIBUTING.md
       - docs/architecture.md

@@ -7,7 +7,7 @@ import inspect
 import re
 from pathlib import Path
 
-from agmcore.analysis.estimators import EXTRAS, OF_MINORITY, VARIABLES
+from agmcore.analysis.estimators import EXTRAS, OF_EARLY_WINDOW, OF_MINORITY, VARIABLES
 from agmcore.model.params import PARAMETERS, RATIO_SUFFIX, default_text
 from agmcore.units import units
 from docs.tools.api import PUBLIC
@@ -60,6 +60,7 @@ TABLES = {
     "docs/statistics.md": {
         "window": table(statistics(v for v in VARIABLES.values() if v.is_of_window)),
         "series": table(statistics(v for v in VARIABLES.values() if not v.is_of_window)),
+        "early": table(statistics(OF_EARLY_WINDOW.values())),
         "minority": table(statistics(OF_MINORITY.values())),
         "motion": table(statistics(EXTRAS.values())),
     },

@@ -17,6 +17,7 @@ from tests.project import Project
 ROOT = Path(__file__).parents[2]
 PAGES = [page for p in ("*.md", "[ce]*/README.md", "docs/*.md") for page in sorted(ROOT.glob(p))]
 SWEEP = {"grid": {"N": [3, 15, 90], "R_ad": 10, "R_r": 3, "v_max": 1}, "replicates": 2}
+SWEEP["simulation"] = {"t_end": 1000}  # Ninety midges take a minute to become steady.
 
 
 def as_script(page):
