@@ -11,6 +11,7 @@ ROOT = Path(__file__).parents[2]
 PUBLISHED = (
     "README.md",
     "CONTRIBUTING.md",
+    "CHANGELOG.md",
     "CITATION.cff",
     "config/*.*",
     "docs/*.md",
