@@ -17,10 +17,9 @@ from agmcore.figures.view import (
     CENTRE,
     KINETIC,
     KURTOSES,
-    MAIN,
+    KURTOSIS,
     MINORITY,
     ORDER,
-    POOLED_KURTOSIS,
     View,
 )
 from agmcore.store.datasets import open_summary
@@ -47,8 +46,7 @@ def sweep_figures(view: View, store: Store) -> dict[str, Callable[[], Figure]]:
     if not curves:
         curves["N"] = partial(against_axis if "N" in view.axes else against_parameter, view, "N")
     figures |= {f"against_{name}": draw for name, draw in curves.items()}
-    pooled = [POOLED_KURTOSIS] if POOLED_KURTOSIS.variable in view.means else []
-    for quantity in (*MAIN, *pooled, *view.own):
+    for quantity in view.main if KURTOSIS in view.main else (*view.main, KURTOSIS):
         if len(view.gridded) > 1:
             figures[f"map_{quantity.variable}"] = partial(heat_maps, view, quantity)
         if len(view.scattered) > 1:

@@ -24,6 +24,8 @@ _LOOKS = {
     INCOMPLETE: "Crosses",
 }
 SHAPES = ("o", "s", "D")  # one for each curve; a triangle has no room for a dot
+RING: dict[str, Any] = {"marker": "o", "mfc": "none", "mec": "black", "mew": 0.6, "ls": ""}
+LIMITED = "limited"  # the id of the rings
 
 
 def marks_of(steadiness: Array, runs_left_out: Array) -> Array:
@@ -53,6 +55,20 @@ def draw_marks(
         if chosen.any():
             axes.plot(x[chosen], y[chosen], gid=mark, **shared | own)
     draw_dots(axes, x, y, marks, size, color)
+
+
+def draw_rings(axes: Axes, x: Array, y: Array, limited: Array, size: float = 10) -> None:
+    """A ring around each point at which `until` stopped short of its goal."""
+    if limited.any():
+        look: dict[str, Any] = {"ms": size, "rasterized": x.size > MOST_AS_VECTORS}
+        axes.plot(x[limited], y[limited], gid=LIMITED, zorder=3, **RING | look)
+
+
+def ring_ends(axes: Axes, x: Array, y: Array, limited: Array) -> None:
+    """A ring on the last value of each curve that is `limited`. `x` and `y` are (curve, point)."""
+    known = np.isfinite(x + y)
+    is_last = known & (known.cumsum(axis=1) == known.sum(axis=1, keepdims=True))
+    draw_rings(axes, x, y, is_last & limited[:, None])
 
 
 def draw_dots(axes: Axes, x: Array, y: Array, marks: Array, size: float, color: str) -> None:

@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from agmcore.analysis.estimators import EXTRAS
+from agmcore.figures.marks import ring_ends
 from agmcore.figures.scales import plain, setting, with_units
 from agmcore.figures.style import COLOURS, GUIDE, Sheet, plain_log_ticks
-from agmcore.figures.view import View
+from agmcore.figures.view import View, stopped_short
 
 BASELINE = "pair_correlation_shuffled"
 MOTION = [name for name, one in EXTRAS.items() if one.dims and name != BASELINE]
@@ -65,11 +66,14 @@ def of_sweep(view: View, name: str) -> Figure:
     if name in view.own_curves and cut.replicates.max() > 1:
         most = f"at most {cut.replicates.max().item():,} replicates"
         averaging = f"Mean ± standard error over {most}. Runs without a value are left out."
-    notes = [averaging, *view.cautions(cut, [name])]
+    notes = [averaging, *view.cautions(cut, [name], ringed=True)]
     sheet = Sheet((1, 1), view.settings(family), notes, panel=(4.0, 2.7))
     axes, keys = sheet.axes(0, 0), list[Artist]()
     for k, value in enumerate(cut[family].values.tolist()):
+        first = len(axes.lines)
         styles = draw_curve(axes, cut.isel({family: k}), name, COLOURS[k])
+        x, y = np.transpose(axes.lines[first].get_xydata())
+        ring_ends(axes, x[None], y[None], stopped_short(cut)[[k]])
         keys.append(
             Line2D([], [], color=COLOURS[k], label=setting(family, value, cut[family].units))
         )

@@ -16,7 +16,7 @@ from agmcore.analysis.intervals import UNDECIDED
 from agmcore.analysis.precision import DRIFTING
 from agmcore.arrays import Array
 from agmcore.config.grid import POINT
-from agmcore.figures.marks import INCOMPLETE, SHAPES, draw_dots, draw_marks, key_to
+from agmcore.figures.marks import INCOMPLETE, SHAPES, draw_dots, draw_marks, draw_rings, key_to
 from agmcore.figures.scales import cell_scale, setting
 from agmcore.figures.statistics import MEASURED, choose_y_scale, colour_bar, colours_for, map_sheet
 from agmcore.figures.style import (
@@ -29,7 +29,7 @@ from agmcore.figures.style import (
     plain_log_ticks,
     wrapped,
 )
-from agmcore.figures.view import MAIN, Quantity, View
+from agmcore.figures.view import Quantity, View, stopped_short
 
 MAX_ERROR_BARS = 300
 DISC = 1.6  # the size of a point on a map, over that on a curve
@@ -41,14 +41,14 @@ def against_parameter(view: View, name: str, quantities: Sequence[Quantity] = ()
     """All points at once, so the other parameters show as scatter."""
     family, members = view.family(besides=POINT)
     free: dict[str, Any] = {family: members, POINT: slice(None)}
-    cut, quantities = view.cut(**free), quantities or (*MAIN, *view.own)
+    cut, quantities = view.cut(**free), quantities or view.main
     size = cut.sizes[POINT]
     parts = [cut] if family == POINT else [cut.isel({family: k}) for k in range(len(members))]
     others = [other for other in view.scattered if other != name]
     notes = [
         view.averaging(cut, " ± standard error" if size <= MAX_ERROR_BARS else "", quantities),
         f"The points also differ in {', '.join(others)}." if others else "",
-        *view.cautions(cut, [quantity.variable for quantity in quantities]),
+        *view.cautions(cut, [quantity.variable for quantity in quantities], ringed=True),
         key_to(*(quantity.marks(cut) for quantity in quantities)),
         UNDEFINED if any(q.measured(cut)[0].isnull().any() for q in quantities) else "",
     ]
@@ -67,6 +67,7 @@ def against_parameter(view: View, name: str, quantities: Sequence[Quantity] = ()
             axes.plot(x, mean, gid=MEASURED, ls="")  # The scale is chosen from this.
             marks = quantity.marks(part)
             draw_marks(axes, x, mean, marks, dots["ms"], colour, SHAPES[row])
+            draw_rings(axes, x, mean, stopped_short(part), 2.2 * dots["ms"])
             # Outside the panel, a cross cannot be read as a number.
             lost = x[np.isnan(mean)]
             above, frame = np.full(lost.size, 1.04 + 0.04 * row), axes.get_xaxis_transform()
@@ -96,7 +97,7 @@ def scatter_map(view: View, quantity: Quantity) -> Figure:
     notes = [
         view.averaging(cut, quantities=[quantity]),
         f"The points also differ in {', '.join(left_out)}." if left_out else "",
-        *view.cautions(cut),
+        *view.cautions(cut, ringed=True),
         key_to(marks),
     ]
     sheet = map_sheet(count, view.settings(POINT), notes)
@@ -116,6 +117,7 @@ def scatter_map(view: View, quantity: Quantity) -> Figure:
             rasterized=dots["rasterized"],
         )
         _mark_discs(axes, x, y, marks, dots)
+        draw_rings(axes, x, y, stopped_short(cut), 1.6 * DISC * dots["ms"])
         axes.tick_params(labelbottom=row == count, labelleft=column == 0)
         axes.xaxis.label.set_visible(row == count)
         axes.yaxis.label.set_visible(column == 0)

@@ -57,6 +57,11 @@ def with_units(text: str, units: str) -> str:
     return text if units in ("1", UNKNOWN) else f"{text} ({units.translate(_SUPERSCRIPTS)})"
 
 
+def power_of_ten(value: float) -> str:
+    """Such as "10³", in plain text."""
+    return "10" + str(round(math.log10(value))).translate(_SUPERSCRIPTS)
+
+
 @dataclass(frozen=True)
 class Scale:
     """Where the values of a parameter lie along a plot's axis."""
@@ -102,7 +107,7 @@ def curve_scale(axis: xr.DataArray) -> Scale:
         return Scale(values, cells.positions, label)
     scales = [Scale(values, axis.values, label)] if np.isfinite(values).all() else []
     if scales and 0 < 5 * values[0] < values[-1]:
-        scales.append(Scale(values, np.log(axis.values), f"{label}, log scale"))
+        scales.append(Scale(values, np.log(axis.values), f"{label}, log\N{NO-BREAK SPACE}scale"))
     best = max(scales, key=_smallest_gap, default=None)
     if best and (_smallest_gap(best) > CRAMPED or axis.size > MAX_EVENLY_SPACED):
         return best

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colorizer import Colorizer, ColorizingArtist
@@ -16,17 +17,27 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
+from matplotlib.ticker import LogLocator, NullLocator
 
-from agmcore.analysis.precision import OCTAVES
+from agmcore.analysis.precision import OCTAVES, STEADY
 from agmcore.arrays import Array
-from agmcore.figures.marks import INCOMPLETE, SHAPES, draw_marks, key_to, marks_of
-from agmcore.figures.scales import Range, cell_scale, curve_scale, setting, with_units
+from agmcore.figures.marks import (
+    INCOMPLETE,
+    SHAPES,
+    draw_marks,
+    draw_rings,
+    key_to,
+    marks_of,
+    ring_ends,
+)
+from agmcore.figures.scales import Range, cell_scale, curve_scale, power_of_ten, setting, with_units
 from agmcore.figures.style import (
     CHARACTER,
     COLOUR_BAR,
     COLOURS,
     GAP,
     GUIDE,
+    LINE,
     MAP_GAP,
     PAIRED,
     Sheet,
@@ -37,12 +48,11 @@ from agmcore.figures.style import (
 from agmcore.figures.view import (
     ALL,
     BY_OCTAVE,
-    KURTOSIS,
-    MAIN,
-    POOLED_KURTOSIS,
     SERIES,
+    TIME,
     Quantity,
     View,
+    between,
     stopped_short,
 )
 
@@ -51,18 +61,10 @@ MAX_MARKERS = 40  # and still longer ones no markers.
 FEW_FRAMES = 10  # The kurtosis of three samples is always −1.5.
 SHORT_WINDOWS = "So few frames in a point bias K and the kurtoses: lower analysis.windows."
 WHOLE_RUN = "A curve's markers judge its whole run."
-LIMITED = "Rings: `until` stopped there short of its goal."
-RING: dict[str, Any] = {
-    "marker": "o",
-    "ms": 10,
-    "mfc": "none",
-    "mec": "black",
-    "mew": 0.6,
-    "ls": "",
-}
 WINDOW_COLOUR = "#ececec"
 SIDE_BY_SIDE = 0.22  # the spacing of points that share a category
-MEASURED, EXPECTED, POOLED = "measured", "expected", "pooled"  # the ids of curves
+MEASURED, EXPECTED, EARLY = "measured", "expected", "early"  # the ids of curves
+PALE: dict[str, Any] = {"alpha": 0.3, "linewidth": 3, "solid_capstyle": "round", "zorder": 1.2}
 # For a lone point of theory. A single dash would pass for the end of an error bar.
 DASHES = Path([(x, 0) for x in (-8, -4, -2, 2, 4, 8)], [Path.MOVETO, Path.LINETO] * 3)
 THEORY = {"linestyle": "--", "linewidth": 0.9, "marker": DASHES, "markersize": 16, "gid": EXPECTED}
@@ -72,79 +74,91 @@ def against_axis(view: View, axis: str, quantities: Sequence[Quantity] = ()) -> 
     """A panel for each quantity, with a curve for each of a few values of another axis."""
     family, members = view.family(besides=axis)
     cut = view.cut(**{axis: slice(None), family: members}).transpose(family, axis, ...)
-    scale, quantities = curve_scale(cut[axis]), quantities or (*MAIN, *view.own)
+    scale, quantities = curve_scale(cut[axis]), quantities or view.main
     joined = not isinstance(scale.values[0], str)
     shifts = (0 if joined else SIDE_BY_SIDE) * (np.arange(len(members)) - (len(members) - 1) / 2)
-    x, limited = scale.positions + shifts[:, None], stopped_short(cut).values
+    x, limited = scale.positions + shifts[:, None], stopped_short(cut)
     marks = [_drawn(quantity.marks(cut)) for quantity in quantities]
+    early = [view.early(quantity) for quantity in quantities]
     notes = [
         view.averaging(cut, " ± standard error", quantities),
-        *view.cautions(cut, [quantity.variable for quantity in quantities]),
+        *view.cautions(cut, [quantity.variable for quantity in quantities], ringed=True),
+        "The pale values are of the same runs, and need not be steady." if any(early) else "",
         "Theory is drawn where it applies." if any(one.theory for one in quantities) else "",
         _failure_note(cut),
         key_to(*marks),
-        LIMITED if limited.any() else "",
     ]
-    shape = math.ceil(len(quantities) / 2), 2
-    sheet = Sheet(
-        shape, view.settings(axis, family), notes, panel=PAIRED, gap=(GAP, 0.85), head=0.5
-    )
+    shape, head = (math.ceil(len(quantities) / 2), 2), 0.5 + any(early) * 2 * LINE
+    title = view.settings(axis, family)
+    sheet = Sheet(shape, title, notes, panel=PAIRED, gap=(GAP, 0.85), head=head)
     for k, quantity in enumerate(quantities):
         axes = sheet.axes(*divmod(k, 2))
         # A line would pass through 0 on its way from 179° to −179°.
         has_line = joined and not (quantity.own and quantity.own.period)
         _draw_curves(axes, x, quantity.label(cut), quantity.measured(cut), marks[k], has_line)
-        if limited.any():
-            axes.plot(x[limited], quantity.measured(cut)[0].values[limited], **RING)
+        draw_rings(axes, x, quantity.measured(cut)[0].values, limited)
         if quantity.theory:
             _draw_theory(axes, x, quantity, cut, joined)
-        if quantity is KURTOSIS and POOLED_KURTOSIS not in quantities:
-            _draw_pooled(axes, x, cut, joined)
+        if before := early[k]:
+            _draw_early(axes, x, before.measured(cut), joined)
         choose_y_scale(axes, quantity)
         margin = 0.06 * np.ptp(scale.positions) if joined else 0.5
         axes.set_xlim(scale.positions[0] - (margin or 1), scale.positions[-1] + (margin or 1))
         axes.set_xticks(*scale.ticks(room=int(0.88 * sheet.panel[0] / CHARACTER)))
         axes.set_xlabel(wrapped(scale.label, PAIRED[0]))
     sheet.legend(_family_legend(cut[family]))
+    if any(early):
+        sheet.legend(_window_legend(view, cut), row=1)
     return sheet.figure
 
 
 def against_time(view: View) -> Figure:
-    """The time series at the held point, with the analysis window shaded."""
+    """The time series at the held point, with the analysis window shaded.
+
+    Runs that go on until steady have a series only in that window, and each has its own length.
+    """
     family, members = view.family()
     cut = view.cut(**{family: members}).transpose(family, ...)
     (along,), is_whole = set(cut.K_series.dims) - {family}, "t_end" in cut.attrs
-    width = (cut.t_end if is_whole else cut.t_start.min().item()) / cut.sizes[along]
+    # However long a run grows, its window has no more frames than before they thin out.
+    span = cut.t_end if is_whole else min(cut.t_start.min(), cut.attrs.get("thin_after", math.inf))
+    width = float(span) / cut.sizes[along]
     # With fewer frames than windows, the empty ones would break every curve.
     filled = cut.kinetic_energy_series.notnull().any(family).values
     if filled.any():
         cut = cut.isel({along: filled})
     x = np.broadcast_to(cut.time.values, cut.K_series.shape)
+    keys: list[Artist] = [*_family_legend(cut[family])]
+    if is_whole:
+        covered = f"Each point covers {width:.4g} {cut.time.units}."
+        limits, label = (0, cut.t_end), with_units("time", cut.time.units)
+        keys.append(Patch(color=WINDOW_COLOUR, label="analysis window"))
+    else:
+        covered = "Each curve covers its own window; against_log_time shows what came before."
+        x, limits, label = x / cut.t_stop.values[:, None], (0.48, 1.02), "time / length of the run"
+        for key, length in zip(keys, cut.t_stop.values, strict=True):
+            key.set_label(f"{key.get_label()},\nrun of {length:{TIME}} {cut.time_unit}")
     marks = _marks_over_time(cut, x)
-    window, *cautions = view.cautions(cut, ["K" + SERIES])
     notes = [
         view.averaging(cut, " ± standard error"),
-        f"Each point covers {width:.4g} {cut.time.units}." if is_whole else window,
-        *cautions,
+        covered,
+        *view.cautions(cut, ["K" + SERIES], ringed=True)[1:],
         SHORT_WINDOWS if width < FEW_FRAMES * cut.save_every else "",
         _failure_note(cut),
         WHOLE_RUN if key_to(marks) else "",
         key_to(marks),
     ]
-    sheet = Sheet((3, 2), view.settings(family), notes, panel=PAIRED, gap=(GAP, 0.6))
+    head = 0.3 if is_whole else 0.3 + LINE
+    sheet = Sheet((3, 2), view.settings(family), notes, panel=PAIRED, gap=(GAP, 0.6), head=head)
     for k, quantity in enumerate(ALL):
-        axes = sheet.axes(*divmod(k, 2))
-        for span in set(zip(cut.t_start.values, cut.t_stop.values, strict=True)):
-            axes.axvspan(*span, color=WINDOW_COLOUR, linewidth=0, zorder=0)
-        _draw_curves(axes, x, quantity.label(cut), quantity.measured(cut, SERIES), marks)
+        axes, measured = sheet.axes(*divmod(k, 2)), quantity.measured(cut, SERIES)
+        if is_whole:
+            _shade(axes, cut.t_start.values[0], cut.t_stop.values[0])
+        _draw_curves(axes, x, quantity.label(cut), measured, marks)
+        ring_ends(axes, x, measured[0].values, stopped_short(cut))
         choose_y_scale(axes, quantity)
-        axes.set(
-            xlim=(0, cut.attrs.get("t_end", cut.t_stop.max())),
-            xlabel=with_units("time", cut.time.units),
-        )
-    sheet.legend(
-        [*_family_legend(cut[family]), Patch(color=WINDOW_COLOUR, label="analysis window")]
-    )
+        axes.set(xlim=limits, xlabel=label)
+    sheet.legend(keys)
     return sheet.figure
 
 
@@ -161,7 +175,9 @@ def against_log_time(view: View) -> Figure:
     notes = [
         view.averaging(cut, " ± standard error"),
         "Each point covers a doubling of the time. Short windows lower the kurtosis.",
-        *view.cautions(cut, ["K" + OCTAVES])[1:],
+        "" if "t_end" in cut.attrs else "The last point of a curve is its analysis window.",
+        *view.cautions(cut, ["K" + OCTAVES], ringed=True)[1:],
+        f"Shaded: {view.early_name}." if view.early_window else "",
         _failure_note(cut),
         WHOLE_RUN if key_to(marks) else "",
         key_to(marks),
@@ -170,12 +186,19 @@ def against_log_time(view: View) -> Figure:
     for k, quantity in enumerate(BY_OCTAVE):
         axes = sheet.axes(*divmod(k, 2))
         mean, error = quantity.measured(cut, OCTAVES)
+        if view.early_window:
+            _shade(axes, *view.early_window)
         _draw_curves(axes, x, quantity.label(cut), (mean.where(x > 0), error), marks)
+        ring_ends(axes, x, mean.values, stopped_short(cut))
         choose_y_scale(axes, quantity)
         limits = np.nanmin(x) / 1.5, np.nanmax(x) * 1.5
         axes.set(xscale="log", xlim=limits, xlabel=with_units("time", cut.time.units))
-        if limits[1] < 100 * limits[0]:  # Over more decades, only powers of ten have room.
+        if limits[1] < 100 * limits[0]:
             plain_log_ticks(axes.xaxis, most=4)
+        else:  # Over more decades, only powers of ten have room.
+            axes.xaxis.set_major_locator(LogLocator(numticks=6))
+            axes.xaxis.set_major_formatter(lambda value, _: power_of_ten(value))
+            axes.xaxis.set_minor_locator(NullLocator())
     sheet.legend(_family_legend(cut[family]))
     return sheet.figure
 
@@ -191,16 +214,36 @@ def _drawn(marks: Array) -> Array:
     return np.where((marks.shape[-1] <= MAX_MARKERS) | (marks == INCOMPLETE), marks, "")
 
 
-def _draw_pooled(axes: Axes, x: Array, cut: xr.Dataset, joined: bool) -> None:
-    """Beside the mean of each run's kurtosis, which is too low for a small swarm."""
-    if POOLED_KURTOSIS.variable not in cut:
-        return
-    means, errors = (part.values for part in POOLED_KURTOSIS.measured(cut))
+def _shade(axes: Axes, start: float, stop: float) -> None:
+    axes.axvspan(start, stop, color=WINDOW_COLOUR, linewidth=0, zorder=0)
+
+
+def _draw_early(
+    axes: Axes, x: Array, measured: tuple[xr.DataArray, xr.DataArray], joined: bool
+) -> None:
+    """Pale, and without the markers that tell of steadiness. All arrays are (curve, point)."""
+    means, errors = (part.values for part in measured)
     for k, (places, mean, error) in enumerate(zip(x, means, errors, strict=True)):
-        look: dict[str, Any] = {"color": COLOURS[k], "zorder": 1.5}
-        axes.plot(places, mean, ":+" if joined else "+", gid=POOLED, **look)
-        axes.vlines(places, mean - error, mean + error, linewidth=3, alpha=0.3, **look)
-    axes.set_title("solid: run by run; +: pooled", loc="right", y=1, size=8, color=GUIDE)
+        look = PALE | {"color": COLOURS[k], "ms": 5, "mew": 0, "markevery": _alone(mean, joined)}
+        axes.plot(places, mean, "o-" if joined else "o", gid=EARLY, **look)
+        axes.vlines(places, mean - error, mean + error, COLOURS[k], lw=0.9, alpha=0.4, zorder=1.2)
+
+
+def _alone(curve: Array, joined: bool) -> Array:
+    """Which points of a curve no line reaches."""
+    known = np.pad(np.isfinite(curve), 1)
+    return np.asarray(~(known[:-2] | known[2:]) | (not joined))
+
+
+def _window_legend(view: View, cut: xr.Dataset) -> list[Line2D]:
+    """The keys that tell the analysis window from the early one."""
+    assert view.early_window
+    late = "the steady state" if (cut.steadiness.values == STEADY).all() else "the end of the runs"
+    early = f"{view.early_name},\n{between(*view.early_window, cut.time_unit)}"
+    return [
+        Line2D([], [], color="black", label=f"with markers:\n{late}"),
+        Line2D([], [], color="black", label=f"pale: {early}", **PALE),
+    ]
 
 
 def _draw_curves(
@@ -229,7 +272,7 @@ def _draw_curves(
 def choose_y_scale(axes: Axes, quantity: Quantity) -> None:
     """From the curves that have been drawn, whatever their error bars."""
     curves = [
-        line.get_ydata() for line in axes.lines if line.get_gid() in (MEASURED, EXPECTED, POOLED)
+        line.get_ydata() for line in axes.lines if line.get_gid() in (MEASURED, EXPECTED, EARLY)
     ]
     values = Range.of(np.concatenate(curves, dtype=float), quantity.signed)
     if values is None:
@@ -249,8 +292,7 @@ def _draw_theory(axes: Axes, x: Array, quantity: Quantity, cut: xr.Dataset, join
     look: dict[str, Any] = THEORY | ({} if joined else {"linestyle": ""})
     for k, curve in enumerate(expected):
         # A dash marks only the points that no line reaches.
-        known = np.pad(np.isfinite(curve), 1)
-        alone = ~(known[:-2] | known[2:]) | (not joined)
+        alone = _alone(curve, joined)
         axes.plot(x[k], curve, color=COLOURS[k], markevery=alone, zorder=1.5, **look)
     axes.set_title(f"dashed: {quantity.theory_name}", loc="right", y=1, size=8, color=GUIDE)
 
@@ -291,12 +333,11 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
     marks = {pair: some for pair, some in marks.items() if max(some.shape) <= MAX_MARKED_CELLS}
     means = np.concatenate([mean.ravel() for mean, _ in measured.values()])
     has_errors = any(np.isfinite(error).any() for _, error in measured.values())
-    limited = {pair: stopped_short(cut).values for pair, cut in cuts.items()}
+    limited = {pair: stopped_short(cut) for pair, cut in cuts.items()}
     shown = view.cut(**_points_on(view, cuts))
     notes = [
         view.averaging(shown, quantities=[quantity]),
-        *view.cautions(shown),
-        LIMITED if any(map(np.any, limited.values())) else "",
+        *view.cautions(shown, ringed=bool(marks)),
         key_to(*marks.values()),
         NEAR_ZERO if quantity.signed and has_errors and marks else "",
         "Grey: undefined." if np.isnan(means).any() else "",
@@ -345,7 +386,7 @@ def colours_for(quantity: Quantity, means: Array) -> Colorizer:
 def colour_bar(
     sheet: Sheet, quantity: Quantity, view: View, colours: Colorizer, means: Array
 ) -> None:
-    label = quantity.label(view.means)
+    label = wrapped(quantity.label(view.means), sheet.side_height)
     bar = sheet.figure.colorbar(ColorizingArtist(colours), sheet.side_axes(), label=label)
     values = Range.of(means, quantity.signed)
     if values:
@@ -375,6 +416,6 @@ def _mark_cells(
     axes.add_collection(LineCollection(diagonals, colors="black", linewidths=0.5), autolim=False)
     # On a white rim, the marks show in a cell of any colour.
     axes.plot(columns.ravel(), rows.ravel(), "o", color="white", ms=1.45 * size, mew=0)
+    axes.plot(columns[is_limited], rows[is_limited], "o", color="white", ms=2.8 * size, mew=0)
     draw_marks(axes, columns, rows, marks, size, "black")
-    if is_limited.any():
-        axes.plot(columns[is_limited], rows[is_limited], **RING)[0].set_markersize(2.3 * size)
+    draw_rings(axes, columns, rows, is_limited, 2.3 * size)

@@ -129,6 +129,7 @@ class Sheet:
         self._span = [
             n * (size + g) - g for n, size, g in zip(shape[::-1], panel, gap, strict=True)
         ]
+        self.side_height = min(self._span[1], 3.0)
         width = max(LEFT + self._span[0] + side + RIGHT, WIDTH)
         self._left = (width - self._span[0] - side + LEFT - RIGHT) / 2
         titles = textwrap.wrap(title, int(width / CHARACTER * 0.85))
@@ -148,14 +149,16 @@ class Sheet:
 
     def side_axes(self) -> Axes:
         """For a colour bar."""
-        height = min(self._span[1], 3.0)
+        height = self.side_height
         return self._add(self._left + self._span[0] + 0.2, self._top - height, 0.14, height)
 
-    def legend(self, handles: Sequence[Artist]) -> None:
+    def legend(self, handles: Sequence[Artist], row: int = 0) -> None:
+        """A row of keys above the panels."""
+        x, y = self._legend_at
         self.figure.legend(
             handles=handles,
             loc="upper center",
-            bbox_to_anchor=self._legend_at,
+            bbox_to_anchor=(x, y - row * 1.25 * LINE / self.figure.get_figheight()),
             ncols=len(handles),
             columnspacing=1,
             handlelength=1.5,

@@ -16,8 +16,8 @@ from PIL import Image
 
 from agmcore.analysis.physical_units import units_of_attributes
 from agmcore.figures.scales import setting, with_units
-from agmcore.figures.style import COLOURS, GUIDE, LEFT, RIGHT, WIDTH, Sheet, style
-from agmcore.figures.view import View, shown_in
+from agmcore.figures.style import COLOURS, GUIDE, LEFT, LINE, RIGHT, WIDTH, Sheet, style
+from agmcore.figures.view import View, between, limit_note, shown_in, stopped_short
 from agmcore.model.params import (
     MAX_STEP_ERROR,
     PARAMETERS,
@@ -33,6 +33,10 @@ from agmcore.trajectory import evenly_spaced_part
 TRACKS = 3
 MAX_FRAMES = 300
 REPLICATES_SEARCHED = 20  # for a good run whose trajectory was kept
+BEFORE_WINDOW = (
+    "That is before the analysis window, so the swarm need not be steady: later frames lie too "
+    "far apart to follow a midge."
+)
 
 
 def good_trajectory(view: View, where: Mapping[str, Any], store: Store) -> xr.Dataset | None:
@@ -63,24 +67,29 @@ def sample_tracks(view: View, family: str, runs: Mapping[int, xr.Dataset]) -> Fi
         t_start = None if "thin_after" in run.attrs else point.t_start.item()
         window = run.time.sel(time=slice(t_start, point.t_stop.item())).values
         times[index] = tuple(window[-min(MAX_FRAMES, max(window.size // 4 + 1, 50)) :][[0, -1]])
-    spans = " or ".join(
-        dict.fromkeys(f"{first:g} ≤ t ≤ {last:g}" for first, last in times.values())
-    )
+    spans = dict.fromkeys(between(*span, view.means.time_unit) for span in times.values())
+    cut = view.cut(**{family: list(runs)})
+    is_early = any(last <= t for (_, last), t in zip(times.values(), cut.t_start, strict=True))
     notes = [
-        f"Lines: the first midges, for {spans} {view.means.time_unit}.",
-        "Dots: every midge at the end.",
+        f"Lines: the first midges, for {' or '.join(spans)}.",
+        BEFORE_WINDOW if is_early else "",
+        "Dots: every midge at the last of these times.",
+        limit_note(cut, ringed=False),
         marker_note(min(run.R_marker for run in runs.values())),
     ]
     size = min(2.4, (WIDTH - LEFT - RIGHT + 0.45) / len(runs) - 0.45)
     title = view.settings(family)
-    sheet = Sheet((1, len(runs)), title, notes, panel=(size, size), gap=(0.45, 0), head=0.45)
+    limited = stopped_short(cut)
+    head = 0.45 + LINE * limited.any()
+    sheet = Sheet((1, len(runs)), title, notes, panel=(size, size), gap=(0.45, 0), head=head)
     for column, (index, run) in enumerate(runs.items()):
         axes = sheet.axes(0, column)
         _draw(axes, run.position.sel(time=slice(*times[index])), run.R_marker)
         member = setting(
             family, view.means[family].values.tolist()[index], view.means[family].units
         )
-        axes.set_title(f"{member},\nreplicate {run.replicate}", y=1)
+        stopped = ",\nstopped short" if limited[column] else ""
+        axes.set_title(f"{member},\nreplicate {run.replicate}{stopped}", y=1)
         axes.yaxis.label.set_visible(column == 0)
     return sheet.figure
 

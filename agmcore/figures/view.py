@@ -5,8 +5,9 @@ Each figure frees some axes, and holds the rest at one grid point.
 
 import math
 import textwrap
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -18,7 +19,15 @@ from agmcore.analysis.ensemble import COUNT, COUNTS, ensemble_of
 from agmcore.analysis.estimators import BUILT_IN, EXTRAS, OF_MINORITY
 from agmcore.analysis.intervals import UNDECIDED
 from agmcore.analysis.physical_units import MODEL_SIZES, in_units
-from agmcore.analysis.precision import AXIS_MEAN, DRIFTING, OCTAVES, sources
+from agmcore.analysis.precision import (
+    AXIS_MEAN,
+    DRIFTING,
+    EARLY_WINDOW,
+    OCTAVES,
+    POOLED,
+    SETTLING_SHARE,
+    sources,
+)
 from agmcore.analysis.statistics import Statistic
 from agmcore.arrays import Array
 from agmcore.config.extensions import Extensions
@@ -29,10 +38,15 @@ from agmcore.figures.marks import marks_of
 from agmcore.figures.scales import plain, setting, value_text, with_units
 from agmcore.model.laws import marker
 from agmcore.model.params import PARAMETERS, RATIO_SUFFIX, RATIOS_TO_R_AD, Params
-from agmcore.units import units
+from agmcore.sweep.until import LIMITS
+from agmcore.units import tidy, units
 
 SERIES = "_series"
 MODEL = Units()
+TIME = ",.7g"  # the format of times
+PAPERS_LENGTH = 1000  # of a run, in T
+# What `until` did at a point that it stopped, without the advice.
+REASONS = {limit: text.partition(",")[0] for limit, text in LIMITS.items()}
 
 
 @dataclass(frozen=True)
@@ -54,7 +68,7 @@ class Quantity:
 
     def label(self, means: xr.Dataset) -> str:
         """With the units that these means are in."""
-        return with_units(self.name, units(*self.powers, means.attrs))
+        return with_units(self.name + run_by_run(self.variable), units(*self.powers, means.attrs))
 
     def runs(self, cut: xr.Dataset) -> xr.DataArray:
         """How many replicates have a value of it at each grid point."""
@@ -73,6 +87,12 @@ class Quantity:
         """The mean and its standard error. The axes of space are averaged first."""
         name = self._name_in(cut, suffix)
         return self.factor * cut[name], abs(self.factor) * cut[f"{name}_error"]
+
+
+def run_by_run(variable: str) -> str:
+    """The words that tell a mean of each run's kurtosis from the pooled one; else nothing."""
+    stem = variable.removesuffix(AXIS_MEAN).removesuffix(SERIES)
+    return ", run by run" if any(stem == kurtosis for kurtosis, _ in POOLED.values()) else ""
 
 
 def runs_with(means: xr.Dataset, name: str, is_own: bool) -> xr.DataArray:
@@ -154,7 +174,7 @@ CENTRE = Quantity("centre_kinetic_energy", "kinetic energy of the centre")
 
 MAIN = (SPRING, KURTOSIS, KINETIC, VIRIAL)
 ALL = (*MAIN, RADIUS, TAILS)
-KURTOSES = (KURTOSIS, POOLED_KURTOSIS, TAILS, POOLED_TAILS)
+KURTOSES = (POOLED_KURTOSIS, KURTOSIS, POOLED_TAILS, TAILS)
 # Each statistic of the whole swarm, and then the minority's.
 MINORITY = tuple(
     Quantity(name, BUILT_IN[name].long_name)
@@ -200,6 +220,30 @@ class View:
         self.held = self._chosen | self._best_point()
         self.stored, self.units = self.means, units
         self.means = shown_in(units, self.stored)
+
+    @property
+    def main(self) -> list[Quantity]:
+        """The quantities of the main figures. An old release may lack the pooled kurtosis."""
+        kurtosis = POOLED_KURTOSIS if POOLED_KURTOSIS.variable in self.means else KURTOSIS
+        return [*(kurtosis if one is KURTOSIS else one for one in MAIN), *self.own]
+
+    @property
+    def early_window(self) -> tuple[float, float] | None:
+        """The start and the end of the window of the statistics NAME_early, if there are any."""
+        end = self.means.attrs.get("thin_after")
+        return (tidy(SETTLING_SHARE * end), end) if end else None
+
+    @property
+    def early_name(self) -> str:
+        """What to call that window."""
+        is_papers = self.stored.attrs.get("thin_after") == PAPERS_LENGTH
+        return "the paper's early window" if is_papers else "the early window"
+
+    def early(self, quantity: Quantity) -> Quantity | None:
+        """The same quantity in the early window, if the sweep has it."""
+        name = quantity.variable + EARLY_WINDOW
+        has_it = self.early_window and not quantity.own and name in self.means
+        return replace(quantity, variable=name) if has_it else None
 
     @property
     def parameters(self) -> list[str]:
@@ -248,11 +292,13 @@ class View:
             return "One replicate, so no estimate of the error."
         return f"Mean{error} over {_span(counts[counts > 0], ',')} replicates."
 
-    def cautions(self, cut: xr.Dataset, variables: Sequence[str] = ()) -> list[str]:
+    def cautions(
+        self, cut: xr.Dataset, variables: Sequence[str] = (), ringed: bool = False
+    ) -> list[str]:
         """The window of the grid points in a cut, and what a reader must know about them."""
-        window = f"Window {cut.t_start.min():g} ≤ t ≤ {cut.t_stop.max():g} {cut.time_unit}."
+        window = f"Window {between(cut.t_start.min(), cut.t_stop.max(), cut.time_unit)}."
         if np.ptp(cut.t_stop.values):
-            end = f"{_span(cut.t_stop)} {cut.time_unit}"
+            end = f"{_span(cut.t_stop, TIME)} {cut.time_unit}"
             window = f"The window is the last half of each run, which ends at {end}."
         drifting, undecided = (
             int((cut.steadiness == word).sum()) for word in (DRIFTING, UNDECIDED)
@@ -266,6 +312,7 @@ class View:
             window,
             transient if drifting else "",
             f"Steadiness is undecided at {undecided:,} of {points}." if undecided else "",
+            limit_note(cut, ringed),
             f"The time step may bias the values at {biased:,} of {points}." if biased else "",
             f"{counted(lacking, 'run')} lack this: see `agm status`." if lacks else "",
         ]
@@ -321,9 +368,8 @@ def _what_figures_need(means: xr.Dataset, own: list[Quantity], own_curves: list[
         every = product(names, ("", AXIS_MEAN), ("", "_error", COUNT))
         return [name for name in dict.fromkeys(map("".join, every)) if name in means]
 
-    values = with_errors(
-        [*(q.variable for q in (*ALL, *KURTOSES, CENTRE, *MINORITY, *ORDER, *own)), *OF_POINTS]
-    )
+    drawn = [q.variable for q in (*ALL, *KURTOSES, CENTRE, *MINORITY, *ORDER, *own)]
+    values = with_errors([*drawn, *(name + EARLY_WINDOW for name in drawn), *OF_POINTS])
     over_time = [*(q.variable + SERIES for q in ALL), *(q.variable + OCTAVES for q in BY_OCTAVE)]
     curves = with_errors([*over_time, *EXTRAS, *own_curves])
     needed = means[[*dict.fromkeys(values + curves)]]
@@ -346,6 +392,23 @@ def _span(values: xr.DataArray | Array, form: str = "g") -> str:
     return f"{low:{form}} to {high:{form}}" if high > low else f"{low:{form}}"
 
 
-def stopped_short(cut: xr.Dataset) -> xr.DataArray:
+def between(start: Any, stop: Any, unit: str) -> str:
+    """Such as "200 ≤ t ≤ 1,000 T"."""
+    return f"{float(start):{TIME}} ≤ t ≤ {float(stop):{TIME}} {unit}"
+
+
+def stopped_short(cut: xr.Dataset) -> Array:
     """Where `until` reached a limit before its goal."""
-    return cut.limit != "none" if "limit" in cut else xr.zeros_like(cut.failed, bool)
+    return np.asarray(
+        cut.limit.values != "none" if "limit" in cut else np.zeros(cut.failed.shape, bool)
+    )
+
+
+def limit_note(cut: xr.Dataset, ringed: bool) -> str:
+    """How many grid points `until` stopped short, and why. A figure may have `ringed` them."""
+    if not stopped_short(cut).any():
+        return ""
+    found = Counter(", ".join(cut.limit.values.ravel().tolist()).split(", "))
+    points = counted(cut.failed.size, "point")
+    parts = [f"{found[k]:,} of {points} {reason}" for k, reason in REASONS.items() if found[k]]
+    return f"{'Rings' if ringed else 'Stopped short'}: {'; '.join(parts)}."

@@ -1,6 +1,6 @@
 // The words around the main plot. They are drawn with it, so that a saved picture has them.
 
-const SIGNS = { steady: "●", undecided: "⊙", drifting: "○", incomplete: "✕" };
+const SIGNS = { steady: "●", undecided: "⊙", drifting: "○", early: "△", incomplete: "✕" };
 
 function titleOf({ held, point }) {
   const settings = [settingsAt(point, held.flatMap(parametersAlong)), sweep.settings].filter(Boolean);
@@ -10,8 +10,13 @@ function titleOf({ held, point }) {
 // It counts the marks, since on a large map they are too small to tell apart.
 function keyOf({ statistic, isChosen, point }, shown) {
   const count = (mark) => shown.filter((one) => markOf(statistic, one) === mark).length;
-  const marks = Object.keys(SIGNS).filter((mark) => mark !== "incomplete" || count(mark));
+  const usual = statistic.is_early ? ["early"] : ["steady", "undecided", "drifting"];
+  const marks = count("incomplete") ? [...usual, "incomplete"] : usual;
   const key = marks.map((mark) => `${SIGNS[mark]} ${sweep.meanings[mark]} (${counted(count(mark), "point")})`);
+  const reasons = shown.flatMap((one) => reasonsAt(statistic, one));
+  for (const reason of new Set(reasons)) {
+    key.push(`□ stopped short: ${reason} (${counted(reasons.filter((one) => one === reason).length, "point")})`);
+  }
   const subject = shown.includes(point) ? "The ring marks" : "The log scale leaves out";
   return isChosen ? [...key, `${subject} the chosen point: ${settingsAt(point)}.`] : key;
 }
@@ -30,11 +35,18 @@ function remarksOf(view, shown) {
   return [
     hasGaps && `A ${view.hasCells ? "blank cell" : "black cross"} has no value.`,
     counts.length && `Each value rests on ${replicates}.${bars}`,
+    shown.length && windowOf(statistic.basis, shown),
     differing.length && `The points also differ in ${differing.map((one) => one.symbol).join(", ")}.`,
     biased && `The time step may bias the values at ${counted(biased, "point")}.`,
     offScale && `The log scale leaves out ${counted(offScale, "point")} at or below zero.`,
     ...remarksOnRecordings(view),
   ].filter(Boolean);
+}
+
+function windowOf({ t_start, t_stop }, points) {
+  const ends = distinct(points.map((point) => t_stop[point]));
+  if (ends.length === 1) return `The window is ${timesText(t_start[points[0]], ends[0])}.`;
+  return `The window is the last half of each run, which ends at ${timesText(ends[0], ends.at(-1))}.`;
 }
 
 function remarksOnRecordings({ statistic: { recordings }, isMap, isLogY }) {

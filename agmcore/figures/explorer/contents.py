@@ -8,7 +8,8 @@ from typing import Any
 import xarray as xr
 
 from agmcore.analysis.ensemble import ensemble_of
-from agmcore.analysis.precision import AXIS_MEAN
+from agmcore.analysis.estimators import OF_EARLY_WINDOW
+from agmcore.analysis.precision import AXIS_MEAN, POOLED, sources
 from agmcore.arrays import Array
 from agmcore.config.grid import POINT
 from agmcore.config.sweep import Units
@@ -16,7 +17,16 @@ from agmcore.figures.explorer.details import IN_BASE64, curves, failures, packed
 from agmcore.figures.marks import MEANINGS
 from agmcore.figures.scales import cell_scale, symbol, unit_suffix, with_units
 from agmcore.figures.style import COLOURS
-from agmcore.figures.view import OF_POINTS, View, evenly_spaced, runs_with, shown_in
+from agmcore.figures.view import (
+    OF_POINTS,
+    REASONS,
+    View,
+    evenly_spaced,
+    run_by_run,
+    runs_with,
+    shown_in,
+)
+from agmcore.model.step_size import BIAS_LIMIT
 from agmcore.store.datasets import open_summary
 from agmcore.store.layout import Outputs, Store
 from agmcore.units import SIZES, factor_of
@@ -59,7 +69,10 @@ def contents(outputs: Outputs, store: Store, with_recordings: bool, units: Units
         "units": {"length": means.length_unit, "time": means.time_unit},
         "settings": view.settings(*along),
         "colours": COLOURS,
-        "meanings": MEANINGS,
+        "meanings": MEANINGS | {"early": f"{view.early_name}, which need not be steady"},
+        "early_window": view.early_window,
+        "reasons": REASONS,
+        "bias_limit": BIAS_LIMIT,
         "axes": [
             {"name": axis, "values": _listed(means[axis]), "held": view.held[axis]}
             for axis in view.axes
@@ -140,14 +153,18 @@ def _thinning_notes(whole: xr.Dataset, means: xr.Dataset) -> list[str]:
 
 
 def _statistics(means: xr.Dataset) -> Iterator[tuple[str, Choice]]:
-    """Those of one number, or of one for each axis of space."""
-    for name, variable in means.data_vars.items():
-        more = variable.dims[means.failed.ndim :]
+    """The statistics of one number, or of one for each axis, with each pooled kurtosis first."""
+    pooled = {source: name for name, (source, _) in POOLED.items() if name in means}
+    names: list[str] = []
+    for name in map(str, means.data_vars):
+        names += [pooled[name] + AXIS_MEAN, pooled[name], name] if name in pooled else [name]
+    for name in dict.fromkeys(names):
+        more = means.variables[name].dims[means.variables["failed"].ndim :]
         if f"{name}_error" in means and not more:
-            yield str(name), (str(name), {})
+            yield name, (name, {})
         elif f"{name}_error" in means and more == ("space",):
             for axis in means.space.values.tolist():
-                yield f"{name}_{axis}", (str(name), {"space": axis})
+                yield f"{name}_{axis}", (name, {"space": axis})
 
 
 def _statistic(
@@ -156,13 +173,15 @@ def _statistic(
     name, where = choice
     mean, error = (means[name + suffix].sel(where) for suffix in ("", "_error"))
     is_own = name.removesuffix(AXIS_MEAN) in view.grid.extensions.statistics
+    label = ", ".join([mean.long_name, *where.values()])
     return {
         "name": key,
         "variable": name,
         "where": where,
         "source": name.removesuffix(AXIS_MEAN),
         "period": mean.attrs.get("period"),
-        "label": with_units(", ".join([mean.long_name, *where.values()]), mean.units),
+        "is_early": not is_own and sources(name)[0] in OF_EARLY_WINDOW,
+        "label": with_units(label + run_by_run(name), mean.units),
         "description": mean.attrs.get("description", ""),
         "mean": packed(mean.values, "<f8"),
         "error": packed(error.values, "<f8"),

@@ -11,15 +11,25 @@ function unpacked(text, Type) {
 function statisticNamed(name) {
   const stored = sweep.statistics.find((one) => one.name === name);
   const [mean, error] = [stored.mean, stored.error].map((text) => unpacked(text, Float64Array));
-  return { ...stored, mean, error, count: unpacked(stored.count, Uint32Array) };
+  const basis = stored.is_early ? earlyBasis() : sweep.basis;
+  return { ...stored, mean, error, basis, count: unpacked(stored.count, Uint32Array) };
 }
+
+// The verdict on a point, and the limit that it reached, are about the end of its runs.
+function earlyBasis() {
+  const [t_start, t_stop, steadiness, limit] = [...sweep.early_window, "early", "none"].map((value) => everyPoint.map(() => value));
+  return { ...sweep.basis, t_start, t_stop, steadiness, limit };
+}
+
+// Why `until` stopped short at a point, if it did.
+const reasonsAt = ({ basis }, point) => (basis.limit?.[point] ?? "none").split(", ").flatMap((limit) => sweep.reasons[limit] ?? []);
 
 const runsAt = (point) => sweep.basis.replicates[point] + sweep.basis.failed[point];
 const hasValue = (statistic, point) => Number.isFinite(statistic.mean[point]);
 
 function markOf(statistic, point) {
   const isComplete = hasValue(statistic, point) && statistic.count[point] === runsAt(point);
-  return isComplete ? sweep.basis.steadiness[point] : "incomplete";
+  return isComplete ? statistic.basis.steadiness[point] : "incomplete";
 }
 
 const axisNamed = (name) => sweep.axes.find((axis) => axis.name === name);

@@ -14,8 +14,8 @@ from agmcore.analysis.precision import AXIS_MEAN
 from agmcore.arrays import Array
 from agmcore.errors import counted
 from agmcore.figures.scales import with_units
-from agmcore.figures.tracks import good_trajectory
-from agmcore.figures.view import ALL, SERIES, View, evenly_spaced
+from agmcore.figures.tracks import BEFORE_WINDOW, good_trajectory
+from agmcore.figures.view import ALL, SERIES, View, evenly_spaced, run_by_run
 from agmcore.store.datasets import open_summary
 from agmcore.store.layout import Outputs, Store
 from agmcore.store.packs import Place
@@ -83,7 +83,8 @@ def _panel(means: xr.Dataset, name: str, points: Array) -> dict[str, Any]:
         "is_joined": is_numeric and "period" not in curve.attrs,
         "x_label": with_units(x_name, x.attrs.get("units", UNKNOWN)),
         "y_label": with_units(
-            ", ".join([curve.long_name, *where.values()]), curve.attrs.get("units", UNKNOWN)
+            ", ".join([curve.long_name, *where.values()]) + run_by_run(name),
+            curve.attrs.get("units", UNKNOWN),
         ),
         "x": rows(x) if is_numeric else [*map(str, x.values)],
         "mean": rows(curve.sel(where)),
@@ -92,7 +93,7 @@ def _panel(means: xr.Dataset, name: str, points: Array) -> dict[str, Any]:
 
 
 def trajectories(view: View, store: Store, notes: list[str]) -> dict[int, dict[str, Any]]:
-    """The last frames of one run at some points, as (frame, space, midge)."""
+    """The last evenly spaced frames of one run at some points, as (frame, space, midge)."""
     if json.loads(view.means.config).get("keep_trajectories") in ("none", 0):
         return {}
     grid, tracks = view.means.failed, {}
@@ -104,7 +105,8 @@ def trajectories(view: View, store: Store, notes: list[str]) -> dict[int, dict[s
         run = good_trajectory(view, where, store)
         if not run:
             continue
-        run = run.sel(time=slice(None, view.cut(**where).t_stop.item()))
+        t_start, t_stop = (view.means[name].values.flat[point] for name in ("t_start", "t_stop"))
+        run = run.sel(time=slice(None, t_stop))
         position = run.position[-MOST_FRAMES:, :, :MOST_MIDGES].compute()
         step = float(abs(position.values).max() or 1) / np.iinfo("i2").max
         text = packed((position.values / step).round(), "<i2")
@@ -116,6 +118,7 @@ def trajectories(view: View, store: Store, notes: list[str]) -> dict[int, dict[s
             "N": int(run.N),
             "minority": int(run.attrs.get("minority", 0)),
             "time": position.time.values.tolist(),
+            "caution": BEFORE_WINDOW if position.time[-1] <= t_start else "",
             "step": step,
             "position": text,
         }

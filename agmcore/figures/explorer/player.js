@@ -19,7 +19,8 @@ function showTrack(point) {
   const position = unpacked(stored.position, Int16Array);
   track = { ...stored, position, midges: position.length / 3 / stored.time.length };
   byId("about-track").textContent = [
-    `These are the last ${track.time.length} frames of replicate ${track.replicate}, with ${track.midges} of its ${counted(track.N, "midge")}.`,
+    `This is replicate ${track.replicate}, with ${track.midges} of its ${counted(track.N, "midge")}, for ${timesText(track.time[0], track.time.at(-1))}.`,
+    track.caution,
     track.minority ? "Those of the minority are larger, and orange." : "",
     `The box is centred on the origin, and each side is ${rounded(2 * LARGEST_STORED * track.step, 3)} ${sweep.units.length} long.`,
     "Drag the picture or the sliders to rotate it.",

@@ -19,8 +19,9 @@ function showPoint(view) {
   const point = view.isChosen ? view.point : null;
   byId("details").hidden = point === null;
   if (point !== null) {
-    const rows = [...valueRows(view), ...failureRows(view), ...runRows(point)].filter(([, text]) => text);
+    const rows = [...valueRows(view), ...failureRows(view), ...runRows(view)].filter(([, text]) => text);
     byId("basis").replaceChildren(...rows.flatMap(([name, text]) => [element("dt", name), element("dd", text)]));
+    byId("window").textContent = timesText(sweep.basis.t_start[point], sweep.basis.t_stop[point]);
     byId("python").textContent = pythonFor(view);
   }
   // Another statistic leaves the panels as they are, and the swarm in flight.
@@ -30,9 +31,9 @@ function showPoint(view) {
   showTrack(point);
 }
 
-// Beside a statistic stands its pooled form or the minority's, and the other way round.
+// Beside a statistic stands its pooled form, its early one or the minority's, and the other way round.
 function valueRows({ statistic, point }) {
-  const stem = ({ name }) => name.replace(/_pooled|_minority/, "");
+  const stem = ({ name }) => name.replace(/_pooled|_early|_minority/g, "");
   const kin = sweep.statistics.filter((one) => one.name !== statistic.name && stem(one) === stem(statistic));
   const row = (one) => [one.label, withError(one.mean[point], one.error[point])];
   return [
@@ -67,17 +68,18 @@ function failureRows({ statistic, point }) {
   ];
 }
 
-function runRows(point) {
-  const of = (name) => sweep.basis[name]?.[point];
+function runRows({ statistic, point }) {
+  const of = (name) => statistic.basis[name]?.[point];
+  const bias = of("step_bias") > sweep.bias_limit ? `${rounded(100 * of("step_bias"), 2)}%` : "an unknown amount";
   const { integrator, precision, seed } = sweep.stepping;
   const dt = Number(of("dt") ?? sweep.stepping.dt); // It is no number if the search for a step diverged.
   const step = Number.isFinite(dt) ? ` with dt = ${rounded(dt)} ${sweep.units.time}` : "";
   return [
-    ["analysis window", `t = ${rounded(of("t_start"))} to ${rounded(of("t_stop"))} ${sweep.units.time}`],
+    ["analysis window", timesText(of("t_start"), of("t_stop"))],
     ["steadiness", sweep.meanings[of("steadiness")]],
-    ["limit that until reached", of("limit") !== "none" && of("limit")],
+    ["stopped short", reasonsAt(statistic, point).join("; ")],
     ["integration", `${integrator}${step}, ${precision} precision, seed ${seed}`],
-    ["the step may bias K, R_s or the energies by", of("biased_by_step") && `${rounded(100 * of("step_bias"), 2)}%`],
+    ["the step may bias K, R_s or the energies by", of("biased_by_step") && bias],
   ];
 }
 

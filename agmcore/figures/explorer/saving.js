@@ -17,7 +17,7 @@ function savePicture({ statistic }) {
 function saveTable({ statistic, plotted, isMap }) {
   const { name, mean, error, count } = statistic;
   // These count the runs of the plotted statistic, where the ensemble's count those of any.
-  const { replicates, failed_statistics, missing_statistics, ...basis } = sweep.basis;
+  const { replicates, failed_statistics, missing_statistics, ...basis } = statistic.basis;
   const recordings = isMap ? [] : statistic.recordings.filter((one) => !one.reason);
   // Each has its heading, its value at a point, and perhaps its value for a recording.
   const columns = [
@@ -40,6 +40,7 @@ function saveTable({ statistic, plotted, isMap }) {
 }
 
 function csvCell(value) {
+  if (value === "nan") return "";
   if (typeof value !== "string" || isInfinite(value)) return Number.isNaN(value) ? "" : value ?? "";
   // A spreadsheet would run a name such as =1+1.
   return `"${value.replace(/^(?=\s*[=+@-])/, "'").replace(/"/g, '""')}"`;

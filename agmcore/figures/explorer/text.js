@@ -6,6 +6,9 @@ const LINE_HEIGHT = 1.3 * FONT.size; // as Plotly sets it
 const rounded = (value, digits = 6) => Number(value.toPrecision(digits));
 const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
+const timeText = (time) => time.toLocaleString("en", { maximumSignificantDigits: 7 });
+const timesText = (start, stop) => `t = ${timeText(start)} to ${timeText(stop)} ${sweep.units.time}`;
+
 function withError(mean, error) {
   if (Number.isNaN(mean)) return "no value";
   return rounded(mean, 5) + (error >= 0 ? ` ± ${rounded(error, 2)}` : "");

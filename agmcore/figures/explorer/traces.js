@@ -24,7 +24,7 @@ function markers({ statistic, plotted }, points, ink, shape = "circle") {
     showlegend: false,
     marker: {
       size,
-      symbol: marks.map((mark) => ({ incomplete: "x-thin", undecided: `${shape}-dot` })[mark] ?? shape),
+      symbol: marks.map((mark) => ({ incomplete: "x-thin", early: "triangle-up", undecided: `${shape}-dot` })[mark] ?? shape),
       color: marks.map((mark, k) => (mark === "steady" ? inkAt(k) : "white")),
       line: { width: size / 5, color: marks.map((_, k) => inkAt(k)), ...graded },
       ...graded,
@@ -33,9 +33,20 @@ function markers({ statistic, plotted }, points, ink, shape = "circle") {
 }
 
 function hoverText(statistic, point) {
+  const { steadiness, t_start, t_stop } = statistic.basis;
   const value = withError(statistic.mean[point], statistic.error[point]);
-  const basis = `${statistic.count[point]} of ${counted(runsAt(point), "run")}; ${sweep.basis.steadiness[point]}`;
-  return [wrapped(settingsAt(point), 250), value, basis].join("<br>");
+  const basis = `${statistic.count[point]} of ${counted(runsAt(point), "run")}; ${steadiness[point]}`;
+  const lines = [settingsAt(point), timesText(t_start[point], t_stop[point]), ...reasonsAt(statistic, point)];
+  const [settings, ...rest] = lines.map((line) => wrapped(line, 250));
+  return [settings, value, basis, ...rest].join("<br>");
+}
+
+// A frame around each of these points at which `until` stopped short.
+function frames({ statistic, plotted }, points, x, y, yaxis = "y") {
+  const limited = points.filter((point) => reasonsAt(statistic, point).length);
+  const marker = { symbol: "square-open", size: plotted.length > 300 ? 11 : 19, color: "black", line: { width: 1 } };
+  const trace = { x: limited.map(x), y: limited.map(y), yaxis, mode: "markers", marker, hoverinfo: "skip", showlegend: false, meta: "limited" };
+  return limited.length ? [trace] : [];
 }
 
 // It is black on white, so that it shows in a dark cell too.
@@ -96,6 +107,7 @@ function curvesPlot(view, width) {
     const places = { x: points.map(x.place), y: points.map((point) => rows.get(point)), yaxis: "y2" };
     return points.length ? [{ ...marked(curve, points), ...places, cliponaxis: false, meta: "no value" }] : [];
   });
+  const limited = [...frames(view, view.plotted, x.place, y), ...frames(view, [...rows.keys()], x.place, (p) => rows.get(p), "y2")];
   const chosen = rows.has(view.point) ? ring(view, x.place, (p) => rows.get(p), "y2") : ring(view, x.place, y);
 
   const recordings = statistic.recordings.filter((one) => onScale(one.value) !== null);
@@ -108,7 +120,7 @@ function curvesPlot(view, width) {
     coloraxis: isGraded ? colourAxisOf(second.values, second.label, PLOT_HEIGHT) : {},
   };
   return {
-    traces: [...means, ...legend, ...crosses, ...recordings.map((one, k) => recordingTrace(one, k, view.x, length)), ...chosen],
+    traces: [...means, ...legend, ...crosses, ...limited, ...recordings.map((one, k) => recordingTrace(one, k, view.x, length)), ...chosen],
     layout,
     height: PLOT_HEIGHT + addStrip(layout, rows),
     shown: view.plotted.filter((point) => y(point) !== null || rows.has(point)),
@@ -175,7 +187,7 @@ function mapPlot(view, width) {
   const ink = values.map((value) => (Number.isFinite(value) ? value : "black"));
   const traces = hasCells ? cells(view, x, y, places) : [{ ...markers(view, points, ink), ...places, meta: "means" }];
   return {
-    traces: [...traces, ...ring(view, x.place, y.place)],
+    traces: [...traces, ...frames(view, points, x.place, y.place), ...ring(view, x.place, y.place)],
     layout: { xaxis: x.axis, yaxis: y.axis, coloraxis: colourAxisOf(values, statistic.label, PLOT_HEIGHT, statistic.period) },
     height: PLOT_HEIGHT,
     shown: points,
