@@ -1,5 +1,6 @@
 """Commands that draw and export the results of a sweep."""
 
+import sys
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -50,6 +51,15 @@ def register(commands: Any) -> None:
     parser.add_argument("--force", action="store_true", help="replace the file if it exists")
 
 
+def forgo_dask() -> None:
+    """Hide Dask from xarray, which would take most of a second to import it, only to check types.
+
+    It is for a command that computes nothing with Dask, and has yet to import xarray.
+    """
+    if "xarray" not in sys.modules:
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+
+
 MAX_PROCESSES = 16  # No sweep has more figures.
 
 
@@ -59,10 +69,12 @@ def figures(arguments: Namespace) -> None:
     They replace the folder figures/ of the results.
     """
     from agmcore.errors import whole_number
-    from agmcore.figures.folder import TRACKS, draw_folder
 
     plan, hold = plan_from(arguments, run_extensions=False), key_values(arguments.hold)
     processes = min(whole_number("--threads", arguments.threads, 1, 10**6), MAX_PROCESSES)
+    forgo_dask()
+    from agmcore.figures.folder import TRACKS, draw_folder
+
     names = draw_folder(plan.outputs, plan.store, hold, plan.config.units, processes)
     print(f"Drew {len(names)} figures in {plan.outputs.figures}.")
     if TRACKS not in names:
@@ -71,9 +83,10 @@ def figures(arguments: Namespace) -> None:
 
 def explore(arguments: Namespace) -> None:
     """Write explore.html, an interactive page of a finished sweep that works offline."""
+    plan = plan_from(arguments, run_extensions=False)
+    forgo_dask()
     from agmcore.figures.explorer import write_explorer
 
-    plan = plan_from(arguments, run_extensions=False)
     with_recordings = arguments.recordings or bool(plan.config.recordings)
     write_explorer(plan.outputs, plan.store, with_recordings, plan.config.units)
     print(f"Open {plan.outputs.explorer} in a browser.")

@@ -12,7 +12,7 @@ from agmcore.figures.motion import MOTION, of_sweep
 from agmcore.figures.points import against_parameter, scatter_map
 from agmcore.figures.statistics import against_axis, against_log_time, against_time, heat_maps
 from agmcore.figures.style import draw_in_shares, save, style
-from agmcore.figures.tracks import good_trajectory, sample_tracks
+from agmcore.figures.tracks import sample_tracks
 from agmcore.figures.view import (
     CENTRE,
     KINETIC,
@@ -21,6 +21,7 @@ from agmcore.figures.view import (
     MINORITY,
     ORDER,
     View,
+    good_trajectory,
 )
 from agmcore.store.datasets import open_summary
 from agmcore.store.layout import Outputs, Store

@@ -1,15 +1,21 @@
 """The marker of a grid point tells whether its swarm is steady, and whether its mean lacks runs."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from agmcore.analysis.intervals import UNDECIDED
 from agmcore.analysis.precision import DRIFTING, STEADY
 from agmcore.arrays import Array
-from agmcore.figures.style import MOST_AS_VECTORS
 
+if TYPE_CHECKING:  # The explorer shares this module, and starts sooner without matplotlib.
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which readers with any kind of colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MOST_AS_VECTORS = 5000  # markers; more are drawn as pixels, which keeps a PDF small
 INCOMPLETE = "incomplete"
 MEANINGS = {
     STEADY: "steady, so a longer run would give much the same",

@@ -60,7 +60,7 @@ def label_axes(
 
 def of_sweep(view: View, name: str) -> Figure:
     family, members = view.family()
-    cut = view.cut(**{family: members})
+    cut = view.cut_with_curves(**{family: members})
     averaging = view.averaging(cut, " ± standard error")
     # A run may lack a curve of the user's, and the ensemble has no counts for curves.
     if name in view.own_curves and cut.replicates.max() > 1:

@@ -30,7 +30,8 @@ from agmcore.figures.marks import (
     marks_of,
     ring_ends,
 )
-from agmcore.figures.scales import Range, cell_scale, curve_scale, power_of_ten, setting, with_units
+from agmcore.figures.ranges import Range
+from agmcore.figures.scales import cell_scale, curve_scale, power_of_ten, setting, with_units
 from agmcore.figures.style import (
     CHARACTER,
     COLOUR_BAR,
@@ -118,7 +119,7 @@ def against_time(view: View) -> Figure:
     Runs that go on until steady have a series only in that window, and each has its own length.
     """
     family, members = view.family()
-    cut = view.cut(**{family: members}).transpose(family, ...)
+    cut = view.cut_with_curves(**{family: members}).transpose(family, ...)
     (along,), is_whole = set(cut.K_series.dims) - {family}, "t_end" in cut.attrs
     # However long a run grows, its window has no more frames than before they thin out.
     span = cut.t_end if is_whole else min(cut.t_start.min(), cut.attrs.get("thin_after", math.inf))
@@ -165,7 +166,7 @@ def against_time(view: View) -> Figure:
 def against_log_time(view: View) -> Figure:
     """Each octave of the runs, at its middle. A slow transient shows only on this scale."""
     family, members = view.family()
-    cut = view.cut(**{family: members}).transpose(family, ...)
+    cut = view.cut_with_curves(**{family: members}).transpose(family, ...)
     t_end = np.broadcast_to(cut.attrs.get("t_end", cut.t_stop.values), len(members))
     ends = t_end[:, None] * cut.run_share.values
     is_long = ends / 2 >= min(FEW_FRAMES * cut.save_every, t_end.min() / 8)

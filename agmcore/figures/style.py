@@ -28,13 +28,14 @@ from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, NullLocator
 from platformdirs import user_cache_path
 
+from agmcore.figures.marks import COLOURS as COLOURS
+from agmcore.figures.marks import MOST_AS_VECTORS as MOST_AS_VECTORS
 from agmcore.files import published
 
-# Okabe and Ito's colours, which readers with any kind of colour blindness can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 GUIDE = "#777777"
 PANEL_INCHES = (3.4, 2.6)
+PNG_COMPRESSION = 3  # of 9; the usual 6 takes far longer, for little gain
 FONT = "DejaVu Sans"
 USUAL_CHARACTERS = string.printable + "\N{NO-BREAK SPACE}±×·−≤≥∞µ⁻⁰¹²³⁴⁵⁶⁷⁸⁹"
 
@@ -52,6 +53,7 @@ _SETTINGS: dict[Any, Any] = {
     "lines.markersize": 4,
     "pdf.fonttype": 42,  # TrueType, as journals ask
     "savefig.dpi": 200,
+    "text.hinting": "no_hinting",  # It is slow, and does nothing for so fine a picture.
 }
 
 
@@ -66,12 +68,13 @@ def _lighter_font() -> list[str]:
 
     Each PDF embeds a part of its font. To cut that from the whole takes a quarter of all the time.
     """
-    path = user_cache_path("agmcore") / f"font-{mpl.__version__}.ttf"
+    path = user_cache_path("agmcore") / f"small-font-{mpl.__version__}.ttf"
     try:
         if not path.exists():
             from fontTools import subset
 
-            options = subset.Options(layout_features=["kern"], drop_tables=["FFTM", "MATH", "GSUB"])
+            unused = ["FFTM", "MATH", "GDEF", "GPOS", "GSUB"]
+            options = subset.Options(drop_tables=unused, legacy_kern=True, hinting=False)
             with subset.load_font(findfont(FONT), options) as font, published(path) as temporary:
                 subsetter = subset.Subsetter(options)
                 subsetter.populate(text=USUAL_CHARACTERS)
@@ -93,7 +96,7 @@ def panels(rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, Any
 def save(figure: Figure, folder: Path, name: str) -> None:
     """Write NAME.png and NAME.pdf."""
     folder.mkdir(parents=True, exist_ok=True)
-    figure.savefig(folder / f"{name}.png")
+    figure.savefig(folder / f"{name}.png", pil_kwargs={"compress_level": PNG_COMPRESSION})
     figure.set_layout_engine("none")  # Laying out again would double the cost.
     figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
 
@@ -107,7 +110,6 @@ GAP = 0.9  # between those
 COLOUR_BAR, MAP_GAP = 1.1, 0.15
 LINE = 0.16
 CHARACTER = 0.07  # the width of an average one
-MOST_AS_VECTORS = 5000  # markers; more are drawn as pixels, which keeps a PDF small
 WIDE_RANGE = 30  # Values that differ by a larger factor get a logarithmic scale.
 
 

@@ -1,10 +1,8 @@
 """Pictures of single runs: sample tracks, and an animation."""
 
-import json
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import fields
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 import xarray as xr
@@ -17,46 +15,16 @@ from PIL import Image
 from agmcore.analysis.physical_units import units_of_attributes
 from agmcore.figures.scales import setting, with_units
 from agmcore.figures.style import COLOURS, GUIDE, LEFT, LINE, RIGHT, WIDTH, Sheet, style
-from agmcore.figures.view import View, between, limit_note, shown_in, stopped_short
+from agmcore.figures.view import BEFORE_WINDOW, View, between, limit_note, stopped_short
 from agmcore.model.params import (
     MAX_STEP_ERROR,
     PARAMETERS,
-    RunSpec,
-    Stepping,
     parameters_of_run,
     switched_on,
 )
-from agmcore.store.layout import Store, run_id
-from agmcore.store.trajectories import StoredTrajectory
-from agmcore.trajectory import evenly_spaced_part
 
 TRACKS = 3
 MAX_FRAMES = 300
-REPLICATES_SEARCHED = 20  # for a good run whose trajectory was kept
-BEFORE_WINDOW = (
-    "That is before the analysis window, so the swarm need not be steady: later frames lie too "
-    "far apart to follow a midge."
-)
-
-
-def good_trajectory(view: View, where: Mapping[str, Any], store: Store) -> xr.Dataset | None:
-    """The first that was kept and is not too coarse, at these indices of the view's axes."""
-    point = view.stored.isel({**view.held, **where})
-    params = view.grid.params_at({name: point[name].item() for name in view.parameters})
-    given = {"t_end": point.t_stop.item()} | point.attrs  # Under `until` each point has its own.
-    given["dt"] = float(point.dt)  # An older ensemble has it as an attribute.
-    if not point.replicates:
-        return None
-    stepping = Stepping(**{f.name: given[f.name] for f in fields(Stepping) if f.name in given})
-    limit = float(json.loads(point.config)["analysis"]["max_step_error"])
-    for replicate in range(min(int(point.replicates + point.failed), REPLICATES_SEARCHED)):
-        spec = RunSpec(params, stepping, point.seed, replicate, point.model_version)
-        path = store.trajectory(run_id(spec))
-        stored = StoredTrajectory(path) if path.is_dir() else None
-        if stored and stored.attrs["step_error"] <= limit:
-            stored.attrs |= spec.attrs()
-            return shown_in(view.units, evenly_spaced_part(stored.dataset()))
-    return None
 
 
 def sample_tracks(view: View, family: str, runs: Mapping[int, xr.Dataset]) -> Figure:

@@ -3,18 +3,18 @@
 Each figure frees some axes, and holds the rest at one grid point.
 """
 
+import json
 import math
 import textwrap
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from agmcore import theory
 from agmcore.analysis.ensemble import COUNT, COUNTS, ensemble_of
 from agmcore.analysis.estimators import BUILT_IN, EXTRAS, OF_MINORITY
 from agmcore.analysis.intervals import UNDECIDED
@@ -37,8 +37,11 @@ from agmcore.errors import InputError, counted, listed, suggest
 from agmcore.figures.marks import marks_of
 from agmcore.figures.scales import plain, setting, value_text, with_units
 from agmcore.model.laws import marker
-from agmcore.model.params import PARAMETERS, RATIO_SUFFIX, RATIOS_TO_R_AD, Params
+from agmcore.model.params import PARAMETERS, RATIO_SUFFIX, RATIOS_TO_R_AD, Params, RunSpec, Stepping
+from agmcore.store.layout import Store, run_id
+from agmcore.store.trajectories import StoredTrajectory
 from agmcore.sweep.until import LIMITS
+from agmcore.trajectory import evenly_spaced_part
 from agmcore.units import tidy, units
 
 SERIES = "_series"
@@ -113,12 +116,14 @@ def own_quantities(statistics: Iterable[Statistic]) -> list[Quantity]:
     return [Quantity(one.name, label(one), own=one) for one in statistics]
 
 
-def _of_uniform_ball(formula: Callable[..., Array], cut: xr.Dataset) -> xr.DataArray:
-    """For a ball of the measured size; NaN where the theory does not apply.
+def _of_uniform_ball(formula: str, cut: xr.Dataset) -> xr.DataArray:
+    """The `formula` of the theory for a ball of the measured size; NaN where it does not apply.
 
     It is of the adaptive or the Newtonian interaction, with no repulsion and no further term. So
     it needs a swarm wider than R_r, at whose edge the other midges pull harder than the marker.
     """
+    from agmcore import theory  # SciPy is slow to load, and the explorer has no use for it.
+
     R_s = cut.R_s
     N, R_ad, R_r, C, R_marker, interaction = (
         cut.variables[name].set_dims(R_s.sizes).values
@@ -140,14 +145,14 @@ def _of_uniform_ball(formula: Callable[..., Array], cut: xr.Dataset) -> xr.DataA
     L, T = (cut.attrs.get(name, 1) for name in MODEL_SIZES.values())
     marker_pull = -marker(R, 0, 0, 0, 0, 0, 0, R_marker)[0] * (L / T) ** 2
     holds_itself = -theory.ball_force(R, R, **ball) > marker_pull
-    return R_s.copy(data=np.where(holds_itself, formula(R, **ball), np.nan))
+    return R_s.copy(data=np.where(holds_itself, getattr(theory, formula)(R, **ball), np.nan))
 
 
 SPRING = Quantity(
     "K",
     "spring constant K",
     theory_name="mean-field uniform ball",
-    theory=lambda cut: _of_uniform_ball(theory.ball_spring, cut),
+    theory=lambda cut: _of_uniform_ball("ball_spring", cut),
 )
 KURTOSIS = Quantity("kurtosis_velocity", "excess kurtosis of velocity", signed=True)
 VIRIAL = Quantity(
@@ -155,7 +160,7 @@ VIRIAL = Quantity(
     "virial potential −W/2",
     factor=-0.5,
     theory_name=SPRING.theory_name,
-    theory=lambda cut: -_of_uniform_ball(theory.ball_potential, cut) / 2,
+    theory=lambda cut: -_of_uniform_ball("ball_potential", cut) / 2,
 )
 KINETIC = Quantity(
     "kinetic_energy",
@@ -220,6 +225,8 @@ class View:
         self.held = self._chosen | self._best_point()
         self.stored, self.units = self.means, units
         self.means = shown_in(units, self.stored)
+        grid = {*self.axes, "space"}
+        self._values = self.means.drop_dims([dim for dim in self.means.dims if dim not in grid])
 
     @property
     def main(self) -> list[Quantity]:
@@ -261,6 +268,10 @@ class View:
 
     def cut(self, **free: Any) -> xr.Dataset:
         """The means at these indices of some axes, and at the held point of the rest."""
+        return self._values.isel(self.held | free)
+
+    def cut_with_curves(self, **free: Any) -> xr.Dataset:
+        """A `cut` that also has the time series and the other curves, which take longer to cut."""
         return self.means.isel(self.held | free)
 
     def family(self, besides: str = "") -> tuple[str, list[int]]:
@@ -354,6 +365,34 @@ class View:
             return 0 if value == default else abs(value - default)
 
         return int(np.argmin([distance(value) for value in self.means[axis].values.tolist()]))
+
+
+REPLICATES_SEARCHED = 20  # for a good run whose trajectory was kept
+BEFORE_WINDOW = (
+    "That is before the analysis window, so the swarm need not be steady: later frames lie too "
+    "far apart to follow a midge."
+)
+
+
+def good_trajectory(view: View, where: Mapping[str, Any], store: Store) -> xr.Dataset | None:
+    """The first that was kept and is not too coarse, at these indices of the view's axes."""
+    point = view.stored[[name for name in OF_POINTS if name in view.stored]]
+    point = point.isel({**view.held, **where})
+    params = view.grid.params_at({name: point[name].item() for name in view.parameters})
+    given = {"t_end": point.t_stop.item()} | point.attrs  # Under `until` each point has its own.
+    given["dt"] = float(point.dt)  # An older ensemble has it as an attribute.
+    if not point.replicates:
+        return None
+    stepping = Stepping(**{f.name: given[f.name] for f in fields(Stepping) if f.name in given})
+    limit = float(json.loads(point.config)["analysis"]["max_step_error"])
+    for replicate in range(min(int(point.replicates + point.failed), REPLICATES_SEARCHED)):
+        spec = RunSpec(params, stepping, point.seed, replicate, point.model_version)
+        path = store.trajectory(run_id(spec))
+        stored = StoredTrajectory(path) if path.is_dir() else None
+        if stored and stored.attrs["step_error"] <= limit:
+            stored.attrs |= spec.attrs()
+            return shown_in(view.units, evenly_spaced_part(stored.dataset()))
+    return None
 
 
 def shown_in(units: Units, data: xr.Dataset) -> xr.Dataset:

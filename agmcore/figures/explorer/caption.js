@@ -15,7 +15,7 @@ function keyOf({ statistic, isChosen, point }, shown) {
   const key = marks.map((mark) => `${SIGNS[mark]} ${sweep.meanings[mark]} (${counted(count(mark), "point")})`);
   const reasons = shown.flatMap((one) => reasonsAt(statistic, one));
   for (const reason of new Set(reasons)) {
-    key.push(`□ stopped short: ${reason} (${counted(reasons.filter((one) => one === reason).length, "point")})`);
+    key.push(`□ in a black frame: ${reason} (${counted(reasons.filter((one) => one === reason).length, "point")})`);
   }
   const subject = shown.includes(point) ? "The ring marks" : "The log scale leaves out";
   return isChosen ? [...key, `${subject} the chosen point: ${settingsAt(point)}.`] : key;

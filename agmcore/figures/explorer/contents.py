@@ -14,9 +14,8 @@ from agmcore.arrays import Array
 from agmcore.config.grid import POINT
 from agmcore.config.sweep import Units
 from agmcore.figures.explorer.details import IN_BASE64, curves, failures, packed, trajectories
-from agmcore.figures.marks import MEANINGS
+from agmcore.figures.marks import COLOURS, MEANINGS
 from agmcore.figures.scales import cell_scale, symbol, unit_suffix, with_units
-from agmcore.figures.style import COLOURS
 from agmcore.figures.view import (
     OF_POINTS,
     REASONS,

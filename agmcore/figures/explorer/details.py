@@ -14,8 +14,15 @@ from agmcore.analysis.precision import AXIS_MEAN
 from agmcore.arrays import Array
 from agmcore.errors import counted
 from agmcore.figures.scales import with_units
-from agmcore.figures.tracks import BEFORE_WINDOW, good_trajectory
-from agmcore.figures.view import ALL, SERIES, View, evenly_spaced, run_by_run
+from agmcore.figures.view import (
+    ALL,
+    BEFORE_WINDOW,
+    SERIES,
+    View,
+    evenly_spaced,
+    good_trajectory,
+    run_by_run,
+)
 from agmcore.store.datasets import open_summary
 from agmcore.store.layout import Outputs, Store
 from agmcore.store.packs import Place

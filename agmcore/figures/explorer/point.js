@@ -75,7 +75,7 @@ function runRows({ statistic, point }) {
   const dt = Number(of("dt") ?? sweep.stepping.dt); // It is no number if the search for a step diverged.
   const step = Number.isFinite(dt) ? ` with dt = ${rounded(dt)} ${sweep.units.time}` : "";
   return [
-    ["analysis window", timesText(of("t_start"), of("t_stop"))],
+    [statistic.is_early ? "early window" : "analysis window", timesText(of("t_start"), of("t_stop"))],
     ["steadiness", sweep.meanings[of("steadiness")]],
     ["stopped short", reasonsAt(statistic, point).join("; ")],
     ["integration", `${integrator}${step}, ${precision} precision, seed ${seed}`],

@@ -44,9 +44,11 @@ function hoverText(statistic, point) {
 // A frame around each of these points at which `until` stopped short.
 function frames({ statistic, plotted }, points, x, y, yaxis = "y") {
   const limited = points.filter((point) => reasonsAt(statistic, point).length);
-  const marker = { symbol: "square-open", size: plotted.length > 300 ? 11 : 19, color: "black", line: { width: 1 } };
-  const trace = { x: limited.map(x), y: limited.map(y), yaxis, mode: "markers", marker, hoverinfo: "skip", showlegend: false, meta: "limited" };
-  return limited.length ? [trace] : [];
+  const size = plotted.length > 300 ? 11 : 19;
+  return (limited.length ? [["white", 3], ["black", 1]] : []).map(([color, width]) => ({
+    x: limited.map(x), y: limited.map(y), yaxis, mode: "markers", hoverinfo: "skip", showlegend: false, meta: `${color} frames`,
+    marker: { symbol: "square-open", size, color, line: { width } },
+  }));
 }
 
 // It is black on white, so that it shows in a dark cell too.
