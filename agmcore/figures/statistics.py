@@ -132,7 +132,7 @@ def against_time(view: View) -> Figure:
     keys: list[Artist] = [*_family_legend(cut[family])]
     if is_whole:
         covered = f"Each point covers {width:.4g} {cut.time.units}."
-        limits, label = (0, cut.t_end), with_units("time", cut.time.units)
+        limits, label = (0.0, cut.t_end), with_units("time", cut.time.units)
         keys.append(Patch(color=WINDOW_COLOUR, label="analysis window"))
     else:
         covered = "Each curve covers its own window; against_log_time shows what came before."
@@ -225,7 +225,7 @@ def _draw_early(
     """Pale, and without the markers that tell of steadiness. All arrays are (curve, point)."""
     means, errors = (part.values for part in measured)
     for k, (places, mean, error) in enumerate(zip(x, means, errors, strict=True)):
-        look = PALE | {"color": COLOURS[k], "ms": 5, "mew": 0, "markevery": _alone(mean, joined)}
+        look = dict(PALE, color=COLOURS[k], ms=5, mew=0, markevery=_alone(mean, joined))
         axes.plot(places, mean, "o-" if joined else "o", gid=EARLY, **look)
         axes.vlines(places, mean - error, mean + error, COLOURS[k], lw=0.9, alpha=0.4, zorder=1.2)
 

@@ -35,8 +35,8 @@ def sample_tracks(view: View, family: str, runs: Mapping[int, xr.Dataset]) -> Fi
         t_start = None if "thin_after" in run.attrs else point.t_start.item()
         window = run.time.sel(time=slice(t_start, point.t_stop.item())).values
         times[index] = tuple(window[-min(MAX_FRAMES, max(window.size // 4 + 1, 50)) :][[0, -1]])
-    spans = dict.fromkeys(between(*span, view.means.time_unit) for span in times.values())
     cut = view.cut(**{family: list(runs)})
+    spans = dict.fromkeys(between(start, stop, cut.time_unit) for start, stop in times.values())
     is_early = any(last <= t for (_, last), t in zip(times.values(), cut.t_start, strict=True))
     notes = [
         f"Lines: the first midges, for {' or '.join(spans)}.",

@@ -1,15 +1,19 @@
 """Small real sweeps, each run once."""
 
 import json
+import shutil
 from functools import cache
 
+import numpy as np
 import pytest
 
 from agmcore import run_sweep
 from agmcore.config.sweep import load_config
+from agmcore.store.datasets import open_summary, write_zarr
+from agmcore.store.layout import Outputs
 from agmcore.sweep.plan import Plan
 
-SHORT = {"simulation": {"t_end": 40}, "replicates": 3, "allow_incomplete": True}
+SHORT = {"simulation": {"t_end": 40, "dt": 0.4}, "replicates": 3, "allow_incomplete": True}
 SWEEPS = {
     "ordinary": {"grid": {"N": [4, 9, 20], "R_ad": [10, 15], "R_r": 2}},
     "in mm": {
@@ -36,6 +40,14 @@ SWEEPS = {
         "grid": {"N": [4, 40], "noise": [0.04, 0.08], "drag": 0.2},
         "analysis": {"extra": "all"},
         "until": {"steady": "30%", "error": {"K": "9%"}, "max_t_end": 160, "max_replicates": 9},
+    },
+    "open-ended": {
+        "grid": {"N": [3, 5], "R_ad": [8, 10], "R_r": 2},
+        "simulation": {"dt": 0.5},
+        "analysis": {"extra": ["K_by_speed"]},
+        "until": {"max_t_end": 4000, "max_replicates": 8},
+        "keep_trajectories": 1,
+        "units": {"time": "0.5 s"},
     },
     "table": {
         "points": {
@@ -86,3 +98,23 @@ def config_of(tmp_path_factory):
 @pytest.fixture(scope="session")
 def plan_of(config_of):
     return lambda name: Plan(load_config([config_of(name)]))
+
+
+@pytest.fixture(scope="session")
+def mixed(plan_of, tmp_path_factory):
+    """The open-ended sweep as if N = 3 were steady, and N = 5 had run on to each of two limits."""
+    plan = plan_of("open-ended")
+    outputs = Outputs(shutil.copytree(plan.outputs.root, tmp_path_factory.mktemp("mixed") / "r"))
+    means = open_summary(outputs.ensemble).load()
+
+    def set_at_points(name, values):
+        means[name].values[:] = np.reshape(values, means[name].shape)
+
+    set_at_points("steadiness", ["steady", "steady", "drifting", "undecided"])
+    set_at_points("limit", ["none", "none", "max_t_end", "max_minutes, max_replicates"])
+    set_at_points("step_bias", [0.001, 0.03, np.nan, 0.001])
+    set_at_points("biased_by_step", [False, True, True, True])
+    for name in ("t_start", "t_stop", "time"):
+        means[name].values[1] *= 256
+    write_zarr(means, outputs.ensemble)
+    return outputs

@@ -27,6 +27,11 @@ def marked(axes):
     }
 
 
+def rings(axes):
+    lines = [line for line in axes.lines if line.get_gid() == "limited"]
+    return [xy for line in lines for xy in line.get_xydata().tolist()]
+
+
 def flaws(figure):
     """Texts that overlap or leave the page, and measured points outside their panel."""
     renderer = FigureCanvasAgg(figure).get_renderer()

@@ -1,5 +1,8 @@
 """`agm figures` and `agm animate`."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
@@ -47,6 +50,19 @@ def test_figures_replace_their_folder_with_png_and_pdf(agm, plan_of):
         )
         for kind, start in (("png", b"\x89PNG"), ("pdf", b"%PDF"))
     }
+
+
+@pytest.mark.parametrize(
+    ("command", "unused"), [("figures", "dask zarr"), ("explore", "dask zarr matplotlib scipy")]
+)
+def test_a_command_loads_no_slow_library_that_it_has_no_use_for(config_of, command, unused):
+    script = f"""
+import sys
+from agmcore.cli import main
+assert not main([{command!r}, "--configfile", {str(config_of("one point"))!r}])
+assert not [name for name in {unused.split()} if sys.modules.get(name)]
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 @pytest.mark.parametrize(

@@ -682,6 +682,59 @@ def test_physical_units_reach_the_plot_the_table_and_the_python(explored):
     assert f"dt = {0.04 * point['dt'].item():g} s" in basis(page)["integration"]
 
 
+@pytest.fixture(scope="module")
+def limited(mixed, plan_of):
+    write_explorer(mixed, plan_of("open-ended").store, False)
+    return mixed
+
+
+def test_the_pooled_kurtosis_is_offered_first_and_the_other_is_named(opened, limited):
+    options = [text for text in texts(opened(limited), "#statistic option") if "kurtosis" in text]
+    assert options[0].startswith("kurtosis_velocity_pooled_axis_mean")
+    assert all(("pooled" in text) != ("run by run" in text) for text in options)
+
+
+@pytest.mark.parametrize("kind", ["curves", "map"])
+def test_points_at_a_limit_are_framed_and_the_key_says_why(opened, limited, kind):
+    page = opened(limited, f"kind={kind}")
+    assert drawn(page, "x", "black frames") == [[5, 5] if kind == "curves" else [1, 1]]
+    for limit in ("max_t_end", "max_minutes"):
+        assert f"reached until.{limit} without being steady (1 point)" in caption(page)
+    assert "each run, which ends at t = 4,000 to 1,024,000 T" in caption(page)
+    assert not layout_flaws(page)
+
+
+def test_early_values_have_their_own_window_and_no_verdict(opened, limited):
+    page = opened(limited, "statistic=K_early&at.N=3&at.R_ad=8&chosen=yes")
+    K = open_summary(limited.ensemble).K_early.squeeze()
+    assert_allclose(drawn(page, "y"), K.T)
+    assert "The window is t = 200 to 1,000 T" in caption(page)
+    assert "a longer run" not in caption(page) + basis(page)["steadiness"]
+    assert basis(page)["early window"] == "t = 200 to 1,000 T"
+    assert not drawn(page, "x", "black frames")
+    rows = table(page)[["t_start", "t_stop", "steadiness"]].drop_duplicates()
+    assert rows.values.tolist() == [[200, 1000, "early"]]
+
+
+@pytest.mark.parametrize(
+    ("N", "R_ad", "bias", "stopped"),
+    [
+        (3, 8, None, None),
+        (3, 10, "3%", None),
+        (5, 8, "an unknown amount", "reached until.max_t_end without being steady"),
+    ],
+)
+def test_a_point_tells_of_its_step_and_its_limit(opened, limited, N, R_ad, bias, stopped):
+    rows = basis(opened(limited, f"at.N={N}&at.R_ad={R_ad}&chosen=yes"))
+    assert rows.get("the step may bias K, R_s or the energies by") == bias
+    assert rows.get("stopped short") == stopped
+
+
+def test_the_player_says_that_its_frames_precede_the_window(opened, limited):
+    text = opened(limited, "at.N=3&at.R_ad=8&chosen=yes").inner_text("#about-track")
+    assert "t = 1,762 to 2,000 T. That is before the analysis window" in text
+
+
 def test_the_python_suits_results_that_have_no_ensemble(opened, tmp_path):
     shutil.unpack_archive(Path(__file__).parents[1] / "release/version_1.zip", tmp_path)
     outputs = Outputs(tmp_path / "results")

@@ -17,10 +17,10 @@ from agmcore.figures.motion import MOTION, of_sweep
 from agmcore.figures.scales import curve_scale
 from agmcore.figures.statistics import against_axis, against_log_time, against_time, heat_maps
 from agmcore.figures.style import save, style, wrapped
-from agmcore.figures.view import ALL, KURTOSIS, SERIES, SPRING, View
+from agmcore.figures.view import ALL, KURTOSIS, MAIN, SERIES, SPRING, View
 from agmcore.store.datasets import open_summary
 from agmcore.store.layout import Store
-from tests.figures.reading import curves, flaws, marked, words
+from tests.figures.reading import curves, flaws, marked, rings, words
 
 pytestmark = pytest.mark.xdist_group("figures")
 
@@ -62,7 +62,7 @@ def on_grid(summary, **axes):
 
 
 def test_points_and_bars_are_means_and_standard_errors(ordinary):
-    figure = against_axis(View(ordinary), "N")
+    figure = against_axis(View(ordinary), "N", MAIN)
     for axes, runs in zip(figure.axes, plotted(ordinary), strict=True):
         runs = runs.squeeze().transpose("R_ad", "N", "replicate").values
         assert_allclose(curves(axes), runs.mean(axis=-1))
@@ -85,10 +85,94 @@ def test_time_series_have_the_window_marked(ordinary):
         assert_allclose(axes.patches[0].get_bbox().intervalx, [8, 40])
 
 
-def test_the_pooled_kurtosis_lies_beside_that_of_each_run(ordinary):
+def test_the_main_figure_has_the_pooled_kurtosis(ordinary):
     m2, m4 = ordinary.m2_velocity, (ordinary.kurtosis_velocity + 3) * ordinary.m2_velocity**2
     pooled = (m4.mean("replicate") / m2.mean("replicate") ** 2 - 3).mean("space").squeeze()
-    assert_allclose(curves(against_axis(View(ordinary), "N").axes[1], "pooled"), pooled.T)
+    axes = against_axis(View(ordinary), "N").axes[1]
+    assert_allclose(curves(axes), pooled.T)
+    assert axes.get_ylabel().startswith("pooled")
+
+
+def test_without_a_pooled_kurtosis_that_of_each_run_is_drawn_and_named(ordinary):
+    axes = against_axis(View(ordinary.drop_vars("m2_velocity")), "N").axes[1]
+    assert_allclose(curves(axes), plotted(ordinary)[1].mean("replicate").squeeze().T)
+    assert "run by run" in axes.get_ylabel()
+
+
+def test_the_early_window_lies_beside_the_last_one(plan_of, summary_of):
+    plan, runs = plan_of("open-ended"), summary_of("open-ended").squeeze()
+    means = open_summary(plan.outputs.ensemble)
+    figure = against_axis(View(means, units=plan.config.units), "N")
+    K, kurtosis, _, virial = (curves(axes, "early").T for axes in figure.axes)
+    assert_allclose(K, runs.K_early.mean("replicate") / 0.5**2)
+    assert_allclose(kurtosis, means.kurtosis_velocity_pooled_early_axis_mean.squeeze())
+    assert_allclose(virial, -runs.potential_energy_early.mean("replicate") / 2 / 0.5**2)
+    assert "pale: the paper's early window, 100 ≤ t ≤ 500 s" in words(figure)
+
+
+def test_a_fixed_window_has_no_early_one(ordinary):
+    assert "early" not in words(against_axis(View(ordinary), "N"))
+
+
+@pytest.mark.parametrize(("N", "is_steady"), [(3, True), (5, False)])
+def test_only_steady_points_are_called_the_steady_state(mixed, N, is_steady):
+    figure = against_axis(View(open_summary(mixed.ensemble), {"N": N}), "R_ad")
+    assert ("the steady state" in words(figure)) == is_steady
+    assert bool(rings(figure.axes[0])) == ("Rings" in words(figure)) != is_steady
+
+
+def test_every_figure_rings_the_points_at_a_limit_and_says_why(mixed, plan_of):
+    view = View(open_summary(mixed.ensemble), {"R_ad": 8})
+    figures = sweep_figures(view, plan_of("open-ended").store)
+    for name in ("against_N", "against_time", "against_log_time", "K_by_speed", "map_K"):
+        figure = figures[name]()
+        assert "reached until.max_t_end without being steady" in words(figure), name
+        assert not flaws(figure), name
+        if name != "map_K":
+            ((_, ringed),), last = rings(figure.axes[0]), curves(figure.axes[0])[-1]
+            assert ringed == last[np.isfinite(last)][-1], name
+    assert rings(figure.axes[0]) == [[1, 0], [1, 1]]
+    assert "1 of 4 points reached until.max_minutes" in words(figure)
+
+
+def test_scattered_points_at_a_limit_are_ringed(plan_of):
+    plan = plan_of("sample")
+    means = open_summary(plan.outputs.ensemble)
+    limit = xr.full_like(means.steadiness, "none").where(means.point != 2, "max_minutes")
+    figures = sweep_figures(View(means.assign(limit=limit)), plan.store)
+    for figure in (figures["against_R_r"](), figures["points_K"]()):
+        assert len(rings(figure.axes[0])) == 1
+        assert "Rings: 1 of 16 points reached until.max_minutes" in words(figure)
+
+
+def test_runs_of_different_lengths_share_the_axis_of_time(mixed):
+    view = View(open_summary(mixed.ensemble), {"R_ad": 8})
+    figure = against_time(view)
+    short, long = (line for line in figure.axes[0].lines if line.get_gid() == "measured")
+    assert_allclose([short.get_xdata(), long.get_xdata()], [np.arange(0.5125, 1, 0.025)] * 2)
+    assert "N = 3, run of 4,000 T N = 5, run of 1,024,000 T" in words(figure)
+    axes = against_log_time(view).axes[0]
+    ends = [line.get_xdata()[-1] for line in axes.lines if line.get_gid() == "measured"]
+    assert_allclose(ends, np.array([4000, 1_024_000]) / 2**0.5)
+    assert_allclose(axes.patches[0].get_bbox().intervalx, [200, 1000])
+
+
+def test_tracks_of_thinned_runs_give_their_times_and_their_limit(plan_of):
+    plan = plan_of("open-ended")
+    view = View(open_summary(plan.outputs.ensemble), units=plan.config.units)
+    figure = sweep_figures(view, plan.store)["tracks"]()
+    assert "750 ≤ t ≤ 1,000 s. That is before the analysis window" in words(figure)
+    assert "Stopped short: 2 of 2 points reached until.max_t_end" in words(figure)
+    assert figure.axes[0].get_title().endswith("stopped short") and not flaws(figure)
+
+
+@pytest.mark.parametrize("name", ["ensemble", "summary"])
+def test_we_read_a_small_group_as_zarr_does(plan_of, name):
+    path = getattr(plan_of("open-ended").outputs, name)
+    ours, theirs = open_summary(path), xr.open_zarr(path, chunks=None)
+    xr.testing.assert_identical(ours.isel(N=1, space=[2, 0]), theirs.isel(N=1, space=[2, 0]))
+    xr.testing.assert_identical(ours, theirs)
+    assert [v.dtype for v in ours.variables.values()] == [theirs[k].dtype for k in ours.variables]
 
 
 def test_octaves_lie_at_their_middles_on_a_log_scale(ordinary):
@@ -310,9 +394,8 @@ def test_an_until_sweep_with_the_statistics_of_motion(plan_of, summary_of):
         expected = summary[name].mean("replicate")
         assert_allclose(curves(figures[name]().axes[0]), expected.where(expected != 0))
     figure = figures["against_N"]()
-    (ring,) = (line for line in figure.axes[0].lines if line.get_markerfacecolor() == "none")
     limited = (view.cut(N=slice(None)).limit != "none").values
-    assert_allclose(ring.get_ydata(), summary.K.mean("replicate")[limited])
+    assert_allclose([y for _, y in rings(figure.axes[0])], summary.K.mean("replicate")[limited])
     assert "Rings" in words(figure) and "Window 80 ≤ t ≤ 160" in words(figure)
 
 
