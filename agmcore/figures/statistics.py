@@ -225,8 +225,8 @@ def _draw_early(
     """Pale, and without the markers that tell of steadiness. All arrays are (curve, point)."""
     means, errors = (part.values for part in measured)
     for k, (places, mean, error) in enumerate(zip(x, means, errors, strict=True)):
-        look = dict(PALE, color=COLOURS[k], ms=5, mew=0, markevery=_alone(mean, joined))
-        axes.plot(places, mean, "o-" if joined else "o", gid=EARLY, **look)
+        look: dict[str, Any] = {"color": COLOURS[k], "markevery": _alone(mean, joined)}
+        axes.plot(places, mean, "o-" if joined else "o", gid=EARLY, ms=5, mew=0, **PALE | look)
         axes.vlines(places, mean - error, mean + error, COLOURS[k], lw=0.9, alpha=0.4, zorder=1.2)
 
 
