@@ -67,7 +67,7 @@ def draw_rings(axes: Axes, x: Array, y: Array, limited: Array, size: float = 10)
     """A ring around each point at which `until` stopped short of its goal."""
     if limited.any():
         look: dict[str, Any] = {"ms": size, "rasterized": x.size > MOST_AS_VECTORS}
-        axes.plot(x[limited], y[limited], gid=LIMITED, zorder=3, **RING | look)
+        axes.plot(x[limited], y[limited], gid=LIMITED, zorder=3, clip_on=False, **RING | look)
 
 
 def ring_ends(axes: Axes, x: Array, y: Array, limited: Array) -> None:

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from agmcore.analysis.estimators import EXTRAS
 from agmcore.figures.marks import ring_ends
 from agmcore.figures.scales import plain, setting, with_units
-from agmcore.figures.style import COLOURS, GUIDE, Sheet, plain_log_ticks
+from agmcore.figures.style import COLOURS, GUIDE, LINE, Sheet, plain_log_ticks
 from agmcore.figures.view import View, stopped_short
 
 BASELINE = "pair_correlation_shuffled"
@@ -67,16 +67,19 @@ def of_sweep(view: View, name: str) -> Figure:
         most = f"at most {cut.replicates.max().item():,} replicates"
         averaging = f"Mean ± standard error over {most}. Runs without a value are left out."
     notes = [averaging, *view.cautions(cut, [name], ringed=True)]
-    sheet = Sheet((1, 1), view.settings(family), notes, panel=(4.0, 2.7))
+    limited = stopped_short(cut)
+    sheet = Sheet(
+        (1, 1), view.settings(family), notes, panel=(4.0, 2.7), head=0.3 + LINE * limited.any()
+    )
     axes, keys = sheet.axes(0, 0), list[Artist]()
     for k, value in enumerate(cut[family].values.tolist()):
         first = len(axes.lines)
         styles = draw_curve(axes, cut.isel({family: k}), name, COLOURS[k])
         x, y = np.transpose(axes.lines[first].get_xydata())
-        ring_ends(axes, x[None], y[None], stopped_short(cut)[[k]])
-        keys.append(
-            Line2D([], [], color=COLOURS[k], label=setting(family, value, cut[family].units))
-        )
+        ring_ends(axes, x[None], y[None], limited[[k]])
+        label = setting(family, value, cut[family].units)
+        label += ",\nringed" if limited[k] else ""  # Curves may end in one place.
+        keys.append(Line2D([], [], color=COLOURS[k], label=label))
     along = _coordinate_of(cut[name].isel({family: 0}))
     label_axes(axes, cut[name], along, along.units, cut[name].units)
     sheet.legend(keys)
