@@ -12,16 +12,16 @@ from agmcore.figures.motion import MOTION, of_sweep
 from agmcore.figures.points import against_parameter, scatter_map
 from agmcore.figures.statistics import against_axis, against_log_time, against_time, heat_maps
 from agmcore.figures.style import draw_in_shares, save, style
-from agmcore.figures.tracks import good_trajectory, sample_tracks
+from agmcore.figures.tracks import sample_tracks
 from agmcore.figures.view import (
     CENTRE,
     KINETIC,
     KURTOSES,
-    MAIN,
+    KURTOSIS,
     MINORITY,
     ORDER,
-    POOLED_KURTOSIS,
     View,
+    good_trajectory,
 )
 from agmcore.store.datasets import open_summary
 from agmcore.store.layout import Outputs, Store
@@ -47,8 +47,7 @@ def sweep_figures(view: View, store: Store) -> dict[str, Callable[[], Figure]]:
     if not curves:
         curves["N"] = partial(against_axis if "N" in view.axes else against_parameter, view, "N")
     figures |= {f"against_{name}": draw for name, draw in curves.items()}
-    pooled = [POOLED_KURTOSIS] if POOLED_KURTOSIS.variable in view.means else []
-    for quantity in (*MAIN, *pooled, *view.own):
+    for quantity in view.main if KURTOSIS in view.main else (*view.main, KURTOSIS):
         if len(view.gridded) > 1:
             figures[f"map_{quantity.variable}"] = partial(heat_maps, view, quantity)
         if len(view.scattered) > 1:

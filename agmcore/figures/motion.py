@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from agmcore.analysis.estimators import EXTRAS
+from agmcore.figures.marks import ring_ends
 from agmcore.figures.scales import plain, setting, with_units
-from agmcore.figures.style import COLOURS, GUIDE, Sheet, plain_log_ticks
-from agmcore.figures.view import View
+from agmcore.figures.style import COLOURS, GUIDE, LINE, Sheet, plain_log_ticks
+from agmcore.figures.view import View, stopped_short
 
 BASELINE = "pair_correlation_shuffled"
 MOTION = [name for name, one in EXTRAS.items() if one.dims and name != BASELINE]
@@ -59,20 +60,26 @@ def label_axes(
 
 def of_sweep(view: View, name: str) -> Figure:
     family, members = view.family()
-    cut = view.cut(**{family: members})
+    cut = view.cut_with_curves(**{family: members})
     averaging = view.averaging(cut, " ± standard error")
     # A run may lack a curve of the user's, and the ensemble has no counts for curves.
     if name in view.own_curves and cut.replicates.max() > 1:
         most = f"at most {cut.replicates.max().item():,} replicates"
         averaging = f"Mean ± standard error over {most}. Runs without a value are left out."
-    notes = [averaging, *view.cautions(cut, [name])]
-    sheet = Sheet((1, 1), view.settings(family), notes, panel=(4.0, 2.7))
+    notes = [averaging, *view.cautions(cut, [name], ringed=True)]
+    limited = stopped_short(cut)
+    sheet = Sheet(
+        (1, 1), view.settings(family), notes, panel=(4.0, 2.7), head=0.3 + LINE * limited.any()
+    )
     axes, keys = sheet.axes(0, 0), list[Artist]()
     for k, value in enumerate(cut[family].values.tolist()):
+        first = len(axes.lines)
         styles = draw_curve(axes, cut.isel({family: k}), name, COLOURS[k])
-        keys.append(
-            Line2D([], [], color=COLOURS[k], label=setting(family, value, cut[family].units))
-        )
+        x, y = np.transpose(axes.lines[first].get_xydata())
+        ring_ends(axes, x[None], y[None], limited[[k]])
+        label = setting(family, value, cut[family].units)
+        label += ",\nringed" if limited[k] else ""  # Curves may end in one place.
+        keys.append(Line2D([], [], color=COLOURS[k], label=label))
     along = _coordinate_of(cut[name].isel({family: 0}))
     label_axes(axes, cut[name], along, along.units, cut[name].units)
     sheet.legend(keys)

@@ -3,22 +3,31 @@
 Each figure frees some axes, and holds the rest at one grid point.
 """
 
+import json
 import math
 import textwrap
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from agmcore import theory
 from agmcore.analysis.ensemble import COUNT, COUNTS, ensemble_of
 from agmcore.analysis.estimators import BUILT_IN, EXTRAS, OF_MINORITY
 from agmcore.analysis.intervals import UNDECIDED
 from agmcore.analysis.physical_units import MODEL_SIZES, in_units
-from agmcore.analysis.precision import AXIS_MEAN, DRIFTING, OCTAVES, sources
+from agmcore.analysis.precision import (
+    AXIS_MEAN,
+    DRIFTING,
+    EARLY_WINDOW,
+    OCTAVES,
+    POOLED,
+    SETTLING_SHARE,
+    sources,
+)
 from agmcore.analysis.statistics import Statistic
 from agmcore.arrays import Array
 from agmcore.config.extensions import Extensions
@@ -28,11 +37,19 @@ from agmcore.errors import InputError, counted, listed, suggest
 from agmcore.figures.marks import marks_of
 from agmcore.figures.scales import plain, setting, value_text, with_units
 from agmcore.model.laws import marker
-from agmcore.model.params import PARAMETERS, RATIO_SUFFIX, RATIOS_TO_R_AD, Params
-from agmcore.units import units
+from agmcore.model.params import PARAMETERS, RATIO_SUFFIX, RATIOS_TO_R_AD, Params, RunSpec, Stepping
+from agmcore.store.layout import Store, run_id
+from agmcore.store.trajectories import StoredTrajectory
+from agmcore.sweep.until import LIMITS
+from agmcore.trajectory import evenly_spaced_part
+from agmcore.units import tidy, units
 
 SERIES = "_series"
 MODEL = Units()
+TIME = ",.7g"  # the format of times
+PAPERS_LENGTH = 1000  # of a run, in T
+# What `until` did at a point that it stopped, without the advice.
+REASONS = {limit: text.partition(",")[0] for limit, text in LIMITS.items()}
 
 
 @dataclass(frozen=True)
@@ -54,7 +71,7 @@ class Quantity:
 
     def label(self, means: xr.Dataset) -> str:
         """With the units that these means are in."""
-        return with_units(self.name, units(*self.powers, means.attrs))
+        return with_units(self.name + run_by_run(self.variable), units(*self.powers, means.attrs))
 
     def runs(self, cut: xr.Dataset) -> xr.DataArray:
         """How many replicates have a value of it at each grid point."""
@@ -75,6 +92,12 @@ class Quantity:
         return self.factor * cut[name], abs(self.factor) * cut[f"{name}_error"]
 
 
+def run_by_run(variable: str) -> str:
+    """The words that tell a mean of each run's kurtosis from the pooled one; else nothing."""
+    stem = variable.removesuffix(AXIS_MEAN).removesuffix(SERIES)
+    return ", run by run" if any(stem == kurtosis for kurtosis, _ in POOLED.values()) else ""
+
+
 def runs_with(means: xr.Dataset, name: str, is_own: bool) -> xr.DataArray:
     """How many runs have a value of a statistic, which may be one of the user's own."""
     count = name + COUNT
@@ -93,12 +116,14 @@ def own_quantities(statistics: Iterable[Statistic]) -> list[Quantity]:
     return [Quantity(one.name, label(one), own=one) for one in statistics]
 
 
-def _of_uniform_ball(formula: Callable[..., Array], cut: xr.Dataset) -> xr.DataArray:
-    """For a ball of the measured size; NaN where the theory does not apply.
+def _of_uniform_ball(formula: str, cut: xr.Dataset) -> xr.DataArray:
+    """The `formula` of the theory for a ball of the measured size; NaN where it does not apply.
 
     It is of the adaptive or the Newtonian interaction, with no repulsion and no further term. So
     it needs a swarm wider than R_r, at whose edge the other midges pull harder than the marker.
     """
+    from agmcore import theory  # SciPy is slow to load, and the explorer has no use for it.
+
     R_s = cut.R_s
     N, R_ad, R_r, C, R_marker, interaction = (
         cut.variables[name].set_dims(R_s.sizes).values
@@ -120,14 +145,14 @@ def _of_uniform_ball(formula: Callable[..., Array], cut: xr.Dataset) -> xr.DataA
     L, T = (cut.attrs.get(name, 1) for name in MODEL_SIZES.values())
     marker_pull = -marker(R, 0, 0, 0, 0, 0, 0, R_marker)[0] * (L / T) ** 2
     holds_itself = -theory.ball_force(R, R, **ball) > marker_pull
-    return R_s.copy(data=np.where(holds_itself, formula(R, **ball), np.nan))
+    return R_s.copy(data=np.where(holds_itself, getattr(theory, formula)(R, **ball), np.nan))
 
 
 SPRING = Quantity(
     "K",
     "spring constant K",
     theory_name="mean-field uniform ball",
-    theory=lambda cut: _of_uniform_ball(theory.ball_spring, cut),
+    theory=lambda cut: _of_uniform_ball("ball_spring", cut),
 )
 KURTOSIS = Quantity("kurtosis_velocity", "excess kurtosis of velocity", signed=True)
 VIRIAL = Quantity(
@@ -135,7 +160,7 @@ VIRIAL = Quantity(
     "virial potential −W/2",
     factor=-0.5,
     theory_name=SPRING.theory_name,
-    theory=lambda cut: -_of_uniform_ball(theory.ball_potential, cut) / 2,
+    theory=lambda cut: -_of_uniform_ball("ball_potential", cut) / 2,
 )
 KINETIC = Quantity(
     "kinetic_energy",
@@ -154,7 +179,7 @@ CENTRE = Quantity("centre_kinetic_energy", "kinetic energy of the centre")
 
 MAIN = (SPRING, KURTOSIS, KINETIC, VIRIAL)
 ALL = (*MAIN, RADIUS, TAILS)
-KURTOSES = (KURTOSIS, POOLED_KURTOSIS, TAILS, POOLED_TAILS)
+KURTOSES = (POOLED_KURTOSIS, KURTOSIS, POOLED_TAILS, TAILS)
 # Each statistic of the whole swarm, and then the minority's.
 MINORITY = tuple(
     Quantity(name, BUILT_IN[name].long_name)
@@ -200,6 +225,32 @@ class View:
         self.held = self._chosen | self._best_point()
         self.stored, self.units = self.means, units
         self.means = shown_in(units, self.stored)
+        grid = {*self.axes, "space"}
+        self._values = self.means.drop_dims([dim for dim in self.means.dims if dim not in grid])
+
+    @property
+    def main(self) -> list[Quantity]:
+        """The quantities of the main figures. An old release may lack the pooled kurtosis."""
+        kurtosis = POOLED_KURTOSIS if POOLED_KURTOSIS.variable in self.means else KURTOSIS
+        return [*(kurtosis if one is KURTOSIS else one for one in MAIN), *self.own]
+
+    @property
+    def early_window(self) -> tuple[float, float] | None:
+        """The start and the end of the window of the statistics NAME_early, if there are any."""
+        end = self.means.attrs.get("thin_after")
+        return (tidy(SETTLING_SHARE * end), end) if end else None
+
+    @property
+    def early_name(self) -> str:
+        """What to call that window."""
+        is_papers = self.stored.attrs.get("thin_after") == PAPERS_LENGTH
+        return "the paper's early window" if is_papers else "the early window"
+
+    def early(self, quantity: Quantity) -> Quantity | None:
+        """The same quantity in the early window, if the sweep has it."""
+        name = quantity.variable + EARLY_WINDOW
+        has_it = self.early_window and not quantity.own and name in self.means
+        return replace(quantity, variable=name) if has_it else None
 
     @property
     def parameters(self) -> list[str]:
@@ -217,6 +268,10 @@ class View:
 
     def cut(self, **free: Any) -> xr.Dataset:
         """The means at these indices of some axes, and at the held point of the rest."""
+        return self._values.isel(self.held | free)
+
+    def cut_with_curves(self, **free: Any) -> xr.Dataset:
+        """A `cut` that also has the time series and the other curves, which take longer to cut."""
         return self.means.isel(self.held | free)
 
     def family(self, besides: str = "") -> tuple[str, list[int]]:
@@ -248,11 +303,13 @@ class View:
             return "One replicate, so no estimate of the error."
         return f"Mean{error} over {_span(counts[counts > 0], ',')} replicates."
 
-    def cautions(self, cut: xr.Dataset, variables: Sequence[str] = ()) -> list[str]:
+    def cautions(
+        self, cut: xr.Dataset, variables: Sequence[str] = (), ringed: bool = False
+    ) -> list[str]:
         """The window of the grid points in a cut, and what a reader must know about them."""
-        window = f"Window {cut.t_start.min():g} ≤ t ≤ {cut.t_stop.max():g} {cut.time_unit}."
+        window = f"Window {between(cut.t_start.min(), cut.t_stop.max(), cut.time_unit)}."
         if np.ptp(cut.t_stop.values):
-            end = f"{_span(cut.t_stop)} {cut.time_unit}"
+            end = f"{_span(cut.t_stop, TIME)} {cut.time_unit}"
             window = f"The window is the last half of each run, which ends at {end}."
         drifting, undecided = (
             int((cut.steadiness == word).sum()) for word in (DRIFTING, UNDECIDED)
@@ -266,6 +323,7 @@ class View:
             window,
             transient if drifting else "",
             f"Steadiness is undecided at {undecided:,} of {points}." if undecided else "",
+            limit_note(cut, ringed),
             f"The time step may bias the values at {biased:,} of {points}." if biased else "",
             f"{counted(lacking, 'run')} lack this: see `agm status`." if lacks else "",
         ]
@@ -309,6 +367,34 @@ class View:
         return int(np.argmin([distance(value) for value in self.means[axis].values.tolist()]))
 
 
+REPLICATES_SEARCHED = 20  # for a good run whose trajectory was kept
+BEFORE_WINDOW = (
+    "That is before the analysis window, so the swarm need not be steady: later frames lie too "
+    "far apart to follow a midge."
+)
+
+
+def good_trajectory(view: View, where: Mapping[str, Any], store: Store) -> xr.Dataset | None:
+    """The first that was kept and is not too coarse, at these indices of the view's axes."""
+    point = view.stored[[name for name in OF_POINTS if name in view.stored]]
+    point = point.isel({**view.held, **where})
+    params = view.grid.params_at({name: point[name].item() for name in view.parameters})
+    given = {"t_end": point.t_stop.item()} | point.attrs  # Under `until` each point has its own.
+    given["dt"] = float(point.dt)  # An older ensemble has it as an attribute.
+    if not point.replicates:
+        return None
+    stepping = Stepping(**{f.name: given[f.name] for f in fields(Stepping) if f.name in given})
+    limit = float(json.loads(point.config)["analysis"]["max_step_error"])
+    for replicate in range(min(int(point.replicates + point.failed), REPLICATES_SEARCHED)):
+        spec = RunSpec(params, stepping, point.seed, replicate, point.model_version)
+        path = store.trajectory(run_id(spec))
+        stored = StoredTrajectory(path) if path.is_dir() else None
+        if stored and stored.attrs["step_error"] <= limit:
+            stored.attrs |= spec.attrs()
+            return shown_in(view.units, evenly_spaced_part(stored.dataset()))
+    return None
+
+
 def shown_in(units: Units, data: xr.Dataset) -> xr.Dataset:
     """In the config's units, if it gives any."""
     return data if units == MODEL else in_units(data, units.length, units.time)
@@ -321,9 +407,8 @@ def _what_figures_need(means: xr.Dataset, own: list[Quantity], own_curves: list[
         every = product(names, ("", AXIS_MEAN), ("", "_error", COUNT))
         return [name for name in dict.fromkeys(map("".join, every)) if name in means]
 
-    values = with_errors(
-        [*(q.variable for q in (*ALL, *KURTOSES, CENTRE, *MINORITY, *ORDER, *own)), *OF_POINTS]
-    )
+    drawn = [q.variable for q in (*ALL, *KURTOSES, CENTRE, *MINORITY, *ORDER, *own)]
+    values = with_errors([*drawn, *(name + EARLY_WINDOW for name in drawn), *OF_POINTS])
     over_time = [*(q.variable + SERIES for q in ALL), *(q.variable + OCTAVES for q in BY_OCTAVE)]
     curves = with_errors([*over_time, *EXTRAS, *own_curves])
     needed = means[[*dict.fromkeys(values + curves)]]
@@ -346,6 +431,23 @@ def _span(values: xr.DataArray | Array, form: str = "g") -> str:
     return f"{low:{form}} to {high:{form}}" if high > low else f"{low:{form}}"
 
 
-def stopped_short(cut: xr.Dataset) -> xr.DataArray:
+def between(start: Any, stop: Any, unit: str) -> str:
+    """Such as "200 ≤ t ≤ 1,000 T"."""
+    return f"{float(start):{TIME}} ≤ t ≤ {float(stop):{TIME}} {unit}"
+
+
+def stopped_short(cut: xr.Dataset) -> Array:
     """Where `until` reached a limit before its goal."""
-    return cut.limit != "none" if "limit" in cut else xr.zeros_like(cut.failed, bool)
+    return np.asarray(
+        cut.limit.values != "none" if "limit" in cut else np.zeros(cut.failed.shape, bool)
+    )
+
+
+def limit_note(cut: xr.Dataset, ringed: bool) -> str:
+    """How many grid points `until` stopped short, and why. A figure may have `ringed` them."""
+    if not stopped_short(cut).any():
+        return ""
+    found = Counter(", ".join(cut.limit.values.ravel().tolist()).split(", "))
+    points = counted(cut.failed.size, "point")
+    parts = [f"{found[k]:,} of {points} {reason}" for k, reason in REASONS.items() if found[k]]
+    return f"{'Rings' if ringed else 'Stopped short'}: {'; '.join(parts)}."
