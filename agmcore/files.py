@@ -8,11 +8,13 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 TEMPORARY_SUFFIX = ".tmp"
+SYNCING_THREADS = 8
 # Some file systems cannot sync, or cannot sync a folder.
 CANNOT_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.ENOTTY, errno.EBADF)
 
@@ -46,18 +48,24 @@ def size_of(path: Path) -> int:
 
 def sync(path: Path) -> None:
     """Force a file or a whole folder to the disk, so that a power cut cannot leave it empty."""
-    for one in (*path.rglob("*"), path):
-        descriptor = os.open(one, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-            # On macOS that reaches only the drive's cache. Emptying it is slow, and once will do.
-            if one == path and hasattr(fcntl, "F_FULLFSYNC"):
-                fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
-        except OSError as error:
-            if error.errno not in CANNOT_SYNC:
-                raise
-        finally:
-            os.close(descriptor)
+    # One at a time, each of a summary's hundreds of files would wait for the disk by itself.
+    with ThreadPoolExecutor(SYNCING_THREADS) as pool:
+        list(pool.map(_sync_one, path.rglob("*")))
+    _sync_one(path, is_last=True)
+
+
+def _sync_one(path: Path, is_last: bool = False) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+        # On macOS that reaches only the drive's cache. Emptying it is slow, and once will do.
+        if is_last and hasattr(fcntl, "F_FULLFSYNC"):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+    except OSError as error:
+        if error.errno not in CANNOT_SYNC:
+            raise
+    finally:
+        os.close(descriptor)
 
 
 def temporary_name(path: Path) -> Path:
