@@ -73,9 +73,7 @@ def step_bias(sums: Sequence[float], steps: int, spec: RunSpec) -> float:
     noise = (dt / params.noise_time) ** 2 / 12 if params.noise else 0.0
     bias = max(shift, heat) + noise  # NaN if the residuals are unknown
     if spec.stepping.integrator == "rk4":  # The cap and the noise act only once in its step.
-        mean_cut = sums[CUT] / math.sqrt(speeds * params.N * steps)
-        rms_cut = math.sqrt(sums[CUT_SQUARED] / speeds)
-        bias += min(mean_cut * math.sqrt(1 + removed / energy), rms_cut)
+        bias += math.sqrt(sums[CUT_SQUARED] / speeds)
         bias += max(supplied / speeds, dt * params.drag) / 2 if params.noise else 0.0
     return bias
 
