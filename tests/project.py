@@ -25,7 +25,7 @@ SCRIPTS = Path(sysconfig.get_path("scripts"))
 TINY = {
     "grid": {"N": [3, 6], "R_ad": 10, "R_r": 3, "v_max": [0.5, 1]},
     "replicates": 2,
-    "simulation": {"t_end": 40},
+    "simulation": {"t_end": 40, "dt": 0.1},  # With no pilot, each run's id is known beforehand.
     "analysis": {"t_start": 10},
 }
 
@@ -33,7 +33,7 @@ TINY = {
 INTERRUPTIBLE = {
     "grid": {"N": 150, "noise": 0.04, "drag": 0.05},
     "replicates": 6,
-    "simulation": {"t_end": 600, "save_every": 4},
+    "simulation": {"t_end": 600, "dt": 0.025, "save_every": 4},
     "checkpoint_seconds": 0.1,
 }
 

@@ -4,9 +4,10 @@ import json
 import math
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,9 @@ import xarray as xr
 from agmcore.config.grid import POINT, Grid, as_values, parameter_of
 from agmcore.config.sweep import validate_config
 from agmcore.config.yaml_files import merged
-from agmcore.errors import CoarseStepWarning, InputError, StoreError, suggest, whole_number
+from agmcore.errors import CoarseStepWarning, InputError, StoreError, listed, suggest, whole_number
 from agmcore.model.params import MAX_SEED, RunSpec
-from agmcore.model.step_size import AUTO
+from agmcore.model.step_size import steps_of_ladder
 from agmcore.store.datasets import open_summary, summary_attributes
 from agmcore.store.layout import Outputs, Store, run_id
 from agmcore.store.records import source_of
@@ -83,24 +84,23 @@ def find_run(
 ) -> StoredTrajectory:
     """The stored run that a user means."""
 
-    def spec_with(values: dict[str, Any]) -> RunSpec:
-        spec = select_run(plan, replicate, values)
-        for key, is_chosen in (("t_end", plan.config.until.steady), ("dt", plan.awaits_pilots)):
-            if is_chosen and key not in values:
-                spec = _as_chosen(spec, key, plan.outputs)
-        is_alike = spec.stepping.integrator == plan.stepping.integrator
-        return replace(spec, model_version=plan.model_version if is_alike else None)
-
-    spec = spec_with({key: _meant(plan, key, value) for key, value in parameters.items()})
     store.check_format()
-    if not store.trajectory(run_id(spec)).is_dir():
-        with suppress(InputError):  # An earlier config may have had every digit of them.
-            exact = spec_with(parameters)
-            if store.trajectory(run_id(exact)).is_dir():
-                spec = exact
-    if "t_end" in parameters and not store.trajectory(run_id(spec)).is_dir():
-        # An earlier config may have stated that length, and so thinned no frames.
-        spec = replace(spec, stepping=replace(spec.stepping, thin_after=None))
+
+    def specs_with(values: dict[str, Any]) -> Iterator[RunSpec]:
+        spec = select_run(plan, replicate, values)
+        is_alike = spec.stepping.integrator == plan.stepping.integrator
+        spec = replace(spec, model_version=plan.model_version if is_alike else None)
+        chosen = {"t_end": plan.config.until.steady, "dt": plan.awaits_pilots}
+        keys = [key for key, is_chosen in chosen.items() if is_chosen and key not in values]
+        yield _as_chosen(spec, keys, plan, store)
+        if "t_end" in values and spec.stepping.thin_after:  # An earlier config may have stated it.
+            unthinned = replace(spec, stepping=replace(spec.stepping, thin_after=None))
+            yield _as_chosen(unthinned, keys, plan, store)
+
+    specs = [*specs_with({key: _meant(plan, key, value) for key, value in parameters.items()})]
+    with suppress(InputError):  # An earlier config may have had every digit of the values.
+        specs += specs_with(parameters)
+    spec = next((one for one in specs if store.trajectory(run_id(one)).is_dir()), specs[0])
     name = run_id(spec)
     if store.trajectory(name).is_dir():
         stored = open_run(store.trajectory(name))
@@ -134,18 +134,43 @@ def _meant(plan: Plan, key: str, given: Any) -> Any:
     return given if value.is_integer() else tidy(value)
 
 
-def _as_chosen(spec: RunSpec, key: str, outputs: Outputs) -> RunSpec:
-    """With the t_end or the dt on which the results of the run's grid point rest."""
-    if outputs.ensemble.exists() and summary_attributes(outputs.ensemble).get(key, AUTO) == AUTO:
-        chosen = open_summary(outputs.ensemble)["t_stop" if key == "t_end" else key]
+def _as_chosen(spec: RunSpec, keys: list[str], plan: Plan, store: Store) -> RunSpec:
+    """With the values that the sweep chose for these `keys`, which are t_end or dt.
+
+    The ensemble has them. For a run that it does not cover, the store must hold only one choice.
+    """
+    if not keys:
+        return spec
+
+    def with_values(values: Iterable[float]) -> RunSpec:
+        return replace(
+            spec, stepping=replace(spec.stepping, **dict(zip(keys, values, strict=True)))
+        )
+
+    found, ensemble = [], plan.outputs.ensemble
+    if ensemble.exists():
+        means = open_summary(ensemble)
+        is_there = xr.ones_like(means.failed, bool)
         for name, value in spec.params.values().items():
-            chosen = chosen.where(chosen[name] == value) if name in chosen.coords else chosen
-        if chosen.count():
-            return replace(spec, stepping=replace(spec.stepping, **{key: chosen.max().item()}))
-    raise InputError(
-        f"{outputs.root} has no result for {spec}, so the {key} that the sweep gives it is "
-        f"unknown. Finish the sweep, or give {key} too."
-    )
+            is_there = is_there & (means[name] == value) if name in means.coords else is_there
+        values = [means[key.replace("t_end", "t_stop")].where(is_there).max() for key in keys]
+        with suppress(InputError):  # They are NaN, or do not suit the rest.
+            found.append(with_values(map(float, values)))
+    if found and store.trajectory(run_id(found[0])).is_dir():
+        return found[0]
+    choices = {"t_end": plan.lengths, "dt": islice(steps_of_ladder(spec.stepping.save_every), 70)}
+    stored = []
+    for values in product(*(choices[key] for key in keys)):
+        with suppress(InputError):  # It has too many steps.
+            if store.trajectory(run_id(with_values(values))).is_dir():
+                stored.append(values)
+    if len(stored) > 1:
+        shown = listed([" and ".join(f"{value:.12g}" for value in values) for values in stored])
+        raise InputError(
+            f"{store.root} holds several runs of {spec}. Choose one by its {' and '.join(keys)}: "
+            f"{shown}."
+        )
+    return with_values(stored[0]) if stored else (found or [spec])[0]
 
 
 def select_run(plan: Plan, replicate: Any, parameters: dict[str, Any]) -> RunSpec:

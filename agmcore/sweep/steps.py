@@ -45,6 +45,7 @@ def run_sweep(
 ) -> xr.Dataset:
     """Run a sweep, and return the mean and the error of every statistic at each grid point.
 
+    Unless you give a length or a window, each grid point runs until its swarm is steady.
     Only the runs that the store lacks are simulated, whether Python or Snakemake made the others.
     If you interrupt the sweep, its finished runs are kept. It writes the summary and the ensemble
     into the folder `results`, and draws no figures.
@@ -84,7 +85,7 @@ def run_sweep(
     --------
     >>> import agmcore
     >>> means = agmcore.run_sweep(grid={"N": [5, 10]}, results="sizes")  # doctest: +ELLIPSIS
-    Sweep: 8 runs to do...
+    Sweep: 16 runs to do...
     >>> means.K.dims, means.K_error.units
     (('N',), 'T-2')
     """
