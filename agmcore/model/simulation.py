@@ -155,8 +155,8 @@ def simulate(
     >>> more = agmcore.simulate(agmcore.Params(N=10), t_end=106, initial=run)
     >>> more.time.values.tolist()
     [100.0, 102.0, 104.0, 106.0]
-    >>> agmcore.simulate(agmcore.Params(N=30, drag=0.05, noise=0.04)).attrs["dt"]
-    0.25
+    >>> agmcore.simulate(agmcore.Params(N=3, C=0, well=1, v_max="inf")).attrs["dt"]
+    0.125
     """
     dt = checked_step("dt", dt)
     if isinstance(dt, float):

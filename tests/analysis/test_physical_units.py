@@ -34,7 +34,7 @@ def root_reach(run, R_ad):
 @pytest.fixture(scope="module")
 def run():
     terms = {"drag": 0.01, "noise": 0.01, "well": 0.001, "softening": 0.1, "background": 0.01}
-    return simulate(Params(N=12, v_max=0.4, R_marker=3, forces=[falling], **terms), t_end=160)
+    return simulate(Params(N=12, v_max=0.4, R_marker=3, forces=[falling], **terms), 160, 0.1)
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ def test_plan_counts_the_work_and_writes_nothing(project, agm, sweep):
     assert not project.results.exists()
     sweep()
     (project.folder / "more.yaml").write_text(
-        "grid: {N: [3, 4], v_max: 1}\nreplicates: 2\nsimulation: {t_end: 40}"
+        "grid: {N: [3, 4], v_max: 1}\nreplicates: 2\nsimulation: {t_end: 40, dt: 0.1}"
     )
     output = agm("plan", "--configfile", "more.yaml")
     assert [row(output, label) for label in ("to simulate", "to analyse")] == ["2", "2"]
@@ -135,11 +135,15 @@ def test_clean_spares_the_runs_of_a_study(project, agm, sweep):
 
 
 @pytest.mark.parametrize(
-    ("version", "reason"), [("MODEL_VERSION", "simulated afresh"), ("ANALYSIS_VERSION", "analysed")]
+    ("version", "value", "reason"),
+    [
+        ("plan.MODEL_VERSIONS", {"verlet": 99}, "simulated afresh"),
+        ("status.ANALYSIS_VERSION", 99, "analysed"),
+    ],
 )
-def test_a_new_version_says_why_work_is_due_again(agm, sweep, monkeypatch, version, reason):
+def test_a_new_version_says_why_work_is_due_again(agm, sweep, monkeypatch, version, value, reason):
     sweep()
     assert "afresh" not in agm("plan")
-    monkeypatch.setattr(f"agmcore.sweep.status.{version}", 99)
+    monkeypatch.setattr(f"agmcore.sweep.{version}", value)
     for command in ("plan", "status", "clean"):
         assert re.search(f"has version 99.* {reason}", agm(command))

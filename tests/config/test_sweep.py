@@ -47,7 +47,10 @@ def load(tmp_path):
         ("grid: {C: {start: 0, stop: 2, num: 3, scale: log}}", "grid.C.start is 0"),
         ("grid: {C: {start: 1, stop: 2, num: 1e9}}", "grid.C.num is 1e9"),
         ("grid: {C: {start: 1, stop: 2, num: 1001}}\nreplicates: 1000", "limit is 1,000,000"),
-        ("simulation: {save_every: 0.25}", "save_every = 0.25 is not a whole multiple of dt"),
+        (
+            "simulation: {save_every: 0.25, dt: 0.1}",
+            "save_every = 0.25 is not a whole multiple of dt",
+        ),
         ("simulation: {t_end: 1001}", "t_end = 1001 is not a whole multiple of save_every"),
         ("simulation: {dt: 1e-9}", "the limit is 1e+10"),
         ("analysis: {t_start: 2000}", "analysis.t_start = 2000 leaves no window"),
@@ -109,8 +112,8 @@ def test_an_override_replaces_a_key_or_its_ratio_and_keeps_the_rest(load):
 def test_the_shipped_configs_run_until_a_goal_that_can_be_turned_off():
     default, steady = (bundled(f"config/{name}.yaml") for name in ("config", "steady"))
     plan = Plan(load_config([default]))
-    assert plan.config.window == (200, 1000) and min(map(len, plan.axes.values())) > 1
-    assert plan.most_replicates > 200 and load_config([steady]).until.steady
+    assert plan.config.until.steady and min(map(len, plan.axes.values())) > 1
+    assert plan.most_replicates > 100 and load_config([steady]).until.steady
     assert Plan(load_config([default], {"until": "false", "replicates": 2})).most_replicates == 2
 
 

@@ -124,3 +124,14 @@ def test_a_given_step_that_fails_stops_its_point(project, sweep, agm, capsys, mo
     assert done == 200 and failed < 100 and failed + skipped == 200
     assert agm("simulate") == ""
     assert sweep(allow_incomplete=True).status.isin(["coarse", "diverged"]).sum() == 200
+
+
+def test_a_run_of_an_earlier_config_opens_without_its_step_unless_there_are_two(project, sweep):
+    sweep()
+    _, stiff = steps_of(project)
+    sweep(grid={"well": [0]})
+    assert agmcore.open_trajectory("results", well=4).dt == stiff
+    sweep(grid={"well": [4]}, simulation={"dt": 0.01})
+    sweep(grid={"well": [0]}, simulation={"dt": "auto"})
+    with pytest.raises(AgmError, match=f"Choose one by its dt: {stiff:g}.* 0.01"):
+        agmcore.open_trajectory("results", well=4)

@@ -13,7 +13,7 @@ ON_DISK = {"checkpoint_seconds": 1e-9}  # so that no run counts as short
 
 @pytest.fixture
 def project(tmp_path):
-    return Project(tmp_path, SWEEP, simulation={"t_end": 80})
+    return Project(tmp_path, SWEEP, simulation={"t_end": 80, "dt": 0.1})
 
 
 @pytest.fixture

@@ -5,11 +5,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agmcore.config.sweep import validate_config
+from agmcore.config.yaml_files import merged
 from agmcore.sweep.plan import Plan
 
 
 def plan_of(**config):
-    return Plan(validate_config(config))
+    return Plan(validate_config(merged({"simulation": {"t_end": 1000, "dt": 0.1}}, config)))
 
 
 def test_runs_are_the_product_of_the_axes():
@@ -41,7 +42,7 @@ def test_everything_that_decides_the_numbers_changes_the_id():
         "t_end": 8,
         "dt": 1,
         "save_every": 4,
-        "integrator": "verlet",
+        "integrator": "rk4",
         "precision": "single",
     }
     plans = [

@@ -31,7 +31,7 @@ def test_one_bar_follows_every_shard(tmp_path):
     assert bar.split("\r")[-1].startswith("100% |")
 
 
-@pytest.mark.parametrize(("may_grow", "bound"), [(False, "about"), (True, "at least")])
+@pytest.mark.parametrize(("may_grow", "bound"), [(False, "about"), (True, "roughly")])
 def test_without_a_terminal_there_is_a_line_now_and_then(monkeypatch, may_grow, bound):
     """After a minute of compiling, a run finishes every second."""
     now, log = 0, io.StringIO()

@@ -71,7 +71,7 @@ def test_a_scheduler_that_cannot_do_the_work_is_refused(project, scheduler, tmp_
     elsewhere = tmp_path_factory.mktemp("other_version")
     shutil.copytree(agmcore.__path__[0], elsewhere / "agmcore")
     with (elsewhere / "agmcore/model/params.py").open("a") as file:
-        file.write("MODEL_VERSION += 1\n")
+        file.write("MODEL_VERSIONS['verlet'] += 1\n")
     with worker(project, scheduler, "env", "-C", elsewhere, f"PYTHONPATH={elsewhere}"):
         assert "Install the same agmcore on every worker" in refusal(project)
 

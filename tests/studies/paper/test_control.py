@@ -34,7 +34,7 @@ def test_its_runs_have_the_models_spring_energy_and_frames():
     plan = Plan(control_config(model, np.array([3]), np.array([0.015]), np.array([0.1])))
     window = {name: plan.analysis[name] for name in ("t_start", "t_stop", "windows")}
     found = [
-        summarize(simulate(plan.params(0), **vars(plan.stepping), replicate=k), **window)
+        summarize(simulate(plan.params(0), **dict(plan.config.simulation), replicate=k), **window)
         for k in range(plan.replicates)
     ]
     assert found[0].samples == 3 * 401
