@@ -6,10 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
-from xarray.backends import AbstractDataStore, BackendArray, StoreBackendEntrypoint
-from xarray.core import indexing
 
 from agmcore import __version__
 from agmcore.errors import DamageError, StoreError
@@ -88,64 +85,8 @@ def check_copy(copy: Path, summary: Path) -> None:
 def open_summary(path: Path) -> xr.Dataset:
     """Check a dataset that `write_zarr` wrote, and open it lazily, without Dask."""
     check_summary(path)
-    group = _SmallGroup(path)
-    if group.is_readable():
-        return xr.open_dataset(group, engine=StoreBackendEntrypoint)
     dataset: xr.Dataset = xr.open_zarr(path, chunks=None)
     return dataset
-
-
-class _SmallGroup(AbstractDataStore):
-    """A group in which each array is one chunk. zarr-python would take a second to open it."""
-
-    def __init__(self, path: Path) -> None:
-        self._path, self._group = path.absolute(), json.loads((path / "zarr.json").read_bytes())
-        self._arrays = (self._group.get("consolidated_metadata") or {}).get("metadata", {})
-
-    def is_readable(self) -> bool:
-        """Whether `write_chunk` wrote it so. Old releases had zarr-python write theirs."""
-        return bool(self._arrays) and all(
-            array["chunk_grid"]["configuration"]["chunk_shape"] == array["shape"]
-            and array["chunk_key_encoding"]["configuration"]["separator"] == "."
-            and [codec["name"] for codec in array["codecs"][1:]] == ["zstd"]
-            for array in self._arrays.values()
-        )
-
-    def get_attrs(self) -> dict[str, Any]:
-        return dict(self._group["attributes"])
-
-    def get_variables(self) -> dict[str, xr.Variable]:
-        variables = {}
-        for name, array in self._arrays.items():
-            chunk = _Chunk(self._path / name, array)
-            lazy, attrs = indexing.LazilyIndexedArray(chunk), array["attributes"]
-            # With this encoding, text gets the type that `open_zarr` gives it.
-            encoding = {"dtype": chunk.dtype}
-            variables[name] = xr.Variable(array["dimension_names"], lazy, attrs, encoding)
-        return variables
-
-
-class _Chunk(BackendArray):
-    """The only chunk of an array, which is read when it is used."""
-
-    def __init__(self, folder: Path, metadata: dict[str, Any]) -> None:
-        self.shape, kind = tuple(metadata["shape"]), metadata["data_type"]
-        self.dtype = np.dtype("T" if kind == "string" else kind)
-        self._file = folder / ("c" + ".0" * len(self.shape))
-
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
-        support = indexing.IndexingSupport.BASIC
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
-
-    def _read(self, key: tuple[Any, ...]) -> Any:
-        from numcodecs import VLenUTF8, Zstd
-
-        content = Zstd().decode(self._file.read_bytes())
-        if self.dtype.kind == "T":
-            values = VLenUTF8().decode(content)
-        else:
-            values = np.frombuffer(content, self.dtype.newbyteorder("<"))
-        return values.reshape(self.shape)[*key, ...].astype(self.dtype)
 
 
 def summary_attributes(path: Path) -> dict[str, Any]:
