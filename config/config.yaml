@@ -7,7 +7,7 @@ results: results # the output folder
 grid:
   N: [5, 15, 30, 50] # midges
   R_ad: [8, 10] # range of adaptation
-  R_r: [2.5, 3] # range of repulsion; or give R_r_over_R_ad
+  R_r: [3, 3.5] # range of repulsion; or give R_r_over_R_ad
   v_max: [0.75, 1] # speed cap
   C: 10 # strength of attraction
   R_marker: 15 # radius of the wall around the swarm; without this key it is 1.5 R_ad

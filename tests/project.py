@@ -208,4 +208,5 @@ def assert_ends(process, status=0):
 def assert_same_bits(summary, expected):
     xr.testing.assert_equal(summary, expected)
     for name, variable in expected.drop_vars("status", errors="ignore").items():
-        assert summary[name].values.tobytes() == variable.values.tobytes(), name
+        is_known = variable.notnull().values  # The sign of a NaN means nothing.
+        assert summary[name].values[is_known].tobytes() == variable.values[is_known].tobytes(), name

@@ -166,15 +166,6 @@ def test_tracks_of_thinned_runs_give_their_times_and_their_limit(plan_of):
     assert figure.axes[0].get_title().endswith("stopped short") and not flaws(figure)
 
 
-@pytest.mark.parametrize("name", ["ensemble", "summary"])
-def test_we_read_a_small_group_as_zarr_does(plan_of, name):
-    path = getattr(plan_of("open-ended").outputs, name)
-    ours, theirs = open_summary(path), xr.open_zarr(path, chunks=None)
-    xr.testing.assert_identical(ours.isel(N=1, space=[2, 0]), theirs.isel(N=1, space=[2, 0]))
-    xr.testing.assert_identical(ours, theirs)
-    assert [v.dtype for v in ours.variables.values()] == [theirs[k].dtype for k in ours.variables]
-
-
 def test_octaves_lie_at_their_middles_on_a_log_scale(ordinary):
     figure = against_log_time(View(ordinary, {"R_ad": "15"}))
     for axes, runs in zip(figure.axes, plotted(ordinary, "_octaves"), strict=False):

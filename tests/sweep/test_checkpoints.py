@@ -11,7 +11,7 @@ from agmcore.sweep.run import Stopped, complete
 @pytest.fixture(autouse=True)
 def short_calls_and_chunks(monkeypatch):
     """So that a small run has many of both, and neither divides the other or a frame."""
-    monkeypatch.setattr("agmcore.model.integration.PAIRS_PER_CALL", 4_800)
+    monkeypatch.setattr("agmcore.model.integration.PAIRS_PER_CALL", 1_200)
     monkeypatch.setattr(zarr_format, "TARGET_CHUNK_BYTES", 300)
 
 
@@ -33,7 +33,7 @@ def try_one_call(task):
     return False
 
 
-@pytest.mark.parametrize("method", [{}, {"integrator": "verlet", "precision": "single"}])
+@pytest.mark.parametrize("method", [{"integrator": "rk4"}, {"precision": "single"}])
 @pytest.mark.parametrize("terms", [{}, {"noise": 0.04, "drag": 0.05}])
 def test_stopping_after_every_call(project, method, terms):
     project.configure(simulation=method, grid=terms)

@@ -33,7 +33,7 @@ def test_the_summary_is_what_a_notebook_computes(project, sweep):
     assert (summary.height.long_name, summary.height.units) == ("mean height", "L")
     law, force, height = load(["my_model.py"])
     params = agmcore.Params(5, interaction=law, forces=[force], n=3, weight=-0.01)
-    run = agmcore.simulate(params, 40, replicate=1).astype(np.float32)
+    run = agmcore.simulate(params, 40, 0.1, replicate=1).astype(np.float32)
     expected = agmcore.summarize(run, t_start=10, statistics=[height])
     point = {"interaction": "power_law", "n": 3, "weight": -0.01, "replicate": 1}
     for name in ("height", "K"):

@@ -47,6 +47,7 @@ def test_a_point_that_equals_a_grid_point_is_the_same_run(project, sweep, agm):
 
 def test_a_failed_point_keeps_its_row(project, agm):
     project.configure(points={"N": [5, 4], "C": [1e9, 1]}, grid={"v_max": "inf"})
+    project.configure(simulation={"dt": 0.1})
     agm("simulate")
     assert "point=0 N=5" in agm("reduce", status=1)
     agm("reduce", "--config", "allow_incomplete=true")

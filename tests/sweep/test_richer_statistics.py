@@ -15,7 +15,11 @@ from agmcore.studies.recordings.scaling import binned, in_common_units
 from agmcore.studies.recordings.statistics import collect, summarize_with_errors
 from agmcore.studies.recordings.tables import raw_table
 
-SHORT = {"simulation": {"t_end": 40}, "analysis": {"t_start": 10, "windows": 4}, "cores": 1}
+SHORT = {
+    "simulation": {"t_end": 40, "dt": 0.1},
+    "analysis": {"t_start": 10, "windows": 4},
+    "cores": 1,
+}
 EDGES = np.array([-15.0, -2, 2, 15])
 
 
@@ -51,7 +55,7 @@ def test_curves_series_and_angles_get_means_errors_and_figures(project, agm):
     own, grid = [size_by_height, altitude, phase], {"N": [4, 7], "b": 0.1}
     means = run_sweep(grid=grid, extensions=[*own, herding], replicates=8, **SHORT).sel(N=7)
     params = Params(7, forces=[herding], b=0.1)
-    runs = [simulate(params, 40, replicate=k) for k in range(8)]
+    runs = [simulate(params, 40, 0.1, replicate=k) for k in range(8)]
     by_hand = xr.concat([summarize(r, 10, windows=4, statistics=own) for r in runs], "replicate")
 
     assert means.height.values.tolist() == [-8.5, 0, 8.5] and means.size_by_height.units == "L"
@@ -109,7 +113,7 @@ def test_recordings_may_differ_in_what_they_define():
     def bearing(run):
         return 179 if run.replicate % 2 else -179
 
-    runs = [simulate(Params(5, minority=k % 2), 40, replicate=k) for k in range(4)]
+    runs = [simulate(Params(5, minority=k % 2), 40, 0.1, replicate=k) for k in range(4)]
     recordings = recordings_of(runs, [sometimes, bearing])
     for name in ("sometimes", "K_minority"):
         assert recordings[name].notnull().values.reshape(4, -1)[:, 0].tolist() == [0, 1, 0, 1]

@@ -19,7 +19,7 @@ from agmcore.sweep import costs
 from tests.project import INTERRUPTIBLE, TINY, Project, assert_same_bits, wait_until
 from tests.workflow.probes import assert_closed_to_strangers, interrupt
 
-SHORT = {"simulation": {"t_end": 40}, "analysis": {"t_start": 10}}
+SHORT = {"simulation": {"t_end": 40, "dt": 0.1}, "analysis": {"t_start": 10}}
 
 
 @agmcore.pair_law(n=2.0)
@@ -57,7 +57,7 @@ def on_one_core(tmp_path_factory):
 def test_it_gives_what_a_loop_written_by_hand_does(on_one_core):
     assert on_one_core.K.dims == ("N", "n") and on_one_core.height.units == "L"
     params = agmcore.Params(N=5, interaction=power_law, n=1.5, forces=[gravity], weight=0.01)
-    runs = [agmcore.simulate(params, t_end=40, replicate=k) for k in range(3)]
+    runs = [agmcore.simulate(params, t_end=40, dt=0.1, replicate=k) for k in range(3)]
     summaries = [agmcore.summarize(run, t_start=10, statistics=[height]) for run in runs]
     point = on_one_core.sel(N=5, n=1.5)
     for name in ("K", "height"):

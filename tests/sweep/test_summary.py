@@ -21,7 +21,7 @@ def test_each_cell_holds_the_statistics_of_its_own_run(sweep):
     summary = sweep(seed=3)
     assert summary.K.dims == ("N", "R_ad", "R_r", "v_max", "replicate")
     for n, v_max, replicate in [(3, 1, 0), (6, 0.5, 1)]:
-        run = agmcore.simulate(Params(N=n, v_max=v_max), t_end=40, seed=3, replicate=replicate)
+        run = agmcore.simulate(Params(N=n, v_max=v_max), 40, 0.1, seed=3, replicate=replicate)
         point = {"N": n, "v_max": v_max, "replicate": replicate}
         xr.testing.assert_equal(agmcore.open_trajectory("results", **point), run.astype("float32"))
         expected = agmcore.summarize(run.astype("float32"), t_start=10)

@@ -130,7 +130,7 @@ def test_the_papers_model_is_not_steady_at_2_percent(tmp_path, project, sweep):
 
 @pytest.mark.parametrize("values", [3_000, 30_000])
 def test_the_size_of_the_blocks_changes_nothing(project, sweep, agm, monkeypatch, values):
-    project.config = NULL_MODEL | {"until": {"error": {"K": "5%"}, "max_replicates": 13}}
+    project.config = NULL_MODEL | {"until": {"error": {"K": "5%"}, "max_replicates": 30}}
     whole, means = sweep(grid={"N": [3, 30], "drag": [0.3, 0.5]}), project.ensemble()
     table = (project.results / "summary.csv").read_text()
     np.testing.assert_allclose(means.K, whole.K.mean("replicate"))
