@@ -1,4 +1,4 @@
-# The paper's model in its steady state, from 3 to 90 midges, with K known to 2%.
+# The paper's model in its steady state, from 3 to 90 midges.
 # Run it with: snakemake --cores all --configfile config/settled.yaml
 
 results: results-settled
@@ -8,6 +8,3 @@ grid:
 
 simulation: {precision: single}
 keep_trajectories: none
-
-until:
-  error: {K: 2%}

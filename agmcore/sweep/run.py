@@ -23,7 +23,6 @@ from agmcore.store.packs import Place, Records
 from agmcore.store.records import write_divergence
 from agmcore.store.trajectories import StoredTrajectory, TrajectoryWriter, open_run, publish
 from agmcore.store.zarr_format import STORED
-from agmcore.sweep import costs
 from agmcore.sweep.results import Finished, Results
 from agmcore.sweep.tasks import Run, Task
 from agmcore.trajectory import QUANTITIES, simulated_dataset
@@ -68,7 +67,7 @@ class _Work:
 
     def complete_short_runs(self) -> None:
         """In memory, and without locks: it costs little if two sweeps do the same one."""
-        runs, frames = self.task.runs, costs.analysed_frames(self.stepping)
+        runs, frames = self.task.runs, self.stepping.frames
         samples = frames * runs[0].spec.params.N
         size = max(1, min(SAMPLES_PER_BLOCK // samples, 4 * MAX_FRAMES_PER_BLOCK // frames))
         group: list[tuple[Finished, Array]] = []
