@@ -17,7 +17,7 @@ SECONDS_PER_PAIR_ANALYSED = 0.9e-9
 SECONDS_PER_RUN = 0.002
 SECONDS_PER_TRAJECTORY = 0.004
 SECONDS_PER_OWN_STATISTIC = 0.005
-SETTLED = 100_000  # about the t_end at which the paper's model is found steady
+SETTLED = 100_000  # about the t_end at which the paper's model is found steady, up to N = 40
 SECONDS_TO_START_WORKER = 1.5
 
 # A run within both limits is short. Short runs are batched into tasks of about a second.
@@ -69,9 +69,10 @@ def likely_replicates(n: int) -> int:
     return round(100 / math.sqrt(n))
 
 
-def likely_length(params: Params) -> float:
+def likely_length(params: Params, n: int) -> float:
     """A guess at the t_end at which a swarm is found steady. Without drag that takes very long."""
-    return min(200 / params.drag, SETTLED) if params.drag else SETTLED
+    settled = SETTLED * max(1, n / 40)
+    return min(200 / params.drag, settled) if params.drag else settled
 
 
 def trajectory_bytes(n: int, stepping: Stepping) -> int:

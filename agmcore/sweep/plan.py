@@ -236,7 +236,8 @@ class Plan:
 
     def _seconds_until_done(self, n: int, dt: float | None) -> float:
         until, replicates = self.config.until, self.replicates
-        lengths = [t for t in self.lengths[1:] if t < 1.5 * self._likely_length]
+        likely = sum(costs.likely_length(params, n) for params in self._sample) / len(self._sample)
+        lengths = [t for t in self.lengths[1:] if t < 1.5 * likely]
         stages = [self.stage(t, dt) for t in (self.lengths[0], *lengths)]
         if until.steady:
             replicates = max(replicates, costs.likely_replicates(n))
@@ -246,10 +247,6 @@ class Plan:
         each += sum(costs.analysis_seconds(n, stage.stepping) for stage in stages[:-1])
         seconds = min(replicates, self.most_replicates) * each
         return min(seconds, 60 * until.max_minutes) if until.max_minutes else seconds
-
-    @cached_property
-    def _likely_length(self) -> float:
-        return sum(map(costs.likely_length, self._sample)) / len(self._sample)
 
     def seconds_with_growth(self, run: int) -> float:
         """A run's share of `likely_seconds`, with a margin, for sizing jobs."""
