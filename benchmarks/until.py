@@ -10,12 +10,12 @@ from scipy import stats
 
 from agmcore.analysis.precision import POOLED, over_replicates, sources
 from agmcore.config.sweep import validate_config
-from agmcore.config.until import MOST_REPLICATES, pilot_for
+from agmcore.config.until import CONFIRMATION, MOST_REPLICATES, pilot_for
 from agmcore.sweep.backlog import Backlog
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.run import complete
 from agmcore.sweep.status import StoreStatus
-from agmcore.sweep.until import CONFIRMATION, follow
+from agmcore.sweep.until import follow
 from benchmarks.timing import print_table
 
 N, GAMMA, WELL, SIGMA, TAU = 8, 0.25, 0.2, 0.3, 2.0

@@ -91,7 +91,7 @@ def show_plan(arguments: Namespace) -> None:
     rows = {
         "runs": f"{plan.size:,} = {' x '.join(axes)} x {plan.replicates:,} replicates",
         "until": f"starts with those, and may take a grid point up to {limits}",
-        "dt": f"will be chosen for each grid point; these times assume {plan.likely_step:.2g}",
+        "dt": f"will be chosen for each grid point; these times assume {plan.forecast.step:.2g}",
         "shared": f"{shared:,} differ from another only in parameters that have no effect on them",
         "your forces": ", ".join(plan.extensions.forces),
         "already done": f"{begun - len(needs):,}",

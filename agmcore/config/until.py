@@ -17,6 +17,7 @@ MAX_RUNS = 1_000_000
 PILOT = 8  # replicates; fewer say too little about their own scatter
 # A kurtosis is skewed: a few runs that miss its tail have both a low mean and a small error.
 KURTOSIS_PILOT = 64
+CONFIRMATION = 2  # pilots of fresh replicates, which follow the first look at the errors
 LONGEST, MOST_REPLICATES = 64, 1000  # the default limits; the first is a multiple of t_end
 # What a sweep gets that states no time. The paper's model needs most of these lengths.
 OPEN_ENDED = {"steady": 0.1, "max_t_end": 1_024_000.0, "max_replicates": 128, "max_minutes": 2.0}

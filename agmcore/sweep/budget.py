@@ -42,7 +42,8 @@ def seconds_ahead(stored: StoreStatus, runs: Iterable[int]) -> dict[int, float]:
         course, run = stored.course(point), plan.runs_of(point)[0]
         if not course.is_decided:
             now = course.replicates * stored.stage(run).seconds(run)
-            ahead[point] = max(0, plan.likely_seconds(run, *course.steps[-1:]) - now)
+            likely = plan.forecast.point_seconds(plan.swarm_size(run), *course.steps[-1:])
+            ahead[point] = max(0, likely - now)
     return ahead
 
 

@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections.abc import Collection, Sequence
-from functools import cache, cached_property, lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +12,15 @@ from agmcore.analysis.statistics import ANALYSIS_VERSION
 from agmcore.config.extensions import Extensions
 from agmcore.config.grid import POINT, as_values, parameter_of
 from agmcore.config.sweep import MAX_SHARDS, Config
-from agmcore.config.until import pilot_for
 from agmcore.files import digest
-from agmcore.model.laws import SwarmForce
 from agmcore.model.params import MODEL_VERSIONS, Params, RunSpec
 from agmcore.model.step_size import AUTO, PILOT_VERSION
 from agmcore.store.analyses import analysis_id
 from agmcore.store.layout import Outputs, Store
 from agmcore.sweep import costs
+from agmcore.sweep.forecast import Forecast
 
 CPU_SECONDS_PER_SHARD = 4 * 3600
-SAMPLED = 100  # grid points, for estimates
 
 
 class Plan:
@@ -84,8 +82,7 @@ class Plan:
             for name, one in own.statistics.items()
         }
         self.params = lru_cache(maxsize=1)(self._params)
-        self._seconds_of_size = cache(self._computing_seconds)
-        self._likely_seconds = cache(self._seconds_until_done)
+        self.forecast = Forecast(self)
         self._identity = lru_cache(maxsize=1)(self._first_identity)
         self._stages = {(self.stepping.t_end, config.simulation.dt): self}
 
@@ -178,40 +175,8 @@ class Plan:
         kept = self.config.keep_trajectories
         return kept == "all" or (isinstance(kept, int) and run % self.most_replicates < kept)
 
-    @cached_property
-    def _law_factor(self) -> float:
-        used = self.extensions.pair_laws.keys() - self.config.grid.unused_pair_laws()
-        slow = used & set(self.extensions.lane_by_lane)
-        slow |= {name for name, f in self.extensions.forces.items() if isinstance(f, SwarmForce)}
-        return costs.LANE_BY_LANE_FACTOR if slow else costs.OWN_LAW_FACTOR if used else 1
-
-    @cached_property
-    def _sample(self) -> list[Params]:
-        """Some grid points, which stand for all of them in estimates."""
-        # A prime keeps time with no axis.
-        return [self._params(k * 7919 % self.points) for k in range(min(self.points, SAMPLED))]
-
-    @cached_property
-    def likely_step(self) -> float:
-        """The step, or before the pilots a guess at the one that gives the same work on average."""
-        if not self.awaits_pilots:
-            return self.stepping.dt
-        steps = [costs.likely_step(params, self.stepping) for params in self._sample]
-        return len(steps) / sum(1 / dt for dt in steps)
-
-    def computing_seconds(self, run: int) -> float:
-        """To simulate and analyse a run. It depends on nothing that this machine has timed."""
-        return self._seconds_of_size(self.swarm_size(run))
-
-    def _computing_seconds(self, n: int) -> float:
-        has_noise = any(self.config.grid.values_of("noise"))
-        integration = costs.integration_seconds(n, self.stepping, self._law_factor, has_noise)
-        return integration * self.stepping.dt / self.likely_step + costs.analysis_seconds(
-            n, self.stepping
-        )
-
     def seconds(self, run: int) -> float:
-        return self.computing_seconds(run) + self.overhead_seconds(run)
+        return self.forecast.run_seconds(self.swarm_size(run)) + self.overhead_seconds(run)
 
     def overhead_seconds(self, run: int) -> float:
         """For storing the trajectory, and for the user's statistics."""
@@ -230,30 +195,12 @@ class Plan:
         samples = self.swarm_size(run) * self.stepping.frames
         return self.seconds(run) <= seconds and samples <= costs.SHORT_RUN_SAMPLES
 
-    def likely_seconds(self, run: int, dt: float | None = None) -> float:
-        """A guess at the CPU time of a run's whole grid point, with all that `until` will add."""
-        return self._likely_seconds(self.swarm_size(run), dt)
-
-    def _seconds_until_done(self, n: int, dt: float | None) -> float:
-        until, replicates = self.config.until, self.replicates
-        likely = sum(costs.likely_length(params, n) for params in self._sample) / len(self._sample)
-        lengths = [t for t in self.lengths[1:] if t < 1.5 * likely]
-        stages = [self.stage(t, dt) for t in (self.lengths[0], *lengths)]
-        if until.steady:
-            replicates = max(replicates, costs.likely_replicates(n))
-        if until.error:
-            replicates = max(replicates, 3 * max(map(pilot_for, until.error)))
-        each = stages[-1]._seconds_of_size(n)
-        each += sum(costs.analysis_seconds(n, stage.stepping) for stage in stages[:-1])
-        seconds = min(replicates, self.most_replicates) * each
-        return min(seconds, 60 * until.max_minutes) if until.max_minutes else seconds
-
     def seconds_with_growth(self, run: int) -> float:
-        """A run's share of `likely_seconds`, with a margin, for sizing jobs."""
+        """A run's share of all that its grid point is likely to take, with a margin for jobs."""
         if not self.may_grow:
             return self.seconds(run)
-        likely = max(self.seconds(run), self.likely_seconds(run) / self.replicates)
-        return costs.GUESS_FACTOR * likely
+        share = self.forecast.point_seconds(self.swarm_size(run)) / self.replicates
+        return costs.GUESS_FACTOR * max(self.seconds(run), share)
 
     @cached_property
     def shards(self) -> list[list[int]]:

@@ -108,7 +108,8 @@ class StoreStatus:
             steps.append(float(choice.load()["dt"]))
 
         def minutes(t_end: float, replicates: int) -> float:
-            return replicates * plan.stage(t_end, *steps[-1:]).computing_seconds(first) / 60
+            forecast = plan.stage(t_end, *steps[-1:]).forecast
+            return replicates * forecast.run_seconds(plan.swarm_size(first)) / 60
 
         while True:
             try:

@@ -22,11 +22,10 @@ from agmcore.analysis.precision import (
 )
 from agmcore.arrays import Array
 from agmcore.config.sweep import Config
-from agmcore.config.until import KURTOSIS_PILOT, PILOT, Target, pilot_for
+from agmcore.config.until import CONFIRMATION, KURTOSIS_PILOT, PILOT, Target, pilot_for
 
 # In one step the replicates grow by a factor between these. A small pilot is not trusted far.
 LEAST_GROWTH, MOST_GROWTH = 1.25, 4
-CONFIRMATION = 2  # pilots of fresh replicates, which follow the first look at the errors
 
 # Why a grid point can end short of its goal, and the remedy.
 LIMITS = {
