@@ -1,7 +1,7 @@
 """The form of a trajectory, shared by simulated, stored and measured tracks."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import lru_cache
 from typing import Any, TypeVar
 
@@ -56,12 +56,14 @@ def simulated_dataset(
     """Label the arrays of a run, which begin at the frame `first`. They may be lazy."""
     frames, _, n = arrays["position"].shape
     blank = _coordinates(n, first + frames, attrs["save_every"], attrs.get("thin_after"), first)
-    variables = {
+    variables: dict[Hashable, xr.Variable] = {
         name: xr.Variable(DIMS, arrays[name], {"long_name": name, "units": units(1, power)})
         for name, power in QUANTITIES.items()
     }
-    variables |= {str(name): one.copy(deep=False) for name, one in blank.variables.items()}
-    return blank._replace(variables, attrs={**attrs, **MODEL_UNITS})  # type: ignore[arg-type]
+    variables |= {name: one.copy(deep=False) for name, one in blank.variables.items()}
+    dataset = blank._replace(variables)
+    dataset.attrs = {**attrs, **MODEL_UNITS}
+    return dataset
 
 
 @lru_cache(maxsize=2)

@@ -36,3 +36,4 @@ ALL_BINS = (SCORE, SPEED, POSITION, RADIUS, DISTANCE)
 CUTOFFS = np.array([0.5, 1.0])  # in units of R_s
 OCTAVE_ENDS = 2.0 ** np.arange(-11, 1)  # as shares of the run; each octave starts at half its end
 LAGS = np.r_[0:64, 64:128:2, 128:256:4, 256:512:8, 512:1025:16]  # in frames
+LANES = 4  # the frames in a group, on which the compiled loops work at once

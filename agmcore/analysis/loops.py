@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numba.extending import intrinsic
 
-from agmcore.analysis.stretches import LANES
+from agmcore.analysis.bins import LANES
 from agmcore.arrays import Array
 from agmcore.model.jit import inlined
 from agmcore.model.simd import load_block, sqrt, store, zeros_like

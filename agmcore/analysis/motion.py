@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from agmcore.analysis import sums
-from agmcore.analysis.bins import DISTANCE, LAGS, SPEED
+from agmcore.analysis.bins import DISTANCE, LAGS, LANES, SPEED
 from agmcore.analysis.statistics import Sums
-from agmcore.analysis.stretches import LANES, OUTSIDE, Stretches, by_frame
+from agmcore.analysis.stretches import OUTSIDE, Stretches, by_frame
 from agmcore.analysis.sums import Runs, Samples
 from agmcore.arrays import Array
 from agmcore.units import tidy

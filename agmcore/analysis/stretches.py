@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from agmcore.analysis.bins import Bins
+from agmcore.analysis.bins import LANES, Bins
 from agmcore.analysis.estimators import mean
 from agmcore.analysis.statistics import Sums
 from agmcore.arrays import Array
 
 OUTSIDE = -1  # in place of the stretch of a frame that is in none
-LANES = 4  # the frames in a group
 
 
 class Stretches:

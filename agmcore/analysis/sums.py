@@ -15,8 +15,8 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.bins import CUTOFFS, OCTAVE_ENDS, POSITION, RADIUS, SCORE, SPEED
-from agmcore.analysis.stretches import LANES, OUTSIDE, Stretches, arrange, compiled, padded
+from agmcore.analysis.bins import CUTOFFS, LANES, OCTAVE_ENDS, POSITION, RADIUS, SCORE, SPEED
+from agmcore.analysis.stretches import OUTSIDE, Stretches, arrange, compiled, padded
 from agmcore.arrays import Array
 from agmcore.trajectory import DIMS, QUANTITIES
 

@@ -143,9 +143,8 @@ def _as_chosen(spec: RunSpec, keys: list[str], plan: Plan, store: Store) -> RunS
         return spec
 
     def with_values(values: Iterable[float]) -> RunSpec:
-        return replace(
-            spec, stepping=replace(spec.stepping, **dict(zip(keys, values, strict=True)))
-        )
+        changes: dict[str, Any] = dict(zip(keys, values, strict=True))
+        return replace(spec, stepping=replace(spec.stepping, **changes))
 
     found, ensemble = [], plan.outputs.ensemble
     if ensemble.exists():
@@ -153,9 +152,9 @@ def _as_chosen(spec: RunSpec, keys: list[str], plan: Plan, store: Store) -> RunS
         is_there = xr.ones_like(means.failed, bool)
         for name, value in spec.params.values().items():
             is_there = is_there & (means[name] == value) if name in means.coords else is_there
-        values = [means[key.replace("t_end", "t_stop")].where(is_there).max() for key in keys]
+        chosen = [means[key.replace("t_end", "t_stop")].where(is_there).max() for key in keys]
         with suppress(InputError):  # They are NaN, or do not suit the rest.
-            found.append(with_values(map(float, values)))
+            found.append(with_values(map(float, chosen)))
     if found and store.trajectory(run_id(found[0])).is_dir():
         return found[0]
     choices = {"t_end": plan.lengths, "dt": islice(steps_of_ladder(spec.stepping.save_every), 70)}
