@@ -73,7 +73,7 @@ def test_the_straightness_of_known_forces_in_a_uniform_ball(power, exact):
 @pytest.mark.slow
 def test_moving_marker(example):
     grid = {"N": 6, "omega": [0.05, 0.1, 0.2], "noise": 0}
-    ds, finding = example("moving_marker", grid=grid, replicates=2)
+    ds, finding = example("moving_marker", grid=grid, replicates=2, simulation={"dt": 0.1})
     exact = 0.01 / (0.01 - ds.omega**2 + 0.05j * ds.omega)
     error = abs(ds.response_real + 1j * ds.response_imag - exact)
     assert error.sel(C=0).max() < 1e-3

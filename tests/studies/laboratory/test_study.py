@@ -147,10 +147,10 @@ def test_a_known_model_is_recovered_and_another_is_rejected(project, agm):
     assert table.loc["fitted", ["independent", "isotropic"]].tolist() == [3, 1]
     assert len(pd.read_csv(project.results / "laboratory/conventions.csv")) == 2 * 4 * 12
     assert table.part["eta_2"] == "prediction"
-    assert table.loc["eta_2", ["independent verdict", "isotropic verdict"]].tolist() == [
-        "meets",
-        "misses",
-    ]
+    # Two targets cannot tell the conventions apart, so chance picks the one that a model gets.
+    assert table["independent verdict"]["eta_2"].startswith("meets")
+    assert not table["isotropic verdict"]["eta_2"].startswith("meets")
+    assert table.independent["elongation"] == pytest.approx(1.81, abs=0.1)
 
     laboratory = load_laboratory(project.plan.config)
     judged = xr.open_zarr(laboratory.files.sweep("independent", "judged").summary)

@@ -16,6 +16,8 @@ from agmcore.studies.paper.control import run_controls
 from agmcore.studies.paper.evidence import load_evidence
 from agmcore.studies.paper.figures import DRAW
 from agmcore.studies.paper.scorecard import score, write_scorecard
+from agmcore.sweep.lookup import last_sweep
+from agmcore.sweep.status import StoreStatus
 from tests.project import Project
 
 pytestmark = pytest.mark.xdist_group("wheel")
@@ -68,8 +70,9 @@ def test_the_scorecard(evidence):
 
 
 def test_clean_keeps_the_runs_of_the_control(finished, from_wheel):
-    said = finished.run(*from_wheel("agm", "clean"))
-    assert "(another sweep may use them): 0," in said
+    assert "sweeps/size-control" in finished.run(*from_wheel("agm", "clean", "--delete"))
+    plan, plan.store = last_sweep(finished.results / "paper/sweeps/size-control")
+    assert not StoreStatus(plan).missing_runs
 
 
 def test_every_figure_is_drawn_and_stays_inside_its_page(evidence):
