@@ -92,6 +92,7 @@ def show_plan(arguments: Namespace) -> None:
         "runs": f"{plan.size:,} = {' x '.join(axes)} x {plan.replicates:,} replicates",
         "until": f"starts with those, and may take a grid point up to {limits}",
         "dt": f"will be chosen for each grid point; these times assume {plan.forecast.step:.2g}",
+        "frames": "do not thin out, so long runs take more time and disk (until.thin_frames)",
         "shared": f"{shared:,} differ from another only in parameters that have no effect on them",
         "your forces": ", ".join(plan.extensions.forces),
         "already done": f"{begun - len(needs):,}",
@@ -105,6 +106,7 @@ def show_plan(arguments: Namespace) -> None:
     }
     applies = {"until": plan.config.until, "shared": shared, "slow laws": slow}
     applies["likely time"] = ahead
+    applies["frames"] = plan.config.until.steady and plan.config.until.thin_frames is False
     applies["dt"] = any(stored.stage(run).awaits_pilots for run in stored.missing_runs)
     for label, value in rows.items():
         if applies.get(label, value):

@@ -43,8 +43,7 @@ class Extensions:
 
     declarations: tuple[Declaration, ...] = ()
     lane_by_lane: tuple[str, ...] = ()  # the laws that are more than plain arithmetic
-    # Forces that change with time, and statistics that depend on the order of the frames.
-    need_every_frame: tuple[str, ...] = ()
+    of_time: tuple[str, ...] = ()  # the laws that change with time
     statistic_seconds: float = 0.0  # for one run, if they were timed in this process
 
     def _of_kind(self, kind: type) -> dict[str, Any]:
@@ -74,18 +73,16 @@ class Extensions:
     def as_json(self) -> str:
         """The description. It is empty if nothing is declared."""
         described = [[type(d).__name__, d.as_data()] for d in self.declarations]
-        return (
-            json.dumps([described, self.lane_by_lane, self.need_every_frame]) if described else ""
-        )
+        return json.dumps([described, self.lane_by_lane, self.of_time]) if described else ""
 
     @classmethod
     def from_json(cls, text: str) -> Self:
         try:
-            described, slow, *in_order = json.loads(text or "[[], []]")
+            described, slow, *of_time = json.loads(text or "[[], []]")
             declarations = tuple(_KINDS[kind].from_data(data) for kind, data in described)
         except (ValueError, TypeError, KeyError):
             raise InputError("agmcore itself writes this, from `extensions`. Remove it.") from None
-        return cls(declarations, tuple(slow), tuple(*in_order))
+        return cls(declarations, tuple(slow), tuple(*of_time))
 
     def loaded(self, files: Sequence[str]) -> Self:
         """With their functions, which must still be the ones that were described."""

@@ -1,6 +1,7 @@
 """The config of a sweep, validated before any work."""
 
 import json
+import math
 import os
 import re
 import sys
@@ -130,6 +131,17 @@ def _grid(given: Any, info: ValidationInfo) -> Grid:
     return Grid(given, _extensions(info), sample.columns() if sample else info.data.get("points"))
 
 
+def _states_a_time(info: ValidationInfo) -> bool:
+    simulation, analysis = info.data.get("simulation"), info.data.get("analysis")
+    if not (simulation and analysis):  # It is refused.
+        return True
+    return (
+        "t_end" in simulation.model_fields_set
+        or analysis.t_start is not None
+        or bool(analysis.t_stop)
+    )
+
+
 class Config(Section):
     """The whole config. config/README.md describes every key."""
 
@@ -199,30 +211,29 @@ class Config(Section):
         """A sweep that states no time runs until it is steady."""
         if not {"grid", "replicates", "simulation", "analysis"} <= info.data.keys():
             return until  # One of them is refused.
-        grid, analysis = info.data["grid"], info.data["analysis"]
-        need_every_frame = [*grid.extensions.need_every_frame, *OF_LAGS & {*analysis.extra}]
+        grid, simulation = info.data["grid"], info.data["simulation"]
+        need_every_frame = [*grid.extensions.of_time, *OF_LAGS & {*info.data["analysis"].extra}]
         if until.thin_frames and need_every_frame:
             raise InputError(f"{min(need_every_frame)} needs every frame. Remove thin_frames.")
-        simulation = info.data["simulation"]
-        has_window = analysis.t_start is not None or analysis.t_stop
-        if has_window or "t_end" in simulation.model_fields_set:
+        if _states_a_time(info):
             return until
+        # Only its author knows whether a statistic follows the midges from frame to frame.
+        thins = not (need_every_frame or grid.extensions.statistics)
+        thins = thins if until.thin_frames is None else until.thin_frames
         first = simulation.stepping()
-        longest = first.t_end * min(MAX_FRAMES / first.frames, MAX_STEPS / first.steps)
-        if not need_every_frame and until.thin_frames is not False:
-            longest = first.t_end * MAX_STEPS / first.steps
-        return until.open_ended(
-            info.data["replicates"], grid.points(), longest, not need_every_frame
-        )
+        room = min(MAX_STEPS / first.steps, math.inf if thins else MAX_FRAMES / first.frames)
+        return until.open_ended(info.data["replicates"], grid.points(), room * first.t_end, thins)
 
     @field_validator("keep_trajectories", mode="before")
     @classmethod
     def _keep_by_default(cls, kept: Any, info: ValidationInfo) -> Any:
-        """The replicates that are added for steadiness are many and long, and nobody asked."""
+        """A sweep that states no time adds many long runs, whose frames nobody has asked for."""
         if kept is not None:
             return kept
         until = info.data.get("until")
-        return info.data.get("replicates", 1) if until and until.thin_frames is not None else "all"
+        if not (until and until.steady) or _states_a_time(info):
+            return "all"
+        return info.data.get("replicates", 1) if until.thin_frames else 1
 
     @model_validator(mode="after")
     def _check_whole(self) -> Self:

@@ -44,7 +44,7 @@ def tried(files: Sequence[str], objects: Sequence[Declaration] = ()) -> Extensio
 def _try_each(extensions: Extensions) -> Extensions:
     defaults = {name: parameter.default for name, parameter in extensions.parameters.items()}
     values = Params(R_init=Params().R_init).values() | defaults
-    slow, in_order, seconds = [], [], 0.0
+    slow, timed, seconds = [], [], 0.0
     for one in extensions.declarations:
         if isinstance(one, Law):
             from agmcore.model.compiler import check_law, is_arithmetic
@@ -53,11 +53,10 @@ def _try_each(extensions: Extensions) -> Extensions:
             check_law(one, values)
             if not (isinstance(one, SwarmForce) or is_arithmetic(one, values)):
                 slow.append(one.name)
-            in_order += [one.name] if reads_time(one) else []
+            if reads_time(one):
+                timed.append(one.name)
         elif isinstance(one, Statistic):
-            own_seconds, follows_frames = _try_statistic(one, defaults)
-            seconds += own_seconds
-            in_order += [one.name] if follows_frames else []
+            seconds += _try_statistic(one, defaults)
         try:
             by_value(one)
         except Exception as error:
@@ -66,7 +65,7 @@ def _try_each(extensions: Extensions) -> Extensions:
                 "Let it read numbers, arrays and functions."
             ) from None
     extensions.freeze()
-    return Extensions(extensions.declarations, tuple(slow), tuple(in_order), seconds)
+    return Extensions(extensions.declarations, tuple(slow), tuple(timed), seconds)
 
 
 def describe_apart(files: Sequence[str]) -> str:
@@ -87,8 +86,8 @@ def describe_apart(files: Sequence[str]) -> str:
     return str(description)
 
 
-def _try_statistic(statistic: Statistic, defaults: dict[str, float]) -> tuple[float, bool]:
-    """Return the seconds that it takes, and whether it may depend on the order of the frames.
+def _try_statistic(statistic: Statistic, defaults: dict[str, float]) -> float:
+    """Return the seconds that it takes.
 
     An error here need not recur on real runs, so only a result of the wrong form is refused.
     """
@@ -115,28 +114,21 @@ def _try_statistic(statistic: Statistic, defaults: dict[str, float]) -> tuple[fl
     run = simulated_dataset(arrays, spec.attrs() | defaults | dict.fromkeys(OF_THE_STEP, 0.0))
     try:
         with warnings.catch_warnings(action="ignore"):
-            first, curve = statistic.of(run)
-            order = rng.permutation(run.sizes["time"])
-            shuffled, _ = statistic.of(run.isel(time=order).assign_coords(time=run.time))
-            start = time.monotonic()
+            (first, curve), start = statistic.of(run), time.monotonic()
             second, _ = statistic.of(run)
     except Exception as error:
         failure = statistic.failure(error)
         if failure == str(error):
             raise
         _warn(f"{failure} That was a trial, with random tracks and the parameters' defaults.")
-        return 0, True
+        return 0
     taken = (dim for one in VARIABLES.values() for dim in one.dims)
     require_free_dimensions(statistic.variables(curve), {*VARIABLES, *taken, *run.attrs})
     if not (provenance.untracked or np.array_equal(first, second, equal_nan=True)):
         remedy = "Give its random numbers a seed."
         doubt = f"{statistic.name} gives another value each time for the same tracks. {remedy}"
         _warn(statistic.error(doubt))
-    seconds = (time.monotonic() - start) * (SERIES_WINDOWS if statistic.has_series else 1)
-    is_alike = np.shape(first) == np.shape(shuffled) and np.allclose(
-        first, shuffled, 1e-9, 1e-14, True
-    )
-    return seconds, not is_alike or bool(np.isnan(first).all())
+    return (time.monotonic() - start) * (SERIES_WINDOWS if statistic.has_series else 1)
 
 
 def _warn(doubt: object) -> None:

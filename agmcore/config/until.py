@@ -79,7 +79,7 @@ class Until(Section):
     max_minutes: Annotated[float, checked(number, infinite=True)] | None = None
     thin_frames: bool | None = None
 
-    def open_ended(self, replicates: int, points: int, longest: float, may_thin: bool) -> Self:
+    def open_ended(self, replicates: int, points: int, longest: float, thins: bool) -> Self:
         """For a sweep that states no time, and so runs until it is steady.
 
         `longest` is the length at which a run would have too many frames or steps.
@@ -87,7 +87,7 @@ class Until(Section):
         if "steady" in self.model_fields_set and not self.steady:
             return self
         most = MOST_REPLICATES if self.error else int(OPEN_ENDED["max_replicates"])
-        defaults = OPEN_ENDED | {"thin_frames": may_thin}
+        defaults = OPEN_ENDED | {"thin_frames": thins}
         while defaults["max_t_end"] > longest:
             defaults["max_t_end"] /= 2
         defaults["max_replicates"] = max(replicates, PILOT, min(most, MAX_RUNS // points))

@@ -160,6 +160,8 @@ class Results:
         # Damage to the frames is no failure of the statistic, so they are read here.
         frames = self.of_series if statistic.has_series else self.window
         needed = dataset.isel(time=frames).compute().assign_attrs(off | dataset.attrs)
+        if self.stepping.thin_after:
+            needed.attrs["save_every"] = tidy(self.time[-1] - self.time[-2])
         window = self.window if frames == slice(None) else slice(None)
         try:
             values, curve = statistic.measure(

@@ -133,13 +133,8 @@ def test_scatter_gets_replicates_and_drift_gets_length():
 
 
 @agmcore.statistic()
-def height(run):
-    return run.position.sel(space="z").mean()
-
-
-@agmcore.statistic()
-def stride(run):
-    return abs(run.position.diff("time")).mean()
+def path(run):
+    return ((run.velocity**2).sum("space") ** 0.5).mean("individual").sum() * run.save_every
 
 
 @agmcore.external_force()
@@ -155,8 +150,7 @@ def gravity(x, y, z, vx, vy, vz, t):
 @pytest.mark.parametrize(
     ("keys", "thins"),
     [
-        ({"extensions": [height, gravity], "analysis": {"extra": ["K_by_speed"]}}, True),
-        ({"extensions": [stride]}, False),
+        ({"extensions": [gravity], "analysis": {"extra": ["K_by_speed"]}}, True),
         ({"extensions": [swaying]}, False),
         ({"analysis": {"extra": ["velocity_autocorrelation"]}}, False),
     ],
@@ -167,6 +161,15 @@ def test_frames_stay_close_for_whatever_follows_them_in_time(keys, thins):
     if not thins:
         with pytest.raises(InputError, match="needs every frame"):
             config_from_python(None, keys | {"until": {"thin_frames": True}})
+
+
+def test_a_users_statistic_gets_every_frame_unless_the_config_says_otherwise(project):
+    every, thinned = (
+        run_sweep(SHORT, extensions=[path], until={"max_replicates": 2} | more, cores=1)
+        for more in ({}, {"thin_frames": True})
+    )
+    assert "thin_after" in thinned.attrs and "thin_after" not in every.attrs
+    assert thinned.path == pytest.approx(float(every.path), rel=0.03)
 
 
 def test_a_default_limit_is_never_the_cause_of_a_refusal():
