@@ -8,7 +8,7 @@ from multiprocessing import get_context
 import numpy as np
 from scipy import stats
 
-from agmcore.analysis.precision import POOLED, over_replicates, sources
+from agmcore.analysis.precision import over_replicates, sources
 from agmcore.config.sweep import validate_config
 from agmcore.config.until import CONFIRMATION, MOST_REPLICATES, pilot_for
 from agmcore.sweep.backlog import Backlog
@@ -47,7 +47,7 @@ def decide(config):
             complete(backlog.task(batch := backlog.waiting.popleft()))
             backlog.finish(batch)
         runs = [stored.outcome(run).statistics for run in stored.all_runs()]
-        names = "K", "R_s", "kinetic_energy", *(name for pair in POOLED.values() for name in pair)
+        names = {"K", "R_s", "kinetic_energy"}.union(*map(sources, KURTOSES))
         runs = [run for run in runs if run and "K" in run]
         return stored.course(0), {name: np.array([run[name] for run in runs]) for name in names}
 
