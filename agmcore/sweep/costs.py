@@ -6,9 +6,7 @@ from agmcore.model.params import INTEGRATORS, Params, Stepping
 
 SECONDS_PER_PAIR = {"double": 1.7e-9, "single": 0.85e-9}
 OWN_LAW_FACTOR, LANE_BY_LANE_FACTOR = 1.7, 14  # for a user's pair law
-GUESS_FACTOR = (
-    3  # The work that `dt: auto` and `until` come to may well be so many times our guess.
-)
+GUESS_FACTOR = 3  # The work of `dt: auto` and `until` may well be so many times our guess.
 SECONDS_PER_FORCE_CALL = 0.8e-7
 SECONDS_PER_MIDGE, SECONDS_PER_DRAW = 7e-9, 28e-9  # in each step; the second is for noise
 SECONDS_PER_SAMPLE_ANALYSED = 0.08e-6
@@ -71,7 +69,8 @@ def likely_replicates(n: int) -> int:
 
 def likely_length(params: Params, n: int) -> float:
     """A guess at the t_end at which a swarm is found steady. Without drag that takes very long."""
-    settled = SETTLED * max(1, n / 40)
+    # The swarm heats until the cap takes the heat out, so a higher cap is reached later.
+    settled = SETTLED * max(1, n / 40) * max(1, params.v_max) ** 2
     return min(200 / params.drag, settled) if params.drag else settled
 
 

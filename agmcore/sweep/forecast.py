@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cache, cached_property
+from statistics import fmean
 from typing import TYPE_CHECKING
 
 from agmcore.config.until import CONFIRMATION, pilot_for
@@ -41,7 +42,7 @@ class Forecast:
     def _of_point(self, n: int, dt: float | None = None) -> float:
         """The seconds of a whole grid point of n midges, with all that `until` is likely to add."""
         plan, until = self._plan, self._plan.config.until
-        likely = sum(costs.likely_length(params, n) for params in self._sample) / len(self._sample)
+        likely = fmean(min(costs.likely_length(one, n), plan.lengths[-1]) for one in self._sample)
         lengths = [plan.lengths[0], *(t for t in plan.lengths[1:] if t < 1.5 * likely)]
         *shorter, last = (plan.stage(t_end, dt) for t_end in lengths)
         each = last.forecast.run_seconds(n)
