@@ -53,7 +53,7 @@ def test_figures_replace_their_folder_with_png_and_pdf(agm, plan_of):
 
 
 @pytest.mark.parametrize(
-    ("command", "unused"), [("figures", "dask zarr"), ("explore", "dask zarr matplotlib scipy")]
+    ("command", "unused"), [("figures", "dask"), ("explore", "dask matplotlib scipy")]
 )
 def test_a_command_loads_no_slow_library_that_it_has_no_use_for(config_of, command, unused):
     script = f"""

@@ -30,7 +30,7 @@ def test_the_parameters_give_the_steady_covariance_that_was_asked_for():
 
 
 def test_its_runs_have_the_models_spring_energy_and_frames():
-    model = validate_config({"store": "store", "replicates": 60})
+    model = validate_config({"store": "store", "replicates": 60, "until": False})
     plan = Plan(control_config(model, np.array([3]), np.array([0.015]), np.array([0.1])))
     window = {name: plan.analysis[name] for name in ("t_start", "t_stop", "windows")}
     found = [
