@@ -13,7 +13,7 @@ import agmcore
 from tests.install.wheel import PYTHON, ROOT
 from tests.project import Project
 
-ENDS_OF_N = "grid={N: [3, 90], R_ad: 10, R_r: 3, v_max: 1}"
+TWO_POINTS = "grid={N: [15, 30], R_ad: 10, R_r: 3, v_max: 1}"
 pytestmark = [
     pytest.mark.skipif(not PYTHON, reason="set AGM_WHEEL_PYTHON to test the wheel"),
     pytest.mark.xdist_group("wheel"),
@@ -30,18 +30,18 @@ def installed(from_wheel):
 
 
 @pytest.mark.slow
-def test_a_new_project_resolves_the_kurtosis_with_the_default_config(installed, tmp_path):
+def test_a_new_project_reaches_the_steady_state_with_the_default_config(installed, tmp_path):
     installed(tmp_path, "agm", "init", "study")
     study = tmp_path / "study"
-    installed(study, "snakemake", "--cores", "all", "--config", ENDS_OF_N)
+    installed(study, "snakemake", "--cores", "all", "--config", TWO_POINTS)
     assert list(study.glob("results/figures/*.pdf"))
     summary = xr.open_zarr(study / "results/summary.zarr")
-    means = xr.open_zarr(study / "results/ensemble.zarr").sel(R_ad=10, R_r=3, v_max=1, N=[3, 90])
-    pooled = means.kurtosis_velocity_pooled_axis_mean.values
-    error = means.kurtosis_velocity_pooled_axis_mean_error.values
-    assert pooled[1] - pooled[0] > 3 * sum(error**2) ** 0.5
-    point = {"N": 90, "R_ad": 10, "R_r": 3, "v_max": 1, "replicate": 0}
-    again = agmcore.summarize(agmcore.open_trajectory(study / "results", **point), t_start=200)
+    means = xr.open_zarr(study / "results/ensemble.zarr").sel(R_ad=10, R_r=3, v_max=1, N=[15, 30])
+    assert list(means.steadiness.values) == ["steady", "steady"]
+    assert all(means.K.values - means.K_early.values > 3 * means.K_error.values)
+    point = {"N": 30, "R_ad": 10, "R_r": 3, "v_max": 1, "replicate": 0}
+    run = agmcore.open_trajectory(study / "results", **point)
+    again = agmcore.summarize(run, t_start=means.t_start.sel(N=30).values.item())
     assert again.K.item() == pytest.approx(summary.K.sel(point).values.item(), rel=1e-9)
 
 
