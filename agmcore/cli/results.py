@@ -1,6 +1,5 @@
 """Commands that draw and export the results of a sweep."""
 
-import sys
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -51,15 +50,6 @@ def register(commands: Any) -> None:
     parser.add_argument("--force", action="store_true", help="replace the file if it exists")
 
 
-def forgo_dask() -> None:
-    """Hide Dask from xarray, which would take most of a second to import it, only to check types.
-
-    It is for a command that computes nothing with Dask, and has yet to import xarray.
-    """
-    if "xarray" not in sys.modules:
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
-
-
 MAX_PROCESSES = 16  # No sweep has more figures.
 
 
@@ -72,7 +62,6 @@ def figures(arguments: Namespace) -> None:
 
     plan, hold = plan_from(arguments, run_extensions=False), key_values(arguments.hold)
     processes = min(whole_number("--threads", arguments.threads, 1, 10**6), MAX_PROCESSES)
-    forgo_dask()
     from agmcore.figures.folder import TRACKS, draw_folder
 
     names = draw_folder(plan.outputs, plan.store, hold, plan.config.units, processes)
@@ -84,7 +73,6 @@ def figures(arguments: Namespace) -> None:
 def explore(arguments: Namespace) -> None:
     """Write explore.html, an interactive page of a finished sweep that works offline."""
     plan = plan_from(arguments, run_extensions=False)
-    forgo_dask()
     from agmcore.figures.explorer import write_explorer
 
     with_recordings = arguments.recordings or bool(plan.config.recordings)

@@ -191,11 +191,9 @@ def simulate(arguments: Namespace) -> None:
 
 def summarise(arguments: Namespace) -> None:
     """Gather the finished runs into the summary (a step of the workflow)."""
-    from agmcore.cli.results import forgo_dask
     from agmcore.sweep.steps import write_summary
     from agmcore.sweep.targets import require_storable_names
 
     plan = plan_from(arguments)
-    forgo_dask()
     require_storable_names(plan)
     write_summary(plan)
