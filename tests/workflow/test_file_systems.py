@@ -19,7 +19,7 @@ from tests.project import INTERRUPTIBLE, TINY, Project, assert_ends, assert_same
 from tests.workflow.probes import mounted
 
 # The larger swarm is streamed to the disk, and the smaller stays in memory.
-BOTH_KINDS = TINY | {"grid": {"N": [3, 60]}, "checkpoint_seconds": 0.01}
+BOTH_KINDS = TINY | {"grid": {"N": [3, 60]}, "checkpoint_seconds": 0.008}
 BOTH_KINDS["simulation"] = {"t_end": 40, "dt": 0.02}
 
 
