@@ -98,6 +98,7 @@ class Plan:
             simulation = self.config.simulation.model_copy(update={"t_end": t_end, "dt": key[1]})
             config = self.config.model_copy(update={"simulation": simulation})
             self._stages[key] = Plan(config, self._loaded, self.model_version, self.first_length)
+            self._stages[key].store = self.store  # The config may spell its path another way.
         return self._stages[key]
 
     def runs_of(self, point: int, replicates: int = 0) -> range:

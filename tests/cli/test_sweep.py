@@ -5,8 +5,11 @@ import shutil
 
 import pytest
 
+import agmcore
 from agmcore.files import size_of
 from agmcore.store.locks import in_use
+from agmcore.sweep.lookup import last_sweep
+from agmcore.sweep.status import StoreStatus
 
 
 def files_under(folder):
@@ -147,3 +150,12 @@ def test_a_new_version_says_why_work_is_due_again(agm, sweep, monkeypatch, versi
     monkeypatch.setattr(f"agmcore.sweep.{version}", value)
     for command in ("plan", "status", "clean"):
         assert re.search(f"has version 99.* {reason}", agm(command))
+
+
+@pytest.mark.parametrize("until", [False, {"steady": "10%", "max_t_end": 80, "max_replicates": 8}])
+def test_clean_spares_a_sweep_that_names_the_store_by_another_path(project, agm, sweep, until):
+    sweep()
+    other = {"results": "other", "store": str(project.folder / "results"), "until": until}
+    agmcore.run_sweep(grid={"N": 4}, simulation={"t_end": 40, "dt": "auto"}, replicates=2, **other)
+    agm("clean", "--delete")
+    assert not StoreStatus(last_sweep(project.folder / "other")[0]).missing_runs
