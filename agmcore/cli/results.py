@@ -59,11 +59,10 @@ def figures(arguments: Namespace) -> None:
     They replace the folder figures/ of the results.
     """
     from agmcore.errors import whole_number
+    from agmcore.figures.folder import TRACKS, draw_folder
 
     plan, hold = plan_from(arguments, run_extensions=False), key_values(arguments.hold)
     processes = min(whole_number("--threads", arguments.threads, 1, 10**6), MAX_PROCESSES)
-    from agmcore.figures.folder import TRACKS, draw_folder
-
     names = draw_folder(plan.outputs, plan.store, hold, plan.config.units, processes)
     print(f"Drew {len(names)} figures in {plan.outputs.figures}.")
     if TRACKS not in names:
@@ -72,9 +71,9 @@ def figures(arguments: Namespace) -> None:
 
 def explore(arguments: Namespace) -> None:
     """Write explore.html, an interactive page of a finished sweep that works offline."""
-    plan = plan_from(arguments, run_extensions=False)
     from agmcore.figures.explorer import write_explorer
 
+    plan = plan_from(arguments, run_extensions=False)
     with_recordings = arguments.recordings or bool(plan.config.recordings)
     write_explorer(plan.outputs, plan.store, with_recordings, plan.config.units)
     print(f"Open {plan.outputs.explorer} in a browser.")

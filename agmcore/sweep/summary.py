@@ -200,8 +200,8 @@ class Reduction:
                         values[name][cell] = value
                 if outcome.status != OK:
                     self._failed[outcome.status] += 1
-                    if outcome.status != SKIPPED:
-                        self._note_failure(point, run, outcome)
+                    if outcome.status != SKIPPED and point not in self._failures:
+                        self._failures[point] = describe_failure(self.plan, run, outcome)
         on_grid = {name: array.reshape(shape + array.shape[1:]) for name, array in values.items()}
         of_runs = {
             "status": status,
@@ -212,10 +212,6 @@ class Reduction:
         dims = tuple(self.sizes)
         of_runs_labelled = {k: (dims, v.reshape(shape), ABOUT[k]) for k, v in of_runs.items()}
         return self._labelled(on_grid, dims).assign(of_runs_labelled), ids
-
-    def _note_failure(self, point: int, run: int, outcome: Outcome) -> None:
-        if point not in self._failures:
-            self._failures[point] = describe_failure(self.plan, run, outcome)
 
     def raise_failures(self) -> None:
         """Of the blocks so far."""
