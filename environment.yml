@@ -6,15 +6,17 @@ channels:
 dependencies:
   - python>=3.11
   - pip
+  - charset-normalizer>=3.4
   - cloudpickle>=3.1
   - cryptography>=44
   - dask-core>=2026.1.1
   - dask-jobqueue>=0.9,<0.10
   - distributed>=2026.1.1,<2027.1
-  - fonttools>=4.22
   - google-crc32c>=1.6
   - h5netcdf>=1.6
   - h5py>=3.12.1
+  - jinja2>=3.1
+  - lazy-loader>=0.4
   - llvmlite>=0.46
   - matplotlib-base>=3.10.7
   - numba>=0.64,<0.69

@@ -13,7 +13,7 @@ import numpy as np
 
 from agmcore import Params, fit_forces, read_tracks
 from benchmarks.timing import print_table
-from tests.analysis.fitting.swarms import SWARMS, independent, measured, true_values, with_noise
+from tests.recordings.fitting.swarms import SWARMS, independent, measured, true_values, with_noise
 
 NAMES = ("C", "R_ad", "R_r", "C_over_R_ad2")
 RECOVERY_TRIALS = 5

@@ -10,10 +10,10 @@ from functools import partial
 import numba
 import numpy as np
 
-from agmcore.model.kernel import aligned_zeros
+from agmcore.compiler.kernel import aligned_zeros
+from agmcore.compiler.simd import intrinsic, loader, multiply_add, sqrt, store, zeros_like
+from agmcore.compiler.vector_math import VectorMath
 from agmcore.model.params import PRECISIONS
-from agmcore.model.simd import intrinsic, loader, multiply_add, sqrt, store, zeros_like
-from agmcore.model.vector_math import VectorMath
 
 RATE = -np.log2(np.e) / 3**2  # exp(−(r/R_r)²) = 2^(RATE r²)
 PAIRS = 512

@@ -19,11 +19,11 @@ from scipy import ndimage, signal
 from threadpoolctl import threadpool_limits
 
 from agmcore.config.objects import config_from_python
-from agmcore.studies.inference.answer import UNCONSTRAINED, Measured
-from agmcore.studies.inference.learning import quantiles
-from agmcore.studies.inference.recordings import Inference
-from agmcore.studies.inference.scales import TooLittleData
-from agmcore.studies.inference.verdict import limiting_ranges
+from agmcore.recordings.inference.answer import UNCONSTRAINED, Measured
+from agmcore.recordings.inference.learning import quantiles
+from agmcore.recordings.inference.scales import TooLittleData
+from agmcore.recordings.inference.steps import Inference
+from agmcore.recordings.inference.verdict import limiting_ranges
 from agmcore.sweep.plan import Plan
 from benchmarks.stand_ins import MODELS, stand_in
 from benchmarks.timing import print_table

@@ -20,12 +20,12 @@ from threadpoolctl import threadpool_limits
 
 import agmcore
 from agmcore.config.extensions import Extensions
+from agmcore.recordings.inference.learning import TESTED_ONE_IN, Posterior, quantiles
+from agmcore.recordings.inference.swarms import Swarm
+from agmcore.recordings.inference.table import read_table, row_of
 from agmcore.store.layout import Store
-from agmcore.studies.inference.learning import TESTED_ONE_IN, Posterior, quantiles
-from agmcore.studies.inference.swarms import Swarm
-from agmcore.studies.inference.table import read_table, row_of
-from agmcore.sweep.local import ENVIRONMENT
 from agmcore.tracks import write_tracks
+from agmcore.workers.local import ENVIRONMENT
 from benchmarks.inference import WIDTHS, inference
 from benchmarks.stand_ins import stand_in
 from benchmarks.timing import print_table

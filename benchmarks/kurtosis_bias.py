@@ -9,9 +9,9 @@ import sys
 import numpy as np
 from scipy.stats import kurtosis, sem
 
-from agmcore.studies.recordings.kurtosis_bias import BIASES, kurtosis_bias
+from agmcore.recordings.kurtosis_bias import BIASES, kurtosis_bias
 from benchmarks.timing import print_table
-from tests.studies.recordings.swarms import oscillators
+from tests.recordings.swarms import oscillators
 
 # N, drag, duration, and how long a track lasts. One oscillation takes 51.
 CASES = [

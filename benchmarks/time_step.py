@@ -13,7 +13,7 @@ from agmcore import Params
 from agmcore.analysis import estimators
 from agmcore.analysis.summary import frames_between
 from agmcore.analysis.sums import HALF_PASSES, Runs, gather, in_equal_stretches
-from agmcore.model.compiler import compile_laws
+from agmcore.model.equations import compile_laws
 from agmcore.model.integration import Integration
 from agmcore.model.params import MAX_STEP_ERROR, PRECISIONS, RunSpec, Stepping
 from agmcore.model.pilot import piloted_step

@@ -20,7 +20,7 @@ MOST_SECONDS, MOST_GB = 15, 1
 WORK = """
 import logging, sys
 from agmcore import read_tracks
-from agmcore.studies.recordings.statistics import summarize_with_errors
+from agmcore.recordings.statistics import summarize_with_errors
 logging.disable(logging.WARNING)
 assert summarize_with_errors(read_tracks(sys.argv[1])).samples == int(sys.argv[2])
 """

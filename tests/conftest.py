@@ -10,11 +10,11 @@ pytest_plugins = ["tests.skipping"]
 # Their time goes to starting other programs: Snakemake, SLURM, pip, old releases or a browser.
 SLOW = (
     "tests/docs/test_examples.py::test_the_examples_run",
-    "tests/figures/test_explorer.py",
+    "tests/report/test_explorer.py",
     "tests/install/test_wheel.py",
     "tests/studies/laboratory/test_study.py::test_a_known_model_is_recovered",
     "tests/studies/paper/test_target.py",
-    "tests/studies/recordings/test_commands.py",
+    "tests/recordings/test_commands.py",
     "tests/sweep/test_notebook.py",
     "tests/sweep/test_points.py::test_a_table_with_until",
     "tests/workflow/",

@@ -16,7 +16,7 @@ from agmcore.analysis.precision import EARLY_WINDOW, POOLED
 from agmcore.analysis.statistics import Curve, Statistic, Sums
 from agmcore.arrays import Array
 from agmcore.errors import InputError, choice
-from agmcore.model.declarations import Declaration
+from agmcore.extensions.declarations import Declaration
 from agmcore.model.params import refuse_taken_name, require_known_arguments
 
 Estimator = Callable[[Sums], Array]
@@ -111,9 +111,7 @@ def refuse_name_of_result(owner: Declaration, name: str) -> None:
         stem in VARIABLES and VARIABLES[stem].dims
     )
     dims = (dim for one in BUILT_IN.values() for dim in one.dims)
-    # These came after release 0.2, so a user's statistic that has such a name keeps it.
-    ours = BUILT_IN.keys() - {*COLLECTIVE_ORDER, *OF_MINORITY}
-    taken = [name] if is_derived else [*ours, *dims, *POOLED, "status", "run_id"]
+    taken = [name] if is_derived else [*BUILT_IN, *dims, *POOLED, "status", "run_id"]
     refuse_taken_name(owner, name, taken)
 
 

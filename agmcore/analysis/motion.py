@@ -8,7 +8,7 @@ from agmcore.analysis import sums
 from agmcore.analysis.bins import DISTANCE, LAGS, LANES, SPEED
 from agmcore.analysis.statistics import Sums
 from agmcore.analysis.stretches import OUTSIDE, Stretches, by_frame
-from agmcore.analysis.sums import Runs, Samples
+from agmcore.analysis.sums import FrameBlock, Runs
 from agmcore.arrays import Array
 from agmcore.units import tidy
 
@@ -30,7 +30,7 @@ def _is_one_frame(steps: Array, interval: Any) -> Array:
 
 def over_lags(runs: Runs, frames: slice, stretches: Stretches) -> Sums:
     """Sums at each of LAGS, as `Stretches` has them. A pair of frames is in the first's stretch."""
-    from agmcore.model.jit import entry_point  # numba, which the reduce can do without
+    from agmcore.compiler.jit import entry_point  # numba, which the reduce can do without
 
     group, interval = stretches.of_frames[frames], frame_interval(runs.clock[frames])
     totals: Array = np.zeros((len(runs.attrs), stretches.count, len(LAGS), 6))
@@ -97,7 +97,7 @@ def products_of_pairs(x: Array, vectors: Array, stretches: Stretches) -> Array:
 
     `x` and `vectors` are (frame, space, individual).
     """
-    from agmcore.model.jit import entry_point
+    from agmcore.compiler.jit import entry_point
 
     totals = np.zeros((2, len(x), DISTANCE.count))
     width = stretches.swarm.mean_in_frames("radius")[0, :, None, None] * DISTANCE.width
@@ -106,7 +106,7 @@ def products_of_pairs(x: Array, vectors: Array, stretches: Stretches) -> Array:
     return totals.swapaxes(1, 2).copy()
 
 
-def over_pairs(s: Samples, stretches: Stretches) -> None:
+def over_pairs(s: FrameBlock, stretches: Stretches) -> None:
     u = by_frame(s.u)
     pairs, products = products_of_pairs(by_frame(s.x), u, stretches)
     (x, y, z), (count, kinetic) = np.nansum(u, axis=2).T, s.of_scalars[4:6]
@@ -131,7 +131,7 @@ def _visit_pairs(x: Array, u: Array, stretch: Array, totals: Array) -> None:
                     totals[1, t, k] += product
 
 
-def spring_by_speed(s: Samples, stretches: Stretches) -> None:
+def spring_by_speed(s: FrameBlock, stretches: Stretches) -> None:
     R_s, scale = stretches.swarm.mean_in_frames("radius"), stretches.mean("speed")
     is_in_core = (s.radius < R_s.reshape(-1, 1, LANES)) & ~np.isnan(s.potential)
     speed = np.tile(np.where(is_in_core, s.speed, np.nan), 3)

@@ -9,14 +9,14 @@ import numpy as np
 from agmcore.analysis.estimators import mean
 from agmcore.analysis.motion import products_of_pairs
 from agmcore.analysis.stretches import Stretches, by_frame, padded
-from agmcore.analysis.sums import Samples
+from agmcore.analysis.sums import FrameBlock
 from agmcore.arrays import Array
 
 FEWEST = 3  # Any motion of two midges is a translation, a rotation and a dilation.
 ROUNDING = 1e-5  # of single precision. A smaller rest is no fluctuation.
 
 
-def over_fluctuations(s: Samples, stretches: Stretches) -> None:
+def over_fluctuations(s: FrameBlock, stretches: Stretches) -> None:
     """A subgroup has the fluctuations that it has within the whole swarm."""
     x, velocity, is_absent = by_frame(s.swarm.x), by_frame(s.swarm.v), np.isnan(by_frame(s.v))
     x[np.isnan(velocity)] = np.nan

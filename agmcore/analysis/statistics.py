@@ -14,11 +14,11 @@ import numpy as np
 
 from agmcore.arrays import Array
 from agmcore.errors import InputError, number
+from agmcore.extensions.declarations import Declaration, checked_label, declaration_of
+from agmcore.extensions.source_text import own_place, place_of, worded
+from agmcore.extensions.watch import calling
 from agmcore.files import digest
-from agmcore.model.declarations import Declaration, checked_label, declaration_of
 from agmcore.model.params import PARAMETERS
-from agmcore.model.source_text import own_place, place_of, worded
-from agmcore.model.watch import calling
 from agmcore.units import UNKNOWN, tidy, units
 
 if TYPE_CHECKING:

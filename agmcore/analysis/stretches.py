@@ -1,6 +1,6 @@
 """Running sums over stretches of time, which leave out every NaN.
 
-Samples are (group, individual, lane), as `loops` explains. Sums over them are (sum, frame).
+FrameBlock are (group, individual, lane), as `loops` explains. Sums over them are (sum, frame).
 """
 
 import math
@@ -157,6 +157,6 @@ def nearest_and_sound(position: Array) -> tuple[Array, Array]:
 def compiled(name: str) -> Any:
     """A function of `loops`. That module loads numba, which the reduce can do without."""
     from agmcore.analysis import loops
-    from agmcore.model.jit import entry_point
+    from agmcore.compiler.jit import entry_point
 
     return entry_point(getattr(loops, name))

@@ -91,7 +91,7 @@ def _aligned(*shape: int) -> Array:
     return memory[first : first - LANES].reshape(shape)
 
 
-class Samples:
+class FrameBlock:
     """A block of frames, run after run, with the quantities that the sums are made of.
 
     They are arranged in groups of frames for `loops`, with NaN for what is missing. r and u are x
@@ -149,7 +149,7 @@ class Samples:
         return self._swarm or self
 
 
-Passes = Sequence[Sequence[Callable[[Samples, Stretches], None]]]
+Passes = Sequence[Sequence[Callable[[FrameBlock, Stretches], None]]]
 
 
 @cache
@@ -158,38 +158,38 @@ def _with_counts(shape: tuple[int, ...], *names: str) -> dict[str, tuple[int, ..
     return {key: one for name in names for key, one in ((f"n_{name}", SCALAR), (name, shape))}
 
 
-def _means(s: Samples, sums: Stretches) -> None:
+def _means(s: FrameBlock, sums: Stretches) -> None:
     sums.add(s.of_vectors.reshape(12, -1), **_with_counts(VECTOR, "x", "v", "a"))
 
 
-def _centre_motion(s: Samples, sums: Stretches) -> None:
+def _centre_motion(s: FrameBlock, sums: Stretches) -> None:
     sums.add(s.swarm.centre_kinetic, n_centre_kinetic=SCALAR, centre_kinetic=SCALAR)
 
 
-def _size_and_energies(s: Samples, sums: Stretches) -> None:
+def _size_and_energies(s: FrameBlock, sums: Stretches) -> None:
     sums.add(s.of_scalars, **_with_counts(SCALAR, "radius", "speed", "kinetic", "potential"))
 
 
-def _velocity_moments(s: Samples, sums: Stretches) -> None:
+def _velocity_moments(s: FrameBlock, sums: Stretches) -> None:
     sums.add(sums.frame_sums("powers", 12, s.v, sums.mean_in_frames("v")), v_powers=(3, 4))
 
 
-def _acceleration_moments(s: Samples, sums: Stretches) -> None:
+def _acceleration_moments(s: FrameBlock, sums: Stretches) -> None:
     sums.add(sums.frame_sums("powers", 12, s.a, sums.mean_in_frames("a")), a_powers=(3, 4))
 
 
-def _spring(s: Samples, sums: Stretches) -> None:
+def _spring(s: FrameBlock, sums: Stretches) -> None:
     core = sums.frame_sums("within", 15, s.r, s.a, s.radius, sums.swarm.mean_in_frames("radius"))
     sums.add(core, core=(3, 5))
 
 
-def _tensors(s: Samples, sums: Stretches) -> None:
+def _tensors(s: FrameBlock, sums: Stretches) -> None:
     for name in ("rr", "uu", "ra", "ru"):
         products = sums.frame_sums("tensor", 9, getattr(s, name[0]), getattr(s, name[1]))
         sums.add(products, **{name: TENSOR})
 
 
-def _motion(s: Samples, sums: Stretches) -> None:
+def _motion(s: FrameBlock, sums: Stretches) -> None:
     """Measured tracks have no cap and no marker, so none of their samples count for those."""
     time, attrs = s.runs.time[s.frames], s.runs.attrs
     limits = np.array(
@@ -205,14 +205,14 @@ def _motion(s: Samples, sums: Stretches) -> None:
     sums.add(s.of_scalars[4:6] * is_late, n_kinetic_late=SCALAR, kinetic_late=SCALAR)
 
 
-def _neighbours(s: Samples, sums: Stretches) -> None:
+def _neighbours(s: FrameBlock, sums: Stretches) -> None:
     nearest, sound = np.empty((2, *s.radius.shape))
     compiled("nearest_and_sound")(sums.groups, s.swarm.x, nearest, sound)
     totals = sums.frame_sums("closeness", 6, s.x, nearest, sound)
     sums.add(totals, **_with_counts(SCALAR, "nearest", "paired", "closest"))
 
 
-def _within_cutoffs(s: Samples, sums: Stretches) -> None:
+def _within_cutoffs(s: FrameBlock, sums: Stretches) -> None:
     edges = CUTOFFS[:, None, None] * sums.swarm.mean_in_frames("radius")
     for name, energy in (("kinetic_within", s.kinetic), ("potential_within", s.potential)):
         inside = [sums.frame_sums("within", 5, energy, energy, s.radius, edge) for edge in edges]
@@ -220,7 +220,7 @@ def _within_cutoffs(s: Samples, sums: Stretches) -> None:
         sums.add(totals, **{f"n_{name}": CUTOFFS.shape, name: CUTOFFS.shape})
 
 
-def _histograms(s: Samples, sums: Stretches) -> None:
+def _histograms(s: FrameBlock, sums: Stretches) -> None:
     for name, values in (("v", s.v), ("a", s.a)):
         deviation = np.sqrt(sums.mean(f"{name}_powers", f"n_{name}")[..., 1])
         sums.add_in_bins(f"{name}_by_score", SCORE, values, deviation, sums.mean(name))
@@ -279,7 +279,7 @@ def gather(runs: Runs, centre: str, wanted: Mapping[Stretches, Passes]) -> None:
         }
         if due and (samples is None or samples.frames != block):
             samples = None  # Free one block before the next is read.
-            samples = Samples.read(runs, block)
+            samples = FrameBlock.read(runs, block)
             for sums in wanted:
                 sums.turn_to(block)
         for sums, adders in due.items():

@@ -14,8 +14,8 @@ from agmcore.errors import InputError
 from agmcore.project import find_project
 
 if TYPE_CHECKING:
-    from agmcore.analysis.fitting import Proposal
     from agmcore.config.recordings import Recording
+    from agmcore.recordings.fitting import Proposal
 
 
 def register(commands: Any) -> None:
@@ -37,7 +37,7 @@ def fit(arguments: Namespace) -> int:
     Each recording is fitted on its own, with the adaptive, pairwise and Newtonian interactions and
     a harmonic trap. They are compared on stretches of time that their fits have not seen.
     """
-    from agmcore.analysis.fitting import fit_forces, sweep_around
+    from agmcore.recordings.fitting import fit_forces, sweep_around
     from agmcore.tracks import read_tracks
 
     recordings = _recordings(arguments)
@@ -79,8 +79,8 @@ def _recordings(arguments: Namespace) -> list[Recording]:
 
 
 def _settings(arguments: Namespace) -> dict[str, Any]:
-    from agmcore.analysis.fitting.fit import LIMITS
     from agmcore.errors import whole_number
+    from agmcore.recordings.fitting.fit import LIMITS
 
     given = {name: value for name in LIMITS if (value := getattr(arguments, name)) is not None}
     return {"wall": not arguments.no_wall} | {

@@ -34,9 +34,9 @@ def infer(arguments: Namespace) -> int:
     config = _config(arguments)
     recordings = chosen_recordings(arguments, config.recordings)
 
-    from agmcore.studies.inference.recordings import Inference
-    from agmcore.studies.inference.scales import TooLittleData
-    from agmcore.studies.inference.verdict import priors_in_words
+    from agmcore.recordings.inference.scales import TooLittleData
+    from agmcore.recordings.inference.steps import Inference
+    from agmcore.recordings.inference.verdict import priors_in_words
     from agmcore.sweep.plan import Plan
     from agmcore.tracks import read_tracks
 

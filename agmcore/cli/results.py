@@ -59,7 +59,7 @@ def figures(arguments: Namespace) -> None:
     They replace the folder figures/ of the results.
     """
     from agmcore.errors import whole_number
-    from agmcore.figures.folder import TRACKS, draw_folder
+    from agmcore.report.folder import TRACKS, draw_folder
 
     plan, hold = plan_from(arguments, run_extensions=False), key_values(arguments.hold)
     processes = min(whole_number("--threads", arguments.threads, 1, 10**6), MAX_PROCESSES)
@@ -71,7 +71,7 @@ def figures(arguments: Namespace) -> None:
 
 def explore(arguments: Namespace) -> None:
     """Write explore.html, an interactive page of a finished sweep that works offline."""
-    from agmcore.figures.explorer import write_explorer
+    from agmcore.report.explorer import write_explorer
 
     plan = plan_from(arguments, run_extensions=False)
     with_recordings = arguments.recordings or bool(plan.config.recordings)
@@ -106,8 +106,8 @@ def animate(arguments: Namespace) -> None:
         raise InputError(f"--start is {start:g}, past the run's end. Give at most {run.t_end:g}.")
     shown = run.sel(time=slice(start, None)).isel(time=slice(0, frames * every, every))
 
-    from agmcore.figures.tracks import write_gif
-    from agmcore.figures.view import shown_in
+    from agmcore.report.tracks import write_gif
+    from agmcore.report.view import shown_in
 
     with published(output) as temporary, temporary.open("wb") as file:
         write_gif(shown_in(plan.config.units, shown), file, fps)

@@ -60,9 +60,9 @@ def recordings(arguments: Namespace) -> None:
     Writes recordings.zarr and the folder measured/ of the results. A file that
     has not changed is not read again.
     """
+    from agmcore.recordings.jobs import RecordingJob, recording_jobs
+    from agmcore.recordings.statistics import measure, save_statistics
     from agmcore.store.layout import Outputs
-    from agmcore.studies.recordings.jobs import RecordingJob, recording_jobs
-    from agmcore.studies.recordings.statistics import measure, save_statistics
 
     outputs, ids = Outputs(arguments.results), arguments.gather
     if arguments.read:
@@ -79,7 +79,7 @@ def recordings(arguments: Namespace) -> None:
         ids = list(jobs)
 
     # Only this step needs matplotlib.
-    from agmcore.studies.recordings.outputs import write_recordings
+    from agmcore.recordings.outputs import write_recordings
 
     write_recordings(outputs, ids)
     print(f"Wrote {outputs.recordings}, and tables, figures and notes in {outputs.measured}.")
@@ -92,8 +92,8 @@ def compare(arguments: Namespace) -> None:
     or comparison-chosen/ if recordings or measures are named.
     """
     from agmcore.errors import InputError
-    from agmcore.studies.recordings.jobs import recording_jobs
-    from agmcore.studies.recordings.outputs import write_comparison
+    from agmcore.recordings.jobs import recording_jobs
+    from agmcore.recordings.outputs import write_comparison
 
     plan = plan_from(arguments)
     outputs, ids = plan.outputs, list(recording_jobs(plan.config))

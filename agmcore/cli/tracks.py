@@ -94,7 +94,7 @@ def inspect(arguments: Namespace) -> None:
     if output.exists() and not arguments.force and not _is_own_figure(output):
         raise InputError(f"{output} exists. Choose another name, or replace it with --force.")
 
-    from agmcore.figures.inspection import draw_inspection
+    from agmcore.report.inspection import draw_inspection
     from agmcore.tracks import read_tracks
 
     # The reading is printed below, and is not to be logged as well.
@@ -116,7 +116,7 @@ def inspect(arguments: Namespace) -> None:
 
 def _is_own_figure(path: Path) -> bool:
     """An earlier look at the tracks may be replaced, since options are found by trying them."""
-    from agmcore.figures.inspection import MARK
+    from agmcore.report.inspection import MARK
 
     return MARK.encode() in path.read_bytes()
 

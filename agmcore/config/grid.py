@@ -8,7 +8,7 @@ from typing import Any
 from agmcore.config.extensions import Extensions
 from agmcore.config.yaml_files import merged
 from agmcore.errors import InputError, choice, number, suggest, whole_number
-from agmcore.model.declarations import Parameter
+from agmcore.extensions.declarations import Parameter
 from agmcore.model.laws import INTERACTIONS
 from agmcore.model.params import PARAMETERS, RATIO_SUFFIX, RATIOS_TO_R_AD, Params
 from agmcore.units import tidy

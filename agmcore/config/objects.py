@@ -10,8 +10,8 @@ from agmcore.config.sweep import Config, extension_files, usable_config
 from agmcore.config.trial import tried
 from agmcore.config.yaml_files import merged, read_config_file
 from agmcore.errors import InputError
-from agmcore.model.declarations import Declaration
-from agmcore.model.laws import PairLaw
+from agmcore.extensions.declarations import Declaration
+from agmcore.extensions.laws import PairLaw
 from agmcore.model.params import is_built_in
 
 

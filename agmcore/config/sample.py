@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -53,17 +53,10 @@ class Range(Section):
         return tuple(float(format(value, form)) for value in values)
 
 
-def _method(name: str, given: Any) -> str:
-    word = str(given).strip().lower().replace(" ", "_").replace("-", "_")
-    return choice(
-        name, LATIN_HYPERCUBE if word in ("lhs", "latin", "latinhypercube") else word, METHODS
-    )
-
-
 class Sample(Section):
     """Points that are drawn from ranges, in place of a grid."""
 
-    method: Annotated[str, checked(_method)] = SOBOL
+    method: Annotated[str, checked(choice, choices=METHODS)] = SOBOL
     num: Annotated[int, counting(1, MAX_VALUES_PER_AXIS)]
     seed: Annotated[int, counting(0, MAX_SEED)] = 0
     ranges: dict[str, Range]

@@ -14,14 +14,15 @@ import numpy as np
 
 from agmcore.analysis.estimators import VARIABLES, require_free_dimensions
 from agmcore.analysis.statistics import SERIES_WINDOWS, Statistic
-from agmcore.config.extensions import Extensions, by_value, load
+from agmcore.config.extensions import Extensions, load
 from agmcore.errors import AgmError, InputError
-from agmcore.model.declarations import Declaration
-from agmcore.model.laws import Law, SwarmForce
+from agmcore.extensions.declarations import Declaration
+from agmcore.extensions.files import by_value
+from agmcore.extensions.laws import Law, SwarmForce
+from agmcore.extensions.source_text import worded
+from agmcore.extensions.watch import noting, watched
 from agmcore.model.params import Params, RunSpec, Stepping
-from agmcore.model.source_text import worded
 from agmcore.model.step_size import OF_THE_STEP
-from agmcore.model.watch import noting, watched
 
 
 def describe_extensions(files: Sequence[str]) -> str:
@@ -47,7 +48,7 @@ def _try_each(extensions: Extensions) -> Extensions:
     slow, timed, seconds = [], [], 0.0
     for one in extensions.declarations:
         if isinstance(one, Law):
-            from agmcore.model.compiler import check_law, is_arithmetic
+            from agmcore.model.equations import check_law, is_arithmetic
             from agmcore.model.forcing import reads_time
 
             check_law(one, values)

@@ -1,1 +1,1 @@
-"""The model: parameters, forces and time stepping. Arrays in, arrays out."""
+"""The model: parameters, laws, integrators and the time step. Arrays in, arrays out."""

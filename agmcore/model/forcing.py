@@ -12,14 +12,20 @@ from types import CodeType
 import numpy as np
 
 from agmcore.arrays import Array
-from agmcore.model.compiler import CompiledLaws, compile_laws
-from agmcore.model.jit import entry_point
-from agmcore.model.kernel import Workspace, accelerate, aligned_zeros, padded, workspace
-from agmcore.model.laws import Law, SwarmForce
+from agmcore.compiler.jit import entry_point
+from agmcore.compiler.kernel import (
+    CompiledLaws,
+    Workspace,
+    accelerate,
+    aligned_zeros,
+    padded,
+)
+from agmcore.compiler.simd import call_loop
+from agmcore.extensions.laws import Law, SwarmForce
+from agmcore.extensions.watch import calling
+from agmcore.model.equations import compile_laws, workspace_for
 from agmcore.model.params import Params, RunSpec, Stepping
-from agmcore.model.simd import call_loop
 from agmcore.model.start import random_start
-from agmcore.model.watch import calling
 
 PROBES = 2**20  # in a run. A swarm force gets fewer in a large swarm, down to the least.
 LEAST_PROBES, LEAST_IN_A_STEP, PROBES_AT_ONCE = 2**16, 3, 2**16
@@ -81,7 +87,7 @@ class _Probe:
 
     def __init__(self, params: Params, midges: int) -> None:
         self.midges, self._mention = midges, " or ".join(force.mention for force in params.forces)
-        self._laws, self._work = compile_laws(params, np.float64), workspace(params, np.float64)
+        self._laws, self._work = compile_laws(params, np.float64), workspace_for(params, np.float64)
         self._state = aligned_zeros((3, 3, padded(params.N)), np.float64)
         x = random_start(RunSpec(params, Stepping()))[0].T
         self._state[:2, :, : params.N] = x, x[::-1] / params.R_init * min(params.v_max, 1)

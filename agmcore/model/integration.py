@@ -6,13 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from agmcore.arrays import Array
+from agmcore.compiler.jit import entry_point
+from agmcore.compiler.kernel import NOISE, CompiledLaws, aligned_zeros, padded
+from agmcore.compiler.swarm_forces import failure_in
 from agmcore.errors import DivergedError, InputError
+from agmcore.extensions.laws import Law, SoundSource
+from agmcore.extensions.watch import calling, note_run
 from agmcore.model import integrators
-from agmcore.model.compiler import NOISE, CompiledLaws, compile_laws, swarm_forces_of
+from agmcore.model.equations import compile_laws, swarm_forces_of, workspace_for
 from agmcore.model.forcing import forcing_bias
-from agmcore.model.jit import entry_point
-from agmcore.model.kernel import aligned_zeros, padded, workspace
-from agmcore.model.laws import Law, SoundSource
 from agmcore.model.noise import catch_up, noise_of
 from agmcore.model.params import INTEGRATORS, PRECISIONS, RunSpec
 from agmcore.model.start import Start, random_start
@@ -25,8 +27,6 @@ from agmcore.model.step_size import (
     step_bias,
     step_error,
 )
-from agmcore.model.swarm_forces import failure_in
-from agmcore.model.watch import calling, note_run
 
 PAIRS_PER_CALL = 30_000_000  # a fraction of a second
 SAMPLES_PER_CALL = 50_000
@@ -59,7 +59,7 @@ class Integration:
         self._state = aligned_zeros((3, 3, padded(n)), dtype)
         self._state[:2, :, :n] = np.swapaxes(initial or random_start(spec), 1, 2)
         self.laws, self._noise = laws or compile_laws(spec.params, dtype), noise_of(spec)
-        self._work, self.sums = workspace(spec.params, dtype), np.zeros(len(SUMS))
+        self._work, self.sums = workspace_for(spec.params, dtype), np.zeros(len(SUMS))
         self._scratch = aligned_zeros((integrators.SCRATCH_ARRAYS, 3, padded(n)), dtype)
         if step and spec.params.noise:
             catch_up(self._work.extras[NOISE:], step, spec)

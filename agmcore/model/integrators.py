@@ -7,11 +7,10 @@ runs on past the end of row 0 and through the others.
 from typing import Any, NamedTuple
 
 from agmcore.arrays import Array
-from agmcore.model.compiler import NOISE, CompiledLaws
-from agmcore.model.jit import inlined
-from agmcore.model.kernel import Workspace, accelerate, respond
+from agmcore.compiler.jit import inlined
+from agmcore.compiler.kernel import NOISE, CompiledLaws, Workspace, accelerate, respond
+from agmcore.compiler.simd import BLOCK, lane, load_block, maximum, sqrt, store, zeros_like
 from agmcore.model.noise import Noise, draw
-from agmcore.model.simd import BLOCK, lane, load_block, maximum, sqrt, store, zeros_like
 from agmcore.model.step_size import (
     CUT,
     CUT_SQUARED,

@@ -13,10 +13,10 @@ from llvmlite import ir
 from numba import types
 
 from agmcore.arrays import Array
-from agmcore.model.jit import entry_point, subroutine
+from agmcore.compiler.jit import entry_point, subroutine
+from agmcore.compiler.simd import BLOCK, Register, intrinsic, load_block, store
+from agmcore.compiler.vector_math import LANE, VectorMath
 from agmcore.model.params import RunSpec
-from agmcore.model.simd import BLOCK, Vector, intrinsic, load_block, store
-from agmcore.model.vector_math import LANE, VectorMath
 
 _MULTIPLIERS, _KEY_STEPS, _ROUNDS = (0xD2511F53, 0xCD9E8D57), (0x9E3779B9, 0xBB67AE85), 10
 # In this many times `noise_time`, the force forgets its past far beyond the last bit.
@@ -72,7 +72,7 @@ def _draw_each(force: Array, first: int, stop: int, noise: Noise) -> None:
 @intrinsic
 def _three_normals(_: Any, like: Any, first: Any, step: Any, key: Any) -> Any:
     """For each of a block of midges. They are drawn in double precision, whatever the run's is."""
-    block = Vector(like.dtype, BLOCK)
+    block = Register(like.dtype, BLOCK)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def spread(scalar: Any) -> Any:

@@ -8,8 +8,9 @@ from functools import partial
 from typing import Any, ClassVar
 
 from agmcore.errors import InputError, choice, number, suggest, whole_number
-from agmcore.model.declarations import Declaration, Parameter
-from agmcore.model.laws import BUILT_IN_FORCES, INTERACTIONS, ExternalForce, Law, PairLaw
+from agmcore.extensions.declarations import Declaration, Parameter
+from agmcore.extensions.laws import ExternalForce, Law, PairLaw
+from agmcore.model.laws import BUILT_IN_FORCES, INTERACTIONS
 from agmcore.units import tidy
 
 # Part of every run's id. Raise it whenever a change alters an integrator's numbers beyond rounding.
@@ -57,13 +58,12 @@ def _interaction(name: str, value: Any) -> str | PairLaw:
 OR_ZERO, OR_INFINITE = partial(number, zero=True), partial(number, infinite=True)
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, eq=False)
 class Params:
     """The physical parameters of a swarm, and any laws of the user's own that act on it.
 
     L and T are the model's units of length and time. A `Params` cannot be changed, but
-    `params.replace(R_ad=30)` makes a changed copy. Use that, and not `dataclasses.replace`, which
-    keeps the old R_r and R_marker even if they were left to follow R_ad.
+    `params.replace(R_ad=30)` makes a changed copy.
 
     Parameters
     ----------
@@ -90,7 +90,9 @@ class Params:
         1,
         remark="One neighbour at this distance halves a midge's response.",
     )
-    R_r: float = _parameter(
+    # The three lengths whose defaults follow R_ad are no fields, so that a copy cannot take a
+    # default for a value that was given. Those that were given are in `given_lengths`.
+    R_r: ClassVar[float] = _parameter(
         None,
         "range of repulsion",
         1,
@@ -107,7 +109,7 @@ class Params:
         remark="No midge flies faster. Give `inf` for none.",
     )
     C: float = _parameter(10.0, "strength of attraction", 3, -2, check=OR_ZERO)
-    R_marker: float = _parameter(
+    R_marker: ClassVar[float] = _parameter(
         None,
         "radius of the marker",
         1,
@@ -193,8 +195,7 @@ class Params:
         "`uniform` fills it evenly.",
     )
     forces: tuple[ExternalForce, ...] = ()
-    # Unless given it is None, so that `dataclasses.replace` still lets R_init follow the marker.
-    given_R_init: float | None = _parameter(
+    R_init: ClassVar[float] = _parameter(
         None,
         "radius of the start",
         1,
@@ -233,24 +234,27 @@ class Params:
         acts=lambda p: p.noise,
         remark="It multiplies the z component of the random force.",
     )
-    law_values: tuple[tuple[str, float], ...] = ()  # a field, so that `replace` keeps them
-    _following: ClassVar[tuple[str, ...]] = ()  # The lengths that follow R_ad; old pickles lack it.
+    given_lengths: tuple[tuple[str, float], ...] = ()
+    law_values: tuple[tuple[str, float], ...] = ()
 
     def __init__(self, *positional: Any, **given: Any) -> None:
         if positional:
             given = _SIGNATURE.bind(*positional, **given).arguments
             given |= given.pop("values", {})
         store = partial(object.__setattr__, self)
-        store("_following", tuple(name for name in RATIOS_TO_R_AD if given.get(name) is None))
-        radius = given.pop("R_init", given.pop("given_R_init", None))
-        store("given_R_init", None if radius is None else number("R_init", radius))
+        given, given_lengths = dict(given.pop("given_lengths", ())) | given, {}
         for name, parameter in PARAMETERS.items():
-            if name == "R_init":
-                continue
             value = given.pop(name, parameter.default)
-            if value is None and parameter.ratio_to_R_ad:
-                value = tidy(parameter.ratio_to_R_ad * self.R_ad)
-            store(name, parameter.checked(name, value))
+            if parameter.default is not None:
+                value = parameter.checked(name, value)
+            elif value is not None:
+                value = given_lengths[name] = parameter.checked(name, value)
+            elif parameter.ratio_to_R_ad:
+                value = parameter.checked(name, tidy(parameter.ratio_to_R_ad * self.R_ad))
+            else:
+                value = self.usual_start
+            store(name, value)
+        store("given_lengths", tuple(given_lengths.items()))
         if self.minority > self.N:
             raise InputError(
                 f"minority is {self.minority}, but the swarm has only N = {self.N} midges. Lower "
@@ -279,6 +283,14 @@ class Params:
                 return value
         raise AttributeError(f"These Params have no parameter {name!r}")
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Params):
+            return NotImplemented
+        return (self.values(), self.own_laws) == (other.values(), other.own_laws)
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.values().items()))
+
     def __repr__(self) -> str:
         shown = self.values() | {"interaction": self.interaction}
         shown |= {"forces": list(self.forces)} if self.forces else {}
@@ -306,15 +318,7 @@ class Params:
         >>> wider.R_r, wider.R_marker
         (2.0, 45.0)
         """
-        changes = dict.fromkeys(self._following) | changes
         return replace(self, **changes)
-
-    __replace__ = replace  # for `copy.replace`
-
-    @property
-    def R_init(self) -> float:
-        """The radius within which the midges start."""
-        return self.given_R_init or self.usual_start
 
     @property
     def usual_start(self) -> float:
@@ -353,7 +357,10 @@ class Params:
     def values(self) -> dict[str, Any]:
         """Every parameter by its name, with the interaction as a name too."""
         built_in = {name: getattr(self, name) for name in PARAMETERS}
-        if not (self.given_R_init or any("R_init" in law.arguments for law in self.own_laws)):
+        if not (
+            "R_init" in dict(self.given_lengths)
+            or any("R_init" in law.arguments for law in self.own_laws)
+        ):
             del built_in["R_init"]  # A `Params` that is made from these values lets it follow too.
         return built_in | {"interaction": self.pair_law.name} | dict(self.law_values)
 
@@ -375,7 +382,7 @@ class Params:
 
 
 PARAMETERS: dict[str, BuiltIn] = {
-    f.name.removeprefix("given_"): f.metadata["parameter"] for f in fields(Params) if f.metadata
+    name: f.metadata["parameter"] for name, f in Params.__dataclass_fields__.items() if f.metadata
 }
 RATIOS_TO_R_AD = {name: p.ratio_to_R_ad for name, p in PARAMETERS.items() if p.ratio_to_R_ad}
 
@@ -400,11 +407,12 @@ def _document_params() -> inspect.Signature:
     Params.__doc__ = (Params.__doc__ or "").replace("{built_in}", "\n    ".join(entries))
     argument = inspect.Parameter
     named = [
-        argument(f.name.removeprefix("given_"), argument.POSITIONAL_OR_KEYWORD, default=f.default)
-        for f in fields(Params)
+        argument(name, argument.POSITIONAL_OR_KEYWORD, default=f.default)
+        for name, f in Params.__dataclass_fields__.items()
+        if name not in ("given_lengths", "law_values")
     ]
     Params.__signature__ = signature = inspect.Signature(  # type: ignore[attr-defined]
-        [*named[:-1], argument("values", argument.VAR_KEYWORD)]
+        [*named, argument("values", argument.VAR_KEYWORD)]
     )
     return signature
 
@@ -460,7 +468,8 @@ def parameters_of(laws: Iterable[Law]) -> dict[str, Parameter]:
 
 def refuse_taken_name(owner: Declaration, name: str, taken: Iterable[str] = ()) -> None:
     if name in {*_RESERVED, *taken} or name.startswith("_") or name.endswith(RATIO_SUFFIX):
-        raise owner.error(f"the name '{name}' is already taken by agmcore. Choose another.")
+        mine = name.strip("_") + "_own"
+        raise owner.error(f"the name '{name}' is already taken by agmcore. Call it '{mine}'.")
 
 
 def require_known_arguments(owner: Declaration, declared: Iterable[str], remedy: str) -> None:

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from agmcore.arrays import Array
 from agmcore.errors import DivergedError
-from agmcore.model.compiler import compile_laws
+from agmcore.model.equations import compile_laws
 from agmcore.model.integration import Integration
 from agmcore.model.params import MAX_STEP_ERROR, PRECISIONS, RunSpec, Stepping
 from agmcore.model.step_size import doubt_about_start, excess, refined

@@ -10,11 +10,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from agmcore.arrays import Array
+from agmcore.compiler.jit import entry_point
+from agmcore.compiler.kernel import accelerate_each, aligned_zeros, padded, workspace
 from agmcore.errors import CoarseStepWarning, DivergedError, InputError, whole_number
-from agmcore.model.compiler import check_law, compile_laws
+from agmcore.model.equations import check_law, compile_laws
 from agmcore.model.integration import Integration
-from agmcore.model.jit import entry_point
-from agmcore.model.kernel import accelerate_each, aligned_zeros, padded, workspace
 from agmcore.model.params import MAX_SEED, MAX_STEP_ERROR, PRECISIONS, Params, RunSpec, Stepping
 from agmcore.model.pilot import try_run, with_sound_step
 from agmcore.model.start import as_vectors, given_start, with_fresh_noise, with_settings_of_initial
@@ -49,7 +49,7 @@ class Snapshots:
             start = part.stop
             place[midges] = np.arange(part.start, part.stop).reshape(shape)[..., :n].swapaxes(1, 2)
             arrays = x[part].reshape(shape), np.zeros(shape[1:]), self._a[part].reshape(shape)
-            self._groups.append((arrays, workspace(Params(n), np.float64)))
+            self._groups.append((arrays, workspace(n, np.float64)))
         x[place], self._place = position, place[wanted]
 
     def accelerations(self, params: Params) -> Array:

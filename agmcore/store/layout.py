@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from agmcore.errors import StoreError
+from agmcore.extensions.declarations import Declaration
 from agmcore.files import digest, write_text
-from agmcore.model.declarations import Declaration
 from agmcore.model.params import RunSpec
 
 FORMAT_VERSION = 2

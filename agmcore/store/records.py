@@ -10,8 +10,8 @@ import numpy as np
 
 from agmcore.arrays import Array, Arrays
 from agmcore.errors import DamageError
+from agmcore.extensions.declarations import Declaration
 from agmcore.files import published, write_text
-from agmcore.model.declarations import Declaration
 from agmcore.model.params import RunSpec
 from agmcore.store.layout import Store
 

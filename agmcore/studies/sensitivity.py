@@ -17,10 +17,10 @@ from agmcore.analysis.sensitivity import FEWEST_BLOCKS, FEWEST_REPLICATES, indic
 from agmcore.config.grid import POINT
 from agmcore.config.sample import SALTELLI, Sample
 from agmcore.errors import InputError, counted, suggest
-from agmcore.figures.scales import plain, symbol
-from agmcore.figures.style import COLOURS, GAP, GUIDE, PAIRED, Sheet, save, style
-from agmcore.figures.view import ALL, View
 from agmcore.model.step_size import OF_THE_STEP
+from agmcore.report.scales import plain, symbol
+from agmcore.report.style import COLOURS, GAP, GUIDE, PAIRED, Sheet, save, style
+from agmcore.report.view import ALL, View
 from agmcore.store.datasets import open_summary
 from agmcore.store.layout import Outputs
 from agmcore.store.ownership import own_folder

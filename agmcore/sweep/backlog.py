@@ -13,9 +13,9 @@ from agmcore.store.packs import wait_for_records
 from agmcore.sweep import costs
 from agmcore.sweep.budget import require_room, seconds_ahead, seconds_for
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.progress import Work
 from agmcore.sweep.status import Need, StoreStatus
 from agmcore.sweep.tasks import AnyTask, Run, Task, runs_in_words
+from agmcore.workers.progress import Work
 
 TASKS_PER_WORKER = 4  # at least, so that the workers finish together
 

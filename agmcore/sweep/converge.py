@@ -12,7 +12,7 @@ from agmcore.config.grid import POINT
 from agmcore.config.sweep import validate_config
 from agmcore.config.yaml_files import merged
 from agmcore.errors import counted
-from agmcore.model.laws import Law
+from agmcore.extensions.laws import Law
 from agmcore.model.step_size import AUTO
 from agmcore.sweep.budget import remaining_cost
 from agmcore.sweep.plan import Plan

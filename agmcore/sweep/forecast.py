@@ -7,7 +7,7 @@ from statistics import fmean
 from typing import TYPE_CHECKING
 
 from agmcore.config.until import CONFIRMATION, pilot_for
-from agmcore.model.laws import SwarmForce
+from agmcore.extensions.laws import SwarmForce
 from agmcore.model.params import Params
 from agmcore.sweep import costs
 

@@ -22,9 +22,9 @@ from agmcore.analysis.sums import Runs, in_equal_stretches
 from agmcore.arrays import Array, Arrays
 from agmcore.config.extensions import unpacked
 from agmcore.errors import ClusterError
+from agmcore.extensions.watch import note_run
 from agmcore.model.params import PARAMETERS
 from agmcore.model.step_size import VERDICTS
-from agmcore.model.watch import note_run
 from agmcore.store.analyses import analysis_id
 from agmcore.store.packs import Records
 from agmcore.store.records import FAILURE

@@ -16,18 +16,18 @@ from typing import TYPE_CHECKING, Any
 
 from agmcore.config.objects import config_from_python
 from agmcore.errors import CoarseStepWarning, StoreError, counted, whole_number
+from agmcore.extensions.watch import watched
 from agmcore.files import temporary_name, write_text
-from agmcore.model.watch import watched
 from agmcore.store.locks import in_use
 from agmcore.store.outdated import replacing
 from agmcore.store.records import record_source
 from agmcore.sweep.backlog import Backlog, Tasks
-from agmcore.sweep.local import Supervisor
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.progress import Progress, ProgressFile, Work
 from agmcore.sweep.status import StoreStatus, describe_new_version
 from agmcore.sweep.targets import checked_status
 from agmcore.units import format_seconds
+from agmcore.workers.local import Supervisor
+from agmcore.workers.progress import Progress, ProgressFile, Work
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -181,8 +181,8 @@ def work_off(
         # First, so that it loads its libraries while we load ours.
         supervisor = stack.enter_context(closing(Supervisor())) if is_local and cores > 1 else None
         with _tornado_left_alone():
-            from agmcore.sweep.clusters import callers_workers, connect
-            from agmcore.sweep.execute import execute
+            from agmcore.workers.clusters import callers_workers, connect
+            from agmcore.workers.execute import execute
 
         stack.enter_context(in_use(plan.store))
         declarations, notes = plan.loaded_extensions.declarations, None

@@ -17,8 +17,8 @@ from agmcore.store.ownership import is_own_zarr, require_own_summary
 from agmcore.sweep import costs
 from agmcore.sweep.budget import require_room, seconds_ahead, seconds_for
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.progress import Work
 from agmcore.sweep.status import StoreStatus, describe_new_version
+from agmcore.workers.progress import Work
 
 STARTUP_MINUTES = 5
 SLOW_NODE_FACTOR = 4  # the oldest CPU that we timed was 3.5 times slower than `costs` says

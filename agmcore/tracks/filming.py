@@ -8,8 +8,8 @@ import xarray as xr
 from scipy.interpolate import CubicSpline
 
 from agmcore.arrays import Array
+from agmcore.compiler.jit import entry_point
 from agmcore.errors import InputError, whole_number
-from agmcore.model.jit import entry_point
 from agmcore.model.params import MAX_SEED
 from agmcore.tracks.camera import Camera
 from agmcore.tracks.reader import read_quietly

@@ -22,8 +22,9 @@ def kernel_weights(kernel: str, width: float) -> Array:
     elif kernel == "moving_average":
         weights = np.ones(max(1, round(math.sqrt(12) * width)))
     elif kernel == "savitzky_golay":
-        reach = max(1, math.floor(4 * width))
-        weights = 3 * reach * (reach + 1) - 1 - 5.0 * _offsets(reach) ** 2
+        from scipy.signal import savgol_coeffs  # It takes half a second to import.
+
+        weights = savgol_coeffs(2 * max(1, math.floor(4 * width)) + 1, polyorder=2)
     else:
         weights = _recursive(kernel, width)
     return np.asarray(weights / weights.sum())

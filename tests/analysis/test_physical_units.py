@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import agmcore
 from agmcore import InputError, Parameter, Params, in_units, simulate, summarize
-from agmcore.analysis.fitting import sweep_around
+from agmcore.recordings.fitting import sweep_around
 from agmcore.tracks import write_tracks
 
 MIDGES = {"length": "20 mm", "time": "0.04 s"}

@@ -9,7 +9,7 @@ import yaml
 from agmcore import Params
 from agmcore.cli import main
 from agmcore.tracks import write_tracks
-from tests.analysis.fitting.swarms import SWARMS, measured, with_noise
+from tests.recordings.fitting.swarms import SWARMS, measured, with_noise
 
 AWKWARD = "it's #1: [a].csv"
 

@@ -9,8 +9,8 @@ import xarray as xr
 from PIL import Image
 
 from agmcore.config.sweep import validate_config
-from agmcore.studies.recordings import figures
-from agmcore.studies.recordings.jobs import recording_jobs
+from agmcore.recordings import figures
+from agmcore.recordings.jobs import recording_jobs
 from tests.tracks.trackers import K, Swarm, written
 
 

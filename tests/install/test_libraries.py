@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[2]
 # The library, the one module of ours that uses its private parts, and those with their arguments.
 PRIVATE = {
     "numba": (
-        "model/numba_internals.py",
+        "compiler/numba_internals.py",
         {
             "numba.core.caching:NullCache.load_overload": "self sig target_context",
             "numba.core.caching:NullCache.save_overload": "self sig cres",
@@ -48,11 +48,11 @@ PRIVATE = {
         },
     ),
     "distributed": (
-        "sweep/worker.py",
+        "workers/worker.py",
         {"distributed.worker_state_machine:TaskState": "key"},
     ),
     "dask-jobqueue": (
-        "sweep/queues.py",
+        "workers/queues.py",
         {
             "dask_jobqueue.slurm:SLURMJob": "scheduler name queue",
             "dask_jobqueue.core:Job.start": "self",
@@ -88,7 +88,7 @@ def test_a_dask_worker_marks_its_tasks_as_cancelled():
 
 
 def test_numba_compiles_without_its_runtime():
-    """model/jit.py turns off the counting of references with the option `_nrt`."""
+    """compiler/jit.py turns off the counting of references with the option `_nrt`."""
     import numba
     import numpy as np
 
@@ -98,7 +98,7 @@ def test_numba_compiles_without_its_runtime():
 
 
 def test_numpy_keeps_its_global_generator_where_we_look():
-    """model/provenance.py leaves it out of fingerprints."""
+    """extensions/provenance.py leaves it out of fingerprints."""
     import numpy as np
 
     assert np.random.normal.__self__ is np.random.mtrand._rand

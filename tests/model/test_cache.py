@@ -13,16 +13,16 @@ def kernel(x):
     return strength(x)
 """
 PHYSICS = """
-from agmcore.model.jit import subroutine
+from agmcore.compiler.jit import subroutine
 
 @subroutine
 def strength(x):
     return {} * x
 """
 CALL = """
-import agmcore.model.jit, kernel, pathlib, resource, signal
+import agmcore.compiler.jit, kernel, pathlib, resource, signal
 {}
-compiled = agmcore.model.jit.entry_point(kernel.kernel)
+compiled = agmcore.compiler.jit.entry_point(kernel.kernel)
 print(compiled(1), sum(compiled.stats.cache_hits.values()))
 """
 

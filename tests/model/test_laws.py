@@ -22,7 +22,7 @@ from agmcore import (
     sound_source,
 )
 from agmcore.model import simulation
-from agmcore.model.compiler import compile_laws, is_arithmetic
+from agmcore.model.equations import compile_laws, is_arithmetic
 from agmcore.model.params import RunSpec, Stepping
 from agmcore.store.layout import run_id
 from tests.model import reference
@@ -148,7 +148,7 @@ def test_any_power(n, size):
 @pytest.mark.parametrize("n", [-2.7, -0.3, 0.1, 2.3, 5.9, 9.7, 13.1])
 def test_real_powers_are_right_at_every_distance(n, register_bits, monkeypatch):
     """Those from a table and those that are too steep for one, in the vectors of either CPU."""
-    monkeypatch.setattr("agmcore.model.compiler.register_bits", lambda: register_bits)
+    monkeypatch.setattr("agmcore.model.equations.register_bits", lambda: register_bits)
     r = np.r_[np.geomspace(1e-9, 1e9, 500), np.sqrt(1 + np.arange(17) / 16)]
     x = np.zeros((2 * len(r), 3))
     x[1::2, 0] = r

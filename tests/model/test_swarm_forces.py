@@ -17,7 +17,7 @@ from agmcore import (
     simulate,
     swarm_force,
 )
-from agmcore.model.compiler import compile_laws
+from agmcore.model.equations import compile_laws
 from agmcore.model.params import RunSpec, Stepping
 from agmcore.store.layout import run_id
 from tests.model import reference

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from agmcore import DivergedError, Params, external_force, simulate
-from agmcore.model.laws import ExternalForce
+from agmcore.extensions.laws import ExternalForce
 
 
 def force_of(formula):
@@ -19,6 +19,7 @@ def force_of(formula):
     "formula",
     [
         "a * x",
+        "(np.cos(a) - 1) * x",
         "-0.1 * np.tanh(a * x) / a",
         "a * x * (1 / a)",
         "a * np.log(a) * x",
@@ -51,10 +52,3 @@ def test_a_force_that_is_off_gives_zero_in_numpy(formula, b):
 def test_zero_over_zero_fails_the_run():
     with pytest.raises(DivergedError, match="push cannot give NaN"):
         simulate(Params(3, forces=[force_of("-0.1 * np.tanh(a * x) / a")]), 10)
-
-
-def test_a_description_from_release_0_2_keeps_its_switches():
-    data = force_of("a * x").pinned().as_data()
-    del data["formulas"]
-    force = ExternalForce.from_data(data)
-    assert [len(Params(forces=[force], a=a).acting_laws) for a in (0, 1)] == [0, 1]

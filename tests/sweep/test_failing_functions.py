@@ -31,7 +31,7 @@ def odd(x, y, z, vx, vy, vz, t, level):
     return 0 * x, 0.0, 0.0
 """
 CRASH = "ctypes.string_at(0)"
-IMPATIENT = "import agmcore.cli, agmcore.model.watch as w; w.PATIENCE_SECONDS = 0.5; "
+IMPATIENT = "import agmcore.cli, agmcore.extensions.watch as w; w.PATIENCE_SECONDS = 0.5; "
 IMPATIENT += "raise SystemExit(agmcore.cli.main(['simulate']))"
 
 

@@ -4,7 +4,7 @@ import io
 
 import pytest
 
-from agmcore.sweep.progress import Progress, ProgressFile, Watcher, Work
+from agmcore.workers.progress import Progress, ProgressFile, Watcher, Work
 from tests.project import wait_until
 
 
@@ -35,7 +35,7 @@ def test_one_bar_follows_every_shard(tmp_path):
 def test_without_a_terminal_there_is_a_line_now_and_then(monkeypatch, may_grow, bound):
     """After a minute of compiling, a run finishes every second."""
     now, log = 0, io.StringIO()
-    monkeypatch.setattr("agmcore.sweep.progress.time.monotonic", lambda: now)
+    monkeypatch.setattr("agmcore.workers.progress.time.monotonic", lambda: now)
     progress = Progress("Sweep", log)
     for now in range(161):
         progress.show(Work(100, 100, done := max(0, now - 60), done, may_grow))

@@ -11,9 +11,9 @@ import agmcore
 from agmcore import InputError, Params, run_sweep, simulate, summarize
 from agmcore.analysis.precision import Moments
 from agmcore.config.extensions import Extensions
-from agmcore.studies.recordings.scaling import binned, in_common_units
-from agmcore.studies.recordings.statistics import collect, summarize_with_errors
-from agmcore.studies.recordings.tables import raw_table
+from agmcore.recordings.scaling import binned, in_common_units
+from agmcore.recordings.statistics import collect, summarize_with_errors
+from agmcore.recordings.tables import raw_table
 
 SHORT = {
     "simulation": {"t_end": 40, "dt": 0.1},

@@ -7,7 +7,7 @@ import xarray as xr
 
 from agmcore.tracks import write_tracks
 from tests.project import kill_tree, wait_until
-from tests.studies.inference.recordings import filmed
+from tests.recordings.inference.recordings import filmed
 from tests.workflow.test_slurm import POOL, PROFILE
 
 pytestmark = pytest.mark.xdist_group("slurm")

@@ -8,7 +8,7 @@ import xarray as xr
 from agmcore.store.datasets import write_zarr
 from agmcore.store.layout import Outputs
 from tests.project import TINY, Project, assert_ends, assert_same_bits, wait_until
-from tests.studies.recordings.swarms import record
+from tests.recordings.swarms import record
 
 
 @pytest.fixture

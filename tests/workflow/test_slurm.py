@@ -5,7 +5,7 @@ import sys
 import pytest
 import yaml
 
-from agmcore.sweep.waiting import WaitingJobs
+from agmcore.workers.waiting import WaitingJobs
 from tests.project import TINY, assert_ends, assert_same_bits, wait_until
 from tests.workflow.private_slurm import CORES, free_port
 from tests.workflow.probes import assert_closed_to_strangers, interrupt, last_runs_held_back

@@ -21,9 +21,9 @@ from agmcore.store.ownership import (
 from agmcore.studies.laboratory.config import JUDGED, load_laboratory
 from agmcore.studies.paper.config import load_paper
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.progress import Watcher
+from agmcore.workers.progress import Watcher
 from agmcore.sweep.targets import Targets
-from agmcore.sweep.waiting import WaitingJobs
+from agmcore.workers.waiting import WaitingJobs
 
 prefer_own_agm()
 

@@ -1,6 +1,6 @@
 # The `infer` target: one job for each recording. Those that are alike share their simulations.
 
-from agmcore.studies.inference.jobs import inference_jobs
+from agmcore.recordings.inference.jobs import inference_jobs
 
 with refusing_plainly():
     INFERENCE_JOBS = inference_jobs(CONFIG, RECORDING_JOBS.values())

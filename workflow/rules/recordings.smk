@@ -1,6 +1,6 @@
 # Measured tracks: files → statistics → comparison. `rule all` asks for RECORDING_TARGETS.
 
-from agmcore.studies.recordings.jobs import print_verdict, recording_jobs
+from agmcore.recordings.jobs import print_verdict, recording_jobs
 
 with refusing_plainly():
     RECORDING_JOBS = SUBMISSION.read("recordings", recording_jobs, CONFIG)

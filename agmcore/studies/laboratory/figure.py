@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from agmcore.analysis.dimensionless import MEASURES as OF_ONE_SWARM
-from agmcore.figures.style import COLOURS, MARKERS
+from agmcore.report.style import COLOURS, MARKERS
 from agmcore.studies.laboratory.config import Study
 from agmcore.studies.laboratory.findings import (
     CONSTRAINED,

@@ -8,8 +8,8 @@ import pandas as pd
 
 from agmcore.analysis.dimensionless import MEASURES as OF_ONE_SWARM
 from agmcore.errors import counted
-from agmcore.figures.style import save, style
 from agmcore.files import write_text
+from agmcore.report.style import save, style
 from agmcore.studies.laboratory.config import Laboratory, Study
 from agmcore.studies.laboratory.conventions import CONVENTIONS
 from agmcore.studies.laboratory.figure import match

@@ -12,13 +12,13 @@ from scipy.stats import linregress
 from agmcore import InputError, read_tracks, summarize, theory
 from agmcore.config.sweep import validate_config
 from agmcore.config.yaml_files import merged
-from agmcore.figures.style import style
+from agmcore.report.style import style
 from agmcore.studies.laboratory.config import load_laboratory
 from agmcore.studies.laboratory.figure import match
 from agmcore.studies.laboratory.findings import model_findings
 from agmcore.studies.laboratory.measures import MEASURES, measure, swarms_of
 from agmcore.studies.laboratory.search import around
-from tests.figures.reading import flaws
+from tests.report.reading import flaws
 
 SMALL = "config/laboratory-small.yaml"
 ROOT = Path(__file__).parents[3]

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 from PIL import Image
 
-from agmcore.figures.style import style
+from agmcore.report.style import style
 from agmcore.studies.paper.claims import CLAIMS, FURTHER_TESTS
 from agmcore.studies.paper.config import AXES, PaperFiles
 from agmcore.studies.paper.control import run_controls

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from agmcore.figures.style import draw_in_shares, save, style
+from agmcore.report.style import draw_in_shares, save, style
 from agmcore.studies.paper.config import FIGURES, PaperFiles
 from agmcore.studies.paper.evidence import load_evidence
 from agmcore.studies.paper.figures import kinematics, mean_field, tracks, virial

@@ -8,11 +8,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, FormatStrFormatter, LogLocator, MaxNLocator, NullLocator
 
 from agmcore.analysis.ensemble import mean_and_error
 from agmcore.analysis.intervals import Interval
-from agmcore.figures.style import COLOURS, GUIDE, MARKERS
+from agmcore.report.style import COLOURS, GUIDE, MARKERS, log_ticks, plain_numbers
 from agmcore.studies.paper.evidence import sweep_caption
 
 RADIUS = "swarm radius $R_s$ (L)"
@@ -63,7 +62,8 @@ def level(axes: Axes, y: float = 0) -> None:
 
 def size_axis(axes: Axes, N: xr.DataArray) -> None:
     axes.set(xscale="log", xlabel="number of midges $N$")
-    _plain_ticks(axes.xaxis, FixedLocator(N.values[:: 1 + N.size // 9].tolist()))
+    axes.set_xticks(N.values[:: 1 + N.size // 9])
+    plain_numbers(axes.xaxis)
 
 
 def logarithmic(axes: Axes, which: str = "xy") -> None:
@@ -74,9 +74,7 @@ def logarithmic(axes: Axes, which: str = "xy") -> None:
             continue
         axes.set(**{f"{name}scale": "log"})
         axes.autoscale_view()
-        decades = np.ptp(np.log10(axis.get_view_interval()))
-        by_decade = LogLocator(subs=(1,) if decades > 2.5 else (1, 2, 5), numticks=12)
-        _plain_ticks(axis, by_decade if decades > 0.9 else MaxNLocator(6, steps=[1, 2, 5, 10]))
+        log_ticks(axis)
 
 
 def finish(figure: Figure, panels: Any, *notes: str | xr.Dataset) -> Figure:
@@ -94,9 +92,3 @@ def finish(figure: Figure, panels: Any, *notes: str | xr.Dataset) -> Figure:
     figure.get_layout_engine().set(h_pad=0.07, w_pad=0.06)  # type: ignore[union-attr, call-arg]
     figure.supxlabel("\n".join(lines), x=0.01, ha="left", size=6.5, color="#444444")
     return figure
-
-
-def _plain_ticks(axis: Any, locator: Any) -> None:
-    axis.set_major_locator(locator)
-    axis.set_major_formatter(FormatStrFormatter("%g"))
-    axis.set_minor_locator(NullLocator())

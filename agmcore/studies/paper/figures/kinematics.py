@@ -13,7 +13,7 @@ from scipy.stats import norm
 
 from agmcore.analysis.ensemble import mean_and_error
 from agmcore.analysis.intervals import Interval
-from agmcore.figures.style import panels
+from agmcore.report.style import panels
 from agmcore.studies.paper import estimates
 from agmcore.studies.paper.estimates import jackknife
 from agmcore.studies.paper.evidence import PROFILE_SIZES, Evidence, horizontal, sweep_caption

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from agmcore import theory
-from agmcore.figures.style import COLOURS, panels
+from agmcore.report.style import COLOURS, panels
 from agmcore.studies.paper.estimates import LARGEST_ELLIPSOID_MM, table_ratios
 from agmcore.studies.paper.evidence import Evidence, frozen_caption
 from agmcore.studies.paper.figures import drawing as d

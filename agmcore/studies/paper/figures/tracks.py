@@ -14,7 +14,7 @@ from scipy.interpolate import CubicHermiteSpline
 
 from agmcore.analysis.ensemble import mean_and_error
 from agmcore.arrays import Array
-from agmcore.figures.style import COLOURS, GUIDE, panels
+from agmcore.report.style import COLOURS, GUIDE, panels
 from agmcore.studies.paper.evidence import Evidence, settings
 from agmcore.studies.paper.figures import drawing as d
 

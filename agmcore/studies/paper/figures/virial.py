@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from agmcore import theory
 from agmcore.analysis.ensemble import mean_and_error
 from agmcore.analysis.intervals import Interval
-from agmcore.figures.style import GUIDE, panels
+from agmcore.report.style import GUIDE, panels
 from agmcore.studies.paper import estimates
 from agmcore.studies.paper.evidence import Evidence, frozen_caption
 from agmcore.studies.paper.figures import drawing as d

@@ -1,0 +1,1 @@
+"""Users' own functions: declaring them, loading their files, and making their fingerprints."""

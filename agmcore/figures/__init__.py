@@ -1,1 +1,0 @@
-"""Figures. Dataset in, Figure out."""

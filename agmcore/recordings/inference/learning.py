@@ -1,0 +1,245 @@
+"""Learning from a table of simulations what the statistics say about parameters and models.
+
+Whatever is calibrated is calibrated on predictions for simulations that their fit had not seen. One
+simulation in six takes no part at all, and tests the result.
+"""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.covariance import LedoitWolf
+from sklearn.feature_selection import VarianceThreshold
+from sklearn.kernel_approximation import Nystroem
+from sklearn.linear_model import LogisticRegression, RidgeCV
+from sklearn.model_selection import KFold
+from sklearn.neighbors import NearestNeighbors
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer, RobustScaler, StandardScaler
+from threadpoolctl import threadpool_limits
+
+from agmcore.arrays import Array
+from agmcore.config.inference import MOST_THREADS
+from agmcore.recordings.inference.statistics import OF_THE_CAMERA
+from agmcore.recordings.inference.table import Simulations
+
+TESTED_ONE_IN, MOST_TESTED, FOLDS = 6, 2000, 8
+LANDMARKS, NEIGHBOURS = 350, 400
+NEGLIGIBLE = 0.05  # a deviation of a statistic, in units of its spread over the whole prior
+GAMMA, GAMMA_OF_PARAMETERS = 0.4, 0.1  # Wider kernels gave narrower intervals in test simulations.
+PENALTIES = np.geomspace(1e-5, 10, 5)
+
+
+def _is_tested(count: int) -> Array:
+    rows = np.arange(count)
+    return (rows % TESTED_ONE_IN == 0) & (rows < TESTED_ONE_IN * MOST_TESTED)
+
+
+def _soft(values: Array) -> Array:
+    return 2 * np.arcsinh(values / 2)
+
+
+def _scaler() -> Any:
+    """It drops constants, and tames outliers without hiding them."""
+    steps = VarianceThreshold(), RobustScaler(), FunctionTransformer(_soft), StandardScaler()
+    return make_pipeline(*steps)
+
+
+class Basis:
+    """The inputs themselves and smooth functions of them, in which each has a weight."""
+
+    def __init__(
+        self, inputs: Array, landmarks: int, weights: Array | float = 1.0, gamma: float = GAMMA
+    ) -> None:
+        self._weights, weighted = weights, inputs * weights
+        gamma /= max(weighted.var(axis=0).sum(), 1e-300)
+        self._kernel = Nystroem(
+            gamma=gamma, n_components=min(landmarks, len(inputs) // 2), random_state=0
+        )
+        self._kernel.fit(weighted)
+
+    def __call__(self, inputs: Array) -> Array:
+        return np.hstack([self._kernel.transform(inputs * self._weights), 0.02 * inputs])
+
+
+def _ridge(terms: Array, target: Array, weight: Array | None = None) -> tuple[RidgeCV, Array]:
+    """The fit to all rows, and for each row the prediction of the fit to all others."""
+    ridge = RidgeCV(PENALTIES, scoring="neg_mean_squared_error", store_cv_results=True)
+    ridge.fit(terms, target, weight)
+    return ridge, ridge.cv_results_[..., abs(PENALTIES - ridge.alpha_).argmin()]
+
+
+class ParameterPosterior:
+    """The posterior of one parameter: a centre, a spread, and the errors of like simulations."""
+
+    def __init__(self, inputs: Array, general: Basis, prior: Array) -> None:
+        self.prior, self._general, weight = prior, general, None
+        of_spread = general(inputs)
+        # The second round gives little weight to simulations that say little.
+        for _ in range(2):
+            linear = RidgeCV((1, 10, 100, 1000)).fit(inputs, prior, weight)
+            self._basis = Basis(inputs, LANDMARKS, abs(linear.coef_) ** 0.7, GAMMA_OF_PARAMETERS)
+            self._centre, centres = _ridge(self._basis(inputs), prior, weight)
+            error = abs(prior - centres)
+            self._spread, spread = _ridge(of_spread, np.log(error + 0.2 * np.median(error)))
+            self._limits = spread.min(), spread.max()
+            weight = np.exp(-2 * spread) / np.exp(-2 * spread).mean()
+        self._errors = (prior - centres) / np.exp(spread)
+        # Near an end of the prior the errors are lopsided.
+        self._scale = np.array([1 / centres.std(), 0.3 / spread.std()])
+        self._like = NearestNeighbors(n_neighbors=min(NEIGHBOURS, len(prior)))
+        self._like.fit(np.column_stack([centres, spread]) * self._scale)
+
+    def centre(self, inputs: Array) -> Array:
+        return np.asarray(self._centre.predict(self._basis(inputs)))
+
+    def draws(self, inputs: Array, rows: Array | None = None) -> Array:
+        """As (case, draw), with the errors of these simulations or else of the likest."""
+        centre = self.centre(inputs)
+        spread = self._spread.predict(self._general(inputs)).clip(*self._limits)
+        if rows is None:
+            place = np.column_stack([centre, spread]) * self._scale
+            rows = self._like.kneighbors(place, return_distance=False)
+        draws = centre[:, None] + np.exp(spread)[:, None] * self._errors[rows]
+        return np.asarray(draws.clip(self.prior.min(), self.prior.max()))
+
+
+def quantiles(draws: Array, levels: Any) -> Array:
+    """By the method under which a further draw falls below each as often as its level says."""
+    return np.asarray(np.quantile(draws, levels, axis=-1, method="weibull"))
+
+
+class Posterior:
+    """What one model's table teaches. Parameters are on their own scale, linear or logarithmic."""
+
+    def __init__(
+        self, table: Simulations, statistics: Sequence[str], pool: ThreadPoolExecutor
+    ) -> None:
+        self.table, is_tested = table, _is_tested(len(table.statistics))
+        self._scaler = _scaler().fit(table.statistics[~is_tested])
+        inputs = self._scaler.transform(table.statistics[~is_tested])
+        targets = {name: table.on_scale(name) for name in table.values}
+        general = Basis(inputs, LANDMARKS // 2, gamma=GAMMA_OF_PARAMETERS)
+        fitted = pool.map(
+            lambda y: ParameterPosterior(inputs, general, y[~is_tested]), targets.values()
+        )
+        self.estimators = dict(zip(targets, fitted, strict=True))
+
+        tests = self._scaler.transform(table.statistics[is_tested])
+        self.tests = len(tests)
+        self.test_truth = {name: values[is_tested] for name, values in targets.items()}
+        self.test_draws = {name: one.draws(tests) for name, one in self.estimators.items()}
+
+        names = np.array(statistics)[self._scaler[0].get_support()]
+        self._is_checked = np.array([not name.startswith(OF_THE_CAMERA) for name in names])
+        self.checked = names[self._is_checked].tolist()
+        causes, effects = self._causes_and_effects(inputs)
+        self._estimates = causes[:, : len(self.estimators)]
+        self._check = ModelCheck(causes, effects)
+
+    def _estimates_for(self, inputs: Array) -> Array:
+        """As (case, parameter), in units of each prior's spread and held within that prior."""
+        columns = []
+        for one in self.estimators.values():
+            within = one.centre(inputs).clip(one.prior.min(), one.prior.max())
+            columns.append((within - one.prior.mean()) / one.prior.std())
+        return np.column_stack(columns)
+
+    def _causes_and_effects(self, inputs: Array) -> tuple[Array, Array]:
+        of_camera = inputs[:, ~self._is_checked].clip(-4, 4)
+        return np.hstack([self._estimates_for(inputs), of_camera]), inputs[:, self._is_checked]
+
+    def draws(self, statistics: Array) -> dict[str, Array]:
+        """Of each parameter by itself."""
+        inputs = self._scaler.transform(statistics[None])
+        return {name: one.draws(inputs)[0] for name, one in self.estimators.items()}
+
+    def coverage(self, name: str, levels: Any) -> float:
+        """How often the interval between two levels held the truth of a test simulation."""
+        low, high = quantiles(self.test_draws[name], levels)
+        return float(np.mean((low <= self.test_truth[name]) & (self.test_truth[name] <= high)))
+
+    def joint_draws(self, statistics: Array, count: int) -> dict[str, Array]:
+        """Whole sets of parameters, which err together as the likest simulations did."""
+        inputs = self._scaler.transform(statistics[None])
+        distances = np.square(self._estimates - self._estimates_for(inputs)).sum(axis=1)
+        rows = distances.argsort()[None, :count]
+        return {name: one.draws(inputs, rows)[0] for name, one in self.estimators.items()}
+
+    def check(self, statistics: Array) -> tuple[float, Array]:
+        """The p-value, and by how many standard deviations each `checked` statistic is off."""
+        return self._check(*self._causes_and_effects(self._scaler.transform(statistics[None])))
+
+
+class ModelCheck:
+    """Are the statistics as a model's simulations have them, at like parameters and camera?"""
+
+    def __init__(self, causes: Array, effects: Array) -> None:
+        self._basis = Basis(causes, LANDMARKS)
+        terms = self._basis(causes)
+        self._expected, unseen = _ridge(terms, effects)
+        self._usual = np.hypot((effects - unseen).std(axis=0), NEGLIGIBLE)
+        deviations = (effects - unseen) / self._usual
+        self._covariance = LedoitWolf().fit(deviations)
+        distance = np.empty(len(deviations))
+        for training, held_out in KFold(FOLDS).split(deviations):
+            covariance = LedoitWolf().fit(deviations[training])
+            distance[held_out] = np.log(covariance.mahalanobis(deviations[held_out]))
+        # Some kinds of swarm are erratic. They must not excuse a misfit among the others.
+        self._excused, excused = _ridge(terms, distance)
+        self._misfit = distance - excused
+
+    def __call__(self, causes: Array, effects: Array) -> tuple[float, Array]:
+        terms = self._basis(causes)
+        deviations = (effects - self._expected.predict(terms)) / self._usual
+        misfit = np.log(self._covariance.mahalanobis(deviations)) - self._excused.predict(terms)
+        as_bad = np.count_nonzero(self._misfit >= misfit)
+        return (as_bad + 1) / (len(self._misfit) + 1), deviations[0]
+
+
+class ModelClassifier:
+    """The probabilities of the models. `confusion` is (true model, chosen model)."""
+
+    def __init__(self, tables: Sequence[Simulations]) -> None:
+        self.confusion, self._classifier = np.ones((1, 1)), None
+        if len(tables) == 1:
+            return
+        # As many of each, for equal priors.
+        count = min(len(table.statistics) for table in tables)
+        statistics = np.stack([table.statistics[:count] for table in tables], axis=1)
+        is_tested = _is_tested(count)
+        training = statistics[~is_tested].reshape(-1, statistics.shape[-1])
+        model = np.arange(len(training)) % len(tables)
+        self._scaler = _scaler().fit(training)
+        inputs = self._scaler.transform(training)
+        linear = LogisticRegression(max_iter=1000).fit(inputs, model)
+        self._basis = Basis(inputs, LANDMARKS, np.linalg.norm(linear.coef_, axis=0))
+        logistic = LogisticRegression(C=300, solver="newton-cholesky")
+        self._classifier = CalibratedClassifierCV(logistic, method="temperature", ensemble=False)
+        self._classifier.fit(self._basis(inputs), model)
+        chosen = [
+            self.probabilities(one).argmax(axis=1) for one in statistics[is_tested].swapaxes(0, 1)
+        ]
+        self.confusion = np.eye(len(tables))[chosen].mean(axis=1)
+
+    def probabilities(self, statistics: Array) -> Array:
+        """As (case, model)."""
+        if not self._classifier:
+            return np.ones((len(statistics), 1))
+        terms = self._basis(self._scaler.transform(statistics))
+        return np.asarray(self._classifier.predict_proba(terms))
+
+
+class TrainedModels:
+    """All that is learned from the tables of one design."""
+
+    def __init__(
+        self, tables: Mapping[str, Simulations], statistics: Sequence[str], cores: int
+    ) -> None:
+        # The fits are small, and one thread for each makes them independent of the cores.
+        with threadpool_limits(1), ThreadPoolExecutor(min(cores, MOST_THREADS)) as pool:
+            classifier = pool.submit(ModelClassifier, [*tables.values()])
+            self.posteriors = {k: Posterior(table, statistics, pool) for k, table in tables.items()}
+            self.classifier = classifier.result()

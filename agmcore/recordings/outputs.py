@@ -1,0 +1,127 @@
+"""Writing recordings.zarr, and the folders measured/ and comparison/."""
+
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+import xarray as xr
+
+from agmcore.analysis.dimensionless import MEASURES
+from agmcore.errors import DamageError, InputError, StoreError, choice, counted, listed, suggest
+from agmcore.files import remove, write_text
+from agmcore.recordings.figures import MOST_DRAWN, draw_match, draw_measured, draw_measures
+from agmcore.recordings.kurtosis_bias import bias_note
+from agmcore.recordings.ranking import (
+    RULE,
+    cautions,
+    distances,
+    grid_means,
+    headline,
+    place_in_sweep,
+)
+from agmcore.recordings.scaling import in_common_units, slopes
+from agmcore.recordings.statistics import collect, load_statistics
+from agmcore.recordings.tables import ranking_table, raw_table, table_1, write_csv
+from agmcore.store.datasets import open_summary, write_zarr
+from agmcore.store.layout import RUN_ID, Outputs
+from agmcore.store.outdated import replacing
+from agmcore.store.ownership import own_folder, require_own_zarr
+
+
+def write_recordings(outputs: Outputs, ids: Sequence[str]) -> None:
+    """Gather the jobs with these ids, and forget all others."""
+    if not ids:
+        raise InputError("The config lists no recordings. Add some, as `recordings: [data/*.csv]`.")
+    require_own_zarr(outputs.recordings)
+    wanted = [outputs.recording_statistics(job) for job in ids]
+    recordings = collect([load_statistics(path) for path in wanted])
+    for path in set(outputs.recording_cache.iterdir()).difference(wanted):
+        if re.fullmatch(RUN_ID, path.stem):  # Our names there are digests, like a run's id.
+            remove(path)
+    with replacing(outputs.recordings):
+        write_zarr(recordings, outputs.recordings)
+
+    group = in_common_units(recordings)
+    with own_folder(outputs.measured) as folder:
+        write_text(folder / "notes.txt", _notes(recordings, group))
+        write_csv(raw_table(recordings), folder / "recordings.csv")
+        if group.sizes["recording"]:
+            write_csv(table_1(group), folder / "table_1.csv")
+            write_csv(slopes(group).reset_index(), folder / "slopes.csv")
+        draw_measured(recordings, group, folder)
+    write_text(outputs.recordings_marker(list(ids)), "")
+
+
+def open_recordings(outputs: Outputs) -> xr.Dataset:
+    remedy = "List them under `recordings` in the config, and run `agm recordings`."
+    if not outputs.recordings.is_dir():
+        raise StoreError(f"There are no recordings at {outputs.recordings}. {remedy}")
+    try:
+        return open_summary(outputs.recordings).load()
+    except DamageError as error:
+        raise StoreError(f"{error.finding} Run `agm recordings` to write it again.") from None
+
+
+def _notes(recordings: xr.Dataset, group: xr.Dataset) -> str:
+    lines = []
+    for number in range(recordings.sizes["recording"]):
+        one = recordings.isel(recording=number)
+        lines.append(
+            f"{number + 1}. {one.recording.item()} ({one.path.item()}): "
+            f"{counted(one.frames.item(), 'frame')}, {one.individuals.item():.1f} individuals each"
+        )
+        lines += [f"   {note}" for note in (*one.notes.item().splitlines(), *bias_note(one))]
+    pooled = set(group.recording.values)
+    others = [name for name in recordings.recording.values if name not in pooled]
+    if others:
+        lines.append(
+            "The analysis against R_s needs sizes in the same stated units (length_unit, "
+            f"time_unit), and so leaves out: {listed(others)}."
+        )
+    return "\n".join(lines) + "\n"
+
+
+def write_comparison(outputs: Outputs, measures: Sequence[str], names: Sequence[str]) -> str:
+    """By these measures, for the recordings of these names; by all if none. Returns the verdict."""
+    chosen = {choice("--measures", name, MEASURES) for name in measures}
+    measures = [name for name in MEASURES if name in chosen or not chosen]
+    summary, recordings = open_summary(outputs.summary), open_recordings(outputs)
+    if summary.centre != recordings.centre:
+        raise InputError(
+            f"The sweep was analysed with centre: {summary.centre}, and the recordings with "
+            f"{recordings.centre}. Run `snakemake --cores all` to bring both up to date."
+        )
+    recordings = _selected(recordings, names)
+    grid = grid_means(summary)
+
+    tables, lines = [], []
+    target = outputs.chosen_comparison if chosen or names else outputs.comparison
+    with own_folder(target) as folder:
+        draw_measures(recordings, summary, grid, folder)
+        for count in range(recordings.sizes["recording"]):
+            one = recordings.isel(recording=count)
+            points = distances(one, grid, measures)
+            tables.append(ranking_table(one, points))
+            sentences = [headline(points), *place_in_sweep(points), *cautions(one, points)]
+            lines.append(f"{one.recording.item()}: {' '.join(sentences)}")
+            if count < MOST_DRAWN and points.distance.count():
+                draw_match(one, summary, points, folder)
+        lines.append(RULE + (f" Measures used: {', '.join(measures)}." if chosen else ""))
+        if len(tables) > MOST_DRAWN:
+            lines.append(f"The first {MOST_DRAWN} are drawn; for others, `agm compare NAME`.")
+        lines.append(
+            f"The ranking and its figures are in {target}. Read the doubts about each "
+            f"recording in {outputs.measured / 'notes.txt'}."
+        )
+        write_csv(pd.concat(tables), folder / "ranking.csv")
+        verdict = "\n".join(lines) + "\n"
+        write_text(folder / outputs.verdict.name, verdict)
+    return verdict
+
+
+def _selected(recordings: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
+    known = recordings.recording.values.tolist()
+    for name in names:
+        if name not in known:
+            raise InputError(f"There is no recording '{name}'. {suggest(name, known)}")
+    return recordings.sel(recording=list(dict.fromkeys(names or known)))

@@ -1,0 +1,1 @@
+"""Figures, the explorer, and the templates of every page."""

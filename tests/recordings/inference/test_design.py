@@ -1,0 +1,218 @@
+import math
+
+import numpy as np
+import pytest
+
+import agmcore
+from agmcore import InputError
+from agmcore.config.sample import Range
+from agmcore.config.sweep import validate_config
+from agmcore.recordings.inference.design import design_for
+from agmcore.recordings.inference.scales import Scales, footage_of, scales_of
+from agmcore.recordings.inference.swarms import Swarm
+from agmcore.recordings.inference.table import row_of
+from agmcore.sweep.plan import Plan
+from agmcore.tracks.camera import KERNELS
+from tests.recordings.inference.recordings import INDEPENDENT, filmed
+
+SCALES = Scales(frames=1500, interval=0.04, head_count=11, size=90, frequency=2, track_duration=9)
+NO_EXTENSIONS = validate_config({}).grid.extensions
+
+
+def design(scales=SCALES, seed=0, **infer):
+    config = validate_config({"infer": infer})
+    return design_for(scales, config.infer, config.grid, seed)
+
+
+def ids(scales=SCALES, **infer):
+    return {name: model.id for name, model in design(scales, **infer).models.items()}
+
+
+def test_the_scales_are_those_of_the_swarm_and_the_camera():
+    tracks = filmed(INDEPENDENT | {"N": 24}, 60, missed=0.25, track_duration=2, position_noise=1)
+    scales = scales_of(*footage_of(tracks))
+    variance = 800**2 * 0.08 * 1.16 / (2 * 4 * (1.16 + 4 * 0.08**2))
+    assert (scales.frames, scales.interval) == (1501, pytest.approx(0.04))
+    assert scales.head_count == pytest.approx(18, rel=0.12)
+    assert scales.size == pytest.approx(math.sqrt(variance * 8 / math.pi * 17 / 18), rel=0.05)
+    assert scales.frequency == pytest.approx(math.sqrt(4 / 1.16), rel=0.05)
+    assert scales.track_duration == pytest.approx(2, rel=0.25)
+
+
+@pytest.mark.parametrize("step", [0, 1, 2.5])
+def test_rounding_is_seen_and_simulated(step):
+    scales = scales_of(*footage_of(filmed(resolution=step)))
+    assert scales.resolution == pytest.approx(step, rel=1e-3)
+    prior = design(scales).models["adaptive"].priors.get("camera.resolution")
+    assert prior.start < step / scales.size < prior.stop if step else prior is None
+
+
+def test_a_gap_ends_the_tracks_and_leaves_the_head_count():
+    tracks = filmed(missed=0)
+    gappy = tracks.drop_isel(time=range(100, 400)).assign(position=lambda t: t.position + 1e7)
+    gappy["position"] = gappy.position.where(gappy.time < gappy.time[-50])
+    whole, (found, interval) = footage_of(tracks)[0], footage_of(gappy)
+    assert (found.track[100] == -1).all() and not {*found.track[99]} & {*found.track[101]}
+    assert np.ptp(found.position[101:] - whole.position[400:-50], axis=(0, 2)).max() < 1e-3
+    assert scales_of(found, interval).head_count == 8
+
+
+@pytest.mark.parametrize(
+    ("change", "interval"),
+    [
+        (lambda t: t.assign_coords(time=t.time * 1.25), 0.05),
+        (lambda t: t.assign_coords(time=t.time * 0.6), 0.024),
+        (lambda t: t.assign_coords(time=t.time * 1000), 40),
+        (lambda t: t.isel(time=slice(None, None, 2)), 0.08),
+        (lambda t: t.isel(time=slice(None, None, -1)), 0.04),
+        (lambda t: t.drop_isel(time=range(2, 750, 3)), 0.04),
+        (lambda t: t[["position"]].drop_attrs(), 0.04),
+    ],
+)
+def test_the_clock_counts_and_not_a_stale_attribute(change, interval):
+    assert footage_of(change(filmed(missed=0, track_duration="inf")))[1] == pytest.approx(interval)
+
+
+def test_one_false_position_is_left_out():
+    tracks = filmed(missed=0, track_duration="inf")
+    tracks.position.values[100, 0, 2] += 1000
+    assert np.argwhere(footage_of(tracks)[0].track < 0).tolist() == [[100, 2]]
+
+
+def test_footage_that_shows_nothing_is_a_failed_simulation():
+    model = design(grid={"N": 2}, camera={"missed": 0.999}).models["adaptive"]
+    assert "gave no value" in str(row_of(Swarm(model, 0, NO_EXTENSIONS))["failure"])
+
+
+def test_like_recordings_share_simulations_and_unlike_ones_do_not():
+    alike = Scales(1560, 0.04, 12, 0.13, 2.4, 12)
+    assert ids(alike) == ids() == ids(simulations=200)
+    assert len({*ids().values()}) == 3
+    assert ids(models=["independent"]).items() < ids().items()
+    for change in ({"frames": 3000}, {"head_count": 20}, {"frequency": 4}, {"track_duration": 1}):
+        assert not ids(SCALES._replace(**change)).items() & ids().items()
+    assert not ids(seed=1).items() & ids().items()
+
+
+def test_overrides_are_in_the_recordings_units():
+    mine = {
+        "like": "adaptive",
+        "grid": {"softening": "10"},
+        "ranges": {"R_r": {"start": 5, "stop": 9}},
+    }
+    found = design(models={"mine": mine}, camera={"smoothing": 0.028}, grid={"N": 29})
+    priors = found.models["mine"].priors
+    assert (priors["softening"], priors["camera.smoothing"], priors["N"]) == (10, 0.028, 29)
+    assert priors["R_r"] == Range(start=5, stop=9) and found.stretch("R_r") == 1
+    assert priors["R_s"].start < 90 < priors["R_s"].stop
+    assert design().stretch("C") == 90**3
+
+
+def test_what_all_models_share_gives_independent_insects_no_interaction():
+    models = design(ranges={"C": {"start": 1e5, "stop": 1e7}}, grid={"drag": 2}).models
+    swarm = Swarm(models["independent"], 0, NO_EXTENSIONS)
+    swarm.statistics()
+    assert (swarm.params.C, swarm.params.drag) == (0, 2) and "C" in models["newtonian"].drawn
+
+
+def test_a_camera_that_is_given_whole_has_nothing_drawn():
+    model = design(camera=agmcore.Camera(missed=0.1)).models["adaptive"]
+    assert model.priors["camera.missed"] == 0.1 and not [k for k in model.drawn if "camera" in k]
+
+
+def test_an_unknown_kernel_is_drawn_from_all():
+    model = design(SCALES._replace(frames=200)).models["independent"]
+    swarms = [Swarm(model, k, NO_EXTENSIONS) for k in range(40)]
+    for swarm in swarms:
+        swarm.statistics()
+    assert {swarm.values["camera.kernel"] for swarm in swarms} == {*KERNELS}
+
+
+def test_unseen_insects_are_simulated():
+    narrow = design(camera={"view": 60}).models["adaptive"].priors
+    assert narrow["N"].stop > 3 * 11 and narrow["R_s"].stop > 2 * 90
+    heads = design(camera={"missed": 0.6}).models["adaptive"].priors["N"]
+    assert heads.start < 11 / 0.4 < heads.stop
+
+
+@pytest.mark.parametrize("name", ["adaptive", "newtonian", "independent"])
+def test_simulations_have_their_own_numbers_and_the_size_and_pace_that_are_aimed_at(name):
+    swarms = [Swarm(design().models[name], k, NO_EXTENSIONS) for k in (*range(12), 0)]
+    *found, again = (swarm.statistics() for swarm in swarms)
+    assert again == found[0]
+    assert np.median([math.exp(one["size"]) for one in found]) == pytest.approx(1, abs=0.15)
+    paces = [math.exp((s["variance of velocity"] - s["variance of position"]) / 2) for s in found]
+    aims = [0.04 * math.sqrt(swarm.values["K"]) for swarm in swarms[:-1]]
+    assert np.median(np.divide(paces, aims)) == pytest.approx(1, abs=0.25)
+
+
+def test_two_simulations_of_one_swarm_share_no_noise():
+    model = design(camera={"wander": 0, "kernel": "gaussian"}).models["independent"]
+    swarms = [Swarm(model, k, NO_EXTENSIONS, np.full(len(model.drawn), 0.5)) for k in (0, 1)]
+    for swarm in swarms:
+        swarm.statistics()
+    assert swarms[0].values == swarms[1].values
+    steps = [np.diff(swarm.footage.position, axis=0).ravel() for swarm in swarms]
+    assert abs(np.corrcoef(steps)[0, 1]) < 0.1
+
+
+def test_the_section_leaves_a_sweep_as_it_was():
+    plain, other = validate_config({}), validate_config({"infer": {"simulations": 500}})
+    assert Plan(plain).id == Plan(other).id
+
+
+@pytest.mark.parametrize(
+    ("infer", "message"),
+    [
+        ({"simulations": 5}, "simulations is 5"),
+        ({"simulation": 500}, "Did you mean 'simulations'"),
+        ({"camera": {"mised": 0.1}}, "Did you mean 'missed'"),
+        ({"camera": {"missed": {"start": 0, "stop": 30}}}, "Give a share"),
+        ({"camera": {"missed": {"start": 0.3, "stop": 0.1}}}, "start below stop"),
+        ({"camera": {"missed": {"start": 0.3}}}, "camera: missed is .* a range such as"),
+        ({"camera": {"missed": [0, 0.3]}}, "start"),
+        ({"models": ["adaptiv"]}, "Did you mean 'adaptive'"),
+        ({"models": {"<b>": {"like": "adaptive"}}}, "is not plain"),
+        ({"models": {"mine": {"like": "vicsek"}}}, "like is 'vicsek'"),
+        ({"models": {"adaptive": {"grid": {"Rad": 3}}}}, "adaptive.grid.Rad is no parameter"),
+        ({"grid": {"R_ad": [1, 2]}}, "Put a range under `ranges`"),
+        ({"ranges": {"R_ad": {"start": 0, "stop": 2}}}, "R_ad is 0"),
+        ({"grid": {"C": 1}, "ranges": {"C": {"start": 1, "stop": 2}}}, "Keep one"),
+        ({"models": {"adaptive": {"grid": {"interaction": "mine"}}}}, "interaction is 'mine'"),
+        ({"grid": {"interaction": "pairwise"}}, "Put it under a model"),
+        ({"models": {"independent": {"grid": {"C": 1}}}}, "model independent lacks"),
+        ({"grid": {"R_init": 1}}, "no parameter here"),
+        ({"ranges": {"minority": {"start": 0, "stop": 10}}}, "N may be as low as 9"),
+        ({"camera": {"track_duration": {"start": 0.01, "stop": 9}}}, "less than a frame"),
+        ({"camera": {"smoothing": {"start": 0, "stop": 3}}}, "wipe out the swarm's motion"),
+        ({"camera": {"kernel": {"start": 0, "stop": 3}}}, "kernel is"),
+    ],
+)
+def test_a_bad_section_is_refused(infer, message):
+    with pytest.raises(InputError, match=message):
+        design(**infer)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda t: t.isel(time=slice(100)), r"lasts 1\.\d such swings"),
+        (lambda t: t.isel(time=slice(2)), "too short to show motion"),
+        (lambda t: t.isel(time=[0]), "no track has two frames"),
+        (lambda t: t.isel(individual=[0, 1]), "at least 3 are needed"),
+        (lambda t: t.isel(time=slice(None, None, 8)), "Film at a higher rate"),
+        (lambda t: t.assign(track=t.track + 1000 * t.time), "too short to show motion"),
+        (lambda t: t.assign(position=t.position * 0), "too short to show motion"),
+        (lambda t: t.assign(position=t.position.where(t.space != "z", 0)), "three dimensions"),
+    ],
+)
+def test_too_little_data_is_said_before_any_simulation(spoil, message, tmp_path):
+    with pytest.raises(InputError, match=f"Too little data: .*{message}"):
+        agmcore.infer(spoil(filmed()), results=tmp_path / "results")
+    assert not (tmp_path / "results").exists()
+
+
+def test_a_recording_past_the_limit_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("agmcore.recordings.inference.scales.MOST_SAMPLES", 1000)
+    with pytest.raises(InputError, match="Choose a part with the option time_window"):
+        agmcore.infer(filmed(), results=tmp_path)

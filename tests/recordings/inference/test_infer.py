@@ -1,0 +1,220 @@
+"""From tracks to an answer, on small recordings. benchmarks/inference.py measures error rates."""
+
+import base64
+import re
+
+import numpy as np
+import pytest
+import xarray as xr
+import yaml
+from distributed import Client
+
+import agmcore
+from agmcore.cli import main
+from agmcore.tracks import write_tracks
+from examples.rivals import vicsek
+from tests.recordings.inference.recordings import ADAPTIVE, INDEPENDENT, filmed
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("infer")]
+SMALL = {"simulations": 150, "cores": 1}
+WIDEST = [0.025, 0.975]
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    return tmp_path_factory.mktemp("infer") / "results"
+
+
+@pytest.fixture(scope="module")
+def found(results):
+    return agmcore.infer(filmed(ADAPTIVE), results=results, name="<b>ump", **SMALL)
+
+
+@pytest.fixture(scope="module")
+def folder(found, results):
+    return next(results.glob("inference/_b_ump-*"))
+
+
+def holds(found, model, truth):
+    ends = {k: found.posterior.sel(model=model, parameter=k, level=WIDEST).values for k in truth}
+    return [name for name, (low, high) in ends.items() if low <= truth[name] <= high]
+
+
+def words(text):
+    return " ".join(text.split())
+
+
+def test_the_model_and_its_parameters_are_found(found):
+    assert found.best_model == "adaptive" and found.probability.sum() == pytest.approx(1)
+    assert found.fits.sel(model="adaptive") and not found.fits.sel(model="independent")
+    truth = ADAPTIVE | {"drag": 2, "noise": 800, "noise_time": 0.08}
+    assert len(holds(found, "adaptive", truth)) >= len(truth) - 2
+    assert found.contraction.sel(model="adaptive", parameter=["noise", "R_r"]).max() < 0.6
+    assert found.unit.sel(parameter=["C", "R_r"]).values.tolist() == ["mm3 s-2", "mm"]
+    assert found.posterior.sel(model="independent", parameter="R_ad").isnull().all()
+    assert found.confusion.sum("chosen").values == pytest.approx(1)
+    assert found.level.values.tolist() == [0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975]
+
+
+def test_the_verdict_gives_the_datasets_numbers_and_no_number_for_the_unconstrained(found):
+    best = found.sel(model="adaptive")
+    printed = re.search(r"R_r +(\S+) mm \((\S+) to (\S+)\)", found.verdict).groups()
+    expected = best.posterior.sel(parameter="R_r", level=[0.5, 0.05, 0.95]).values
+    assert [*map(float, printed)] == pytest.approx(expected, rel=0.005)
+    assert best.contraction.sel(parameter="softening") > 0.7
+    assert re.search(r"softening +unconstrained", found.verdict)
+
+
+def test_the_folder_has_the_answer_and_a_table_for_sbi(found, folder, results):
+    xr.testing.assert_equal(xr.load_dataset(folder / "answer.nc"), found)
+    table = xr.load_dataset(folder / "simulations.nc").sel(model="adaptive")
+    assert table.theta.sizes["simulation"] == 150 and table.x.shape[1] == table.x_observed.size
+    middle = table.theta.sel(parameter="R_ad").median()
+    assert middle.item() == pytest.approx(found.prior.loc["adaptive", "R_ad", 0.5].item(), rel=0.3)
+    assert not (results / "runs").exists()
+
+
+def test_the_page_is_offline_and_keeps_a_name_as_text(found, folder):
+    page = (folder / "report.html").read_text("utf-8")
+    pictures = re.findall(r'src="data:image/png;base64,([^"]+)"', page)
+    assert len(pictures) == 5 == page.count("src=") and "href" not in page
+    assert all(base64.b64decode(one).startswith(b"\x89PNG") for one in pictures)
+    assert "<b>" not in page and "&lt;b&gt;ump" in page and found.verdict[:40] in page
+
+
+def test_the_sweep_around_the_answer_flies_like_the_recording(found, folder, tmp_path):
+    config = yaml.safe_load((folder / "sweep.yaml").read_text())
+    assert config["points"]["C"][0] == pytest.approx(
+        found.posterior.loc["adaptive", "C", 0.5].item(), 1e-3
+    )
+    means = agmcore.run_sweep(config, results=tmp_path, replicates=1, cores=1)
+    recorded = agmcore.summarize(filmed(ADAPTIVE))
+    for name, tolerance in (("R_s", 0.2), ("kinetic_energy", 0.3)):
+        assert float(means[name].median() / recorded[name]) == pytest.approx(1, abs=tolerance)
+
+
+def test_other_units_reuse_the_simulations_and_scale_the_answer(found, results, capsys):
+    in_metres = filmed(ADAPTIVE).assign(position=lambda tracks: tracks.position / 1000)
+    other = agmcore.infer(in_metres.assign_attrs(length_unit="m"), results=results, **SMALL)
+    assert "to do" not in capsys.readouterr().out
+    for name, power in (("C", 3), ("R_r", 1), ("drag", 0)):
+        new, old = (one.posterior.sel(model="adaptive", parameter=name) for one in (other, found))
+        assert new.values == pytest.approx(old.values / 1000**power, rel=0.02)
+
+
+def test_a_swarm_of_another_kind_gets_no_parameters(found, results):
+    flock = {"forces": (vicsek,), "J": 6, "alpha": 6, "v0": 200, "reach": 60, "drag": 0}
+    tracks = filmed(INDEPENDENT | flock)
+    # So few simulations may let one model pass, which leaves the answer in doubt.
+    assert not agmcore.infer(tracks, results=results, **SMALL).best_model
+    odd = agmcore.infer(tracks, results=results, name="odd", models="independent", **SMALL)
+    assert odd.verdict.startswith("No model fits") and not odd.best_model
+    assert re.search("kurtosis of velocity|alignment with neighbours", words(odd.verdict))
+    assert odd.posterior.isnull().all() and not (results / "inference/odd/sweep.yaml").exists()
+
+
+def test_a_fitting_model_is_not_recommended_if_no_interaction_shows(found, results, monkeypatch):
+    assert found.interaction_p_value == 0.05
+    monkeypatch.setattr("agmcore.recordings.inference.answer.interaction_p_value", lambda *_: 0.1)
+    one = agmcore.infer(filmed(ADAPTIVE), results=results, name="unfounded", **SMALL)
+    assert one.fits.sel(model="adaptive") and not one.best_model
+    assert one.verdict.startswith("The recording shows no interaction")
+    assert not (results / "inference/unfounded/sweep.yaml").exists()
+    # Independent insects need none.
+    assert agmcore.infer(filmed(), results=results, models="independent", **SMALL).best_model
+
+
+def test_a_flat_swarm_that_was_smoothed_and_rounded_fits(found, results):
+    camera = {"smoothing": 0.06, "kernel": "moving_average", "resolution": 0.01}
+    flat = filmed(INDEPENDENT | {"vertical_noise": 0.5}, **camera)
+    one = agmcore.infer(flat, results=results, models="independent", **SMALL)
+    assert one.best_model == "independent"
+    assert one.posterior.sel(parameter="vertical_noise", level=0.95) < 0.8
+
+
+def test_a_truth_beyond_its_range_is_flagged(results):
+    beyond = {"drag": {"start": 0.4, "stop": 1.9, "scale": "log"}}
+    one = agmcore.infer(filmed(), results=results, models="independent", ranges=beyond, **SMALL)
+    assert one.at_edge.sel(parameter="drag") == 1
+    assert re.search("drag .* piled up at the upper end", one.verdict)
+
+
+def test_a_well_beyond_what_the_range_of_K_allows_is_flagged(results):
+    beyond = {"K": {"start": 1, "stop": 3.8}}
+    one = agmcore.infer(filmed(), results=results, models="independent", ranges=beyond, **SMALL)
+    assert not one.best_model or re.search(r"widen the range of [^.]*\bK\b", words(one.verdict))
+
+
+def test_the_table_grows_and_any_workers_give_the_same_answer(found, results, tmp_path, capsys):
+    keys = {"models": ["independent"], "simulations": 170}
+    grown = agmcore.infer(filmed(ADAPTIVE), results=results, cores=1, **keys)
+    assert re.search("20 runs to do.*; 150 done before", capsys.readouterr().out)
+    with Client(
+        processes=False, n_workers=1, threads_per_worker=2, dashboard_address="127.0.0.1:0"
+    ) as client:
+        at_once = agmcore.infer(filmed(ADAPTIVE), results=tmp_path, client=client, **keys)
+    xr.testing.assert_identical(at_once, grown)
+
+
+def test_a_users_law_force_and_statistic_take_part(tmp_path):
+    @agmcore.pair_law(n=agmcore.Parameter(2.0, length=0))
+    def power_law(r, n):
+        return r**-n, r**-n
+
+    @agmcore.swarm_force(b=agmcore.Parameter(0.0, "herding", time=-1))
+    def herding(x, v, t, b):
+        return -b * (v - v.sum(axis=0) / len(v))
+
+    @agmcore.statistic(length=1, time=-1, per_axis=True)
+    def pace(run):
+        return abs(run.velocity).mean(["time", "individual"])
+
+    ranges = {"n": {"start": 1, "stop": 3}, "b": {"start": 0, "stop": 1}}
+    mine = {"like": "adaptive", "grid": {"interaction": power_law}, "ranges": ranges}
+    found = agmcore.infer(
+        filmed(ADAPTIVE | {"interaction": power_law, "softening": 0}),
+        results=tmp_path,
+        extensions=[herding, pace],
+        models={"mine": mine},
+        **SMALL,
+    )
+    assert found.best_model == "mine" and holds(found, "mine", {"n": 2, "noise": 800})
+    assert found.unit.sel(parameter="b") == "s-1"
+    table = xr.load_dataset(next(tmp_path.glob("inference/*/simulations.nc")))
+    recorded = agmcore.read_tracks(filmed(ADAPTIVE | {"interaction": power_law, "softening": 0}))
+    observed = table.x_observed.sel(statistic="your pace[2]").item()
+    assert observed == pytest.approx(pace(recorded)[2].item(), rel=0.01)
+    assert np.ptp(table.x.sel(statistic="your pace[2]").values) > 0
+
+
+def test_the_command_needs_only_files_and_answers_each(found, results, monkeypatch, capsys):
+    monkeypatch.chdir(results.parent)
+    write_tracks(filmed(ADAPTIVE), "whole.csv")
+    write_tracks(filmed().isel(time=slice(50)), "short.csv")
+    assert main(["infer", "whole.csv", "--plan", "--simulations", "160"]) == 0
+    assert re.search(r"R_ad .* mm, log(.|\n)*\n[23]0 simulations to do", capsys.readouterr().out)
+    assert main(["infer", "short.csv", "whole.csv", "--simulations", "150"]) == 1
+    printed = "".join(capsys.readouterr())
+    assert found.verdict[:60] in printed and "to do" not in printed and "Warning" not in printed
+    assert (results / "inference/short/verdict.txt").read_text().startswith("Too little data")
+
+    (results / "inference/whole/notes.txt").write_text("mine")
+    assert main(["infer", "whole.csv", "--simulations", "150"]) == 1
+    assert "notes.txt was not made by agmcore" in capsys.readouterr().err
+
+
+def test_verify_finds_damage_and_clean_keeps_the_simulations(project, agm, sweep):
+    sweep()
+    agmcore.infer(filmed(), models="independent", simulations=100, cores=1)
+    packs = sorted(project.results.glob("filmed/*/packs/*"))
+    agm("clean", "--delete")
+    assert packs and all(pack.exists() for pack in packs)
+    packs[0].write_bytes(packs[0].read_bytes()[:-8] + b"damaged!")
+    with pytest.raises(agmcore.DamageError):
+        agmcore.infer(filmed(), models="independent", simulations=100, cores=1)
+    assert packs[0].name in agm("verify", status=1)
+
+
+def test_the_measured_excerpt_of_midges_is_too_short(shared, tmp_path):
+    with pytest.raises(agmcore.InputError, match="Too little data"):
+        agmcore.infer(shared / "data/sinhuber2019_Ob4_excerpt.txt", results=tmp_path)

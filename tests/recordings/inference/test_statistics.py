@@ -1,0 +1,105 @@
+import math
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+
+import agmcore
+from agmcore.recordings.inference.motion import without_jumps
+from agmcore.recordings.inference.scales import footage_of
+from agmcore.recordings.inference.shifts import interaction_p_value, shifted
+from agmcore.recordings.inference.statistics import statistics_of
+from agmcore.tracks.filming import Footage
+from tests.recordings.inference.recordings import ADAPTIVE, INDEPENDENT, filmed
+
+LAG = 4
+
+
+def taken(params, **flaws):
+    return footage_of(filmed(params | {"N": 24}, 60, frame_rate=100, **flaws))[0]
+
+
+@pytest.fixture(scope="module")
+def footage():
+    return taken(ADAPTIVE | {"C": 1e7})
+
+
+def test_units_place_and_order_change_only_the_size(footage):
+    order = np.random.default_rng(0).permutation(footage.track.shape[1])
+    moved = Footage((footage.position[..., order] + 50) / 1000, footage.track[:, order])
+    before, after = statistics_of(footage, LAG), statistics_of(moved, LAG)
+    assert after.pop("size") == pytest.approx(before.pop("size") - math.log(1000), abs=1e-5)
+    assert after == pytest.approx(before, rel=2e-3, abs=2e-3)
+
+
+def test_what_is_unseen_has_no_effect():
+    footage = taken(INDEPENDENT, track_duration=0.5, missed=0.4)
+    other = footage._replace(position=np.where(footage.track[:, None] < 0, 999, footage.position))
+    assert statistics_of(other, LAG) == statistics_of(footage, LAG)
+
+
+def test_wind_changes_only_the_statistics_of_the_centre(footage):
+    gust = 30 * np.sin(np.arange(len(footage.track), dtype=np.float32) / 200)[:, None, None]
+    calm = statistics_of(footage, LAG)
+    windy = statistics_of(footage._replace(position=footage.position + gust), LAG)
+    changed = {name for name in calm if windy[name] != pytest.approx(calm[name], abs=0.01)}
+    assert changed and all("the centre" in name for name in changed)
+
+
+def test_size_and_shares_of_pairs_are_plain_counts(footage):
+    frames = zip(footage.position[::LAG][1:-1], footage.track[::LAG][1:-1], strict=True)
+    clouds = [position.T[track >= 0] for position, track in frames]
+    size = np.concatenate([np.linalg.norm(x - x.mean(axis=0), axis=1) for x in clouds]).mean()
+    distances = np.concatenate([*map(pdist, clouds)]) / size
+    found = statistics_of(footage, LAG)
+    assert math.exp(found["size"]) == pytest.approx(size, rel=1e-5)
+    for band, low, high in (("at 0.3 to 0.5", 0.3, 0.5), ("beyond 1.6", 1.6, math.inf)):
+        share = np.mean((low <= distances) & (distances < high))
+        assert found[f"share of pairs {band} R_s"] ** 3 == pytest.approx(share, rel=1e-3)
+
+
+def test_the_law_shows_in_an_adaptive_swarm_and_not_in_its_control(footage):
+    found, control = statistics_of(footage, LAG), statistics_of(taken(INDEPENDENT), LAG)
+    assert found["apparent R_r"] * math.exp(found["size"]) == pytest.approx(30, rel=0.2)
+    assert found["attraction at 0 to 0.15 R_s"] < 0 < found["attraction at 0.5 to 1 R_s"]
+    assert math.sinh(found["evidence of adaptation"]) > 10
+    assert math.expm1(control["evidence of an interaction"]) < 10
+
+
+def test_a_shift_keeps_each_insects_own_flight():
+    footage = taken(INDEPENDENT)
+    copy = shifted(footage, np.random.default_rng(0))
+
+    def steps(position, track):
+        is_joined = (track[1:] == track[:-1]) & (track[1:] >= 0)
+        return np.diff(position[:, 0], axis=0)[is_joined]
+
+    assert np.isin(steps(*copy), steps(*footage)).all()
+    assert len(steps(*footage)) - len(steps(*copy)) <= 2 * footage.track.shape[1]
+    assert np.mean(copy.position == footage.position) < 0.1
+
+
+def test_shifted_copies_show_an_interaction(footage):
+    assert interaction_p_value(footage, LAG) == 0.05
+
+
+@agmcore.external_force(slope=agmcore.Parameter(0.0, length=1, time=-2))
+def cone(x, y, z, vx, vy, vz, t, slope):
+    pull = -slope / np.sqrt(x * x + y * y + z * z + 40**2)
+    return pull * x, pull * y, pull * z
+
+
+@pytest.mark.slow
+def test_shifted_copies_show_no_interaction_in_a_wandering_trap_of_another_shape():
+    swarm = INDEPENDENT | {"N": 24, "well": 1, "slope": 600, "forces": (cone,)}
+    controls = [filmed(swarm, 60, seed, wander=20, wander_time=2.5) for seed in range(10)]
+    p_values = [interaction_p_value(footage_of(one)[0], 1) for one in controls]
+    # Evenly spread p-values have a mean of 0.525, with an error of 0.09.
+    assert np.mean(p_values) == pytest.approx(0.525, abs=0.27)
+
+
+def test_a_track_is_cut_at_a_jump_and_nowhere_else():
+    position = np.random.default_rng(0).normal(size=(200, 3, 2)).cumsum(axis=0)
+    position[120:, 0, 1] += 50
+    track = without_jumps(Footage(position, np.tile([0, 1], (200, 1)))).track
+    assert track[:, 0].tolist() == [0] * 200 and track[:, 1].tolist() == [1] * 120 + [2] * 80

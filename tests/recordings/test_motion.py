@@ -1,0 +1,40 @@
+"""The statistics of motion of recordings, each on its own clock."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from agmcore import read_tracks, summarize
+from agmcore.recordings.statistics import summarize_with_errors
+from agmcore.tracks import write_tracks
+from tests.recordings.swarms import trapped
+
+
+@pytest.mark.slow
+def test_two_frame_rates_from_the_config_to_the_figures(project, agm):
+    slow, fast = trapped(frames=300, memory=0.8), trapped(frames=40)
+    write_tracks(slow, "slow.csv")
+    write_tracks(fast.assign_coords(time=fast.time / 4), "fast.csv")
+    project.configure(recordings=["slow.csv", "fast.csv"], analysis={"extra": "all"})
+    agm("recordings")
+    recordings = xr.open_zarr(project.results / "recordings.zarr", chunks=None)
+    for name in ("slow", "fast"):
+        expected = summarize(read_tracks(f"{name}.csv"), extra="all").mean_squared_displacement
+        found = recordings.mean_squared_displacement.sel(recording=name).dropna("lag_number")
+        np.testing.assert_allclose([found.lag, found], [expected.lag, expected])
+    near = recordings.sel(recording="slow", lag_number=[1, 2, 5])
+    off = near.velocity_autocorrelation - 0.8**near.lag
+    assert (abs(off) < 4 * near.velocity_autocorrelation_error).all()
+    assert (near.velocity_autocorrelation_error < 0.05).all()
+    assert len(list(project.results.glob("measured/*_slow.png"))) == 6
+
+
+def test_no_resample_joins_the_two_sides_of_a_pause():
+    run = trapped(frames=200)
+    is_late = run.time >= 90
+    run["position"] = run.position + 1000 * is_late
+    described = summarize_with_errors(
+        run.assign_coords(time=run.time + 50 * is_late), extra=["mean_squared_displacement"]
+    )
+    interval = described.mean_squared_displacement_interval.sel(lag=1)
+    assert 5 < interval[0] < interval[1] < 7
