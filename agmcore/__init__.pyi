@@ -19,6 +19,7 @@ from .model.simulation import accelerations as accelerations
 from .model.simulation import simulate as simulate
 from .recordings.fitting import fit_forces as fit_forces
 from .recordings.inference.steps import infer as infer
+from .store.datasets import open_dataset as open_dataset
 from .sweep.lookup import open_trajectory as open_trajectory
 from .sweep.steps import run_sweep as run_sweep
 from .tracks import read_tracks as read_tracks

@@ -1,6 +1,5 @@
 """Text tables as people save them: their encodings, and the cells of a line."""
 
-import codecs
 import csv
 import re
 from contextlib import suppress
@@ -14,32 +13,22 @@ BINARY = re.compile(
     rb"|PK\x03\x04|\x1f\x8b|MATLAB \d\.\d MAT|PAR1|\x89HDF|CDF[\x01\x02]",
     re.DOTALL,
 )
-# UTF-32 comes first, because its mark begins with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
+UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+SAMPLE_BYTES = 1 << 16
 
 
-def encoding_of(start: bytes, stated: str | None = None) -> str:
-    """From a file's first bytes. A byte order mark overrules what the user has `stated`."""
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    if stated:
-        return {"utf-16": "utf-16-le", "utf-32": "utf-32-le"}.get(stated, stated)
-    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if 2 * high_bytes.count(0) > len(high_bytes):
-            return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        # Code pages agree on digits and separators, so the guess can only misspell a name.
-        return "cp1252"
-    return "utf-8"
+def encoding_of(start: bytes, code_page: str | None = None) -> str:
+    """The encoding of a text file, from its first bytes: Unicode, or else the one code page."""
+    from charset_normalizer import from_bytes
+
+    # The sample must not end within a character.
+    end = next((k for k in range(SAMPLE_BYTES - 4, 0, -4) if start[k : k + 1].isascii()), None)
+    # With more code pages, "µm" would be taken for Chinese. A table need not look like prose.
+    found = from_bytes(
+        start[:end], cp_isolation=[*UNICODE, code_page or "cp1252"], threshold=1
+    ).best()
+    encoding = found.encoding if found else code_page or "cp1252"
+    return "utf-8-sig" if encoding == "utf_8" else encoding
 
 
 def split(line: str, separator: str) -> list[str]:

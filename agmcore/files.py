@@ -9,7 +9,7 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,14 @@ def remove(path: Path) -> None:
         shutil.rmtree(path)
     else:
         path.unlink(missing_ok=True)
+
+
+def names_in(folder: Path) -> list[str]:
+    """The names in a folder, which may be absent. A million Path objects would take seconds."""
+    try:
+        return os.listdir(folder)  # noqa: PTH208
+    except (FileNotFoundError, NotADirectoryError):
+        return []
 
 
 def copy_folder(source: Path, target: Path) -> None:
@@ -83,20 +91,12 @@ def beside(path: Path) -> Iterator[Path]:
         remove(temporary)
 
 
-def withdraw(path: Path) -> None:
-    """Delete a file or folder at one stroke, so that no half of it stays under its name."""
-    with beside(path) as temporary, suppress(FileNotFoundError):
-        path.rename(temporary)
-
-
 @contextmanager
 def published(path: Path) -> Iterator[Path]:
-    """Yield a temporary name for a file or folder, and rename it to `path` if all goes well."""
+    """Yield a temporary name for a file, and rename it to `path` if all goes well."""
     with beside(path) as temporary:
         yield temporary
         sync(temporary)
-        if temporary.is_dir():
-            withdraw(path)
         temporary.replace(path)
 
 

@@ -45,8 +45,12 @@ def unit_symbol(spelling: Any) -> str:
     return _SYMBOLS.get(word, word)
 
 
-def units(length_power: float, time_power: float, attrs: Mapping[str, Any] = MODEL_UNITS) -> str:
-    """Such as "mm2 s-2", in the units that a dataset's attributes name."""
+def units(
+    length_power: float | None, time_power: float | None, attrs: Mapping[str, Any] = MODEL_UNITS
+) -> str:
+    """Units such as "mm2 s-2", in those that a dataset's attributes name. No power: unknown."""
+    if length_power is None and time_power is None:
+        return UNKNOWN
     powers = {"length_unit": length_power, "time_unit": time_power}
     factors = [(attrs.get(key, UNKNOWN), power) for key, power in powers.items() if power]
     if any(unit == UNKNOWN for unit, _ in factors):

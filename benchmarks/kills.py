@@ -1,7 +1,8 @@
-"""Recovery: a mixed sweep that is killed again and again, and what syncing its files costs."""
+"""Recovery: a mixed sweep that is killed again and again, random histories, and syncing."""
 
 import random
 import subprocess
+import sys
 import tempfile
 from collections import Counter
 from contextlib import suppress
@@ -11,7 +12,7 @@ from benchmarks.commands import measure, scratch_project
 from benchmarks.timing import print_table
 from tests.project import Project, assert_ends, assert_same_bits, wait_until
 
-KILLS, MEAN_SECONDS = 100, 1.0
+KILLS, MEAN_SECONDS, HISTORIES = 100, 1.0, 200
 # The small swarms are packed and the large one has checkpoints. `until` adds to both.
 MIXED = {
     "grid": {"N": [3, 5, 100], "drag": 0.05, "noise": 0.04},
@@ -36,7 +37,7 @@ def step_in_hand(project):
 
 def work_in(project):
     """Changes whenever a run, a checkpoint or a summary is being written."""
-    patterns = ("partial/*/work*", "statistics/*/*", ".*.tmp")
+    patterns = ("partial/*/work*", "statistics/*/*", "made-by-agmcore/*.tmp")
     return {path for pattern in patterns for path in project.results.glob(pattern)}
 
 
@@ -73,6 +74,13 @@ def kills(root):
     print_table(header, [[runs, sweeps, *killed.values()]])
 
 
+def histories(root):
+    """Edits, kills, two sweeps at once and a user's files, in two processes."""
+    script, half = Path(__file__).parents[1] / "tests/store/histories.py", HISTORIES // 2
+    commands = ([sys.executable, script, root / f"from-{k}", str(k), str(half)] for k in (0, half))
+    assert not any(process.wait() for process in [*map(subprocess.Popen, commands)])
+
+
 def cost_of_syncing(root):
     (root / "sitecustomize.py").write_text("import os\nos.fsync = lambda descriptor: None\n")
     many = {"grid": {"N": 5}, "replicates": 500, "simulation": {"t_end": 40}}
@@ -92,3 +100,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         cost_of_syncing(Path(name))
         kills(Path(name))
+        histories(Path(name))

@@ -11,9 +11,8 @@ from scipy import stats
 from agmcore.analysis.precision import over_replicates, sources
 from agmcore.config.sweep import validate_config
 from agmcore.config.until import CONFIRMATION, MOST_REPLICATES, pilot_for
-from agmcore.sweep.backlog import Backlog
+from agmcore.sweep.backlog import SweepBacklog
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.run import complete
 from agmcore.sweep.status import StoreStatus
 from agmcore.sweep.until import follow
 from benchmarks.timing import print_table
@@ -42,9 +41,9 @@ def decide(config):
     """The course of a grid point, and the statistics of its runs, as a sweep would find them."""
     with tempfile.TemporaryDirectory() as folder:
         plan = Plan(validate_config(config | {"results": folder, "keep_trajectories": "none"}))
-        backlog = Backlog(stored := StoreStatus(plan), workers=1)
+        backlog = SweepBacklog(stored := StoreStatus(plan), workers=1)
         while backlog.waiting:
-            complete(backlog.task(batch := backlog.waiting.popleft()))
+            (batch := backlog.waiting.popleft()).task()
             backlog.finish(batch)
         runs = [stored.outcome(run).statistics for run in stored.all_runs()]
         names = {"K", "R_s", "kinetic_energy"}.union(*map(sources, KURTOSES))

@@ -34,6 +34,8 @@ BOOKKEEPING_LINES = (
     "Using shell",
     "host: ",
 )
+# It says this of each file that a step has written, and that another rule only names.
+EXPECTED_WARNING = "were not present when the DAG was created"
 
 # What Snakemake adds to a failed step's own message. The step's name, status and log stay.
 ABOUT_A_FAILED_STEP = re.compile(
@@ -60,6 +62,8 @@ class LogHandler(LogHandlerBase):
     def emit(self, record: logging.LogRecord) -> None:
         text, common = self.format(record), self.common_settings
         if not (common.verbose or getattr(self.settings, "detail", False)):
+            if EXPECTED_WARNING in text:
+                return
             if record.levelno >= logging.WARNING:
                 text = ABOUT_A_FAILED_STEP.sub(_shortened, _without_traceback(text))
             elif not common.dryrun and _is_bookkeeping(record):

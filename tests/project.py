@@ -17,7 +17,7 @@ from agmcore.config.sweep import load_config
 from agmcore.config.yaml_files import merged
 from agmcore.project import create_project
 from agmcore.store.layout import Store
-from agmcore.sweep.backlog import Backlog
+from agmcore.sweep.backlog import SweepBacklog
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import StoreStatus
 
@@ -170,13 +170,15 @@ class Project:
 
     def tasks(self):
         """What a worker would be given next."""
-        backlog = Backlog(StoreStatus(self.plan), workers=1)
-        return [backlog.task(batch) for batch in backlog.waiting]
+        backlog = SweepBacklog(StoreStatus(self.plan), workers=1)
+        return [batch.task for batch in backlog.waiting]
 
     def finished_runs(self):
         """Each stored run, with a mark that changes if it is ever written again."""
         store = Store(self.folder / self.store_name)
-        manifests = {run: store.trajectory(run) / "manifest.json" for run in store.list_runs()[0]}
+        manifests = {
+            run: store.trajectory(run) / "manifest.json" for run in store.list_trajectories()
+        }
         return {run: path.stat().st_mtime_ns for run, path in manifests.items()}
 
 

@@ -25,6 +25,9 @@ if LABORATORY:
     include: "rules/laboratory.smk"
 
 
+include: "rules/offered.smk"
+
+
 for study, refusal in UNUSABLE_STUDIES.items():
 
     rule:
@@ -38,12 +41,7 @@ with refusing_plainly():
     SUBMISSION.hand_to_jobs()
 
 # For `rule all`, which must stand in the Snakefile itself to be the default.
-DEFAULT_TARGETS = [
-    *MAIN.summaries,
-    MAIN.outputs.figures,
-    MAIN.outputs.explorer,
-    *RECORDING_TARGETS,
-]
+DEFAULT_TARGETS = [*SWEEP_TARGETS, EXPLORER, *RECORDING_TARGETS]
 
 
 onstart:
@@ -59,4 +57,3 @@ onsuccess:
     stop_watching()
     print_closing_message()
     print_paper_headline(PAPER_SWEEPS.values())
-    print_verdict(MAIN, RECORDINGS_MARKER)

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from agmcore.analysis.estimators import COUNT
 from agmcore.analysis.intervals import UNDECIDED
 from agmcore.analysis.precision import (
     AXIS_MEAN,
@@ -30,7 +31,6 @@ COUNTS = {
     "failed_statistics": "runs for which a statistic of the user's raised an error",
     "missing_statistics": "runs that lack some statistics, since their frames were not kept",
 }
-COUNT = "_count"  # after a statistic's name: how many runs have a value
 _POOLING = "mean(m4)/mean(m2)² − 3, with means over the replicates. The error is the jackknife's."
 _STEADINESS = {
     "long_name": "steadiness",
@@ -139,8 +139,7 @@ class Ensemble:
             }
             variables[name] = dims, moments.mean, attrs
             variables[f"{name}_error"] = dims, moments.error, about
-            # A user's statistic may have that name, and keeps it.
-            if dims[axis:] in ([], ["space"]) and name + COUNT not in self._labels:
+            if dims[axis:] in ([], ["space"]):
                 about = {"long_name": f"runs with a value of {attrs['long_name']}", "units": "1"}
                 variables[name + COUNT] = dims, moments.count, about
         for name, text in COUNTS.items():

@@ -19,6 +19,7 @@ from agmcore.errors import InputError, choice
 from agmcore.extensions.declarations import Declaration
 from agmcore.model.params import refuse_taken_name, require_known_arguments
 
+COUNT = "_count"  # after a statistic's name: how many runs have a value
 Estimator = Callable[[Sums], Array]
 
 VARIABLES: dict[str, Statistic] = {}  # those that every run gets
@@ -96,7 +97,7 @@ def check_statistics(statistics: Iterable[Any], parameters: Collection[str]) -> 
                 f"statistics holds {one!r}. Give functions that have `@agmcore.statistic()`."
             )
         refuse_name_of_result(one, one.name)
-        columns = {one.name, *(f"{one.name}_{axis}" for axis in "xyz" if one.dims)}
+        columns = {one.name, one.name + COUNT, *(f"{one.name}_{k}" for k in "xyz" if one.dims)}
         if columns & names:
             taken = min(columns & names)
             raise one.error(f"the name '{taken}' is already taken. Rename {one.name}.")
@@ -107,11 +108,12 @@ def check_statistics(statistics: Iterable[Any], parameters: Collection[str]) -> 
 def refuse_name_of_result(owner: Declaration, name: str) -> None:
     """The summary and its table have a use for these names."""
     stem = re.sub(r"_([xyz]{1,2}|[123])$", "", name)
-    is_derived = name.endswith(("_error", "_interval", "_series", "_axis_mean")) or (
-        stem in VARIABLES and VARIABLES[stem].dims
-    )
+    is_derived = name.endswith(
+        ("_error", "_interval", "_series", "_axis_mean", f"_axis_mean{COUNT}")
+    ) or (stem in VARIABLES and VARIABLES[stem].dims)
     dims = (dim for one in BUILT_IN.values() for dim in one.dims)
-    taken = [name] if is_derived else [*BUILT_IN, *dims, *POOLED, "status", "run_id"]
+    counts = (stem + COUNT for stem in (*BUILT_IN, *POOLED))
+    taken = [name] if is_derived else [*BUILT_IN, *dims, *POOLED, *counts, "status", "run_id"]
     refuse_taken_name(owner, name, taken)
 
 

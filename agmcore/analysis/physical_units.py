@@ -23,7 +23,7 @@ def in_units(data: xr.Dataset, length: str | None = None, time: str | None = Non
     """Convert a run, a summary or an ensemble to physical units.
 
     Variables, coordinates and attributes such as the parameters and `dt` are all converted, by the
-    `units` that they state. What `xarray.open_zarr` left on disk stays there until you use it.
+    `units` that they state. An array of Dask stays on disk until you use it.
 
     Parameters
     ----------
@@ -43,7 +43,7 @@ def in_units(data: xr.Dataset, length: str | None = None, time: str | None = Non
     Warns
     -----
     UserWarning
-        If some numbers do not state their units. They keep their values.
+        If some numbers do not state their units. They keep their values, and the units `unknown`.
 
     Examples
     --------
@@ -98,8 +98,9 @@ def in_units(data: xr.Dataset, length: str | None = None, time: str | None = Non
     if unknown:
         warnings.warn(
             f"Not converted, since their units are unknown: {listed(unknown)}. Declare those of "
-            "your parameters as in agmcore.Parameter(1.0, length=1, time=-2), with length=0 for "
-            "a pure number. Give a variable of your own the attribute `units`.",
+            "your parameters and statistics, as in agmcore.Parameter(1.0, length=1, time=-2) and "
+            "@agmcore.statistic(length=1), with length=0 for a pure number. Give a variable of "
+            "your own the attribute `units`.",
             stacklevel=2,
         )
     return data.assign_coords(coords).assign(variables).assign_attrs(attrs)

@@ -55,11 +55,12 @@ class Statistic(Declaration):
 
     long_name: str
     definition: str
-    powers: tuple[float, float]  # of length and time
+    powers: tuple[Any, Any]  # of length and time, or both None if they are unknown
     dims: tuple[str, ...]
     # The rest is for users' statistics. Whether one is a curve shows only in what it returns.
     has_series: bool = False
     period: float | None = None
+    is_tracked: bool = True  # unless it reads what its fingerprint cannot follow, as a file
     curve: Curve | None = field(default=None, metadata={"live": True})
 
     @classmethod
@@ -91,7 +92,9 @@ class Statistic(Declaration):
         if self.fingerprint:
             return self
         pinned, taken = super().pinned(), (PARAMETERS.get(name) for name in self.arguments)
-        # Release 0.2 stored wrong values where such a parameter does not act on a run.
+        assert pinned.provenance
+        pinned = replace(pinned, is_tracked=not pinned.provenance.untracked)
+        # The plain fingerprint has wrong values stored under it, for such a parameter.
         if any(p and p.acts and p.off is not None for p in taken):
             return replace(pinned, fingerprint=digest(pinned.fingerprint)[:16])
         return pinned
@@ -100,7 +103,7 @@ class Statistic(Declaration):
         length, time = self.powers
         given = {"long_name": self.long_name, "length": length, "time": time}
         given |= {"per_axis": bool(self.dims), "series": self.has_series, "period": self.period}
-        return {name: repr(value) for name, value in given.items() if value}
+        return {k: repr(v) for k, v in given.items() if v or (k == "length" and v == 0)}
 
     def attrs(self, run_attrs: Mapping[str, Any]) -> dict[str, Any]:
         return {
@@ -205,8 +208,8 @@ def statistic(
     /,
     *,
     long_name: str = "",
-    length: float = 0,
-    time: float = 0,
+    length: float | None = None,
+    time: float | None = None,
     per_axis: bool = False,
     series: bool = False,
     period: float | None = None,
@@ -224,7 +227,8 @@ def statistic(
     long_name : str, optional
         Its label in datasets and figures. The default is the function's name.
     length, time : float, optional
-        The powers of length and time in its units. The default is a pure number.
+        The powers of length and time in its units, with `length=0` for a pure number. The units
+        are unknown unless one is given.
     per_axis : bool, optional
         Whether it returns three numbers, along `space`, in place of one.
     series : bool, optional
@@ -249,7 +253,8 @@ def statistic(
     """
 
     def declare(function: Any) -> Statistic:
-        one = Statistic.declare(function, long_name, (length, time), ("space",) if per_axis else ())
+        powers = (length if period is None else length or 0), time
+        one = Statistic.declare(function, long_name, powers, ("space",) if per_axis else ())
         if period is None:
             return replace(one, has_series=bool(series))
         if per_axis or length or time:

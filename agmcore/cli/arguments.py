@@ -78,10 +78,13 @@ def plan_from(arguments: Namespace, run_extensions: bool = True) -> Plan:
 
 
 def require_current_summary(plan: Plan) -> None:
-    if plan.outputs.notices() and not plan.outputs.notice(plan.id).exists():
+    """Refuse unless the results folder holds the summary of this very config."""
+    from agmcore.store.manifest import Manifest
+
+    if not Manifest(plan.outputs.root).holds(plan.outputs.summary, plan.id):
         raise InputError(
-            f"{plan.outputs.summary} was made from another config. Run `snakemake --cores all`, "
-            "or name that config with --configfile."
+            f"{plan.outputs.summary} is missing, or was made from another config. Run "
+            "`snakemake --cores all`, or name that config with --configfile."
         )
 
 
@@ -114,8 +117,8 @@ def selected_trajectory(plan: Plan, arguments: Namespace) -> xr.Dataset:
     by_results = plan.config.extensions or (
         plan.config.grid.columns and plan.outputs.summary.exists()
     )
-    sweep = last_sweep(plan.outputs.root) if by_results else (plan, plan.store)
-    return find_run(*sweep, parameters.pop("replicate", 0), parameters).dataset()
+    sweep = last_sweep(plan.outputs.root) if by_results else plan
+    return find_run(sweep, parameters.pop("replicate", 0), parameters).dataset()
 
 
 def key_values(words: Sequence[str]) -> dict[str, str]:

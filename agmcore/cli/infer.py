@@ -21,7 +21,7 @@ def register(commands: Any) -> None:
     add("--results", type=Path, metavar="FOLDER", help="in place of the config's results")
     add("--cores", help="the most cores of this machine to use (default: all)")
     add("--plan", action="store_true", help="show the priors and the cost, and simulate nothing")
-    add("--job", action="store_true", help=SUPPRESS)  # For Snakemake, too little data is an answer.
+    add("--job", help=SUPPRESS)  # Snakemake's id of the answer. For it, too little data is one.
 
 
 def infer(arguments: Namespace) -> int:
@@ -36,27 +36,19 @@ def infer(arguments: Namespace) -> int:
 
     from agmcore.recordings.inference.scales import TooLittleData
     from agmcore.recordings.inference.steps import Inference
-    from agmcore.recordings.inference.verdict import priors_in_words
     from agmcore.sweep.plan import Plan
-    from agmcore.tracks import read_tracks
 
     inference, unanswered = Inference(Plan(config), arguments.cores), 0
-    costs: dict[Any, tuple[int, float]] = {}
+    missing: dict[Any, Any] = {}
     for recording in recordings:
         print(f"\n{recording.name}:", flush=True)
         try:
-            tracks = read_tracks(recording.path, **recording.options)
-            measured = inference.measure(tracks, recording.name, recording.entry)
-            del tracks  # They may be large.
             if arguments.plan:
-                print(priors_in_words(measured))
-                costs |= inference.costs(measured)
+                missing |= inference.plan_file(recording, arguments.job)
             else:
-                inference.report(measured)
+                inference.answer_file(recording, arguments.job)
         except TooLittleData as error:
             print(textwrap.fill(str(error), 100))
-            if not arguments.plan:
-                inference.refuse(recording.name, error)
             unanswered += not arguments.job
         except InputError as error:
             if len(recordings) == 1:
@@ -64,8 +56,8 @@ def infer(arguments: Namespace) -> int:
             print(f"Error: {recording.name} has no answer. {error}", file=sys.stderr)
             unanswered += 1
     if arguments.plan:
-        runs = counted(sum(count for count, _ in costs.values()), "simulation")
-        cpu = format_seconds(sum(seconds for _, seconds in costs.values()))
+        runs = counted(sum(batch.runs for batch in missing.values()), "simulation")
+        cpu = format_seconds(sum(batch.seconds for batch in missing.values()))
         print(f"\n{runs} to do: about {cpu} of CPU time.")
     return int(unanswered > 0)
 

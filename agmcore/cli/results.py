@@ -56,7 +56,7 @@ MAX_PROCESSES = 16  # No sweep has more figures.
 def figures(arguments: Namespace) -> None:
     """Draw the figures of a finished sweep, as PNG and PDF.
 
-    They replace the folder figures/ of the results.
+    They replace the earlier ones in the folder figures/ of the results.
     """
     from agmcore.errors import whole_number
     from agmcore.report.folder import TRACKS, draw_folder

@@ -19,6 +19,11 @@ def register(commands: Any) -> None:
     parser = add_command(commands, "clean", clean)
     parser.add_argument("--delete", action="store_true", help="delete what is listed")
     parser.add_argument("--only-temporary", action="store_true", help="leave finished runs out")
+    parser.add_argument(
+        "--forget-missing",
+        action="store_true",
+        help="take results folders that are not found for deleted, and their runs for unused",
+    )
     parser.add_argument("--all", action="store_true", help="list every path, not the first few")
 
 
@@ -47,10 +52,12 @@ PATHS_LISTED = 10
 
 def clean(arguments: Namespace) -> None:
     """List temporary files and runs outside the config. Deletes nothing without --delete."""
-    from agmcore.errors import InputError
+    from agmcore.errors import InputError, listed
     from agmcore.store.locks import sole_use
+    from agmcore.store.users import list_users
     from agmcore.sweep.cleaning import Unused, other_sweeps, temporary_files, unused_runs
-    from agmcore.sweep.status import StoreStatus, describe_new_version
+    from agmcore.sweep.status import StoreStatus
+    from agmcore.sweep.versions import describe_new_version
     from agmcore.units import format_bytes
 
     enter_project(arguments)
@@ -65,16 +72,24 @@ def clean(arguments: Namespace) -> None:
         stored = StoreStatus(plan)
         count = sum(1 for _ in stored.all_runs())
         print(f"Keeping the {count:,} runs of {' with '.join(map(str, files))}.")
-        others = other_sweeps(plan)
+        users = list_users(plan.store)
+        others = other_sweeps(plan, users.found)
         for folder in dict.fromkeys(one.plan.outputs.root for one in others):
-            print(f"Keeping the runs of {folder}, for as long as that folder exists.")
+            print(f"Keeping the runs of {folder}.")
         if reason := describe_new_version(plan):
             print(reason)
         temporary = [Unused(path) for path in temporary_files([stored, *others])]
         groups = {"Temporary files, and what was set aside as damaged": temporary}
-        if not arguments.only_temporary:
+        if users.lost and not (arguments.forget_missing or arguments.only_temporary):
+            folders = listed(sorted({*map(str, users.lost.values())}), PATHS_LISTED)
+            print(
+                f"Keeping all runs, since results that use this store are no longer at {folders}. "
+                "If you moved them, run their sweep from the new place. If you deleted them, add "
+                "--forget-missing."
+            )
+        elif not arguments.only_temporary:
             label = "Runs and statistics outside this config (another sweep may use them)"
-            groups[label] = list(unused_runs([stored, *others]))
+            groups[label] = [*unused_runs([stored, *others]), *map(Unused, users.lost)]
         for label, group in groups.items():
             print(f"{label}: {len(group):,}, {format_bytes(sum(one.bytes for one in group))}")
             shown = group if arguments.all else group[:PATHS_LISTED]

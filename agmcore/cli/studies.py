@@ -88,16 +88,18 @@ def recordings(arguments: Namespace) -> None:
 def compare(arguments: Namespace) -> None:
     """Rank the sweep's grid points by their distance from each recording.
 
-    The ranking and its figures replace the folder comparison/ of the results,
+    The ranking and its figures go to the folder comparison/ of the results,
     or comparison-chosen/ if recordings or measures are named.
     """
     from agmcore.errors import InputError
+    from agmcore.files import digest
     from agmcore.recordings.jobs import recording_jobs
     from agmcore.recordings.outputs import write_comparison
+    from agmcore.store.manifest import Manifest
 
     plan = plan_from(arguments)
     outputs, ids = plan.outputs, list(recording_jobs(plan.config))
-    if ids and not outputs.recordings_marker(ids).exists():
+    if ids and not Manifest(outputs.root).holds(outputs.recordings, digest(ids)):
         raise InputError("The config's recordings are new or have changed. Run `agm recordings`.")
     require_current_summary(plan)
     print(write_comparison(outputs, arguments.measures, arguments.names), end="")
@@ -107,7 +109,7 @@ def sensitivity(arguments: Namespace) -> None:
     """Say which parameters govern each statistic, by their Sobol indices.
 
     The sweep needs a `sample` with `method: saltelli`. A table and a figure
-    replace the folder sensitivity/ of the results.
+    go to the folder sensitivity/ of the results.
     """
     from agmcore.studies.sensitivity import write_sensitivity
 
@@ -119,6 +121,7 @@ def sensitivity(arguments: Namespace) -> None:
 def paper(arguments: Namespace) -> None:
     """Do one step of `snakemake --cores all paper` (a step of the workflow)."""
     from agmcore.errors import whole_number
+    from agmcore.store.manifest import Manifest
     from agmcore.studies.paper.config import PaperFiles, parse_frozen
 
     files = PaperFiles(arguments.folder)
@@ -127,15 +130,18 @@ def paper(arguments: Namespace) -> None:
         from agmcore.store.datasets import write_zarr
         from agmcore.studies.paper.frozen import frozen_swarms
 
-        write_zarr(frozen_swarms(parse_frozen(arguments.frozen, "--frozen")), files.frozen)
+        with Manifest(files.root).writing(files.frozen) as dataset:
+            write_zarr(frozen_swarms(parse_frozen(arguments.frozen, "--frozen")), dataset)
     elif arguments.claims:
         from agmcore.studies.paper.control import run_controls
         from agmcore.studies.paper.evidence import load_evidence
         from agmcore.studies.paper.scorecard import write_scorecard
 
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # as in `agm simulate`
-        evidence = load_evidence(files)
-        print(write_scorecard(evidence, run_controls(evidence, threads)))
+        with Manifest(files.root).writing(files.claims, sources=files.evidence) as claims:
+            evidence = load_evidence(files)
+            headline = write_scorecard(evidence, run_controls(evidence, threads), claims.parent)
+        print(headline)
     else:
         from agmcore.studies.paper.figures import draw_all
 

@@ -61,8 +61,9 @@ def show_plan(arguments: Namespace) -> None:
         require_room,
         seconds_ahead,
     )
-    from agmcore.sweep.status import Need, StoreStatus, describe_lacking, describe_new_version
+    from agmcore.sweep.status import Need, StoreStatus, describe_lacking
     from agmcore.sweep.targets import require_storable_names
+    from agmcore.sweep.versions import describe_new_version
     from agmcore.units import format_bytes, format_seconds
 
     plan = plan_from(arguments)
@@ -129,8 +130,8 @@ def status(arguments: Namespace) -> None:
         StoreStatus,
         describe_failure,
         describe_lacking,
-        describe_new_version,
     )
+    from agmcore.sweep.versions import describe_new_version
 
     plan = plan_from(arguments)
     stored, counts = StoreStatus(plan), Counter(finished=0, failed=0, missing=0)
@@ -160,13 +161,13 @@ def converge(arguments: Namespace) -> None:
     """Repeat grid points at dt and dt/2, and say whether the statistics move."""
     from agmcore.errors import whole_number
     from agmcore.sweep.converge import MAX_REPLICATES, convergence, report
-    from agmcore.sweep.steps import MAX_CORES, available_cores
+    from agmcore.workers.runner import checked_cores
 
     comparison = convergence(
         plan_from(arguments),
         {name: values.split(",") for name, values in key_values(arguments.points).items()},
         whole_number("--replicates", arguments.replicates, 2, MAX_REPLICATES),
-        whole_number("--threads", arguments.threads or available_cores(), 1, MAX_CORES),
+        checked_cores("--threads", arguments.threads),
     )
     print(*report(comparison), sep="\n")
 
@@ -175,14 +176,15 @@ def simulate(arguments: Namespace) -> None:
     """Compute the runs that the store lacks (a step of the workflow)."""
     from agmcore.errors import whole_number
     from agmcore.sweep.status import StoreStatus
-    from agmcore.sweep.steps import MAX_CORES, compute_missing, record_use
-    from agmcore.sweep.targets import require_storable_names
+    from agmcore.sweep.steps import compute_missing, record_use
+    from agmcore.sweep.targets import require_writable
+    from agmcore.workers.runner import checked_cores
 
     # A queue ends a job with SIGTERM. That should tidy up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     plan, shard, runs = plan_from(arguments), arguments.shard, None
-    require_storable_names(plan)
-    threads = whole_number("--threads", arguments.threads, 1, MAX_CORES)
+    require_writable(plan)
+    threads = checked_cores("--threads", arguments.threads)
     if shard is not None:
         runs = plan.shards[whole_number("--shard", shard, 0, len(plan.shards) - 1)]
     record_use(plan)
@@ -192,8 +194,8 @@ def simulate(arguments: Namespace) -> None:
 def summarise(arguments: Namespace) -> None:
     """Gather the finished runs into the summary (a step of the workflow)."""
     from agmcore.sweep.steps import write_summary
-    from agmcore.sweep.targets import require_storable_names
+    from agmcore.sweep.targets import require_writable
 
     plan = plan_from(arguments)
-    require_storable_names(plan)
-    write_summary(plan)
+    require_writable(plan)
+    write_summary(plan, read=lambda outputs: None)

@@ -61,6 +61,11 @@ class Extensions:
         """The parameters that are surely 0 in a run on which their force does not act."""
         return sorted({f.switches[0] for f in self.forces.values() if len(f.switches) == 1})
 
+    @property
+    def are_tracked(self) -> bool:
+        """Whether the fingerprints cover all that they read, so that stored values are fresh."""
+        return all(one.is_tracked for one in self.statistics.values())
+
     def as_json(self) -> str:
         """The description. It is empty if nothing is declared."""
         described = [[type(d).__name__, d.as_data()] for d in self.declarations]

@@ -130,7 +130,7 @@ def _lines(path: Path) -> list[str]:
         raise InputError(f"{path} is over {MAX_BYTES:,} bytes. Split it into several sweeps.")
     if BINARY.match(content):
         raise InputError(f"{path} is no text file. Save the table as CSV.")
-    text = content.decode(encoding_of(content[: 1 << 16]), "backslashreplace")
+    text = content.decode(encoding_of(content), "backslashreplace")
     return re.split(r"\r*\n|\r", text.replace("−", "-"))
 
 

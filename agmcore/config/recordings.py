@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, model_validator
 
 from agmcore.errors import InputError
 from agmcore.schema import checked
-from agmcore.tracks.options import TrackOptions, folder_format
+from agmcore.tracks.options import TrackOptions, animal_files, folder_format
 
 
 def _text(key: str, value: Any) -> str:
@@ -75,8 +75,21 @@ class Recording(NamedTuple):
 
     @property
     def entry(self) -> dict[str, Any]:
-        """As a config would list it."""
-        return {"path": self.plain_path, "name": self.name, **self.options}
+        """As a config in the working folder would list it. Its paths are relative, for sharing."""
+        given = self.plain_path
+        path = os.path.relpath(given) if isinstance(given, str) else [*map(os.path.relpath, given)]
+        return {"path": path, "name": self.name, **self.options}
+
+    @property
+    def files(self) -> list[Path]:
+        """Every file that a reading of it depends on."""
+        found: list[Path] = []
+        for path in [self.path] if isinstance(self.path, Path) else self.path:
+            if path.is_dir():
+                found += path.rglob("*") if folder_format(path) else animal_files(path)
+            else:
+                found.append(path)
+        return [file for file in found if file.is_file()]
 
     @property
     def plain_path(self) -> str | list[str]:

@@ -108,7 +108,7 @@ def _try_statistic(statistic: Statistic, defaults: dict[str, float]) -> float:
             "constants that it reads. Remove that option."
         )
     for sentence in provenance.untracked:
-        _warn(f"{sentence} Stored values of {statistic.name} will not follow such changes.")
+        _warn(f"{sentence} Until then, every sweep computes {statistic.name} afresh.")
     spec, rng = RunSpec(Params(N=12), Stepping()), np.random.default_rng(0)
     shape = spec.stepping.frames, 3, spec.params.N
     arrays = {name: rng.normal(size=shape) for name in QUANTITIES}

@@ -1,6 +1,5 @@
 """Reading YAML as people write and save it."""
 
-import codecs
 import json
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -10,6 +9,7 @@ from typing import Any
 
 import yaml
 
+from agmcore.delimited import encoding_of
 from agmcore.errors import InputError
 from agmcore.model.params import RATIO_SUFFIX, RATIOS_TO_R_AD
 
@@ -50,13 +50,9 @@ def read_config_file(path: Path) -> dict[str, Any]:
             return dict(json.loads(content, object_pairs_hook=_without_repeats))
     if len(content) > MAX_CONFIG_BYTES:
         raise InputError(f"{path} is over {MAX_CONFIG_BYTES:,} bytes. Write long axes as ranges.")
-    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    # A legacy code page is harmless in a comment, so it is refused only if it reaches a value.
-    values = _parse(content.decode("utf-16" if is_utf16 else "utf-8-sig", "replace"), str(path))
+    values = _parse(content.decode(encoding_of(content), "replace"), str(path))
     if values is not None and not isinstance(values, dict):
         raise InputError(f"{path} holds no keys. Write lines such as `replicates: 4`.")
-    if _has_undecoded_text(values):
-        raise InputError(f"{path} has a key or value that is not UTF-8. Save the file as UTF-8.")
     return values or {}
 
 
@@ -113,7 +109,3 @@ def _parse(text: str, source: str) -> Any:
             f"Cannot read {source}{where}: {getattr(error, 'problem', 'it is not YAML text')}. "
             "Indent with spaces, close every bracket and quote, and save as UTF-8."
         ) from None
-
-
-def _has_undecoded_text(values: Any) -> bool:
-    return "\N{REPLACEMENT CHARACTER}" in yaml.dump(values, allow_unicode=True)

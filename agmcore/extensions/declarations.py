@@ -17,7 +17,7 @@ import cloudpickle
 from agmcore.errors import InputError, real_number
 from agmcore.extensions.provenance import Provenance, is_from_library
 from agmcore.extensions.source_text import place_of
-from agmcore.units import UNKNOWN, units
+from agmcore.units import units
 
 # While an extension file runs: every function that is declared, so that none is lost unnoticed.
 declared_functions: ContextVar[list[FunctionType]] = ContextVar("declared_functions")
@@ -50,9 +50,7 @@ class Parameter:
 
     @property
     def units(self) -> str:
-        if self.length is None and self.time is None:
-            return UNKNOWN
-        return units(self.length or 0, self.time or 0)
+        return units(self.length, self.time)
 
     def checked(self, name: str, value: Any) -> Any:
         return real_number(name, value)
@@ -126,13 +124,10 @@ class Declaration:
         return {}
 
     def with_decorator(self, source: str) -> str:
-        """Its recorded text, with the defaults and labels that it has now.
-
-        They can change under one fingerprint. Release 0.2 recorded them, so those are replaced.
-        """
+        """Its recorded text, with its present defaults and labels, which no fingerprint covers."""
         kind = re.sub("(?<=.)([A-Z])", r"_\1", type(self).__name__).lower()
         keywords = ", ".join(f"{name}={text}" for name, text in self.keywords().items())
-        last = rf"(?ms)(^@(?:(?!^def ).)*?)?^(?=def {self.name}\((?!.*^def {self.name}\())"
+        last = rf"(?ms)^(?=def {self.name}\((?!.*^def {self.name}\())"
         return re.sub(last, lambda _: f"@agmcore.{kind}({keywords})\n", source, count=1)
 
     def error(self, text: str) -> InputError:

@@ -249,8 +249,6 @@ class _Walk:
             tree = ast.parse(text or "")
             self._modules += own_imports(module, tree)
             found[id(module)] = [ast.unparse(tree), self._read_by_classes(module, tree)]
-            if text:
-                self.source[f"# All of {Path(module['__file__']).name}:\n{text.strip()}"] = None
         files = sorted(map(repr, found.values()))
         return files if is_proven else [*files, _in_this_process(self._start)]
 
@@ -260,6 +258,7 @@ class _Walk:
         classes = [n for n in ast.walk(tree) if isinstance(n, ast.ClassDef) and n.name in names]
         read = []
         for statement in classes:
+            self.source[ast.unparse(statement)] = None  # Results are shared, so not its whole file.
             with suppress(SyntaxError):  # `nonlocal` means nothing out of its place.
                 flags = __future__.annotations.compiler_flag  # Annotations then read nothing.
                 code = compile(ast.Module([statement], []), module["__file__"], "exec", flags)

@@ -1,8 +1,6 @@
 """One job for each recording, named by everything that decides its statistics."""
 
 import json
-import sys
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,8 +14,6 @@ from agmcore.extensions.laws import Law
 from agmcore.files import digest
 from agmcore.model.params import refuse_taken_name
 from agmcore.store.layout import Outputs
-from agmcore.sweep.targets import Targets
-from agmcore.tracks.options import animal_files, folder_format
 
 # Raise it when a change to the reader, the bootstrap or the measures changes a number.
 RECORDING_VERSION = 3
@@ -70,7 +66,7 @@ class RecordingJob(NamedTuple):
 
 
 def recording_jobs(config: Config) -> dict[str, RecordingJob]:
-    """The config's recordings by id, in its order."""
+    """The config's recordings by id, in its order. Readings that may be stale are deleted."""
     outputs, analysis = Outputs(Path(config.results)), config.analysis
     jobs, extensions = {}, config.grid.extensions
     declared = Extensions(tuple(extensions.statistics.values())).as_json()
@@ -78,12 +74,7 @@ def recording_jobs(config: Config) -> dict[str, RecordingJob]:
         for name in one.parameters if isinstance(one, Law) else [one.name]:
             refuse_taken_name(one, name, NAMES_IN_USE)
     for recording in expand(config.recordings):
-        paths = [recording.path] if isinstance(recording.path, Path) else recording.path
-        for path in paths:
-            _refuse_own_output(path, outputs)
-        stats = {
-            str(file): file.stat() for path in paths for file in _files(path) if file.is_file()
-        }
+        stats = {str(file): file.stat() for file in recording.files}
         job = RecordingJob(
             recording.name,
             recording.plain_path,
@@ -98,36 +89,10 @@ def recording_jobs(config: Config) -> dict[str, RecordingJob]:
         )
         if len(job.as_json()) > LONGEST_JOB:
             raise InputError(
-                f"recordings: the list of {len(paths):,} files of '{job.name}' is too long for a "
+                f"recordings: the list of {len(stats):,} files of '{job.name}' is too long for a "
                 "command. Put them in a folder, and name that."
             )
         jobs[job.id] = job
+        if not extensions.are_tracked:
+            outputs.recording_statistics(job.id).unlink(missing_ok=True)
     return jobs
-
-
-def _files(path: Path) -> Iterable[Path]:
-    """Every file that a reading of the path depends on."""
-    if not path.is_dir():
-        return [path]
-    return path.rglob("*") if folder_format(path) else animal_files(path)
-
-
-def print_verdict(sweep: Targets, marker: Path) -> None:
-    """Repeat the comparison's verdict, unless the sweep or the recordings have changed since."""
-    verdict = sweep.outputs.verdict
-    if sweep.is_wanted and all(path.exists() for path in (verdict, marker, sweep.notice)):
-        made, *sources = (path.stat().st_mtime for path in (verdict, marker, sweep.notice))
-        if made >= max(sources):
-            print(verdict.read_text("utf-8"), end="", file=sys.stderr)
-
-
-def _refuse_own_output(path: Path, outputs: Outputs) -> None:
-    """Outputs are deleted before they are made again."""
-    summaries = (outputs.summary, *outputs.summary_copies, outputs.recordings)
-    folders = (outputs.figures, outputs.measured, outputs.comparison, outputs.chosen_comparison)
-    for output in (*summaries, *folders):
-        if path.resolve().is_relative_to(output.resolve()):
-            raise InputError(
-                f"recordings: {path} is among the results ({output}), which a run replaces. Move "
-                "it elsewhere, or give a pattern that does not match it."
-            )

@@ -1,14 +1,14 @@
 """Writing recordings.zarr, and the folders measured/ and comparison/."""
 
-import re
 from collections.abc import Sequence
+from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
 from agmcore.analysis.dimensionless import MEASURES
 from agmcore.errors import DamageError, InputError, StoreError, choice, counted, listed, suggest
-from agmcore.files import remove, write_text
+from agmcore.files import digest, remove, write_text
 from agmcore.recordings.figures import MOST_DRAWN, draw_match, draw_measured, draw_measures
 from agmcore.recordings.kurtosis_bias import bias_note
 from agmcore.recordings.ranking import (
@@ -22,34 +22,32 @@ from agmcore.recordings.ranking import (
 from agmcore.recordings.scaling import in_common_units, slopes
 from agmcore.recordings.statistics import collect, load_statistics
 from agmcore.recordings.tables import ranking_table, raw_table, table_1, write_csv
-from agmcore.store.datasets import open_summary, write_zarr
+from agmcore.store.datasets import open_dataset, write_zarr
 from agmcore.store.layout import RUN_ID, Outputs
-from agmcore.store.outdated import replacing
-from agmcore.store.ownership import own_folder, require_own_zarr
+from agmcore.store.manifest import Manifest
 
 
 def write_recordings(outputs: Outputs, ids: Sequence[str]) -> None:
     """Gather the jobs with these ids, and forget all others."""
     if not ids:
         raise InputError("The config lists no recordings. Add some, as `recordings: [data/*.csv]`.")
-    require_own_zarr(outputs.recordings)
+    manifest = Manifest(outputs.root)
     wanted = [outputs.recording_statistics(job) for job in ids]
     recordings = collect([load_statistics(path) for path in wanted])
     for path in set(outputs.recording_cache.iterdir()).difference(wanted):
-        if re.fullmatch(RUN_ID, path.stem):  # Our names there are digests, like a run's id.
+        if RUN_ID.fullmatch(path.stem):  # Our names there are digests, like a run's id.
             remove(path)
-    with replacing(outputs.recordings):
-        write_zarr(recordings, outputs.recordings)
+    with manifest.writing(outputs.recordings, digest(list(ids))) as dataset:
+        write_zarr(recordings, dataset)
 
     group = in_common_units(recordings)
-    with own_folder(outputs.measured) as folder:
+    with manifest.writing(outputs.measured, sources=[outputs.recordings]) as folder:
         write_text(folder / "notes.txt", _notes(recordings, group))
         write_csv(raw_table(recordings), folder / "recordings.csv")
         if group.sizes["recording"]:
             write_csv(table_1(group), folder / "table_1.csv")
             write_csv(slopes(group).reset_index(), folder / "slopes.csv")
         draw_measured(recordings, group, folder)
-    write_text(outputs.recordings_marker(list(ids)), "")
 
 
 def open_recordings(outputs: Outputs) -> xr.Dataset:
@@ -57,7 +55,7 @@ def open_recordings(outputs: Outputs) -> xr.Dataset:
     if not outputs.recordings.is_dir():
         raise StoreError(f"There are no recordings at {outputs.recordings}. {remedy}")
     try:
-        return open_summary(outputs.recordings).load()
+        return open_dataset(outputs.recordings).load()
     except DamageError as error:
         raise StoreError(f"{error.finding} Run `agm recordings` to write it again.") from None
 
@@ -82,10 +80,20 @@ def _notes(recordings: xr.Dataset, group: xr.Dataset) -> str:
 
 
 def write_comparison(outputs: Outputs, measures: Sequence[str], names: Sequence[str]) -> str:
-    """By these measures, for the recordings of these names; by all if none. Returns the verdict."""
+    """Rank the grid points for these recordings by these measures (or all). Return the verdict."""
+    target = outputs.chosen_comparison if measures or names else outputs.comparison
+    sources = outputs.summary, outputs.recordings
+    with Manifest(outputs.root).writing(target, sources=sources) as folder:
+        return _compare(outputs, measures, names, folder, target)
+
+
+def _compare(
+    outputs: Outputs, measures: Sequence[str], names: Sequence[str], folder: Path, target: Path
+) -> str:
+    """Write the comparison into the `folder` that will be published as `target`."""
     chosen = {choice("--measures", name, MEASURES) for name in measures}
     measures = [name for name in MEASURES if name in chosen or not chosen]
-    summary, recordings = open_summary(outputs.summary), open_recordings(outputs)
+    summary, recordings = open_dataset(outputs.summary), open_recordings(outputs)
     if summary.centre != recordings.centre:
         raise InputError(
             f"The sweep was analysed with centre: {summary.centre}, and the recordings with "
@@ -95,27 +103,26 @@ def write_comparison(outputs: Outputs, measures: Sequence[str], names: Sequence[
     grid = grid_means(summary)
 
     tables, lines = [], []
-    target = outputs.chosen_comparison if chosen or names else outputs.comparison
-    with own_folder(target) as folder:
-        draw_measures(recordings, summary, grid, folder)
-        for count in range(recordings.sizes["recording"]):
-            one = recordings.isel(recording=count)
-            points = distances(one, grid, measures)
-            tables.append(ranking_table(one, points))
-            sentences = [headline(points), *place_in_sweep(points), *cautions(one, points)]
-            lines.append(f"{one.recording.item()}: {' '.join(sentences)}")
-            if count < MOST_DRAWN and points.distance.count():
-                draw_match(one, summary, points, folder)
-        lines.append(RULE + (f" Measures used: {', '.join(measures)}." if chosen else ""))
-        if len(tables) > MOST_DRAWN:
-            lines.append(f"The first {MOST_DRAWN} are drawn; for others, `agm compare NAME`.")
-        lines.append(
-            f"The ranking and its figures are in {target}. Read the doubts about each "
-            f"recording in {outputs.measured / 'notes.txt'}."
-        )
-        write_csv(pd.concat(tables), folder / "ranking.csv")
-        verdict = "\n".join(lines) + "\n"
-        write_text(folder / outputs.verdict.name, verdict)
+    folder.mkdir()
+    draw_measures(recordings, summary, grid, folder)
+    for count in range(recordings.sizes["recording"]):
+        one = recordings.isel(recording=count)
+        points = distances(one, grid, measures)
+        tables.append(ranking_table(one, points))
+        sentences = [headline(points), *place_in_sweep(points), *cautions(one, points)]
+        lines.append(f"{one.recording.item()}: {' '.join(sentences)}")
+        if count < MOST_DRAWN and points.distance.count():
+            draw_match(one, summary, points, folder)
+    lines.append(RULE + (f" Measures used: {', '.join(measures)}." if chosen else ""))
+    if len(tables) > MOST_DRAWN:
+        lines.append(f"The first {MOST_DRAWN} are drawn; for others, `agm compare NAME`.")
+    lines.append(
+        f"The ranking and its figures are in {target}. Read the doubts about each "
+        f"recording in {outputs.measured / 'notes.txt'}."
+    )
+    write_csv(pd.concat(tables), folder / "ranking.csv")
+    verdict = "\n".join(lines) + "\n"
+    write_text(folder / outputs.verdict.name, verdict)
     return verdict
 
 

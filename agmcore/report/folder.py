@@ -23,9 +23,9 @@ from agmcore.report.view import (
     View,
     good_trajectory,
 )
-from agmcore.store.datasets import open_summary
+from agmcore.store.datasets import open_dataset
 from agmcore.store.layout import Outputs, Store
-from agmcore.store.ownership import own_folder
+from agmcore.store.manifest import Manifest
 
 TRACKS = "tracks"
 
@@ -34,7 +34,7 @@ def draw_folder(
     outputs: Outputs, store: Store, hold: Mapping[str, Any], units: Units, processes: int
 ) -> list[str]:
     """Replace the figures of the sweep in `outputs`, and return their names."""
-    with own_folder(outputs.figures) as folder:
+    with Manifest(outputs.root).writing(outputs.figures, sources=[outputs.summary]) as folder:
         means = outputs.ensemble if outputs.ensemble.exists() else outputs.summary
         return draw_in_shares(partial(_draw_share, means, store, hold, units, folder), processes)
 
@@ -61,8 +61,7 @@ def sweep_figures(view: View, store: Store) -> dict[str, Callable[[], Figure]]:
     figures["against_time"] = partial(against_time, view)
     if "run_share" in view.means.dims:
         figures["against_log_time"] = partial(against_log_time, view)
-    ours = view.means.keys() - view.grid.extensions.statistics.keys()
-    figures |= {name: partial(of_sweep, view, name) for name in MOTION if name in ours}
+    figures |= {name: partial(of_sweep, view, name) for name in MOTION if name in view.means}
     figures |= {f"curve_{name}": partial(of_sweep, view, name) for name in view.own_curves}
     family, members = view.family()
     found = {k: good_trajectory(view, {family: k}, store) for k in members}
@@ -75,7 +74,7 @@ def sweep_figures(view: View, store: Store) -> dict[str, Callable[[], Figure]]:
 def _draw_share(
     means: Path, store: Store, hold: Mapping[str, Any], units: Units, folder: Path, share: slice
 ) -> list[str]:
-    figures = sweep_figures(View(open_summary(means), hold, units), store)
+    figures = sweep_figures(View(open_dataset(means), hold, units), store)
     names = list(figures)[share]
     with style():
         for name in names:

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.ensemble import COUNT, COUNTS, ensemble_of
-from agmcore.analysis.estimators import BUILT_IN, EXTRAS, OF_MINORITY
+from agmcore.analysis.ensemble import COUNTS, ensemble_of
+from agmcore.analysis.estimators import BUILT_IN, COUNT, EXTRAS, OF_MINORITY
 from agmcore.analysis.intervals import UNDECIDED
 from agmcore.analysis.physical_units import MODEL_SIZES, in_units
 from agmcore.analysis.precision import (

@@ -1,22 +1,18 @@
 """Every path under a results folder. The Snakefile imports this, so it stays light."""
 
 import json
-import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from agmcore.errors import StoreError
 from agmcore.extensions.declarations import Declaration
-from agmcore.files import digest, write_text
+from agmcore.files import digest, names_in, write_text
 from agmcore.model.params import RunSpec
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
-DIVERGED_SUFFIX = ".diverged.json"
-RUN_ID = "[0-9a-f]{24}"
-# A run's trajectory, one of its records, or the note that it diverged.
-RUN_FILE = re.compile(rf"{RUN_ID}(\.npz|{re.escape(DIVERGED_SUFFIX)})?")
+RUN_ID = re.compile("[0-9a-f]{24}")
 _LENGTH = re.compile(r"\d+(\.\d+)?(e[+-]\d+)?")
 
 
@@ -76,36 +72,17 @@ class Store:
         return self.root / "damaged"
 
     @property
+    def diverged(self) -> Path:
+        """The cause of each run that diverged, which has nothing else in the store."""
+        return self.root / "diverged"
+
+    @property
     def users(self) -> Path:
         """A small file here names each other results folder whose sweeps use the store."""
         return self.root / ".users"
 
-    def add_user(self, results: Path) -> None:
-        """By two paths, since the folder may move with the store or stay behind."""
-        relative = os.path.relpath(results.resolve(), self.root.resolve())
-        paths = [relative, str(results.resolve())]
-        file = self.users / f"{digest(paths)}.json"
-        if relative != "." and not file.exists():
-            write_text(file, json.dumps(paths))
-
-    def list_users(self) -> list[Path]:
-        """The results folders that may use the store. Some may be gone."""
-        # Release 0.2 left no word of its studies.
-        folders = [self.root, *self.root.glob("*/sweeps/*/")]
-        for file in self.users.glob("[!.]*.json"):
-            try:
-                folders += [self.root / path for path in json.loads(file.read_bytes())]
-            except (ValueError, TypeError):
-                raise StoreError(
-                    f"{file} is damaged. Delete it, and run again each sweep that uses this store."
-                ) from None
-        return sorted({folder.resolve() for folder in folders})
-
     def trajectory(self, run: str) -> Path:
         return self.runs / run[:2] / run
-
-    def divergence(self, run: str) -> Path:
-        return self.runs / run[:2] / f"{run}{DIVERGED_SUFFIX}"
 
     def states(self, t_end: float) -> Path:
         """The last state of each run of this length, from which a longer one can continue."""
@@ -115,11 +92,9 @@ class Store:
         """The text of a user's law or statistic. It is a record for people, and is never run."""
         return self.root / "source" / f"{declaration.name}-{declaration.fingerprint}.txt"
 
-    def list_runs(self) -> tuple[set[str], set[str]]:
-        """The ids of the runs that have a trajectory, and of those that diverged."""
-        names = list(filter(RUN_FILE.fullmatch, list_spread(self.runs)))
-        diverged = {n.removesuffix(DIVERGED_SUFFIX) for n in names if n.endswith(DIVERGED_SUFFIX)}
-        return {name for name in names if "." not in name}, diverged
+    def list_trajectories(self) -> set[str]:
+        """The ids of the runs that have a trajectory."""
+        return set(filter(RUN_ID.fullmatch, list_spread(self.runs)))
 
     def list_analyses(self) -> list[str]:
         return sorted(folder.name for folder in self.analyses.glob("*/"))
@@ -130,7 +105,12 @@ class Store:
         return sorted((float(name) for name in names if _LENGTH.fullmatch(name)), reverse=True)
 
     def record_folders(self) -> list[Path]:
-        of_runs = [*self.analyses.glob("*/"), *self.root.glob("states/*/"), self.steps]
+        of_runs = [
+            *self.analyses.glob("*/"),
+            *self.root.glob("states/*/"),
+            self.steps,
+            self.diverged,
+        ]
         return sorted([*of_runs, *self.filmed.glob("*/")])
 
     def check_format(self) -> int:
@@ -175,9 +155,9 @@ class Outputs:
         return self.root / "summary.csv"
 
     @property
-    def summary_copies(self) -> tuple[Path, Path]:
-        """The summary's other forms. Their checksums are in its manifest."""
-        return self.netcdf, self.table
+    def closing_message(self) -> Path:
+        """What the sweep that made the summary told its user."""
+        return self.plans / "closing-message.txt"
 
     @property
     def figures(self) -> Path:
@@ -203,10 +183,6 @@ class Outputs:
     def recording_statistics(self, job: str) -> Path:
         """The statistics of one recording."""
         return self.recording_cache / f"{job}.json"
-
-    def recordings_marker(self, jobs: list[str]) -> Path:
-        """Only the list that made the present recordings.zarr has one."""
-        return self.recording_cache / f"{digest(jobs)}.done"
 
     @property
     def verdict(self) -> Path:
@@ -239,29 +215,13 @@ class Outputs:
         name = recording if plain == recording else f"{plain}-{digest(recording)[:6]}"
         return self.root / "inference" / name
 
-    def inference_marker(self, folder: str, job: str) -> Path:
-        """It lies within the answer's folder, and so goes when anything else replaces that."""
-        return self.root / "inference" / folder / f".{job}.done"
-
-    @property
-    def replaced(self) -> tuple[Path, ...]:
-        """All at the top of the folder that is written anew each time."""
-        datasets = (self.summary, *self.summary_copies, self.ensemble, self.recordings)
-        return (*datasets, self.measured, *self.made_from(self.summary))
-
-    def made_from(self, dataset: Path) -> tuple[Path, ...]:
-        """What later steps make from the summary, or from recordings.zarr."""
-        from_both = (self.explorer, self.comparison, self.chosen_comparison)
-        from_summary = (self.figures, self.sensitivity, *from_both)
-        return {self.summary: from_summary, self.recordings: from_both}[dataset]
-
     @property
     def logs(self) -> Path:
         return self.root / "logs"
 
     @property
     def plans(self) -> Path:
-        """Snakemake's bookkeeping, in a folder for each version of the config."""
+        """Working files: the config of each sweep that was begun, and Snakemake's markers."""
         return self.root / ".plans"
 
     def plan_config(self, plan: str) -> Path:
@@ -273,12 +233,9 @@ class Outputs:
     def shard_progress(self, plan: str, shard: int) -> Path:
         return self.plans / plan / f"shard-{shard}.progress"
 
-    def notice(self, plan: str) -> Path:
-        """The closing message. Only the plan that made the present summary has one."""
-        return self.plans / plan / "notice.txt"
-
-    def notices(self) -> list[Path]:
-        return list(self.plans.glob("*/notice.txt"))
+    def inference_cost(self, job: str) -> Path:
+        """The seconds of CPU time by which Snakemake sizes the job of one recording."""
+        return self.plans / "costs" / f"{job}.txt"
 
     def plan_configs(self) -> list[Path]:
         return list(self.plans.glob("*/config.json"))
@@ -286,9 +243,5 @@ class Outputs:
 
 def list_spread(folder: Path) -> list[str]:
     """The names in a folder's 256 parts that start as their part does. No other is a run's."""
-    names = []
-    for part in folder.glob("??/"):
-        start = part.name
-        # os.listdir, since making a million Path objects takes seconds.
-        names += [name for name in os.listdir(part) if name.startswith(start)]  # noqa: PTH208
-    return names
+    parts = ((part.name, names_in(part)) for part in folder.glob("??/"))
+    return [name for start, names in parts for name in names if name.startswith(start)]

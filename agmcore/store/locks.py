@@ -40,6 +40,14 @@ def sole_use(store: Store) -> Iterator[None]:
 
 
 @contextmanager
+def taking_turns(lock_file: Path) -> Iterator[None]:
+    """Wait for any other process that is inside such a block, where locks work."""
+    with _open_lock(lock_file) as lock:
+        _take(lock, fcntl.LOCK_EX)
+        yield
+
+
+@contextmanager
 def claimed(folder: Path, while_waiting: Callable[[], None]) -> Iterator[None]:
     """Wait for anybody else who is seen to work in this folder."""
     while (lock := _try_lock(folder)) is None:

@@ -1,4 +1,7 @@
-"""The summary as a netCDF file, written a block at a time."""
+"""The summary as a netCDF file, written a block at a time.
+
+xarray's own writer takes ten times as long, and crashes Python when the disk is full.
+"""
 
 import io
 from collections.abc import Iterator, Mapping
@@ -10,8 +13,7 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from agmcore.files import published
-from agmcore.store.datasets import AS_OBJECTS, Region, Writer, stamped
+from agmcore.store.datasets import Region, Writer, netcdf_bytes
 
 LEAST_COMPRESSED_BYTES = 8_000  # A smaller array would gain less than its index of chunks takes.
 
@@ -30,12 +32,11 @@ def netcdf_in_blocks(path: Path, frame: xr.Dataset) -> Iterator[Writer]:
             raw.raise_failure()
 
     arrays: dict[Any, h5py.Dataset] = {}
-    with published(path) as temporary:
-        temporary.write_bytes(stamped(frame).to_netcdf(engine="h5netcdf"))
-        # Each block is whole chunks, so a cache of chunks would only take memory.
-        with _UnfailingFile(temporary, "r+") as raw, h5py.File(raw, "r+", rdcc_nbytes=0) as file:
-            yield write
-        raw.raise_failure()
+    path.write_bytes(netcdf_bytes(frame))
+    # Each block is whole chunks, so a cache of chunks would only take memory.
+    with _UnfailingFile(path, "r+") as raw, h5py.File(raw, "r+", rdcc_nbytes=0) as file:
+        yield write
+    raw.raise_failure()
 
 
 def _create_variable(
@@ -45,7 +46,7 @@ def _create_variable(
     dtype, attrs = block.dtype, dict(block.attrs)
     options: dict[str, Any] = {}
     if dtype.kind == "O":
-        dtype, attrs = h5py.string_dtype(), attrs | AS_OBJECTS
+        dtype = h5py.string_dtype()
     elif dtype.kind == "b":
         dtype, attrs["dtype"] = np.dtype("i1"), "bool"  # as xarray stores truth values
     elif dtype.kind == "f":

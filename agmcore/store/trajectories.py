@@ -17,9 +17,16 @@ from agmcore.errors import DamageError, StoreError
 from agmcore.files import beside, copy_folder, digest, remove, sync
 from agmcore.model.params import RunSpec
 from agmcore.model.step_size import VERDICTS
+from agmcore.store import migrate
+from agmcore.store.archives import load_arrays, save_arrays
+from agmcore.store.checksums import (
+    check_files,
+    checksum,
+    read_checksums,
+    read_part,
+    write_checksums,
+)
 from agmcore.store.locks import CHECKPOINT
-from agmcore.store.manifest import check_files, checksum, read_manifest, read_part, write_manifest
-from agmcore.store.records import load_arrays, save_arrays
 from agmcore.store.zarr_format import (
     CHECKSUM_BYTES,
     STORED,
@@ -86,13 +93,13 @@ class StoredTrajectory:
     """Opening checks all but the chunks, which are checked whenever they are read."""
 
     def __init__(self, path: Path) -> None:
-        manifest = read_manifest(path)
-        check_files(path, manifest["files"])
-        self.attrs: dict[str, Any] = manifest["attrs"] | manifest.get("later_attrs", {})
-        self.chunking = Chunking(**manifest["chunking"])
+        listed = read_checksums(path)
+        check_files(path, listed["files"])
+        self.attrs: dict[str, Any] = migrate.run_attributes(listed)
+        self.chunking = Chunking(**listed["chunking"])
         self._shards = {
             name: Shard(path.absolute() / shard_name(name), self.chunking, checksums)
-            for name, checksums in manifest["chunks"].items()
+            for name, checksums in listed["chunks"].items()
         }
         for shard in self._shards.values():
             shard.check_index()
@@ -168,7 +175,7 @@ class TrajectoryWriter:
         save_arrays(self._checkpoint, state | own)
 
     def finish(self, attrs: dict[str, Any]) -> Path:
-        """Complete the zarr group, add its manifest, and return its path."""
+        """Complete the zarr group, list its checksums, and return its path."""
         if self._buffered:
             self._buffer[:, self._buffered :] = np.nan
             self._write_chunk()
@@ -179,11 +186,8 @@ class TrajectoryWriter:
             (self._group / name).parent.mkdir(exist_ok=True)
             (self._group / name).write_bytes(content)
         chunks = dict(zip(QUANTITIES, self._checksums, strict=True))
-        # Release 0.2 would take a run for another if it found these among the `attrs`.
-        later = {key: attrs[key] for key in VERDICTS[1:] if key in attrs}
-        attrs = {key: value for key, value in attrs.items() if key not in later}
-        about = {"attrs": attrs, "later_attrs": later, "chunking": asdict(self._chunking)}
-        write_manifest(self._group, files, **about, chunks=chunks)
+        chunking = asdict(self._chunking)
+        write_checksums(self._group, files, attrs=attrs, chunking=chunking, chunks=chunks)
         return self._group
 
     def _write_chunk(self) -> None:

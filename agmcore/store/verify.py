@@ -2,15 +2,13 @@
 
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from pathlib import Path
 from shutil import copyfile, move
 
 from agmcore.errors import DamageError, StoreError
-from agmcore.store.datasets import check_copy, check_summary, summary_attributes
 from agmcore.store.layout import Outputs, Store
-from agmcore.store.packs import Records, discard, places_in
-from agmcore.store.records import read_cause
+from agmcore.store.manifest import Manifest
+from agmcore.store.records import Records, discard, places_in
 from agmcore.store.trajectories import open_run
 
 
@@ -19,32 +17,24 @@ def inspect_all(store: Store, outputs: Outputs) -> Iterator[tuple[Path, DamageEr
     store.check_format()
     if not store.root.is_dir():
         raise StoreError(f"There is no store at {store.root}. Check the config, or run the sweep.")
-    stored, diverged = store.list_runs()
-    for name in sorted(stored):
+    for name in sorted(store.list_trajectories()):
         yield _inspect(store.trajectory(name), lambda path: open_run(path).check_chunks())
-    for name in sorted(diverged):
-        yield _inspect(store.divergence(name), read_cause)
     for folder in store.record_folders():
         for path in Records(folder).files():
             yield _inspect(path, lambda path: [place.load() for place in places_in(path).values()])
-    for path in filter(Path.exists, (outputs.summary, outputs.ensemble, outputs.recordings)):
-        _, damage = _inspect(path, check_summary)
-        if path == outputs.ensemble and damage is None and not _are_of_one_sweep(outputs):
-            damage = DamageError(path, f"is of another config than {outputs.summary.name}")
-        yield path, damage
-        if path == outputs.summary and damage is None:
-            for copy in filter(Path.exists, outputs.summary_copies):
-                yield _inspect(copy, partial(check_copy, summary=path))
-
-
-def _are_of_one_sweep(outputs: Outputs) -> bool:
-    """Whether the ensemble is the summary's. A summary that cannot be read has its own report."""
-    try:
-        summary = summary_attributes(outputs.summary)
-    except (DamageError, StoreError):
-        return True
-    ensemble = summary_attributes(outputs.ensemble)
-    return all(summary.get(key) == ensemble.get(key) for key in ("config", "extensions"))
+    manifest = Manifest(outputs.root)
+    for output in (outputs.summary, outputs.recordings):
+        # After a kill there may be several entries. The files must all be those of one.
+        found = [(manifest.altered(entry), entry) for entry in manifest.entries_of(output)]
+        if not found:
+            continue
+        altered, entry = min(found, key=lambda pair: len(pair[0]))
+        for name in sorted({name.partition("/")[0] for name in entry.files} - {outputs.plans.name}):
+            path, damage = outputs.root / name, None
+            for file in (file for file in altered if file.is_relative_to(path)):
+                damage = DamageError(file, "fails its checksum" if altered[file] else "is missing")
+            if path.exists():
+                yield path, damage
 
 
 def _inspect(path: Path, check: Callable[[Path], object]) -> tuple[Path, DamageError | None]:
@@ -56,7 +46,10 @@ def _inspect(path: Path, check: Callable[[Path], object]) -> tuple[Path, DamageE
 
 
 def set_aside(paths: Sequence[Path], store: Store) -> None:
-    """What came of a trajectory goes too, since another machine would compute other bits."""
+    """Move what is damaged to the folder `damaged`, so that the next sweep makes it again.
+
+    What came of a trajectory goes too, since another machine would compute other bits.
+    """
     store.damaged.mkdir(exist_ok=True)
     for path in paths:
         move(path, store.damaged / f"{uuid.uuid4().hex[:8]}-{path.name}", copyfile)

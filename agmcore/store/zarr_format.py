@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
+from agmcore.store.checksums import checksum
 from agmcore.store.layout import FORMAT_VERSION
 from agmcore.store.letter_case import require_distinct_names
-from agmcore.store.manifest import checksum
 from agmcore.trajectory import DIMS, QUANTITIES, SPACE, frame_times
 from agmcore.units import MODEL_UNITS, units
 

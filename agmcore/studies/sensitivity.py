@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,9 @@ from agmcore.model.step_size import OF_THE_STEP
 from agmcore.report.scales import plain, symbol
 from agmcore.report.style import COLOURS, GAP, GUIDE, PAIRED, Sheet, save, style
 from agmcore.report.view import ALL, View
-from agmcore.store.datasets import open_summary
+from agmcore.store.datasets import open_dataset
 from agmcore.store.layout import Outputs
-from agmcore.store.ownership import own_folder
+from agmcore.store.manifest import Manifest
 from agmcore.sweep.status import ERROR, OK, UNNEEDED
 
 NOISE = "(noise)"
@@ -33,9 +34,15 @@ NO_STATISTICS = ("samples", *OF_THE_STEP)
 
 def write_sensitivity(outputs: Outputs, names: Sequence[str], hold: Mapping[str, Any]) -> str:
     """Returns what to tell the user. Without `names`, all are tabulated and the main ones drawn."""
-    summary = open_summary(outputs.summary)
+    with Manifest(outputs.root).writing(outputs.sensitivity, sources=[outputs.summary]) as folder:
+        folder.mkdir()
+        return _write(outputs, names, hold, folder)
+
+
+def _write(outputs: Outputs, names: Sequence[str], hold: Mapping[str, Any], folder: Path) -> str:
+    summary = open_dataset(outputs.summary)
     sample = _design(summary)
-    view = View(open_summary(outputs.ensemble), hold)
+    view = View(open_dataset(outputs.ensemble), hold)
     runs = _complete_runs(summary.isel({k: v for k, v in view.held.items() if k != POINT}))
     known = [
         str(name)
@@ -71,7 +78,7 @@ def write_sensitivity(outputs: Outputs, names: Sequence[str], hold: Mapping[str,
     notes = [basis, *cautions]
     if undefined:
         notes.append(lacking)
-    with own_folder(outputs.sensitivity) as folder, style():
+    with style():
         held = {k: runs[k].item() for k in view.swept if k != POINT}
         table.assign(**held).to_csv(folder / "indices.csv", index=False)
         if panels:

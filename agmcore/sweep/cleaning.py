@@ -1,18 +1,28 @@
 """What a store holds that its sweeps have no use for."""
 
-from collections.abc import Collection, Iterator, Sequence
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
 from agmcore.errors import InputError, counted
 from agmcore.files import TEMPORARY_SUFFIX, remove, size_of
-from agmcore.store.layout import RUN_FILE
-from agmcore.store.ownership import is_own_temporary, unfinished_run, was_set_aside
-from agmcore.store.packs import Records, discard, places_in
+from agmcore.store.layout import RUN_ID
+from agmcore.store.manifest import Manifest
+from agmcore.store.records import PACK, Records, discard, places_in
 from agmcore.sweep.lookup import sweeps_in
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import StoreStatus
+
+# The store's files are named by hashes, which tell them from a user's files beside them.
+_STORED = rf"({RUN_ID.pattern}(\.npz|\.diverged\.json)?|{PACK.pattern})"
+_TEMPORARY = re.compile(
+    rf"\.(({_STORED}|format\.json|notes)\.[0-9a-f]{{8}}|keys-\w{{8}}|[0-9a-f]{{32}})\.tmp"
+)
+_SET_ASIDE = re.compile(rf"[0-9a-f]{{8}}-{_STORED}")
+_UNFINISHED = re.compile(rf"(?P<run>{RUN_ID.pattern})(-from-[0-9.e+-]+)?")
+_OF_A_TRAJECTORY = {"manifest.json", "zarr.json", "c.0", "c.0.0.0", ".DS_Store"}
 
 
 @dataclass(frozen=True)
@@ -38,35 +48,41 @@ class Unused:
             remove(self.path)
 
 
-def other_sweeps(plan: Plan) -> list[StoreStatus]:
-    """Those in other results folders, such as the paper's, that keep their runs in this store."""
+def other_sweeps(plan: Plan, folders: Iterable[Path]) -> list[StoreStatus]:
+    """The sweeps in these other results folders that keep their runs in the plan's store."""
     found = []
-    for folder in plan.store.list_users():
+    for folder in folders:
         if folder == plan.outputs.root.resolve():
             continue
         is_near = folder.is_relative_to(Path.cwd())
-        for other, store in sweeps_in(folder.relative_to(Path.cwd()) if is_near else folder):
-            if store.root.resolve() == plan.store.root.resolve():
-                other.store = plan.store
-                found.append(StoreStatus(other))
+        for other in sweeps_in(folder.relative_to(Path.cwd()) if is_near else folder):
+            if other.store.root.resolve() == plan.store.root.resolve():
+                places = other.outputs, plan.store  # Its config may spell the path another way.
+                same = Plan(other.config, model_version=other.model_version, places=places)
+                found.append(StoreStatus(same))
     return found
 
 
 def temporary_files(sweeps: Sequence[StoreStatus]) -> list[Path]:
-    """Only our own, and not the checkpoints of runs that these sweeps still need."""
+    """What killed work left, but for checkpoints that these sweeps need, and what was set aside."""
     store, outputs = sweeps[0].plan.store, sweeps[0].plan.outputs
     resumable = {one.stage(run).run_id(run) for one in sweeps for run in one.missing_runs}
-    parts = (part for f in (store.runs, *store.record_folders()) for part in f.glob("*/"))
-    pattern = f".*{TEMPORARY_SUFFIX}"
-    found = list(outputs.plans.glob(f"*/{pattern}"))  # Nobody else writes there.
-    for folder in {store.root, outputs.root, *parts}:
-        found += filter(is_own_temporary, folder.glob(pattern))
-    for folder in store.partial.glob("*"):
-        run = unfinished_run(folder)
-        if run and run not in resumable:
+    pattern = f"*{TEMPORARY_SUFFIX}"
+    found = [*outputs.plans.glob(f"**/.{pattern}"), *Manifest(outputs.root).drafts()]
+    for folder in (store.root, *store.runs.glob("*/"), *store.record_folders()):
+        found += (path for path in folder.glob(pattern) if _TEMPORARY.fullmatch(path.name))
+    for folder in store.partial.glob("*/"):
+        unfinished = _UNFINISHED.fullmatch(folder.name)
+        if unfinished and unfinished["run"] not in resumable:
             found.append(folder)
-    found += filter(was_set_aside, store.damaged.glob("*"))
-    return sorted(found)
+    set_aside = (path for path in store.damaged.glob("*") if _SET_ASIDE.fullmatch(path.name))
+    return sorted([*found, *filter(_holds_nothing_else, set_aside)])
+
+
+def _holds_nothing_else(path: Path) -> bool:
+    """Whether nobody has put a file of their own into the folder of a trajectory."""
+    names = (file.name for file in path.rglob("*") if file.is_file())
+    return all(name in _OF_A_TRAJECTORY or name.startswith("._") for name in names)  # of macOS
 
 
 def unused_runs(sweeps: Sequence[StoreStatus]) -> Iterator[Unused]:
@@ -88,14 +104,16 @@ def unused_runs(sweeps: Sequence[StoreStatus]) -> Iterator[Unused]:
         name = stage.run_id(run)
         places = [stored.built_in(stage, name)[0], *stored.own(stage, name).values()]
         for place in filter(None, places):
-            records.setdefault(place.path.parent.parent, set()).add(name)
-        runs.update({name} & stored.diverged)
+            analysis = place.path.relative_to(store.analyses).parts[0]
+            records.setdefault(store.analyses / analysis, set()).add(name)
+        records.setdefault(store.diverged, set()).add(name)
 
     for stored, run in ((one, run) for one in sweeps for run in one.all_runs()):
         plan, stage, point = stored.plan, stored.stage(run), stored.plan.point_of(run)
         steps, last = stored.course(point).steps, stage.stepping.t_end
         if plan.awaits_pilots and run == plan.runs_of(point)[0]:
-            records.setdefault(store.steps, set()).add(plan.pilot_id(run))
+            for folder in (store.steps, store.diverged):
+                records.setdefault(folder, set()).add(plan.pilot_id(run))
             every_run = plan.runs_of(point, plan.most_replicates)
             for t_end, dt, other in product(plan.lengths, steps[:-1], every_run):
                 use_statistics(stored, plan.stage(t_end, dt), other)
@@ -108,14 +126,14 @@ def unused_runs(sweeps: Sequence[StoreStatus]) -> Iterator[Unused]:
             runs.add(name)
             records.setdefault(store.states(shorter.t_end), set()).add(name)
     for name in sorted(stored.trajectories - runs):
-        yield Unused(store.trajectory(name))
-    for name in sorted(stored.diverged - runs):
-        yield Unused(store.divergence(name))
+        if _holds_nothing_else(store.trajectory(name)):
+            yield Unused(store.trajectory(name))
     for folder in store.record_folders():
         if folder.parent == store.filmed:  # They are small, and any recording may need them.
             continue
+        used = filter(None, map(Records(folder).find, records.get(folder, ())))
+        latest = {(place.path, place.run) for place in used}
         for path in Records(folder).files():
             held = places_in(path).keys()
-            names = set(filter(RUN_FILE.fullmatch, held - records.get(folder, set())))
-            if names:
+            if names := {name for name in held if (path, name) not in latest}:
                 yield Unused(path, names, len(names) / len(held))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.ensemble import COUNT
+from agmcore.analysis.estimators import COUNT
 from agmcore.analysis.intervals import UNDECIDED
 from agmcore.analysis.precision import AXIS_MEAN, DRIFTING, POOLED, STEADY
 from agmcore.errors import counted

@@ -32,6 +32,13 @@ PLAN_BYTES_PER_RUN = 800  # in memory, with the store's listing
 FILES_PER_TRAJECTORY = 14
 
 PROCESS_MB = 400  # Python with numba, Dask and xarray
+STARTUP_MINUTES = 5
+SLOW_NODE_FACTOR = 4  # The oldest CPU that we timed was 3.5 times slower than these costs say.
+
+
+def job_minutes(seconds: float, attempt: int) -> int:
+    """The time to ask of a queue for work of so many seconds. It grows with each attempt."""
+    return math.ceil(attempt * (STARTUP_MINUTES + SLOW_NODE_FACTOR * seconds / 60))
 
 
 def analysed_frames(stepping: Stepping) -> int:

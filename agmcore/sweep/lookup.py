@@ -15,14 +15,16 @@ import numpy as np
 import xarray as xr
 
 from agmcore.config.grid import POINT, Grid, as_values, parameter_of
-from agmcore.config.sweep import validate_config
+from agmcore.config.sweep import Config, validate_config
 from agmcore.config.yaml_files import merged
 from agmcore.errors import CoarseStepWarning, InputError, StoreError, listed, suggest, whole_number
 from agmcore.model.params import MAX_SEED, RunSpec
 from agmcore.model.step_size import steps_of_ladder
-from agmcore.store.datasets import open_summary, summary_attributes
+from agmcore.store import migrate
+from agmcore.store.datasets import dataset_attributes, is_dataset, open_dataset
 from agmcore.store.layout import Outputs, Store, run_id
-from agmcore.store.records import source_of
+from agmcore.store.records import Records
+from agmcore.store.sources import source_of
 from agmcore.store.trajectories import StoredTrajectory, open_run
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import coarseness
@@ -75,15 +77,13 @@ def open_trajectory(
     >>> run.sizes["individual"]
     15
     """
-    stored = find_run(*last_sweep(Path(results).expanduser()), replicate, parameters)
+    stored = find_run(last_sweep(Path(results).expanduser()), replicate, parameters)
     return stored.dataset().chunk(time=stored.chunking.frames_per_chunk)
 
 
-def find_run(
-    plan: Plan, store: Store, replicate: Any, parameters: dict[str, Any]
-) -> StoredTrajectory:
-    """The stored run that a user means."""
-
+def find_run(plan: Plan, replicate: Any, parameters: dict[str, Any]) -> StoredTrajectory:
+    """The stored run that a user means by a replicate and the values of some parameters."""
+    store = plan.store
     store.check_format()
 
     def specs_with(values: dict[str, Any]) -> Iterator[RunSpec]:
@@ -92,10 +92,10 @@ def find_run(
         spec = replace(spec, model_version=plan.model_version if is_alike else None)
         chosen = {"t_end": plan.config.until.steady, "dt": plan.awaits_pilots}
         keys = [key for key, is_chosen in chosen.items() if is_chosen and key not in values]
-        yield _as_chosen(spec, keys, plan, store)
+        yield _as_chosen(spec, keys, plan)
         if "t_end" in values and spec.stepping.thin_after:  # An earlier config may have stated it.
             unthinned = replace(spec, stepping=replace(spec.stepping, thin_after=None))
-            yield _as_chosen(unthinned, keys, plan, store)
+            yield _as_chosen(unthinned, keys, plan)
 
     specs = [*specs_with({key: _meant(plan, key, value) for key, value in parameters.items()})]
     with suppress(InputError):  # An earlier config may have had every digit of the values.
@@ -110,7 +110,7 @@ def find_run(
         if source := source_of(spec.params.acting_laws, store):
             stored.attrs["law_source"] = source
         return stored
-    if store.divergence(name).exists():
+    if name in Records(store.diverged):
         raise StoreError(f"The run {spec} diverged, and has no trajectory. `agm status` says why.")
     raise StoreError(
         f"{store.root} holds no trajectory for {spec}. Check the values against the config's grid, "
@@ -134,8 +134,8 @@ def _meant(plan: Plan, key: str, given: Any) -> Any:
     return given if value.is_integer() else tidy(value)
 
 
-def _as_chosen(spec: RunSpec, keys: list[str], plan: Plan, store: Store) -> RunSpec:
-    """With the values that the sweep chose for these `keys`, which are t_end or dt.
+def _as_chosen(spec: RunSpec, keys: list[str], plan: Plan) -> RunSpec:
+    """The run with the values that the sweep chose for these `keys`, which are t_end or dt.
 
     The ensemble has them. For a run that it does not cover, the store must hold only one choice.
     """
@@ -146,9 +146,9 @@ def _as_chosen(spec: RunSpec, keys: list[str], plan: Plan, store: Store) -> RunS
         changes: dict[str, Any] = dict(zip(keys, values, strict=True))
         return replace(spec, stepping=replace(spec.stepping, **changes))
 
-    found, ensemble = [], plan.outputs.ensemble
-    if ensemble.exists():
-        means = open_summary(ensemble)
+    found, ensemble, store = [], plan.outputs.ensemble, plan.store
+    if is_dataset(ensemble):
+        means = open_dataset(ensemble)
         is_there = xr.ones_like(means.failed, bool)
         for name, value in spec.params.values().items():
             is_there = is_there & (means[name] == value) if name in means.coords else is_there
@@ -218,7 +218,7 @@ def _row_with(grid: Grid, given: dict[str, Any]) -> int:
     return int(*rows.values())
 
 
-def last_sweep(results: Path) -> tuple[Plan, Store]:
+def last_sweep(results: Path) -> Plan:
     """The sweep that made the summary, or else the last that was begun."""
     sweep = next(sweeps_in(results), None)
     if sweep is None:
@@ -228,27 +228,28 @@ def last_sweep(results: Path) -> tuple[Plan, Store]:
     return sweep
 
 
-def sweeps_in(results: Path) -> Iterator[tuple[Plan, Store]]:
-    """That of the summary, and the last that was begun if it is newer."""
+def sweeps_in(results: Path) -> Iterator[Plan]:
+    """The sweep that made a folder's summary, and the last that was begun there if it is newer."""
     outputs, finished_at = Outputs(results), 0.0
 
-    def sweep(config: dict[str, Any], model_version: int | None = None) -> Any:
-        plan = Plan(validate_config(config), model_version=model_version)
-        store, plan.outputs = _store_of(plan, results), outputs
-        return plan, store
+    def plan(values: dict[str, Any], declared: str, model_version: int | None = None) -> Plan:
+        config = validate_config(values | {"declared": migrate.description(declared)})
+        places = outputs, _store_of(config, results)
+        return Plan(config, model_version=model_version, places=places)
 
-    if outputs.summary.exists():
-        attrs, finished_at = summary_attributes(outputs.summary), outputs.summary.stat().st_mtime
-        declared = {"declared": attrs.get("extensions", "")}
-        yield sweep(json.loads(attrs["config"]) | declared, attrs["model_version"])
+    if is_dataset(outputs.summary):
+        attrs = dataset_attributes(outputs.summary)
+        finished_at = (outputs.summary / "zarr.json").stat().st_mtime
+        yield plan(json.loads(attrs["config"]), attrs.get("extensions", ""), attrs["model_version"])
     begun = max(outputs.plan_configs(), key=lambda path: path.stat().st_mtime, default=None)
     if begun and begun.stat().st_mtime > finished_at:
-        yield sweep(json.loads(begun.read_bytes()))
+        values = json.loads(begun.read_bytes())
+        yield plan(values, values.get("declared", ""))
 
 
-def _store_of(plan: Plan, results: Path) -> Store:
+def _store_of(config: Config, results: Path) -> Store:
     """The config's paths are relative to where the sweep ran, and the folder may have moved."""
-    store, original = plan.store.root, plan.outputs.root
+    store, original = Path(config.store or config.results), Path(config.results)
     if store == original:
         return Store(results)
     if store.is_absolute() != original.is_absolute():

@@ -9,10 +9,10 @@ import xarray as xr
 from agmcore.analysis.ensemble import Ensemble
 from agmcore.analysis.precision import DRIFT_TOLERANCE
 from agmcore.arrays import Array
-from agmcore.files import published, withdraw, write_text
+from agmcore.files import write_text
 from agmcore.store.datasets import zarr_in_blocks
+from agmcore.store.layout import Outputs
 from agmcore.store.netcdf import netcdf_in_blocks
-from agmcore.store.ownership import require_own_summary
 from agmcore.sweep.closing_message import Tally
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import UNNEEDED
@@ -21,20 +21,17 @@ from agmcore.sweep.summary import Reduction
 TABULATED_DIMS = {"space", "space_2", "principal", "cutoff"}
 
 
-def write_results(plan: Plan) -> None:
-    """Nothing is published unless all runs pass. The summary is the last to appear."""
-    outputs, reduction = plan.outputs, Reduction(plan)
-    require_own_summary(outputs)
-    outputs.plans.mkdir(parents=True, exist_ok=True)
+def write_results(plan: Plan, outputs: Outputs) -> None:
+    """Write a plan's results to a new folder. It raises if runs have failed."""
+    reduction = Reduction(plan)
     frame, tolerance = reduction.frame, plan.config.until.steady or DRIFT_TOLERANCE
     of_means = frame.drop_vars(["replicate", "t_start", "t_stop", "dt", "limit"], errors="ignore")
     of_means = of_means.assign(reduction.of_points).assign_attrs(tolerance=tolerance)
-    tally = Tally(reduction, tolerance)
+    tally, csv = Tally(reduction, tolerance), outputs.table
     with (
-        zarr_in_blocks(outputs.summary, frame, outputs.summary_copies) as to_zarr,
+        zarr_in_blocks(outputs.summary, frame) as to_zarr,
         zarr_in_blocks(outputs.ensemble, of_means) as to_ensemble,
         netcdf_in_blocks(outputs.netcdf, frame) as to_netcdf,
-        published(outputs.table) as csv,
     ):
         for points, regions in groupby(reduction.regions(), lambda r: {k: r[k] for k in plan.axes}):
             ensemble = Ensemble()
@@ -45,16 +42,11 @@ def write_results(plan: Plan) -> None:
                 rows = table(frame.isel(region).assign(block), ids, plan)
                 rows.to_csv(csv, mode="a", header=not csv.exists(), index=False)
                 ensemble.add(block)
-            # A user's parameter may be called NAME_count, and keeps that name.
             means = ensemble.dataset(tolerance).drop_vars(frame.coords, errors="ignore")
             to_ensemble(points, means)
             tally.add(means)
         reduction.raise_failures()
-        # The old results all go first, so that an interruption never leaves those of two configs.
-        old = outputs.summary, outputs.ensemble, *outputs.summary_copies
-        for path in (*outputs.notices(), *old):
-            withdraw(path)
-    write_text(outputs.notice(plan.id), tally.closing_message())
+    write_text(outputs.closing_message, tally.closing_message())
 
 
 def table(summary: xr.Dataset, ids: Array, plan: Plan) -> pd.DataFrame:

@@ -37,16 +37,18 @@ class Plan:
         loaded: Extensions | None = None,
         model_version: int | None = None,
         first_length: float | None = None,
+        places: tuple[Outputs, Store] | None = None,
     ) -> None:
         """`loaded` holds the functions of the config's extensions, if the caller has them.
 
         `model_version` is for an earlier release's sweep. A stage has its sweep's `first_length`.
+        `places` say where the results and the store are, if not where the config does.
         """
         self.config, self._loaded = config, loaded
         self.model_version = model_version or MODEL_VERSIONS[config.simulation.integrator]
         self.first_length = first_length or config.simulation.t_end
-        self.outputs = Outputs(Path(config.results))
-        self.store = Store(Path(config.store or config.results))
+        stated = Outputs(Path(config.results)), Store(Path(config.store or config.results))
+        self.outputs, self.store = places or stated
         self.stepping = config.stepping(self.first_length)
         self.awaits_pilots = config.simulation.dt == AUTO
         self.may_grow = self.awaits_pilots or bool(config.until)
@@ -97,8 +99,8 @@ class Plan:
         if key not in self._stages:
             simulation = self.config.simulation.model_copy(update={"t_end": t_end, "dt": key[1]})
             config = self.config.model_copy(update={"simulation": simulation})
-            self._stages[key] = Plan(config, self._loaded, self.model_version, self.first_length)
-            self._stages[key].store = self.store  # The config may spell its path another way.
+            same = self._loaded, self.model_version, self.first_length, (self.outputs, self.store)
+            self._stages[key] = Plan(config, *same)
         return self._stages[key]
 
     def runs_of(self, point: int, replicates: int = 0) -> range:

@@ -21,13 +21,12 @@ from agmcore.analysis.summary import built_in_statistics, frames_between
 from agmcore.analysis.sums import Runs, in_equal_stretches
 from agmcore.arrays import Array, Arrays
 from agmcore.config.extensions import unpacked
-from agmcore.errors import ClusterError
+from agmcore.errors import ClusterError, DivergedError
 from agmcore.extensions.watch import note_run
 from agmcore.model.params import PARAMETERS
 from agmcore.model.step_size import VERDICTS
 from agmcore.store.analyses import analysis_id
-from agmcore.store.packs import Records
-from agmcore.store.records import FAILURE
+from agmcore.store.records import FAILURE, Records
 from agmcore.sweep.status import octaves_to_shift
 from agmcore.sweep.tasks import Run, Task
 from agmcore.trajectory import frame_times
@@ -147,6 +146,9 @@ class Results:
         if finished.state:
             folder = self.store.states(self.stepping.t_end)
             self.unsaved[folder][finished.run.name] = finished.state | more
+
+    def note_divergence(self, run: Run, error: DivergedError) -> None:
+        self.unsaved[self.store.diverged][run.name] = {FAILURE: np.array(str(error))}
 
     def _own(self, statistic: Statistic, dataset: xr.Dataset, run: Run, runs: Runs) -> Arrays:
         """The value of a user's statistic, or else why it failed."""

@@ -19,19 +19,15 @@ from agmcore.model.integration import Integration
 from agmcore.model.params import Params
 from agmcore.model.pilot import piloted_step
 from agmcore.store.locks import claimed, resume_in
-from agmcore.store.packs import Place, Records
-from agmcore.store.records import write_divergence
+from agmcore.store.records import Records
 from agmcore.store.trajectories import StoredTrajectory, TrajectoryWriter, open_run, publish
 from agmcore.store.zarr_format import STORED
 from agmcore.sweep.results import Finished, Results
 from agmcore.sweep.tasks import Run, Task
 from agmcore.trajectory import QUANTITIES, simulated_dataset
+from agmcore.workers.backlog import Stopped
 
 SECONDS_UNSAVED = 2  # the most work on finished short runs that a kill can lose
-
-
-class Stopped(Exception):
-    """The task was asked to stop, and has saved its work."""
 
 
 def complete(task: Task, should_stop: Callable[[], bool] = lambda: False) -> None:
@@ -62,8 +58,9 @@ class _Work:
                 dt = piloted_step(spec, limit, between_calls=self._stop_if_asked)
                 choices[run.name] = {"dt": np.array(dt)}
             except DivergedError as error:
-                write_divergence(self.store.divergence(run.name), run.spec, str(error))
+                self.results.note_divergence(run, error)
         Records(self.store.steps).save(choices)
+        self.results.save()
 
     def complete_short_runs(self) -> None:
         """In memory, and without locks: it costs little if two sweeps do the same one."""
@@ -96,7 +93,7 @@ class _Work:
             while not integration.finished:
                 parts.append(integration.advance())
         except DivergedError as error:
-            write_divergence(self.store.divergence(run.name), run.spec, str(error))
+            self.results.note_divergence(run, error)
             return None
         return _finished(run, integration, start), np.concatenate(parts, dtype=STORED)
 
@@ -127,8 +124,8 @@ class _Work:
         path, ids = self.store.trajectory(run.name), self.task.statistic_ids.values()
         # Another sweep, or an earlier try, may have done it since the task was made.
         folders = (self.store.analyses / one for one in (self.results.analysis_id, *ids))
-        files = (Records(folder).single(run.name) for folder in folders)
-        is_analysed = all(file.exists() and not Place(file).is_failure() for file in files)
+        places = (Records(folder).find_alone(run.name) for folder in folders)
+        is_analysed = self.extensions.are_tracked and all(p and not p.is_failure() for p in places)
         if is_analysed and (path.exists() or not run.keep_trajectory):
             return
         if path.exists():
@@ -138,8 +135,8 @@ class _Work:
             try:
                 finished, group = self._on_disk(replace(run, analysed=frozenset()), folder)
             except DivergedError as error:
-                write_divergence(self.store.divergence(run.name), run.spec, str(error))
-                return
+                self.results.note_divergence(run, error)
+                return self.results.save()
             if run.keep_trajectory:
                 self.results.note_state(finished)
                 self.results.save()

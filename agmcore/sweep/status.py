@@ -1,6 +1,5 @@
 """How far the store has come with a plan: the runs that are missing, and those that failed."""
 
-import json
 import math
 from collections import Counter
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
@@ -12,13 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from agmcore.analysis.precision import sources
-from agmcore.analysis.statistics import ANALYSIS_VERSION, CENTRES
+from agmcore.analysis.statistics import CENTRES
 from agmcore.arrays import Arrays
 from agmcore.errors import counted
 from agmcore.model.step_size import doubt_about_start, excess, refined
 from agmcore.store.analyses import lacking
-from agmcore.store.packs import Place, Records
-from agmcore.store.records import FAILURE, read_cause
+from agmcore.store.records import FAILURE, Place, Records
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.until import Course, RunsFailed, follow
 
@@ -68,15 +66,17 @@ class StoreStatus:
 
     It is made from listings, so it is quick for a very large store. Only `until` and `dt: auto`
     read statistics.
-    With `retry` it is what a sweep that begins now must do: a statistic that raised an error counts
-    as missing until its run has been tried once more, since the cause may lie outside its code.
+    With `retry` it is what a sweep that begins now must do: a statistic that raised an error, or
+    that reads a file, counts as missing until it has been computed again. What decides its value
+    then lies outside its code.
     """
 
     def __init__(self, plan: Plan, runs: Sequence[int] | None = None, retry: bool = False) -> None:
         plan.store.check_format()
         self.plan, self._runs, self._retry = plan, runs, retry
         self._tried: set[str] = set()
-        self.trajectories, self.diverged = plan.store.list_runs()
+        self.trajectories = plan.store.list_trajectories()
+        self.diverged = Records(plan.store.diverged)
         self._analyses, self._lengths = set(plan.store.list_analyses()), plan.store.list_lengths()
         self._records = cache(Records)
         self._folders = cache(self._find_folders)
@@ -146,7 +146,7 @@ class StoreStatus:
         return self.needs(runs or (run for point in points for run in self.runs_of(point)))
 
     def needs(self, runs: Iterable[int]) -> dict[int, Need]:
-        if not (self.trajectories or self.diverged or self._analyses):
+        if not (self.trajectories or any(self.diverged) or self._analyses):
             return dict.fromkeys(runs, Need.SIMULATION)
         found = ((run, self._need(self.stage(run), run)) for run in runs)
         needs = {run: need for run, need in found if need}
@@ -215,15 +215,17 @@ class StoreStatus:
 
     def own(self, stage: Plan, name: str, is_final: bool = True) -> dict[str, Place | None]:
         return {
-            statistic: self._own_record(stage.store.analyses / analysis, name)
-            for statistic, analysis in stage.statistic_ids.items()
+            statistic: self._own_record(stage, statistic, name)
+            for statistic in stage.statistic_ids
             if is_final or statistic in stage.config.until.statistics
         }
 
-    def _own_record(self, folder: Path, name: str) -> Place | None:
-        place = self._records(folder).find(name)
-        is_due = self._retry and name not in self._tried and place and place.is_failure()
-        return None if is_due else place
+    def _own_record(self, stage: Plan, statistic: str, name: str) -> Place | None:
+        place = self._records(stage.store.analyses / stage.statistic_ids[statistic]).find(name)
+        if not (place and self._retry) or name in self._tried:
+            return place
+        is_fresh = stage.extensions.statistics[statistic].is_tracked and not place.is_failure()
+        return place if is_fresh else None
 
     def analysed(self, run: int) -> frozenset[str]:
         """The ids of the analyses that need not be made again from a run's trajectory."""
@@ -255,10 +257,10 @@ class StoreStatus:
 
     def refresh(self, stage: Plan, runs: Iterable[int]) -> bool:
         """Take note of runs that have finished since. Returns whether all of them are seen."""
+        self.diverged.refresh()
         if stage.awaits_pilots:
             pilots, choices = {*map(stage.pilot_id, runs)}, self._records(stage.store.steps)
-            choices.refresh(pilots)
-            self.diverged |= {name for name in pilots if stage.store.divergence(name).exists()}
+            choices.refresh()
             return all(name in self.diverged or choices.find(name) for name in pilots)
         store, t_end, names = stage.store, stage.stepping.t_end, {stage.run_id(r): r for r in runs}
         self._tried |= names.keys()
@@ -267,14 +269,12 @@ class StoreStatus:
         self._folders.cache_clear()
         own = (store.analyses / analysis for analysis in stage.statistic_ids.values())
         for folder in (*own, store.states(t_end).absolute()):
-            self._records(folder).refresh(names)
+            self._records(folder).refresh()
         for records, _ in self._folders(stage):
-            records.refresh(names)
+            records.refresh()
         for name, run in names.items():
             if self.keeps_trajectory(run) and store.trajectory(name).exists():
                 self.trajectories.add(name)
-            elif self._need(stage, run) and store.divergence(name).exists():
-                self.diverged.add(name)
         return not any(self._need(stage, run) for run in names.values())
 
     def outcome(self, run: int, stage: Plan | None = None) -> Outcome:
@@ -283,8 +283,8 @@ class StoreStatus:
         name = stage.pilot_id(run) if stage.awaits_pilots else stage.run_id(run)
         (place, lacks), own = self.built_in(stage, name), self.own(stage, name, is_final)
         if not (place and all(own.values())):
-            if name in self.diverged:
-                return Outcome(name, DIVERGED, read_cause(stage.store.divergence(name)))
+            if divergence := self.diverged.find(name):
+                return Outcome(name, DIVERGED, str(divergence.load()[FAILURE]))
             if is_final and self.is_stopped(stage.point_of(run)):
                 return Outcome(name, SKIPPED)
             return Outcome(name, MISSING, "It is not in the store. Run the sweep again.")
@@ -297,7 +297,6 @@ class StoreStatus:
         if "m2_velocity" in lacks and stage.analysis["centre"] == "mean":  # The tensor holds it.
             statistics["m2_velocity"] = 2 * statistics["kinetic_tensor"].diagonal()
         records = {statistic: found.load() for statistic, found in own.items() if found}
-        statistics = {name: value for name, value in statistics.items() if name not in records}
         statistics |= {k: record["value"] for k, record in records.items() if "value" in record}
         statistics |= {
             f"{k}_series": one["series"] for k, one in records.items() if "series" in one
@@ -398,36 +397,3 @@ def describe_lacking(stored: StoreStatus, without: Container[int] = ()) -> str:
         "To simulate the incomplete runs again, add `fill_missing: true` to the config, or run "
         "`snakemake --cores all --config fill_missing=true`."
     )
-
-
-def describe_new_version(plan: Plan) -> str:
-    """Why finished work is due again, if another version of agmcore made the last summary."""
-    try:
-        made = json.loads((plan.outputs.summary / "zarr.json").read_bytes())["attributes"]
-        model, analysis = made["model_version"], made["analysis_version"]
-    except (OSError, ValueError, KeyError):
-        return ""
-    version = str(made.get("agmcore_version"))
-    start = f"The results in {plan.outputs.root} are from agmcore {version}"
-    if made.get("integrator") == "rk4" != plan.stepping.integrator and version.startswith(
-        ("0.1.", "0.2.")
-    ):
-        times = ", ".join(f"{key}: {made[key]}" for key in ("dt", "t_end") if key in made)
-        return (
-            f"{start}, whose default integrator was rk4. It is now verlet, so every run is "
-            f"simulated afresh. To go on using the old runs, give `integrator: rk4, {times}` under "
-            "`simulation`. They stay in the store until `agm clean --delete`."
-        )
-    if made.get("integrator") == plan.stepping.integrator and model != plan.model_version:
-        return (
-            f"{start}, whose {made['integrator']} has version {model}. This one has version "
-            f"{plan.model_version}, which gives other numbers, so every run is simulated afresh. "
-            "The old runs stay in the store until `agm clean --delete`."
-        )
-    if analysis != ANALYSIS_VERSION:
-        return (
-            f"{start}, whose statistics have version {analysis}. This one has version "
-            f"{ANALYSIS_VERSION}, so every run is analysed afresh, and simulated again if its "
-            "trajectory was not kept."
-        )
-    return ""

@@ -5,35 +5,36 @@
 
 from __future__ import annotations
 
-import logging
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from agmcore.config.objects import config_from_python
-from agmcore.errors import CoarseStepWarning, StoreError, counted, whole_number
-from agmcore.extensions.watch import watched
-from agmcore.files import temporary_name, write_text
+from agmcore.errors import CoarseStepWarning, StoreError, counted
+from agmcore.files import write_text
+from agmcore.store.layout import Outputs
 from agmcore.store.locks import in_use
-from agmcore.store.outdated import replacing
-from agmcore.store.records import record_source
-from agmcore.sweep.backlog import Backlog, Tasks
+from agmcore.store.manifest import Manifest
+from agmcore.store.sources import record_source
+from agmcore.store.users import add_user
+from agmcore.sweep.backlog import SweepBacklog
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.status import StoreStatus, describe_new_version
+from agmcore.sweep.status import StoreStatus
 from agmcore.sweep.targets import checked_status
-from agmcore.units import format_seconds
-from agmcore.workers.local import Supervisor
-from agmcore.workers.progress import Progress, ProgressFile, Work
+from agmcore.sweep.versions import describe_new_version
+from agmcore.workers.backlog import Backlog
+from agmcore.workers.progress import ProgressFile
+from agmcore.workers.runner import Runner, checked_cores
 
 if TYPE_CHECKING:
     import xarray as xr
     from distributed import Client
 
-MAX_CORES = 4096
+T = TypeVar("T")
 
 
 def run_sweep(
@@ -91,10 +92,10 @@ def run_sweep(
     """
     plan = Plan(*config_from_python(config, keys))
     try:
-        means = bring_up_to_date(plan, available_cores() if cores is None else cores, client)
-        print(plan.outputs.notice(plan.id).read_text("utf-8"), end="")
+        means, message = bring_up_to_date(plan, checked_cores("cores", cores), client)
     except OSError as error:
         raise StoreError.from_os(error) from None
+    print(message, end="")
     if plan.config.recordings:
         print("The recordings were not read. Snakemake sets them beside a sweep.")
     biased = int(means.biased_by_step.sum())
@@ -105,27 +106,30 @@ def run_sweep(
     return means.squeeze([axis for axis in plan.axes if not grid.is_listed(axis)])
 
 
-def available_cores() -> int:
-    from dask.system import CPU_COUNT  # within a cluster job's share of the node
+def bring_up_to_date(
+    plan: Plan, cores: int, client: Client | None = None
+) -> tuple[xr.Dataset, str]:
+    """Take all the steps that are due, and return the plan's ensemble and closing message.
 
-    return int(CPU_COUNT)
+    Another sweep may write to the same folder at any moment. So what lies there is used only if
+    it names this plan, and new results are read before they are published.
+    """
+    from agmcore.store.datasets import open_dataset
 
-
-def bring_up_to_date(plan: Plan, cores: int, client: Client | None = None) -> xr.Dataset:
-    """Take all the steps that are due, and return the ensemble."""
-    from agmcore.store.datasets import open_summary
+    def read(outputs: Outputs) -> tuple[xr.Dataset, str]:
+        return open_dataset(outputs.ensemble).load(), outputs.closing_message.read_text("utf-8")
 
     fill_store(plan, cores, client)
-    outputs = plan.outputs
-    made = outputs.notice(plan.id), outputs.summary, outputs.ensemble, *outputs.summary_copies
-    if not all(path.exists() for path in made) or not (outputs.ensemble / "step_bias").exists():
-        write_summary(plan)
-    return open_summary(outputs.ensemble).load()
+    with suppress(StoreError, FileNotFoundError):
+        if Manifest(plan.outputs.root).holds(plan.outputs.summary, plan.id):
+            means, message = read(plan.outputs)
+            if means.plan_id == plan.id:
+                return means, message
+    return write_summary(plan, read)
 
 
 def fill_store(plan: Plan, cores: int, client: Client | None = None) -> None:
     """Compute all the runs that the store lacks, on as many of the cores as will help."""
-    cores = whole_number("cores", cores, 1, MAX_CORES)
     stored = checked_status(plan)
     if reason := describe_new_version(plan):
         print(reason, file=sys.stderr)
@@ -133,13 +137,15 @@ def fill_store(plan: Plan, cores: int, client: Client | None = None) -> None:
     compute_missing(stored, plan.useful_cores(stored.missing_runs, cores), client)
 
 
-def write_summary(plan: Plan) -> None:
-    """Write the summary and the ensemble, and remove what was made from the old ones."""
+def write_summary(plan: Plan, read: Callable[[Outputs], T]) -> T:
+    """Publish the summary and the ensemble. Return what `read` finds in them just before that."""
     from agmcore.sweep.outputs import write_results
 
     record_use(plan)
-    with in_use(plan.store), replacing(plan.outputs.summary):
-        write_results(plan)
+    manifest = Manifest(plan.outputs.root)
+    with in_use(plan.store), manifest.writing(plan.outputs.summary, plan.id) as summary:
+        write_results(plan, draft := Outputs(summary.parent))
+        return read(draft)
 
 
 def record_use(plan: Plan) -> None:
@@ -147,7 +153,7 @@ def record_use(plan: Plan) -> None:
     file = plan.outputs.plan_config(plan.id)
     if not file.exists():  # A newer file would make Snakemake gather again.
         write_text(file, plan.config.resolved_json(frozen=True) + "\n")
-    plan.store.add_user(plan.outputs.root)
+    add_user(plan.store, plan.outputs.root)
 
 
 def compute_missing(
@@ -157,74 +163,27 @@ def compute_missing(
     plan = stored.plan
     if not stored.missing_runs:
         return
-    plan.outputs.notice(plan.id).unlink(missing_ok=True)  # The summary will lack this work.
+    # The summary will lack this work.
+    Manifest(plan.outputs.root).mark(plan.outputs.summary, plan.id).unlink(missing_ok=True)
     label, file = "Sweep", None
     if shard is not None:
         label = f"Shard {shard + 1} of {len(plan.shards)}" if len(plan.shards) > 1 else label
         file = ProgressFile(plan.outputs.shard_progress(plan.id, shard))
     cores = cores if plan.may_grow else min(cores, len(stored.missing_runs))
-    work_off(partial(Backlog, stored), plan, cores, client, label, file)
+    work_off(partial(SweepBacklog, stored), plan, cores, client, label, file)
 
 
 def work_off(
-    backlog_for: Callable[[int], Tasks],
+    backlog_for: Callable[[int], Backlog],
     plan: Plan,
     cores: int,
     client: Client | None,
     label: str,
     file: ProgressFile | None = None,
 ) -> None:
-    """Do a backlog, which is made for a number of workers, on those that the plan asks for."""
-    settings = plan.config.dask
-    is_local = client is None and not settings.is_pooled
-    with ExitStack() as stack:
-        # First, so that it loads its libraries while we load ours.
-        supervisor = stack.enter_context(closing(Supervisor())) if is_local and cores > 1 else None
-        with _tornado_left_alone():
-            from agmcore.workers.clusters import callers_workers, connect
-            from agmcore.workers.execute import execute
-
-        stack.enter_context(in_use(plan.store))
-        declarations, notes = plan.loaded_extensions.declarations, None
-        record_source(declarations, plan.store)
-        if declarations:
-            notes = temporary_name(plan.store.root.absolute() / "notes")
-            stack.enter_context(watched(notes))
-
-        if client is not None:
-            workers = callers_workers(plan, client)
-            cores = workers.tend(0) or settings.max_jobs
-        backlog = backlog_for(settings.max_jobs if settings.is_pooled else cores)
-        print(f"{label}: {_outlook(backlog, cores if is_local else 0)}", flush=True)
-        if client is None:
-            workers = stack.enter_context(connect(plan, cores, supervisor))
-
-        progress = stack.enter_context(closing(Progress(label, sys.stdout)))
-
-        def report(work: Work) -> None:
-            progress.show(work)
-            if file:
-                file.note(work)
-
-        execute(backlog, workers, notes, report)
-
-
-def _outlook(backlog: Tasks, cores: int) -> str:
-    """What there is to do, and how long it will take on these cores, if they are known."""
-    work = backlog.work
-    duration = f"{format_seconds(max(work.seconds, 1))} of CPU time"
-    if cores:
-        seconds = max(work.seconds / cores, backlog.longest, 1)
-        duration = f"{format_seconds(seconds)} on {counted(cores, 'worker')}"
-    return "; ".join([f"{counted(work.runs, 'run')} to do, about {duration}", *backlog.remarks()])
-
-
-@contextmanager
-def _tornado_left_alone() -> Iterator[None]:
-    """Importing Dask mutes tornado, through which a notebook's kernel reports its errors."""
-    with ExitStack() as stack:
-        for logger in map(logging.getLogger, ("tornado", "tornado.application")):
-            stack.callback(logger.setLevel, logger.level)
-            stack.callback(setattr, logger, "propagate", logger.propagate)
-            stack.callback(setattr, logger, "handlers", list(logger.handlers))
-        yield
+    """Do a backlog of a sweep or an inference, in the plan's store and on the plan's workers."""
+    own, store = plan.loaded_extensions.declarations, plan.store
+    runner = Runner(plan.config.dask, cores, client, store.root, "agmcore.sweep.run", bool(own))
+    with in_use(store):
+        record_source(own, store)
+        runner.run(backlog_for, label, file)

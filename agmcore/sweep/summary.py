@@ -23,7 +23,7 @@ from agmcore.arrays import Array
 from agmcore.config.grid import POINT, as_values, parameter_of
 from agmcore.errors import AgmError
 from agmcore.model.step_size import AUTO, OF_THE_STEP
-from agmcore.store.records import source_of
+from agmcore.store.sources import source_of
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import (
     COARSE,
@@ -278,6 +278,7 @@ def _attributes(plan: Plan) -> dict[str, Any]:
     }
     attrs = {
         "config": plan.config.resolved_json(),
+        "plan_id": plan.id,
         **{name: text for name, text in own.items() if text},
         **dict(plan.config.simulation),
         **({"thin_after": plan.first_length} if plan.stepping.thin_after else {}),

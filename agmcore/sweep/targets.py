@@ -6,35 +6,32 @@ Snakemake calls the methods that take `wildcards`, and fills in their other argu
 import math
 import sys
 from collections import defaultdict
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from agmcore.config.submission import keep
 from agmcore.errors import refusing_plainly
 from agmcore.store.letter_case import require_distinct_names
-from agmcore.store.ownership import is_own_zarr, require_own_summary
+from agmcore.store.manifest import Manifest
 from agmcore.sweep import costs
 from agmcore.sweep.budget import require_room, seconds_ahead, seconds_for
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.status import StoreStatus, describe_new_version
+from agmcore.sweep.status import StoreStatus
+from agmcore.sweep.versions import describe_new_version
 from agmcore.workers.progress import Work
-
-STARTUP_MINUTES = 5
-SLOW_NODE_FACTOR = 4  # the oldest CPU that we timed was 3.5 times slower than `costs` says
 
 
 class Targets:
     """The runs lie outside Snakemake's outputs, so a marker file stands in for each shard."""
 
-    def __init__(self, plan: Plan, cores: Callable[[], int | None], retry: bool = True) -> None:
+    def __init__(self, plan: Plan, cores: int, retry: bool = True) -> None:
         """A cluster job must not `retry` failed statistics: its sweep has just done so."""
         self._retry = retry
         self.plan, self.outputs, self._cores = plan, plan.outputs, cores
         self.config_file = plan.outputs.plan_config(plan.id)
         self.shard_marker = plan.outputs.shard_marker(plan.id, "{shard}", "{round}")
-        self.notice = plan.outputs.notice(plan.id)
-        self.summaries = [self.outputs.summary, *self.outputs.summary_copies, self.notice]
+        self.manifest = Manifest(plan.outputs.root)
+        self.summary_mark = self.manifest.mark(plan.outputs.summary, plan.id)
         self._markers: list[Path] | None = None
         self._stored: StoreStatus | None = None
 
@@ -45,8 +42,8 @@ class Targets:
 
     @property
     def replaces_summary(self) -> bool:
-        """Whether this call is to put its summary in the place of another config's."""
-        return self.is_wanted and is_own_zarr(self.outputs.summary) and not self.notice.exists()
+        """Whether this call is to write the summary."""
+        return self.is_wanted and not self.summary_mark.exists()
 
     def log(self, name: str) -> Path:
         return self.outputs.logs / f"{name}.log"
@@ -99,7 +96,7 @@ class Targets:
     def shard_threads(self, wildcards: Any) -> int:
         if self.plan.config.dask.is_pooled:
             return 1
-        return self.plan.useful_cores(self._runs(wildcards), self._cores() or 1)
+        return self.plan.useful_cores(self._runs(wildcards), self._cores)
 
     def shard_memory_mb(self, wildcards: Any, threads: int, attempt: int) -> int:
         frames = self.plan.stage(self.plan.lengths[-1]).stepping.frames
@@ -111,13 +108,13 @@ class Targets:
 
     def shard_minutes(self, wildcards: Any, threads: int, attempt: int) -> int:
         seconds = [self.plan.seconds_with_growth(run) for run in self._runs(wildcards)]
-        return _minutes(max(sum(seconds) / threads, max(seconds)), attempt)
+        return costs.job_minutes(max(sum(seconds) / threads, max(seconds)), attempt)
 
     def summary_memory_mb(self, wildcards: Any, threads: int, attempt: int) -> int:
         return math.ceil(attempt * ((threads + 1) * costs.PROCESS_MB + 2 * self._plan_mb))
 
     def summary_minutes(self, wildcards: Any, attempt: int) -> int:
-        return _minutes(60 + 0.002 * self.plan.points * self.plan.most_replicates, attempt)
+        return costs.job_minutes(60 + 0.002 * self.plan.points * self.plan.most_replicates, attempt)
 
     def execution_overrides(self, wildcards: Any, threads: int) -> list[str]:
         """The keys that decide no result, as arguments of --config.
@@ -133,7 +130,7 @@ class Targets:
     def _warn_of_old_results(self) -> None:
         """`--report`, or a file named as the target, can leave another config's results in use."""
         old = [str(path) for path in (self.outputs.summary, self.outputs.figures) if path.exists()]
-        if old and not self.notice.exists():
+        if old and not self.summary_mark.exists():
             print(
                 f"Out of date until the whole workflow has run: {', '.join(old)}.", file=sys.stderr
             )
@@ -154,11 +151,18 @@ class Targets:
 
 def checked_status(plan: Plan, retry: bool = True) -> StoreStatus:
     """What the store lacks, once it is sure that the results can be written."""
-    require_own_summary(plan.outputs)
-    require_storable_names(plan)
+    require_writable(plan)
     stored = StoreStatus(plan, retry=retry)
     require_room(stored)
     return stored
+
+
+def require_writable(plan: Plan) -> None:
+    """Refuse before any work if a summary is due, and a user's file is in its way."""
+    outputs, manifest = plan.outputs, Manifest(plan.outputs.root)
+    if not manifest.mark(outputs.summary, plan.id).exists():
+        manifest.require_free(outputs.summary, outputs.ensemble, outputs.netcdf, outputs.table)
+    require_storable_names(plan)
 
 
 def require_storable_names(plan: Plan) -> None:
@@ -166,7 +170,3 @@ def require_storable_names(plan: Plan) -> None:
     parameters = [*plan.entries, *plan.config.grid.columns]
     names = [*plan.statistics, *parameters, *plan.extensions.statistics]
     require_distinct_names(names, plan.outputs.root)
-
-
-def _minutes(seconds: float, attempt: int) -> int:
-    return math.ceil(attempt * (STARTUP_MINUTES + SLOW_NODE_FACTOR * seconds / 60))

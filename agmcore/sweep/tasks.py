@@ -1,12 +1,12 @@
 """What a worker is told. No trajectory ever crosses the scheduler."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from agmcore import __version__
 from agmcore.analysis.statistics import ANALYSIS_VERSION
+from agmcore.errors import ClusterError
 from agmcore.model.params import MODEL_VERSIONS, RunSpec
 from agmcore.store.layout import FORMAT_VERSION, Store
 from agmcore.sweep.status import Shorter
@@ -39,15 +39,25 @@ class AnyTask:
 
     store: Store
     extensions: tuple[str, bytes]  # packed
-    notes: Path | None = None  # the folder in which calls of the user's functions are watched
     versions: dict[str, Any] = field(default_factory=installed_versions)
+
+    def __call__(self, should_stop: Callable[[], bool] = lambda: False) -> None:
+        if self.versions != installed_versions():
+            raise ClusterError(
+                f"A Dask worker has the versions {installed_versions()}, and the sweep has "
+                f"{self.versions}. Install the same agmcore on every worker."
+            )
+        self.complete(should_stop)
+
+    def complete(self, should_stop: Callable[[], bool]) -> None:
+        raise NotImplementedError
 
 
 @dataclass(frozen=True, kw_only=True)
 class Task(AnyTask):
     """One long run, or many short ones with the same N and stepping."""
 
-    runs: Sequence[Run]
+    runs: list[Run]
     is_short: bool
     analysis: dict[str, Any]
     settings_id: str
@@ -57,9 +67,5 @@ class Task(AnyTask):
     pilots_limit: float | None = None  # If it has one, its runs are pilots with this bias limit.
 
     def __str__(self) -> str:
-        return runs_in_words(self.runs)
-
-
-def runs_in_words(runs: Sequence[Run]) -> str:
-    rest = f" and {len(runs) - 1:,} after it" if len(runs) > 1 else ""
-    return f"the run {runs[0].spec}{rest}"
+        rest = f" and {len(self.runs) - 1:,} after it" if len(self.runs) > 1 else ""
+        return f"the run {self.runs[0].spec}{rest}"

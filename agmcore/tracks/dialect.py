@@ -13,6 +13,7 @@ from typing import Any, TextIO
 from agmcore.delimited import (
     BINARY,
     MAYBE_THOUSANDS,
+    SAMPLE_BYTES,
     SEPARATORS,
     SPACES,
     encoding_of,
@@ -57,7 +58,7 @@ def open_text(opener: Opener, encoding: str) -> Iterator[TextIO]:
 
 def detect_dialect(opener: Opener, source: Source) -> Dialect:
     with opener() as file:
-        first_bytes = file.read(1 << 16)
+        first_bytes = file.read(SAMPLE_BYTES)
     if BINARY.match(first_bytes):
         raise source.error(
             "this kind of binary file cannot be read, or not while it is packed. Unpack it, or "

@@ -12,6 +12,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import dask
@@ -20,11 +21,9 @@ from distributed import Client, LocalCluster, Security
 from agmcore.config.dask import Dask
 from agmcore.errors import AgmError, ClusterError
 from agmcore.files import TEMPORARY_SUFFIX
-from agmcore.sweep.plan import Plan
-from agmcore.sweep.tasks import installed_versions
 from agmcore.units import format_seconds
 from agmcore.workers.local import Supervisor
-from agmcore.workers.worker import require_fit_worker
+from agmcore.workers.worker import require_in_sight
 
 if TYPE_CHECKING:
     from agmcore.workers.pool import Pool
@@ -44,6 +43,9 @@ SETTINGS = {
     # Runs resume from checkpoints, so a worker that dies costs little.
     "distributed.scheduler.allowed-failures": 10,
     "distributed.deploy.lost-worker-timeout": "2s",
+    # Silence may mean that the whole sweep was stopped, as by Ctrl-Z. A worker that dies is seen to
+    # close its connection, which the kernel probes if its node is lost.
+    "distributed.scheduler.worker-ttl": None,
     # Our workers keep nothing in their scratch folders, and some file systems refuse locks.
     "distributed.worker.use-file-locking": False,
 }
@@ -93,8 +95,8 @@ class Workers:
         return sum(threads.values())
 
 
-def callers_workers(plan: Plan, client: Client) -> Workers:
-    """Those of a client that is not ours. Its cluster may start them only once it has tasks."""
+def callers_workers(client: Client, settings: Dask, folder: Path) -> Workers:
+    """The workers of the caller's client. Its cluster may start them only once it has tasks."""
     if not isinstance(client, Client) or client.asynchronous or client.status != "running":
         raise ClusterError(
             f"client is {client!r}. Give an open `distributed.Client`, made without "
@@ -102,14 +104,15 @@ def callers_workers(plan: Plan, client: Client) -> Workers:
         )
     if not client.nthreads():
         print("The Dask cluster has no workers yet, so the sweep waits.", file=sys.stderr)
-    _check_workers(client, plan)
-    return Workers(client, plan.config.dask.timeout or QUEUE_PATIENCE_SECONDS)
+    _check_workers(client, folder)
+    return Workers(client, settings.timeout or QUEUE_PATIENCE_SECONDS)
 
 
 @contextmanager
-def connect(plan: Plan, cores: int, supervisor: Supervisor | None) -> Iterator[Workers]:
+def connect(
+    settings: Dask, folder: Path, cores: int, supervisor: Supervisor | None
+) -> Iterator[Workers]:
     """The workers that the config asks for. Without a supervisor, this process is one."""
-    settings = plan.config.dask
     patience = settings.timeout or PATIENCE_SECONDS
     if settings.dashboard and not find_spec("bokeh"):
         raise ClusterError("dask.dashboard needs bokeh. Run `pip install bokeh`, or turn it off.")
@@ -118,13 +121,13 @@ def connect(plan: Plan, cores: int, supervisor: Supervisor | None) -> Iterator[W
         stack.enter_context(dask.config.set(_dask_settings(settings)))
         if settings.address:
             workers = Workers(stack.enter_context(_join(settings, patience)), patience)
-            while not workers.tend(plan.size):
+            while not workers.tend(0):
                 time.sleep(0.2)
-            _check_workers(workers.client, plan)
+            _check_workers(workers.client, folder)
         elif settings.is_pooled:
             from agmcore.workers.pool import open_pool
 
-            pool = stack.enter_context(open_pool(settings, plan.store.root, _web_options(settings)))
+            pool = stack.enter_context(open_pool(settings, folder, _web_options(settings)))
             workers = Workers(pool.client, settings.timeout or QUEUE_PATIENCE_SECONDS, pool)
         else:
             cluster = stack.enter_context(_local_cluster(settings, cores, supervisor))
@@ -208,12 +211,12 @@ def _join(settings: Dask, patience: float) -> Client:
         ) from None
 
 
-def _check_workers(client: Client, plan: Plan) -> None:
+def _check_workers(client: Client, folder: Path) -> None:
     # A new file, since a worker might have an unrelated folder under the same path.
-    token = plan.store.root.absolute() / f".{uuid.uuid4().hex}{TEMPORARY_SUFFIX}"
+    token = folder / f".{uuid.uuid4().hex}{TEMPORARY_SUFFIX}"
     token.touch()
     try:
-        client.run(require_fit_worker, installed_versions(), token)
+        client.run(require_in_sight, token)
     except AgmError:
         raise
     except Exception as error:  # Unpickling our function can fail in any way.

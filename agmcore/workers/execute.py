@@ -11,7 +11,7 @@ from queue import Empty, SimpleQueue
 from distributed import CancelledError, Future, KilledWorker
 
 from agmcore.errors import ClusterError
-from agmcore.sweep.backlog import Tasks
+from agmcore.workers.backlog import Backlog, Batch
 from agmcore.workers.clusters import Workers
 from agmcore.workers.progress import Work
 from agmcore.workers.worker import do_task
@@ -21,10 +21,14 @@ SPARE_TASKS = 50
 
 
 def execute(
-    backlog: Tasks, workers: Workers, notes: Path | None, report: Callable[[Work], None]
+    backlog: Backlog,
+    workers: Workers,
+    folder: Path,
+    notes: Path | None,
+    report: Callable[[Work], None],
 ) -> None:
     """Empty the backlog. `report` is called when a task finishes, and at least once a second."""
-    running: dict[Future[None], object] = {}
+    running: dict[Future[None], Batch] = {}
     finished: SimpleQueue[Future[None]] = SimpleQueue()
     capacity, next_check, ranks = 0, 0.0, itertools.count()
     try:
@@ -36,9 +40,9 @@ def execute(
                 batch = backlog.waiting.popleft()
                 if backlog.give_up(batch):
                     continue
-                task, key = backlog.task(batch, notes), f"run-{uuid.uuid4().hex}"
+                key = f"run-{uuid.uuid4().hex}"
                 future = workers.client.submit(
-                    do_task, backlog.complete, task, key=key, priority=-next(ranks)
+                    do_task, batch.task, folder, notes, key=key, priority=-next(ranks)
                 )
                 running[future] = batch
                 future.add_done_callback(finished.put)
@@ -46,7 +50,7 @@ def execute(
                 future = finished.get(timeout=1 if running else 0)
                 if future in running:
                     batch = running.pop(future)
-                    _raise_if_failed(future, batch)
+                    _raise_if_failed(future, batch.task)
                     backlog.finish(batch)
             for future in [f for f, batch in running.items() if backlog.give_up(batch)]:
                 del running[future]
@@ -59,7 +63,7 @@ def execute(
                 workers.client.cancel(list(running))
 
 
-def _raise_if_failed(future: Future[None], batch: object) -> None:
+def _raise_if_failed(future: Future[None], task: object) -> None:
     # A run is in the store once it has finished, even if its worker is "lost" since. Fetching its
     # empty result would wait for a new worker, while nobody tends the pool.
     if future.status in ("finished", "lost"):
@@ -68,7 +72,7 @@ def _raise_if_failed(future: Future[None], batch: object) -> None:
         future.result()
     except KilledWorker:
         raise ClusterError(
-            f"Workers kept dying during {batch}. Give them more memory or "
+            f"Workers kept dying during {task}. Give them more memory or "
             "walltime, then run the sweep again. Finished runs are kept."
         ) from None
     except CancelledError:

@@ -1,7 +1,7 @@
 """Dask workers on this machine, one process for each core, since the analysis holds the GIL.
 
-One new Python, the supervisor, imports agmcore and then forks the workers. Dask's own way would
-import everything in each of them, and would run the caller's script again there.
+One new Python, the supervisor, imports agmcore and then forks the workers. Dask's own nannies take
+over two seconds longer to start, and would run the caller's script again in each worker.
 """
 
 import asyncio
@@ -15,6 +15,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from importlib import import_module
 from typing import Any, NoReturn
 
 from agmcore.extensions.watch import ctrl_c_held_back
@@ -26,14 +27,15 @@ ENVIRONMENT = {
     "MALLOC_MMAP_THRESHOLD_": "32000000",
     **dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"),
 }
-_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import supervise; supervise()"
+_START = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as m; m.supervise(sys.argv[1])"
 
 
 class Supervisor:
     """Its workers end when its input does, and so even if this process is killed."""
 
-    def __init__(self) -> None:
-        command = [sys.executable, "-c", _START, *sys.path]
+    def __init__(self, preload: str) -> None:
+        """`preload` is a module that it imports for all its workers."""
+        command = [sys.executable, "-c", _START, preload, *sys.path]
         with ctrl_c_held_back():
             self._process = subprocess.Popen(
                 command, stdin=subprocess.PIPE, env=os.environ | ENVIRONMENT
@@ -57,15 +59,15 @@ class Supervisor:
         self._process.communicate()
 
 
-def supervise() -> NoReturn:
+def supervise(preload: str) -> NoReturn:
     """Start the workers, and replace any that die."""
     gc.disable()  # Imports make many objects and no garbage.
     import dask
     import distributed  # noqa: F401
 
-    import agmcore.sweep.run
     import agmcore.workers.worker  # noqa: F401
 
+    import_module(preload)
     gc.freeze()  # The workers then share these objects' memory.
     gc.enable()
     logging.disable()

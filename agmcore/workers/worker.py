@@ -8,13 +8,12 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from distributed import Reschedule, Status, Worker, get_worker
 
 from agmcore.errors import ClusterError, StoreError, remedy_for
 from agmcore.extensions.watch import Note, crash_message, noting, read_note
-from agmcore.sweep.tasks import AnyTask, installed_versions
+from agmcore.workers.backlog import Stopped, Task
 
 SECONDS_TO_RETURN = 3  # for a user's function, once its task is to stop
 
@@ -24,25 +23,21 @@ def dask_setup(worker: Worker) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
-def require_fit_worker(versions: dict[str, Any], must_see: Path) -> None:
-    if versions != installed_versions():
-        raise ClusterError(
-            f"A Dask worker has the versions {installed_versions()}, and the sweep has {versions}. "
-            "Install the same agmcore on every worker."
-        )
+def require_in_sight(must_see: Path) -> None:
+    """Raise unless this worker sees a file or folder that the process that leads the work does."""
     if not must_see.exists():
         raise ClusterError(
-            f"A Dask worker cannot see {must_see.parent}. Put `results` on a file system that "
+            f"A Dask worker cannot see {must_see}. Put `results` on a file system that "
             "every worker mounts under the same path."
         )
 
 
-def do_task(complete: Callable[[Any, Callable[[], bool]], None], task: AnyTask) -> None:
-    """Complete a task, or hand it back to the scheduler if this worker must stop."""
-    from agmcore.sweep.run import Stopped
+def do_task(task: Task, folder: Path, notes: Path | None) -> None:
+    """Do a task that writes to `folder`, or hand it back to the scheduler if this worker must stop.
 
-    # Checked for every task, since workers can join at any time.
-    require_fit_worker(task.versions, task.store.format_file)
+    If it calls a user's functions, `notes` is the folder in which those calls are watched.
+    """
+    require_in_sight(folder)  # for every task, since workers can join at any time
     worker = get_worker()
     # Dask has no public way for a task to learn that it was cancelled. See test_libraries.py.
     dask_task = worker.state.tasks.get(worker.get_current_task())
@@ -52,18 +47,18 @@ def do_task(complete: Callable[[Any, Callable[[], bool]], None], task: AnyTask) 
         return leaving or dask_task is None or dask_task.state == "cancelled"
 
     try:
-        if task.notes:
-            path = task.notes / f"{worker.get_current_task()}.note"
+        if notes:
+            path = notes / f"{worker.get_current_task()}.note"
             _refuse_second_crash(path)
             with noting(path, str(task)) as note:
-                _without_hanging(partial(complete, task, should_stop), note, should_stop)
+                _without_hanging(partial(task, should_stop), note, should_stop)
         else:
-            complete(task, should_stop)
+            task(should_stop)
     except Stopped:
         raise Reschedule from None
     except OSError as error:
         raise StoreError(
-            f"Cannot write {task} to {error.filename or task.store.root}: {error.strerror}. "
+            f"Cannot write {task} to {error.filename or folder}: {error.strerror}. "
             f"{remedy_for(error)} Then run the sweep again. Finished runs are kept."
         ) from None
 

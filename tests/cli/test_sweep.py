@@ -133,7 +133,7 @@ def test_clean_spares_the_runs_of_a_study(project, agm, sweep):
     assert "Keeping the runs of results/paper" in agm("clean", "--delete")
     assert len(project.finished_runs()) == 8
     shutil.rmtree(project.results / "paper")
-    agm("clean", "--delete")
+    agm("clean", "--delete", "--forget-missing")
     assert len(project.finished_runs()) == 4
 
 
@@ -141,7 +141,7 @@ def test_clean_spares_the_runs_of_a_study(project, agm, sweep):
     ("version", "value", "reason"),
     [
         ("plan.MODEL_VERSIONS", {"verlet": 99}, "simulated afresh"),
-        ("status.ANALYSIS_VERSION", 99, "analysed"),
+        ("versions.ANALYSIS_VERSION", 99, "analysed"),
     ],
 )
 def test_a_new_version_says_why_work_is_due_again(agm, sweep, monkeypatch, version, value, reason):
@@ -158,4 +158,18 @@ def test_clean_spares_a_sweep_that_names_the_store_by_another_path(project, agm,
     other = {"results": "other", "store": str(project.folder / "results"), "until": until}
     agmcore.run_sweep(grid={"N": 4}, simulation={"t_end": 40, "dt": "auto"}, replicates=2, **other)
     agm("clean", "--delete")
-    assert not StoreStatus(last_sweep(project.folder / "other")[0]).missing_runs
+    assert not StoreStatus(last_sweep(project.folder / "other")).missing_runs
+
+
+@pytest.mark.parametrize("is_replaced", [False, True])
+def test_clean_spares_the_runs_of_results_that_were_moved(project, agm, sweep, is_replaced):
+    sweep(results="june", store="store", grid={"N": 4})
+    theirs = project.finished_runs().keys()
+    (project.folder / "june").rename(project.folder / "published")
+    sweep(results="june" if is_replaced else "july", grid={"N": 5})
+    sweep(grid={"N": 3})
+    assert "Keeping all runs" in agm("clean", "--delete") and len(project.finished_runs()) == 12
+
+    agmcore.run_sweep("config/config.yaml", results="published", grid={"N": 4})
+    assert "Keeping the runs of published" in agm("clean", "--delete")
+    assert theirs < project.finished_runs().keys() and len(project.finished_runs()) == 8

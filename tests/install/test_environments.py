@@ -41,7 +41,36 @@ def test_the_systems_own_python(tmp_path):
         assert_sweeps_as_this_environment_does(convert, tmp_path)
 
 
+NEWEST = """
+from typing import NamedTuple
+
+import agmcore
+
+
+class Well(NamedTuple):
+    stiffness: float = 4.0
+
+
+WELL = Well()
+
+
+@agmcore.external_force()
+def pull(x, y, z, vx, vy, vz, t):
+    return -WELL.stiffness * x, -WELL.stiffness * y, -WELL.stiffness * z
+
+
+swarm = {"N": 8, "C": 0, "drag": 2, "noise": 8, "noise_time": 0.08, "v_max": "inf"}
+times = {"t_end": 30, "save_every": 0.04}
+means = agmcore.run_sweep(grid=swarm, extensions=[pull], simulation=times, results="newest")
+run = agmcore.simulate(agmcore.Params(**swarm, R_init=1, forces=[pull]), **times)
+tracks = agmcore.observe(run, agmcore.Camera(position_noise=0.002, track_duration=10))
+found = agmcore.infer(tracks, models=["independent", "newtonian"], simulations=100, cores=1)
+assert 3 < means.K < 5 and found.probability.sum() > 0.999
+"""
+
+
 def test_the_conda_environment(tmp_path):
+    """It gets the newest Python and libraries that install, so any warning is an error here."""
     prefix = tmp_path / "conda"
     file = shutil.copy(ROOT / "environment.yml", tmp_path)  # micromamba writes beside it.
     create = ["create", "--yes", "--quiet", "--prefix", prefix, "--file", file]
@@ -54,4 +83,6 @@ def test_the_conda_environment(tmp_path):
         return "env", "--unset=PYTHONPATH", prefix / "bin" / program, *arguments
 
     assert_sweeps_as_this_environment_does(convert, tmp_path)
+    (tmp_path / "there/newest.py").write_text(NEWEST)
+    Project(tmp_path / "there").run(*convert("python", "-Werror", "newest.py"))
     shutil.rmtree(prefix)  # pytest would keep its gigabytes.

@@ -9,7 +9,7 @@ import xarray as xr
 import yaml
 
 import agmcore
-from agmcore.store.datasets import open_summary
+from agmcore.store.datasets import open_dataset
 
 OLD_DEFAULTS = {"integrator": "rk4", "dt": 0.1}  # The changelog says to give them.
 
@@ -25,7 +25,7 @@ def test_the_trajectory_and_the_summary_hold_what_was_written(results):
     assert run.position[-1, 0, 0].item() == -4.098930835723877
     assert run.acceleration[-1, 2, 3].item() == -0.019804570823907852
 
-    summary = open_summary(results / "summary.zarr").load()
+    summary = open_dataset(results / "summary.zarr").load()
     xr.testing.assert_identical(summary, xr.open_zarr(results / "summary.zarr").load())
     assert len(summary) == 40
     assert summary.status.values.ravel().tolist() == ["diverged", "ok"]
@@ -93,7 +93,7 @@ def last_of_0_2(project):
     ],
 )
 def test_the_last_sweeps_of_0_2_open(last_of_0_2, agm, results, point, K, x):
-    assert open_summary(Path(results, "summary.zarr")).K.values.ravel()[-1] == K
+    assert open_dataset(Path(results, "summary.zarr")).K.values.ravel()[-1] == K
     assert agmcore.open_trajectory(results, **point).position[-1, 0, 0] == x
     assert " 0 damaged" in agm("verify", "--config", f"results={results}")
 
@@ -130,5 +130,37 @@ def test_an_unknown_bias_of_the_step_is_flagged(project, sweep):
     unpack("version_2.tar.xz", project)
     sweep(replicates=4, simulation=OLD_DEFAULTS)
     assert project.ensemble().biased_by_step.all()
-    (notice,) = project.plan.outputs.notices()
+    notice = project.plan.outputs.closing_message
     assert "the bias by the time step is unknown" in notice.read_text()
+
+
+def test_old_outputs_are_replaced_but_not_what_their_owner_added_or_edited(last_of_0_2, sweep):
+    figures = last_of_0_2.results / "figures"
+    figures.mkdir()
+    for name in (".made-by-agmcore", "against_n.png", "thesis.png"):
+        (figures / name).write_text(name)
+    (last_of_0_2.results / ".figures.files").write_text('["against_n.png"]')
+    table = last_of_0_2.results / "summary.csv"
+    table.write_text(edited := table.read_text() + "a remark\n")
+    with pytest.raises(agmcore.StoreError, match=r"summary\.csv .* has been changed"):
+        sweep(simulation={"integrator": "rk4"})
+    assert table.read_text() == edited
+    table.unlink()
+    sweep()
+    assert [path.name for path in figures.iterdir()] == ["thesis.png"]
+    assert (last_of_0_2.results / "inference/swarm/answer.nc").exists()
+
+
+def test_a_whole_file_that_was_recorded_as_source_is_not_passed_on(last_of_0_2, sweep):
+    (path,) = last_of_0_2.results.glob("source/height-*.txt")
+    path.write_text(f"# All of my_model.py:\nTOKEN = 'secret'\n\n{path.read_text()}")
+    source = sweep(simulation={"integrator": "rk4"}).law_source
+    assert "secret" not in source and source.count("@agmcore.statistic") == 1
+
+
+def test_clean_keeps_old_records_that_are_in_use(project, agm):
+    unpack("versions_1_and_2.tar.xz", project)
+    project.configure(simulation=OLD_DEFAULTS, replicates=1)
+    agm("clean", "--delete")
+    assert "2 runs: 1 finished, 1 failed, 0 missing" in agm("status")
+    assert len(list(project.results.glob("runs/*/*"))) == 2

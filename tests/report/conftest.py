@@ -9,7 +9,7 @@ import pytest
 
 from agmcore import run_sweep
 from agmcore.config.sweep import load_config
-from agmcore.store.datasets import open_summary, write_zarr
+from agmcore.store.datasets import open_dataset, write_zarr
 from agmcore.store.layout import Outputs
 from agmcore.sweep.plan import Plan
 
@@ -105,7 +105,7 @@ def mixed(plan_of, tmp_path_factory):
     """The open-ended sweep as if N = 3 were steady, and N = 5 had run on to each of two limits."""
     plan = plan_of("open-ended")
     outputs = Outputs(shutil.copytree(plan.outputs.root, tmp_path_factory.mktemp("mixed") / "r"))
-    means = open_summary(outputs.ensemble).load()
+    means = open_dataset(outputs.ensemble).load()
 
     def set_at_points(name, values):
         means[name].values[:] = np.reshape(values, means[name].shape)

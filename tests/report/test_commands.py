@@ -11,7 +11,6 @@ from PIL import Image
 from agmcore import open_trajectory
 from agmcore.cli import main
 from agmcore.report.style import COLOURS
-from agmcore.store.ownership import MARK
 
 pytestmark = pytest.mark.xdist_group("figures")
 
@@ -29,17 +28,17 @@ def agm(config_of, capsys, tmp_path, monkeypatch):
     return run
 
 
-def test_figures_replace_their_folder_with_png_and_pdf(agm, plan_of):
+def test_each_figure_is_a_png_and_a_pdf(agm, plan_of):
     folder = plan_of("no trajectories").outputs.figures
     folder.mkdir()
-    (folder / "against_C.png").touch()
+    (folder / "against_N.png").write_text("mine")
     status, said = agm("no trajectories", "figures")
     assert status == 1 and "was not made by agmcore" in said
-    (folder / MARK).touch()
+    (folder / "against_N.png").unlink()
     status, said = agm("no trajectories", "figures")
     assert status == 0
     assert "no sample tracks" in said
-    assert {file.name: file.read_bytes()[:4] for file in folder.iterdir()} == {MARK: b""} | {
+    assert {file.name: file.read_bytes()[:4] for file in folder.iterdir()} == {
         f"{name}.{kind}": start
         for name in (
             "against_N",
@@ -75,7 +74,6 @@ def test_bad_options_leave_the_old_figures(agm, plan_of, options, message):
     old = plan_of("ordinary").outputs.figures / "old.png"
     old.parent.mkdir(exist_ok=True)
     old.touch()
-    (old.parent / MARK).touch()
     status, said = agm("ordinary", f"figures {options}")
     assert status == 1
     assert message in said

@@ -21,7 +21,7 @@ from agmcore.cli import main
 from agmcore.config.sweep import Units
 from agmcore.report.explorer import write_explorer
 from agmcore.report.style import COLOURS
-from agmcore.store.datasets import open_summary, write_zarr
+from agmcore.store.datasets import open_dataset, write_zarr
 from agmcore.store.layout import Outputs, Store
 from agmcore.tracks import write_tracks
 from tests.project import Project
@@ -117,7 +117,7 @@ def rich(tmp_path_factory):
 @pytest.fixture(scope="module")
 def runs(rich):
     """The values of single runs, from which the tests take their own means."""
-    return open_summary(rich.summary)
+    return open_dataset(rich.summary)
 
 
 @pytest.fixture(scope="module")
@@ -169,7 +169,7 @@ def explored(opened, plan_of):
     def explore(name):
         plan = plan_of(name)
         write_explorer(plan.outputs, plan.store, False, plan.config.units)
-        return opened(plan.outputs), open_summary(plan.outputs.ensemble).squeeze()
+        return opened(plan.outputs), open_dataset(plan.outputs.ensemble).squeeze()
 
     return explore
 
@@ -427,7 +427,7 @@ def test_a_double_click_zooms_out_of_a_map_and_chooses_nothing(browser, rich):
 
 
 def test_recordings_are_converted_to_the_units_of_the_plot(opened, moved):
-    in_mm = open_summary(moved.recordings).squeeze()
+    in_mm = open_dataset(moved.recordings).squeeze()
     write_explorer(moved, Store(moved.root), True, Units(length="2 cm", time="40 ms"))
     for name, factor in {"R_s": 0.1, "K": 1e-6, "kinetic_energy": 1e-8, "eta_2": 1}.items():
         page = opened(moved, f"statistic={name}")
@@ -445,7 +445,7 @@ def test_recordings_are_converted_to_the_units_of_the_plot(opened, moved):
 
 
 def test_no_two_recordings_look_alike(opened, rich, moved):
-    many = open_summary(rich.recordings).load().isel(recording=[0] * 20).drop_encoding()
+    many = open_dataset(rich.recordings).load().isel(recording=[0] * 20).drop_encoding()
     shutil.rmtree(moved.recordings)
     write_zarr(
         many.assign_coords(recording=np.arange(20).astype(str).astype(object)), moved.recordings
@@ -593,7 +593,7 @@ def test_scattered_points_and_those_that_failed(explored, plan_of):
     assert table(page).v_max.tolist() == [1, np.inf, np.inf, 2]
 
     choose(page, point=2)
-    status = open_summary(plan_of("table").outputs.summary).status.sel(R_ad=8, point=2)
+    status = open_dataset(plan_of("table").outputs.summary).status.sel(R_ad=8, point=2)
     causes = {"diverged": "runs that diverged", "coarse": "runs whose time step was too coarse"}
     for kind, count in zip(*np.unique(status, return_counts=True), strict=True):
         assert basis(page)[causes[kind]].startswith(f"{count}. The first: ")
@@ -615,7 +615,7 @@ def test_scattered_points_and_those_that_failed(explored, plan_of):
 
 
 def test_each_verdict_has_its_marker_in_a_huge_sweep_that_is_thinned(opened, plan_of, tmp_path):
-    small = open_summary(plan_of("ordinary").outputs.ensemble)
+    small = open_dataset(plan_of("ordinary").outputs.ensemble)
     small = small.drop_dims(["scaled_position"], errors="ignore").load()
     small.steadiness[:] = np.reshape(["steady", "drifting", "undecided"], (3, 1, 1, 1))
     huge = small.isel(R_ad=[0] * 1500)
@@ -706,7 +706,7 @@ def test_points_at_a_limit_are_framed_and_the_key_says_why(opened, limited, kind
 
 def test_early_values_have_their_own_window_and_no_verdict(opened, limited):
     page = opened(limited, "statistic=K_early&at.N=3&at.R_ad=8&chosen=yes")
-    K = open_summary(limited.ensemble).K_early.squeeze()
+    K = open_dataset(limited.ensemble).K_early.squeeze()
     assert_allclose(drawn(page, "y"), K.T)
     assert "The window is t = 200 to 1,000 T" in caption(page)
     assert "a longer run" not in caption(page) + basis(page)["steadiness"]
@@ -740,6 +740,6 @@ def test_the_python_suits_results_that_have_no_ensemble(opened, tmp_path):
     outputs = Outputs(tmp_path / "results")
     write_explorer(outputs, Store(outputs.root), with_recordings=False)
     page = opened(outputs, "at.R_marker=15&chosen=yes")
-    assert printed(page)[0] == open_summary(outputs.summary).K.sel(R_marker=15).item()
+    assert printed(page)[0] == open_dataset(outputs.summary).K.sel(R_marker=15).item()
     choose(page, point=0)
     assert basis(page)["runs that diverged"].startswith("1. ")

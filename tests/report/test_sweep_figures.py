@@ -18,7 +18,7 @@ from agmcore.report.scales import curve_scale
 from agmcore.report.statistics import against_axis, against_log_time, against_time, heat_maps
 from agmcore.report.style import save, style, wrapped
 from agmcore.report.view import ALL, KURTOSIS, MAIN, SERIES, SPRING, View
-from agmcore.store.datasets import open_summary
+from agmcore.store.datasets import open_dataset
 from agmcore.store.layout import Store
 from tests.report.reading import curves, flaws, marked, rings, words
 
@@ -33,7 +33,7 @@ def styled():
 
 @pytest.fixture(scope="module")
 def summary_of(plan_of):
-    return lambda name: open_summary(plan_of(name).outputs.summary)
+    return lambda name: open_dataset(plan_of(name).outputs.summary)
 
 
 @pytest.fixture(scope="module")
@@ -101,7 +101,7 @@ def test_without_a_pooled_kurtosis_that_of_each_run_is_drawn_and_named(ordinary)
 
 def test_the_early_window_lies_beside_the_last_one(plan_of, summary_of):
     plan, runs = plan_of("open-ended"), summary_of("open-ended").squeeze()
-    means = open_summary(plan.outputs.ensemble)
+    means = open_dataset(plan.outputs.ensemble)
     figure = against_axis(View(means, units=plan.config.units), "N")
     K, kurtosis, _, virial = (curves(axes, "early").T for axes in figure.axes)
     assert_allclose(K, runs.K_early.mean("replicate") / 0.5**2)
@@ -116,13 +116,13 @@ def test_a_fixed_window_has_no_early_one(ordinary):
 
 @pytest.mark.parametrize(("N", "is_steady"), [(3, True), (5, False)])
 def test_only_steady_points_are_called_the_steady_state(mixed, N, is_steady):
-    figure = against_axis(View(open_summary(mixed.ensemble), {"N": N}), "R_ad")
+    figure = against_axis(View(open_dataset(mixed.ensemble), {"N": N}), "R_ad")
     assert ("the steady state" in words(figure)) == is_steady
     assert bool(rings(figure.axes[0])) == ("Rings" in words(figure)) != is_steady
 
 
 def test_every_figure_rings_the_points_at_a_limit_and_says_why(mixed, plan_of):
-    view = View(open_summary(mixed.ensemble), {"R_ad": 8})
+    view = View(open_dataset(mixed.ensemble), {"R_ad": 8})
     figures = sweep_figures(view, plan_of("open-ended").store)
     for name in ("against_N", "against_time", "against_log_time", "K_by_speed", "map_K"):
         figure = figures[name]()
@@ -137,7 +137,7 @@ def test_every_figure_rings_the_points_at_a_limit_and_says_why(mixed, plan_of):
 
 def test_scattered_points_at_a_limit_are_ringed(plan_of):
     plan = plan_of("sample")
-    means = open_summary(plan.outputs.ensemble)
+    means = open_dataset(plan.outputs.ensemble)
     limit = xr.full_like(means.steadiness, "none").where(means.point != 2, "max_minutes")
     figures = sweep_figures(View(means.assign(limit=limit)), plan.store)
     for figure in (figures["against_R_r"](), figures["points_K"]()):
@@ -146,7 +146,7 @@ def test_scattered_points_at_a_limit_are_ringed(plan_of):
 
 
 def test_runs_of_different_lengths_share_the_axis_of_time(mixed):
-    view = View(open_summary(mixed.ensemble), {"R_ad": 8})
+    view = View(open_dataset(mixed.ensemble), {"R_ad": 8})
     figure = against_time(view)
     short, long = (line for line in figure.axes[0].lines if line.get_gid() == "measured")
     assert_allclose([short.get_xdata(), long.get_xdata()], [np.arange(0.5125, 1, 0.025)] * 2)
@@ -159,7 +159,7 @@ def test_runs_of_different_lengths_share_the_axis_of_time(mixed):
 
 def test_tracks_of_thinned_runs_give_their_times_and_their_limit(plan_of):
     plan = plan_of("open-ended")
-    view = View(open_summary(plan.outputs.ensemble), units=plan.config.units)
+    view = View(open_dataset(plan.outputs.ensemble), units=plan.config.units)
     figure = sweep_figures(view, plan.store)["tracks"]()
     assert "750 ≤ t ≤ 1,000 s. That is before the analysis window" in words(figure)
     assert "Stopped short: 2 of 2 points reached until.max_t_end" in words(figure)
@@ -267,7 +267,7 @@ def test_a_mean_that_lacks_a_run_has_a_cross(ordinary, lost):
 
 
 def test_each_verdict_has_its_own_marker_and_the_notes_explain_it(plan_of):
-    means = open_summary(plan_of("ordinary").outputs.ensemble).load()
+    means = open_dataset(plan_of("ordinary").outputs.ensemble).load()
     verdicts = ["undecided", "steady", "drifting"]
     means.steadiness[:] = np.reshape(verdicts, (3, 1, 1, 1))
     view, K = View(means, {"R_ad": 10}), means.K.sel(R_ad=10).values.ravel()
@@ -292,7 +292,7 @@ def test_each_verdict_has_its_own_marker_and_the_notes_explain_it(plan_of):
 
 
 def test_a_statistic_that_is_named_like_a_count_is_not_taken_for_one(plan_of):
-    means = open_summary(plan_of("ordinary").outputs.ensemble)
+    means = open_dataset(plan_of("ordinary").outputs.ensemble)
     figure = against_axis(View(means.assign(K_count=0.5 * means.K_count)), "N")
     assert "incomplete" not in marked(figure.axes[0])
 
@@ -356,7 +356,7 @@ def test_figures_suit_a_journals_column(plan_of, summary_of, sweep, tmp_path):
 
 
 def test_a_table_of_points(plan_of, summary_of):
-    view = View(open_summary((plan := plan_of("table")).outputs.ensemble))
+    view = View(open_dataset((plan := plan_of("table")).outputs.ensemble))
     figures = {name: draw() for name, draw in sweep_figures(view, plan.store).items()}
     assert {"against_R_ad", "against_interaction", "tracks"} < figures.keys()
     assert [flaw for figure in figures.values() for flaw in flaws(figure)] == []
@@ -376,7 +376,7 @@ def test_a_table_of_points(plan_of, summary_of):
 @pytest.mark.slow
 def test_an_until_sweep_with_the_statistics_of_motion(plan_of, summary_of):
     plan, summary = plan_of("until"), summary_of("until").sel(noise=0.04).squeeze()
-    view = View(open_summary(plan.outputs.ensemble), {"noise": 0.04})
+    view = View(open_dataset(plan.outputs.ensemble), {"noise": 0.04})
     names = ["against_N", "against_noise", "map_K", "tracks", "centre_kinetic_energy", *MOTION]
     names.append("susceptibility")
     assert_readable(view, plan.store, names)
@@ -439,7 +439,7 @@ def test_the_check_of_readability_can_fail():
 
 def test_physical_units_rescale_the_means_the_theory_and_the_tracks(plan_of):
     plan, mm, s = plan_of("in mm"), 20, 0.04
-    means = open_summary(plan.outputs.ensemble)
+    means = open_dataset(plan.outputs.ensemble)
     stored, shown = View(means, {"R_ad": 10}), View(means, {"R_ad": 10}, plan.config.units)
     assert means.K.units == "T-2"
     before, after = against_axis(stored, "N"), against_axis(shown, "N")
@@ -455,7 +455,7 @@ def test_physical_units_rescale_the_means_the_theory_and_the_tracks(plan_of):
 
 
 def test_the_notes_count_the_replicates_that_have_a_value(plan_of):
-    means = open_summary(plan_of("ordinary").outputs.ensemble).load()
+    means = open_dataset(plan_of("ordinary").outputs.ensemble).load()
     means.K_count[0] = 2
     view = View(means)
     for figure in (against_axis(view, "N"), heat_maps(view, SPRING)):
@@ -473,6 +473,6 @@ def test_the_figure_of_a_curve_does_not_count_runs_that_lack_it(tmp_path):
 
     short = {"simulation": {"t_end": 40}, "replicates": 6, "allow_incomplete": True}
     agmcore.run_sweep(grid={"N": 3}, extensions=[heights], results=tmp_path, cores=1, **short)
-    means = open_summary(tmp_path / "ensemble.zarr").load()
+    means = open_dataset(tmp_path / "ensemble.zarr").load()
     assert 0 < means.failed_statistics.item() < 6
     assert "over at most 6 replicates" in words(of_sweep(View(means), "heights"))

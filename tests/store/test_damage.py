@@ -10,9 +10,9 @@ import xarray as xr
 import agmcore
 from agmcore.errors import DamageError, StoreError
 from agmcore.store import zarr_format
-from agmcore.store.datasets import open_summary
-from agmcore.store.packs import Records
-from agmcore.store.records import load_arrays, save_arrays
+from agmcore.store.archives import load_arrays, save_arrays
+from agmcore.store.datasets import open_dataset
+from agmcore.store.records import Records
 from tests.project import assert_same_bits
 
 ONE_RUN = {"grid": {"N": 3, "v_max": 1}, "replicates": 1}
@@ -74,7 +74,7 @@ def test_a_missing_chunk_of_the_summary(project, sweep):
     (chunk,) = project.results.glob("summary.zarr/K/c*")
     chunk.unlink()
     with pytest.raises(DamageError, match="is missing"):
-        open_summary(project.results / "summary.zarr")
+        open_dataset(project.results / "summary.zarr")
 
 
 @pytest.mark.parametrize("name", ["summary.csv", "summary.nc"])
@@ -115,8 +115,36 @@ def test_verify_finds_damage_and_sets_it_aside_for_recomputing(project, sweep, a
 def test_a_newer_format_is_refused(project, sweep, agm, name):
     sweep(**ONE_RUN)
     (path,) = project.results.glob(name)
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 3}))
-    with pytest.raises(StoreError, match=r"has format version 3.*Upgrade agmcore"):
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 4}))
+    with pytest.raises(StoreError, match=r"has format version 4.*Upgrade agmcore"):
         agmcore.open_trajectory("results")
     assert "Upgrade agmcore" in agm("verify", "--set-aside", status=1)
     assert path.exists()
+
+
+def test_a_dataset_that_is_open_never_shows_the_numbers_of_the_next_sweep(project, sweep):
+    sweep()
+    means = agmcore.open_dataset("results/ensemble.zarr")
+    sweep(grid={"C": 20})
+    with pytest.raises(StoreError, match="has been replaced or damaged since it was opened"):
+        means.K.load()
+
+
+def test_verify_finds_the_ensemble_of_another_sweep(project, sweep, agm):
+    sweep(results="other", grid={"C": 20})
+    sweep(results="results", grid={"C": 5})
+    shutil.rmtree("results/ensemble.zarr")
+    shutil.copytree("other/ensemble.zarr", "results/ensemble.zarr")
+    assert "results/ensemble.zarr" in agm("verify", status=1)
+    with pytest.raises(StoreError, match="has been changed since"):
+        sweep()
+
+
+@pytest.mark.parametrize("name", ["summary.nc", "summary.zarr", "ensemble.zarr"])
+def test_results_can_be_masked_and_saved_again(project, sweep, name):
+    sweep()
+    opened = (xr.open_dataset if name == "summary.nc" else agmcore.open_dataset)(f"results/{name}")
+    with opened:
+        assert opened.where(opened.N > 3).K.count() == opened.K.size / 2
+        opened.to_netcdf("again.nc", engine="h5netcdf")
+        xr.testing.assert_equal(xr.load_dataset("again.nc"), opened)

@@ -9,7 +9,7 @@ import pytest
 
 import agmcore
 from agmcore import AgmError, CoarseStepWarning, run_sweep
-from agmcore.store.packs import Records
+from agmcore.store.records import Records
 from agmcore.sweep import costs
 from agmcore.sweep import run as worker
 from agmcore.sweep.status import StoreStatus

@@ -5,7 +5,8 @@ from contextlib import suppress
 import pytest
 
 from agmcore.store import zarr_format
-from agmcore.sweep.run import Stopped, complete
+from agmcore.sweep.run import complete
+from agmcore.workers.backlog import Stopped
 
 
 @pytest.fixture(autouse=True)

@@ -4,7 +4,8 @@ import os
 import shlex
 from pathlib import Path
 
-import dask
+import daskimport sys
+
 import pytest
 
 from agmcore.config.dask import QUEUE_SYSTEMS, Dask
@@ -177,3 +178,9 @@ def test_oar_gets_a_log_folder_and_the_memory_if_its_name_is_known(project, agm,
 def test_torque_gets_its_own_form_of_the_resources(command, system):
     script = job_on(system, resource_spec="nodes=1:ppn=2,mem=3gb").job_script()
     assert "#PBS -l nodes=1:ppn=2,mem=3gb" in script and "select=" not in script
+
+
+def test_a_pool_can_be_made_outside_the_main_thread(project):
+    code = "import concurrent.futures as f, importlib as i\n"
+    code += "print(f.ThreadPoolExecutor().submit(i.import_module, 'agmcore.workers.pool').result())"
+    assert "agmcore.workers.pool" in project.run(sys.executable, "-c", code)

@@ -4,17 +4,19 @@ import asyncio
 import logging
 import signal
 import sys
+from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
 import xarray as xr
-from distributed import Client, LocalCluster
+from distributed import Client
 from scipy import stats
 
 import agmcore
 from agmcore import run_sweep
 from agmcore.errors import AgmError, ClusterError, InputError
+from agmcore.store.manifest import Manifest
 from agmcore.sweep import costs
 from tests.project import INTERRUPTIBLE, TINY, Project, assert_same_bits, wait_until
 from tests.workflow.probes import assert_closed_to_strangers, interrupt
@@ -98,14 +100,56 @@ def numbers(means):
 
 
 def test_the_callers_client_does_the_work_and_stays_open(on_one_core):
-    options = {"processes": False, "n_workers": 1, "dashboard_address": "127.0.0.1:0"}
-    options |= {"worker_dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
+    with Client(n_workers=1, dashboard_address="127.0.0.1:0") as client:  # as users make it
+        assert_same_bits(numbers(run_sweep(OWN, results="beside")), numbers(on_one_core))
+        assert not any(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
         assert_same_bits(numbers(run_sweep(OWN, client=client)), numbers(on_one_core))
-        assert cluster.workers[0].state.executed_count > 0
+        assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
         assert client.submit(abs, -1).result() == 1
     with pytest.raises(ClusterError, match="Give an open"):
         run_sweep(OWN, client=client, seed=1)
+
+
+def test_a_call_gets_its_own_numbers_if_a_rival_publishes_right_after_it(monkeypatch):
+    def K(C, results="results"):
+        return run_sweep(SHORT, grid={"N": 3, "C": C}, results=results, cores=1).K.item()
+
+    def rival(manifest):
+        monkeypatch.setattr(Manifest, "remove_outdated", remove_outdated)
+        K(20)
+
+    alone, remove_outdated = K(5, "alone"), Manifest.remove_outdated
+    monkeypatch.setattr(Manifest, "remove_outdated", rival)
+    assert K(5) == alone and agmcore.open_dataset("results/ensemble.zarr").C == 20
+    assert K(5) == alone != K(20)
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"keep_trajectories": "none"}, {"checkpoint_seconds": 1e-9}], ids=str
+)
+def test_a_statistic_that_reads_a_file_is_computed_afresh(keys):
+    @agmcore.statistic(length=0)
+    def factor(run):
+        return np.loadtxt("factor.txt")
+
+    for value in (2, 3):
+        Path("factor.txt").write_text(str(value))
+        assert run_sweep(SHORT, grid={"N": 3}, extensions=[factor], **keys).factor == value
+
+
+def test_results_hold_the_class_that_a_statistic_reads_and_not_the_rest_of_its_file():
+    Path("mine.py").write_text(
+        "import agmcore, dataclasses\nTOKEN = 'secret'\n"
+        "@dataclasses.dataclass\nclass Shell:\n    radius: float = 2.5\n"
+        "@agmcore.statistic\ndef shell(run):\n    return Shell().radius\n"
+    )
+    means = run_sweep(SHORT, grid={"N": 3}, extensions=["mine.py"])
+    assert "radius: float = 2.5" in means.law_source
+    files = (path for path in Path("results").rglob("*") if path.is_file())
+    assert not [path for path in files if b"secret" in path.read_bytes()]
+
+    with pytest.warns(UserWarning, match="units are unknown: shell"):
+        assert agmcore.in_units(means, length="2 mm").shell.units == "unknown"
 
 
 def test_python_and_snakemake_do_not_repeat_each_others_runs(project, capsys):

@@ -112,7 +112,7 @@ def test_a_step_too_coarse_is_never_averaged_in(project, sweep, agm):
     assert "coarse. step_error is" in agm("reduce", status=1)
     summary = sweep(allow_incomplete=True)
     assert (summary.status == "coarse").all() and summary.K.isnull().all()
-    (notice,) = project.plan.outputs.notices()
+    notice = project.plan.outputs.closing_message
     assert "At 1 further grid points every run failed" in notice.read_text()
     with pytest.warns(CoarseStepWarning, match="too coarse"):
         agmcore.open_trajectory("results")
@@ -154,7 +154,7 @@ def test_a_new_statistic_comes_from_the_trajectories_or_is_marked_as_missing(pro
     assert some.K.equals(plain.K) and some.K_by_speed.sel(replicate=1).isnull().all()
     assert (some.missing_statistics == (some.replicate == 1)).all()
     assert (project.ensemble().missing_statistics == 1).all()
-    (notice,) = project.plan.outputs.notices()
+    notice = project.plan.outputs.closing_message
     for text in (some.missing, notice.read_text(), agm("status")):
         assert "K_by_speed" in text and "--config fill_missing=true" in text
 

@@ -69,7 +69,7 @@ def test_decisions_depend_on_the_runs_alone(project, sweep, agm):
     agm("clean", "--delete")
     assert "to analyse    4\nto simulate   0" in agm("plan", "--config", "analysis={extra: all}")
     assert agm("simulate") == "" and len(project.finished_runs()) == 4
-    for pack in sorted(project.results.glob("statistics/*/packs/*"))[::2]:
+    for pack in sorted(project.results.glob("statistics/*/*.pack"))[::2]:
         pack.unlink()
     shutil.rmtree(max(project.results.glob("states/*")))
     assert agmcore.open_trajectory("used", N=24).t_end == t_stop
@@ -79,7 +79,7 @@ def test_decisions_depend_on_the_runs_alone(project, sweep, agm):
 def test_a_limit_is_a_result(project, sweep, agm):
     until = {"steady": "0.5%", "max_t_end": 100, "max_replicates": 11}
     sweep(until=until, grid={"N": [1, 4]})
-    means, (notice,) = project.ensemble().squeeze(), project.plan.outputs.notices()
+    means, notice = project.ensemble().squeeze(), project.plan.outputs.closing_message
     assert means.limit.values.tolist() == ["undefined", "max_t_end, max_replicates"]
     assert (means.t_stop.values.tolist(), means.replicates.values.tolist()) == ([100, 100], [8, 11])
     assert not means.precise.any() and (means.steadiness != "steady").all()
@@ -98,7 +98,7 @@ def test_a_run_too_short_to_judge_is_lengthened_and_compared(project, sweep, agm
 
 def test_a_relative_error_on_a_mean_of_zero(project, sweep):
     sweep(until={"error": {"capped_fraction": "5%"}})
-    (notice,) = project.plan.outputs.notices()
+    notice = project.plan.outputs.closing_message
     assert "the mean is zero within its error. Give until.error an absolute" in notice.read_text()
 
 

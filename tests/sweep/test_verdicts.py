@@ -1,9 +1,5 @@
 """What a sweep tells its user, where the truth is known."""
 
-import shutil
-from pathlib import Path
-
-import numpy as np
 import pytest
 
 from tests.project import Project
@@ -31,7 +27,7 @@ def project(tmp_path):
 
 
 def notice(project):
-    (path,) = project.plan.outputs.notices()
+    path = project.plan.outputs.closing_message
     return path.read_text()
 
 
@@ -76,27 +72,3 @@ def test_converge_passes_no_step_that_it_has_not_tested_to_the_target(project, a
     assert "Undecided: for 1 value" in said and "Halving" not in said
     project.configure(until={"error": {"K": "90%"}})
     assert "by less than its target" in agm("converge", "--replicates", 4, "--threads", 1)
-
-
-def test_an_interrupted_reduce_leaves_no_results_of_two_configs(project, agm, sweep, monkeypatch):
-    sweep(grid={"N": 3}, simulation={"t_end": 20})
-    outputs, old, replace = project.plan.outputs, project.folder / "old", Path.replace
-    shutil.copytree(outputs.ensemble, old)
-    project.configure(grid={"N": 4})
-    agm("simulate")
-
-    def interrupted(source, target):
-        if target.name == "summary.zarr":
-            raise KeyboardInterrupt
-        return replace(source, target)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Path, "replace", interrupted)
-        agm("reduce", status=130)
-    assert not outputs.summary.exists() and not outputs.notices()
-    assert np.array_equal(project.ensemble().N, [4])
-
-    agm("reduce")  # An earlier release could leave the mixture.
-    shutil.rmtree(outputs.ensemble)
-    old.rename(outputs.ensemble)
-    assert "is of another config than summary.zarr" in agm("verify", status=1)

@@ -13,8 +13,8 @@ import xarray as xr
 from platformdirs import user_cache_path
 
 import agmcore
-from agmcore.store.ownership import require_own_folder
-from agmcore.sweep.run import Stopped, complete
+from agmcore.sweep.run import complete
+from agmcore.workers.backlog import Stopped
 from tests.project import INTERRUPTIBLE, TINY, Project, assert_ends, assert_same_bits
 from tests.workflow.probes import mounted
 
@@ -132,7 +132,7 @@ def test_a_disk_that_fills_up_at_any_point_of_the_reduce(project, agm):
         assert any("summary.nc" in line for line in errors)
         assert all("No space left on device. Make room" in line for line in errors), errors
         assert "0 damaged" in agm("verify") and project.summary().K.count() == 4
-        assert not list(project.results.glob(".*.tmp"))
+        assert not list(project.results.rglob("*.tmp"))
 
 
 def test_every_file_is_on_the_disk_before_it_is_published(project, sweep, monkeypatch):
@@ -200,7 +200,5 @@ def test_a_store_that_was_copied_through_a_mac_or_without_its_dot_files(project,
         assert "0 damaged" in agm("verify") and not project.tasks()
         assert "outside this config (another sweep may use them): 0," in agm("clean")
         assert agmcore.open_trajectory(results).sizes["individual"] == 3
-        require_own_folder(project.results / "figures")
         assert_same_bits(sweep(), expected)
-    (project.results / "figures/thesis.png").touch()
-    assert "was not made by agmcore" in agm("figures", status=1)
+    assert "Drew" in agm("figures")

@@ -25,7 +25,7 @@ def answer(project):
 def test_it_resumes_after_a_kill_and_runs_again_only_for_a_change(project, answer):
     project.configure(infer={"simulations": 300, "camera": {"view": "inf"}})
     with project.started(*INFER) as workflow:
-        wait_until(lambda: [*project.results.glob("filmed/*/packs/*.pack")], workflow)
+        wait_until(lambda: [*project.results.glob("filmed/*/*.pack")], workflow)
         kill_tree(workflow)
     project.run("snakemake", "--unlock")
     write_tracks(filmed().isel(time=slice(50)), project.folder / "short.csv")
@@ -39,6 +39,7 @@ def test_it_resumes_after_a_kill_and_runs_again_only_for_a_change(project, answe
     project.run(*INFER)
     assert answer.stat().st_mtime_ns == written
     project.run("agm", "infer", "--recording", "swarm", "--simulations", 100)
+    answer.unlink()
     assert "to do, about" not in project.run(*INFER)
     assert xr.load_dataset(answer).simulations == 300
 
@@ -47,13 +48,29 @@ def test_both_routes_through_slurm_give_one_answer(project, answer, slurm):
     earlier = len(slurm.jobs("all"))
     project.run("snakemake", "infer", *PROFILE[2:])
     as_one_job = xr.load_dataset(answer)
-    assert len(slurm.jobs("all")) == earlier + 1
+    assert len(slurm.jobs("all")) == earlier + 2
+    assert "on 2 workers" in next(project.results.glob("logs/infer-*")).read_text()
     project.configure(store="other", dask=POOL)
     assert "of CPU time" in project.run("agm", "infer")
-    assert len(slurm.jobs("all")) > earlier + 1
+    assert len(slurm.jobs("all")) > earlier + 2
     xr.testing.assert_identical(xr.load_dataset(answer), as_one_job)
 
 
 def test_without_recordings_it_says_so(project):
     output = project.run(*INFER, status=1)
     assert "lists no recordings" in output and "Traceback" not in output
+
+
+def test_a_job_keeps_to_the_cores_and_the_time_that_were_planned(project, answer):
+    """Within a job, Snakemake starts again with all the cores of the node."""
+    output = project.run("snakemake", "infer", "--cores", 1, "--until", "plan_inference")
+    (cost,) = project.results.glob(".plans/costs/*")
+    assert float(cost.read_text()) > 1, output
+    cost.write_text("3300")
+    (config,) = (
+        path
+        for path in project.folder.glob(".snakemake/agmcore/*.json")
+        if "agmcore_submission" in path.read_text()
+    )
+    output = project.run("snakemake", "infer", "-np", "--cores", 16, "--configfile", config)
+    assert "--cores 1 " in output and int(re.search(r"runtime=(\d+)", output)[1]) > 3 * 55

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 
 import pytest
 
@@ -29,7 +30,7 @@ def test_ctrl_c_and_sigkill_of_the_whole_workflow_at_several_moments(project, un
     moments = {
         "within the first run": lambda: checkpoints(project),
         "halfway": lambda: len(project.finished_runs()) >= 3,
-        "while writing the summary": lambda: list(project.results.glob("*summary*")),
+        "while writing the summary": lambda: list(project.results.glob("made-by-agmcore/*.tmp")),
     }
     recover = ("snakemake", "reduce", "--cores", 1, "--rerun-incomplete")
     kept = {}
@@ -98,3 +99,18 @@ def test_until_survives_kills_with_the_same_decisions_and_bits(project, with_unt
     project.snakemake()
     assert_same_bits(project.summary(), with_until)
     assert "Nothing to be done" in project.snakemake()
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_a_sweep_goes_on_after_it_was_stopped_for_longer_than_dask_waits(project, cores):
+    project.configure(replicates=2)
+    project.environment["DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL"] = "1s"  # for its five minutes
+    with project.started("agm", "simulate", "--threads", cores) as shard:
+        wait_until(lambda: checkpoints(project), shard)
+        os.killpg(shard.pid, signal.SIGSTOP)
+        time.sleep(7)  # Dask also waits for ten heartbeats.
+        shard.send_signal(signal.SIGCONT)
+        time.sleep(1.5)
+        os.killpg(shard.pid, signal.SIGCONT)
+        assert_ends(shard)
+    assert len(project.finished_runs()) == 2

@@ -1,12 +1,11 @@
 """Snakemake does what a change requires, and no more."""
 
 import shutil
+from pathlib import Path
 
 import pytest
-import xarray as xr
 
-from agmcore.store.datasets import write_zarr
-from agmcore.store.layout import Outputs
+from agmcore.store.manifest import Manifest
 from tests.project import TINY, Project, assert_ends, assert_same_bits, wait_until
 from tests.recordings.swarms import record
 
@@ -115,13 +114,26 @@ def test_failed_runs_fail_the_workflow_with_their_list(project):
 
 def test_a_users_own_files_are_never_replaced(project):
     project.configure(results=".")
-    for name in ("figures/thesis.png", "summary.csv"):
-        (mine := project.folder / name).parent.mkdir(exist_ok=True)
-        mine.write_text("mine")
-        output = project.run("snakemake", "--cores", 1, status=1)
-        assert "was not made by agmcore" in output and "Traceback" not in output
-        assert mine.read_text() == "mine"
-        mine.unlink()
+    mine = [project.folder / name for name in ("summary.csv", "figures/.git/HEAD", "figures/a.png")]
+    for path in mine:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text("mine")
+    output = project.run("snakemake", "--cores", 1, status=1)
+    assert "summary.csv was not made by agmcore" in output and "Traceback" not in output
+    mine[0] = mine[0].rename(project.folder / "mine.csv")
+    project.run("snakemake", "figures", "--cores", 2, "--config", "grid={N: 3, v_max: 1}")
+    assert (project.folder / "figures/against_N.png").exists()
+    assert {path.read_text() for path in mine} == {"mine"}
+
+
+def test_a_users_rule_can_take_the_summary_as_its_input(project):
+    project.configure(results="results")
+    with (project.folder / "Snakefile").open("a") as file:
+        file.write('\nrule mine:\n    input: "results/summary.csv"\n    output: "lines.txt"\n')
+        file.write('    shell: "wc -l <{input} >{output}"\n')
+    for replicates in (2, 1):
+        project.run("snakemake", "mine", "--cores", 1, "--config", f"replicates={replicates}")
+        assert int((project.folder / "lines.txt").read_text()) == 1 + 4 * replicates
 
 
 @pytest.mark.slow
@@ -154,15 +166,6 @@ def test_a_users_own_file_with_the_name_of_a_studys_config_stops_that_study_alon
         assert "Traceback" not in output
 
 
-def test_a_users_own_folder_named_paper_stops_that_study_alone(project):
-    project.configure(results=".")
-    (mine := project.folder / "paper/figures/kurtosis.pdf").parent.mkdir(parents=True)
-    mine.write_text("mine")
-    project.run("snakemake", "--dry-run")
-    output = project.run("snakemake", "paper", "--cores", 1, status=1)
-    assert "paper was not made by agmcore" in output and mine.read_text() == "mine"
-
-
 @pytest.mark.slow
 def test_nothing_of_the_recordings_stays_once_the_config_drops_them(project, agm):
     project.configure(grid={"N": 5, "v_max": 1}, recordings=[record("swarm.csv")])
@@ -181,25 +184,20 @@ def test_nothing_of_the_recordings_stays_once_the_config_drops_them(project, agm
 
 
 @pytest.mark.parametrize(
-    ("study", "sweep", "old", "mine"),
+    ("study", "output", "old", "mine"),
     [
-        ("paper", "size", ["claims.csv", "figures/kurtosis.pdf"], "figures/sketch.pdf"),
-        (
-            "laboratory",
-            "dropped-judged",
-            ["candidates/dropped.csv", "sweeps/dropped-judged/summary.csv"],
-            "candidates/favourites.csv",
-        ),
+        ("paper", "figures", "figures/kurtosis.pdf", "figures/sketch.pdf"),
+        ("laboratory", "observed/gone.zarr", "observed/gone.zarr/a", "candidates/favourites.csv"),
     ],
 )
-def test_a_study_first_removes_what_another_config_of_it_left(project, study, sweep, old, mine):
+def test_a_study_first_removes_what_another_config_of_it_left(project, study, output, old, mine):
     folder = project.results / study
-    write_zarr(xr.Dataset(), Outputs(folder / "sweeps" / sweep).summary)
-    Outputs(folder / "sweeps" / sweep).plans.mkdir()
-    for name in (*old, mine):
-        (folder / name).parent.mkdir(exist_ok=True)
-        (folder / name).touch()
+    with Manifest(folder).writing(folder / output) as draft:
+        draft.mkdir()
+        (draft / Path(old).name).touch()
+    (folder / mine).parent.mkdir(exist_ok=True)
+    (folder / mine).touch()
     small = f"{study}=config/{study}-small.yaml"
     with project.started("snakemake", study, "--cores", 1, "--config", small) as workflow:
         wait_until(lambda: "and so removed" in workflow.output(), workflow)
-    assert [name for name in (*old, mine) if (folder / name).exists()] == [mine]
+    assert [name for name in (old, mine) if (folder / name).exists()] == [mine]

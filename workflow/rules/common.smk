@@ -7,17 +7,10 @@ import sys
 gc.freeze()
 
 from agmcore.config.submission import Submission, keep
-from agmcore.errors import InputError, StoreError, refusing_plainly
+from agmcore.errors import InputError, refusing_plainly
 from agmcore.project import prefer_own_agm
 from agmcore.store.letter_case import require_distinct_names
-from agmcore.store.outdated import our_parts, remove_outdated
-from agmcore.store.ownership import (
-    is_own_zarr,
-    require_own_folder,
-    require_own_page,
-    require_own_study,
-    require_own_zarr,
-)
+from agmcore.store.manifest import Manifest
 from agmcore.studies.laboratory.config import JUDGED, load_laboratory
 from agmcore.studies.paper.config import load_paper
 from agmcore.sweep.plan import Plan
@@ -31,24 +24,42 @@ prefer_own_agm()
 with refusing_plainly():
     SUBMISSION = Submission(workflow)
     CONFIG = SUBMISSION.config()
+    # A job is started with `--cores all`, which would change what its rule asks for.
+    CORES = SUBMISSION.read("cores", lambda: workflow.resource_settings.cores or 1)
+
+
+def manifest_of(folder):
+    """Snakemake knows an output by its mark, so no mark may outlast the output's files."""
+    manifest = Manifest(folder)
+    if not SUBMISSION.is_job:
+        manifest.drop_false_marks()
+    return manifest
 
 
 def targets_of(sweep_config):
-    return Targets(
-        Plan(sweep_config),
-        cores=lambda: workflow.resource_settings.cores,
-        retry=not SUBMISSION.is_job,
-    )
+    plan = Plan(sweep_config)
+    manifest_of(plan.outputs.root)
+    return Targets(plan, CORES, retry=not SUBMISSION.is_job)
 
 
 MAIN = targets_of(CONFIG)
 # No part of the plan, so the rules that draw get it as an argument of --config.
 UNITS = f"units={CONFIG.units.model_dump_json(exclude_none=True)}"
-# Here, since Snakemake deletes a rule's output folder before the rule could look at it.
-with refusing_plainly():
-    if not SUBMISSION.is_job:
-        require_own_folder(MAIN.outputs.figures)
-        require_own_page(MAIN.outputs.explorer)
+mark = MAIN.manifest.mark
+
+# Snakemake deletes a rule's outputs, whatever they hold. So the rules that write have only marks as
+# outputs. Each file gets a rule that does nothing, by which it can be asked for and reported.
+OFFERED = []
+
+
+def offer(name, made_mark, path, caption=None, **entry):
+    """`caption` and `entry` put the path into Snakemake's report."""
+    flagged = path if path.suffix not in ("", ".zarr") else directory(path)
+    if caption:
+        flagged = report(flagged, caption=f"../report/{caption}.rst", **entry)
+    OFFERED.append((name, made_mark, flagged))
+    return path
+
 
 # Each sweep here gets its own rules, named with its key as the suffix.
 SWEEPS = {"": MAIN}
@@ -64,15 +75,12 @@ UNUSABLE_STUDIES = {}
 WANTED_STUDIES = set()
 
 
-def study_config(name, load, folder):
+def study_config(name, load):
     """None if the study cannot be run, which must not stop any other target."""
 
     def load_or_explain():
         try:
-            require_own_study(folder)
             return load(CONFIG), ""
-        except StoreError as error:
-            return None, str(error)
         except InputError as error:
             return None, (
                 f"{error}\nThe target `{name}` reads {getattr(CONFIG, name)}. Mend that "
@@ -88,8 +96,8 @@ def study_config(name, load, folder):
     return study
 
 
-PAPER = study_config("paper", load_paper, MAIN.outputs.paper)
-LABORATORY = study_config("laboratory", load_laboratory, MAIN.outputs.laboratory)
+PAPER = study_config("paper", load_paper)
+LABORATORY = study_config("laboratory", load_laboratory)
 
 
 def laboratory_settings(wildcards, threads):
@@ -102,41 +110,33 @@ def laboratory_settings(wildcards, threads):
         )
 
 
-def inference_markers(wildcards):
-    with refusing_plainly():
-        if not INFERENCE_JOBS:
-            raise InputError(
-                "The config lists no recordings. Add some, as `recordings: [data/*.csv]`."
-            )
-        for job in INFERENCE_JOBS.values():
-            require_own_folder(job.marker.parent)
-    return [job.marker for job in INFERENCE_JOBS.values()]
-
-
-def inference_threads(wildcards):
-    return 1 if CONFIG.dask.is_pooled else workflow.resource_settings.cores or 1
+def inference_marks(wildcards):
+    if not INFERENCE_JOBS:
+        raise SystemExit(
+            "Error: The config lists no recordings. Add some, as `recordings: [data/*.csv]`."
+        )
+    return [job.mark for job in INFERENCE_JOBS.values()]
 
 
 def inference_config(wildcards, threads):
     """Asking for `threads` tells Snakemake that a change here is no reason to run again."""
     with refusing_plainly():
-        return str(keep(INFERENCE_JOBS[wildcards.job].config.encode(), ".json"))
+        return str(keep(INFERENCE_JOBS[wildcards.answer].config.encode(), ".json"))
 
 
 def remove_what_the_config_has_outdated():
     """Snakemake replaces what it is asked for, and would leave the rest beside it."""
-    outputs, old = MAIN.outputs, []
-    if MAIN.is_wanted and not RECORDINGS_MARKER.exists():
-        folders = [outputs.measured, outputs.comparison, outputs.chosen_comparison]
-        old += our_parts([*folders, outputs.recordings])
+    MAIN.manifest.remove_outdated()
+    if MAIN.is_wanted and not RECORDINGS_MARK.exists():
+        MAIN.manifest.remove(MAIN.outputs.recordings)
     if any(sweep.replaces_summary for sweep in PAPER_SWEEPS.values()):
-        old += [PAPER.files.claims, PAPER.files.scorecard, *PAPER_PICTURES]
+        PAPER_MANIFEST.remove(PAPER.files.claims, PAPER.files.figures)
     if "laboratory" in WANTED_STUDIES:
-        for table in LABORATORY.files.root.glob("candidates/*.csv"):
-            judged = LABORATORY.files.sweep(table.stem, JUDGED)
-            if table.stem not in MODELS and is_own_zarr(judged.summary):
-                old += [table, judged.ensemble, *judged.summary_copies, judged.summary]
-    remove_outdated(old)
+        for observed in LABORATORY.files.root.glob("observed/*.zarr"):
+            if observed.stem not in MODELS:
+                judged = LABORATORY.files.sweep(observed.stem, JUDGED)
+                Manifest(judged.root).remove(judged.summary)
+                LABORATORY_MANIFEST.remove(observed)
 
 
 def watch_the_jobs():
@@ -152,11 +152,14 @@ def stop_watching():
 
 
 def print_closing_message():
-    if MAIN.is_wanted and MAIN.notice.exists():
-        print(MAIN.notice.read_text("utf-8"), end="", file=sys.stderr)
-        page = MAIN.outputs.explorer
-        if page.exists() and page.stat().st_mtime >= MAIN.notice.stat().st_mtime:
+    outputs = MAIN.outputs
+    if MAIN.is_wanted and MAIN.summary_mark.exists():
+        print(outputs.closing_message.read_text("utf-8"), end="", file=sys.stderr)
+        if mark(outputs.explorer).exists():
+            page = outputs.explorer
             print(f"To explore the results, open {page} in a browser.", file=sys.stderr)
+        if RECORDINGS_MARK.exists() and mark(outputs.comparison).exists():
+            print(outputs.verdict.read_text("utf-8"), end="", file=sys.stderr)
 
 
 def print_paper_headline(paper_sweeps):

@@ -3,17 +3,11 @@
 
 rule explore:
     input:
-        MAIN.outputs.ensemble,
-        MAIN.notice,
-        [MAIN.outputs.recordings, RECORDINGS_MARKER] if RECORDING_JOBS else [],
+        MAIN.summary_mark,
+        [RECORDINGS_MARK] if RECORDING_JOBS else [],
         config=MAIN.config_file,
     output:
-        report(
-            MAIN.outputs.explorer,
-            caption="../report/sweep/explorer.rst",
-            category="Sweep",
-            labels={"figure": "explorer (interactive)"},
-        ),
+        mark(MAIN.outputs.explorer),
     log:
         MAIN.log("explore"),
     # On a laptop it claims no core, and so runs while the figures' libraries load.
@@ -27,3 +21,13 @@ rule explore:
     shell:
         "agm explore --configfile {input.config:q} --config {params.units:q}"
         " {params.flags} 2>&1 >>{log:q} | tee -i -a {log:q}"
+
+
+EXPLORER = offer(
+    "explore_html",
+    mark(MAIN.outputs.explorer),
+    MAIN.outputs.explorer,
+    "sweep/explorer",
+    category="Sweep",
+    labels={"figure": "explorer (interactive)"},
+)

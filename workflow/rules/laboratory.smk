@@ -1,28 +1,33 @@
 # The `laboratory` target. A round of the search depends on the one before, so one job does them all.
 
-from agmcore.studies.laboratory.config import JUDGED
-
 MODELS = list(LABORATORY.study.models)
+LABORATORY_MANIFEST = manifest_of(LABORATORY.files.root)
+MATCH_MARK = LABORATORY_MANIFEST.mark(LABORATORY.files.table)
 
 
 rule laboratory:
     input:
-        [LABORATORY.files.candidates(model) for model in MODELS],
-        [LABORATORY.files.sweep(model, JUDGED).summary for model in MODELS],
+        [
+            offer(
+                path.name.replace(".", "_"),
+                MATCH_MARK,
+                path,
+                "laboratory/match",
+                category="Laboratory",
+                labels={"file": path.name},
+            )
+            for path in (LABORATORY.files.figure, LABORATORY.files.table)
+        ],
+
+
+rule laboratory_match:
+    input:
+        [
+            LABORATORY_MANIFEST.mark(LABORATORY.files.observed(m), LABORATORY.id_of(m))
+            for m in MODELS
+        ],
     output:
-        report(
-            LABORATORY.files.figure,
-            caption="../report/laboratory/match.rst",
-            category="Laboratory",
-            labels={"file": "match.png"},
-        ),
-        report(
-            LABORATORY.files.table,
-            caption="../report/laboratory/match.rst",
-            category="Laboratory",
-            labels={"file": "match.csv"},
-        ),
-        LABORATORY.files.figure.with_suffix(".pdf"),
+        MATCH_MARK,
     log:
         MAIN.log("laboratory"),
     resources:
@@ -37,19 +42,17 @@ rule laboratory:
 
 rule laboratory_search:
     output:
-        LABORATORY.files.candidates("{model}"),
-        directory(LABORATORY.files.sweep("{model}", JUDGED).summary),
+        LABORATORY_MANIFEST.mark(LABORATORY.files.observed("{model}"), "{id}"),
     log:
-        MAIN.log("laboratory-{model}"),
+        MAIN.log("laboratory-{model}-{id}"),
     wildcard_constraints:
         model="|".join(MODELS),
-    threads: lambda wildcards: max(1, (workflow.resource_settings.cores or 1) // len(MODELS))
+    threads: max(1, CORES // len(MODELS))
     resources:
         mem_mb=lambda wildcards, threads, attempt: attempt * (1000 + 400 * threads),
         runtime=lambda wildcards, attempt: attempt * 60,
     params:
         settings=laboratory_settings,
-        id=lambda wildcards: LABORATORY.id_of(wildcards.model),
     # The progress of each sweep goes to the log alone.
     shell:
         "agm laboratory {params.settings:q} --search {wildcards.model} --threads {threads}"

@@ -5,29 +5,45 @@ from agmcore.studies.paper.config import FIGURES
 PAPER_SWEEPS.update({f"_paper_{k}": targets_of(c) for k, c in PAPER.sweeps.items()})
 SWEEPS.update(PAPER_SWEEPS)
 
+PAPER_MANIFEST = manifest_of(PAPER.files.root)
 PAPER_EVIDENCE = [
-    PAPER.files.frozen,
-    *(path for sweep in PAPER_SWEEPS.values() for path in sweep.summaries),
-]
-PAPER_FIGURES = [(group, name) for group, names in FIGURES.items() for name in names]
-PAPER_PICTURES = [
-    PAPER.files.figures / f"{name}.{kind}"
-    for _, name in PAPER_FIGURES
-    for kind in ("png", "pdf")
+    PAPER_MANIFEST.mark(PAPER.files.frozen),
+    *(sweep.summary_mark for sweep in PAPER_SWEEPS.values()),
 ]
 
 
 rule paper:
     input:
-        PAPER.files.claims,
-        PAPER_PICTURES,
-        PAPER.files.scorecard,
+        [
+            offer(
+                f"paper_claims_{path.suffix[1:]}",
+                PAPER_MANIFEST.mark(PAPER.files.claims),
+                path,
+                "paper/claims",
+                category="Scorecard",
+                labels={"file": path.name},
+            )
+            for path in (PAPER.files.claims, PAPER.files.scorecard)
+        ],
+        [
+            offer(
+                f"paper_figure_{name}",
+                PAPER_MANIFEST.mark(PAPER.files.figures),
+                PAPER.files.figures / f"{name}.png",
+                f"paper/{name}",
+                category="Paper",
+                subcategory=group.replace("_", " ").capitalize(),
+                labels={"figure": name.replace("_", " ")},
+            )
+            for group, names in FIGURES.items()
+            for name in names
+        ],
         PAPER_EVIDENCE,
 
 
 rule paper_frozen:
     output:
-        directory(PAPER.files.frozen),
+        PAPER_MANIFEST.mark(PAPER.files.frozen),
     log:
         MAIN.log("paper-frozen"),
     resources:
@@ -44,18 +60,7 @@ rule paper_claims:
     input:
         PAPER_EVIDENCE,
     output:
-        report(
-            PAPER.files.claims,
-            caption="../report/paper/claims.rst",
-            category="Scorecard",
-            labels={"file": "claims.csv"},
-        ),
-        report(
-            PAPER.files.scorecard,
-            caption="../report/paper/claims.rst",
-            category="Scorecard",
-            labels={"file": "claims.html"},
-        ),
+        PAPER_MANIFEST.mark(PAPER.files.claims),
     log:
         MAIN.log("paper-claims"),
     threads: 2
@@ -72,17 +77,7 @@ rule paper_figures:
     input:
         PAPER_EVIDENCE,
     output:
-        [
-            report(
-                PAPER.files.figures / f"{name}.png",
-                caption=f"../report/paper/{name}.rst",
-                category="Paper",
-                subcategory=group.replace("_", " ").capitalize(),
-                labels={"figure": name.replace("_", " ")},
-            )
-            for group, name in PAPER_FIGURES
-        ],
-        [PAPER.files.figures / f"{name}.pdf" for _, name in PAPER_FIGURES],
+        PAPER_MANIFEST.mark(PAPER.files.figures),
     log:
         MAIN.log("paper-figures"),
     threads: 2

@@ -1,25 +1,35 @@
 # Measured tracks: files → statistics → comparison. `rule all` asks for RECORDING_TARGETS.
 
-from agmcore.recordings.jobs import print_verdict, recording_jobs
+from agmcore.files import digest
+from agmcore.recordings.jobs import recording_jobs
 
 with refusing_plainly():
     RECORDING_JOBS = SUBMISSION.read("recordings", recording_jobs, CONFIG)
-    if RECORDING_JOBS and not SUBMISSION.is_job:
-        require_own_folder(MAIN.outputs.measured)
-        require_own_folder(MAIN.outputs.comparison)
-        require_own_zarr(MAIN.outputs.recordings)
 
-RECORDINGS_MARKER = MAIN.outputs.recordings_marker(list(RECORDING_JOBS))
-RECORDING_TARGETS = (
-    [
-        MAIN.outputs.recordings,
-        MAIN.outputs.measured,
-        MAIN.outputs.comparison,
-        RECORDINGS_MARKER,
+RECORDINGS_MARK = mark(MAIN.outputs.recordings, digest(list(RECORDING_JOBS)))
+if not (SUBMISSION.is_job or CONFIG.grid.extensions.are_tracked):
+    RECORDINGS_MARK.unlink(missing_ok=True)
+
+RECORDING_TARGETS = []
+if RECORDING_JOBS:
+    RECORDING_TARGETS = [
+        offer("recordings_zarr", RECORDINGS_MARK, MAIN.outputs.recordings),
+        *(
+            offer(
+                f"{folder.name}_folder",
+                mark(folder),
+                folder,
+                f"recordings/{folder.name}",
+                patterns=["{name}.png", "{name}.csv", "{name}.txt"],
+                category=category,
+                labels={"file": "{name}"},
+            )
+            for folder, category in (
+                (MAIN.outputs.measured, "Recordings"),
+                (MAIN.outputs.comparison, "Comparison"),
+            )
+        ),
     ]
-    if RECORDING_JOBS
-    else []
-)
 
 
 # The file is no input, which could not have braces in its name. Its size and date are in the id.
@@ -47,15 +57,8 @@ rule recordings:
     input:
         [MAIN.outputs.recording_statistics(job) for job in RECORDING_JOBS],
     output:
-        directory(MAIN.outputs.recordings),
-        RECORDINGS_MARKER,
-        report(
-            directory(MAIN.outputs.measured),
-            patterns=["{name}.png", "{name}.csv", "{name}.txt"],
-            caption="../report/recordings/measured.rst",
-            category="Recordings",
-            labels={"file": "{name}"},
-        ),
+        RECORDINGS_MARK,
+        mark(MAIN.outputs.measured),
     log:
         MAIN.log("recordings"),
     resources:
@@ -71,19 +74,11 @@ rule recordings:
 
 rule compare:
     input:
-        MAIN.outputs.summary,
-        MAIN.notice,
-        MAIN.outputs.recordings,
-        RECORDINGS_MARKER,
+        MAIN.summary_mark,
+        RECORDINGS_MARK,
         config=MAIN.config_file,
     output:
-        report(
-            directory(MAIN.outputs.comparison),
-            patterns=["{name}.png", "{name}.csv", "{name}.txt"],
-            caption="../report/recordings/comparison.rst",
-            category="Comparison",
-            labels={"file": "{name}"},
-        ),
+        mark(MAIN.outputs.comparison),
     log:
         MAIN.log("compare"),
     resources:

@@ -48,10 +48,7 @@ for suffix, sweep in SWEEPS.items():
             config=sweep.config_file,
             shards=sweep.shard_markers,
         output:
-            directory(sweep.outputs.summary),
-            directory(sweep.outputs.ensemble),
-            *sweep.outputs.summary_copies,
-            sweep.notice,
+            sweep.summary_mark,
         log:
             sweep.log("reduce"),
         resources:
@@ -64,17 +61,9 @@ for suffix, sweep in SWEEPS.items():
 rule figures:
     input:
         config=MAIN.config_file,
-        summary=MAIN.outputs.summary,
-        ensemble=MAIN.outputs.ensemble,
-        notice=MAIN.notice,
+        summary=MAIN.summary_mark,
     output:
-        report(
-            directory(MAIN.outputs.figures),
-            patterns=["{name}.png"],
-            caption="../report/sweep/figures.rst",
-            category="Sweep",
-            labels={"figure": "{name}"},
-        ),
+        mark(MAIN.outputs.figures),
     log:
         MAIN.log("figures"),
     threads: 4
@@ -86,3 +75,20 @@ rule figures:
     shell:
         "agm figures --configfile {input.config:q} --config {params.units:q}"
         " --threads {threads} 2>&1 >>{log:q} | tee -i -a {log:q}"
+
+
+SWEEP_TARGETS = [
+    offer("summary_zarr", MAIN.summary_mark, MAIN.outputs.summary),
+    offer("ensemble_zarr", MAIN.summary_mark, MAIN.outputs.ensemble),
+    offer("summary_nc", MAIN.summary_mark, MAIN.outputs.netcdf),
+    offer("summary_csv", MAIN.summary_mark, MAIN.outputs.table),
+    offer(
+        "figures_folder",
+        mark(MAIN.outputs.figures),
+        MAIN.outputs.figures,
+        "sweep/figures",
+        patterns=["{name}.png"],
+        category="Sweep",
+        labels={"figure": "{name}"},
+    ),
+]

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from agmcore.arrays import Array
+from agmcore.errors import listed
 from agmcore.recordings.inference.design import Design
 from agmcore.recordings.inference.learning import Posterior, TrainedModels, quantiles
 from agmcore.recordings.inference.shifts import interaction_p_value
@@ -47,6 +48,12 @@ class Measured:
     statistics: dict[str, float]
     entry: dict[str, Any] | None = None  # by which a config would name it
 
+    @property
+    def source(self) -> str:
+        """The file or files that the tracks were read from."""
+        path = (self.entry or {}).get("path", "tracks that were given in Python")
+        return path if isinstance(path, str) else listed(path, most=3)
+
     @cached_property
     def interaction_p_value(self) -> float:
         return interaction_p_value(self.footage, self.design.lag)
@@ -58,7 +65,7 @@ class Measured:
 
 
 class Answer:
-    """What the trained of a design say about one of its recordings."""
+    """What the trained models of a design say about one of its recordings."""
 
     def __init__(self, measured: Measured, trained: TrainedModels) -> None:
         self.measured, self.trained, self.design = measured, trained, measured.design
@@ -131,7 +138,7 @@ class Answer:
         for name, meaning in MEANINGS.items():
             found[name].attrs["long_name"] = meaning
         found = found.assign_attrs(self.measured.units, recording=self.measured.name)
-        return found.assign_attrs(best_model=self.chosen or "")
+        return found.assign_attrs(source=self.measured.source, best_model=self.chosen or "")
 
     def _of_model(self, model: str, p_value: float, deviation: Array) -> xr.Dataset:
         learned, names = self.trained.posteriors[model], self.parameters(model)

@@ -4,6 +4,7 @@ The scales are rounded, so that recordings which are alike get one design and sh
 """
 
 import math
+import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,7 +20,7 @@ from agmcore.model.laws import INTERACTIONS
 from agmcore.model.params import MAX_N, MODEL_VERSIONS
 from agmcore.recordings.inference.scales import LAG, Scales
 from agmcore.tracks.camera import FLAWS, KERNELS
-from agmcore.units import UNKNOWN, units
+from agmcore.units import units
 
 CAMERA = "camera."  # before the names of its flaws, which a user's parameter may have too
 GAIN = "gain"
@@ -98,7 +99,7 @@ class Design:
     def units_of(self, name: str, attrs: Mapping[str, Any]) -> str:
         """`attrs` are those of the recording."""
         length, time = self.parameters[name].length, self.parameters[name].time
-        return UNKNOWN if length is time is None else units(length or 0, time or 0, attrs)
+        return units(length, time, attrs)
 
 
 def design_for(scales: Scales, settings: Infer, known: Grid, seed: int) -> Design:
@@ -122,6 +123,8 @@ def design_for(scales: Scales, settings: Infer, known: Grid, seed: int) -> Desig
     lag = max(1, round(LAG / (frequency * interval)))
     size = 1.0 if scale_free else _rounded(scales.size, math.sqrt(2))
     extensions = digest([[one.name, one.fingerprint] for one in known.extensions.declarations])
+    if not known.extensions.are_tracked:  # No stored simulation can be shown to be fresh.
+        extensions = uuid.uuid4().hex
     defaults = {name: p.default for name, p in known.extensions.parameters.items()}
 
     models = {}

@@ -11,10 +11,10 @@ from agmcore.config.sweep import Config
 from agmcore.files import digest
 from agmcore.model.params import MODEL_VERSIONS
 from agmcore.store.layout import Outputs
-from agmcore.sweep.costs import PROCESS_MB
+from agmcore.store.manifest import Manifest
+from agmcore.sweep.costs import PROCESS_MB, job_minutes
 
-# Generous, for a cluster's scheduler. Both are for each byte of the recording's files.
-SECONDS_PER_SIMULATION, MEMORY_PER_WORKER = 3e-8, 8
+MEMORY_PER_WORKER = 8  # for each byte of the recording's files, which is generous
 MINUTES_TO_LEARN, MB_PER_SIMULATION = 15, 0.03
 
 
@@ -22,7 +22,7 @@ class InferenceJob(NamedTuple):
     """A config with one recording, and the file that says that it has been answered."""
 
     config: str
-    marker: Path
+    mark: Path
     simulations: int
     recording: Any  # its job among the sweep's recordings
 
@@ -31,9 +31,10 @@ class InferenceJob(NamedTuple):
         learning = MB_PER_SIMULATION * self.simulations * min(threads, MOST_THREADS)
         return math.ceil(self.recording.memory_mb + threads * worker + learning)
 
-    def minutes(self, threads: int) -> int:
-        seconds = self.simulations * (0.02 + SECONDS_PER_SIMULATION * self.recording.size)
-        return math.ceil(MINUTES_TO_LEARN + seconds / 60 / threads)
+    def minutes(self, cost: str, threads: int, attempt: int) -> int:
+        """`cost` is the file that holds the CPU time of the simulations."""
+        seconds = float(Path(cost).read_text()) / threads
+        return attempt * MINUTES_TO_LEARN + job_minutes(seconds, attempt)
 
 
 def inference_jobs(config: Config, recordings: Iterable[Any]) -> dict[str, InferenceJob]:
@@ -48,6 +49,6 @@ def inference_jobs(config: Config, recordings: Iterable[Any]) -> dict[str, Infer
         id_ = digest(
             [own, [*config.infer.models], one.stamp, MODEL_VERSIONS["verlet"], INFERENCE_VERSION]
         )
-        marker = outputs.inference_marker(outputs.answer(one.name).name, id_)
-        jobs[id_] = InferenceJob(json.dumps(own | {"dask": dask}), marker, simulations, one)
+        mark = Manifest(outputs.root).mark(outputs.answer(one.name), id_)
+        jobs[id_] = InferenceJob(json.dumps(own | {"dask": dask}), mark, simulations, one)
     return jobs

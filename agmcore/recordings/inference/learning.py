@@ -29,6 +29,9 @@ TESTED_ONE_IN, MOST_TESTED, FOLDS = 6, 2000, 8
 LANDMARKS, NEIGHBOURS = 350, 400
 NEGLIGIBLE = 0.05  # a deviation of a statistic, in units of its spread over the whole prior
 GAMMA, GAMMA_OF_PARAMETERS = 0.4, 0.1  # Wider kernels gave narrower intervals in test simulations.
+# Terms that are so much larger make the classifier's penalty 300 times weaker. scikit-learn's own
+# option for that has another name from version 1.10 on.
+STRETCH = 300**0.5
 PENALTIES = np.geomspace(1e-5, 10, 5)
 
 
@@ -43,8 +46,13 @@ def _soft(values: Array) -> Array:
 
 def _scaler() -> Any:
     """It drops constants, and tames outliers without hiding them."""
-    steps = VarianceThreshold(), RobustScaler(), FunctionTransformer(_soft), StandardScaler()
-    return make_pipeline(*steps)
+    steps = (
+        VarianceThreshold(),
+        RobustScaler(),
+        FunctionTransformer(_soft, feature_names_out="one-to-one"),
+        StandardScaler(),
+    )
+    return make_pipeline(*steps).set_output(transform="default")
 
 
 class Basis:
@@ -58,7 +66,7 @@ class Basis:
         self._kernel = Nystroem(
             gamma=gamma, n_components=min(landmarks, len(inputs) // 2), random_state=0
         )
-        self._kernel.fit(weighted)
+        self._kernel.set_output(transform="default").fit(weighted)
 
     def __call__(self, inputs: Array) -> Array:
         return np.hstack([self._kernel.transform(inputs * self._weights), 0.02 * inputs])
@@ -216,9 +224,9 @@ class ModelClassifier:
         inputs = self._scaler.transform(training)
         linear = LogisticRegression(max_iter=1000).fit(inputs, model)
         self._basis = Basis(inputs, LANDMARKS, np.linalg.norm(linear.coef_, axis=0))
-        logistic = LogisticRegression(C=300, solver="newton-cholesky")
+        logistic = LogisticRegression(solver="newton-cholesky")
         self._classifier = CalibratedClassifierCV(logistic, method="temperature", ensemble=False)
-        self._classifier.fit(self._basis(inputs), model)
+        self._classifier.fit(STRETCH * self._basis(inputs), model)
         chosen = [
             self.probabilities(one).argmax(axis=1) for one in statistics[is_tested].swapaxes(0, 1)
         ]
@@ -228,7 +236,7 @@ class ModelClassifier:
         """As (case, model)."""
         if not self._classifier:
             return np.ones((len(statistics), 1))
-        terms = self._basis(self._scaler.transform(statistics))
+        terms = STRETCH * self._basis(self._scaler.transform(statistics))
         return np.asarray(self._classifier.predict_proba(terms))
 
 

@@ -1,47 +1,74 @@
 """The folder of one recording's answer: its verdict, datasets and page, and a config to sweep."""
 
 import math
+import os
 import shlex
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from agmcore.config.extensions import Extensions
 from agmcore.config.sweep import Config, validate_config
 from agmcore.config.yaml_files import config_text
 from agmcore.errors import InputError
 from agmcore.model.params import PARAMETERS
-from agmcore.recordings.inference.answer import Answer
-from agmcore.recordings.inference.page import page
+from agmcore.recordings.inference import figures
+from agmcore.recordings.inference.answer import SIGNIFICANT, Answer
 from agmcore.recordings.inference.replicas import Replicas, replicas_of
 from agmcore.recordings.inference.scales import LAG
+from agmcore.recordings.inference.shifts import SHIFTS
 from agmcore.recordings.inference.statistics import SIZE
 from agmcore.recordings.inference.swarms import SETTLING
 from agmcore.recordings.inference.verdict import priors_in_words, verdict, with_verdict
-from agmcore.store.datasets import stamped
-from agmcore.store.ownership import own_folder
+from agmcore.report.pages import embedded, render
+from agmcore.report.style import style
+from agmcore.store.datasets import netcdf_bytes
+from agmcore.store.manifest import Manifest
+from agmcore.sweep.plan import Plan
 from agmcore.units import METRES, SECONDS, tidy
 
-VERDICT, PAGE, SWEEP = "verdict.txt", "report.html", "sweep.yaml"
+VERDICT, PAGE, PRIORS = "verdict.txt", "report.html", "priors.txt"
+ANSWER, SIMULATIONS = "answer.nc", "simulations.nc"
 
 
-def write_answer(answer: Answer, config: Config, extensions: Extensions, path: Path) -> None:
-    replicas = replicas_of(answer, extensions)
+def write_answer(answer: Answer, plan: Plan, draft: Path) -> None:
+    """Write the files of an answer into the folder that will be published as that answer's."""
+    replicas = replicas_of(answer, plan.loaded_extensions)
     texts = {
         VERDICT: verdict(answer) + "\n",
-        "priors.txt": priors_in_words(answer.measured) + "\n",
-        PAGE: page(answer, replicas),
+        PRIORS: priors_in_words(answer.measured) + "\n",
+        PAGE: _page(answer, replicas),
     }
     if answer.chosen and len(replicas.swarms) > 1:
-        texts[SWEEP] = _sweep_around(answer, replicas, config, path)
-    datasets = {"answer.nc": with_verdict(answer), "simulations.nc": _table(answer)}
-    with own_folder(path) as folder:
-        for name, text in texts.items():
-            (folder / name).write_text(text, "utf-8")
-        for name, dataset in datasets.items():
-            (folder / name).write_bytes(stamped(dataset).to_netcdf(engine="h5netcdf"))
+        # Users edit this file, and then it is theirs.
+        folder, manifest = plan.outputs.answer(answer.measured.name), Manifest(plan.outputs.root)
+        names = chain(["sweep.yaml"], (f"sweep-{number}.yaml" for number in count(2)))
+        path = next(filter(manifest.is_free, map(folder.joinpath, names)))
+        texts[path.name] = _sweep_around(answer, replicas, plan.config, path)
+    for name, text in texts.items():
+        (draft / name).write_text(text, "utf-8")
+    (draft / ANSWER).write_bytes(netcdf_bytes(with_verdict(answer)))
+    (draft / SIMULATIONS).write_bytes(netcdf_bytes(_table(answer)))
+
+
+def _page(answer: Answer, replicas: Replicas) -> str:
+    with style():
+        drawn = {
+            "tracks": figures.tracks(answer, replicas),
+            "deviations": figures.deviations(answer, replicas),
+            "recovery": figures.recovery(answer, answer.likeliest),
+            "coverage": figures.coverage(answer, answer.likeliest),
+        }
+        if answer.chosen:
+            drawn["posteriors"] = figures.posteriors(answer, answer.chosen)
+        pictures = {name: embedded(figure) for name, figure in drawn.items()}
+    texts = {"verdict": verdict(answer), "priors": priors_in_words(answer.measured)}
+    limits = {"shifts": SHIFTS, "significant": SIGNIFICANT}
+    return render(
+        "answer", answer=answer, found=answer.dataset, pictures=pictures, **texts | limits
+    )
 
 
 def _table(answer: Answer) -> xr.Dataset:
@@ -84,7 +111,7 @@ def _sweep_around(answer: Answer, replicas: Replicas, config: Config, path: Path
     save_every = tidy(model.lag * model.interval)
     settling = math.ceil(SETTLING / LAG)
     sweep: dict[str, Any] = {
-        "results": f"results-{path.name}",
+        "results": f"results-{path.parent.name}",
         "points": points,
         "grid": start | {k: str(v) if v == math.inf else v for k, v in fixed.items()},
         "keep_trajectories": 1,
@@ -98,13 +125,14 @@ def _sweep_around(answer: Answer, replicas: Replicas, config: Config, path: Path
     if length in METRES and time in SECONDS:
         sweep["units"] = {"length": f"1 {length}", "time": f"1 {time}"}
     if config.extensions:
-        sweep["extensions"] = list(config.extensions)
+        sweep["extensions"] = list(map(os.path.relpath, config.extensions))
     if measured.entry:
         sweep["recordings"] = [measured.entry]
     notes = [
         f"A sweep of the model {answer.chosen}, in the units of the recording. Point 0 has the "
         "posterior's medians, and the others are draws from it. No camera films these runs.",
-        f"In a project, run: snakemake --cores all --configfile {shlex.quote(str(path / SWEEP))}",
+        "In a project, run: snakemake --cores all --configfile "
+        f"{shlex.quote(os.path.relpath(path))}",
     ]
     if config.declared and not config.extensions:
         notes.append("First put your laws into a file, and list that under `extensions`.")

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,23 +14,38 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from agmcore.config.objects import config_from_python
-from agmcore.errors import InputError, StoreError, listed, whole_number
-from agmcore.files import digest
+from agmcore.config.recordings import Recording
+from agmcore.errors import InputError, StoreError, listed
+from agmcore.files import write_text
 from agmcore.recordings.inference.answer import Answer, Measured
 from agmcore.recordings.inference.design import Design, design_for
 from agmcore.recordings.inference.learning import TrainedModels
-from agmcore.recordings.inference.outputs import PAGE, VERDICT, write_answer
+from agmcore.recordings.inference.outputs import (
+    ANSWER,
+    PAGE,
+    PRIORS,
+    SIMULATIONS,
+    VERDICT,
+    write_answer,
+)
 from agmcore.recordings.inference.scales import Scales, TooLittleData, footage_of, scales_of
 from agmcore.recordings.inference.statistics import SIZE, statistics_of
 from agmcore.recordings.inference.swarms import own_statistics
-from agmcore.recordings.inference.table import Backlog, fill_table, read_table
+from agmcore.recordings.inference.table import (
+    fill_table,
+    missing_simulations,
+    read_table,
+    seconds_for,
+)
 from agmcore.recordings.inference.verdict import priors_in_words, verdict, with_verdict
-from agmcore.store.ownership import own_folder, require_own_folder
+from agmcore.store.checksums import checksum
+from agmcore.store.manifest import ANY_PLAN, Manifest
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.steps import MAX_CORES, available_cores
 from agmcore.tracks.filming import Footage
 from agmcore.tracks.reader import read_tracks
 from agmcore.units import UNKNOWN
+from agmcore.workers.backlog import Batch
+from agmcore.workers.runner import checked_cores
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -75,7 +92,8 @@ def infer(
     Raises
     ------
     InputError
-        At once, if the recording is too short or too sparse.
+        At once, if the recording is too short or too sparse, or if the answer of that name is for
+        another file.
 
     Examples
     --------
@@ -91,12 +109,19 @@ def infer(
     general = ("results", "store", "extensions", "seed", "dask")
     own = {key: keys.pop(key) for key in list(keys) if key not in general}
     inference = Inference(Plan(*config_from_python(config, keys | {"infer": own})), cores, client)
+    source = None
     if isinstance(tracks, str | os.PathLike):
-        name = name or Path(tracks).stem
-    if not (isinstance(tracks, xr.Dataset) and "position" in tracks):
-        tracks = read_tracks(tracks)
+        path = Path(tracks).expanduser()
+        source = Recording(name := str(name or path.stem), path, {})
+    else:
+        if not (isinstance(tracks, xr.Dataset) and "position" in tracks):
+            tracks = read_tracks(tracks)
+        name = str(name or f"recording-{checksum(tracks.position.values.tobytes()):08x}")
     try:
-        return with_verdict(inference.report(inference.measure(tracks, name)))
+        with inference.writing(name, source) as folder:
+            measured = inference.measure(read_tracks(tracks) if source else tracks, name, source)
+            answer = inference.report(measured, folder)
+        return with_verdict(answer)
     except OSError as error:
         raise StoreError.from_os(error) from None
 
@@ -106,8 +131,7 @@ class Inference:
 
     def __init__(self, plan: Plan, cores: int | None = None, client: Client | None = None) -> None:
         self._plan, self._client, self._extensions = plan, client, plan.loaded_extensions
-        cores = available_cores() if cores is None else cores
-        self._cores = whole_number("cores", cores, 1, MAX_CORES)
+        self._cores = checked_cores("cores", cores)
         self._learned: tuple[list[str], TrainedModels] | None = None
 
     def design(self, scales: Scales) -> Design:
@@ -115,8 +139,9 @@ class Inference:
         return design_for(scales, config.infer, config.grid, config.seed)
 
     def measure(
-        self, tracks: xr.Dataset, name: str | None = None, entry: dict[str, Any] | None = None
+        self, tracks: xr.Dataset, name: str = "recording", source: Recording | None = None
     ) -> Measured:
+        """The design and the statistics of some tracks, which were read from any `source`."""
         footage, interval = footage_of(tracks)
         units = {key: tracks.attrs.get(key, UNKNOWN) for key in ("length_unit", "time_unit")}
         design = self.design(scales_of(footage, interval, units["time_unit"]))
@@ -137,8 +162,7 @@ class Inference:
                 f"The recording gives no value for {listed(missing, 3)}. Let it allow for gaps and "
                 "empty bins, or leave it out of `extensions`."
             )
-        name = name or f"recording-{digest([f'{value:.4g}' for value in design.scales])[:8]}"
-        return Measured(str(name), footage, units, design, statistics | own, entry)
+        return Measured(name, footage, units, design, statistics | own, source and source.entry)
 
     def answer(self, measured: Measured) -> Answer:
         design, names = measured.design, list(measured.statistics)
@@ -151,22 +175,64 @@ class Inference:
         with threadpool_limits(1):  # for the same bits on any number of cores
             return Answer(measured, self._learned[1])
 
-    def costs(self, measured: Measured) -> dict[Any, tuple[int, float]]:
-        """The simulations that the store lacks and their CPU time, by batch."""
-        batches = Backlog(measured.design, self._plan.store, self._extensions).waiting
-        return {(b.model.id, b.numbers[0]): (len(b.numbers), b.seconds) for b in batches}
+    def _measure_file(self, source: Recording) -> Measured:
+        return self.measure(read_tracks(source.path, **source.options), source.name, source)
 
-    def refuse(self, name: str, reason: TooLittleData) -> None:
-        """Write that verdict, in place of any earlier answer."""
-        with own_folder(self._plan.outputs.answer(name)) as folder:
-            (folder / VERDICT).write_text(f"{reason}\n", "utf-8")
+    def plan_file(self, source: Recording, job: str | None) -> dict[Any, Batch]:
+        """Print a recording's priors, and return the batches that the store lacks for it.
 
-    def report(self, measured: Measured) -> Answer:
-        """Answer, with a word on each step, and write the folder."""
-        folder = self._plan.outputs.answer(measured.name)
-        require_own_folder(folder)
+        For a `job` of Snakemake, the CPU time of all its simulations is noted in a file.
+        """
+        cost = partial(write_text, self._plan.outputs.inference_cost(job or ""))
+        if job:
+            cost("0")  # if there is too little data
+        measured = self._measure_file(source)
+        print(priors_in_words(measured))
+        design = measured.design
+        if job:
+            cost(str(design.simulations * sum(map(seconds_for, design.models.values()))))
+        return missing_simulations(design, self._plan)
+
+    def answer_file(self, source: Recording, job: str | None) -> None:
+        """Write a recording's answer. If it has too little data, write that verdict and raise."""
+        with self.writing(source.name, source, job or ANY_PLAN) as draft:
+            try:
+                self.report(self._measure_file(source), draft)
+                return
+            except TooLittleData as error:
+                (draft / VERDICT).write_text(f"{(refusal := error)}\n", "utf-8")
+        raise refusal
+
+    @contextmanager
+    def writing(self, name: str, source: Recording | None, job: str = ANY_PLAN) -> Iterator[Path]:
+        """Yield the folder in which to write an answer, before its `source` is read.
+
+        The answer of that name is replaced afterwards, unless it is for another file.
+        """
+        folder, manifest = self._plan.outputs.answer(name), Manifest(self._plan.outputs.root)
+        manifest.remove_outdated()
+        files = source.files if source else []
+        now = manifest.checksums_of(files)
+        for entry in manifest.entries_of(folder):
+            before = entry.sources if any((manifest.root / k).exists() for k in entry.files) else {}
+            is_same = before.keys() & now.keys() or {*before.values()} == {*now.values()}
+            if before and now and not is_same:
+                raise InputError(
+                    f"{folder} holds the answer for another file, "
+                    f"{os.path.relpath(manifest.root.resolve() / min(before))}. Give this one a "
+                    "name of its own, as with `--options name=second`, or as `name` in the config "
+                    "or in Python. Or delete that folder."
+                )
+        manifest.require_free(*map(folder.joinpath, (ANSWER, PAGE, PRIORS, SIMULATIONS, VERDICT)))
+        with manifest.writing(folder, job, files) as draft:
+            draft.mkdir()
+            yield draft
+
+    def report(self, measured: Measured, draft: Path) -> Answer:
+        """Answer, with a word on each step, and write the answer into the folder of `writing`."""
         print(priors_in_words(measured), flush=True)
         answer = self.answer(measured)
-        write_answer(answer, self._plan.config, self._extensions, folder)
-        print(f"\n{verdict(answer)}\nSee {folder / PAGE}.", flush=True)
+        write_answer(answer, self._plan, draft)
+        page = self._plan.outputs.answer(measured.name) / PAGE
+        print(f"\n{verdict(answer)}\nSee {page}.", flush=True)
         return answer

@@ -3,50 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from agmcore.arrays import Array, Arrays
-from agmcore.config.extensions import Extensions, unpacked
+from agmcore.config.extensions import unpacked
 from agmcore.errors import DivergedError, InputError
 from agmcore.recordings.inference.design import Design, Model
 from agmcore.recordings.inference.statistics import SIZE
 from agmcore.recordings.inference.swarms import Swarm
 from agmcore.store.layout import Store
-from agmcore.store.packs import Records, wait_for_records
-from agmcore.store.records import FAILURE
+from agmcore.store.records import FAILURE, Records, wait_for_records
 from agmcore.sweep import costs
 from agmcore.sweep.plan import Plan
-from agmcore.sweep.run import SECONDS_UNSAVED, Stopped
 from agmcore.sweep.steps import work_off
 from agmcore.sweep.tasks import AnyTask
-from agmcore.workers.progress import Work
+from agmcore.workers.backlog import Backlog, Batch, Stopped
 
 if TYPE_CHECKING:
     from distributed import Client
 
 SECONDS_PER_SIMULATION, SECONDS_PER_SAMPLE, SECONDS_PER_PAIR = 0.012, 0.24e-6, 6e-9
 MOST_FAILED = 0.2
-
-
-class Batch(NamedTuple):
-    """Some simulations of one model."""
-
-    name: str
-    model: Model
-    numbers: Sequence[int]
-
-    def __str__(self) -> str:
-        return f"the simulations {self.numbers[0]} to {self.numbers[-1]} of the model {self.name}"
-
-    @property
-    def seconds(self) -> float:
-        return len(self.numbers) * seconds_for(self.model)
 
 
 def seconds_for(model: Model) -> float:
@@ -75,63 +56,50 @@ def row_of(swarm: Swarm, between_calls: Callable[[], None] = lambda: None) -> Ar
 
 @dataclass(frozen=True, kw_only=True)
 class Filming(AnyTask):
-    """A batch, as a worker gets it."""
+    """The task of simulating and filming the swarms with these numbers, of one model."""
 
-    batch: Batch
+    name: str
+    model: Model
+    numbers: Sequence[int]
 
     def __str__(self) -> str:
-        return str(self.batch)
+        return f"the simulations {self.numbers[0]} to {self.numbers[-1]} of the model {self.name}"
 
-
-class Backlog:
-    """The simulations of a design that the store lacks."""
-
-    def __init__(self, design: Design, store: Store, extensions: Extensions) -> None:
-        self._store, self._extensions = Store(store.root.absolute()), extensions.packed()
-        self._wanted = design.simulations * len(design.models)
-        self.waiting: deque[Batch] = deque()
-        for name, model in design.models.items():
-            find, numbers = Records(store.filmed / model.id).find, range(design.simulations)
-            missing = [number for number in numbers if not find(_record_id(model, number))]
-            size = math.ceil(SECONDS_UNSAVED / 2 / seconds_for(model))
-            starts = range(0, len(missing), size)
-            self.waiting += [Batch(name, model, missing[k : k + size]) for k in starts]
-        self.longest = max(map(seconds_for, design.models.values()))
-        runs = sum(len(batch.numbers) for batch in self.waiting)
-        self.work = Work(runs, sum(batch.seconds for batch in self.waiting))
-
-    def give_up(self, batch: Batch) -> bool:
-        return False
-
-    def remarks(self) -> list[str]:
-        return [f"{self._wanted - self.work.runs:,} done before"]
-
-    def task(self, batch: Batch, notes: Path | None) -> Filming:
-        return Filming(batch=batch, store=self._store, extensions=self._extensions, notes=notes)
-
-    @staticmethod
-    def complete(task: Filming, should_stop: Callable[[], bool]) -> None:
+    def complete(self, should_stop: Callable[[], bool]) -> None:
         def stop_if_asked() -> None:
             if should_stop():
                 raise Stopped
 
-        model, extensions, rows = task.batch.model, unpacked(*task.extensions), {}
+        extensions, rows = unpacked(*self.extensions), {}
         try:
-            for number in task.batch.numbers:
-                swarm = Swarm(model, number, extensions)
-                rows[_record_id(model, number)] = row_of(swarm, stop_if_asked)
+            for number in self.numbers:
+                swarm = Swarm(self.model, number, extensions)
+                rows[_record_id(self.model, number)] = row_of(swarm, stop_if_asked)
         finally:
-            Records(task.store.filmed / model.id).save(rows)
+            Records(self.store.filmed / self.model.id).save(rows)
 
-    def finish(self, batch: Batch) -> None:
-        runs, seconds = self.work.runs_done + len(batch.numbers), self.work.seconds_done
-        self.work = self.work._replace(runs_done=runs, seconds_done=seconds + batch.seconds)
+
+def missing_simulations(design: Design, plan: Plan) -> dict[tuple[str, int], Batch]:
+    """The batches that the store lacks, by the id of their model and their first number."""
+    store, own = Store(plan.store.root.absolute()), plan.loaded_extensions.packed()
+    batches = {}
+    for name, model in design.models.items():
+        stored, seconds = Records(store.filmed / model.id), seconds_for(model)
+        missing = [k for k in range(design.simulations) if _record_id(model, k) not in stored]
+        size = math.ceil(costs.SECONDS_PER_TASK / seconds)
+        for numbers in (missing[k : k + size] for k in range(0, len(missing), size)):
+            task = Filming(store=store, extensions=own, name=name, model=model, numbers=numbers)
+            batches[model.id, numbers[0]] = Batch(task, len(numbers), len(numbers) * seconds)
+    return batches
 
 
 def fill_table(design: Design, plan: Plan, cores: int, client: Client | None) -> None:
-    backlog = Backlog(design, plan.store, plan.loaded_extensions)
+    """Simulate what the store lacks of a design, as a sweep would."""
+    backlog = Backlog(missing_simulations(design, plan).values())
     if backlog.waiting:
-        useful = math.ceil(backlog.work.seconds / costs.SECONDS_TO_START_WORKER)
+        done = design.simulations * len(design.models) - backlog.runs
+        backlog.remarks.append(f"{done:,} done before")
+        useful = math.ceil(backlog.seconds / costs.SECONDS_TO_START_WORKER)
         work_off(lambda _: backlog, plan, min(cores, useful), client, "Simulations")
 
 
@@ -160,7 +128,7 @@ def read_table(design: Design, name: str, store: Store, statistics: Sequence[str
     ids = [_record_id(model, number) for number in range(design.simulations)]
 
     def have_appeared() -> bool:
-        records.refresh([id_ for id_ in ids if not records.find(id_)])
+        records.refresh()
         return all(map(records.find, ids))
 
     wait_for_records(have_appeared, f"the simulations of the model {name}", store.root)

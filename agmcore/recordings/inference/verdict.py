@@ -23,6 +23,11 @@ def with_verdict(answer: Answer) -> xr.Dataset:
 
 
 def verdict(answer: Answer) -> str:
+    """The answer in words, and the source of the tracks that it is for."""
+    return f"{_findings(answer)}\nThis is the answer for {answer.measured.source}."
+
+
+def _findings(answer: Answer) -> str:
     found = answer.dataset
     if not answer.chosen:
         fits = answer.likeliest in answer.fitting

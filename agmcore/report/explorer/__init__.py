@@ -2,16 +2,15 @@
 
 import json
 from importlib.resources import files
-from string import Template
 
 from plotly.offline import get_plotlyjs
 
 from agmcore.config.sweep import Units
-from agmcore.files import write_text
 from agmcore.report.explorer.contents import contents
+from agmcore.report.pages import render
 from agmcore.report.view import MODEL
 from agmcore.store.layout import Outputs, Store
-from agmcore.store.ownership import PAGE_MARK, require_own_page
+from agmcore.store.manifest import Manifest
 
 # They share one scope, and run in this order.
 SHARED, OF_PLOT = ("data", "text", "view"), ("axes", "traces", "caption", "overview")
@@ -21,19 +20,15 @@ SCRIPTS = (*SHARED, *OF_PLOT, "saving", "point", "player", "page")
 def write_explorer(
     outputs: Outputs, store: Store, with_recordings: bool, units: Units = MODEL
 ) -> None:
-    require_own_page(outputs.explorer)
-    data = json.dumps(
-        contents(outputs, store, with_recordings, units), allow_nan=False, separators=(",", ":")
-    )
-    page, style, *scripts = (
-        files(__name__).joinpath(name).read_text("utf-8")
-        for name in ("page.html", "page.css", *(f"{script}.js" for script in SCRIPTS))
-    )
-    parts = {
-        "mark": PAGE_MARK,
-        "style": style,
-        "plotly": get_plotlyjs(),
-        "data": data.replace("<", r"\u003c"),  # so that no name of a user's can end the script
-        "script": "\n".join(scripts),
-    }
-    write_text(outputs.explorer, Template(page).substitute(parts))
+    """Write the page of the sweep in `outputs`, in these units."""
+    manifest = Manifest(outputs.root)
+    manifest.require_free(outputs.explorer)
+    sources = [outputs.summary, outputs.recordings] if with_recordings else [outputs.summary]
+    with manifest.writing(outputs.explorer, sources=sources) as page:
+        shown = contents(outputs, store, with_recordings, units)
+        data = json.dumps(shown, allow_nan=False, separators=(",", ":"))
+        data = data.replace("<", r"\u003c")  # so that no name of a user's can end the script
+        script = "\n".join((files(__name__) / f"{name}.js").read_text("utf-8") for name in SCRIPTS)
+        page.write_text(
+            render("explorer", data=data, plotly=get_plotlyjs(), script=script), "utf-8"
+        )

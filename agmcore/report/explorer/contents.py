@@ -26,7 +26,7 @@ from agmcore.report.view import (
     runs_with,
     shown_in,
 )
-from agmcore.store.datasets import open_summary
+from agmcore.store.datasets import open_dataset
 from agmcore.store.layout import Outputs, Store
 from agmcore.units import SIZES, factor_of
 
@@ -41,16 +41,16 @@ Choice = tuple[str, dict[str, str]]  # a variable, and the axis of space if it h
 def contents(outputs: Outputs, store: Store, with_recordings: bool, units: Units) -> dict[str, Any]:
     """Lists and arrays over the points are in the order of the ensemble's cells."""
     if outputs.ensemble.exists():
-        whole = open_summary(outputs.ensemble)
+        whole = open_dataset(outputs.ensemble)
     else:  # a release that wrote none
-        whole = ensemble_of(open_summary(outputs.summary))
+        whole = ensemble_of(open_dataset(outputs.summary))
     choices = dict(_statistics(whole))
     room = BYTES_OF_MEANS / (len(choices) * BYTES_OF_STATISTIC + BYTES_OF_LABELS)
     kept = _thinned(dict(whole.failed.sizes), int(room))
     means = whole.isel(kept)
     view, notes = View(means, units=units), _thinning_notes(whole, means)
     means = shown_in(units, means)
-    recordings = open_summary(outputs.recordings).load() if with_recordings else None
+    recordings = open_dataset(outputs.recordings).load() if with_recordings else None
     if recordings and (count := recordings.sizes["recording"]) > MOST_RECORDINGS:
         notes.append(f"The first {MOST_RECORDINGS} of {count:,} recordings are shown.")
         recordings = recordings.isel(recording=slice(MOST_RECORDINGS))
@@ -113,15 +113,14 @@ def _parameter(values: xr.DataArray, axis: str) -> dict[str, Any]:
 def _opening(outputs: Outputs, units: Units) -> list[str]:
     """The lines of Python that give the page's `means`, in the folder of results."""
     source = outputs.ensemble if outputs.ensemble.exists() else outputs.summary
-    imports = ["import xarray as xr"]
-    lines = [f'means = xr.open_zarr("{source.name}", chunks=None)']
+    imports = ["import agmcore"]
+    lines = [f'means = agmcore.open_dataset("{source.name}")']
     if source == outputs.summary:
         imports.append("from agmcore.analysis.ensemble import ensemble_of")
         lines.append("means = ensemble_of(means)")
     sizes = [f"{k}={json.dumps(v)}" for k, v in units.model_dump(exclude_none=True).items()]
     if sizes:
-        imports.append("from agmcore import in_units")
-        lines.append(f"means = in_units(means, {', '.join(sizes)})")
+        lines.append(f"means = agmcore.in_units(means, {', '.join(sizes)})")
     return imports + lines
 
 

@@ -23,10 +23,9 @@ from agmcore.report.view import (
     good_trajectory,
     run_by_run,
 )
-from agmcore.store.datasets import open_summary
+from agmcore.store.datasets import open_dataset
 from agmcore.store.layout import Outputs, Store
-from agmcore.store.packs import Place
-from agmcore.store.records import FAILURE
+from agmcore.store.records import FAILURE, Place
 from agmcore.sweep.lookup import last_sweep
 from agmcore.sweep.status import COARSE, DIVERGED, ERROR, StoreStatus
 from agmcore.units import UNKNOWN
@@ -157,7 +156,7 @@ def failures(outputs: Outputs, kept: Mapping[str, Array]) -> tuple[Failures, Fai
 
     `kept` has the indices that the page holds of each axis that it thins.
     """
-    plan, whole = last_sweep(outputs.root)[0], open_summary(outputs.summary).status.variable
+    plan, whole = last_sweep(outputs.root), open_dataset(outputs.summary).status.variable
     numbers = xr.Variable(whole.dims[:-1], np.arange(plan.points).reshape(whole.shape[:-1]))
     in_plan = numbers.isel(kept).values.ravel().tolist()
     status = whole.isel(kept).values.reshape(len(in_plan), -1)

@@ -19,7 +19,7 @@ from agmcore.arrays import Array
 from agmcore.errors import DivergedError
 from agmcore.model.integration import Integration
 from agmcore.model.params import Stepping
-from agmcore.store.packs import Records
+from agmcore.store.records import Records
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import StoreStatus, coarseness
 from agmcore.units import MODEL_UNITS, tidy

@@ -13,7 +13,7 @@ from agmcore.analysis.intervals import UNDECIDED, Interval
 from agmcore.analysis.precision import STEADY
 from agmcore.arrays import Array
 from agmcore.errors import AgmError
-from agmcore.store.datasets import open_summary
+from agmcore.store.datasets import open_dataset
 from agmcore.studies.laboratory.config import JUDGED, Laboratory, Study, rms
 from agmcore.studies.laboratory.conventions import CONVENTIONS, second_moment_ratios
 from agmcore.studies.laboratory.measures import by_candidate, measure, swarms_of
@@ -52,7 +52,7 @@ def model_findings(laboratory: Laboratory, name: str) -> ModelFindings:
     """How near a model has come, once its search is done."""
     study, files = laboratory.study, laboratory.files
     observed, sizes, names = (
-        open_summary(files.observed(name)).load(),
+        open_dataset(files.observed(name)).load(),
         len(study.sizes),
         [*study.targets],
     )
@@ -63,7 +63,7 @@ def model_findings(laboratory: Laboratory, name: str) -> ModelFindings:
     measured = measured.reshape(count + 1, len(CONVENTIONS), -1, len(names))
     deviations = study.deviations(measured, names)
     searched = deviations[..., [names.index(target) for target in study.searched]]
-    steadiness = open_summary(files.sweep(name, JUDGED).ensemble).steadiness.values
+    steadiness = open_dataset(files.sweep(name, JUDGED).ensemble).steadiness.values
     is_steady, distances = (steadiness.reshape(-1, sizes) == STEADY).all(axis=1), rms(searched)
     least = np.fmin.reduce(distances[0])
     order = np.lexsort((least, ~is_steady))

@@ -10,7 +10,8 @@ from agmcore.analysis.dimensionless import MEASURES as OF_ONE_SWARM
 from agmcore.errors import counted
 from agmcore.files import write_text
 from agmcore.report.style import save, style
-from agmcore.studies.laboratory.config import Laboratory, Study
+from agmcore.store.manifest import Manifest
+from agmcore.studies.laboratory.config import Laboratory, LaboratoryFiles, Study
 from agmcore.studies.laboratory.conventions import CONVENTIONS
 from agmcore.studies.laboratory.figure import match
 from agmcore.studies.laboratory.findings import (
@@ -29,15 +30,19 @@ from agmcore.studies.laboratory.measures import MEASURES
 
 
 def write_report(laboratory: Laboratory) -> str:
-    """Returns the conclusion."""
+    """Write the study's tables and its figure, and return its conclusion."""
     study, files = laboratory.study, laboratory.files
-    models = {name: model_findings(laboratory, name) for name in study.models}
-    table = pd.DataFrame(_rows(study, models))
-    write_text(files.table, table.to_csv(index=False, float_format="%.4g"))
-    table = pd.DataFrame(_rows_of_conventions(models))
-    write_text(files.conventions, table.to_csv(index=False, float_format="%.4g"))
-    with style():
-        save(match(study, models), files.root, files.figure.stem)
+    sources = map(files.observed, study.models)
+    with Manifest(files.root).writing(files.table, sources=sources) as path, style():
+        draft = LaboratoryFiles(path.parent)
+        models = {name: model_findings(laboratory, name) for name in study.models}
+        tables = {
+            draft.table: _rows(study, models),
+            draft.conventions: _rows_of_conventions(models),
+        }
+        for file, rows in tables.items():
+            write_text(file, pd.DataFrame(rows).to_csv(index=False, float_format="%.4g"))
+        save(match(study, models), draft.root, draft.figure.stem)
     where = f"See {files.figure}, {files.table} and {files.conventions}."
     return "\n".join([*_conclusion(study, models), where])
 

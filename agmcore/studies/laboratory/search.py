@@ -14,7 +14,8 @@ from agmcore.errors import AgmError
 from agmcore.files import write_text
 from agmcore.store.datasets import write_zarr
 from agmcore.store.locks import in_use
-from agmcore.studies.laboratory.config import JUDGED, Laboratory, rms
+from agmcore.store.manifest import Manifest
+from agmcore.studies.laboratory.config import JUDGED, Laboratory, LaboratoryFiles, rms
 from agmcore.studies.laboratory.conventions import observe_finalists
 from agmcore.studies.laboratory.measures import measure, swarms_of
 from agmcore.sweep.plan import Plan
@@ -38,8 +39,11 @@ def search(laboratory: Laboratory, name: str, threads: int) -> None:
             flush=True,
         )
     finalists = candidates[: study.judging.finalists]
-    write_zarr(run_finalists(laboratory, name, finalists, threads), files.observed(name))
-    write_text(files.candidates(name), candidates.to_csv(index=False))
+    observed, model = run_finalists(laboratory, name, finalists, threads), laboratory.id_of(name)
+    with Manifest(files.root).writing(files.observed(name), model) as dataset:
+        write_zarr(observed, dataset)
+        table = LaboratoryFiles(dataset.parents[1]).candidates(name)
+        write_text(table, candidates.to_csv(index=False))
 
 
 def rounds(laboratory: Laboratory, name: str, threads: int) -> Iterator[pd.DataFrame]:
@@ -78,7 +82,7 @@ def run_finalists(
     study = laboratory.study
     searched = {key: finalists[key].tolist() for key in sorted(study.models[name].ranges)}
     plan = Plan(laboratory.sweep(name, JUDGED, searched))
-    K = bring_up_to_date(plan, threads).K.values.reshape(len(finalists), -1)
+    K = bring_up_to_date(plan, threads)[0].K.values.reshape(len(finalists), -1)
     with in_use(plan.store):
         return observe_finalists(plan, K, study.judging.radians)
 

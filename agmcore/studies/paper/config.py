@@ -80,6 +80,11 @@ class PaperFiles:
     def figures(self) -> Path:
         return self.root / "figures"
 
+    @property
+    def evidence(self) -> list[Path]:
+        """The datasets from which the claims and the figures are made."""
+        return [self.frozen, *(self.sweep(name).summary for name in AXES)]
+
     def sweep(self, name: str) -> Outputs:
         return Outputs(self.root / "sweeps" / name)
 

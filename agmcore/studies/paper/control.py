@@ -12,8 +12,8 @@ import xarray as xr
 
 from agmcore.arrays import Array
 from agmcore.config.sweep import Config, validate_config
-from agmcore.files import remove
-from agmcore.store.datasets import open_summary
+from agmcore.store.datasets import open_dataset
+from agmcore.store.manifest import Manifest
 from agmcore.studies.paper.config import AXES
 from agmcore.studies.paper.evidence import Evidence
 from agmcore.sweep.lookup import last_sweep
@@ -85,11 +85,12 @@ def _control(evidence: Evidence, name: str, threads: int) -> xr.Dataset:
     # A weaker well than this would take too long to settle.
     (usable,) = np.nonzero((K > DRAG**2 / 4) & (energy > 0) & (N > 1))
     if not usable.size:
-        remove(evidence.files.sweep(f"{name}-control").root)
+        earlier = evidence.files.sweep(f"{name}-control")
+        Manifest(earlier.root).remove(earlier.summary)
         return runs.drop_vars("status").where(False)
 
-    plan, store = last_sweep(folder)
-    model = plan.config.model_copy(update={"results": str(folder), "store": str(store.root)})
+    plan = last_sweep(folder)
+    model = plan.config.model_copy(update={"results": str(folder), "store": str(plan.store.root)})
     config = control_config(model, N[usable], K[usable], energy[usable])
     return on_grid(simulated(config, threads).assign_coords(point=usable), means.K)
 
@@ -101,7 +102,7 @@ def simulated(config: Config, threads: int) -> xr.Dataset:
     plan.outputs.logs.mkdir(parents=True, exist_ok=True)
     with (plan.outputs.logs / "simulate.log").open("w") as log, redirect_stdout(log):
         bring_up_to_date(plan, threads)
-    summary = open_summary(plan.outputs.summary).load()
+    summary = open_dataset(plan.outputs.summary).load()
     held = set(summary.status.dims) - {"point", "replicate"}
     return summary.squeeze(list(held)).drop_vars("status").reset_coords(drop=True)
 

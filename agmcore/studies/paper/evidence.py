@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from agmcore.model.params import PARAMETERS
-from agmcore.store.datasets import open_summary
+from agmcore.store.datasets import open_dataset
 from agmcore.studies.paper.config import AXES, PaperFiles
 from agmcore.sweep.lookup import open_trajectory
 from agmcore.sweep.status import OK
@@ -63,10 +63,10 @@ class Evidence:
 def load_evidence(files: PaperFiles) -> Evidence:
     summaries = {}
     for name, axes in AXES.items():
-        summary = open_summary(files.sweep(name).summary).load()
+        summary = open_dataset(files.sweep(name).summary).load()
         held = set(summary.status.dims) - axes - {"replicate"}
         summaries[name] = summary.squeeze(list(held))
-    return Evidence(files, frozen=open_summary(files.frozen).load(), **summaries)
+    return Evidence(files, frozen=open_dataset(files.frozen).load(), **summaries)
 
 
 def horizontal(values: xr.DataArray) -> xr.DataArray:

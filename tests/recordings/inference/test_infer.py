@@ -2,9 +2,11 @@
 
 import base64
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
+import sklearn
 import xarray as xr
 import yaml
 from distributed import Client
@@ -77,7 +79,9 @@ def test_the_folder_has_the_answer_and_a_table_for_sbi(found, folder, results):
 def test_the_page_is_offline_and_keeps_a_name_as_text(found, folder):
     page = (folder / "report.html").read_text("utf-8")
     pictures = re.findall(r'src="data:image/png;base64,([^"]+)"', page)
-    assert len(pictures) == 5 == page.count("src=") and "href" not in page
+    assert len(pictures) == 5 == page.count("src=") and re.findall('href="(.*?)"', page) == [
+        "data:,"
+    ]
     assert all(base64.b64decode(one).startswith(b"\x89PNG") for one in pictures)
     assert "<b>" not in page and "&lt;b&gt;ump" in page and found.verdict[:40] in page
 
@@ -149,9 +153,7 @@ def test_the_table_grows_and_any_workers_give_the_same_answer(found, results, tm
     keys = {"models": ["independent"], "simulations": 170}
     grown = agmcore.infer(filmed(ADAPTIVE), results=results, cores=1, **keys)
     assert re.search("20 runs to do.*; 150 done before", capsys.readouterr().out)
-    with Client(
-        processes=False, n_workers=1, threads_per_worker=2, dashboard_address="127.0.0.1:0"
-    ) as client:
+    with Client(n_workers=1, threads_per_worker=2, dashboard_address="127.0.0.1:0") as client:
         at_once = agmcore.infer(filmed(ADAPTIVE), results=tmp_path, client=client, **keys)
     xr.testing.assert_identical(at_once, grown)
 
@@ -198,15 +200,50 @@ def test_the_command_needs_only_files_and_answers_each(found, results, monkeypat
     assert found.verdict[:60] in printed and "to do" not in printed and "Warning" not in printed
     assert (results / "inference/short/verdict.txt").read_text().startswith("Too little data")
 
-    (results / "inference/whole/notes.txt").write_text("mine")
-    assert main(["infer", "whole.csv", "--simulations", "150"]) == 1
-    assert "notes.txt was not made by agmcore" in capsys.readouterr().err
+
+@pytest.fixture
+def days(found, results, tmp_path, monkeypatch):
+    """Two files of one name, and a command that answers one with simulations that are stored."""
+    monkeypatch.chdir(tmp_path)
+    for day, seed in (("monday", 0), ("tuesday", 1)):
+        Path(day).mkdir()
+        write_tracks(filmed(ADAPTIVE).assign_attrs(seed=seed), f"{day}/swarm.csv")
+    keys = f"store={results}", "infer={models: [adaptive], simulations: 150}"
+    return lambda *words: main(["infer", *map(str, words), "--cores", "1", "--config", *keys])
+
+
+def test_an_answer_names_its_source_and_another_file_does_not_replace_it(days, capsys):
+    assert days(Path("monday/swarm.csv").absolute()) == 0
+    folder = Path("results/inference/swarm")
+    assert not [path for path in folder.iterdir() if bytes(Path.cwd()) in path.read_bytes()]
+    assert days("tuesday/swarm.csv") == 1
+    assert "holds the answer for another file, monday/swarm.csv" in capsys.readouterr().err
+    assert xr.load_dataset(folder / "answer.nc").source == "monday/swarm.csv"
+    assert "monday/swarm.csv" in (folder / "verdict.txt").read_text()
+
+    Path("monday/swarm.csv").write_text("It was lost.")
+    assert days("monday/swarm.csv") == 1 and not folder.exists()
+
+
+def test_answering_again_spares_the_users_edits_and_files(days):
+    days("monday/swarm.csv")
+    mine = [Path("results/inference/swarm", name) for name in ("sweep.yaml", ".notes", "a.txt")]
+    for path in mine:
+        path.write_text("mine")
+    assert days("monday/swarm.csv") == 0 and {path.read_text() for path in mine} == {"mine"}
+    assert "points" in yaml.safe_load(mine[0].with_name("sweep-2.yaml").read_text())
+
+
+def test_the_callers_settings_of_scikit_learn_change_nothing(found, results):
+    with sklearn.config_context(transform_output="pandas"):
+        again = agmcore.infer(filmed(ADAPTIVE), results=results, name="<b>ump", **SMALL)
+    xr.testing.assert_identical(again, found)
 
 
 def test_verify_finds_damage_and_clean_keeps_the_simulations(project, agm, sweep):
     sweep()
     agmcore.infer(filmed(), models="independent", simulations=100, cores=1)
-    packs = sorted(project.results.glob("filmed/*/packs/*"))
+    packs = sorted(project.results.glob("filmed/*/*.pack"))
     agm("clean", "--delete")
     assert packs and all(pack.exists() for pack in packs)
     packs[0].write_bytes(packs[0].read_bytes()[:-8] + b"damaged!")

@@ -71,7 +71,7 @@ def test_the_scorecard(evidence):
 
 def test_clean_keeps_the_runs_of_the_control(finished, from_wheel):
     assert "sweeps/size-control" in finished.run(*from_wheel("agm", "clean", "--delete"))
-    plan, plan.store = last_sweep(finished.results / "paper/sweeps/size-control")
+    plan = last_sweep(finished.results / "paper/sweeps/size-control")
     assert not StoreStatus(plan).missing_runs
 
 

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from agmcore.errors import ClusterError, DamageError
-from agmcore.store.packs import Records, places_in, wait_for_records
+from agmcore.store.records import Records, places_in, wait_for_records
 from agmcore.sweep import run as run_module
-from agmcore.sweep.run import Stopped, complete
+from agmcore.sweep.run import complete
 from agmcore.sweep.status import StoreStatus
+from agmcore.workers.backlog import Stopped
 from tests.project import assert_same_bits
 
 
@@ -30,14 +31,14 @@ def test_records_that_appear_late_are_awaited_but_not_for_ever(tmp_path, monkeyp
     records = Records(tmp_path)
 
     def have_appeared():
-        records.refresh(["aa"])
+        records.refresh()
         found = records.find("aa")
         Records(tmp_path).save({"aa": record(1), "bb": record(2)})  # as by another node
         return bool(found)
 
     wait_for_records(have_appeared, "a batch", tmp_path)
     assert records.find("aa").load()["K"] == 1
-    monkeypatch.setattr("agmcore.store.packs.SECONDS_TO_APPEAR", -1)
+    monkeypatch.setattr("agmcore.store.records.SECONDS_TO_APPEAR", -1)
     with pytest.raises(ClusterError, match="Check that all nodes share that folder"):
         wait_for_records(lambda: False, "a batch", tmp_path)
 
@@ -56,9 +57,9 @@ def test_runs_in_a_batch_have_the_bits_of_runs_alone(project, sweep, centre, mon
     grid = {"N": [1, 2, 5, 40], "R_marker": [5, 15], "v_max": [0.3, 1]}
     analysis = {"centre": centre, "extra": "all", "max_step_error": "inf"}
     together = sweep(grid=grid, analysis=analysis, keep_trajectories="none")
-    assert len(list(project.results.glob("statistics/*/*/*"))) == 4
+    assert len(list(project.results.glob("statistics/*/*"))) == 4
     assert_same_bits(sweep(results="alone", checkpoint_seconds=1e-9), together)
-    assert len(list(project.results.glob("statistics/*/*/*"))) == 64
+    assert len(list(project.results.glob("statistics/*/*"))) == 64
 
 
 def test_a_batch_saves_what_it_has_finished(project, monkeypatch):
