@@ -59,7 +59,8 @@ _OUTSIDE_WORLD = re.compile(
 # What Python adds to any class or module. None of it can hide a value or a function.
 _BOOKKEEPING = re.compile(
     r"__(module|doc|dict|weakref|annotations|firstlineno|static_attributes|slotnames"
-    r"|name|package|loader|spec|file|cached|path|builtins|all|warningregistry)__"
+    r"|name|package|loader|spec|file|cached|path|builtins|all|warningregistry"
+    r"|annotate|annotate_func|annotations_cache|conditional_annotations)__"
 )
 _MADE_AT_RUN_TIME = 1 << 9  # among the flags of a class
 _THIS_PROCESS = uuid.uuid4().hex
@@ -222,7 +223,7 @@ class _Walk:
         """Of a module or class of the user's. What Python adds to it has underscores."""
 
         def is_written(name: str, member: Any) -> bool:
-            if isinstance(member, FunctionType):
+            if isinstance(member, FunctionType) and not _BOOKKEEPING.fullmatch(name):
                 return definition(member) is not None or not name.startswith("_")
             return not (
                 name.startswith(("__", "_abc_")) or type(member).__name__.endswith("riptor")

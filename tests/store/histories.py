@@ -6,6 +6,7 @@ Each step is a forked process, so that it can be killed, and need not import any
 """
 
 import fcntl
+import io
 import itertools
 import json
 import os
@@ -16,16 +17,13 @@ import signal
 import sys
 import traceback
 from collections import Counter
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from functools import partial
 from pathlib import Path
 
-import distributed  # noqa: F401
 import xarray as xr
 
 import agmcore
-import agmcore.sweep.outputs
-import agmcore.sweep.run
 from agmcore.cli import main
 
 STEPS = 6
@@ -146,7 +144,8 @@ def run(folder, seeds):
     os.chdir(folder)
     for scale in EDITS["scale"]:
         Path(f"size_{scale}.py").write_text(STATISTIC.format(scale))
-    agmcore.summarize(agmcore.simulate(agmcore.Params(3), 2))  # loads the compiled code
+    with redirect_stdout(io.StringIO()):
+        sweep(next(zip(*EDITS.values(), strict=True)), "first")  # loads all that a sweep needs
     known = {}
 
     def fresh(edit):

@@ -2,14 +2,14 @@
 
 import os
 import shlex
+import sys
 from pathlib import Path
 
-import daskimport sys
-
+import dask
 import pytest
 
 from agmcore.config.dask import QUEUE_SYSTEMS, Dask
-from agmcore.sweep import pool, queues
+from agmcore.workers import pool, queues
 
 ASKED = {"cores": 2, "memory": "3GB", "walltime": "1-02:03:04", "account": "midges"}
 # The lines that each system's manual asks for.
