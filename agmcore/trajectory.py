@@ -35,7 +35,7 @@ def in_axis_order(data: Labelled) -> Labelled:
 def frame_times(
     frames: int, save_every: float, thin_after: float | None = None, first: int = 0
 ) -> NDArray[np.float64]:
-    """Those of a `Stepping`. Rounded, so that `.sel(time=0.3)` finds the one that prints as 0.3."""
+    """The times of a run's frames, rounded so that `.sel(time=0.3)` finds the one shown as 0.3."""
     ticks = np.arange(first, frames)
     if thin_after:
         each = round(thin_after / save_every)

@@ -10,7 +10,7 @@ from scipy import stats
 
 from agmcore.analysis.precision import over_replicates, sources
 from agmcore.config.sweep import validate_config
-from agmcore.config.until import CONFIRMATION, MOST_REPLICATES, pilot_for
+from agmcore.config.until import CONFIRMATION, MOST_REPLICATES, first_sample_for
 from agmcore.sweep.backlog import SweepBacklog
 from agmcore.sweep.plan import Plan
 from agmcore.sweep.status import StoreStatus
@@ -96,7 +96,7 @@ def sweeps_from(pool, name, needed, rng, trials=1000):
 
         count = follow(config, read).replicates
         yield (
-            count == (1 + CONFIRMATION) * pilot_for(name),
+            count == (1 + CONFIRMATION) * first_sample_for(name),
             over_replicates(name, read(0, count), 0),
         )
 

@@ -21,10 +21,9 @@ if __name__ == "__main__":
     import sys
 
     import matplotlib.pyplot as plt
-    import xarray as xr
 
     results = sys.argv[1] if len(sys.argv) > 1 else "results-collapse"
-    ds = xr.open_zarr(f"{results}/summary.zarr").squeeze().load()
+    ds = agmcore.open_dataset(f"{results}/summary.zarr").squeeze().load()
     count, R = ds.sizes["replicate"], 1.5 * ds.R_ad.item()
     t_free = np.pi / 2 * np.sqrt(R**3 / (2 * ds.C * ds.N))
     closed_form = (1 / 2 + 1 / np.pi) * t_free

@@ -6,10 +6,11 @@ The minority is built in, so this file only draws the results.
 import sys
 
 import matplotlib.pyplot as plt
-import xarray as xr
+
+import agmcore
 
 results = sys.argv[1] if len(sys.argv) > 1 else "results-female"
-runs = xr.open_zarr(f"{results}/summary.zarr").squeeze().load()
+runs = agmcore.open_dataset(f"{results}/summary.zarr").squeeze().load()
 count, loudness = runs.sizes["replicate"], runs.minority_loudness
 LABELS = {"R_s": "distance from the centre", "d_nn": "distance from the nearest male"}
 

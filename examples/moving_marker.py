@@ -21,12 +21,12 @@ def response(run, amplitude, omega):
     return complex(*np.linalg.lstsq(waves, centre.values)[0]) / amplitude
 
 
-@agmcore.statistic(long_name="real part of the response")
+@agmcore.statistic(long_name="real part of the response", length=0)
 def response_real(run, amplitude, omega):
     return response(run, amplitude, omega).real
 
 
-@agmcore.statistic(long_name="imaginary part of the response")
+@agmcore.statistic(long_name="imaginary part of the response", length=0)
 def response_imag(run, amplitude, omega):
     return response(run, amplitude, omega).imag
 
@@ -35,10 +35,9 @@ if __name__ == "__main__":
     import sys
 
     import matplotlib.pyplot as plt
-    import xarray as xr
 
     results = sys.argv[1] if len(sys.argv) > 1 else "results-moving-marker"
-    ds = xr.open_zarr(f"{results}/summary.zarr").squeeze().load()
+    ds = agmcore.open_dataset(f"{results}/summary.zarr").squeeze().load()
     count, k, drag = ds.sizes["replicate"], ds.well.item(), ds.drag.item()
 
     def closed_form(omega):

@@ -25,14 +25,14 @@ def core_over_shell(position, acceleration):
     return core / shell
 
 
-@agmcore.statistic(long_name="straightness of the midges' pull")
+@agmcore.statistic(long_name="straightness of the midges' pull", length=0)
 def straightness(run, R_marker):
     x = run.position / R_marker
     wall = -12 / R_marker * x * (x**2).sum("space") ** 5
     return core_over_shell(run.position, run.acceleration - wall)
 
 
-@agmcore.statistic(long_name="straightness with the wall's push")
+@agmcore.statistic(long_name="straightness with the wall's push", length=0)
 def straightness_with_wall(run):
     return core_over_shell(run.position, run.acceleration)
 
@@ -41,12 +41,11 @@ if __name__ == "__main__":
     import sys
 
     import matplotlib.pyplot as plt
-    import xarray as xr
     from scipy import stats
 
     TOLERANCE = 0.1
     results = sys.argv[1] if len(sys.argv) > 1 else "results-power-laws"
-    ds = xr.open_zarr(f"{results}/summary.zarr").squeeze().load()
+    ds = agmcore.open_dataset(f"{results}/summary.zarr").squeeze().load()
     count = ds.sizes["replicate"]
     figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
     right.axhspan(1 - TOLERANCE, 1 + TOLERANCE, color="0.9", label=f"linear to {TOLERANCE:.0%}")

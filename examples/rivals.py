@@ -39,10 +39,9 @@ if __name__ == "__main__":
     import sys
 
     import matplotlib.pyplot as plt
-    import xarray as xr
 
     results = sys.argv[1] if len(sys.argv) > 1 else "results-rivals"
-    means = xr.open_zarr(f"{results}/ensemble.zarr").squeeze().load()
+    means = agmcore.open_dataset(f"{results}/ensemble.zarr").squeeze().load()
     means["speed"] = np.sqrt(2 * (means.kinetic_energy + means.centre_kinetic_energy))
 
     figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")

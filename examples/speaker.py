@@ -24,7 +24,7 @@ def centre_x(run):
     return run.position.sel(space="x").mean()
 
 
-@agmcore.statistic(long_name="mean gain under the sound of the midges alone")
+@agmcore.statistic(long_name="mean gain under the sound of the midges alone", length=0)
 def mean_gain(run, R_ad, softening):
     x = run.position.values
     squares = ((x[..., None] - x[..., None, :]) ** 2).sum(axis=1) + softening**2
@@ -36,10 +36,9 @@ if __name__ == "__main__":
     import sys
 
     import matplotlib.pyplot as plt
-    import xarray as xr
 
     results = sys.argv[1] if len(sys.argv) > 1 else "results-speaker"
-    ds = xr.open_zarr(f"{results}/summary.zarr").squeeze().load()
+    ds = agmcore.open_dataset(f"{results}/summary.zarr").squeeze().load()
     count = ds.sizes["replicate"]
 
     def estimate(values):

@@ -36,7 +36,7 @@ UNLUCKY = 0.1  # Replicates are planned as if their scatter had come out among t
 
 @dataclass(frozen=True)
 class Moments:
-    """Of values over replicates, leaving out NaN. Those of two sets of replicates add up."""
+    """The moments of values over replicates, leaving out NaN. Two sets of replicates add up."""
 
     count: Array
     mean: Array

@@ -42,7 +42,7 @@ class Stretches:
         return self._swarm or self
 
     def of_subgroup(self, members: str) -> "Stretches":
-        """The same stretches, for the samples that the variable of this name marks."""
+        """These stretches of time, for the samples that the variable of this name marks."""
         part = Stretches(self.of_frames, self.span, self.count, self._runs, self._pooled)
         part._swarm, part.members = self, members
         return part

@@ -164,7 +164,7 @@ def built_in_statistics(
     series: Sequence[Stretches] = (),
     of_subgroup: bool = False,
 ) -> list[Arrays]:
-    """Those of these frames and of the octaves, and then each time series. They have no labels.
+    """The statistics of these frames and the octaves, then each time series, without labels.
 
     The first axis is the run. An octave is the run's last half, the quarter before that, and so on.
     With `of_subgroup`, they are of the samples that the variable IN_SUBGROUP marks.
@@ -196,7 +196,7 @@ def built_in_statistics(
 
 
 def _passes(runs: Runs, frames: slice, window: Stretches, extra: Sequence[str]) -> Passes:
-    """Those that complete the sums of the analysis window. Any over lags are made here."""
+    """The passes that complete the sums of the analysis window. Sums over lags are made here."""
     if any("lag" in EXTRAS[name].dims for name in extra):
         window.sums |= over_lags(runs, frames, window)
     further = [function for name, function in _FURTHER_SUMS.items() if name in extra]

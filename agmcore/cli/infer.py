@@ -63,7 +63,7 @@ def infer(arguments: Namespace) -> int:
 
 
 def _config(arguments: Namespace) -> Any:
-    """That of the project or of --configfile. Named files need neither."""
+    """The config of the project or of --configfile. Named files need neither."""
     from agmcore.config.sweep import load_config
     from agmcore.config.yaml_files import merged, parse_overrides
 

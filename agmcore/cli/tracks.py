@@ -61,7 +61,7 @@ def add_recording_choice(parser: ArgumentParser, verb: str) -> None:
 
 
 def chosen_recordings(arguments: Namespace, of_config: Iterable[Entry]) -> list[Recording]:
-    """Those in the named files or else in the config, or the one that --recording names."""
+    """The recordings in the named files or else in the config, or the one of --recording."""
     entries = [{"path": path} for path in arguments.files] or [
         {"path": entry.path, "name": entry.name, **entry.options} for entry in of_config
     ]

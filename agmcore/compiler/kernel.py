@@ -138,7 +138,7 @@ def accelerate(x: Array, v: Array, t: float, a: Array, laws: CompiledLaws, work:
 
 
 def accelerate_each(x: Array, rest: Array, a: Array, laws: CompiledLaws, work: Workspace) -> None:
-    """The same for many swarms of one size, (swarm, 3, padded(N)), at the time 0."""
+    """Fill `a` for many swarms of one size, (swarm, 3, padded(N)), at the time 0."""
     for swarm in range(len(x)):
         accelerate(x[swarm], rest, 0.0, a[swarm], laws, work)
 

@@ -27,7 +27,7 @@ def loop_type(element: ir.Type, arrays: int) -> ir.FunctionType:
 
 @cache
 def _cpu_features() -> str:
-    """Those that numba compiles for."""
+    """The features of the CPU that numba compiles for."""
     config: Any = numba.config
     features = config.CPU_FEATURES
     return str(binding.get_host_cpu_features().flatten() if features is None else features)

@@ -97,7 +97,7 @@ class VectorMath:
         return do("fmuladd", s, self._polynomial(series, do("*", s, s)), n)
 
     def sin(self, x: Any, shift: float = 0.0) -> Any:
-        """Of x + shift π. Less k half turns, that lies where Taylor's series is short."""
+        """The sine of x + shift π. Less k half turns, that lies where Taylor's series is short."""
         do = self.apply
         k = do("rint", do("fmuladd", x, 1 / math.pi, shift))
         for part in _PI_PARTS[self.bits]:

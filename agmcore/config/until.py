@@ -14,10 +14,10 @@ from agmcore.schema import Positive, Section, checked, counting
 from agmcore.units import tidy
 
 MAX_RUNS = 1_000_000
-PILOT = 8  # replicates; fewer say too little about their own scatter
+FIRST_SAMPLE = 8  # replicates; fewer say too little about their own scatter
 # A kurtosis is skewed: a few runs that miss its tail have both a low mean and a small error.
-KURTOSIS_PILOT = 64
-CONFIRMATION = 2  # pilots of fresh replicates, which follow the first look at the errors
+FIRST_SAMPLE_OF_KURTOSIS = 64
+CONFIRMATION = 2  # first samples of fresh replicates, which follow the first look at the errors
 LONGEST, MOST_REPLICATES = 64, 1000  # the default limits; the first is a multiple of t_end
 # What a sweep gets that states no time. The paper's model needs most of these lengths.
 OPEN_ENDED = {"steady": 0.1, "max_t_end": 1_024_000.0, "max_replicates": 128, "max_minutes": 2.0}
@@ -59,10 +59,10 @@ def _targets(given: Any) -> dict[str, Target]:
     return {str(name): Target.parse(str(name), size) for name, size in (given or {}).items()}
 
 
-def pilot_for(name: str) -> int:
+def first_sample_for(name: str) -> int:
     """The fewest values of a statistic with which its target can be met."""
     is_kurtosis = sources(name)[0] in (kurtosis for kurtosis, _ in POOLED.values())
-    return KURTOSIS_PILOT if is_kurtosis else PILOT
+    return FIRST_SAMPLE_OF_KURTOSIS if is_kurtosis else FIRST_SAMPLE
 
 
 class Until(Section):
@@ -90,7 +90,7 @@ class Until(Section):
         defaults = OPEN_ENDED | {"thin_frames": thins}
         while defaults["max_t_end"] > longest:
             defaults["max_t_end"] /= 2
-        defaults["max_replicates"] = max(replicates, PILOT, min(most, MAX_RUNS // points))
+        defaults["max_replicates"] = max(replicates, FIRST_SAMPLE, min(most, MAX_RUNS // points))
         if self.max_t_end or self.max_replicates:  # The user has said how much work will do.
             del defaults["max_minutes"]
         return self.model_copy(
@@ -131,9 +131,9 @@ class Until(Section):
         """The fewest and the most that a grid point may get."""
         if not self.error:
             most = max(self.max_replicates or 0, given)
-            return max(given, min(most, PILOT)), most
+            return max(given, min(most, FIRST_SAMPLE)), most
         most = self.max_replicates or max(given, MOST_REPLICATES)
-        return max(given, PILOT, min(most, max(map(pilot_for, self.error)))), most
+        return max(given, FIRST_SAMPLE, min(most, max(map(first_sample_for, self.error)))), most
 
     def check(self, t_end: float, replicates: int, statistics: Mapping[str, Statistic]) -> None:
         """Refuse what does not suit the rest of the config."""
@@ -147,7 +147,11 @@ class Until(Section):
                 "which every grid point starts. Raise the first or lower the second."
             )
         if self.max_replicates and self.max_replicates < (fewest := self.replicates(replicates)[0]):
-            start = f"replicates = {fewest}" if fewest == replicates else f"the pilot of {PILOT}"
+            start = (
+                f"replicates = {fewest}"
+                if fewest == replicates
+                else f"the first sample of {FIRST_SAMPLE}"
+            )
             raise InputError(
                 f"until.max_replicates = {self.max_replicates} is below {start}, with which every "
                 f"grid point starts. Raise it to {fewest} or more."

@@ -99,7 +99,7 @@ class Declaration:
         return _unpickled, (type(self), content.getvalue())
 
     def pinned(self) -> Self:
-        """The same, with the fingerprint that it has now."""
+        """This declaration with the fingerprint that it has now."""
         if self.fingerprint:
             return self
         provenance = Provenance.of(self.function)
@@ -120,7 +120,7 @@ class Declaration:
         return f"{self.name} ({place_of(self.function)})"
 
     def keywords(self) -> dict[str, str]:
-        """Those of its decorator, as they are written."""
+        """The keywords of its decorator, each as it is written in Python."""
         return {}
 
     def with_decorator(self, source: str) -> str:

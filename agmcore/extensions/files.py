@@ -146,7 +146,7 @@ def by_value(declarations: Any) -> bytes:
 
 
 def _own_modules() -> dict[str, ModuleType]:
-    """Those that the user has imported from files of their own."""
+    """The modules that the user has imported from files of their own, by name."""
     return {
         name: module
         for name, module in list(sys.modules.items())

@@ -52,7 +52,9 @@ _READS_A_FILE = re.compile(
 _OUTSIDE_WORLD = re.compile(
     r"builtins\.(eval|exec|globals|input|__import__)|(_?io|bz2|codecs|gzip|lzma)\.open"
     r"|(os|posix|sys|time|datetime|_?random|secrets|uuid|pathlib|glob|importlib|subprocess|socket"
-    r"|urllib|h5py|zarr|scipy\.io)(\..*)?"
+    r"|urllib|h5py|zarr|scipy\.io|configparser|_?sqlite3|shelve|dbm|fileinput|linecache|mmap"
+    r"|zipfile|tarfile|shutil|netCDF4|requests)(\..*)?"
+    r"|.*\.(open|load|read|imread|read_\w+|\w+File|HDFStore)"
     r"|numpy\.random(?!.*default_rng).*|numpy\.(.*\.)?(load|memmap)"
     rf"|agmcore\.(.*\.)?(open_trajectory|read_tracks)|.*\.({_READS_A_FILE.pattern})"
 )
@@ -220,7 +222,7 @@ class _Walk:
         return self.contents(parts)
 
     def _members(self, owner: Any) -> Any:
-        """Of a module or class of the user's. What Python adds to it has underscores."""
+        """Describe what a user wrote in a module or class. Python's additions have underscores."""
 
         def is_written(name: str, member: Any) -> bool:
             if isinstance(member, FunctionType) and not _BOOKKEEPING.fullmatch(name):

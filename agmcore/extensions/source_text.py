@@ -123,7 +123,7 @@ def text_that_ran(module: Namespace) -> str | None:
 
 
 def own_imports(module: Namespace, tree: ast.AST) -> Iterator[Namespace]:
-    """Those of the user's modules that a module has imported."""
+    """The globals of each module of the user's that a module has imported."""
     names = []
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):

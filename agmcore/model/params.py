@@ -334,7 +334,7 @@ class Params:
 
     @property
     def own_laws(self) -> tuple[Law, ...]:
-        """Those that are the user's."""
+        """The pair law and the forces that are the user's own."""
         law = self.interaction
         return self.forces if isinstance(law, str) else (law, *self.forces)
 
@@ -351,7 +351,7 @@ class Params:
 
     @property
     def acting_laws(self) -> list[Law]:
-        """Those of the user's own laws that are not switched off."""
+        """The user's own laws that are not switched off."""
         return [law for law in (self.pair_law, *self.acting_forces) if not is_built_in(law)]
 
     def values(self) -> dict[str, Any]:
@@ -365,7 +365,7 @@ class Params:
         return built_in | {"interaction": self.pair_law.name} | dict(self.law_values)
 
     def acting_values(self) -> dict[str, Any]:
-        """Those that have an effect."""
+        """The parameters that have an effect on a run, by name."""
         read = {name for law in self.acting_laws for name in law.arguments}
         return {
             name: value
@@ -374,7 +374,7 @@ class Params:
         }
 
     def pinned(self) -> "Params":
-        """The same, with the fingerprints that its laws have now."""
+        """These parameters with the fingerprints that their laws have now."""
         if not self.own_laws:
             return self
         law = self.interaction if isinstance(self.interaction, str) else self.interaction.pinned()
@@ -483,7 +483,7 @@ def require_known_arguments(owner: Declaration, declared: Iterable[str], remedy:
 
 
 def switched_on(values: Mapping[str, Any]) -> list[str]:
-    """Those of the terms beyond the paper's model that have other values than their `off`."""
+    """The names of the terms beyond the paper's model whose values are not their `off`."""
     terms = {name: p.off for name, p in PARAMETERS.items() if p.off is not None}
     return [name for name, off in terms.items() if values.get(name, off) != off]
 
@@ -603,7 +603,7 @@ class RunSpec:
         return self._with(self.params.acting_values())
 
     def attrs(self) -> dict[str, Any]:
-        """The same, with the parameters that do not act, and the units of the user's own."""
+        """A run's attributes: `as_dict`, the idle parameters, and the units of the user's own."""
         attrs, own = self._with(self.params.values()), parameters_of(self.params.own_laws)
         attrs["R_init"] = self.params.R_init
         if own:  # in the order of law_parameters

@@ -90,7 +90,7 @@ RULE = (
 
 
 def parameter_names(points: xr.Dataset) -> list[str]:
-    """Of what `distances` gives: the built-in parameters, and then the user's."""
+    """The parameters of the points from `distances`: the built-in ones, and then the user's."""
     names = [str(name) for name in points.distance.coords if not str(name).endswith(RATIO_SUFFIX)]
     return [name for name in PARAMETERS if name in names] + sorted(set(names) - set(PARAMETERS))
 

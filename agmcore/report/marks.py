@@ -78,7 +78,7 @@ def ring_ends(axes: Axes, x: Array, y: Array, limited: Array) -> None:
 
 
 def draw_dots(axes: Axes, x: Array, y: Array, marks: Array, size: float, color: str) -> None:
-    """Those in the middle of the markers of undecided points."""
+    """Put a dot in the middle of the marker of each undecided point."""
     dotted = marks == UNDECIDED
     if dotted.any():
         (dots,) = axes.plot(x[dotted], y[dotted], "o", ms=0.38 * size, mew=0, color=color, zorder=3)

@@ -67,7 +67,7 @@ class Scale:
     label: str
 
     def ticks(self, room: int) -> tuple[list[float], list[str]]:
-        """Those values that fit on an axis with room for this many characters, and their places."""
+        """The places and labels of the values that fit on an axis of so many characters."""
         for digits in range(3, 13):
             texts = [value_text(value, digits) for value in self.values]
             chosen = self._that_fit(texts, room)

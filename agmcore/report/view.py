@@ -38,6 +38,7 @@ from agmcore.model.laws import marker
 from agmcore.model.params import PARAMETERS, RATIO_SUFFIX, RATIOS_TO_R_AD, Params, RunSpec, Stepping
 from agmcore.report.marks import marks_of
 from agmcore.report.scales import plain, setting, value_text, with_units
+from agmcore.store import migrate
 from agmcore.store.layout import Store, run_id
 from agmcore.store.trajectories import StoredTrajectory
 from agmcore.sweep.until import LIMITS
@@ -130,7 +131,7 @@ def _of_uniform_ball(formula: str, cut: xr.Dataset) -> xr.DataArray:
         for name in ("N", "R_ad", "R_r", "C", "R_marker", "interaction")
     )
     is_swarm = (R_s.values > R_r) & (N > 1) & np.isin(interaction, ["adaptive", "newtonian"])
-    for force in Extensions.from_json(cut.attrs.get("extensions", "")).forces.values():
+    for force in _extensions_of(cut).forces.values():
         is_off = [cut.variables[name].set_dims(R_s.sizes).values == 0 for name in force.switches]
         is_swarm &= np.any(is_off, axis=0)
     for name, parameter in PARAMETERS.items():
@@ -206,7 +207,7 @@ class View:
 
         `hold` gives values for some axes. The others are held nearest to the model's defaults.
         """
-        self.grid = Grid(None, Extensions.from_json(means.attrs.get("extensions", "")))
+        self.grid = Grid(None, _extensions_of(means))
         means = ensemble_of(means) if "replicate" in means.dims else means
         own = self.grid.extensions.statistics
         # How many dimensions each of the user's variables has, besides the grid's and space.
@@ -247,7 +248,7 @@ class View:
         return "the paper's early window" if is_papers else "the early window"
 
     def early(self, quantity: Quantity) -> Quantity | None:
-        """The same quantity in the early window, if the sweep has it."""
+        """A quantity as it was in the early window, or None if the sweep lacks that."""
         name = quantity.variable + EARLY_WINDOW
         has_it = self.early_window and not quantity.own and name in self.means
         return replace(quantity, variable=name) if has_it else None
@@ -393,6 +394,10 @@ def good_trajectory(view: View, where: Mapping[str, Any], store: Store) -> xr.Da
             stored.attrs |= spec.attrs()
             return shown_in(view.units, evenly_spaced_part(stored.dataset()))
     return None
+
+
+def _extensions_of(means: xr.Dataset) -> Extensions:
+    return Extensions.from_json(migrate.description(means.attrs.get("extensions", "")))
 
 
 def shown_in(units: Units, data: xr.Dataset) -> xr.Dataset:

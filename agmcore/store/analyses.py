@@ -24,7 +24,7 @@ def analysis_id(settings: str, names: Collection[str]) -> str:
 
 
 def lacking(analysis: str, names: Collection[str]) -> tuple[str, ...]:
-    """Those of the names that the records of an analysis do not hold."""
+    """The statistics among these `names` that the records of an analysis do not hold."""
     tags = analysis.split("-")[1:]
     return tuple(name for name in names if (_tag(name) in tags) == (name in _IN_FORMAT_1))
 

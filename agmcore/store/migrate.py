@@ -3,6 +3,7 @@
 Nothing here writes, so old results open from a disk that is read-only.
 
     until format  what was different                                  read by
+    1             a record had no variance of the velocity            implied_statistics
     2             records lay in packs/, in .npz or .diverged.json    record_files, load_record
     2             some attributes of a run were `later_attrs`         run_attributes
     2             there was no manifest                               outputs_in
@@ -13,7 +14,7 @@ Nothing here writes, so old results open from a disk that is read-only.
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -51,6 +52,13 @@ def load_record(path: Path, failure: str) -> Arrays:
         return {failure: np.array(str(json.loads(path.read_bytes())["cause"]))}
     except (ValueError, KeyError, TypeError):
         raise DamageError(path, "cannot be read") from None
+
+
+def implied_statistics(record: Arrays, lacks: Collection[str], centre: str) -> Arrays:
+    """The statistics that a record lacks, but that follow from those that it has."""
+    if "m2_velocity" in lacks and centre == "mean":
+        return {"m2_velocity": 2 * record["kinetic_tensor"].diagonal()}
+    return {}
 
 
 def run_attributes(listed: dict[str, Any]) -> dict[str, Any]:
@@ -106,7 +114,7 @@ def outputs_in(root: Path) -> Iterator[tuple[Path, Checksums, list[Path]]]:
         yield root / "sweeps", _as_they_are(p for one in patterns for p in root.glob(one)), []
 
 
-def _as_they_are(paths: Any) -> Checksums:
+def _as_they_are(paths: Iterable[Path]) -> Checksums:
     return {path: file_checksum(path) for path in paths if path.is_file()}
 
 

@@ -2,10 +2,12 @@
 
 import uuid
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from shutil import copyfile, move
 
 from agmcore.errors import DamageError, StoreError
+from agmcore.store.checksums import read_checksums
 from agmcore.store.layout import Outputs, Store
 from agmcore.store.manifest import Manifest
 from agmcore.store.records import Records, discard, places_in
@@ -24,6 +26,8 @@ def inspect_all(store: Store, outputs: Outputs) -> Iterator[tuple[Path, DamageEr
             yield _inspect(path, lambda path: [place.load() for place in places_in(path).values()])
     manifest = Manifest(outputs.root)
     for output in (outputs.summary, outputs.recordings):
+        with suppress(DamageError):
+            read_checksums(output)  # It refuses a newer format.
         # After a kill there may be several entries. The files must all be those of one.
         found = [(manifest.altered(entry), entry) for entry in manifest.entries_of(output)]
         if not found:

@@ -42,7 +42,7 @@ def job_minutes(seconds: float, attempt: int) -> int:
 
 
 def analysed_frames(stepping: Stepping) -> int:
-    """Those of a thinned run's last doubling, since each before it has been analysed already."""
+    """The number of frames to analyse. Of a thinned run, only the last doubling is new."""
     return round((stepping.thin_after or stepping.t_end) / stepping.save_every) + 1
 
 

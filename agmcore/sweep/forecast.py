@@ -6,7 +6,7 @@ from functools import cache, cached_property
 from statistics import fmean
 from typing import TYPE_CHECKING
 
-from agmcore.config.until import CONFIRMATION, pilot_for
+from agmcore.config.until import CONFIRMATION, first_sample_for
 from agmcore.extensions.laws import SwarmForce
 from agmcore.model.params import Params
 from agmcore.sweep import costs
@@ -48,7 +48,7 @@ class Forecast:
         each = last.forecast.run_seconds(n)
         each += sum(costs.analysis_seconds(n, stage.stepping) for stage in shorter)
         replicates = [plan.replicates, costs.likely_replicates(n) if until.steady else 0]
-        replicates += [(1 + CONFIRMATION) * pilot_for(name) for name in until.error]
+        replicates += [(1 + CONFIRMATION) * first_sample_for(name) for name in until.error]
         seconds = min(max(replicates), plan.most_replicates) * each
         return min(seconds, 60 * until.max_minutes) if until.max_minutes else seconds
 

@@ -148,7 +148,7 @@ class Plan:
         return self.run_id(run, replicate=0)
 
     def run_id(self, run: int, **other: Any) -> str:
-        """That of its spec, found faster; or of the run that differs from it in `other` values."""
+        """The id of a run in the store, or of the run that differs from it in `other` values."""
         point, replicate = divmod(run, self.most_replicates)
         return digest(self._identity(point) | {"replicate": replicate} | other)
 

@@ -204,7 +204,7 @@ def _restore_series(of_series: Arrays, start: Arrays, share: float, settings: Ar
 
 
 def _restore_octaves(of_octaves: Arrays, start: Arrays, share: float, shift: int) -> bool:
-    """The same for its octaves."""
+    """Fill the octaves of the first `share` of a continued run. Says whether `start` had them."""
     for name, values in of_octaves.items():
         values[share > OCTAVE_ENDS / 2] = start[name][shift:] if shift else np.nan
     return shift > 0

@@ -15,6 +15,7 @@ from agmcore.analysis.statistics import CENTRES
 from agmcore.arrays import Arrays
 from agmcore.errors import counted
 from agmcore.model.step_size import doubt_about_start, excess, refined
+from agmcore.store import migrate
 from agmcore.store.analyses import lacking
 from agmcore.store.records import FAILURE, Place, Records
 from agmcore.sweep.plan import Plan
@@ -294,8 +295,7 @@ class StoreStatus:
             worst_step = float(statistics.get("worst_step", np.nan))
             cause += doubt_about_start(stage.spec(run).params, worst_step)
             return Outcome(name, COARSE, cause, {"step_error": step_error})
-        if "m2_velocity" in lacks and stage.analysis["centre"] == "mean":  # The tensor holds it.
-            statistics["m2_velocity"] = 2 * statistics["kinetic_tensor"].diagonal()
+        statistics |= migrate.implied_statistics(statistics, lacks, stage.analysis["centre"])
         records = {statistic: found.load() for statistic, found in own.items() if found}
         statistics |= {k: record["value"] for k, record in records.items() if "value" in record}
         statistics |= {

@@ -120,7 +120,7 @@ class Reduction:
         self.frame = self._frame()
 
     def _curve_of(self, name: str) -> Curve | None:
-        """That of a user's statistic, in the first run that has a value."""
+        """The curve of a user's statistic in the first run that has a value, if it is one."""
         for outcome in map(self.stored.outcome, self.stored.all_runs()):
             if name in outcome.curves:
                 return Curve.from_json(outcome.curves[name])
@@ -214,7 +214,7 @@ class Reduction:
         return self._labelled(on_grid, dims).assign(of_runs_labelled), ids
 
     def raise_failures(self) -> None:
-        """Of the blocks so far."""
+        """Raise an error that lists the failed runs so far, unless failures are allowed."""
         skipped, runs = self._failed[SKIPPED], sum(1 for _ in self.stored.all_runs())
         failed, points = self._failed.total() - skipped, len(self._failures)
         if not failed or (self.plan.config.allow_incomplete and not self._failed[MISSING]):

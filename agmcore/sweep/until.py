@@ -22,9 +22,15 @@ from agmcore.analysis.precision import (
 )
 from agmcore.arrays import Array
 from agmcore.config.sweep import Config
-from agmcore.config.until import CONFIRMATION, KURTOSIS_PILOT, PILOT, Target, pilot_for
+from agmcore.config.until import (
+    CONFIRMATION,
+    FIRST_SAMPLE,
+    FIRST_SAMPLE_OF_KURTOSIS,
+    Target,
+    first_sample_for,
+)
 
-# In one step the replicates grow by a factor between these. A small pilot is not trusted far.
+# In one step the replicates grow by a factor between these. A small sample is not trusted far.
 LEAST_GROWTH, MOST_GROWTH = 1.25, 4
 
 # Why a grid point can end short of its goal, and the remedy.
@@ -38,7 +44,7 @@ LIMITS = {
     ),
     "few_values": (
         "reached until.max_replicates with too few values to trust an error, which takes "
-        f"{PILOT} runs with a value, or {KURTOSIS_PILOT} for a kurtosis"
+        f"{FIRST_SAMPLE} runs with a value, or {FIRST_SAMPLE_OF_KURTOSIS} for a kurtosis"
     ),
     "undefined": "cannot be judged, since the runs do not define the statistics",
 }
@@ -113,28 +119,32 @@ def follow(
         growth, unmet = 0.0, list[str]()
         for name, target in until.error.items():
             moments = over_replicates(name, runs, 0)
-            factor, limit = _demand(moments, target, pilot_for(name), most / count)
+            factor, limit = _demand(moments, target, first_sample_for(name), most / count)
             growth = max(growth, factor)
             if limit:
                 unmet.append(limit)
-        # To stop at the first look would favour pilots whose scatter is low by chance.
-        fresh = CONFIRMATION * max(map(pilot_for, until.error)) if growth and is_first_look else 0
+        # To stop at the first look would favour samples whose scatter is low by chance.
+        fresh = (
+            CONFIRMATION * max(map(first_sample_for, until.error))
+            if growth and is_first_look
+            else 0
+        )
         if count == most or not (fresh or (unmet and growth > 1)):
             return Course(t_end, count, True, verdict, not unmet, (*dict.fromkeys(limits + unmet),))
         wanted = math.ceil(count * np.clip(growth, LEAST_GROWTH, MOST_GROWTH))
         count, is_first_look = min(most, max(wanted, count + fresh)), False
 
 
-def _demand(moments: Moments, target: Target, pilot: int, room: float) -> tuple[float, str]:
+def _demand(moments: Moments, target: Target, fewest: int, room: float) -> tuple[float, str]:
     """By what factor one target wants the replicates to grow, and why it is not met if they do not.
 
     `room` is the largest factor that the limit allows.
     """
     size, error = abs(moments.mean), moments.error
     count = int(moments.count.min())
-    if count < pilot:
-        # With no value in a whole pilot, more runs are unlikely to give one.
-        return (pilot / count, "few_values") if count else (0, "undefined")
+    if count < fewest:
+        # With no value in a whole first sample, more runs are unlikely to give one.
+        return (fewest / count, "few_values") if count else (0, "undefined")
     if np.isnan(error).any():
         return 0, "undefined"
     if not target.is_relative:

@@ -82,7 +82,7 @@ def observe(run: xr.Dataset, camera: Camera, seed: int = 0) -> xr.Dataset:
 
 
 def _frames_taken(run: xr.Dataset, rate: float | None) -> tuple[xr.Dataset, float]:
-    """Those that a camera of this rate takes, and the time between them."""
+    """The frames that a camera of this rate takes, and the time between them."""
     if not (
         isinstance(run, xr.Dataset) and set(getattr(run.get("position"), "dims", ())) == {*DIMS}
     ):
@@ -174,7 +174,7 @@ def _wandering(frames: int, memory: float, rng: np.random.Generator) -> Array:
 
 
 def _errors(like: Array, degrees: float, memory: float, rng: np.random.Generator) -> Array:
-    """Of unit variance. `memory` is in frames."""
+    """Random errors of position with unit variance. `memory` is in frames."""
     if degrees == math.inf:
         errors: Array = rng.standard_normal(like.shape, like.dtype)
     else:

@@ -16,7 +16,7 @@ NEGLIGIBLE = 1e-4  # of the largest weight
 
 
 def kernel_weights(kernel: str, width: float) -> Array:
-    """Of the frames around the one that is smoothed. `kernel` is one of `camera.KERNELS`."""
+    """The weights of the frames around the one that is smoothed, for one of `camera.KERNELS`."""
     if kernel == "gaussian":
         weights = np.exp(-0.5 * (_offsets(math.ceil(GAUSSIAN_REACH * width)) / width) ** 2)
     elif kernel == "moving_average":

@@ -127,7 +127,7 @@ def log_folder(settings: Dask) -> str:
 
 
 def scheduler_options(settings: Dask) -> dict[str, Any]:
-    """Those of jobqueue.yaml, such as a port. The config's host or interface comes first."""
+    """The scheduler's options from jobqueue.yaml. The config's host or interface comes first."""
     site = dict(_option(settings, "scheduler_options") or {})
     places = {key: site.pop(key) for key in ("host", "interface") if key in site}
     if settings.host:

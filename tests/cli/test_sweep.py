@@ -54,7 +54,7 @@ def test_status_counts_finished_and_missing_runs(project, agm, sweep):
 def test_clean_deletes_only_when_told_and_only_what_is_not_needed(project, agm, sweep):
     sweep()
     sweep(grid={"N": 3})
-    (project.results / ".summary.nc.1234.tmp").write_text("half a file")
+    (project.results / ".format.json.1234abcd.tmp").write_text("half a file")
     (project.results / "notes.tmp").write_text("mine")
     before = files_under(project.results)
     assert "Nothing was deleted" in agm("clean")
@@ -64,7 +64,7 @@ def test_clean_deletes_only_when_told_and_only_what_is_not_needed(project, agm, 
         assert "A sweep is using" in agm("clean", "--delete", status=1)
     agm("clean", "--delete", "--only-temporary")
     assert {p.name for p in before.keys() - files_under(project.results)} == {
-        ".summary.nc.1234.tmp"
+        ".format.json.1234abcd.tmp"
     }
     agm("clean", "--delete")
     assert len(project.finished_runs()) == 4

@@ -115,3 +115,21 @@ def test_old_code_never_gets_the_fingerprint_of_its_edited_file(tmp_path, monkey
         assert old.pinned().fingerprint != load(["mine.py"])[0].fingerprint
     finally:
         del sys.modules["mine"]
+
+
+@pytest.mark.parametrize(
+    ("module", "call", "is_tracked"),
+    [
+        ("configparser", "ConfigParser()", False),
+        ("sqlite3", "connect('a')", False),
+        ("PIL.Image", "open('a')", False),
+        ("pandas", "ExcelFile('a')", False),
+        ("matplotlib.image", "imread('a')", False),
+        ("json", "loads('1')", True),
+        ("scipy.stats", "norm.cdf(1)", True),
+    ],
+)
+def test_a_statistic_that_may_read_a_file_is_known_for_it(tmp_path, module, call, is_tracked):
+    text = f"import {module}\n@agmcore.statistic\ndef one(run):\n    return {module}.{call}"
+    (tmp_path / "mine.py").write_text(HEAD + text)
+    assert load(["mine.py"])[0].is_tracked == is_tracked

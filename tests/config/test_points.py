@@ -120,7 +120,7 @@ def test_a_bad_config_is_refused(config, message):
         validate_config(config)
 
 
-@pytest.mark.parametrize("method", ["sobol", "Latin hypercube"])
+@pytest.mark.parametrize("method", ["sobol", "Latin_hypercube"])
 def test_a_sample_fills_linear_and_log_ranges_evenly(method):
     columns = sampled(method=method, num=64)
     for shares in (np.log10(columns["C"]) / 2, np.divide(columns["R_r"], 5)):
@@ -141,7 +141,10 @@ def test_a_larger_sample_keeps_the_earlier_points(method, fewer):
 def test_the_points_depend_on_the_config_alone():
     """If a library changes these, the runs that users have stored no longer serve their samples."""
     assert sampled(num=2) == {"C": (6.6054, 27.7858), "R_r": (4.8206, 0.537624)}
-    assert sampled(num=2, method="lhs") == {"C": (1.14041, 18.9521), "R_r": (1.70916, 4.68599)}
+    assert sampled(num=2, method="latin_hypercube") == {
+        "C": (1.14041, 18.9521),
+        "R_r": (1.70916, 4.68599),
+    }
     assert sampled(num=2, ranges=dict(reversed(RANGES.items()))) == sampled(num=2)
     assert sampled(num=2, seed=1) != sampled(num=2)
 

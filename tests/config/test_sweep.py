@@ -66,7 +66,6 @@ def load(tmp_path):
         ("dask: {cluster: slurm, options: {security: false}}", "may not hold 'security'"),
         ("grid:\n\tN: 3", "line 2"),
         ("- 3", "holds no keys"),
-        ("results: Größe".encode("cp1252"), "Save the file as UTF-8"),
     ],
 )
 def test_bad_input_is_refused_by_name(load, text, message):

@@ -38,7 +38,7 @@ def test_every_option_of_the_reader_is_described():
 @each_public_name
 def test_the_example_runs(name, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
-    if name == "agmcore.open_trajectory":
+    if name.startswith("agmcore.open_"):
         request.getfixturevalue("sweep")(grid={"N": 15, "v_max": 1})
     test = doctest.DocTestParser().get_doctest(inspect.getdoc(PUBLIC[name]), {}, name, None, 0)
     report = []

@@ -161,6 +161,7 @@ def test_a_whole_file_that_was_recorded_as_source_is_not_passed_on(last_of_0_2, 
 def test_clean_keeps_old_records_that_are_in_use(project, agm):
     unpack("versions_1_and_2.tar.xz", project)
     project.configure(simulation=OLD_DEFAULTS, replicates=1)
+    before = agm("status", "--all")
     agm("clean", "--delete")
-    assert "2 runs: 1 finished, 1 failed, 0 missing" in agm("status")
+    assert agm("status", "--all") == before and "diverged. Positions" in before
     assert len(list(project.results.glob("runs/*/*"))) == 2

@@ -116,5 +116,6 @@ def mixed(plan_of, tmp_path_factory):
     set_at_points("biased_by_step", [False, True, True, True])
     for name in ("t_start", "t_stop", "time"):
         means[name].values[1] *= 256
+    shutil.rmtree(outputs.ensemble)
     write_zarr(means, outputs.ensemble)
     return outputs

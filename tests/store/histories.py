@@ -6,7 +6,6 @@ Each step is a forked process, so that it can be killed, and need not import any
 """
 
 import fcntl
-import io
 import itertools
 import json
 import os
@@ -17,8 +16,9 @@ import signal
 import sys
 import traceback
 from collections import Counter
-from contextlib import redirect_stdout, suppress
+from contextlib import suppress
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 import xarray as xr
@@ -144,8 +144,12 @@ def run(folder, seeds):
     os.chdir(folder)
     for scale in EDITS["scale"]:
         Path(f"size_{scale}.py").write_text(STATISTIC.format(scale))
-    with redirect_stdout(io.StringIO()):
-        sweep(next(zip(*EDITS.values(), strict=True)), "first")  # loads all that a sweep needs
+    # Load all that a sweep needs. To run one here would start threads, which no fork survives.
+    first = partial(sweep, next(zip(*EDITS.values(), strict=True)), "first")
+    for module in started(lambda: first() and [*sys.modules])():
+        with suppress(ImportError):
+            import_module(module)
+    agmcore.summarize(agmcore.simulate(agmcore.Params(3), 2).astype("float32"))
     known = {}
 
     def fresh(edit):

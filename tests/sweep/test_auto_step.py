@@ -3,7 +3,6 @@
 import re
 import shutil
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -88,8 +87,8 @@ def test_a_run_that_until_lengthens_gets_a_step_for_its_length(project):
     until = {"steady": "0.001%", "max_t_end": 102_400}
     keys = {"simulation": {"integrator": "rk4"}, "keep_trajectories": "none", "cores": 1}
     means = run_sweep(AUTO | {"grid": grid}, until=until, **keys)
-    (pilot,) = Records(project.plan.store.steps).files()
-    assert means.t_stop == 102_400 and means["dt"] < np.load(pilot)["record"]["dt"]
+    (name,) = pilots = Records(project.plan.store.steps)
+    assert means.t_stop == 102_400 and means["dt"] < pilots.find(name).load()["dt"]
     assert means["dt"] ** 5 / 72 * 0.75 * 102_400 < 0.011  # RK4's loss of energy in the window
 
 

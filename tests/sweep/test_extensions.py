@@ -118,7 +118,8 @@ def test_a_store_without_extensions_is_built_on(tmp_path, sweep, agm, project):
     assert costs(agm) == (11, 1)
     shared = sweep().sel(interaction="adaptive", n=3, weight=0)
     assert (shared.K.values == plain.K.values).all() and shared.height.notnull().all()
-    assert "outside this config (another sweep may use them): 0," in agm("clean")
+    agm("clean", "--delete")
+    assert costs(agm) == (0, 0)
 
 
 def test_a_statistic_that_raises_loses_no_run(project, sweep, agm):

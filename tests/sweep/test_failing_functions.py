@@ -10,15 +10,15 @@ import pytest
 from agmcore.sweep.targets import Targets
 from tests.project import Project, assert_ends, assert_same_bits, wait_until
 
-HEAD = "import ctypes, os\nimport numpy as np\nimport agmcore\n\n"
-# It logs each call, and fails for as long as the folder `out` is missing.
+HEAD = "import ctypes, logging\nimport numpy as np\nimport agmcore\n\n"
+# It only writes files. It logs each call, and fails for as long as the folder `out` is missing.
 NEEDS_A_FOLDER = """
 @agmcore.statistic
 def size(run):
     if run.sizes["individual"] != 12:  # as in the trial
-        with open("calls", "a") as calls:
+        with logging.FileHandler("calls").stream as calls:
             calls.write(".")
-        os.listdir("out")
+        np.savetxt("out/zero.txt", [0])
     return abs(run.position).mean()
 """
 STATISTIC = (
@@ -76,7 +76,7 @@ def test_snakemake_tries_a_failed_statistic_once_more(project, agm):
     assert "to analyse    2" in agm("plan") and "2 failed, 0 missing" in agm("status")
     # A cluster job that makes the summary must not wait for one more try.
     for retry in (False, True):
-        markers = Targets(project.plan, lambda: 1, retry).shard_markers(None)
+        markers = Targets(project.plan, 1, retry).shard_markers(None)
         assert any(not marker.exists() for marker in markers) == retry
 
     (project.folder / "out").mkdir()

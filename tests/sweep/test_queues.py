@@ -119,16 +119,6 @@ def test_a_sites_settings_reach_the_job_unless_options_replace_them(command, sys
     assert "/my/python -m" in mine and "nets=1" not in mine
 
 
-def test_a_sites_settings_may_have_their_older_names(command):
-    site = {"env-extra": ["module load site"], "extra": ["--resources nets=1"]}
-    with (
-        dask.config.set({f"jobqueue.slurm.{key}": value for key, value in site.items()}),
-        pytest.warns(FutureWarning, match="renamed"),
-    ):
-        script = job_on("slurm").job_script()
-    assert "module load site" in script and "--resources nets=1" in script
-
-
 @pytest.mark.parametrize(
     ("given", "expected"),
     [

@@ -227,15 +227,16 @@ def test_the_start_may_be_an_axis_of_the_figures(agm, sweep):
     assert sizes[0] < sizes[1] and "Drew" in agm("figures")
 
 
-@pytest.mark.parametrize("extra", [[], ["all"]])
-def test_a_statistic_keeps_a_name_that_was_free_in_release_0_2(extra):
-    @agmcore.statistic(length=1)
-    def connected_correlation(run):
-        return 7
+@pytest.mark.parametrize("name", ["connected_correlation", "K_count", "K_axis_axis_mean_count"])
+def test_a_statistic_with_a_name_of_ours_is_refused_with_one_that_is_free(name):
+    def declared(name):
+        def function(run):
+            return 7
 
-    keys = SHORT | {"analysis": {"extra": extra}, "extensions": [connected_correlation]}
-    run = simulate(Params(5), 40).assign_attrs(frame_interval=2.0)
-    measured = summarize_with_errors(run, own=[connected_correlation], extra=extra)
-    for found in (run_sweep(grid={"N": 5}, **keys), measured):
-        assert found.connected_correlation == 7 and found.connected_correlation.units == "L"
-        assert found.connected_correlation_error == 0
+        function.__name__ = name
+        return agmcore.statistic(function)
+
+    run = simulate(Params(5), 40)
+    with pytest.raises(agmcore.InputError, match=f"Call it '{name}_own'"):
+        agmcore.summarize(run, statistics=[declared(name)])
+    assert agmcore.summarize(run, statistics=[declared(f"{name}_own")])[f"{name}_own"] == 7

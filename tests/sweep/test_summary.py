@@ -43,7 +43,7 @@ def test_the_three_forms_agree_and_say_what_they_hold(project, sweep):
         assert row.potential_tensor_xy == cell.potential_tensor.values[0, 1]
     assert all({"long_name", "units"} <= variable.attrs.keys() for variable in summary.values())
     assert json.loads(summary.config)["grid"]["C"] == [5, 10]
-    assert (summary.format_version, summary.agmcore_version) == (2, agmcore.__version__)
+    assert (summary.format_version, summary.agmcore_version) == (3, agmcore.__version__)
 
 
 def test_results_open_without_agmcore_and_without_a_warning(project, sweep):

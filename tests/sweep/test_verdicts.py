@@ -11,11 +11,6 @@ import agmcore
 @agmcore.statistic()
 def rare(run):
     return 1.0 + run.replicate / 1e3 if run.replicate % 4 == 0 else float("nan")
-
-
-@agmcore.statistic()
-def K_count(run):
-    return 2.5
 """
 INDEPENDENT = {"N": 3, "C": 0, "R_marker": "inf", "v_max": "inf"}
 INDEPENDENT |= {"well": 0.015, "drag": 0.01, "noise": 0.02}
@@ -63,7 +58,6 @@ def test_a_mean_says_how_many_values_it_has(project, sweep):
     assert (means.replicates, means.rare_count, means.R_s_count) == (8, 2, 8)
     assert not means.precise and means.limit == "few_values"
     assert "no value of a statistic (rare in 6)" in notice(project)
-    assert means.K_count == 2.5  # The user's statistic keeps its name.
 
 
 def test_converge_passes_no_step_that_it_has_not_tested_to_the_target(project, agm):

@@ -73,7 +73,7 @@ class Force:
         return 1.0 if R_ad == math.inf else R_ad**2 / (R_ad**2 + self.length**2)
 
     def parameters(self, strength: float, shape: Shape) -> dict[str, float]:
-        """The same point in the model's own terms."""
+        """The model's own parameters, by name, for a strength and a shape."""
         adapted, unadapted = shape.adaptation, 1 - shape.adaptation
         C, R_r = strength / unadapted if unadapted else math.inf, math.exp(shape.log_R_r)
         if not self.highest.adaptation:

@@ -88,7 +88,7 @@ class Answer:
         )
 
     def parameters(self, model: str) -> list[str]:
-        """Those that are reported, in the usual order."""
+        """The names of the parameters that are reported for a model, in the usual order."""
         hidden = {"R_s", "K"}  # They only steer the drawing.
         if self.design.models[model].priors.keys() & {"C", "well"}:
             hidden.add("interaction_share")

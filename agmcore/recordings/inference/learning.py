@@ -32,6 +32,10 @@ GAMMA, GAMMA_OF_PARAMETERS = 0.4, 0.1  # Wider kernels gave narrower intervals i
 # Terms that are so much larger make the classifier's penalty 300 times weaker. scikit-learn's own
 # option for that has another name from version 1.10 on.
 STRETCH = 300**0.5
+LINEAR_WEIGHT = 0.02  # of the statistics themselves, beside the smooth functions of them
+RELEVANCE_POWER = 0.7  # A statistic's weight is this power of its linear coefficient.
+ERROR_FLOOR = 0.2  # of the median error, which keeps the logarithm of a tiny one finite
+SPREAD_WEIGHT = 0.3  # of the spread beside the centre, in the search for like simulations
 PENALTIES = np.geomspace(1e-5, 10, 5)
 
 
@@ -69,7 +73,7 @@ class Basis:
         self._kernel.set_output(transform="default").fit(weighted)
 
     def __call__(self, inputs: Array) -> Array:
-        return np.hstack([self._kernel.transform(inputs * self._weights), 0.02 * inputs])
+        return np.hstack([self._kernel.transform(inputs * self._weights), LINEAR_WEIGHT * inputs])
 
 
 def _ridge(terms: Array, target: Array, weight: Array | None = None) -> tuple[RidgeCV, Array]:
@@ -88,15 +92,17 @@ class ParameterPosterior:
         # The second round gives little weight to simulations that say little.
         for _ in range(2):
             linear = RidgeCV((1, 10, 100, 1000)).fit(inputs, prior, weight)
-            self._basis = Basis(inputs, LANDMARKS, abs(linear.coef_) ** 0.7, GAMMA_OF_PARAMETERS)
+            self._basis = Basis(
+                inputs, LANDMARKS, abs(linear.coef_) ** RELEVANCE_POWER, GAMMA_OF_PARAMETERS
+            )
             self._centre, centres = _ridge(self._basis(inputs), prior, weight)
             error = abs(prior - centres)
-            self._spread, spread = _ridge(of_spread, np.log(error + 0.2 * np.median(error)))
+            self._spread, spread = _ridge(of_spread, np.log(error + ERROR_FLOOR * np.median(error)))
             self._limits = spread.min(), spread.max()
             weight = np.exp(-2 * spread) / np.exp(-2 * spread).mean()
         self._errors = (prior - centres) / np.exp(spread)
         # Near an end of the prior the errors are lopsided.
-        self._scale = np.array([1 / centres.std(), 0.3 / spread.std()])
+        self._scale = np.array([1 / centres.std(), SPREAD_WEIGHT / spread.std()])
         self._like = NearestNeighbors(n_neighbors=min(NEIGHBOURS, len(prior)))
         self._like.fit(np.column_stack([centres, spread]) * self._scale)
 
@@ -160,7 +166,7 @@ class Posterior:
         return np.hstack([self._estimates_for(inputs), of_camera]), inputs[:, self._is_checked]
 
     def draws(self, statistics: Array) -> dict[str, Array]:
-        """Of each parameter by itself."""
+        """Draws from each parameter's own posterior, given one recording's statistics."""
         inputs = self._scaler.transform(statistics[None])
         return {name: one.draws(inputs)[0] for name, one in self.estimators.items()}
 

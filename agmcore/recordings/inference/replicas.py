@@ -17,7 +17,7 @@ FIRST_NUMBER = 10**6  # beyond those of any table
 
 
 class Replicas(NamedTuple):
-    """Those of the likeliest model."""
+    """New simulations of the likeliest model, with parameters from its posterior."""
 
     swarms: list[Swarm]
     table: Simulations

@@ -60,7 +60,7 @@ def _shape(motion: Motion) -> Named:
 
 
 def _swarm_motion(motion: Motion) -> Named:
-    """That of the centre. A well holds it, and an interaction does not."""
+    """Statistics of the centre's motion. A well holds it, and an interaction does not."""
     is_known = motion.is_usable.any(axis=1)
     centre = motion.centre[is_known, :, 0].var(axis=0, dtype=float) / motion.size**2
     yield "horizontal motion of the centre", np.log(centre[:2].mean())

@@ -128,7 +128,7 @@ def _cautions(answer: Answer, model: str, best: xr.Dataset) -> list[str]:
 
 
 def limiting_ranges(answer: Answer, model: str) -> list[str]:
-    """Those at whose end a posterior piles up, unless nothing lies beyond that end."""
+    """The ranges at whose end a posterior piles up, unless nothing lies beyond that end."""
     priors, names = answer.design.models[model].priors, []
     for name in answer.draws[model]:
         edge, prior = answer.edge(model, name), priors.get(name)

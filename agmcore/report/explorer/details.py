@@ -152,7 +152,7 @@ class _Tally:
 
 
 def failures(outputs: Outputs, kept: Mapping[str, Array]) -> tuple[Failures, Failures]:
-    """Those of whole runs by their status, and the errors of the user's statistics by their names.
+    """The failures of runs by their status, and those of the user's statistics by their names.
 
     `kept` has the indices that the page holds of each axis that it thins.
     """

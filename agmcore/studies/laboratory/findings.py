@@ -163,7 +163,7 @@ def _parameters(
 
 
 def rivals(models: dict[str, ModelFindings]) -> list[str]:
-    """Those that survive, or else the two nearest."""
+    """The names of the models that survive, or else the two nearest."""
     ranked = sorted(models, key=lambda name: models[name].distance)
     survivors = [name for name in ranked if models[name].distance.verdict == SURVIVES]
     return survivors if len(survivors) > 1 else ranked[:2]

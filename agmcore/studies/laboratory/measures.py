@@ -50,7 +50,7 @@ def _ratio(above: Array, below: Array) -> Array:
 
 
 def _slope(y: Array, x: Array) -> Array:
-    """Of log y on log x, by least squares over the sizes."""
+    """The slope of log y on log x, by least squares over the sizes."""
     x = np.log(x) - np.log(x).mean(axis=-1, keepdims=True)
     return np.asarray((x * np.log(y)).sum(axis=-1) / (x * x).sum(axis=-1))
 

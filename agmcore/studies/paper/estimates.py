@@ -35,7 +35,7 @@ def jackknife(runs: Any, statistic: Callable[[Any], xr.DataArray] = lambda mean:
 
 
 def slope(x: Any, y: xr.DataArray, dim: str) -> xr.DataArray:
-    """Of the least-squares line. NaN if any point is."""
+    """The slope of the least-squares line of y on x along `dim`. It is NaN if any point is."""
     dx = x - x.mean(dim, skipna=False)
     return (dx * y).sum(dim, skipna=False) / (dx**2).sum(dim, skipna=False)
 
@@ -113,7 +113,7 @@ def virial_ratio(runs: xr.Dataset) -> Interval:
 
 
 def off_diagonal_share(runs: xr.Dataset) -> Interval:
-    """Of T and W. In each run, since the mean over runs would vanish by symmetry alone."""
+    """The off-diagonal share of T and W, run by run: the mean would vanish by symmetry alone."""
     tensors = runs[["kinetic_tensor", "potential_tensor"]].to_dataarray()
     diagonal = xr.DataArray(np.eye(3), dims=TENSOR)
     squares = (tensors**2 * (1 - diagonal)).sum(TENSOR, skipna=False) / 6
@@ -144,7 +144,7 @@ def slope_on_log_N(values: xr.DataArray) -> xr.DataArray:
 def pooled_kurtosis(
     runs: xr.Dataset, quantity: str, statistic: Callable[[Any], Any] = lambda kurtosis: kurtosis
 ) -> Interval:
-    """Of the horizontal components, from moments that are first averaged over the replicates."""
+    """The kurtosis of the horizontal components, from moments averaged over the replicates."""
     kurtosis = runs[f"kurtosis_{quantity}"]
     m2 = runs.get(f"m2_{quantity}", np.nan * kurtosis)  # which older summaries lack
     moments = xr.Dataset({"m2": m2, "m4": (kurtosis + 3) * m2**2})

@@ -75,7 +75,7 @@ def ball(n: int, seed: int) -> Array:
 
 
 def cylinder(n: int, seed: int) -> Array:
-    """Of radius 1, from z = −1 to 1."""
+    """Positions that fill a cylinder of radius 1, from z = −1 to 1."""
     height, area, turn = _cube(n, seed)
     return _around_z(np.sqrt(area), turn, 2 * height - 1)
 

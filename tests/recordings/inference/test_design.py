@@ -209,7 +209,7 @@ def test_a_bad_section_is_refused(infer, message):
 def test_too_little_data_is_said_before_any_simulation(spoil, message, tmp_path):
     with pytest.raises(InputError, match=f"Too little data: .*{message}"):
         agmcore.infer(spoil(filmed()), results=tmp_path / "results")
-    assert not (tmp_path / "results").exists()
+    assert not (tmp_path / "results/filmed").exists()
 
 
 def test_a_recording_past_the_limit_is_refused(tmp_path, monkeypatch):

@@ -85,7 +85,7 @@ def virial_off_diagonal(e: Evidence) -> Figure:
 
 
 def virial_cutoffs(e: Evidence) -> Figure:
-    """The same energies within cutoffs."""
+    """The kinetic and the potential energy within several distances of the centre."""
     figure, grid = panels(2, 2)
     (kinetic, potential), (frozen, slopes) = grid
     runs = e.flying
