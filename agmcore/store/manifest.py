@@ -128,7 +128,13 @@ class Manifest:
 
     def remove_outdated(self) -> None:
         """Remove each output whose sources have changed, since it would pass for theirs."""
-        self._withdraw(filter(self._is_outdated, self.entries().values()))
+        entries = self.entries().values()
+        outdated = [entry for entry in entries if self._is_outdated(entry)]
+        # A writer that was killed may have left an old entry beside that of today's files.
+        doubted = {entry.output for entry in outdated}
+        others = (one for one in entries if one.output in doubted and one not in outdated)
+        sound = {entry.output for entry in others if self._is_whole(entry, entries)}
+        self._withdraw(entry for entry in outdated if entry.output not in sound)
 
     def _withdraw(self, entries: Iterable[Entry]) -> None:
         outputs = sorted({entry.output for entry in entries})

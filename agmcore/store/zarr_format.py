@@ -3,7 +3,7 @@
 A trajectory has one shard for each quantity, cut into chunks along time. We write it ourselves
 because zarr-python rewrites a whole shard, in memory, to add a chunk to it. Appending keeps memory
 flat and the files few, and lets a killed run resume. We write the summary's arrays too, because
-zarr-python takes 10 ms for each, and uses hard links, which some disks lack.
+zarr-python takes six times as long for them.
 """
 
 import json

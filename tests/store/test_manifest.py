@@ -95,6 +95,14 @@ def test_an_output_whose_source_changes_while_it_is_made_is_not_left_there(tmp_p
     assert not (tmp_path / "fit.txt").exists()
 
 
+def test_the_entry_of_a_killed_writer_does_not_outdate_a_later_output(tmp_path):
+    source, manifest = write(tmp_path / "tracks.csv"), Manifest(tmp_path)
+    draw(tmp_path / "figures", plan="killed", sources=[source])
+    (key,) = manifest.entries()
+    (manifest.folder / f"{key}.tmp").mkdir()
+    assert draw(tmp_path / "figures", sources=[write(source, "other tracks")]).exists()
+
+
 def test_two_writers_that_both_get_the_lock_leave_no_mixture(tmp_path, monkeypatch):
     def publish(plan):
         with Manifest(tmp_path).writing(tmp_path / "a.zarr", plan) as draft:
