@@ -78,10 +78,12 @@ def plan_from(arguments: Namespace, run_extensions: bool = True) -> Plan:
 
 
 def require_current_summary(plan: Plan) -> None:
-    """Refuse unless the results folder holds the summary of this very config."""
-    from agmcore.store.manifest import Manifest
+    """Refuse unless the results folder holds the summary of this config, or one that names none."""
+    from agmcore.store.manifest import ANY_PLAN, Manifest
 
-    if not Manifest(plan.outputs.root).holds(plan.outputs.summary, plan.id):
+    manifest, summary = Manifest(plan.outputs.root), plan.outputs.summary
+    is_older = any(entry.plan == ANY_PLAN for entry in manifest.entries_of(summary))
+    if not (is_older or manifest.holds(summary, plan.id)):
         raise InputError(
             f"{plan.outputs.summary} is missing, or was made from another config. Run "
             "`snakemake --cores all`, or name that config with --configfile."

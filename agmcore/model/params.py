@@ -288,6 +288,11 @@ class Params:
             return NotImplemented
         return (self.values(), self.own_laws) == (other.values(), other.own_laws)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "given_lengths" not in state:
+            raise InputError("These Params were pickled by an older agmcore. Make them anew.")
+        vars(self).update(state)
+
     def __hash__(self) -> int:
         return hash(tuple(self.values().items()))
 

@@ -60,7 +60,11 @@ class Manifest:
         draft, name = self.folder / f"{key}{TEMPORARY_SUFFIX}", self._name(output)
         try:
             (draft / name).parent.mkdir(parents=True)
+            (begun := draft / "begun").touch()
             yield draft / name
+            if not begun.exists():
+                raise StoreError(f"`agm clean` deleted the draft of {output}. Run this again.")
+            begun.unlink()
             sync(draft)
             paths = (path for path in draft.rglob("*") if path.is_file())
             files = {path.relative_to(draft).as_posix(): file_checksum(path) for path in paths}
@@ -126,10 +130,14 @@ class Manifest:
         files = {name for one in entries if one.output in names for name in one.files}
         self._withdraw(one for one in entries if one.output in names or files & {*one.sources})
 
-    def remove_outdated(self) -> None:
-        """Remove each output whose sources have changed, since it would pass for theirs."""
-        entries = self.entries().values()
-        outdated = [entry for entry in entries if self._is_outdated(entry)]
+    def remove_outdated(self, *also: Path) -> None:
+        """Remove each output whose sources have changed, since it would pass for theirs.
+
+        Sources outside the results folder count only for the outputs in `also`. For any other, the
+        folder may have been moved beside another file of that name.
+        """
+        entries, named = self.entries().values(), {*map(self._name, also)}
+        outdated = [one for one in entries if self._is_outdated(one, one.output in named)]
         # A writer that was killed may have left an old entry beside that of today's files.
         doubted = {entry.output for entry in outdated}
         others = (one for one in entries if one.output in doubted and one not in outdated)
@@ -245,9 +253,10 @@ class Manifest:
                 return False
         return True
 
-    def _is_outdated(self, entry: Entry) -> bool:
+    def _is_outdated(self, entry: Entry, outside_too: bool = False) -> bool:
         """A source that is absent, as on a disk that is not mounted, shows nothing."""
-        return any(self._checksum(k) not in (value, None) for k, value in entry.sources.items())
+        names = (name for name in entry.sources if outside_too or not name.startswith("../"))
+        return any(self._checksum(name) not in (entry.sources[name], None) for name in names)
 
     def _not_ours(self, names: Iterable[str], *more: Entry) -> Sequence[str]:
         # The files are read between two readings of the entries, which a rival may change.

@@ -145,10 +145,10 @@ def _files_of(folder: Path, is_beside_summary: bool) -> list[Path]:
     with suppress(OSError, ValueError):
         names = set(json.loads(inventory.read_bytes())) - {"sweep.yaml"}
         return [mark, inventory, *(folder / name for name in names)]
-    # A copy may have left out the hidden files.
-    signs = ("against_time.png", "recordings.csv", "ranking.csv", "indices.csv")
-    if not (mark.exists() or (is_beside_summary and any((folder / n).exists() for n in signs))):
-        return []
     twins = ((png, png.with_suffix(".pdf")) for png in folder.glob("*.png"))
     figures = [path for pair in twins if pair[1].exists() for path in pair]
-    return [mark, *figures, *(folder / name for name in _TABLES)]
+    ours = [mark, *figures, *(folder / name for name in _TABLES)]
+    # A copy may have left out the hidden files. The folder must then hold only what we write.
+    signs = ("against_time.png", "recordings.csv", "ranking.csv", "indices.csv")
+    looks_ours = any((folder / name).exists() for name in signs) and is_beside_summary
+    return ours if mark.exists() or (looks_ours and {*folder.glob("[!.]*")} <= {*ours}) else []

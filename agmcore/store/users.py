@@ -8,7 +8,7 @@ from typing import NamedTuple
 from agmcore.errors import StoreError
 from agmcore.files import digest, write_text
 from agmcore.store import migrate
-from agmcore.store.layout import Store
+from agmcore.store.layout import Outputs, Store
 from agmcore.store.manifest import Manifest
 
 
@@ -23,10 +23,14 @@ def add_user(store: Store, results: Path) -> None:
     """Note a results folder by its identity and two paths, since it may move with the store."""
     manifest, relative = Manifest(results), os.path.relpath(results.resolve(), store.root.resolve())
     manifest.create()
-    note = [relative, str(results.resolve()), manifest.identity()]
-    file = store.users / f"{digest(note)}.json"
-    if relative != "." and not file.exists():
-        write_text(file, json.dumps(note))
+    paths, identities = [relative, str(results.resolve())], [manifest.identity()]
+    of_format_2 = store.users / f"{digest(paths)}.json"  # It has no identity.
+    if of_format_2.exists() and not Outputs(results).summary.exists():
+        identities.append("of the folder that was here before")
+    for note in ([*paths, identity] for identity in identities if relative != "."):
+        if not (file := store.users / f"{digest(note)}.json").exists():
+            write_text(file, json.dumps(note))
+    of_format_2.unlink(missing_ok=True)
 
 
 def list_users(store: Store) -> Users:

@@ -56,7 +56,9 @@ def other_sweeps(plan: Plan, folders: Iterable[Path]) -> list[StoreStatus]:
             continue
         is_near = folder.is_relative_to(Path.cwd())
         for other in sweeps_in(folder.relative_to(Path.cwd()) if is_near else folder):
-            if other.store.root.resolve() == plan.store.root.resolve():
+            # A relative path of its store may start from another project, and so lead nowhere.
+            is_same = other.store.root.resolve() == plan.store.root.resolve()
+            if is_same or not other.store.format_file.exists():
                 places = other.outputs, plan.store  # Its config may spell the path another way.
                 same = Plan(other.config, model_version=other.model_version, places=places)
                 found.append(StoreStatus(same))

@@ -2,6 +2,9 @@
 
 import re
 import shutil
+import tempfile
+from contextlib import chdir
+from pathlib import Path
 
 import pytest
 
@@ -10,6 +13,7 @@ from agmcore.files import size_of
 from agmcore.store.locks import in_use
 from agmcore.sweep.lookup import last_sweep
 from agmcore.sweep.status import StoreStatus
+from tests.project import TINY
 
 
 def files_under(folder):
@@ -173,3 +177,11 @@ def test_clean_spares_the_runs_of_results_that_were_moved(project, agm, sweep, i
     agmcore.run_sweep("config/config.yaml", results="published", grid={"N": 4})
     assert "Keeping the runs of published" in agm("clean", "--delete")
     assert theirs < project.finished_runs().keys() and len(project.finished_runs()) == 8
+
+
+def test_clean_spares_another_project_that_gives_its_results_a_whole_path(project, agm, sweep):
+    with chdir(tempfile.mkdtemp(dir=project.folder)):
+        agmcore.run_sweep(TINY, results=Path("results").absolute(), store="../store", cores=1)
+    sweep(store="store", grid={"N": 4})
+    agm("clean", "--delete")
+    assert len(project.finished_runs()) == 12

@@ -1,5 +1,6 @@
 """Stores that agmcore 0.1.0 and 0.2.0 wrote. Every later release must open them whole."""
 
+import json
 import shutil
 import subprocess
 from pathlib import Path
@@ -9,6 +10,7 @@ import xarray as xr
 import yaml
 
 import agmcore
+from agmcore.files import digest
 from agmcore.store.datasets import open_dataset
 
 OLD_DEFAULTS = {"integrator": "rk4", "dt": 0.1}  # The changelog says to give them.
@@ -165,3 +167,26 @@ def test_clean_keeps_old_records_that_are_in_use(project, agm):
     agm("clean", "--delete")
     assert agm("status", "--all") == before and "diverged. Positions" in before
     assert len(list(project.results.glob("runs/*/*"))) == 2
+
+
+def test_a_users_folder_with_a_name_of_ours_is_not_taken_for_an_old_output(last_of_0_2, sweep):
+    mine = [last_of_0_2.results / "sensitivity" / name for name in ("indices.csv", "plot.py")]
+    mine[0].parent.mkdir()
+    for path in mine:
+        path.write_text("mine")
+    sweep(simulation={"integrator": "rk4"})
+    assert all(path.exists() for path in mine)
+
+
+def test_an_old_summary_is_not_called_another_configs(last_of_0_2, agm):
+    assert "saltelli" in agm("sensitivity", status=1)
+
+
+def test_clean_spares_old_results_that_were_moved_and_replaced(project, agm, sweep):
+    sweep(results="june", store="store", grid={"N": 4})
+    (note,) = project.folder.glob("store/.users/*")
+    paths = json.loads(note.read_text())[:2]  # as format 2 has them
+    note.rename(note.with_stem(digest(paths))).write_text(json.dumps(paths))
+    (project.folder / "june").rename(project.folder / "published")
+    sweep(grid={"N": 3})
+    assert "Keeping all runs" in agm("clean", "--delete")

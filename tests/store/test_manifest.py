@@ -103,6 +103,22 @@ def test_the_entry_of_a_killed_writer_does_not_outdate_a_later_output(tmp_path):
     assert draw(tmp_path / "figures", sources=[write(source, "other tracks")]).exists()
 
 
+def test_a_draft_that_was_cleaned_away_in_part_is_not_published(tmp_path):
+    manifest = Manifest(tmp_path)
+    with pytest.raises(StoreError, match="Run this again"), manifest.writing(tmp_path / "a") as new:
+        shutil.rmtree(*manifest.drafts())
+        write(new / "second half.png")
+    assert not (tmp_path / "a").exists()
+
+
+def test_results_that_are_moved_beside_other_data_keep_their_answers(tmp_path):
+    draw(tmp_path / "a/results/answer", sources=[write(tmp_path / "a/swarm.csv", "Monday")])
+    write(tmp_path / "b/swarm.csv", "Tuesday")
+    moved = (tmp_path / "a/results").rename(tmp_path / "b/results")
+    draw(moved / "figures")
+    assert (moved / "answer/view.png").exists()
+
+
 def test_two_writers_that_both_get_the_lock_leave_no_mixture(tmp_path, monkeypatch):
     def publish(plan):
         with Manifest(tmp_path).writing(tmp_path / "a.zarr", plan) as draft:

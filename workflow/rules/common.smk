@@ -126,7 +126,8 @@ def inference_config(wildcards, threads):
 
 def remove_what_the_config_has_outdated():
     """Snakemake replaces what it is asked for, and would leave the rest beside it."""
-    MAIN.manifest.remove_outdated()
+    answers = (MAIN.outputs.answer(job.name) for job in RECORDING_JOBS.values())
+    MAIN.manifest.remove_outdated(*answers)
     if MAIN.is_wanted and not RECORDINGS_MARK.exists():
         MAIN.manifest.remove(MAIN.outputs.recordings)
     if any(sweep.replaces_summary for sweep in PAPER_SWEEPS.values()):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -210,11 +211,10 @@ class Inference:
         The answer of that name is replaced afterwards, unless it is for another file.
         """
         folder, manifest = self._plan.outputs.answer(name), Manifest(self._plan.outputs.root)
-        manifest.remove_outdated()
+        manifest.remove_outdated(folder)
         files = source.files if source else []
         now = manifest.checksums_of(files)
-        for entry in manifest.entries_of(folder):
-            before = entry.sources if any((manifest.root / k).exists() for k in entry.files) else {}
+        for before in (entry.sources for entry in manifest.entries_of(folder) if folder.exists()):
             is_same = before.keys() & now.keys() or {*before.values()} == {*now.values()}
             if before and now and not is_same:
                 raise InputError(
@@ -223,6 +223,8 @@ class Inference:
                     "name of its own, as with `--options name=second`, or as `name` in the config "
                     "or in Python. Or delete that folder."
                 )
+            if not (before and now):
+                print(f"This will replace the earlier answer in {folder}.", file=sys.stderr)
         manifest.require_free(*map(folder.joinpath, (ANSWER, PAGE, PRIORS, SIMULATIONS, VERDICT)))
         with manifest.writing(folder, job, files) as draft:
             draft.mkdir()
