@@ -100,4 +100,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         cost_of_syncing(Path(name))
         kills(Path(name))
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as name:
         histories(Path(name))

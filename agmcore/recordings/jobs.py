@@ -14,6 +14,7 @@ from agmcore.extensions.laws import Law
 from agmcore.files import digest
 from agmcore.model.params import refuse_taken_name
 from agmcore.store.layout import Outputs
+from agmcore.store.manifest import Manifest
 
 # Raise it when a change to the reader, the bootstrap or the measures changes a number.
 RECORDING_VERSION = 3
@@ -73,7 +74,14 @@ def recording_jobs(config: Config) -> dict[str, RecordingJob]:
     for one in extensions.declarations if config.recordings else ():
         for name in one.parameters if isinstance(one, Law) else [one.name]:
             refuse_taken_name(one, name, NAMES_IN_USE)
+    entries = Manifest(outputs.root).entries().values() if config.recordings else ()
+    ours = {(outputs.root / name).resolve() for entry in entries for name in entry.files}
     for recording in expand(config.recordings):
+        if own := [file for file in recording.files if file.resolve() in ours]:
+            raise InputError(
+                f"recordings: {own[0]} is among the results that agmcore wrote. Give a pattern "
+                "that does not match it."
+            )
         stats = {str(file): file.stat() for file in recording.files}
         job = RecordingJob(
             recording.name,

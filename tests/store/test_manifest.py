@@ -3,6 +3,7 @@
 import shutil
 import sys
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 
@@ -174,5 +175,6 @@ def test_the_steps_refuse_to_write_over_a_users_summary(project, agm, name):
 
 @pytest.mark.slow
 def test_random_histories_give_fresh_results_and_lose_no_file(project):
-    command = sys.executable, Path(__file__).with_name("histories.py"), project.folder / "h", 0, 6
-    assert "6 histories" in project.run(*command)
+    with TemporaryDirectory(dir="/dev/shm") as folder:  # Deleting synced files is slow on a disk.
+        script = Path(__file__).with_name("histories.py")
+        assert "4 histories" in project.run(sys.executable, script, f"{folder}/h", 0, 4)

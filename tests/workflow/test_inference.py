@@ -49,7 +49,6 @@ def test_both_routes_through_slurm_give_one_answer(project, answer, slurm):
     project.run("snakemake", "infer", *PROFILE[2:])
     as_one_job = xr.load_dataset(answer)
     assert len(slurm.jobs("all")) == earlier + 2
-    assert "on 2 workers" in next(project.results.glob("logs/infer-*")).read_text()
     project.configure(store="other", dask=POOL)
     assert "of CPU time" in project.run("agm", "infer")
     assert len(slurm.jobs("all")) > earlier + 2

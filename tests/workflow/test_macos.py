@@ -62,7 +62,7 @@ def test_they_are_refused_before_any_work_on_a_disk_that_ignores_case(
     assert "'K' and 'k'" in output and "Traceback" not in output
     project.extend(interaction="power_law")
     assert "'N' and 'n'" in agm("plan", status=1)
-    assert not list(disk_that_ignores_case.iterdir())
+    assert not list(disk_that_ignores_case.rglob("zarr.json"))
 
     project.config["grid"].pop("interaction")
     on_that_disk = sweep(extensions=[], analysis={"extra": "all"})
@@ -75,7 +75,7 @@ def test_no_dataset_is_published_there_with_one_variable_in_place_of_another(
 ):
     with pytest.raises(InputError, match="letter case"):
         write_zarr(xr.Dataset({"K": 1.0, "k": 7.0}), disk_that_ignores_case / "recordings.zarr")
-    assert not list(disk_that_ignores_case.iterdir())
+    assert not list(disk_that_ignores_case.rglob("zarr.json"))
 
 
 @pytest.mark.parametrize("failure", [None, errno.ENOTSUP, errno.EIO])

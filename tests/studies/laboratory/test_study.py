@@ -163,9 +163,9 @@ def test_a_known_model_is_recovered_and_another_is_rejected(project, agm):
         )
         figure.draw_without_rendering()
         assert not flaws(figure)
-    stored = {*project.results.glob("statistics/*/*/*")}
+    stored = {*project.results.glob("statistics/*/*")}
     agm("clean", "--delete")
-    assert stored and {*project.results.glob("statistics/*/*/*")} == stored
+    assert stored and {*project.results.glob("statistics/*/*")} == stored
     assert "Nothing to be done" in project.run("snakemake", "laboratory", "--dry-run")
 
 

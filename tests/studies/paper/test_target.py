@@ -106,7 +106,7 @@ def test_failed_runs_are_counted_and_support_no_claim(evidence, tmp_path):
     broken = replace(evidence, files=PaperFiles(tmp_path), **sweeps)
     runs = sum(sweep.status.size for sweep in sweeps.values())
     control = run_controls(broken, threads=1)
-    assert f"{runs} runs were too coarse or diverged" in write_scorecard(broken, control)
+    assert f"{runs} runs were too coarse or diverged" in write_scorecard(broken, control, tmp_path)
     scored = score(FURTHER_TESTS, broken, control)
     assert scored.measured.isna().all() and set(scored.control) == {"undecided"}
     with style():
