@@ -62,7 +62,7 @@ def test_they_are_refused_before_any_work_on_a_disk_that_ignores_case(
     assert "'K' and 'k'" in output and "Traceback" not in output
     project.extend(interaction="power_law")
     assert "'N' and 'n'" in agm("plan", status=1)
-    assert not list(disk_that_ignores_case.rglob("zarr.json"))
+    assert not list(disk_that_ignores_case.iterdir())
 
     project.config["grid"].pop("interaction")
     on_that_disk = sweep(extensions=[], analysis={"extra": "all"})
