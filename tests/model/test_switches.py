@@ -1,12 +1,15 @@
 """A force is left out of a run only where it is exactly 0."""
 
+import json
 import math
 
 import numpy as np
 import pytest
 
 from agmcore import DivergedError, Params, external_force, simulate
+from agmcore.config.extensions import Extensions
 from agmcore.extensions.laws import ExternalForce
+from agmcore.store import migrate
 
 
 def force_of(formula):
@@ -52,3 +55,10 @@ def test_a_force_that_is_off_gives_zero_in_numpy(formula, b):
 def test_zero_over_zero_fails_the_run():
     with pytest.raises(DivergedError, match="push cannot give NaN"):
         simulate(Params(3, forces=[force_of("-0.1 * np.tanh(a * x) / a")]), 10)
+
+
+def test_a_stored_description_without_formulas_keeps_its_switches():
+    data = force_of("a * x").pinned().as_data()
+    del data["formulas"]
+    stored = Extensions.from_json(migrate.description(json.dumps([[["ExternalForce", data]], []])))
+    assert [len(Params(forces=stored.declarations, a=a).acting_laws) for a in (0, 1)] == [0, 1]
