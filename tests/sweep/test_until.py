@@ -158,7 +158,7 @@ def test_the_size_of_the_blocks_changes_nothing(project, sweep, agm, monkeypatch
         ({"until": {"steady": 2}}, "such as 2% or 0.02"),
         ({"until": {"max_t_end": 20}}, "below simulation.t_end = 40"),
         ({"until": {"max_t_end": 100.5}}, "not a whole multiple of save_every"),
-        ({"until": {"max_replicates": 7}}, "below the pilot of 8"),
+        ({"until": {"max_replicates": 7}}, "below the first sample of 8"),
         ({"until": {"max_replicates": 20}, "replicates": 30}, "below replicates = 30"),
         ({"until": {"max_replicates": 10**6}}, "2,000,000 runs, and the limit"),
         ({"until": {"error": None}, "replicates": 1}, "compares replicates"),
