@@ -69,8 +69,17 @@ assert 3 < means.K < 5 and found.probability.sum() > 0.999
 """
 
 
+def test_the_newest_python_gives_no_warning(tmp_path):
+    """That is 3.14, until h5py has a wheel for 3.15. It gets the newest libraries too."""
+    create = ["create", "--yes", "--quiet", "--prefix", tmp_path / "python", "-c", "conda-forge"]
+    subprocess.run([program_in("AGM_MICROMAMBA"), *create, "python=3.14"], check=True)
+    project = Project(tmp_path / "project")
+    (project.folder / "newest.py").write_text(NEWEST)
+    with installed_wheel(tmp_path, tmp_path / "python/bin/python") as convert:
+        assert "most probable" in project.run(*convert("python", "-Werror", "newest.py"))
+
+
 def test_the_conda_environment(tmp_path):
-    """It gets the newest Python and libraries that install, so any warning is an error here."""
     prefix = tmp_path / "conda"
     file = shutil.copy(ROOT / "environment.yml", tmp_path)  # micromamba writes beside it.
     create = ["create", "--yes", "--quiet", "--prefix", prefix, "--file", file]
@@ -83,6 +92,4 @@ def test_the_conda_environment(tmp_path):
         return "env", "--unset=PYTHONPATH", prefix / "bin" / program, *arguments
 
     assert_sweeps_as_this_environment_does(convert, tmp_path)
-    (tmp_path / "there/newest.py").write_text(NEWEST)
-    Project(tmp_path / "there").run(*convert("python", "-Werror", "newest.py"))
     shutil.rmtree(prefix)  # pytest would keep its gigabytes.

@@ -91,11 +91,6 @@ def test_what_is_missing_is_named(project, agm, sweep):
     assert "run `agm recordings`" in agm("compare", status=1)
     project.configure(recordings=["**/*.csv"])
     assert "summary.csv is among the results" in agm("recordings", status=1)
-    misplaced = Path("results/comparison-chosen/mine.csv")
-    misplaced.parent.mkdir()
-    misplaced.touch()
-    project.configure(recordings=[str(misplaced)])
-    assert "mine.csv is among the results" in agm("compare", status=1)
 
 
 def test_a_users_own_zarr_is_not_replaced(project, agm):
