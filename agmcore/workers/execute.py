@@ -23,6 +23,7 @@ SPARE_TASKS = 50
 def execute(
     backlog: Backlog,
     workers: Workers,
+    preload: str,
     folder: Path,
     notes: Path | None,
     report: Callable[[Work], None],
@@ -42,7 +43,7 @@ def execute(
                     continue
                 key = f"run-{uuid.uuid4().hex}"
                 future = workers.client.submit(
-                    do_task, batch.task, folder, notes, key=key, priority=-next(ranks)
+                    do_task, batch.task, preload, folder, notes, key=key, priority=-next(ranks)
                 )
                 running[future] = batch
                 future.add_done_callback(finished.put)

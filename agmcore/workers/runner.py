@@ -74,7 +74,7 @@ class Runner:
                 if file:
                     file.note(work)
 
-            execute(backlog, workers, folder, notes, report)
+            execute(backlog, workers, self.preload, folder, notes, report)
 
 
 def _outlook(backlog: Backlog, cores: int) -> str:

@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 from distributed import Reschedule, Status, Worker, get_worker
@@ -32,12 +33,14 @@ def require_in_sight(must_see: Path) -> None:
         )
 
 
-def do_task(task: Task, folder: Path, notes: Path | None) -> None:
+def do_task(task: Task, preload: str, folder: Path, notes: Path | None) -> None:
     """Do a task that writes to `folder`, or hand it back to the scheduler if this worker must stop.
 
     If it calls a user's functions, `notes` is the folder in which those calls are watched.
     """
     require_in_sight(folder)  # for every task, since workers can join at any time
+    # In this lasting thread: Arrow crashes once the thread that first imported it has ended.
+    import_module(preload)
     worker = get_worker()
     # Dask has no public way for a task to learn that it was cancelled. See test_libraries.py.
     dask_task = worker.state.tasks.get(worker.get_current_task())
