@@ -61,7 +61,9 @@ def sweep_figures(view: View, store: Store) -> dict[str, Callable[[], Figure]]:
     figures["against_time"] = partial(against_time, view)
     if "run_share" in view.means.dims:
         figures["against_log_time"] = partial(against_log_time, view)
-    figures |= {name: partial(of_sweep, view, name) for name in MOTION if name in view.means}
+    # In older results, a user's statistic may have a name that is now ours.
+    ours = view.means.keys() - view.grid.extensions.statistics.keys()
+    figures |= {name: partial(of_sweep, view, name) for name in MOTION if name in ours}
     figures |= {f"curve_{name}": partial(of_sweep, view, name) for name in view.own_curves}
     family, members = view.family()
     found = {k: good_trajectory(view, {family: k}, store) for k in members}

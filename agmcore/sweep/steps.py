@@ -183,7 +183,8 @@ def work_off(
 ) -> None:
     """Do a backlog of a sweep or an inference, in the plan's store and on the plan's workers."""
     own, store = plan.loaded_extensions.declarations, plan.store
-    runner = Runner(plan.config.dask, cores, client, store.root, "agmcore.sweep.run", bool(own))
+    dask, preload = plan.config.dask, "agmcore.sweep.run"
+    runner = Runner(dask, cores, client, store.format_file, preload, bool(own))
     with in_use(store):
         record_source(own, store)
         runner.run(backlog_for, label, file)

@@ -24,7 +24,7 @@ def execute(
     backlog: Backlog,
     workers: Workers,
     preload: str,
-    folder: Path,
+    must_see: Path,
     notes: Path | None,
     report: Callable[[Work], None],
 ) -> None:
@@ -43,7 +43,7 @@ def execute(
                     continue
                 key = f"run-{uuid.uuid4().hex}"
                 future = workers.client.submit(
-                    do_task, batch.task, preload, folder, notes, key=key, priority=-next(ranks)
+                    do_task, batch.task, preload, must_see, notes, key=key, priority=-next(ranks)
                 )
                 running[future] = batch
                 future.add_done_callback(finished.put)

@@ -41,7 +41,7 @@ class Runner:
     settings: Dask
     cores: int
     client: Client | None
-    folder: Path  # which every worker must see
+    must_see: Path  # a file in the shared folder, since a worker may have an empty one of that path
     preload: str  # the module that the tasks need, which local workers import while they start
     calls_users_code: bool
 
@@ -49,7 +49,8 @@ class Runner:
         self, backlog_for: Callable[[int], Backlog], label: str, file: ProgressFile | None = None
     ) -> None:
         """Empty a backlog, which is made for a number of workers. Progress also goes to `file`."""
-        settings, cores, folder = self.settings, self.cores, self.folder.absolute()
+        settings, cores, must_see = self.settings, self.cores, self.must_see.absolute()
+        folder = must_see.parent
         is_local, supervisor, notes = self.client is None and not settings.is_pooled, None, None
         with ExitStack() as stack:
             if is_local and cores > 1:  # First, so that it loads its libraries while we load ours.
@@ -74,7 +75,7 @@ class Runner:
                 if file:
                     file.note(work)
 
-            execute(backlog, workers, self.preload, folder, notes, report)
+            execute(backlog, workers, self.preload, must_see, notes, report)
 
 
 def _outlook(backlog: Backlog, cores: int) -> str:

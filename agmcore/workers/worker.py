@@ -25,7 +25,7 @@ def dask_setup(worker: Worker) -> None:
 
 
 def require_in_sight(must_see: Path) -> None:
-    """Raise unless this worker sees a file or folder that the process that leads the work does."""
+    """Raise unless this worker sees a file that the process that leads the work does."""
     if not must_see.exists():
         raise ClusterError(
             f"A Dask worker cannot see {must_see}. Put `results` on a file system that "
@@ -33,12 +33,12 @@ def require_in_sight(must_see: Path) -> None:
         )
 
 
-def do_task(task: Task, preload: str, folder: Path, notes: Path | None) -> None:
-    """Do a task that writes to `folder`, or hand it back to the scheduler if this worker must stop.
+def do_task(task: Task, preload: str, must_see: Path, notes: Path | None) -> None:
+    """Do a task, or hand it back to the scheduler if this worker must stop.
 
     If it calls a user's functions, `notes` is the folder in which those calls are watched.
     """
-    require_in_sight(folder)  # for every task, since workers can join at any time
+    require_in_sight(must_see)  # for every task, since workers can join at any time
     # In this lasting thread: Arrow crashes once the thread that first imported it has ended.
     import_module(preload)
     worker = get_worker()
@@ -61,7 +61,7 @@ def do_task(task: Task, preload: str, folder: Path, notes: Path | None) -> None:
         raise Reschedule from None
     except OSError as error:
         raise StoreError(
-            f"Cannot write {task} to {error.filename or folder}: {error.strerror}. "
+            f"Cannot write {task} to {error.filename or must_see.parent}: {error.strerror}. "
             f"{remedy_for(error)} Then run the sweep again. Finished runs are kept."
         ) from None
 

@@ -476,3 +476,17 @@ def test_the_figure_of_a_curve_does_not_count_runs_that_lack_it(tmp_path):
     means = open_dataset(tmp_path / "ensemble.zarr").load()
     assert 0 < means.failed_statistics.item() < 6
     assert "over at most 6 replicates" in words(of_sweep(View(means), "heights"))
+
+
+def test_an_old_statistic_with_a_name_that_is_now_ours_is_not_drawn_as_our_curve(tmp_path):
+    @agmcore.statistic(length=1)
+    def mine(run):
+        return 7
+
+    keys = {"grid": {"N": 5}, "simulation": {"t_end": 40, "dt": 0.1}, "extensions": [mine]}
+    agmcore.run_sweep(results=tmp_path, cores=1, **keys)
+    means, name = open_dataset(tmp_path / "ensemble.zarr"), "connected_correlation"
+    old = means.rename({k: k.replace("mine", name) for k in means if k.startswith("mine")})
+    old.attrs["extensions"] = means.extensions.replace('"mine"', f'"{name}"')
+    view = View(old)
+    assert name in view.means and name not in sweep_figures(view, Store(tmp_path))

@@ -76,14 +76,36 @@ def test_a_scheduler_that_cannot_do_the_work_is_refused(project, scheduler, tmp_
         assert "Install the same agmcore on every worker" in refusal(project)
 
 
-def test_a_worker_that_cannot_see_the_results_is_refused(project, scheduler):
+@pytest.fixture
+def blind(project):
+    """The words that start a command with an empty folder of its own in place of the results."""
     with project.started("unshare", "--mount", "true") as probe:
         if probe.wait():
             pytest.skip("needs the right to give a worker its own view of the files")
     project.results.mkdir()
     hide = 'mount -t tmpfs tmpfs "$0" && exec "$@"'
-    with worker(project, scheduler, "unshare", "--mount", "sh", "-c", hide, project.results):
+    return "unshare", "--mount", "sh", "-c", hide, project.results
+
+
+def test_a_worker_that_cannot_see_the_results_is_refused(project, scheduler, blind):
+    with worker(project, scheduler, *blind):
         assert "cannot see" in refusal(project)
+
+
+WITH_CLIENT = """
+import sys, agmcore, distributed
+results, address, ca, cert, key = sys.argv[1:]
+tls = distributed.Security(tls_ca_file=ca, tls_client_cert=cert, tls_client_key=key)
+agmcore.run_sweep(grid={"N": 3}, results=results, client=distributed.Client(address, security=tls))
+"""
+
+
+def test_so_is_one_that_joins_later(project, scheduler, credentials, blind):
+    arguments = project.results, scheduler, *credentials.values()
+    with project.started("python", "-c", WITH_CLIENT, *arguments) as sweep:
+        wait_until(lambda: "to do" in sweep.output(), sweep)
+        with worker(project, scheduler, *blind):
+            assert sweep.wait(120) == 1 and "cannot see" in sweep.output()
 
 
 def test_a_plain_scheduler_would_greet_a_stranger(project):
