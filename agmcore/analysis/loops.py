@@ -1,7 +1,7 @@
 """The compiled loops of the analysis, which leave out every NaN.
 
 They work on a *group* of four frames at once, one in each lane of the CPU's vectors, which are then
-full however few the individuals are. FrameBlock are (group, individual, lane), and a vector has the
+full however few the individuals are. Samples are (group, individual, lane), and a vector has the
 lanes of its three components side by side. Sums over individuals go to `of_frames`, (sum, frame).
 A loop that is given the numbers of some `groups` passes over the others.
 

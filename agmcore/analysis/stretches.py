@@ -1,6 +1,6 @@
 """Running sums over stretches of time, which leave out every NaN.
 
-FrameBlock are (group, individual, lane), as `loops` explains. Sums over them are (sum, frame).
+Samples are (group, individual, lane), as `loops` explains. Sums over them are (sum, frame).
 """
 
 import math

@@ -83,7 +83,7 @@ class ExternalForce(Law):
     EFFECT: ClassVar[slice] = slice(None)  # the outputs that are 0 when it is off
 
     switches: tuple[str, ...] = ()  # those of its parameters that turn it off when they are 0
-    formulas: tuple[str, ...] = ()  # what it then is, for each switch.
+    formulas: tuple[str, ...] = ()  # what it then is, for each switch
 
     def pinned(self) -> Self:
         if self.fingerprint:

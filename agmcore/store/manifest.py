@@ -75,17 +75,16 @@ class Manifest:
         self.remove_outdated()
 
     def _publish(self, key: str, entry: Entry, draft: Path) -> None:
-        folders = {name.rpartition("/")[0] for name in entry.files if _is_head(name)}
-        heads = [f"{folder}/{head}" for folder in folders for head in ZARR_HEADS]
-        self._require_ours([*entry.files, *heads], entry)
+        datasets = {name.rpartition("/")[0] for name in entry.files if _is_head(name)}
+        self._require_ours([*entry.files, *_claimed_by(datasets)], entry)
         write_text(self.folder / f"{key}.json", json.dumps(entry._asdict()))
         self._remove(entry.output)
         for name in sorted(entry.files, key=_is_head):  # No half of a dataset ever opens.
             _move(draft / name, self.root / name)
-        entries = self.entries()
-        if self._is_whole(entry, entries.values()):
-            write_text(self.mark(self.root / entry.output, entry.plan), "")
-        elif not any(self._is_whole(one, entries.values()) for one in self._of(entry.output)):
+        output, entries = self.root / entry.output, self.entries().values()
+        if self._is_whole(entry, entries):
+            write_text(self.mark(output, entry.plan), "")
+        elif not any(self._is_whole(one, entries) for one in self.entries_of(output)):
             self._remove(entry.output)  # Two writers had the lock, and mixed their files.
 
     def mark(self, output: Path, plan: str = ANY_PLAN) -> Path:
@@ -113,12 +112,7 @@ class Manifest:
 
     def require_free(self, *paths: Path) -> None:
         """Refuse, before the work, if a user's file or dataset has one of these paths."""
-        names = map(self._name, paths)
-        self._require_ours(
-            part
-            for name in names
-            for part in ([f"{name}/{h}" for h in ZARR_HEADS] if name.endswith(".zarr") else [name])
-        )
+        self._require_ours(_claimed_by(map(self._name, paths)))
 
     def is_free(self, path: Path) -> bool:
         """Whether a file is absent or ours, and so may be written."""
@@ -157,11 +151,11 @@ class Manifest:
         """Delete the files of an output that still have their checksums. Say if there were any."""
         for mark in (self._marks / output).glob("*.done"):
             mark.unlink(missing_ok=True)
-        drafts = set(names_in(self.folder))  # Their writers may still put files in place.
+        present = set(names_in(self.folder))  # A writer with a draft may still put files in place.
         entries = {key: one for key, one in self.entries().items() if one.output == output}
-        listed = {pair for entry in entries.values() for pair in entry.files.items()}
-        names = sorted({name for name, _ in listed}, key=_is_head, reverse=True)
-        ours = [self.root / name for name in names if (name, self._checksum(name)) in listed]
+        written = {pair for entry in entries.values() for pair in entry.files.items()}
+        names = sorted({name for name, _ in written}, key=_is_head, reverse=True)
+        ours = [self.root / name for name in names if (name, self._checksum(name)) in written]
         for path in ours:
             path.unlink(missing_ok=True)
         for folder in sorted({p for name in names for p in Path(name).parents[:-1]}, reverse=True):
@@ -170,7 +164,7 @@ class Manifest:
                     (self.root / folder / ".snakemake_timestamp").unlink()
                 (self.root / folder).rmdir()
         for key in entries:
-            if f"{key}.json" in drafts and f"{key}{TEMPORARY_SUFFIX}" not in drafts:
+            if f"{key}.json" in present and f"{key}{TEMPORARY_SUFFIX}" not in present:
                 (self.folder / f"{key}.json").unlink(missing_ok=True)
         return bool(ours)
 
@@ -194,7 +188,8 @@ class Manifest:
         return found
 
     def entries_of(self, output: Path) -> list[Entry]:
-        return self._of(self._name(output))
+        name = self._name(output)
+        return [entry for entry in self.entries().values() if entry.output == name]
 
     def altered(self, entry: Entry) -> dict[Path, bool]:
         """The files of an entry that lack their checksums, each with whether it exists."""
@@ -228,9 +223,6 @@ class Manifest:
             except OSError:
                 if not self.folder.is_dir():  # Otherwise another process has just made it.
                     raise
-
-    def _of(self, output: str) -> list[Entry]:
-        return [entry for entry in self.entries().values() if entry.output == output]
 
     def _name(self, path: Path) -> str:
         return path.relative_to(self.root).as_posix()
@@ -276,6 +268,12 @@ class Manifest:
                 "and would be lost when the results are written. Move or delete it, or name "
                 "another folder as `results` in the config."
             )
+
+
+def _claimed_by(names: Iterable[str]) -> Iterator[str]:
+    """The files that show these paths to be taken: a file itself, or any head of a dataset."""
+    for name in names:
+        yield from [f"{name}/{head}" for head in ZARR_HEADS] if name.endswith(".zarr") else [name]
 
 
 def _is_head(name: str) -> bool:

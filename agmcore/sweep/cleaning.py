@@ -8,6 +8,7 @@ from pathlib import Path
 
 from agmcore.errors import InputError, counted
 from agmcore.files import TEMPORARY_SUFFIX, remove, size_of
+from agmcore.store.checksums import CHECKSUMS
 from agmcore.store.layout import RUN_ID
 from agmcore.store.manifest import Manifest
 from agmcore.store.records import PACK, Records, discard, places_in
@@ -22,7 +23,7 @@ _TEMPORARY = re.compile(
 )
 _SET_ASIDE = re.compile(rf"[0-9a-f]{{8}}-{_STORED}")
 _UNFINISHED = re.compile(rf"(?P<run>{RUN_ID.pattern})(-from-[0-9.e+-]+)?")
-_OF_A_TRAJECTORY = {"manifest.json", "zarr.json", "c.0", "c.0.0.0", ".DS_Store"}
+_OF_A_TRAJECTORY = {CHECKSUMS, "zarr.json", "c.0", "c.0.0.0", ".DS_Store"}
 
 
 @dataclass(frozen=True)
@@ -133,9 +134,10 @@ def unused_runs(sweeps: Sequence[StoreStatus]) -> Iterator[Unused]:
     for folder in store.record_folders():
         if folder.parent == store.filmed:  # They are small, and any recording may need them.
             continue
-        used = filter(None, map(Records(folder).find, records.get(folder, ())))
+        kept = Records(folder)
+        used = filter(None, map(kept.find, records.get(folder, ())))
         latest = {(place.path, place.run) for place in used}
-        for path in Records(folder).files():
+        for path in kept.files():
             held = places_in(path).keys()
             if names := {name for name in held if (path, name) not in latest}:
                 yield Unused(path, names, len(names) / len(held))

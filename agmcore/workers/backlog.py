@@ -27,10 +27,10 @@ class Batch:
 class Backlog:
     """The batches that wait for a worker. A subclass may add more as they finish."""
 
-    def __init__(self, batches: Iterable[Batch] = (), remarks: Iterable[str] = ()) -> None:
-        """The `remarks` follow the line that announces the work."""
+    def __init__(self, batches: Iterable[Batch] = ()) -> None:
         self.waiting: deque[Batch] = deque()
-        self.remarks, self.runs, self.runs_done = list(remarks), 0, 0
+        self.remarks: list[str] = []  # They follow the line that announces the work.
+        self.runs = self.runs_done = 0
         self.seconds = self.seconds_done = self.longest_run = 0.0
         self.add(batches)
 
