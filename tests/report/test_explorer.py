@@ -556,7 +556,9 @@ def test_on_a_phone_a_swipe_scrolls_a_tap_chooses_and_nothing_is_covered(browser
         (x, y), before = centres(page, plot)[0], page.evaluate("scrollY")
         ticks = texts(page, "[class$=tick]")
         # A finger that lifts would fling the page on, into the next swipe.
-        for kind, down in (("Start", 0), ("Move", 40), ("Move", 90), ("Cancel", None)):
+        # It makes many small moves, since a busy browser drops the last.
+        moves = [("Move", down) for down in range(10, 130, 10)]
+        for kind, down in (("Start", 0), *moves, ("Cancel", None)):
             fingers = [] if down is None else [{"x": x, "y": y + down}]
             screen.send(
                 "Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": fingers}
