@@ -42,6 +42,12 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def names_a_total(label: str) -> bool:
+    """Whether this is how a spreadsheet labels the row that sums up a table."""
+    totals = ("total", "grand total", "subtotal", "sum", "mean", "average")
+    return label.casefold().rstrip(":").removesuffix("s") in totals
+
+
 def without_padding(cells: list[str]) -> list[str]:
     """Spreadsheets pad short rows with empty cells."""
     return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]

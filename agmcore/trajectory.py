@@ -21,14 +21,14 @@ Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 
 def in_axis_order(data: Labelled) -> Labelled:
-    """With x, y and z in that order along `space`, if it has labels."""
+    """With x, y and any z in that order along `space`, if it has labels."""
     if "space" not in data.indexes:
         return data
     labels = [str(label).lower() for label in data.indexes["space"]]
-    if sorted(labels) == [*SPACE]:
-        return data if labels == [*SPACE] else data.isel(space=np.argsort(labels))
+    if sorted(labels) in ([*SPACE], [*SPACE[:2]]):
+        return data if labels == sorted(labels) else data.isel(space=np.argsort(labels))
     if labels != ["0", "1", "2"]:
-        raise InputError(f"`space` has the labels {', '.join(labels)}. Give x, y and z.")
+        raise InputError(f"`space` has the labels {', '.join(labels)}. Give x, y and any z.")
     return data
 
 

@@ -20,6 +20,8 @@ BENCHMARKS = (
     "control",
     "kills",
     "tracks",
+    "track_flaws",
+    "recording_intervals",
     "fit_coverage",
     "kurtosis_bias",
     "inference",

@@ -38,12 +38,13 @@ def dimensionless(statistics: xr.Dataset) -> xr.Dataset:
 
 
 def ordered_springs(statistics: xr.Dataset) -> xr.Dataset:
-    """K1 ≥ K2 ≥ K3, as in the paper's Table 1, and the ratio of the first to the last."""
+    """K1 ≥ K2 ≥ K3, as in the paper's Table 1, and K1/K3. A plane has no K3."""
     K = statistics.K_axis.transpose(..., "space")
     ordered = xr.DataArray(
         np.where(K.isnull().any("space").values[..., None], np.nan, -np.sort(-K.values)),
         dims=(*K.dims[:-1], "principal"),
     )
+    ordered = ordered.pad(principal=(0, 3 - K.sizes["space"]))
     ratio = ordered[..., 0] / ordered[..., -1].where(ordered[..., -1] > 0)
     return xr.Dataset(
         {

@@ -13,7 +13,7 @@ import numpy as np
 
 from agmcore.analysis.bins import DISTANCE, POSITION, RADIUS, SCORE, SPEED, Bins
 from agmcore.analysis.precision import EARLY_WINDOW, POOLED
-from agmcore.analysis.statistics import Curve, Statistic, Sums
+from agmcore.analysis.statistics import DIMENSIONS, Curve, Statistic, Sums
 from agmcore.arrays import Array
 from agmcore.errors import InputError, choice
 from agmcore.extensions.declarations import Declaration
@@ -40,7 +40,7 @@ LENGTH, AREA, SPRING, ACCELERATION = (1, 0), (2, 0), (0, -2), (1, -2)
 ENERGY, ACTION, SQUARED_ACCELERATION = (2, -2), (2, -1), (2, -4)
 AXIS, TENSOR = ("space",), ("space", "space_2")
 REGRESSION = ("r", "a", "rr", "ra")
-SHELL_AREAS = 4 / 3 * np.pi * np.diff(RADIUS.edges**3) / RADIUS.width
+UNIT_BALL = {2: np.pi, 3: 4 / 3 * np.pi}  # its area or volume
 ROUNDING = 1e-12  # a spread this small beside its scale is rounding error, not data
 
 
@@ -193,7 +193,7 @@ def K_axis(s: Sums) -> Array:
 @variable("spring constant", SPRING, series=True, halves=True, octaves=True, minority=True)
 def K(s: Sums) -> Array:
     """Mean of `K_axis`."""
-    return K_axis(s).sum(axis=-1) / 3
+    return K_axis(s)[..., : s[DIMENSIONS]].mean(axis=-1)
 
 
 @variable("excess kurtosis of velocity", dims=AXIS, series=True, halves=True, octaves=True)
@@ -252,8 +252,8 @@ def potential_energy(s: Sums) -> Array:
 
 @variable("pressure", ENERGY)
 def pressure(s: Sums) -> Array:
-    """−(2 `kinetic_energy` + `potential_energy`)/3."""
-    return -(2 * kinetic_energy(s) + potential_energy(s)) / 3
+    """−(2 `kinetic_energy` + `potential_energy`)/3, or /2 in a plane."""
+    return -(2 * kinetic_energy(s) + potential_energy(s)) / s[DIMENSIONS]
 
 
 @variable("kinetic energy within a cutoff", ENERGY, ("cutoff",))
@@ -282,10 +282,12 @@ def angular_momentum(s: Sums) -> Array:
 
 @variable("principal moments of inertia", AREA, ("principal",))
 def inertia(s: Sums) -> Array:
-    """Eigenvalues I1 ≥ I2 ≥ I3 of the mean of |r|² δ − r r."""
+    """Eigenvalues I1 ≥ I2 ≥ I3 of the mean of |r|² δ − r r. A plane has no I3."""
     if "principal_rr" not in s:  # The two ratios need them again.
         s["principal_rr"] = np.linalg.eigvalsh(s["rr"])
     second_moments = s["principal_rr"]
+    if s[DIMENSIONS] == 2:  # The least is that of z.
+        return mean(second_moments[..., ::-1] * [1, 1, np.nan], s["n_radius"])
     return mean(second_moments.sum(axis=-1, keepdims=True) - second_moments, s["n_radius"])
 
 
@@ -376,8 +378,9 @@ def radial_acceleration(s: Sums) -> Array:
 
 @variable("radial density", dims=(RADIUS.dim,))
 def radial_density(s: Sums) -> Array:
-    """Share of samples per volume R_s³, in bins of |r|/R_s."""
-    return _density(s["n_by_radius"], s["n_radius"], RADIUS) / SHELL_AREAS
+    """Share of samples per volume R_s³ (per area R_s² in a plane), in bins of |r|/R_s."""
+    shells = UNIT_BALL[int(s[DIMENSIONS])] * np.diff(RADIUS.edges ** s[DIMENSIONS]) / RADIUS.width
+    return _density(s["n_by_radius"], s["n_radius"], RADIUS) / shells
 
 
 @variable("probability density of velocity", dims=(*AXIS, SCORE.dim))
@@ -427,7 +430,8 @@ def pair_correlation_shuffled(s: Sums) -> Array:
 def K_by_speed(s: Sums) -> Array:
     """`K` among the samples in each bin of |v| over its mean. A bin needs 10 of them."""
     means = (np.moveaxis(_mean_of(s, f"{name}_by_speed"), -2, 0) for name in REGRESSION)
-    return np.where(s["n_r_by_speed"][..., 0, :] >= 10, _spring(*means).mean(axis=0), np.nan)
+    springs = _spring(*means)[: s[DIMENSIONS]].mean(axis=0)
+    return np.where(s["n_r_by_speed"][..., 0, :] >= 10, springs, np.nan)
 
 
 @variable("connected correlation", dims=(DISTANCE.dim,), extra=True)

@@ -34,9 +34,10 @@ _COORDINATES = {
 }
 
 
-def shape_of(one: Statistic, windows: int) -> tuple[int, ...]:
+def shape_of(one: Statistic, windows: int, dimensions: int = 3) -> tuple[int, ...]:
     """The shape of one run's value of a variable."""
-    sizes = {"time": windows} | ({one.curve.dim: len(one.curve.points)} if one.curve else {})
+    sizes = {"time": windows, "space": dimensions}
+    sizes |= {one.curve.dim: len(one.curve.points)} if one.curve else {}
     return tuple(sizes.get(dim) or len(_COORDINATES[dim][0]) for dim in one.dims)
 
 
@@ -47,11 +48,12 @@ def labelled(
     leading: Sequence[str] = (),
     own: Sequence[Statistic] = (),
     series: tuple[float, float, int] | None = None,
+    dimensions: int = 3,
 ) -> xr.Dataset:
     """Give values, which may have `leading` dimensions, their names and units.
 
     `window` holds the times of the frames that were analysed. `series` has the start, the stop and
-    the number of windows of the time series.
+    the number of windows of the time series. In 2 `dimensions`, the built-in ones lose their z.
     """
     names = (*VARIABLES, *EXTRAS, *OF_MINORITY, *OF_EARLY_WINDOW)
     ours = values.keys() - {one.name for one in own}
@@ -66,6 +68,8 @@ def labelled(
     dataset.attrs = dict(attrs)
     if "lag" in dataset.dims:
         dataset = _with_lags(dataset, window)
+    if dimensions == 2:
+        dataset = dataset.isel(space=slice(2), space_2=slice(2), missing_dims="ignore")
     if not own:
         return dataset
     require_free_dimensions(own, {*dataset.variables, *leading, *attrs, *values})

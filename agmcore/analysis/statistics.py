@@ -33,6 +33,7 @@ MAX_SERIES_WINDOWS = 1000
 MAX_CURVE_POINTS = 10_000
 
 Sums = dict[str, Array]
+DIMENSIONS = "dimensions"  # among the sums: 2 for a swarm in a plane, whose sums have zeros for z
 
 
 class Curve(NamedTuple):
@@ -149,7 +150,7 @@ class Statistic(Declaration):
 
         The function gets a copy in double precision, which it is free to change.
         """
-        shape = (3,) * len(self.dims)
+        shape = (window.sizes["space"],) * len(self.dims)
         if not window.attrs.keys() >= set(self.arguments):
             return np.full(shape, np.nan), None
         floats = (name for name, values in window.items() if values.dtype.kind == "f")
@@ -160,7 +161,7 @@ class Statistic(Declaration):
         if isinstance(result, float) and math.isnan(result):
             return np.full(shape, np.nan), None
         dims, curve = getattr(result, "dims", ()), None
-        if self.dims and "space" in dims and result.sizes["space"] == 3:
+        if self.dims and "space" in dims and result.sizes["space"] == shape[0]:
             result = result.reindex(space=window.space).transpose(..., "space")
         own = [dim for dim in dims if dim != "space"]
         if len(own) == 1 and len(dims) == len(self.dims) + 1:
@@ -230,7 +231,7 @@ def statistic(
         The powers of length and time in its units, with `length=0` for a pure number. The units
         are unknown unless one is given.
     per_axis : bool, optional
-        Whether it returns three numbers, along `space`, in place of one.
+        Whether it returns a number for each axis, along `space`, in place of one.
     series : bool, optional
         Whether to compute it in consecutive windows of time too, as NAME_series.
     period : float, optional

@@ -131,7 +131,9 @@ def summarize(
     first, last = runs.time[frames][[0, -1]]
     attrs = {**run.attrs, "t_start": float(first), "t_stop": float(last), "centre": centre}
     span = runs.time[0], runs.time[-1], windows
-    return labelled(values, attrs, runs.time[frames], own=own, series=span)
+    return labelled(
+        values, attrs, runs.time[frames], own=own, series=span, dimensions=runs.dimensions
+    )
 
 
 def _marked(run: xr.Dataset, individuals: Any) -> xr.DataArray:
@@ -231,16 +233,17 @@ def bootstrap(
     draws: Array = np.zeros((resamples, blocks))
     if filled.sum() > 1:  # One stretch alone would pass for a result without scatter.
         draws = rng.multinomial(filled.sum(), filled / filled.sum(), resamples)
-    drawn: Sums = {name: np.tensordot(draws, total, axes=1) for name, total in sums.items()}
+    drawn: Sums = {k: np.tensordot(draws, v, axes=1) if v.ndim else v for k, v in sums.items()}
     values = {v.name: v(drawn) for v in (*_OF_WINDOW, *(EXTRAS[name] for name in extra))}
-    return labelled(values, run.attrs, runs.clock[frames], ["resample"])
+    return labelled(values, run.attrs, runs.clock[frames], ["resample"], dimensions=runs.dimensions)
 
 
 def frames_in_window(run: xr.Dataset, t_start: float | None, t_stop: float | None) -> slice:
     for name in QUANTITIES:
-        if name not in run or set(run.variables[name].dims) != set(DIMS) or run.sizes["space"] != 3:
+        dims = run.variables[name].dims if name in run else ()
+        if set(dims) != set(DIMS) or run.sizes["space"] not in (2, 3):
             raise InputError(
-                f"The trajectory has no three-dimensional `{name}` on {DIMS}. "
+                f"The trajectory has no `{name}` on {DIMS}, in two or three dimensions. "
                 "Pass what simulate, open_trajectory or read_tracks returns."
             )
     if "time" not in run.coords or run.variables["time"].dtype.kind not in "fiu":

@@ -16,6 +16,7 @@ import numpy as np
 import xarray as xr
 
 from agmcore.analysis.bins import CUTOFFS, LANES, OCTAVE_ENDS, POSITION, RADIUS, SCORE, SPEED
+from agmcore.analysis.statistics import DIMENSIONS
 from agmcore.analysis.stretches import OUTSIDE, Stretches, arrange, compiled, padded
 from agmcore.arrays import Array
 from agmcore.trajectory import DIMS, QUANTITIES
@@ -48,11 +49,15 @@ class Runs:
     read: Callable[[str, slice], Array]
     clock: Array  # the true times, where `time` only counts the frames
     origin: float | None = None  # when the runs began, if that was before the first of these frames
+    dimensions: int = 3  # A swarm in a plane is read with z = 0.
 
     @classmethod
     def of(cls, run: xr.Dataset) -> Self:
-        if run.attrs.get("minority"):
-            run = run.assign({IN_MINORITY: labels_of(run).isin(range(run.attrs["minority"]))})
+        if minority := run.attrs.get("minority_tracks", run.attrs.get("minority")):
+            run = run.assign({IN_MINORITY: labels_of(run).isin(range(minority))})
+        dimensions = run.sizes["space"]
+        if dimensions == 2:
+            run = run.drop_vars("space", errors="ignore").pad(space=(0, 1), constant_values=0)
 
         def read(name: str, frames: slice) -> Array:
             if name not in run:
@@ -68,7 +73,7 @@ class Runs:
 
         time = run.variables["time"].to_index().to_numpy()
         clock = run.variables["clock"].values if "clock" in run.variables else time
-        return cls(time, run.sizes["individual"], [run.attrs], read, clock)
+        return cls(time, run.sizes["individual"], [run.attrs], read, clock, dimensions=dimensions)
 
     @classmethod
     def simulated(cls, history: Array, time: Array, attrs: Sequence[Mapping[str, Any]]) -> Self:
@@ -269,6 +274,8 @@ def gather(runs: Runs, centre: str, wanted: Mapping[Stretches, Passes]) -> None:
     wanted = {sums.swarm: SIZE_PASSES for sums in wanted} | dict(wanted)
     size = max(1, min(SAMPLES_PER_BLOCK // runs.individuals, MAX_FRAMES_PER_BLOCK))
     start, stop = min(sums.span.start for sums in wanted), max(sums.span.stop for sums in wanted)
+    for sums in wanted:
+        sums.sums[DIMENSIONS] = np.array(runs.dimensions)
     samples = None
     for number, first in product(range(len(ALL_PASSES)), range(start, stop, size)):
         block = slice(first, min(first + size, stop))

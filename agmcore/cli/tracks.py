@@ -135,7 +135,7 @@ def _counts(run: xr.Dataset) -> str:
     sizes = f"{crowd.min()} to {crowd.max()}" if np.ptp(crowd) else crowd[0]
     return (
         f"{counted(len(lengths), 'track')}, {counted(len(crowd), 'frame')} and "
-        f"{counted(gaps, 'gap')} within tracks. Times run from {run.time.values[0]:.12g} to "
+        f"{counted(gaps, 'gap')} left within tracks. Times run from {run.time.values[0]:.12g} to "
         f"{run.time.values[-1]:.12g}, with {counted(int(empty), 'frame')} missing. A frame holds "
         f"{sizes} of the tracks, and the median track lasts {counted(median, 'frame')}."
     )

@@ -15,6 +15,7 @@ from agmcore.delimited import (
     MAYBE_THOUSANDS,
     SEPARATORS,
     encoding_of,
+    names_a_total,
     split,
     without_padding,
 )
@@ -100,6 +101,11 @@ def _read(path: Path, grid: Grid) -> Columns:
     table: dict[str, Sequence[str]] = {}
     for column, (heading, *cells) in enumerate(zip_longest(headings, *rows, fillvalue="")):
         if _is_for_people(heading) and not _key(heading, grid):
+            if total := next(filter(names_a_total, cells), None):
+                raise InputError(
+                    f"{place(cells.index(total))}: the row '{total}' seems to sum up the table. "
+                    "Delete it, or give that point another label."
+                )
             continue
         if not heading and column == 0 and _numbers_the_rows(cells):
             continue

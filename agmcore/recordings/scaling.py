@@ -13,7 +13,7 @@ from agmcore.analysis.ensemble import mean_and_error
 from agmcore.analysis.intervals import Interval
 from agmcore.analysis.statistics import Statistic
 from agmcore.config.extensions import Extensions
-from agmcore.recordings.statistics import PAPER_UNITS
+from agmcore.recordings.statistics import PAPER_UNITS, is_planar
 from agmcore.theory import published
 from agmcore.trajectory import SPACE
 from agmcore.units import UNKNOWN
@@ -68,12 +68,14 @@ def columns_of(recordings: xr.Dataset) -> dict[str, Column]:
 
 
 def in_common_units(recordings: xr.Dataset) -> xr.Dataset:
-    """The largest group of recordings that have a size and state the same units. May be empty."""
-    pairs = list(zip(recordings.length_unit.values, recordings.time_unit.values, strict=True))
-    usable = [k for k, pair in enumerate(pairs) if UNKNOWN not in pair and recordings.R_s[k] > 0]
-    counts = Counter(pairs[k] for k in usable)
-    units = max(counts, key=lambda pair: (counts[pair], pair == PAPER_UNITS), default=PAPER_UNITS)
-    group = recordings.isel(recording=[k for k in usable if pairs[k] == units])
+    """The largest group of recordings with a size, and the same stated units and axes, or none."""
+    labels = recordings.length_unit, recordings.time_unit, is_planar(recordings)
+    kinds = list(zip(*(label.values.tolist() for label in labels), strict=True))
+    usable = [k for k, kind in enumerate(kinds) if UNKNOWN not in kind and recordings.R_s[k] > 0]
+    counts = Counter(kinds[k] for k in usable)
+    as_paper = (*PAPER_UNITS, False)
+    units = max(counts, key=lambda kind: (counts[kind], kind == as_paper), default=as_paper)
+    group = recordings.isel(recording=[k for k in usable if kinds[k] == units])
     return group.assign_attrs(length_unit=units[0], time_unit=units[1])
 
 

@@ -2,28 +2,28 @@
 
 import json
 import logging
+import math
 from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis import estimators
-from agmcore.analysis.dimensionless import dimensionless, ordered_springs
+from agmcore.analysis.dimensionless import MEASURES, dimensionless, ordered_springs
 from agmcore.analysis.ensemble import mean_and_error
 from agmcore.analysis.intervals import LEVEL, Interval
 from agmcore.analysis.labels import labelled, shape_of
 from agmcore.analysis.precision import DRIFT_TOLERANCE
 from agmcore.analysis.statistics import SERIES_WINDOWS, Statistic
 from agmcore.analysis.summary import bootstrap, summarize
-from agmcore.analysis.sums import SIZE_PASSES, Runs, gather, in_equal_stretches
+from agmcore.analysis.sums import Runs, in_equal_stretches
 from agmcore.config.extensions import Extensions
 from agmcore.errors import InputError, StoreError, listed
 from agmcore.files import digest, write_text
 from agmcore.recordings.jobs import RecordingJob
 from agmcore.recordings.kurtosis_bias import BIASES, kurtosis_bias
 from agmcore.tracks import read_tracks
-from agmcore.trajectory import QUANTITIES
+from agmcore.trajectory import QUANTITIES, SPACE
 from agmcore.units import METRES, SECONDS
 
 BOUNDS = np.array(["low", "high"], dtype=object)
@@ -33,6 +33,7 @@ CROSSINGS_PER_BLOCK = 6
 FEWEST_CROSSINGS = FEWEST_BLOCKS * CROSSINGS_PER_BLOCK
 # Of the resamples. A statistic that fewer define rests on a block or two, and gets no error.
 DEFINED_SHARE = 0.9
+LONGEST_MEMORY = 0.4  # as a correlation of blocks. Beyond it, widening no longer mends an interval.
 FEW_INDIVIDUALS = 5  # the paper's limit for a meaningful average
 
 
@@ -46,7 +47,8 @@ def summarize_with_errors(
     """What `summarize` gives, the dimensionless measures, and NAME_error and NAME_interval.
 
     The error is the standard error from a block bootstrap in time, and the interval is Student's
-    95% one. Time series have neither. Doubts about the result are added to `attrs["notes"]`.
+    95% one. Time series have neither, and both are NaN where they would be too narrow. That and
+    other doubts about the result are added to `attrs["notes"]`.
     """
     summary = _with_derived(summarize(run, centre=centre, windows=windows, extra=extra))
     frames = run.sizes["time"]
@@ -59,16 +61,19 @@ def summarize_with_errors(
     )
     resamples = _with_derived(bootstrap(gapless, centre=centre, blocks=blocks, extra=extra))
 
+    memory = _memory(run, blocks) if frames >= blocks else 0.0
+    kept = min(memory, LONGEST_MEMORY)
+    widening = math.sqrt((1 + kept) / (1 - kept))  # as for the mean of an autoregressive series
     uncertainties: dict[str, tuple] = {}
     for name, drawn in resamples.drop_vars("samples").data_vars.items():
-        uncertainties |= _uncertainty(summary[name], drawn.values, blocks)
+        uncertainties |= _uncertainty(summary[name], widening * drawn.values, blocks)
     failures = []
     for one in own:
         found, error, failure = _own_statistic(one, run, blocks, windows)
         summary = summary.drop_vars(one.name, errors="ignore").merge(
             found, combine_attrs="override"
         )
-        uncertainties |= _with_interval(summary[one.name], error, blocks)
+        uncertainties |= _with_interval(summary[one.name], widening * error, blocks)
         if failure:
             failures.append(failure)
     crowd = run.position.isel(space=0).count("individual").values
@@ -85,13 +90,29 @@ def summarize_with_errors(
     }
     measured = summary.assign(uncertainties).assign_coords({**coords, "bound": BOUNDS})
     notes = [*run.attrs.get("notes", "").splitlines(), *failures, *_doubts(measured, crowd)]
-    if _outlasts_blocks(gapless, centre, blocks):
-        notes.append(
-            f"The intervals come from cutting the recording into {blocks} blocks of time. The "
-            "swarm's size or energy changes more slowly than one block lasts, so the intervals "
-            "are too narrow for its long-term means."
-        )
+    if reason := _against_errors(crossings, crowd.mean(), memory):
+        notes.append(f"No errors or intervals are given, since {reason}.")
+        # The ranking takes a measure's error only as the least that it can be.
+        blank = uncertainties.keys() - {f"{name}_error" for name in MEASURES}
+        measured = measured.assign({name: xr.full_like(measured[name], np.nan) for name in blank})
     return measured.assign_attrs(notes="\n".join(notes))
+
+
+def _against_errors(crossings: float, individuals: float, memory: float) -> str:
+    """Why a recording cannot show how far it is from its swarm's long-term means, if it cannot."""
+    if crossings < FEWEST_CROSSINGS:
+        return (
+            f"the recording lasts {math.floor(10 * crossings) / 10} crossing times, and they need "
+            f"{FEWEST_CROSSINGS}. In a crossing time, R_s/√(2T), an individual flies the radius"
+        )
+    if individuals < FEW_INDIVIDUALS:
+        return f"fewer than {FEW_INDIVIDUALS} individuals can keep one orbit for a whole recording"
+    if memory > LONGEST_MEMORY:
+        return (
+            "the swarm keeps its state for too long: neighbouring blocks of time have a "
+            f"correlation of {memory:.2f}. Record for longer, or compare several recordings"
+        )
+    return ""
 
 
 def _with_derived(statistics: xr.Dataset) -> xr.Dataset:
@@ -104,17 +125,27 @@ def _crossings(summary: xr.Dataset, duration: float) -> float:
     return float(np.nan_to_num(duration * speed / R_s)) if R_s > 0 else 0.0
 
 
-def _outlasts_blocks(run: xr.Dataset, centre: str, blocks: int) -> bool:
-    """Whether neighbouring blocks resemble each other, by von Neumann's successive differences."""
-    runs = Runs.of(run)
-    stretches = in_equal_stretches(runs, slice(None), blocks, pooled=True)
-    gather(runs, centre, {stretches: SIZE_PASSES})
-    sums = stretches.sums
-    values = np.array([estimators.R_s(sums), estimators.kinetic_energy(sums)])
-    spread = 2 * blocks * values.var(axis=1)
-    likeness = 1 - (np.diff(values) ** 2).sum(axis=1) / np.where(spread > 0, spread, np.nan)
-    by_chance = np.sqrt((blocks - 2) / (blocks**2 - 1))
-    return blocks >= FEWEST_BLOCKS and bool((likeness > 2 * by_chance).any())
+def _memory(run: xr.Dataset, blocks: int) -> float:
+    """The correlation between neighbouring blocks of time, or 0 if there is none.
+
+    It is the greatest of those of the swarm's size, of its energy, and of how far out each
+    individual flies. The last rests on many more values, and so shows memory that the others hide.
+    """
+    radii, energies = [], []
+    for frames in np.array_split(np.arange(run.sizes["time"]), blocks):
+        block = run[["position", "velocity"]].isel(time=frames)
+        squares = ((block - block.mean("individual")) ** 2).sum("space", skipna=False)
+        radii.append((squares.position**0.5).mean("time"))
+        energies.append(squares.velocity.mean())
+    radius, energy = xr.concat(radii, "block"), xr.concat(energies, "block")
+    size = radius.mean("individual")
+    # By von Neumann's successive differences
+    correlations = [
+        1 - ((values.diff("block") ** 2).mean() / (2 * values.var())).item()
+        for values in (size, energy, radius - size)
+        if values.count() > 1 and values.var() > 0
+    ]
+    return float(np.nanmax([0, *correlations]))
 
 
 def _uncertainty(value: xr.DataArray, drawn: np.ndarray, blocks: int) -> dict[str, tuple]:
@@ -134,7 +165,8 @@ def _own_statistic(
     that of the mean of its values in each block.
     """
     time, curve, failure = run.time.values, None, ""
-    values = [np.full(shape_of(variable, windows), np.nan) for variable in one.variables(None)]
+    shapes = (shape_of(variable, windows, run.sizes["space"]) for variable in one.variables(None))
+    values = [np.full(shape, np.nan) for shape in shapes]
     error = values[0]
     try:
         of_frames = in_equal_stretches(Runs.of(run), slice(None), windows).of_frames
@@ -176,15 +208,7 @@ def _with_interval(value: xr.DataArray, error: np.ndarray, blocks: int) -> dict[
 def _doubts(measured: xr.Dataset, crowd: np.ndarray) -> list[str]:
     """Reasons to distrust a recording's statistics, in words."""
     doubts = []
-    crossings, lone = measured.crossings.item(), np.count_nonzero(crowd == 1)
-    if crossings < FEWEST_CROSSINGS:
-        doubts.append(
-            f"The recording lasts {crossings:.1f} crossing times, and reliable intervals need "
-            f"{FEWEST_CROSSINGS}, so these are probably too narrow. A crossing time, R_s/√(2T), "
-            "is how long an individual takes to fly the swarm's radius."
-        )
-    if crowd.mean() < FEW_INDIVIDUALS:
-        doubts.append(f"The mean count in a frame is {crowd.mean():.2g}: hardly a swarm.")
+    lone = np.count_nonzero(crowd == 1)
     if measured.centre == "frame" and lone:
         doubts.append(
             f"In {lone:,} of {len(crowd):,} frames one individual is alone. They are left out of "
@@ -251,6 +275,7 @@ def _in_paper_units(run: xr.Dataset) -> xr.Dataset:
 def collect(measured: Sequence[xr.Dataset]) -> xr.Dataset:
     """Each recording has its own clock, so times lie along `window` and `lag_number`."""
     parts = [part.drop_indexes("time").rename_dims(time="window") for part in measured]
+    parts = [part.reindex(space=SPACE, space_2=SPACE) for part in parts]  # NaN for a plane's z
     parts = _with_the_same_variables(parts)
     _note_shared_clocks(parts)
     own = ["time", "individuals", "frames", "crossings", "blocks", *BIASES]
@@ -278,6 +303,14 @@ def collect(measured: Sequence[xr.Dataset]) -> xr.Dataset:
     # zarr 3 has a standard for text of any length, but none for NumPy's fixed widths.
     texts = {k: v.variable.astype(object) for k, v in collection.coords.items() if _is_text(v)}
     return collection.assign_coords(texts)
+
+
+def is_planar(recordings: xr.Dataset) -> xr.DataArray:
+    """Which of the collected recordings lie in a plane."""
+    variance = recordings.m2_velocity
+    return (
+        variance.sel(space="z", drop=True).isnull() & variance.sel(space="x", drop=True).notnull()
+    )
 
 
 def _with_the_same_variables(parts: list[xr.Dataset]) -> list[xr.Dataset]:

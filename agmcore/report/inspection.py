@@ -20,7 +20,7 @@ VIEWS = {"from above": (0, 1), "from the front": (0, 2), "from the side": (1, 2)
 
 
 def draw_inspection(run: xr.Dataset, title: str, notes: Sequence[str], path: Path) -> None:
-    """Draw three views at one scale, and the number of animals against time.
+    """Draw three views at one scale, or the one of a plane, and the number of animals against time.
 
     Parameters
     ----------
@@ -36,12 +36,13 @@ def draw_inspection(run: xr.Dataset, title: str, notes: Sequence[str], path: Pat
         notes = [*notes, f"Drawn: {drawn:,} of the {tracks:,} tracks."]
     # A dollar sign in a user's name or heading starts no formula.
     with style(), mpl.rc_context({"text.parse_math": False}):
-        sheet = Sheet((2, 2), title, notes, panel=(3, 3), gap=(0.95, 0.85))
-        for index, (name, plane) in enumerate(VIEWS.items()):
+        views = VIEWS if run.sizes["space"] == 3 else {"in their plane": (0, 1)}
+        sheet = Sheet((1 + len(views) // 2, 2), title, notes, panel=(3, 3), gap=(0.95, 0.85))
+        for index, (name, plane) in enumerate(views.items()):
             axes = sheet.axes(*divmod(index, 2))
             _draw_view(axes, lines, plane, run.length_unit)
             axes.set_title(name, y=1)
-        _draw_count(sheet.axes(1, 1), run)
+        _draw_count(sheet.axes(len(views) // 2, 1), run)
         with published(path) as temporary:
             sheet.figure.savefig(
                 temporary, format=path.suffix[1:].lower(), metadata={"Creator": MARK}

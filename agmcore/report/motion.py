@@ -23,7 +23,8 @@ def draw_curve(axes: Axes, means: xr.Dataset, name: str, colour: str) -> list[Ar
     along = _coordinate_of(means[name])
     curves = {"": (means, name, "-")}
     if "space" in means[name].dims:
-        curves = {f"along {k}": (means.sel(space=k), name, ls) for k, ls in _AXIS_STYLES.items()}
+        styles = ((k, ls) for k, ls in _AXIS_STYLES.items() if k in means.space)
+        curves = {f"along {k}": (means.sel(space=k), name, ls) for k, ls in styles}
     elif name == "pair_correlation":
         curves = {"measured": (means, name, "-"), "shuffled": (means, BASELINE, "--")}
     is_power_law = name == "mean_squared_displacement"
@@ -45,7 +46,8 @@ def draw_curve(axes: Axes, means: xr.Dataset, name: str, colour: str) -> list[Ar
 
 def _coordinate_of(curve: xr.DataArray) -> xr.DataArray:
     (dim,) = set(curve.dims) - {"space"}
-    along = curve["time" if dim == "window" else dim]  # Under `until` each point has its own times.
+    # Each recording has its own times and lags, and so has each point under `until`.
+    along = curve[{"window": "time", "lag_number": "lag"}.get(str(dim), dim)]
     return along.copy(data=[*map(plain, along.values)]) if along.dtype == object else along
 
 

@@ -15,20 +15,21 @@ def read_array(values: np.ndarray, source: Source) -> Samples:
     values = np.ma.filled(values.astype(float), np.nan)
     usual = [name for name in DIMENSIONS if name != "keypoint" or values.ndim == len(DIMENSIONS)]
     axes = source.options.axes or (usual if _has_usual_order(values) else [])
-    if sorted(axes) != sorted(usual) or values.shape[axes.index("space")] != len(AXES):
+    if sorted(axes) != sorted(usual) or values.shape[axes.index("space")] not in (2, 3):
         raise source.error(
             f"the order of the axes is unclear in an array of shape {values.shape}. Give the "
             f"option axes: [...], with {', '.join(sorted(usual))} in the array's order. The axis "
-            "space holds x, y and z."
+            "space holds x, y and any z."
         )
-    position = xr.DataArray(values, {"space": list(AXES)}, [DIMENSIONS[name] for name in axes])
+    space = {"space": list(AXES[: values.shape[axes.index("space")]])}
+    position = xr.DataArray(values, space, [DIMENSIONS[name] for name in axes])
     layout = f"an array ({', '.join(axes)})"
     return read_positions(position.to_dataset(name="position"), layout, source)
 
 
 def _has_usual_order(values: np.ndarray) -> bool:
     """Whether frames are the longest axis, and animals lie further apart than frames or points."""
-    if len(values) < max(values.shape) or len(AXES) in values.shape[:-1]:
+    if len(values) < max(values.shape) or {len(AXES), values.shape[-1]} & {*values.shape[:-1]}:
         return False
     frames, animals, *points = (_typical_step(values, axis) for axis in range(values.ndim - 1))
     return values.shape[1] == 1 or (

@@ -7,6 +7,7 @@ from typing import Any
 
 from agmcore.errors import InputError, choice, number
 from agmcore.model.params import OR_INFINITE, OR_ZERO, BuiltIn
+from agmcore.tracks.options import LONGEST_GAP
 
 KERNELS: tuple[str, ...] = ("gaussian", "exponential", "moving_average", "savitzky_golay", "spline")
 KERNELS += ("butterworth_2", "butterworth_4")
@@ -26,6 +27,12 @@ def _share(name: str, value: Any) -> float:
     if share >= 1:
         raise InputError(f"{name} is {value}. Give a share from 0 to below 1, such as 0.1.")
     return share
+
+
+def _short_run(name: str, value: Any) -> float:
+    if not 1 <= (frames := number(name, value)) <= LONGEST_GAP:
+        raise InputError(f"{name} is {value}. Give 1 to {LONGEST_GAP}, or use track_duration.")
+    return frames
 
 
 def _degrees_of_freedom(name: str, value: Any) -> float:
@@ -66,6 +73,10 @@ class Camera:
         their median.
     missed : float, default 0
         The chance that a track is not seen, and so the mean share of the insects that are unseen.
+    dropped : float, default 0
+        The share of the rows that are lost from within the tracks, which keep their ids.
+    dropout_frames : float, default 1.5
+        The mean number of frames lost in a row. Runs are geometric in length, up to 8 frames.
     view : float, default inf
         Half the side of the cube around the origin within which insects are seen.
     swap_distance : float, default 0
@@ -93,6 +104,8 @@ class Camera:
     resolution: float = _flaw(0.0, "step of rounding", 1)
     track_duration: float = _flaw(math.inf, "mean duration of a track", 0, 1, OR_INFINITE)
     missed: float = _flaw(0.0, "share of insects unseen", check=_share)
+    dropped: float = _flaw(0.0, "share of rows lost", check=_share)
+    dropout_frames: float = _flaw(1.5, "mean frames lost in a row", check=_short_run)
     view: float = _flaw(math.inf, "half-width of the view", 1, check=OR_INFINITE)
     swap_distance: float = _flaw(0.0, "distance of swapped identities", 1)
     wander: float = _flaw(0.0, "rms wandering of the centre", 1)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from agmcore.errors import counted
-from agmcore.tracks.quality_checks import select_window
 from agmcore.tracks.samples import Samples, Source
+from agmcore.tracks.selection import select_window
 from agmcore.tracks.units import counts_frames
 from agmcore.units import SECONDS, unit_symbol
 
@@ -116,17 +116,20 @@ def _resolve_repeats(samples: Samples, repeated: np.ndarray, source: Source) -> 
     first, second = sorted(samples.place[row : row + 2])
     found = f"{counted(rows.size, 'repeated row')} in all, up to {apart.max():.3g} apart in space"
     # Merging so many would hide wrong ids or rounded times.
-    if np.count_nonzero(apart) > max(FEW_REPEATS, REPEATED_SHARE * len(samples)):
-        advice = "So many suggest that animals share an id, or that the times need more digits."
-    else:
-        advice = "" if how else "Give the option repeats: first, or repeats: mean."
-    if not how:
+    are_many = np.count_nonzero(apart) > max(FEW_REPEATS, REPEATED_SHARE * len(samples))
+    if are_many or not how:
+        advice = (
+            "So many mean that animals or trials share an id, or that the times need more digits. "
+            "Correct the file, or choose one trial with the option where."
+            if are_many
+            else "Give the option repeats: first, or repeats: mean."
+        )
         raise source.error(
             f"track {samples.name_of(samples.track[row])} has two rows for time "
             f"{samples.time[row]:.12g}, here and at {source.at(first)} ({found}). {advice}",
             second,
         )
-    source.note(f"Took the {how} of the rows for one track and time ({found}). {advice}")
+    source.note(f"Took the {how} of the rows for one track and time ({found}).")
     group = np.cumsum(np.r_[False, ~repeated])
     if how == "mean":
         for values in samples.vectors.values():

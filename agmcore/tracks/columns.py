@@ -38,9 +38,10 @@ _ANIMAL = re.compile(
     r"[^\W\d]+id|(bat|bee|bird|bug|fish|moth|wasp|gnat|locust|pigeon|jackdaw|starling|tag|subject)"
     r"(no|nr|num|number|index|name)?"
 )
+TRIALS = "trial|session|run|video|file|recording|experiment|exp|replicate|swarm|flock|group|arena"
+TRIALS += "|condition|treatment"
 _NO_ANIMAL = re.compile(
-    r"(cam|camera|row|sample|point|fix|detection|trial|session|run|video|file|recording|experiment"
-    r"|exp|swarm|flock|group|species|class|gr|centro|.*val)id"
+    f"({TRIALS}|cam|camera|row|sample|point|fix|detection|species|class|gr|centro|.*val)id"
 )
 _AXIS_LAST = re.compile(r"(?P<name>.*?)(?:^|[\s_.:-]+|(?<=\d))(?P<axis>[xyz])", re.IGNORECASE)
 _AXIS_FIRST = re.compile(r"(?P<axis>[xyz])(?:[\s_.:-]+|(?=\d))(?P<name>.+)", re.IGNORECASE)
@@ -72,7 +73,8 @@ def unit_of(table: Table, index: int) -> str:
 def points(headings: list[str], joined: bool = False) -> list[tuple[str, list[int]]]:
     """The name and columns of each point that has one for each axis, as in pt1_X, pt1_Y, pt1_Z.
 
-    A name may come again, and is empty for plain x, y, z. With `joined`, flyX counts too.
+    A name may come again, and is empty for plain x, y, z. With `joined`, flyX counts too. Where
+    no point has a z, they lie in a plane.
     """
     found: dict[str, dict[str, list[int]]] = {}
     for index, heading in enumerate(headings):
@@ -82,10 +84,11 @@ def points(headings: list[str], joined: bool = False) -> list[tuple[str, list[in
         if match:
             axes = found.setdefault(match["name"], {axis: [] for axis in AXES})
             axes[match["axis"].lower()].append(index)
+    count = 3 if any(all(axes.values()) for axes in found.values()) else 2
     return [
-        (name, list(triple))
+        (name, list(columns))
         for name, axes in found.items()
-        for triple in zip(*axes.values(), strict=False)
+        for columns in zip(*[*axes.values()][:count], strict=False)
     ]
 
 
@@ -112,6 +115,10 @@ def find_roles(table: Table, source: Source) -> dict[str, list[int]]:
         if all(indices and set(chosen.values()).isdisjoint(indices) for indices in uvw):
             source.note("The columns u, v, w were taken for the velocity. If wrong, set columns.")
             found |= dict(zip(VECTORS["velocity"], uvw, strict=True))
+    named = {name: axes for name, axes in points(table.headings) if not recognise(f"{name}_x")[0]}
+    if named and "track" in found and "x" not in {*found, *source.options.columns}:  # as in SLEAP
+        axes = named[source.pick("keypoint", named, "keypoint")]
+        found |= {axis: [index] for axis, index in zip(AXES, axes, strict=False)}
     if table.index in table.dates and not {"time", "frame"} & {*found, *source.options.columns}:
         found["time"] = [table.width]
     return found | {role: [index] for role, index in chosen.items()}
@@ -121,7 +128,7 @@ def animal_ids(headings: list[str]) -> list[int]:
     """The columns that seem to be named after the animal, as batid is."""
     return [
         index
-        for index, name in enumerate(map(_plain, headings))
+        for index, name in enumerate(map(plain_name, headings))
         if _ANIMAL.fullmatch(name) and not _NO_ANIMAL.fullmatch(name) and not _usual_role(name)
     ]
 
@@ -154,22 +161,22 @@ def split_unit(heading: str) -> tuple[str, str]:
     return (match[1], match[2].strip()) if match else (heading, "")
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def _usual_role(name: str) -> str | None:
-    plain = _plain(name)
+    plain = plain_name(name)
     return next((role for role, usual in _PATTERNS.items() if re.fullmatch(usual, plain)), None)
 
 
 def columns_named(name: str, headings: list[str]) -> list[int]:
     """The columns with this heading; failing that, with it in another case or with a unit."""
-    plain = _plain(name)
+    plain = plain_name(name)
     tests: list[Callable[[str], bool]] = [
         lambda heading: heading == name,
-        lambda heading: plain in (_plain(heading), _plain(split_unit(heading)[0])),
-        lambda heading: _plain(name + recognise(heading)[1]) == _plain(heading),
+        lambda heading: plain in (plain_name(heading), plain_name(split_unit(heading)[0])),
+        lambda heading: plain_name(name + recognise(heading)[1]) == plain_name(heading),
     ]
     found = (
         [i for i, heading in enumerate(headings) if heading and test(heading)] for test in tests

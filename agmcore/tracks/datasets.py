@@ -41,8 +41,8 @@ def read_dataset(stored: xr.Dataset, source: Source) -> Samples:
     source.used.add("variable")
     if name not in found:
         raise source.error(
-            f"there is no variable '{name}', only {listed(found) or 'nothing'}. Name the one that "
-            "holds the positions with the option variable."
+            f"found no positions on {DIMS} under the name '{name}'. The variables are: "
+            f"{listed(found) or 'none'}. Choose one with the option variable."
         )
     if name != "position":
         stored = stored[[name]].rename({name: "position"})
@@ -70,14 +70,15 @@ def _standard_form(stored: xr.Dataset, source: Source) -> xr.Dataset:
             raise source.error(
                 f"{name} has dimensions {stored[name].dims}. Select or rename to leave {DIMS}."
             )
-    if stored.sizes["space"] != len(AXES):
-        raise source.error(f"the data are {stored.sizes['space']}D. The analysis needs 3D tracks.")
+    axes = AXES[: stored.sizes["space"]]
+    if stored.sizes["space"] not in (2, 3):
+        raise source.error(f"the data are {stored.sizes['space']}D. Give tracks in 2D or 3D.")
     if not stored.position.size:
         raise source.error("position is empty. Check the export.")
     labels = [label.lower() for label in _labels(stored.space)]
-    if sorted(labels) == list(AXES):
-        return stored.isel(space=[labels.index(axis) for axis in AXES])
-    source.note(f"The axes {', '.join(labels)} were taken to be x, y, z.")
+    if sorted(labels) == list(axes):
+        return stored.isel(space=[labels.index(axis) for axis in axes])
+    source.note(f"The axes {', '.join(labels)} were taken to be {', '.join(axes)}.")
     return stored
 
 
@@ -95,7 +96,8 @@ def _samples(stored: xr.Dataset, layout: str, source: Source) -> Samples:
     blocks = list(present_samples(stored))
     whole = {name: np.concatenate([block.pop(name) for block in blocks]) for name in [*blocks[0]]}
     track, frame = whole.pop("track"), whole.pop("frame")
-    absent = stored.position.size // len(AXES) - len(frame)
+    bridged = whole.pop("bridged", np.array(False)) > 0
+    absent = stored.sizes["time"] * stored.sizes["individual"] - len(frame)
     if absent:
         source.note(f"The dataset has no position for {counted(absent, 'sample')}.")
     expected = kept_attributes(stored.attrs)
@@ -111,13 +113,13 @@ def _samples(stored: xr.Dataset, layout: str, source: Source) -> Samples:
     if seconds:
         source.note(f"Times were converted from {units['time']} to s.")
         time, units["time"] = time * seconds, "s"
-    return Samples(track, time, frame, whole, units, attrs, names, layout)
+    return Samples(track, time, frame, whole, units, attrs, names, layout, bridged=bridged)
 
 
 def present_samples(run: xr.Dataset) -> Iterator[dict[str, np.ndarray]]:
     """The frame index, track and vectors of each sample with a position, a block at a time."""
     frames = max(1, BLOCK_SAMPLES // run.sizes["individual"])
-    names = [name for name in (*VECTORS, "track") if name in run]
+    names = [name for name in (*VECTORS, "bridged", "track") if name in run]
     for start in range(0, run.sizes["time"], frames):
         block = run[names].isel(time=slice(start, start + frames)).compute()
         block = block.transpose("time", "individual", "space")
@@ -126,7 +128,9 @@ def present_samples(run: xr.Dataset) -> Iterator[dict[str, np.ndarray]]:
         yield {
             "frame": start + np.nonzero(present)[0],
             "track": np.broadcast_to(tracks, present.shape)[present].astype(float),
-            **{name: block[name].values[present].astype(float) for name in VECTORS if name in run},
+            **{
+                name: block[name].values[present].astype(float) for name in names if name != "track"
+            },
         }
 
 

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from statistics import median_low
 from typing import Any, TextIO
 
@@ -23,13 +23,16 @@ from agmcore.delimited import (
 from agmcore.errors import counted
 from agmcore.tracks.columns import columns_named, is_wide, recognise
 from agmcore.tracks.options import MAX_COLUMNS, MISSING, TrackOptions
-from agmcore.tracks.samples import AXES, Source
+from agmcore.tracks.samples import Source
+from agmcore.units import unit_symbol
 
 Opener = Callable[[], AbstractContextManager[Any]]  # gives the bytes, anew each time
 
 HEAD_LINES, HEAD_CHARACTERS = 500, 10_000_000
 WIDE_HEADER_LINES = 30
 LONGEST_LINE = 1_000_000
+VICON_SECTIONS = ("events", "devices", "joints", "model outputs", "segments")
+UNGROUP = "Save the file with decimal points, and without grouping thousands."
 _NUMBER = re.compile(r"[+−-]?(\d+([.,]\d+|\.)?|[.,]\d+)([eE][+−-]?\d+)?")
 
 
@@ -66,7 +69,9 @@ def detect_dialect(opener: Opener, source: Source) -> Dialect:
         )
     encoding, room = encoding_of(first_bytes, source.options.encoding), HEAD_CHARACTERS
     head: list[str] = []
+    skipped = _other_sections(opener, encoding)
     with open_text(opener, encoding) as file:
+        next(islice(file, skipped, skipped), None)
         while len(head) < HEAD_LINES and room > 0 and (line := file.readline(LONGEST_LINE)):
             head.append(line)
             room -= len(line)
@@ -79,14 +84,31 @@ def detect_dialect(opener: Opener, source: Source) -> Dialect:
         headings, header_line = _headings(head[header], separator), header + 1
         below = _headings(head[start], separator) if start < len(head) else []
         if _is_row_of_units(below, headings, source.options):
-            units = [cell.strip("()[]-") for cell in below]
-            pairs = zip_longest(headings, units)
-            headings = [f"{name} ({unit})" if unit else name for name, unit in pairs]
+            pairs = zip_longest(headings, below, fillvalue="")
+            headings = [_with_unit(name, cell.strip("()[]-"), source) for name, cell in pairs]
             start += 1
         headings += [""] * (width - len(headings))
     cells = [cell for line in head[start:] for cell in split(line, separator)]
-    decimal = _detect_decimal(cells, source)
-    return Dialect(encoding, separator, decimal, head[:start], headings, header_line)
+    decimal, preamble = _detect_decimal(cells, separator, source), [""] * skipped + head[:start]
+    return Dialect(encoding, separator, decimal, preamble, headings, skipped + header_line)
+
+
+def _other_sections(opener: Opener, encoding: str) -> int:
+    """The number of lines that Vicon has written above its section of trajectories."""
+    with open_text(opener, encoding) as file:
+        lines = iter(lambda: file.readline(LONGEST_LINE), "")
+        titles = (line.strip(',;\t "\n').casefold() for line in lines)
+        if next(titles, "") not in VICON_SECTIONS:
+            return 0
+        return next((k for k, title in enumerate(titles, 1) if title == "trajectories"), 0)
+
+
+def _with_unit(heading: str, unit: str, source: Source) -> str:
+    """A heading with the unit below it, which it may state already."""
+    own = recognise(heading)[1]
+    if unit and own and unit_symbol(own.casefold()) != unit_symbol(unit.casefold()):
+        raise source.error(f"'{heading}' has the unit {unit} below it. Delete the wrong one.")
+    return f"{heading} ({unit})" if unit and not own else heading
 
 
 # The separator, the indices of the header and of the line below it, and the number of columns
@@ -106,7 +128,7 @@ def _wide_start(head: list[str], options: TrackOptions) -> Start | None:
                 is_motive = index and "position" in map(str.casefold, rows[index - 1])
                 width = max(len(rows[index]), len(rows[index - 1]) if is_motive else 0)
                 return separator, index, index + 1, width
-            if {recognise(cell)[0] for cell in rows[index]} >= set(AXES):
+            if {recognise(cell)[0] for cell in rows[index]} >= {"x", "y"}:
                 return None
     return None
 
@@ -120,7 +142,7 @@ def _start(head: list[str], source: Source) -> Start:
     if not numeric:
         raise source.error(
             f"found no rows of numbers in the first {HEAD_LINES} lines. Expected a table of track, "
-            "time, x, y and z, separated by commas, semicolons, tabs or spaces."
+            "time, x, y and any z, separated by commas, semicolons, tabs or spaces."
         )
     width = Counter(len(rows[i]) for i in numeric).most_common(1)[0][0]
     if source.options.layout == "wide":  # The last animals may be lost in most rows.
@@ -188,14 +210,15 @@ def _is_row_of_units(cells: list[str], headings: list[str], options: TrackOption
     return not (is_lost or has_values or _numbers(cells) or len(cells) > len(headings))
 
 
-def _detect_decimal(cells: list[str], source: Source) -> str:
+def _detect_decimal(cells: list[str], separator: str, source: Source) -> str:
     numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
     with_comma = [number for number in numbers if "," in number]
     if len(with_comma) <= sum("." in number for number in numbers):
         return "."
-    if all(MAYBE_THOUSANDS.fullmatch(number) for number in with_comma):
-        source.note(
-            f"The comma in numbers such as {with_comma[0]} was read as a decimal mark. "
-            "If it groups thousands, save the file without it."
+    # Whole coordinates seldom have six digits, and semicolons go with decimal commas.
+    longest = len("1,000" if separator == ";" else "10,000")
+    if all(MAYBE_THOUSANDS.fullmatch(n) and len(n.lstrip("+−-")) <= longest for n in with_comma):
+        raise source.error(
+            f"the comma in {with_comma[0]} may be a decimal mark, or may group thousands. {UNGROUP}"
         )
     return ","

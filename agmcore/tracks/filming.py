@@ -12,6 +12,8 @@ from agmcore.compiler.jit import entry_point
 from agmcore.errors import InputError, whole_number
 from agmcore.model.params import MAX_SEED
 from agmcore.tracks.camera import Camera
+from agmcore.tracks.derivatives import bridges
+from agmcore.tracks.options import LONGEST_GAP
 from agmcore.tracks.reader import read_quietly
 from agmcore.tracks.smoothing import GAUSSIAN_REACH, smoothed
 from agmcore.trajectory import DIMS, QUANTITIES, SPACE, in_axis_order
@@ -24,7 +26,16 @@ class Footage(NamedTuple):
     """Evenly spaced frames of a swarm, filmed or recorded."""
 
     position: Array  # (frame, space, slot). It means nothing where there is no track.
-    track: Array  # (frame, slot): the number of an unbroken track, or -1 for none
+    track: Array  # (frame, slot): the number of a track, or -1 for none
+
+    def bridged(self) -> "Footage":
+        """With its lost rows filled in as `read_tracks` does it, so that each track is unbroken."""
+        slot, frame = np.nonzero(self.track.T >= 0)
+        label = self.track[frame, slot]
+        before, lost, values = bridges(frame, self.position[frame, :, slot], np.diff(label) == 0)
+        position, track = self.position.copy(), self.track.copy()
+        position[lost, :, slot[before]], track[lost, slot[before]] = values, label[before]
+        return Footage(position, unbroken_tracks(track))
 
     def dataset(self, time: Array, attrs: dict[str, Any], **derivatives: Array) -> xr.Dataset:
         """As `read_tracks` gives it, with the derivatives that are not given from the positions."""
@@ -57,7 +68,8 @@ def observe(run: xr.Dataset, camera: Camera, seed: int = 0) -> xr.Dataset:
     xarray.Dataset
         The tracks, as `read_tracks` would return them. If the camera changes any position, then
         the velocities and accelerations are derived from the filmed positions. Otherwise they are
-        the run's own.
+        the run's own. The tracks of a minority are the first `attrs["minority_tracks"]`, and none
+        counts as such if the camera swaps identities.
 
     Examples
     --------
@@ -78,7 +90,11 @@ def observe(run: xr.Dataset, camera: Camera, seed: int = 0) -> xr.Dataset:
         raise InputError("run has gaps, as measured tracks do. Give a whole simulated run.")
     footage = film(position, interval, camera, rng)
     derivatives = {} if camera.moves_positions else vectors
-    return footage.dataset(frames.time.values, run.attrs, **derivatives)
+    attrs = dict(run.attrs)
+    if minority := attrs.get("minority"):  # Its tracks come first, unless insects swap theirs.
+        last = -1 if camera.swap_distance else footage.track[:, :minority].max()
+        attrs["minority_tracks"] = int(last) + 1
+    return footage.dataset(frames.time.values, attrs, **derivatives)
 
 
 def _frames_taken(run: xr.Dataset, rate: float | None) -> tuple[xr.Dataset, float]:
@@ -106,7 +122,7 @@ def film(position: Array, interval: float, camera: Camera, rng: np.random.Genera
     """`position` is (frame, space, insect), and is left as it is."""
     frames, _, insects = position.shape
     # Each flaw has its own random numbers, so that a change to one leaves the others as they were.
-    of_wander, of_swaps, of_noise, of_breaks = rng.spawn(4)
+    of_wander, of_swaps, of_noise, of_breaks, of_losses = rng.spawn(5)
     seen = position.copy()
     if camera.swap_distance:
         coins, slots = of_swaps.integers(2, size=frames * insects, dtype=bool), np.arange(insects)
@@ -125,7 +141,19 @@ def film(position: Array, interval: float, camera: Camera, rng: np.random.Genera
 
     piece = _pieces(frames, insects, camera.track_duration / interval, of_breaks)
     is_found = of_breaks.random(piece[-1, -1] + 1) >= camera.missed
-    return Footage(seen, unbroken_tracks(np.where(is_found[piece] & is_in_view, piece, -1)))
+    track = unbroken_tracks(np.where(is_found[piece] & is_in_view, piece, -1))
+    if camera.dropped:
+        track.T[_losses(frames * insects, camera, of_losses).reshape(insects, frames)] = -1
+    return Footage(seen, track)
+
+
+def _losses(rows: int, camera: Camera, rng: np.random.Generator) -> Array:
+    """Which of so many consecutive rows are lost. Runs of seen and of lost rows take turns."""
+    runs = math.ceil(2 * rows * camera.dropped / camera.dropout_frames) + 50
+    lost = rng.geometric(1 / camera.dropout_frames, runs).clip(max=LONGEST_GAP)
+    seen = rng.geometric(min(1, camera.dropped / (1 - camera.dropped) / lost.mean()), runs)
+    ends = np.column_stack([seen.clip(max=rows), lost]).cumsum()
+    return np.searchsorted(ends, np.arange(rows), "right") % 2 == 1
 
 
 def unbroken_tracks(label: Array) -> Array:

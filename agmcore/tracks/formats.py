@@ -19,13 +19,14 @@ from typing import Any
 
 import h5py
 import numpy as np
+import xarray as xr
 
 from agmcore.tracks import variables
 from agmcore.tracks.dataframes import read_frame
-from agmcore.tracks.datasets import open_dataset
+from agmcore.tracks.datasets import open_dataset, read_positions
 from agmcore.tracks.dialect import Opener
 from agmcore.tracks.options import BRAID_TABLE, folder_format
-from agmcore.tracks.samples import AXES, Samples, Source, Table
+from agmcore.tracks.samples import Samples, Source, Table
 from agmcore.tracks.text import read_text
 
 CHUNK = 1 << 20
@@ -171,8 +172,10 @@ def _parquet(path: Path, source: Source) -> Table:
 
 def _hdf5(path: Path, source: Source) -> Table | Samples:
     with h5py.File(path, locking=False) as file:
+        if {"tracks", "node_names"} <= set(file) and file["tracks"].shape[1:2] == (2,):
+            return _sleap(file, source)
         scales = (node.is_scale for node in file.values() if isinstance(node, h5py.Dataset))
-        if not any(scales) or set(AXES) <= set(file):  # no netCDF file, or one of columns
+        if not any(scales) or {"x", "y"} <= set(file):  # no netCDF file, or one of columns
             table = variables.read_hdf5(file, source)
             log = file.get("textlog")
             if isinstance(log, h5py.Dataset):
@@ -181,9 +184,29 @@ def _hdf5(path: Path, source: Source) -> Table | Samples:
     return open_dataset("h5netcdf", path, source)
 
 
+def _sleap(file: h5py.File, source: Source) -> Samples:
+    """SLEAP's analysis file, which names its animals only if it tracked them."""
+    source.unpack(file["tracks"].nbytes)
+    labels = {"space": ["x", "y"], "keypoint": file["node_names"][()]}
+    if len(file.get("track_names", ())):
+        labels["individual"] = file["track_names"][()]
+    position = xr.DataArray(file["tracks"][()], labels, ("individual", "space", "keypoint", "time"))
+    return read_positions(position.to_dataset(name="position"), "SLEAP's analysis", source)
+
+
 def _numpy(path: Path, source: Source) -> Table | Samples:
-    stored = np.load(path, mmap_mode="r", allow_pickle=False)
-    tree = stored if isinstance(stored, np.ndarray) else dict(stored)
+    try:
+        tree = np.load(path, mmap_mode="r", allow_pickle=False)
+        if not isinstance(tree, np.ndarray):
+            with tree as archive:
+                tree = dict(archive)
+    except ValueError as error:
+        if "object" not in str(error).lower():
+            raise
+        raise source.error(
+            "it holds pickled Python objects, which are unsafe to load. Save the positions alone "
+            "with numpy.save, or export them as CSV."
+        ) from None
     return variables.read_variables(tree, source)
 
 

@@ -4,26 +4,31 @@ A layout is taken only where the headings show it, the data confirm it, or the u
 Those here are long, with a row for each sample. `wide_tables` has the others.
 """
 
-from dataclasses import replace
+import re
 
 import numpy as np
 import pandas as pd
 
 from agmcore.errors import counted, listed
-from agmcore.tracks.columns import animal_ids, chosen_columns, find_roles, read_columns
-from agmcore.tracks.derivatives import AGREEMENT, agreement
-from agmcore.tracks.options import TrackOptions
-from agmcore.tracks.quality_checks import LARGEST
+from agmcore.tracks.columns import (
+    animal_ids,
+    chosen_columns,
+    columns_named,
+    find_roles,
+    plain_name,
+    read_columns,
+    split_unit,
+)
 from agmcore.tracks.samples import AXES, VECTORS, Samples, Source, Table, number_tracks
-from agmcore.tracks.stated import add_stated
+from agmcore.tracks.stated import add_stated, select_rows
 from agmcore.tracks.wide_tables import read_wide
 
 Roles = dict[str, list[int]]  # the columns that each role could have
 
 SINHUBER = ("track", "x", "z", "y", "time", "vx", "vz", "vy", "ax", "az", "ay")
 MYPTV = ("track", "x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az", "frame")
-# What the recordings of Sinhuber et al. are like, in mm and s. The ranges hold medians.
-SINHUBER_STEP, SINHUBER_SPEEDS, SINHUBER_RADII = 0.01, (50, 1000), (10, 500)
+_PUBLISHED = re.compile(r"(?<![a-z])ob([1-9]|1\d)(?![a-z\d])", re.IGNORECASE)  # Ob1 to Ob19
+_THIRD_AXIS = re.compile(r"h|height|depth|alt|altitude|elevation|up|vertical|z\w*|\w*z")
 
 
 def read_samples(table: Table | Samples, source: Source) -> Samples:
@@ -32,6 +37,7 @@ def read_samples(table: Table | Samples, source: Source) -> Samples:
         return table
     source.used.add("layout")
     add_stated(table, source)
+    select_rows(table, source)
     given = {role for role, column in source.options.columns.items() if column}
     is_bare = not (any(table.headings) or given or source.options.layout) and table.track is None
     if source.options.layout == "sinhuber" or (is_bare and table.width == len(SINHUBER)):
@@ -54,8 +60,10 @@ def read_samples(table: Table | Samples, source: Source) -> Samples:
 
 def _long(kind: str, roles: Roles, table: Table, source: Source) -> Samples:
     """`roles` has no column for the track if all rows are of one animal."""
-    _require_roles(roles, table, source)
-    samples, columns, taken = read_columns(roles, [], table, source)
+    axes = _require_roles(roles, table, source)
+    marks = columns_named("bridged", table.headings) if "vertical" in table.attrs else []  # ours
+    samples, columns, taken = read_columns(roles, marks, table, source)
+    samples.bridged = columns[marks[0]] > 0 if marks else samples.bridged
     samples.layout = f"{kind} ({samples.layout})"
     if "track" in taken:
         labels = columns.pop(taken["track"])
@@ -63,37 +71,43 @@ def _long(kind: str, roles: Roles, table: Table, source: Source) -> Samples:
         samples.track = numbers[labels.codes]
     for name, parts in VECTORS.items():
         if parts[0] in taken:
-            samples.vectors[name] = np.column_stack([columns.pop(taken[role]) for role in parts])
+            samples.vectors[name] = np.column_stack(
+                [columns.pop(taken[role]) for role in parts[:axes]]
+            )
     return samples
 
 
-def _require_roles(chosen: Roles, table: Table, source: Source) -> None:
-    """Refuse a table that lacks a column, and name the ways to read it that could be right."""
+def _require_roles(chosen: Roles, table: Table, source: Source) -> int:
+    """The number of axes. A table that lacks a column is refused, with the ways to read it."""
+    names = (plain_name(split_unit(heading)[0]) for heading in table.headings)
+    has_depth = "x" not in chosen or any(map(_THIRD_AXIS.fullmatch, names))
+    has_depth &= "z" not in source.options.columns
+    axes = 3 if "z" in chosen else source.options.dimensions or 2 + has_depth
     wanted = ["track", "frame" if "frame" in chosen else "time"]
     for name, roles in VECTORS.items():
         if name == "position" or any(role in chosen for role in roles):
-            wanted += roles
+            wanted += roles[:axes]
     missing = [role for role in wanted if role not in chosen]
     if not missing:
-        return
-    flat = len(set(missing) & set(AXES)) == 1
-    cause = " The data seem to be 2D, and the analysis needs 3D tracks." if flat else ""
+        return axes
     example = ", ".join(f"{role}: ..." for role in missing)
     found, otherwise = f"The columns are: {listed(table.headings)}.", ""
     if not any(table.headings):
         found = f"The table has {table.width} filled columns and no header; count them from 1."
-    if set(missing).isdisjoint(["track", "time", *AXES]):
+    if missing[0] == "z":
+        otherwise = " If the tracks lie in a plane, give dimensions: 2."
+    elif set(missing).isdisjoint(["track", "time", *AXES]):
         begun = [role for roles in VECTORS.values() if {*roles} & {*missing} for role in roles]
         unused = ", ".join(f"{role}: null" for role in begun if role in chosen)
         otherwise = f" To have them computed, give columns: {{{unused}}}."
     elif len(chosen.get("x", [])) != 1:
-        otherwise = " If each animal has three columns of its own, give layout: wide."
+        otherwise = " If each animal has columns of its own, give layout: wide."
     elif missing == ["track"]:
         otherwise = (
             " If it holds one animal, name the folder of all, or give columns: {track: null}."
         )
     raise source.error(
-        f"found no column for {', '.join(missing)}.{cause} {found} "
+        f"found no column for {', '.join(missing)}. {found} "
         f"Say which is which with the option columns: {{{example}}}.{otherwise}",
         table.line,
     )
@@ -105,7 +119,7 @@ def _unusual_track(roles: Roles, table: Table, source: Source) -> Roles:
         return {"track": [table.track]}
     if source.is_part or "track" in source.options.columns:
         return {"track": []}
-    taken = {index for indices in roles.values() for index in indices}
+    taken = {index for indices in roles.values() for index in indices} | table.used
     ids = [index for index in animal_ids(table.headings) if index not in taken]
     if ids:
         source.note(
@@ -124,63 +138,21 @@ def _numbered(layout: dict[str, int], table: Table, source: Source) -> Roles:
 
 def _sinhuber(table: Table, source: Source) -> Samples:
     if table.width != len(SINHUBER):
+        problem = f"the layout sinhuber has {len(SINHUBER)} columns, and this table {table.width}"
+        raise source.error(f"{problem}. Leave layout out.", table.line)
+    if not (source.options.layout or _PUBLISHED.search(source.short_name)):
         raise source.error(
-            f"the layout sinhuber has {len(SINHUBER)} columns, and this table has "
-            f"{table.width}. Leave layout out.",
-            table.line,
+            "there are 11 columns and no header, so nothing says which is the vertical. Number "
+            "them with an option such as columns: {track: 1, x: 2, y: 3, z: 4, time: 5, vx: 6, "
+            "vy: 7, vz: 8, ax: 9, ay: 10, az: 11}, or give layout: myptv. For the order of "
+            f"Sinhuber et al. ({', '.join(SINHUBER)}), give layout: sinhuber."
         )
     layout = {role: index for index, role in enumerate(SINHUBER)}
-    roles = _numbered(layout, table, source)
-    _require_roles(roles, table, source)
-    # The velocities are needed to confirm the layout, even if they are then left unused.
-    needed = roles if source.options.layout else {role: [index] for role, index in layout.items()}
-    samples = _long("Sinhuber's layout", needed, table, source)
-    if not source.options.layout:
-        doubt = _unlike_sinhuber(samples, source.options)
-        if doubt:
-            raise source.error(
-                "there are 11 columns and no header, and this is not the layout of Sinhuber et "
-                f"al.: {doubt}. Number the columns with an option such as columns: {{track: 1, "
-                "x: 2, y: 3, z: 4, time: 5, vx: 6, vy: 7, vz: 8, ax: 9, ay: 10, az: 11}, or give "
-                "layout: myptv or layout: sinhuber if it is one of those."
-            )
-        source.note(
-            "No header and 11 columns: assumed the layout of Sinhuber et al. (2019), which is "
-            f"{', '.join(SINHUBER)}, in mm and s. The step in time, the velocities and the scale "
-            "agree with it. Set columns if it is another."
-        )
-    samples.vectors = {name: v for name, v in samples.vectors.items() if VECTORS[name][0] in roles}
-    samples.units = {
-        "x": source.options.length_unit or "mm",
-        "time": source.options.time_unit or "s",
-    } | samples.units
+    samples = _long("Sinhuber's layout", _numbered(layout, table, source), table, source)
+    length, time = source.options.length_unit or "mm", source.options.time_unit or "s"
+    samples.units = {"x": length, "time": time} | samples.units
     samples.attrs["acceleration_from"] = "position"  # by the tracker's own smoothing
     return samples
-
-
-def _unlike_sinhuber(samples: Samples, options: TrackOptions) -> str | None:
-    if options.length_unit not in (None, "mm") or options.time_unit not in (None, "s"):
-        return "those are in mm and s"
-    some = replace(samples, vectors=dict(samples.vectors))
-    some.keep(np.flatnonzero(np.isin(samples.track, samples.track[:: 1 + len(samples) // 50])))
-    values = np.column_stack([some.time, some.vectors["position"], some.vectors["velocity"]])
-    some.keep(np.flatnonzero((np.abs(values) < LARGEST).all(axis=1)))
-    some.keep(np.lexsort((some.time, some.track)))
-    steps = np.diff(some.time)[some.same_track()]
-    if not steps.size or abs(np.quantile(steps, 0.25) / SINHUBER_STEP - 1) > 1e-3:
-        return f"its fifth column does not advance by {SINHUBER_STEP} s"
-    ratio = agreement(some, SINHUBER_STEP, "velocity", "position")
-    if not np.all((ratio > 1 / AGREEMENT) & (ratio < AGREEMENT)):
-        return "its velocities do not match its positions, or are too few to tell"
-    position, velocity = some.vectors["position"], some.vectors["velocity"]
-    for name, unit, vectors, (low, high) in (
-        ("speed", "mm/s", velocity, SINHUBER_SPEEDS),
-        ("distance from the centre", "mm", position - np.median(position, axis=0), SINHUBER_RADII),
-    ):
-        size = np.median(np.linalg.norm(vectors, axis=1))
-        if not low <= size <= high:
-            return f"its median {name} is {size:.3g}, where midges have {low} to {high} {unit}"
-    return None
 
 
 def _myptv(table: Table, source: Source) -> Samples:

@@ -19,6 +19,7 @@ from agmcore.units import unit_symbol
 MAX_COLUMNS = 50_000
 MAX_FILES = 5_000  # in one swarm
 LAYOUTS = ("sinhuber", "myptv", "wide")
+LONGEST_GAP = 8  # frames
 BRAID_TABLE = "kalman_estimates"
 MISSING = ["", "NaN", "nan", "NAN", "-nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None"]
 # What lies in a folder beside the tracks
@@ -31,6 +32,7 @@ Role = Literal["track", "time", "frame", "x", "y", "z", "vx", "vy", "vz", "ax", 
 
 Name = Annotated[str, Field(coerce_numbers_to_str=True)]  # A sheet may be called 2024.
 Axis = Literal["frame", "animal", "keypoint", "space"]
+Flaw = Literal["held", "jumps", "motionless", "strays", "twins", "all"]
 LengthUnit = Literal["um", "mm", "cm", "dm", "m", "in", "ft", "px", "L"]
 TimeUnit = Literal["us", "ms", "s", "min", "h", "frame", "T"]
 
@@ -56,7 +58,7 @@ class Box(Section):
 class Sphere(Section):
     """Everything within `radius` of `centre`."""
 
-    centre: tuple[FiniteFloat, FiniteFloat, FiniteFloat]
+    centre: Annotated[tuple[FiniteFloat, ...], Field(min_length=2, max_length=3)]
     radius: Positive
 
 
@@ -108,6 +110,8 @@ class TrackOptions(Section):
     layout: Annotated[str, checked(choice, choices=LAYOUTS)] | None = None
     variable: Name | None = None
     keypoint: Name | None = None
+    where: dict[Name, Name | None] = Field({})
+    dimensions: int | None = Field(default=None, ge=2, le=3)
     axes: Annotated[tuple[Axis, ...], BeforeValidator(_as_list)] = ()
     length_unit: Annotated[LengthUnit, BeforeValidator(unit_symbol)] | None = None
     time_unit: Annotated[TimeUnit, BeforeValidator(unit_symbol)] | None = None
@@ -117,6 +121,8 @@ class TrackOptions(Section):
     region: Region | None = None
     missing_value: Annotated[tuple[Mark, ...], BeforeValidator(_as_list)] = ()
     repeats: Annotated[str, checked(choice, choices=("first", "mean"))] | None = None
+    keep: Annotated[tuple[Flaw, ...], BeforeValidator(_as_list)] = ()
+    longest_gap: int | None = Field(default=None, ge=0, le=LONGEST_GAP)
     smoothing_frames: int = Field(default=7, ge=3, le=201)
     encoding: str | None = None
 
@@ -143,6 +149,9 @@ class TrackOptions(Section):
         if self.columns.get("time") and self.columns.get("frame"):
             raise ValueError("columns names both time and frame; keep one")
         return self
+
+    def keeps(self, flaw: Flaw) -> bool:
+        return flaw in self.keep or "all" in self.keep
 
     @property
     def missing_text(self) -> list[str]:

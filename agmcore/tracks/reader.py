@@ -13,11 +13,17 @@ import xarray as xr
 from pydantic import ValidationError
 
 from agmcore.errors import InputError, counted, listed
-from agmcore.tracks import quality_checks as checks
+from agmcore.tracks import selection
 from agmcore.tracks.clock import RATE_TOLERANCE, align_clocks, note_missing_frames, settle_interval
 from agmcore.tracks.dataframes import read_frame
 from agmcore.tracks.datasets import read_dataset
-from agmcore.tracks.derivatives import add_derivatives, check_derivatives, convert_per_frame
+from agmcore.tracks.derivatives import (
+    add_derivatives,
+    bridge_gaps,
+    check_derivatives,
+    convert_per_frame,
+)
+from agmcore.tracks.false_tracks import drop_false
 from agmcore.tracks.formats import read_file
 from agmcore.tracks.layouts import read_samples
 from agmcore.tracks.options import MAX_FILES, TrackOptions, animal_files, folder_format
@@ -33,7 +39,7 @@ def read_tracks(
     path: File | Sequence[File] | pd.DataFrame | np.ndarray | xr.Dataset | xr.DataArray,
     **options: Any,
 ) -> xr.Dataset:
-    """Read measured 3D tracks into the form of a simulated run.
+    """Read measured tracks, in three dimensions or in a plane, into the form of a simulated run.
 
     Parameters
     ----------
@@ -47,10 +53,10 @@ def read_tracks(
     -------
     xarray.Dataset
         It has `position`, `velocity` and `acceleration` on (time, space, individual), NaN where
-        there is no sample. An `individual` is a slot that successive tracks reuse, and `track`
-        says whose it is in each frame. `attrs["reading"]` says in one line what was taken. That
-        and whatever was assumed or left out are logged as warnings, and listed in
-        `attrs["notes"]`.
+        there is no sample. In a plane, `space` is x, y. An `individual` is a slot that successive
+        tracks reuse, and `track` says whose it is in each frame. `bridged` marks the positions that
+        fill a short gap. `attrs["reading"]` says in one line what was taken. That and whatever was
+        assumed or left out are logged as warnings, and listed in `attrs["notes"]`.
 
     Other Parameters
     ----------------
@@ -62,6 +68,10 @@ def read_tracks(
         Which of several variables, tables, sheets or packed files to read.
     keypoint : str
         Which of an animal's several points to follow.
+    where : dict
+        The rows to read, by their value in a column, as in {"trial": 2}. None takes all.
+    dimensions : {2, 3}
+        The number of coordinates, where the file does not show it. 2 leaves out any third axis.
     axes : list of {"frame", "animal", "keypoint", "space"}
         The order of the axes of an array, where it is unclear.
     length_unit : {"um", "mm", "cm", "dm", "m", "in", "ft", "px", "L"}
@@ -82,6 +92,10 @@ def read_tracks(
         What the tracker writes for a lost position, such as -1, "inf" or "lost".
     repeats : {"first", "mean"}
         What to keep of several rows for one track and time. Without it, they are refused.
+    keep : list of {"held", "jumps", "motionless", "strays", "twins", "all"}
+        The kinds of suspect rows and tracks that are real, and so are not to be left out.
+    longest_gap : int
+        The most lost frames in a row that are bridged, from 0 to 8. The default suits the tracks.
     smoothing_frames : int, default 7
         The odd number of frames, from 3 to 201, from which a missing velocity or acceleration is
         derived.
@@ -116,46 +130,46 @@ def _trajectory(path: Any, source: Source) -> xr.Dataset:
     except OSError as error:
         problem = f"{error.filename or source.name}: {error.strerror}"
         raise InputError(f"{problem}. Check the path and its permissions.") from error
-    for name in ("layout", "variable", "keypoint", "axes"):
-        if getattr(source.options, name) not in (None, ()) and name not in source.used:
+    for name in ("layout", "variable", "keypoint", "axes", "where"):
+        if getattr(source.options, name) not in (None, (), {}) and name not in source.used:
             raise source.error(
                 f"the option {name} does not apply to {samples.layout}. Leave it out."
             )
     source.options = settings = _with_stated_rate(samples, source)
     simulated = "interaction" in samples.attrs
 
-    checks.blank_lost(samples, source)
+    selection.blank_lost(samples, source)
     if not simulated:
-        checks.refuse_flat(samples, source)
-    checks.drop_incomplete(samples, source)
-    if not simulated:
-        # Of the whole file: rows that are not selected still enter their neighbours' derivatives.
-        checks.note_placeholders(samples, source)
-    checks.refuse_totals(samples, source)
+        selection.select_plane(samples, source)
+    selection.drop_incomplete(samples, source)
+    selection.refuse_totals(samples, source)
     _sort(samples)
     settle_units(samples, source)
     interval = settle_interval(samples, source)
-    if not simulated:
+    align_clocks(samples, interval, source)
+    if interval > 0 and not simulated:
+        drop_false(samples, interval, source)
         if settings.frame_rate and counts_frames(samples, settings):
             convert_per_frame(samples, interval, settings.frame_rate, source)
         check_derivatives(samples, interval, source)
     vertical = _turn_upright(samples, source)
-    align_clocks(samples, interval, source)
     # Before the selection, so that rows at its edges keep their derivatives.
-    add_derivatives(samples, interval, settings.smoothing_frames, source)
-    checks.select_window(samples, source)
-    checks.select_region(samples, source)
-    if not simulated:
-        checks.note_strays(samples, source)
+    if interval > 0:
+        bridge_gaps(samples, interval, source)
+    add_derivatives(samples, interval, source)
+    selection.select_window(samples, source)
+    selection.select_region(samples, source)
     if samples.track_names:
         samples.attrs["track_names"] = "\n".join(samples.track_names)
         names = listed(samples.track_names, most=3)
         source.note(f"Track ids ({names}) are numbered from 0, as listed in attrs['track_names'].")
 
     run = pack(samples, source)
-    checks.note_twins(run, source)
-    if not simulated:
-        checks.note_loner(run, source)
+    if run.sizes["individual"] == 1 and not simulated:
+        source.note(
+            "No frame has more than one animal, so this is no swarm. Files with one animal each "
+            "are read as a swarm if you name their folder or a list, and if they share a clock."
+        )
     if np.isnan(interval) and run.sizes["time"] > 1:
         source.note("No track has two rows. If its column only numbers the rows, set columns.")
     note_missing_frames(run.time.values, interval, source)
@@ -183,7 +197,7 @@ def _read(given: Any, source: Source) -> Samples:
     """The samples of data in memory, of a file, or of several files."""
     if isinstance(given, xr.DataArray):
         given = given.to_dataset(name="position")
-    if isinstance(given, xr.Dataset) and "position" not in given and set(AXES) <= set(given):
+    if isinstance(given, xr.Dataset) and "position" not in given and {"x", "y"} <= set(given):
         given = given.to_dataframe()
     if isinstance(given, xr.Dataset):
         with source.reading("tracks"):
@@ -241,8 +255,8 @@ def _read_swarm(files: list[Path], source: Source) -> Samples:
             )
         if _conventions(part) != _conventions(parts[0]):
             raise own.error(
-                f"its units, rate or derivatives differ from those of {files[0].name}. Give all "
-                "files of a swarm the same columns."
+                f"its units, axes, rate or derivatives differ from those of {files[0].name}. Give "
+                "all files of a swarm the same columns."
             )
         part.track = np.where(np.isnan(part.track), np.nan, number)
         part.place = part.place + number * PLACES_PER_FILE
@@ -257,6 +271,7 @@ def _read_swarm(files: list[Path], source: Source) -> Samples:
         track=np.concatenate([part.track for part in parts]),
         time=np.concatenate([part.time for part in parts]),
         place=np.concatenate([part.place for part in parts]),
+        bridged=np.concatenate([np.broadcast_to(part.bridged, len(part)) for part in parts]),
         vectors={
             key: np.concatenate([part.vectors[key] for part in parts]) for key in parts[0].vectors
         },
@@ -267,7 +282,13 @@ def _read_swarm(files: list[Path], source: Source) -> Samples:
 
 def _conventions(samples: Samples) -> tuple[Any, ...]:
     units = {role: parse_unit(text, role) or text for role, text in samples.units.items()}
-    return units, set(samples.vectors), samples.frame_rate, samples.attrs.get("vertical")
+    return (
+        units,
+        samples.axes,
+        {*samples.vectors},
+        samples.frame_rate,
+        samples.attrs.get("vertical"),
+    )
 
 
 def _with_stated_rate(samples: Samples, source: Source) -> TrackOptions:
@@ -288,6 +309,8 @@ def _sort(samples: Samples) -> None:
 
 def _turn_upright(samples: Samples, source: Source) -> str:
     """Make the vertical z, by a rotation: swapping two axes would mirror the swarm."""
+    if len(samples.axes) == 2:
+        return "none, since the tracks lie in a plane"
     option = source.options.vertical
     vertical = option or samples.attrs.get("vertical")
     if vertical is None:

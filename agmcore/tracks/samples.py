@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from agmcore.errors import InputError, listed, suggest
+from agmcore.errors import InputError, counted, listed, suggest
 from agmcore.model.params import run_attributes
 from agmcore.tracks.options import TrackOptions
 from agmcore.trajectory import DIMS, QUANTITIES, SPACE
@@ -47,20 +47,24 @@ class Source:
             self.notes.append(text)
             # Logged at once, because a wrong assumption often explains the error that follows.
             if not self.is_quiet:
-                logging.getLogger("agmcore").warning("%s: %s", self._short_name, text)
+                logging.getLogger("agmcore").warning("%s: %s", self.short_name, text)
 
     @property
-    def _short_name(self) -> str:
+    def short_name(self) -> str:
         return self.name.rpartition("/")[2]
 
     def at(self, place: int) -> str:
         if not self.parts:
             return f"{self.place_name} {place}"
         part = self.parts[place // PLACES_PER_FILE]
-        return f"{part.at(place % PLACES_PER_FILE)} of {part._short_name}"
+        return f"{part.at(place % PLACES_PER_FILE)} of {part.short_name}"
 
     def error(self, text: str, place: int | None = None) -> InputError:
         return InputError(f"{self.name}{'' if place is None else f', {self.at(place)}'}: {text}")
+
+    def rows(self, places: np.ndarray, what: str) -> str:
+        """Such as "3 rows with a missing time, the first at line 12"."""
+        return f"{counted(len(places), 'row')} {what}, the first at {self.at(places.min())}"
 
     def pick(self, option: str, names: Collection[str], kind: str, given: str | None = None) -> str:
         """The name that an option gives, which may be left out where there is only one."""
@@ -72,7 +76,7 @@ class Source:
                 f"{option}, as in {option}: {next(iter(names))}."
             )
         if given is not None and given not in names:
-            raise self.error(f"there is no {kind} '{given}'. {suggest(given, names)}")
+            raise self.error(f"'{given}' is no {kind} with tracks. {suggest(given, names)}")
         return next(iter(names)) if given is None else given
 
     def unpack(self, size: int) -> None:
@@ -138,18 +142,24 @@ class Samples:
     track: np.ndarray
     time: np.ndarray
     place: np.ndarray  # where in the file the row is, for messages
-    vectors: dict[str, np.ndarray]  # (rows, 3) each; the position, and the derivatives at hand
+    vectors: dict[str, np.ndarray]  # (rows, 2 or 3) each; the position, and the derivatives at hand
     units: dict[str, str]  # as the file spells them, by role
     attrs: dict[str, Any]
     track_names: list[str] = field(default_factory=list)  # where the file's ids are not numbers
     layout: str = ""  # in words, with the columns that were taken
     frame_rate: float | None = None  # if the file states it, and counts frames
+    bridged: np.ndarray = field(default_factory=lambda: np.array(False))  # or else measured
 
     def __len__(self) -> int:
         return len(self.time)
 
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return AXES[: self.vectors["position"].shape[1]]
+
     def keep(self, rows: np.ndarray) -> None:
         """Select or reorder rows, one array at a time so that memory does not double."""
+        self.bridged = np.broadcast_to(self.bridged, len(self))[rows]
         self.track, self.time, self.place = self.track[rows], self.time[rows], self.place[rows]
         for name, values in self.vectors.items():
             self.vectors[name] = values[rows]
@@ -164,7 +174,7 @@ class Samples:
 
 def kept_attributes(attrs: dict[str, Any]) -> dict[str, type]:
     """The attributes that stay with tracks that are written and read again, with their types."""
-    return run_attributes(attrs) | {"acceleration_from": str}
+    return run_attributes(attrs) | {"acceleration_from": str, "minority_tracks": int}
 
 
 def number_tracks(labels: list[str]) -> tuple[np.ndarray, list[str]]:
@@ -172,7 +182,8 @@ def number_tracks(labels: list[str]) -> tuple[np.ndarray, list[str]]:
 
     The names are returned too; there are none in the first case. An empty label gives NaN.
     """
-    labels = [label.strip().replace("−", "-") for label in labels]
+    # An apostrophe tells a spreadsheet that text follows.
+    labels = [label.strip().removeprefix("'").replace("−", "-") for label in labels]
     whole = r"[+-]?\d{1,15}([.,]0+)?|[+-]?\d[.,]\d+[eE]\+\d+"
     if all(re.fullmatch(whole, label) for label in labels if label):
         numbers = np.array([float(label.replace(",", ".") or "nan") for label in labels])
@@ -181,10 +192,6 @@ def number_tracks(labels: list[str]) -> tuple[np.ndarray, list[str]]:
     names = sorted(set(labels) - {""})
     number_of = {name: number for number, name in enumerate(names)}
     return np.array([number_of.get(label, np.nan) for label in labels], dtype=float), names
-
-
-def point(position: np.ndarray) -> str:
-    return f"[{', '.join(f'{value:.6g}' for value in position)}]"
 
 
 # The arrays may hold this many cells for each row, or this many in all, whichever is more.
@@ -203,21 +210,18 @@ def pack(samples: Samples, source: Source) -> xr.Dataset:
             "Correct those times, or leave them out with time_window.",
             samples.place[frame == crowd.argmax()].min(),
         )
-    slot = _slots(samples, frame)
+    slot, space = _slots(samples, frame), SPACE[: len(samples.axes)]
     variables: dict[str, tuple] = {}
     for name, power in QUANTITIES.items():
-        values = np.full((shape[0], len(AXES), shape[1]), np.nan)
+        values = np.full((shape[0], len(space), shape[1]), np.nan)
         values[frame, :, slot] = samples.vectors.pop(name)
-        variables[name] = (
-            DIMS,
-            values,
-            {"long_name": name, "units": units(1, power, samples.attrs)},
-        )
-    track = np.full(shape, np.nan)
-    track[frame, slot] = samples.track
-    variables["track"] = (("time", "individual"), track, {"long_name": "track id"})
+        variables[name] = DIMS, values, {"long_name": name, "units": units(1, power, samples.attrs)}
+    track, bridged = np.full(shape, np.nan), np.zeros(shape, bool)
+    track[frame, slot], bridged[frame, slot] = samples.track, samples.bridged
+    variables["track"] = DIMS[::2], track, {"long_name": "track id"}
+    variables["bridged"] = DIMS[::2], bridged, {"long_name": "position filled in, not measured"}
     time = ("time", times, {"units": units(0, 1, samples.attrs)})
-    return xr.Dataset(variables, {"time": time, "space": SPACE, "individual": np.arange(shape[1])})
+    return xr.Dataset(variables, {"time": time, "space": space, "individual": np.arange(shape[1])})
 
 
 def _slots(samples: Samples, frame: np.ndarray) -> np.ndarray:

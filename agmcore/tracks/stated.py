@@ -1,12 +1,19 @@
-"""What trackers state outside their headings: the frame rate, the units and the kind of export."""
+"""What a table states beside its samples: the frame rate, the units, and each row's trial."""
 
 import re
+from collections.abc import Collection
+from typing import Any
 
-from agmcore.errors import listed
+import numpy as np
+
+from agmcore.errors import listed, suggest
+from agmcore.tracks.columns import TRIALS, columns_named, plain_name
 from agmcore.tracks.samples import Source, Table
 from agmcore.tracks.units import parse_unit
 
 BRAID_COLUMNS = {"obj_id", "xvel", "p00"}  # Flydra has them too, and both work in metres.
+_TRIAL = re.compile(f"({TRIALS})(id|no|nr|num|number|index|name)?")
+_KEYPOINT = re.compile("(keypoint|bodypart|node|landmark)(s|id|name)?")
 
 
 def add_stated(table: Table, source: Source) -> None:
@@ -19,7 +26,7 @@ def add_stated(table: Table, source: Source) -> None:
             rate, length = settings.get("export frame rate", ""), settings.get("length units", "")
             table.units["time"] = "s"
         elif row[0] == "datarate":  # TRC, whose clocks are headed in the row of names
-            rate, length = below[0], dict(zip(row, below, strict=False)).get("units", "")
+            rate, length = below[0], _pairs(row, below).get("units", "")
             table.units["time"] = "s"
             if not any(table.headings[:2]):
                 table.headings[:2] = "Frame#", "Time"
@@ -37,6 +44,48 @@ def add_stated(table: Table, source: Source) -> None:
         length = _length_in_column(headings.index("unit"), table, source) or length
     if length or set(headings) >= BRAID_COLUMNS:
         table.units["x"] = length or "m"
+
+
+def _pairs(names: list[str], values: list[str]) -> dict[str, str]:
+    """Either row may be lined up with doubled tabs."""
+    return dict(zip(filter(None, names), filter(None, values), strict=False))
+
+
+def select_rows(table: Table, source: Source) -> None:
+    """Let the table give one trial and one keypoint, or whatever the option `where` chooses."""
+    source.used.add("where")
+    wanted = {}
+    for name, value in source.options.where.items():
+        if not (found := columns_named(name, table.headings)):
+            raise source.error(f"there is no column '{name}'. {suggest(name, table.headings)}")
+        wanted[found[0]] = value
+    given = [columns_named(str(c), table.headings) for c in source.options.columns.values()]
+    read, kept = table.read, []
+    for index, name in enumerate(map(plain_name, table.headings)):
+        is_given = [index] in given or index + 1 in source.options.columns.values()
+        is_split = (_TRIAL.fullmatch(name) or _KEYPOINT.fullmatch(name)) and not is_given
+        if wanted.get(index, is_split) in (None, False):
+            continue
+        labels, heading = read([], index)[index], table.headings[index]
+        cells = np.array([label.strip().removesuffix(".0") for label in labels.categories])
+        values = [*filter(None, cells[labels.unique().codes].tolist())]
+        if value := wanted.get(index):
+            value = source.pick("where", values, f"value of {heading}", value)
+        elif values and _KEYPOINT.fullmatch(name):
+            value = source.pick("keypoint", values, "keypoint")
+        elif values[1:]:
+            raise source.error(
+                f"the column '{heading}' has the values {listed(values, 5)}, so the table may hold "
+                f"several swarms. Choose one with the option where: {{{heading}: {values[0]}}}. "
+                f"If all rows are of one swarm, give where: {{{heading}: null}}."
+            )
+        table.used.add(index)
+        kept += [(cells == value)[labels.codes]] if value else []
+
+    def read_kept(numbers: Collection[int], label: int | None) -> dict[int, Any]:
+        return {key: cells[np.all(kept, axis=0)] for key, cells in read(numbers, label).items()}
+
+    table.read = read_kept if kept else read
 
 
 def _length_in_column(index: int, table: Table, source: Source) -> str | None:

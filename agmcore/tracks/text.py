@@ -16,7 +16,7 @@ import pandas as pd
 
 from agmcore.delimited import SPACES, split, without_padding
 from agmcore.errors import counted
-from agmcore.tracks.dialect import LONGEST_LINE, Dialect, Opener, detect_dialect, open_text
+from agmcore.tracks.dialect import LONGEST_LINE, UNGROUP, Dialect, Opener, detect_dialect, open_text
 from agmcore.tracks.samples import PLACE, Source, Table, kept_attributes
 from agmcore.tracks.units import in_seconds
 
@@ -57,6 +57,8 @@ def read_text(opener: Opener, source: Source) -> Table:
             for index, values in {**arrays, PLACE: places}.items():
                 parts.setdefault(index, []).append(values)
         columns: dict[int, Any] = {index: np.concatenate(parts.pop(index)) for index in [*parts]}
+        for index in numbers:
+            _refuse_grouped(columns[index], columns[PLACE], source)
         if label is not None:
             columns[label] = pd.Categorical.from_codes(columns[label], list(codes))
         return columns
@@ -64,6 +66,17 @@ def read_text(opener: Opener, source: Source) -> Table:
     above = [split(line, dialect.separator) for line in dialect.preamble[: dialect.header_line - 1]]
     attrs = _exported_attrs(dialect, source)
     return Table(dialect.headings, read, dialect.header_line, above, empty_rows, dates, attrs=attrs)
+
+
+def _refuse_grouped(values: np.ndarray, places: np.ndarray, source: Source) -> None:
+    """If 1,170 or 1.170 stands beside 952, only the numbers near 1 seem to have decimals."""
+    sizes = np.abs(values[np.isfinite(values)])
+    broken = sizes[sizes % 1 > 0]
+    if broken.size and broken.min() > 1 and sizes.max() < 1000:
+        larger = np.unique(sizes[sizes > max(broken.max(), 100)])
+        if len(larger) >= 3:
+            fault = f"{broken[0]:.3f} stands beside {larger[-1]:g}, so its mark groups thousands."
+            raise source.error(f"{fault} {UNGROUP}", places[np.abs(values) == broken[0]][0])
 
 
 def _row_blocks(
@@ -259,7 +272,7 @@ def _parse(
         "Otherwise correct it."
         if _number(cell, _OTHER_MARK[dialect.decimal]) is None
         else f"is ambiguous, since most numbers here have the decimal mark '{dialect.decimal}'. "
-        "Save the file with one decimal mark, and without grouping thousands."
+        + UNGROUP
     )
     raise source.error(f"{cell[:40]!r} in column {name} {problem}", places[row])
 

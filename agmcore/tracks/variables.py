@@ -156,13 +156,11 @@ def read_variables(tree: Any, source: Source) -> Table | Samples:
         tables = others
     if not tables:
         raise source.error(
-            "found no struct or group with x, y and z, no matrix of numbers and no array of 3D "
+            "found no struct or group with x and y, no matrix of numbers and no array of "
             "positions. Export the tracks as CSV; for a MATLAB table, use writetable."
         )
-    if {name.rpartition("/")[2].casefold() for name in tables} >= set(AXES):
-        raise source.error(
-            "x, y and z are matrices of their own. Save them as one array of (frame, animal, 3)."
-        )
+    if {name.rpartition("/")[2].casefold() for name in tables} >= {"x", "y"}:
+        raise source.error("each axis is a matrix. Stack them in an array (frame, animal, space).")
     wanted = source.options.variable and (source.options.variable.strip("/") or ROOT)
     if wanted not in tables and wanted:
         wanted = wanted.replace(".", "/")
@@ -208,12 +206,12 @@ def _is_matrix(value: Any, ranks: tuple[int, ...] = (2,)) -> bool:
 
 def _is_array(value: Any) -> bool:
     """Whether a value may have axes for the frames, the animals, space and perhaps keypoints."""
-    return _is_matrix(value, (3, 4)) and len(AXES) in value.shape
+    return _is_matrix(value, (3, 4)) and bool({2, 3} & {*value.shape})
 
 
 def _is_table(value: Any) -> bool:
     if isinstance(value, dict):
-        return len(_columns(value)) > len(AXES)
+        return len(_columns(value)) >= len(AXES)
     if isinstance(value, np.ndarray) and value.dtype.names is None:
         return _is_matrix(value) and value.shape[1] > len(AXES) and len(value) > 1
     return isinstance(value, np.ndarray | pd.DataFrame) and value.size > 0
@@ -225,9 +223,10 @@ def _columns(fields: dict[str, Any]) -> dict[str, np.ndarray]:
     for name, values in fields.items():
         if not isinstance(values, np.ndarray) or values.dtype.names or not values.size:
             continue
-        if values.ndim == 2 and len(AXES) in values.shape and _is_vector(name):
-            vectors = values.T if values.shape[1] == len(AXES) else values
-            columns |= {f"{name}_{axis}": part for axis, part in zip(AXES, vectors, strict=True)}
+        size = next((n for n in (3, 2) if n in values.shape), 0)
+        if values.ndim == 2 and size and _is_vector(name):
+            vectors = values.T if values.shape[1] == size else values
+            columns |= {f"{name}_{axis}": part for axis, part in zip(AXES, vectors, strict=False)}
         elif values.size == max(values.shape, default=1):
             columns[name] = values.ravel()
     lengths = [len(values) for name, values in columns.items() if recognise(name)[0] == "x"]

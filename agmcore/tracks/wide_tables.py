@@ -1,4 +1,4 @@
-"""Wide tables, which have a row for each frame and three columns for each animal.
+"""Wide tables, which have a row for each frame and two or three columns for each animal.
 
 Each tracker's function reads the header, and says which columns are which animal's position.
 """
@@ -75,7 +75,7 @@ def read_wide(table: Table, source: Source) -> Samples | None:
     samples.keep(rows)
     samples.track, samples.vectors = numbers[animal], {"position": positions[animal, :, rows]}
     names, clock = listed(list(animals), 3), samples.layout or "frame = row"
-    samples.layout = f"{kind} (x, y, z of {names}; {clock})"
+    samples.layout = f"{kind} ({', '.join(samples.axes)} of {names}; {clock})"
     return samples
 
 
@@ -93,13 +93,13 @@ def _camera_counts(indices: list[int], table: Table) -> dict[int, int]:
 
 
 def _refuse_counts(columns: dict[int, np.ndarray], source: Source) -> None:
-    """Among coordinates with decimals, a column of whole numbers holds ids or frames."""
+    """Whole numbers among decimals are counts, as is a first column that rises evenly."""
     varying = {i: v[np.isfinite(v)] for i, v in columns.items() if pd.Series(v).nunique() > 1}
     whole = [index for index, values in varying.items() if not np.any(values % 1)]
-    if 0 < len(whole) < len(varying):
-        raise source.error(
-            f"column {whole[0] + 1} holds only whole numbers, so it is no coordinate. {NOT_WIDE}"
-        )
+    steps = np.diff(varying.get(0, [0, 0]))
+    counts = [0] if np.ptp(steps) < 0.05 * steps.min() else whole
+    if 0 < len(counts) < len(varying):
+        raise source.error(f"column {counts[0] + 1} counts, so it is no coordinate. {NOT_WIDE}")
 
 
 def _refuse_other_clock(frames: np.ndarray, used: set[int], table: Table, source: Source) -> None:
@@ -155,25 +155,23 @@ def _row_numbers(places: np.ndarray, has_gaps: bool, table: Table, source: Sourc
     return np.arange(len(places), dtype=float) + np.searchsorted(empty, places)
 
 
-def _triples(keys: list[Any], table: Table, source: Source) -> dict[Any, list[int]]:
+def _coordinates(keys: list[Any], table: Table, source: Source) -> dict[Any, list[int]]:
     """The columns x, y and z that share a key. Of a key that comes again, the last count."""
     found: dict[Any, dict[str | None, int]] = {}
     for index, (key, heading) in enumerate(zip(keys, table.headings, strict=False)):
         if key:
             found.setdefault(key, {})[recognise(heading)[0]] = index
+    axes = AXES if any("z" in at for at in found.values()) else AXES[:2]
     for at in found.values():
-        some = at.keys() & set(AXES)
-        if some and len(some) < len(AXES):
+        some = at.keys() & set(axes)
+        if some and len(some) < len(axes):
             raise _incomplete(min(at[axis] for axis in some), table, source)
-    return {key: [at[axis] for axis in AXES] for key, at in found.items() if "x" in at}
+    return {key: [at[axis] for axis in axes] for key, at in found.items() if "x" in at}
 
 
 def _incomplete(index: int, table: Table, source: Source) -> InputError:
-    return source.error(
-        f"the point in column {index + 1} lacks one of x, y and z, and the analysis needs 3D "
-        "tracks. Export them in 3D, or delete that point's columns.",
-        table.line,
-    )
+    fault = f"the point in column {index + 1} lacks an axis that the others have."
+    return source.error(f"{fault} Export it again, or delete its columns.", table.line)
 
 
 def _at_keypoint(
@@ -208,7 +206,7 @@ def _parts_as_animals(columns: dict[str, list[int]], source: Source) -> dict[str
     is_unclear = others or one_subject or (len(columns) > 1 and _BODY_PART.search(stem))
     if is_unclear and not (source.options.keypoint or source.options.layout):
         raise source.error(
-            f"there are columns x, y and z for each of {listed(list(columns), 5)}. If those are "
+            f"there are coordinates for each of {listed(list(columns), 5)}. If those are "
             "animals, give the option layout: wide. If they are parts of one animal, choose one "
             "with keypoint. Otherwise set columns."
         )
@@ -260,13 +258,17 @@ def _names_above(found: list[tuple[str, list[int]]], table: Table) -> list[str]:
 
 
 def _in_order(table: Table, source: Source) -> Animals:
-    """Where no heading shows an axis, every three columns but the clocks are an animal."""
+    """Where no heading shows an axis, the columns but the clocks are the animals' in turn."""
     roles = find_roles(table, source)
     clocks = {*roles.get("time", []), *roles.get("frame", []), _index_column(table)}
     rest = [index for index in range(table.width) if index not in clocks]
-    if not rest or len(rest) % 3:
-        raise source.error(f"{len(rest)} columns are not three for each animal. {NOT_WIDE}")
-    return IN_ORDER, {str(i // 3 + 1): rest[i : i + 3] for i in range(0, len(rest), 3)}
+    axes = source.options.dimensions or 3
+    if not rest or len(rest) % axes or not (len(rest) % 2 or source.options.dimensions):
+        raise source.error(
+            f"no heading shows how {len(rest)} columns divide among the animals. Give dimensions: "
+            f"2 if each has x and y, or dimensions: 3 if it has z too. {NOT_WIDE}"
+        )
+    return IN_ORDER, {str(i // axes + 1): rest[i : i + axes] for i in range(0, len(rest), axes)}
 
 
 def _deeplabcut(table: Table, source: Source) -> Animals | None:
@@ -281,7 +283,7 @@ def _deeplabcut(table: Table, source: Source) -> Animals | None:
         above = above[1:]  # A DataFrame's first level is the scorer.
     if not 1 <= len(above) <= 2 or "x" not in map(str.casefold, table.headings):
         return None
-    columns = _triples(list(zip(*above, strict=False)), table, source)
+    columns = _coordinates(list(zip(*above, strict=False)), table, source)
     if not columns:
         return None
     if len(above) == 1:
@@ -307,7 +309,7 @@ def _motive(table: Table, source: Source) -> Animals | None:
         for kind, name, number, quantity in zip(kinds, names, ids, above[-1], strict=False)
     ]
     columns: dict[tuple[str, str], list[int]] = {}
-    for (kind, name, number), axes in _triples(keys, table, source).items():
+    for (kind, name, number), axes in _coordinates(keys, table, source).items():
         animal, _, point = name.partition(":")
         if not point and (animal, kind) in columns:  # Two objects may have one name.
             animal = f"{animal} {number}"

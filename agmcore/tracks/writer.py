@@ -11,6 +11,7 @@ import xarray as xr
 from agmcore.errors import InputError, StoreError
 from agmcore.files import published
 from agmcore.tracks.datasets import present_samples
+from agmcore.tracks.options import MISSING
 from agmcore.tracks.samples import AXES, VECTORS, kept_attributes
 from agmcore.tracks.text import EXPORT_MARK
 from agmcore.trajectory import DIMS
@@ -49,8 +50,8 @@ def write_tracks(run: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """
     if "position" not in run or set(run.position.dims) != set(DIMS) or not run.position.size:
         raise InputError(f"Only a trajectory can be written: it needs `position` on {DIMS}.")
-    if list(run.space.values) != list(AXES):
-        raise InputError(f"Only a trajectory can be written: `space` must be {', '.join(AXES)}.")
+    if tuple(run.space.values) not in (AXES, AXES[:2]):
+        raise InputError("Only a trajectory can be written: `space` must be x, y and any z.")
     target = Path(path).expanduser()
     if target.is_dir():
         raise InputError(f"{target} is a folder. Name a file, such as {target / 'run.csv'}.")
@@ -70,15 +71,24 @@ def _write(run: xr.Dataset, file: TextIO, separator: str) -> None:
         if name in run.attrs and _WORD.fullmatch(str(run.attrs[name]))
     ]
     file.write(" ".join([EXPORT_MARK, *parameters]) + "\n")
-    file.write(separator.join(_headings(run)) + "\n")
+    marks = ["bridged"] if "bridged" in run and run.bridged.any() else []
+    file.write(separator.join([*_headings(run), *marks]) + "\n")
     times = run.time.values.astype(float)
+    names = dict(enumerate(map(_as_text, run.attrs.get("track_names", "").splitlines())))
     for block in present_samples(run):
-        vectors = [block[name] for name in VECTORS if name in block]
-        table = np.column_stack([block["track"], times[block["frame"]], *vectors])
+        vectors = [block[name] for name in (*VECTORS, *marks) if name in block]
+        table = np.column_stack([times[block["frame"]], *vectors])
         # %r is the shortest text that gives the same float64. Single precision is widened
         # first: its own shortest text would come back as another number.
-        row = separator.join(["%d", *["%r"] * (table.shape[1] - 1)]) + "\n"
-        file.writelines(row % tuple(values.tolist()) for values in table)
+        row = separator.join(["%s", *["%r"] * table.shape[1]]) + "\n"
+        rows = zip(block["track"].astype(int).tolist(), table, strict=True)
+        file.writelines(row % (names.get(k, k), *values.tolist()) for k, values in rows)
+
+
+def _as_text(name: str) -> str:
+    """A cell that no spreadsheet takes for a formula, and no reader for a missing value."""
+    guard = "" if name[:1].isalnum() and name not in MISSING else "'"
+    return '"' + guard + name.replace('"', '""') + '"'
 
 
 def _headings(run: xr.Dataset) -> list[str]:
@@ -89,8 +99,9 @@ def _headings(run: xr.Dataset) -> list[str]:
         return f"{role} ({unit})" if known else role
 
     headings = ["track", heading("time", time, time)]
-    headings += [heading(axis, length, length) for axis in AXES]
+    headings += [heading(axis, length, length) for axis in run.space.values]
     for name, unit in (("velocity", f"{length}/{time}"), ("acceleration", f"{length}/{time}^2")):
         if name in run:
-            headings += [heading(role, unit, length, time) for role in VECTORS[name]]
+            roles = VECTORS[name][: run.sizes["space"]]
+            headings += [heading(role, unit, length, time) for role in roles]
     return headings

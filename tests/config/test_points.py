@@ -86,6 +86,7 @@ def test_a_single_column_with_decimal_commas(read):
         ('"N" "C"\n"1" 10 1\n"2" 20 2\n', "row numbers"),
         ("N;C\n1,000;2\n", "row 2: the comma in '1,000' may be"),
         ("N;C\n1.000;2,5\n", "row 2: the comma in '2,5' may be"),
+        ("label,N,C\nsmall,3,1\nlarge,9,2\nTotal,12,3\n", "row 4: the row 'Total' seems to sum"),
         ("N,n\n3,4\n", "N has two columns"),
         ("R_r,R_r_over_R_ad\n3,4\n", "both R_r and R_r_over_R_ad"),
         ("3,4\n5,6\n", "no header"),

@@ -5,7 +5,9 @@ import pytest
 import xarray as xr
 
 from agmcore import read_tracks, summarize
-from agmcore.recordings.statistics import summarize_with_errors
+from agmcore.recordings.figures.measured import motion
+from agmcore.recordings.jobs import RecordingJob
+from agmcore.recordings.statistics import collect, measure, summarize_with_errors
 from agmcore.tracks import write_tracks
 from tests.recordings.swarms import trapped
 
@@ -27,6 +29,16 @@ def test_two_frame_rates_from_the_config_to_the_figures(project, agm):
     assert (abs(off) < 4 * near.velocity_autocorrelation_error).all()
     assert (near.velocity_autocorrelation_error < 0.05).all()
     assert len(list(project.results.glob("measured/*_slow.png"))) == 6
+
+
+@pytest.mark.parametrize("axes", ["xyz", "xy"])
+def test_a_recordings_curves_are_drawn_against_lags_in_time(tmp_path, axes):
+    write_tracks(trapped().assign_coords(time=np.arange(120) / 4), tmp_path / "a.csv")
+    options, name = {"dimensions": len(axes)}, "velocity_autocorrelation"
+    job = RecordingJob("a", str(tmp_path / "a.csv"), options, "frame", 4, 0, "", extra=(name,))
+    (panel,) = motion(collect([measure(job)]).isel(recording=0), name).axes
+    assert panel.lines[0].get_xdata()[:3].tolist() == [0, 0.25, 0.5]
+    assert [text.get_text()[-1] for text in panel.get_legend().texts] == list(axes)
 
 
 def test_no_resample_joins_the_two_sides_of_a_pause():

@@ -39,13 +39,13 @@ def test_intervals_cover_the_truth_despite_memory():
     scores, covered, doubted = [], 0, 0
     for seed in range(trials):
         found = summarize_with_errors(trapped(seed, n=n, memory=0.6), windows=1)
-        doubted += "more slowly" in found.notes
-        for name, value in truth.items():
+        doubted += found.R_s_error.isnull().item()
+        for name, value in truth.items() if found.R_s_error > 0 else ():
             low, high = found[f"{name}_interval"].values
             covered += low < value < high
             scores.append((found[name].item() - value) / found[f"{name}_error"].item())
     assert covered >= 0.88 * len(scores)
-    assert 0.8 < np.std(scores) < 1.35
+    assert 0.6 < np.std(scores) < 1.2
     assert doubted <= 0.3 * trials
 
 
@@ -61,15 +61,39 @@ def test_a_bin_that_one_block_fills_has_no_error():
 @pytest.mark.parametrize(
     ("run", "doubt"),
     [
-        (trapped(frames=15), "probably too narrow"),
-        (trapped(n=3), "hardly a swarm"),
-        (trapped(memory=0.99), "more slowly"),
+        (trapped(frames=15), "crossing times, and they need 30"),
+        (trapped(n=3), "fewer than 5 individuals"),
+        (trapped(memory=0.99), "for too long"),
         (trapped().pipe(lambda r: r.assign(velocity=r.velocity * (1 + r.time / 99))), "not steady"),
     ],
 )
 def test_doubts_are_noted(run, doubt):
     assert doubt in summarize_with_errors(run).notes
     assert doubt not in summarize_with_errors(trapped()).notes
+
+
+@pytest.mark.parametrize("run", [trapped(frames=15), trapped(n=3), trapped(memory=0.99)])
+def test_intervals_that_would_be_too_narrow_are_withheld(run):
+    found = summarize_with_errors(run)
+    assert found.R_s.notnull() and found.stiffness_error.notnull()  # The ranking needs that.
+    for name in ("R_s_error", "R_s_interval", "K_interval", "stiffness_interval"):
+        assert found[name].isnull().all()
+
+
+def test_individuals_that_keep_their_own_orbits_get_no_intervals():
+    """The swarm's size shows no memory, but another draw of orbits would give another size."""
+    orbits = xr.DataArray(np.linspace(0.3, 2, 8), dims="individual")
+    run = trapped().pipe(lambda run: run.assign(position=run.position * orbits))
+    assert "for too long" in summarize_with_errors(run).notes
+
+
+def test_planar_and_solid_recordings_share_a_dataset_but_no_bins(tmp_path):
+    path = record(tmp_path / "a.csv")
+    flat = [measured(path, f"flat {k}", dimensions=2) for k in range(2)]
+    both = collect([measured(path), *flat])
+    np.testing.assert_allclose(both.K, [SPRINGS.mean(), 2.5, 2.5], rtol=0.02)
+    assert both.K_axis.sel(space="z").isnull().values.tolist() == [False, True, True]
+    assert in_common_units(both).recording.values.tolist() == ["flat 0", "flat 1"]
 
 
 def test_a_pause_changes_no_error():

@@ -224,3 +224,22 @@ def test_only_a_whole_run_is_filmed(run):
             observe(given, Camera())
     with pytest.raises(InputError, match=r"Give an agmcore\.Camera"):
         observe(run, {"missed": 0.1})
+
+
+@pytest.fixture(scope="module")
+def with_minority():
+    params = agmcore.Params(N=8, minority=2, minority_response=0.3)
+    return agmcore.simulate(params, t_end=200, save_every=0.5)
+
+
+@pytest.mark.parametrize("flaws", [{}, {"track_duration": 20}, {"dropped": 0.05}])
+def test_the_minority_stays_the_same_insects(with_minority, tmp_path, flaws):
+    write_tracks(tracks := observe(with_minority, Camera(**flaws)), tmp_path / "a.csv")
+    expected = agmcore.summarize(with_minority).R_s_minority.item()
+    for one in (tracks, agmcore.read_tracks(tmp_path / "a.csv")):
+        assert agmcore.summarize(one).R_s_minority.item() == pytest.approx(expected, rel=2e-3)
+
+
+def test_swapped_identities_leave_no_minority(with_minority):
+    found = agmcore.summarize(observe(with_minority, Camera(swap_distance=3)))
+    assert found.K_minority.isnull() and found.K.notnull()

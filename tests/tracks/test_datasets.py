@@ -66,8 +66,8 @@ def test_without_times_frames_are_counted(tmp_path, pose):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda pose: pose.isel(space=[0, 1]), "are 2D"),
-        (lambda pose: pose.rename(position="xyz"), "no variable 'position', only xyz"),
+        (lambda pose: pose.isel(space=[0]), "are 1D"),
+        (lambda pose: pose.rename(position="xyz"), "name 'position'. The variables are: xyz"),
         (lambda pose: pose.isel(keypoints=[0, 0]), "several keypoints"),
         (lambda pose: pose.expand_dims(view=2), "has dimensions"),
         (lambda pose: pose.isel(time=[0, 1, 1]), "time index 2: track female has two rows"),

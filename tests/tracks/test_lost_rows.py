@@ -55,8 +55,7 @@ def test_one_coordinate_may_equal_the_mark_but_not_far_from_all_others():
     table = WHOLE.plain()
     table.loc[5, "x"], table.loc[70, "y"] = 0, -999
     run = read_tracks(table, missing_value=[0, -999])
-    assert run.track.count() == len(table) - 1
-    assert "Kept 1 row with missing_value in only a part of the position" in run.notes
+    assert run.bridged.sum() == 1
     assert "Left out 1 row with a missing track, time or position, the first at row 71" in run.notes
 
 
@@ -71,22 +70,11 @@ def test_a_marked_velocity_is_missing_and_one_of_zero_is_not():
 @pytest.mark.parametrize("lost", [slice(30, 30), slice(30, 35)])
 @pytest.mark.parametrize("mark", [[-9, -9, -9], [-999, 0.5, 0.2]])
 @pytest.mark.parametrize("selection", [{"region": {"x": [-5, None]}}, {"time_window": [0, 0.59]}])
-def test_a_selection_does_not_silence_marks_that_enter_the_derivatives(lost, mark, selection):
+def test_marks_beyond_a_selection_do_not_enter_the_derivatives(lost, mark, selection):
     table = WHOLE.plain()
     table.loc[lost, XYZ] = mark
     run = read_tracks(table, **selection)
-    assert run.position.min() > -5 and abs(run.acceleration).max() > 100
-    assert "the first at row 31" in run.notes and "missing_value" in run.notes
-    run = read_tracks(table, missing_value=mark[0], **selection)
-    assert abs(run.acceleration).max() < 15 and "missing_value" not in run.notes
-
-
-def test_a_region_does_not_hide_a_stray_that_jumps_out_of_it():
-    table, region = WHOLE.plain(), {"x": [-5, None]}
-    assert "jumps" not in read_tracks(table, region={"x": [0, None]}).notes
-    table.loc[20:59, "x"] = -9
-    assert "Possible strays" in read_tracks(table).notes
-    assert "jumps across the edge of region after row 20" in read_tracks(table, region=region).notes
+    assert run.position.min() > -5 and abs(run.acceleration).max() < 15
 
 
 @pytest.mark.parametrize("cameras", [0, 1, np.nan])
@@ -124,10 +112,9 @@ def test_a_mark_is_no_first_row():
 
 def test_repeats_is_not_offered_for_animals_that_share_an_id():
     table = WHOLE.plain().assign(id=lambda table: table.id // 2)
-    with pytest.raises(InputError, match="animals share an id") as refusal:
-        read_tracks(table)
+    with pytest.raises(InputError, match="animals or trials share an id") as refusal:
+        read_tracks(table, repeats="mean")
     assert "repeats:" not in str(refusal.value)
-    assert "animals share an id" in read_tracks(table, repeats="mean").notes
 
 
 def crashed(content):

@@ -1,7 +1,5 @@
 """Fragments, gaps, clocks and strays."""
 
-import re
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -28,7 +26,9 @@ from tests.tracks.tables import (
 def test_every_row_lands_once_in_the_fewest_slots(tmp_path_factory, seen):
     seen = {track: np.array(sorted(times), float) for track, times in seen.items()}
     seen[100] = np.array([30.0, 31, 32])
-    run = read_tracks(save(tmp_path_factory.mktemp("packing"), rows(seen)))
+    run = read_tracks(
+        save(tmp_path_factory.mktemp("packing"), rows(seen)), keep="all", longest_gap=0
+    )
     times, crowd = np.unique(np.concatenate(list(seen.values())), return_counts=True)
     np.testing.assert_array_equal(run.time, times)
     assert run.sizes["individual"] == crowd.max()
@@ -42,7 +42,7 @@ def test_every_row_lands_once_in_the_fewest_slots(tmp_path_factory, seen):
 @pytest.mark.parametrize("width", [5, 7, 11])
 def test_derivatives_are_exact_for_a_cubic_and_stop_at_gaps(tmp_path, width):
     seen = {1: np.r_[frames(0, 15), frames(16, 30)], 2: frames(30, 45), 3: frames(45, 48)}
-    run = read_tracks(save(tmp_path, rows(seen)), smoothing_frames=width)
+    run = read_tracks(save(tmp_path, rows(seen)), smoothing_frames=width, longest_gap=0)
     half = width // 2
     inner = np.r_[half : 15 - half, 16 + half : 30 - half, 30 + half : 45 - half] * 0.1
     for name, exact in (("velocity", velocity_of), ("acceleration", acceleration_of)):
@@ -86,7 +86,7 @@ def test_offset_clocks_share_frames_across_a_pause(tmp_path, offsets):
     rng = np.random.default_rng(1)
     jitter = 0 if 0 in offsets[1:] else 0.002
     seen = {k: times + shift + rng.uniform(-jitter, jitter, 40) for k, shift in enumerate(offsets)}
-    run = read_tracks(save(tmp_path, rows(seen)))
+    run = read_tracks(save(tmp_path, rows(seen)), keep="all")
     for track, own_times in seen.items():
         aligned, position = of_track(run, track)
         assert np.abs(aligned - own_times).max() < 0.0501
@@ -113,7 +113,7 @@ def test_tracks_at_different_rates_are_refused(tmp_path):
 def test_a_wild_time_stamp_costs_one_frame(tmp_path, offset):
     seen = {k: frames(10 * k, 10 * k + 20) + k % 2 * offset for k in range(30)}
     lines = rows(seen) + [f"{k},{1e15 + k},1,2,3" for k in seen]
-    run = read_tracks(save(tmp_path, lines))
+    run = read_tracks(save(tmp_path, lines), keep="all")
     assert dict(run.sizes) == {"time": 310 + 30, "space": 3, "individual": 2}
     assert "wrong time stamp" in run.notes
 
@@ -122,8 +122,8 @@ def test_arrays_that_would_be_nearly_empty_are_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(samples, "CELLS_ALWAYS_ALLOWED", 0)
     path = save(tmp_path, rows({k: [0, 2 * k, 2 * k + 1] for k in range(1, 50)}))
     with pytest.raises(InputError, match="49 rows share the time 0"):
-        read_tracks(path)
-    assert read_tracks(path, time_window=(1, None)).sizes["individual"] == 1
+        read_tracks(path, keep="all")
+    assert read_tracks(path, time_window=(1, None), keep="all").sizes["individual"] == 1
 
 
 def test_time_window_keeps_the_derivatives_at_its_edges(tmp_path):
@@ -133,13 +133,11 @@ def test_time_window_keeps_the_derivatives_at_its_edges(tmp_path):
 
 
 @pytest.mark.parametrize("region", [{"centre": (2, 0, 0), "radius": 20}, {"x": (None, 50)}])
-def test_strays_are_named_and_a_region_removes_them(tmp_path, region):
+def test_a_region_keeps_what_lies_within(tmp_path, region):
     path = save(tmp_path, rows(dict.fromkeys([1, 2, 3, 4, 90], frames(0, 10))))
-    assert "1 track (90)" in read_tracks(path).notes
     run = read_tracks(path, region=region)
     assert np.unique(run.track).tolist() == [1, 2, 3, 4]
     assert "Left out 10 of 50 rows, outside region" in run.notes
-    assert "strays" not in run.notes
 
 
 def test_a_row_of_totals_is_refused(tmp_path):
@@ -149,17 +147,7 @@ def test_a_row_of_totals_is_refused(tmp_path):
 
 def test_a_row_without_a_track_does_not_make_flat_data_3d(tmp_path):
     flat = [row.rpartition(",")[0] + ",1" for row in rows({1: frames(0, 10)})]
-    with pytest.raises(InputError, match="z is 1 here and in every row"):
-        read_tracks(save(tmp_path, [*flat, ",4.5,17,-1,10"]))
-
-
-def test_placeholders_and_twins_are_pointed_out(tmp_path):
-    lines = rows({1: frames(0, 10), 2: frames(0, 10)})
-    assert not re.search("Kept|share", read_tracks(save(tmp_path, lines)).notes)
-    notes = read_tracks(save(tmp_path, [*lines, "1,1.0,0,0,0", "2,1.1,0,0,0"])).notes
-    assert "2 rows in which x, y and z are all 0, the first at line 22" in notes
-    notes = read_tracks(save(tmp_path, lines + [f"9{line}" for line in lines[3:7]])).notes
-    assert "share a position in 4 frames, first at time 0.3" in notes
+    assert read_tracks(save(tmp_path, [*flat, ",4.5,17,-1,10"])).sizes["space"] == 2
 
 
 @pytest.mark.parametrize(("vertical", "order"), [("x", "yzx"), ("y", "zxy"), ("z", "xyz")])
@@ -171,7 +159,7 @@ def test_the_vertical_becomes_z_without_mirroring(tmp_path, vertical, order):
 
 
 def test_mosquito_file(shared):
-    run = read_tracks(shared / "data" / "anopheles_tracks.csv")
+    run = read_tracks(shared / "data" / "anopheles_tracks.csv", keep="all", longest_gap=0)
     assert run.sizes["time"] == 3966
     np.testing.assert_allclose(np.diff(run.time), 0.02)
     assert run.track.count() == 29_999

@@ -31,6 +31,8 @@ LEFT_OUT = re.compile(rf"[Ll]eave (it|{OPTION}) out")
 
 SWARM, GAPPED, FAST = Swarm(4), Swarm(4), Swarm(4, 200, rate=80)
 GAPPED.x[0, 20:25] = GAPPED.x[:, 40:43] = np.nan
+FLAT = Swarm(4)
+FLAT.x, FLAT.a = FLAT.x[..., :2], FLAT.a[..., :2]
 RATE = {"frame_rate": 50}
 NUMBERED = {"track": 1, "time": 2, "x": 3, "y": 4, "z": 5}
 ELEVEN = ["id", *XYZ, "t", "vx", "vy", "vz", "ax", "ay", "az"]
@@ -151,6 +153,40 @@ CASES = {
     "keypoints": Case(mat(x=np.stack([SWARM.array(), SWARM.array() + 0.01], 2)), RATE),
     "variables": Case(mat(tracks=SWARM.array(), errors=np.ones((60, 4))), RATE),
     "a dataset's variable": Case(netcdf("xyz"), RATE, {"variable": "xyz"}),
+    "a row for each keypoint": Case(
+        csv(pd.concat([PLAIN.assign(keypoint="head"), PLAIN.assign(keypoint="tail", x=0)]))
+    ),
+    "two trials": Case(
+        csv(pd.concat([PLAIN.assign(trial=1), Swarm(4, seed=1).plain().assign(trial=2)]))
+    ),
+    "a group that is no trial": Case(
+        csv(PLAIN.assign(group=PLAIN.id % 2)), untrue=("where: {group: 1}",)
+    ),
+    "a height": Case(
+        csv(PLAIN.rename(columns={"z": "height"})),
+        facts={"columns": {"z": "height"}},
+    ),
+    "velocities in other units": Case(csv(LONG.iloc[:, :9].assign(vz=10 * LONG.vz))),
+    "ranks beside the ids": Case(
+        csv(PLAIN.assign(who=PLAIN.id, id=(PLAIN.id + LONG.frame) % 4)),
+        facts={"columns": {"track": "who"}},
+    ),
+    "animals that share an id": Case(
+        csv(pd.concat([PLAIN.assign(day=1), Swarm(4, seed=1).plain().assign(day=2)])),
+        facts={"where": {"day": 1}},
+    ),
+    "a height as a plane": Case(
+        csv(PLAIN.rename(columns={"z": "w"})), {"dimensions": 3}, {"columns": {"z": "w"}}
+    ),
+    "a plane in three dimensions": Case(
+        csv(SWARM.wide().filter(regex="[xy]$")), RATE | {"dimensions": 3}, swarm=FLAT
+    ),
+    "times before four animals in a plane": Case(
+        csv(pd.DataFrame(np.hstack(FLAT.x), FLAT.frame / 50), header=False, index=True),
+        {"layout": "wide"},
+        {"columns": {"time": 1}, "dimensions": 2},
+        swarm=FLAT,
+    ),
     "a keypoint of a table": Case(csv(PLAIN), {"keypoint": "head"}),
 }
 
@@ -164,9 +200,10 @@ def remedies(message, options, case):
             name = name[1] or name[2]
         yield {key: value for key, value in options.items() if key != name}
     offered = [(name, case.facts[name]) for name in BARE.findall(message) if name in case.facts]
+    untrue = (*case.untrue, "dimensions: 3" if case.swarm is FLAT else "dimensions: 2")
     for match in WITH_VALUE.finditer(message):
         name, text = match.groups()
-        if "..." not in text and match[0] not in case.untrue:
+        if "..." not in text and match[0] not in untrue:
             offered.append((name, yaml.safe_load(text)))
         elif "..." in text and name in case.facts:
             offered.append((name, case.facts[name]))

@@ -91,5 +91,5 @@ def test_the_sparse_export_of_dltdv_is_never_taken_for_positions(tmp_path, optio
     with pytest.raises(InputError, match=r"sparse export.*flat format"):
         read_tracks(path, **options)
     path.write_text(path.read_text().partition("\n")[2])
-    with pytest.raises(InputError, match=r"no column for|column 1 holds only whole numbers"):
+    with pytest.raises(InputError, match=r"no column for|column 1 counts"):
         read_tracks(path, **options)

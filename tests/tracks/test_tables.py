@@ -114,9 +114,8 @@ FAULTS = {
     r"line 20: the last line seems cut off": CLEAN + "2,1.1,1,2,0",
     r"line 20: 'time \(s\)' in column": CLEAN + CLEAN,
     r"line 1: x is ambiguous.*columns: \{x: 3\}": with_rows(lambda r: r + ",1", HEADER + ",pos_x"),
-    r"line 1: found no column for z.*2D": with_rows(lambda r: r.rpartition(",")[0], HEADER[:-2]),
-    r"line 2: z is 0 here and in every.*2D": with_rows(lambda r: r.rpartition(",")[0] + ",0"),
-    r"line 2: z is always missing.*2D": with_rows(lambda r: r.rpartition(",")[0] + ","),
+    r"line 1: found no column for z.*dimensions: 2": with_header("id,t,x,y,height (mm)"),
+    r"'x \(mm\)' has the unit cm below it": with_header("id,t,x (mm),y,z\n,s,cm,cm,cm"),
     r"line 1: found no column for vy, vz.*\{vx: null\}": with_rows(
         lambda row: row + ",1", HEADER + ",vx"
     ),
@@ -148,7 +147,7 @@ def test_blocks_do_not_show(read, monkeypatch):
 
 def test_no_row_goes_silently(read, caplog):
     run = read(replacing(4, "1,0.4,1,NaN,3") + ",5,1,2,3\n#2,1.1,1,2,3\n")
-    assert run.track.count() == len(ROWS) - 1
+    assert run.track.count() - run.bridged.sum() == len(ROWS) - 1
     assert "2 rows with a missing track, time or position, the first at line 7" in run.notes
     assert "1 comment line, the first at line 22" in run.notes
     logged = [record.getMessage() for record in caplog.records if record.name == "agmcore"]
@@ -173,7 +172,7 @@ def test_a_blank_first_row_is_no_row_of_units(read):
 def test_velocities_with_an_empty_component_are_set_aside_aloud(read):
     run = read(with_rows(lambda row: row + ",1,2,", UNITS + ",vx,vy,vz"))
     xr.testing.assert_equal(run, read(CLEAN))
-    assert "all three components of the velocity" in run.notes
+    assert "all components of the velocity" in run.notes
 
 
 def test_u_v_w_are_velocities_only_together(read):
@@ -181,15 +180,21 @@ def test_u_v_w_are_velocities_only_together(read):
     assert "not used: u, v" in read(with_rows(lambda row: row + ",1,1", UNITS + ",u,v")).notes
 
 
-def test_a_code_for_missing_is_pointed_out(read):
-    notes = read(replacing(4, "1,0.4,-999,-999,-999")).notes
-    assert "1 row over 30 times the median distance from the centre, the first at line 7" in notes
+@pytest.mark.parametrize("separator", ["\t", ";"])
+@pytest.mark.parametrize("mark", [",", "."])
+def test_grouped_thousands_beside_smaller_numbers_are_refused(read, mark, separator):
+    cells = [["1", str(k), f"{952 + 9 * k:,}".replace(",", mark), "7", "8"] for k in range(30)]
+    with pytest.raises(InputError, match="without grouping thousands"):
+        read("\n".join(map(separator.join, [HEADER.split(","), *cells])))
 
 
-def test_commas_that_may_group_thousands_are_pointed_out(read):
-    run = read("id;t;x;y;z\n1;0;1,250;2,500;999\n1;1;1,260;2,400;998\n")
-    assert run.position[0, 0, 0] == 1.25
-    assert "groups thousands" in run.notes
+def test_three_decimals_after_a_comma_are_no_thousands(read):
+    run = read("id;t;x;y;z\n1;0;355,974;2,500;99,001\n1;1;356,120;2,400;98,300\n")
+    assert run.position[0, :, 0].values.tolist() == [355.974, 2.5, 99.001]
+
+
+def test_a_unit_may_stand_in_the_headings_and_in_a_row(read):
+    xr.testing.assert_equal(read(with_header(UNITS + "\n,s,µm,µm,µm")), read(CLEAN))
 
 
 @pytest.mark.parametrize(
@@ -256,8 +261,8 @@ def test_frame_numbers(read, tmp_path):
     run = read_tracks(path, frame_rate=10)
     np.testing.assert_allclose(run.time, frames(1, 30))
     assert run.time_unit == "s"
-    assert "where 1 is expected" not in run.notes
-    assert "changes at 10, 10, 10 times" in read_tracks(path, frame_rate=100).notes
+    with pytest.raises(InputError, match="changes at 10, 10, 10 times"):
+        read_tracks(path, frame_rate=100)
     run = read_tracks(path, columns=dict.fromkeys(["vx", "vy", "vz"]))
     assert run.time_unit == "frame"
     np.testing.assert_allclose(run.velocity[5, 2, 0], -0.1)

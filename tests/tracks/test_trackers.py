@@ -74,33 +74,59 @@ def test_the_shared_samples(shared):
 
 def test_the_second_shared_swarm(shared):
     for name, case in json.loads((shared / "tracks/more/expected.json").read_text()).items():
-        run = read_tracks(shared / "tracks/more" / name, **case["options"])
+        run = read_tracks(shared / "tracks/more" / name, **case["options"], longest_gap=0)
         summary = summarize(run)
         assert run.track.count() == case["rows"], name
         assert run.length_unit == case.get("length_unit", "unknown"), name
         np.testing.assert_allclose([summary.R_s, summary.K], [case["R_s"], case["K"]], rtol=1e-5)
 
 
-def test_midges_need_no_options(read):
+@pytest.mark.parametrize("name", ["Ob4.txt", "ob19.csv", "midges_Ob12_part.txt.gz"])
+@pytest.mark.parametrize("unused", [{}, dict.fromkeys(["vx", "vy", "vz"])])
+def test_the_published_midges_need_no_options(tmp_path, name, unused):
     midges = Swarm(rate=100, size=100)
-    for unused in ({}, dict.fromkeys(["vx", "vy", "vz"])):
-        run = read(midges.long()[SINHUBER], header=False, columns=unused)
-        midges.assert_read(run)
-        assert (run.length_unit, run.acceleration_from) == ("mm", "position")
+    midges.long()[SINHUBER].to_csv(tmp_path / name, index=False, header=False)
+    run = read_tracks(tmp_path / name, columns=unused)
+    midges.assert_read(run)
+    assert (run.length_unit, run.acceleration_from) == ("mm", "position")
 
 
-@pytest.mark.parametrize(
-    ("swarm", "order", "options", "doubt"),
-    [
-        (Swarm(rate=60, size=100), SINHUBER, {}, "does not advance by 0.01"),
-        (Swarm(rate=100, size=0.1), SINHUBER, {}, "median speed"),
-        (Swarm(rate=100, size=100), SINHUBER, {"length_unit": "m"}, "in mm and s"),
-        (Swarm(rate=100, size=100), SINHUBER[:5] + SINHUBER[:4:-1], {}, "do not match"),
-    ],
-)
-def test_other_tables_of_11_columns_are_refused(read, swarm, order, options, doubt):
-    with pytest.raises(InputError, match=f"{doubt}.*columns: .*layout: myptv"):
-        read(swarm.long()[order], header=False, **options)
+@pytest.mark.parametrize("name", ["swarm.txt", "job4.txt", "Ob20.txt"])
+def test_other_tables_of_11_columns_are_refused_however_like_midges(tmp_path, name):
+    Swarm(rate=100, size=100).long()[SINHUBER].to_csv(tmp_path / name, index=False, header=False)
+    with pytest.raises(InputError, match=r"columns: .*layout: myptv.*layout: sinhuber"):
+        read_tracks(tmp_path / name)
+
+
+@pytest.mark.parametrize("rows_above", [3, 2000])
+def test_other_sections_of_vicon_are_passed_over(tmp_path, rows_above):
+    path, _ = written("vicon", SWARM, tmp_path)
+    devices = "Devices\n1000\n,,Plate - Force,,\nFrame,Sub Frame,Fx,Fy,Fz\n,,N,N,N\n"
+    devices += "1,0,0.5,0.25,9.5\n" * rows_above
+    path.write_text(f"{devices}\n{path.read_text(encoding='utf-8-sig')}", encoding="utf-8-sig")
+    run = read_tracks(path)
+    SWARM.assert_read(run)
+    assert run.length_unit == "mm"
+
+
+def test_doubled_tabs_do_not_lose_the_unit_of_a_trc_file(tmp_path):
+    path, _ = written("trc", SWARM, tmp_path)
+    path.write_text(path.read_text().replace("Rate\t", "Rate\t\t"))
+    assert read_tracks(path).length_unit == "cm"
+
+
+@pytest.mark.parametrize("save", [np.save, np.savez])
+def test_pickled_arrays_are_refused_for_what_they_are(tmp_path, save):
+    save(tmp_path / "tracks", np.array({"trajectories": SWARM.array()}))
+    with pytest.raises(InputError, match="pickled Python objects") as refusal:
+        read_tracks(next(tmp_path.iterdir()))
+    assert "damaged" not in str(refusal.value)
+
+
+def test_a_variable_without_tracks_is_not_said_to_be_absent(tmp_path):
+    np.savez(tmp_path / "a.npz", tracks=SWARM.array(), rate=50)
+    with pytest.raises(InputError, match="'rate' is no variable with tracks"):
+        read_tracks(tmp_path / "a.npz", variable="rate")
 
 
 def test_jittering_stamps_ask_for_the_rate_and_check_it(read):
@@ -185,11 +211,10 @@ def test_wide_tables_that_may_be_something_else(read):
         (SWARM.long().drop(columns="t").rename_axis("frame"), {}, "frame is ambiguous"),
         (SWARM.plain().assign(x="far"), {}, "row 1: 'far' in column 'x'"),
         (SWARM.plain(), {"keypoint": "head"}, "keypoint does not apply"),
-        (SWARM.wide().iloc[:, :-1], {}, "column 7 lacks one of x, y and z"),
-        (SWARM.posed().drop(columns="z", level="coords"), {}, "needs 3D"),
+        (SWARM.wide().iloc[:, :-1], {}, "column 7 lacks an axis"),
         (SWARM.wide().set_axis(SWARM.frame / 50), {}, "holds no frame numbers"),
         (SWARM.plain()[:0], {}, "empty"),
-        (Swarm(4).x[..., :2], {}, "no array of 3D positions"),
+        (Swarm(4).x[..., :1], {}, "no array of positions"),
         ([], {}, "0 files"),
         ({"x": [1]}, {}, "cannot read this dict"),
         (xr.DataArray(np.full((3, 3, 3), "a"), dims=DIMS), {}, "cannot be read as tracks"),
@@ -359,7 +384,7 @@ def test_a_dataframe_without_headings_keeps_the_frames_of_its_index():
     swarm.x[:, 20:25] = np.nan
     wide, long = (pd.DataFrame(table.values) for table in (swarm.wide(), swarm.long()[SINHUBER]))
     swarm.assert_read(read_tracks(wide.dropna(), layout="wide", frame_rate=100))
-    swarm.assert_read(read_tracks(long.dropna()))
+    swarm.assert_read(read_tracks(long.dropna(), layout="sinhuber"))
 
 
 @pytest.mark.parametrize("names", [["L1A", "L1B", "R1A"], [f"bodypart{k}" for k in range(3)]])
@@ -414,7 +439,7 @@ def test_matlab_fields_and_matrices_that_hold_several_axes(tmp_path):
     with pytest.raises(InputError, match=r"element 2 .* differ in length"):
         read_tracks(path)
     savemat(path, dict(zip(XYZ, Swarm(5).x.T, strict=True)))
-    with pytest.raises(InputError, match="matrices of their own"):
+    with pytest.raises(InputError, match="each axis is a matrix"):
         read_tracks(path, variable="x", layout="wide")
 
 

@@ -40,12 +40,14 @@ def test_layout_wide_reads_any_headings(tmp_path, headings, order, clock):
         table.insert(0, "Time", SWARM.frame / 50)
     table.to_csv(tmp_path / "wide.csv", index=False)
     for data in (table, tmp_path / "wide.csv"):
-        SWARM.assert_read(read_tracks(data, layout="wide", frame_rate=50))
+        SWARM.assert_read(read_tracks(data, layout="wide", frame_rate=50, dimensions=3))
 
 
 def test_columns_that_pandas_has_numbered_are_no_frame(tmp_path):
     pd.DataFrame(SWARM.wide().to_numpy()).to_csv(tmp_path / "wide.csv", index=False)
-    SWARM.assert_read(read_tracks(tmp_path / "wide.csv", layout="wide", frame_rate=50))
+    SWARM.assert_read(
+        read_tracks(tmp_path / "wide.csv", layout="wide", frame_rate=50, dimensions=3)
+    )
 
 
 def test_other_columns_of_an_animal_are_no_animals():

@@ -13,6 +13,11 @@ K = np.array([9.0, 4.0, 1.0])
 XYZ = ["x", "y", "z"]
 
 
+def measured(run):
+    """Without the bridged rows."""
+    return run.where(~run.bridged).dropna("time", how="all", subset=["track"])
+
+
 class Swarm:
     """Animals in a harmonic well. Each array is (animal, frame, axis)."""
 
@@ -68,6 +73,7 @@ class Swarm:
 
     def assert_read(self, run):
         """Every position is at its own time and in its own track, with the true acceleration."""
+        run, tolerance = measured(run), 0.05 if run.bridged.any() else 0.02
         tracks = np.unique(run.track.values[run.track.notnull()])
         assert len(tracks) == len(self.x)
         for track, x, a in zip(tracks, self.x, self.a, strict=True):
@@ -78,7 +84,7 @@ class Swarm:
             np.testing.assert_allclose(elapsed * self.rate + first, self.frame[seen], atol=1e-3)
             np.testing.assert_allclose(run.position.values[frame, :, slot], x[seen], rtol=1e-12)
             error = run.acceleration.values[frame, :, slot] - a[seen]
-            assert np.nanmax(np.abs(error)) < 0.02 * np.abs(a).max()
+            assert np.nanmax(np.abs(error)) < tolerance * np.abs(a).max()
 
 
 def dltdv(swarm, path):

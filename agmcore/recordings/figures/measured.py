@@ -17,7 +17,7 @@ from agmcore.recordings.figures import marks
 from agmcore.recordings.figures.marks import RECORDING, Look, key, name_of
 from agmcore.recordings.references import MM2_PER_CM2
 from agmcore.recordings.scaling import binned, columns_of, slopes
-from agmcore.recordings.statistics import PAPER_UNITS
+from agmcore.recordings.statistics import PAPER_UNITS, is_planar
 from agmcore.recordings.tables import units_of
 from agmcore.report.motion import draw_curve, label_axes
 from agmcore.report.scales import with_units
@@ -45,7 +45,7 @@ def against_time(recording: xr.Dataset) -> Figure:
         axes.set_xlabel(with_units("time", units(0, 1, own_units)))
         axes.set_ylabel(with_units(quantity.name, units(*VARIABLES[name].powers, own_units)))
     whole = Patch(label="95% interval of the whole recording", **WHOLE)
-    sheet.legend([key("consecutive windows", CURVE), whole])
+    sheet.legend([key("consecutive windows", CURVE), *[whole] * bool(recording.R_s_error > 0)])
     return sheet.figure
 
 
@@ -60,13 +60,16 @@ def against_size(group: xr.Dataset) -> Figure:
     bins, fitted = binned(group), slopes(group)
     has_bins = len(bins) > 1
     with_paper = (group.attrs["length_unit"], group.attrs["time_unit"]) == PAPER_UNITS
+    with_paper &= not is_planar(group).any()
     notes = [
-        "K1 ≥ K2 ≥ K3 are the spring constants of the three axes, sorted. Bars are 95% intervals "
+        "K1 ≥ K2 ≥ K3 are the spring constants of the axes, sorted. Bars are 95% intervals "
         "of a recording, and standard errors of a bin. Logarithmic slopes have 95% intervals. "
         "The height of a power law is fitted."
     ]
     title = f"{counted(group.sizes['recording'], 'recording')} against the swarm's radius"
-    columns = list(columns_of(group).items())[1:]
+    columns = [(k, one) for k, one in columns_of(group).items() if k != "R_s"]
+    if is_planar(group).any():
+        columns = [(k, one) for k, one in columns if k not in ("K3", "K1/K3", "I1/I3")]
     sheet = Sheet(
         (math.ceil(len(columns) / 3), 3), title, notes, panel=(2.5, 1.7), gap=(0.95, 0.75), head=0.6
     )
@@ -95,6 +98,7 @@ def against_size(group: xr.Dataset) -> Figure:
         keys.append(Patch(label="paper's mean", **marks.PUBLISHED_BAND))
     if fitted.slope.notna().any():
         keys.append(marks.key("adaptive: 1/R_s, or R_s", marks.THEORY))
+    if np.isfinite(fitted.slope["K3"]):
         keys.append(marks.key("long swarm: 1/R_s²", marks.SECOND_THEORY))
     sheet.legend(keys)
     return sheet.figure
@@ -133,10 +137,11 @@ def _draw_published(axes: Axes, name: str) -> None:
 
 def motion(recording: xr.Dataset, name: str) -> Figure:
     own_units = {key: recording[key].item() for key in ("length_unit", "time_unit")}
-    notes = ["Bands are standard errors, from the bootstrap."]
+    notes = ["Bands are standard errors, from the bootstrap."] * bool(recording.R_s_error > 0)
     sheet = Sheet((1, 1), name_of(recording), notes, panel=(4.6, 2.9), head=0.1)
     axes, dim = sheet.axes(0, 0), EXTRAS[name].dims[0]
-    styles = draw_curve(axes, recording, name, RECORDING["color"])
+    shown = recording.sel(space=["x", "y"]) if is_planar(recording) else recording
+    styles = draw_curve(axes, shown, name, RECORDING["color"])
     if styles:
         axes.legend(handles=styles)
     x_units = units(0, dim == "lag", own_units)

@@ -22,6 +22,7 @@ from agmcore.recordings.inference.scales import LAG, Scales
 from agmcore.tracks.camera import FLAWS, KERNELS
 from agmcore.units import units
 
+FEWEST_DROPPED = 0.005  # of the rows. Fewer bridged ones change no statistic.
 CAMERA = "camera."  # before the names of its flaws, which a user's parameter may have too
 GAIN = "gain"
 BEYOND_THE_VIEW = 1.6  # how much larger than it looks a swarm may be, if the view is limited
@@ -218,6 +219,9 @@ def _camera_priors(
         "wander": _linear(0, 0.3 * size),
         "wander_time": _log(1.5 / frequency, 15 / frequency),
     }
+    if scales.dropped > FEWEST_DROPPED:  # Rounded, so that like recordings share simulations.
+        priors["dropped"] = round(_rounded(scales.dropped, 2**0.25), 3)
+        priors["dropout_frames"] = round(_rounded(scales.dropout_frames, 10**0.1), 2)
     if scales.resolution:
         step = _rounded(scales.resolution / scales.size, 2) * size
         priors["resolution"] = _log(step / 1.8, step * 1.8)

@@ -1,7 +1,7 @@
 """A recording as footage, its scales, and whether it is enough for an answer."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -9,13 +9,14 @@ import xarray as xr
 from agmcore.arrays import Array
 from agmcore.errors import InputError
 from agmcore.recordings.inference.motion import Motion, without_jumps
+from agmcore.tracks.false_tracks import LONGEST_BLUNDER
 from agmcore.tracks.filming import Footage, unbroken_tracks
 from agmcore.tracks.reader import read_quietly
 from agmcore.trajectory import DIMS, in_axis_order
 from agmcore.units import UNKNOWN
 
 LAG = 0.08  # the time over which an acceleration is taken, in radians of a swing
-LONGEST_BLUNDER = 3  # frames for which a track may jump away
+FLATTEST = 5  # the ratio of a swarm's widths that the default ranges reach
 FEWEST_INSECTS, FEWEST_SWINGS, FEWEST_INSECT_SWINGS, FEWEST_FRAMES_PER_SWING = 3, 2, 25, 20
 FINEST_RESOLUTION = 3e-4  # of the size
 MOST_SAMPLES, MOST_INSECTS = 5_000_000, 1000
@@ -38,6 +39,8 @@ class Scales(NamedTuple):
     frequency: float  # at which an insect swings through the swarm, in radians
     track_duration: float
     resolution: float = 0.0  # to which its positions are rounded, if that matters
+    dropped: float = 0.0  # as in a `Camera`
+    dropout_frames: float = 1.0
 
     @property
     def swings(self) -> float:
@@ -49,8 +52,7 @@ def footage_of(tracks: xr.Dataset) -> tuple[Footage, float]:
 
     A stretch of time without any insect shrinks to one frame, which still ends every track.
     """
-    if not _is_as_read(tracks):
-        tracks = read_quietly(tracks)
+    tracks = as_read(tracks)
     tracks = in_axis_order(tracks).transpose(*DIMS, ...)
     is_seen = np.isfinite(tracks.position.values).all(axis=1)
     tracks, is_seen = tracks.isel(time=is_seen.any(axis=1)), is_seen[is_seen.any(axis=1)]
@@ -68,6 +70,7 @@ def footage_of(tracks: xr.Dataset) -> tuple[Footage, float]:
             "option time_window or region."
         )
     values = tracks.position.values
+    _require_volume(values)
     position = np.zeros((frame[-1] + 1, 3, slots), np.float32)
     label = np.full((len(position), slots), -1)
     origin = np.nanmedian(values, axis=(0, 2))[:, None]  # Single precision needs it near.
@@ -75,6 +78,11 @@ def footage_of(tracks: xr.Dataset) -> tuple[Footage, float]:
     ids = np.unique(tracks.track.values, return_inverse=True)[1].reshape(is_seen.shape)
     label[frame] = np.where(is_seen, ids, -1)
     return _without_blunders(Footage(position, unbroken_tracks(label))), interval
+
+
+def as_read(tracks: xr.Dataset) -> xr.Dataset:
+    """The tracks in the form that `read_tracks` gives."""
+    return tracks if _is_as_read(tracks) else read_quietly(tracks)
 
 
 def _is_as_read(tracks: xr.Dataset) -> bool:
@@ -98,6 +106,35 @@ def _without_blunders(footage: Footage) -> Footage:
     return footage._replace(track=unbroken_tracks(np.where(is_blunder, -1, footage.track)))
 
 
+def losses_of(tracks: xr.Dataset) -> dict[str, Any]:
+    """The share of the rows that were lost and bridged, and their mean number in a row."""
+    if "bridged" not in tracks or not tracks.bridged.any():
+        return {}
+    lost, seen = tracks.bridged.transpose("time", ...).values, tracks.track.count().item()
+    runs = np.count_nonzero(lost[1:] & ~lost[:-1])
+    return {"dropped": lost.sum() / seen, "dropout_frames": lost.sum() / max(runs, 1)}
+
+
+def _require_volume(position: Array) -> None:
+    """Refuse a swarm that is flatter than any of the simulated ones."""
+    if position.shape[1] < 3:
+        raise InputError(
+            "The tracks lie in a plane, and the models of inference are three-dimensional. "
+            "`agm fit` gives the forces between animals in a plane."
+        )
+    offsets = (position - np.nanmean(position, axis=2, keepdims=True)).swapaxes(1, 2)
+    offsets = offsets[np.isfinite(offsets).all(axis=2)]
+    thinnest, _, widest = np.linalg.eigvalsh(offsets.T @ offsets).clip(0) ** 0.5
+    if widest > FLATTEST * thinnest:
+        x, y, z = (f"{width:.3g}" for width in offsets.std(axis=0))
+        raise InputError(
+            f"The swarm is over {FLATTEST} times as wide in one direction as in another (its "
+            f"widths along x, y and z are {x}, {y} and {z}), and the models of inference fill "
+            "three dimensions. If an axis is in other units, convert it. If the swarm is flat, use "
+            "`agm fit` with the option dimensions: 2."
+        )
+
+
 def scales_of(footage: Footage, interval: float, unit: str = UNKNOWN) -> Scales:
     """Measure a recording, and refuse one that cannot give an answer. `unit` is that of time."""
     footage, lag = without_jumps(footage), 1
@@ -105,8 +142,8 @@ def scales_of(footage: Footage, interval: float, unit: str = UNKNOWN) -> Scales:
     head_count = seen / int((footage.track >= 0).any(axis=1).sum() or 1)
     if head_count < FEWEST_INSECTS:
         raise TooLittleData(
-            f"a frame shows {head_count:.2g} insects on average, and at least {FEWEST_INSECTS} "
-            "are needed. Choose a fuller part with the option time_window."
+            f"a frame shows {math.floor(100 * head_count) / 100:g} insects on average, and "
+            f"at least {FEWEST_INSECTS} are needed. Choose a fuller part with time_window."
         )
     for _ in range(3):  # Over too short a lag, errors of position pass for speed.
         with np.errstate(all="ignore"):

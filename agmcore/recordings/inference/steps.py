@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
@@ -21,6 +22,7 @@ from agmcore.files import write_text
 from agmcore.recordings.inference.answer import Answer, Measured
 from agmcore.recordings.inference.design import Design, design_for
 from agmcore.recordings.inference.learning import TrainedModels
+from agmcore.recordings.inference.motion import without_jumps
 from agmcore.recordings.inference.outputs import (
     ANSWER,
     PAGE,
@@ -29,7 +31,14 @@ from agmcore.recordings.inference.outputs import (
     VERDICT,
     write_answer,
 )
-from agmcore.recordings.inference.scales import Scales, TooLittleData, footage_of, scales_of
+from agmcore.recordings.inference.scales import (
+    Scales,
+    TooLittleData,
+    as_read,
+    footage_of,
+    losses_of,
+    scales_of,
+)
 from agmcore.recordings.inference.statistics import SIZE, statistics_of
 from agmcore.recordings.inference.swarms import own_statistics
 from agmcore.recordings.inference.table import (
@@ -143,17 +152,20 @@ class Inference:
         self, tracks: xr.Dataset, name: str = "recording", source: Recording | None = None
     ) -> Measured:
         """The design and the statistics of some tracks, which were read from any `source`."""
+        tracks = as_read(tracks)
         footage, interval = footage_of(tracks)
         units = {key: tracks.attrs.get(key, UNKNOWN) for key in ("length_unit", "time_unit")}
-        design = self.design(scales_of(footage, interval, units["time_unit"]))
+        scales = scales_of(footage, interval, units["time_unit"])
+        design = self.design(scales._replace(**losses_of(tracks)))
         footage = Footage(*(values[: design.frames] for values in footage))  # as the simulations
         statistics = statistics_of(footage, design.lag)
         missing = [name for name, value in statistics.items() if not math.isfinite(value)]
         if missing:
+            longest = np.bincount(without_jumps(footage).track.ravel() + 1)[1:].max()
             raise TooLittleData(
-                f"the tracks give no value for {listed(missing, 3)}. They must move in three "
-                f"dimensions, and some must last over {24 * design.lag} frames without a lost "
-                "position. Fill short gaps, or give longer tracks."
+                f"many tracks must last over {24 * design.lag} frames without a long gap, and the "
+                f"longest lasts {longest:,}. Give longer tracks. (The first statistic without a "
+                f"value is the {missing[0]}.)"
             )
         design = self.design(design.scales._replace(size=math.exp(statistics[SIZE])))
         own = own_statistics(footage, interval, self._extensions)

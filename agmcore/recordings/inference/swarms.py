@@ -92,7 +92,8 @@ class Swarm:
         if self.params.interaction == "adaptive" and GAIN not in self._extensions.parameters:
             self.values[GAIN] = _typical_gain(position, self.params)
         flaws = {k.removeprefix(CAMERA): v for k, v in self.values.items() if k.startswith(CAMERA)}
-        self.footage = film(position, self.model.interval, Camera(**flaws), self._rng)
+        footage = film(position, self.model.interval, Camera(**flaws), self._rng)
+        self.footage = footage.bridged() if flaws.get("dropped") else footage
         own = own_statistics(self.footage, self.model.interval, self._extensions)
         return statistics_of(self.footage, self.model.lag) | own
 

@@ -47,6 +47,36 @@ def test_rounding_is_seen_and_simulated(step):
     assert prior.start < step / scales.size < prior.stop if step else prior is None
 
 
+def test_the_recordings_own_losses_are_simulated():
+    priors = design(SCALES._replace(dropped=0.1, dropout_frames=2)).models["adaptive"].priors
+    losses = priors["camera.dropped"], priors["camera.dropout_frames"]
+    assert losses == pytest.approx((0.1, 2), rel=0.1)
+    assert "camera.dropped" not in design().models["adaptive"].priors
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda x: x.isel(space=[0, 1]), "lie in a plane.*three-dimensional"),
+        (lambda x: x * [[1], [1], [0]], "lie in a plane.*three-dimensional"),
+        (lambda x: x * [[1], [1], [0.1]], "as wide in one direction.*other units"),
+        (lambda x: x * [[25.4], [1], [1]], "as wide in one direction.*other units"),
+        (lambda x: x.copy(data=np.eye(3)[[0, 1, 0]] @ x.values), "as wide in one direction"),
+    ],
+)
+def test_a_swarm_without_three_like_dimensions_is_refused(spoil, message):
+    position = spoil(filmed(missed=0, track_duration="inf").position)
+    with pytest.raises(InputError, match=message):
+        footage_of(position.to_dataset(name="position"))
+
+
+def test_a_head_count_just_too_low_is_not_rounded_up():
+    footage = footage_of(filmed(INDEPENDENT | {"N": 3}, missed=0, track_duration="inf"))[0]
+    footage.track[:22, 0] = -1
+    with pytest.raises(InputError, match=r"2\.97 insects"):
+        scales_of(footage, 0.04)
+
+
 def test_a_gap_ends_the_tracks_and_leaves_the_head_count():
     tracks = filmed(missed=0)
     gappy = tracks.drop_isel(time=range(100, 400)).assign(position=lambda t: t.position + 1e7)
@@ -203,7 +233,7 @@ def test_a_bad_section_is_refused(infer, message):
         (lambda t: t.isel(time=slice(None, None, 8)), "Film at a higher rate"),
         (lambda t: t.assign(track=t.track + 1000 * t.time), "too short to show motion"),
         (lambda t: t.assign(position=t.position * 0), "too short to show motion"),
-        (lambda t: t.assign(position=t.position.where(t.space != "z", 0)), "three dimensions"),
+        (lambda t: t.assign(track=t.track + 1000 * (t.time // 0.5)), "longest lasts 13"),
     ],
 )
 def test_too_little_data_is_said_before_any_simulation(spoil, message, tmp_path):
