@@ -24,10 +24,12 @@ def encoding_of(start: bytes, code_page: str | None = None) -> str:
     # The sample must not end within a character.
     end = next((k for k in range(SAMPLE_BYTES - 4, 0, -4) if start[k : k + 1].isascii()), None)
     # With more code pages, "µm" would be taken for Chinese. A table need not look like prose.
-    found = from_bytes(
-        start[:end], cp_isolation=[*UNICODE, code_page or "cp1252"], threshold=1
-    ).best()
-    encoding = found.encoding if found else code_page or "cp1252"
+    page = code_page or "cp1252"
+    found = from_bytes(start[:end], cp_isolation=[*UNICODE, page], threshold=1)
+    encoding = best.encoding if (best := found.best()) else page
+    # Nearly any bytes are valid in a code page, so valid UTF-8 is never taken for that.
+    if encoding == page and any("utf_8" in one.could_be_from_charset for one in found):
+        encoding = "utf_8"
     return "utf-8-sig" if encoding == "utf_8" else encoding
 
 

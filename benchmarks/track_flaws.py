@@ -60,6 +60,7 @@ def false_rows(run, camera, axes, rng):
     rate = camera["frame_rate"]
     for name, spoil in {"none": lambda table, _: table, **FLAWS}.items():
         spoilt = spoil(table, rng)
+        spoilt = spoilt.round() if camera["resolution"] else spoilt
         tracks = read(spoilt, rate)
         row = {"flaw": name, "refused": tracks is None}
         if tracks is not None:
@@ -91,7 +92,7 @@ def lost_rows(run, camera):
                     )
 
 
-def main(count=70, first=1000):
+def main(count=70, first=2000):
     logging.disable(logging.WARNING)
     found, changes, rng = [], [], np.random.default_rng(first)
     for run, camera in swarms(count, first):

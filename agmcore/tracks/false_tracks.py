@@ -17,7 +17,7 @@ from agmcore.tracks.steps import JUMP, Steps, lengths
 FEWEST_ROWS = 20  # Fewer do not show how an animal moves.
 LONGEST_BLUNDER = 3  # rows between two jumps
 BRISK = 0.1  # of the 90th percentile of the steps. No animal stops dead from a longer one.
-MISLINKED_SHARE = 0.02  # of the steps. Fewer are a tracker's slips, at which the tracks are cut.
+MISLINKS = 0.3  # while an animal flies the swarm's radius. Fewer are slips, which cut the track.
 STILL = 0.03  # of how far a usual track roams in the same time
 # In median distances from the centre: how far off a stray is, if its way is short or over so long
 SHORT_STRAY, LONG_STRAY, LONG_WAY = 4, 3, 10
@@ -91,9 +91,10 @@ def _refuse_unlinked(steps: Steps, samples: Samples, source: Source) -> None:
     nearest = later.query(_in_frames(position, frame + 1)[rows])[0]
     usual = np.median(nearest) if rows.size else 0
     wrong = rows[(nearest < 2 * usual) & (steps.length[rows] > JUMP * np.maximum(nearest, usual))]
-    if len(wrong) > max(FEWEST_ROWS, MISLINKED_SHARE * len(rows)):
+    radius = np.median(lengths(position - np.median(position, axis=0)))
+    if len(wrong) > FEWEST_ROWS / 2 and len(wrong) * radius > MISLINKS * len(rows) * usual:
         raise source.error(
-            f"the ids do not follow the animals: in {len(wrong) / len(rows):.0%} of the steps, a "
+            f"the ids do not follow the animals: in {len(wrong) / len(rows):.1%} of the steps, a "
             "track jumps while another continues its path. They may be only ranks within a frame. "
             "Name the right column with columns: {track: ...}, or link the positions into tracks "
             "first, as trackpy.link does.",

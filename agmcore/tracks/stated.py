@@ -67,12 +67,13 @@ def select_rows(table: Table, source: Source) -> None:
         if wanted.get(index, is_split) in (None, False):
             continue
         labels, heading = read([], index)[index], table.headings[index]
-        cells = np.array([label.strip().removesuffix(".0") for label in labels.categories])
-        values = [*filter(None, cells[labels.unique().codes].tolist())]
+        cells = np.array([*map(_plain_value, labels.categories)])
+        values = [*dict.fromkeys(filter(None, cells[labels.unique().codes].tolist()))]
         if value := wanted.get(index):
-            value = source.pick("where", values, f"value of {heading}", value)
+            value = source.pick("where", values, f"value of {heading}", _plain_value(value))
         elif values and _KEYPOINT.fullmatch(name):
-            value = source.pick("keypoint", values, "keypoint")
+            given_point = source.options.keypoint and _plain_value(source.options.keypoint)
+            value = source.pick("keypoint", values, "keypoint", given_point)
         elif values[1:]:
             raise source.error(
                 f"the column '{heading}' has the values {listed(values, 5)}, so the table may hold "
@@ -80,12 +81,20 @@ def select_rows(table: Table, source: Source) -> None:
                 f"If all rows are of one swarm, give where: {{{heading}: null}}."
             )
         table.used.add(index)
-        kept += [(cells == value)[labels.codes]] if value else []
+        if value:
+            kept.append((cells == value)[labels.codes])
+            source.note(
+                f"Took the {kept[-1].sum():,} of {len(labels):,} rows of {heading} {value}."
+            )
 
     def read_kept(numbers: Collection[int], label: int | None) -> dict[int, Any]:
         return {key: cells[np.all(kept, axis=0)] for key, cells in read(numbers, label).items()}
 
     table.read = read_kept if kept else read
+
+
+def _plain_value(cell: str) -> str:
+    return cell.strip().casefold().removesuffix(".0")
 
 
 def _length_in_column(index: int, table: Table, source: Source) -> str | None:

@@ -193,6 +193,18 @@ def test_three_decimals_after_a_comma_are_no_thousands(read):
     assert run.position[0, :, 0].values.tolist() == [355.974, 2.5, 99.001]
 
 
+def test_a_trial_is_chosen_in_any_letter_case(read):
+    lines = [f"{row},{'Dusk' if k else 'DUSK '}" for k, row in enumerate(ROWS)]
+    table = "\n".join([f"{HEADER},Trial", *lines, *(f"{row},dawn" for row in ROWS), ""])
+    xr.testing.assert_equal(run := read(table, where={"trial": "dusk"}), read(CLEAN))
+    assert "18 of 36 rows" in run.notes
+
+
+def test_typeset_minus_signs_among_words_are_utf_8(read):
+    lines = [f"{1 + k % 6},{k // 6},−0.{k + 100},{k},one" for k in range(700)]
+    assert read("\n".join(["id,frame,x,y,trial", *lines, ""])).position.min() == -0.799
+
+
 def test_a_unit_may_stand_in_the_headings_and_in_a_row(read):
     xr.testing.assert_equal(read(with_header(UNITS + "\n,s,µm,µm,µm")), read(CLEAN))
 
