@@ -83,16 +83,11 @@ def lost_rows(run, camera):
             parts = (np.ravel(one[name]) for one in (found, whole, errors))
             for value, true, error in zip(*parts, strict=True):
                 if (change := abs(value - true)) > 0:
-                    yield (
-                        frames,
-                        name,
-                        change,
-                        change / abs(true),
-                        change > max(0.05 * abs(true), error),
-                    )
+                    beyond = (change > max(0.05 * abs(true), k * error) for k in (1, 2))
+                    yield frames, name, change, change / abs(true), *beyond
 
 
-def main(count=70, first=2000):
+def main(count=70, first=4000):
     logging.disable(logging.WARNING)
     found, changes, rng = [], [], np.random.default_rng(first)
     for run, camera in swarms(count, first):
@@ -104,11 +99,11 @@ def main(count=70, first=2000):
     for title, share in (("median", 0.5), ("95th percentile", 0.95), ("largest", 1)):
         errors = table[[*SHOWN, "kurtosis", "rows"]].quantile(share)
         print(title, errors.assign(refused=table.refused.mean()).round(4).to_string(), "\n")
-    columns = ["run", "statistic", "change", "share", "beyond"]
+    columns = ["run", "statistic", "change", "share", "1 error", "2 errors"]
     changes = pd.DataFrame(changes, columns=columns).groupby(["statistic", "run"])
     print("With 15% lost in runs of this mean length: the largest changes, and how often one is")
-    print("beyond both 5% and the standard error\n")
-    print(changes.max().assign(beyond=changes.beyond.mean()).round(3).to_string())
+    print("beyond both 5% and so many standard errors\n")
+    print(changes.max().assign(**changes[columns[-2:]].mean()).round(3).to_string())
 
 
 if __name__ == "__main__":

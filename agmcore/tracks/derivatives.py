@@ -17,7 +17,9 @@ from agmcore.tracks.steps import Steps, lengths
 DEGREE = 3
 # The rows that bridge a gap. Four would add noise to the accelerations, and eight would damp them.
 BRIDGE_ROWS = 6
-STRAIGHT = 0.15  # the most that a path may sag across a gap, over its chord: a turn of 67°
+# The most that a path may sag across a gap: over its chord, for a turn of 67°, or else over the
+# swarm's radius, since noise makes the path of a slow animal look crooked
+SAG_OVER_CHORD, SAG_OVER_RADIUS = 0.15, 0.03
 # How far, in frames, a window may be from its proper length. Rounded time stamps stay within
 # this; a missing frame or another frame rate does not.
 SLACK = 0.35
@@ -79,7 +81,7 @@ def _longest_straight(steps: Steps) -> int:
         is_whole = (piece[early] == piece[late]) & (frame[late] - frame[early] == 2 * half)
         start, middle, stop = (position[one[is_whole]] for one in (early, rows, late))
         sag, chord = lengths(middle - (start + stop) / 2), lengths(stop - start)
-        if sag.sum() < STRAIGHT * chord.sum():
+        if sag.sum() < max(SAG_OVER_CHORD * chord.sum(), SAG_OVER_RADIUS * steps.radius * len(sag)):
             return 2 * half
     return 0
 

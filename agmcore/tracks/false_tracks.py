@@ -91,13 +91,12 @@ def _refuse_unlinked(steps: Steps, samples: Samples, source: Source) -> None:
     nearest = later.query(_in_frames(position, frame + 1)[rows])[0]
     usual = np.median(nearest) if rows.size else 0
     wrong = rows[(nearest < 2 * usual) & (steps.length[rows] > JUMP * np.maximum(nearest, usual))]
-    radius = np.median(lengths(position - np.median(position, axis=0)))
-    if len(wrong) > FEWEST_ROWS / 2 and len(wrong) * radius > MISLINKS * len(rows) * usual:
+    if len(wrong) > FEWEST_ROWS / 2 and len(wrong) * steps.radius > MISLINKS * len(rows) * usual:
         raise source.error(
             f"the ids do not follow the animals: in {len(wrong) / len(rows):.1%} of the steps, a "
             "track jumps while another continues its path. They may be only ranks within a frame. "
             "Name the right column with columns: {track: ...}, or link the positions into tracks "
-            "first, as trackpy.link does.",
+            "first, as trackpy.link does. If a number marks lost animals, give missing_value.",
             samples.place[wrong[0] + 1],
         )
 
@@ -127,14 +126,15 @@ def _from_frame_centre(steps: Steps) -> Array:
 
 def _strays(steps: Steps) -> Array:
     """Pieces that spend most of their time far from any swarm, even one that has moved."""
-    distance = lengths(steps.position - np.median(steps.position, axis=0))
-    radius = np.median(distance)
+    distance, radius = steps.distance, steps.radius
     # A member of the swarm may be seen only on an excursion, but does not stay away for long.
     reach = np.where(steps.piece_rows * steps.usual > LONG_WAY * radius, LONG_STRAY, SHORT_STRAY)
     in_frame = _from_frame_centre(steps)
     shows_size = np.count_nonzero(in_frame >= 0) * steps.usual > LONG_WAY * radius
     is_far = (np.fmin(distance, in_frame) > reach * radius) & shows_size
-    return steps.over_pieces(np.add, 2 * is_far) > steps.piece_rows
+    # One on a wide orbit crosses the core again and again, and a visitor at most twice.
+    crossings = steps.over_pieces(np.add, 1 * np.diff(distance < radius, prepend=False))
+    return (steps.over_pieces(np.add, 2 * is_far) > steps.piece_rows) & (crossings <= 4)
 
 
 def _twins(steps: Steps) -> Array:
@@ -146,19 +146,21 @@ def _twins(steps: Steps) -> Array:
     close = close[np.lexsort((frame[close[:, 0]], *steps.piece[close].T))]
     one, other = close.T
     is_same = ~np.diff(steps.piece[close], axis=0, prepend=-1).any(axis=1)
-    pair, offset = np.cumsum(~is_same), position[one] - position[other]
+    pair, is_equal = np.cumsum(~is_same), (position[one] == position[other]).all(axis=1)
 
     def total(values: Array) -> Array:
         return np.bincount(pair, values)[pair]
 
     start, end = (steps.over_pieces(limit, frame)[close] for limit in (np.minimum, np.maximum))
-    flown, apart = (
-        total(is_same * lengths(np.diff(path, axis=0, prepend=0)))
-        for path in (position[one], offset)
+    own, relative = (
+        is_same[:, None] * np.diff(path, axis=0, prepend=0)
+        for path in (position[one], position[one] - position[other])
     )
+    # Two that circle each other are no twins. Unlike noise, their relative steps are alike.
+    circling = total((relative * np.roll(relative, 1, axis=0)).sum(axis=1))
     is_beside = total(np.ones(len(one))) > TWIN_SHARE * (end.min(axis=1) - start.max(axis=1))
-    is_beside &= (flown > radius / 2) & (apart < 0.75 * flown)  # Two that circle are no twins.
-    is_on = ~offset.any(axis=1) & (total(~offset.any(axis=1)) > LONGEST_BLUNDER)
+    is_beside &= (total(lengths(own)) > radius / 2) & (circling < total(lengths(own) ** 2) / 4)
+    is_on = is_equal & (total(is_equal) > LONGEST_BLUNDER)
     shorter = np.where(steps.piece_rows[one] < steps.piece_rows[other], one, other)
     is_twin[shorter[is_beside | is_on]] = True
     return is_twin

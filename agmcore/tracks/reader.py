@@ -139,7 +139,7 @@ def _trajectory(path: Any, source: Source) -> xr.Dataset:
     simulated = "interaction" in samples.attrs
 
     selection.blank_lost(samples, source)
-    if not simulated:
+    if settings.dimensions or not simulated:
         selection.select_plane(samples, source)
     selection.drop_incomplete(samples, source)
     selection.refuse_totals(samples, source)

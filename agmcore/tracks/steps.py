@@ -34,6 +34,15 @@ class Steps:
         self.usual = np.median(moves) if moves.size else np.nan
 
     @cached_property
+    def distance(self) -> Array:
+        """Each row's distance from the median position."""
+        return lengths(self.position - np.median(self.position, axis=0))
+
+    @cached_property
+    def radius(self) -> float:
+        return float(np.median(self.distance))
+
+    @cached_property
     def is_jump(self) -> Array:
         """For each row but the last, whether the animal cannot have flown from it to the next."""
         position, is_jump = self.position, np.zeros(len(self.length), bool)

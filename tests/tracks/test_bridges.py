@@ -41,6 +41,13 @@ def test_no_gap_is_bridged_where_the_frames_do_not_follow_the_motion():
     assert not read_tracks(swarm.plain()).bridged.any()
 
 
+def test_the_gaps_of_slow_animals_are_bridged_despite_noise():
+    swarm = Swarm(rate=2000, frames=200)
+    swarm.x += np.random.default_rng(0).normal(0, 0.005, swarm.x.shape)
+    swarm.x[0, 20:25] = np.nan
+    assert read_tracks(swarm.plain()).bridged.sum() == 5
+
+
 def test_a_bridged_row_gets_a_velocity_beside_the_files_own_and_no_acceleration():
     table = Swarm().long()
     run = read_tracks(table.drop(index=20)).isel(time=20, individual=0)

@@ -4,6 +4,7 @@ import json
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -103,6 +104,18 @@ def test_animals_that_rest_and_dart_keep_their_rows():
     heading = rng.uniform(0, 7, (8, 1)) + time / 15 + np.array([0, np.pi / 2])
     run = read(np.rint(rng.normal(0, 100, (8, 2)) + (speed * np.cos(heading)).cumsum(axis=0)))
     assert run.track.count() == 600 * 8 and not run.bridged.any()
+
+
+def test_two_that_circle_each_other_are_no_twins(sound):
+    first, phase = sound[sound.id == 0], sound.frame[sound.id == 0] / 2
+    second = first.assign(id=99, x=first.x + 4 * np.cos(phase), y=first.y + 4 * np.sin(phase))
+    assert "twice" not in read(pd.concat([sound, second])).notes
+
+
+def test_one_that_swings_far_out_and_back_is_no_stray(sound):
+    frame = np.arange(1001)
+    wide = pd.DataFrame({axis: 900 * np.sin(frame / 40) for axis in flaws.axes_of(sound)})
+    assert "far from" not in read(pd.concat([sound, wide.assign(id=99, frame=frame)])).notes
 
 
 def test_a_swarm_that_moves_to_another_place_is_no_stray(sound):

@@ -68,6 +68,11 @@ def test_every_layout_gives_the_planar_swarm(tmp_path, name):
     FLAT.assert_read(run)
 
 
+def test_a_simulated_run_can_be_seen_from_above():
+    run = agmcore.simulate(agmcore.Params(N=4), t_end=20)
+    np.testing.assert_array_equal(read_tracks(run, dimensions=2).velocity, run.velocity[:, :2])
+
+
 def test_twelve_bare_columns_are_not_guessed_at():
     with pytest.raises(InputError, match=r"dimensions: 2 .* or dimensions: 3"):
         read_tracks(WIDE.to_numpy(), layout="wide")
