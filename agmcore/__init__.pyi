@@ -17,7 +17,7 @@ from .extensions.laws import swarm_force as swarm_force
 from .model.params import Params as Params
 from .model.simulation import accelerations as accelerations
 from .model.simulation import simulate as simulate
-from .recordings.fitting import fit_forces as fit_forces
+from .recordings.force_curves.fit import fit_forces as fit_forces
 from .recordings.inference.steps import infer as infer
 from .store.datasets import open_dataset as open_dataset
 from .sweep.lookup import open_trajectory as open_trajectory

@@ -1,7 +1,8 @@
+"""Force curves from the command line."""
+
 from __future__ import annotations
 
-import json
-import shlex
+import re
 import sys
 import textwrap
 from argparse import Namespace
@@ -14,114 +15,92 @@ from agmcore.errors import InputError
 from agmcore.project import find_project
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from agmcore.config.recordings import Recording
-    from agmcore.recordings.fitting import Proposal
+
+MARK = "agm fit"  # in a figure's metadata. An earlier figure of ours may be replaced.
+WIDTH = 100
 
 
 def register(commands: Any) -> None:
     parser = add_command(commands, "fit", fit)
     add_recording_choice(parser, "fit")
     add = parser.add_argument
-    add("--stretches", help="independent stretches of time to cut a recording into (default: 20)")
-    add("--max-samples", help="thin the frames to this many samples (default: 50000)")
-    add("--no-wall", action="store_true", help="fit no marker force at the swarm's edge")
-    add("--json", action="store_true", help="print the results as JSON")
-    add("--write-config", type=Path, metavar="FILE", help="write a sweep around the fit")
-    add("--interaction", help="the fit to sweep around (default: the best)")
-    add("--force", action="store_true", help="replace that config if it exists")
+    add("-o", "--output", type=Path, default=Path(), metavar="DIR", help="where to put figures")
+    add("--force", action="store_true", help="replace a file that has a figure's name")
 
 
 def fit(arguments: Namespace) -> int:
-    """Estimate C, R_ad and R_r from measured accelerations, and compare force laws.
+    """Say whether the insects attract, avoid or follow each other, and at which distances.
 
-    Each recording is fitted on its own, with the adaptive, pairwise and Newtonian interactions and
-    a harmonic trap. They are compared on stretches of time that their fits have not seen.
+    Prints the force curves of each recording with a verdict, and draws them in NAME-forces.png.
+    Recordings that have a condition in the config are also pooled, and the conditions compared.
     """
-    from agmcore.recordings.fitting import fit_forces, sweep_around
+    from agmcore.recordings.force_curves.evidence import force_curves
+    from agmcore.recordings.force_curves.flight import Flight, flight_of
+    from agmcore.recordings.force_curves.study import pooled_curves
     from agmcore.tracks import read_tracks
 
-    recordings = _recordings(arguments)
-    _check_config_request(arguments, recordings)
-    settings = _settings(arguments)
-
-    fits = {}
-    for recording in recordings:
+    recordings, failed = _recordings(arguments), False
+    study: dict[str, list[Flight]] = {}
+    for name, path, options, condition in recordings:
         try:
-            run = read_tracks(recording.path, **recording.options)
-            fits[recording.name] = found = fit_forces(run, **settings)
+            flight = flight_of(read_tracks(path, **options))
         except InputError as error:
             if len(recordings) == 1:
                 raise
-            print(f"Error: {recording.name} was not fitted. {error}", file=sys.stderr)
+            print(f"Error: {name} was not fitted. {error}", file=sys.stderr)
+            failed = True
             continue
-        if not arguments.json:
-            print(f"{recording.name}: {found}\n", flush=True)
-    if arguments.json:
-        print(json.dumps({name: found.as_dict() for name, found in fits.items()}, indent=2))
-    if arguments.write_config:
-        proposal = sweep_around(found, run, arguments.interaction)
-        _write_config(arguments.write_config.expanduser(), proposal, recordings[0])
-    return int(len(fits) < len(recordings))
+        _show(name, force_curves(flight), f"{_plain(name)}-forces.png", arguments)
+        if condition:
+            study.setdefault(condition, []).append(flight)
+    if study and not arguments.recording:
+        _show("The conditions", pooled_curves(study), "forces-of-conditions.png", arguments)
+    return int(failed)
 
 
 def _recordings(arguments: Namespace) -> list[Recording]:
+    from agmcore.config.recordings import expand
     from agmcore.config.sweep import load_config
     from agmcore.config.yaml_files import parse_overrides
 
     if arguments.files and (arguments.configfile or arguments.config):
         raise InputError("Both files and a config are named. Give one; a file takes --options.")
-    if not arguments.files and find_project():
-        enter_project(arguments)
     if arguments.files:
         return chosen_recordings(arguments, ())
-    config = load_config(arguments.configfile, parse_overrides(arguments.config), None)
-    return chosen_recordings(arguments, config.recordings)
+    if find_project():
+        enter_project(arguments)
+    entries = load_config(arguments.configfile, parse_overrides(arguments.config), None).recordings
+    chosen = chosen_recordings(arguments, entries)
+    conditions = {one.name: one.condition for one in expand(entries)}
+    return [one._replace(condition=conditions.get(one.name, "")) for one in chosen]
 
 
-def _settings(arguments: Namespace) -> dict[str, Any]:
-    from agmcore.errors import whole_number
-    from agmcore.recordings.fitting.fit import LIMITS
+def _plain(name: str) -> str:
+    """A name that any file system takes, and that no other recording's becomes."""
+    from agmcore.files import digest
 
-    given = {name: value for name in LIMITS if (value := getattr(arguments, name)) is not None}
-    return {"wall": not arguments.no_wall} | {
-        name: whole_number(f"--{name.replace('_', '-')}", value, *LIMITS[name])
-        for name, value in given.items()
-    }
+    plain = re.sub(r"[^\w-]", "_", name)[-60:]
+    return name if plain == name else f"{plain}-{digest(name)[:6]}"
 
 
-def _check_config_request(arguments: Namespace, recordings: list[Recording]) -> None:
-    """Before the fit, which takes a while."""
-    from agmcore.errors import choice
-    from agmcore.model.laws import INTERACTIONS
+def _show(title: str, forces: xr.Dataset, file: str, arguments: Namespace) -> None:
+    from agmcore.files import published
+    from agmcore.recordings.figures.forces import curves_of_conditions, force_figure
+    from agmcore.recordings.tables import force_table
+    from agmcore.report.style import style
 
-    if not arguments.write_config:
-        if arguments.interaction:
-            raise InputError("--interaction chooses what to sweep around. Add --write-config FILE.")
-        return
-    if arguments.interaction:
-        choice("--interaction", arguments.interaction, INTERACTIONS)
-    if len(recordings) > 1:
-        raise InputError(
-            f"A config sweeps around one fit, and there are {len(recordings):,} recordings. "
-            f"Choose one, as in --recording {shlex.quote(recordings[0].name)}."
-        )
-    path = arguments.write_config.expanduser()
-    if path.is_dir() or path.suffix not in (".yaml", ".yml"):  # so that --force spares the tracks
-        raise InputError(f"{path} cannot be the config. Name a YAML file, such as fit.yaml.")
-    if path.exists() and not arguments.force:
-        raise InputError(f"{path} exists. Choose another name, or replace it with --force.")
-
-
-def _write_config(path: Path, proposal: Proposal, recording: Recording) -> None:
-    from agmcore.config.sweep import validate_config
-    from agmcore.config.yaml_files import config_text
-    from agmcore.files import write_text
-
-    # A folder of its own: the project's summary and figures stay as they are.
-    config = {"results": f"results-{path.stem}", **proposal.config, "recordings": [recording.entry]}
-    validate_config(config, "the sweep around this fit")
-    write_text(path, config_text(config, proposal.notes))
-    option = f"--configfile {shlex.quote(str(path))}"
-    advice = [f"See its cost:  agm plan {option}", f"Run it:        snakemake --cores all {option}"]
-    notes = [textwrap.fill(note, 98) for note in proposal.notes]
-    print(f"Wrote {path}.", *notes, *advice, sep="\n", file=sys.stderr)
+    path = arguments.output.expanduser() / file
+    if path.exists() and not arguments.force and MARK.encode() not in path.read_bytes():
+        raise InputError(f"{path} exists. Choose a folder with -o, or replace it with --force.")
+    table = force_table(forces).drop(columns=["length_unit", "time_unit"])
+    print(f"{title}, in {forces.length_unit} and {forces.time_unit}:")
+    print(table.to_string(index=False, na_rep="-", float_format=lambda x: f"{float(f'{x:.3g}'):g}"))
+    print(*(textwrap.fill(line, WIDTH) for line in forces.verdict.splitlines()), sep="\n")
+    curves = curves_of_conditions(forces) if "condition" in forces.dims else {title: forces}
+    with style(), published(path) as temporary:
+        figure = force_figure(title, curves, forces.verdict.splitlines())
+        figure.savefig(temporary, format="png", metadata={"Creator": MARK})
+    print(f"Drew the curves in {path}.\n", flush=True)

@@ -55,27 +55,30 @@ def register(commands: Any) -> None:
 
 
 def recordings(arguments: Namespace) -> None:
-    """Summarise the config's recordings, which needs no sweep.
+    """Summarise the config's recordings and draw their force curves, which needs no sweep.
 
     Writes recordings.zarr and the folder measured/ of the results. A file that
     has not changed is not read again.
     """
+    from agmcore.recordings.force_curves.stored import save_flight
     from agmcore.recordings.jobs import RecordingJob, recording_jobs
     from agmcore.recordings.statistics import measure, save_statistics
     from agmcore.store.layout import Outputs
 
+    def read(job: RecordingJob) -> None:
+        save_statistics(measure(job), outputs.recording_statistics(job.id))
+        save_flight(job, outputs.recording_flight(job.id))
+
     outputs, ids = Outputs(arguments.results), arguments.gather
     if arguments.read:
-        job = RecordingJob(**arguments.read)
-        save_statistics(measure(job), outputs.recording_statistics(job.id))
+        read(RecordingJob(**arguments.read))
         return
     if ids is None:
         plan = plan_from(arguments)
         outputs, jobs = plan.outputs, recording_jobs(plan.config)
         for job in jobs.values():
-            path = outputs.recording_statistics(job.id)
-            if not path.exists():
-                save_statistics(measure(job), path)
+            if not all(path.exists() for path in outputs.readings(job.id)):
+                read(job)
         ids = list(jobs)
 
     # Only this step needs matplotlib.
@@ -102,7 +105,7 @@ def compare(arguments: Namespace) -> None:
     if ids and not Manifest(outputs.root).holds(outputs.recordings, digest(ids)):
         raise InputError("The config's recordings are new or have changed. Run `agm recordings`.")
     require_current_summary(plan)
-    print(write_comparison(outputs, arguments.measures, arguments.names), end="")
+    print(write_comparison(outputs, ids, arguments.measures, arguments.names), end="")
 
 
 def sensitivity(arguments: Namespace) -> None:

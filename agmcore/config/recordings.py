@@ -36,6 +36,7 @@ class Entry(TrackOptions):
 
     path: Annotated[str | tuple[str, ...], checked(_texts)]
     name: Annotated[str, checked(_text)] | None = None
+    condition: Annotated[str, checked(_text)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -47,7 +48,8 @@ class Entry(TrackOptions):
     @property
     def options(self) -> dict[str, Any]:
         """The keyword arguments of `read_tracks`, as plain data."""
-        options = self.model_dump(mode="json", exclude={"path", "name"}, exclude_defaults=True)
+        own = {"path", "name", "condition"}
+        options = self.model_dump(mode="json", exclude=own, exclude_defaults=True)
         if self.missing_value:  # JSON has no infinity.
             options["missing_value"] = [
                 str(mark) if mark in (math.inf, -math.inf) else mark for mark in self.missing_value
@@ -72,6 +74,7 @@ class Recording(NamedTuple):
     name: str
     path: Path | tuple[Path, ...]  # several files are one swarm
     options: dict[str, Any]  # the keyword arguments of `read_tracks`
+    condition: str = ""  # The recordings of one condition are pooled.
 
     @property
     def entry(self) -> dict[str, Any]:
@@ -115,8 +118,8 @@ def expand(entries: Iterable[Entry]) -> list[Recording]:
     for entry, paths in found:
         for path in paths:
             own = default[_home(path)] if len(paths) > 1 or not entry.name else None
-            parts = [entry.name, own]
-            recordings.append(Recording("/".join(filter(None, parts)), path, entry.options))
+            name = "/".join(filter(None, [entry.name, own]))
+            recordings.append(Recording(name, path, entry.options, entry.condition or ""))
     _refuse_repeats(recordings)
     return recordings
 
@@ -176,7 +179,7 @@ def _short_names(paths: set[Path]) -> dict[Path, str]:
 def _refuse_repeats(recordings: list[Recording]) -> None:
     names: dict[str, Path] = {}
     seen = set()
-    for name, given, options in recordings:
+    for name, given, options, _ in recordings:
         path, files = _home(given), [given] if isinstance(given, Path) else given
         # Counted twice, a file would pass for two independent measurements.
         key = (frozenset(file.resolve() for file in files), repr(options))

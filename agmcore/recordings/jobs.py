@@ -16,8 +16,8 @@ from agmcore.model.params import refuse_taken_name
 from agmcore.store.layout import Outputs
 from agmcore.store.manifest import Manifest
 
-# Raise it when a change to the reader, the bootstrap or the measures changes a number.
-RECORDING_VERSION = 4
+# Raise it when a change to the reader, the bootstrap, the measures or the flight changes a number.
+RECORDING_VERSION = 3
 
 # Generous, for a cluster's scheduler: short rows and compressed files cost the most per byte.
 MEMORY_PER_BYTE = 15
@@ -49,6 +49,7 @@ class RecordingJob(NamedTuple):
     extensions: tuple[str, ...] = ()  # the files that hold the user's statistics
     declared: str = ""  # their description
     extra: tuple[str, ...] = ()
+    condition: str = ""
 
     @property
     def id(self) -> str:
@@ -94,6 +95,7 @@ def recording_jobs(config: Config) -> dict[str, RecordingJob]:
             extensions=config.extensions if declared else (),
             declared=declared,
             extra=analysis.extra,
+            condition=recording.condition,
         )
         if len(job.as_json()) > LONGEST_JOB:
             raise InputError(

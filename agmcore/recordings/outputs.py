@@ -10,14 +10,14 @@ from agmcore.analysis.dimensionless import MEASURES
 from agmcore.errors import DamageError, InputError, StoreError, choice, counted, listed, suggest
 from agmcore.files import digest, remove, write_text
 from agmcore.recordings.figures import MOST_DRAWN, draw_match, draw_measured, draw_measures
+from agmcore.recordings.force_curves.outputs import draw_beside_nearest, write_forces
 from agmcore.recordings.kurtosis_bias import bias_note
 from agmcore.recordings.ranking import (
     RULE,
     cautions,
     distances,
     grid_means,
-    headline,
-    place_in_sweep,
+    not_ruled_out,
 )
 from agmcore.recordings.scaling import in_common_units, slopes
 from agmcore.recordings.statistics import collect, load_statistics
@@ -32,8 +32,8 @@ def write_recordings(outputs: Outputs, ids: Sequence[str]) -> None:
     if not ids:
         raise InputError("The config lists no recordings. Add some, as `recordings: [data/*.csv]`.")
     manifest = Manifest(outputs.root)
-    wanted = [outputs.recording_statistics(job) for job in ids]
-    recordings = collect([load_statistics(path) for path in wanted])
+    recordings = collect([load_statistics(outputs.recording_statistics(job)) for job in ids])
+    wanted = [path for job in ids for path in outputs.readings(job)]
     for path in set(outputs.recording_cache.iterdir()).difference(wanted):
         if RUN_ID.fullmatch(path.stem):  # Our names there are digests, like a run's id.
             remove(path)
@@ -48,6 +48,7 @@ def write_recordings(outputs: Outputs, ids: Sequence[str]) -> None:
             write_csv(table_1(group), folder / "table_1.csv")
             write_csv(slopes(group).reset_index(), folder / "slopes.csv")
         draw_measured(recordings, group, folder)
+        write_forces(recordings, [*map(outputs.recording_flight, ids)], folder)
 
 
 def open_recordings(outputs: Outputs) -> xr.Dataset:
@@ -79,16 +80,26 @@ def _notes(recordings: xr.Dataset, group: xr.Dataset) -> str:
     return "\n".join(lines) + "\n"
 
 
-def write_comparison(outputs: Outputs, measures: Sequence[str], names: Sequence[str]) -> str:
-    """Rank the grid points for these recordings by these measures (or all). Return the verdict."""
+def write_comparison(
+    outputs: Outputs, ids: Sequence[str], measures: Sequence[str], names: Sequence[str]
+) -> str:
+    """Rank the grid points for the named recordings by these measures (or all); return the verdict.
+
+    `ids` are the jobs of all the config's recordings.
+    """
     target = outputs.chosen_comparison if measures or names else outputs.comparison
     sources = outputs.summary, outputs.recordings
     with Manifest(outputs.root).writing(target, sources=sources) as folder:
-        return _compare(outputs, measures, names, folder, target)
+        return _compare(outputs, ids, measures, names, folder, target)
 
 
 def _compare(
-    outputs: Outputs, measures: Sequence[str], names: Sequence[str], folder: Path, target: Path
+    outputs: Outputs,
+    ids: Sequence[str],
+    measures: Sequence[str],
+    names: Sequence[str],
+    folder: Path,
+    target: Path,
 ) -> str:
     """Write the comparison into the `folder` that will be published as `target`."""
     chosen = {choice("--measures", name, MEASURES) for name in measures}
@@ -109,10 +120,13 @@ def _compare(
         one = recordings.isel(recording=count)
         points = distances(one, grid, measures)
         tables.append(ranking_table(one, points))
-        sentences = [headline(points), *place_in_sweep(points), *cautions(one, points)]
+        sentences = [not_ruled_out(points), *cautions(one, points)]
         lines.append(f"{one.recording.item()}: {' '.join(sentences)}")
         if count < MOST_DRAWN and points.distance.count():
             draw_match(one, summary, points, folder)
+            if ids:
+                flight = outputs.recording_flight(ids[one.number.item() - 1])
+                draw_beside_nearest(one, flight, points, summary, outputs.root, folder)
     lines.append(RULE + (f" Measures used: {', '.join(measures)}." if chosen else ""))
     if len(tables) > MOST_DRAWN:
         lines.append(f"The first {MOST_DRAWN} are drawn; for others, `agm compare NAME`.")

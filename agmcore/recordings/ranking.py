@@ -1,6 +1,6 @@
 """How far each grid point is from a recording, in units of the uncertainty and in words."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -9,6 +9,7 @@ from agmcore.analysis.dimensionless import MEASURES, dimensionless
 from agmcore.analysis.ensemble import mean_and_error
 from agmcore.analysis.estimators import ROUNDING
 from agmcore.config.extensions import Extensions
+from agmcore.errors import counted
 from agmcore.model.params import PARAMETERS, RATIO_SUFFIX
 from agmcore.recordings.statistics import FEWEST_CROSSINGS
 from agmcore.report.scales import value_text
@@ -82,10 +83,11 @@ def _speed(statistics: xr.Dataset) -> xr.DataArray:
 
 
 FEWEST_REPLICATES = 4
+MOST_LISTED = 12  # grid points in a verdict
 RULE = (
     "A distance is the root-mean-square deviation of the dimensionless measures, in standard "
-    f"errors. A grid point is near if that is at most {NEAR_DISTANCE}, and no deviation is over "
-    f"{NEAR_DEVIATION}."
+    f"errors. A grid point is near, or not ruled out, if that is at most {NEAR_DISTANCE} and no "
+    f"deviation is over {NEAR_DEVIATION}."
 )
 
 
@@ -132,6 +134,31 @@ def _settings(texts: dict[str, str]) -> str:
     return ", ".join(v if k == "interaction" else f"{k} = {v}" for k, v in shown)
 
 
+def settings_of(point: xr.Dataset, axes: Iterable[Hashable]) -> str:
+    """Where one grid point lies along these axes, in the config's numbers."""
+    return _settings({str(axis): value_text(point[axis].item()) for axis in axes})
+
+
+def not_ruled_out(points: xr.Dataset) -> str:
+    """The verdict on what `distances` gives. It names no best point, which is often a wrong one."""
+    ranked, near = int(points.distance.count()), np.argwhere(points.near.values)
+    if not ranked:
+        return headline(points)
+    if not len(near):
+        return f"Every grid point is ruled out ({ranked:,} tried)."
+    shown = (points.isel(dict(zip(points.near.dims, at, strict=True))) for at in near[:MOST_LISTED])
+    places = [settings_of(point, swept_axes(points)) for point in shown]
+    if len(near) > MOST_LISTED:
+        places.append(f"and {len(near) - MOST_LISTED:,} more")
+    return f"Not ruled out, of {counted(ranked, 'grid point')}: {'; '.join(places)}."
+
+
+def swept_axes(points: xr.Dataset) -> list[Hashable]:
+    """The axes that have several values, or all of them if the grid is one point."""
+    axes = [*points.distance.dims]
+    return [axis for axis in axes if points.sizes[axis] > 1] or axes
+
+
 def place_in_sweep(points: xr.Dataset) -> list[str]:
     """Which grid point the headline names, in the config's numbers. Empty if it names none."""
     if not points.distance.count():
@@ -146,7 +173,7 @@ def place_in_sweep(points: xr.Dataset) -> list[str]:
 
 
 def headline(points: xr.Dataset) -> str:
-    """For what `distances` gives."""
+    """The title of the figure of the nearest point, for what `distances` gives."""
     ranked, near = int(points.distance.count()), int(points.near.sum())
     if not points.sizes["measure"]:
         return "Cannot be ranked: the recording is too small to give any measure with an error."

@@ -16,10 +16,8 @@ MOST_RANKED = 1000  # rows for each recording
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    if "recording" in table:  # A spreadsheet would run a name such as =1+1.
-        table = table.assign(
-            recording=table.recording.str.replace(r"^(?=\s*[=+@-])", "'", regex=True)
-        )
+    for name in {"recording", "condition"} & {*table}:  # A spreadsheet would run one such as =1+1.
+        table = table.assign(**{name: table[name].str.replace(r"^(?=\s*[=+@-])", "'", regex=True)})
     table.to_csv(path, index=False)
 
 
@@ -50,6 +48,14 @@ def table_1(group: xr.Dataset) -> pd.DataFrame:
         if units_of(column, group) != "1"
     }
     return binned(group)[order].rename(columns=headings)
+
+
+def force_table(forces: xr.Dataset) -> pd.DataFrame:
+    """A row for each band of distance, and for each recording or condition if there are several."""
+    curves = ["attraction", "attraction_error", "alignment", "alignment_error"]
+    table = forces[curves].to_dataframe([*forces.attraction.dims]).reset_index()
+    table = table[[*forces.attraction.dims[:-1], "band_start", "band_stop", *curves]]
+    return table.assign(length_unit=forces.length_unit, time_unit=forces.time_unit)
 
 
 def ranking_table(recording: xr.Dataset, points: xr.Dataset) -> pd.DataFrame:

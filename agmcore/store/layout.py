@@ -184,6 +184,13 @@ class Outputs:
         """The statistics of one recording."""
         return self.recording_cache / f"{job}.json"
 
+    def recording_flight(self, job: str) -> Path:
+        """The motion that one recording's force curves are fitted to."""
+        return self.recording_cache / f"{job}.npz"
+
+    def readings(self, job: str) -> list[Path]:
+        return [self.recording_statistics(job), self.recording_flight(job)]
+
     @property
     def verdict(self) -> Path:
         return self.comparison / "verdict.txt"

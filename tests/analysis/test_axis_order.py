@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from agmcore import Params, fit_forces, simulate, statistic, summarize
+from agmcore import Params, simulate, statistic, summarize
 
 
 @statistic(per_axis=True)
@@ -17,4 +17,3 @@ def test_results_for_each_axis_keep_their_labels():
     summary = summarize(shuffled, centre="mean", statistics=[width])
     xr.testing.assert_allclose(summary, summarize(run, centre="mean", statistics=[width]))
     assert summary.K_axis.values.round(6).tolist() == [0.04, 0.04, 0.16]
-    assert round(fit_forces(shuffled).models["harmonic"].parameters["K_z"].value, 6) == 0.16

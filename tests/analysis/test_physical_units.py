@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 
 import agmcore
 from agmcore import InputError, Parameter, Params, in_units, simulate, summarize
-from agmcore.recordings.fitting import sweep_around
 from agmcore.tracks import write_tracks
 
 MIDGES = {"length": "20 mm", "time": "0.04 s"}
@@ -111,17 +110,12 @@ def test_what_has_no_units_keeps_its_value_with_a_warning():
     assert not converted.mine.attrs
 
 
-def test_a_converted_run_is_fitted_and_written_in_its_units(tmp_path):
+def test_a_converted_run_is_written_in_its_units(tmp_path):
     run = simulate(Params(N=6, C=2, R_ad=2, R_r=1, R_marker=4), t_end=200)
     write_tracks(in_units(run, **MIDGES), tmp_path / "run.csv")
     read = agmcore.read_tracks(tmp_path / "run.csv")
     assert (read.R_ad, read.velocity.units, read.frame_interval) == (40, "mm s-1", 0.08)
     assert_allclose(read.velocity, 500 * run.velocity)
-    fit = agmcore.fit_forces(read)
-    found = [fit.models["adaptive"].parameters[name].value for name in ("C", "R_ad", "R_r")]
-    assert_allclose(found, [1e7, 40, 20], rtol=1e-3)
-    # With the run's own R_marker, a sweep in mm and s would have a wall 250,000 times too weak.
-    assert sweep_around(fit, read) == sweep_around(fit, read.drop_attrs())
 
 
 def test_a_recording_in_pixels_and_frames():

@@ -36,11 +36,9 @@ USE = """
 import json, numpy as np, agmcore
 from agmcore.model.params import RunSpec, Stepping
 params = agmcore.Params(N=7, C=8, R_ad=2, R_r=1, R_marker=15, interaction="screened")
-fit = agmcore.fit_forces(agmcore.simulate(params, 300, dt="auto").drop_attrs(), max_samples=600)
 x = np.random.default_rng(0).normal(0, 3, (7, 3))
 a = agmcore.accelerations(x, params.replace(R_marker=np.inf, weight=0.25))
-C = fit.models["screened"].parameters["C"].value
-print(json.dumps([x.tolist(), a.tolist(), fit.best, C, [*RunSpec(params, Stepping()).as_dict()]]))
+print(json.dumps([x.tolist(), a.tolist(), [*RunSpec(params, Stepping()).as_dict()]]))
 """
 
 
@@ -50,7 +48,7 @@ def test_a_law_that_is_built_in_as_the_manual_says_is_right(project):
     copy = shutil.copytree(agmcore.__path__[0], project.folder / "agmcore")
     for file, old, new in EDITS:
         project.edit(copy / "model" / file, old, new)
-    x, found, best, C, in_the_id = json.loads(project.run(sys.executable, "-c", USE))
+    x, found, in_the_id = json.loads(project.run(sys.executable, "-c", USE))
 
     d = np.array(x)[None] - np.array(x)[:, None]
     others = 1 - np.eye(7)
@@ -59,5 +57,4 @@ def test_a_law_that_is_built_in_as_the_manual_says_is_right(project):
     sound = (others * (0.001 + np.exp(-r / 5))).sum(axis=1, keepdims=True)
     expected = 8 * np.einsum("ij,ijk->ik", pull, d) / (1 + 4 * sound) - [0, 0, 0.25]
     np.testing.assert_allclose(found, expected, rtol=1e-10)
-    assert (best, C) == ("screened", pytest.approx(8, rel=0.01))
     assert "weight" not in in_the_id

@@ -46,8 +46,8 @@ def test_a_new_run_is_matched_and_a_stranger_is_not(agm, sweep, drawn):
     sweep(seed=0, recordings=entries)
     agm("recordings")
     run, trap, *_ = agm("compare").splitlines()
-    assert run.startswith("run: 1 of 2 grid points is near. The nearest is N = 30,")
-    assert trap.startswith("trap: No grid point is near.")
+    assert run.startswith("run: Not ruled out, of 2 grid points: N = 30.")
+    assert trap.startswith("trap: Every grid point is ruled out (2 tried).")
     ranking = pd.read_csv("results/comparison/ranking.csv")
     assert ranking.query("recording == 'run'").N.tolist() == [30, 6]
     assert "No grid point is near" in drawn["match_2_trap"]
@@ -82,6 +82,21 @@ def test_recordings_that_define_almost_nothing(agm, sweep, drawn):
 
     cached = next(Path("results/.readings").glob("*.json"))
     cached.write_text(cached.read_text().replace("NaN", "1.5", 1))
+    assert f"{cached} is damaged" in agm("recordings", status=1)
+
+
+def test_force_curves_are_drawn_beside_those_of_the_nearest_point(agm, sweep, drawn):
+    changes = {"simulation": {"t_end": 900, "save_every": 1}, "analysis": {"t_start": 100}}
+    sweep(grid={"N": [6, 20], "v_max": 1}, replicates=2, keep_trajectories=1, **changes)
+    agm("export", "N=20", "-o", "run.csv")
+    sweep(recordings=[{"path": "run.csv", "time_window": [100, None]}])
+    agm("recordings")
+    agm("compare")
+    said = " ".join(drawn["forces_1_run"].split())
+    assert "The nearest grid point, N = 20, is not ruled out. Its first run is scaled" in said
+
+    cached = next(Path("results/.readings").glob("*.npz"))
+    cached.write_bytes(cached.read_bytes()[:1000])
     assert f"{cached} is damaged" in agm("recordings", status=1)
 
 

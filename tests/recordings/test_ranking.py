@@ -9,6 +9,7 @@ from agmcore.recordings.ranking import (
     distances,
     headline,
     nearest,
+    not_ruled_out,
     place_in_sweep,
 )
 from agmcore.recordings.tables import ranking_table
@@ -43,7 +44,7 @@ def test_distances_by_hand():
     np.testing.assert_allclose([points.length_scale, points.time_scale], [[20, 20], [0.5, 0.5]])
 
 
-def test_the_verdict_has_the_recordings_units():
+def test_the_headline_has_the_recordings_units():
     """4 L are 80 mm, and 1 T is 0.5 s."""
     one = recording(recording="swarm")
     points = distances(one, grid(1, [2]), TWO)
@@ -76,6 +77,12 @@ def test_nothing_near_is_said_with_the_reason():
     said = headline(distances(recording(), grid(1, [0.5, 1, 4]), TWO))
     assert said.startswith("No grid point is near. The least far is N = 6,")
     assert "scaled spacing is 10.0 standard errors too low" in said
+
+
+def test_the_verdict_lists_the_points_in_the_order_of_the_grid():
+    points = distances(recording(), grid(1, [2.2, 4, 2]), TWO)
+    assert not_ruled_out(points) == "Not ruled out, of 3 grid points: N = 5; N = 7."
+    assert not_ruled_out(distances(recording(), grid(1, [2] * 15), TWO)).endswith("; and 3 more.")
 
 
 def test_a_point_with_a_missing_measure_gains_nothing_by_it():

@@ -6,6 +6,7 @@ from agmcore.recordings.jobs import recording_jobs
 with refusing_plainly():
     RECORDING_JOBS = SUBMISSION.read("recordings", recording_jobs, CONFIG)
 
+RECORDED_BYTES = sum(job.size for job in RECORDING_JOBS.values())
 RECORDINGS_MARK = mark(MAIN.outputs.recordings, digest(list(RECORDING_JOBS)))
 if not (SUBMISSION.is_job or CONFIG.grid.extensions.are_tracked):
     RECORDINGS_MARK.unlink(missing_ok=True)
@@ -35,7 +36,7 @@ if RECORDING_JOBS:
 # The file is no input, which could not have braces in its name. Its size and date are in the id.
 rule read_recording:
     output:
-        MAIN.outputs.recording_statistics("{job}"),
+        MAIN.outputs.readings("{job}"),
     log:
         MAIN.log("recording-{job}"),
     # Before the sweep, so that a bad file stops the workflow early.
@@ -55,15 +56,16 @@ rule read_recording:
 
 rule recordings:
     input:
-        [MAIN.outputs.recording_statistics(job) for job in RECORDING_JOBS],
+        [path for job in RECORDING_JOBS for path in MAIN.outputs.readings(job)],
     output:
         RECORDINGS_MARK,
         mark(MAIN.outputs.measured),
     log:
         MAIN.log("recordings"),
     resources:
-        mem_mb=1000 + len(RECORDING_JOBS),
-        runtime=15 + len(RECORDING_JOBS) // 50,
+        # The flights of a study are pooled in memory, and each is smaller than its file.
+        mem_mb=1000 + len(RECORDING_JOBS) + RECORDED_BYTES // 10**6,
+        runtime=15 + len(RECORDING_JOBS) // 20 + RECORDED_BYTES // 10**8,
     params:
         jobs=list(RECORDING_JOBS),
         results=MAIN.outputs.root,

@@ -1,11 +1,13 @@
 """Figures of the recordings: which are drawn, and under what names."""
 
 import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import xarray as xr
 
 from agmcore.recordings.figures.comparison import match, measures
+from agmcore.recordings.figures.forces import curves_of_conditions, force_figure
 from agmcore.recordings.figures.measured import against_size, against_time, motion
 from agmcore.report.motion import MOTION
 from agmcore.report.style import save, style
@@ -38,6 +40,20 @@ def draw_match(
 ) -> None:
     with style():
         save(match(recording, summary, points), folder, f"match_{_file_name(recording)}")
+
+
+def draw_forces(
+    recording: xr.Dataset, curves: Mapping[str, xr.Dataset], notes: Sequence[str], folder: Path
+) -> None:
+    title = f"{recording.number.item()}. {recording.recording.item()}"
+    with style():
+        save(force_figure(title, curves, notes), folder, f"forces_{_file_name(recording)}")
+
+
+def draw_conditions(study: xr.Dataset, folder: Path) -> None:
+    with style():
+        figure = force_figure("The conditions", curves_of_conditions(study), [study.verdict])
+        save(figure, folder, "forces_of_conditions")
 
 
 def _file_name(recording: xr.Dataset) -> str:

@@ -1,0 +1,43 @@
+"""The flight of each recording, which the workflow keeps beside its statistics."""
+
+import logging
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from agmcore.errors import InputError, StoreError
+from agmcore.files import published
+from agmcore.recordings.force_curves.flight import Flight, flight_of
+from agmcore.recordings.jobs import RecordingJob
+from agmcore.tracks import read_tracks
+
+
+def save_flight(job: RecordingJob, path: Path) -> None:
+    """Store the flight in mm and s where its units allow, or else why it gives no curves."""
+    logging.disable(logging.WARNING)  # Its statistics have already said how the file is read.
+    try:
+        tracks = read_tracks(job.path, **job.options)
+    finally:
+        logging.disable(logging.NOTSET)
+    try:
+        contents = flight_of(tracks).in_units("mm", "s")._asdict()
+    except InputError as error:
+        contents = {"refusal": str(error)}
+    with published(path) as temporary, temporary.open("wb") as file:
+        np.savez(file, condition=job.condition, **contents)
+
+
+def load_flight(path: Path) -> tuple[Flight, str]:
+    """The flight and its condition. If it gives no curves, an InputError says why."""
+    try:
+        with path.open("rb") as file, np.load(file) as stored:
+            contents = {name: one if one.ndim else one.item() for name, one in stored.items()}
+    except (zipfile.BadZipFile, ValueError, EOFError):
+        raise StoreError(
+            f"{path} is damaged. Delete it, and its recording will be read again."
+        ) from None
+    if "refusal" in contents:
+        raise InputError(contents["refusal"])
+    condition = contents.pop("condition")
+    return Flight(**contents), condition

@@ -1,0 +1,67 @@
+"""What the force curves say, in plain words."""
+
+import numpy as np
+import xarray as xr
+
+from agmcore.units import UNKNOWN
+
+VERBS = {"repulsion": "repel", "attraction": "attract", "alignment": "align with"}
+OPPOSITE = {"repulsion": "attraction", "attraction": "repulsion"}
+QUOTED_BAND = 2  # for what would have shown. Closer pairs are too rare for a useful limit.
+SMALLEST_P = 0.001  # The tests have not been checked further into their tails.
+
+
+def verdict(forces: xr.Dataset) -> str:
+    """Which forces show and where, and how strong the others would have had to be."""
+    if forces.attraction.isnull().all():
+        return "Nothing can be said, since the insects are hardly ever near each other."
+    shown = [kind for kind in VERBS if forces.shows.sel(kind=kind)]
+    absent = [kind for kind in VERBS if kind not in shown]
+    sentences = []
+    if shown:
+        sentences.append(f"The insects {_joined([_finding(forces, k) for k in shown], 'and')}.")
+    if absent:
+        limits = _joined([_limit(forces, kind) for kind in absent], "or")
+        sentences.append(f"No {_joined(absent, 'or')} shows; {limits} would have.")
+    if np.flatnonzero(forces.shows_at.sel(kind="repulsion")).tolist() == [0]:
+        sentences.append("A tracker that swaps passing insects also gives so short a repulsion.")
+    return " ".join(sentences)
+
+
+def p_text(p_value: float) -> str:
+    return f"p < {SMALLEST_P}" if p_value < SMALLEST_P else f"p = {p_value:.1g}"
+
+
+def _finding(forces: xr.Dataset, kind: str) -> str:
+    bands = np.flatnonzero(forces.shows_at.sel(kind=kind))
+    start, stop = forces.band_start.values[bands[0]], forces.band_stop.values[bands[-1]]
+    is_innermost = bands[0] == np.flatnonzero(forces.attraction.notnull())[0]
+    where = "within" if is_innermost else f"from {_rounded(start)} to"
+    length, p_value = _quantity(stop, forces.length_unit), forces.p_value.sel(kind=kind).item()
+    return f"{VERBS[kind]} each other {where} {length} ({p_text(p_value)})"
+
+
+def _limit(forces: xr.Dataset, kind: str) -> str:
+    """The limit in a band that has enough pairs, and in which no opposite force would hide it."""
+    limit = forces.alignment_limit if kind == "alignment" else forces.attraction_limit
+    is_hidden = forces.shows_at.sel(kind=OPPOSITE.get(kind, kind))
+    is_close = np.arange(limit.size) < QUOTED_BAND
+    band = np.lexsort((is_close, is_hidden, limit.isnull()))[0]
+    length, time = forces.length_unit, forces.time_unit
+    strength = _quantity(
+        limit.values[band], f"/{time}" if kind == "alignment" else f"{length}/{time}²"
+    )
+    reach = _quantity(forces.band_stop.values[band], length)
+    return f"{'a' if kind == 'repulsion' else 'an'} {kind} above {strength} out to {reach}"
+
+
+def _quantity(value: float, unit: str) -> str:
+    return _rounded(value) if UNKNOWN in unit else f"{_rounded(value)} {unit}"
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.2g}'):,g}"
+
+
+def _joined(parts: list[str], word: str) -> str:
+    return f" {word} ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
