@@ -45,9 +45,9 @@ nav:
       - docs/laboratory.md
   - Measured swarms:
       - docs/track-files.md
+      - docs/fitting.md
       - docs/inference.md
       - docs/recordings.md
-      - docs/fitting.md
   - Reference:
       - docs/parameters.md
       - docs/statistics.md

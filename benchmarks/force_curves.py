@@ -12,6 +12,7 @@ import numpy as np
 from scipy import stats
 
 from agmcore import fit_forces
+from agmcore.recordings.force_curves.verdict import quoted_band
 from benchmarks.force_stand_ins import PUSH, TRAPS, repulsion_in_bands, stand_in
 
 SEEDS = range(2000, 2100)
@@ -28,7 +29,8 @@ def report(name, shows, absent=KINDS):
         f"{kind} {share:.0%}" for kind, share in zip(KINDS, shows.mean(axis=0), strict=True)
     )
     false = shows[:, np.isin(KINDS, absent)].any(axis=1)
-    print(f"{name}: {each}; an absent kind in {false.sum()} of {len(false)}", flush=True)
+    wrong = f"; an absent kind in {false.sum()} of {len(false)}" if absent else ""
+    print(f"{name}: {each}{wrong}", flush=True)
 
 
 def independent():
@@ -99,6 +101,19 @@ def limits():
             [shown("avoiding", [seed], **options, **law)[0, k] for k, law in enumerate(laws)]
         )
     report("a force at its limit", np.array(found), absent=[])
+
+
+def limits_beside():
+    """So should the attraction and the alignment that a verdict names beside a repulsion."""
+    found = []
+    for seed in SEEDS:
+        forces = fit_forces(stand_in("avoiding", seed)[0])
+        far, near = (forces.isel(distance=quoted_band(forces, kind)) for kind in KINDS[::2])
+        pull = {"pull": far.attraction_limit.item(), "within": far.band_stop.item()}
+        follow = {"follow": near.alignment_limit.item(), "within": near.band_stop.item()}
+        found.append([shown("avoiding", [seed], **law)[0] for law in (pull, follow)])
+    attraction, alignment = np.mean(found, axis=0)[[0, 1], [0, 2]]
+    print(f"a force at its limit: attraction {attraction:.0%}, alignment {alignment:.0%}")
 
 
 def rivals():
@@ -183,7 +198,7 @@ def cost():
         )
 
 
-PARTS = (independent, interacting, curves, limits, studies, symmetries, cost, rivals)
+PARTS = (independent, interacting, curves, limits, limits_beside, studies, symmetries, cost, rivals)
 
 if __name__ == "__main__":
     for part in PARTS:

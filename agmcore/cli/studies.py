@@ -105,7 +105,7 @@ def compare(arguments: Namespace) -> None:
     if ids and not Manifest(outputs.root).holds(outputs.recordings, digest(ids)):
         raise InputError("The config's recordings are new or have changed. Run `agm recordings`.")
     require_current_summary(plan)
-    print(write_comparison(outputs, ids, arguments.measures, arguments.names), end="")
+    print(write_comparison(plan, arguments.measures, arguments.names), end="")
 
 
 def sensitivity(arguments: Namespace) -> None:

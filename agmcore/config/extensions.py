@@ -21,7 +21,7 @@ from agmcore.extensions.declarations import Declaration, Parameter
 from agmcore.extensions.files import by_value, declared_in
 from agmcore.extensions.laws import ExternalForce, Law, PairLaw, SoundSource, SwarmForce
 from agmcore.files import digest, write_bytes
-from agmcore.model.params import is_built_in, parameters_of
+from agmcore.model.params import Params, is_built_in, parameters_of
 
 # Snakemake sets this variable to the folder in which it keeps the functions for its jobs.
 FROZEN_FOLDER = "AGM_FROZEN_EXTENSIONS"
@@ -97,6 +97,13 @@ class Extensions:
                     "new each time that its file is run, as the time or a random number would be."
                 )
         return replace(self, declarations=tuple(found[type(d), d.name] for d in self.declarations))
+
+    def put_into(self, params: Params) -> Params:
+        """The parameters with these functions, in place of their descriptions."""
+        if not self.declarations:
+            return params
+        law = self.pair_laws.get(params.pair_law.name, params.interaction)
+        return replace(params, interaction=law, forces=tuple(self.forces.values()))
 
     def freeze(self) -> None:
         """Keep the functions as they are now for the jobs, if Snakemake has asked for that."""

@@ -25,6 +25,7 @@ from agmcore.recordings.tables import ranking_table, raw_table, table_1, write_c
 from agmcore.store.datasets import open_dataset, write_zarr
 from agmcore.store.layout import RUN_ID, Outputs
 from agmcore.store.manifest import Manifest
+from agmcore.sweep.plan import Plan
 
 
 def write_recordings(outputs: Outputs, ids: Sequence[str]) -> None:
@@ -38,7 +39,7 @@ def write_recordings(outputs: Outputs, ids: Sequence[str]) -> None:
         if RUN_ID.fullmatch(path.stem):  # Our names there are digests, like a run's id.
             remove(path)
     with manifest.writing(outputs.recordings, digest(list(ids))) as dataset:
-        write_zarr(recordings, dataset)
+        write_zarr(recordings.assign_attrs(jobs=" ".join(ids)), dataset)
 
     group = in_common_units(recordings)
     with manifest.writing(outputs.measured, sources=[outputs.recordings]) as folder:
@@ -80,28 +81,20 @@ def _notes(recordings: xr.Dataset, group: xr.Dataset) -> str:
     return "\n".join(lines) + "\n"
 
 
-def write_comparison(
-    outputs: Outputs, ids: Sequence[str], measures: Sequence[str], names: Sequence[str]
-) -> str:
-    """Rank the grid points for the named recordings by these measures (or all); return the verdict.
-
-    `ids` are the jobs of all the config's recordings.
-    """
+def write_comparison(plan: Plan, measures: Sequence[str], names: Sequence[str]) -> str:
+    """Rank the grid points for these recordings by these measures (or all). Return the verdict."""
+    outputs = plan.outputs
     target = outputs.chosen_comparison if measures or names else outputs.comparison
     sources = outputs.summary, outputs.recordings
     with Manifest(outputs.root).writing(target, sources=sources) as folder:
-        return _compare(outputs, ids, measures, names, folder, target)
+        return _compare(plan, measures, names, folder, target)
 
 
 def _compare(
-    outputs: Outputs,
-    ids: Sequence[str],
-    measures: Sequence[str],
-    names: Sequence[str],
-    folder: Path,
-    target: Path,
+    plan: Plan, measures: Sequence[str], names: Sequence[str], folder: Path, target: Path
 ) -> str:
     """Write the comparison into the `folder` that will be published as `target`."""
+    outputs = plan.outputs
     chosen = {choice("--measures", name, MEASURES) for name in measures}
     measures = [name for name in MEASURES if name in chosen or not chosen]
     summary, recordings = open_dataset(outputs.summary), open_recordings(outputs)
@@ -110,6 +103,7 @@ def _compare(
             f"The sweep was analysed with centre: {summary.centre}, and the recordings with "
             f"{recordings.centre}. Run `snakemake --cores all` to bring both up to date."
         )
+    ids = recordings.attrs.get("jobs", "").split()  # Older releases kept no flights.
     recordings = _selected(recordings, names)
     grid = grid_means(summary)
 
@@ -125,8 +119,7 @@ def _compare(
         if count < MOST_DRAWN and points.distance.count():
             draw_match(one, summary, points, folder)
             if ids:
-                flight = outputs.recording_flight(ids[one.number.item() - 1])
-                draw_beside_nearest(one, flight, points, summary, outputs.root, folder)
+                draw_beside_nearest(one, ids[one.number.item() - 1], points, plan, folder)
     lines.append(RULE + (f" Measures used: {', '.join(measures)}." if chosen else ""))
     if len(tables) > MOST_DRAWN:
         lines.append(f"The first {MOST_DRAWN} are drawn; for others, `agm compare NAME`.")

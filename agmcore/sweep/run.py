@@ -53,7 +53,7 @@ class _Work:
         """Choose the step of each run's grid point."""
         choices = {}
         for run in self.task.runs:
-            spec = replace(run.spec, params=self._with_functions(run))
+            spec = replace(run.spec, params=self.extensions.put_into(run.spec.params))
             try:
                 dt = piloted_step(spec, limit, between_calls=self._stop_if_asked)
                 choices[run.name] = {"dt": np.array(dt)}
@@ -174,7 +174,10 @@ class _Work:
 
     def _begin(self, run: Run) -> tuple[Integration, Arrays | None, Iterator[Array]]:
         """A run at its start or at a shorter one's end, `Finished.start`, and its frames so far."""
-        params, laws = self._prepared.get(id(run.spec.params)) or (self._with_functions(run), None)
+        params, laws = self._prepared.get(id(run.spec.params)) or (
+            self.extensions.put_into(run.spec.params),
+            None,
+        )
         integration = Integration(replace(run.spec, params=params), laws=laws)
         self._prepared = {id(run.spec.params): (params, integration.laws)}
         if not run.shorter:
@@ -186,14 +189,6 @@ class _Work:
         last = state["state"][None, ..., : params.N]
         lost = np.broadcast_to(STORED.type(np.nan), (integration.frames_done - 1, *last.shape[1:]))
         return integration, state, iter([lost, last])
-
-    def _with_functions(self, run: Run) -> Params:
-        """A plan knows the user's laws only by their description."""
-        params = run.spec.params
-        if not self.extensions.declarations:
-            return params
-        law = self.extensions.pair_laws.get(params.pair_law.name, params.interaction)
-        return replace(params, interaction=law, forces=tuple(self.extensions.forces.values()))
 
     def _stop_if_asked(self) -> None:
         if self.should_stop():

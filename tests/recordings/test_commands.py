@@ -86,18 +86,19 @@ def test_recordings_that_define_almost_nothing(agm, sweep, drawn):
 
 
 def test_force_curves_are_drawn_beside_those_of_the_nearest_point(agm, sweep, drawn):
-    changes = {"simulation": {"t_end": 900, "save_every": 1}, "analysis": {"t_start": 100}}
+    changes = {"simulation": {"t_end": 900}, "analysis": {"t_start": 100}}
     sweep(grid={"N": [6, 20], "v_max": 1}, replicates=2, keep_trajectories=1, **changes)
     agm("export", "N=20", "-o", "run.csv")
     sweep(recordings=[{"path": "run.csv", "time_window": [100, None]}])
     agm("recordings")
+    sweep(recordings=[])  # The workflow's config for this step lists none.
     agm("compare")
     said = " ".join(drawn["forces_1_run"].split())
-    assert "The nearest grid point, N = 20, is not ruled out. Its first run is scaled" in said
+    assert "The nearest grid point, N = 20, is not ruled out. Its first run was flown on" in said
 
     cached = next(Path("results/.readings").glob("*.npz"))
     cached.write_bytes(cached.read_bytes()[:1000])
-    assert f"{cached} is damaged" in agm("recordings", status=1)
+    assert f"{cached} is damaged" in agm("compare", status=1)
 
 
 def test_what_is_missing_is_named(project, agm, sweep):

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,12 +10,9 @@ from scipy import stats
 from agmcore.analysis.intervals import LEVEL
 from agmcore.recordings.figures import marks
 from agmcore.report.scales import plain, with_units
-from agmcore.report.style import COLOURS, GUIDE, MARKERS, Sheet, plain_numbers
+from agmcore.report.style import COLOURS, GUIDE, MARKERS, Sheet
 
-METHOD = (
-    f"Bars are {LEVEL:.0%} intervals, and filled points lie in bands of distance where a force "
-    "shows. The vertical scales are linear in the grey strip, and logarithmic beyond."
-)
+METHOD = f"Bars are {LEVEL:.0%} intervals. A point is filled where a force shows."
 KINDS_OF = {"attraction": ["attraction", "repulsion"], "alignment": ["alignment"]}
 APART = 0.012  # of the axis, between the points of two curves in one band
 LEGEND_COLUMNS = 3
@@ -31,10 +27,10 @@ def force_figure(title: str, curves: Mapping[str, xr.Dataset], notes: Sequence[s
     keys = [marks.key(plain(label), look) for label, look in zip(curves, looks, strict=True)]
     rows = [keys[k : k + LEGEND_COLUMNS] for k in range(0, len(keys), LEGEND_COLUMNS)]
     notes = [*map(plain, notes), METHOD]
-    sheet = Sheet((1, 2), plain(title), notes, panel=(2.9, 2.3), head=0.1 + 0.2 * len(rows))
+    sheet = Sheet((1, 2), plain(title), notes, panel=(2.8, 2.3), gap=(1.1, 0), head=0.2 * len(rows))
     for column, name in enumerate(KINDS_OF):
         axes = sheet.axes(0, column)
-        _set_scales(axes, name, [*curves.values()])
+        _draw_frame(axes, name, next(iter(curves.values())))
         for k, (forces, look) in enumerate(zip(curves.values(), looks, strict=True)):
             shift = (k - (len(curves) - 1) / 2) * APART * axes.get_xlim()[1]
             _draw_curve(axes, name, forces, shift, look)
@@ -47,21 +43,14 @@ def curves_of_conditions(study: xr.Dataset) -> dict[str, xr.Dataset]:
     return {name: study.sel(condition=name) for name in study.condition.values}
 
 
-def _set_scales(axes: Axes, name: str, curves: list[xr.Dataset]) -> None:
-    """A repulsion may be a hundred times as strong as the attraction beyond it."""
-    first = curves[0]
-    limits = np.concatenate([forces[f"{name}_limit"].dropna("distance") for forces in curves])
-    linear = 10 ** np.ceil(np.log10(limits.min())) if limits.size else 1
-    axes.set_yscale("symlog", linthresh=linear)
-    plain_numbers(axes.yaxis)
-    axes.axhspan(-linear, linear, color="0.95", linewidth=0, zorder=0)
+def _draw_frame(axes: Axes, name: str, forces: xr.Dataset) -> None:
+    label = with_units(name, forces[name].units)
     axes.axhline(0, color=GUIDE, linewidth=0.6)
     axes.set(
-        xlim=(0, first.band_stop.values[-1]),
-        xlabel=with_units("distance of the neighbour", first.distance.units),
-        ylabel=with_units(name, first[name].units),
+        xlim=(0, forces.band_stop.values[-1]),
+        xlabel=with_units("distance of the neighbour", forces.distance.units),
+        ylabel=f"{label}\nbelow 0: repulsion" if name == "attraction" else label,
     )
-    marks.remark(axes, "below 0: repulsion" if name == "attraction" else "")
 
 
 def _draw_curve(axes: Axes, name: str, forces: xr.Dataset, shift: float, look: marks.Look) -> None:

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from agmcore.arrays import Array
 from agmcore.errors import InputError
-from agmcore.trajectory import DIMS, evenly_spaced_part
+from agmcore.trajectory import DIMS
 from agmcore.units import METRES, SECONDS, UNKNOWN
 
 # Derivatives are differences over a lag, in which an insect moves about this share of R_s.
@@ -53,7 +53,7 @@ def flight_of(tracks: Any) -> Flight:
     if not (is_dataset and set(tracks.position.dims) == set(DIMS)):
         raise InputError("These are no tracks. Give what `read_tracks` or `simulate` returns.")
     tracks = tracks[[name for name in ("position", "track", "bridged") if name in tracks]]
-    tracks = evenly_spaced_part(tracks.sortby("time")).transpose("time", "individual", "space")
+    tracks = tracks.sortby("time").transpose("time", "individual", "space")
     position = tracks.position.values
     frame, pauses, interval = _frame_numbers(tracks.time.values.astype(float))
     track = tracks.track.values if "track" in tracks else np.zeros(position.shape[:2])
@@ -76,8 +76,8 @@ def _frame_numbers(time: Array) -> tuple[Array, Array, float]:
     steps = np.diff(time)
     if not (len(steps) and steps.min() > 0):
         raise InputError("Force curves need many frames, each at a time of its own. Give more.")
-    usual = np.quantile(steps, 0.5, method="lower")
-    interval = float(steps[np.rint(steps / usual) == 1].mean())
+    short = np.quantile(steps, 0.1, method="lower")  # Most may be longer, in a run that thins out.
+    interval = float(steps[np.rint(steps / short) == 1].mean())
     frames = np.maximum(np.rint(steps / interval), 1).astype(int)
     is_pause = (frames > LONGEST_GAP) | (abs(steps / interval - frames) > SLACK)
     return np.r_[0, np.where(is_pause, 1, frames).cumsum()], np.r_[0, is_pause.cumsum()], interval

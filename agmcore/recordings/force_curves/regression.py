@@ -25,9 +25,10 @@ SLOTS_AT_ONCE = 2000  # Their rows stay in the processor's cache.
 # The columns of the regression. An insect has a row for each axis.
 ACCELERATION = 0
 EARLIER = slice(1, 3)  # its position and velocity, MEMORY_LAGS before
-BLUR, DIRECTIONS, VELOCITIES, CROWDING = (
-    slice(3 + k * BANDS, 3 + (k + 1) * BANDS) for k in range(4)
-)
+BLUR = slice(3, 3 + BANDS)  # the second difference in time of the next, if all flew straight
+DIRECTIONS = slice(BLUR.stop, BLUR.stop + BANDS)  # the summed unit vectors to a band's neighbours
+VELOCITIES = slice(DIRECTIONS.stop, DIRECTIONS.stop + BANDS)  # the sum of their velocities
+CROWDING = slice(VELOCITIES.stop, VELOCITIES.stop + BANDS)  # their number times its own velocity
 OWN_VELOCITY = CROWDING.stop  # The trap's columns follow.
 FORCES = slice(DIRECTIONS.start, None)
 
@@ -76,7 +77,7 @@ def _coefficients(products: Array, responses: Array) -> Array:
     directions = np.column_stack([fit, inverse @ responses])
     amounts = np.linalg.lstsq(products[EARLIER] @ directions, products[EARLIER, ACCELERATION])[0]
     fit = directions @ amounts
-    # The memory that weakened the forces by a factor makes velocities more alike by as much.
+    # In simulations, the memory that weakens a force exaggerates an alignment by the same factor.
     return np.array([fit[DIRECTIONS], fit[VELOCITIES] / max(amounts[0], 1)])
 
 

@@ -33,6 +33,8 @@ def load_flight(path: Path) -> tuple[Flight, str]:
     try:
         with path.open("rb") as file, np.load(file) as stored:
             contents = {name: one if one.ndim else one.item() for name, one in stored.items()}
+    except FileNotFoundError:
+        raise StoreError(f"{path} is missing. Run `agm recordings` to make it again.") from None
     except (zipfile.BadZipFile, ValueError, EOFError):
         raise StoreError(
             f"{path} is damaged. Delete it, and its recording will be read again."

@@ -36,8 +36,8 @@ def pooled_curves(study: Mapping[str, Sequence[Flight]]) -> xr.Dataset:
         p_same = _p_same(groups)
         long_name = "chance of as large a difference between conditions that are alike"
         forces["p_same"] = (), p_same, {"long_name": long_name, "units": "1"}
-        finding = "differ between the conditions" if p_same < DIFFERENT else "show no difference"
-        lines.append(f"The curves {finding} ({p_text(p_same)}).")
+        finding = "The curves differ" if p_same < DIFFERENT else "No difference shows"
+        lines.append(f"{finding} between the conditions ({p_text(p_same)}).")
     return forces.assign_attrs(verdict="\n".join(lines))
 
 

@@ -1,5 +1,7 @@
 """What the force curves say, in plain words."""
 
+from itertools import groupby
+
 import numpy as np
 import xarray as xr
 
@@ -7,7 +9,7 @@ from agmcore.units import UNKNOWN
 
 VERBS = {"repulsion": "repel", "attraction": "attract", "alignment": "align with"}
 OPPOSITE = {"repulsion": "attraction", "attraction": "repulsion"}
-QUOTED_BAND = 2  # for what would have shown. Closer pairs are too rare for a useful limit.
+CLOSE_BANDS = 2  # Their pairs are too rare for a useful limit.
 SMALLEST_P = 0.001  # The tests have not been checked further into their tails.
 
 
@@ -21,8 +23,11 @@ def verdict(forces: xr.Dataset) -> str:
     if shown:
         sentences.append(f"The insects {_joined([_finding(forces, k) for k in shown], 'and')}.")
     if absent:
-        limits = _joined([_limit(forces, kind) for kind in absent], "or")
-        sentences.append(f"No {_joined(absent, 'or')} shows; {limits} would have.")
+        limits = []
+        for limit, kinds in groupby(absent, lambda kind: _limit(forces, kind)):
+            names = " or ".join(kinds)
+            limits.append(f"{'a' if names.startswith('repulsion') else 'an'} {names} {limit}")
+        sentences.append(f"No {_joined(absent, 'or')} shows; {', or '.join(limits)} would have.")
     if np.flatnonzero(forces.shows_at.sel(kind="repulsion")).tolist() == [0]:
         sentences.append("A tracker that swaps passing insects also gives so short a repulsion.")
     return " ".join(sentences)
@@ -41,18 +46,22 @@ def _finding(forces: xr.Dataset, kind: str) -> str:
     return f"{VERBS[kind]} each other {where} {length} ({p_text(p_value)})"
 
 
-def _limit(forces: xr.Dataset, kind: str) -> str:
-    """The limit in a band that has enough pairs, and in which no opposite force would hide it."""
-    limit = forces.alignment_limit if kind == "alignment" else forces.attraction_limit
+def quoted_band(forces: xr.Dataset, kind: str) -> int:
+    """A band that has enough pairs, and in which no opposite force would hide this kind."""
     is_hidden = forces.shows_at.sel(kind=OPPOSITE.get(kind, kind))
-    is_close = np.arange(limit.size) < QUOTED_BAND
-    band = np.lexsort((is_close, is_hidden, limit.isnull()))[0]
+    is_close = np.arange(forces.distance.size) < CLOSE_BANDS
+    return int(np.lexsort((is_close, is_hidden, forces.attraction.isnull()))[0])
+
+
+def _limit(forces: xr.Dataset, kind: str) -> str:
+    band = quoted_band(forces, kind)
+    limit = forces.alignment_limit if kind == "alignment" else forces.attraction_limit
     length, time = forces.length_unit, forces.time_unit
     strength = _quantity(
         limit.values[band], f"/{time}" if kind == "alignment" else f"{length}/{time}²"
     )
     reach = _quantity(forces.band_stop.values[band], length)
-    return f"{'a' if kind == 'repulsion' else 'an'} {kind} above {strength} out to {reach}"
+    return f"above {strength} out to {reach}"
 
 
 def _quantity(value: float, unit: str) -> str:

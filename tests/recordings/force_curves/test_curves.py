@@ -116,6 +116,11 @@ def test_no_step_joins_two_tracks_of_one_slot():
     xr.testing.assert_allclose(fit_forces(shared), fit_forces(apart), rtol=1e-5)
 
 
+def test_a_run_whose_frames_thin_out_is_fitted_where_they_are_close():
+    thinned = avoiding().isel(time=[*range(300), *range(300, 750, 8)])
+    assert kinds_shown(fit_forces(thinned)) == ["repulsion"]
+
+
 def test_a_long_pause_is_no_frame():
     late = avoiding().assign_coords(time=avoiding().time + 1e9 * (avoiding().time > 15))
     found, plain = fit_forces(late), fit_forces(avoiding())
