@@ -98,12 +98,11 @@ def measured(seed, model, camera):
             one = inference().measure(tracks)
         except TooLittleData:  # The swarm has left a narrow view.
             return None
-        return one.design.scales, one.statistics, one.interaction_p_value, truth
+        return one.design.scales, one.statistics, one.interaction, truth
 
 
-def answer_of(analyst, scales, statistics, p_value):
-    recording = Measured("", None, {}, analyst.design(scales), statistics)
-    vars(recording)["interaction_p_value"] = p_value  # The footage was too large to keep.
+def answer_of(analyst, scales, statistics, interaction):
+    recording = Measured("", None, {}, analyst.design(scales), statistics, interaction)
     with redirect_stdout(io.StringIO()):
         return analyst.answer(recording)
 

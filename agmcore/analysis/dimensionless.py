@@ -54,6 +54,14 @@ def ordered_springs(statistics: xr.Dataset) -> xr.Dataset:
     )
 
 
+def is_planar(recordings: xr.Dataset) -> xr.DataArray:
+    """Which of the collected recordings lie in a plane, and so are unlike any simulated swarm."""
+    variance = recordings.m2_velocity
+    return (
+        variance.sel(space="z", drop=True).isnull() & variance.sel(space="x", drop=True).notnull()
+    )
+
+
 def _horizontal(values: xr.DataArray) -> xr.DataArray:
     return values.sel(space=HORIZONTAL).mean("space", skipna=False)
 

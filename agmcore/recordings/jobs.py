@@ -17,7 +17,7 @@ from agmcore.store.layout import Outputs
 from agmcore.store.manifest import Manifest
 
 # Raise it when a change to the reader, the bootstrap, the measures or the flight changes a number.
-RECORDING_VERSION = 3
+RECORDING_VERSION = 4
 
 # Generous, for a cluster's scheduler: short rows and compressed files cost the most per byte.
 MEMORY_PER_BYTE = 15

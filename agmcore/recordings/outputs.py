@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from agmcore.analysis.dimensionless import MEASURES
+from agmcore.analysis.dimensionless import MEASURES, is_planar
 from agmcore.errors import DamageError, InputError, StoreError, choice, counted, listed, suggest
 from agmcore.files import digest, remove, write_text
 from agmcore.recordings.figures import MOST_DRAWN, draw_match, draw_measured, draw_measures
@@ -75,7 +75,7 @@ def _notes(recordings: xr.Dataset, group: xr.Dataset) -> str:
     others = [name for name in recordings.recording.values if name not in pooled]
     if others:
         lines.append(
-            "The analysis against R_s needs sizes in the same stated units (length_unit, "
+            "The analysis against R_s needs the same axes and stated units (length_unit, "
             f"time_unit), and so leaves out: {listed(others)}."
         )
     return "\n".join(lines) + "\n"
@@ -109,7 +109,7 @@ def _compare(
 
     tables, lines = [], []
     folder.mkdir()
-    draw_measures(recordings, summary, grid, folder)
+    draw_measures(recordings.isel(recording=~is_planar(recordings)), summary, grid, folder)
     for count in range(recordings.sizes["recording"]):
         one = recordings.isel(recording=count)
         points = distances(one, grid, measures)

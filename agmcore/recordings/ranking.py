@@ -5,13 +5,12 @@ from collections.abc import Hashable, Iterable, Sequence
 import numpy as np
 import xarray as xr
 
-from agmcore.analysis.dimensionless import MEASURES, dimensionless
+from agmcore.analysis.dimensionless import MEASURES, dimensionless, is_planar
 from agmcore.analysis.ensemble import mean_and_error
 from agmcore.analysis.estimators import ROUNDING
 from agmcore.config.extensions import Extensions
 from agmcore.errors import counted
 from agmcore.model.params import PARAMETERS, RATIO_SUFFIX
-from agmcore.recordings.statistics import FEWEST_CROSSINGS
 from agmcore.report.scales import value_text
 from agmcore.units import UNKNOWN, units
 
@@ -37,7 +36,8 @@ def distances(
     difference, and `distance` its rms. A measure without an error in the recording is left
     out at every point; a point that lacks one of the others has no distance.
     """
-    used = [name for name in measures if recording[f"{name}_error"] > ROUNDING]
+    is_flat = bool(is_planar(recording))
+    used = [name for name in measures if recording[f"{name}_error"] > ROUNDING and not is_flat]
     deviations = np.empty((len(used), *grid.replicates.shape))
     for k, name in enumerate(used):
         of_mean = grid[f"{name}_error"].fillna(0)
@@ -60,6 +60,7 @@ def distances(
             "time_scale": length * grid.speed / (_speed(recording).item() or np.nan),
         },
         attrs={
+            "is_planar": is_flat,
             "undefined": [name for name in measures if name not in used],
             "extensions": grid.attrs.get("extensions", ""),
             **{name: recording[name].item() for name in ("length_unit", "time_unit")},
@@ -175,6 +176,8 @@ def place_in_sweep(points: xr.Dataset) -> list[str]:
 def headline(points: xr.Dataset) -> str:
     """The title of the figure of the nearest point, for what `distances` gives."""
     ranked, near = int(points.distance.count()), int(points.near.sum())
+    if points.is_planar:
+        return "Cannot be ranked: the recording lies in a plane, and the model's swarms do not."
     if not points.sizes["measure"]:
         return "Cannot be ranked: the recording is too small to give any measure with an error."
     if not ranked:
@@ -197,7 +200,7 @@ def cautions(recording: xr.Dataset, points: xr.Dataset) -> list[str]:
     if not ranked.any():
         return []
     found = []
-    if recording.crossings < FEWEST_CROSSINGS:
+    if recording.R_s_error.isnull():
         found.append("The recording is too short for reliable errors, so this is weak evidence.")
     lacking, unranked = points.undefined, int((~ranked).sum())
     if lacking:

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from agmcore.analysis.dimensionless import is_planar
 from agmcore.analysis.ensemble import mean_and_error
 from agmcore.analysis.intervals import Interval
 from agmcore.analysis.statistics import Statistic
 from agmcore.config.extensions import Extensions
-from agmcore.recordings.statistics import PAPER_UNITS, is_planar
+from agmcore.recordings.statistics import PAPER_UNITS
 from agmcore.theory import published
 from agmcore.trajectory import SPACE
 from agmcore.units import UNKNOWN

@@ -305,14 +305,6 @@ def collect(measured: Sequence[xr.Dataset]) -> xr.Dataset:
     return collection.assign_coords(texts)
 
 
-def is_planar(recordings: xr.Dataset) -> xr.DataArray:
-    """Which of the collected recordings lie in a plane."""
-    variance = recordings.m2_velocity
-    return (
-        variance.sel(space="z", drop=True).isnull() & variance.sel(space="x", drop=True).notnull()
-    )
-
-
 def _with_the_same_variables(parts: list[xr.Dataset]) -> list[xr.Dataset]:
     """A recording may lack a minority, or have a bare NaN in place of a curve of the user's."""
     fullest: dict[Hashable, xr.DataArray] = {}

@@ -65,6 +65,16 @@ def test_a_new_run_is_matched_and_a_stranger_is_not(agm, sweep, drawn):
     assert "bring both up to date" in agm("compare", status=1)
 
 
+def test_a_planar_recording_is_measured_but_not_set_beside_the_sweep(agm, sweep, drawn):
+    sweep(recordings=[{"path": record("flat.csv"), "dimensions": 2}])
+    agm("recordings")
+    assert "K2" in drawn["against_R_s"] and "K3 (" not in drawn["against_R_s"]
+    assert "flat: Cannot be ranked: the recording lies in a plane" in agm("compare")
+    assert "flat" not in drawn["measures"]
+    agm("explore")
+    assert "in a plane are not shown" in Path("results/explore.html").read_text(encoding="utf-8")
+
+
 @pytest.mark.slow
 def test_recordings_that_define_almost_nothing(agm, sweep, drawn):
     Path("point.csv").write_text("track,time,x,y,z\n1,0,1,2,3\n")

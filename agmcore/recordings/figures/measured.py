@@ -11,13 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from agmcore import theory
+from agmcore.analysis.dimensionless import is_planar
 from agmcore.analysis.estimators import EXTRAS, VARIABLES
 from agmcore.errors import counted
 from agmcore.recordings.figures import marks
 from agmcore.recordings.figures.marks import RECORDING, Look, key, name_of
 from agmcore.recordings.references import MM2_PER_CM2
 from agmcore.recordings.scaling import binned, columns_of, slopes
-from agmcore.recordings.statistics import PAPER_UNITS, is_planar
+from agmcore.recordings.statistics import PAPER_UNITS
 from agmcore.recordings.tables import units_of
 from agmcore.report.motion import draw_curve, label_axes
 from agmcore.report.scales import with_units

@@ -2,22 +2,24 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from agmcore.arrays import Array
-from agmcore.errors import listed
+from agmcore.errors import InputError, listed
+from agmcore.recordings.force_curves.evidence import SIGNIFICANCE
+from agmcore.recordings.force_curves.fit import fit_forces
 from agmcore.recordings.inference.design import Design
 from agmcore.recordings.inference.learning import Posterior, TrainedModels, quantiles
-from agmcore.recordings.inference.shifts import interaction_p_value
 from agmcore.tracks.filming import Footage
 from agmcore.units import UNKNOWN
 
 LEVELS, INTERVAL = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975), [0.05, 0.95]
 LEAST_P_VALUE = 0.02  # of a model that fits
-SIGNIFICANT = 0.05  # the p-value at which a recording shows an interaction
+PAIR_FORCES = ["attraction", "repulsion"]  # A model with a pair law needs one of these to show.
+SIGNIFICANT = len(PAIR_FORCES) * SIGNIFICANCE
 UNCONSTRAINED = 0.7  # a contraction
 PILED_UP = 0.1  # of the posterior, beyond an end of the prior's 90% interval
 
@@ -25,7 +27,7 @@ MEANINGS = {
     "probability": "probability of the model, from equal priors",
     "p_value": "share of the model's own simulations that look as unusual as the recording",
     "fits": f"whether that share is at least {LEAST_P_VALUE}",
-    "interaction_p_value": "share of time-shifted copies that look as interacting as the recording",
+    "interaction_p_value": "chance of as much attraction or repulsion without any interaction",
     "posterior": "quantiles of the posterior",
     "prior": "quantiles of the prior",
     "coverage": "share of the test simulations whose 90% interval held the truth",
@@ -37,6 +39,22 @@ MEANINGS = {
 }
 
 
+class Interaction(NamedTuple):
+    """What the force curves of a recording show, without any model."""
+
+    p_value: float  # of an attraction or a repulsion; NaN if the tracks give no curves
+    in_words: str
+
+    @classmethod
+    def of(cls, tracks: xr.Dataset) -> "Interaction":
+        try:
+            forces = fit_forces(tracks)
+        except InputError as error:
+            return cls(np.nan, f"Whether the insects interact cannot be told. {error}")
+        least = forces.p_value.sel(kind=PAIR_FORCES).min().item()
+        return cls(min(1, len(PAIR_FORCES) * least), forces.verdict)
+
+
 @dataclass(frozen=True)
 class Measured:
     """A recording that is ready for inference."""
@@ -46,6 +64,7 @@ class Measured:
     units: dict[str, str]  # its length_unit and time_unit
     design: Design
     statistics: dict[str, float]
+    interaction: Interaction
     entry: dict[str, Any] | None = None  # by which a config would name it
 
     @property
@@ -53,10 +72,6 @@ class Measured:
         """The file or files that the tracks were read from."""
         path = (self.entry or {}).get("path", "tracks that were given in Python")
         return path if isinstance(path, str) else listed(path, most=3)
-
-    @cached_property
-    def interaction_p_value(self) -> float:
-        return interaction_p_value(self.footage, self.design.lag)
 
     def unit(self, parameter: str) -> str:
         """To follow a number."""
@@ -81,7 +96,7 @@ class Answer:
         self.likeliest = self.models[self.probability.argmax()]
         is_unfounded = (
             self.design.models[self.likeliest].has_interaction
-            and measured.interaction_p_value > SIGNIFICANT
+            and not measured.interaction.p_value < SIGNIFICANT
         )
         self.chosen = (
             self.likeliest if self.likeliest in self.fitting and not is_unfounded else None
@@ -128,7 +143,7 @@ class Answer:
             for name in ("posterior", "contraction", "at_edge"):
                 found[name] = found[name].where(False)
         found["probability"] = "model", self.probability
-        found["interaction_p_value"] = self.measured.interaction_p_value
+        found["interaction_p_value"] = self.measured.interaction.p_value
         found["fits"] = found.p_value >= LEAST_P_VALUE
         found["confusion"] = ("model", "chosen"), self.trained.classifier.confusion
         units = [self.design.units_of(name, self.measured.units) for name in names]

@@ -89,17 +89,6 @@ def _best_law(horizontal: Array, vertical: Array, force: Array, motion: Motion) 
     yield "evidence of partial adaptation", np.arcsinh(evidence.max() - of_R_ad[-1])
 
 
-def explained_beyond_a_trap(motion: Motion) -> float:
-    """The most that a trial law explains of the force that a hard or soft trap leaves."""
-    laws = _trial_laws(motion.head_count)
-    force = _TERM[ACCELERATION] + drag_of(motion) * _TERM[VELOCITY]
-    horizontal, vertical = (
-        _fitted(laws, force, _without(WALL, _without(POSITION, products)))[1]
-        for products in _products(motion)[:2]
-    )
-    return float(np.max(2 * horizontal + vertical) / 3)
-
-
 def _without(term: int, products: Array) -> Array:
     """The products of what that term does not explain."""
     return np.asarray(products - np.outer(products[term], products[term] / products[term, term]))

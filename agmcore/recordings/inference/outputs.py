@@ -15,10 +15,9 @@ from agmcore.config.yaml_files import config_text
 from agmcore.errors import InputError
 from agmcore.model.params import PARAMETERS
 from agmcore.recordings.inference import figures
-from agmcore.recordings.inference.answer import SIGNIFICANT, Answer
+from agmcore.recordings.inference.answer import Answer
 from agmcore.recordings.inference.replicas import Replicas, replicas_of
 from agmcore.recordings.inference.scales import LAG
-from agmcore.recordings.inference.shifts import SHIFTS
 from agmcore.recordings.inference.statistics import SIZE
 from agmcore.recordings.inference.swarms import SETTLING
 from agmcore.recordings.inference.verdict import priors_in_words, verdict, with_verdict
@@ -65,10 +64,7 @@ def _page(answer: Answer, replicas: Replicas) -> str:
             drawn["posteriors"] = figures.posteriors(answer, answer.chosen)
         pictures = {name: embedded(figure) for name, figure in drawn.items()}
     texts = {"verdict": verdict(answer), "priors": priors_in_words(answer.measured)}
-    limits = {"shifts": SHIFTS, "significant": SIGNIFICANT}
-    return render(
-        "answer", answer=answer, found=answer.dataset, pictures=pictures, **texts | limits
-    )
+    return render("answer", answer=answer, found=answer.dataset, pictures=pictures, **texts)
 
 
 def _table(answer: Answer) -> xr.Dataset:

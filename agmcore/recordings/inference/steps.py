@@ -19,7 +19,7 @@ from agmcore.config.objects import config_from_python
 from agmcore.config.recordings import Recording
 from agmcore.errors import InputError, StoreError, listed
 from agmcore.files import write_text
-from agmcore.recordings.inference.answer import Answer, Measured
+from agmcore.recordings.inference.answer import Answer, Interaction, Measured
 from agmcore.recordings.inference.design import Design, design_for
 from agmcore.recordings.inference.learning import TrainedModels
 from agmcore.recordings.inference.motion import without_jumps
@@ -175,7 +175,8 @@ class Inference:
                 f"The recording gives no value for {listed(missing, 3)}. Let it allow for gaps and "
                 "empty bins, or leave it out of `extensions`."
             )
-        return Measured(name, footage, units, design, statistics | own, source and source.entry)
+        interaction, entry = Interaction.of(tracks), source and source.entry
+        return Measured(name, footage, units, design, statistics | own, interaction, entry)
 
     def answer(self, measured: Measured) -> Answer:
         design, names = measured.design, list(measured.statistics)

@@ -24,7 +24,8 @@ def with_verdict(answer: Answer) -> xr.Dataset:
 
 def verdict(answer: Answer) -> str:
     """The answer in words, and the source of the tracks that it is for."""
-    return f"{_findings(answer)}\nThis is the answer for {answer.measured.source}."
+    forces, source = _wrapped(answer.measured.interaction.in_words), answer.measured.source
+    return f"{_findings(answer)}\n{forces}\nThis is the answer for {source}."
 
 
 def _findings(answer: Answer) -> str:
@@ -74,10 +75,9 @@ def _choice(answer: Answer) -> str:
 
 def _no_interaction(answer: Answer) -> str:
     return (
-        "The recording shows no interaction: forces between pairs explain no more of it than of "
-        "copies in which each insect is shifted in time "
-        f"(p = {answer.measured.interaction_p_value:.2g}). So no parameters are recommended, "
-        f"though the most probable model, {answer.likeliest}, resembles it. An interaction may be "
+        "The recording shows no interaction of the kind that the model needs: its force curves "
+        "show neither attraction nor repulsion. So no parameters are recommended, though the most "
+        f"probable model, {answer.likeliest}, resembles it. An interaction may be "
         "too weak to see, or the insects may be held by a trap of another shape than the well. "
         "Give a longer recording, or add such a trap as a force of your own."
     )

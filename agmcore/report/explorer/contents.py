@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+from agmcore.analysis.dimensionless import is_planar
 from agmcore.analysis.ensemble import ensemble_of
 from agmcore.analysis.estimators import OF_EARLY_WINDOW
 from agmcore.analysis.precision import AXIS_MEAN, POOLED, sources
@@ -51,6 +52,9 @@ def contents(outputs: Outputs, store: Store, with_recordings: bool, units: Units
     view, notes = View(means, units=units), _thinning_notes(whole, means)
     means = shown_in(units, means)
     recordings = open_dataset(outputs.recordings).load() if with_recordings else None
+    if recordings and (planar := is_planar(recordings)).any():
+        notes.append("Recordings in a plane are not shown, since the model's swarms fill space.")
+        recordings = recordings.isel(recording=~planar)
     if recordings and (count := recordings.sizes["recording"]) > MOST_RECORDINGS:
         notes.append(f"The first {MOST_RECORDINGS} of {count:,} recordings are shown.")
         recordings = recordings.isel(recording=slice(MOST_RECORDINGS))

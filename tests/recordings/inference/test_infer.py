@@ -13,6 +13,7 @@ from distributed import Client
 
 import agmcore
 from agmcore.cli import main
+from agmcore.recordings.inference.answer import Interaction
 from agmcore.tracks import write_tracks
 from examples.rivals import vicsek
 from tests.recordings.inference.recordings import ADAPTIVE, INDEPENDENT, filmed
@@ -118,8 +119,8 @@ def test_a_swarm_of_another_kind_gets_no_parameters(found, results):
 
 
 def test_a_fitting_model_is_not_recommended_if_no_interaction_shows(found, results, monkeypatch):
-    assert found.interaction_p_value == 0.05
-    monkeypatch.setattr("agmcore.recordings.inference.answer.interaction_p_value", lambda *_: 0.1)
+    assert found.interaction_p_value < 0.02 and "repel each other" in words(found.verdict)
+    monkeypatch.setattr(Interaction, "of", lambda _: Interaction(0.1, "Nothing shows."))
     one = agmcore.infer(filmed(ADAPTIVE), results=results, name="unfounded", **SMALL)
     assert one.fits.sel(model="adaptive") and not one.best_model
     assert one.verdict.startswith("The recording shows no interaction")

@@ -5,9 +5,9 @@ import pytest
 from scipy.spatial.distance import pdist
 
 import agmcore
+from agmcore.recordings.inference.answer import SIGNIFICANT, Interaction
 from agmcore.recordings.inference.motion import without_jumps
 from agmcore.recordings.inference.scales import footage_of
-from agmcore.recordings.inference.shifts import interaction_p_value, shifted
 from agmcore.recordings.inference.statistics import statistics_of
 from agmcore.tracks.filming import Footage
 from tests.recordings.inference.recordings import ADAPTIVE, INDEPENDENT, filmed
@@ -66,21 +66,9 @@ def test_the_law_shows_in_an_adaptive_swarm_and_not_in_its_control(footage):
     assert math.expm1(control["evidence of an interaction"]) < 10
 
 
-def test_a_shift_keeps_each_insects_own_flight():
-    footage = taken(INDEPENDENT)
-    copy = shifted(footage, np.random.default_rng(0))
-
-    def steps(position, track):
-        is_joined = (track[1:] == track[:-1]) & (track[1:] >= 0)
-        return np.diff(position[:, 0], axis=0)[is_joined]
-
-    assert np.isin(steps(*copy), steps(*footage)).all()
-    assert len(steps(*footage)) - len(steps(*copy)) <= 2 * footage.track.shape[1]
-    assert np.mean(copy.position == footage.position) < 0.1
-
-
-def test_shifted_copies_show_an_interaction(footage):
-    assert interaction_p_value(footage, LAG) == 0.05
+def test_tracks_without_force_curves_show_no_interaction_and_say_why():
+    found = Interaction.of(filmed(ADAPTIVE | {"N": 3}))
+    assert math.isnan(found.p_value) and "need 4 insects" in found.in_words
 
 
 @agmcore.external_force(slope=agmcore.Parameter(0.0, length=1, time=-2))
@@ -89,13 +77,11 @@ def cone(x, y, z, vx, vy, vz, t, slope):
     return pull * x, pull * y, pull * z
 
 
-@pytest.mark.slow
-def test_shifted_copies_show_no_interaction_in_a_wandering_trap_of_another_shape():
+def test_no_interaction_shows_in_a_wandering_trap_of_another_shape():
     swarm = INDEPENDENT | {"N": 24, "well": 1, "slope": 600, "forces": (cone,)}
-    controls = [filmed(swarm, 60, seed, wander=20, wander_time=2.5) for seed in range(10)]
-    p_values = [interaction_p_value(footage_of(one)[0], 1) for one in controls]
-    # Evenly spread p-values have a mean of 0.525, with an error of 0.09.
-    assert np.mean(p_values) == pytest.approx(0.525, abs=0.27)
+    for seed in range(3):
+        control = filmed(swarm, 60, seed, wander=20, wander_time=2.5)
+        assert Interaction.of(control).p_value > SIGNIFICANT
 
 
 def test_a_track_is_cut_at_a_jump_and_nowhere_else():
