@@ -12,7 +12,7 @@ import numpy as np
 from scipy import stats
 
 from agmcore import fit_forces
-from agmcore.recordings.force_curves.verdict import quoted_band
+from agmcore.recordings.force_curves.verdict import detection_limit
 from benchmarks.force_stand_ins import PUSH, TRAPS, repulsion_in_bands, stand_in
 
 SEEDS = range(2000, 2100)
@@ -103,17 +103,13 @@ def limits():
     report("a force at its limit", np.array(found), absent=[])
 
 
-def limits_beside():
-    """So should the attraction and the alignment that a verdict names beside a repulsion."""
+def limit_beside():
+    """So should the attraction that a verdict names beside a repulsion."""
     found = []
-    for seed in SEEDS:
-        forces = fit_forces(stand_in("avoiding", seed)[0])
-        far, near = (forces.isel(distance=quoted_band(forces, kind)) for kind in KINDS[::2])
-        pull = {"pull": far.attraction_limit.item(), "within": far.band_stop.item()}
-        follow = {"follow": near.alignment_limit.item(), "within": near.band_stop.item()}
-        found.append([shown("avoiding", [seed], **law)[0] for law in (pull, follow)])
-    attraction, alignment = np.mean(found, axis=0)[[0, 1], [0, 2]]
-    print(f"a force at its limit: attraction {attraction:.0%}, alignment {alignment:.0%}")
+    for seed in range(SEEDS.stop, SEEDS.stop + len(SEEDS)):
+        pull, reach = detection_limit(fit_forces(stand_in("avoiding", seed)[0]), "attraction")
+        found.append(shown("avoiding", [seed], pull=pull, within=reach)[0])
+    report("an attraction at its limit", np.array(found), absent=[])
 
 
 def rivals():
@@ -198,7 +194,7 @@ def cost():
         )
 
 
-PARTS = (independent, interacting, curves, limits, limits_beside, studies, symmetries, cost, rivals)
+PARTS = (independent, interacting, curves, limits, limit_beside, studies, symmetries, cost, rivals)
 
 if __name__ == "__main__":
     for part in PARTS:

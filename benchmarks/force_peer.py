@@ -22,15 +22,15 @@ STRIDES = (1, 4, 8)  # SFI does not choose how far apart its frames should be, s
 def by_sfi(tracks, edges, stride):
     """The attraction in each band and its standard error."""
     tracks = tracks.isel(time=slice(None, None, stride)).transpose("time", "individual", "space")
-    track = tracks.track.values
+    track, unit = tracks.track.values, edges[-1]  # In mm, SFI warns of a badly scaled basis.
     mask = np.isfinite(track)
     mask[1:] &= track[1:] == track[:-1]  # No step leads from one track to the next in a slot.
     data = SFI.TrajectoryCollection.from_arrays(
-        X=np.nan_to_num(tracks.position.values), dt=stride * tracks.frame_interval, mask=mask
+        X=np.nan_to_num(tracks.position.values) / unit, dt=stride * tracks.frame_interval, mask=mask
     )
     bands = [
-        (lambda r, start=start, stop=stop: 1.0 * (r >= start) * (r < stop), f"to {stop:.0f}")
-        for start, stop in pairwise(edges)
+        (lambda r, start=start, stop=stop: 1.0 * (r >= start) * (r < stop), f"to {stop:.2f}")
+        for start, stop in pairwise(np.divide(edges, unit))
     ]
     basis = radial_pair_basis(bands, dim=3).dispatch_pairs(return_as="basis") & X(3) & V(3)
     inference = SFI.UnderdampedLangevinInference(data)
@@ -39,7 +39,7 @@ def by_sfi(tracks, edges, stride):
         inference.infer_force_linear(basis)
         inference.compute_force_error()
     found = inference.force_coefficients, inference.force_coefficients_stderr
-    return [np.asarray(values)[: len(bands)] for values in found]
+    return [unit * np.asarray(values)[: len(bands)] for values in found]
 
 
 def main():

@@ -46,22 +46,24 @@ def _finding(forces: xr.Dataset, kind: str) -> str:
     return f"{VERBS[kind]} each other {where} {length} ({p_text(p_value)})"
 
 
-def quoted_band(forces: xr.Dataset, kind: str) -> int:
-    """A band that has enough pairs, and in which no opposite force would hide this kind."""
+def detection_limit(forces: xr.Dataset, kind: str) -> tuple[float, float]:
+    """The strength and the reach of a force of this kind that would have shown.
+
+    It reaches a band that has enough pairs, and in which no opposite force shows.
+    """
     is_hidden = forces.shows_at.sel(kind=OPPOSITE.get(kind, kind))
     is_close = np.arange(forces.distance.size) < CLOSE_BANDS
-    return int(np.lexsort((is_close, is_hidden, forces.attraction.isnull()))[0])
+    band = forces.isel(distance=np.lexsort((is_close, is_hidden, forces.attraction.isnull()))[0])
+    limit = band.alignment_limit if kind == "alignment" else band.attraction_limit
+    tail = abs(band.attraction) if is_hidden.any() else 0  # of the opposite force, to be overcome
+    return float(limit + tail), float(band.band_stop)
 
 
 def _limit(forces: xr.Dataset, kind: str) -> str:
-    band = quoted_band(forces, kind)
-    limit = forces.alignment_limit if kind == "alignment" else forces.attraction_limit
+    strength, reach = detection_limit(forces, kind)
     length, time = forces.length_unit, forces.time_unit
-    strength = _quantity(
-        limit.values[band], f"/{time}" if kind == "alignment" else f"{length}/{time}²"
-    )
-    reach = _quantity(forces.band_stop.values[band], length)
-    return f"above {strength} out to {reach}"
+    unit = f"/{time}" if kind == "alignment" else f"{length}/{time}²"
+    return f"above {_quantity(strength, unit)} out to {_quantity(reach, length)}"
 
 
 def _quantity(value: float, unit: str) -> str:
