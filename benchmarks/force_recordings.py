@@ -17,16 +17,11 @@ COPIES = 100
 
 def beetles(folder):
     position = [np.loadtxt(folder / f"whirligigs_50-{axis}.csv", delimiter=",") for axis in "XY"]
-    return xr.Dataset(
-        {"position": (("time", "space", "individual"), np.stack(position, axis=1))},
-        {"time": np.arange(len(position[0])) / 30, "space": ["x", "y"]},
-        {"length_unit": "px", "time_unit": "s"},
-    )
+    return read_tracks(np.stack(position, axis=-1), frame_rate=30, length_unit="px")
 
 
 def mosquitoes(folder):
-    region = {"centre": [0.57, -0.334, 0.296], "radius": 0.539}
-    options = {"length_unit": "m", "time_unit": "s", "time_window": [0, 50], "region": region}
+    options = {"length_unit": "m", "time_unit": "s", "time_window": [0, 50]}
     return read_tracks(folder / "anopheles_tracks.csv", **options)
 
 

@@ -118,17 +118,9 @@ def flown(kind, rng, seconds=60, **changes):
 
 
 def filmed(run, camera, rng, planar=False):
-    """What the camera sees. A share of the rows is lost, and bridged by a straight line."""
-    tracks = agmcore.observe(run, agmcore.Camera(**camera), int(rng.integers(2**31)))
-    position, track = tracks.position.values.copy(), tracks.track.values
-    is_lost = np.zeros(track.shape, bool)
-    is_lost[1:-1] = (track[:-2] == track[2:]) & (rng.random(track.shape)[1:-1] < DROPPED)
-    time = tracks.time.values
-    for axis, slot in np.ndindex(position.shape[1:]):
-        lost, path = is_lost[:, slot], position[:, axis, slot]
-        path[lost] = np.interp(time[lost], time[~lost], path[~lost])
-    tracks = tracks[["track"]].assign(
-        position=tracks.position.copy(data=position), bridged=tracks.track.copy(data=is_lost)
+    """What the camera sees, which loses a share of the rows."""
+    tracks = agmcore.observe(
+        run, agmcore.Camera(**camera, dropped=DROPPED), int(rng.integers(2**31))
     )
     return tracks.sel(space=["x", "y"]) if planar else tracks
 

@@ -141,18 +141,6 @@ def arrange(measured: Array, vectors: Array) -> None:
     compiled("arrange")(measured.reshape(-1, *measured.shape[-2:]), vectors)
 
 
-def nearest_and_sound(position: Array) -> tuple[Array, Array]:
-    """Each sample's squared distance to its nearest neighbour (inf for none), and Σ 1/r².
-
-    `position` is (frame, space, individual), and the results are (frame, individual).
-    """
-    shape = math.ceil(len(position) / LANES), position.shape[2]
-    x, (nearest, sound) = np.empty((*shape, 3 * LANES)), np.empty((2, *shape, LANES))
-    arrange(position, x)
-    compiled("nearest_and_sound")(np.arange(len(x)), x, nearest, sound)
-    return by_frame(nearest)[: len(position), 0], by_frame(sound)[: len(position), 0]
-
-
 @cache
 def compiled(name: str) -> Any:
     """A function of `loops`. That module loads numba, which the reduce can do without."""

@@ -62,12 +62,13 @@ def recordings(arguments: Namespace) -> None:
     """
     from agmcore.recordings.force_curves.stored import save_flight
     from agmcore.recordings.jobs import RecordingJob, recording_jobs
-    from agmcore.recordings.statistics import measure, save_statistics
+    from agmcore.recordings.statistics import measure, save_statistics, tracks_of
     from agmcore.store.layout import Outputs
 
     def read(job: RecordingJob) -> None:
-        save_statistics(measure(job), outputs.recording_statistics(job.id))
-        save_flight(job, outputs.recording_flight(job.id))
+        tracks = tracks_of(job)
+        save_statistics(measure(job, tracks), outputs.recording_statistics(job.id))
+        save_flight(tracks, job.condition, outputs.recording_flight(job.id))
 
     outputs, ids = Outputs(arguments.results), arguments.gather
     if arguments.read:

@@ -239,9 +239,13 @@ _LABELS = {
 }
 
 
-def measure(job: RecordingJob) -> xr.Dataset:
-    """The statistics of one recording, in mm and s where its units allow."""
-    run = _in_paper_units(read_tracks(job.path, **job.options))
+def tracks_of(job: RecordingJob) -> xr.Dataset:
+    """The tracks of one recording, in mm and s where their units allow."""
+    return _in_paper_units(read_tracks(job.path, **job.options))
+
+
+def measure(job: RecordingJob, run: xr.Dataset) -> xr.Dataset:
+    """The statistics of one recording, from what `tracks_of` gives."""
     own = Extensions.from_json(job.declared).loaded(job.extensions).statistics.values()
     measured = summarize_with_errors(run, job.centre, job.windows, own, job.extra)
     for doubt in measured.notes.removeprefix(run.notes).strip().splitlines():

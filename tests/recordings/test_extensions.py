@@ -18,7 +18,7 @@ FUSSY = "\n\n@agmcore.statistic(per_axis=True)\ndef fussy(run):\n    return [run
 
 @pytest.mark.slow
 def test_from_the_config_to_the_ranking(project, sweep, agm):
-    run = agmcore.simulate(agmcore.Params(6), 300)
+    run = agmcore.simulate(agmcore.Params(6, drag=0.2, noise=0.1), 2000)
     write_tracks(run, "tracks.csv")
     project.extend(N=6, v_max=1, weight=[0, 0.01])
     project.edit("my_model.py", ".mean()\n", ".mean()\n" + FUSSY)

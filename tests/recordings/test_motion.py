@@ -7,7 +7,7 @@ import xarray as xr
 from agmcore import read_tracks, summarize
 from agmcore.recordings.figures.measured import motion
 from agmcore.recordings.jobs import RecordingJob
-from agmcore.recordings.statistics import collect, measure, summarize_with_errors
+from agmcore.recordings.statistics import collect, measure, summarize_with_errors, tracks_of
 from agmcore.tracks import write_tracks
 from tests.recordings.swarms import trapped
 
@@ -15,7 +15,7 @@ from tests.recordings.swarms import trapped
 @pytest.mark.slow
 def test_two_frame_rates_from_the_config_to_the_figures(project, agm):
     slow, fast = trapped(frames=300, memory=0.8), trapped(frames=40)
-    write_tracks(slow, "slow.csv")
+    write_tracks(slow.assign_attrs(interaction="none"), "slow.csv")  # Its vectors are unrelated.
     write_tracks(fast.assign_coords(time=fast.time / 4), "fast.csv")
     project.configure(recordings=["slow.csv", "fast.csv"], analysis={"extra": "all"})
     agm("recordings")
@@ -36,7 +36,7 @@ def test_a_recordings_curves_are_drawn_against_lags_in_time(tmp_path, axes):
     write_tracks(trapped().assign_coords(time=np.arange(120) / 4), tmp_path / "a.csv")
     options, name = {"dimensions": len(axes)}, "velocity_autocorrelation"
     job = RecordingJob("a", str(tmp_path / "a.csv"), options, "frame", 4, 0, "", extra=(name,))
-    (panel,) = motion(collect([measure(job)]).isel(recording=0), name).axes
+    (panel,) = motion(collect([measure(job, tracks_of(job))]).isel(recording=0), name).axes
     assert panel.lines[0].get_xdata()[:3].tolist() == [0, 0.25, 0.5]
     assert [text.get_text()[-1] for text in panel.get_legend().texts] == list(axes)
 

@@ -21,7 +21,8 @@ HELD = {"R_ad": 10, "R_r": 3, "v_max": 1, "C": 10, "R_marker": 15, "interaction"
 def recording(**changes):
     values = {"stiffness": 1, "stiffness_error": 0.4, "spacing": 2, "spacing_error": 0.1}
     values |= {"length_unit": "mm", "time_unit": "s"}
-    return xr.Dataset(values | {"R_s": 80, "kinetic_energy": 200, "crossings": 99} | changes)
+    values |= {"R_s": 80, "R_s_error": 1, "kinetic_energy": 200, "m2_velocity": ("space", [1] * 3)}
+    return xr.Dataset(values | changes, {"space": ["x", "y", "z"]})
 
 
 def grid(stiffness, spacing, stiffness_error=0.0, replicates=4):
@@ -97,7 +98,7 @@ def test_a_point_with_a_missing_measure_gains_nothing_by_it():
     [
         ({"spacing_error": np.nan}, 4, "cannot define them: spacing"),
         ({"spacing_error": 1e-16}, 4, "cannot define them: spacing"),
-        ({"crossings": 10}, 4, "weak evidence"),
+        ({"R_s_error": np.nan}, 4, "weak evidence"),
         ({}, 1, "distances are rough"),
         ({}, 4, "does not tell them apart"),
     ],

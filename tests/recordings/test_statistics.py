@@ -10,14 +10,15 @@ from agmcore.analysis.dimensionless import MEASURES, dimensionless
 from agmcore.recordings import references
 from agmcore.recordings.jobs import RecordingJob
 from agmcore.recordings.scaling import binned, in_common_units, slopes
-from agmcore.recordings.statistics import collect, measure, summarize_with_errors
+from agmcore.recordings.statistics import collect, measure, summarize_with_errors, tracks_of
 from agmcore.recordings.tables import table_1
 from agmcore.tracks import write_tracks
 from tests.recordings.swarms import SPRINGS, record, trapped
 
 
 def measured(path, name="swarm", **options):
-    return measure(RecordingJob(name, str(path), options, "frame", 4, 0, ""))
+    job = RecordingJob(name, str(path), options, "frame", 4, 0, "")
+    return measure(job, tracks_of(job))
 
 
 def test_the_values_are_those_of_summarize():

@@ -8,7 +8,11 @@ from agmcore.recordings.force_curves.flight import Flight, flight_of
 from agmcore.recordings.force_curves.study import pooled_curves
 
 
-def fit_forces(tracks: xr.Dataset | dict[str, list[xr.Dataset]]) -> xr.Dataset:
+def fit_forces(
+    tracks: xr.Dataset | dict[str, list[xr.Dataset]],
+    t_start: float | None = None,
+    t_stop: float | None = None,
+) -> xr.Dataset:
     """Measure how insects attract, avoid and follow each other, against their distance.
 
     No law of interaction is assumed. Each insect's acceleration is regressed on its neighbours in
@@ -20,6 +24,8 @@ def fit_forces(tracks: xr.Dataset | dict[str, list[xr.Dataset]]) -> xr.Dataset:
     tracks : xarray.Dataset, or a dict of lists of them
         What `read_tracks`, `simulate` or `open_trajectory` returned, in 3D or in a plane. A study,
         such as `{"light": [a, b, c], "dark": [d, e, f]}`, has two or more in each condition.
+    t_start, t_stop : float, optional
+        The first and last time to use, in the tracks' unit of time. The default is all frames.
 
     Returns
     -------
@@ -41,20 +47,21 @@ def fit_forces(tracks: xr.Dataset | dict[str, list[xr.Dataset]]) -> xr.Dataset:
     --------
     >>> import agmcore
     >>> run = agmcore.simulate(agmcore.Params(N=25), t_end=1500)
-    >>> forces = agmcore.fit_forces(run.sel(time=slice(200, None)))
+    >>> forces = agmcore.fit_forces(run, t_start=200)
     >>> bool(forces.shows.sel(kind="repulsion")), forces.attraction.units
     (True, 'L T-2')
     """
+    window = slice(t_start, t_stop)
     if isinstance(tracks, dict) and tracks:
-        return pooled_curves({str(name): _flights(name, some) for name, some in tracks.items()})
-    return force_curves(flight_of(tracks))
+        return pooled_curves({str(k): _flights(k, some, window) for k, some in tracks.items()})
+    return force_curves(flight_of(tracks, window))
 
 
-def _flights(condition: str, recordings: object) -> list[Flight]:
+def _flights(condition: str, recordings: object, window: slice) -> list[Flight]:
     flights: list[Flight] = []
     for tracks in recordings if isinstance(recordings, list | tuple) else [recordings]:
         try:
-            flights.append(flight_of(tracks))
+            flights.append(flight_of(tracks, window))
         except InputError as error:
             raise InputError(f"Recording {len(flights) + 1} of '{condition}': {error}") from None
     return flights

@@ -47,13 +47,13 @@ class Flight(NamedTuple):
         return converted
 
 
-def flight_of(tracks: Any) -> Flight:
+def flight_of(tracks: Any, window: slice = slice(None)) -> Flight:
     """The flight in a recording, whose empty frames may be absent, or in a simulated run."""
     is_dataset = isinstance(tracks, xr.Dataset) and "position" in tracks
     if not (is_dataset and set(tracks.position.dims) == set(DIMS)):
         raise InputError("These are no tracks. Give what `read_tracks` or `simulate` returns.")
     tracks = tracks[[name for name in ("position", "track", "bridged") if name in tracks]]
-    tracks = tracks.sortby("time").transpose("time", "individual", "space")
+    tracks = tracks.sortby("time").sel(time=window).transpose("time", "individual", "space")
     position = tracks.position.values
     frame, pauses, interval = _frame_numbers(tracks.time.values.astype(float))
     track = tracks.track.values if "track" in tracks else np.zeros(position.shape[:2])

@@ -1,31 +1,24 @@
 """The flight of each recording, which the workflow keeps beside its statistics."""
 
-import logging
 import zipfile
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 from agmcore.errors import InputError, StoreError
 from agmcore.files import published
 from agmcore.recordings.force_curves.flight import Flight, flight_of
-from agmcore.recordings.jobs import RecordingJob
-from agmcore.tracks import read_tracks
 
 
-def save_flight(job: RecordingJob, path: Path) -> None:
-    """Store the flight in mm and s where its units allow, or else why it gives no curves."""
-    logging.disable(logging.WARNING)  # Its statistics have already said how the file is read.
+def save_flight(tracks: xr.Dataset, condition: str, path: Path) -> None:
+    """Store the flight in these tracks, or else why they give no curves."""
     try:
-        tracks = read_tracks(job.path, **job.options)
-    finally:
-        logging.disable(logging.NOTSET)
-    try:
-        contents = flight_of(tracks).in_units("mm", "s")._asdict()
+        contents = flight_of(tracks)._asdict()
     except InputError as error:
         contents = {"refusal": str(error)}
     with published(path) as temporary, temporary.open("wb") as file:
-        np.savez(file, condition=job.condition, **contents)
+        np.savez(file, condition=condition, **contents)
 
 
 def load_flight(path: Path) -> tuple[Flight, str]:

@@ -119,7 +119,7 @@ def test_a_swarm_of_another_kind_gets_no_parameters(found, results):
 
 
 def test_a_fitting_model_is_not_recommended_if_no_interaction_shows(found, results, monkeypatch):
-    assert found.interaction_p_value < 0.02 and "repel each other" in words(found.verdict)
+    assert found.interaction_p_value < 0.02 and "attract each other" in words(found.verdict)
     monkeypatch.setattr(Interaction, "of", lambda _: Interaction(0.1, "Nothing shows."))
     one = agmcore.infer(filmed(ADAPTIVE), results=results, name="unfounded", **SMALL)
     assert one.fits.sel(model="adaptive") and not one.best_model
