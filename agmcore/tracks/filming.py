@@ -99,10 +99,9 @@ def observe(run: xr.Dataset, camera: Camera, seed: int = 0) -> xr.Dataset:
 
 def _frames_taken(run: xr.Dataset, rate: float | None) -> tuple[xr.Dataset, float]:
     """The frames that a camera of this rate takes, and the time between them."""
-    if not (
-        isinstance(run, xr.Dataset) and set(getattr(run.get("position"), "dims", ())) == {*DIMS}
-    ):
-        raise InputError("run is no trajectory. Give what `agmcore.simulate` returns.")
+    dims = getattr(run.get("position"), "dims", ()) if isinstance(run, xr.Dataset) else ()
+    if set(dims) != {*DIMS} or run.sizes["space"] != 3:
+        raise InputError("run is no trajectory in 3D. Give what `agmcore.simulate` returns.")
     steps = np.diff(run.time.values)
     if not (len(steps) and steps.min() > 0 and np.allclose(steps, steps[0], rtol=1e-6, atol=0)):
         raise InputError("run needs two or more frames at even steps in time. Give a whole run.")

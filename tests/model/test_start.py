@@ -128,7 +128,8 @@ def test_other_parameters_get_the_step_that_they_need():
         (lambda run: {"initial": run.isel(individual=[0, 1])}, r"has shape \(2, 3\)"),
         (lambda run: {"initial": run.position}, "neither a run nor a pair"),
         (lambda run: {"initial": ("here", "fast")}, "no array of numbers"),
-        (lambda run: {"initial": run.assign_coords(space=[*"uvw"])}, "Give x, y and z"),
+        (lambda run: {"initial": run.assign_coords(space=[*"uvw"])}, "Give x, y and any z"),
+        (lambda run: {"initial": run.isel(space=[0, 1])}, "has shape"),
         (lambda run: {"initial": (run.position[0], run.velocity[0, :, ::-1])}, "same midges"),
     ],
 )

@@ -88,7 +88,7 @@ def test_the_interval_of_an_angle_holds_the_truth(spread):
 
 
 def test_a_recording_gets_them_too():
-    run = simulate(Params(7), 400).assign_attrs(frame_interval=2.0)
+    run = simulate(Params(7, drag=0.2, noise=0.1), 2000).assign_attrs(frame_interval=2.0)
     own = [size_by_height, altitude, phase]
     measured = summarize_with_errors(run, own=own, extra=["susceptibility"])
     expected = summarize(run, statistics=own, extra="susceptibility")

@@ -243,3 +243,8 @@ def test_the_minority_stays_the_same_insects(with_minority, tmp_path, flaws):
 def test_swapped_identities_leave_no_minority(with_minority):
     found = agmcore.summarize(observe(with_minority, Camera(swap_distance=3)))
     assert found.K_minority.isnull() and found.K.notnull()
+
+
+def test_a_plane_cannot_be_filmed(run):
+    with pytest.raises(InputError, match="no trajectory in 3D"):
+        observe(run.isel(space=[0, 1]), Camera(swap_distance=1))
