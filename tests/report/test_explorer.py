@@ -427,9 +427,15 @@ def test_a_double_click_zooms_out_of_a_map_and_chooses_nothing(browser, rich):
 
 
 def test_recordings_are_converted_to_the_units_of_the_plot(opened, moved):
-    in_mm = open_dataset(moved.recordings).squeeze()
+    factors = {"R_s": 0.1, "K": 1e-6, "kinetic_energy": 1e-8, "eta_2": 1}
+    stored = open_dataset(moved.recordings).load().drop_encoding()
+    # The recording is too short to have errors of its own.
+    stored = stored.assign({f"{name}_error": abs(stored[name]) / 8 for name in factors})
+    shutil.rmtree(moved.recordings)
+    write_zarr(stored, moved.recordings)
+    in_mm = stored.squeeze()
     write_explorer(moved, Store(moved.root), True, Units(length="2 cm", time="40 ms"))
-    for name, factor in {"R_s": 0.1, "K": 1e-6, "kinetic_energy": 1e-8, "eta_2": 1}.items():
+    for name, factor in factors.items():
         page = opened(moved, f"statistic={name}")
         assert_allclose(drawn(page, "y", "recording"), [[factor * in_mm[name]]])
         errors = drawn(page, "error_y.array", "recording")
