@@ -62,7 +62,6 @@ def fit(arguments: Namespace) -> int:
 
 
 def _recordings(arguments: Namespace) -> list[Recording]:
-    from agmcore.config.recordings import expand
     from agmcore.config.sweep import load_config
     from agmcore.config.yaml_files import parse_overrides
 
@@ -73,9 +72,7 @@ def _recordings(arguments: Namespace) -> list[Recording]:
     if find_project():
         enter_project(arguments)
     entries = load_config(arguments.configfile, parse_overrides(arguments.config), None).recordings
-    chosen = chosen_recordings(arguments, entries)
-    conditions = {one.name: one.condition for one in expand(entries)}
-    return [one._replace(condition=conditions.get(one.name, "")) for one in chosen]
+    return chosen_recordings(arguments, entries)
 
 
 def _plain(name: str) -> str:

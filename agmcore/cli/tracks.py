@@ -63,7 +63,8 @@ def add_recording_choice(parser: ArgumentParser, verb: str) -> None:
 def chosen_recordings(arguments: Namespace, of_config: Iterable[Entry]) -> list[Recording]:
     """The recordings in the named files or else in the config, or the one of --recording."""
     entries = [{"path": path} for path in arguments.files] or [
-        {"path": entry.path, "name": entry.name, **entry.options} for entry in of_config
+        {"path": entry.path, "name": entry.name, "condition": entry.condition, **entry.options}
+        for entry in of_config
     ]
     if not entries:
         raise InputError("There are no tracks. Name a file, or list `recordings` in the config.")

@@ -115,10 +115,11 @@ def find_roles(table: Table, source: Source) -> dict[str, list[int]]:
         if all(indices and set(chosen.values()).isdisjoint(indices) for indices in uvw):
             source.note("The columns u, v, w were taken for the velocity. If wrong, set columns.")
             found |= dict(zip(VECTORS["velocity"], uvw, strict=True))
-    named = {name: axes for name, axes in points(table.headings) if not recognise(f"{name}_x")[0]}
-    if named and "track" in found and "x" not in {*found, *source.options.columns}:  # as in SLEAP
-        axes = named[source.pick("keypoint", named, "keypoint")]
-        found |= {axis: [index] for axis, index in zip(AXES, axes, strict=False)}
+    if "track" in found and "x" not in {*found, *source.options.columns}:  # as in SLEAP
+        named = {k: axes for k, axes in points(table.headings) if not recognise(f"{k}_x")[0]}
+        if named:
+            axes = named[source.pick("keypoint", named, "keypoint")]
+            found |= {axis: [index] for axis, index in zip(AXES, axes, strict=False)}
     if table.index in table.dates and not {"time", "frame"} & {*found, *source.options.columns}:
         found["time"] = [table.width]
     return found | {role: [index] for role, index in chosen.items()}

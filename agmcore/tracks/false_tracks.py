@@ -117,19 +117,12 @@ def _motionless(steps: Steps) -> Array:
     return (rows >= FEWEST_ROWS) & (spread < STILL * usual)
 
 
-def _from_frame_centre(steps: Steps) -> Array:
-    """Each row's distance from its frame's median position. NaN where that is of one or two."""
-    centre = pd.DataFrame(steps.position).groupby(steps.frame).transform("median").to_numpy()
-    is_swarm = np.bincount(steps.frame)[steps.frame] > 2
-    return np.where(is_swarm, lengths(steps.position - centre), np.nan)
-
-
 def _strays(steps: Steps) -> Array:
     """Pieces that spend most of their time far from any swarm, even one that has moved."""
     distance, radius = steps.distance, steps.radius
     # A member of the swarm may be seen only on an excursion, but does not stay away for long.
     reach = np.where(steps.piece_rows * steps.usual > LONG_WAY * radius, LONG_STRAY, SHORT_STRAY)
-    in_frame = _from_frame_centre(steps)
+    in_frame = steps.distance_in_frame
     shows_size = np.count_nonzero(in_frame >= 0) * steps.usual > LONG_WAY * radius
     is_far = (np.fmin(distance, in_frame) > reach * radius) & shows_size
     # One on a wide orbit crosses the core again and again, and a visitor at most twice.
@@ -140,7 +133,7 @@ def _strays(steps: Steps) -> Array:
 def _twins(steps: Steps) -> Array:
     """Rows in which a piece lies on a longer one, or flies beside it for all their common time."""
     position, frame, is_twin = steps.position, steps.frame, np.zeros(len(steps.frame), bool)
-    radius = pd.Series(_from_frame_centre(steps)).median()
+    radius = pd.Series(steps.distance_in_frame).median()
     tree = KDTree(_in_frames(position, frame), balanced_tree=False, compact_nodes=False)
     close = tree.query_pairs(np.nan_to_num(TWIN_DISTANCE * radius), output_type="ndarray")
     close = close[np.lexsort((frame[close[:, 0]], *steps.piece[close].T))]

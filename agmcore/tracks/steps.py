@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from agmcore.arrays import Array
 from agmcore.tracks.clock import PAUSE
@@ -41,6 +42,13 @@ class Steps:
     @cached_property
     def radius(self) -> float:
         return float(np.median(self.distance))
+
+    @cached_property
+    def distance_in_frame(self) -> Array:
+        """Each row's distance from its frame's median position. NaN where that is of one or two."""
+        centre = pd.DataFrame(self.position).groupby(self.frame).transform("median").to_numpy()
+        is_swarm = np.bincount(self.frame)[self.frame] > 2
+        return np.where(is_swarm, lengths(self.position - centre), np.nan)
 
     @cached_property
     def is_jump(self) -> Array:

@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy import stats
 
-from agmcore.analysis.intervals import LEVEL
+from agmcore.analysis.intervals import LEVEL, student_factor
 from agmcore.recordings.figures import marks
 from agmcore.report.scales import plain, with_units
 from agmcore.report.style import COLOURS, GUIDE, MARKERS, Sheet
@@ -55,7 +54,7 @@ def _draw_frame(axes: Axes, name: str, forces: xr.Dataset) -> None:
 
 def _draw_curve(axes: Axes, name: str, forces: xr.Dataset, shift: float, look: marks.Look) -> None:
     x, y = forces.distance.values + shift, forces[name].values
-    half = stats.t.ppf((1 + LEVEL) / 2, forces.degrees_of_freedom) * forces[f"{name}_error"].values
+    half = student_factor(forces.degrees_of_freedom.item()) * forces[f"{name}_error"].values
     shows = forces.shows_at.sel(kind=KINDS_OF[name]).any("kind").values
     axes.errorbar(x, y, half, markerfacecolor="white", linewidth=0.8, **look)
     axes.plot(x[shows], y[shows], linestyle="", zorder=3, **look)

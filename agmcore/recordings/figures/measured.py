@@ -45,8 +45,10 @@ def against_time(recording: xr.Dataset) -> Figure:
         axes.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
         axes.set_xlabel(with_units("time", units(0, 1, own_units)))
         axes.set_ylabel(with_units(quantity.name, units(*VARIABLES[name].powers, own_units)))
-    whole = Patch(label="95% interval of the whole recording", **WHOLE)
-    sheet.legend([key("consecutive windows", CURVE), *[whole] * bool(recording.R_s_error > 0)])
+    keys: list[Artist] = [key("consecutive windows", CURVE)]
+    if recording.R_s_error > 0:
+        keys.append(Patch(label="95% interval of the whole recording", **WHOLE))
+    sheet.legend(keys)
     return sheet.figure
 
 
@@ -138,7 +140,7 @@ def _draw_published(axes: Axes, name: str) -> None:
 
 def motion(recording: xr.Dataset, name: str) -> Figure:
     own_units = {key: recording[key].item() for key in ("length_unit", "time_unit")}
-    notes = ["Bands are standard errors, from the bootstrap."] * bool(recording.R_s_error > 0)
+    notes = ["Bands are standard errors, from the bootstrap."] if recording.R_s_error > 0 else []
     sheet = Sheet((1, 1), name_of(recording), notes, panel=(4.6, 2.9), head=0.1)
     axes, dim = sheet.axes(0, 0), EXTRAS[name].dims[0]
     shown = recording.sel(space=["x", "y"]) if is_planar(recording) else recording
