@@ -29,9 +29,12 @@ BENCHMARKS = (
     "inference_speed",
 )
 
-if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+# A flag, such as inference's --quick, goes to each of them.
+flags = [word for word in sys.argv[1:] if word.startswith("-")]
+names = [word for word in sys.argv[1:] if word not in flags]
+if unknown := set(names) - set(BENCHMARKS):
     sys.exit(f"There is no benchmark '{unknown.pop()}'. Choose from: {', '.join(BENCHMARKS)}.")
 print(f"{get_host_cpu_name()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
-for name in sys.argv[1:] or BENCHMARKS:
+for name in names or BENCHMARKS:
     print(f"## {name}\n", flush=True)
-    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *flags], check=True)

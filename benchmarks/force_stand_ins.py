@@ -7,6 +7,7 @@ import numpy as np
 
 import agmcore
 from benchmarks import stand_ins
+from benchmarks.stand_ins import one_sided, pairs
 from examples.rivals import vicsek
 
 TRAPS = ("harmonic", "soft", "steep", "lopsided")
@@ -15,13 +16,6 @@ RIVALS = ("dragged", "unequal", "cruising", "newtonian", "vicsek", "following", 
 KINDS = (*TRAPS, *INTERACTIONS, *RIVALS)
 PUSH, PUSH_RANGE = 2500, 25  # the repulsion of the avoiding insects, in mm/s² and mm
 INSECTS, DROPPED = 25, 0.1
-
-
-@agmcore.external_force(k=agmcore.Parameter(0.0, time=-2))
-def one_sided(x, y, z, vx, vy, vz, t, k):
-    """A further spring that acts on one side of an oblique plane."""
-    pull = -k * max(0.6 * x + 0.8 * z, 0.0)
-    return 0.6 * pull, 0.0 * pull, 0.8 * pull
 
 
 @agmcore.external_force(k=agmcore.Parameter(0.0, time=-2), rim=agmcore.Parameter(1.0, length=1))
@@ -41,37 +35,6 @@ def own_wells(x, v, t, k, apart):
         for axis in range(3):
             home = apart * np.sin(i * (1.0 + axis) ** 1.5 + axis)
             a[i, axis] = -k * 2 ** np.sin(2.4 * i) * (x[i, axis] - home)
-    return a
-
-
-@agmcore.swarm_force(
-    push=agmcore.Parameter(0.0, length=1, time=-2),
-    push_range=agmcore.Parameter(1.0, length=1),
-    pull=agmcore.Parameter(0.0, length=1, time=-2),
-    follow=agmcore.Parameter(0.0, time=-1),
-    within=agmcore.Parameter(0.0, length=1),
-    flat=agmcore.Parameter(0.0, length=0),
-)
-def pairs(x, v, t, push, push_range, pull, follow, within, flat):
-    """A Gaussian repulsion, and an even attraction and alignment `within` a distance.
-
-    With `flat`, the height counts for nothing, so that x and y are a swarm in a plane.
-    """
-    a = np.zeros_like(v)
-    axes = 2 if flat else 3
-    for i in range(len(x)):
-        for j in range(i):
-            square = 0.0
-            for k in range(axes):
-                square += (x[j, k] - x[i, k]) ** 2
-            is_near = square < within**2
-            if not is_near and square > (4 * push_range) ** 2:
-                continue
-            towards = (pull * is_near - push * np.exp(-square / push_range**2)) / np.sqrt(square)
-            for k in range(axes):
-                force = towards * (x[j, k] - x[i, k]) + follow * is_near * (v[j, k] - v[i, k])
-                a[i, k] += force
-                a[j, k] -= force
     return a
 
 

@@ -1,211 +1,230 @@
-"""How often is inference wrong? python -m benchmarks.inference [FOLDER]
+"""How often is inference wrong? python -m benchmarks.inference [--quick] [verdicts cameras studies]
 
-Every stand-in is analysed with the defaults, from its tracks alone. The simulations go into the
-folder, if one is named, and a second call then takes half an hour, and not a whole one.
+Every stand-in is analysed from its tracks alone. They share one table of simulations, as the
+recordings of one laboratory do. The tables are kept in the user's cache for the next call.
 """
 
-import io
-import math
-import sys
-import tempfile
-from collections import defaultdict
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import redirect_stdout
-from itertools import count
+import argparse
+import multiprocessing
+import warnings
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage, signal
+from platformdirs import user_cache_path
 from threadpoolctl import threadpool_limits
 
+import agmcore
+from agmcore.config.inference import BUILT_IN_MODELS
 from agmcore.config.objects import config_from_python
-from agmcore.recordings.inference.answer import UNCONSTRAINED, Measured
+from agmcore.recordings.inference.answer import INTERVAL
+from agmcore.recordings.inference.design import designs_for
 from agmcore.recordings.inference.learning import quantiles
-from agmcore.recordings.inference.scales import TooLittleData
+from agmcore.recordings.inference.measuring import Measured, Recorded
+from agmcore.recordings.inference.scales import Scales
 from agmcore.recordings.inference.steps import Inference
-from agmcore.recordings.inference.verdict import limiting_ranges
+from agmcore.recordings.inference.study import Study
 from agmcore.sweep.plan import Plan
-from benchmarks.stand_ins import MODELS, stand_in
+from benchmarks import stand_ins
+from benchmarks.cameras import FLAWS
 from benchmarks.timing import print_table
 
-FEWEST_ALIKE = 200  # Rarer kinds would each need a table of their own, and are left out.
-WIDTHS = {"R_ad": 0.40, "C": 0.45, "gain": 0.22, "R_r": 0.30, "noise": 0.10}
-LOGARITHMIC = ("R_ad", "C", "gain", "noise", "noise_time", "drag")
-VARIED = (*WIDTHS, "noise_time", "drag", "well", "N")
-IDLE = "minority_loudness"  # It has no effect, since there is no minority.
+TABLES = user_cache_path("agmcore-benchmarks") / "inference"
+VARIED = ("R_ad", "C", "greatest_pull", "R_r", "noise", "noise_time", "drag", "well", "N")
+VARIED += tuple(stand_ins.OUR_NAMES.values())
+LINEAR = ("R_r", "well", "N")  # The widths of the others are taken in the logarithm.
+# The extremes of the stand-ins, which the priors of their table span
+OF_SINGLES = Scales(6001, 0.01, 16, 90, 2, 3), Scales(6001, 0.01, 30, 90, 2.5, 15, 0, 0.1, 1.5)
+OF_STUDIES = Scales(4001, 0.01, 8, 90, 1.6, 3), Scales(6001, 0.01, 24, 90, 3.3, 15)
 
-
-def lasting_errors(x, errors):
-    """Like those of the laboratory midges, they persist, and are smaller along the vertical."""
-    return x + signal.lfilter([0.9], [1, -0.45], errors * [[1.15], [1.15], [0.65]], axis=0)
-
-
-def filled_gaps(x, errors):
-    """Every insect is lost for 1 to 5 frames now and then, and a straight line fills the gap."""
-    seen, frames, rng = x + errors, np.arange(len(x)), np.random.default_rng(0)
-    for path in seen.T:
-        starts = rng.integers(len(x), size=len(x) // 40)
-        lost = [start + k for start in starts for k in range(rng.integers(1, 6))]
-        kept = np.setdiff1d(frames, lost)
-        path[:] = [np.interp(frames, kept, along[kept]) for along in path]
-    return seen
-
-
-def smoothing_by(function):
-    return lambda size: {"tracker": lambda x, errors: function(x + errors).round(2)}
-
-
-FLAWS = {
-    "plain": lambda size: {},
-    "wandering": lambda size: {"wander": 0.3 * size * math.sqrt(math.pi / 8), "wander_time": 2.5},
-    "unsmoothed": lambda size: {"smoothing": 0},
-    "heavy tails": lambda size: {"noise_tails": 3},
-    "heavy tails, unsmoothed": lambda size: {"noise_tails": 3, "smoothing": 0},
-    "narrow view": lambda size: {"view": 1.5 * size},
-    "rounded": lambda size: {"resolution": 0.01},
-    "lasting, unequal errors": lambda size: {"tracker": lasting_errors},
-    "moving average": smoothing_by(lambda x: ndimage.uniform_filter1d(x, 9, axis=0)),
-    "Savitzky-Golay": smoothing_by(lambda x: signal.savgol_filter(x, 15, 3, axis=0)),
-    "cut Gaussian": smoothing_by(lambda x: ndimage.gaussian_filter1d(x, 2, axis=0, radius=4)),
-    "running median": smoothing_by(lambda x: ndimage.median_filter(x, (5, 1, 1))),
-    "one-sided filter": smoothing_by(
-        lambda x: signal.lfilter([0.5], [1, -0.5], x - x[0], 0) + x[0]
-    ),
-    "filled gaps": lambda size: {"tracker": filled_gaps},
+WIDE = {"drag": 2, "J": 4, "reach": 1.6}
+# Each case has the true model, the stand-in's kind, its camera, what is given, and its weight.
+CASES = {model: (model, model, "plain", {}, 1) for model in BUILT_IN_MODELS} | {
+    "aligning within 1.6 R_s": ("aligning", "aligning", "plain", WIDE, 0.3),
+    "soft, wandering trap": ("independent", "cone", "wandering", {}, 1),
+    "lopsided, wandering trap": ("independent", "lopsided", "wandering", {}, 1),
+    "cruising Vicsek swarm": (None, "vicsek", "plain", {}, 0.3),
+    "drag beyond the prior": ("independent", "independent", "plain", {"drag": 12}, 0.3),
 }
-CASES = {
-    ("adaptive", "plain"): 400,
-    ("newtonian", "plain"): 220,
-    ("independent", "plain"): 220,
-    ("independent", "wandering"): 110,
-    ("vicsek", "plain"): 110,
-    ("cone", "plain"): 110,
-    ("cone", "wandering"): 110,
-    ("bowl", "wandering"): 110,
-} | {("adaptive", camera): 110 for camera in FLAWS if camera not in ("plain", "wandering")}
-KNOWN_CAMERA = {"smoothing": 0.028, "kernel": "gaussian", "noise_memory": 0}
-KNOWN_CAMERA |= {"swap_distance": 0, "wander": 0}
 
 
-def inference(results="unused", **infer):
-    return Inference(Plan(*config_from_python(None, {"results": results, "infer": infer})))
+class Analyst:
+    """Inference with one table for all that it is given."""
+
+    def __init__(self, extremes, **infer):
+        plan = Plan(*config_from_python(None, {"results": TABLES, "infer": infer}))
+        self.inference = Inference(plan)
+        self.design = designs_for(extremes, plan.config.infer, plan.config.grid, 0)[0]
+        self.example = self.answer(stand_ins.stand_in("adaptive", 0, N=20)[0])
+
+    def answer(self, tracks):
+        recorded = Recorded.of(tracks, "stand-in")
+        design = replace(self.design, scales=recorded.scales)
+        return self.inference.answer(Measured.of(recorded, design, self.inference.extensions))
 
 
-def measured(seed, model, camera):
-    with threadpool_limits(1):
-        tracks, truth = stand_in(model, seed, flaws=FLAWS[camera])
-        try:
-            one = inference().measure(tracks)
-        except TooLittleData:  # The swarm has left a narrow view.
-            return None
-        return one.design.scales, one.statistics, one.interaction, truth
+@cache
+def of_singles():
+    return Analyst(OF_SINGLES)
 
 
-def answer_of(analyst, scales, statistics, interaction):
-    recording = Measured("", None, {}, analyst.design(scales), statistics, interaction)
-    with redirect_stdout(io.StringIO()):
-        return analyst.answer(recording)
+@cache
+def of_studies():
+    analyst = Analyst(OF_STUDIES, models=["adaptive"])
+    return analyst, analyst.inference.pooling(analyst.example, "adaptive", 12)
 
 
-def answered(analyst, recordings):
-    """One row for each recording, and one for each of its parameters."""
-    verdicts, intervals = [], []
-    for (model, camera), (*seen, truth) in recordings:
-        answer = answer_of(analyst, *seen)
-        case = {"model": model, "camera": camera}
-        verdicts.append(
-            case
-            | {"likeliest": answer.likeliest, "probability": answer.probability.max()}
-            | {"refused": not answer.chosen, "none": not answer.fitting}
-            | {"unfounded": answer.likeliest in answer.fitting and not answer.chosen}
-            | {"limited": bool(answer.chosen and limiting_ranges(answer, answer.chosen))}
-        )
-        for name in {*VARIED} & {*answer.draws.get(model, ())}:
-            ends = answer.in_units(model, name, quantiles(answer.draws[model][name], [0.05, 0.95]))
-            values = np.r_[ends, truth[name]] / (truth["R_s"] if name == "R_ad" else 1)
-            low, high, true = np.log(values) if name in LOGARITHMIC else values
-            held = {"held": low <= true <= high, "width": high - low, "true": true}
-            intervals.append(case | {"parameter": name} | held)
-    return verdicts, intervals
+def in_parallel(function, *columns):
+    """The rows that a function returns, as a table. Forked workers have what was learned."""
+    with threadpool_limits(1), multiprocessing.get_context("fork").Pool() as pool:
+        parts = pool.starmap(function, zip(*columns, strict=True), chunksize=1)
+    return pd.DataFrame([row for part in parts for row in part])
 
 
-def quality(intervals):
-    """Coverage, its worst third, and the mean width over the 90% width of the true values."""
-    held = intervals.sort_values("true").held.to_numpy()
-    width = intervals.width.mean() / np.ptp(intervals.true.quantile([0.05, 0.95]))
-    return f"{held.mean():.0%}", f"{min(map(np.mean, np.array_split(held, 3))):.0%}", f"{width:.3f}"
+def interval(name, low, high, true):
+    width = high - low if name in LINEAR else np.log(high / low)
+    return {"parameter": name, "held": low <= true <= high, "width": width}
 
 
-def print_intervals(groups):
+def intervals(answer, model, truth):
+    draws = answer.draws(model)
+    ends = {
+        k: answer.in_units(model, k, quantiles(draws[k], INTERVAL)) for k in VARIED if k in draws
+    }
+    return [interval(name, *ends[name], truth[name]) for name in ends]
+
+
+def judged(case, seed):
+    model, kind, camera, given, _ = CASES[case]
+    tracks, truth = stand_ins.stand_in(kind, seed, flaws=FLAWS[camera], **given)
+    answer = of_singles().answer(tracks)
+    chosen = answer.chosen
+    row = {"case": case, "right": bool(chosen) and chosen == model}
+    row |= {"wrong": chosen not in (None, model), "undecided": not answer.is_decided}
+    row |= {"misfit": not answer.fits(answer.likeliest), "likeliest": answer.likeliest == model}
+    row["widen"] = bool(answer.narrow_ranges()) if chosen else np.nan
+    # Adaptation matters if it at least halves the response.
+    row["matters"] = model != "adaptive" or truth["gain"] < truth["C"] / 2
+    if row["right"] and case == "adaptive":
+        row |= best_fit_over_truth(answer, truth)
+    held = intervals(answer, model, truth) if model == kind and not given else []
+    return [row, *({"case": case} | one for one in held)]
+
+
+def best_fit_over_truth(answer, truth):
+    """The R_s and K of a run of the best fit, over those of a run of the truth."""
+    rng, found = np.random.default_rng(0), []
+    common = {"v_max": "inf", "R_marker": "inf", "start": "uniform", "R_init": 1.3 * truth["R_s"]}
+    names = [k for k in answer.parameters("adaptive") if k in agmcore.Params().values()]
+    for values in (answer.best_fit.values, truth):
+        run = stand_ins.run_of({k: values[k] for k in names} | common, rng)[0]
+        found.append(agmcore.summarize(run.isel(time=slice(None, None, 10)))[["R_s", "K"]])
+    return {name: float(value) for name, value in (found[0] / found[1]).items()}
+
+
+def print_shares(table, columns, by="case"):
+    groups = table.groupby(by, sort=False)
     rows = [
-        (
-            name,
-            title,
-            len(part),
-            *quality(part),
-            WIDTHS.get(name, "") if "adaptive" in title else "",
-        )
-        for title, group in groups
-        for name in VARIED
-        if len(part := group[group.parameter == name])
+        (k, len(one), *(f"{one[c].astype(float).mean():.0%}" for c in columns)) for k, one in groups
     ]
-    print_table(("parameter", "of", "cases", "90% holds", "worst third", "width", "target"), rows)
+    print_table((by, "cases", *columns), rows)
 
 
-def print_flags(results, recordings):
-    """With a prior of the drag that ends at 2/s, amid the true values, and an idle parameter."""
-    ranges = {"drag": {"start": 0.4, "stop": 2, "scale": "log"}, IDLE: {"start": 0, "stop": 2}}
-    analyst, flags = inference(results, models=["independent"], ranges=ranges), defaultdict(list)
-    contractions = []
-    for *seen, truth in recordings:
-        answer = answer_of(analyst, *seen)
-        if answer.chosen:
-            contractions.append(answer.dataset.contraction.sel(parameter=[IDLE, "noise"])[0])
-        is_flagged = not answer.chosen or answer.dataset.at_edge.sel(parameter="drag").item() != 0
-        flags[int(np.digitize(truth["drag"], [1.6, 2]))].append(is_flagged)
-    names = enumerate(("below 1.6", "1.6 to 2", "above 2"))
-    rows = [(name, len(flags[k]), f"{np.mean(flags[k]):.0%}") for k, name in names]
-    print_table(("true drag", "cases", "flagged at the edge, or refused"), rows)
-    idle, noise = (np.array(contractions) >= UNCONSTRAINED).sum(axis=0)
-    print(f"Of {len(contractions)} answers, {idle} call {IDLE} unconstrained, and {noise} noise.")
+def print_coverage(table, by):
+    held = table.astype({"held": float}).pivot_table("held", by, "parameter", sort=False)
+    rows = [(k, *(f"{v:.0%}" if v == v else "" for v in one)) for k, one in held.iterrows()]
+    print_table((f"90% intervals that hold, by {by}", *held), rows)
 
 
-def main(results):
-    cases = [case for case, number in CASES.items() for _ in range(number)]
-    with ProcessPoolExecutor() as pool:
-        recordings = pool.map(measured, count(20_000), *zip(*cases, strict=True), chunksize=5)
-        alike, design = defaultdict(list), inference().design
-        for case, one in zip(cases, recordings, strict=True):
-            if one:
-                alike[design(one[0]).models["adaptive"].id].append((case, one))
-    kinds = sorted((kind for kind in alike.values() if len(kind) >= FEWEST_ALIKE), key=len)
-    print(f"{len(kinds)} tables serve {sum(map(len, kinds))} of {len(cases)} stand-ins.\n")
-    parts = [answered(inference(results), kind) for kind in kinds]
-    verdicts, intervals = (pd.DataFrame([row for p in parts for row in p[k]]) for k in range(2))
+def verdicts(count, seed):
+    of_singles()
+    cases = [case for case, (*_, weight) in CASES.items() for _ in range(round(weight * count))]
+    table = in_parallel(judged, cases, range(seed, seed + len(cases)))
+    found = table[table.parameter.isna()]
+    matters = found[(found.case == "adaptive") & found.matters].assign(case="adaptation matters")
+    columns = "right", "wrong", "likeliest", "undecided", "misfit", "widen"
+    print_shares(pd.concat([found, matters]), columns)
+    print_coverage(table.dropna(subset="parameter"), "case")
+    ratios = found[["R_s", "K"]].quantile([0.05, 0.5, 0.95]).T
+    print_table(("best fit over truth", "5%", "median", "95%"), [*ratios.itertuples()])
 
-    shares = []
-    for case, group in verdicts.groupby(["model", "camera"], sort=False):
-        columns = [group.likeliest == model for model in MODELS]
-        columns += [group.none, group.unfounded, group.refused, group.limited]
-        shares.append((*case, len(group), *(f"{column.mean():.0%}" for column in columns)))
-    verdict = "no model fits", "no interaction", "no parameters", "widen a range"
-    print_table(("model", "camera", "cases", *MODELS, *verdict), shares)
-    plain = verdicts[(verdicts.camera == "plain") & verdicts.model.isin(MODELS)]
-    right = (plain.likeliest == plain.model).groupby(plain.model).mean().mean()
-    decisive = plain[(plain.probability >= 0.9) & ~plain.refused]
-    wrong = (decisive.likeliest != decisive.model).sum()
-    print(
-        f"The right model: {right:.1%}. Of {len(decisive)} decisive verdicts, {wrong} are wrong.\n"
-    )
-    groups = intervals.groupby(["model", "camera"], sort=False)
-    print_intervals((", ".join(case), group) for case, group in groups)
 
-    analyst = inference(results, models=["adaptive"], camera=KNOWN_CAMERA)
-    again = [(case, one) for case, one in kinds[-1] if case == ("adaptive", "plain")]
-    print_intervals([("adaptive, camera known", pd.DataFrame(answered(analyst, again)[1]))])
-    print_flags(results, [one for case, one in kinds[-1] if case[0] == "independent"])
+def through_each_camera(seed):
+    rng = np.random.default_rng(seed)
+    (run, truth), usual = stand_ins.flown("adaptive", rng), stand_ins.draw_camera(rng)
+    rows = []
+    for camera, flaws in FLAWS.items():
+        answer = of_singles().answer(stand_ins.filmed(run, usual | flaws(truth["R_s"]), rng))
+        rows += [{"camera": camera} | one for one in intervals(answer, "adaptive", truth)]
+    return rows
+
+
+def cameras(count, seed):
+    of_singles()
+    table = in_parallel(through_each_camera, range(seed, seed + round(1.5 * count)))
+    print_coverage(table, "camera")
+    widths = table[table.camera == "plain"].groupby("parameter", sort=False).width.median()
+    print_table(("parameter", "median width with the plain camera"), [*widths.items()])
+
+
+def laboratory(rng):
+    """One law and camera: six small and six large swarms, and six more with R_r = 30 mm."""
+    counts = [*rng.integers(10, 14, 6), *rng.integers(20, 25, 6), *rng.integers(10, 25, 6)]
+    while True:
+        law, runs = stand_ins.draw_swarm("adaptive", rng, N=17, R_r=20), {}
+        for k in (6, 0, *range(1, 6), *range(7, 18)):  # A large swarm is the first to collapse.
+            swarm = law | {"N": int(counts[k]), "R_r": 30 if k >= 12 else 20}
+            runs[k] = stand_ins.run_of(swarm, rng, int(rng.integers(40, 61)))
+            if not stand_ins.SMALLEST / 1.25 < runs[k][1]["R_s"] < stand_ins.LARGEST * 1.25:
+                break
+        else:
+            return [runs[k] for k in range(18)]
+
+
+def studied(seed):
+    (analyst, pooling), rng = of_studies(), np.random.default_rng(seed)
+    camera, runs = stand_ins.draw_camera(rng), laboratory(rng)
+    answers, truth = [analyst.answer(stand_ins.filmed(k, camera, rng)) for k, _ in runs], runs[0][1]
+
+    def study(*conditions):
+        for name, some in enumerate(conditions, 1):
+            for answer in some:
+                answer.recorded = replace(answer.recorded, condition=str(name))
+        return Study([answer for some in conditions for answer in some], lambda *_: pooling)
+
+    whole, rows = study(answers[:12]), []
+    singles = pd.DataFrame([row for k in answers[:12] for row in intervals(k, "adaptive", truth)])
+    for name, own in singles[singles.parameter != "N"].groupby("parameter", sort=False):
+        if pooled := whole.pooled("1", "adaptive", name):
+            row = interval(name, *np.quantile(pooled.values, INTERVAL), truth[name])
+            rows.append(row | {"width": row["width"] / own.width.median()})
+    for change, one in (
+        ("head count", study(answers[:6], answers[6:12])),
+        ("R_r", study(answers[:12:2], answers[12:])),
+    ):
+        differing = {name for name in one.of_the_law("adaptive") if one.differs("adaptive", name)}
+        found = {"in R_r": "R_r" in differing, "in another": bool(differing - {"R_r"})}
+        rows.append({"conditions differ in": change, "in any": bool(differing)} | found)
+    return rows
+
+
+def studies(count, seed):
+    of_studies()
+    table = in_parallel(studied, range(seed, seed + count))
+    groups = table.groupby("parameter", sort=False)
+    rows = [(k, len(g), f"{g.held.astype(float).mean():.0%}", g.width.median()) for k, g in groups]
+    print_table(("pooled over 12", "studies", "90% holds", "width over one recording's"), rows)
+    print_shares(table, ("in any", "in R_r", "in another"), by="conditions differ in")
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        main(sys.argv[1] if sys.argv[1:] else folder)
+    parts = {part.__name__: part for part in (verdicts, cameras, studies)}
+    parser = argparse.ArgumentParser()
+    parser.add_argument("parts", nargs="*", default=[*parts])
+    parser.add_argument("--quick", dest="count", action="store_const", const=10, default=100)
+    parser.add_argument("--seed", type=int, default=700_000)
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", agmcore.CoarseStepWarning)
+    for name in arguments.parts:
+        parts[name](arguments.count, arguments.seed)

@@ -1,72 +1,81 @@
-"""Inference beside a bare loop of its simulations, and beside sbi's neural posterior.
+"""What inference costs: beside release 0.2, for a study, beside its estimate, and beside sbi.
 
-The second needs `pip install sbi`, which brings PyTorch. AGM_SBI_PYTHON may name another Python
+python -m benchmarks.inference_speed [--quick]
+
+The last needs `pip install sbi`, which brings PyTorch. AGM_SBI_PYTHON may name another Python
 that has it, with xarray and h5netcdf.
 """
 
 import json
 import os
+import re
+import resource
 import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-import psutil
 from threadpoolctl import threadpool_limits
 
 import agmcore
-from agmcore.config.extensions import Extensions
+from agmcore.config.objects import config_from_python
 from agmcore.recordings.inference.learning import TESTED_ONE_IN, Posterior, quantiles
-from agmcore.recordings.inference.swarms import Swarm
-from agmcore.recordings.inference.table import read_table, row_of
-from agmcore.store.layout import Store
+from agmcore.recordings.inference.steps import Inference, Request
+from agmcore.recordings.inference.table import read_table, tables_of
+from agmcore.sweep.plan import Plan
 from agmcore.tracks import write_tracks
 from agmcore.workers.local import ENVIRONMENT
-from benchmarks.inference import WIDTHS, inference
-from benchmarks.stand_ins import stand_in
+from benchmarks import stand_ins
 from benchmarks.timing import print_table
 
-CORES, SEED = 2, 3
+RELEASE, SEED, ROOT = "a258cfb", 3, Path(__file__).parents[1]
+WIDTHS = ("R_ad", "C", "gain", "R_r", "noise")
+SHARE = 0.25 if "--quick" in sys.argv else 1  # of each release's default simulations
 
 
-def simulate(model, numbers):
-    with threadpool_limits(1):
-        return [row_of(Swarm(model, number, Extensions())) for number in numbers]
+def infer(folder, *words, code=ROOT, simulations=1500):
+    """The CPU time of `agm infer` on one core, and what it printed."""
+    command = [sys.executable, "-m", "agmcore", "infer", *words, "--cores", "1"]
+    command += ["--simulations", str(round(SHARE * simulations))]
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    environment = os.environ | ENVIRONMENT | {"PYTHONPATH": str(code)}
+    printed = subprocess.check_output(command, cwd=folder, env=environment, text=True)
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - sum(before[:2]), printed
 
 
-def bare_loop(design):
-    shares = np.array_split(range(design.simulations), 50)
-    work = [(model, share.tolist()) for model in design.models.values() for share in shares]
+def estimated(folder, *words):
+    amount, unit = re.search(
+        r"about (\S+) (\w+) of CPU", infer(folder, *words, "--plan")[1]
+    ).groups()
+    return float(amount) * {"s": 1, "min": 60, "h": 3600}[unit]
+
+
+def write_study(folder):
+    """Twelve recordings of 10 to 24 insects and of 40 to 60 s, of which the last is the largest."""
+    rng = np.random.default_rng(SEED)
+    law, camera = stand_ins.draw_swarm("adaptive", rng, N=17, R_r=20), stand_ins.draw_camera(rng)
+    for k, (n, seconds) in enumerate(np.linspace((10, 40), (24, 60), 12).round().astype(int)):
+        run = stand_ins.run_of(law | {"N": int(n)}, rng, int(seconds))[0]
+        write_tracks(stand_ins.filmed(run, camera, rng), folder / f"{k}.csv")
+    return [
+        word
+        for k in (0, 1)
+        for word in ("--condition", f"c{k}", *(f"{n}.csv" for n in range(k, 12, 2)))
+    ]
+
+
+def beside_sbi(folder):
+    keys = {"results": folder / "one", "infer": {"simulations": round(SHARE * 1500)}}
+    inference = Inference(Plan(*config_from_python(None, keys)))
+    request = Request("11", lambda: agmcore.read_tracks(folder / "11.csv"))
+    (measured,) = inference.measure([request], go_on=False)
+    names, design = list(measured.statistics), measured.design
+    table = read_table(design, tables_of(design)[0], inference.plan.store, names)
     start = time.perf_counter()
-    with ProcessPoolExecutor(CORES) as pool:
-        list(pool.map(simulate, *zip(*work, strict=True)))
-    return time.perf_counter() - start
-
-
-def command(folder):
-    """The seconds of `agm infer`, and the most memory that its processes held together."""
-    arguments = [sys.executable, "-m", "agmcore", "infer", "swarm.csv", "--cores", str(CORES)]
-    start, most = time.perf_counter(), 0
-    process = psutil.Popen(arguments, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
-    while process.returncode is None:
-        with suppress(psutil.Error):  # A process may end meanwhile.
-            family = [process, *process.children(recursive=True)]
-            most = max(most, sum(one.memory_full_info().pss for one in family))
-        with suppress(subprocess.TimeoutExpired, psutil.TimeoutExpired):
-            process.wait(5)  # Reading the memory takes CPU time from the workers.
-    assert process.returncode == 0, process.stderr.read()
-    return time.perf_counter() - start, most
-
-
-def beside_sbi(measured, folder):
-    names = list(measured.statistics)
-    table = read_table(measured.design, "adaptive", Store(folder / "results"), names)
-    start = time.perf_counter()
-    with threadpool_limits(1), ThreadPoolExecutor(CORES) as pool:
+    with threadpool_limits(1), ThreadPoolExecutor(2) as pool:
         learned = Posterior(table, names, pool)
     seconds, ours = time.perf_counter() - start, {}
     for name in WIDTHS:
@@ -74,7 +83,7 @@ def beside_sbi(measured, folder):
         truth = learned.test_truth[name]
         width = np.mean(high - low) / np.ptp(np.quantile(truth, [0.05, 0.95]))
         ours[name] = float(np.mean((low <= truth) & (truth <= high))), width
-    arguments = folder / "results/inference/swarm/simulations.nc", TESTED_ONE_IN, json.dumps(ours)
+    arguments = folder / "one/inference/11/simulations.nc", TESTED_ONE_IN, json.dumps(ours)
     python, script = (
         os.environ.get("AGM_SBI_PYTHON", sys.executable),
         Path(__file__).with_name("npe.py"),
@@ -94,18 +103,21 @@ def beside_sbi(measured, folder):
 
 
 def main(folder):
-    write_tracks(stand_in("adaptive", SEED)[0], folder / "swarm.csv")
-    measured = inference().measure(agmcore.read_tracks(folder / "swarm.csv"))
-    simulate(measured.design.models["adaptive"], [0])  # to compile
-    (seconds, memory), bare = command(folder), bare_loop(measured.design)
-    row = measured.design.scales.head_count, seconds, bare, seconds / bare, memory / 1e9
-    print_table(("insects seen", "agm infer (s)", "bare loop (s)", "ratio", "memory (GB)"), [row])
-    beside_sbi(measured, folder)
+    study = write_study(folder)
+    archive = subprocess.check_output(["git", "archive", "--prefix=released/", RELEASE], cwd=ROOT)
+    subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+    old = infer(folder, "11.csv", "--results", "old", code=folder / "released", simulations=2000)[0]
+    rows = [("release 0.2: the largest recording, three models", old, "", "")]
+    for title, words in (
+        ("the largest recording, five models", ["11.csv", "--results", "one"]),
+        ("all twelve, in two conditions", [*study, "--results", "all"]),
+    ):
+        estimate, seconds = estimated(folder, *words), infer(folder, *words)[0]
+        rows.append((title, seconds, seconds / rows[-1][1], estimate / seconds))
+    print_table(("agm infer", "CPU (s)", "over the row above", "its estimate over that"), rows)
+    beside_sbi(folder)
 
 
 if __name__ == "__main__":
-    if not ENVIRONMENT.items() <= os.environ.items():  # The bare loop gets what our workers get.
-        command_line = [sys.executable, "-m", "benchmarks.inference_speed"]
-        os.execve(sys.executable, command_line, os.environ | ENVIRONMENT)
     with tempfile.TemporaryDirectory() as name:
         main(Path(name))

@@ -13,9 +13,10 @@ import pandas as pd
 
 import agmcore
 from agmcore.analysis.summary import bootstrap
-from benchmarks.stand_ins import KINDS, draw_camera, flown
+from benchmarks.stand_ins import draw_camera, flown
 from tests.tracks import flaws
 
+KINDS = ("adaptive", "newtonian", "independent", "vicsek", "cone", "bowl")
 FLAWS = {
     "−999, in runs": flaws.marked,
     "−999, scattered": partial(flaws.marked, longest=1),

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from agmcore.cli.arguments import add_command, enter_project
-from agmcore.cli.tracks import add_recording_choice, chosen_recordings
+from agmcore.cli.tracks import add_recording_choice, chosen_recordings, named_files
 from agmcore.errors import InputError
 from agmcore.project import find_project
 
@@ -35,7 +35,7 @@ def fit(arguments: Namespace) -> int:
     """Say whether the insects attract, avoid or follow each other, and at which distances.
 
     Prints the force curves of each recording with a verdict, and draws them in NAME-forces.png.
-    Recordings that have a condition in the config are also pooled, and the conditions compared.
+    Recordings that have a condition are also pooled, and the conditions compared.
     """
     from agmcore.recordings.force_curves.evidence import force_curves
     from agmcore.recordings.force_curves.flight import Flight, flight_of
@@ -56,7 +56,7 @@ def fit(arguments: Namespace) -> int:
         _show(name, force_curves(flight), f"{_plain(name)}-forces.png", arguments)
         if condition:
             study.setdefault(condition, []).append(flight)
-    if study and not arguments.recording:
+    if study:
         _show("The conditions", pooled_curves(study), "forces-of-conditions.png", arguments)
     return int(failed)
 
@@ -65,9 +65,9 @@ def _recordings(arguments: Namespace) -> list[Recording]:
     from agmcore.config.sweep import load_config
     from agmcore.config.yaml_files import parse_overrides
 
-    if arguments.files and (arguments.configfile or arguments.config):
+    if named_files(arguments) and (arguments.configfile or arguments.config):
         raise InputError("Both files and a config are named. Give one; a file takes --options.")
-    if arguments.files:
+    if named_files(arguments):
         return chosen_recordings(arguments, ())
     if find_project():
         enter_project(arguments)

@@ -1,14 +1,13 @@
 """Which model made a recording?"""
 
-import sys
-import textwrap
 from argparse import SUPPRESS, Namespace
 from pathlib import Path
 from typing import Any
 
 from agmcore.cli.arguments import add_command, enter_project
-from agmcore.cli.tracks import add_recording_choice, chosen_recordings
-from agmcore.errors import InputError, counted
+from agmcore.cli.tracks import add_recording_choice, chosen_recordings, named_files
+from agmcore.errors import counted
+from agmcore.files import write_text
 from agmcore.project import find_project
 from agmcore.units import format_seconds
 
@@ -20,7 +19,7 @@ def register(commands: Any) -> None:
     add("--simulations", help="for each model, in place of the config's infer.simulations")
     add("--results", type=Path, metavar="FOLDER", help="in place of the config's results")
     add("--cores", help="the most cores of this machine to use (default: all)")
-    add("--plan", action="store_true", help="show the priors and the cost, and simulate nothing")
+    add("--plan", action="store_true", help="only show the priors and the cost")
     add("--job", help=SUPPRESS)  # Snakemake's id of the answer. For it, too little data is one.
 
 
@@ -28,38 +27,39 @@ def infer(arguments: Namespace) -> int:
     """Find which model, with which parameters, made each recording.
 
     Simulates and films thousands of swarms of each model, which takes minutes, and learns from
-    them. Writes a verdict, a page and datasets into the folder inference/ of the results. Priors
-    and models are under `infer` in the config, which is optional.
+    them. Writes a verdict, a page and datasets into the folder inference/ of the results.
+    Recordings that have a condition are also pooled and compared, in the folder study/. Priors and
+    models are under `infer` in the config, which is optional.
     """
     config = _config(arguments)
     recordings = chosen_recordings(arguments, config.recordings)
 
     from agmcore.recordings.inference.scales import TooLittleData
-    from agmcore.recordings.inference.steps import Inference
+    from agmcore.recordings.inference.steps import Inference, Request
+    from agmcore.store.manifest import ANY_PLAN
     from agmcore.sweep.plan import Plan
 
-    inference, unanswered = Inference(Plan(config), arguments.cores), 0
-    missing: dict[Any, Any] = {}
-    for recording in recordings:
-        print(f"\n{recording.name}:", flush=True)
-        try:
-            if arguments.plan:
-                missing |= inference.plan_file(recording, arguments.job)
-            else:
-                inference.answer_file(recording, arguments.job)
-        except TooLittleData as error:
-            print(textwrap.fill(str(error), 100))
-            unanswered += not arguments.job
-        except InputError as error:
-            if len(recordings) == 1:
-                raise
-            print(f"Error: {recording.name} has no answer. {error}", file=sys.stderr)
-            unanswered += 1
+    inference, requests = Inference(Plan(config), arguments.cores), [*map(Request.of, recordings)]
     if arguments.plan:
-        runs = counted(sum(batch.runs for batch in missing.values()), "simulation")
-        cpu = format_seconds(sum(batch.seconds for batch in missing.values()))
-        print(f"\n{runs} to do: about {cpu} of CPU time.")
-    return int(unanswered > 0)
+        _show_plan(inference, inference.measure(requests, go_on=True), arguments.job)
+    else:
+        inference.run(requests, job=arguments.job or ANY_PLAN, go_on=True)
+    refusals = inference.unanswered.values()
+    return int(any(not (arguments.job and isinstance(one, TooLittleData)) for one in refusals))
+
+
+def _show_plan(inference: Any, recordings: list[Any], job: str | None) -> None:
+    """For a `job` of Snakemake, the CPU time is also noted in a file."""
+    from agmcore.recordings.inference.cost import cost_of
+    from agmcore.recordings.inference.words import priors_in_words
+
+    for one in recordings:
+        print(f"\n{one.recorded.name}:\n{priors_in_words(one)}", flush=True)
+    runs, seconds = cost_of(recordings, inference.plan, whole=bool(job))
+    cpu = format_seconds(seconds)
+    print(f"\n{counted(runs, 'simulation')} to do. All the work takes about {cpu} of CPU time.")
+    if job:
+        write_text(inference.plan.outputs.inference_cost(job), str(seconds))
 
 
 def _config(arguments: Namespace) -> Any:
@@ -67,14 +67,15 @@ def _config(arguments: Namespace) -> Any:
     from agmcore.config.sweep import load_config
     from agmcore.config.yaml_files import merged, parse_overrides
 
-    project = find_project()
-    if project or not arguments.files:
+    project, has_files = find_project(), bool(named_files(arguments))
+    if project or not has_files:
         if project != Path.cwd() and not arguments.configfile:
-            arguments.files = [str(Path(file).expanduser().absolute()) for file in arguments.files]
+            for files, first in (arguments.files, 0), *((one, 1) for one in arguments.condition):
+                files[first:] = [str(Path(file).expanduser().absolute()) for file in files[first:]]
         enter_project(arguments)
     overrides = parse_overrides(arguments.config)
     if arguments.simulations:
         overrides = merged(overrides, {"infer": {"simulations": arguments.simulations}})
     if arguments.results:
         overrides["results"] = str(arguments.results)
-    return load_config(arguments.configfile, overrides, expects_file=not arguments.files)
+    return load_config(arguments.configfile, overrides, expects_file=not has_files)

@@ -56,13 +56,31 @@ def add_recording_choice(parser: ArgumentParser, verb: str) -> None:
     """The arguments that `chosen_recordings` reads."""
     add = parser.add_argument
     add("files", nargs="*", metavar="FILE", help="tracks (default: the config's recordings)")
+    add(
+        "--condition",
+        nargs="+",
+        action="append",
+        default=[],
+        metavar=("NAME", "FILE"),
+        help="the recordings of one condition, which are pooled; give it for each condition",
+    )
     add_track_options(parser)
     add("--recording", metavar="NAME", help=f"{verb} only this one of the recordings")
 
 
+def named_files(arguments: Namespace) -> list[dict[str, Any]]:
+    """The files on the command line, as entries of a config's `recordings`."""
+    entries = [{"path": path} for path in arguments.files]
+    for name, *paths in arguments.condition:
+        if not paths or Path(name).is_file():
+            raise InputError("--condition takes a name and then files: --condition dark dark/*.csv")
+        entries += [{"path": path, "condition": name} for path in paths]
+    return entries
+
+
 def chosen_recordings(arguments: Namespace, of_config: Iterable[Entry]) -> list[Recording]:
     """The recordings in the named files or else in the config, or the one of --recording."""
-    entries = [{"path": path} for path in arguments.files] or [
+    entries = named_files(arguments) or [
         {"path": entry.path, "name": entry.name, "condition": entry.condition, **entry.options}
         for entry in of_config
     ]
@@ -74,7 +92,7 @@ def chosen_recordings(arguments: Namespace, of_config: Iterable[Entry]) -> list[
         return list(recordings.values())
     if name not in recordings:
         raise InputError(f"No recording is called '{name}'. {suggest(name, recordings)}")
-    return [recordings[name]]
+    return [recordings[name]._replace(condition="")]  # It alone must not stand for its condition.
 
 
 def inspect(arguments: Namespace) -> None:

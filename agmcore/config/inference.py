@@ -1,7 +1,7 @@
 """The `infer` section of the config: the candidate models, and what overrides their priors."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator, Field, ValidationError, field_validator
 
@@ -9,18 +9,42 @@ from agmcore.config.grid import Grid
 from agmcore.config.sample import Range
 from agmcore.errors import InputError, choice, number, suggest
 from agmcore.model.params import BuiltIn
+from agmcore.model.rivals import aligning, avoiding
 from agmcore.schema import Section, checked, counting
 from agmcore.tracks.camera import FLAWS, Camera
 
 # Part of the id of every simulation. Raise it when the camera, a draw or a statistic changes.
-INFERENCE_VERSION = 1
+INFERENCE_VERSION = 2
 
 MOST_THREADS = 8  # that learn. Each holds a copy of the table.
-BUILT_IN_MODELS = ADAPTIVE, NEWTONIAN, INDEPENDENT = "adaptive", "newtonian", "independent"
 FEWEST_SIMULATIONS, MOST_SIMULATIONS, MOST_MODELS = 100, 50_000, 20
-_OF_ADAPTATION = {"R_ad", "background"}
-_OF_A_PULL = {"interaction", "C", "interaction_share", "R_r", "softening", "vertical_gain"}
-LACKED = {ADAPTIVE: set(), NEWTONIAN: _OF_ADAPTATION, INDEPENDENT: _OF_ADAPTATION | _OF_A_PULL}
+ADAPTIVE, NEWTONIAN, INDEPENDENT = "adaptive", "newtonian", "independent"
+AVOIDING, ALIGNING = avoiding.name, aligning.name
+OF_A_PULL = {"interaction", "C", "interaction_share", "R_r", "softening", "vertical_gain"}
+
+
+class Kind(NamedTuple):
+    """A built-in model."""
+
+    meaning: str  # It completes "The insects ...".
+    own: set[str]  # its parameters beyond the drag, the random force and the well
+
+
+KINDS = {
+    ADAPTIVE: Kind(
+        "attract each other by sound, and respond less where it is loud",
+        OF_A_PULL | {"R_ad", "background"},
+    ),
+    NEWTONIAN: Kind("attract each other as by gravity, and do not adapt", OF_A_PULL),
+    INDEPENDENT: Kind("ignore each other, and a well holds them together", set()),
+    AVOIDING: Kind("are held by a well, and only avoid close neighbours", {*avoiding.parameters}),
+    ALIGNING: Kind(
+        "are held by a well, and take on their neighbours' velocity", {*aligning.parameters}
+    ),
+}
+BUILT_IN_MODELS = tuple(KINDS)
+_OF_ANY = {name for kind in KINDS.values() for name in kind.own}
+LACKED = {name: _OF_ANY - kind.own for name, kind in KINDS.items()}
 OF_THE_START = ("start", "R_init")  # Inference has a start of its own.
 
 
@@ -34,7 +58,12 @@ def _share(name: str, value: Any) -> float:
 TARGETS = {
     "R_s": BuiltIn(None, "size aimed at", 1, 0),
     "K": BuiltIn(None, "restoring constant aimed at", 0, -2),
-    "interaction_share": BuiltIn(None, "interaction's share of that force", 0, 0, check=_share),
+    "interaction_share": BuiltIn(None, "interaction's share of the pull", 0, 0, check=_share),
+}
+# All the parameters that inference has and a sweep has not
+OWN_PARAMETERS = TARGETS | {
+    name: BuiltIn(None, p.meaning, p.length, p.time)
+    for name, p in (avoiding.parameters | aligning.parameters).items()
 }
 
 
@@ -48,11 +77,14 @@ class Overrides(Section):
         """Both together, checked against the parameters that are `known`."""
 
         def check(name: str, value: Any, label: str) -> Any:
-            if name in TARGETS:
-                return TARGETS[name].checked(label, value)
+            if name in OWN_PARAMETERS:
+                return OWN_PARAMETERS[name].checked(label, value)
             return known.checked(name, value, label)
 
-        found, names = {}, [k for k in (*known.parameters, *TARGETS) if k not in OF_THE_START]
+        found, names = (
+            {},
+            [k for k in (*known.parameters, *OWN_PARAMETERS) if k not in OF_THE_START],
+        )
         for key, entries in (("grid", self.grid), ("ranges", self.ranges)):
             for name, entry in entries.items():
                 label = f"{where}.{key}.{name}"
@@ -93,7 +125,7 @@ class Candidate(Overrides):
 class Infer(Overrides):
     """Its own `grid` and `ranges` apply to every model."""
 
-    simulations: Annotated[int, counting(FEWEST_SIMULATIONS, MOST_SIMULATIONS)] = 2000
+    simulations: Annotated[int, counting(FEWEST_SIMULATIONS, MOST_SIMULATIONS)] = 1500
     camera: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
     models: dict[str, Candidate] = Field(default=BUILT_IN_MODELS, validate_default=True)
 
@@ -146,7 +178,7 @@ class Infer(Overrides):
             if own.keys() & left_out:
                 raise InputError(
                     f"infer.models.{name} gives {min(own.keys() & left_out)}, which the model "
-                    f"{model.like or name} lacks. Make it `like: adaptive`."
+                    f"{model.like or name} lacks. Make it `like` a model that has it."
                 )
             found[name] = {k: v for k, v in shared.items() if k not in left_out} | own
         return found

@@ -20,5 +20,5 @@ def render(template: str, **values: Any) -> str:
 def embedded(figure: "Figure") -> str:
     """A figure as the address of a picture that a page holds in itself."""
     picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=130)
+    figure.savefig(picture, format="png", dpi=200)
     return f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"

@@ -222,6 +222,10 @@ class Outputs:
         name = recording if plain == recording else f"{plain}-{digest(recording)[:6]}"
         return self.root / "inference" / name
 
+    def study(self, name: str = "") -> Path:
+        """The folder in which inference pools recordings and compares their conditions."""
+        return self.root / (f"study-{self.answer(name).name}" if name else "study")
+
     @property
     def logs(self) -> Path:
         return self.root / "logs"
@@ -241,7 +245,7 @@ class Outputs:
         return self.plans / plan / f"shard-{shard}.progress"
 
     def inference_cost(self, job: str) -> Path:
-        """The seconds of CPU time by which Snakemake sizes the job of one recording."""
+        """The seconds of CPU time by which Snakemake sizes the job of inference."""
         return self.plans / "costs" / f"{job}.txt"
 
     def plan_configs(self) -> list[Path]:

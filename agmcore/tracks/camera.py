@@ -10,7 +10,7 @@ from agmcore.model.params import OR_INFINITE, OR_ZERO, BuiltIn
 from agmcore.tracks.options import LONGEST_GAP
 
 KERNELS: tuple[str, ...] = ("gaussian", "exponential", "moving_average", "savitzky_golay", "spline")
-KERNELS += ("butterworth_2", "butterworth_4")
+KERNELS += ("butterworth_2", "butterworth_4", "cut_gaussian", "backward")
 
 
 def _flaw(default: Any, meaning: str, length: int = 0, time: int = 0, check: Any = OR_ZERO) -> Any:
@@ -59,6 +59,8 @@ class Camera:
         at 3 it has heavy tails.
     noise_memory : float, default 0
         The time T for which that error persists. Its autocorrelation at the lag t is exp(−t/T).
+    vertical_error : float, default 1
+        The factor on that error along z.
     smoothing : float, default 0
         The width, in time, of the kernel that smooths the positions.
     kernel : str, default "gaussian"
@@ -66,6 +68,7 @@ class Camera:
         `moving_average` spans √12 widths, and the parabola of `savitzky_golay` spans 8, both in
         whole frames. A smoothing `spline` halves a wave of the frequency 1/(2π width). So do
         `butterworth_2` and `butterworth_4`, which have that order and run forwards and backwards.
+        A `cut_gaussian` ends at two widths. `backward` is an exponential of earlier frames alone.
     resolution : float, default 0
         The step to which the positions are rounded, after the smoothing.
     track_duration : float, default inf
@@ -96,10 +99,11 @@ class Camera:
     frame_rate: float | None = _flaw(None, "frame rate", 0, -1, _rate)
     position_noise: float = _flaw(0.0, "rms error of a position", 1)
     noise_tails: float = _flaw(math.inf, "degrees of freedom", check=_degrees_of_freedom)
-    noise_memory: float = _flaw(0.0, "memory of that error", 0, 1)
+    noise_memory: float = _flaw(0.0, "memory of the errors of position", 0, 1)
+    vertical_error: float = _flaw(1.0, "vertical factor of the errors of position")
     smoothing: float = _flaw(0.0, "smoothing time", 0, 1)
     kernel: str = _flaw(
-        "gaussian", "kernel of that smoothing", check=partial(choice, choices=KERNELS)
+        "gaussian", "kernel of the smoothing", check=partial(choice, choices=KERNELS)
     )
     resolution: float = _flaw(0.0, "step of rounding", 1)
     track_duration: float = _flaw(math.inf, "mean duration of a track", 0, 1, OR_INFINITE)
@@ -109,7 +113,7 @@ class Camera:
     view: float = _flaw(math.inf, "half-width of the view", 1, check=OR_INFINITE)
     swap_distance: float = _flaw(0.0, "distance of swapped identities", 1)
     wander: float = _flaw(0.0, "rms wandering of the centre", 1)
-    wander_time: float = _flaw(1.0, "time of that wandering", 0, 1, number)
+    wander_time: float = _flaw(1.0, "time of the wandering", 0, 1, number)
 
     def __post_init__(self) -> None:
         for name, flaw in FLAWS.items():

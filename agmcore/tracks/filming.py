@@ -132,6 +132,7 @@ def film(position: Array, interval: float, camera: Camera, rng: np.random.Genera
     is_in_view = (abs(seen) <= camera.view).all(axis=1) if camera.view < math.inf else True
     if camera.position_noise:
         errors = _errors(seen, camera.noise_tails, camera.noise_memory / interval, of_noise)
+        errors[:, 2] *= camera.vertical_error
         seen += camera.position_noise * errors
     if camera.smoothing:
         seen = smoothed(seen, camera.kernel, camera.smoothing / interval)
@@ -175,9 +176,10 @@ def _swap(position: Array, distance: float, coins: Array, slot_of: Array, seen: 
         return dx * dx + dy * dy + (position[t, 2, i] - position[t, 2, j]) ** 2
 
     for t in range(1, frames):
+        x = position[t, 0]
         for i in range(n if t < frames - 1 else 0):
             for j in range(i):
-                if abs(position[t, 0, i] - position[t, 0, j]) >= distance:
+                if abs(x[i] - x[j]) >= distance:
                     continue
                 now = squared(t, i, j)
                 if now < distance**2 and squared(t - 1, i, j) > now <= squared(t + 1, i, j):

@@ -6,19 +6,24 @@ A width is in frames. Kernels of one width smooth about equally, and `Camera` de
 import math
 
 import numpy as np
-from scipy.ndimage import correlate1d
 
 from agmcore.arrays import Array
+from agmcore.compiler.jit import entry_point
 from agmcore.errors import InputError
 
-GAUSSIAN_REACH, LONGEST_REACH = 4, 30  # in widths
+GAUSSIAN_REACH, CUT_REACH, LONGEST_REACH = 4, 2, 30  # in widths
 NEGLIGIBLE = 1e-4  # of the largest weight
 
 
 def kernel_weights(kernel: str, width: float) -> Array:
     """The weights of the frames around the one that is smoothed, for one of `camera.KERNELS`."""
-    if kernel == "gaussian":
-        weights = np.exp(-0.5 * (_offsets(math.ceil(GAUSSIAN_REACH * width)) / width) ** 2)
+    if kernel in ("gaussian", "cut_gaussian"):
+        reach = GAUSSIAN_REACH * width if kernel == "gaussian" else round(CUT_REACH * width)
+        weights = np.exp(-0.5 * (_offsets(math.ceil(reach)) / width) ** 2)
+    elif kernel == "backward":
+        kept = 2 * width**2 / (2 * width**2 + 1 + math.sqrt(4 * width**2 + 1))  # from each frame
+        offsets = _offsets(math.ceil(math.log(NEGLIGIBLE, kept)))
+        weights = kept ** abs(offsets) * (offsets <= 0)
     elif kernel == "moving_average":
         weights = np.ones(max(1, round(math.sqrt(12) * width)))
     elif kernel == "savitzky_golay":
@@ -56,4 +61,17 @@ def smoothed(position: Array, kernel: str, width: float) -> Array:
     weights = kernel_weights(kernel, width)
     reach = len(weights) // 2
     padded = np.pad(position, [(reach, reach), (0, 0), (0, 0)], "reflect", reflect_type="odd")
-    return np.ascontiguousarray(correlate1d(padded, weights, 0)[reach : reach + len(position)])
+    smooth = np.zeros(position.shape, position.dtype)
+    rows = (values.reshape(len(values), -1) for values in (padded, smooth))
+    entry_point(_correlate)(weights.astype(position.dtype), *rows)
+    return smooth
+
+
+def _correlate(weights: Array, padded: Array, smooth: Array) -> None:
+    """SciPy's `correlate1d` gathers each column first, and takes five times as long."""
+    for frame in range(len(smooth)):
+        total = smooth[frame]
+        for k, weight in enumerate(weights):
+            row = padded[frame + k]
+            for column in range(len(row) if weight else 0):
+                total[column] += weight * row[column]

@@ -111,23 +111,23 @@ def laboratory_settings(wildcards, threads):
 
 
 def inference_marks(wildcards):
-    if not INFERENCE_JOBS:
+    if not RECORDING_JOBS:
         raise SystemExit(
             "Error: The config lists no recordings. Add some, as `recordings: [data/*.csv]`."
         )
-    return [job.mark for job in INFERENCE_JOBS.values()]
+    return INFERENCE.marks
 
 
 def inference_config(wildcards, threads):
     """Asking for `threads` tells Snakemake that a change here is no reason to run again."""
     with refusing_plainly():
-        return str(keep(INFERENCE_JOBS[wildcards.answer].config.encode(), ".json"))
+        return str(keep(INFERENCE.config.encode(), ".json"))
 
 
 def remove_what_the_config_has_outdated():
     """Snakemake replaces what it is asked for, and would leave the rest beside it."""
     answers = (MAIN.outputs.answer(job.name) for job in RECORDING_JOBS.values())
-    MAIN.manifest.remove_outdated(*answers)
+    MAIN.manifest.remove_outdated(*answers, MAIN.outputs.study())
     if MAIN.is_wanted and not RECORDINGS_MARK.exists():
         MAIN.manifest.remove(MAIN.outputs.recordings)
     if any(sweep.replaces_summary for sweep in PAPER_SWEEPS.values()):

@@ -13,7 +13,7 @@ CLOSE_BANDS = 2  # Their pairs are too rare for a useful limit.
 SMALLEST_P = 0.001  # The tests have not been checked further into their tails.
 
 
-def verdict(forces: xr.Dataset) -> str:
+def verdict(forces: xr.Dataset, with_limits: bool = True) -> str:
     """Which forces show and where, and how strong the others would have had to be."""
     if forces.attraction.isnull().all():
         return "Nothing can be said, since the insects are hardly ever near each other."
@@ -21,13 +21,14 @@ def verdict(forces: xr.Dataset) -> str:
     absent = [kind for kind in VERBS if kind not in shown]
     sentences = []
     if shown:
-        sentences.append(f"The insects {_joined([_finding(forces, k) for k in shown], 'and')}.")
+        sentences.append(f"The insects {joined([_finding(forces, k) for k in shown], 'and')}.")
     if absent:
         limits = []
         for limit, kinds in groupby(absent, lambda kind: _limit(forces, kind)):
             names = " or ".join(kinds)
             limits.append(f"{'a' if names.startswith('repulsion') else 'an'} {names} {limit}")
-        sentences.append(f"No {_joined(absent, 'or')} shows; {', or '.join(limits)} would have.")
+        would_have = f"; {', or '.join(limits)} would have" if with_limits else ""
+        sentences.append(f"No {joined(absent, 'or')} shows{would_have}.")
     if np.flatnonzero(forces.shows_at.sel(kind="repulsion")).tolist() == [0]:
         sentences.append("A tracker that swaps passing insects also gives so short a repulsion.")
     return " ".join(sentences)
@@ -74,5 +75,5 @@ def _rounded(value: float) -> str:
     return f"{float(f'{value:.2g}'):,g}"
 
 
-def _joined(parts: list[str], word: str) -> str:
+def joined(parts: list[str], word: str = "and") -> str:
     return f" {word} ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))

@@ -1,23 +1,33 @@
 """The answer for one recording, as numbers."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from agmcore.arrays import Array
-from agmcore.errors import InputError, listed
+from agmcore.config.extensions import Extensions
+from agmcore.config.sample import Range
 from agmcore.recordings.force_curves.evidence import SIGNIFICANCE
-from agmcore.recordings.force_curves.fit import fit_forces
-from agmcore.recordings.inference.design import Design
-from agmcore.recordings.inference.learning import Posterior, TrainedModels, quantiles
-from agmcore.tracks.filming import Footage
-from agmcore.units import UNKNOWN
+from agmcore.recordings.force_curves.flight import Flight
+from agmcore.recordings.force_curves.regression import Curves
+from agmcore.recordings.inference.learning import TrainedModels, quantiles
+from agmcore.recordings.inference.measuring import Measured
+from agmcore.recordings.inference.replicas import (
+    REPLICAS,
+    TAKES_OF_THE_BEST_FIT,
+    Replica,
+    agreement,
+    curves_of,
+    replica_of,
+)
 
 LEVELS, INTERVAL = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975), [0.05, 0.95]
+ENOUGH_SIMULATIONS = 500  # of each model. Fewer cannot show that a recording is unlike them.
 LEAST_P_VALUE = 0.02  # of a model that fits
+LEAST_AGREEMENT = 0.01  # the p-value of force curves that are like those of the replicas
+DECISIVE = 0.9  # a probability
 PAIR_FORCES = ["attraction", "repulsion"]  # A model with a pair law needs one of these to show.
 SIGNIFICANT = len(PAIR_FORCES) * SIGNIFICANCE
 UNCONSTRAINED = 0.7  # a contraction
@@ -28,7 +38,9 @@ MEANINGS = {
     "p_value": "share of the model's own simulations that look as unusual as the recording",
     "fits": f"whether that share is at least {LEAST_P_VALUE}",
     "interaction_p_value": "chance of as much attraction or repulsion without any interaction",
+    "curves_p_value": "chance of force curves as unlike those of the most probable model",
     "posterior": "quantiles of the posterior",
+    "best_fit": "values of the most probable model that together fly a swarm like the recording",
     "prior": "quantiles of the prior",
     "coverage": "share of the test simulations whose 90% interval held the truth",
     "contraction": "width of the 90% interval over that of the prior, on the parameter's scale",
@@ -39,141 +51,171 @@ MEANINGS = {
 }
 
 
-class Interaction(NamedTuple):
-    """What the force curves of a recording show, without any model."""
-
-    p_value: float  # of an attraction or a repulsion; NaN if the tracks give no curves
-    in_words: str
-
-    @classmethod
-    def of(cls, tracks: xr.Dataset) -> "Interaction":
-        try:
-            forces = fit_forces(tracks)
-        except InputError as error:
-            return cls(np.nan, f"Whether the insects interact cannot be told. {error}")
-        least = forces.p_value.sel(kind=PAIR_FORCES).min().item()
-        return cls(min(1, len(PAIR_FORCES) * least), forces.verdict)
-
-
-@dataclass(frozen=True)
-class Measured:
-    """A recording that is ready for inference."""
-
-    name: str
-    footage: Footage
-    units: dict[str, str]  # its length_unit and time_unit
-    design: Design
-    statistics: dict[str, float]
-    interaction: Interaction
-    entry: dict[str, Any] | None = None  # by which a config would name it
-
-    @property
-    def source(self) -> str:
-        """The file or files that the tracks were read from."""
-        path = (self.entry or {}).get("path", "tracks that were given in Python")
-        return path if isinstance(path, str) else listed(path, most=3)
-
-    def unit(self, parameter: str) -> str:
-        """To follow a number."""
-        unit = self.design.units_of(parameter, self.units)
-        return "" if unit in ("1", UNKNOWN) else f" {unit}"
-
-
 class Answer:
     """What the trained models of a design say about one of its recordings."""
 
-    def __init__(self, measured: Measured, trained: TrainedModels) -> None:
-        self.measured, self.trained, self.design = measured, trained, measured.design
+    def __init__(self, measured: Measured, trained: TrainedModels, extensions: Extensions) -> None:
+        self.measured, self.recorded, self.design = measured, measured.recorded, measured.design
+        self.trained, self._extensions, self.models = trained, extensions, [*trained.posteriors]
         self.statistics = np.array([*measured.statistics.values()])
-        self.models = list(trained.posteriors)
-        self.draws = {k: one.draws(self.statistics) for k, one in trained.posteriors.items()}
         self.probability = trained.classifier.probabilities(self.statistics[None])[0]
-        checks = (one.check(self.statistics) for one in trained.posteriors.values())
-        self.p_values, self._deviations = zip(*checks, strict=True)
-        self.fitting = [
-            k for k, p in zip(self.models, self.p_values, strict=True) if p >= LEAST_P_VALUE
-        ]
         self.likeliest = self.models[self.probability.argmax()]
-        is_unfounded = (
-            self.design.models[self.likeliest].has_interaction
-            and not measured.interaction.p_value < SIGNIFICANT
-        )
-        self.chosen = (
-            self.likeliest if self.likeliest in self.fitting and not is_unfounded else None
-        )
+        self.draws = cache(lambda model: trained.posteriors[model].draws(self.statistics))
+        # A model's p-value, and the deviation of each statistic
+        self.misfit = cache(lambda model: trained.posteriors[model].check(self.statistics))
+
+    def fits(self, model: str) -> bool:
+        return bool(self.misfit(model)[0] >= LEAST_P_VALUE)
+
+    @property
+    def has_enough_simulations(self) -> bool:
+        return self.design.simulations >= ENOUGH_SIMULATIONS
+
+    @property
+    def is_decided(self) -> bool:
+        return bool(self.probability.max() >= DECISIVE)
+
+    @property
+    def interaction_p_value(self) -> float:
+        if self.recorded.curves is None:
+            return np.nan
+        least = self.recorded.curves.p_value.sel(kind=PAIR_FORCES).min().item()
+        return float(min(1, len(PAIR_FORCES) * least))
+
+    @property
+    def lacks_its_force(self) -> bool:
+        """Whether the likeliest model has a force between pairs, and the curves show none."""
+        has_force = self.design.models[self.likeliest].has_pair_force
+        return has_force and not self.interaction_p_value < SIGNIFICANT
+
+    @cached_property
+    def curves_p_value(self) -> float:
+        if (curves := self.recorded.curves) is None:
+            return np.nan
+        return agreement(np.array([curves.attraction, curves.alignment]), self.replicas_curves)
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether the likeliest model passes every check, though another may do so too."""
+        may_be = self.has_enough_simulations and self.fits(self.likeliest)
+        return may_be and not self.lacks_its_force and self.curves_p_value >= LEAST_AGREEMENT
+
+    @property
+    def chosen(self) -> str | None:
+        """The model that is recommended."""
+        return self.likeliest if self.is_decided and self.is_sound else None
+
+    @cached_property
+    def best_fit(self) -> Replica | None:
+        medians = {name: np.median(one) for name, one in self.draws(self.likeliest).items()}
+        return self._replica(medians, REPLICAS, TAKES_OF_THE_BEST_FIT)
+
+    @cached_property
+    def replicas(self) -> list[Replica]:
+        draws = self.trained.posteriors[self.likeliest].joint_draws(self.statistics, REPLICAS)
+        sets = ({name: one[k] for name, one in draws.items()} for k in range(REPLICAS))
+        return [*filter(None, map(self._replica, sets, range(REPLICAS)))]
+
+    def _replica(self, on_scale: dict[str, Any], number: int, takes: int = 1) -> Replica | None:
+        table = self.trained.posteriors[self.likeliest].table
+        return replica_of(table, on_scale, self.design, self._extensions, number, takes)
+
+    @cached_property
+    def replicas_curves(self) -> list[Curves]:
+        flight, interval = self.recorded.flight, self.design.scales.interval
+        return curves_of(self.replicas, flight, interval) if isinstance(flight, Flight) else []
 
     def parameters(self, model: str) -> list[str]:
         """The names of the parameters that are reported for a model, in the usual order."""
         hidden = {"R_s", "K"}  # They only steer the drawing.
         if self.design.models[model].priors.keys() & {"C", "well"}:
             hidden.add("interaction_share")
-        return [k for k in self.design.parameters if k in self.draws[model] and k not in hidden]
+        estimated = self.trained.posteriors[model].estimators
+        return [name for name in self.design.parameters if name in estimated.keys() - hidden]
 
     def in_units(self, model: str, name: str, on_scale: Array) -> Array:
         table = self.trained.posteriors[model].table
         return np.asarray(table.off_scale(name, on_scale) * self.design.stretch(name))
 
-    def _contraction(self, model: str, name: str) -> float:
-        prior = self.trained.posteriors[model].estimators[name].prior
-        widths = [np.ptp(quantiles(one, INTERVAL)) for one in (self.draws[model][name], prior)]
-        return float(widths[0] / widths[1])
+    def _draws_and_prior(self, model: str, name: str) -> tuple[Array, Array]:
+        return self.draws(model)[name], self.trained.posteriors[model].estimators[name].prior
 
-    def edge(self, model: str, name: str) -> int:
-        """−1 or 1 if the posterior piles up at that end of the prior, and otherwise 0."""
-        draws, prior = (
-            self.draws[model][name],
-            self.trained.posteriors[model].estimators[name].prior,
-        )
-        low, high = quantiles(prior, INTERVAL)
-        below, above = np.mean(draws <= low), np.mean(draws >= high)
-        if max(below, above) <= PILED_UP or self._contraction(model, name) >= UNCONSTRAINED:
-            return 0
-        return 1 if above > below else -1
+    def _edge(self, model: str, name: str) -> int:
+        return edge(*self._draws_and_prior(model, name))
+
+    def narrow_ranges(self) -> list[str]:
+        """The likeliest model's ranges beyond which the recording seems to lie."""
+        learned, names = self.trained.posteriors[self.likeliest], []
+        model, inputs = learned.table.model, learned.inputs(self.statistics)
+        for name, prior in model.priors.items():
+            if isinstance(prior, Range) and (side := self._edge(self.likeliest, name)):
+                end = prior.stop if side > 0 else prior.start
+                is_natural = end == 0 or (name, end) == ("interaction_share", 1)
+                if side == learned.estimators[name].beyond(inputs)[0] and not is_natural:
+                    names.append(name)
+        return sorted(names)
 
     @cached_property
     def dataset(self) -> xr.Dataset:
-        names = [
-            k for k in self.design.parameters if any(k in self.parameters(m) for m in self.models)
-        ]
-        parts = map(self._of_model, self.models, self.p_values, self._deviations)
-        found = xr.concat(parts, "model", data_vars="all", join="outer")
+        reported = {name for model in self.models for name in self.parameters(model)}
+        names = [name for name in self.design.parameters if name in reported]
+        found = xr.concat(map(self._of_model, self.models), "model", data_vars="all", join="outer")
         statistics = [name for name in self.measured.statistics if name in found.statistic]
         found = found.reindex(parameter=names, statistic=statistics)
-        if not self.fitting:
-            for name in ("posterior", "contraction", "at_edge"):
+        if not any(map(self.fits, self.models)):
+            for name in ("posterior", "best_fit", "contraction", "at_edge"):
                 found[name] = found[name].where(False)
         found["probability"] = "model", self.probability
-        found["interaction_p_value"] = self.measured.interaction.p_value
+        found["interaction_p_value"] = self.interaction_p_value
+        found["curves_p_value"] = self.curves_p_value
         found["fits"] = found.p_value >= LEAST_P_VALUE
         found["confusion"] = ("model", "chosen"), self.trained.classifier.confusion
-        units = [self.design.units_of(name, self.measured.units) for name in names]
         found = found[list(MEANINGS)].assign_coords(
-            model=self.models, chosen=self.models, unit=("parameter", units)
+            model=self.models,
+            chosen=self.models,
+            unit=("parameter", [*map(self.measured.unit, names)]),
         )
         for name, meaning in MEANINGS.items():
             found[name].attrs["long_name"] = meaning
-        found = found.assign_attrs(self.measured.units, recording=self.measured.name)
-        return found.assign_attrs(source=self.measured.source, best_model=self.chosen or "")
+        found = found.assign_attrs(self.recorded.units, recording=self.recorded.name)
+        return found.assign_attrs(source=self.recorded.source, best_model=self.chosen or "")
 
-    def _of_model(self, model: str, p_value: float, deviation: Array) -> xr.Dataset:
+    def _of_model(self, model: str) -> xr.Dataset:
         learned, names = self.trained.posteriors[model], self.parameters(model)
-        rows = [self._of_parameter(model, learned, name) for name in names]
+        rows = [self._of_parameter(model, name) for name in names]
         variables: dict[str, Any] = {
             key: (("parameter", "level")[: np.ndim(first) + 1], [row[key] for row in rows])
             for key, first in rows[0].items()
         }
+        p_value, deviation = self.misfit(model)
         variables |= {"p_value": p_value, "deviation": ("statistic", deviation)}
         variables["simulations"] = len(learned.table.statistics)
         return xr.Dataset(
             variables, {"parameter": names, "level": [*LEVELS], "statistic": learned.checked}
         )
 
-    def _of_parameter(self, model: str, learned: Posterior, name: str) -> dict[str, Any]:
-        draws, prior = self.draws[model][name], learned.estimators[name].prior
+    def _of_parameter(self, model: str, name: str) -> dict[str, Any]:
+        draws, prior = self._draws_and_prior(model, name)
+        best_fit = self.best_fit if model == self.likeliest else None
         return {
             "posterior": self.in_units(model, name, quantiles(draws, LEVELS)),
+            "best_fit": float(best_fit.values[name]) if best_fit else np.nan,
             "prior": self.in_units(model, name, quantiles(prior, LEVELS)),
-            "coverage": learned.coverage(name, INTERVAL),
-            "contraction": self._contraction(model, name),
-            "at_edge": float(self.edge(model, name)),
+            "coverage": self.trained.posteriors[model].coverage(name, INTERVAL),
+            "contraction": contraction(draws, prior),
+            "at_edge": float(edge(draws, prior)),
         }
+
+
+def contraction(draws: Array, prior: Array) -> float:
+    """The width of the posterior's 90% interval over that of the prior's."""
+    return float(np.ptp(quantiles(draws, INTERVAL)) / np.ptp(quantiles(prior, INTERVAL)))
+
+
+def edge(draws: Array, prior: Array) -> int:
+    """−1 or 1 if the posterior piles up at that end of the prior, and otherwise 0."""
+    low, high = quantiles(prior, INTERVAL)
+    below, above = np.mean(draws <= low), np.mean(draws >= high)
+    if max(below, above) <= PILED_UP or contraction(draws, prior) >= UNCONSTRAINED:
+        return 0
+    return 1 if above > below else -1

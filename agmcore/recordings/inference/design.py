@@ -1,51 +1,69 @@
-"""What is to be simulated for a recording: the priors that follow from its scales.
+"""What is to be simulated for some recordings: the priors that follow from their scales.
 
-The scales are rounded, so that recordings which are alike get one design and share simulations.
+Recordings that are alike get the same models, whose priors span them all. The scales are rounded,
+so that later recordings of the same kind find their simulations in the store.
 """
 
 import math
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from agmcore.config.grid import Grid
-from agmcore.config.inference import INDEPENDENT, INFERENCE_VERSION, TARGETS, Infer
+from agmcore.config.inference import (
+    ALIGNING,
+    AVOIDING,
+    INDEPENDENT,
+    INFERENCE_VERSION,
+    OWN_PARAMETERS,
+    TARGETS,
+    Infer,
+)
 from agmcore.config.sample import Range
 from agmcore.errors import InputError
 from agmcore.extensions.declarations import Parameter
 from agmcore.files import digest
 from agmcore.model.laws import INTERACTIONS
 from agmcore.model.params import MAX_N, MODEL_VERSIONS
-from agmcore.recordings.inference.scales import LAG, Scales
+from agmcore.recordings.inference.scales import FINEST_RESOLUTION, LAG, Scales
 from agmcore.tracks.camera import FLAWS, KERNELS
 from agmcore.units import units
 
 FEWEST_DROPPED = 0.005  # of the rows. Fewer bridged ones change no statistic.
 CAMERA = "camera."  # before the names of its flaws, which a user's parameter may have too
-GAIN = "gain"
+GAIN, GREATEST_PULL = "gain", "greatest_pull"
+DERIVED = {
+    GREATEST_PULL: Parameter(None, "greatest pull of one neighbour", 1, -2),  # C/R_ad²
+    GAIN: Parameter(None, "C as the median sound of this swarm weakens it", 3, -2),
+}
 BEYOND_THE_VIEW = 1.6  # how much larger than it looks a swarm may be, if the view is limited
 WIDEST_SMOOTHING = 8  # lags
 
 USUAL_PACE = 0.02  # radians in a frame, for midges at 100 frames/s. Paces round to its doublings.
+# The factors by which recordings that share simulations may differ. Over wider priors, too few of
+# the simulations would resemble each recording.
+WIDEST_SPANS = {"interval": 1.001, "frequency": 2.5, "head_count": 3.5, "frames": 5, "size": 2}
 
 
 @dataclass(frozen=True)
 class Model:
     """All that decides the simulations of one model."""
 
+    like: str  # the built-in model that it starts from
     priors: dict[str, Any]  # for each parameter and flaw, a value, a Range or a tuple of choices
-    frames: int
+    frames: tuple[int, int]  # the fewest and the most
     interval: float
     lag: int  # in frames
     seed: int
     extensions: str  # their fingerprints
+    relative: tuple[str, ...] = ()  # the drawn parameters whose ranges are in units of the size
 
     @cached_property
     def id(self) -> str:
         priors = {k: dict(v) if isinstance(v, Range) else v for k, v in self.priors.items()}
-        others = [self.frames, self.interval, self.lag, self.seed, self.extensions]
+        others = [self.frames, self.interval, self.lag, self.seed, self.extensions, self.relative]
         return digest([priors, *others, MODEL_VERSIONS["verlet"], INFERENCE_VERSION])
 
     @cached_property
@@ -55,11 +73,12 @@ class Model:
     @property
     def recorded(self) -> list[str]:
         """The parameters whose values are kept."""
-        return sorted({*self.drawn, "C", "well", "noise", GAIN})
+        return sorted({*self.drawn, "R_s", "C", "well", "noise", *DERIVED})
 
     @property
-    def has_interaction(self) -> bool:
-        return 0 not in (self.priors["interaction_share"], self.priors.get("C"))
+    def has_pair_force(self) -> bool:
+        pulls = 0 not in (self.priors["interaction_share"], self.priors.get("C"))
+        return pulls or self.like == AVOIDING
 
     def ends(self, name: str) -> tuple[float, float]:
         return _ends(self.priors[name])
@@ -71,7 +90,7 @@ def _ends(prior: Range | float) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Design:
-    """The models for one recording.
+    """The models for one recording, which others may share.
 
     If nothing in them fixes a length, they are `scale_free`. They are then simulated at the size 1,
     and each simulation is stretched to the size of the recording.
@@ -84,8 +103,13 @@ class Design:
     scale_free: bool
 
     @property
+    def id(self) -> tuple[str, ...]:
+        return tuple(model.id for model in self.models.values())
+
+    @property
     def frames(self) -> int:
-        return next(iter(self.models.values())).frames
+        """How many of the recording's are used."""
+        return _whole_frames(self.scales)
 
     @property
     def lag(self) -> int:
@@ -103,14 +127,15 @@ class Design:
         return units(length, time, attrs)
 
 
-def design_for(scales: Scales, settings: Infer, known: Grid, seed: int) -> Design:
-    """The user's overrides are in the recording's units."""
-    taken = TARGETS.keys() & known.extensions.parameters
+def designs_for(
+    recordings: Sequence[Scales], settings: Infer, known: Grid, seed: int
+) -> list[Design]:
+    """A design for each of the recordings. The user's overrides are in their units."""
+    taken = (OWN_PARAMETERS.keys() | {GREATEST_PULL}) & known.extensions.parameters.keys()
     if taken:
         raise InputError(f"Inference needs the name '{min(taken)}'. Rename your law's parameter.")
-    parameters = {name: known.parameters[name] for name in ("N", "C")}
-    parameters[GAIN] = Parameter(None, "C/(1 + R_ad² S) at the median sound S", 3, -2)
-    parameters |= known.parameters | TARGETS | {CAMERA + k: p for k, p in FLAWS.items()}
+    parameters = {name: known.parameters[name] for name in ("N", "C")} | DERIVED | known.parameters
+    parameters |= OWN_PARAMETERS | {CAMERA + k: p for k, p in FLAWS.items()}
     camera = {CAMERA + name: prior for name, prior in settings.camera.items()}
     overrides = {name: one | camera for name, one in settings.overrides(known).items()}
     scale_free = not known.extensions.declarations and not any(
@@ -118,28 +143,92 @@ def design_for(scales: Scales, settings: Infer, known: Grid, seed: int) -> Desig
         for given in overrides.values()
         for name, prior in given.items()
     )
-    interval = float(f"{scales.interval:.4g}")
-    frequency = _rounded(scales.frequency * interval / USUAL_PACE, 2) * USUAL_PACE / interval
-    frames = int(2 ** (math.floor(4 * math.log2(scales.frames)) / 4))  # never more than there are
-    lag = max(1, round(LAG / (frequency * interval)))
-    size = 1.0 if scale_free else _rounded(scales.size, math.sqrt(2))
     extensions = digest([[one.name, one.fingerprint] for one in known.extensions.declarations])
     if not known.extensions.are_tracked:  # No stored simulation can be shown to be fresh.
         extensions = uuid.uuid4().hex
     defaults = {name: p.default for name, p in known.extensions.parameters.items()}
+    lengths = {name for name, p in parameters.items() if p.length and scale_free}
 
-    models = {}
-    for name, given in overrides.items():
-        priors = _camera_priors(scales, size, frequency, interval) | camera
-        priors |= _swarm_priors(settings.models[name].like or name, size, frequency, given)
-        beyond = 1 if camera.get(CAMERA + "view", math.inf) == math.inf else BEYOND_THE_VIEW
-        priors["R_s"] = size if scale_free else _log(0.6 * size, 1.6 * beyond * size)
-        priors["N"] = _head_counts(scales.head_count, priors[CAMERA + "missed"], beyond**2)
-        models[name] = Model(defaults | priors | given, frames, interval, lag, seed, extensions)
-        if not {*models[name].drawn} - {*TARGETS}:
-            raise InputError(f"The model {name} has nothing to infer. Give a parameter a range.")
-        _require_possible(name, models[name])
-    return Design(scales, models, parameters, settings.simulations, scale_free)
+    designs: dict[Scales, Design] = {}
+    for group in _alike(recordings, scale_free):
+        span, models = _span_of(group, scale_free), {}
+        for name, given in overrides.items():
+            like = settings.models[name].like or name
+            priors = defaults | _priors(like, group, span, given, scale_free) | given
+            drawn = [k for k, prior in priors.items() if isinstance(prior, Range)]
+            if not {*drawn} - {*TARGETS}:
+                raise InputError(
+                    f"The model {name} has nothing to infer. Give a parameter a range."
+                )
+            timing = span.frames, span.interval, max(1, round(LAG / (span.pace * span.interval)))
+            relative = tuple(sorted(lengths.intersection(drawn)))
+            models[name] = Model(like, priors, *timing, seed, extensions, relative)
+            _require_possible(name, models[name])
+        designs |= {
+            k: Design(k, models, parameters, settings.simulations, scale_free) for k in group
+        }
+    return [designs[scales] for scales in recordings]
+
+
+def _alike(recordings: Sequence[Scales], scale_free: bool) -> list[Sequence[Scales]]:
+    """The groups that can share simulations. One that spans too much is halved, on a log scale."""
+    if not recordings:
+        return []
+    for name, widest in WIDEST_SPANS.items():
+        least, most = _extremes(recordings, lambda scales, k=name: getattr(scales, k))
+        if most > widest * least and not (name == "size" and scale_free):
+            lower = [one for one in recordings if getattr(one, name) ** 2 < least * most]
+            upper = [one for one in recordings if one not in lower]
+            return _alike(lower, scale_free) + _alike(upper, scale_free)
+    return [recordings]
+
+
+def _extremes(group: Sequence[Scales], of_one: Callable[..., float]) -> tuple[Any, Any]:
+    return min(map(of_one, group)), max(map(of_one, group))
+
+
+class Span(NamedTuple):
+    """The rounded scales of a group of recordings."""
+
+    interval: float
+    frames: tuple[int, int]
+    size: float
+    pace: float  # in radians for each unit of time. The priors about it cover a factor of √2.
+    slow: float  # the paces about which they reach the slowest and the fastest recording
+    fast: float
+
+
+def _span_of(group: Sequence[Scales], scale_free: bool) -> Span:
+    interval = float(f"{group[0].interval:.4g}")
+    usual = USUAL_PACE / interval
+    least, most = _extremes(group, lambda scales: 2 * math.log2(scales.frequency / usual))
+    middle = 2 * round((least + most) / 4)
+    steps = middle, min(middle, math.floor(least) + 1), max(middle, math.ceil(most) - 1)
+    size = math.sqrt(math.prod(_extremes(group, lambda scales: scales.size)))
+    size = 1.0 if scale_free else _rounded(size, math.sqrt(2))
+    return Span(
+        interval, _extremes(group, _whole_frames), size, *(usual * 2 ** (k / 2) for k in steps)
+    )
+
+
+def _whole_frames(scales: Scales) -> int:
+    return int(2 ** (math.floor(4 * math.log2(scales.frames)) / 4))  # never more than there are
+
+
+def _priors(
+    like: str, group: Sequence[Scales], span: Span, given: Mapping[str, Any], scale_free: bool
+) -> dict[str, Any]:
+    """The default priors of a model. Some follow from those that are `given`."""
+    priors = _camera_priors(group, span) | _swarm_priors(like, span, given)
+    beyond = 1 if given.get(CAMERA + "view", math.inf) == math.inf else BEYOND_THE_VIEW
+    small, large = _extremes(group, lambda scales: _rounded(scales.size, math.sqrt(2)))
+    priors["R_s"] = 1.0 if scale_free else _log(0.6 * small, 1.6 * beyond * large)
+    few, many = _extremes(group, lambda scales: _rounded(scales.head_count, math.sqrt(2)))
+    least_missed, most_missed = _ends({**priors, **given}[CAMERA + "missed"])
+    fewest = math.floor(few / 1.25 / (1 - least_missed))
+    most = math.ceil(many * 1.25 * beyond**2 / (1 - most_missed))
+    scale = "linear" if few == many else "log"
+    return priors | {"N": Range(start=min(fewest, MAX_N - 1), stop=min(most, MAX_N), scale=scale)}
 
 
 def _require_possible(name: str, model: Model) -> None:
@@ -176,20 +265,26 @@ def _log(start: float, stop: float) -> Range:
     return _linear(start, stop).model_copy(update={"scale": "log"})
 
 
-def _swarm_priors(
-    like: str, size: float, frequency: float, given: Mapping[str, Any]
-) -> dict[str, Any]:
+def _swarm_priors(like: str, span: Span, given: Mapping[str, Any]) -> dict[str, Any]:
+    size, slow, fast = span.size, span.slow, span.fast
     priors: dict[str, Any] = {
-        "K": _log(0.35 * frequency**2, 6 * frequency**2),
-        "drag": _log(0.2 * frequency, 4 * frequency),
-        "noise_time": _log(0.03 / frequency, 0.3 / frequency),
+        "K": _log(0.35 * slow**2, 6 * fast**2),
+        "drag": _log(0.2 * slow, 4 * fast),
+        "noise_time": _log(0.03 / fast, 0.3 / slow),
         "vertical_well": _linear(0.25, 1.25),
         "vertical_noise": _log(0.25, 2),
         "v_max": math.inf,
         "R_marker": math.inf,
     }
+    alone = priors | {"interaction": "newtonian", "interaction_share": 0.0, "R_r": 0.0}
     if like == INDEPENDENT:
-        return priors | {"interaction": "newtonian", "interaction_share": 0.0, "R_r": 0.0}
+        return alone
+    if like == AVOIDING:
+        strength = _log(1.5 * slow**2 * size, 40 * fast**2 * size)
+        return alone | {"avoidance": strength, "avoidance_range": _log(0.12 * size, 0.7 * size)}
+    if like == ALIGNING:
+        rate = _log(0.25 * slow, 5 * fast)
+        return alone | {"alignment_rate": rate, "alignment_range": _log(0.3 * size, 2 * size)}
     priors |= {
         "interaction": like,
         "interaction_share": _linear(0.25, 1),
@@ -204,35 +299,36 @@ def _swarm_priors(
     return priors
 
 
-def _camera_priors(
-    scales: Scales, size: float, frequency: float, interval: float
-) -> dict[str, Any]:
-    duration = _rounded(scales.track_duration / interval, 4) * interval
-    priors = {
+def _camera_priors(group: Sequence[Scales], span: Span) -> dict[str, Any]:
+    size, frame = span.size, span.interval
+    short, long = _extremes(group, lambda one: _rounded(one.track_duration / frame, 4) * frame)
+    priors: dict[str, Any] = {
         "position_noise": _log(1e-4 * size, 0.015 * size),
-        "noise_memory": _linear(0, 2 * interval),
-        "smoothing": _linear(0, 4 * interval),
+        "noise_memory": _linear(0, 2 * frame),
+        "vertical_error": _log(0.4, 2),
+        "smoothing": _linear(0, 4 * frame),
         "kernel": KERNELS,
-        "track_duration": _log(max(duration / 3, 2 * interval), 3 * duration),
+        "track_duration": _log(max(short / 3, 2 * frame), 3 * long),
         "missed": _linear(0, 0.3),
         "swap_distance": _linear(0, 0.05 * size),
         "wander": _linear(0, 0.3 * size),
-        "wander_time": _log(1.5 / frequency, 15 / frequency),
+        "wander_time": _log(1.5 / span.fast, 15 / span.slow),
     }
-    if scales.dropped > FEWEST_DROPPED:  # Rounded, so that like recordings share simulations.
-        priors["dropped"] = round(_rounded(scales.dropped, 2**0.25), 3)
-        priors["dropout_frames"] = round(_rounded(scales.dropout_frames, 10**0.1), 2)
-    if scales.resolution:
-        step = _rounded(scales.resolution / scales.size, 2) * size
-        priors["resolution"] = _log(step / 1.8, step * 1.8)
+    if lossy := [one for one in group if lost_share(one)]:
+        runs = _extremes(lossy, lambda one: round(_rounded(one.dropout_frames, 10**0.1), 2))
+        for name, (least, most) in (
+            ("dropped", _extremes(group, lost_share)),
+            ("dropout_frames", runs),
+        ):
+            priors[name] = _linear(least, most) if least < most else least
+    if any(one.resolution for one in group):
+        fine, coarse = _extremes(
+            group, lambda one: _rounded(one.resolution / one.size or FINEST_RESOLUTION, 2) * size
+        )
+        priors["resolution"] = _log(fine / 1.8, coarse * 1.8)
     return {CAMERA + name: prior for name, prior in priors.items()}
 
 
-def _head_counts(seen: float, missed: Range | float, beyond: float) -> Range:
-    fewest, most = _ends(missed)
-    seen = _rounded(seen, math.sqrt(2))
-    start, stop = (
-        math.floor(seen / 1.25 / (1 - fewest)),
-        math.ceil(seen * 1.25 * beyond / (1 - most)),
-    )
-    return Range(start=min(start, MAX_N - 1), stop=min(stop, MAX_N))
+def lost_share(scales: Scales) -> float:
+    """The share of a recording's rows that were bridged, rounded as for its simulations."""
+    return round(_rounded(scales.dropped, 2**0.25), 3) if scales.dropped > FEWEST_DROPPED else 0.0

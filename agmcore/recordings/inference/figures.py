@@ -1,81 +1,125 @@
-"""The figures of an answer. Call them inside `style()`."""
+"""The figures of an answer and of a study. Call them inside `style()`.
+
+Each is as wide as a journal's column or a phone, so that its labels can be read on both.
+"""
 
 import math
+import textwrap
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from agmcore.recordings.inference.answer import Answer
+from agmcore.analysis.intervals import student_factor
+from agmcore.recordings.force_curves.regression import Curves
+from agmcore.recordings.inference.answer import INTERVAL, Answer
+from agmcore.recordings.inference.checks import OFF
 from agmcore.recordings.inference.design import CAMERA
 from agmcore.recordings.inference.learning import quantiles
-from agmcore.recordings.inference.replicas import Replicas
-from agmcore.recordings.inference.verdict import OFF
+from agmcore.recordings.inference.study import Study
+from agmcore.recordings.inference.words import is_main, number, unit
 from agmcore.report.style import COLOURS, GUIDE, log_ticks
 from agmcore.tracks.filming import Footage
 
 SIMULATED, RECORDED, PRIOR = COLOURS[0], COLOURS[1], "#cccccc"
-COLUMNS, BINS, MOST_DOTS, SWINGS_SHOWN = 5, 24, 300, 1
-INTERVALS = (50, 90, 95)  # per cent
+INCHES, LETTERS_IN_A_PANEL = 3.7, 22
+BINS, MOST_DOTS, MOST_STATISTICS = 24, 300, 10
 
 
-def _panels(count: int, height: float = 1.6) -> tuple[Figure, list[Axes]]:
-    rows = math.ceil(count / COLUMNS)
-    figure = Figure(figsize=(10, height * rows + 0.4), layout="constrained")
-    return figure, [figure.add_subplot(rows, COLUMNS, k + 1) for k in range(count)]
+def _panels(count: int, height: float, columns: int = 2) -> tuple[Figure, list[Axes]]:
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(INCHES, height * rows + 0.3), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 
-def _label(answer: Answer, name: str) -> str:
-    unit = answer.measured.unit(name).strip()
-    return f"{name} ({unit})" if unit else name
+def _plain(text: str) -> str:
+    return text.replace("$", r"\$")
+
+
+def _with_unit(text: str, units: str) -> str:
+    return f"{_plain(text)} ({unit(units).strip()})" if unit(units) else _plain(text)
+
+
+def _title(axes: Axes, answer: Answer, name: str) -> None:
+    text = _with_unit(answer.design.parameters[name].meaning or name, answer.measured.unit(name))
+    axes.set_title(textwrap.fill(text, LETTERS_IN_A_PANEL))
 
 
 def _scale(axes: Axes, which: str, is_logarithmic: bool) -> None:
     axis = getattr(axes, f"{which}axis")
     if is_logarithmic:
         axes.set(**{f"{which}scale": "log"})
-        log_ticks(axis, most=4)
+        log_ticks(axis, most=3)
     else:
         axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(
+        lambda value, _: number(value).removeprefix("1.0 × ").replace(".0 ", " ")
+    )
 
 
 def _key(figure: Figure, *handles: Any) -> None:
-    figure.legend(handles=handles, loc="outside upper center", ncols=len(handles))
+    figure.legend(handles=handles, loc="outside upper center", ncols=min(len(handles), 3))
 
 
-def posteriors(answer: Answer, model: str) -> Figure:
-    learned, names = answer.trained.posteriors[model], answer.parameters(model)
-    figure, panels = _panels(len(names))
+def _mark(marker: str, colour: str, text: str, line: str = "") -> Line2D:
+    return Line2D([], [], marker=marker, color=colour, ls=line, label=_plain(text))
+
+
+def force_curves(curves: Mapping[str, xr.Dataset], replicas: Sequence[Curves] = ()) -> Figure:
+    """`curves` holds what `fit_forces` gives for one recording or condition, by its label."""
+    figure, panels = _panels(2, 1.8, columns=1)
+    colours = [RECORDED] if replicas else [COLOURS[k % len(COLOURS)] for k in range(len(curves))]
+    for row, (axes, name) in enumerate(zip(panels, ("attraction", "alignment"), strict=True)):
+        axes.axhline(0, color=GUIDE, lw=0.6)
+        for forces, colour in zip(curves.values(), colours, strict=True):
+            half = student_factor(forces.degrees_of_freedom.item()) * forces[f"{name}_error"]
+            axes.errorbar(forces.distance, forces[name], half, fmt="o-", color=colour, zorder=3)
+        for one in replicas:
+            axes.plot(forces.distance, one.value[row], color=SIMULATED, lw=0.7, alpha=0.5)
+        axes.set(ylabel=_with_unit(name, forces[name].units), xlim=(0, None))
+    axes.set_xlabel(_with_unit("distance of the neighbour", forces.distance.units))
+    keys = [*map(_mark, "o" * len(curves), colours, curves)]
+    _key(figure, *keys, *([_mark("", SIMULATED, "replicas", "-")] if replicas else []))
+    return figure
+
+
+def _of_the_swarm(answer: Answer) -> list[str]:
+    return [name for name in answer.parameters(answer.likeliest) if not name.startswith(CAMERA)]
+
+
+def posteriors(answer: Answer) -> Figure:
+    model, names = answer.likeliest, _of_the_swarm(answer)
+    learned, (figure, panels) = answer.trained.posteriors[model], _panels(len(names), 1.15)
     for axes, name in zip(panels, names, strict=True):
-        prior, draws = learned.estimators[name].prior, answer.draws[model][name]
+        prior, draws = learned.estimators[name].prior, answer.draws(model)[name]
         ends = np.r_[np.quantile(prior, [0.002, 0.998]), draws.min(), draws.max()]
         bins = np.linspace(ends.min(), ends.max(), BINS + 1)
-        if name == "N":
-            bins = np.arange(prior.min() - 0.5, prior.max() + 1, 1 + np.ptp(prior) // 40)
-        edges = answer.in_units(model, name, bins)
         for values, colour, alpha in ((prior, PRIOR, 1), (draws, SIMULATED, 0.75)):
-            shares = np.histogram(values, bins)[0] / len(values)
-            axes.stairs(shares, edges, fill=True, color=colour, alpha=alpha)
-        axes.set(xlabel=_label(answer, name), yticks=[])
+            shares, edges = np.histogram(values, bins)[0], answer.in_units(model, name, bins)
+            axes.stairs(shares / len(values), edges, fill=True, color=colour, alpha=alpha)
+        axes.set_yticks([])
         axes.spines.left.set_visible(False)
+        _title(axes, answer, name)
         _scale(axes, "x", learned.table.is_logarithmic(name))
     _key(figure, Patch(color=PRIOR, label="prior"), Patch(color=SIMULATED, label="posterior"))
     return figure
 
 
-def recovery(answer: Answer, model: str) -> Figure:
-    learned, names = answer.trained.posteriors[model], answer.parameters(model)
-    figure, panels = _panels(len(names), 1.8)
+def recovery(answer: Answer) -> Figure:
+    model, names = answer.likeliest, [*filter(is_main, _of_the_swarm(answer))] or ["N"]
+    learned, (figure, panels) = answer.trained.posteriors[model], _panels(len(names), 1.6)
     for axes, name in zip(panels, names, strict=True):
         on_scale = learned.test_truth[name], quantiles(learned.test_draws[name], 0.5)
         truth, median = (answer.in_units(model, name, one[:MOST_DOTS]) for one in on_scale)
         axes.plot(*[[truth.min(), truth.max()]] * 2, color=GUIDE, lw=0.8)
         axes.plot(truth, median, ".", color=SIMULATED, ms=2.5, alpha=0.6)
-        axes.set_title(_label(answer, name).replace(CAMERA, f"{CAMERA}\n"))
+        _title(axes, answer, name)
         for which in "xy":
             _scale(axes, which, learned.table.is_logarithmic(name))
     figure.supxlabel("true value")
@@ -83,35 +127,20 @@ def recovery(answer: Answer, model: str) -> Figure:
     return figure
 
 
-def coverage(answer: Answer, model: str) -> Figure:
-    learned, names = answer.trained.posteriors[model], answer.parameters(model)
-    figure = Figure(figsize=(10, 0.2 * len(names) + 0.9), layout="constrained")
-    for axes, percent in zip(figure.subplots(1, 3, sharey=True), INTERVALS, strict=True):
-        levels = 0.5 + np.array([-1, 1]) * percent / 200
-        held = [100 * learned.coverage(name, levels) for name in names]
-        chance = 2 * math.sqrt(percent * (100 - percent) / learned.tests)
-        axes.axvspan(percent - chance, min(100, percent + chance), color=PRIOR, alpha=0.5, lw=0)
-        axes.axvline(percent, color=GUIDE, lw=0.8)
-        axes.plot(held, names, "o", color=SIMULATED)
-        axes.set(xlabel=f"{percent}% intervals that held the truth (%)", ylim=(len(names), -1))
-    return figure
-
-
-def tracks(answer: Answer, replicas: Replicas) -> Figure:
+def tracks(answer: Answer) -> Figure:
     """From the side, for one swing."""
-    design, shown = answer.design, {"the recording": answer.measured.footage}
-    shown |= {f"replica {k + 1}": footage for k, footage in enumerate(replicas.footage)}
-    figure = Figure(figsize=(10, 4), layout="constrained")
-    panels = figure.subplots(1, len(shown), sharex=True, sharey=True, squeeze=False)[0]
-    frames = math.ceil(SWINGS_SHOWN * design.scales.frames / design.scales.swings)
-    reach = 3 * design.scales.size
-    for axes, (title, footage) in zip(panels, shown.items(), strict=True):
-        x, _, z = _middle(footage, frames)
-        axes.plot(x, z, color=RECORDED if axes is panels[0] else SIMULATED, lw=0.6, alpha=0.7)
-        unit = answer.measured.unit("R_s").strip()
+    scales, shown = answer.design.scales, {"the recording": (answer.recorded.footage, 1.0)}
+    if best := answer.best_fit:
+        shown["the best fit"] = best.take.footage, best.stretch
+    figure, panels = _panels(len(shown), 1.9)
+    frames, reach = math.ceil(scales.frames / scales.swings), 3 * scales.size
+    for axes, (title, (footage, stretch)) in zip(panels, shown.items(), strict=True):
+        x, _, z = stretch * _middle(footage, frames)
+        axes.plot(x, z, color=RECORDED if axes is panels[0] else SIMULATED, lw=0.5, alpha=0.7)
         axes.set(title=title, xlim=(-reach, reach), ylim=(-reach, reach), aspect=1)
-        axes.set_xlabel(f"x ({unit})" if unit else "x")
-    panels[0].set_ylabel(f"z ({unit})" if unit else "z")
+        axes.set(xlabel=_with_unit("x", answer.measured.unit("R_s")))
+        axes.set(ylabel=_with_unit("z", answer.measured.unit("R_s")))
+        axes.label_outer()
     return figure
 
 
@@ -124,23 +153,41 @@ def _middle(footage: Footage, frames: int) -> Any:
     return position - np.nansum(position, axis=(1, 2), keepdims=True) / max(1, is_drawn.sum())
 
 
-def deviations(answer: Answer, replicas: Replicas) -> Figure:
-    learned = answer.trained.posteriors[answer.likeliest]
-    names = learned.checked
-    recorded, *simulated = (
-        learned.check(statistics)[1]
-        for statistics in (answer.statistics, *replicas.table.statistics)
+def deviations(answer: Answer) -> Figure:
+    """The statistics that are furthest from what the likeliest model expects."""
+    learned, recorded = answer.trained.posteriors[answer.likeliest], answer.misfit(answer.likeliest)
+    worst = np.argsort(-abs(recorded[1]))[:MOST_STATISTICS]
+    figure, (axes,) = _panels(1, 0.32 * len(worst) + 0.4, columns=1)
+    axes.axvspan(-OFF, OFF, color=PRIOR, alpha=0.5, lw=0)
+    axes.plot(recorded[1][worst], range(len(worst)), "o", color=RECORDED)
+    names = [textwrap.fill(_plain(learned.checked[k]), 26) for k in worst]
+    axes.set_yticks(range(len(worst)), names, size=8)
+    axes.set(ylim=(len(worst) - 0.5, -0.5), xlabel="standard deviations")
+    return figure
+
+
+def recordings(study: Study, model: str) -> Figure:
+    """Each recording's estimates in one model, over a band for its condition's pooled ones."""
+    names = [*filter(is_main, study.first.parameters(model))] or ["N"]
+    figure, panels = _panels(len(names), 1.6)
+    found = study.dataset.sel(model=model, level=[INTERVAL[0], 0.5, INTERVAL[1]])
+    for axes, name in zip(panels, names, strict=True):
+        one = found.sel(parameter=name)
+        for place, condition in enumerate(study.conditions):
+            colour, span = COLOURS[place % len(COLOURS)], (place - 0.45, place + 0.45)
+            low, median, high = one.posterior.sel(condition=condition).values
+            axes.fill_between(span, low, high, color=colour, alpha=0.25, lw=0)
+            axes.plot(span, [median] * 2, color=colour)
+            low, median, high = one.recording_posterior[
+                one.recording_condition == condition
+            ].T.values
+            x = np.linspace(*span, len(median) + 2)[1:-1]
+            axes.vlines(x, low, high, color=colour, lw=0.7)
+            axes.plot(x, median, "o", color=colour, ms=2.5)
+        axes.set_xticks([])
+        _title(axes, study.first, name)
+        _scale(axes, "y", study.first.trained.posteriors[model].table.is_logarithmic(name))
+    _key(
+        figure, *(_mark("o", COLOURS[k % len(COLOURS)], c) for k, c in enumerate(study.conditions))
     )
-    half = math.ceil(len(names) / 2)
-    figure = Figure(figsize=(10, 0.17 * half + 1), layout="constrained")
-    for axes, part in zip(figure.subplots(1, 2, sharex=True), np.s_[:half, half:], strict=True):
-        rows = np.arange(len(names[part]))
-        axes.axvspan(-OFF, OFF, color=PRIOR, alpha=0.5, lw=0)
-        for one in simulated:
-            axes.plot(one[part], rows, "|", color=SIMULATED, alpha=0.6)
-        axes.plot(recorded[part], rows, "o", color=RECORDED)
-        axes.set_yticks(rows, [name.replace("$", r"\$") for name in names[part]], size=7.5)
-        axes.set(ylim=(half, -1), xlabel="standard deviations off")
-    marks = ("o", RECORDED, "the recording"), ("|", SIMULATED, "replicas")
-    _key(figure, *(Line2D([], [], marker=m, color=c, ls="", label=label) for m, c, label in marks))
     return figure

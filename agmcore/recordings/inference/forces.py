@@ -17,15 +17,20 @@ from agmcore.recordings.inference.motion import Motion, Named
 SHELL_EDGES = (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.65, 1, 1.6, math.inf)
 BAND_EDGES = (0, 0.15, 0.3, 0.5, 1, 1.6, math.inf)
 SHELLS, SHELL_RESOLUTION = len(SHELL_EDGES) - 1, 20  # Each edge is a multiple of its inverse.
-SOFTENING, NEAR = 0.1, 0.65
+SOFTENING = 0.1
+REACHES = (0.3, 0.5, 1, 1.6)  # Each is a shell's edge. Within it, the velocities are averaged.
 # The trial responses to the sound s of the average neighbour are (1 + h)/(s + h), for these h.
 HALF_RESPONSES = (1e3, 0.7, 0.05)
 TRIAL_R_R, TRIAL_R_AD = np.linspace(0.01, 0.9, 45), np.geomspace(0.03, 4, 25)
 DELAY = 4  # the lags in which the random force forgets itself
 
 # The terms of the regressions, of which the pulls are the last.
-ACCELERATION, VELOCITY, POSITION, NEIGHBOURS_VELOCITY, WALL, PULLS = range(6)
+ACCELERATION, VELOCITY, POSITION, WALL, FOLLOWING = range(5)
+PULLS = FOLLOWING + len(REACHES)
 ROWS = PULLS + len(HALF_RESPONSES) * SHELLS
+# The sums over an insect's neighbours in a shell. The first three are their pull.
+SOUND, VELOCITIES, MOVING, SUMS = 3, 4, 7, 8
+_SHELLS_WITHIN = (0, *map(SHELL_EDGES.index, REACHES))
 _TERM = np.eye(ROWS)
 _PULLS = _TERM[PULLS:].reshape(len(HALF_RESPONSES), SHELLS, ROWS)
 
@@ -46,10 +51,6 @@ def force_statistics(motion: Motion, drag: float) -> Named:
     yield "drag", drag / motion.frequency
     yield "spring constant", -coefficients()[0]
     yield "hardening of the spring", -coefficients(_TERM[WALL])[1]
-    yield (
-        "alignment with neighbours",
-        both[VELOCITY, NEIGHBOURS_VELOCITY] / both[VELOCITY, VELOCITY],
-    )
     starts, bands = np.array(SHELL_EDGES[:-1]), [*pairwise(BAND_EDGES)]
     in_band = np.array([(low <= starts) & (starts < high) for low, high in bands])
     well, *pulls = coefficients(in_band @ _PULLS[1])
@@ -58,6 +59,14 @@ def force_statistics(motion: Motion, drag: float) -> Named:
         where = f"at {low:g} to {high:g} R_s" if high < math.inf else f"beyond {low:g} R_s"
         yield f"share of pairs {where}", np.cbrt(share)
         yield f"attraction {where}", pull
+    following = _TERM[FOLLOWING:PULLS]
+    rates = coefficients(in_band @ _PULLS[1], _TERM[VELOCITY], following)[-len(REACHES) :]
+    for reach, term, rate in zip(REACHES, following, rates, strict=True):
+        yield f"alignment within {reach:g} R_s", rate * motion.frequency
+        yield (
+            f"likeness of velocities within {reach:g} R_s",
+            term @ both[VELOCITY] / both[VELOCITY, VELOCITY],
+        )
     yield from _best_law(horizontal, vertical, force, motion)
 
 
@@ -131,71 +140,76 @@ def _products(motion: Motion) -> tuple[Array, Array, Array]:
     """The sums of products of the rows, horizontal and vertical, and the pairs in each shell."""
     frames, _, slots = motion.x.shape
     places = np.arange(round(SHELL_EDGES[-2] * SHELL_RESOLUTION) + 1) + 0.5
-    shell_at = np.searchsorted(SHELL_EDGES, places / SHELL_RESOLUTION) - 1
-    block, pairs = max(1, 2000 // slots), np.zeros(SHELLS)  # It stays in the CPU's cache.
-    products, sums = np.zeros((3, ROWS, ROWS)), np.empty((slots, SHELLS + 2, 4), np.float32)
+    shell_at = (np.searchsorted(SHELL_EDGES, places / SHELL_RESOLUTION) - 1).astype(np.uint8)
+    block = max(1, 1000 // slots)  # It stays in the CPU's cache.
+    products, pairs = np.zeros((3, ROWS, ROWS)), np.zeros(SHELLS)
     arrays = motion.x, motion.v, motion.a, motion.is_seen, motion.is_usable
     for first in range(0, frames, block):
-        part = [np.ascontiguousarray(array[first : first + block]) for array in arrays]
-        rows = np.empty((3, np.count_nonzero(part[-1]), ROWS), np.float32)
-        entry_point(_fill_rows)(*part, motion.head_count, shell_at, sums, rows, pairs)
+        x, v, a, is_seen, is_usable = (
+            np.ascontiguousarray(k[first : first + block]) for k in arrays
+        )
+        sums = np.zeros((len(x), slots, SHELLS, SUMS), np.float32)
+        entry_point(_sum_neighbours)(x, v, is_seen, is_usable, shell_at, sums, pairs)
+        rows = np.empty((3, np.count_nonzero(is_usable), ROWS), np.float32)
+        entry_point(_fill_rows)(x, v, a, is_usable, motion.head_count, sums, rows)
         products += [axis.T @ axis for axis in rows]
     return products[0] + products[1], products[2], pairs
 
 
-def _fill_rows(
-    x: Array,
-    v: Array,
-    a: Array,
-    is_seen: Array,
-    is_usable: Array,
-    head_count: float,
-    shell_at: Array,
-    sums: Array,
-    rows: Array,
-    pairs: Array,
+def _sum_neighbours(
+    x: Array, v: Array, is_seen: Array, is_usable: Array, shell_at: Array, sums: Array, pairs: Array
 ) -> None:
-    """`rows` is (space, usable sample, row). `sums` is scratch memory for one frame."""
-    frames, _, slots = x.shape
-    SOUND, VELOCITIES, sample = SHELLS, SHELLS + 1, 0
-    for t in range(frames):
-        sums[:] = 0
-        for i in range(slots):
+    """`x` and `v` are (frame, space, slot), and `sums` is (frame, slot, shell, sum)."""
+    last = np.float32(len(shell_at) - 1)
+    for t in range(len(x)):
+        east, north, up, own = x[t, 0], x[t, 1], x[t, 2], sums[t]
+        for i in range(len(east)):
             for j in range(i if is_seen[t, i] else 0):
                 if not is_seen[t, j]:
                     continue
-                dx, dy, dz = (
-                    x[t, 0, j] - x[t, 0, i],
-                    x[t, 1, j] - x[t, 1, i],
-                    x[t, 2, j] - x[t, 2, i],
-                )
+                dx, dy, dz = east[j] - east[i], north[j] - north[i], up[j] - up[i]
                 square = dx * dx + dy * dy + dz * dz
-                r, loudness = np.sqrt(square), np.float32(1) / (square + np.float32(SOFTENING**2))
-                shell = shell_at[min(int(min(r, 9) * SHELL_RESOLUTION), len(shell_at) - 1)]
-                pull = loudness * np.sqrt(loudness)
+                loudness = np.float32(1) / (square + np.float32(SOFTENING**2))
+                place = min(np.sqrt(square) * np.float32(SHELL_RESOLUTION), last)
+                shell, pull = shell_at[np.uint32(place)], loudness * np.sqrt(loudness)
                 pairs[shell] += 1
-                sums[i, SOUND, 0] += loudness
-                sums[j, SOUND, 0] += loudness
-                for axis, step in enumerate((dx, dy, dz)):
-                    sums[i, shell, axis] += pull * step
-                    sums[j, shell, axis] -= pull * step
-                if r < NEAR and is_usable[t, i] and is_usable[t, j]:
-                    for axis in range(3):
-                        sums[i, VELOCITIES, axis] += v[t, axis, j]
-                        sums[j, VELOCITIES, axis] += v[t, axis, i]
+                first, second = np.uint32(i), np.uint32(j)  # Unsigned indices are quicker.
+                for one, other, signed in ((first, second, pull), (second, first, -pull)):
+                    for axis, step in enumerate((dx, dy, dz)):
+                        own[one, shell, axis] += signed * step
+                        own[one, shell, VELOCITIES + axis] += v[t, axis, other]
+                    own[one, shell, SOUND] += loudness
+                    own[one, shell, MOVING] += np.float32(is_usable[t, other])
 
-        for i in range(slots):
+
+def _fill_rows(
+    x: Array, v: Array, a: Array, is_usable: Array, head_count: float, sums: Array, rows: Array
+) -> None:
+    """`rows` is (space, usable sample, row)."""
+    sample = 0
+    for t in range(len(x)):
+        for i in range(x.shape[2]):
             if not is_usable[t, i]:
                 continue
-            sound = sums[i, SOUND, 0] / head_count
-            distance = x[t, 0, i] ** 2 + x[t, 1, i] ** 2 + x[t, 2, i] ** 2
+            own, sound = sums[t, i], np.float32(0)
+            for shell in range(SHELLS):
+                sound += own[shell, SOUND]
+            square = x[t, 0, i] ** 2 + x[t, 1, i] ** 2 + x[t, 2, i] ** 2
             for axis in range(3):
                 row = rows[axis, sample]
                 row[ACCELERATION], row[VELOCITY] = a[t, axis, i], v[t, axis, i]
-                row[POSITION], row[NEIGHBOURS_VELOCITY] = x[t, axis, i], sums[i, VELOCITIES, axis]
-                row[WALL] = x[t, axis, i] * distance / (1 + distance)
-                for k, half in enumerate(HALF_RESPONSES):
-                    response = np.float32((1 + half) / (sound + half) / head_count)
+                row[POSITION], row[WALL] = x[t, axis, i], x[t, axis, i] * square / (1 + square)
+            for k, half in enumerate(HALF_RESPONSES):
+                response = np.float32((1 + half) / (sound + half * head_count))
+                for axis in range(3):
                     for shell in range(SHELLS):
-                        row[PULLS + k * SHELLS + shell] = response * sums[i, shell, axis]
+                        rows[axis, sample, PULLS + k * SHELLS + shell] = response * own[shell, axis]
+            count = vx = vy = vz = np.float32(0)
+            for k in range(len(REACHES)):
+                for shell in range(_SHELLS_WITHIN[k], _SHELLS_WITHIN[k + 1]):
+                    count, vx = count + own[shell, MOVING], vx + own[shell, VELOCITIES]
+                    vy, vz = vy + own[shell, VELOCITIES + 1], vz + own[shell, VELOCITIES + 2]
+                share = np.float32(1) / max(count, np.float32(1))
+                for axis, total in enumerate((vx, vy, vz)):
+                    rows[axis, sample, FOLLOWING + k] = (total - count * v[t, axis, i]) * share
             sample += 1

@@ -26,7 +26,9 @@ from agmcore.recordings.inference.statistics import OF_THE_CAMERA
 from agmcore.recordings.inference.table import Simulations
 
 TESTED_ONE_IN, MOST_TESTED, FOLDS = 6, 2000, 8
-LANDMARKS, NEIGHBOURS = 350, 400
+LANDMARKS = 350
+FEWEST_NEIGHBOURS, MOST_NEIGHBOURS = 100, 400  # Between these, they are a third of the simulations.
+EXTREME = 0.004  # the share of a model's own simulations whose estimate counts as beyond each end
 NEGLIGIBLE = 0.05  # a deviation of a statistic, in units of its spread over the whole prior
 GAMMA, GAMMA_OF_PARAMETERS = 0.4, 0.1  # Wider kernels gave narrower intervals in test simulations.
 # Terms that are so much larger make the classifier's penalty 300 times weaker. scikit-learn's own
@@ -86,14 +88,16 @@ def _ridge(terms: Array, target: Array, weight: Array | None = None) -> tuple[Ri
 class ParameterPosterior:
     """The posterior of one parameter: a centre, a spread, and the errors of like simulations."""
 
-    def __init__(self, inputs: Array, general: Basis, prior: Array) -> None:
+    def __init__(
+        self, inputs: Array, general: Basis, prior: Array, landmarks: int = LANDMARKS
+    ) -> None:
         self.prior, self._general, weight = prior, general, None
         of_spread = general(inputs)
         # The second round gives little weight to simulations that say little.
         for _ in range(2):
             linear = RidgeCV((1, 10, 100, 1000)).fit(inputs, prior, weight)
             self._basis = Basis(
-                inputs, LANDMARKS, abs(linear.coef_) ** RELEVANCE_POWER, GAMMA_OF_PARAMETERS
+                inputs, landmarks, abs(linear.coef_) ** RELEVANCE_POWER, GAMMA_OF_PARAMETERS
             )
             self._centre, centres = _ridge(self._basis(inputs), prior, weight)
             error = abs(prior - centres)
@@ -103,16 +107,25 @@ class ParameterPosterior:
         self._errors = (prior - centres) / np.exp(spread)
         # Near an end of the prior the errors are lopsided.
         self._scale = np.array([1 / centres.std(), SPREAD_WEIGHT / spread.std()])
-        self._like = NearestNeighbors(n_neighbors=min(NEIGHBOURS, len(prior)))
+        neighbours = np.clip(len(prior) // 3, FEWEST_NEIGHBOURS, MOST_NEIGHBOURS)
+        self._like = NearestNeighbors(n_neighbors=min(neighbours, len(prior)))
+        self._usual = np.quantile(centres, [EXTREME, 1 - EXTREME])
         self._like.fit(np.column_stack([centres, spread]) * self._scale)
 
     def centre(self, inputs: Array) -> Array:
         return np.asarray(self._centre.predict(self._basis(inputs)))
 
+    def spread(self, inputs: Array) -> Array:
+        """The logarithm of the centre's typical error."""
+        return np.asarray(self._spread.predict(self._general(inputs)).clip(*self._limits))
+
+    def beyond(self, inputs: Array) -> Array:
+        """−1 or 1 where the centre is further out than the prior's own swarms give, and else 0."""
+        return np.searchsorted(self._usual, self.centre(inputs)) - 1
+
     def draws(self, inputs: Array, rows: Array | None = None) -> Array:
         """As (case, draw), with the errors of these simulations or else of the likest."""
-        centre = self.centre(inputs)
-        spread = self._spread.predict(self._general(inputs)).clip(*self._limits)
+        centre, spread = self.centre(inputs), self.spread(inputs)
         if rows is None:
             place = np.column_stack([centre, spread]) * self._scale
             rows = self._like.kneighbors(place, return_distance=False)
@@ -141,7 +154,7 @@ class Posterior:
         )
         self.estimators = dict(zip(targets, fitted, strict=True))
 
-        tests = self._scaler.transform(table.statistics[is_tested])
+        tests = self.inputs(table.statistics[is_tested])
         self.tests = len(tests)
         self.test_truth = {name: values[is_tested] for name, values in targets.items()}
         self.test_draws = {name: one.draws(tests) for name, one in self.estimators.items()}
@@ -152,6 +165,10 @@ class Posterior:
         causes, effects = self._causes_and_effects(inputs)
         self._estimates = causes[:, : len(self.estimators)]
         self._check = ModelCheck(causes, effects)
+
+    def inputs(self, statistics: Array) -> Array:
+        """The statistics of one recording or of many, as the `estimators` take them."""
+        return np.asarray(self._scaler.transform(np.atleast_2d(statistics)))
 
     def _estimates_for(self, inputs: Array) -> Array:
         """As (case, parameter), in units of each prior's spread and held within that prior."""
@@ -167,7 +184,7 @@ class Posterior:
 
     def draws(self, statistics: Array) -> dict[str, Array]:
         """Draws from each parameter's own posterior, given one recording's statistics."""
-        inputs = self._scaler.transform(statistics[None])
+        inputs = self.inputs(statistics)
         return {name: one.draws(inputs)[0] for name, one in self.estimators.items()}
 
     def coverage(self, name: str, levels: Any) -> float:
@@ -177,14 +194,14 @@ class Posterior:
 
     def joint_draws(self, statistics: Array, count: int) -> dict[str, Array]:
         """Whole sets of parameters, which err together as the likest simulations did."""
-        inputs = self._scaler.transform(statistics[None])
+        inputs = self.inputs(statistics)
         distances = np.square(self._estimates - self._estimates_for(inputs)).sum(axis=1)
         rows = distances.argsort()[None, :count]
         return {name: one.draws(inputs, rows)[0] for name, one in self.estimators.items()}
 
     def check(self, statistics: Array) -> tuple[float, Array]:
         """The p-value, and by how many standard deviations each `checked` statistic is off."""
-        return self._check(*self._causes_and_effects(self._scaler.transform(statistics[None])))
+        return self._check(*self._causes_and_effects(self.inputs(statistics)))
 
 
 class ModelCheck:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -51,11 +52,11 @@ class Motion:
         self.v = (v - self.swarm_velocity) * self.is_usable[:, None]
         self.a = (a - _frame_means(a, self.is_usable)) * self.is_usable[:, None]
 
-    @property
+    @cached_property
     def head_count(self) -> float:
         return float(self.is_seen.sum() / self.is_seen.any(axis=1).sum())
 
-    @property
+    @cached_property
     def frequency(self) -> float:
         """The rms speed over the rms distance from the centre, in radians for each lag."""
         speed = np.square(self.v).sum(dtype=float) / self.is_usable.sum()

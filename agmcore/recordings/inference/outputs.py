@@ -1,70 +1,124 @@
-"""The folder of one recording's answer: its verdict, datasets and page, and a config to sweep."""
+"""The folder of an answer or a study: its verdict, its page and its datasets."""
 
-import math
-import os
-import shlex
+from collections.abc import Mapping
 from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from matplotlib.figure import Figure
 
-from agmcore.config.sweep import Config, validate_config
-from agmcore.config.yaml_files import config_text
-from agmcore.errors import InputError
-from agmcore.model.params import PARAMETERS
-from agmcore.recordings.inference import figures
-from agmcore.recordings.inference.answer import Answer
-from agmcore.recordings.inference.replicas import Replicas, replicas_of
-from agmcore.recordings.inference.scales import LAG
+from agmcore.recordings.force_curves.verdict import p_text
+from agmcore.recordings.inference import figures, words
+from agmcore.recordings.inference.answer import INTERVAL, Answer
+from agmcore.recordings.inference.checks import checks_of
 from agmcore.recordings.inference.statistics import SIZE
-from agmcore.recordings.inference.swarms import SETTLING
-from agmcore.recordings.inference.verdict import priors_in_words, verdict, with_verdict
+from agmcore.recordings.inference.study import Study
+from agmcore.recordings.inference.sweep_config import RIVALS, sweep_around
+from agmcore.recordings.inference.verdict import findings_of, findings_of_study
+from agmcore.recordings.tables import write_csv
 from agmcore.report.pages import embedded, render
-from agmcore.report.style import style
+from agmcore.report.style import save, style
 from agmcore.store.datasets import netcdf_bytes
 from agmcore.store.manifest import Manifest
 from agmcore.sweep.plan import Plan
-from agmcore.units import METRES, SECONDS, tidy
 
 VERDICT, PAGE, PRIORS = "verdict.txt", "report.html", "priors.txt"
-ANSWER, SIMULATIONS = "answer.nc", "simulations.nc"
+ANSWER, SIMULATIONS, TABLE = "answer.nc", "simulations.nc", "recordings.csv"
+FIGURE = "recordings"
+FILES = {
+    VERDICT: "the verdict",
+    ANSWER: "all the numbers, for xarray",
+    TABLE: "the values of each recording, for a spreadsheet",
+    f"{FIGURE}.pdf": "the figure of all recordings",
+    f"{FIGURE}.png": "the same as a picture",
+    PRIORS: "the ranges that were simulated",
+    SIMULATIONS: "the parameters and statistics of every simulation",
+    RIVALS: "the forces that the sweep needs",
+}
 
 
-def write_answer(answer: Answer, plan: Plan, draft: Path) -> None:
-    """Write the files of an answer into the folder that will be published as that answer's."""
-    replicas = replicas_of(answer, plan.loaded_extensions)
-    texts = {
-        VERDICT: verdict(answer) + "\n",
-        PRIORS: priors_in_words(answer.measured) + "\n",
-        PAGE: _page(answer, replicas),
-    }
-    if answer.chosen and len(replicas.swarms) > 1:
+def write_answer(answer: Answer, plan: Plan, draft: Path) -> xr.Dataset:
+    """Write an answer's files into the draft of its folder, and return it with its verdict."""
+    findings, curves = findings_of(answer), answer.recorded.curves
+    verdict = f"{words.as_text(findings)}\nThis is the answer for {answer.recorded.source}."
+    texts = {PRIORS: words.priors_in_words(answer.measured) + "\n"}
+    if answer.chosen and answer.best_fit:
         # Users edit this file, and then it is theirs.
-        folder, manifest = plan.outputs.answer(answer.measured.name), Manifest(plan.outputs.root)
+        folder, manifest = plan.outputs.answer(answer.recorded.name), Manifest(plan.outputs.root)
         names = chain(["sweep.yaml"], (f"sweep-{number}.yaml" for number in count(2)))
         path = next(filter(manifest.is_free, map(folder.joinpath, names)))
-        texts[path.name] = _sweep_around(answer, replicas, plan.config, path)
+        texts |= sweep_around(answer, [answer.best_fit, *answer.replicas], plan.config, path)
     for name, text in texts.items():
         (draft / name).write_text(text, "utf-8")
-    (draft / ANSWER).write_bytes(netcdf_bytes(with_verdict(answer)))
     (draft / SIMULATIONS).write_bytes(netcdf_bytes(_table(answer)))
-
-
-def _page(answer: Answer, replicas: Replicas) -> str:
     with style():
         drawn = {
-            "tracks": figures.tracks(answer, replicas),
-            "deviations": figures.deviations(answer, replicas),
-            "recovery": figures.recovery(answer, answer.likeliest),
-            "coverage": figures.coverage(answer, answer.likeliest),
+            k.__name__: k(answer) for k in (figures.tracks, figures.deviations, figures.recovery)
         }
-        if answer.chosen:
-            drawn["posteriors"] = figures.posteriors(answer, answer.chosen)
-        pictures = {name: embedded(figure) for name, figure in drawn.items()}
-    texts = {"verdict": verdict(answer), "priors": priors_in_words(answer.measured)}
-    return render("answer", answer=answer, found=answer.dataset, pictures=pictures, **texts)
+        if curves is not None:
+            drawn["curves"] = figures.force_curves(
+                {"the recording": curves}, answer.replicas_curves
+            )
+        if answer.is_sound:
+            drawn["posteriors"] = figures.posteriors(answer)
+        page = {"answer": answer, "findings": findings, "checks": checks_of(answer)}
+        return _finish(draft, answer.dataset.assign_attrs(verdict=verdict), "answer", drawn, page)
+
+
+def write_study(study: Study, unanswered: Mapping[str, str], plan: Plan, draft: Path) -> xr.Dataset:
+    """Write a study's files into the draft of its folder, and return it with its verdict."""
+    findings = findings_of_study(study, unanswered)
+    model = study.models[np.mean([*study.probability.values()], axis=0).argmax()]
+    write_csv(_recordings(study), draft / TABLE)
+    page = {"study": study, "model": model, "findings": findings, "unanswered": unanswered}
+    page["checks"] = {answer: checks_of(answer) for answer in study.answers}
+    page["folders"] = {k: plan.outputs.answer(k.recorded.name).name for k in study.answers}
+    with style():
+        drawn = {}
+        if any(map(study.is_sound, study.conditions)):
+            drawn[FIGURE] = figures.recordings(study, model)
+            save(drawn[FIGURE], draft, FIGURE)
+        if isinstance(curves := study.curves, xr.Dataset):
+            by_name = {name: curves.sel(condition=name) for name in study.conditions}
+            drawn["curves"] = figures.force_curves(by_name)
+        found = study.dataset.assign_attrs(verdict=words.as_text(findings))
+        return _finish(draft, found, "study", drawn, page)
+
+
+def _finish(
+    draft: Path, found: xr.Dataset, template: str, drawn: dict[str, Figure], values: dict[str, Any]
+) -> xr.Dataset:
+    """Write the verdict and the dataset, and last the page, which links all that is beside it."""
+    (draft / VERDICT).write_text(found.verdict + "\n", "utf-8")
+    (draft / ANSWER).write_bytes(netcdf_bytes(found))
+    sweeps = {
+        path.name: "a config that flies swarms like this one" for path in draft.glob("*.yaml")
+    }
+    files = {name: meaning for name, meaning in (FILES | sweeps).items() if (draft / name).exists()}
+    pictures = {name: embedded(figure) for name, figure in drawn.items()}
+    values |= {"found": found, "files": files, "pictures": pictures}
+    (draft / PAGE).write_text(render(template, words=words, p_text=p_text, **values), "utf-8")
+    return found
+
+
+def _recordings(study: Study) -> pd.DataFrame:
+    """A row for each recording, with values only where its likeliest model passed the checks."""
+    rows = []
+    for answer in study.answers:
+        recorded, model, scales = answer.recorded, answer.likeliest, answer.design.scales
+        row: dict[str, Any] = {"recording": recorded.name, "condition": recorded.condition}
+        row |= recorded.units
+        row |= {"insects": scales.head_count, "duration": scales.frames * scales.interval}
+        row |= {"R_s": scales.size, "model": model, "probability": answer.probability.max()}
+        row["recommended"] = bool(answer.chosen)
+        for name in answer.parameters(model) if answer.is_sound else ():
+            values = answer.dataset.posterior.loc[model, name, [0.5, *INTERVAL]].values
+            row |= dict(zip((name, f"{name} low", f"{name} high"), values, strict=True))
+        rows.append(row)
+    return pd.DataFrame(rows)
 
 
 def _table(answer: Answer) -> xr.Dataset:
@@ -88,57 +142,4 @@ def _table(answer: Answer) -> xr.Dataset:
     whole["is_logarithmic"] = whole.is_logarithmic == 1
     whole["x_observed"] = "statistic", answer.statistics
     whole = whole.assign_coords(model=answer.models, statistic=names, unit=found.unit)
-    return whole.assign_attrs(answer.measured.units, recording=answer.measured.name)
-
-
-def _sweep_around(answer: Answer, replicas: Replicas, config: Config, path: Path) -> str:
-    """A config whose points are the replicas. A grid would pair values that do not go together."""
-    design, measured, swarms = answer.design, answer.measured, replicas.swarms
-    model = swarms[0].model
-    names = [name for name in swarms[0].values if name in config.grid.parameters]
-    fixed = {k: swarms[0].values[k] for k in names if k not in replicas.table.values}
-    points = {}
-    for name, values in replicas.table.values.items():
-        if name in config.grid.parameters:
-            median = answer.dataset.posterior.sel(model=answer.chosen, parameter=name, level=0.5)
-            column = median.item(), *values * design.stretch(name)
-            points[name] = [_plain(name, value) for value in column]
-    start = {"start": "uniform", "R_init": _plain("R_init", 1.3 * design.scales.size)}
-    save_every = tidy(model.lag * model.interval)
-    settling = math.ceil(SETTLING / LAG)
-    sweep: dict[str, Any] = {
-        "results": f"results-{path.parent.name}",
-        "points": points,
-        "grid": start | {k: str(v) if v == math.inf else v for k, v in fixed.items()},
-        "keep_trajectories": 1,
-        "simulation": {
-            "t_end": tidy((settling + model.frames // model.lag) * save_every),
-            "save_every": save_every,
-        },
-        "analysis": {"t_start": tidy(settling * save_every)},
-    }
-    length, time = measured.units.values()
-    if length in METRES and time in SECONDS:
-        sweep["units"] = {"length": f"1 {length}", "time": f"1 {time}"}
-    if config.extensions:
-        sweep["extensions"] = list(map(os.path.relpath, config.extensions))
-    if measured.entry:
-        sweep["recordings"] = [measured.entry]
-    notes = [
-        f"A sweep of the model {answer.chosen}, in the units of the recording. Point 0 has the "
-        "posterior's medians, and the others are draws from it. No camera films these runs.",
-        "In a project, run: snakemake --cores all --configfile "
-        f"{shlex.quote(os.path.relpath(path))}",
-    ]
-    if config.declared and not config.extensions:
-        notes.append("First put your laws into a file, and list that under `extensions`.")
-    try:
-        validate_config(sweep | {"declared": config.declared}, "this config as it is")
-    except InputError as error:  # In very small or large units, a number is out of range.
-        notes.append(str(error))
-    return config_text(sweep, notes)
-
-
-def _plain(name: str, value: float) -> float:
-    is_count = name in PARAMETERS and isinstance(PARAMETERS[name].default, int)
-    return round(value) if is_count else float(f"{value:.4g}")
+    return whole.assign_attrs(answer.recorded.units, recording=answer.recorded.name)

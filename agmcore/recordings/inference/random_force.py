@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from agmcore.arrays import Array
+from agmcore.compiler.jit import entry_point
 from agmcore.recordings.inference.motion import Motion, Named
 from agmcore.recordings.inference.spectrum import Spectrum, gain
 from agmcore.tracks.filming import Footage
@@ -23,6 +24,8 @@ TRIAL_WIDTHS = {
     "butterworth_4": np.geomspace(0.5, 5, 36),
     "spline": np.geomspace(0.4, 5, 28),
     "exponential": np.geomspace(0.4, 5, 20),
+    "cut_gaussian": np.linspace(0.5, 4.5, 25),
+    "backward": np.geomspace(0.4, 5, 20),
 }
 # The sources of power. Errors of position come before the smoothing, with or without a memory,
 # or after it.
@@ -102,20 +105,43 @@ def random_force_statistics(footage: Footage, motion: Motion, drag: float, lag: 
 def _variances(flight: Array, errors: Array, target: Array) -> tuple[Array, Array]:
     """The least squares of all trials at once, as (source, camera, memory), and their misfits.
 
-    `flight` is (camera, memory, power). A few rounds of coordinate descent keep all in range.
+    `flight` is (camera, memory, power).
     """
     normal, shared = np.empty((4, 4, *flight.shape[:2])), np.empty((4, *flight.shape[:2]))
     normal[0, 0] = np.einsum("cmp,cmp->cm", flight, flight)
     normal[0, 1:] = normal[1:, 0] = (errors @ flight.swapaxes(1, 2)).swapaxes(0, 1)
     normal[1:, 1:] = np.einsum("csp,ctp->stc", errors, errors)[..., None]
     shared[0], shared[1:] = flight @ target, (errors @ target).T[..., None]
-    regular = np.moveaxis(normal, (0, 1), (2, 3)) * (1 + 1e-6 * np.eye(4))
-    regular[..., LATE, LATE] += MOST_LATE**-4  # a prior, which holds them near their range
-    found = np.linalg.solve(regular, np.moveaxis(shared, 0, 2)[..., None])[..., 0]
-    found = np.ascontiguousarray(np.moveaxis(found, 2, 0).clip(0))
-    for source in 3 * [LATE, FLEETING, LASTING, FLIGHT]:
-        lack = shared[source] - (normal[source] * found).sum(axis=0)
-        most = MOST_LATE**2 if source == LATE else np.inf
-        found[source] = (found[source] + lack / normal[source, source]).clip(1e-30, most)
+    found = np.empty_like(shared)
+    trials = (values.reshape(*values.shape[:-2], -1) for values in (normal, shared, found))
+    entry_point(_solve_in_range)(*trials, np.empty((4, 5)))
     explained = found * (2 * shared - (normal * found).sum(axis=1))
     return found, target @ target - explained.sum(axis=0)
+
+
+def _solve_in_range(normal: Array, shared: Array, found: Array, system: Array) -> None:
+    """Solve the normal equations of each trial, which is the last axis. `system` is scratch memory.
+
+    Gauss and Jordan's elimination gives a start, and coordinate descent brings it into range.
+    """
+    for trial in range(found.shape[1]):
+        for row in range(4):
+            for column in range(4):
+                system[row, column] = normal[row, column, trial]
+            system[row, row] *= 1 + 1e-6
+            system[row, 4] = shared[row, trial]
+        system[LATE, LATE] += MOST_LATE**-4  # a prior, which holds them near their range
+        for pivot in range(4):
+            for row in range(4):
+                factor = system[row, pivot] / system[pivot, pivot] if row != pivot else 0.0
+                for column in range(pivot + 1, 5):
+                    system[row, column] -= factor * system[pivot, column]
+        for source in range(4):
+            found[source, trial] = max(system[source, 4] / system[source, source], 0)
+        for _ in range(3):
+            for source in (LATE, FLEETING, LASTING, FLIGHT):
+                lack = shared[source, trial]
+                for other in range(4):
+                    lack -= normal[source, other, trial] * found[other, trial]
+                better = max(found[source, trial] + lack / normal[source, source, trial], 1e-30)
+                found[source, trial] = min(better, MOST_LATE**2) if source == LATE else better

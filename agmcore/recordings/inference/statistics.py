@@ -8,14 +8,15 @@ from agmcore.recordings.inference.motion import Motion, Named, without_jumps
 from agmcore.recordings.inference.random_force import random_force_statistics
 from agmcore.tracks.filming import Footage
 
-SIZE = "size"
+SIZE, LOST = "size", "share of lost rows"
 # Statistics whose names start so describe the camera. No model is to blame if they are unusual.
-OF_THE_CAMERA = ("head count", "usable share", "jitter", "smoothing", "doubt about the random")
+OF_THE_CAMERA: tuple[str, ...] = ("head count", "duration", LOST, "usable share")
+OF_THE_CAMERA += ("jitter", "smoothing", "doubt about the random")
 _THREADS = ThreadpoolController()
 
 
-def statistics_of(footage: Footage, lag: int) -> dict[str, float]:
-    """`lag` is the number of frames over which an acceleration is taken."""
+def statistics_of(footage: Footage, lag: int, lost: float = 0) -> dict[str, float]:
+    """`lag` is the frames over which an acceleration is taken, and `lost` the share of bridges."""
     footage = without_jumps(footage)
     # Footage that shows too little gives NaN. More threads would change the last bits.
     with np.errstate(all="ignore"), _THREADS.limit(limits=1):
@@ -25,6 +26,7 @@ def statistics_of(footage: Footage, lag: int) -> dict[str, float]:
         drag = drag_of(motion)
         parts = (
             _shape(motion),
+            iter([("duration", np.log(len(footage.track) / lag)), (LOST, lost)]),
             _swarm_motion(motion),
             random_force_statistics(footage, motion, drag, lag),
             force_statistics(motion, drag),
@@ -71,7 +73,7 @@ def _swarm_motion(motion: Motion) -> Named:
         "speed of the centre",
         np.log(np.square(velocity[is_known]).sum(axis=1).mean() / by_chance),
     )
-    for lags in (4, 12, 24, 40):
+    for lags in (2, 6, 12, 24, 40):
         change = (velocity[lags:] - velocity[:-lags])[is_known[lags:] & is_known[:-lags]]
         power = np.square(change).sum() / np.float64(len(change))
         yield f"change of the centre's velocity in {lags} lags", np.log(power / by_chance)

@@ -1,60 +1,36 @@
-"""Inference from end to end: measure a recording, simulate, learn, and write the answer."""
+"""Inference from end to end: measure the recordings, simulate, learn, and write the answers."""
 
 from __future__ import annotations
 
-import math
 import os
 import sys
-from collections.abc import Iterator, Mapping
+import textwrap
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from agmcore.config.objects import config_from_python
 from agmcore.config.recordings import Recording
-from agmcore.errors import InputError, StoreError, listed
-from agmcore.files import write_text
-from agmcore.recordings.inference.answer import Answer, Interaction, Measured
-from agmcore.recordings.inference.design import Design, design_for
+from agmcore.errors import InputError, StoreError
+from agmcore.recordings.inference.answer import Answer
+from agmcore.recordings.inference.design import Design, designs_for
 from agmcore.recordings.inference.learning import TrainedModels
-from agmcore.recordings.inference.motion import without_jumps
-from agmcore.recordings.inference.outputs import (
-    ANSWER,
-    PAGE,
-    PRIORS,
-    SIMULATIONS,
-    VERDICT,
-    write_answer,
-)
-from agmcore.recordings.inference.scales import (
-    Scales,
-    TooLittleData,
-    as_read,
-    footage_of,
-    losses_of,
-    scales_of,
-)
-from agmcore.recordings.inference.statistics import SIZE, statistics_of
-from agmcore.recordings.inference.swarms import own_statistics
-from agmcore.recordings.inference.table import (
-    fill_table,
-    missing_simulations,
-    read_table,
-    seconds_for,
-)
-from agmcore.recordings.inference.verdict import priors_in_words, verdict, with_verdict
+from agmcore.recordings.inference.measuring import Measured, Recorded, in_units_of
+from agmcore.recordings.inference.outputs import FILES, PAGE, VERDICT, write_answer, write_study
+from agmcore.recordings.inference.pooling import Pooling, studies_for
+from agmcore.recordings.inference.scales import TooLittleData
+from agmcore.recordings.inference.study import Study
+from agmcore.recordings.inference.table import Table, fill, read_table, tables_of
+from agmcore.recordings.inference.words import WIDTH
 from agmcore.store.checksums import checksum
 from agmcore.store.manifest import ANY_PLAN, Manifest
 from agmcore.sweep.plan import Plan
-from agmcore.tracks.filming import Footage
 from agmcore.tracks.reader import read_tracks
-from agmcore.units import UNKNOWN
-from agmcore.workers.backlog import Batch
 from agmcore.workers.runner import checked_cores
 
 if TYPE_CHECKING:
@@ -70,16 +46,17 @@ def infer(
     client: Client | None = None,
     **keys: Any,
 ) -> xr.Dataset:
-    """Find which model, with which parameters, made a recording.
+    """Find which model, with which parameters, made a recording or the recordings of a study.
 
     It simulates and films thousands of swarms, which takes minutes. They are kept in the store, so
-    an interrupted call resumes, and a like recording reuses them. It prints the priors and the
-    verdict, and writes a page and datasets into `results`/inference/`name`.
+    an interrupted call resumes, and a like recording reuses them. It prints the verdict, and writes
+    a page and datasets into `results`/inference/`name`, or `results`/study-`name` for a study.
 
     Parameters
     ----------
-    tracks : xarray.Dataset or path
+    tracks : xarray.Dataset or path, or a dict of lists of them
         What `read_tracks` or `observe` returned, or a file that needs no options to be read.
+        A study, such as `{"light": [a, b, c], "dark": [d, e, f]}`, names the conditions.
     config : path or mapping, optional
         A config file, or what one would hold. No file is read unless you name it.
     name : str, optional
@@ -96,8 +73,9 @@ def infer(
     Returns
     -------
     xarray.Dataset
-        It has `probability`, `p_value`, `posterior`, `coverage`, `contraction`, `confusion` and
-        more, in the units of the recording. Its attribute `verdict` says what they mean.
+        It has `probability`, `p_value`, `posterior`, `best_fit`, `coverage`, `contraction` and
+        more, in the units of the recording. Its attribute `verdict` says what they mean. A study
+        has a `posterior` for each `condition`, and `p_same`, the p-value of "they do not differ".
 
     Raises
     ------
@@ -112,120 +90,182 @@ def infer(
     >>> run = agmcore.simulate(midges, t_end=400, save_every=0.5)
     >>> tracks = agmcore.observe(run, agmcore.Camera(position_noise=0.01, track_duration=100))
     >>> found = agmcore.infer(tracks, models=["independent"], simulations=100)  # doctest: +ELLIPSIS
-    The recording has 801 frames...
+    Simulations: 100 runs to do...
     >>> found.posterior.sel(model="independent", parameter="drag").dims
     ('level',)
     """
     general = ("results", "store", "extensions", "seed", "dask")
     own = {key: keys.pop(key) for key in list(keys) if key not in general}
     inference = Inference(Plan(*config_from_python(config, keys | {"infer": own})), cores, client)
-    source = None
-    if isinstance(tracks, str | os.PathLike):
-        path = Path(tracks).expanduser()
-        source = Recording(name := str(name or path.stem), path, {})
-    else:
-        if not (isinstance(tracks, xr.Dataset) and "position" in tracks):
-            tracks = read_tracks(tracks)
-        name = str(name or f"recording-{checksum(tracks.position.values.tobytes()):08x}")
     try:
-        with inference.writing(name, source) as folder:
-            measured = inference.measure(read_tracks(tracks) if source else tracks, name, source)
-            answer = inference.report(measured, folder)
-        return with_verdict(answer)
+        if not _is_study(tracks):
+            return inference.run([_request(tracks, name)])[-1]
+        requests = _requests_of_study(tracks)
+        name = str(name or f"{checksum(repr([one.name for one in requests]).encode()):08x}")
+        for k, one in enumerate(requests):
+            requests[k] = one._replace(name=f"{name}-{one.condition}-{k + 1}")
+        return inference.run(requests, name)[-1]
     except OSError as error:
         raise StoreError.from_os(error) from None
 
 
+class Request(NamedTuple):
+    """A recording that is to be answered."""
+
+    name: str
+    read: Callable[[], xr.Dataset]
+    source: Recording | None = None
+    condition: str = ""
+
+    @classmethod
+    def of(cls, source: Recording) -> Request:
+        read = partial(read_tracks, source.path, **source.options)
+        return cls(source.name, read, source, source.condition)
+
+    @property
+    def files(self) -> list[Path]:
+        return self.source.files if self.source else []
+
+
+def _is_study(given: Any) -> bool:
+    kinds = xr.Dataset | str | os.PathLike
+    return isinstance(given, dict) and all(
+        all(isinstance(one, kinds) for one in _as_list(some)) for some in given.values()
+    )
+
+
+def _as_list(given: Any) -> list[Any]:
+    return [*given] if isinstance(given, list | tuple) else [given]
+
+
+def _request(tracks: Any, name: str | None = None) -> Request:
+    if isinstance(tracks, str | os.PathLike):
+        path = Path(tracks).expanduser()
+        return Request.of(Recording(str(name or path.stem), path, {}))
+    if not (isinstance(tracks, xr.Dataset) and "position" in tracks):
+        tracks = read_tracks(tracks)
+    name = str(name or f"recording-{checksum(tracks.position.values.tobytes()):08x}")
+    return Request(name, lambda: tracks)
+
+
+def _requests_of_study(study: dict[Any, Any]) -> list[Request]:
+    if not (study and all(str(name) and _as_list(some) for name, some in study.items())):
+        raise InputError("A study needs conditions that each have a name and a list of tracks.")
+    requests = [
+        _request(one)._replace(condition=str(name))
+        for name, some in study.items()
+        for one in _as_list(some)
+    ]
+    if len({(one.name, *map(Path.resolve, one.files)) for one in requests}) < len(requests):
+        raise InputError("A recording is in the study twice, and would pass for two. Remove one.")
+    return requests
+
+
 class Inference:
-    """It answers one recording after another, and keeps what it has learned for the next."""
+    """It answers recordings, which share their simulations and what is learned from those."""
 
     def __init__(self, plan: Plan, cores: int | None = None, client: Client | None = None) -> None:
-        self._plan, self._client, self._extensions = plan, client, plan.loaded_extensions
-        self._cores = checked_cores("cores", cores)
-        self._learned: tuple[list[str], TrainedModels] | None = None
+        self.plan, self._client, self.extensions = plan, client, plan.loaded_extensions
+        self._cores, self._manifest = checked_cores("cores", cores), Manifest(plan.outputs.root)
+        self._trained: dict[tuple[str, ...], TrainedModels] = {}
+        self._poolings: dict[tuple[str, int], Pooling] = {}
+        self.unanswered: dict[str, InputError] = {}
 
-    def design(self, scales: Scales) -> Design:
-        config = self._plan.config
-        return design_for(scales, config.infer, config.grid, config.seed)
+    def designs(self, recordings: Sequence[Recorded]) -> list[Design]:
+        config = self.plan.config
+        return designs_for([k.scales for k in recordings], config.infer, config.grid, config.seed)
 
-    def measure(
-        self, tracks: xr.Dataset, name: str = "recording", source: Recording | None = None
-    ) -> Measured:
-        """The design and the statistics of some tracks, which were read from any `source`."""
-        tracks = as_read(tracks)
-        footage, interval = footage_of(tracks)
-        units = {key: tracks.attrs.get(key, UNKNOWN) for key in ("length_unit", "time_unit")}
-        scales = scales_of(footage, interval, units["time_unit"])
-        design = self.design(scales._replace(**losses_of(tracks)))
-        footage = Footage(*(values[: design.frames] for values in footage))  # as the simulations
-        statistics = statistics_of(footage, design.lag)
-        missing = [name for name, value in statistics.items() if not math.isfinite(value)]
-        if missing:
-            longest = np.bincount(without_jumps(footage).track.ravel() + 1)[1:].max()
-            raise TooLittleData(
-                f"many tracks must last over {24 * design.lag} frames without a long gap, and the "
-                f"longest lasts {longest:,}. Give longer tracks. (The first statistic without a "
-                f"value is the {missing[0]}.)"
-            )
-        design = self.design(design.scales._replace(size=math.exp(statistics[SIZE])))
-        own = own_statistics(footage, interval, self._extensions)
-        if not all(map(math.isfinite, own.values())):
-            missing = [name for name, value in own.items() if not math.isfinite(value)]
-            raise InputError(
-                f"The recording gives no value for {listed(missing, 3)}. Let it allow for gaps and "
-                "empty bins, or leave it out of `extensions`."
-            )
-        interaction, entry = Interaction.of(tracks), source and source.entry
-        return Measured(name, footage, units, design, statistics | own, interaction, entry)
-
-    def answer(self, measured: Measured) -> Answer:
-        design, names = measured.design, list(measured.statistics)
-        ids = [model.id for model in design.models.values()]
-        if not self._learned or self._learned[0] != ids:
-            self._learned = None  # to free its memory
-            fill_table(design, self._plan, self._cores, self._client)
-            tables = {k: read_table(design, k, self._plan.store, names) for k in design.models}
-            self._learned = ids, TrainedModels(tables, names, self._cores)
-        with threadpool_limits(1):  # for the same bits on any number of cores
-            return Answer(measured, self._learned[1])
-
-    def _measure_file(self, source: Recording) -> Measured:
-        return self.measure(read_tracks(source.path, **source.options), source.name, source)
-
-    def plan_file(self, source: Recording, job: str | None) -> dict[Any, Batch]:
-        """Print a recording's priors, and return the batches that the store lacks for it.
-
-        For a `job` of Snakemake, the CPU time of all its simulations is noted in a file.
-        """
-        cost = partial(write_text, self._plan.outputs.inference_cost(job or ""))
-        if job:
-            cost("0")  # if there is too little data
-        measured = self._measure_file(source)
-        print(priors_in_words(measured))
-        design = measured.design
-        if job:
-            cost(str(design.simulations * sum(map(seconds_for, design.models.values()))))
-        return missing_simulations(design, self._plan)
-
-    def answer_file(self, source: Recording, job: str | None) -> None:
-        """Write a recording's answer. If it has too little data, write that verdict and raise."""
-        with self.writing(source.name, source, job or ANY_PLAN) as draft:
-            try:
-                self.report(self._measure_file(source), draft)
-                return
-            except TooLittleData as error:
-                (draft / VERDICT).write_text(f"{(refusal := error)}\n", "utf-8")
-        raise refusal
+    def measure(self, requests: Sequence[Request], go_on: bool) -> list[Measured]:
+        """With `go_on`, a recording that is refused is noted in `unanswered`, and left out."""
+        recordings: list[Recorded] = []
+        for name, read, source, condition in requests:
+            with self._noting(name, go_on, bool(condition)):
+                first = next((one for one in recordings if one.condition and condition), None)
+                tracks = in_units_of(first, read()) if first else read()
+                recordings.append(Recorded.of(tracks, name, source, condition))
+        measured = []
+        for one, design in zip(recordings, self.designs(recordings), strict=True):
+            with self._noting(one.name, go_on, bool(one.condition)):
+                measured.append(Measured.of(one, design, self.extensions))
+        return measured
 
     @contextmanager
-    def writing(self, name: str, source: Recording | None, job: str = ANY_PLAN) -> Iterator[Path]:
-        """Yield the folder in which to write an answer, before its `source` is read.
+    def _noting(self, name: str, go_on: bool, is_among_others: bool = False) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if not go_on:
+                raise (InputError(f"{name}: {error}") if is_among_others else error) from None
+            self.unanswered[name] = error
+            if isinstance(error, TooLittleData):
+                print(f"\n{name}:\n{textwrap.fill(str(error), WIDTH)}", flush=True)
+            else:
+                print(f"Error: {name} has no answer. {error}", file=sys.stderr)
 
-        The answer of that name is replaced afterwards, unless it is for another file.
-        """
-        folder, manifest = self._plan.outputs.answer(name), Manifest(self._plan.outputs.root)
+    def answer(self, measured: Measured) -> Answer:
+        """It simulates and learns whatever has not been yet."""
+        design, names = measured.design, list(measured.statistics)
+        if design.id not in self._trained:
+            self._fill(wanted := tables_of(design))
+            tables = {one.name: read_table(design, one, self.plan.store, names) for one in wanted}
+            self._trained[design.id] = TrainedModels(tables, names, self._cores)
+        return Answer(measured, self._trained[design.id], self.extensions)
+
+    def pooling(self, like: Answer, model: str, recordings: int) -> Pooling:
+        """For so many recordings with the design of an answer. It too simulates what it needs."""
+        table = studies_for(like.design, model, recordings)
+        if (key := (table.model.id, table.takes)) not in self._poolings:
+            self._fill([table])
+            studies = read_table(like.design, table, self.plan.store, [*like.measured.statistics])
+            self._poolings[key] = Pooling(like.trained.posteriors[model], studies, table.takes)
+        return self._poolings[key]
+
+    def _fill(self, tables: Sequence[Table]) -> None:
+        fill(tables, self.plan, self._cores, self._client)
+
+    def run(
+        self, requests: Sequence[Request], study: str = "", job: str = ANY_PLAN, go_on: bool = False
+    ) -> list[xr.Dataset]:
+        """Write and print each answer, and last that of the study if there are conditions."""
+        outputs, sources, found, answers = self.plan.outputs, {}, [], []
+        files = [file for one in requests if one.condition for file in one.files]
+        if any(one.condition for one in requests):
+            of_study = self._claim(outputs.study(study), files)
+        for one in requests:
+            with self._noting(one.name, go_on):
+                sources[one.name] = self._claim(outputs.answer(one.name), one.files)
+        by_name = {one.name: one for one in requests if one.name in sources}
+
+        def writing(name: str) -> Any:
+            return self._writing(outputs.answer(name), by_name[name].files, sources[name], job)
+
+        measured = self.measure([*by_name.values()], go_on)
+        for name, error in self.unanswered.items():
+            if isinstance(error, TooLittleData):
+                with writing(name) as draft:
+                    (draft / VERDICT).write_text(f"{error}\n", "utf-8")
+        with threadpool_limits(1):  # for the same bits on any number of cores
+            for recording in measured:
+                name = recording.recorded.name
+                with self._noting(name, go_on):
+                    answer = self.answer(recording)
+                    with writing(name) as draft:
+                        found.append(write_answer(answer, self.plan, draft))
+                    answers.append(answer)
+                    _announce(name, found[-1], outputs.answer(name), not answer.recorded.condition)
+            if any(answer.recorded.condition for answer in answers):
+                reasons = {name: str(error) for name, error in self.unanswered.items()}
+                with self._writing(outputs.study(study), files, of_study, job) as draft:
+                    found.append(
+                        write_study(Study(answers, self.pooling), reasons, self.plan, draft)
+                    )
+                _announce("The study", found[-1], outputs.study(study), True)
+        return found
+
+    def _claim(self, folder: Path, files: Sequence[Path]) -> dict[str, int]:
+        """Refuse a folder that holds the answer for other files. Return the checksums of these."""
+        manifest = self._manifest
         manifest.remove_outdated(folder)
-        files = source.files if source else []
         now = manifest.checksums_of(files)
         for before in (entry.sources for entry in manifest.entries_of(folder) if folder.exists()):
             is_same = before.keys() & now.keys() or {*before.values()} == {*now.values()}
@@ -234,20 +274,26 @@ class Inference:
                     f"{folder} holds the answer for another file, "
                     f"{os.path.relpath(manifest.root.resolve() / min(before))}. Give this one a "
                     "name of its own, as with `--options name=second`, or as `name` in the config "
-                    "or in Python. Or delete that folder."
+                    "or in Python. Or choose another folder of `results`, or delete that answer."
                 )
             if not (before and now):
                 print(f"This will replace the earlier answer in {folder}.", file=sys.stderr)
-        manifest.require_free(*map(folder.joinpath, (ANSWER, PAGE, PRIORS, SIMULATIONS, VERDICT)))
-        with manifest.writing(folder, job, files) as draft:
+        manifest.require_free(*map(folder.joinpath, (PAGE, *FILES)))
+        return now
+
+    @contextmanager
+    def _writing(
+        self, folder: Path, files: Sequence[Path], checksums: dict[str, int], job: str
+    ) -> Iterator[Path]:
+        """Yield the draft of an answer, if its files still have the checksums that were claimed."""
+        with self._manifest.writing(folder, job, files) as draft:
+            if self._manifest.checksums_of(files) != checksums:
+                raise InputError(f"The tracks for {folder} changed meanwhile. Run this again.")
             draft.mkdir()
             yield draft
 
-    def report(self, measured: Measured, draft: Path) -> Answer:
-        """Answer, with a word on each step, and write the answer into the folder of `writing`."""
-        print(priors_in_words(measured), flush=True)
-        answer = self.answer(measured)
-        write_answer(answer, self._plan, draft)
-        page = self._plan.outputs.answer(measured.name) / PAGE
-        print(f"\n{verdict(answer)}\nSee {page}.", flush=True)
-        return answer
+
+def _announce(name: str, found: xr.Dataset, folder: Path, in_full: bool) -> None:
+    brief = f"{found.attrs.get('best_model') or 'no model'} is recommended."
+    verdict = f"\n{name}:\n{found.verdict}\n" if in_full else f"{name}: {brief} "
+    print(f"{verdict}See {folder / PAGE}.", flush=True)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from agmcore.arrays import Array, Arrays
-from agmcore.config.extensions import unpacked
+from agmcore.config.extensions import Extensions, unpacked
 from agmcore.errors import DivergedError, InputError
 from agmcore.recordings.inference.design import Design, Model
 from agmcore.recordings.inference.statistics import SIZE
@@ -26,85 +28,116 @@ from agmcore.workers.backlog import Backlog, Batch, Stopped
 if TYPE_CHECKING:
     from distributed import Client
 
-SECONDS_PER_SIMULATION, SECONDS_PER_SAMPLE, SECONDS_PER_PAIR = 0.012, 0.24e-6, 6e-9
 MOST_FAILED = 0.2
+NUMBERS_PER_TABLE = 10**6  # so that no two tables of a model share a swarm
+SECONDS_OF_TRIAL, MOST_TRIALS = 0.3, 8  # for the cost of a model's simulations
 
 
-def seconds_for(model: Model) -> float:
-    """The CPU time of one simulation, roughly."""
-    n = 0.75 * model.ends("N")[1]
-    of_frame = n * SECONDS_PER_SAMPLE + n * n / 2 * SECONDS_PER_PAIR
-    return SECONDS_PER_SIMULATION + model.frames * of_frame
+class Table(NamedTuple):
+    """The simulations that are wanted of one model, in each of which a swarm has so many takes."""
+
+    name: str
+    model: Model
+    swarms: int
+    takes: int = 1
+
+    @property
+    def numbers(self) -> range:
+        first = (self.takes - 1) * NUMBERS_PER_TABLE
+        return range(first, first + self.swarms)
+
+    def record_id(self, number: int) -> str:
+        return f"{self.model.id[:16]}{number:08x}"
 
 
-def _record_id(model: Model, number: int) -> str:
-    return f"{model.id[:16]}{number:08x}"
+def tables_of(design: Design) -> list[Table]:
+    """Those from which the answers for single recordings are learned."""
+    return [Table(name, model, design.simulations) for name, model in design.models.items()]
 
 
-def row_of(swarm: Swarm, between_calls: Callable[[], None] = lambda: None) -> Arrays:
-    """What is kept of a simulation: its parameters and statistics, or why it has none."""
+def seconds_for(model: Model, extensions: Extensions) -> float:
+    """The CPU time of one take on this machine, from a trial with the middle head count."""
+    middle = {"N": round(sum(model.ends("N")) / 2)}
+    model = replace(model, priors=model.priors | middle, frames=(sum(model.frames) // 2,) * 2)
+    seconds: list[float] = []  # The first may include compiling.
+    while len(seconds) < 2 or (len(seconds) <= MOST_TRIALS and sum(seconds[1:]) < SECONDS_OF_TRIAL):
+        start = time.thread_time()
+        row_of(Swarm(model, len(seconds), extensions))
+        seconds.append(time.thread_time() - start)
+    return float(np.mean(seconds[1:]))
+
+
+def row_of(swarm: Swarm, takes: int = 1) -> Arrays:
+    """What is kept of a simulation: its parameters and each take's statistics, or why it failed."""
     try:
-        statistics = swarm.statistics(between_calls)
+        statistics = [take.statistics for take in islice(swarm.takes(), takes)]
     except DivergedError as error:
         return {FAILURE: np.array(str(error))}
-    missing = [name for name, value in statistics.items() if not math.isfinite(value)]
+    missing = [
+        name for one in statistics for name, value in one.items() if not math.isfinite(value)
+    ]
     if missing:
         return {FAILURE: np.array(f"The filmed swarm gave no value for: {missing[0]}.")}
     values = [swarm.values.get(name, math.nan) for name in swarm.model.recorded]
-    return {"values": np.array(values, float), "statistics": np.array([*statistics.values()])}
+    return {
+        "values": np.array(values, float),
+        "statistics": np.array([[*one.values()] for one in statistics]),
+    }
 
 
 @dataclass(frozen=True, kw_only=True)
 class Filming(AnyTask):
-    """The task of simulating and filming the swarms with these numbers, of one model."""
+    """The task of simulating and filming the swarms with these numbers, of one table."""
 
-    name: str
-    model: Model
+    table: Table
     numbers: Sequence[int]
 
     def __str__(self) -> str:
-        return f"the simulations {self.numbers[0]} to {self.numbers[-1]} of the model {self.name}"
+        first, last, name = self.numbers[0], self.numbers[-1], self.table.name
+        return f"the simulations {first} to {last} of the model {name}"
 
     def complete(self, should_stop: Callable[[], bool]) -> None:
         def stop_if_asked() -> None:
             if should_stop():
                 raise Stopped
 
-        extensions, rows = unpacked(*self.extensions), {}
+        table, extensions, rows = self.table, unpacked(*self.extensions), {}
         try:
             for number in self.numbers:
-                swarm = Swarm(self.model, number, extensions)
-                rows[_record_id(self.model, number)] = row_of(swarm, stop_if_asked)
+                swarm = Swarm(table.model, number, extensions, between_calls=stop_if_asked)
+                rows[table.record_id(number)] = row_of(swarm, table.takes)
         finally:
-            Records(self.store.filmed / self.model.id).save(rows)
+            Records(self.store.filmed / table.model.id).save(rows)
 
 
-def missing_simulations(design: Design, plan: Plan) -> dict[tuple[str, int], Batch]:
-    """The batches that the store lacks, by the id of their model and their first number."""
-    store, own = Store(plan.store.root.absolute()), plan.loaded_extensions.packed()
-    batches = {}
-    for name, model in design.models.items():
-        stored, seconds = Records(store.filmed / model.id), seconds_for(model)
-        missing = [k for k in range(design.simulations) if _record_id(model, k) not in stored]
+def missing_simulations(tables: Iterable[Table], plan: Plan, whole: bool = False) -> Backlog:
+    """The work that the store lacks of these tables, or with `whole` all of it."""
+    store, own = Store(plan.store.root.absolute()), plan.loaded_extensions
+    batches, done = [], 0
+    for table in tables:
+        stored = Records(store.filmed / table.model.id)
+        missing = [k for k in table.numbers if whole or table.record_id(k) not in stored]
+        done += (table.swarms - len(missing)) * table.takes
+        seconds = table.takes * seconds_for(table.model, own) if missing else 1
         size = math.ceil(costs.SECONDS_PER_TASK / seconds)
         for numbers in (missing[k : k + size] for k in range(0, len(missing), size)):
-            task = Filming(store=store, extensions=own, name=name, model=model, numbers=numbers)
-            batches[model.id, numbers[0]] = Batch(task, len(numbers), len(numbers) * seconds)
-    return batches
+            task = Filming(store=store, extensions=own.packed(), table=table, numbers=numbers)
+            batches.append(Batch(task, len(numbers) * table.takes, len(numbers) * seconds))
+    backlog = Backlog(batches)
+    backlog.remarks += [f"{done:,} done before"] if done else []
+    return backlog
 
 
-def fill_table(design: Design, plan: Plan, cores: int, client: Client | None) -> None:
-    """Simulate what the store lacks of a design, as a sweep would."""
-    backlog = Backlog(missing_simulations(design, plan).values())
+def fill(tables: Iterable[Table], plan: Plan, cores: int, client: Client | None) -> None:
+    """Simulate what the store lacks of these tables, as a sweep would."""
+    backlog = missing_simulations(tables, plan)
     if backlog.waiting:
-        done = design.simulations * len(design.models) - backlog.runs
-        backlog.remarks.append(f"{done:,} done before")
         useful = math.ceil(backlog.seconds / costs.SECONDS_TO_START_WORKER)
         work_off(lambda _: backlog, plan, min(cores, useful), client, "Simulations")
 
 
 class Simulations(NamedTuple):
-    """The simulations of one model that gave statistics. Scale-free ones all have the size 1."""
+    """A row for each take of the swarms that gave statistics. Scale-free ones have the size 1."""
 
     model: Model
     values: dict[str, Array]  # of each parameter that varies
@@ -122,42 +155,40 @@ class Simulations(NamedTuple):
         return np.exp(values) if self.is_logarithmic(name) else values
 
 
-def read_table(design: Design, name: str, store: Store, statistics: Sequence[str]) -> Simulations:
-    model = design.models[name]
-    records = Records(store.filmed / model.id)
-    ids = [_record_id(model, number) for number in range(design.simulations)]
+def read_table(
+    design: Design, table: Table, store: Store, statistics: Sequence[str]
+) -> Simulations:
+    """`statistics` are the names of those of the recordings."""
+    records = Records(store.filmed / table.model.id)
+    ids = [*map(table.record_id, table.numbers)]
 
     def have_appeared() -> bool:
         records.refresh()
         return all(map(records.find, ids))
 
-    wait_for_records(have_appeared, f"the simulations of the model {name}", store.root)
+    wait_for_records(have_appeared, f"the simulations of the model {table.name}", store.root)
     rows = [place.load() for place in map(records.find, ids) if place]
     failures = [str(row[FAILURE]) for row in rows if FAILURE in row]
     if len(failures) > MOST_FAILED * len(rows):
         raise InputError(
-            f"{len(failures):,} of {len(rows):,} simulations of the model {name} failed, so narrow "
-            f"its ranges or those of the camera. The first said: {failures[0]}"
+            f"{len(failures):,} of {len(rows):,} simulations of the model {table.name} failed, so "
+            f"narrow its ranges or those of the camera. The first said: {failures[0]}"
         )
-    return table_of(design, model, rows, statistics)
-
-
-def table_of(
-    design: Design, model: Model, rows: Sequence[Arrays], names: Sequence[str]
-) -> Simulations:
     rows = [row for row in rows if FAILURE not in row]
-    if any(len(row["statistics"]) != len(names) for row in rows):
+    if any(row["statistics"].shape[1] != len(statistics) for row in rows):
         raise InputError(
             "One of your statistics gives curves of other lengths for the simulations than for the "
             "recording. Give it fixed coordinates, such as the centres of bins."
         )
-    statistics = np.array([row["statistics"] for row in rows]).reshape(-1, len(names))
-    columns = np.array([row["values"] for row in rows]).reshape(-1, len(model.recorded)).T
-    size, values = np.exp(statistics[:, names.index(SIZE)]), {}
-    for name, column in zip(model.recorded, columns, strict=True):
+    measured = np.concatenate([row["statistics"] for row in rows])
+    columns = np.repeat([row["values"] for row in rows], table.takes, axis=0).T
+    size, values = np.exp(measured[:, statistics.index(SIZE)]), {}
+    for name, column in zip(table.model.recorded, columns, strict=True):
         stretched = column / design.stretch(name, size)
-        if np.isfinite(stretched).all() and (name in model.drawn or len(set(stretched)) > 1):
+        if name in table.model.relative:  # The filmed size is not quite the flown one.
+            stretched = stretched.clip(*table.model.ends(name))
+        if np.isfinite(stretched).all() and (name in table.model.drawn or np.ptp(stretched)):
             values[name] = stretched
     if design.scale_free:
-        statistics[:, names.index(SIZE)] = 0
-    return Simulations(model, values, statistics)
+        measured[:, statistics.index(SIZE)] = 0
+    return Simulations(table.model, values, measured)

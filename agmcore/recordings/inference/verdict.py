@@ -1,196 +1,190 @@
-"""An answer, and the priors behind it, in plain words."""
+"""The verdict on a recording or a study: five questions, and their answers in words."""
 
-import textwrap
-from typing import Any
+from collections import Counter
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
-from scipy.stats import binom
 
-from agmcore.config.inference import INDEPENDENT, LACKED
-from agmcore.config.sample import Range
-from agmcore.errors import listed
-from agmcore.recordings.inference.answer import UNCONSTRAINED, Answer, Measured
-from agmcore.recordings.inference.design import CAMERA
+from agmcore.config.inference import ALIGNING, INDEPENDENT
+from agmcore.errors import InputError, counted, listed
+from agmcore.recordings.force_curves import verdict as of_forces
+from agmcore.recordings.force_curves.study import DIFFERENT
+from agmcore.recordings.force_curves.verdict import joined, p_text
+from agmcore.recordings.inference.answer import Answer
+from agmcore.recordings.inference.checks import checks_of
+from agmcore.recordings.inference.design import Design
+from agmcore.recordings.inference.study import Study
+from agmcore.recordings.inference.words import (
+    Finding,
+    estimate,
+    is_main,
+    label,
+    model_in_words,
+    percent,
+)
 
-DECISIVE = 0.9  # a probability
-LEAST_COVERAGE = 0.8
-OFF = 3  # standard deviations
-
-
-def with_verdict(answer: Answer) -> xr.Dataset:
-    return answer.dataset.assign_attrs(verdict=verdict(answer))
-
-
-def verdict(answer: Answer) -> str:
-    """The answer in words, and the source of the tracks that it is for."""
-    forces, source = _wrapped(answer.measured.interaction.in_words), answer.measured.source
-    return f"{_findings(answer)}\n{forces}\nThis is the answer for {source}."
-
-
-def _findings(answer: Answer) -> str:
-    found = answer.dataset
-    if not answer.chosen:
-        fits = answer.likeliest in answer.fitting
-        return _wrapped(_no_interaction(answer) if fits else _refusal(answer))
-    best = found.sel(model=answer.chosen)
-    names = [name for name in answer.parameters(answer.chosen) if not name.startswith(CAMERA)]
-    width = max(map(len, names), default=0)
-    rows = [f"  {k:<{width}}  {_in_words(answer, best.sel(parameter=k))}" for k in names]
-    heading = f"The parameters of {answer.chosen}, as medians with 90% intervals:"
-    parts = [_wrapped(_choice(answer)), "\n".join([heading, *rows])]
-    return "\n".join([*parts, *map(_wrapped, _cautions(answer, answer.chosen, best))])
+INTERACT, MODEL, VALUES = "Do they interact, and how?", "Which model?", "Which values?"
+TRUST, NEXT = "Can I trust it?", "What next?"
+NO_VALUES = Finding(VALUES, "No parameters are recommended.")
 
 
-def _in_words(answer: Answer, one: xr.Dataset) -> str:
-    """The estimate of one parameter of one model."""
-    low, median, high = one.posterior.sel(level=[0.05, 0.5, 0.95]).values
-    if one.contraction >= UNCONSTRAINED:
-        return "unconstrained: the recording says little beyond the prior"
-    name = str(one.parameter.values)
-    show = (lambda value: f"{value:.0f}") if name == "N" else _short
-    text = f"{show(median)}{answer.measured.unit(name)} ({show(low)} to {show(high)})"
-    if one.at_edge:
-        text += f", piled up at the {'upper' if one.at_edge > 0 else 'lower'} end of the prior"
-    return text
-
-
-def _choice(answer: Answer) -> str:
-    found = answer.dataset
-    p_value = f"p = {found.p_value.sel(model=answer.chosen):.2g}"
-    fit = f"simulations resemble the recording ({p_value})."
-    if len(answer.models) == 1:
-        return f"Only the model {answer.chosen} was tried. Its {fit}"
-    ranked = found.probability.to_series().sort_values(ascending=False)
-    odds = ", ".join(f"{name} {_percent(p)}" for name, p in ranked.items())
-    opening = f"The model {answer.chosen} is the most probable of those tried"
-    if ranked.iloc[0] < DECISIVE:
-        opening = f"The recording does not decide between {' and '.join(ranked.index[:2])}"
-    right = np.diag(found.confusion).mean()
-    return (
-        f"{opening}: {odds}. The {answer.chosen} {fit} For test simulations, the most probable "
-        f"model was the true one {right:.0%} of the time."
-    )
-
-
-def _no_interaction(answer: Answer) -> str:
-    return (
-        "The recording shows no interaction of the kind that the model needs: its force curves "
-        "show neither attraction nor repulsion. So no parameters are recommended, though the most "
-        f"probable model, {answer.likeliest}, resembles it. An interaction may be "
-        "too weak to see, or the insects may be held by a trap of another shape than the well. "
-        "Give a longer recording, or add such a trap as a force of your own."
-    )
-
-
-def _refusal(answer: Answer) -> str:
-    p_values = ", ".join(
-        f"{k} {p:.2g}" for k, p in zip(answer.models, answer.p_values, strict=True)
-    )
-    opening = "No model fits: the simulations of none resemble the recording"
-    if answer.fitting:
-        opening = (
-            f"The answer is in doubt: the simulations of the most probable model, "
-            f"{answer.likeliest}, do not resemble the recording, though those of "
-            f"{listed(answer.fitting)} do"
-        )
-    deviation = answer.dataset.deviation.sel(model=answer.likeliest).to_series().dropna()
-    worst = deviation.sort_values(key=abs, ascending=False)
-    count = min(5, max(1, (abs(worst) > OFF).sum()))
-    off = "; ".join(f"{name} ({value:+.1f})" for name, value in worst[:count].items())
-    return (
-        f"{opening} (p-values: {p_values}). No parameters are recommended. Against the most "
-        f"probable model, {answer.likeliest}, these statistics are furthest off, in standard "
-        f"deviations: {off}. Check that the tracks are of one steady swarm, then try wider "
-        "ranges or another model."
-    )
-
-
-def _cautions(answer: Answer, model: str, best: xr.Dataset) -> list[str]:
-    cautions, limited = [], limiting_ranges(answer, model)
-    if limited:
-        cautions.append(
-            f"The truth may lie beyond the prior. If other values are possible, widen the range of "
-            f"{listed(limited)} under `infer` in the config."
-        )
-    coverage, tests = best.coverage.to_series().dropna(), answer.trained.posteriors[model].tests
-    # Few tests would give false alarms.
-    poor = coverage.index[coverage < min(LEAST_COVERAGE, binom.ppf(0.001, tests, 0.9) / tests)]
-    if len(poor):
-        cautions.append(
-            f"In tests, the intervals of {listed([*poor])} held the truth less than "
-            f"{LEAST_COVERAGE:.0%} of the time. Raise `simulations`."
-        )
-    failed = answer.design.simulations - int(best.simulations)
+def findings_of(answer: Answer) -> list[Finding]:
+    checks = checks_of(answer)
+    failed = [check for check in checks if not check.passed]
+    trust = f"Yes: all {len(checks)} checks passed."
+    following = "Quote these values. `sweep.yaml` flies more swarms like this one."
     if failed:
-        cautions.append(f"Of its simulations, {failed:,} gave no statistics and were left out.")
-    return cautions
-
-
-def limiting_ranges(answer: Answer, model: str) -> list[str]:
-    """The ranges at whose end a posterior piles up, unless nothing lies beyond that end."""
-    priors, names = answer.design.models[model].priors, []
-    for name in answer.draws[model]:
-        edge, prior = answer.edge(model, name), priors.get(name)
-        if isinstance(prior, Range):
-            end = prior.stop if edge > 0 else prior.start
-            is_natural = end == 0 or (name, end) == ("interaction_share", 1)
-            if edge and not is_natural:
-                names.append(name)
-        # The well follows from K. C and the noise follow from several ranges, which speak for them.
-        elif name == "well" and (edge > 0 or (edge and priors["interaction_share"] == 0)):
-            names.append("K")
-    return sorted({*names})
-
-
-def priors_in_words(measured: Measured) -> str:
-    """What the recording shows, and what is drawn for it."""
-    design, scales = measured.design, measured.design.scales
-    length, time = measured.unit("R_s"), measured.unit("noise_time")
-    lines = [
-        _wrapped(
-            f"The recording has {scales.frames:,} frames, {scales.interval:.4g}{time} apart, with "
-            f"{scales.head_count:.3g} insects in each. R_s is {_short(scales.size)}{length}, a "
-            f"swing through the swarm and back takes {_short(2 * np.pi / scales.frequency)}{time}, "
-            f"and a track lasts {_short(scales.track_duration)}{time} on average. The priors are:"
-        )
+        names = joined([f'"{check.name.lower()}"' for check in failed])
+        trust = f"{'With care' if answer.chosen else 'No'}: it fails {names}. {failed[0].found}"
+        following = failed[0].remedy
+    return [
+        Finding(INTERACT, _interaction(answer)),
+        Finding(MODEL, _model(answer)),
+        _values(answer) if answer.is_sound else NO_VALUES,
+        Finding(TRUST, f"{trust} {_basis(answer.design)}"),
+        Finding(NEXT, following),
     ]
-    for name in design.parameters:
-        models_with: dict[str, list[str]] = {}
-        for model, one in design.models.items():
-            is_idle = one.priors["interaction_share"] == 0 and name in LACKED[INDEPENDENT]
-            if name in one.priors and one.priors[name] != np.inf and not is_idle:
-                text = _prior(one.priors[name], design.stretch(name)) + measured.unit(name)
-                if getattr(one.priors[name], "scale", "") == "log":
-                    text += ", log"
-                models_with.setdefault(text, []).append(model)
-        texts = [
-            text if len(models) == len(design.models) else f"{text} ({', '.join(models)})"
-            for text, models in models_with.items()
-        ]
-        if texts and name != "interaction":
-            lines.append(f"  {name:<22} {'; '.join(texts)}")
-    return "\n".join(lines)
 
 
-def _prior(prior: Any, stretch: float) -> str:
-    if isinstance(prior, Range):
-        return f"{_short(prior.start * stretch)} to {_short(prior.stop * stretch)}"
-    if isinstance(prior, tuple):
-        return f"one of {', '.join(prior)}"
-    return prior if isinstance(prior, str) else _short(prior * stretch)
+def _basis(design: Design) -> str:
+    each = f" of each of {len(design.models)} models" if len(design.models) > 1 else ""
+    return f"It rests on {design.simulations:,} simulations{each}."
 
 
-def _short(value: float) -> str:
-    return f"{float(f'{value:.3g}'):g}"
+def _interaction(answer: Answer) -> str:
+    curves = answer.recorded.curves
+    if curves is None:
+        return f"That cannot be told. {answer.recorded.flight}"
+    like = answer.chosen and answer.design.models[answer.chosen].like
+    return of_forces.verdict(curves, with_limits=False) + _beyond_the_curves(curves, like)
 
 
-def _percent(probability: float) -> str:
-    """A few thousand simulations cannot show that anything is certain."""
-    if 0.01 <= probability <= 0.99:
-        return f"{probability:.0%}"
-    return "over 99%" if probability > 0.5 else "under 1%"
+def _beyond_the_curves(curves: xr.Dataset, like: str | None) -> str:
+    """Where the recommended model says otherwise than the force curves seem to."""
+    if like == ALIGNING and not curves.shows.sel(kind="alignment"):
+        return " But the model finds an alignment that is too wide or weak for these curves."
+    if like == INDEPENDENT and curves.shows.any():
+        return " But the recommended model gives such curves without a built-in interaction."
+    return ""
 
 
-def _wrapped(text: str) -> str:
-    return textwrap.fill(text, 100, break_on_hyphens=False)
+def _model(answer: Answer) -> str:
+    model = answer.likeliest
+    meaning = f"the insects {model_in_words(answer.design, model)}"
+    if not answer.has_enough_simulations:
+        return f"None is recommended from so few simulations. The most probable is {model}."
+    if not any(map(answer.fits, answer.models)):
+        return "No model fits: the simulations of none resemble the recording."
+    if not answer.is_sound:
+        return f"None is recommended. The most probable is {model}, and it fails a check."
+    if len(answer.models) == 1:
+        return f"Only the model {model} was tried, in which {meaning}."
+    if answer.chosen:
+        return f"The most probable is {model} ({percent(answer.probability.max())}): {meaning}."
+    return f"The recording does not decide between {_rivals(answer.models, answer.probability)}."
+
+
+def _rivals(models: Sequence[str], probability: np.ndarray) -> str:
+    return joined(
+        [f"{models[k]} ({percent(probability[k])})" for k in np.argsort(-probability)[:2]]
+    )
+
+
+def _values(answer: Answer) -> Finding:
+    model = answer.likeliest
+    found = answer.dataset.sel(model=model)
+    names = filter(is_main, answer.parameters(model))
+    rows = [(label(answer.design, k), estimate(found.sel(parameter=k))) for k in names]
+    return Finding(VALUES, _heading(model, bool(answer.chosen)), rows)
+
+
+def _heading(model: str, is_chosen: bool) -> str:
+    return f"{'These' if is_chosen else f'If the model is {model}, these'}, with 90% intervals:"
+
+
+def findings_of_study(study: Study, unanswered: Mapping[str, str]) -> list[Finding]:
+    """`unanswered` holds, by name, why a recording has no answer."""
+    members = [answer for some in study.conditions.values() for answer in some]
+    failed = [[check for check in checks_of(answer) if not check.passed] for answer in members]
+    counts = Counter(check.name for some in failed for check in some)
+    is_recommended = all(map(study.chosen, study.conditions))
+    trust = f"{'Yes' if is_recommended else 'Not wholly'}: {failed.count([])} of "
+    trust += f"{counted(len(members), 'recording')} passed every check."
+    following = "Quote the pooled values. `recordings.csv` has those of each recording."
+    for name, count in counts.most_common(1):
+        trust += f' Most often they fail "{name.lower()}" ({count}).'
+        if not is_recommended:
+            following = next(k.remedy for some in failed for k in some if k.name == name)
+    if unanswered:
+        trust += f" There is no answer for {listed([*unanswered], 3)}."
+    return [
+        Finding(INTERACT, _interactions(study)),
+        Finding(MODEL, _models(study)),
+        _pooled_values(study),
+        Finding(TRUST, f"{trust} {_basis(study.first.design)}"),
+        Finding(NEXT, following),
+    ]
+
+
+def _by_condition(texts: Mapping[str, str]) -> str:
+    """What is the same for several conditions is said once."""
+    named = {text: [name for name in texts if texts[name] == text] for text in texts.values()}
+    return " ".join(f"In {joined(names)}: {text}" for text, names in named.items())
+
+
+def _interactions(study: Study) -> str:
+    if isinstance(curves := study.curves, InputError):
+        return f"The report of each recording says. {curves}"
+    texts = {}
+    for condition in study.conditions:
+        own, model = curves.sel(condition=condition), study.chosen(condition)
+        like = model and study.first.design.models[model].like
+        texts[condition] = of_forces.verdict(own, with_limits=False) + _beyond_the_curves(own, like)
+    if "p_same" not in curves:
+        return _by_condition(texts)
+    finding = "differ" if curves.p_same < DIFFERENT else "show no difference"
+    return f"{_by_condition(texts)} The curves {finding} ({p_text(curves.p_same.item())})."
+
+
+def _models(study: Study) -> str:
+    texts = {}
+    for condition, model in study.likeliest.items():
+        texts[condition] = f"{model}, in which they {model_in_words(study.first.design, model)}."
+        if not study.is_sound(condition):
+            texts[condition] = "none is recommended, since most recordings fail a check."
+        elif not study.chosen(condition):
+            rivals = _rivals(study.models, study.probability[condition])
+            texts[condition] = f"the recordings do not decide between {rivals}."
+    return _by_condition(texts)
+
+
+def _pooled_values(study: Study) -> Finding:
+    sound = [*filter(study.is_sound, study.conditions)]
+    if not sound:
+        return NO_VALUES
+    design, models = study.first.design, {study.likeliest[condition] for condition in sound}
+    names = {name for model in models for name in study.first.parameters(model) if is_main(name)}
+    found = [study.dataset.sel(condition=one, model=study.likeliest[one]) for one in sound]
+    rows = [["", *sound]] + [
+        [label(design, name), *(estimate(one.sel(parameter=name)) for one in found)]
+        for name in design.parameters
+        if name in names
+    ]
+    heading = _heading(joined(sorted(models), "or"), all(map(study.chosen, sound)))
+    return Finding(VALUES, f"{_differences(study)}{heading}", rows)
+
+
+def _differences(study: Study) -> str:
+    if len(study.conditions) == 1:
+        return ""
+    if not (model := study.common_model):
+        return "The conditions share no model, so their values are not compared. "
+    differing = [
+        f"the {label(study.first.design, name)} ({p_text(study.p_same(model, name))})"
+        for name in study.of_the_law(model)
+        if study.differs(model, name)
+    ]
+    if not differing:
+        return "No parameter shows a difference between the conditions. "
+    return f"The conditions differ in {joined(differing)}. "
