@@ -26,34 +26,37 @@ validation:
 nav:
   - Home: README.md
   - Tutorial: docs/tutorial.md
-  - Sweeps:
-      - config/README.md
+  - Sweep the model:
+      - docs/sweeps.md
       - docs/until.md
       - docs/time-step.md
       - docs/points.md
-      - docs/cluster.md
-  - Results:
       - docs/explorer.md
       - docs/figures.md
       - docs/querying.md
-  - The model:
-      - docs/model.md
+  - docs/cluster.md
+  - Add a force:
       - docs/extensions.md
       - examples/README.md
-      - docs/theory.md
-      - docs/findings.md
-      - docs/laboratory.md
-  - Measured swarms:
+  - Analyse recordings:
       - docs/track-files.md
       - docs/fitting.md
       - docs/inference.md
       - docs/recordings.md
+  - docs/conditions.md
   - Reference:
-      - docs/parameters.md
+      - docs/glossary.md
+      - config/README.md
+      - docs/model.md
       - docs/statistics.md
+      - docs/theory.md
+      - docs/results.md
       - docs/api.md
-      - docs/performance.md
       - CHANGELOG.md
+  - Evidence:
+      - docs/findings.md
+      - docs/laboratory.md
+      - docs/measurements.md
   - Development:
       - CONTRIBUTING.md
       - docs/architecture.md

@@ -1,6 +1,6 @@
 """How often the scorecard's verdict on its control is wrong, where the answer is known.
 
-`python -m benchmarks.control [TRIALS]` prints the tables of docs/findings.md. The control is
+`python -m benchmarks.control [TRIALS]` prints figures for docs/measurements.md. The control is
 Gaussian, steady and in a linear well. One large sweep of it is cut into independent trials.
 """
 

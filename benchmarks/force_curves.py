@@ -1,6 +1,6 @@
 """How often the force curves are wrong, on recordings whose forces are known.
 
-`python -m benchmarks.force_curves [PART ...]` prints the figures of docs/fitting.md. The seeds
+`python -m benchmarks.force_curves [PART ...]` prints figures for docs/measurements.md. The seeds
 start at 2000, and the method was developed with lower ones.
 """
 

@@ -1,6 +1,6 @@
 """How often a recording gets intervals, and how often those hold the mean of like recordings.
 
-`python -m benchmarks.recording_intervals [RUNS [SEED]]` prints the table of docs/recordings.md.
+`python -m benchmarks.recording_intervals [RUNS [SEED]]` prints figures for docs/measurements.md.
 """
 
 import sys

@@ -17,7 +17,7 @@ def fastest_seconds(calls: Mapping[str, Callable[[], object]], rounds: int = 7) 
 
 
 def print_table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
-    """In Markdown, as docs/performance.md has it."""
+    """In Markdown, as docs/measurements.md has it."""
     for row in (header, ["---"] * len(header), *rows):
         cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
         print(f"| {' | '.join(cells)} |", flush=True)

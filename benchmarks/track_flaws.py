@@ -1,6 +1,6 @@
 """How the reader treats sound tracks, false ones and lost rows, where the truth is known.
 
-`python -m benchmarks.track_flaws [SWARMS [FIRST_SEED]]` prints the tables of docs/track-files.md.
+`python -m benchmarks.track_flaws [SWARMS [FIRST_SEED]]` prints figures for docs/measurements.md.
 """
 
 import logging

@@ -1,8 +1,8 @@
 """How far a time step spoils a run, judged from sums that the integrator keeps as it goes.
 
 All rests on the residual: the part of a step's change in velocity that the acceleration at its
-start did not foretell. docs/time-step.md derives the estimate, and says how good it is. The
-Snakefile imports this.
+start did not foretell. docs/time-step.md explains the estimate, and docs/measurements.md says how
+good it is. The Snakefile imports this.
 """
 
 import math

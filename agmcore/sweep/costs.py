@@ -1,4 +1,4 @@
-"""What a run costs, for balancing shards and sizing jobs. Measured as in docs/performance.md."""
+"""What a run costs, for balancing shards and sizing jobs. Measured as in docs/measurements.md."""
 
 import math
 

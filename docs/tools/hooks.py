@@ -30,7 +30,7 @@ def on_files(files, config):
 
 
 def on_page_markdown(markdown, page, **_):
-    """The reference shows whole docstrings, where its Markdown has their first lines."""
+    """The reference shows whole docstrings, where its Markdown has first lines or names."""
     if page.file.src_uri != "docs/api.md":
         return markdown
     return BLOCK.sub(lambda block: "\n\n".join(map(reference, members(block[2]))), markdown)

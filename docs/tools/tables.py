@@ -1,6 +1,6 @@
-"""Write the docs' tables from the declarations in the code: `make tables`.
+"""Write the docs' tables and lists from the declarations in the code: `make tables`.
 
-A table lies between the lines `<!-- make tables: NAME -->` and `<!-- end -->` of its page.
+Each lies between the lines `<!-- make tables: NAME -->` and `<!-- end -->` of its page.
 """
 
 import inspect
@@ -22,21 +22,38 @@ def parameters():
         yield (
             f"`{name}` or `{name}{RATIO_SUFFIX}`" if p.ratio_to_R_ad else f"`{name}`",
             default_text(p),
-            "" if p.units == "1" else f"`{p.units}`",
+            unit_cell(p.units),
             f"The {p.meaning}. {p.remark}".strip(),
         )
 
 
 def statistics(declared):
-    yield "name", "meaning", "dimensions", "units", "definition"
+    yield "name", "units", "definition"
     for v in declared:
-        yield f"`{v.name}`", v.long_name, ", ".join(v.dims), f"`{units(*v.powers)}`", v.definition
+        dimensions = f"({', '.join(v.dims)})" if v.dims else ""
+        yield f"`{v.name}{dimensions}`", unit_cell(units(*v.powers)), definition(v)
+
+
+def definition(statistic):
+    """With the statistic's name in words, where its name in code is not those words already."""
+    words = statistic.long_name
+    if words == statistic.name.replace("_", " "):
+        return statistic.definition
+    return f"The {words}. {statistic.definition}"
+
+
+def unit_cell(unit):
+    return "" if unit == "1" else f"`{unit}`"
 
 
 def functions(module):
-    yield "name", "summary"
     for name in members(module):
-        yield f"`{name.rpartition('.')[2]}`", inspect.getdoc(PUBLIC[name]).splitlines()[0]
+        summary = inspect.getdoc(PUBLIC[name]).splitlines()[0]
+        yield f"- `{name.rpartition('.')[2]}`: {summary}"
+
+
+def listed(names):
+    return ", ".join(f"`{name.rpartition('.')[2]}`" for name in names) + "."
 
 
 def members(module):
@@ -53,18 +70,20 @@ def table(rows):
     return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])
 
 
-MODULES = ("agmcore", "agmcore.tracks", "agmcore.theory")
 TABLES = {
     "config/README.md": {"parameters": table(parameters())},
-    "docs/parameters.md": {"parameters": table(parameters())},
     "docs/statistics.md": {
         "window": table(statistics(v for v in VARIABLES.values() if v.is_of_window)),
-        "series": table(statistics(v for v in VARIABLES.values() if not v.is_of_window)),
-        "early": table(statistics(OF_EARLY_WINDOW.values())),
-        "minority": table(statistics(OF_MINORITY.values())),
+        "series": listed(name for name, v in VARIABLES.items() if not v.is_of_window),
+        "early": listed(OF_EARLY_WINDOW),
+        "minority": listed(OF_MINORITY),
         "motion": table(statistics(EXTRAS.values())),
     },
-    "docs/api.md": {module: table(functions(module)) for module in MODULES},
+    "docs/api.md": {
+        "agmcore": "\n".join(functions("agmcore")),
+        "agmcore.tracks": listed(members("agmcore.tracks")),
+        "agmcore.theory": listed(members("agmcore.theory")),
+    },
 }
 
 
