@@ -1,7 +1,7 @@
 """The bias of the kurtosis that a recording's report states, beside the true one.
 
-`python -m benchmarks.kurtosis_bias [TRIALS]` prints figures for docs/measurements.md. The swarms are
-exactly Gaussian, so the mean of their kurtosis over many recordings is its bias.
+`python -m benchmarks.kurtosis_bias [TRIALS]` prints figures for docs/measurements.md. The swarms
+are exactly Gaussian, so the mean of their kurtosis over many recordings is its bias.
 """
 
 import sys

@@ -28,18 +28,10 @@ def parameters():
 
 
 def statistics(declared):
-    yield "name", "units", "definition"
+    yield "name", "meaning", "units", "definition"
     for v in declared:
         dimensions = f"({', '.join(v.dims)})" if v.dims else ""
-        yield f"`{v.name}{dimensions}`", unit_cell(units(*v.powers)), definition(v)
-
-
-def definition(statistic):
-    """With the statistic's name in words, where its name in code is not those words already."""
-    words = statistic.long_name
-    if words == statistic.name.replace("_", " "):
-        return statistic.definition
-    return f"The {words}. {statistic.definition}"
+        yield f"`{v.name}{dimensions}`", v.long_name, unit_cell(units(*v.powers)), v.definition
 
 
 def unit_cell(unit):
