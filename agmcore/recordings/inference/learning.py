@@ -6,6 +6,7 @@ simulation in six takes no part at all, and tests the result.
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -22,18 +23,20 @@ from threadpoolctl import threadpool_limits
 
 from agmcore.arrays import Array
 from agmcore.config.inference import MOST_THREADS
+from agmcore.recordings.inference.design import CAMERA
 from agmcore.recordings.inference.statistics import OF_THE_CAMERA
 from agmcore.recordings.inference.table import Simulations
 
 TESTED_ONE_IN, MOST_TESTED, FOLDS = 6, 2000, 8
-LANDMARKS = 350
+LANDMARKS, FEW_LANDMARKS = 350, 150  # The few serve for the camera's flaws and for the models.
+SURE = 1e-9  # No probability comes nearer to 0 or 1.
 FEWEST_NEIGHBOURS, MOST_NEIGHBOURS = 100, 400  # Between these, they are a third of the simulations.
 EXTREME = 0.004  # the share of a model's own simulations whose estimate counts as beyond each end
 NEGLIGIBLE = 0.05  # a deviation of a statistic, in units of its spread over the whole prior
 GAMMA, GAMMA_OF_PARAMETERS = 0.4, 0.1  # Wider kernels gave narrower intervals in test simulations.
-# Terms that are so much larger make the classifier's penalty 300 times weaker. scikit-learn's own
+# Terms that are so much larger make the classifier's penalty 36 times weaker. scikit-learn's own
 # option for that has another name from version 1.10 on.
-STRETCH = 300**0.5
+STRETCH = 6
 LINEAR_WEIGHT = 0.02  # of the statistics themselves, beside the smooth functions of them
 RELEVANCE_POWER = 0.7  # A statistic's weight is this power of its linear coefficient.
 ERROR_FLOOR = 0.2  # of the median error, which keeps the logarithm of a tiny one finite
@@ -89,7 +92,7 @@ class ParameterPosterior:
     """The posterior of one parameter: a centre, a spread, and the errors of like simulations."""
 
     def __init__(
-        self, inputs: Array, general: Basis, prior: Array, landmarks: int = LANDMARKS
+        self, inputs: Array, general: Basis, prior: Array, landmarks: int
     ) -> None:
         self.prior, self._general, weight = prior, general, None
         of_spread = general(inputs)
@@ -125,7 +128,8 @@ class ParameterPosterior:
 
     def draws(self, inputs: Array, rows: Array | None = None) -> Array:
         """As (case, draw), with the errors of these simulations or else of the likest."""
-        centre, spread = self.centre(inputs), self.spread(inputs)
+        # From further out, all draws would be cut off at one value.
+        centre, spread = self.centre(inputs).clip(*self._usual), self.spread(inputs)
         if rows is None:
             place = np.column_stack([centre, spread]) * self._scale
             rows = self._like.kneighbors(place, return_distance=False)
@@ -148,11 +152,13 @@ class Posterior:
         self._scaler = _scaler().fit(table.statistics[~is_tested])
         inputs = self._scaler.transform(table.statistics[~is_tested])
         targets = {name: table.on_scale(name) for name in table.values}
-        general = Basis(inputs, LANDMARKS // 2, gamma=GAMMA_OF_PARAMETERS)
-        fitted = pool.map(
-            lambda y: ParameterPosterior(inputs, general, y[~is_tested]), targets.values()
-        )
-        self.estimators = dict(zip(targets, fitted, strict=True))
+        general = Basis(inputs, FEW_LANDMARKS, gamma=GAMMA_OF_PARAMETERS)
+
+        def fitted(name: str) -> ParameterPosterior:
+            landmarks = FEW_LANDMARKS if name.startswith(CAMERA) else LANDMARKS
+            return ParameterPosterior(inputs, general, targets[name][~is_tested], landmarks)
+
+        self.estimators = dict(zip(targets, pool.map(fitted, targets), strict=True))
 
         tests = self.inputs(table.statistics[is_tested])
         self.tests = len(tests)
@@ -230,37 +236,51 @@ class ModelCheck:
         return (as_bad + 1) / (len(self._misfit) + 1), deviations[0]
 
 
-class ModelClassifier:
-    """The probabilities of the models. `confusion` is (true model, chosen model)."""
+class PairClassifier:
+    """The probability of the first of two models, if it is one of them."""
 
-    def __init__(self, tables: Sequence[Simulations]) -> None:
-        self.confusion, self._classifier = np.ones((1, 1)), None
-        if len(tables) == 1:
-            return
-        # As many of each, for equal priors.
-        count = min(len(table.statistics) for table in tables)
-        statistics = np.stack([table.statistics[:count] for table in tables], axis=1)
-        is_tested = _is_tested(count)
-        training = statistics[~is_tested].reshape(-1, statistics.shape[-1])
-        model = np.arange(len(training)) % len(tables)
+    def __init__(self, first: Array, second: Array) -> None:
+        """Both hold statistics, and as many of each make the priors equal."""
+        training = np.stack([second, first], axis=1).reshape(-1, first.shape[-1])
+        is_first = np.arange(len(training)) % 2
         self._scaler = _scaler().fit(training)
         inputs = self._scaler.transform(training)
-        linear = LogisticRegression(max_iter=1000).fit(inputs, model)
-        self._basis = Basis(inputs, LANDMARKS, np.linalg.norm(linear.coef_, axis=0))
+        linear = LogisticRegression(max_iter=1000).fit(inputs, is_first)
+        self._basis = Basis(inputs, FEW_LANDMARKS, abs(linear.coef_[0]))
         logistic = LogisticRegression(solver="newton-cholesky")
         self._classifier = CalibratedClassifierCV(logistic, method="temperature", ensemble=False)
-        self._classifier.fit(STRETCH * self._basis(inputs), model)
-        chosen = [
-            self.probabilities(one).argmax(axis=1) for one in statistics[is_tested].swapaxes(0, 1)
-        ]
+        self._classifier.fit(STRETCH * self._basis(inputs), is_first)
+
+    def __call__(self, statistics: Array) -> Array:
+        terms = STRETCH * self._basis(self._scaler.transform(statistics))
+        return np.asarray(self._classifier.predict_proba(terms)[:, 1].clip(SURE, 1 - SURE))
+
+
+class ModelClassifier:
+    """The probabilities of the models. `confusion` is (true model, chosen model).
+
+    Each pair of models differs in other statistics, and so has a classifier of its own.
+    """
+
+    def __init__(self, tables: Sequence[Simulations]) -> None:
+        count = min(len(table.statistics) for table in tables)
+        statistics = np.array([table.statistics[:count] for table in tables])
+        is_tested, self._models = _is_tested(count), len(tables)
+        self._pairs = {
+            pair: PairClassifier(*statistics[[*pair]][:, ~is_tested])
+            for pair in combinations(range(len(tables)), 2)
+        }
+        chosen = [self.probabilities(one).argmax(axis=1) for one in statistics[:, is_tested]]
         self.confusion = np.eye(len(tables))[chosen].mean(axis=1)
 
     def probabilities(self, statistics: Array) -> Array:
-        """As (case, model)."""
-        if not self._classifier:
-            return np.ones((len(statistics), 1))
-        terms = STRETCH * self._basis(self._scaler.transform(statistics))
-        return np.asarray(self._classifier.predict_proba(terms))
+        """As (case, model). The odds against a model are the sum of those for each other one."""
+        odds = np.zeros((len(statistics), self._models))
+        for (first, second), classifier in self._pairs.items():
+            probability = classifier(statistics)
+            odds[:, first] += (1 - probability) / probability
+            odds[:, second] += probability / (1 - probability)
+        return np.asarray(1 / (1 + odds) / (1 / (1 + odds)).sum(axis=1, keepdims=True))
 
 
 class TrainedModels:

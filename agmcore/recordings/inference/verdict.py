@@ -80,15 +80,14 @@ def _model(answer: Answer) -> str:
         return f"None is recommended. The most probable is {model}, and it fails a check."
     if len(answer.models) == 1:
         return f"Only the model {model} was tried, in which {meaning}."
+    first, second = _leading(answer.models, answer.probability)
     if answer.chosen:
-        return f"The most probable is {model} ({percent(answer.probability.max())}): {meaning}."
-    return f"The recording does not decide between {_rivals(answer.models, answer.probability)}."
+        return f"The most probable is {first}, before {second}. In it {meaning}."
+    return f"The recording does not decide between {first} and {second}."
 
 
-def _rivals(models: Sequence[str], probability: np.ndarray) -> str:
-    return joined(
-        [f"{models[k]} ({percent(probability[k])})" for k in np.argsort(-probability)[:2]]
-    )
+def _leading(models: Sequence[str], probability: np.ndarray) -> list[str]:
+    return [f"{models[k]} ({percent(probability[k])})" for k in np.argsort(-probability)[:2]]
 
 
 def _values(answer: Answer) -> Finding:
@@ -154,7 +153,7 @@ def _models(study: Study) -> str:
         if not study.is_sound(condition):
             texts[condition] = "none is recommended, since most recordings fail a check."
         elif not study.chosen(condition):
-            rivals = _rivals(study.models, study.probability[condition])
+            rivals = joined(_leading(study.models, study.probability[condition]))
             texts[condition] = f"the recordings do not decide between {rivals}."
     return _by_condition(texts)
 
