@@ -185,7 +185,9 @@ def laboratory(rng):
 def studied(seed):
     (analyst, pooling), rng = of_studies(), np.random.default_rng(seed)
     camera, runs = stand_ins.draw_camera(rng), laboratory(rng)
-    answers, truth = [analyst.answer(stand_ins.filmed(k, camera, rng)) for k, _ in runs], runs[0][1]
+    truth, kinds = runs[0][1], [kind for kind in FLAWS if kind != "lost rows"]
+    camera |= FLAWS[kinds[seed % len(kinds)]](truth["R_s"])
+    answers = [analyst.answer(stand_ins.filmed(run, camera, rng)) for run, _ in runs]
 
     def study(*conditions):
         for name, some in enumerate(conditions, 1):

@@ -88,12 +88,39 @@ def _ridge(terms: Array, target: Array, weight: Array | None = None) -> tuple[Ri
     return ridge, ridge.cv_results_[..., abs(PENALTIES - ridge.alpha_).argmin()]
 
 
+class Errors:
+    """How estimates erred where the truth was known. The likest of those give a posterior.
+
+    An estimate is a centre and a spread, which is the logarithm of that centre's typical error.
+    """
+
+    def __init__(self, centres: Array, spreads: Array, truth: Array) -> None:
+        self._errors, self._ends = (truth - centres) / np.exp(spreads), (truth.min(), truth.max())
+        self._usual = np.quantile(centres, [EXTREME, 1 - EXTREME])
+        # Near an end of the prior the errors are lopsided.
+        self._scale = np.array([1, SPREAD_WEIGHT]) / np.std([centres, spreads], axis=1).clip(1e-300)
+        neighbours = np.clip(len(truth) // 3, FEWEST_NEIGHBOURS, MOST_NEIGHBOURS)
+        self._like = NearestNeighbors(n_neighbors=min(neighbours, len(truth)))
+        self._like.fit(np.column_stack([centres, spreads]) * self._scale)
+
+    def beyond(self, centre: Array) -> Array:
+        """−1 or 1 where a centre is further out than those of the simulations, and else 0."""
+        return np.searchsorted(self._usual, centre) - 1
+
+    def draws(self, centre: Array, spread: Array, rows: Array | None = None) -> Array:
+        """As (case, draw), with the errors of these simulations or else of the likest."""
+        centre = centre.clip(*self._usual)  # Further out, all draws would be cut off at one value.
+        if rows is None:
+            place = np.column_stack([centre, spread]) * self._scale
+            rows = self._like.kneighbors(place, return_distance=False)
+        draws = centre[:, None] + np.exp(spread)[:, None] * self._errors[rows]
+        return np.asarray(draws.clip(*self._ends))
+
+
 class ParameterPosterior:
     """The posterior of one parameter: a centre, a spread, and the errors of like simulations."""
 
-    def __init__(
-        self, inputs: Array, general: Basis, prior: Array, landmarks: int
-    ) -> None:
+    def __init__(self, inputs: Array, general: Basis, prior: Array, landmarks: int) -> None:
         self.prior, self._general, weight = prior, general, None
         of_spread = general(inputs)
         # The second round gives little weight to simulations that say little.
@@ -107,34 +134,16 @@ class ParameterPosterior:
             self._spread, spread = _ridge(of_spread, np.log(error + ERROR_FLOOR * np.median(error)))
             self._limits = spread.min(), spread.max()
             weight = np.exp(-2 * spread) / np.exp(-2 * spread).mean()
-        self._errors = (prior - centres) / np.exp(spread)
-        # Near an end of the prior the errors are lopsided.
-        self._scale = np.array([1 / centres.std(), SPREAD_WEIGHT / spread.std()])
-        neighbours = np.clip(len(prior) // 3, FEWEST_NEIGHBOURS, MOST_NEIGHBOURS)
-        self._like = NearestNeighbors(n_neighbors=min(neighbours, len(prior)))
-        self._usual = np.quantile(centres, [EXTREME, 1 - EXTREME])
-        self._like.fit(np.column_stack([centres, spread]) * self._scale)
+        self.errors = Errors(centres, spread, prior)
 
     def centre(self, inputs: Array) -> Array:
         return np.asarray(self._centre.predict(self._basis(inputs)))
 
     def spread(self, inputs: Array) -> Array:
-        """The logarithm of the centre's typical error."""
         return np.asarray(self._spread.predict(self._general(inputs)).clip(*self._limits))
 
-    def beyond(self, inputs: Array) -> Array:
-        """−1 or 1 where the centre is further out than the prior's own swarms give, and else 0."""
-        return np.searchsorted(self._usual, self.centre(inputs)) - 1
-
     def draws(self, inputs: Array, rows: Array | None = None) -> Array:
-        """As (case, draw), with the errors of these simulations or else of the likest."""
-        # From further out, all draws would be cut off at one value.
-        centre, spread = self.centre(inputs).clip(*self._usual), self.spread(inputs)
-        if rows is None:
-            place = np.column_stack([centre, spread]) * self._scale
-            rows = self._like.kneighbors(place, return_distance=False)
-        draws = centre[:, None] + np.exp(spread)[:, None] * self._errors[rows]
-        return np.asarray(draws.clip(self.prior.min(), self.prior.max()))
+        return self.errors.draws(self.centre(inputs), self.spread(inputs), rows)
 
 
 def quantiles(draws: Array, levels: Any) -> Array:

@@ -15,19 +15,12 @@ from scipy import stats
 from agmcore.arrays import Array
 from agmcore.recordings.inference.answer import Answer, contraction, edge
 from agmcore.recordings.inference.design import Design
-from agmcore.recordings.inference.learning import (
-    GAMMA_OF_PARAMETERS,
-    Basis,
-    ParameterPosterior,
-    Posterior,
-    quantiles,
-)
+from agmcore.recordings.inference.learning import Errors, Posterior, quantiles
 from agmcore.recordings.inference.table import Simulations, Table
 
 TAKES = (3, 6, 12)  # in a simulated study. More recordings than the last narrow nothing further.
 SIMULATIONS_PER_STUDY, FEWEST_STUDIES = 5, 40
 SHARES = (np.arange(500) + 0.5) / 500  # at which a pooled posterior is kept
-LANDMARKS = 30
 
 
 def studies_for(design: Design, model: str, recordings: int) -> Table:
@@ -53,19 +46,15 @@ class Pooling:
         self._inputs = single.inputs(studies.statistics)
         self._calibrated = cache(self._calibrate)
 
-    def _calibrate(self, name: str, count: int) -> tuple[ParameterPosterior, Array, Array, float]:
-        """For `count` takes: the estimator, the mean and scale of its inputs, and their scatter."""
+    def _calibrate(self, name: str, count: int) -> tuple[Errors, float]:
+        """The errors of the mean of so many takes, and their variance in units of their spread."""
         one, table = self._single.estimators[name], self._single.table
-        columns = one.centre(self._inputs), one.spread(self._inputs), self._studies.values[name]
-        centre, spread, truth = (column.reshape(-1, self._takes) for column in columns)
+        truth = self._studies.values[name]
         truth = np.log(truth) if table.is_logarithmic(name) else truth
-        inputs = np.column_stack([values[:, :count].mean(axis=1) for values in (centre, spread)])
-        mean, scale = inputs.mean(axis=0), np.maximum(inputs.std(axis=0), 1e-12)
-        inputs = (inputs - mean) / scale
-        general = Basis(inputs, LANDMARKS, gamma=GAMMA_OF_PARAMETERS)
-        estimator = ParameterPosterior(inputs, general, truth[:, :count].mean(axis=1), LANDMARKS)
+        columns = one.centre(self._inputs), one.spread(self._inputs), truth
+        centre, spread, _ = takes = np.reshape(columns, (3, -1, self._takes))
         scatter = np.mean(centre.var(axis=1, ddof=1) / np.exp(2 * spread.mean(axis=1)))
-        return estimator, mean, scale, float(scatter)
+        return Errors(*takes[..., :count].mean(axis=2)), float(scatter)
 
     def __call__(self, answers: Sequence[Answer], name: str) -> Pooled:
         """Pool one parameter over recordings that share these simulations. Each counts alike."""
@@ -79,8 +68,8 @@ class Pooling:
         else:
             stretch = stretches.mean()
             centres = centres * stretches / stretch
-        estimator, mean, scale, scatter = self._calibrated(name, min(count, self._takes))
-        draws = quantiles(estimator.draws(([[centres.mean(), spread]] - mean) / scale)[0], SHARES)
+        errors, scatter = self._calibrated(name, min(count, self._takes))
+        draws = quantiles(errors.draws(centres.mean()[None], spread[None])[0], SHARES)
         if count > 1:  # Real swarms differ among themselves, as the takes of one do not.
             excess = max(centres.var(ddof=1) - scatter * np.exp(2 * spread), 0)
             student = np.random.default_rng(0).permutation(stats.t.ppf(SHARES, count - 1))

@@ -15,7 +15,7 @@ from agmcore.recordings.inference.design import CAMERA, GAIN
 from agmcore.recordings.inference.pooling import Pooled, Pooling, p_same
 
 WORTH_POOLING = 0.1  # a model's probability in some condition
-OF_THE_SWARM = ("N", GAIN)  # They differ between swarms that obey one law.
+OF_THE_SWARM = ("N", GAIN, "interaction_share")  # They differ between swarms that obey one law.
 
 MEANINGS = {
     "probability": "mean over the recordings of the model's probability",

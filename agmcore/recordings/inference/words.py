@@ -18,7 +18,8 @@ from agmcore.units import UNKNOWN
 
 WIDTH = 100  # of the terminal's lines
 # A verdict leaves these to the report.
-MINOR = ("N", GAIN, "softening", "vertical_gain", "vertical_well", "vertical_noise")
+MINOR = {"N", GAIN, "interaction_share", "softening"}
+MINOR |= {"vertical_gain", "vertical_well", "vertical_noise"}
 _RAISED = str.maketrans("-.0123456789", "⁻·⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
