@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 import agmcore
 from agmcore.config.inference import BUILT_IN_MODELS
 from agmcore.config.objects import config_from_python
-from agmcore.recordings.inference.answer import INTERVAL
+from agmcore.recordings.inference.answer import ENOUGH_SIMULATIONS, INTERVAL
 from agmcore.recordings.inference.design import designs_for
 from agmcore.recordings.inference.learning import quantiles
 from agmcore.recordings.inference.measuring import Measured, Recorded
@@ -31,6 +31,7 @@ from benchmarks.cameras import FLAWS
 from benchmarks.timing import print_table
 
 TABLES = user_cache_path("agmcore-benchmarks") / "inference"
+INFER = {}  # what the command line changes of inference's defaults
 VARIED = ("R_ad", "C", "greatest_pull", "R_r", "noise", "noise_time", "drag", "well", "N")
 VARIED += tuple(stand_ins.OUR_NAMES.values())
 LINEAR = ("R_r", "well", "N")  # The widths of the others are taken in the logarithm.
@@ -66,12 +67,12 @@ class Analyst:
 
 @cache
 def of_singles():
-    return Analyst(OF_SINGLES)
+    return Analyst(OF_SINGLES, **INFER)
 
 
 @cache
 def of_studies():
-    analyst = Analyst(OF_STUDIES, models=["adaptive"])
+    analyst = Analyst(OF_STUDIES, models=["adaptive"], **INFER)
     return analyst, analyst.inference.pooling(analyst.example, "adaptive", 12)
 
 
@@ -224,9 +225,11 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (verdicts, cameras, studies)}
     parser = argparse.ArgumentParser()
     parser.add_argument("parts", nargs="*", default=[*parts])
-    parser.add_argument("--quick", dest="count", action="store_const", const=10, default=100)
+    parser.add_argument("--quick", action="store_true", help="a tenth, with 500 simulations")
+    parser.add_argument("--count", type=int, default=100, help="the stand-ins of a case")
     parser.add_argument("--seed", type=int, default=700_000)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", agmcore.CoarseStepWarning)
+    INFER |= {"simulations": ENOUGH_SIMULATIONS} if arguments.quick else {}
     for name in arguments.parts:
-        parts[name](arguments.count, arguments.seed)
+        parts[name](arguments.count // (10 if arguments.quick else 1), arguments.seed)

@@ -36,7 +36,7 @@ WIDTHS = ("R_ad", "C", "gain", "R_r", "noise")
 SHARE = 0.25 if "--quick" in sys.argv else 1  # of each release's default simulations
 
 
-def infer(folder, *words, code=ROOT, simulations=1500):
+def infer(folder, *words, code=ROOT, simulations=1200):
     """The CPU time of `agm infer` on one core, and what it printed."""
     command = [sys.executable, "-m", "agmcore", "infer", *words, "--cores", "1"]
     command += ["--simulations", str(round(SHARE * simulations))]
@@ -68,7 +68,7 @@ def write_study(folder):
 
 
 def beside_sbi(folder):
-    keys = {"results": folder / "one", "infer": {"simulations": round(SHARE * 1500)}}
+    keys = {"results": folder / "one", "infer": {"simulations": round(SHARE * 1200)}}
     inference = Inference(Plan(*config_from_python(None, keys)))
     request = Request("11", lambda: agmcore.read_tracks(folder / "11.csv"))
     (measured,) = inference.measure([request], go_on=False)

@@ -125,7 +125,7 @@ class Candidate(Overrides):
 class Infer(Overrides):
     """Its own `grid` and `ranges` apply to every model."""
 
-    simulations: Annotated[int, counting(FEWEST_SIMULATIONS, MOST_SIMULATIONS)] = 1500
+    simulations: Annotated[int, counting(FEWEST_SIMULATIONS, MOST_SIMULATIONS)] = 1200
     camera: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
     models: dict[str, Candidate] = Field(default=BUILT_IN_MODELS, validate_default=True)
 

@@ -16,16 +16,16 @@ from agmcore.recordings.inference.learning import TrainedModels, quantiles
 from agmcore.recordings.inference.measuring import Measured
 from agmcore.recordings.inference.replicas import (
     REPLICAS,
-    TAKES_OF_THE_BEST_FIT,
     Replica,
+    Replicator,
     agreement,
     curves_of,
-    replica_of,
 )
 
 LEVELS, INTERVAL = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975), [0.05, 0.95]
 ENOUGH_SIMULATIONS = 500  # of each model. Fewer cannot show that a recording is unlike them.
 LEAST_P_VALUE = 0.02  # of a model that fits
+MOST_DEVIATION = 7  # of any one statistic, which the sum over all of them could hide
 LEAST_AGREEMENT = 0.01  # the p-value of force curves that are like those of the replicas
 DECISIVE = 0.8  # a probability. A weak adaptation leaves a Newtonian swarm little more.
 PAIR_FORCES = ["attraction", "repulsion"]  # A model with a pair law needs one of these to show.
@@ -36,7 +36,7 @@ PILED_UP = 0.1  # of the posterior, beyond an end of the prior's 90% interval
 MEANINGS = {
     "probability": "probability of the model, from equal priors",
     "p_value": "share of the model's own simulations that look as unusual as the recording",
-    "fits": f"whether that share is at least {LEAST_P_VALUE}",
+    "fits": f"whether that share is at least {LEAST_P_VALUE}, and no statistic is far off",
     "interaction_p_value": "chance of as much attraction or repulsion without any interaction",
     "curves_p_value": "chance of force curves as unlike those of the most probable model",
     "posterior": "quantiles of the posterior",
@@ -56,16 +56,19 @@ class Answer:
 
     def __init__(self, measured: Measured, trained: TrainedModels, extensions: Extensions) -> None:
         self.measured, self.recorded, self.design = measured, measured.recorded, measured.design
-        self.trained, self._extensions, self.models = trained, extensions, [*trained.posteriors]
+        self.trained, self.models = trained, [*trained.posteriors]
         self.statistics = np.array([*measured.statistics.values()])
         self.probability = trained.classifier.probabilities(self.statistics[None])[0]
         self.likeliest = self.models[self.probability.argmax()]
+        table = trained.posteriors[self.likeliest].table
+        self._replicator = Replicator(table, self.design, extensions)
         self.draws = cache(lambda model: trained.posteriors[model].draws(self.statistics))
         # A model's p-value, and the deviation of each statistic
         self.misfit = cache(lambda model: trained.posteriors[model].check(self.statistics))
 
     def fits(self, model: str) -> bool:
-        return bool(self.misfit(model)[0] >= LEAST_P_VALUE)
+        p_value, deviations = self.misfit(model)
+        return bool(p_value >= LEAST_P_VALUE and abs(deviations).max() <= MOST_DEVIATION)
 
     @property
     def has_enough_simulations(self) -> bool:
@@ -107,18 +110,13 @@ class Answer:
 
     @cached_property
     def best_fit(self) -> Replica | None:
-        medians = {name: np.median(one) for name, one in self.draws(self.likeliest).items()}
-        return self._replica(medians, REPLICAS, TAKES_OF_THE_BEST_FIT)
+        medians = {name: float(np.median(one)) for name, one in self.draws(self.likeliest).items()}
+        return self._replicator.best_fit(medians)
 
     @cached_property
     def replicas(self) -> list[Replica]:
-        draws = self.trained.posteriors[self.likeliest].joint_draws(self.statistics, REPLICAS)
-        sets = ({name: one[k] for name, one in draws.items()} for k in range(REPLICAS))
-        return [*filter(None, map(self._replica, sets, range(REPLICAS)))]
-
-    def _replica(self, on_scale: dict[str, Any], number: int, takes: int = 1) -> Replica | None:
-        table = self.trained.posteriors[self.likeliest].table
-        return replica_of(table, on_scale, self.design, self._extensions, number, takes)
+        learned = self.trained.posteriors[self.likeliest]
+        return self._replicator.replicas(learned.joint_draws(self.statistics, REPLICAS))
 
     @cached_property
     def replicas_curves(self) -> list[Curves]:
@@ -169,7 +167,7 @@ class Answer:
         found["probability"] = "model", self.probability
         found["interaction_p_value"] = self.interaction_p_value
         found["curves_p_value"] = self.curves_p_value
-        found["fits"] = found.p_value >= LEAST_P_VALUE
+        found["fits"] = "model", [*map(self.fits, self.models)]
         found["confusion"] = ("model", "chosen"), self.trained.classifier.confusion
         found = found[list(MEANINGS)].assign_coords(
             model=self.models,

@@ -13,6 +13,7 @@ from agmcore.recordings.inference.answer import (
     ENOUGH_SIMULATIONS,
     LEAST_AGREEMENT,
     LEAST_P_VALUE,
+    MOST_DEVIATION,
     Answer,
 )
 from agmcore.recordings.inference.words import percent
@@ -45,7 +46,8 @@ def _of_the_model(answer: Answer) -> Iterator[Check]:
     )
     yield Check(
         "The model resembles the recording",
-        f"At least {LEAST_P_VALUE:.0%} of its own simulations must look as unusual.",
+        f"At least {LEAST_P_VALUE:.0%} of its own simulations must look as unusual, and no "
+        f"statistic may be {MOST_DEVIATION} standard deviations off.",
         answer.fits(model),
         f"Of the {model} ones, {percent(answer.misfit(model)[0])} do.{_furthest_off(answer)}",
         "Check that the tracks are of one steady swarm. Then try wider ranges, or a model of your "

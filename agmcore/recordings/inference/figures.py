@@ -129,13 +129,13 @@ def recovery(answer: Answer) -> Figure:
 
 def tracks(answer: Answer) -> Figure:
     """From the side, for one swing."""
-    scales, shown = answer.design.scales, {"the recording": (answer.recorded.footage, 1.0)}
+    scales, shown = answer.design.scales, {"the recording": answer.recorded.footage}
     if best := answer.best_fit:
-        shown["the best fit"] = best.take.footage, best.stretch
+        shown["the best fit"] = best.take.footage
     figure, panels = _panels(len(shown), 1.9)
     frames, reach = math.ceil(scales.frames / scales.swings), 3 * scales.size
-    for axes, (title, (footage, stretch)) in zip(panels, shown.items(), strict=True):
-        x, _, z = stretch * _middle(footage, frames)
+    for axes, (title, footage) in zip(panels, shown.items(), strict=True):
+        x, _, z = _middle(footage, frames)
         axes.plot(x, z, color=RECORDED if axes is panels[0] else SIMULATED, lw=0.5, alpha=0.7)
         axes.set(title=title, xlim=(-reach, reach), ylim=(-reach, reach), aspect=1)
         axes.set(xlabel=_with_unit("x", answer.measured.unit("R_s")))

@@ -78,7 +78,8 @@ def random_force_statistics(footage: Footage, motion: Motion, drag: float, lag: 
     yield from changes
     square, drag = trials.omega[:, None] ** 2, np.clip(drag, 0, MOST_DRAG) / lag
     response = 1 / (((motion.frequency / lag) ** 2 - square) ** 2 + drag**2 * square)
-    flight = (trials.transfer @ (response * 2 * memory / (1 + square * memory**2))).swapaxes(1, 2)
+    spectra = response * 2 * memory / (1 + square * memory**2)
+    flight = np.tensordot(trials.transfer, spectra, 1).swapaxes(1, 2)
     powers += FLOOR**2 * trials.late
     scale = 1 / (powers * trials.tolerance)
     variance, misfit = _variances(flight * scale, trials.errors * scale, 1 / trials.tolerance)

@@ -3,7 +3,6 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +14,13 @@ from agmcore.config.grid import COUNTS
 from agmcore.errors import DivergedError, InputError
 from agmcore.recordings.force_curves.flight import Flight, flight_in
 from agmcore.recordings.force_curves.regression import BLOCKS, EDGES, Curves, regress
-from agmcore.recordings.inference.design import Design
+from agmcore.recordings.inference.design import DERIVED, Design
 from agmcore.recordings.inference.statistics import SIZE
 from agmcore.recordings.inference.swarms import Swarm, Take
 from agmcore.recordings.inference.table import Simulations
+from agmcore.tracks.filming import Footage
 
-REPLICAS, TAKES_OF_THE_BEST_FIT = 12, 3
+REPLICAS, ADJUSTMENTS = 12, 7
 WITH_CURVES, FEWEST_WITH_CURVES = 8, 4  # Curves take four times as long as the simulation.
 
 
@@ -29,44 +29,68 @@ class Replica(NamedTuple):
 
     values: dict[str, float | str]  # in the recording's units
     take: Take
-    stretch: float  # from the take's lengths to the recording's
 
 
-def replica_of(
-    table: Simulations,
-    on_scale: dict[str, float],
-    design: Design,
-    extensions: Extensions,
-    number: int,
-    takes: int = 1,
-) -> Replica | None:
-    """Fly a swarm with these values of the drawn parameters, unless it fails.
+class Replicator(NamedTuple):
+    """It flies swarms of one model for one recording. Parameters come on their own scale."""
 
-    C, the well and the noise follow from those, as they do in the table. Their own estimates
-    would not go together.
-    """
-    given = {k: float(table.off_scale(k, np.array(v))) for k, v in on_scale.items()}
-    given = {k: round(v) if k in COUNTS else v for k, v in given.items()}
-    given = {k: v for k, v in given.items() if k in (*table.model.drawn, "R_s")}
-    swarm = Swarm(replace(table.model, frames=(design.frames,) * 2), number, extensions, given)
-    try:
-        taken = [*islice(swarm.takes(), takes)]
-    except DivergedError:
+    table: Simulations
+    design: Design
+    extensions: Extensions
+
+    def replicas(self, draws: dict[str, Array]) -> list[Replica]:
+        """C, the well and the noise follow from the drawn parameters, as they do in the table."""
+        names = {*self.table.model.drawn, "R_s"} & draws.keys()
+        sets = ({name: draws[name][k] for name in names} for k in range(REPLICAS))
+        flown = filter(None, map(self._flown, map(self._off_scale, sets), range(REPLICAS)))
+        return [self._stretched(one, self.design.scales.size / _size(one)) for one in flown]
+
+    def best_fit(self, medians: dict[str, float]) -> Replica | None:
+        """The medians, with the forces that hold the swarm scaled until it has its true size.
+
+        C, R_ad and the well err together, so their medians alone fly a swarm of another size.
+        """
+        values = self._off_scale({k: v for k, v in medians.items() if k not in DERIVED})
+        size = self.design.scales.size
+        for step in range(1, ADJUSTMENTS + 1):
+            if trial := self._flown(values, REPLICAS + step):
+                excess = _size(trial) * self.design.stretch("R_s") / size
+                factor = excess ** min(1, 2.5 / step)  # Shorter steps average out the chance.
+                values |= {name: values[name] * factor for name in ("C", "well") if name in values}
+        last = self._flown(values, REPLICAS)
+        return last and self._stretched(last, size)
+
+    def _off_scale(self, on_scale: dict[str, float]) -> dict[str, float]:
+        values = {k: float(self.table.off_scale(k, np.array(v))) for k, v in on_scale.items()}
+        return {name: round(value) if name in COUNTS else value for name, value in values.items()}
+
+    def _flown(self, values: dict[str, float], number: int) -> Replica | None:
+        model = replace(self.table.model, frames=(self.design.frames,) * 2)
+        swarm = Swarm(model, number, self.extensions, values)
+        with suppress(DivergedError):
+            if all(map(math.isfinite, (take := next(swarm.takes())).statistics.values())):
+                return Replica(swarm.values, take)
         return None
-    if not all(math.isfinite(value) for take in taken for value in take.statistics.values()):
-        return None
-    size = design.scales.size / np.exp(np.mean([take.statistics[SIZE] for take in taken]))
-    values = {
-        name: value if isinstance(value, str) else value * design.stretch(name, size)
-        for name, value in swarm.values.items()
-    }
-    return Replica(values, taken[0], design.stretch("R_s", size))
+
+    def _stretched(self, replica: Replica, factor: float) -> Replica:
+        """With every length so many times as long, if the design is free of scale."""
+        values = {
+            name: value if isinstance(value, str) else value * self.design.stretch(name, factor)
+            for name, value in replica.values.items()
+        }
+        position, track = replica.take.footage
+        footage = Footage(position * float(self.design.stretch("R_s", factor)), track)
+        return Replica(values, replica.take._replace(footage=footage))
+
+
+def _size(replica: Replica) -> float:
+    return math.exp(replica.take.statistics[SIZE])
 
 
 def curves_of(replicas: list[Replica], like: Flight, interval: float) -> list[Curves]:
     """The force curves of some of the replicas, at the size of the recording and in its bands."""
     curves = []
-    for _, ((position, track), is_measured, _), _ in replicas[:WITH_CURVES]:
+    for (position, track), is_measured, _ in (one.take for one in replicas[:WITH_CURVES]):
         with suppress(InputError):  # The recording has only just enough for curves.
             flight = flight_in(position.swapaxes(1, 2), track, interval, is_measured)
             curves.append(regress(flight._replace(R_s=like.R_s), EDGES * like.R_s))
