@@ -22,7 +22,7 @@ def kernel_weights(kernel: str, width: float) -> Array:
         weights = np.exp(-0.5 * (_offsets(math.ceil(reach)) / width) ** 2)
     elif kernel == "backward":
         kept = 2 * width**2 / (2 * width**2 + 1 + math.sqrt(4 * width**2 + 1))  # from each frame
-        offsets = _offsets(math.ceil(math.log(NEGLIGIBLE, kept)))
+        offsets = _offsets(math.floor(math.log(NEGLIGIBLE, kept)))
         weights = kept ** abs(offsets) * (offsets <= 0)
     elif kernel == "moving_average":
         weights = np.ones(max(1, round(math.sqrt(12) * width)))

@@ -54,6 +54,12 @@ def test_the_configs_conditions_are_compared_in_spite_of_a_short_recording(agm, 
     assert Path("curves/forces-of-conditions.png").exists()
 
 
+def test_conditions_can_be_named_on_the_command_line(agm, study):
+    said = agm("fit", "--condition", "on", "light*.csv", "--condition", "off", *study["dark"])
+    assert "on: The insects repel" in said and "off: No repulsion" in said
+    assert "takes a name and then files" in agm("fit", "--condition", *study["dark"], status=1)
+
+
 def test_the_recordings_step_pools_as_the_function_does(agm, study, monkeypatch):
     drawn = []
     monkeypatch.setattr(figures, "save", lambda figure, folder, name: drawn.append(name))

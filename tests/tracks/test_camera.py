@@ -92,6 +92,11 @@ def test_smoothing_damps_a_wave_like_a_gaussian_and_leaves_straight_flight():
     assert seen[:, 1] == pytest.approx(5 * t)
 
 
+def test_the_vertical_errors_have_their_own_size():
+    seen = observe(made_of(np.zeros((4000, 3, 2))), Camera(position_noise=2, vertical_error=0.5))
+    assert seen.position.std(["time", "individual"]).values == pytest.approx([2, 2, 1], rel=0.04)
+
+
 def spline(x):
     """Whittaker's, which weighs the misfit against the squares of the second differences."""
     bends = np.diff(np.eye(len(x)), 2, axis=0)
@@ -105,6 +110,8 @@ SMOOTHERS = {
     "moving_average": (lambda x: ndimage.uniform_filter1d(x, 10), 1e-9),
     "savitzky_golay": (lambda x: signal.savgol_filter(x, 25, 2), 1e-9),
     "spline": (spline, 1e-3),
+    "cut_gaussian": (lambda x: ndimage.gaussian_filter1d(x, 3, radius=6), 1e-9),
+    "backward": (lambda x: signal.lfilter([0.2824], [1, -0.7176], x), 1e-3),
     "butterworth_2": (lambda x: signal.filtfilt(*signal.butter(2, 1 / (3 * np.pi)), x), 1e-3),
     "butterworth_4": (lambda x: signal.filtfilt(*signal.butter(4, 1 / (3 * np.pi)), x), 1e-3),
 }

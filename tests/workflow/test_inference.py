@@ -7,7 +7,7 @@ import xarray as xr
 
 from agmcore.tracks import write_tracks
 from tests.project import kill_tree, wait_until
-from tests.recordings.inference.recordings import filmed
+from tests.recordings.inference.recordings import INDEPENDENT, filmed
 from tests.workflow.test_slurm import POOL, PROFILE
 
 pytestmark = pytest.mark.xdist_group("slurm")
@@ -32,7 +32,10 @@ def test_it_resumes_after_a_kill_and_runs_again_only_for_a_change(project, answe
     output = project.run(*INFER)
     left, done = map(int, re.search(r"(\d+) runs to do.*; (\d+) done before", output).groups())
     assert done and left + done == 300 == xr.load_dataset(answer).simulations
-    assert "Only the model independent was tried" in output and "Too little data" in output
+    assert (
+        "The most probable is independent" in " ".join(output.split())
+        and "Too little data" in output
+    )
 
     written = answer.stat().st_mtime_ns
     project.configure(replicates=3, dask={"timeout": 50})
@@ -44,15 +47,18 @@ def test_it_resumes_after_a_kill_and_runs_again_only_for_a_change(project, answe
     assert xr.load_dataset(answer).simulations == 300
 
 
-def test_both_routes_through_slurm_give_one_answer(project, answer, slurm):
-    earlier = len(slurm.jobs("all"))
+def test_both_routes_through_slurm_give_one_answer_for_a_study(project, answer, slurm):
+    write_tracks(filmed(INDEPENDENT | {"N": 14}, 20), project.folder / "large.csv")
+    project.configure(recordings=[{"path": "*.csv", "condition": "dark"}])
+    earlier, study = len(slurm.jobs("all")), project.results / "study/answer.nc"
     project.run("snakemake", "infer", *PROFILE[2:])
-    as_one_job = xr.load_dataset(answer)
-    assert len(slurm.jobs("all")) == earlier + 2
+    as_one_job = xr.load_dataset(study)
+    assert len(slurm.jobs("all")) == earlier + 2 and as_one_job.pooled == 2
+    assert len([*project.results.glob("filmed/*")]) == 1  # Both head counts share it.
     project.configure(store="other", dask=POOL)
     assert "of CPU time" in project.run("agm", "infer")
     assert len(slurm.jobs("all")) > earlier + 2
-    xr.testing.assert_identical(xr.load_dataset(answer), as_one_job)
+    xr.testing.assert_identical(xr.load_dataset(study), as_one_job)
 
 
 def test_without_recordings_it_says_so(project):

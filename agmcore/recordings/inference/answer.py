@@ -149,8 +149,7 @@ class Answer:
             if isinstance(prior, Range) and (side := self._edge(self.likeliest, name)):
                 end = prior.stop if side > 0 else prior.start
                 is_natural = end == 0 or (name, end) == ("interaction_share", 1)
-                one = learned.estimators[name]
-                if side == one.errors.beyond(one.centre(inputs))[0] and not is_natural:
+                if side == learned.estimators[name].beyond(inputs)[0] and not is_natural:
                     names.append(name)
         return sorted(names)
 

@@ -96,20 +96,16 @@ class Errors:
 
     def __init__(self, centres: Array, spreads: Array, truth: Array) -> None:
         self._errors, self._ends = (truth - centres) / np.exp(spreads), (truth.min(), truth.max())
-        self._usual = np.quantile(centres, [EXTREME, 1 - EXTREME])
+        self.usual = np.quantile(centres, [EXTREME, 1 - EXTREME])
         # Near an end of the prior the errors are lopsided.
         self._scale = np.array([1, SPREAD_WEIGHT]) / np.std([centres, spreads], axis=1).clip(1e-300)
         neighbours = np.clip(len(truth) // 3, FEWEST_NEIGHBOURS, MOST_NEIGHBOURS)
         self._like = NearestNeighbors(n_neighbors=min(neighbours, len(truth)))
         self._like.fit(np.column_stack([centres, spreads]) * self._scale)
 
-    def beyond(self, centre: Array) -> Array:
-        """−1 or 1 where a centre is further out than those of the simulations, and else 0."""
-        return np.searchsorted(self._usual, centre) - 1
-
     def draws(self, centre: Array, spread: Array, rows: Array | None = None) -> Array:
         """As (case, draw), with the errors of these simulations or else of the likest."""
-        centre = centre.clip(*self._usual)  # Further out, all draws would be cut off at one value.
+        centre = centre.clip(*self.usual)  # Further out, all draws would be cut off at one value.
         if rows is None:
             place = np.column_stack([centre, spread]) * self._scale
             rows = self._like.kneighbors(place, return_distance=False)
@@ -134,7 +130,14 @@ class ParameterPosterior:
             self._spread, spread = _ridge(of_spread, np.log(error + ERROR_FLOOR * np.median(error)))
             self._limits = spread.min(), spread.max()
             weight = np.exp(-2 * spread) / np.exp(-2 * spread).mean()
-        self.errors = Errors(centres, spread, prior)
+        self._errors, self._linear = Errors(centres, spread, prior), linear
+        self._linear_usual = np.quantile(linear.predict(inputs), [EXTREME, 1 - EXTREME])
+
+    def beyond(self, inputs: Array) -> Array:
+        """−1 or 1 where an estimate is further out than those of the simulations, and else 0."""
+        # The centre levels off outside the prior, and a straight line does not.
+        near = np.searchsorted(self._errors.usual, self.centre(inputs))
+        return np.sign(near + np.searchsorted(self._linear_usual, self._linear.predict(inputs)) - 2)
 
     def centre(self, inputs: Array) -> Array:
         return np.asarray(self._centre.predict(self._basis(inputs)))
@@ -143,7 +146,7 @@ class ParameterPosterior:
         return np.asarray(self._spread.predict(self._general(inputs)).clip(*self._limits))
 
     def draws(self, inputs: Array, rows: Array | None = None) -> Array:
-        return self.errors.draws(self.centre(inputs), self.spread(inputs), rows)
+        return self._errors.draws(self.centre(inputs), self.spread(inputs), rows)
 
 
 def quantiles(draws: Array, levels: Any) -> Array:

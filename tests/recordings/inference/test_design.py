@@ -1,13 +1,15 @@
 import math
+from itertools import islice
 
 import numpy as np
 import pytest
 
 import agmcore
 from agmcore import InputError
+from agmcore.config.inference import BUILT_IN_MODELS
 from agmcore.config.sample import Range
 from agmcore.config.sweep import validate_config
-from agmcore.recordings.inference.design import design_for
+from agmcore.recordings.inference.design import designs_for
 from agmcore.recordings.inference.scales import Scales, footage_of, scales_of
 from agmcore.recordings.inference.swarms import Swarm
 from agmcore.recordings.inference.table import row_of
@@ -21,7 +23,16 @@ NO_EXTENSIONS = validate_config({}).grid.extensions
 
 def design(scales=SCALES, seed=0, **infer):
     config = validate_config({"infer": infer})
-    return design_for(scales, config.infer, config.grid, seed)
+    return designs_for([scales], config.infer, config.grid, seed)[0]
+
+
+def together(*changes):
+    config = validate_config({})
+    return designs_for([SCALES._replace(**one) for one in changes], config.infer, config.grid, 0)
+
+
+def flown(swarm):
+    return next(swarm.takes())
 
 
 def ids(scales=SCALES, **infer):
@@ -117,11 +128,48 @@ def test_footage_that_shows_nothing_is_a_failed_simulation():
 def test_like_recordings_share_simulations_and_unlike_ones_do_not():
     alike = Scales(1560, 0.04, 12, 0.13, 2.4, 12)
     assert ids(alike) == ids() == ids(simulations=200)
-    assert len({*ids().values()}) == 3
+    assert len({*ids().values()}) == 5
     assert ids(models=["independent"]).items() < ids().items()
     for change in ({"frames": 3000}, {"head_count": 20}, {"frequency": 4}, {"track_duration": 1}):
         assert not ids(SCALES._replace(**change)).items() & ids().items()
     assert not ids(seed=1).items() & ids().items()
+
+
+def test_the_recordings_of_a_laboratory_share_priors_that_span_them_all():
+    small = {"head_count": 9, "frames": 1000, "frequency": 0.7, "track_duration": 2}
+    large = {"head_count": 24, "frames": 3000, "frequency": 1.6, "dropped": 0.1}
+    first, second = together(small, large)
+    assert first.id == second.id == together(large, small)[0].id
+    assert (first.frames, second.frames) == first.models["adaptive"].frames == (861, 2896)
+    model = first.models["adaptive"]
+    for name, (least, most) in {
+        "N": (9, 24 / 0.7),
+        "K": (0.8 * 0.7**2, 3 * 1.6**2),
+        "camera.track_duration": (2, 9),
+        "camera.dropped": (0, 0.1),
+    }.items():
+        assert model.ends(name)[0] <= least and most <= model.ends(name)[1], name
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"head_count": 90}, {"frames": 15_000}, {"frequency": 6}, {"interval": 0.02}],
+    ids=str,
+)
+def test_a_recording_that_is_unlike_the_others_gets_its_own_simulations(change):
+    first, odd, second = together({}, change, {"head_count": 14})
+    assert first.id == second.id != odd.id == design(SCALES._replace(**change)).id
+
+
+def test_the_lengths_of_a_stretched_simulation_keep_to_their_printed_ranges():
+    model = design(SCALES._replace(frames=400), camera=agmcore.Camera()).models["newtonian"]
+    swarms = [Swarm(model, k, NO_EXTENSIONS) for k in range(40)]
+    sizes = np.exp([flown(swarm).statistics["size"] for swarm in swarms])
+    assert sizes.min() < 0.85  # Unchecked, such swarms would stretch a length past its range.
+    for name in ("R_r", "softening"):
+        stretched = [swarm.values[name] for swarm in swarms] / sizes
+        least, most = model.ends(name)
+        assert 0.98 * least <= stretched.min() and stretched.max() <= 1.02 * most
 
 
 def test_overrides_are_in_the_recordings_units():
@@ -141,7 +189,7 @@ def test_overrides_are_in_the_recordings_units():
 def test_what_all_models_share_gives_independent_insects_no_interaction():
     models = design(ranges={"C": {"start": 1e5, "stop": 1e7}}, grid={"drag": 2}).models
     swarm = Swarm(models["independent"], 0, NO_EXTENSIONS)
-    swarm.statistics()
+    flown(swarm)
     assert (swarm.params.C, swarm.params.drag) == (0, 2) and "C" in models["newtonian"].drawn
 
 
@@ -152,9 +200,9 @@ def test_a_camera_that_is_given_whole_has_nothing_drawn():
 
 def test_an_unknown_kernel_is_drawn_from_all():
     model = design(SCALES._replace(frames=200)).models["independent"]
-    swarms = [Swarm(model, k, NO_EXTENSIONS) for k in range(40)]
+    swarms = [Swarm(model, k, NO_EXTENSIONS) for k in range(60)]
     for swarm in swarms:
-        swarm.statistics()
+        flown(swarm)
     assert {swarm.values["camera.kernel"] for swarm in swarms} == {*KERNELS}
 
 
@@ -165,25 +213,26 @@ def test_unseen_insects_are_simulated():
     assert heads.start < 11 / 0.4 < heads.stop
 
 
-@pytest.mark.parametrize("name", ["adaptive", "newtonian", "independent"])
+@pytest.mark.parametrize("name", BUILT_IN_MODELS)
 def test_simulations_have_their_own_numbers_and_the_size_and_pace_that_are_aimed_at(name):
     swarms = [Swarm(design().models[name], k, NO_EXTENSIONS) for k in (*range(12), 0)]
-    *found, again = (swarm.statistics() for swarm in swarms)
+    *found, again = (flown(swarm).statistics for swarm in swarms)
     assert again == found[0]
     assert np.median([math.exp(one["size"]) for one in found]) == pytest.approx(1, abs=0.15)
     paces = [math.exp((s["variance of velocity"] - s["variance of position"]) / 2) for s in found]
     aims = [0.04 * math.sqrt(swarm.values["K"]) for swarm in swarms[:-1]]
-    assert np.median(np.divide(paces, aims)) == pytest.approx(1, abs=0.25)
+    # An avoidance, for which the aim makes no allowance, widens a swarm and so slows its pace.
+    slowest = 0.6 if name == "avoiding" else 0.75
+    assert slowest < np.median(np.divide(paces, aims)) < 1.25
 
 
-def test_two_simulations_of_one_swarm_share_no_noise():
-    model = design(camera={"wander": 0, "kernel": "gaussian"}).models["independent"]
-    swarms = [Swarm(model, k, NO_EXTENSIONS, np.full(len(model.drawn), 0.5)) for k in (0, 1)]
-    for swarm in swarms:
-        swarm.statistics()
-    assert swarms[0].values == swarms[1].values
-    steps = [np.diff(swarm.footage.position, axis=0).ravel() for swarm in swarms]
-    assert abs(np.corrcoef(steps)[0, 1]) < 0.1
+def test_two_takes_of_one_swarm_share_no_noise():
+    model = design(camera={"wander": 0}).models["independent"]
+    takes = islice(Swarm(model, 0, NO_EXTENSIONS).takes(), 2)
+    steps = [np.diff(take.footage.position, axis=0).ravel() for take in takes]
+    assert abs(np.corrcoef(steps)[0, 1]) < 0.1 and steps[0].std() == pytest.approx(
+        steps[1].std(), 0.2
+    )
 
 
 def test_the_section_leaves_a_sweep_as_it_was():
@@ -211,6 +260,7 @@ def test_the_section_leaves_a_sweep_as_it_was():
         ({"models": {"adaptive": {"grid": {"interaction": "mine"}}}}, "interaction is 'mine'"),
         ({"grid": {"interaction": "pairwise"}}, "Put it under a model"),
         ({"models": {"independent": {"grid": {"C": 1}}}}, "model independent lacks"),
+        ({"models": {"adaptive": {"grid": {"avoidance": 1}}}}, "model adaptive lacks"),
         ({"grid": {"R_init": 1}}, "no parameter here"),
         ({"ranges": {"minority": {"start": 0, "stop": 10}}}, "N may be as low as 9"),
         ({"camera": {"track_duration": {"start": 0.01, "stop": 9}}}, "less than a frame"),

@@ -13,7 +13,7 @@ from agmcore.recordings.inference.table import Simulations
 
 pytestmark = pytest.mark.xdist_group("learning")
 NAMES = ["of a", "of b", "sharpness of b", "twin of a", "chance"]
-MODEL = Model(dict.fromkeys("abc", Range(start=0, stop=1)), 1, 1, 1, 0, "")
+MODEL = Model("", dict.fromkeys("abc", Range(start=0, stop=1)), (1, 1), 1, 1, 0, "")
 
 
 def table(count, seed, shift=0):
@@ -94,6 +94,20 @@ def test_probabilities_of_models_are_those_of_bayes():
     exact = 1 / (1 + np.exp(2 - 2 * chance))
     assert classifier.probabilities(cases)[:, 1] == pytest.approx(exact, abs=0.1)
     assert np.diag(classifier.confusion) == pytest.approx(stats.norm.cdf(1), abs=0.06)
+
+
+def test_a_third_model_leaves_the_odds_of_two_as_bayes_has_them():
+    classifier = ModelClassifier([table(1200, 2 + k, shift) for k, shift in enumerate((0, 2, 4))])
+    chance = np.array([0, 1, 2, 3])
+    exact = stats.norm.pdf(chance[:, None], [0, 2, 4])
+    found = classifier.probabilities(np.column_stack([np.full((4, 4), 0.5), chance]))
+    assert found == pytest.approx(exact / exact.sum(axis=1, keepdims=True), abs=0.1)
+
+
+def test_only_an_estimate_from_outside_the_prior_is_beyond_it(learned):
+    one = learned.estimators["a"]
+    cases = [[seen, 0.5, 0.5, seen, 0] for seen in (-0.2, 0.05, 0.95, 1.2)]
+    assert one.beyond(learned.inputs(cases)).tolist() == [-1, 0, 0, 1]
 
 
 def test_models_that_are_alike_are_not_told_apart():

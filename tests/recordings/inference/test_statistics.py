@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-import agmcore
-from agmcore.recordings.inference.answer import SIGNIFICANT, Interaction
 from agmcore.recordings.inference.motion import without_jumps
 from agmcore.recordings.inference.scales import footage_of
 from agmcore.recordings.inference.statistics import statistics_of
 from agmcore.tracks.filming import Footage
+from examples.rivals import vicsek
 from tests.recordings.inference.recordings import ADAPTIVE, INDEPENDENT, filmed
 
 LAG = 4
@@ -66,22 +65,13 @@ def test_the_law_shows_in_an_adaptive_swarm_and_not_in_its_control(footage):
     assert math.expm1(control["evidence of an interaction"]) < 10
 
 
-def test_tracks_without_force_curves_show_no_interaction_and_say_why():
-    found = Interaction.of(filmed(ADAPTIVE | {"N": 3}))
-    assert math.isnan(found.p_value) and "need 4 insects" in found.in_words
-
-
-@agmcore.external_force(slope=agmcore.Parameter(0.0, length=1, time=-2))
-def cone(x, y, z, vx, vy, vz, t, slope):
-    pull = -slope / np.sqrt(x * x + y * y + z * z + 40**2)
-    return pull * x, pull * y, pull * z
-
-
-def test_no_interaction_shows_in_a_wandering_trap_of_another_shape():
-    swarm = INDEPENDENT | {"N": 24, "well": 1, "slope": 600, "forces": (cone,)}
-    for seed in range(3):
-        control = filmed(swarm, 60, seed, wander=20, wander_time=2.5)
-        assert Interaction.of(control).p_value > SIGNIFICANT
+@pytest.mark.parametrize("reach", [0.5, 1.6])
+def test_an_alignment_shows_at_its_own_range(reach):
+    swarm = INDEPENDENT | {"forces": (vicsek,), "J": 4, "noise": 1300}
+    size = math.exp(statistics_of(taken(swarm | {"reach": 90 * reach}), LAG)["size"])
+    found = statistics_of(taken(swarm | {"reach": round(size * reach)}), LAG)
+    rates = {k: found[f"alignment within {k:g} R_s"] for k in (0.3, 0.5, 1, 1.6)}
+    assert max(rates, key=rates.get) == reach
 
 
 def test_a_track_is_cut_at_a_jump_and_nowhere_else():
