@@ -28,9 +28,9 @@ class Bins:
 
 SCORE = Bins("score", "deviation from the mean, in standard deviations", -8, 0.25, 64)
 SPEED = Bins("scaled_speed", "speed over mean speed", 0, 0.125, 40)
-POSITION = Bins("scaled_position", "position from the centre over R_s", -3, 0.2, 30)
-RADIUS = Bins("scaled_radius", "distance from the centre over R_s", 0, 0.125, 32)
-DISTANCE = Bins("scaled_distance", "distance between two individuals over R_s", 0, 0.125, 32)
+POSITION = Bins("scaled_position", "position from the centre over the swarm radius", -3, 0.2, 30)
+RADIUS = Bins("scaled_radius", "distance from the centre over the swarm radius", 0, 0.125, 32)
+DISTANCE = Bins("scaled_distance", "distance of a pair over the swarm radius", 0, 0.125, 32)
 ALL_BINS = (SCORE, SPEED, POSITION, RADIUS, DISTANCE)
 
 CUTOFFS = np.array([0.5, 1.0])  # in units of R_s

@@ -48,7 +48,9 @@ def ordered_springs(statistics: xr.Dataset) -> xr.Dataset:
     ratio = ordered[..., 0] / ordered[..., -1].where(ordered[..., -1] > 0)
     return xr.Dataset(
         {
-            "K_ordered": _label(ordered, "spring constant", "K_axis, strongest first", K.units),
+            "K_ordered": _label(
+                ordered, "spring constant", "along each axis, strongest first", K.units
+            ),
             "K_ratio": _label(ratio, "ratio of spring constants", "K1 / K3"),
         }
     )

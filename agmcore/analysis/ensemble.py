@@ -31,7 +31,7 @@ COUNTS = {
     "failed_statistics": "runs for which a statistic of the user's raised an error",
     "missing_statistics": "runs that lack some statistics, since their frames were not kept",
 }
-_POOLING = "mean(m4)/mean(m2)² − 3, with means over the replicates. The error is the jackknife's."
+POOLING = "The moments are first averaged over the replicates. The error is the jackknife's."
 _STEADINESS = {
     "long_name": "steadiness",
     "units": "1",
@@ -40,12 +40,12 @@ _STEADINESS = {
 _STEP_BIAS = {
     "long_name": "bias by the time step",
     "units": "1",
-    "description": "The mean of the runs' `step_bias`.",
+    "description": "The mean over runs of the share by which the time step may bias them.",
 }
 _BIASED = {
     "long_name": "biased by the time step",
     "units": "1",
-    "description": f"`step_bias` is over {BIAS_LIMIT:.1%}, or is unknown for some run.",
+    "description": f"The step's bias is over {BIAS_LIMIT:.1%}, or is unknown for some run.",
 }
 
 
@@ -93,7 +93,7 @@ class Ensemble:
         for name, (kurtosis, m2) in POOLED.items():
             if m2 in values:
                 dims, attrs = self._labels[kurtosis]
-                about = {"long_name": f"pooled {attrs['long_name']}", "description": _POOLING}
+                about = {"long_name": f"pooled {attrs['long_name']}", "description": POOLING}
                 self._label(name, dims, attrs | about)
                 self._to_pool[kurtosis].append(values[kurtosis])
                 self._to_pool[m2].append(values[m2])

@@ -49,6 +49,7 @@ def variable(
     powers: tuple[int, int] = (0, 0),
     dims: tuple[str, ...] = (),
     *,
+    symbol: str = "",
     series: bool = False,
     halves: bool = False,
     octaves: bool = False,
@@ -61,7 +62,7 @@ def variable(
     """
 
     def declare(estimate: Estimator) -> Estimator:
-        one = Statistic.declare(estimate, long_name, powers, dims)
+        one = replace(Statistic.declare(estimate, long_name, powers, dims), symbol=symbol)
         (EXTRAS if extra else VARIABLES)[one.name] = one
         for wanted, suffix, dim, where in (
             (series, "series", "time", "in consecutive windows over the whole run"),
@@ -69,10 +70,10 @@ def variable(
             (octaves, "octaves", "run_share", "in each octave of the whole run"),
         ):
             if wanted:
-                name, text = f"{one.name}_{suffix}", f"`{one.name}` {where}."
+                name, text = f"{one.name}_{suffix}", f"The {long_name} {where}."
                 VARIABLES[name] = replace(one, name=name, definition=text, dims=(dim, *dims))
         if minority:
-            name, text = f"{one.name}_minority", f"`{one.name}` of the minority's samples."
+            name, text = f"{one.name}_minority", f"The {long_name} of the minority alone."
             label = f"{long_name} of the minority"
             OF_MINORITY[name] = replace(one, name=name, long_name=label, definition=text)
         return np.errstate(divide="ignore", invalid="ignore")(estimate)
@@ -177,46 +178,58 @@ def _density(counts: Array, samples: Array, bins: Bins) -> Array:
     return np.where(defined, mean(counts, samples) / bins.width, np.nan)
 
 
-@variable("swarm radius", LENGTH, series=True, halves=True, octaves=True, minority=True)
+@variable(
+    "swarm radius", LENGTH, symbol="R_s", series=True, halves=True, octaves=True, minority=True
+)
 def R_s(s: Sums) -> Array:
-    """Mean of |r|."""
+    """Mean distance of an individual from the centre of the swarm."""
     return _mean_of(s, "radius")
 
 
 @variable("spring constant along an axis", SPRING, AXIS)
 def K_axis(s: Sums) -> Array:
-    """Minus the least-squares slope, with intercept, of a_k on r_k over samples with |r| < R_s."""
+    """Minus the least-squares slope, with intercept, of acceleration on position along an axis,
+    among samples within one swarm radius of the centre.
+    """
     core = s["core"].T  # the count, and then the sums of REGRESSION
     return _spring(*core[1:] / core[0]).T
 
 
-@variable("spring constant", SPRING, series=True, halves=True, octaves=True, minority=True)
+@variable(
+    "spring constant", SPRING, symbol="K", series=True, halves=True, octaves=True, minority=True
+)
 def K(s: Sums) -> Array:
-    """Mean of `K_axis`."""
+    """How fast the pull towards the centre grows with distance: minus the slope of acceleration on
+    position, within one swarm radius of the centre, averaged over the axes.
+    """
     return K_axis(s)[..., : s[DIMENSIONS]].mean(axis=-1)
 
 
-@variable("excess kurtosis of velocity", dims=AXIS, series=True, halves=True, octaves=True)
+@variable(
+    "excess kurtosis of velocity", dims=AXIS, symbol="κ_v", series=True, halves=True, octaves=True
+)
 def kurtosis_velocity(s: Sums) -> Array:
-    """m4/m2² − 3 of the velocity in the laboratory frame, from central moments."""
+    """How heavy the tails of the velocity are, in the laboratory frame: the fourth central moment
+    over the squared variance, less 3. A Gaussian has 0.
+    """
     return _excess_kurtosis(s, "v")
 
 
-@variable("excess kurtosis of acceleration", dims=AXIS, series=True)
+@variable("excess kurtosis of acceleration", dims=AXIS, symbol="κ_a", series=True)
 def kurtosis_acceleration(s: Sums) -> Array:
-    """m4/m2² − 3 of the acceleration, from central moments."""
+    """The fourth central moment of the acceleration over its squared variance, less 3."""
     return _excess_kurtosis(s, "a")
 
 
 @variable("variance of velocity", ENERGY, AXIS)
 def m2_velocity(s: Sums) -> Array:
-    """The m2 of `kurtosis_velocity`, with which the moments of several runs can be pooled."""
+    """Variance of the velocity along an axis, with which the kurtoses of runs are pooled."""
     return _variance(s, "v")
 
 
 @variable("variance of acceleration", SQUARED_ACCELERATION, AXIS)
 def m2_acceleration(s: Sums) -> Array:
-    """The m2 of `kurtosis_acceleration`."""
+    """Variance of the acceleration along an axis."""
     return _variance(s, "a")
 
 
@@ -226,15 +239,17 @@ def kinetic_tensor(s: Sums) -> Array:
     return mean(s["uu"], s["n_kinetic"]) / 2
 
 
-@variable("kinetic energy", ENERGY, series=True, halves=True, octaves=True, minority=True)
+@variable(
+    "kinetic energy", ENERGY, symbol="E_kin", series=True, halves=True, octaves=True, minority=True
+)
 def kinetic_energy(s: Sums) -> Array:
-    """Trace of `kinetic_tensor`."""
+    """Half the mean squared velocity relative to the centre, for unit mass."""
     return _mean_of(s, "kinetic")
 
 
-@variable("kinetic energy of the centre", ENERGY, octaves=True)
+@variable("kinetic energy of the centre", ENERGY, symbol="E_centre", octaves=True)
 def centre_kinetic_energy(s: Sums) -> Array:
-    """Mean over frames of |mean of v|²/2."""
+    """Half the squared velocity of the swarm's centre, averaged over frames."""
     return _mean_of(s, "centre_kinetic")
 
 
@@ -244,27 +259,29 @@ def potential_tensor(s: Sums) -> Array:
     return _symmetric(mean(s["ra"], s["n_potential"]))
 
 
-@variable("virial potential energy", ENERGY, series=True, octaves=True)
+@variable("virial potential energy", ENERGY, symbol="W", series=True, octaves=True)
 def potential_energy(s: Sums) -> Array:
-    """Trace of `potential_tensor`."""
+    """Mean of the scalar product of the position from the centre and the acceleration."""
     return _mean_of(s, "potential")
 
 
 @variable("pressure", ENERGY)
 def pressure(s: Sums) -> Array:
-    """−(2 `kinetic_energy` + `potential_energy`)/3, or /2 in a plane."""
+    """Minus the sum of twice the kinetic energy and the virial potential energy, over the number
+    of dimensions. It is 0 in virial balance.
+    """
     return -(2 * kinetic_energy(s) + potential_energy(s)) / s[DIMENSIONS]
 
 
 @variable("kinetic energy within a cutoff", ENERGY, ("cutoff",))
 def kinetic_energy_within(s: Sums) -> Array:
-    """`kinetic_energy` over samples with |r| < cutoff · R_s."""
+    """The kinetic energy of the samples within so many swarm radii of the centre."""
     return _mean_of(s, "kinetic_within")
 
 
 @variable("virial potential energy within a cutoff", ENERGY, ("cutoff",))
 def potential_energy_within(s: Sums) -> Array:
-    """`potential_energy` over samples with |r| < cutoff · R_s."""
+    """The virial potential energy of the samples within so many swarm radii of the centre."""
     return _mean_of(s, "potential_within")
 
 
@@ -276,7 +293,7 @@ def stationarity_tensor(s: Sums) -> Array:
 
 @variable("angular momentum", ACTION)
 def angular_momentum(s: Sums) -> Array:
-    """Mean of |r × u|, the scale against which M is small."""
+    """Mean size of the vector product of position and velocity, both relative to the centre."""
     return mean(s["spin"], s["n_kinetic"])
 
 
@@ -299,17 +316,17 @@ def _inertia_ratio(s: Sums, index: int) -> Array:
 
 @variable("inertia ratio I1/I2")
 def eta_1(s: Sums) -> Array:
-    """I1/I2."""
+    """The largest principal moment of inertia over the second largest."""
     return _inertia_ratio(s, 1)
 
 
 @variable("inertia ratio I1/I3")
 def eta_2(s: Sums) -> Array:
-    """I1/I3."""
+    """The largest principal moment of inertia over the smallest. A round swarm has 1."""
     return _inertia_ratio(s, 2)
 
 
-@variable("nearest-neighbour distance", LENGTH, minority=True)
+@variable("nearest-neighbour distance", LENGTH, symbol="d_nn", minority=True)
 def d_nn(s: Sums) -> Array:
     """Mean distance to the nearest neighbour."""
     return _mean_of(s, "nearest")
@@ -329,7 +346,7 @@ def paired_fraction(s: Sums) -> Array:
 
 @variable("polarisation")
 def polarisation(s: Sums) -> Array:
-    """Mean over frames of |mean of v/|v||, leaving out individuals at rest."""
+    """Length of the mean heading of those that move, averaged over frames. It is 1 if all align."""
     return _mean_of(s, "polarisation")
 
 
@@ -342,13 +359,13 @@ def drift(s: Sums) -> Array:
 
 @variable("fraction at the speed cap")
 def capped_fraction(s: Sums) -> Array:
-    """Share of samples at v_max. Simulations only."""
+    """Share of samples that fly at the speed cap. Simulations only."""
     return _mean_of(s, "capped")
 
 
 @variable("fraction at the marker's wall")
 def wall_fraction(s: Sums) -> Array:
-    """Share of samples beyond 0.8 R_marker. Simulations only."""
+    """Share of samples beyond 0.8 of the marker's radius. Simulations only."""
     return _mean_of(s, "at_wall")
 
 
@@ -360,7 +377,7 @@ def samples(s: Sums) -> Array:
 
 @variable("mean acceleration", ACCELERATION, (*AXIS, POSITION.dim))
 def acceleration_profile(s: Sums) -> Array:
-    """Mean of a_k in bins of r_k/R_s. Weight by `position_pdf` to pool runs."""
+    """Mean of a_k in bins of r_k/R_s. To pool runs, weight it by the density of position."""
     return _mean_of(s, "a_by_position")
 
 
@@ -422,13 +439,13 @@ def pair_correlation(s: Sums) -> Array:
 
 @variable("correlation of shuffled velocities", dims=(DISTANCE.dim,), extra=True)
 def pair_correlation_shuffled(s: Sums) -> Array:
-    """`pair_correlation`, averaged over all permutations of the velocities within each frame."""
+    """The correlation of two velocities, averaged over all their permutations in each frame."""
     return mean(mean(s["shuffled_uu"], s["pairs"]), 2 * kinetic_energy(s))
 
 
 @variable("spring constant at a speed", SPRING, (SPEED.dim,), extra=True)
 def K_by_speed(s: Sums) -> Array:
-    """`K` among the samples in each bin of |v| over its mean. A bin needs 10 of them."""
+    """The spring constant among the samples in each bin of |v| over its mean. A bin needs 10."""
     means = (np.moveaxis(_mean_of(s, f"{name}_by_speed"), -2, 0) for name in REGRESSION)
     springs = _spring(*means)[: s[DIMENSIONS]].mean(axis=0)
     return np.where(s["n_r_by_speed"][..., 0, :] >= 10, springs, np.nan)
@@ -440,9 +457,11 @@ def connected_correlation(s: Sums) -> Array:
     return mean(s["order_products"], s["order_pairs"])
 
 
-@variable("correlation length", LENGTH, extra=True)
+@variable("correlation length", LENGTH, symbol="ξ", extra=True)
 def correlation_length(s: Sums) -> Array:
-    """The first zero of `connected_correlation`, if that starts above zero."""
+    """The distance at which the fluctuations of two velocities first cease to correlate, if those
+    of the closest pairs do.
+    """
 
     def first_zero(values: Array) -> float:
         distance, values = DISTANCE.centres[~np.isnan(values)], values[~np.isnan(values)]
@@ -459,15 +478,17 @@ def _largest_sum(s: Sums, name: str) -> Array:
     return np.maximum(within.max(axis=-1), 0)  # No pair is closer than 0.
 
 
-@variable("susceptibility", extra=True)
+@variable("susceptibility", symbol="χ", extra=True)
 def susceptibility(s: Sums) -> Array:
-    """The largest mean over frames of Σ φ_i·φ_j / N, over ordered pairs within a distance."""
+    """The summed correlation of an individual's velocity fluctuation with those of all others
+    within a distance, at the distance where its mean is largest.
+    """
     return _largest_sum(s, "order")
 
 
-@variable("susceptibility of shuffled velocities", extra=True)
+@variable("susceptibility of shuffled velocities", symbol="χ_shuffled", extra=True)
 def susceptibility_shuffled(s: Sums) -> Array:
-    """`susceptibility`, with the velocities permuted within each frame first."""
+    """The susceptibility after the velocities are permuted within each frame, as a baseline."""
     return _largest_sum(s, "shuffled_order")
 
 
@@ -477,5 +498,5 @@ for _one in (K, R_s, kinetic_energy, potential_energy, kurtosis_velocity, m2_vel
         _late,
         name=_name,
         long_name=f"{_late.long_name} in the early window",
-        definition=f"`{_late.name}` in the last four fifths of the run's first length.",
+        definition=f"The {_late.long_name} in the last four fifths of the run's first length.",
     )

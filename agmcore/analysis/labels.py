@@ -26,7 +26,7 @@ _COORDINATES = {
     "space": (SPACE, "axis"),
     "space_2": (SPACE, "second axis of a tensor"),
     "principal": (np.arange(1, 4), "principal axis"),
-    "cutoff": (CUTOFFS, "cutoff over R_s"),
+    "cutoff": (CUTOFFS, "cutoff over the swarm radius"),
     "half": (np.arange(1, 3), "half of the analysis window"),
     "run_share": (OCTAVE_ENDS, "end of the octave, over the length of the run"),
     "lag": (LAGS, "lag"),

@@ -58,6 +58,7 @@ class Statistic(Declaration):
     definition: str
     powers: tuple[Any, Any]  # of length and time, or both None if they are unknown
     dims: tuple[str, ...]
+    symbol: str = field(default="", metadata={"live": True})  # for figures; only ours have one
     # The rest is for users' statistics. Whether one is a curve shows only in what it returns.
     has_series: bool = False
     period: float | None = None

@@ -33,7 +33,8 @@ class BuiltIn(Parameter):
     """A parameter that is a field of `Params`."""
 
     check: Callable[[str, Any], Any] = number
-    remark: str = ""  # sentences for the docstring and the tables in the docs
+    symbol: str = ""  # for figures, which set what follows a "_" as a subscript
+    remark: str = ""  # sentences for the docstring, the explorer and the tables in the docs
     ratio_to_R_ad: float | None = None  # in place of a default
     off: Any = None  # At this value it does nothing, and stays out of the id of a run.
     acts: Callable[["Params"], Any] | None = None  # for one that does nothing in some swarms
@@ -82,12 +83,13 @@ class Params:
     """
 
     N: int = _parameter(
-        50, "number of midges", check=partial(whole_number, lowest=1, highest=MAX_N)
+        50, "number of midges", symbol="N", check=partial(whole_number, lowest=1, highest=MAX_N)
     )
     R_ad: float = _parameter(
         10.0,
         "range of adaptation",
         1,
+        symbol="R_ad",
         remark="One neighbour at this distance halves a midge's response.",
     )
     # The three lengths whose defaults follow R_ad are no fields, so that a copy cannot take a
@@ -96,27 +98,38 @@ class Params:
         None,
         "range of repulsion",
         1,
+        symbol="R_r",
         ratio_to_R_ad=0.3,
         check=OR_ZERO,
-        remark="Midges that are much closer than this push each other away. Give 0 for none.",
+        remark="Midges that are much closer than this push each other away. At 0, none do.",
     )
     v_max: float = _parameter(
         1.0,
         "speed cap",
         1,
         -1,
+        symbol="v_max",
         check=OR_INFINITE,
-        remark="No midge flies faster. Give `inf` for none.",
+        remark="No midge flies faster. At `inf` there is no cap.",
     )
-    C: float = _parameter(10.0, "strength of attraction", 3, -2, check=OR_ZERO)
+    C: float = _parameter(
+        10.0,
+        "strength of attraction",
+        3,
+        -2,
+        symbol="C",
+        check=OR_ZERO,
+        remark="Without adaptation or repulsion, a neighbour at the distance r pulls with C/r².",
+    )
     R_marker: ClassVar[float] = _parameter(
         None,
         "radius of the marker",
         1,
+        symbol="R_marker",
         ratio_to_R_ad=1.5,
         check=OR_INFINITE,
         remark="The marker is a soft wall that keeps the swarm near the origin. "
-        "Give `inf` for none.",
+        "At `inf` there is none.",
     )
     interaction: Any = _parameter(  # noqa: RUF009
         "adaptive",
@@ -126,13 +139,21 @@ class Params:
         "separately), `newtonian` (no adaptation), or a pair law of your own.",
     )
     drag: float = _parameter(
-        0.0, "drag", 0, -1, check=OR_ZERO, off=0, remark="It adds the force −drag × velocity."
+        0.0,
+        "drag",
+        0,
+        -1,
+        symbol="γ",
+        check=OR_ZERO,
+        off=0,
+        remark="It adds the force −drag × velocity.",
     )
     noise: float = _parameter(
         0.0,
         "rms of the random force",
         1,
         -2,
+        symbol="σ",
         check=OR_ZERO,
         off=0,
         remark="That is its root mean square along each axis.",
@@ -142,6 +163,7 @@ class Params:
         "memory of the random force",
         0,
         1,
+        symbol="τ",
         acts=lambda p: p.noise,
         remark="The force forgets its value in this time.",
     )
@@ -150,6 +172,7 @@ class Params:
         "stiffness of the well",
         0,
         -2,
+        symbol="k",
         check=OR_ZERO,
         off=0,
         remark="It adds the force −well × position.",
@@ -157,6 +180,7 @@ class Params:
     vertical_well: float = _parameter(
         1.0,
         "vertical gain of the well",
+        symbol="g_well",
         check=OR_ZERO,
         off=1,
         acts=lambda p: p.well,
@@ -165,6 +189,7 @@ class Params:
     vertical_gain: float = _parameter(
         1.0,
         "vertical gain",
+        symbol="g_z",
         check=OR_ZERO,
         off=1,
         remark="It multiplies the z component of the interaction.",
@@ -173,6 +198,7 @@ class Params:
         0.0,
         "softening length",
         1,
+        symbol="ε",
         check=OR_ZERO,
         off=0,
         remark="It weakens close encounters, by turning 1/r² into 1/(r² + softening²).",
@@ -181,6 +207,7 @@ class Params:
         0.0,
         "background sound",
         -2,
+        symbol="S_0",
         check=OR_ZERO,
         off=0,
         acts=lambda p: p.pair_law.adapts_to == "swarm",
@@ -199,6 +226,7 @@ class Params:
         None,
         "radius of the start",
         1,
+        symbol="R_init",
         acts=lambda p: p.R_init != p.usual_start,
         remark="Midges begin within this distance of the origin. Without a marker, the default is "
         "1.5 R_ad.",
@@ -206,6 +234,7 @@ class Params:
     minority: int = _parameter(
         0,
         "size of the minority",
+        symbol="N_m",
         check=partial(whole_number, lowest=0, highest=MAX_N),
         off=0,
         remark="So many midges, the first ones, differ from the rest as females do among males.",
@@ -213,6 +242,7 @@ class Params:
     minority_loudness: float = _parameter(
         1.0,
         "loudness of the minority",
+        symbol="l_m",
         check=OR_ZERO,
         off=1,
         acts=lambda p: p.minority,
@@ -221,6 +251,7 @@ class Params:
     minority_response: float = _parameter(
         1.0,
         "response of the minority",
+        symbol="g_m",
         check=partial(number, zero=True, signed=True),
         off=1,
         acts=lambda p: p.minority,
@@ -229,6 +260,7 @@ class Params:
     vertical_noise: float = _parameter(
         1.0,
         "vertical gain of the random force",
+        symbol="g_noise",
         check=OR_ZERO,
         off=1,
         acts=lambda p: p.noise,
