@@ -17,6 +17,9 @@ from agmcore.cli.arguments import (
 
 def register(commands: Any) -> None:
     parser = add_command(commands, "figures", figures)
+    parser.add_argument(
+        "--all", action="store_true", help="also draw maps, time series, kurtoses and tracks"
+    )
     parser.add_argument("--threads", default=1, help="processes that draw (default: 1)")
     add_hold(parser)
 
@@ -54,18 +57,21 @@ MAX_PROCESSES = 16  # No sweep has more figures.
 
 
 def figures(arguments: Namespace) -> None:
-    """Draw the figures of a finished sweep, as PNG and PDF.
+    """Draw the main figures of a finished sweep, as PNG and PDF, with their captions as text.
 
     They replace the earlier ones in the folder figures/ of the results.
     """
-    from agmcore.errors import whole_number
+    from agmcore.errors import counted, whole_number
     from agmcore.report.folder import TRACKS, draw_folder
 
     plan, hold = plan_from(arguments, run_extensions=False), key_values(arguments.hold)
     processes = min(whole_number("--threads", arguments.threads, 1, 10**6), MAX_PROCESSES)
-    names = draw_folder(plan.outputs, plan.store, hold, plan.config.units, processes)
-    print(f"Drew {len(names)} figures in {plan.outputs.figures}.")
-    if TRACKS not in names:
+    units = plan.config.units
+    names = draw_folder(plan.outputs, plan.store, hold, units, processes, arguments.all)
+    print(f"Drew {counted(len(names), 'figure')} in {plan.outputs.figures}.")
+    if not arguments.all:
+        print("For maps, time series and more, run `agm figures --all`.")
+    elif TRACKS not in names:
         print("There are no sample tracks, since no trajectory of a good run was kept there.")
 
 

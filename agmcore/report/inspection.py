@@ -3,16 +3,14 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from agmcore.files import published
-from agmcore.report.scales import with_units
+from agmcore.report.scales import axis_label
 from agmcore.report.style import COLOURS, Sheet, style
-from agmcore.units import UNKNOWN
 
 MARK = "agm inspect"  # in the file's metadata
 MOST_SAMPLES = 100_000  # Of a longer recording, evenly spaced tracks are drawn.
@@ -34,8 +32,7 @@ def draw_inspection(run: xr.Dataset, title: str, notes: Sequence[str], path: Pat
     lines, drawn, tracks = _lines(run)
     if drawn < tracks:
         notes = [*notes, f"Drawn: {drawn:,} of the {tracks:,} tracks."]
-    # A dollar sign in a user's name or heading starts no formula.
-    with style(), mpl.rc_context({"text.parse_math": False}):
+    with style():
         views = VIEWS if run.sizes["space"] == 3 else {"in their plane": (0, 1)}
         sheet = Sheet((1 + len(views) // 2, 2), title, notes, panel=(3, 3), gap=(0.95, 0.85))
         for index, (name, plane) in enumerate(views.items()):
@@ -73,7 +70,7 @@ def _draw_view(axes: Axes, lines: list[np.ndarray], plane: tuple[int, int], unit
     low, high = np.nanmin(everything, axis=0), np.nanmax(everything, axis=0)
     reach = 0.53 * (high - low).max() or 1
     across, up = ((low + high)[axis] / 2 + np.array([-reach, reach]) for axis in plane)
-    labels = [_label(("x", "y", "z, the vertical")[axis], unit) for axis in plane]
+    labels = [axis_label(("x", "y", "z, the vertical")[axis], unit) for axis in plane]
     axes.set(xlim=across, ylim=up, xlabel=labels[0], ylabel=labels[1])
     axes.locator_params(nbins=5)
 
@@ -87,10 +84,6 @@ def _draw_count(axes: Axes, run: xr.Dataset) -> None:
         np.insert(count, gaps, 0),
     )
     axes.step(time - time[0], count, where="post", linewidth=0.8)
-    axes.set(xlabel=_label("time from the start", run.time_unit), ylabel="animals in a frame")
+    axes.set(xlabel=axis_label("time from the start", run.time_unit), ylabel="animals in a frame")
     axes.set_ylim(0, 1.1 * count.max())
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
-
-
-def _label(name: str, unit: str) -> str:
-    return name if unit == UNKNOWN else with_units(name, unit)

@@ -1,4 +1,4 @@
-"""The marker of a grid point tells whether its swarm is steady, and whether its mean lacks runs."""
+"""The marker of a grid point tells whether its swarm is steady, or why its mean is in doubt."""
 
 from __future__ import annotations
 
@@ -11,22 +11,25 @@ from agmcore.analysis.precision import DRIFTING, STEADY
 from agmcore.arrays import Array
 
 if TYPE_CHECKING:  # The explorer shares this module, and starts sooner without matplotlib.
+    import xarray as xr
     from matplotlib.axes import Axes
 
 # Okabe and Ito's colours, which readers with any kind of colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MOST_AS_VECTORS = 5000  # markers; more are drawn as pixels, which keeps a PDF small
-INCOMPLETE = "incomplete"
+BIASED, INCOMPLETE = "biased", "incomplete"
 MEANINGS = {
     STEADY: "steady, so a longer run would give much the same",
     UNDECIDED: "undecided, as the runs cannot tell if the swarm is steady",
     DRIFTING: "drifting, so the value may depend on the window",
+    BIASED: "the time step may bias the value",
     INCOMPLETE: "runs that failed or have no value are left out",
 }
 _LOOKS = {
     STEADY: "Filled markers",
     UNDECIDED: "Markers with a dot",
     DRIFTING: "Open markers",
+    BIASED: "Triangles",
     INCOMPLETE: "Crosses",
 }
 SHAPES = ("o", "s", "D")  # one for each curve; a triangle has no room for a dot
@@ -34,8 +37,10 @@ RING: dict[str, Any] = {"marker": "o", "mfc": "none", "mec": "black", "mew": 0.6
 LIMITED = "limited"  # the id of the rings
 
 
-def marks_of(steadiness: Array, runs_left_out: Array) -> Array:
-    return np.where(runs_left_out > 0, INCOMPLETE, steadiness)
+def marks_of(cut: xr.Dataset, runs_left_out: xr.DataArray) -> Array:
+    """The mark of each grid point in a cut. A doubt about its mean hides its steadiness."""
+    marks = np.where(cut.get("biased_by_step", False), BIASED, cut.steadiness)
+    return np.where(runs_left_out > 0, INCOMPLETE, marks)
 
 
 def key_to(*marks: Array) -> str:
@@ -54,6 +59,7 @@ def draw_marks(
         STEADY: {},
         UNDECIDED: {"mfc": "white"},
         DRIFTING: {"mfc": "white"},
+        BIASED: {"marker": "v", "mfc": "white"},
         INCOMPLETE: {"marker": "X", "ms": 1.4 * size, "mec": "white", "mew": size / 12},
     }
     for mark, own in looks.items():

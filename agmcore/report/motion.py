@@ -8,13 +8,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from agmcore.analysis.estimators import EXTRAS
-from agmcore.report.marks import ring_ends
-from agmcore.report.scales import plain, setting, with_units
-from agmcore.report.style import COLOURS, GUIDE, LINE, Sheet, log_ticks
+from agmcore.report.marks import RING, ring_ends
+from agmcore.report.panels import OVERHANG, family_key
+from agmcore.report.scales import Label, label_of, plain
+from agmcore.report.style import COLOURS, GUIDE, Sheet, fitted, log_ticks
 from agmcore.report.view import View, stopped_short
 
 BASELINE = "pair_correlation_shuffled"
 MOTION = [name for name, one in EXTRAS.items() if one.dims and name != BASELINE]
+WORDS = "OUT"  # the kinds of NumPy array that may hold text
 _AXIS_STYLES = {"x": "-", "y": "--", "z": ":"}
 
 
@@ -48,14 +50,19 @@ def _coordinate_of(curve: xr.DataArray) -> xr.DataArray:
     (dim,) = set(curve.dims) - {"space"}
     # Each recording has its own times and lags, and so has each point under `until`.
     along = curve[{"window": "time", "lag_number": "lag"}.get(str(dim), dim)]
-    return along.copy(data=[*map(plain, along.values)]) if along.dtype == object else along
+    return (
+        along.copy(data=[*map(plain, along.values.tolist())])
+        if along.dtype.kind in WORDS
+        else along
+    )
 
 
 def label_axes(
     axes: Axes, curve: xr.DataArray, along: xr.DataArray, x_units: str, y_units: str
 ) -> None:
-    axes.set_xlabel(with_units(plain(along.long_name), x_units))
-    axes.set_ylabel(with_units(plain(curve.long_name), y_units))
+    width, height = (pixels / axes.figure.dpi + OVERHANG for pixels in axes.bbox.size)
+    axes.set_xlabel(fitted(Label(along.long_name, x_units), width))
+    axes.set_ylabel(fitted(Label(curve.long_name, y_units), height))
     for axis in (axis for axis in (axes.xaxis, axes.yaxis) if axis.get_scale() == "log"):
         log_ticks(axis)
 
@@ -68,23 +75,23 @@ def of_sweep(view: View, name: str) -> Figure:
     if name in view.own_curves and cut.replicates.max() > 1:
         most = f"at most {cut.replicates.max().item():,} replicates"
         averaging = f"Mean ± standard error over {most}. Runs without a value are left out."
-    notes = [averaging, *view.cautions(cut, [name], ringed=True)]
-    limited = stopped_short(cut)
-    sheet = Sheet(
-        (1, 1), view.settings(family), notes, panel=(4.0, 2.7), head=0.3 + LINE * limited.any()
-    )
-    axes, keys = sheet.axes(0, 0), list[Artist]()
-    for k, value in enumerate(cut[family].values.tolist()):
+    sheet, limited = Sheet((1, 1), panel=(4.0, 2.7), head=0.25), stopped_short(cut)
+    axes = sheet.axes(0, 0)
+    for k in range(len(members)):
         first = len(axes.lines)
         styles = draw_curve(axes, cut.isel({family: k}), name, COLOURS[k])
         x, y = np.transpose(axes.lines[first].get_xydata())
         ring_ends(axes, x[None], y[None], limited[[k]])
-        label = setting(family, value, cut[family].units)
-        label += ",\nringed" if limited[k] else ""  # Curves may end in one place.
-        keys.append(Line2D([], [], color=COLOURS[k], label=label))
     along = _coordinate_of(cut[name].isel({family: 0}))
     label_axes(axes, cut[name], along, along.units, cut[name].units)
+    keys = family_key(cut[family])
+    for key, is_limited in zip(keys[1:], limited, strict=True):  # Curves may end in one place.
+        key.set(**RING | {"ls": "-", "ms": 8 * is_limited})
     sheet.legend(keys)
+    subject = f"The {cut[name].long_name} against the {along.long_name}"
+    subject += f". The key gives the {label_of(cut[family])}"
+    cautions = view.cautions(cut, [name], ringed=True)
+    sheet.figure.set_label(view.caption(subject, [family], averaging, *cautions))
     if styles:
         axes.legend(handles=styles)
     return sheet.figure

@@ -1,6 +1,5 @@
 """The statistics of a sweep over `points` or `sample`, against one parameter and over two."""
 
-import math
 from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
@@ -9,26 +8,25 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from agmcore.analysis.intervals import UNDECIDED
 from agmcore.analysis.precision import DRIFTING
 from agmcore.arrays import Array
 from agmcore.config.grid import POINT
-from agmcore.report.marks import INCOMPLETE, SHAPES, draw_dots, draw_marks, draw_rings, key_to
-from agmcore.report.scales import cell_scale, setting
-from agmcore.report.statistics import MEASURED, choose_y_scale, colour_bar, colours_for, map_sheet
-from agmcore.report.style import (
-    CHARACTER,
-    COLOURS,
-    GAP,
-    MOST_AS_VECTORS,
-    PAIRED,
-    Sheet,
-    log_ticks,
-    wrapped,
+from agmcore.report.marks import (
+    BIASED,
+    INCOMPLETE,
+    SHAPES,
+    draw_dots,
+    draw_marks,
+    draw_rings,
+    key_to,
 )
+from agmcore.report.panels import PAIRED, each_of, family_key, map_sheet, paired_panels, set_ticks
+from agmcore.report.scales import cell_scale, label_of
+from agmcore.report.statistics import MEASURED, choose_y_scale, colour_bar, colours_for, subject
+from agmcore.report.style import COLOURS, MOST_AS_VECTORS, fitted, log_ticks
 from agmcore.report.view import Quantity, View, stopped_short
 
 MAX_ERROR_BARS = 300
@@ -44,20 +42,20 @@ def against_parameter(view: View, name: str, quantities: Sequence[Quantity] = ()
     cut, quantities = view.cut(**free), quantities or view.main
     size = cut.sizes[POINT]
     parts = [cut] if family == POINT else [cut.isel({family: k}) for k in range(len(members))]
-    others = [other for other in view.scattered if other != name]
     notes = [
         view.averaging(cut, " ± standard error" if size <= MAX_ERROR_BARS else "", quantities),
-        f"The points also differ in {', '.join(others)}." if others else "",
+        _also_differing(cut, [other for other in view.scattered if other != name]),
+        _not_to_scale(cut, [name]),
         *view.cautions(cut, [quantity.variable for quantity in quantities], ringed=True),
         key_to(*(quantity.marks(cut) for quantity in quantities)),
         UNDEFINED if any(q.measured(cut)[0].isnull().any() for q in quantities) else "",
     ]
-    shape = math.ceil(len(quantities) / 2), 2
-    sheet = Sheet(
-        shape, view.settings(POINT, family), notes, panel=PAIRED, gap=(GAP, 0.85), head=0.6
+    label, keyed = label_of(cut[name]), None if family == POINT else cut[family]
+    sheet, panels = paired_panels(label, [quantity.label(cut.attrs) for quantity in quantities])
+    sheet.figure.set_label(
+        view.caption(subject(quantities, str(label), keyed), (POINT, family), *notes)
     )
-    for k, quantity in enumerate(quantities):
-        axes = sheet.axes(*divmod(k, 2))
+    for axes, quantity in zip(panels, quantities, strict=True):
         x = _placed(axes.xaxis, cut[name], PAIRED[0])
         for row, part in enumerate(parts):
             mean, error = (one.values for one in quantity.measured(part))
@@ -73,39 +71,43 @@ def against_parameter(view: View, name: str, quantities: Sequence[Quantity] = ()
             above, frame = np.full(lost.size, 1.04 + 0.04 * row), axes.get_xaxis_transform()
             axes.plot(lost, above, "x", color=colour, transform=frame, clip_on=False, **dots)
         choose_y_scale(axes, quantity)
-        axes.set_ylabel(wrapped(quantity.label(cut), PAIRED[1]))
-    if family != POINT:
-        looks = zip(cut[family].values.tolist(), COLOURS, SHAPES, strict=False)
-        sheet.legend(
-            [
-                Line2D(
-                    [], [], ls="", color=c, marker=m, label=setting(family, v, cut[family].units)
-                )
-                for v, c, m in looks
-            ]
-        )
+    if keyed is not None:
+        sheet.legend(family_key(keyed, is_joined=False))
     return sheet.figure
+
+
+def _also_differing(cut: xr.Dataset, names: Sequence[str]) -> str:
+    return f"The points also differ in {each_of(cut, names)}." if names else ""
+
+
+def _not_to_scale(cut: xr.Dataset, names: Sequence[str]) -> str:
+    is_unscaled = any(np.inf in cut[name].values.tolist() for name in names)
+    return "An axis that reaches ∞ is not to scale." if is_unscaled else ""
 
 
 def scatter_map(view: View, quantity: Quantity) -> Figure:
     """A triangle of panels, one for each pair of parameters. Each shows every point."""
     cut, names = view.cut(point=slice(None)), view.scattered[:MAX_MAPPED]
     mean, count = quantity.measured(cut)[0].values, len(names) - 1
-    left_out, lost, marks = view.scattered[MAX_MAPPED:], np.isnan(mean), quantity.marks(cut)
+    lost, marks = np.isnan(mean), quantity.marks(cut)
     if mean.size > MAX_ERROR_BARS:  # So small a dot has room only for its colour.
         marks = np.where(lost, INCOMPLETE, "")
     notes = [
         view.averaging(cut, quantities=[quantity]),
-        f"The points also differ in {', '.join(left_out)}." if left_out else "",
+        _also_differing(cut, view.scattered[MAX_MAPPED:]),
+        _not_to_scale(cut, names),
         *view.cautions(cut, ringed=True),
         key_to(marks),
     ]
-    sheet = map_sheet(count, view.settings(POINT), notes)
-    size = sheet.panel[0]
+    sheet, over = map_sheet(count), each_of(cut, names)
+    sheet.figure.set_label(view.caption(f"The {quantity}, over {over}", [POINT], *notes))
+    width, height = sheet.panel
     colours, dots = colours_for(quantity, mean), _dots(mean.size)
     for (column, across), (row, up) in combinations(enumerate(names), 2):
         axes = sheet.axes(row - 1, column)
-        x, y = _placed(axes.xaxis, cut[across], size), _placed(axes.yaxis, cut[up], 3 * size)
+        axes.set_xlabel(fitted(label_of(cut[across]), width))
+        axes.set_ylabel(fitted(label_of(cut[up]), height))
+        x, y = _placed(axes.xaxis, cut[across], width), _placed(axes.yaxis, cut[up], 3 * width)
         edge = 0.3 if mean.size <= MAX_ERROR_BARS else 0  # A value of zero may be white.
         axes.scatter(
             x[~lost],
@@ -131,6 +133,7 @@ def _mark_discs(axes: Axes, x: Array, y: Array, marks: Array, dots: dict[str, An
     hole = 0.5 * DISC * dots["ms"]
     axes.plot(x[is_open], y[is_open], "o", ms=hole, mfc="white", mec="black", mew=0.2)
     draw_dots(axes, x, y, marks, dots["ms"], "black")
+    draw_marks(axes, x, y, np.where(marks == BIASED, BIASED, ""), hole, "black")
     axes.plot(x[is_crossed], y[is_crossed], "x", color="black", gid=INCOMPLETE, **dots)
 
 
@@ -144,13 +147,12 @@ def _dots(points: int) -> dict[str, Any]:
 
 def _placed(axis: Any, parameter: xr.DataArray, inches: float) -> Array:
     """Give an axis the scale on which the points lie most evenly, and return their places."""
-    values, label = parameter.values, cell_scale(parameter).label
+    values = parameter.values
     if values.dtype.kind not in "if" or not np.isfinite(values).all():
         kinds, places = np.unique(values, return_inverse=True)
         scale = cell_scale(xr.DataArray(kinds, name=parameter.name, attrs=parameter.attrs))
-        axis.set_ticks(*scale.ticks(room=int(0.7 * inches / CHARACTER)))
+        set_ticks(axis, scale, 0.7 * inches)
         axis.axes.set(**{f"{axis.axis_name}lim": (-0.5, kinds.size - 0.5)})
-        axis.set_label_text(label + ",\nnot to scale" if values.dtype.kind == "f" else label)
         return places
     low, middle, high = np.quantile(values, [0, 0.5, 1])
     if 0 < 5 * low < high and middle < ((low * high) ** 0.5 + (low + high) / 2) / 2:
@@ -162,5 +164,4 @@ def _placed(axis: Any, parameter: xr.DataArray, inches: float) -> Array:
         axis.set_major_locator(
             MaxNLocator(max(2, min(5, int(inches / 0.5))), integer=values.dtype.kind == "i")
         )
-    axis.set_label_text(label)
     return values

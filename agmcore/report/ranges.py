@@ -69,4 +69,5 @@ class Range:
             axis.set_major_locator(FixedLocator([*-powers, 0, *powers]))
             plain_numbers(axis)
         else:  # Longer numbers would push the label off the page.
-            axis.get_major_formatter().set_powerlimits((-4, 5))
+            axis.get_major_formatter().set_powerlimits((-3, 4))
+            axis.get_major_formatter().set_useMathText(True)

@@ -1,7 +1,6 @@
 """A sweep's statistics as curves against one axis or against time, and as heat maps over two."""
 
 import math
-import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import combinations
 from typing import Any
@@ -9,13 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colorizer import Colorizer, ColorizingArtist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 from matplotlib.path import Path
 from matplotlib.ticker import LogLocator, NullLocator
 
@@ -30,22 +27,20 @@ from agmcore.report.marks import (
     marks_of,
     ring_ends,
 )
-from agmcore.report.ranges import Range
-from agmcore.report.scales import cell_scale, curve_scale, power_of_ten, setting, with_units
-from agmcore.report.style import (
-    CHARACTER,
-    COLOUR_BAR,
-    COLOURS,
-    GAP,
-    GUIDE,
-    LINE,
+from agmcore.report.panels import (
     MAP_GAP,
     PAIRED,
-    Sheet,
-    log_ticks,
-    square_panels,
-    wrapped,
+    by_letter,
+    each_of,
+    family_key,
+    letter,
+    map_sheet,
+    paired_panels,
+    set_ticks,
 )
+from agmcore.report.ranges import Range
+from agmcore.report.scales import Label, cell_scale, curve_scale, label_of, with_powers
+from agmcore.report.style import COLOURS, GUIDE, Sheet, fitted, log_ticks
 from agmcore.report.view import (
     ALL,
     BY_OCTAVE,
@@ -60,7 +55,7 @@ from agmcore.report.view import (
 MAX_ERROR_BARS = 15  # Longer curves get a band,
 MAX_MARKERS = 40  # and still longer ones no markers.
 FEW_FRAMES = 10  # The kurtosis of three samples is always −1.5.
-SHORT_WINDOWS = "So few frames in a point bias K and the kurtoses: lower analysis.windows."
+SHORT_WINDOWS = "So few frames in a point bias K and the kurtoses."
 WHOLE_RUN = "A curve's markers judge its whole run."
 WINDOW_COLOUR = "#ececec"
 SIDE_BY_SIDE = 0.22  # the spacing of points that share a category
@@ -81,36 +76,61 @@ def against_axis(view: View, axis: str, quantities: Sequence[Quantity] = ()) -> 
     x, limited = scale.positions + shifts[:, None], stopped_short(cut)
     marks = [_drawn(quantity.marks(cut)) for quantity in quantities]
     early = [view.early(quantity) for quantity in quantities]
-    notes = [
-        view.averaging(cut, " ± standard error", quantities),
-        *view.cautions(cut, [quantity.variable for quantity in quantities], ringed=True),
-        "The pale values are of the same runs, and need not be steady." if any(early) else "",
-        "Theory is drawn where it applies." if any(one.theory for one in quantities) else "",
-        _failure_note(cut),
-        key_to(*marks),
-    ]
-    shape, head = (math.ceil(len(quantities) / 2), 2), 0.5 + any(early) * 2 * LINE
-    title = view.settings(axis, family)
-    sheet = Sheet(shape, title, notes, panel=PAIRED, gap=(GAP, 0.85), head=head)
-    for k, quantity in enumerate(quantities):
-        axes = sheet.axes(*divmod(k, 2))
+    is_theory = any(quantity.theory for quantity in quantities)
+    labels = [quantity.label(cut.attrs) for quantity in quantities]
+    sheet, panels = paired_panels(scale.label, labels, 1 + (is_theory or any(early)))
+    theories: dict[str, list[str]] = {}  # the panels in which each is drawn
+    for k, (axes, quantity) in enumerate(zip(panels, quantities, strict=True)):
         # A line would pass through 0 on its way from 179° to −179°.
         has_line = joined and not (quantity.own and quantity.own.period)
-        _draw_curves(axes, x, quantity.label(cut), quantity.measured(cut), marks[k], has_line)
+        _draw_curves(axes, x, quantity.measured(cut), marks[k], has_line)
         draw_rings(axes, x, quantity.measured(cut)[0].values, limited)
-        if quantity.theory:
-            _draw_theory(axes, x, quantity, cut, joined)
+        if _draw_theory(axes, x, quantity, cut, joined):
+            theories.setdefault(quantity.theory_name, []).append(letter(k))
         if before := early[k]:
             _draw_early(axes, x, before.measured(cut), joined)
         choose_y_scale(axes, quantity)
         margin = 0.06 * np.ptp(scale.positions) if joined else 0.5
         axes.set_xlim(scale.positions[0] - (margin or 1), scale.positions[-1] + (margin or 1))
-        axes.set_xticks(*scale.ticks(room=int(0.88 * sheet.panel[0] / CHARACTER)))
-        axes.set_xlabel(wrapped(scale.label, PAIRED[0]))
-    sheet.legend(_family_legend(cut[family]))
-    if any(early):
-        sheet.legend(_window_legend(view, cut), row=1)
+        set_ticks(axes.xaxis, scale, 0.88 * PAIRED[0])
+    sheet.legend(family_key(cut[family], joined))
+    is_steady = (cut.steadiness.values == STEADY).all()
+    if any(early) or theories:
+        sheet.legend(
+            _key_to_lines(
+                "steady state" if is_steady else "analysis window", any(early), bool(theories)
+            ),
+            row=1,
+        )
+    pale = any(early) and view.early_window and between(*view.early_window, cut.time_unit)
+    caption = view.caption(
+        subject(
+            quantities, f"{scale.label}{', on a logarithmic scale' * scale.is_log}", cut[family]
+        ),
+        (axis, family),
+        view.averaging(cut, " ± standard error", quantities),
+        *view.cautions(cut, [quantity.variable for quantity in quantities], ringed=True),
+        f"Pale: the same runs in {view.early_name}, {pale}, where they need not be steady."
+        if pale
+        else "",
+        *(f"Dashed in {' and '.join(where)}: {name}." for name, where in theories.items()),
+        _failure_note(cut),
+        key_to(*marks),
+    )
+    sheet.figure.set_label(caption)
     return sheet.figure
+
+
+def subject(quantities: Sequence[Quantity], against: str, family: xr.DataArray | None) -> str:
+    """How the caption of lettered panels begins."""
+    key = "" if family is None else f". The key gives the {label_of(family)}"
+    return f"Against the {against}: {by_letter(quantities)}{key}"
+
+
+def _key_to_lines(measured: str, is_early: bool, is_theory: bool) -> list[Line2D]:
+    looks: list[tuple[str, dict[str, Any]]] = [(measured, {})]
+    looks += [("early window", PALE)] * is_early + [("theory", {"ls": "--", "lw": 0.9})] * is_theory
+    return [Line2D([], [], color="black", label=label, **look) for label, look in looks]
 
 
 def against_time(view: View) -> Figure:
@@ -129,38 +149,24 @@ def against_time(view: View) -> Figure:
     if filled.any():
         cut = cut.isel({along: filled})
     x = np.broadcast_to(cut.time.values, cut.K_series.shape)
-    keys: list[Artist] = [*_family_legend(cut[family])]
     if is_whole:
-        covered = f"Each point covers {width:.4g} {cut.time.units}."
-        limits, label = (0.0, cut.t_end), with_units("time", cut.time.units)
-        keys.append(Patch(color=WINDOW_COLOUR, label="analysis window"))
+        covered = f"Each point covers {width:.4g} {cut.time.units}. Shaded: the analysis window."
+        limits, label = (0.0, cut.t_end), Label("time", cut.time.units, "t")
     else:
-        covered = "Each curve covers its own window; against_log_time shows what came before."
-        x, limits, label = x / cut.t_stop.values[:, None], (0.48, 1.02), "time / length of the run"
-        for key, length in zip(keys, cut.t_stop.values, strict=True):
-            key.set_label(f"{key.get_label()},\nrun of {length:{TIME}} {cut.time_unit}")
-    marks = _marks_over_time(cut, x)
-    notes = [
-        view.averaging(cut, " ± standard error"),
-        covered,
-        *view.cautions(cut, ["K" + SERIES], ringed=True)[1:],
-        SHORT_WINDOWS if width < FEW_FRAMES * cut.save_every else "",
-        _failure_note(cut),
-        WHOLE_RUN if key_to(marks) else "",
-        key_to(marks),
-    ]
-    head = 0.3 if is_whole else 0.3 + LINE
-    sheet = Sheet((3, 2), view.settings(family), notes, panel=PAIRED, gap=(GAP, 0.6), head=head)
-    for k, quantity in enumerate(ALL):
-        axes, measured = sheet.axes(*divmod(k, 2)), quantity.measured(cut, SERIES)
+        lengths = ", then ".join(f"{length:{TIME}}" for length in cut.t_stop.values)
+        covered = f"Each curve covers its own window. The runs last {lengths} {cut.time_unit}."
+        x, limits, label = (
+            x / cut.t_stop.values[:, None],
+            (0.48, 1.02),
+            Label("fraction of the run"),
+        )
+    notes = covered, SHORT_WINDOWS * (width < FEW_FRAMES * cut.save_every)
+    figure = _over_time(view, cut, ALL, SERIES, x, label, notes)
+    for axes in figure.axes:
+        axes.set_xlim(limits)
         if is_whole:
             _shade(axes, cut.t_start.values[0], cut.t_stop.values[0])
-        _draw_curves(axes, x, quantity.label(cut), measured, marks)
-        ring_ends(axes, x, measured[0].values, stopped_short(cut))
-        choose_y_scale(axes, quantity)
-        axes.set(xlim=limits, xlabel=label)
-    sheet.legend(keys)
-    return sheet.figure
+    return figure
 
 
 def against_log_time(view: View) -> Figure:
@@ -172,42 +178,56 @@ def against_log_time(view: View) -> Figure:
     is_long = ends / 2 >= min(FEW_FRAMES * cut.save_every, t_end.min() / 8)
     cut, x = cut.isel(run_share=is_long.any(axis=0)), np.where(is_long, ends / 2**0.5, np.nan)
     x = x[:, is_long.any(axis=0)]
-    marks = _marks_over_time(cut, x)
-    notes = [
-        view.averaging(cut, " ± standard error"),
+    notes = (
         "Each point covers a doubling of the time. Short windows lower the kurtosis.",
         "" if "t_end" in cut.attrs else "The last point of a curve is its analysis window.",
-        *view.cautions(cut, ["K" + OCTAVES], ringed=True)[1:],
         f"Shaded: {view.early_name}." if view.early_window else "",
-        _failure_note(cut),
-        WHOLE_RUN if key_to(marks) else "",
-        key_to(marks),
-    ]
-    sheet = Sheet((3, 2), view.settings(family), notes, panel=PAIRED, gap=(GAP, 0.6))
-    for k, quantity in enumerate(BY_OCTAVE):
-        axes = sheet.axes(*divmod(k, 2))
-        mean, error = quantity.measured(cut, OCTAVES)
+    )
+    figure = _over_time(view, cut, BY_OCTAVE, OCTAVES, x, Label("time", cut.time.units, "t"), notes)
+    limits = np.nanmin(x) / 1.5, np.nanmax(x) * 1.5
+    for axes in figure.axes:
+        axes.set(xscale="log", xlim=limits)
         if view.early_window:
             _shade(axes, *view.early_window)
-        _draw_curves(axes, x, quantity.label(cut), (mean.where(x > 0), error), marks)
-        ring_ends(axes, x, mean.values, stopped_short(cut))
-        choose_y_scale(axes, quantity)
-        limits = np.nanmin(x) / 1.5, np.nanmax(x) * 1.5
-        axes.set(xscale="log", xlim=limits, xlabel=with_units("time", cut.time.units))
         if limits[1] < 100 * limits[0]:
             log_ticks(axes.xaxis, most=4)
         else:  # Over more decades, only powers of ten have room.
             axes.xaxis.set_major_locator(LogLocator(numticks=6))
-            axes.xaxis.set_major_formatter(lambda value, _: power_of_ten(value))
+            axes.xaxis.set_major_formatter(lambda value, _: with_powers(f"{value:.0e}"))
             axes.xaxis.set_minor_locator(NullLocator())
-    sheet.legend(_family_legend(cut[family]))
+    return figure
+
+
+def _over_time(
+    view: View,
+    cut: xr.Dataset,
+    quantities: Sequence[Quantity],
+    suffix: str,
+    x: Array,
+    label: Label,
+    notes: Sequence[str],
+) -> Figure:
+    """Panels of the variables with this suffix. Each curve is a grid point, and has its mark."""
+    family = cut[cut.failed.dims[0]]
+    marks = _drawn(np.broadcast_to(marks_of(cut, cut.failed)[:, None], x.shape))
+    sheet, panels = paired_panels(label, [quantity.label(cut.attrs) for quantity in quantities])
+    for axes, quantity in zip(panels, quantities, strict=True):
+        mean, error = quantity.measured(cut, suffix)
+        _draw_curves(axes, x, (mean.where(np.isfinite(x)), error), marks)
+        ring_ends(axes, x, mean.values, stopped_short(cut))
+        choose_y_scale(axes, quantity)
+    sheet.legend(family_key(family))
+    caption = view.caption(
+        subject(quantities, str(label), family),
+        [str(family.name)],
+        view.averaging(cut, " ± standard error"),
+        *notes,
+        *view.cautions(cut, ["K" + suffix], ringed=True),
+        _failure_note(cut),
+        key_to(marks) and f"{WHOLE_RUN} {key_to(marks)}",
+    )
+    sheet.figure.set_label(caption)
     return sheet.figure
-
-
-def _marks_over_time(cut: xr.Dataset, times: Array) -> Array:
-    """Each curve is one grid point, and has that point's mark throughout."""
-    marks = marks_of(cut.steadiness.values, cut.failed.values)
-    return _drawn(np.broadcast_to(marks[:, None], times.shape))
 
 
 def _drawn(marks: Array) -> Array:
@@ -236,21 +256,9 @@ def _alone(curve: Array, joined: bool) -> Array:
     return np.asarray(~(known[:-2] | known[2:]) | (not joined))
 
 
-def _window_legend(view: View, cut: xr.Dataset) -> list[Line2D]:
-    """The keys that tell the analysis window from the early one."""
-    assert view.early_window
-    late = "the steady state" if (cut.steadiness.values == STEADY).all() else "the end of the runs"
-    early = f"{view.early_name},\n{between(*view.early_window, cut.time_unit)}"
-    return [
-        Line2D([], [], color="black", label=f"with markers:\n{late}"),
-        Line2D([], [], color="black", label=f"pale: {early}", **PALE),
-    ]
-
-
 def _draw_curves(
     axes: Axes,
     places: Array,
-    label: str,
     measured: tuple[xr.DataArray, xr.DataArray],
     marks: Array,
     joined: bool = True,
@@ -266,8 +274,7 @@ def _draw_curves(
             (line,) = axes.plot(x, mean, **look)
             axes.fill_between(x, mean - error, mean + error, color=COLOURS[k], alpha=0.25, lw=0)
         line.set_gid(MEASURED)
-        draw_marks(axes, x, mean, marks[k], 4.6 if is_short else 3, **_look(k))
-    axes.set_ylabel(wrapped(label, PAIRED[1]))
+        draw_marks(axes, x, mean, marks[k], 4.6 if is_short else 3, COLOURS[k], SHAPES[k])
 
 
 def choose_y_scale(axes: Axes, quantity: Quantity) -> None:
@@ -279,35 +286,28 @@ def choose_y_scale(axes: Axes, quantity: Quantity) -> None:
     if values is None:
         axes.text(0.5, 0.5, "undefined", color=GUIDE, ha="center", transform=axes.transAxes)
         axes.set_yticks([])
+        axes.yaxis.labelpad = 20  # as if it had numbers, and so clear of the panel's letter
         return
     if quantity.signed or values.low < 0:
         axes.axhline(0, color=GUIDE, linewidth=0.6, zorder=1)
     values.apply_to_y(axes)
 
 
-def _draw_theory(axes: Axes, x: Array, quantity: Quantity, cut: xr.Dataset, joined: bool) -> None:
-    assert quantity.theory
-    expected = quantity.theory(cut).transpose(*cut.failed.dims).values
+def _draw_theory(axes: Axes, x: Array, quantity: Quantity, cut: xr.Dataset, joined: bool) -> bool:
+    """Draw a quantity's theory where it applies, and say whether it does anywhere."""
+    expected = (
+        quantity.theory(cut).transpose(*cut.failed.dims).values
+        if quantity.theory
+        else np.array(np.nan)
+    )
     if np.isnan(expected).all():
-        return
+        return False
     look: dict[str, Any] = THEORY | ({} if joined else {"linestyle": ""})
     for k, curve in enumerate(expected):
         # A dash marks only the points that no line reaches.
         alone = _alone(curve, joined)
         axes.plot(x[k], curve, color=COLOURS[k], markevery=alone, zorder=1.5, **look)
-    axes.set_title(f"dashed: {quantity.theory_name}", loc="right", y=1, size=8, color=GUIDE)
-
-
-def _look(curve: int) -> dict[str, Any]:
-    return {"color": COLOURS[curve], "marker": SHAPES[curve]}
-
-
-def _family_legend(family: xr.DataArray) -> list[Line2D]:
-    values = family.values.tolist()
-    return [
-        Line2D([], [], label=setting(str(family.name), value, family.units), **_look(k))
-        for k, value in enumerate(values)
-    ]
+    return True
 
 
 def _failure_note(cut: xr.Dataset) -> str:
@@ -344,37 +344,28 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
         "Grey: undefined." if np.isnan(means).any() else "",
     ]
     count = len(view.gridded) - 1
-    title = view.settings(*view.gridded) if count == 1 else view.settings()
-    if count > 1:
-        title = f"Where a panel does not vary them: {title}"
-    sheet = map_sheet(count, title, notes)
-    colours = colours_for(quantity, means)
+    over = f"The {quantity}, over {each_of(view.means, view.gridded)}"
+    over += ". The held values apply where a panel does not vary them" * (count > 1)
+    sheet = map_sheet(count)
+    sheet.figure.set_label(view.caption(over, view.gridded if count == 1 else (), *notes))
+    colours, (width, height) = colours_for(quantity, means), sheet.panel
     for (x, y), (mean, error) in measured.items():
         row, column = view.gridded.index(y) - 1, view.gridded.index(x)
         axes = sheet.axes(row, column)
         axes.imshow(mean, colorizer=colours, aspect="auto", origin="lower", interpolation="none")
         if (x, y) in marks:
             is_near_zero = quantity.signed & (abs(mean) < 2 * error)
-            _mark_cells(axes, marks[x, y], is_near_zero, limited[x, y], sheet.panel[1])
+            _mark_cells(axes, marks[x, y], is_near_zero, limited[x, y], height)
         axes.set(xticks=[], yticks=[])
+        across, up = cell_scale(view.means[x]), cell_scale(view.means[y])
         if row == count - 1:
-            scale = cell_scale(view.means[x])
-            room = sheet.panel[0] / CHARACTER * (1 - 1 / len(scale.values)) * 1.05
-            axes.set_xticks(*scale.ticks(int(room)))
-            axes.set_xlabel(scale.label)
+            axes.set_xlabel(fitted(across.label, width + MAP_GAP / 2))
+            set_ticks(axes.xaxis, across, 1.05 * width * (1 - 1 / len(across.values)))
         if column == 0:
-            scale = cell_scale(view.means[y])
-            places, texts = scale.ticks(int(sheet.panel[1] / CHARACTER * 1.5))
-            axes.set_yticks(places, [textwrap.fill(text, 12) for text in texts])
-            axes.set_ylabel("" if isinstance(scale.values[0], str) else scale.label)
+            axes.set_ylabel(fitted(up.label, height + MAP_GAP / 2))
+            set_ticks(axes.yaxis, up, 1.5 * height)
     colour_bar(sheet, quantity, view, colours, means)
     return sheet.figure
-
-
-def map_sheet(count: int, title: str, notes: Sequence[str]) -> Sheet:
-    size, gap = square_panels(count), (MAP_GAP, MAP_GAP)
-    panel = size, min(size, 2.4)
-    return Sheet((count, count), title, notes, panel=panel, gap=gap, head=0.1, side=COLOUR_BAR)
 
 
 def colours_for(quantity: Quantity, means: Array) -> Colorizer:
@@ -387,7 +378,7 @@ def colours_for(quantity: Quantity, means: Array) -> Colorizer:
 def colour_bar(
     sheet: Sheet, quantity: Quantity, view: View, colours: Colorizer, means: Array
 ) -> None:
-    label = wrapped(quantity.label(view.means), sheet.side_height)
+    label = fitted(quantity.label(view.means.attrs), sheet.side_height + 0.3)
     bar = sheet.figure.colorbar(ColorizingArtist(colours), sheet.side_axes(), label=label)
     values = Range.of(means, quantity.signed)
     if values:

@@ -18,12 +18,15 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from agmcore.report.marks import COLOURS as COLOURS
 from agmcore.report.marks import MOST_AS_VECTORS as MOST_AS_VECTORS
+from agmcore.report.scales import Label, plain, with_powers, with_units
 
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 GUIDE = "#777777"
@@ -62,8 +65,10 @@ def panels(rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, Any
 
 
 def save(figure: Figure, folder: Path, name: str) -> None:
-    """Write NAME.png and NAME.pdf."""
+    """Write NAME.png and NAME.pdf. A figure's label is its caption, and goes to NAME.txt."""
     folder.mkdir(parents=True, exist_ok=True)
+    if caption := figure.get_label():
+        (folder / f"{name}.txt").write_text(f"{caption}\n", "utf-8")
     figure.savefig(folder / f"{name}.png", pil_kwargs={"compress_level": PNG_COMPRESSION})
     figure.set_layout_engine("none")  # Laying out again would double the cost.
     figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
@@ -73,22 +78,22 @@ def save(figure: Figure, folder: Path, name: str) -> None:
 LEFT, RIGHT, BELOW = 1.0, 0.25, 0.55  # around the panels
 # A figure of this width has labels of 6 points when it is shrunk to a journal's column of 89 mm.
 WIDTH = 5.25
-PAIRED = (1.55, 1.7)  # the size of each of two panels side by side
-GAP = 0.9  # between those
-COLOUR_BAR, MAP_GAP = 1.1, 0.15
 LINE = 0.16
 CHARACTER = 0.07  # the width of an average one
 WIDE_RANGE = 30  # Values that differ by a larger factor get a logarithmic scale.
 
 
 class Sheet:
-    """`gap` lies between panels; `head` and `side` are kept free above and right of them."""
+    """Panels at fixed places, under a `title` and over `notes` that are drawn as plain text.
+
+    `gap` lies between the panels; `head` and `side` are kept free above and right of them.
+    """
 
     def __init__(
         self,
         shape: tuple[int, int],
-        title: str,
-        notes: Sequence[str],
+        title: str = "",
+        notes: Sequence[str] = (),
         *,
         panel: tuple[float, float] = (2.8, 1.9),
         gap: tuple[float, float] = (LEFT, BELOW + 0.05),
@@ -104,13 +109,15 @@ class Sheet:
         self._left = (width - self._span[0] - side + LEFT - RIGHT) / 2
         titles = textwrap.wrap(title, int(width / CHARACTER * 0.85))
         lines = textwrap.wrap(" ".join(filter(None, notes)), int(width / CHARACTER))
-        self._top = LINE * (len(lines) + 1.5) + BELOW + self._span[1]
+        self._top = LINE * (len(lines) + 1.5) * bool(lines) + BELOW + self._span[1]
         height = self._top + head + LINE * (len(titles) + 1)
 
         self.figure = Figure(figsize=(width, height))
         self._legend_at = 0.5, (self._top + head + 0.05) / height
-        self.figure.text(0.5, 1 - 0.08 / height, "\n".join(titles), ha="center", va="top")
-        self.figure.text(0.5, 0.06 / height, "\n".join(lines), ha="center", va="bottom", size=8)
+        self.figure.text(0.5, 1 - 0.08 / height, plain("\n".join(titles)), ha="center", va="top")
+        self.figure.text(
+            0.5, 0.06 / height, plain("\n".join(lines)), ha="center", va="bottom", size=8
+        )
 
     def axes(self, row: int, column: int) -> Axes:
         width, height = self.panel
@@ -130,6 +137,7 @@ class Sheet:
             loc="upper center",
             bbox_to_anchor=(x, y - row * 1.25 * LINE / self.figure.get_figheight()),
             ncols=len(handles),
+            borderpad=0,
             columnspacing=1,
             handlelength=1.5,
             handletextpad=0.4,
@@ -148,16 +156,25 @@ class Sheet:
         return axes
 
 
-def wrapped(label: str, inches: float) -> str:
-    """On as many lines as it needs to stay near this length. Units in brackets stay on one."""
-    room, glue = int(inches / CHARACTER) + 6, "\N{NO-BREAK SPACE}"
-    lines = re.sub(r" (?=[^()]{1,12}\)$)", glue, label).splitlines()
-    return "\n".join(textwrap.fill(line, room) for line in lines).replace(glue, " ")
+def fitted(label: Label, inches: float) -> str:
+    """A label on one line of this length, with its symbol typeset. The words give way first."""
+    words, end = label.words, with_units(label.remark, label.units)
 
+    def is_too_long() -> bool:
+        text = f"{words} {label.symbol}".strip() + end
+        return (
+            text_to_path.get_text_width_height_descent(text, FontProperties(), False)[0]
+            > 72 * inches
+        )
 
-def square_panels(count: int) -> float:
-    """The size of each in a row of maps. Beyond three, the figure grows wider than a column."""
-    return max(0.85, (WIDTH - LEFT - RIGHT - COLOUR_BAR + MAP_GAP) / count - MAP_GAP)
+    if label.symbol and is_too_long():  # "excess kurtosis of velocity" keeps its first two
+        words = re.sub(r"^(\S+ \S+) of .*", r"\1", words)
+    if is_too_long():
+        words = "" if label.symbol else label.name or words
+    while len(words) > 2 and is_too_long():
+        words = words[:-2] + "…"
+    symbol = re.sub(r"_(\w+)", r"_\\mathrm{\1}", label.symbol)
+    return f"{plain(words)} {symbol and f'${symbol}$'}".strip() + plain(end)
 
 
 def log_ticks(axis: Any, most: int = 7) -> None:
@@ -172,8 +189,8 @@ def log_ticks(axis: Any, most: int = 7) -> None:
 
 
 def plain_numbers(axis: Any) -> None:
-    """Where matplotlib would typeset powers of ten."""
-    axis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
+    """Label an axis with numbers such as 0.01, where matplotlib would typeset powers of ten."""
+    axis.set_major_formatter(lambda value, _: with_powers(f"{value:g}"))
     axis.set_minor_locator(NullLocator())
 
 

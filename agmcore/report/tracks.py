@@ -19,9 +19,10 @@ from agmcore.model.params import (
     parameters_of_run,
     switched_on,
 )
-from agmcore.report.scales import setting, with_units
-from agmcore.report.style import COLOURS, GUIDE, LEFT, LINE, RIGHT, WIDTH, Sheet, style
-from agmcore.report.view import BEFORE_WINDOW, View, between, limit_note, stopped_short
+from agmcore.report.panels import by_letter, letter
+from agmcore.report.scales import Label, setting
+from agmcore.report.style import COLOURS, GUIDE, LEFT, RIGHT, WIDTH, Sheet, fitted, style
+from agmcore.report.view import BEFORE_WINDOW, View, between, in_words, limit_note, stopped_short
 
 TRACKS = 3
 MAX_FRAMES = 300
@@ -46,18 +47,19 @@ def sample_tracks(view: View, family: str, runs: Mapping[int, xr.Dataset]) -> Fi
         marker_note(min(run.R_marker for run in runs.values())),
     ]
     size = min(2.4, (WIDTH - LEFT - RIGHT + 0.45) / len(runs) - 0.45)
-    title = view.settings(family)
-    limited = stopped_short(cut)
-    head = 0.45 + LINE * limited.any()
-    sheet = Sheet((1, len(runs)), title, notes, panel=(size, size), gap=(0.45, 0), head=head)
+    sheet = Sheet((1, len(runs)), panel=(size, size), gap=(0.45, 0), head=0.1)
+    shown = (
+        f"{in_words(value)}, replicate {run.replicate}{', stopped short' * int(is_limited)}"
+        for value, run, is_limited in zip(
+            cut[family], runs.values(), stopped_short(cut), strict=True
+        )
+    )
+    subject = f"Single runs, seen from above: {by_letter(shown)}"
+    sheet.figure.set_label(view.caption(subject, [family], *notes))
     for column, (index, run) in enumerate(runs.items()):
         axes = sheet.axes(0, column)
         _draw(axes, run.position.sel(time=slice(*times[index])), run.R_marker)
-        member = setting(
-            family, view.means[family].values.tolist()[index], view.means[family].units
-        )
-        stopped = ",\nstopped short" if limited[column] else ""
-        axes.set_title(f"{member},\nreplicate {run.replicate}{stopped}", y=1)
+        axes.set_title(letter(column), loc="left", y=1, weight="bold")
         axes.yaxis.label.set_visible(column == 0)
     return sheet.figure
 
@@ -78,7 +80,7 @@ def frame_swarm(axes: Axes, seen: xr.DataArray, R_marker: float) -> None:
         if (high - low).max() > R_marker / 3:  # A far smaller swarm would shrink to a dot.
             low, high = np.minimum(low, -R_marker), np.maximum(high, R_marker)
     (x, y), reach = (low + high) / 2, 0.53 * (high - low).max() or 1
-    across, up = (with_units(name, seen.units) for name in seen.space.values)
+    across, up = (fitted(Label("", seen.units, name), 1) for name in seen.space.values)
     axes.set(xlim=(x - reach, x + reach), xlabel=across, ylim=(y - reach, y + reach), ylabel=up)
 
 

@@ -5,7 +5,7 @@ Each figure frees some axes, and holds the rest at one grid point.
 
 import json
 import math
-import textwrap
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -37,7 +37,7 @@ from agmcore.errors import InputError, counted, listed, suggest
 from agmcore.model.laws import marker
 from agmcore.model.params import PARAMETERS, RATIO_SUFFIX, RATIOS_TO_R_AD, Params, RunSpec, Stepping
 from agmcore.report.marks import marks_of
-from agmcore.report.scales import plain, setting, value_text, with_units
+from agmcore.report.scales import Label, label_of, unit_suffix, value_text, with_powers
 from agmcore.store import migrate
 from agmcore.store.layout import Store, run_id
 from agmcore.store.trajectories import StoredTrajectory
@@ -49,8 +49,14 @@ SERIES = "_series"
 MODEL = Units()
 TIME = ",.7g"  # the format of times
 PAPERS_LENGTH = 1000  # of a run, in T
-# What `until` did at a point that it stopped, without the advice.
-REASONS = {limit: text.partition(",")[0] for limit, text in LIMITS.items()}
+_LIMITED = {"t_end": "a run's length", "minutes": "computing time", "replicates": "replicates"}
+# What `until` did at a point that it stopped, without the advice and the config's keys.
+REASONS = {
+    limit: re.sub(
+        r"until.max_(\w+)", lambda key: f"the limit on {_LIMITED[key[1]]}", text.partition(",")[0]
+    )
+    for limit, text in LIMITS.items()
+}
 
 
 @dataclass(frozen=True)
@@ -58,7 +64,6 @@ class Quantity:
     """A statistic as it is drawn, with the theory that goes beside it."""
 
     variable: str
-    name: str
     factor: float = 1.0
     signed: bool = False  # Its sign is the point, so zero is always shown.
     theory_name: str = ""
@@ -67,21 +72,30 @@ class Quantity:
     own: Statistic | None = None  # if it is the user's
 
     @property
-    def powers(self) -> tuple[float, float]:
-        return (self.own or BUILT_IN[sources(self.variable)[0]]).powers
+    def declared(self) -> Statistic:
+        return self.own or BUILT_IN[sources(self.variable)[0].removesuffix("_minority")]
 
-    def label(self, means: xr.Dataset) -> str:
-        """With the units that these means are in."""
-        return with_units(self.name + run_by_run(self.variable), units(*self.powers, means.attrs))
+    def label(self, attrs: Mapping[Any, Any]) -> Label:
+        """Its label, in the units that these attributes of a dataset name."""
+        one, unit = self.declared, units(*self.declared.powers, attrs)
+        if self.own:
+            return Label(one.long_name, unit, name=one.name)
+        if self.factor == VIRIAL.factor:
+            return Label("virial potential", unit, f"−{one.symbol}/2")
+        remark = ", minority" if self.variable in OF_MINORITY else run_by_run(self.variable)
+        return Label(one.long_name, unit, one.symbol, remark=remark)
+
+    def __str__(self) -> str:
+        """What a caption calls it."""
+        pooled = ", pooled over the replicates" if self.variable in POOLED else ""
+        return f"{self.label({})}{pooled}{', mean of x, y and z' if self.declared.dims else ''}"
 
     def runs(self, cut: xr.Dataset) -> xr.DataArray:
         """How many replicates have a value of it at each grid point."""
         return runs_with(cut, self._name_in(cut), bool(self.own))
 
     def marks(self, cut: xr.Dataset) -> Array:
-        return marks_of(
-            cut.steadiness.values, (cut.failed + cut.replicates - self.runs(cut)).values
-        )
+        return marks_of(cut, cut.failed + cut.replicates - self.runs(cut))
 
     def _name_in(self, cut: xr.Dataset, suffix: str = "") -> str:
         name = self.variable + suffix
@@ -107,14 +121,6 @@ def runs_with(means: xr.Dataset, name: str, is_own: bool) -> xr.DataArray:
     # The ensemble is an older one, or a statistic or parameter of the user's has that name.
     runs = means.replicates - means.failed_statistics if is_own else means.replicates
     return runs * means[name].notnull()
-
-
-def own_quantities(statistics: Iterable[Statistic]) -> list[Quantity]:
-    def label(one: Statistic) -> str:
-        text = plain(textwrap.fill(one.long_name, 28, max_lines=2))
-        return text + ",\nmean of x, y and z" if one.dims else text
-
-    return [Quantity(one.name, label(one), own=one) for one in statistics]
 
 
 def _of_uniform_ball(formula: str, cut: xr.Dataset) -> xr.DataArray:
@@ -149,47 +155,38 @@ def _of_uniform_ball(formula: str, cut: xr.Dataset) -> xr.DataArray:
     return R_s.copy(data=np.where(holds_itself, getattr(theory, formula)(R, **ball), np.nan))
 
 
-SPRING = Quantity(
-    "K",
-    "spring constant K",
-    theory_name="mean-field uniform ball",
-    theory=lambda cut: _of_uniform_ball("ball_spring", cut),
-)
-KURTOSIS = Quantity("kurtosis_velocity", "excess kurtosis of velocity", signed=True)
+BALL = "the mean-field theory of a uniform ball of the measured size, where that applies"
+SPRING = Quantity("K", theory_name=BALL, theory=lambda cut: _of_uniform_ball("ball_spring", cut))
 VIRIAL = Quantity(
     "potential_energy",
-    "virial potential −W/2",
     factor=-0.5,
-    theory_name=SPRING.theory_name,
+    theory_name=BALL,
     theory=lambda cut: -_of_uniform_ball("ball_potential", cut) / 2,
 )
 KINETIC = Quantity(
     "kinetic_energy",
-    "kinetic energy",
-    theory_name="virial balance, −W/2",
+    theory_name="the measured −W/2, which it equals in virial balance",
     theory=lambda cut: VIRIAL.measured(cut)[0],
 )
-RADIUS = Quantity("R_s", "swarm radius R_s")
-TAILS = Quantity("kurtosis_acceleration", "excess kurtosis of acceleration", signed=True)
-
-POOLED_KURTOSIS, POOLED_TAILS = (
-    Quantity(f"{one.variable}_pooled", f"pooled {one.name}", signed=True)
-    for one in (KURTOSIS, TAILS)
+RADIUS, CENTRE = Quantity("R_s"), Quantity("centre_kinetic_energy")
+KURTOSES = tuple(
+    Quantity(f"kurtosis_{of}{how}", signed=True)
+    for of in ("velocity", "acceleration")
+    for how in ("_pooled", "")
 )
-CENTRE = Quantity("centre_kinetic_energy", "kinetic energy of the centre")
+POOLED_KURTOSIS, KURTOSIS, _, TAILS = KURTOSES
 
 MAIN = (SPRING, KURTOSIS, KINETIC, VIRIAL)
 ALL = (*MAIN, RADIUS, TAILS)
-KURTOSES = (POOLED_KURTOSIS, KURTOSIS, POOLED_TAILS, TAILS)
 # Each statistic of the whole swarm, and then the minority's.
 MINORITY = tuple(
-    Quantity(name, BUILT_IN[name].long_name)
-    for of_minority in OF_MINORITY
-    for name in (of_minority.removesuffix("_minority"), of_minority)
+    Quantity(k) for name in OF_MINORITY for k in (name.removesuffix("_minority"), name)
 )
 ORDER = tuple(
-    Quantity(name, BUILT_IN[name].long_name)
-    for name in ("susceptibility", "susceptibility_shuffled", "correlation_length", "polarisation")
+    map(
+        Quantity,
+        ("susceptibility", "susceptibility_shuffled", "correlation_length", "polarisation"),
+    )
 )
 BY_OCTAVE = (*MAIN, RADIUS, CENTRE)
 
@@ -216,7 +213,7 @@ class View:
             for name in (*own, *(name + SERIES for name in own))
             if name in means
         }
-        self.own = own_quantities(one for name, one in own.items() if not more[name])
+        self.own = [Quantity(name, own=one) for name, one in own.items() if not more[name]]
         self.own_curves = [name for name, count in more.items() if count == 1]
         self.means = _what_figures_need(means, self.own, self.own_curves)
         self.axes = [str(dim) for dim in self.means.failed.dims]
@@ -284,13 +281,18 @@ class View:
         axis = "interaction" if "interaction" in candidates else candidates[0]
         return axis, evenly_spaced(self.means.sizes[axis], MAX_CURVES).tolist()
 
-    def settings(self, *besides: str) -> str:
-        """The held value of every parameter but these, as the config gives it."""
-        free = {*besides, *self.scattered} if POINT in besides else besides
-        point, names = self.cut().coords, (name for name in self._as_given() if name not in free)
-        return ", ".join(
-            setting(name, point[name].item(), point[name].attrs.get("units", "")) for name in names
-        )
+    def held_values(self, *besides: str) -> list[xr.DataArray]:
+        """The value of every parameter but these at the held point, as the config gives it."""
+        free, point = {*besides, *self.scattered} if POINT in besides else besides, self.cut()
+        return [point[name] for name in self._as_given() if name not in free]
+
+    def caption(self, subject: str, free: Sequence[str], *notes: str) -> str:
+        """A figure's `subject`, the values of all parameters that are not `free`, and `notes`."""
+        held = ", ".join(map(in_words, self.held_values(*free)))
+        model = "L and T are the model's units of length and time."
+        is_in_model_units = self.means.length_unit == "L" or self.means.time_unit == "T"
+        parts = f"{subject}.", held and f"Held fixed: {held}.", model * is_in_model_units, *notes
+        return " ".join(filter(None, parts))
 
     def averaging(
         self, cut: xr.Dataset, error: str = "", quantities: Sequence[Quantity] = ()
@@ -326,7 +328,7 @@ class View:
             f"Steadiness is undecided at {undecided:,} of {points}." if undecided else "",
             limit_note(cut, ringed),
             f"The time step may bias the values at {biased:,} of {points}." if biased else "",
-            f"{counted(lacking, 'run')} lack this: see `agm status`." if lacks else "",
+            f"This was not measured in {counted(lacking, 'run')}." if lacks else "",
         ]
 
     def _index_of(self, axis: str, value: Any) -> int:
@@ -434,6 +436,12 @@ def evenly_spaced(size: int, most: int) -> Array:
 def _span(values: xr.DataArray | Array, form: str = "g") -> str:
     low, high = values.min().item(), values.max().item()
     return f"{low:{form}} to {high:{form}}" if high > low else f"{low:{form}}"
+
+
+def in_words(value: xr.DataArray) -> str:
+    """One value of a parameter, such as "range of repulsion R_r = 60 mm"."""
+    label = label_of(value)
+    return f"{label} = {with_powers(value_text(value.item()))}{unit_suffix(label.units)}"
 
 
 def between(start: Any, stop: Any, unit: str) -> str:

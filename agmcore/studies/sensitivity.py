@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +20,10 @@ from agmcore.config.grid import POINT
 from agmcore.config.sample import SALTELLI, Sample
 from agmcore.errors import InputError, counted, suggest
 from agmcore.model.step_size import OF_THE_STEP
-from agmcore.report.scales import plain, symbol
-from agmcore.report.style import COLOURS, GAP, GUIDE, PAIRED, Sheet, save, style
-from agmcore.report.view import ALL, View
+from agmcore.report.panels import GAP, PAIRED, by_letter, each_of, letter
+from agmcore.report.scales import label_of, setting
+from agmcore.report.style import COLOURS, GUIDE, Sheet, fitted, save, style
+from agmcore.report.view import ALL, Quantity, View
 from agmcore.store.datasets import open_dataset
 from agmcore.store.layout import Outputs
 from agmcore.store.manifest import Manifest
@@ -82,9 +84,10 @@ def _write(outputs: Outputs, names: Sequence[str], hold: Mapping[str, Any], fold
         held = {k: runs[k].item() for k in view.swept if k != POINT}
         table.assign(**held).to_csv(folder / "indices.csv", index=False)
         if panels:
-            save(_figure(panels, view.settings(POINT), notes), folder, "indices")
+            save(_figure(panels, view, [basis, *cautions]), folder, "indices")
+    settings = ", ".join(setting(str(v.name), v.item(), v.units) for v in view.held_values(POINT))
     lines = [
-        f"With {view.settings(POINT)}:".replace("\N{NO-BREAK SPACE}", " "),
+        f"With {settings}:".replace("\N{NO-BREAK SPACE}", " "),
         "the total share of each parameter in the variance, where it is clearly above zero",
         *(f"  {name}: {_in_words(part)}" for name, part in panels.items()),
         *notes,
@@ -151,17 +154,21 @@ def _in_words(part: pd.DataFrame) -> str:
     return f"{shares}; noise is {share(noise)} of the variance of single runs"
 
 
-def _figure(panels: Mapping[str, pd.DataFrame], title: str, notes: list[str]) -> Figure:
+def _figure(panels: Mapping[str, pd.DataFrame], view: View, notes: list[str]) -> Figure:
     about = (
         "A parameter's bars are shares of the variance of the mean over replicates, free of noise. "
         "The grey bar is the share of noise in the variance of single runs. Lines: 95% intervals."
     )
     height = 0.3 + 0.24 * max(map(len, panels.values()))
     shape = math.ceil(len(panels) / 2), min(2, len(panels))
-    sheet = Sheet(
-        shape, title, [about, *notes], panel=(PAIRED[0], height), gap=(GAP, 0.8), head=0.55
-    )
-    for k, (name, part) in enumerate(panels.items()):
+    sheet = Sheet(shape, panel=(PAIRED[0], height), gap=(GAP[0], 0.8), head=0.45)
+    own = {quantity.variable: quantity for quantity in view.own}
+    titles = [replace(own.get(name, Quantity(name)).label({}), units="1") for name in panels]
+    varied = next(iter(panels.values())).parameter[:-1]
+    subject = f"Sobol indices of {each_of(view.means, varied)}, for: {by_letter(titles)}"
+    sheet.figure.set_label(view.caption(subject, [POINT], about, *notes))
+    ticks = [fitted(replace(label_of(view.means[name]), units="1"), 0.7) for name in varied]
+    for k, part in enumerate(panels.values()):
         axes, y = sheet.axes(*divmod(k, 2)), np.arange(len(part), dtype=float)
         is_noise = (part.parameter == NOISE).to_numpy()
         for kind, colour, shift in zip(KINDS, COLOURS, (-0.19, 0.19), strict=False):
@@ -177,8 +184,8 @@ def _figure(panels: Mapping[str, pd.DataFrame], title: str, notes: list[str]) ->
             place: dict[str, Any] = {"ha": "center", "transform": axes.transAxes}
             axes.text(0.5, 0.6, "too noisy to tell:\nadd replicates", color=GUIDE, **place)
         axes.axvline(0, color=GUIDE, linewidth=0.6)
-        axes.set_yticks(y, [*map(symbol, part.parameter[:-1]), NOISE])
+        axes.set_yticks(y, [*ticks, NOISE])
         axes.set(xlim=(-0.1, 1.1), ylim=(y[-1] + 0.6, -0.6), xlabel="share of the variance")
-        axes.set_title(plain(name), y=1)
+        axes.set_title(f"{letter(k)} {fitted(titles[k], PAIRED[0] + 0.1)}", y=1)
     sheet.legend([Patch(color=c, label=t) for t, c in zip(KINDS.values(), COLOURS, strict=False)])
     return sheet.figure

@@ -44,7 +44,7 @@ def test_its_runs_keep_their_ids(results, agm):
 
 
 def test_version_1_gets_figures_without_an_ensemble(results, agm):
-    assert "Drew 3 figures" in agm("figures")
+    assert "Drew 3 figures" in agm("figures", "--all")
 
 
 def unpack(name, project):

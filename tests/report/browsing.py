@@ -54,6 +54,18 @@ def centres(page, selector):
     return [((x0 + x1) / 2, (y0 + y1) / 2) for x0, y0, x1, y1 in boxes(page, selector)]
 
 
+def broken_words(page, selector):
+    """The words of these elements that run over the end of a line."""
+    script = """all => all.flatMap(({ firstChild: text }) =>
+      [...text.data.matchAll(/[^\\s-]+/g)].filter(({ 0: word, index }) => {
+        const span = new Range();
+        span.setStart(text, index);
+        span.setEnd(text, index + word.length);
+        return span.getClientRects().length > 1;
+      }).map(([word]) => word))"""
+    return page.eval_on_selector_all(selector, script)
+
+
 def saved(page, button):
     with page.expect_download() as download:
         page.press(button, "Enter")
@@ -74,7 +86,7 @@ def printed(page):
 
 def layout_flaws(page):
     """Texts of the main plot that leave it, or overlap."""
-    parts = ".annotation-text, .legendtext, .xtitle, .ytitle, .cbtitle text, [class$=tick] text"
+    parts = ".annotation-text, .legend text, .xtitle, .ytitle, .cbtitle text, [class$=tick] text"
     selector = f"#overview :is({parts})"
     (left, top, right, bottom), *places = boxes(page, f"#overview, {selector}")
     found, earlier = [], []

@@ -112,8 +112,8 @@ def mixed(plan_of, tmp_path_factory):
 
     set_at_points("steadiness", ["steady", "steady", "drifting", "undecided"])
     set_at_points("limit", ["none", "none", "max_t_end", "max_minutes, max_replicates"])
-    set_at_points("step_bias", [0.001, 0.03, np.nan, 0.001])
-    set_at_points("biased_by_step", [False, True, True, True])
+    set_at_points("step_bias", [0.001, 0.14, np.nan, 0.001])
+    set_at_points("biased_by_step", [False, True, True, False])
     for name in ("t_start", "t_stop", "time"):
         means[name].values[1] *= 256
     shutil.rmtree(outputs.ensemble)

@@ -1,17 +1,19 @@
 """Reading a figure back, as its viewer would."""
 
+import re
 from itertools import combinations
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.text import Text
 
 from agmcore.report.marks import MEANINGS
 
 
 def words(figure):
-    """The title, the notes and the legend, as one line."""
-    texts = [*figure.texts, *(text for legend in figure.legends for text in legend.get_texts())]
-    return " ".join(" ".join(text.get_text() for text in texts).split())
+    """The caption and the keys, as one line."""
+    keys = (text.get_text() for legend in figure.legends for text in legend.get_texts())
+    return " ".join([figure.get_label(), *keys])
 
 
 def curves(axes, kind="measured"):
@@ -33,11 +35,11 @@ def rings(axes):
 
 
 def flaws(figure):
-    """Texts that overlap or leave the page, and measured points outside their panel."""
+    """Texts that overlap, leave the page, wrap or hold code, and points outside their panel."""
     renderer = FigureCanvasAgg(figure).get_renderer()
     texts, found = [*figure.texts, *figure.legends], []
     for axes in figure.axes:
-        texts += [axes.title, axes._right_title, *axes.texts]
+        texts += [axes.title, axes._left_title, *axes.texts]
         for axis in (axes.xaxis, axes.yaxis):
             axis.get_tightbbox(renderer)  # This places the label.
             ticks = axis._update_ticks()
@@ -51,5 +53,10 @@ def flaws(figure):
     for text, box in boxes.items():
         if figure.bbox.count_contains(box.corners()) < 4:
             found.append(f"{text} leaves the page")
-    pairs = combinations(boxes, 2)
+    for text in figure.findobj(Text):
+        if re.search(r"[\n_]|\de[-−+]\d", re.sub(r"\$[^$]+\$", "", text.get_text())):
+            found.append(f"{text} is not fit for a paper")
+    # The boxes of slanted words overlap where the words do not.
+    slanted = {text for text in boxes if isinstance(text, Text) and text.get_rotation() % 90}
+    pairs = (pair for pair in combinations(boxes, 2) if not slanted >= {*pair})
     return found + [f"{a} overlaps {b}" for a, b in pairs if boxes[a].fully_overlaps(boxes[b])]

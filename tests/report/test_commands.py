@@ -28,7 +28,7 @@ def agm(config_of, capsys, tmp_path, monkeypatch):
     return run
 
 
-def test_each_figure_is_a_png_and_a_pdf(agm, plan_of):
+def test_each_figure_is_a_png_a_pdf_and_a_caption(agm, plan_of):
     folder = plan_of("no trajectories").outputs.figures
     folder.mkdir()
     (folder / "against_N.png").write_text("mine")
@@ -37,18 +37,21 @@ def test_each_figure_is_a_png_and_a_pdf(agm, plan_of):
     (folder / "against_N.png").unlink()
     status, said = agm("no trajectories", "figures")
     assert status == 0
-    assert "no sample tracks" in said
+    assert "agm figures --all" in said
     assert {file.name: file.read_bytes()[:4] for file in folder.iterdir()} == {
         f"{name}.{kind}": start
-        for name in (
-            "against_N",
-            "against_time",
-            "against_log_time",
-            "centre_kinetic_energy",
-            "kurtosis",
-        )
-        for kind, start in (("png", b"\x89PNG"), ("pdf", b"%PDF"))
+        for name in ("against_N", "against_log_time")
+        for kind, start in (("png", b"\x89PNG"), ("pdf", b"%PDF"), ("txt", b"Agai"))
     }
+
+
+def test_all_figures_are_drawn_on_request(agm, monkeypatch):
+    names = []
+    monkeypatch.setattr(
+        "agmcore.report.folder.save", lambda figure, folder, name: names.append(name)
+    )
+    assert "no sample tracks" in agm("no trajectories", "figures --all")[1]
+    assert names[2:] == ["against_time", "centre_kinetic_energy", "kurtosis"]
 
 
 def test_the_explorer_loads_no_library_of_figures(config_of):

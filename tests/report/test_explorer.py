@@ -4,6 +4,7 @@ A page takes seconds to load, so tests of the same sweep follow each other and s
 """
 
 import contextlib
+import io
 import re
 import shutil
 from pathlib import Path
@@ -19,6 +20,7 @@ from scipy.spatial.distance import pdist
 import agmcore
 from agmcore.cli import main
 from agmcore.config.sweep import Units
+from agmcore.model.params import PARAMETERS
 from agmcore.report.explorer import write_explorer
 from agmcore.report.style import COLOURS
 from agmcore.store.datasets import open_dataset, write_zarr
@@ -29,6 +31,7 @@ from tests.report.browsing import (
     PLOT,
     basis,
     boxes,
+    broken_words,
     caption,
     centres,
     choose,
@@ -262,7 +265,9 @@ def test_the_plot_and_its_picture_name_what_is_held_and_ring_the_chosen_point(op
         centres(page, f"#overview .trace:{k} .point") for k in ("nth-child(3)", "last-child")
     )
     assert_allclose(ring, [marker[1]], atol=1)
-    assert caption(page).startswith("Held at R_r = 3, v_max = 0.5, C = 10,")
+    assert caption(page).startswith(
+        "Held at range of repulsion R_r = 3, speed cap v_max = 0.5, str"
+    )
     assert all(sign in caption(page) for sign in ("● steady", "⊙ undecided", "○ drifting"))
 
     # The picture has ink wherever the page has the title and the key.
@@ -385,7 +390,79 @@ def test_axes_and_controls_have_the_swept_values_in_few_digits(opened, rich):
     assert texts(page, "#overview .legendtext") == ["R_ad = 5", "R_ad = 7.746", "R_ad = 12"]
 
 
-def test_a_whole_cell_of_a_map_responds_and_it_has_no_log_scale(opened, rich, runs):
+def test_every_parameter_is_explained(opened, rich):
+    page = opened(rich)
+    meanings = dict(zip(texts(page, "#glossary dt"), texts(page, "#glossary dd"), strict=True))
+    for name in (*GRID, "C"):
+        assert meanings[name].startswith(f"The {PARAMETERS[name].meaning}.")
+    assert texts(page, "#overview .xtitle") == ["number of midges N"]
+    assert texts(page, "#overview .legendtitletext") == ["range of adaptation"]
+
+
+def test_no_definition_leans_on_a_code_name(opened, rich):
+    page = opened(rich)
+    assert page.inner_text("#description").startswith("How fast the pull towards the centre grows")
+    definitions = {one["source"]: one["description"] for one in page.evaluate("sweep.statistics")}
+    ours = [text for name, text in definitions.items() if name not in MINE]
+    assert len(ours) > 20 and not [text for text in ours if not text or re.search("[_`]", text)]
+
+
+@pytest.mark.parametrize("ratio", [1.001, 1.3, 2.2, 6, 9.9, 10, 30, 300, 1e4, 1e12])
+def test_a_log_scale_of_any_width_has_three_to_seven_labels(opened, rich, ratio):
+    script = f"lows => lows.map(low => logTicks(low, low * {ratio}).length)"
+    counts = opened(rich).evaluate(script, np.geomspace(0.01, 0.1, 50).tolist())
+    assert 3 <= min(counts) <= max(counts) <= 7
+
+
+def test_a_narrow_log_axis_keeps_its_labels_when_zoomed(opened, rich):
+    page = opened(rich, "statistic=R_s&yscale=log")
+    whole = texts(page, "#overview .ytick text")
+    ((x, y),) = centres(page, "#overview .nsewdrag")
+    page.mouse.move(x - 200, y - 30)
+    page.mouse.down()
+    page.mouse.move(x + 200, y + 30, steps=3)
+    page.mouse.up()
+    expect(page.locator("#overview .ytick text")).not_to_have_text(whole)
+    assert min(len(whole), len(texts(page, "#overview .ytick text"))) >= 3
+
+
+def test_a_map_has_a_log_colour_scale(opened, rich, runs):
+    page = opened(rich, "kind=map&statistic=R_s")
+    choose(page, colourscale="log")
+    assert_allclose(drawn(page, "z"), [np.log10(mean(runs.R_s.sel(R_r=3, v_max=1))).T])
+    labels = np.array(texts(page, "#overview .cbaxis text"), float)
+    assert labels.size >= 3
+    assert_allclose(np.log10(labels), page.evaluate(f"{PLOT}.layout.coloraxis.colorbar.tickvals"))
+
+
+def test_a_log_colour_scale_says_what_it_leaves_out(opened, rich, runs):
+    page = opened(rich, "kind=map&statistic=kurtosis_velocity_x&colourscale=log")
+    hidden = (mean(runs.kurtosis_velocity.sel(R_r=3, v_max=1, space="x")) <= 0).T
+    assert_array_equal(np.isnan(np.array(drawn(page, "z")[0], float)), hidden)
+    assert f"The log scale leaves out {hidden.sum().item()} point" in caption(page)
+
+
+@pytest.mark.parametrize("preferred", ["light", "dark"])  # Only with "dark" can a page refuse.
+def test_a_forced_dark_theme_leaves_the_plots_as_they_are(opened, rich, preferred):
+    page = opened(rich, CHOSEN)
+    page.mouse.move(0, 0)
+    screen = page.context.new_cdp_session(page)
+
+    def pictures():
+        plots = (page.locator(k).first for k in ("#overview", "#series .main-svg", "#swarm"))
+        pictures = (Image.open(io.BytesIO(plot.screenshot())).convert("L") for plot in plots)
+        return np.concatenate([np.asarray(one, float)[2:-2, 2:-2].ravel() for one in pictures])
+
+    light = pictures()
+    page.emulate_media(color_scheme=preferred)
+    screen.send("Emulation.setAutoDarkModeOverride", {"enabled": True})
+    dark = pictures()
+    screen.send("Emulation.setAutoDarkModeOverride")
+    page.emulate_media(color_scheme="light")
+    assert abs(dark - light).mean() < 1
+
+
+def test_a_whole_cell_of_a_map_responds_and_its_axes_have_no_log_scale(opened, rich, runs):
     page = opened(rich, "xscale=log")
     page.press("#kind", "ArrowDown")
     assert page.is_hidden("#xscale") and page.is_hidden("#yscale")
@@ -547,6 +624,16 @@ def test_the_swarm_is_the_stored_one_and_can_be_dragged_while_it_plays(opened, r
     assert_seen(int(page.input_value("#frame")), 0, 2)
 
 
+def test_a_phone_breaks_no_word_of_a_points_details(opened, rich):
+    page = opened(rich, f"statistic=kurtosis_velocity_y&{CHOSEN}")
+    wide = page.viewport_size
+    page.set_viewport_size({"width": 390, "height": 800})
+    broken = broken_words(page, "dt, dd")
+    page.set_viewport_size(wide)
+    page.wait_for_function(f"() => drawn.width === {PLOT}.clientWidth")
+    assert broken == []
+
+
 def test_on_a_phone_a_swipe_scrolls_a_tap_chooses_and_nothing_is_covered(browser, rich):
     faults, size = [], {"width": 360, "height": 700}
     page = watched_page(browser, faults, viewport=size, is_mobile=True, has_touch=True)
@@ -591,7 +678,7 @@ def test_scattered_points_and_those_that_failed(explored, plan_of):
     choose(page, x="C", second="(none)", hold_R_ad=8, statistic="R_s")
     assert drawn(page, "x") == [[3, 1, 1e9, 10]] and drawn(page, "mode") == ["markers"]
     assert_array_equal(np.array(drawn(page, "y"), float), [means.R_s.sel(R_ad=8)])
-    assert "also differ in N, v_max, interaction" in caption(page)
+    assert "also differ in number of midges N, speed cap v_max, interaction" in caption(page)
     choose(page, kind="map", second="v_max", xscale="log", point=1)
     assert texts(page, "#overview .ytick text") == ["1", "2", "∞"] and drawn(page, "y") == [
         [0, 2, 2, 1]
@@ -616,7 +703,8 @@ def test_scattered_points_and_those_that_failed(explored, plan_of):
         hold_point=f"3: {row}".replace(" = ", "\xa0=\xa0"),
     )
     assert_array_equal(drawn(page, "y"), [means.R_s.sel(point=3)])
-    assert row in caption(page) and printed(page)[0] == means.R_s.sel(point=3, R_ad=8)
+    assert "N = 4, speed cap v_max = 2," in caption(page)
+    assert printed(page)[0] == means.R_s.sel(point=3, R_ad=8)
     # The row of that number is another one in the sweep that made this address.
     page.goto(page.url.replace("at.C=10", "at.C=11"))
     expect(page.locator("#problems")).to_contain_text("at.C=11")
@@ -625,6 +713,7 @@ def test_scattered_points_and_those_that_failed(explored, plan_of):
 def test_each_verdict_has_its_marker_in_a_huge_sweep_that_is_thinned(opened, plan_of, tmp_path):
     small = open_dataset(plan_of("ordinary").outputs.ensemble)
     small = small.drop_dims(["scaled_position"], errors="ignore").load()
+    small.biased_by_step[:] = False
     small.steadiness[:] = np.reshape(["steady", "drifting", "undecided"], (3, 1, 1, 1))
     huge = small.isel(R_ad=[0] * 1500)
     huge = huge.assign_coords(R_ad=("R_ad", np.arange(1500) + 10.0, small.R_ad.attrs))
@@ -698,7 +787,7 @@ def limited(mixed, plan_of):
 
 def test_the_pooled_kurtosis_is_offered_first_and_the_other_is_named(opened, limited):
     options = [text for text in texts(opened(limited), "#statistic option") if "kurtosis" in text]
-    assert options[0].startswith("kurtosis_velocity_pooled_axis_mean")
+    assert options[0] == "pooled excess kurtosis of velocity, mean of x, y and z"
     assert all(("pooled" in text) != ("run by run" in text) for text in options)
 
 
@@ -706,10 +795,21 @@ def test_the_pooled_kurtosis_is_offered_first_and_the_other_is_named(opened, lim
 def test_points_at_a_limit_are_framed_and_the_key_says_why(opened, limited, kind):
     page = opened(limited, f"kind={kind}")
     assert drawn(page, "x", "black frames") == [[5, 5] if kind == "curves" else [1, 1]]
-    for limit in ("max_t_end", "max_minutes"):
-        assert f"reached until.{limit} without being steady (1 point)" in caption(page)
-    assert "each run, which ends at t = 4,000 to 1,024,000 T" in caption(page)
+    for limit in ("a run's length", "computing time"):
+        assert f"reached the limit on {limit} without being steady (1 point)" in caption(page)
     assert not layout_flaws(page)
+
+
+def test_the_plot_gives_the_window_of_points_that_differ_in_it(opened, limited):
+    windows = "t = 2,000 to 4,000 T (2 points); t = 512,000 to 1,024,000 T (2 points)."
+    assert f"The points differ in their windows: {windows}" in caption(opened(limited))
+
+
+def test_a_steady_point_that_its_step_biases_has_no_filled_marker(opened, limited):
+    page = opened(limited, "x=R_ad&second=(none)&at.N=3")
+    assert drawn(page, "marker.symbol") == [["circle", "triangle-down"]]
+    assert drawn(page, "marker.color") == [[COLOURS[0], "white"]]
+    assert "▽ the time step may bias the value, at worst by 14% (1 point)" in caption(page)
 
 
 def test_early_values_have_their_own_window_and_no_verdict(opened, limited):
@@ -728,13 +828,13 @@ def test_early_values_have_their_own_window_and_no_verdict(opened, limited):
     ("N", "R_ad", "bias", "stopped"),
     [
         (3, 8, None, None),
-        (3, 10, "3%", None),
-        (5, 8, "an unknown amount", "reached until.max_t_end without being steady"),
+        (3, 10, "14%", None),
+        (5, 8, "an unknown amount", "reached the limit on a run's length without being steady"),
     ],
 )
 def test_a_point_tells_of_its_step_and_its_limit(opened, limited, N, R_ad, bias, stopped):
     rows = basis(opened(limited, f"at.N={N}&at.R_ad={R_ad}&chosen=yes"))
-    assert rows.get("the step may bias K, R_s or the energies by") == bias
+    assert rows.get("the time step may bias the spring constant, radius or energies by") == bias
     assert rows.get("stopped short") == stopped
 
 

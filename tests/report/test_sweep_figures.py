@@ -1,5 +1,8 @@
 """The figures show the summary's numbers, say what is held, and stay readable on any grid."""
 
+import re
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -12,17 +15,20 @@ from scipy import integrate, stats
 import agmcore
 from agmcore import open_trajectory
 from agmcore.analysis.precision import WATCHED
-from agmcore.report.folder import sweep_figures
-from agmcore.report.motion import MOTION, of_sweep
-from agmcore.report.scales import curve_scale
+from agmcore.report.folder import main_figures, sweep_figures
+from agmcore.report.motion import MOTION
+from agmcore.report.scales import Label, curve_scale, with_powers, with_units
 from agmcore.report.statistics import against_axis, against_log_time, against_time, heat_maps
-from agmcore.report.style import save, style, wrapped
+from agmcore.report.style import fitted, save, style
 from agmcore.report.view import ALL, KURTOSIS, MAIN, SERIES, SPRING, View
 from agmcore.store.datasets import open_dataset
 from agmcore.store.layout import Store
 from tests.report.reading import curves, flaws, marked, rings, words
 
 pytestmark = pytest.mark.xdist_group("figures")
+
+LOWERED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+R_AD = r"$R_\mathrm{ad}$ (L)"
 
 
 @pytest.fixture(autouse=True)
@@ -72,14 +78,27 @@ def test_points_and_bars_are_means_and_standard_errors(ordinary):
         assert_allclose(bars, 2 * stats.sem(runs, axis=-1))
         assert [label.get_text() for label in axes.get_xticklabels()] == ["4", "9", "20"]
         assert_array_equal(axes.get_xticks(), axes.lines[0].get_xdata())
-    assert words(figure).startswith("R_r = 2, v_max = 1, C = 10, R_marker/R_ad = 1.5, adaptive")
-    assert "3 replicates. Window 8 ≤ t ≤ 40 T." in words(figure)
-    assert words(figure).endswith("R_ad = 10 R_ad = 15")
+
+
+def test_the_caption_names_the_panels_and_the_parameters_in_words(ordinary):
+    caption = against_axis(View(ordinary), "N").get_label()
+    assert caption.startswith("Against the number of midges N: (a) spring")
+    assert "The key gives the range of adaptation R_ad." in caption
+    assert "Held fixed: range of repulsion R_r = 2, speed cap v_max = 1, strength of" in caption
+    assert "3 replicates. Window 8 ≤ t ≤ 40 T." in caption
+
+
+def test_the_picture_has_typeset_symbols_and_no_caption(ordinary):
+    figure = against_axis(View(ordinary), "N")
+    key = [text.get_text() for text in figure.legends[0].get_texts()]
+    assert key == [r"range of adaptation $R_\mathrm{ad}$ (L):", "10", "15"]
+    assert figure.axes[0].get_ylabel() == "spring constant $K$ (T⁻²)"
+    assert not any(text.get_text() for text in figure.texts)
 
 
 def test_time_series_have_the_window_marked(ordinary):
     figure = against_time(View(ordinary, {"R_ad": "15"}))
-    assert words(figure).startswith("R_ad = 15, ")
+    assert "Held fixed: range of adaptation R_ad = 15, " in words(figure)
     for axes, runs in zip(figure.axes, plotted(ordinary, SERIES), strict=False):
         assert_allclose(curves(axes), runs.sel(R_ad=15).squeeze().mean("replicate"))
         assert_allclose(axes.patches[0].get_bbox().intervalx, [8, 40])
@@ -90,7 +109,7 @@ def test_the_main_figure_has_the_pooled_kurtosis(ordinary):
     pooled = (m4.mean("replicate") / m2.mean("replicate") ** 2 - 3).mean("space").squeeze()
     axes = against_axis(View(ordinary), "N").axes[1]
     assert_allclose(curves(axes), pooled.T)
-    assert axes.get_ylabel().startswith("pooled")
+    assert "κ_v, pooled over the replicates" in words(axes.figure)
 
 
 def test_without_a_pooled_kurtosis_that_of_each_run_is_drawn_and_named(ordinary):
@@ -107,7 +126,7 @@ def test_the_early_window_lies_beside_the_last_one(plan_of, summary_of):
     assert_allclose(K, runs.K_early.mean("replicate") / 0.5**2)
     assert_allclose(kurtosis, means.kurtosis_velocity_pooled_early_axis_mean.squeeze())
     assert_allclose(virial, -runs.potential_energy_early.mean("replicate") / 2 / 0.5**2)
-    assert "pale: the paper's early window, 100 ≤ t ≤ 500 s" in words(figure)
+    assert "Pale: the same runs in the paper's early window, 100 ≤ t ≤ 500 s" in words(figure)
 
 
 def test_a_fixed_window_has_no_early_one(ordinary):
@@ -117,7 +136,7 @@ def test_a_fixed_window_has_no_early_one(ordinary):
 @pytest.mark.parametrize(("N", "is_steady"), [(3, True), (5, False)])
 def test_only_steady_points_are_called_the_steady_state(mixed, N, is_steady):
     figure = against_axis(View(open_dataset(mixed.ensemble), {"N": N}), "R_ad")
-    assert ("the steady state" in words(figure)) == is_steady
+    assert ("steady state" in words(figure)) == is_steady
     assert bool(rings(figure.axes[0])) == ("Rings" in words(figure)) != is_steady
 
 
@@ -126,13 +145,13 @@ def test_every_figure_rings_the_points_at_a_limit_and_says_why(mixed, plan_of):
     figures = sweep_figures(view, plan_of("open-ended").store)
     for name in ("against_N", "against_time", "against_log_time", "K_by_speed", "map_K"):
         figure = figures[name]()
-        assert "reached until.max_t_end without being steady" in words(figure), name
+        assert "reached the limit on a run's length without being steady" in words(figure), name
         assert not flaws(figure), name
         if name != "map_K":
             ((_, ringed),), last = rings(figure.axes[0]), curves(figure.axes[0])[-1]
             assert ringed == last[np.isfinite(last)][-1], name
     assert rings(figure.axes[0]) == [[1, 0], [1, 1]]
-    assert "1 of 4 points reached until.max_minutes" in words(figure)
+    assert "1 of 4 points reached the limit on computing time" in words(figure)
 
 
 def test_scattered_points_at_a_limit_are_ringed(plan_of):
@@ -142,7 +161,7 @@ def test_scattered_points_at_a_limit_are_ringed(plan_of):
     figures = sweep_figures(View(means.assign(limit=limit)), plan.store)
     for figure in (figures["against_R_r"](), figures["points_K"]()):
         assert len(rings(figure.axes[0])) == 1
-        assert "Rings: 1 of 16 points reached until.max_minutes" in words(figure)
+        assert "Rings: 1 of 16 points reached the limit on computing time" in words(figure)
 
 
 def test_runs_of_different_lengths_share_the_axis_of_time(mixed):
@@ -150,7 +169,7 @@ def test_runs_of_different_lengths_share_the_axis_of_time(mixed):
     figure = against_time(view)
     short, long = (line for line in figure.axes[0].lines if line.get_gid() == "measured")
     assert_allclose([short.get_xdata(), long.get_xdata()], [np.arange(0.5125, 1, 0.025)] * 2)
-    assert "N = 3, run of 4,000 T N = 5, run of 1,024,000 T" in words(figure)
+    assert "The runs last 4,000, then 1,024,000 T" in words(figure)
     axes = against_log_time(view).axes[0]
     ends = [line.get_xdata()[-1] for line in axes.lines if line.get_gid() == "measured"]
     assert_allclose(ends, np.array([4000, 1_024_000]) / 2**0.5)
@@ -162,8 +181,8 @@ def test_tracks_of_thinned_runs_give_their_times_and_their_limit(plan_of):
     view = View(open_dataset(plan.outputs.ensemble), units=plan.config.units)
     figure = sweep_figures(view, plan.store)["tracks"]()
     assert "750 ≤ t ≤ 1,000 s. That is before the analysis window" in words(figure)
-    assert "Stopped short: 2 of 2 points reached until.max_t_end" in words(figure)
-    assert figure.axes[0].get_title().endswith("stopped short") and not flaws(figure)
+    assert "Stopped short: 2 of 2 points reached the limit on a run's length" in words(figure)
+    assert "N = 3, replicate 0, stopped short" in words(figure) and not flaws(figure)
 
 
 def test_octaves_lie_at_their_middles_on_a_log_scale(ordinary):
@@ -180,22 +199,20 @@ def test_windows_without_a_frame_do_not_break_the_curves(ordinary):
     figure = against_time(View(ordinary.assign(series).assign_attrs(save_every=4), {"R_ad": "15"}))
     expected = ordinary.K_series.sel(R_ad=15).squeeze().mean("replicate")[:, ::2]
     assert_allclose(curves(figure.axes[0]), expected)
-    assert "analysis.windows" in words(figure)
-    assert "analysis.windows" not in words(
-        against_time(View(ordinary.assign_attrs(save_every=0.1)))
-    )
+    assert "So few frames" in words(figure)
+    assert "So few frames" not in words(against_time(View(ordinary.assign_attrs(save_every=0.1))))
 
 
-def test_each_map_is_a_cut_through_the_point_in_the_title(ordinary):
+def test_each_map_is_a_cut_through_the_point_in_the_caption(ordinary):
     grid = on_grid(ordinary, N=[3, 9, 20, 50], R_ad=[5, 10, 20], v_max=[0.5, 1])
     figure = heat_maps(View(grid, {"N": 9}), SPRING)
-    assert "N = 9, R_ad = 10, R_r = 2, v_max = 1," in words(figure)
+    assert re.search("N = 9, .* R_ad = 10, .* R_r = 2, .* v_max = 1,", words(figure))
     K = grid.K.mean("replicate").squeeze()
     cuts = K.sel(v_max=1), K.sel(R_ad=10), K.sel(N=9)
     for axes, cut in zip(figure.axes, cuts, strict=False):
         assert_allclose(axes.images[0].get_array(), cut.T)
         assert axes.images[0].norm is figure.axes[0].images[0].norm
-    assert (figure.axes[2].get_xlabel(), figure.axes[0].get_ylabel()) == ("R_ad (L)",) * 2
+    assert (figure.axes[2].get_xlabel(), figure.axes[0].get_ylabel()) == (R_AD,) * 2
 
 
 def test_a_map_strikes_through_the_cells_whose_sign_is_unresolved(ordinary):
@@ -206,13 +223,13 @@ def test_a_map_strikes_through_the_cells_whose_sign_is_unresolved(ordinary):
     assert axes.images[0].norm(0) == 0.5
 
 
-def test_tracks_are_those_of_the_run_in_the_title(plan_of, ordinary):
+def test_tracks_are_those_of_the_run_in_the_caption(plan_of, ordinary):
     plan = plan_of("ordinary")
     figure = sweep_figures(View(ordinary), plan.store)["tracks"]()
     assert "R_ad = 10" in words(figure)
     assert "8 ≤ t ≤ 40" in words(figure)
     for axes, n in zip(figure.axes, (4, 9, 20), strict=True):
-        assert axes.get_title().split() == ["N", "=", f"{n},", "replicate", "0"]
+        assert f"{axes.get_title('left')} number of midges N = {n}, replicate 0" in words(figure)
         position = open_trajectory(plan.outputs.root, N=n, R_ad=10).position.values[4:, :2]
         assert_array_equal(axes.lines[0].get_xydata(), position[-1].T)
         assert_array_equal(axes.lines[2].get_xydata(), position[:, :, 1])
@@ -269,7 +286,7 @@ def test_a_mean_that_lacks_a_run_has_a_cross(ordinary, lost):
 def test_each_verdict_has_its_own_marker_and_the_notes_explain_it(plan_of):
     means = open_dataset(plan_of("ordinary").outputs.ensemble).load()
     verdicts = ["undecided", "steady", "drifting"]
-    means.steadiness[:] = np.reshape(verdicts, (3, 1, 1, 1))
+    means.steadiness[:], means.biased_by_step[:] = np.reshape(verdicts, (3, 1, 1, 1)), False
     view, K = View(means, {"R_ad": 10}), means.K.sel(R_ad=10).values.ravel()
     figures = against_axis(view, "N"), heat_maps(view, SPRING), against_log_time(view)
     on_curve, on_map, over_time = (marked(figure.axes[0]) for figure in figures)
@@ -297,21 +314,58 @@ def test_a_statistic_that_is_named_like_a_count_is_not_taken_for_one(plan_of):
     assert "incomplete" not in marked(figure.axes[0])
 
 
-def test_units_stay_on_one_line():
-    assert wrapped("virial potential −W/2 (mm² s⁻²)", 1.7) == "virial potential −W/2\n(mm² s⁻²)"
+@pytest.mark.parametrize("name", ["against_N", "against_log_time", "map_K"])
+def test_a_steady_point_that_its_step_may_bias_has_no_filled_marker(mixed, plan_of, name):
+    view = View(open_dataset(mixed.ensemble), {"R_ad": 10})
+    figure = sweep_figures(view, plan_of("open-ended").store)[name]()
+    marks = marked(figure.axes[0])
+    assert marks["biased"] and len(marks.get("steady", [])) == (name == "map_K")
+    assert "Triangles: the time step may bias the value" in words(figure)
+
+
+@pytest.mark.parametrize(
+    ("label", "shown"),
+    [
+        (Label("swarm radius", "mm", "R_s"), r"swarm radius $R_\mathrm{s}$ (mm)"),
+        (Label("excess kurtosis of acceleration", "1", "κ_a"), r"excess kurtosis $κ_\mathrm{a}$"),
+        (Label("nearest-neighbour distance", "mm", "d_nn"), r"$d_\mathrm{nn}$ (mm)"),
+        (Label("height of the highest of the midges", "mm", name="top"), "top (mm)"),
+        (Label("W" * 40, "mm"), "W" * 8 + "… (mm)"),
+    ],
+)
+def test_a_long_label_gives_up_its_words_and_keeps_its_units(label, shown):
+    assert fitted(label, 1.6) == shown
+
+
+@pytest.mark.parametrize(
+    ("number", "printed"), [("1e+09", "10⁹"), ("-2.5e-05", "−2.5×10⁻⁵"), ("-0.3", "−0.3")]
+)
+def test_powers_of_ten_are_raised(number, printed):
+    assert with_powers(number) == printed
+
+
+@pytest.mark.parametrize(("units", "shown"), [("mm2 s-2", "mm² s⁻²"), ("1/s", "1/s")])
+def test_only_the_powers_in_units_are_raised(units, shown):
+    assert with_units("rate", units) == f"rate ({shown})"
 
 
 def test_axes_are_held_near_the_defaults_where_the_runs_are_good(ordinary):
-    assert "N\xa0=\xa020, R_ad\xa0=\xa010" in View(ordinary).settings()
-    assert "N\xa0=\xa09, R_ad\xa0=\xa010" in View(ordinary.where(ordinary.N < 20)).settings()
+    views = View(ordinary), View(ordinary.where(ordinary.N < 20))
+    assert [(view.cut().N, view.cut().R_ad) for view in views] == [(20, 10), (9, 10)]
 
 
 def test_ratios_and_infinity_are_written_as_in_the_config(summary_of):
     view = View(summary_of("awkward"), {"v_max": "inf"})
-    assert "R_r/R_ad = 0.3, v_max = ∞" in words(against_axis(view, "N"))
+    assert "R_r/R_ad = 0.3, speed cap v_max = ∞" in words(against_axis(view, "N"))
     axes = against_axis(view, "v_max").axes[0]
     assert [label.get_text() for label in axes.get_xticklabels()] == ["1", "∞"]
     assert "not to scale" in " ".join(axes.get_xlabel().split())
+
+
+def test_every_word_on_an_axis_is_labelled(summary_of):
+    view = View(summary_of("awkward"))
+    ticks = against_axis(view, "interaction").axes[0].get_xticklabels()
+    assert [tick.get_text() for tick in ticks] == view.means.interaction.values.tolist()
 
 
 def assert_readable(view, store, names):
@@ -364,7 +418,7 @@ def test_a_table_of_points(plan_of, summary_of):
     dots = [line for line in figures["against_C"].axes[0].lines if line.get_gid() == "measured"]
     assert_allclose([line.get_ydata() for line in dots], K)
     assert dots[0].get_xdata().tolist() == [3, 1, 1e9, 10] and K.isnull().sum() == 4
-    assert "also differ in N, v_max, interaction" in words(figures["against_C"])
+    assert "the speed cap v_max and the interaction." in words(figures["against_C"])
     assert marked(figures["points_K"].axes[1])["incomplete"] == [[1, 1], [5, 1e9]]
     axes = figures["against_C"].axes[0]
     lost = [line for line in axes.lines if line.get_marker() == "x"]
@@ -427,14 +481,17 @@ def test_ticks_are_distinct_and_true(seed):
     places, texts = scale.ticks(room=35)
     assert len(set(texts)) == len(texts) > 1
     marked = values[np.isin(scale.positions, places)]
-    assert_allclose(np.array(texts, float), marked, rtol=5e-3)
+    numbers = [t.replace("×10", "e").translate(LOWERED) for t in texts]
+    assert_allclose(np.array(numbers, float), marked, rtol=5e-3)
 
 
 def test_the_check_of_readability_can_fail():
     figure = Figure()
     for x in (0.5, 0.51, 0.99):
         figure.text(x, 0.5, "midge")
-    assert len(flaws(figure)) == 2
+    for y, text in enumerate(("R_ad", "two\nlines", "1e-05", "$R_s$")):
+        figure.text(0.1, 0.1 + y / 5, text)
+    assert len(flaws(figure)) == 5
 
 
 def test_physical_units_rescale_the_means_the_theory_and_the_tracks(plan_of):
@@ -448,10 +505,10 @@ def test_physical_units_rescale_the_means_the_theory_and_the_tracks(plan_of):
         assert_allclose(curves(new), factor * curves(old))
         assert_allclose(curves(new, "expected"), factor * curves(old, "expected"))
     assert curves(after.axes[0], "expected").size and "(s⁻²)" in after.axes[0].get_ylabel()
-    assert "R_ad = 200 mm" in words(after) and "0.32 ≤ t ≤ 1.6 s" in words(after)
+    assert "(mm): 200" in words(after) and "0.32 ≤ t ≤ 1.6 s" in words(after)
     old, new = (sweep_figures(view, plan.store)["tracks"]().axes[0] for view in (stored, shown))
     assert_allclose(new.lines[0].get_xydata(), mm * old.lines[0].get_xydata(), rtol=1e-6)
-    assert new.get_xlabel() == "x (mm)"
+    assert new.get_xlabel() == "$x$ (mm)"
 
 
 def test_the_notes_count_the_replicates_that_have_a_value(plan_of):
@@ -463,19 +520,59 @@ def test_the_notes_count_the_replicates_that_have_a_value(plan_of):
     assert "over 3 replicates" in words(heat_maps(view, KURTOSIS))
 
 
-def test_the_figure_of_a_curve_does_not_count_runs_that_lack_it(tmp_path):
-    @agmcore.statistic(length=1)
-    def heights(run):
+MARKUP = r"$\textsc{a}$"  # Matplotlib fails to typeset this.
+
+
+@pytest.fixture(scope="module")
+def marked_up(tmp_path_factory):
+    """A sweep with markup in every text that a user can give. Some runs lack its curve."""
+
+    @agmcore.external_force(push=agmcore.Parameter(0.0, MARKUP))
+    def wind(x, y, z, vx, vy, vz, t, push):
+        return push, 0.0, 0.0
+
+    @agmcore.statistic(long_name=MARKUP, length=1)
+    def size(run):
+        return run.position.std()
+
+    @agmcore.statistic(long_name=MARKUP, length=1)
+    def parts(run):
         z = run.position.sel(space="z")[-1].values
         if z[0] < 0:
             raise ValueError("too low")
-        return xr.DataArray(z, {"midge": range(z.size)})
+        return xr.DataArray(z[:2], {"part": ("part", [MARKUP, "edge"], {"long_name": MARKUP})})
 
-    short = {"simulation": {"t_end": 40}, "replicates": 6, "allow_incomplete": True}
-    agmcore.run_sweep(grid={"N": 3}, extensions=[heights], results=tmp_path, cores=1, **short)
-    means = open_dataset(tmp_path / "ensemble.zarr").load()
-    assert 0 < means.failed_statistics.item() < 6
-    assert "over at most 6 replicates" in words(of_sweep(View(means), "heights"))
+    @agmcore.statistic(length=1)
+    def heights(run):
+        along = {"rank": ("rank", [1, 2], {"units": MARKUP})}
+        return xr.DataArray(run.position.sel(space="z")[-1, :2].values, along)
+
+    folder = tmp_path_factory.mktemp("marked-up")
+    keys = {"simulation": {"t_end": 40, "dt": 0.4}, "replicates": 6, "allow_incomplete": True}
+    grid, own = {"N": [3, 4], "push": [0, 0.001]}, [wind, size, parts, heights]
+    with warnings.catch_warnings(action="ignore", category=agmcore.CoarseStepWarning):
+        agmcore.run_sweep(grid=grid, extensions=own, results=folder, cores=1, **keys)
+    return sweep_figures(View(open_dataset(folder / "ensemble.zarr")), Store(folder))
+
+
+@pytest.mark.parametrize(
+    ("name", "times"), [("against_N", 2), ("map_size", 2), ("curve_parts", 3), ("curve_heights", 1)]
+)
+def test_a_users_markup_stays_text(marked_up, name, times):
+    figure = marked_up[name]()
+    figure.draw_without_rendering()
+    shown = [
+        text.get_text().replace(r"\$", "$") for text in figure.findobj(Text) if text.get_visible()
+    ]
+    assert sum(MARKUP in text for text in shown) >= times
+
+
+def test_the_figure_of_a_curve_does_not_count_runs_that_lack_it(marked_up):
+    assert "over at most 6 replicates" in words(marked_up["curve_parts"]())
+
+
+def test_the_main_figures_are_those_against_each_axis_and_against_time(ordinary):
+    assert [*main_figures(View(ordinary))] == ["against_N", "against_R_ad", "against_log_time"]
 
 
 def test_an_old_statistic_with_a_name_that_is_now_ours_is_not_drawn_as_our_curve(tmp_path):

@@ -40,7 +40,10 @@ def test_each_point_is_the_sweep_at_its_own_step(project, sweep, agm):
     assert pd.read_csv("results/summary.csv")["dt"].tolist() == [gentle] * 3 + [stiff] * 3
     assert agmcore.open_trajectory("results", well=4, replicate=2).dt == stiff
     assert f"well=4: t_end = 100, dt = {stiff:g}, 3 replicates" in agm("status")
-    assert "tracks" not in agm("figures") and (project.results / "figures/tracks.png").exists()
+    assert (
+        "tracks" not in agm("figures", "--all")
+        and (project.results / "figures/tracks.png").exists()
+    )
     report = agm("converge", "--replicates", 3, "--threads", 1)
     assert f"dt = {stiff:.4g}" in report and f"dt = {gentle / 2:.4g}" in report
 

@@ -87,8 +87,8 @@ SWEEP_TARGETS = [
         mark(MAIN.outputs.figures),
         MAIN.outputs.figures,
         "sweep/figures",
-        patterns=["{name}.png"],
+        patterns=["{name}.{kind,png|txt}"],
         category="Sweep",
-        labels={"figure": "{name}"},
+        labels={"figure": "{name}.{kind}"},
     ),
 ]

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from agmcore import theory
@@ -24,6 +25,7 @@ from agmcore.recordings.ranking import (
     place_in_sweep,
 )
 from agmcore.recordings.references import adapted_ball_profile, expected, published_ranges
+from agmcore.report.scales import plain
 from agmcore.report.style import (
     COLOURS,
     GUIDE,
@@ -82,9 +84,9 @@ def _looks(recordings: xr.Dataset) -> list[tuple[Any, marks.Look]]:
         look = {"label": f"{count:,} recordings", "markersize": 3, "alpha": 0.7}
         return [(slice(None), marks.RECORDING | look)]
     return [
-        ([k], marks.RECORDING | {"color": colour, "marker": marker, "label": marks.name_of(one)})
+        ([k], marks.RECORDING | {"color": colour, "marker": marker, "label": name})
         for k, colour, marker in zip(range(count), OWN_COLOURS, MARKERS, strict=False)
-        for one in [recordings.isel(recording=k)]
+        for name in [plain(marks.name_of(recordings.isel(recording=k)))]
     ]
 
 
@@ -127,7 +129,7 @@ def _draw_shapes(axes: Axes, recordings: xr.Dataset, looks: list[tuple[Any, mark
 
 def _draw_legend(axes: Axes, looks: list[tuple[Any, marks.Look]]) -> None:
     keys = [
-        *(axes.plot([], [], **look)[0] for _, look in looks),
+        *(Line2D([], [], **look) for _, look in looks),
         marks.key("grid point of the sweep", marks.SWEEP),
         marks.key("theory, as named above the panel", marks.THEORY),
         Patch(label="paper: range of its values", **marks.PUBLISHED_BAND),

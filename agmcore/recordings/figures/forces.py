@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from agmcore.analysis.intervals import LEVEL, student_factor
 from agmcore.recordings.figures import marks
-from agmcore.report.scales import plain, with_units
+from agmcore.report.scales import axis_label
 from agmcore.report.style import COLOURS, GUIDE, MARKERS, Sheet
 
 METHOD = f"Bars are {LEVEL:.0%} intervals. A point is filled where a force shows."
@@ -23,10 +23,10 @@ def force_figure(title: str, curves: Mapping[str, xr.Dataset], notes: Sequence[s
         {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)]}
         for k in range(len(curves))
     ]
-    keys = [marks.key(plain(label), look) for label, look in zip(curves, looks, strict=True)]
+    keys = [marks.key(label, look) for label, look in zip(curves, looks, strict=True)]
     rows = [keys[k : k + LEGEND_COLUMNS] for k in range(0, len(keys), LEGEND_COLUMNS)]
-    notes = [*map(plain, notes), METHOD]
-    sheet = Sheet((1, 2), plain(title), notes, panel=(2.8, 2.3), gap=(1.1, 0), head=0.2 * len(rows))
+    notes = [*notes, METHOD]
+    sheet = Sheet((1, 2), title, notes, panel=(2.8, 2.3), gap=(1.1, 0), head=0.2 * len(rows))
     for column, name in enumerate(KINDS_OF):
         axes = sheet.axes(0, column)
         _draw_frame(axes, name, next(iter(curves.values())))
@@ -43,11 +43,11 @@ def curves_of_conditions(study: xr.Dataset) -> dict[str, xr.Dataset]:
 
 
 def _draw_frame(axes: Axes, name: str, forces: xr.Dataset) -> None:
-    label = with_units(name, forces[name].units)
+    label = axis_label(name, forces[name].units)
     axes.axhline(0, color=GUIDE, linewidth=0.6)
     axes.set(
         xlim=(0, forces.band_stop.values[-1]),
-        xlabel=with_units("distance of the neighbour", forces.distance.units),
+        xlabel=axis_label("distance of the neighbour", forces.distance.units),
         ylabel=f"{label}\nbelow 0: repulsion" if name == "attraction" else label,
     )
 

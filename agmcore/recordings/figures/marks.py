@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, NullLocator
 
 from agmcore.arrays import Array
-from agmcore.report.style import COLOURS, GUIDE
+from agmcore.report.scales import plain
+from agmcore.report.style import COLOURS, GUIDE, plain_numbers
 
 Look = dict[str, Any]
 
@@ -23,14 +23,14 @@ LONGEST_NAME = 36
 
 
 def key(label: str, look: Look) -> Line2D:
-    return Line2D([], [], label=label, **look)
+    return Line2D([], [], label=plain(label), **look)
 
 
 def name_of(recording: xr.Dataset) -> str:
-    """Short enough for a legend, and never taken for mathematics."""
+    """The number and the name of a recording, short enough for a legend."""
     name = recording.recording.item()
     short = name if len(name) <= LONGEST_NAME else f"…{name[1 - LONGEST_NAME :]}"
-    return f"{recording.number.item()}. {short}".replace("$", r"\$")
+    return f"{recording.number.item()}. {short}"
 
 
 def half_width(interval: xr.DataArray) -> Array:
@@ -45,5 +45,4 @@ def compress_tails(axes: Axes) -> None:
     """A scale that is linear near zero and logarithmic beyond, for kurtoses in the hundreds."""
     axes.set_yscale("symlog", linthresh=1)
     axes.autoscale(axis="y")
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−")))
-    axes.yaxis.set_minor_locator(NullLocator())
+    plain_numbers(axes.yaxis)

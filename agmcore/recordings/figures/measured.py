@@ -1,6 +1,7 @@
 """The recordings alone: each against time, and all against R_s as in the paper."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from matplotlib.patches import Patch
 
 from agmcore import theory
 from agmcore.analysis.dimensionless import is_planar
-from agmcore.analysis.estimators import EXTRAS, VARIABLES
+from agmcore.analysis.estimators import EXTRAS
 from agmcore.errors import counted
 from agmcore.recordings.figures import marks
 from agmcore.recordings.figures.marks import RECORDING, Look, key, name_of
@@ -21,8 +22,8 @@ from agmcore.recordings.scaling import binned, columns_of, slopes
 from agmcore.recordings.statistics import PAPER_UNITS
 from agmcore.recordings.tables import units_of
 from agmcore.report.motion import draw_curve, label_axes
-from agmcore.report.scales import with_units
-from agmcore.report.style import COLOURS, Sheet, log_ticks
+from agmcore.report.scales import axis_label
+from agmcore.report.style import COLOURS, Sheet, fitted, log_ticks
 from agmcore.report.view import MAIN, RADIUS, TAILS
 from agmcore.units import units
 
@@ -43,8 +44,9 @@ def against_time(recording: xr.Dataset) -> Figure:
         if interval.notnull().all():
             axes.axhspan(*interval.values, **WHOLE)
         axes.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
-        axes.set_xlabel(with_units("time", units(0, 1, own_units)))
-        axes.set_ylabel(with_units(quantity.name, units(*VARIABLES[name].powers, own_units)))
+        axes.set_xlabel(axis_label("time", units(0, 1, own_units)))
+        # The kurtosis of one recording is no mean over runs.
+        axes.set_ylabel(fitted(replace(quantity.label(own_units), remark=""), 2.5))
     keys: list[Artist] = [key("consecutive windows", CURVE)]
     if recording.R_s_error > 0:
         keys.append(Patch(label="95% interval of the whole recording", **WHOLE))
@@ -90,8 +92,8 @@ def against_size(group: xr.Dataset) -> Figure:
         if name in fitted.index:
             _show_slope(axes, group.R_s.values, values, fitted.loc[name])
         log_ticks(axes.xaxis)
-        axes.set_xlabel(with_units("R_s", group.attrs["length_unit"]))
-        axes.set_ylabel(with_units(name.replace("minus ", "−"), units_of(column, group)))
+        axes.set_xlabel(axis_label("R_s", group.attrs["length_unit"]))
+        axes.set_ylabel(axis_label(name.replace("minus ", "−"), units_of(column, group)))
 
     keys: list[Artist] = [marks.key("recording", RAW)]
     if has_bins:

@@ -26,9 +26,11 @@ def write_explorer(
     sources = [outputs.summary, outputs.recordings] if with_recordings else [outputs.summary]
     with manifest.writing(outputs.explorer, sources=sources) as page:
         shown = contents(outputs, store, with_recordings, units)
+        glossary = shown.pop("glossary")
         data = json.dumps(shown, allow_nan=False, separators=(",", ":"))
         data = data.replace("<", r"\u003c")  # so that no name of a user's can end the script
         script = "\n".join((files(__name__) / f"{name}.js").read_text("utf-8") for name in SCRIPTS)
-        page.write_text(
-            render("explorer", data=data, plotly=get_plotlyjs(), script=script), "utf-8"
+        text = render(
+            "explorer", glossary=glossary, data=data, plotly=get_plotlyjs(), script=script
         )
+        page.write_text(text, "utf-8")

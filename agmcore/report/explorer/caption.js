@@ -1,9 +1,9 @@
 // The words around the main plot. They are drawn with it, so that a saved picture has them.
 
-const SIGNS = { steady: "●", undecided: "⊙", drifting: "○", early: "△", incomplete: "✕" };
+const SIGNS = { steady: "●", undecided: "⊙", drifting: "○", early: "△", biased: "▽", incomplete: "✕" };
 
 function titleOf({ held, point }) {
-  const settings = [settingsAt(point, held.flatMap(parametersAlong)), sweep.settings].filter(Boolean);
+  const settings = [...held.flatMap(parametersAlong).map((one) => one.words + settingsAt(point, [one])), ...sweep.settings];
   return settings.length ? `Held at ${settings.join(", ")}` : "";
 }
 
@@ -11,8 +11,9 @@ function titleOf({ held, point }) {
 function keyOf({ statistic, isChosen, point }, shown) {
   const count = (mark) => shown.filter((one) => markOf(statistic, one) === mark).length;
   const usual = statistic.is_early ? ["early"] : ["steady", "undecided", "drifting"];
-  const marks = count("incomplete") ? [...usual, "incomplete"] : usual;
-  const key = marks.map((mark) => `${SIGNS[mark]} ${sweep.meanings[mark]} (${counted(count(mark), "point")})`);
+  const marks = [...usual, ...["biased", "incomplete"].filter(count)];
+  const meaning = (mark) => sweep.meanings[mark] + (mark === "biased" ? `, at worst by ${biasText(shown)}` : "");
+  const key = marks.map((mark) => `${SIGNS[mark]} ${meaning(mark)} (${counted(count(mark), "point")})`);
   const reasons = shown.flatMap((one) => reasonsAt(statistic, one));
   for (const reason of new Set(reasons)) {
     key.push(`□ in a black frame: ${reason} (${counted(reasons.filter((one) => one === reason).length, "point")})`);
@@ -29,24 +30,22 @@ function remarksOf(view, shown) {
   const bars = view.isMap || counts.at(-1) === 1 ? "" : " Bars are standard errors.";
   const isFree = (one) => isScattered(one) && one.name !== "point" && one !== x && one !== second;
   const differing = [x, second].some(isScattered) ? sweep.parameters.filter(isFree) : [];
-  const biased = shown.filter((point) => sweep.basis.biased_by_step?.[point]).length;
   const hasGaps = view.isMap && shown.some((point) => !hasValue(statistic, point));
   const offScale = plotted.length - shown.length;
   return [
     hasGaps && `A ${view.hasCells ? "blank cell" : "black cross"} has no value.`,
     counts.length && `Each value rests on ${replicates}.${bars}`,
     shown.length && windowOf(statistic.basis, shown),
-    differing.length && `The points also differ in ${differing.map((one) => one.symbol).join(", ")}.`,
-    biased && `The time step may bias the values at ${counted(biased, "point")}.`,
+    differing.length && `The points also differ in ${differing.map((one) => one.words + one.symbol).join(", ")}.`,
     offScale && `The log scale leaves out ${counted(offScale, "point")} at or below zero.`,
     ...remarksOnRecordings(view),
   ].filter(Boolean);
 }
 
 function windowOf({ t_start, t_stop }, points) {
-  const ends = distinct(points.map((point) => t_stop[point]));
-  if (ends.length === 1) return `The window is ${timesText(t_start[points[0]], ends[0])}.`;
-  return `The window is the last half of each run, which ends at ${timesText(ends[0], ends.at(-1))}.`;
+  const windows = [...points].sort((a, b) => t_stop[a] - t_stop[b]).map((point) => timesText(t_start[point], t_stop[point]));
+  const each = [...new Set(windows)].map((text) => `${text} (${counted(windows.filter((one) => one === text).length, "point")})`);
+  return each.length > 1 ? `The points differ in their windows: ${each.join("; ")}.` : `The window is ${windows[0]}.`;
 }
 
 function remarksOnRecordings({ statistic: { recordings }, isMap, isLogY }) {

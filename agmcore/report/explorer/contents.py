@@ -8,16 +8,17 @@ from typing import Any
 import xarray as xr
 
 from agmcore.analysis.dimensionless import is_planar
-from agmcore.analysis.ensemble import ensemble_of
-from agmcore.analysis.estimators import OF_EARLY_WINDOW
-from agmcore.analysis.precision import AXIS_MEAN, POOLED, sources
+from agmcore.analysis.ensemble import POOLING, ensemble_of
+from agmcore.analysis.estimators import BUILT_IN, OF_EARLY_WINDOW
+from agmcore.analysis.precision import AXIS_MEAN, EARLY_WINDOW, POOLED, sources
 from agmcore.arrays import Array
-from agmcore.config.grid import POINT
+from agmcore.config.grid import POINT, parameter_of
 from agmcore.config.sweep import Units
+from agmcore.model.params import PARAMETERS
 from agmcore.model.step_size import BIAS_LIMIT
 from agmcore.report.explorer.details import IN_BASE64, curves, failures, packed, trajectories
 from agmcore.report.marks import COLOURS, MEANINGS
-from agmcore.report.scales import cell_scale, symbol, unit_suffix, with_units
+from agmcore.report.scales import label_of, setting, symbol, unit_suffix, with_units
 from agmcore.report.view import (
     OF_POINTS,
     REASONS,
@@ -63,6 +64,7 @@ def contents(outputs: Outputs, store: Store, with_recordings: bool, units: Units
     names = [*view.gridded, *view.scattered, *({POINT} & {*view.swept})]
     along = {name: name if name in view.gridded else POINT for name in names}
     along = along or {"N": view.axes[0]}
+    fixed = view.held_values(*along)
     has_failures = (grid + view.means.failed_statistics).any()
     of_runs, of_statistics = failures(outputs, kept) if has_failures else ({}, {})
     return {
@@ -70,7 +72,10 @@ def contents(outputs: Outputs, store: Store, with_recordings: bool, units: Units
         "opening": _opening(outputs, units),
         "sizes": units.model_dump(exclude_none=True),
         "units": {"length": means.length_unit, "time": means.time_unit},
-        "settings": view.settings(*along),
+        "settings": [
+            f"{_words(one)}{setting(str(one.name), one.item(), one.units)}" for one in fixed
+        ],
+        "glossary": [_explained(one) for one in (*(means[k] for k in along if k != POINT), *fixed)],
         "colours": COLOURS,
         "meanings": MEANINGS | {"early": f"{view.early_name}, which need not be steady"},
         "early_window": view.early_window,
@@ -108,10 +113,26 @@ def _parameter(values: xr.DataArray, axis: str) -> dict[str, Any]:
         "name": values.name,
         "axis": axis,
         "symbol": symbol(str(values.name)),
+        "words": _words(values),
         "unit": unit_suffix(values.units),
-        "label": cell_scale(values).label,
+        "label": with_units(_words(values) + symbol(str(values.name)), values.units),
         "values": _listed(values),
     }
+
+
+def _words(parameter: xr.DataArray) -> str:
+    """The words before the name of a parameter, such as "speed cap ", unless they repeat it."""
+    words = label_of(parameter).words
+    return "" if parameter.name in (words, POINT) else f"{words} "
+
+
+def _explained(parameter: xr.DataArray) -> tuple[str, str]:
+    """The name of a parameter, and what its declaration says of it."""
+    name, ours = str(parameter.name), PARAMETERS.get(parameter_of(str(parameter.name)))
+    if not ours:
+        return name, f"A parameter of this sweep's own law: {label_of(parameter).words}."
+    ratio = "" if name in PARAMETERS else ", over the range of adaptation"
+    return symbol(name), f"The {ours.meaning}{ratio}. {ours.remark}".replace("`", "")
 
 
 def _opening(outputs: Outputs, units: Units) -> list[str]:
@@ -184,12 +205,20 @@ def _statistic(
         "period": mean.attrs.get("period"),
         "is_early": not is_own and sources(name)[0] in OF_EARLY_WINDOW,
         "label": with_units(label + run_by_run(name), mean.units),
-        "description": mean.attrs.get("description", ""),
+        "description": mean.attrs.get("description", "") if is_own else _definition(name),
         "mean": packed(mean.values, "<f8"),
         "error": packed(error.values, "<f8"),
         "count": packed(runs_with(means, name, is_own).sel(where).values, "<u4"),
         "recordings": list(_measured(recordings, choice, means)) if recordings else [],
     }
+
+
+def _definition(name: str) -> str:
+    """What the declarations say of a built-in statistic, and of the one that it is made from."""
+    source = sources(name)[0]
+    stems = dict.fromkeys([source, source.removesuffix(EARLY_WINDOW).removesuffix("_minority")])
+    pooling = [POOLING] if name.removesuffix(AXIS_MEAN) in POOLED else []
+    return " ".join([*(BUILT_IN[stem].definition for stem in stems if stem in BUILT_IN), *pooling])
 
 
 def _measured(

@@ -4,6 +4,8 @@ const byId = (id) => document.getElementById(id);
 const sweep = JSON.parse(byId("data").textContent);
 const everyPoint = [...sweep.basis.replicates.keys()];
 
+const range = (start, stop) => Array.from({ length: stop - start }, (_, k) => start + k);
+
 function unpacked(text, Type) {
   return new Type(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
 }
@@ -29,7 +31,8 @@ const hasValue = (statistic, point) => Number.isFinite(statistic.mean[point]);
 
 function markOf(statistic, point) {
   const isComplete = hasValue(statistic, point) && statistic.count[point] === runsAt(point);
-  return isComplete ? statistic.basis.steadiness[point] : "incomplete";
+  if (!isComplete) return "incomplete";
+  return sweep.basis.biased_by_step?.[point] ? "biased" : statistic.basis.steadiness[point];
 }
 
 const axisNamed = (name) => sweep.axes.find((axis) => axis.name === name);

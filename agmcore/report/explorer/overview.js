@@ -16,12 +16,14 @@ function drawOverview(view) {
       { ...flushLeft, text: head.join("<br>"), y: 1, yshift: t - 4, yanchor: "top" },
       { ...flushLeft, text: foot.join("<br>"), y: 0, yshift: -underAxis, yanchor: "top", font: { color: "#555555" } },
     ];
-    const legend = { orientation: "h", y: 1.01, yanchor: "bottom", maxheight: 2000, itemclick: false, itemdoubleclick: false };
-    const frame = { width, height: t + height + b, margin: { t, b, l: 50, r: 15 }, annotations, legend };
+    const legend = { orientation: "h", y: 1.01, yanchor: "bottom", maxheight: 2000, itemclick: false, itemdoubleclick: false, ...layout.legend };
+    const shapes = [PAPER, ...(layout.shapes ?? [])];
+    const frame = { width, height: t + height + b, margin: { t, b, l: 50, r: 15 }, annotations, legend, shapes };
     // A zoom lasts while only the chosen point changes.
     const uirevision = JSON.stringify([view.choices, view.plotted[0]]);
     const whole = { ...structuredClone(layout), ...frame, font: FONT, hovermode: "closest", uirevision };
     Plotly.react(plot, traces, whole, { displayModeBar: false });
+    labelLogAxes(plot);
   }
 
   // Only Plotly knows the room that the legend and the labels take. If that changes, it draws again.

@@ -12,8 +12,8 @@ function showPage() {
   drawn = { view, hash, width };
   byId("problems").textContent = problems.join(" ");
   byId("copied").textContent = "";
-  const { description } = view.statistic;
-  byId("description").textContent = description && `Definition: ${description.replaceAll("`", "")}`;
+  const { description, variable } = view.statistic;
+  byId("description").textContent = `${description.replaceAll("`", "")} The results call it ${variable}.`.trim();
   showControls(view);
   drawOverview(view);
   offerPoints(view);
@@ -70,6 +70,7 @@ function start() {
   for (const key in drawn.view.choices) byId(key).onchange = () => change({ choices: { [key]: byId(key).value } });
   byId("point").onchange = ({ target: { value } }) => change(value ? { point: Number(value), isChosen: true } : { isChosen: false });
   chooseByClick(byId("overview"));
+  byId("overview").on("plotly_relayout", () => labelLogAxes(byId("overview"))); // after a zoom
   byId("copy").onclick = () => copyLink(drawn.view);
   byId("picture").onclick = () => savePicture(drawn.view);
   byId("download").onclick = () => saveTable(drawn.view);

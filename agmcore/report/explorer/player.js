@@ -8,8 +8,6 @@ const LARGEST_STORED = 32767; // Positions are whole numbers of the track's step
 let track = null;
 let timer = null;
 
-const range = (start, stop) => Array.from({ length: stop - start }, (_, k) => start + k);
-
 function showTrack(point) {
   pause();
   const stored = sweep.tracks[point];
@@ -66,7 +64,8 @@ function showFrame() {
     const [cx, cy] = seen(midge, frame);
     return shape("circle", midge < track.minority ? { cx, cy, r: 0.045, class: "minority" } : { cx, cy, r: 0.022 });
   });
-  byId("swarm").replaceChildren(...box(project), ...trails, ...midges);
+  const paper = shape("rect", { x: -2, y: -2, width: 4, height: 4, fill: PAPER.fillcolor });
+  byId("swarm").replaceChildren(paper, ...box(project), ...trails, ...midges);
 }
 
 function pause() {

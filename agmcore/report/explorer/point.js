@@ -70,7 +70,6 @@ function failureRows({ statistic, point }) {
 
 function runRows({ statistic, point }) {
   const of = (name) => statistic.basis[name]?.[point];
-  const bias = of("step_bias") > sweep.bias_limit ? `${rounded(100 * of("step_bias"), 2)}%` : "an unknown amount";
   const { integrator, precision, seed } = sweep.stepping;
   const dt = Number(of("dt") ?? sweep.stepping.dt); // It is no number if the search for a step diverged.
   const step = Number.isFinite(dt) ? ` with dt = ${rounded(dt)} ${sweep.units.time}` : "";
@@ -79,7 +78,7 @@ function runRows({ statistic, point }) {
     ["steadiness", sweep.meanings[of("steadiness")]],
     ["stopped short", reasonsAt(statistic, point).join("; ")],
     ["integration", `${integrator}${step}, ${precision} precision, seed ${seed}`],
-    ["the step may bias K, R_s or the energies by", of("biased_by_step") && bias],
+    ["the time step may bias the spring constant, radius or energies by", biasText([point])],
   ];
 }
 
@@ -123,7 +122,7 @@ function drawPanel(plot, panel, rowOf, point) {
   };
   const layout = {
     xaxis: axisOf("", 0, { type: hasWords ? "category" : "linear" }), yaxis: axisOf("", 0, { rangemode: rangeMode(mean) }),
-    shapes: panel.is_series ? [window] : [], showlegend: false, font: { ...FONT, size: 11 }, margin: { t: 5, r: 10, l: 40, b: 22 },
+    shapes: panel.is_series ? [PAPER, window] : [PAPER], showlegend: false, font: { ...FONT, size: 11 }, margin: { t: 5, r: 10, l: 40, b: 22 },
   };
   if (mean.some(Number.isFinite)) Plotly.newPlot(plot, traces, layout, { responsive: true, displayModeBar: false });
   else plot.append("There is no value at this point.");

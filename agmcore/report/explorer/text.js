@@ -11,7 +11,14 @@ const timesText = (start, stop) => `t = ${timeText(start)} to ${timeText(stop)} 
 
 function withError(mean, error) {
   if (Number.isNaN(mean)) return "no value";
-  return rounded(mean, 5) + (error >= 0 ? ` ± ${rounded(error, 2)}` : "");
+  return rounded(mean, 5) + (error >= 0 ? `\u00a0±\u00a0${rounded(error, 2)}` : "");
+}
+
+// By how much the time step may bias the worst of these points, or nothing if it biases none.
+function biasText(points) {
+  const biases = points.filter((point) => sweep.basis.biased_by_step?.[point]).map((point) => sweep.basis.step_bias[point]);
+  if (!biases.length) return "";
+  return biases.every((bias) => bias > sweep.bias_limit) ? `${rounded(100 * Math.max(...biases), 2)}%` : "an unknown amount";
 }
 
 // A value that looks typed is written in full. Others get the digits that tell them apart.

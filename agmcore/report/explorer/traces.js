@@ -24,7 +24,7 @@ function markers({ statistic, plotted }, points, ink, shape = "circle") {
     showlegend: false,
     marker: {
       size,
-      symbol: marks.map((mark) => ({ incomplete: "x-thin", early: "triangle-up", undecided: `${shape}-dot` })[mark] ?? shape),
+      symbol: marks.map((mark) => ({ incomplete: "x-thin", early: "triangle-up", biased: "triangle-down", undecided: `${shape}-dot` })[mark] ?? shape),
       color: marks.map((mark, k) => (mark === "steady" ? inkAt(k) : "white")),
       line: { width: size / 5, color: marks.map((_, k) => inkAt(k)), ...graded },
       ...graded,
@@ -36,7 +36,8 @@ function hoverText(statistic, point) {
   const { steadiness, t_start, t_stop } = statistic.basis;
   const value = withError(statistic.mean[point], statistic.error[point]);
   const basis = `${statistic.count[point]} of ${counted(runsAt(point), "run")}; ${steadiness[point]}`;
-  const lines = [settingsAt(point), timesText(t_start[point], t_stop[point]), ...reasonsAt(statistic, point)];
+  const bias = biasText([point]) ? [`${sweep.meanings.biased} by ${biasText([point])}`] : [];
+  const lines = [settingsAt(point), timesText(t_start[point], t_stop[point]), ...bias, ...reasonsAt(statistic, point)];
   const [settings, ...rest] = lines.map((line) => wrapped(line, 250));
   return [settings, value, basis, ...rest].join("<br>");
 }
@@ -119,6 +120,7 @@ function curvesPlot(view, width) {
     xaxis: x.axis,
     yaxis: axisOf(statistic.label, PLOT_HEIGHT, yaxis),
     xaxis2: { overlaying: "x", range: [0, 1], visible: false, fixedrange: true },
+    legend: { title: { text: legend.length ? wrapped(second.words, length) : "", side: "top", font: FONT } },
     coloraxis: isGraded ? colourAxisOf(second.values, second.label, PLOT_HEIGHT) : {},
   };
   return {
@@ -180,34 +182,37 @@ function recordingTrace(one, k, x, length) {
 }
 
 function mapPlot(view, width) {
-  const { statistic, plotted, hasCells } = view;
+  const { statistic, plotted, hasCells, isLogColour: isLog } = view;
   const x = scaleOf(view.x, { length: width - 2 * BESIDE_PLOT, isLog: view.isLogX, hasCells });
   const y = scaleOf(view.second, { length: PLOT_HEIGHT, isLog: view.isLogY, hasCells, isUpright: true });
-  const points = plotted.filter((point) => x.place(point) !== null && y.place(point) !== null);
-  const values = points.map((point) => statistic.mean[point]);
+  const isOnScales = (point) => x.place(point) !== null && y.place(point) !== null && !(isLog && statistic.mean[point] <= 0);
+  const shade = (point) => (isLog ? Math.log10(statistic.mean[point]) : statistic.mean[point]);
+  const points = plotted.filter(isOnScales);
+  const values = points.map(shade);
   const places = { x: points.map(x.place), y: points.map(y.place) };
   const ink = values.map((value) => (Number.isFinite(value) ? value : "black"));
-  const traces = hasCells ? cells(view, x, y, places) : [{ ...markers(view, points, ink), ...places, meta: "means" }];
+  const traces = hasCells ? cells(view, x, y, points, shade) : [{ ...markers(view, points, ink), ...places, meta: "means" }];
   return {
-    traces: [...traces, ...frames(view, points, x.place, y.place), ...ring(view, x.place, y.place)],
-    layout: { xaxis: x.axis, yaxis: y.axis, coloraxis: colourAxisOf(values, statistic.label, PLOT_HEIGHT, statistic.period) },
+    traces: [...traces, ...frames(view, points, x.place, y.place), ...(points.includes(view.point) ? ring(view, x.place, y.place) : [])],
+    layout: { xaxis: x.axis, yaxis: y.axis, coloraxis: colourAxisOf(values, statistic.label, PLOT_HEIGHT, { period: statistic.period, isLog }) },
     height: PLOT_HEIGHT,
     shown: points,
   };
 }
 
-function cells(view, x, y, places) {
+// The `points` are those that get a mark, and `shade` gives the place of each on the colour scale.
+function cells(view, x, y, points, shade) {
   const { statistic, plotted } = view;
   const grid = Array.from({ length: y.size }, () => []);
   for (const point of plotted) grid[y.place(point)][x.place(point)] = point;
   const ofEach = (read) => grid.map((row) => row.map(read));
   const heatmap = {
     type: "heatmap", coloraxis: "coloraxis", customdata: grid, hoverinfo: "text", meta: "means",
-    z: ofEach((point) => (hasValue(statistic, point) ? statistic.mean[point] : null)),
+    z: ofEach((point) => (Number.isFinite(shade(point)) ? shade(point) : null)),
     text: ofEach((point) => hoverText(statistic, point)),
   };
   // The cells answer the mouse. On a white rim, the marks show in a cell of any colour.
-  const marks = { ...markers(view, plotted, "black"), ...places, hoverinfo: "skip", meta: "marks" };
+  const marks = { ...markers(view, points, "black"), x: points.map(x.place), y: points.map(y.place), hoverinfo: "skip", meta: "marks" };
   const size = Math.min(9, (0.4 * PLOT_HEIGHT) / Math.max(x.size, y.size));
   Object.assign(marks.marker, { size, line: { width: size / 5, color: "black" } });
   return [heatmap, { ...marks, marker: { size: 1.7 * size, color: "white" }, meta: "rims" }, marks];

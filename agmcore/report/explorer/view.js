@@ -18,10 +18,9 @@ function viewOf(address) {
     return (view.choices[key] = isOffered ? address.get(key) : usual);
   }
   const chooseAmong = (key, words) => choose(key, words.map((word) => [word, word]));
-  const labelled = (parameters) => parameters.map((one) => [one.name, one.label]);
+  const labelled = (choices) => choices.map((one) => [one.name, one.label]);
 
-  const statistics = sweep.statistics.map((one) => [one.name, `${one.name}: ${one.label}`]);
-  view.statistic = statisticNamed(choose("statistic", statistics, "K"));
+  view.statistic = statisticNamed(choose("statistic", labelled(sweep.statistics), "K"));
   view.isMap = chooseAmong("kind", sweep.parameters.length > 1 ? ["curves", "map"] : ["curves"]) === "map";
   view.x = parameterNamed(choose("x", labelled(sweep.parameters)));
   const others = labelled(sweep.parameters.filter((one) => one !== view.x));
@@ -32,6 +31,7 @@ function viewOf(address) {
   const isLog = (key, canBe) => chooseAmong(key, canBe ? ["linear", "log"] : ["linear"]) === "log";
   view.isLogX = isLog("xscale", isContinuous(view.x));
   view.isLogY = isLog("yscale", !view.isMap || isContinuous(view.second));
+  view.isLogColour = isLog("colourscale", view.isMap && !view.statistic.period);
 
   view.held = sweptAxes.filter(({ name }) => name !== view.x.axis && name !== view.second?.axis);
   const { point, unnamed } = pointOf(address, unread);
