@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from agmcore.analysis.estimators import EXTRAS
 from agmcore.report.marks import RING, ring_ends
 from agmcore.report.panels import OVERHANG, family_key
-from agmcore.report.scales import Label, label_of, plain
+from agmcore.report.scales import Label, plain
 from agmcore.report.style import COLOURS, GUIDE, Sheet, fitted, log_ticks
 from agmcore.report.view import View, stopped_short
 
@@ -88,10 +88,8 @@ def of_sweep(view: View, name: str) -> Figure:
     for key, is_limited in zip(keys[1:], limited, strict=True):  # Curves may end in one place.
         key.set(**RING | {"ls": "-", "ms": 8 * is_limited})
     sheet.legend(keys)
-    subject = f"The {cut[name].long_name} against the {along.long_name}"
-    subject += f". The key gives the {label_of(cut[family])}"
-    cautions = view.cautions(cut, [name], ringed=True)
-    sheet.figure.set_label(view.caption(subject, [family], averaging, *cautions))
     if styles:
         axes.legend(handles=styles)
-    return sheet.figure
+    subject = f"The {cut[name].long_name} against the {along.long_name}"
+    notes = [averaging, *view.cautions(cut, [name], ringed=True)]
+    return view.captioned(sheet.figure, subject, notes, family)

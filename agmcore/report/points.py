@@ -44,17 +44,13 @@ def against_parameter(view: View, name: str, quantities: Sequence[Quantity] = ()
     parts = [cut] if family == POINT else [cut.isel({family: k}) for k in range(len(members))]
     notes = [
         view.averaging(cut, " ± standard error" if size <= MAX_ERROR_BARS else "", quantities),
-        _also_differing(cut, [other for other in view.scattered if other != name]),
-        _not_to_scale(cut, [name]),
+        *_about_axes(view, [name]),
         *view.cautions(cut, [quantity.variable for quantity in quantities], ringed=True),
         key_to(*(quantity.marks(cut) for quantity in quantities)),
         UNDEFINED if any(q.measured(cut)[0].isnull().any() for q in quantities) else "",
     ]
-    label, keyed = label_of(cut[name]), None if family == POINT else cut[family]
+    label, keyed = label_of(cut[name]), "" if family == POINT else family
     sheet, panels = paired_panels(label, [quantity.label(cut.attrs) for quantity in quantities])
-    sheet.figure.set_label(
-        view.caption(subject(quantities, str(label), keyed), (POINT, family), *notes)
-    )
     for axes, quantity in zip(panels, quantities, strict=True):
         x = _placed(axes.xaxis, cut[name], PAIRED[0])
         for row, part in enumerate(parts):
@@ -71,18 +67,19 @@ def against_parameter(view: View, name: str, quantities: Sequence[Quantity] = ()
             above, frame = np.full(lost.size, 1.04 + 0.04 * row), axes.get_xaxis_transform()
             axes.plot(lost, above, "x", color=colour, transform=frame, clip_on=False, **dots)
         choose_y_scale(axes, quantity)
-    if keyed is not None:
-        sheet.legend(family_key(keyed, is_joined=False))
-    return sheet.figure
+    if keyed:
+        sheet.legend(family_key(cut[keyed], is_joined=False))
+    return view.captioned(sheet.figure, subject(quantities, label), notes, keyed, POINT)
 
 
-def _also_differing(cut: xr.Dataset, names: Sequence[str]) -> str:
-    return f"The points also differ in {each_of(cut, names)}." if names else ""
-
-
-def _not_to_scale(cut: xr.Dataset, names: Sequence[str]) -> str:
-    is_unscaled = any(np.inf in cut[name].values.tolist() for name in names)
-    return "An axis that reaches ∞ is not to scale." if is_unscaled else ""
+def _about_axes(view: View, drawn: Sequence[str]) -> list[str]:
+    """What a caption must say of a figure that has axes for these parameters."""
+    others = [name for name in view.scattered if name not in drawn]
+    is_unscaled = any(np.inf in view.means[name].values.tolist() for name in drawn)
+    return [
+        f"The points also differ in {each_of(view.means, others)}." if others else "",
+        "An axis that reaches ∞ is not to scale." if is_unscaled else "",
+    ]
 
 
 def scatter_map(view: View, quantity: Quantity) -> Figure:
@@ -94,13 +91,11 @@ def scatter_map(view: View, quantity: Quantity) -> Figure:
         marks = np.where(lost, INCOMPLETE, "")
     notes = [
         view.averaging(cut, quantities=[quantity]),
-        _also_differing(cut, view.scattered[MAX_MAPPED:]),
-        _not_to_scale(cut, names),
+        *_about_axes(view, names),
         *view.cautions(cut, ringed=True),
         key_to(marks),
     ]
     sheet, over = map_sheet(count), each_of(cut, names)
-    sheet.figure.set_label(view.caption(f"The {quantity}, over {over}", [POINT], *notes))
     width, height = sheet.panel
     colours, dots = colours_for(quantity, mean), _dots(mean.size)
     for (column, across), (row, up) in combinations(enumerate(names), 2):
@@ -124,7 +119,7 @@ def scatter_map(view: View, quantity: Quantity) -> Figure:
         axes.xaxis.label.set_visible(row == count)
         axes.yaxis.label.set_visible(column == 0)
     colour_bar(sheet, quantity, view, colours, mean)
-    return sheet.figure
+    return view.captioned(sheet.figure, f"The {quantity}, over {over}", notes, "", POINT)
 
 
 def _mark_discs(axes: Axes, x: Array, y: Array, marks: Array, dots: dict[str, Any]) -> None:

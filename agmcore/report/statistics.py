@@ -14,7 +14,6 @@ from matplotlib.colorizer import Colorizer, ColorizingArtist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
-from matplotlib.ticker import LogLocator, NullLocator
 
 from agmcore.analysis.precision import OCTAVES, STEADY
 from agmcore.arrays import Array
@@ -39,7 +38,7 @@ from agmcore.report.panels import (
     set_ticks,
 )
 from agmcore.report.ranges import Range
-from agmcore.report.scales import Label, cell_scale, curve_scale, label_of, with_powers
+from agmcore.report.scales import Label, cell_scale, curve_scale
 from agmcore.report.style import COLOURS, GUIDE, Sheet, fitted, log_ticks
 from agmcore.report.view import (
     ALL,
@@ -94,41 +93,30 @@ def against_axis(view: View, axis: str, quantities: Sequence[Quantity] = ()) -> 
         axes.set_xlim(scale.positions[0] - (margin or 1), scale.positions[-1] + (margin or 1))
         set_ticks(axes.xaxis, scale, 0.88 * PAIRED[0])
     sheet.legend(family_key(cut[family], joined))
-    is_steady = (cut.steadiness.values == STEADY).all()
     if any(early) or theories:
-        sheet.legend(
-            _key_to_lines(
-                "steady state" if is_steady else "analysis window", any(early), bool(theories)
-            ),
-            row=1,
-        )
-    pale = any(early) and view.early_window and between(*view.early_window, cut.time_unit)
-    caption = view.caption(
-        subject(
-            quantities, f"{scale.label}{', on a logarithmic scale' * scale.is_log}", cut[family]
-        ),
-        (axis, family),
+        sheet.legend(_key_to_lines(cut, any(early), bool(theories)), row=1)
+    notes = [
         view.averaging(cut, " ± standard error", quantities),
         *view.cautions(cut, [quantity.variable for quantity in quantities], ringed=True),
-        f"Pale: the same runs in {view.early_name}, {pale}, where they need not be steady."
-        if pale
-        else "",
         *(f"Dashed in {' and '.join(where)}: {name}." for name, where in theories.items()),
         _failure_note(cut),
         key_to(*marks),
-    )
-    sheet.figure.set_label(caption)
-    return sheet.figure
+    ]
+    if any(early) and view.early_window:
+        when = f"{view.early_name}, {between(*view.early_window, cut.time_unit)}"
+        notes.append(f"Pale: the same runs in {when}, where they need not be steady.")
+    against = f"{scale.label}, on a logarithmic scale" if scale.is_log else scale.label
+    return view.captioned(sheet.figure, subject(quantities, against), notes, family, axis)
 
 
-def subject(quantities: Sequence[Quantity], against: str, family: xr.DataArray | None) -> str:
+def subject(quantities: Sequence[Quantity], against: Label | str) -> str:
     """How the caption of lettered panels begins."""
-    key = "" if family is None else f". The key gives the {label_of(family)}"
-    return f"Against the {against}: {by_letter(quantities)}{key}"
+    return f"Against the {against}: {by_letter(quantities)}"
 
 
-def _key_to_lines(measured: str, is_early: bool, is_theory: bool) -> list[Line2D]:
-    looks: list[tuple[str, dict[str, Any]]] = [(measured, {})]
+def _key_to_lines(cut: xr.Dataset, is_early: bool, is_theory: bool) -> list[Line2D]:
+    late = "steady state" if (cut.steadiness.values == STEADY).all() else "analysis window"
+    looks: list[tuple[str, dict[str, Any]]] = [(late, {})]
     looks += [("early window", PALE)] * is_early + [("theory", {"ls": "--", "lw": 0.9})] * is_theory
     return [Line2D([], [], color="black", label=label, **look) for label, look in looks]
 
@@ -155,11 +143,8 @@ def against_time(view: View) -> Figure:
     else:
         lengths = ", then ".join(f"{length:{TIME}}" for length in cut.t_stop.values)
         covered = f"Each curve covers its own window. The runs last {lengths} {cut.time_unit}."
-        x, limits, label = (
-            x / cut.t_stop.values[:, None],
-            (0.48, 1.02),
-            Label("fraction of the run"),
-        )
+        x = x / cut.t_stop.values[:, None]
+        limits, label = (0.48, 1.02), Label("fraction of the run")
     notes = covered, SHORT_WINDOWS * (width < FEW_FRAMES * cut.save_every)
     figure = _over_time(view, cut, ALL, SERIES, x, label, notes)
     for axes in figure.axes:
@@ -189,12 +174,7 @@ def against_log_time(view: View) -> Figure:
         axes.set(xscale="log", xlim=limits)
         if view.early_window:
             _shade(axes, *view.early_window)
-        if limits[1] < 100 * limits[0]:
-            log_ticks(axes.xaxis, most=4)
-        else:  # Over more decades, only powers of ten have room.
-            axes.xaxis.set_major_locator(LogLocator(numticks=6))
-            axes.xaxis.set_major_formatter(lambda value, _: with_powers(f"{value:.0e}"))
-            axes.xaxis.set_minor_locator(NullLocator())
+        log_ticks(axes.xaxis, most=4)
     return figure
 
 
@@ -217,17 +197,10 @@ def _over_time(
         ring_ends(axes, x, mean.values, stopped_short(cut))
         choose_y_scale(axes, quantity)
     sheet.legend(family_key(family))
-    caption = view.caption(
-        subject(quantities, str(label), family),
-        [str(family.name)],
-        view.averaging(cut, " ± standard error"),
-        *notes,
-        *view.cautions(cut, ["K" + suffix], ringed=True),
-        _failure_note(cut),
-        key_to(marks) and f"{WHOLE_RUN} {key_to(marks)}",
-    )
-    sheet.figure.set_label(caption)
-    return sheet.figure
+    notes = [view.averaging(cut, " ± standard error"), *notes]
+    notes += [*view.cautions(cut, ["K" + suffix], ringed=True), _failure_note(cut)]
+    notes += [WHOLE_RUN, key_to(marks)] if key_to(marks) else []
+    return view.captioned(sheet.figure, subject(quantities, label), notes, str(family.name))
 
 
 def _drawn(marks: Array) -> Array:
@@ -347,7 +320,6 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
     over = f"The {quantity}, over {each_of(view.means, view.gridded)}"
     over += ". The held values apply where a panel does not vary them" * (count > 1)
     sheet = map_sheet(count)
-    sheet.figure.set_label(view.caption(over, view.gridded if count == 1 else (), *notes))
     colours, (width, height) = colours_for(quantity, means), sheet.panel
     for (x, y), (mean, error) in measured.items():
         row, column = view.gridded.index(y) - 1, view.gridded.index(x)
@@ -365,7 +337,7 @@ def heat_maps(view: View, quantity: Quantity) -> Figure:
             axes.set_ylabel(fitted(up.label, height + MAP_GAP / 2))
             set_ticks(axes.yaxis, up, 1.5 * height)
     colour_bar(sheet, quantity, view, colours, means)
-    return sheet.figure
+    return view.captioned(sheet.figure, over, notes, "", *(view.gridded if count == 1 else ()))
 
 
 def colours_for(quantity: Quantity, means: Array) -> Colorizer:

@@ -10,6 +10,7 @@ import textwrap
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import AbstractContextManager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from agmcore.report.marks import COLOURS as COLOURS
 from agmcore.report.marks import MOST_AS_VECTORS as MOST_AS_VECTORS
 from agmcore.report.scales import Label, plain, with_powers, with_units
+
+Figures = dict[str, Callable[[], Figure]]  # by name, still to be drawn
 
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 GUIDE = "#777777"
@@ -162,10 +165,8 @@ def fitted(label: Label, inches: float) -> str:
 
     def is_too_long() -> bool:
         text = f"{words} {label.symbol}".strip() + end
-        return (
-            text_to_path.get_text_width_height_descent(text, FontProperties(), False)[0]
-            > 72 * inches
-        )
+        points, *_ = text_to_path.get_text_width_height_descent(text, FontProperties(), False)
+        return points > 72 * inches
 
     if label.symbol and is_too_long():  # "excess kurtosis of velocity" keeps its first two
         words = re.sub(r"^(\S+ \S+) of .*", r"\1", words)
@@ -179,13 +180,16 @@ def fitted(label: Label, inches: float) -> str:
 
 def log_ticks(axis: Any, most: int = 7) -> None:
     """Give a logarithmic axis about so many round ticks at most. Its limits must be final."""
-    decades = np.ptp(np.log10(axis.get_view_interval()))
+    powers = np.log10(axis.get_view_interval())
+    decades = np.ptp(powers)
     if decades < 0.7:  # Fewer than two of the ticks below may lie in view.
         axis.set_major_locator(MaxNLocator(min(most, 6) - 1, steps=[1, 2, 5, 10]))
     else:
         fitting = (subs for subs in ((1, 2, 5), (1, 3)) if len(subs) * decades <= most)
         axis.set_major_locator(LogLocator(subs=next(fitting, (1,)), numticks=most))
     plain_numbers(axis)
+    if decades >= 2 and abs(powers).max() > 4:  # Else 10000 would stand beside 10⁶.
+        axis.set_major_formatter(lambda value, _: with_powers(f"{value:.0e}"))
 
 
 def plain_numbers(axis: Any) -> None:
@@ -194,15 +198,23 @@ def plain_numbers(axis: Any) -> None:
     axis.set_minor_locator(NullLocator())
 
 
-def draw_in_shares(draw: Callable[[slice], list[str]], processes: int) -> list[str]:
-    """Give each process a slice of the figures to draw, and return the names of them all.
+def draw_in_shares(to_draw: Callable[[], Figures], folder: Path, processes: int) -> list[str]:
+    """Save the figures that `to_draw` gives, a share in each process, and return their names.
 
-    `draw` must open its own data: zarr starts threads, which do not survive a fork.
+    `to_draw` must open its own data: zarr starts threads, which do not survive a fork.
     """
+    draw = partial(_draw_share, to_draw, folder, processes)
     if processes == 1:
-        return draw(slice(None))
+        return draw(0)
     # A forked process need not import everything again, but only Linux forks safely.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    shares = [slice(first, None, processes) for first in range(processes)]
     with ProcessPoolExecutor(processes, context) as pool:
-        return [name for names in pool.map(draw, shares) for name in names]
+        return [name for names in pool.map(draw, range(processes)) for name in names]
+
+
+def _draw_share(to_draw: Callable[[], Figures], folder: Path, step: int, first: int) -> list[str]:
+    share = dict(list(to_draw().items())[first::step])
+    with style():
+        for name, draw in share.items():
+            save(draw(), folder, name)
+    return list(share)

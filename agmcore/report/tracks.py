@@ -55,13 +55,12 @@ def sample_tracks(view: View, family: str, runs: Mapping[int, xr.Dataset]) -> Fi
         )
     )
     subject = f"Single runs, seen from above: {by_letter(shown)}"
-    sheet.figure.set_label(view.caption(subject, [family], *notes))
     for column, (index, run) in enumerate(runs.items()):
         axes = sheet.axes(0, column)
         _draw(axes, run.position.sel(time=slice(*times[index])), run.R_marker)
         axes.set_title(letter(column), loc="left", y=1, weight="bold")
         axes.yaxis.label.set_visible(column == 0)
-    return sheet.figure
+    return view.captioned(sheet.figure, subject, notes, "", family)
 
 
 def _draw(axes: Axes, position: xr.DataArray, R_marker: float) -> None:

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -45,9 +45,13 @@ from agmcore.sweep.until import LIMITS
 from agmcore.trajectory import evenly_spaced_part
 from agmcore.units import tidy, units
 
+if TYPE_CHECKING:  # The explorer shares this module, and starts sooner without matplotlib.
+    from matplotlib.figure import Figure
+
 SERIES = "_series"
 MODEL = Units()
 TIME = ",.7g"  # the format of times
+L_AND_T = "L and T are the model's units of length and time."
 PAPERS_LENGTH = 1000  # of a run, in T
 _LIMITED = {"t_end": "a run's length", "minutes": "computing time", "replicates": "replicates"}
 # What `until` did at a point that it stopped, without the advice and the config's keys.
@@ -286,13 +290,19 @@ class View:
         free, point = {*besides, *self.scattered} if POINT in besides else besides, self.cut()
         return [point[name] for name in self._as_given() if name not in free]
 
-    def caption(self, subject: str, free: Sequence[str], *notes: str) -> str:
-        """A figure's `subject`, the values of all parameters that are not `free`, and `notes`."""
-        held = ", ".join(map(in_words, self.held_values(*free)))
-        model = "L and T are the model's units of length and time."
+    def captioned(
+        self, figure: "Figure", subject: str, notes: Sequence[str], family: str, *free: str
+    ) -> "Figure":
+        """Give a figure its caption, which has the value of each parameter that it holds fixed.
+
+        `family` is the axis that its key names, if any, and `free` are the others that vary.
+        """
+        key = family and f"The key gives the {label_of(self.means[family])}."
+        held = ", ".join(map(in_words, self.held_values(family, *free)))
         is_in_model_units = self.means.length_unit == "L" or self.means.time_unit == "T"
-        parts = f"{subject}.", held and f"Held fixed: {held}.", model * is_in_model_units, *notes
-        return " ".join(filter(None, parts))
+        parts = f"{subject}.", key, held and f"Held fixed: {held}.", L_AND_T * is_in_model_units
+        figure.set_label(" ".join(filter(None, [*parts, *notes])))
+        return figure
 
     def averaging(
         self, cut: xr.Dataset, error: str = "", quantities: Sequence[Quantity] = ()

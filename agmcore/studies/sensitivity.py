@@ -166,7 +166,6 @@ def _figure(panels: Mapping[str, pd.DataFrame], view: View, notes: list[str]) ->
     titles = [replace(own.get(name, Quantity(name)).label({}), units="1") for name in panels]
     varied = next(iter(panels.values())).parameter[:-1]
     subject = f"Sobol indices of {each_of(view.means, varied)}, for: {by_letter(titles)}"
-    sheet.figure.set_label(view.caption(subject, [POINT], about, *notes))
     ticks = [fitted(replace(label_of(view.means[name]), units="1"), 0.7) for name in varied]
     for k, part in enumerate(panels.values()):
         axes, y = sheet.axes(*divmod(k, 2)), np.arange(len(part), dtype=float)
@@ -188,4 +187,4 @@ def _figure(panels: Mapping[str, pd.DataFrame], view: View, notes: list[str]) ->
         axes.set(xlim=(-0.1, 1.1), ylim=(y[-1] + 0.6, -0.6), xlabel="share of the variance")
         axes.set_title(f"{letter(k)} {fitted(titles[k], PAIRED[0] + 0.1)}", y=1)
     sheet.legend([Patch(color=c, label=t) for t, c in zip(KINDS.values(), COLOURS, strict=False)])
-    return sheet.figure
+    return view.captioned(sheet.figure, subject, [about, *notes], "", POINT)

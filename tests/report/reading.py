@@ -35,11 +35,11 @@ def rings(axes):
 
 
 def flaws(figure):
-    """Texts that overlap, leave the page, wrap or hold code, and points outside their panel."""
+    """Texts that overlap or leave the page, and measured points outside their panel."""
     renderer = FigureCanvasAgg(figure).get_renderer()
     texts, found = [*figure.texts, *figure.legends], []
     for axes in figure.axes:
-        texts += [axes.title, axes._left_title, *axes.texts]
+        texts += [axes.title, axes._left_title, axes._right_title, *axes.texts]
         for axis in (axes.xaxis, axes.yaxis):
             axis.get_tightbbox(renderer)  # This places the label.
             ticks = axis._update_ticks()
@@ -53,10 +53,14 @@ def flaws(figure):
     for text, box in boxes.items():
         if figure.bbox.count_contains(box.corners()) < 4:
             found.append(f"{text} leaves the page")
-    for text in figure.findobj(Text):
-        if re.search(r"[\n_]|\de[-−+]\d", re.sub(r"\$[^$]+\$", "", text.get_text())):
-            found.append(f"{text} is not fit for a paper")
     # The boxes of slanted words overlap where the words do not.
     slanted = {text for text in boxes if isinstance(text, Text) and text.get_rotation() % 90}
     pairs = (pair for pair in combinations(boxes, 2) if not slanted >= {*pair})
     return found + [f"{a} overlaps {b}" for a, b in pairs if boxes[a].fully_overlaps(boxes[b])]
+
+
+def flaws_for_a_paper(figure):
+    """Its `flaws`, and the texts that wrap, or have code names or numbers such as 1e-05."""
+    found = flaws(figure)  # This makes the labels of the ticks.
+    words = (re.sub(r"\$[^$]+\$", "", text.get_text()) for text in figure.findobj(Text))
+    return found + [text for text in words if re.search(r"[\n_]|\de[-−+]\d", text)]

@@ -48,10 +48,10 @@ def test_each_figure_is_a_png_a_pdf_and_a_caption(agm, plan_of):
 def test_all_figures_are_drawn_on_request(agm, monkeypatch):
     names = []
     monkeypatch.setattr(
-        "agmcore.report.folder.save", lambda figure, folder, name: names.append(name)
+        "agmcore.report.style.save", lambda figure, folder, name: names.append(name)
     )
     assert "no sample tracks" in agm("no trajectories", "figures --all")[1]
-    assert names[2:] == ["against_time", "centre_kinetic_energy", "kurtosis"]
+    assert names[2:] == ["centre_kinetic_energy", "kurtosis", "against_time"]
 
 
 def test_the_explorer_loads_no_library_of_figures(config_of):

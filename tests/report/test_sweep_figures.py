@@ -15,7 +15,7 @@ from scipy import integrate, stats
 import agmcore
 from agmcore import open_trajectory
 from agmcore.analysis.precision import WATCHED
-from agmcore.report.folder import main_figures, sweep_figures
+from agmcore.report.folder import sweep_figures
 from agmcore.report.motion import MOTION
 from agmcore.report.scales import Label, curve_scale, with_powers, with_units
 from agmcore.report.statistics import against_axis, against_log_time, against_time, heat_maps
@@ -23,7 +23,7 @@ from agmcore.report.style import fitted, save, style
 from agmcore.report.view import ALL, KURTOSIS, MAIN, SERIES, SPRING, View
 from agmcore.store.datasets import open_dataset
 from agmcore.store.layout import Store
-from tests.report.reading import curves, flaws, marked, rings, words
+from tests.report.reading import curves, flaws_for_a_paper, marked, rings, words
 
 pytestmark = pytest.mark.xdist_group("figures")
 
@@ -146,7 +146,7 @@ def test_every_figure_rings_the_points_at_a_limit_and_says_why(mixed, plan_of):
     for name in ("against_N", "against_time", "against_log_time", "K_by_speed", "map_K"):
         figure = figures[name]()
         assert "reached the limit on a run's length without being steady" in words(figure), name
-        assert not flaws(figure), name
+        assert not flaws_for_a_paper(figure), name
         if name != "map_K":
             ((_, ringed),), last = rings(figure.axes[0]), curves(figure.axes[0])[-1]
             assert ringed == last[np.isfinite(last)][-1], name
@@ -182,7 +182,7 @@ def test_tracks_of_thinned_runs_give_their_times_and_their_limit(plan_of):
     figure = sweep_figures(view, plan.store)["tracks"]()
     assert "750 ≤ t ≤ 1,000 s. That is before the analysis window" in words(figure)
     assert "Stopped short: 2 of 2 points reached the limit on a run's length" in words(figure)
-    assert "N = 3, replicate 0, stopped short" in words(figure) and not flaws(figure)
+    assert "N = 3, replicate 0, stopped short" in words(figure) and not flaws_for_a_paper(figure)
 
 
 def test_octaves_lie_at_their_middles_on_a_log_scale(ordinary):
@@ -297,7 +297,7 @@ def test_each_verdict_has_its_own_marker_and_the_notes_explain_it(plan_of):
         assert_allclose([y for _, y in over_time[verdict]], octaves)
     for figure in figures:
         key = "Filled markers: steady", "Markers with a dot: undecided", "Open markers: drifting"
-        assert all(part in words(figure) for part in key) and not flaws(figure)
+        assert all(part in words(figure) for part in key) and not flaws_for_a_paper(figure)
 
     # In the picture, from the middle of each marker outwards: ink or paper.
     figures[0].set_dpi(400)
@@ -377,7 +377,7 @@ def assert_readable(view, store, names):
     assert len(maps) == (4 + is_whole if "map_K" in names else 0)
     assert figures.keys() - maps == {"against_time", *names} - maps
     for name in {"against_time", *names}:
-        assert not flaws(figures[name]()), name
+        assert not flaws_for_a_paper(figures[name]()), name
 
 
 AWKWARD_AXES = ("N", "R_r_over_R_ad", "v_max", "interaction")
@@ -413,7 +413,7 @@ def test_a_table_of_points(plan_of, summary_of):
     view = View(open_dataset((plan := plan_of("table")).outputs.ensemble))
     figures = {name: draw() for name, draw in sweep_figures(view, plan.store).items()}
     assert {"against_R_ad", "against_interaction", "tracks"} < figures.keys()
-    assert [flaw for figure in figures.values() for flaw in flaws(figure)] == []
+    assert [flaw for figure in figures.values() for flaw in flaws_for_a_paper(figure)] == []
     K = summary_of("table").K.squeeze().mean("replicate")
     dots = [line for line in figures["against_C"].axes[0].lines if line.get_gid() == "measured"]
     assert_allclose([line.get_ydata() for line in dots], K)
@@ -463,14 +463,18 @@ def test_ten_values_on_each_of_four_axes_are_readable(ordinary, tmp_path):
 
 def test_a_long_axis_is_readable(ordinary):
     view = View(on_grid(ordinary, R_ad=np.linspace(10, 10.001, 300)))
-    assert not flaws(against_axis(view, "R_ad")) + flaws(heat_maps(view, SPRING))
+    assert not flaws_for_a_paper(against_axis(view, "R_ad")) + flaws_for_a_paper(
+        heat_maps(view, SPRING)
+    )
 
 
 @pytest.mark.parametrize("size", [-1.5e-7, -1.5e-4, -1.5e-3, -9e4, 1e9])
 def test_values_of_any_size_are_readable(ordinary, size):
     K = size * (1 + 1e-3 * ordinary.kinetic_energy)
     view = View(ordinary.assign(K=K, R_s=0 * ordinary.R_s))
-    assert not flaws(against_axis(view, "N")) + flaws(heat_maps(view, SPRING))
+    assert not flaws_for_a_paper(against_axis(view, "N")) + flaws_for_a_paper(
+        heat_maps(view, SPRING)
+    )
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -491,7 +495,7 @@ def test_the_check_of_readability_can_fail():
         figure.text(x, 0.5, "midge")
     for y, text in enumerate(("R_ad", "two\nlines", "1e-05", "$R_s$")):
         figure.text(0.1, 0.1 + y / 5, text)
-    assert len(flaws(figure)) == 5
+    assert len(flaws_for_a_paper(figure)) == 5
 
 
 def test_physical_units_rescale_the_means_the_theory_and_the_tracks(plan_of):
@@ -571,8 +575,9 @@ def test_the_figure_of_a_curve_does_not_count_runs_that_lack_it(marked_up):
     assert "over at most 6 replicates" in words(marked_up["curve_parts"]())
 
 
-def test_the_main_figures_are_those_against_each_axis_and_against_time(ordinary):
-    assert [*main_figures(View(ordinary))] == ["against_N", "against_R_ad", "against_log_time"]
+def test_the_main_figures_are_those_against_each_axis_and_against_time(ordinary, tmp_path):
+    figures = sweep_figures(View(ordinary), Store(tmp_path), everything=False)
+    assert [*figures] == ["against_N", "against_R_ad", "against_log_time"]
 
 
 def test_an_old_statistic_with_a_name_that_is_now_ours_is_not_drawn_as_our_curve(tmp_path):

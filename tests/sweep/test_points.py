@@ -121,7 +121,8 @@ def test_the_indices_of_the_null_models_kinetic_energy(project, sweep, agm):
     )
     assert "kinetic_energy: drag " in agm("sensitivity", "kinetic_energy", "K")
     table = pd.read_csv("results/sensitivity/indices.csv", index_col=["statistic", "parameter"])
-    assert (project.results / "sensitivity/indices.png").exists()
+    caption = (project.results / "sensitivity/indices.txt").read_text("utf-8")
+    assert "(a) kinetic energy E_kin; (b) spring constant K" in caption
 
     middles = (np.arange(500) + 0.5) / 500
     drag, noise = (

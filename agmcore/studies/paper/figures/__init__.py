@@ -1,9 +1,8 @@
 """Our counterparts of the paper's figures: Evidence in, Figure out."""
 
 from functools import partial
-from pathlib import Path
 
-from agmcore.report.style import draw_in_shares, save, style
+from agmcore.report.style import Figures, draw_in_shares
 from agmcore.store.manifest import Manifest
 from agmcore.studies.paper.config import FIGURES, PaperFiles
 from agmcore.studies.paper.evidence import load_evidence
@@ -15,12 +14,9 @@ DRAW = {name: getattr(_MODULES[group], name) for group in FIGURES for name in FI
 
 def draw_all(files: PaperFiles, processes: int = 1) -> list[str]:
     with Manifest(files.root).writing(files.figures, sources=files.evidence) as folder:
-        return draw_in_shares(partial(_draw_share, files, folder), min(processes, len(DRAW)))
+        return draw_in_shares(partial(_figures_of, files), folder, min(processes, len(DRAW)))
 
 
-def _draw_share(files: PaperFiles, folder: Path, share: slice) -> list[str]:
-    evidence, names = load_evidence(files), list(DRAW)[share]
-    with style():
-        for name in names:
-            save(DRAW[name](evidence), folder, name)
-    return names
+def _figures_of(files: PaperFiles) -> Figures:
+    evidence = load_evidence(files)
+    return {name: partial(draw, evidence) for name, draw in DRAW.items()}
