@@ -48,6 +48,7 @@ tables: .venv/has-run
 pictures: .venv/has-test run
 	$(BIN)/pytest --quiet --basetemp .venv/tutorial 'tests/docs/test_examples.py::test_the_examples_run[docs/tutorial.md]'
 	cp .venv/tutorial/test_*0/project/*.png docs/images/tutorial/
+	$(BIN)/agm figures
 	$(BIN)/python -c "from PIL import Image; Image.open('results/figures/against_N.png').convert('RGB').quantize(128).save('docs/images/sweep.png', optimize=True)"
 
 bench: .venv/has-bench

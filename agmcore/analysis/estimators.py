@@ -497,6 +497,7 @@ for _one in (K, R_s, kinetic_energy, potential_energy, kurtosis_velocity, m2_vel
     OF_EARLY_WINDOW[_name] = replace(
         _late,
         name=_name,
+        symbol="",
         long_name=f"{_late.long_name} in the early window",
         definition=f"The {_late.long_name} in the last four fifths of the run's first length.",
     )

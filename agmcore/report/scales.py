@@ -41,7 +41,8 @@ def label_of(parameter: xr.DataArray) -> Label:
     """The label of a coordinate of a sweep, from its declaration if it is built in."""
     name, units = str(parameter.name), parameter.attrs.get("units", "1")
     if ours := PARAMETERS.get(stem := name.removesuffix(RATIO_SUFFIX)):
-        return Label(ours.meaning, units, ours.symbol + symbol(name).removeprefix(stem))
+        words = ours.meaning if name == stem else f"relative {ours.meaning}"
+        return Label(words, units, ours.symbol + symbol(name).removeprefix(stem))
     return Label(parameter.attrs.get("long_name", name), units, name=name)
 
 

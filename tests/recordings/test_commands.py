@@ -14,7 +14,7 @@ from agmcore import read_tracks, summarize
 from agmcore.recordings import figures
 from tests.recordings.swarms import record
 
-AWKWARD = "=it's \"$(1) $x^$ {a} [b]; é"
+AWKWARD = "=it's \"$x^$ $(1) $ {a} [b]; é"
 
 
 @pytest.fixture

@@ -19,7 +19,7 @@ from agmcore.report.folder import sweep_figures
 from agmcore.report.motion import MOTION
 from agmcore.report.scales import Label, curve_scale, with_powers, with_units
 from agmcore.report.statistics import against_axis, against_log_time, against_time, heat_maps
-from agmcore.report.style import fitted, save, style
+from agmcore.report.style import Sheet, fitted, save, style
 from agmcore.report.view import ALL, KURTOSIS, MAIN, SERIES, SPRING, View
 from agmcore.store.datasets import open_dataset
 from agmcore.store.layout import Store
@@ -569,6 +569,12 @@ def test_a_users_markup_stays_text(marked_up, name, times):
         text.get_text().replace(r"\$", "$") for text in figure.findobj(Text) if text.get_visible()
     ]
     assert sum(MARKUP in text for text in shown) >= times
+
+
+def test_a_title_and_notes_in_the_picture_stay_text():
+    figure = Sheet((1, 1), MARKUP, [MARKUP]).figure
+    figure.draw_without_rendering()
+    assert [text.get_text().replace(r"\$", "$") for text in figure.texts] == [MARKUP] * 2
 
 
 def test_the_figure_of_a_curve_does_not_count_runs_that_lack_it(marked_up):
