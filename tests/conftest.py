@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 
 from agmcore import run_sweep
@@ -19,6 +21,11 @@ SLOW = (
     "tests/sweep/test_points.py::test_a_table_with_until",
     "tests/workflow/",
 )
+OFFLINE = [
+    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--disable-background-networking",
+    "--disable-component-update",
+]
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -45,6 +52,17 @@ def from_wheel(tmp_path_factory):
             yield convert
     else:
         yield lambda *command: command
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """It can resolve no name."""
+    from playwright.sync_api import sync_playwright
+
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("needs chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
 
 
 @pytest.fixture

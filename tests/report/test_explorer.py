@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from scipy.spatial.distance import pdist
 
 import agmcore
@@ -45,11 +45,6 @@ from tests.report.browsing import (
 )
 
 pytestmark = pytest.mark.xdist_group("figures")
-OFFLINE = [
-    "--host-resolver-rules=MAP * ~NOTFOUND",
-    "--disable-background-networking",
-    "--disable-component-update",
-]
 AWKWARD = "=1+1 <b>x</b> </script><img src=x> & $5 %{meta}"
 LONG = f"{AWKWARD} and a name that goes on for much longer than any axis of a plot is long"
 MINE = f"""\
@@ -121,14 +116,6 @@ def rich(tmp_path_factory):
 def runs(rich):
     """The values of single runs, from which the tests take their own means."""
     return open_dataset(rich.summary)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("needs chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
 
 
 def watched_page(browser, faults, **options):

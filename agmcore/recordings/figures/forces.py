@@ -1,8 +1,10 @@
 """Attraction and alignment against the distance of a neighbour."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -19,23 +21,26 @@ LEGEND_COLUMNS = 3
 
 def force_figure(title: str, curves: Mapping[str, xr.Dataset], notes: Sequence[str]) -> Figure:
     """`curves` holds what `fit_forces` gives for one recording or condition, by its label."""
+    rows = math.ceil(len(curves) / LEGEND_COLUMNS)
+    sheet = Sheet((1, 2), title, [*notes, METHOD], panel=(2.8, 2.3), gap=(1.1, 0), head=0.2 * rows)
+    keys = draw_curves([sheet.axes(0, column) for column in range(2)], curves)
+    for row in range(rows if len(curves) > 1 else 0):
+        sheet.legend(keys[row * LEGEND_COLUMNS : (row + 1) * LEGEND_COLUMNS], row)
+    return sheet.figure
+
+
+def draw_curves(panels: Sequence[Axes], curves: Mapping[str, xr.Dataset]) -> list[Artist]:
+    """Draw the attraction in the first panel and the alignment in the second. Return their keys."""
     looks = [
         {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)]}
         for k in range(len(curves))
     ]
-    keys = [marks.key(label, look) for label, look in zip(curves, looks, strict=True)]
-    rows = [keys[k : k + LEGEND_COLUMNS] for k in range(0, len(keys), LEGEND_COLUMNS)]
-    notes = [*notes, METHOD]
-    sheet = Sheet((1, 2), title, notes, panel=(2.8, 2.3), gap=(1.1, 0), head=0.2 * len(rows))
-    for column, name in enumerate(KINDS_OF):
-        axes = sheet.axes(0, column)
+    for axes, name in zip(panels, KINDS_OF, strict=True):
         _draw_frame(axes, name, next(iter(curves.values())))
         for k, (forces, look) in enumerate(zip(curves.values(), looks, strict=True)):
             shift = (k - (len(curves) - 1) / 2) * APART * axes.get_xlim()[1]
             _draw_curve(axes, name, forces, shift, look)
-    for row, some in enumerate(rows if len(curves) > 1 else []):
-        sheet.legend(some, row)
-    return sheet.figure
+    return [marks.key(label, look) for label, look in zip(curves, looks, strict=True)]
 
 
 def curves_of_conditions(study: xr.Dataset) -> dict[str, xr.Dataset]:

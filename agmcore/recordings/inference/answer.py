@@ -19,7 +19,6 @@ from agmcore.recordings.inference.replicas import (
     Replica,
     Replicator,
     agreement,
-    curves_of,
 )
 
 LEVELS, INTERVAL = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975), [0.05, 0.95]
@@ -116,12 +115,12 @@ class Answer:
     @cached_property
     def replicas(self) -> list[Replica]:
         learned = self.trained.posteriors[self.likeliest]
-        return self._replicator.replicas(learned.joint_draws(self.statistics, REPLICAS))
+        flight = self.recorded.flight if isinstance(self.recorded.flight, Flight) else None
+        return [*self._replicator.replicas(learned.joint_draws(self.statistics, REPLICAS), flight)]
 
-    @cached_property
+    @property
     def replicas_curves(self) -> list[Curves]:
-        flight, interval = self.recorded.flight, self.design.scales.interval
-        return curves_of(self.replicas, flight, interval) if isinstance(flight, Flight) else []
+        return [one.curves for one in self.replicas if one.curves]
 
     def parameters(self, model: str) -> list[str]:
         """The names of the parameters that are reported for a model, in the usual order."""

@@ -4,8 +4,10 @@ Each is as wide as a journal's column or a phone, so that its labels can be read
 """
 
 import math
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -16,34 +18,32 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from agmcore.analysis.intervals import student_factor
+from agmcore.recordings.figures import marks
+from agmcore.recordings.figures.forces import draw_curves
 from agmcore.recordings.force_curves.regression import Curves
 from agmcore.recordings.inference.answer import INTERVAL, Answer
 from agmcore.recordings.inference.checks import OFF
 from agmcore.recordings.inference.design import CAMERA
 from agmcore.recordings.inference.learning import quantiles
 from agmcore.recordings.inference.study import Study
-from agmcore.recordings.inference.words import is_main, number, unit
-from agmcore.report.style import COLOURS, GUIDE, log_ticks
+from agmcore.recordings.inference.words import is_main, unit
+from agmcore.report.scales import plain
+from agmcore.report.style import COLOURS, GUIDE, log_ticks, plain_numbers
 from agmcore.tracks.filming import Footage
 
-SIMULATED, RECORDED, PRIOR = COLOURS[0], COLOURS[1], "#cccccc"
+RECORDED, SIMULATED, PRIOR = COLOURS[0], COLOURS[1], "#cccccc"
 INCHES, LETTERS_IN_A_PANEL = 3.7, 22
 BINS, MOST_DOTS, MOST_STATISTICS = 24, 300, 10
 
 
-def _panels(count: int, height: float, columns: int = 2) -> tuple[Figure, list[Axes]]:
-    rows = math.ceil(count / columns)
+def _panels(number: int, height: float, columns: int = 2) -> tuple[Figure, list[Axes]]:
+    rows = math.ceil(number / columns)
     figure = Figure(figsize=(INCHES, height * rows + 0.3), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
-
-
-def _plain(text: str) -> str:
-    return text.replace("$", r"\$")
+    return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(number)]
 
 
 def _with_unit(text: str, units: str) -> str:
-    return f"{_plain(text)} ({unit(units).strip()})" if unit(units) else _plain(text)
+    return plain(f"{text} ({re.sub('^/', '1/', unit(units).strip())})" if unit(units) else text)
 
 
 def _title(axes: Axes, answer: Answer, name: str) -> None:
@@ -58,34 +58,22 @@ def _scale(axes: Axes, which: str, is_logarithmic: bool) -> None:
         log_ticks(axis, most=3)
     else:
         axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
-    axis.set_major_formatter(
-        lambda value, _: number(value).removeprefix("1.0 × ").replace(".0 ", " ")
-    )
+    plain_numbers(axis)
 
 
 def _key(figure: Figure, *handles: Any) -> None:
     figure.legend(handles=handles, loc="outside upper center", ncols=min(len(handles), 3))
 
 
-def _mark(marker: str, colour: str, text: str, line: str = "") -> Line2D:
-    return Line2D([], [], marker=marker, color=colour, ls=line, label=_plain(text))
-
-
 def force_curves(curves: Mapping[str, xr.Dataset], replicas: Sequence[Curves] = ()) -> Figure:
     """`curves` holds what `fit_forces` gives for one recording or condition, by its label."""
     figure, panels = _panels(2, 1.8, columns=1)
-    colours = [RECORDED] if replicas else [COLOURS[k % len(COLOURS)] for k in range(len(curves))]
-    for row, (axes, name) in enumerate(zip(panels, ("attraction", "alignment"), strict=True)):
-        axes.axhline(0, color=GUIDE, lw=0.6)
-        for forces, colour in zip(curves.values(), colours, strict=True):
-            half = student_factor(forces.degrees_of_freedom.item()) * forces[f"{name}_error"]
-            axes.errorbar(forces.distance, forces[name], half, fmt="o-", color=colour, zorder=3)
+    keys, distance = draw_curves(panels, curves), next(iter(curves.values())).distance
+    for row, axes in enumerate(panels):
         for one in replicas:
-            axes.plot(forces.distance, one.value[row], color=SIMULATED, lw=0.7, alpha=0.5)
-        axes.set(ylabel=_with_unit(name, forces[name].units), xlim=(0, None))
-    axes.set_xlabel(_with_unit("distance of the neighbour", forces.distance.units))
-    keys = [*map(_mark, "o" * len(curves), colours, curves)]
-    _key(figure, *keys, *([_mark("", SIMULATED, "replicas", "-")] if replicas else []))
+            axes.plot(distance, one.value[row], color=SIMULATED, lw=0.7, alpha=0.6, zorder=1)
+        axes.label_outer()
+    _key(figure, *keys, *([Line2D([], [], color=SIMULATED, label="replicas")] if replicas else []))
     return figure
 
 
@@ -130,8 +118,8 @@ def recovery(answer: Answer) -> Figure:
 def tracks(answer: Answer) -> Figure:
     """From the side, for one swing."""
     scales, shown = answer.design.scales, {"the recording": answer.recorded.footage}
-    if best := answer.best_fit:
-        shown["the best fit"] = best.take.footage
+    if answer.best_fit and answer.best_fit.footage:
+        shown["the best fit"] = answer.best_fit.footage
     figure, panels = _panels(len(shown), 1.9)
     frames, reach = math.ceil(scales.frames / scales.swings), 3 * scales.size
     for axes, (title, footage) in zip(panels, shown.items(), strict=True):
@@ -160,7 +148,7 @@ def deviations(answer: Answer) -> Figure:
     figure, (axes,) = _panels(1, 0.32 * len(worst) + 0.4, columns=1)
     axes.axvspan(-OFF, OFF, color=PRIOR, alpha=0.5, lw=0)
     axes.plot(recorded[1][worst], range(len(worst)), "o", color=RECORDED)
-    names = [textwrap.fill(_plain(learned.checked[k]), 26) for k in worst]
+    names = [textwrap.fill(plain(learned.checked[k]), 26) for k in worst]
     axes.set_yticks(range(len(worst)), names, size=8)
     axes.set(ylim=(len(worst) - 0.5, -0.5), xlabel="standard deviations")
     return figure
@@ -187,7 +175,10 @@ def recordings(study: Study, model: str) -> Figure:
         axes.set_xticks([])
         _title(axes, study.first, name)
         _scale(axes, "y", study.first.trained.posteriors[model].table.is_logarithmic(name))
-    _key(
-        figure, *(_mark("o", COLOURS[k % len(COLOURS)], c) for k, c in enumerate(study.conditions))
+    looks = ({"color": COLOURS[k % len(COLOURS)], "marker": "o"} for k in count())
+    _key(figure, *map(marks.key, study.conditions, looks))
+    figure.set_label(
+        f"The values in the model {model}. A dot is one recording, and a band is its condition's "
+        "pooled value, each with a 90% interval."
     )
     return figure

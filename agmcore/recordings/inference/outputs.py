@@ -34,6 +34,7 @@ FILES = {
     TABLE: "the values of each recording, for a spreadsheet",
     f"{FIGURE}.pdf": "the figure of all recordings",
     f"{FIGURE}.png": "the same as a picture",
+    f"{FIGURE}.txt": "its caption",
     PRIORS: "the ranges that were simulated",
     SIMULATIONS: "the parameters and statistics of every simulation",
     RIVALS: "the forces that the sweep needs",
@@ -68,7 +69,9 @@ def write_answer(answer: Answer, plan: Plan, draft: Path) -> xr.Dataset:
         return _finish(draft, answer.dataset.assign_attrs(verdict=verdict), "answer", drawn, page)
 
 
-def write_study(study: Study, unanswered: Mapping[str, str], plan: Plan, draft: Path) -> xr.Dataset:
+def write_study(
+    study: Study, unanswered: Mapping[str, Exception], plan: Plan, draft: Path
+) -> xr.Dataset:
     """Write a study's files into the draft of its folder, and return it with its verdict."""
     findings = findings_of_study(study, unanswered)
     model = study.models[np.mean([*study.probability.values()], axis=0).argmax()]

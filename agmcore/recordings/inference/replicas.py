@@ -1,9 +1,10 @@
 """Replicas of a recording: fresh simulations with parameters from its posterior."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -25,10 +26,11 @@ WITH_CURVES, FEWEST_WITH_CURVES = 8, 4  # Curves take four times as long as the 
 
 
 class Replica(NamedTuple):
-    """One set of parameters that go together, and a take of the swarm that they fly."""
+    """One set of parameters that go together, and what is kept of the swarm that they fly."""
 
-    values: dict[str, float | str]  # in the recording's units
-    take: Take
+    values: dict[str, Any]  # in the recording's units
+    curves: Curves | None = None  # at the size of the recording, and in its bands
+    footage: Footage | None = None
 
 
 class Replicator(NamedTuple):
@@ -38,12 +40,18 @@ class Replicator(NamedTuple):
     design: Design
     extensions: Extensions
 
-    def replicas(self, draws: dict[str, Array]) -> list[Replica]:
-        """C, the well and the noise follow from the drawn parameters, as they do in the table."""
+    def replicas(self, draws: dict[str, Array], like: Flight | None) -> Iterator[Replica]:
+        """C, the well and the noise follow from the drawn parameters, as they do in the table.
+
+        The first few have force curves, if there is a recorded flight to compare them with.
+        """
         names = {*self.table.model.drawn, "R_s"} & draws.keys()
-        sets = ({name: draws[name][k] for name in names} for k in range(REPLICAS))
-        flown = filter(None, map(self._flown, map(self._off_scale, sets), range(REPLICAS)))
-        return [self._stretched(one, self.design.scales.size / _size(one)) for one in flown]
+        for number in range(REPLICAS):
+            if flown := self._flown(self._off_scale({k: draws[k][number] for k in names}), number):
+                values, take = flown
+                curves = self._curves(take, like) if like and number < WITH_CURVES else None
+                factor = self.design.scales.size / math.exp(take.statistics[SIZE])
+                yield Replica(self._stretched(values, factor), curves)
 
     def best_fit(self, medians: dict[str, float]) -> Replica | None:
         """The medians, with the forces that hold the swarm scaled until it has its true size.
@@ -51,50 +59,43 @@ class Replicator(NamedTuple):
         C, R_ad and the well err together, so their medians alone fly a swarm of another size.
         """
         values = self._off_scale({k: v for k, v in medians.items() if k not in DERIVED})
-        size = self.design.scales.size
+        size, stretch = self.design.scales.size, float(self.design.stretch("R_s"))
         for step in range(1, ADJUSTMENTS + 1):
             if trial := self._flown(values, REPLICAS + step):
-                excess = _size(trial) * self.design.stretch("R_s") / size
+                excess = math.exp(trial[1].statistics[SIZE]) * stretch / size
                 factor = excess ** min(1, 2.5 / step)  # Shorter steps average out the chance.
                 values |= {name: values[name] * factor for name in ("C", "well") if name in values}
-        last = self._flown(values, REPLICAS)
-        return last and self._stretched(last, size)
+        if not (last := self._flown(values, REPLICAS)):
+            return None
+        position, track = last[1].footage
+        return Replica(self._stretched(last[0], size), footage=Footage(position * stretch, track))
 
     def _off_scale(self, on_scale: dict[str, float]) -> dict[str, float]:
         values = {k: float(self.table.off_scale(k, np.array(v))) for k, v in on_scale.items()}
         return {name: round(value) if name in COUNTS else value for name, value in values.items()}
 
-    def _flown(self, values: dict[str, float], number: int) -> Replica | None:
+    def _flown(self, values: dict[str, float], number: int) -> tuple[dict[str, Any], Take] | None:
         model = replace(self.table.model, frames=(self.design.frames,) * 2)
         swarm = Swarm(model, number, self.extensions, values)
         with suppress(DivergedError):
             if all(map(math.isfinite, (take := next(swarm.takes())).statistics.values())):
-                return Replica(swarm.values, take)
+                return swarm.values, take
         return None
 
-    def _stretched(self, replica: Replica, factor: float) -> Replica:
+    def _stretched(self, values: dict[str, Any], factor: float) -> dict[str, Any]:
         """With every length so many times as long, if the design is free of scale."""
-        values = {
+        return {
             name: value if isinstance(value, str) else value * self.design.stretch(name, factor)
-            for name, value in replica.values.items()
+            for name, value in values.items()
         }
-        position, track = replica.take.footage
-        footage = Footage(position * float(self.design.stretch("R_s", factor)), track)
-        return Replica(values, replica.take._replace(footage=footage))
 
-
-def _size(replica: Replica) -> float:
-    return math.exp(replica.take.statistics[SIZE])
-
-
-def curves_of(replicas: list[Replica], like: Flight, interval: float) -> list[Curves]:
-    """The force curves of some of the replicas, at the size of the recording and in its bands."""
-    curves = []
-    for (position, track), is_measured, _ in (one.take for one in replicas[:WITH_CURVES]):
-        with suppress(InputError):  # The recording has only just enough for curves.
-            flight = flight_in(position.swapaxes(1, 2), track, interval, is_measured)
-            curves.append(regress(flight._replace(R_s=like.R_s), EDGES * like.R_s))
-    return curves
+    def _curves(self, take: Take, like: Flight) -> Curves | None:
+        (position, track), interval = take.footage, self.design.scales.interval
+        try:
+            flight = flight_in(position.swapaxes(1, 2), track, interval, take.is_measured)
+        except InputError:  # The recording has only just enough for curves.
+            return None
+        return regress(flight._replace(R_s=like.R_s), EDGES * like.R_s)
 
 
 def agreement(recorded: Array, replicas: list[Curves]) -> float:

@@ -6,7 +6,7 @@ import os
 import sys
 import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -227,43 +227,41 @@ class Inference:
         self, requests: Sequence[Request], study: str = "", job: str = ANY_PLAN, go_on: bool = False
     ) -> list[xr.Dataset]:
         """Write and print each answer, and last that of the study if there are conditions."""
-        outputs, sources, found, answers = self.plan.outputs, {}, [], []
-        files = [file for one in requests if one.condition for file in one.files]
-        if any(one.condition for one in requests):
-            of_study = self._claim(outputs.study(study), files)
+        outputs, drafts, found, answers = self.plan.outputs, {}, [], []
+        members = [one for one in requests if one.condition]
+        files = [file for one in members for file in one.files]
+        draft_of_study = self._claim(outputs.study(study), files, job) if members else None
         for one in requests:
             with self._noting(one.name, go_on):
-                sources[one.name] = self._claim(outputs.answer(one.name), one.files)
-        by_name = {one.name: one for one in requests if one.name in sources}
-
-        def writing(name: str) -> Any:
-            return self._writing(outputs.answer(name), by_name[name].files, sources[name], job)
-
-        measured = self.measure([*by_name.values()], go_on)
+                drafts[one.name] = self._claim(outputs.answer(one.name), one.files, job)
+        measured = self.measure([one for one in requests if one.name in drafts], go_on)
         for name, error in self.unanswered.items():
             if isinstance(error, TooLittleData):
-                with writing(name) as draft:
+                with drafts[name]() as draft:
                     (draft / VERDICT).write_text(f"{error}\n", "utf-8")
         with threadpool_limits(1):  # for the same bits on any number of cores
             for recording in measured:
-                name = recording.recorded.name
-                with self._noting(name, go_on):
+                with self._noting(name := recording.recorded.name, go_on):
                     answer = self.answer(recording)
-                    with writing(name) as draft:
+                    with drafts[name]() as draft:
                         found.append(write_answer(answer, self.plan, draft))
                     answers.append(answer)
                     _announce(name, found[-1], outputs.answer(name), not answer.recorded.condition)
-            if any(answer.recorded.condition for answer in answers):
-                reasons = {name: str(error) for name, error in self.unanswered.items()}
-                with self._writing(outputs.study(study), files, of_study, job) as draft:
+            if draft_of_study:
+                with draft_of_study() as draft:
+                    if not any(answer.recorded.condition for answer in answers):
+                        (draft / VERDICT).write_text("No recording has an answer.\n", "utf-8")
+                        return found
                     found.append(
-                        write_study(Study(answers, self.pooling), reasons, self.plan, draft)
+                        write_study(Study(answers, self.pooling), self.unanswered, self.plan, draft)
                     )
-                _announce("The study", found[-1], outputs.study(study), True)
+                _announce("The study", found[-1], outputs.study(study), in_full=True)
         return found
 
-    def _claim(self, folder: Path, files: Sequence[Path]) -> dict[str, int]:
-        """Refuse a folder that holds the answer for other files. Return the checksums of these."""
+    def _claim(
+        self, folder: Path, files: Sequence[Path], job: str
+    ) -> Callable[[], AbstractContextManager[Path]]:
+        """Refuse a folder that holds the answer for other files. Return what opens its draft."""
         manifest = self._manifest
         manifest.remove_outdated(folder)
         now = manifest.checksums_of(files)
@@ -279,7 +277,7 @@ class Inference:
             if not (before and now):
                 print(f"This will replace the earlier answer in {folder}.", file=sys.stderr)
         manifest.require_free(*map(folder.joinpath, (PAGE, *FILES)))
-        return now
+        return partial(self._writing, folder, files, now, job)
 
     @contextmanager
     def _writing(

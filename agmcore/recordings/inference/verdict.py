@@ -102,7 +102,7 @@ def _heading(model: str, is_chosen: bool) -> str:
     return f"{'These' if is_chosen else f'If the model is {model}, these'}, with 90% intervals:"
 
 
-def findings_of_study(study: Study, unanswered: Mapping[str, str]) -> list[Finding]:
+def findings_of_study(study: Study, unanswered: Mapping[str, Exception]) -> list[Finding]:
     """`unanswered` holds, by name, why a recording has no answer."""
     members = [answer for some in study.conditions.values() for answer in some]
     failed = [[check for check in checks_of(answer) if not check.passed] for answer in members]

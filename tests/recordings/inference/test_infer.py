@@ -81,9 +81,13 @@ def test_the_verdict_gives_the_datasets_numbers(found):
 
 def test_the_verdict_answers_five_questions_in_order(found):
     questions = re.findall(r"^[A-Z][\w ,]+\?", found.verdict, re.M)
-    assert [
-        question.split()[-1] for question in questions
-    ] == ["how?", "model?", "values?", "it?", "next?"]
+    assert [question.split()[-1] for question in questions] == [
+        "how?",
+        "model?",
+        "values?",
+        "it?",
+        "next?",
+    ]
     assert "150 simulations of each of 5 models" in words(found.verdict)
 
 
@@ -134,7 +138,9 @@ def flown_by(config, tracks, folder):
 
 def test_the_best_fit_and_the_draws_fly_like_the_recording(found, folder, tmp_path):
     config = yaml.safe_load((folder / "sweep.yaml").read_text())
-    assert config["points"]["C"][0] == pytest.approx(found.best_fit.loc["adaptive", "C"].item(), 1e-3)
+    assert config["points"]["C"][0] == pytest.approx(
+        found.best_fit.loc["adaptive", "C"].item(), 1e-3
+    )
     ratios = flown_by(config, filmed(ADAPTIVE), tmp_path)
     assert ratios.sel(point=0).values == pytest.approx(1, abs=0.15)
     assert ratios.median("point").values == pytest.approx(1, abs=0.25)
