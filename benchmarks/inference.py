@@ -227,7 +227,7 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*", default=[*parts])
     parser.add_argument("--quick", action="store_true", help="a tenth, with 500 simulations")
     parser.add_argument("--count", type=int, default=100, help="the stand-ins of a case")
-    parser.add_argument("--seed", type=int, default=700_000)
+    parser.add_argument("--seed", type=int, default=800_000)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", agmcore.CoarseStepWarning)
     INFER |= {"simulations": ENOUGH_SIMULATIONS} if arguments.quick else {}

@@ -13,8 +13,8 @@ import numpy as np
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.covariance import LedoitWolf
 from sklearn.feature_selection import VarianceThreshold
-from sklearn.kernel_approximation import Nystroem
 from sklearn.linear_model import LogisticRegression, RidgeCV
+from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.model_selection import KFold
 from sklearn.neighbors import NearestNeighbors
 from sklearn.pipeline import make_pipeline
@@ -33,12 +33,13 @@ SURE = 1e-9  # No probability comes nearer to 0 or 1.
 FEWEST_NEIGHBOURS, MOST_NEIGHBOURS = 100, 400  # Between these, they are a third of the simulations.
 EXTREME = 0.004  # the share of a model's own simulations whose estimate counts as beyond each end
 NEGLIGIBLE = 0.05  # a deviation of a statistic, in units of its spread over the whole prior
-GAMMA, GAMMA_OF_PARAMETERS = 0.4, 0.1  # Wider kernels gave narrower intervals in test simulations.
+# The inverse square of a kernel's width, in units of the inputs' spread
+GAMMA, GAMMA_OF_PARAMETERS = 2.4, 0.5
 # Terms that are so much larger make the classifier's penalty 36 times weaker. scikit-learn's own
 # option for that has another name from version 1.10 on.
 STRETCH = 6
-LINEAR_WEIGHT = 0.02  # of the statistics themselves, beside the smooth functions of them
-RELEVANCE_POWER = 0.7  # A statistic's weight is this power of its linear coefficient.
+LINEAR_WEIGHT = 0.015  # of the statistics themselves, beside the smooth functions of them
+RELEVANCE_POWER = 0.7  # A statistic's weight is this power of the estimate's slope along it.
 ERROR_FLOOR = 0.2  # of the median error, which keeps the logarithm of a tiny one finite
 SPREAD_WEIGHT = 0.3  # of the spread beside the centre, in the search for like simulations
 PENALTIES = np.geomspace(1e-5, 10, 5)
@@ -65,20 +66,34 @@ def _scaler() -> Any:
 
 
 class Basis:
-    """The inputs themselves and smooth functions of them, in which each has a weight."""
+    """The inputs themselves and smooth functions of them, in which each has a weight.
+
+    The functions are Nyström's features of Matérn's kernel of order 3/2. Its long tails leave
+    less bias near the corners of the prior than a Gaussian's.
+    """
 
     def __init__(
         self, inputs: Array, landmarks: int, weights: Array | float = 1.0, gamma: float = GAMMA
     ) -> None:
-        self._weights, weighted = weights, inputs * weights
-        gamma /= max(weighted.var(axis=0).sum(), 1e-300)
-        self._kernel = Nystroem(
-            gamma=gamma, n_components=min(landmarks, len(inputs) // 2), random_state=0
-        )
-        self._kernel.set_output(transform="default").fit(weighted)
+        self._weights = weights * np.sqrt(gamma / max((inputs * weights).var(axis=0).sum(), 1e-300))
+        self._landmarks = inputs[: min(landmarks, len(inputs) // 2)] * self._weights
+        among = self._kernel(inputs[: len(self._landmarks)]) + 1e-8 * np.eye(len(self._landmarks))
+        self._whitening = np.linalg.inv(np.linalg.cholesky(among, upper=True))
+
+    def _kernel(self, inputs: Array) -> Array:
+        distance = euclidean_distances(inputs * self._weights, self._landmarks)
+        return np.asarray((1 + distance) * np.exp(-distance))
 
     def __call__(self, inputs: Array) -> Array:
-        return np.hstack([self._kernel.transform(inputs * self._weights), LINEAR_WEIGHT * inputs])
+        return np.hstack([self._kernel(inputs) @ self._whitening, LINEAR_WEIGHT * inputs])
+
+    def slopes(self, inputs: Array, coefficients: Array) -> Array:
+        """The gradient of a sum of the terms with these coefficients, as (case, input)."""
+        smooth, linear = np.split(coefficients, [len(self._landmarks)])
+        weighted = inputs * self._weights
+        pulls = np.exp(-euclidean_distances(weighted, self._landmarks)) * (self._whitening @ smooth)
+        towards = pulls @ self._landmarks - pulls.sum(axis=1, keepdims=True) * weighted
+        return np.asarray(towards * self._weights + LINEAR_WEIGHT * linear)
 
 
 def _ridge(terms: Array, target: Array, weight: Array | None = None) -> tuple[RidgeCV, Array]:
@@ -119,19 +134,20 @@ class ParameterPosterior:
     def __init__(self, inputs: Array, general: Basis, prior: Array, landmarks: int) -> None:
         self.prior, self._general, weight = prior, general, None
         of_spread = general(inputs)
-        # The second round gives little weight to simulations that say little.
+        self._linear = RidgeCV((1, 10, 100, 1000)).fit(inputs, prior)
+        self._linear_usual = np.quantile(self._linear.predict(inputs), [EXTREME, 1 - EXTREME])
+        relevance = abs(self._linear.coef_)
+        # The second round gives little weight to the simulations and statistics that say little.
         for _ in range(2):
-            linear = RidgeCV((1, 10, 100, 1000)).fit(inputs, prior, weight)
-            self._basis = Basis(
-                inputs, landmarks, abs(linear.coef_) ** RELEVANCE_POWER, GAMMA_OF_PARAMETERS
-            )
+            self._basis = Basis(inputs, landmarks, relevance**RELEVANCE_POWER, GAMMA_OF_PARAMETERS)
             self._centre, centres = _ridge(self._basis(inputs), prior, weight)
             error = abs(prior - centres)
             self._spread, spread = _ridge(of_spread, np.log(error + ERROR_FLOOR * np.median(error)))
             self._limits = spread.min(), spread.max()
             weight = np.exp(-2 * spread) / np.exp(-2 * spread).mean()
-        self._errors, self._linear = Errors(centres, spread, prior), linear
-        self._linear_usual = np.quantile(linear.predict(inputs), [EXTREME, 1 - EXTREME])
+            slopes = self._basis.slopes(inputs, self._centre.coef_)
+            relevance = np.sqrt(np.average(slopes**2, axis=0, weights=weight))
+        self._errors = Errors(centres, spread, prior)
 
     def beyond(self, inputs: Array) -> Array:
         """−1 or 1 where an estimate is further out than those of the simulations, and else 0."""

@@ -8,7 +8,13 @@ from sklearn.linear_model import Ridge
 from agmcore.config.sample import Range
 from agmcore.recordings.inference.answer import LEAST_P_VALUE
 from agmcore.recordings.inference.design import Model
-from agmcore.recordings.inference.learning import ModelClassifier, TrainedModels, _ridge, quantiles
+from agmcore.recordings.inference.learning import (
+    Basis,
+    ModelClassifier,
+    TrainedModels,
+    _ridge,
+    quantiles,
+)
 from agmcore.recordings.inference.table import Simulations
 
 pytestmark = pytest.mark.xdist_group("learning")
@@ -40,6 +46,14 @@ def test_each_calibrating_prediction_is_of_a_fit_without_its_row():
     for row, others in enumerate(~np.eye(30, dtype=bool)):
         plain = Ridge(ridge.alpha_).fit(terms[others], target[others], weight[others])
         assert unseen[row] == pytest.approx(plain.predict(terms[[row]])[0])
+
+
+def test_the_slopes_are_the_finite_differences():
+    inputs, step = np.random.default_rng(0).normal(size=(40, 3)), 1e-4 * np.eye(3)
+    basis = Basis(inputs, 10, np.array([1, 2, 0.5]))
+    coefficients = np.random.default_rng(1).normal(size=13)
+    differences = [(basis(inputs + k) - basis(inputs - k)) @ coefficients / 2e-4 for k in step]
+    assert basis.slopes(inputs, coefficients) == pytest.approx(np.transpose(differences), abs=1e-3)
 
 
 def interval(learned, name, statistics):
