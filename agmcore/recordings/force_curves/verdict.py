@@ -27,7 +27,7 @@ def verdict(forces: xr.Dataset, with_limits: bool = True) -> str:
         for limit, kinds in groupby(absent, lambda kind: _limit(forces, kind)):
             names = " or ".join(kinds)
             limits.append(f"{'a' if names.startswith('repulsion') else 'an'} {names} {limit}")
-        would_have = f"; {', or '.join(limits)} would have" if with_limits else ""
+        would_have = f"; {', or '.join(limits)} would have" if with_limits else " in the curves"
         sentences.append(f"No {joined(absent, 'or')} shows{would_have}.")
     if np.flatnonzero(forces.shows_at.sel(kind="repulsion")).tolist() == [0]:
         sentences.append("A tracker that swaps passing insects also gives so short a repulsion.")

@@ -49,12 +49,13 @@ def _of_the_model(answer: Answer) -> Iterator[Check]:
         f"At least {LEAST_P_VALUE:.0%} of its own simulations must look as unusual, and no "
         f"statistic may be {MOST_DEVIATION} standard deviations off.",
         answer.fits(model),
-        f"Of the {model} ones, {percent(answer.misfit(model)[0])} do.{_furthest_off(answer)}",
+        f"Of the {model} simulations, {percent(answer.misfit(model)[0])} look as unusual as the "
+        f"recording.{_furthest_off(answer)}",
         "Check that the tracks are of one steady swarm. Then try wider ranges, or a model of your "
         "own.",
     )
     p_value = answer.curves_p_value
-    found = f"Those of {percent(p_value)} of its swarms would be as far off."
+    found = f"The chance of curves as far off is {percent(p_value)}."
     remedy = "Look at the force curves in the report, and add the force or trap that they suggest."
     if math.isnan(p_value):
         found, remedy = "There are too few curves to compare.", "Give a longer or fuller recording."
@@ -74,7 +75,7 @@ def _of_the_model(answer: Answer) -> Iterator[Check]:
             "One model stands out",
             f"Its probability must reach {DECISIVE:.0%}.",
             answer.is_decided,
-            f"That of {model} is {percent(answer.probability.max())}.",
+            f"The probability of {model} is {percent(answer.probability.max())}.",
             "Give a longer recording, or say under `infer.camera` what you know of your tracker.",
         )
 
@@ -85,7 +86,9 @@ def _furthest_off(answer: Answer) -> str:
     deviation = answer.dataset.deviation.sel(model=answer.likeliest).to_series().dropna()
     worst = deviation.sort_values(key=abs, ascending=False)
     count = min(3, max(1, (abs(worst) > OFF).sum()))
-    off = joined([f"the {name} ({value:+.1f})" for name, value in worst[:count].items()])
+    off = joined(
+        [f"the {name} ({value:+.1f})".replace("(-", "(−") for name, value in worst[:count].items()]
+    )
     return f" Furthest off, in standard deviations: {off}."
 
 
@@ -105,6 +108,6 @@ def _of_the_intervals(answer: Answer) -> Iterator[Check]:
         "The intervals hold",
         f"Each 90% interval must hold the truth in {least:.0%} of {tests:,} test simulations.",
         bool(coverage.min() >= least),
-        f"The worst, that of {coverage.idxmin()}, held in {coverage.min():.0%}.",
+        f"The worst interval, that of {coverage.idxmin()}, held in {coverage.min():.0%} of tests.",
         "Raise `simulations`.",
     )

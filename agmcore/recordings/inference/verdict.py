@@ -165,7 +165,7 @@ def _pooled_values(study: Study) -> Finding:
     design, models = study.first.design, {study.likeliest[condition] for condition in sound}
     names = {name for model in models for name in study.first.parameters(model) if is_main(name)}
     found = [study.dataset.sel(condition=one, model=study.likeliest[one]) for one in sound]
-    rows = [["", *sound]] + [
+    rows = [["condition", *sound]] + [
         [label(design, name), *(estimate(one.sel(parameter=name)) for one in found)]
         for name in design.parameters
         if name in names

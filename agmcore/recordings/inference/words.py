@@ -36,7 +36,11 @@ def as_text(findings: Sequence[Finding]) -> str:
     for question, text, rows in findings:
         lines.append(textwrap.fill(f"{question} {text}", WIDTH, break_on_hyphens=False))
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines += ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        is_too_wide = sum(widths) + 2 * len(widths) > WIDTH
+        for row in rows:
+            name, *cells = map(str.ljust, row, widths)
+            heading = f"{name.rstrip()}\n    " if is_too_wide else f"{name}  "
+            lines.append(f"  {heading}{'  '.join(cells)}".rstrip())
     return "\n".join(lines)
 
 
