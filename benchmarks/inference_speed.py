@@ -23,7 +23,8 @@ from threadpoolctl import threadpool_limits
 import agmcore
 from agmcore.config.objects import config_from_python
 from agmcore.recordings.inference.learning import TESTED_ONE_IN, Posterior, quantiles
-from agmcore.recordings.inference.steps import Inference, Request
+from agmcore.recordings.inference.requests import Request
+from agmcore.recordings.inference.steps import Inference
 from agmcore.recordings.inference.table import read_table, tables_of
 from agmcore.sweep.plan import Plan
 from agmcore.tracks import write_tracks

@@ -34,8 +34,9 @@ def infer(arguments: Namespace) -> int:
     config = _config(arguments)
     recordings = chosen_recordings(arguments, config.recordings)
 
+    from agmcore.recordings.inference.requests import Request
     from agmcore.recordings.inference.scales import TooLittleData
-    from agmcore.recordings.inference.steps import Inference, Request
+    from agmcore.recordings.inference.steps import Inference
     from agmcore.store.manifest import ANY_PLAN
     from agmcore.sweep.plan import Plan
 

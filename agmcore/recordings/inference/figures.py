@@ -23,8 +23,8 @@ from agmcore.recordings.figures.forces import draw_curves
 from agmcore.recordings.force_curves.regression import Curves
 from agmcore.recordings.inference.answer import INTERVAL, Answer
 from agmcore.recordings.inference.checks import OFF
-from agmcore.recordings.inference.design import CAMERA
 from agmcore.recordings.inference.learning import quantiles
+from agmcore.recordings.inference.priors import CAMERA
 from agmcore.recordings.inference.study import Study
 from agmcore.recordings.inference.words import is_main, unit
 from agmcore.report.scales import plain

@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 
 from agmcore.arrays import Array
 from agmcore.config.inference import MOST_THREADS
-from agmcore.recordings.inference.design import CAMERA
+from agmcore.recordings.inference.priors import CAMERA
 from agmcore.recordings.inference.statistics import OF_THE_CAMERA
 from agmcore.recordings.inference.table import Simulations
 

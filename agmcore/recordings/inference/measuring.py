@@ -13,8 +13,9 @@ from agmcore.config.recordings import Recording
 from agmcore.errors import InputError, listed
 from agmcore.recordings.force_curves.evidence import force_curves
 from agmcore.recordings.force_curves.flight import Flight, flight_of
-from agmcore.recordings.inference.design import Design, lost_share
+from agmcore.recordings.inference.design import Design
 from agmcore.recordings.inference.motion import without_jumps
+from agmcore.recordings.inference.priors import lost_share
 from agmcore.recordings.inference.scales import (
     Scales,
     TooLittleData,

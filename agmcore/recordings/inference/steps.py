@@ -9,13 +9,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from agmcore.config.objects import config_from_python
-from agmcore.config.recordings import Recording
 from agmcore.errors import InputError, StoreError
 from agmcore.recordings.inference.answer import Answer
 from agmcore.recordings.inference.design import Design, designs_for
@@ -23,14 +22,13 @@ from agmcore.recordings.inference.learning import TrainedModels
 from agmcore.recordings.inference.measuring import Measured, Recorded, in_units_of
 from agmcore.recordings.inference.outputs import FILES, PAGE, VERDICT, write_answer, write_study
 from agmcore.recordings.inference.pooling import Pooling, studies_for
+from agmcore.recordings.inference.requests import Request, is_study, request_for, requests_of_study
 from agmcore.recordings.inference.scales import TooLittleData
 from agmcore.recordings.inference.study import Study
 from agmcore.recordings.inference.table import Table, fill, read_table, tables_of
 from agmcore.recordings.inference.words import WIDTH
-from agmcore.store.checksums import checksum
 from agmcore.store.manifest import ANY_PLAN, Manifest
 from agmcore.sweep.plan import Plan
-from agmcore.tracks.reader import read_tracks
 from agmcore.workers.runner import checked_cores
 
 if TYPE_CHECKING:
@@ -98,67 +96,12 @@ def infer(
     own = {key: keys.pop(key) for key in list(keys) if key not in general}
     inference = Inference(Plan(*config_from_python(config, keys | {"infer": own})), cores, client)
     try:
-        if not _is_study(tracks):
-            return inference.run([_request(tracks, name)])[-1]
-        requests = _requests_of_study(tracks)
-        name = str(name or f"{checksum(repr([one.name for one in requests]).encode()):08x}")
-        for k, one in enumerate(requests):
-            requests[k] = one._replace(name=f"{name}-{one.condition}-{k + 1}")
+        if not is_study(tracks):
+            return inference.run([request_for(tracks, name)])[-1]
+        name, requests = requests_of_study(tracks, name)
         return inference.run(requests, name)[-1]
     except OSError as error:
         raise StoreError.from_os(error) from None
-
-
-class Request(NamedTuple):
-    """A recording that is to be answered."""
-
-    name: str
-    read: Callable[[], xr.Dataset]
-    source: Recording | None = None
-    condition: str = ""
-
-    @classmethod
-    def of(cls, source: Recording) -> Request:
-        read = partial(read_tracks, source.path, **source.options)
-        return cls(source.name, read, source, source.condition)
-
-    @property
-    def files(self) -> list[Path]:
-        return self.source.files if self.source else []
-
-
-def _is_study(given: Any) -> bool:
-    kinds = xr.Dataset | str | os.PathLike
-    return isinstance(given, dict) and all(
-        all(isinstance(one, kinds) for one in _as_list(some)) for some in given.values()
-    )
-
-
-def _as_list(given: Any) -> list[Any]:
-    return [*given] if isinstance(given, list | tuple) else [given]
-
-
-def _request(tracks: Any, name: str | None = None) -> Request:
-    if isinstance(tracks, str | os.PathLike):
-        path = Path(tracks).expanduser()
-        return Request.of(Recording(str(name or path.stem), path, {}))
-    if not (isinstance(tracks, xr.Dataset) and "position" in tracks):
-        tracks = read_tracks(tracks)
-    name = str(name or f"recording-{checksum(tracks.position.values.tobytes()):08x}")
-    return Request(name, lambda: tracks)
-
-
-def _requests_of_study(study: dict[Any, Any]) -> list[Request]:
-    if not (study and all(str(name) and _as_list(some) for name, some in study.items())):
-        raise InputError("A study needs conditions that each have a name and a list of tracks.")
-    requests = [
-        _request(one)._replace(condition=str(name))
-        for name, some in study.items()
-        for one in _as_list(some)
-    ]
-    if len({(one.name, *map(Path.resolve, one.files)) for one in requests}) < len(requests):
-        raise InputError("A recording is in the study twice, and would pass for two. Remove one.")
-    return requests
 
 
 class Inference:

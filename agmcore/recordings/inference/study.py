@@ -11,8 +11,9 @@ from agmcore.errors import InputError
 from agmcore.recordings.force_curves.flight import Flight
 from agmcore.recordings.force_curves.study import DIFFERENT, pooled_curves
 from agmcore.recordings.inference.answer import LEVELS, UNCONSTRAINED, Answer
-from agmcore.recordings.inference.design import CAMERA, GAIN
+from agmcore.recordings.inference.design import GAIN
 from agmcore.recordings.inference.pooling import Pooled, Pooling, p_same
+from agmcore.recordings.inference.priors import CAMERA
 
 WORTH_POOLING = 0.1  # a model's probability in some condition
 OF_THE_SWARM = ("N", GAIN, "interaction_share")  # They differ between swarms that obey one law.

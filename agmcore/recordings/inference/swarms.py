@@ -18,7 +18,8 @@ from agmcore.model import rivals
 from agmcore.model.integration import Integration
 from agmcore.model.params import MAX_STEP_ERROR, PARAMETERS, Params, RunSpec, Stepping
 from agmcore.model.simulation import Snapshots
-from agmcore.recordings.inference.design import CAMERA, GAIN, GREATEST_PULL, Model
+from agmcore.recordings.inference.design import GAIN, GREATEST_PULL, Model
+from agmcore.recordings.inference.priors import CAMERA
 from agmcore.recordings.inference.scales import LAG
 from agmcore.recordings.inference.statistics import statistics_of
 from agmcore.tracks.camera import Camera

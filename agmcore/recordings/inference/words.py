@@ -12,8 +12,9 @@ import xarray as xr
 from agmcore.config.inference import KINDS, OF_A_PULL
 from agmcore.config.sample import Range
 from agmcore.recordings.inference.answer import INTERVAL, UNCONSTRAINED
-from agmcore.recordings.inference.design import CAMERA, GAIN, Design
+from agmcore.recordings.inference.design import GAIN, Design
 from agmcore.recordings.inference.measuring import Measured
+from agmcore.recordings.inference.priors import CAMERA
 from agmcore.units import UNKNOWN
 
 WIDTH = 100  # of the terminal's lines
