@@ -9,7 +9,6 @@ that has it, with xarray and h5netcdf.
 import json
 import os
 import re
-import resource
 import subprocess
 import sys
 import tempfile
@@ -41,10 +40,12 @@ def infer(folder, *words, code=ROOT, simulations=1200):
     """The CPU time of `agm infer` on one core, and what it printed."""
     command = [sys.executable, "-m", "agmcore", "infer", *words, "--cores", "1"]
     command += ["--simulations", str(round(SHARE * simulations))]
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
     environment = os.environ | ENVIRONMENT | {"PYTHONPATH": str(code)}
-    printed = subprocess.check_output(command, cwd=folder, env=environment, text=True)
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - sum(before[:2]), printed
+    with subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.PIPE) as process:
+        printed = process.stdout.read().decode()
+        _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, printed
+    return usage.ru_utime + usage.ru_stime, printed
 
 
 def estimated(folder, *words):
@@ -107,13 +108,18 @@ def main(folder):
     study = write_study(folder)
     archive = subprocess.check_output(["git", "archive", "--prefix=released/", RELEASE], cwd=ROOT)
     subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
-    old = infer(folder, "11.csv", "--results", "old", code=folder / "released", simulations=2000)[0]
-    rows = [("release 0.2: the largest recording, three models", old, "", "")]
-    for title, words in (
-        ("the largest recording, five models", ["11.csv", "--results", "one"]),
-        ("all twelve, in two conditions", [*study, "--results", "all"]),
-    ):
-        estimate, seconds = estimated(folder, *words), infer(folder, *words)[0]
+    every, one = [*study, "--results", "all"], ["11.csv", "--results", "one"]
+    infer(folder, *one, "--plan")  # to compile
+    # The study takes as long as the other two, so all three run under the same load.
+    with ThreadPoolExecutor(2) as pool:
+        twelve, old, new = [
+            pool.submit(lambda: (estimated(folder, *every), infer(folder, *every)[0])),
+            pool.submit(infer, folder, "11.csv", code=folder / "released", simulations=2000),
+            pool.submit(lambda: (estimated(folder, *one), infer(folder, *one)[0])),
+        ]
+    rows = [("release 0.2: the largest recording, three models", old.result()[0], "", "")]
+    for title, future in ("that recording, five models", new), ("all twelve", twelve):
+        estimate, seconds = future.result()
         rows.append((title, seconds, seconds / rows[-1][1], estimate / seconds))
     print_table(("agm infer", "CPU (s)", "over the row above", "its estimate over that"), rows)
     beside_sbi(folder)

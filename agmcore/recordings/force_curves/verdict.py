@@ -29,13 +29,19 @@ def verdict(forces: xr.Dataset, with_limits: bool = True) -> str:
             limits.append(f"{'a' if names.startswith('repulsion') else 'an'} {names} {limit}")
         would_have = f"; {', or '.join(limits)} would have" if with_limits else " in the curves"
         sentences.append(f"No {joined(absent, 'or')} shows{would_have}.")
+    if closest := forces.band_start.values[forces.attraction.notnull()][0]:
+        sentences.append(
+            f"Pairs within {_quantity(closest, forces.length_unit)} are too rare to tell."
+        )
     if np.flatnonzero(forces.shows_at.sel(kind="repulsion")).tolist() == [0]:
         sentences.append("A tracker that swaps passing insects also gives so short a repulsion.")
     return " ".join(sentences)
 
 
 def p_text(p_value: float) -> str:
-    return f"p < {SMALLEST_P}" if p_value < SMALLEST_P else f"p = {p_value:.1g}"
+    return (
+        f"p < {SMALLEST_P}" if p_value < SMALLEST_P else f"p = {p_value:.{1 + (p_value > 0.01)}g}"
+    )
 
 
 def _finding(forces: xr.Dataset, kind: str) -> str:

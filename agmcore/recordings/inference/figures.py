@@ -155,13 +155,14 @@ def deviations(answer: Answer) -> Figure:
 
 
 def recordings(study: Study, model: str) -> Figure:
-    """Each recording's estimates in one model, over a band for its condition's pooled ones."""
+    """For the conditions of one model: each recording's estimates, over the pooled ones."""
     names = [*filter(is_main, study.first.parameters(model))] or ["N"]
+    shown = [k for k in study.conditions if study.is_sound(k) and study.likeliest[k] == model]
     figure, panels = _panels(len(names), 1.6)
     found = study.dataset.sel(model=model, level=[INTERVAL[0], 0.5, INTERVAL[1]])
     for axes, name in zip(panels, names, strict=True):
         one = found.sel(parameter=name)
-        for place, condition in enumerate(study.conditions):
+        for place, condition in enumerate(shown):
             colour, span = COLOURS[place % len(COLOURS)], (place - 0.45, place + 0.45)
             low, median, high = one.posterior.sel(condition=condition).values
             axes.fill_between(span, low, high, color=colour, alpha=0.25, lw=0)
@@ -176,7 +177,7 @@ def recordings(study: Study, model: str) -> Figure:
         _title(axes, study.first, name)
         _scale(axes, "y", study.first.trained.posteriors[model].table.is_logarithmic(name))
     looks = ({"color": COLOURS[k % len(COLOURS)], "marker": "o"} for k in count())
-    _key(figure, *map(marks.key, study.conditions, looks))
+    _key(figure, *map(marks.key, shown, looks))
     figure.set_label(
         f"The values in the model {model}. A dot is one recording, and a band is its condition's "
         "pooled value, each with a 90% interval."

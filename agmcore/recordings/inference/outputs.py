@@ -74,14 +74,15 @@ def write_study(
 ) -> xr.Dataset:
     """Write a study's files into the draft of its folder, and return it with its verdict."""
     findings = findings_of_study(study, unanswered)
-    model = study.models[np.mean([*study.probability.values()], axis=0).argmax()]
+    sound = [model for name, model in study.likeliest.items() if study.is_sound(name)]
+    model = max(sound, key=sound.count, default="")
     write_csv(_recordings(study), draft / TABLE)
     page = {"study": study, "model": model, "findings": findings, "unanswered": unanswered}
     page["checks"] = {answer: checks_of(answer) for answer in study.answers}
     page["folders"] = {k: plan.outputs.answer(k.recorded.name).name for k in study.answers}
     with style():
         drawn = {}
-        if any(map(study.is_sound, study.conditions)):
+        if model:
             drawn[FIGURE] = figures.recordings(study, model)
             save(drawn[FIGURE], draft, FIGURE)
         if isinstance(curves := study.curves, xr.Dataset):

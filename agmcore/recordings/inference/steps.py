@@ -213,11 +213,11 @@ class Inference:
             if before and now and not is_same:
                 raise InputError(
                     f"{folder} holds the answer for another file, "
-                    f"{os.path.relpath(manifest.root.resolve() / min(before))}. Give this one a "
-                    "name of its own, as with `--options name=second`, or as `name` in the config "
-                    "or in Python. Or choose another folder of `results`, or delete that answer."
+                    f"{os.path.relpath(manifest.root.resolve() / min(before))}. Choose another "
+                    "folder, as with `--results other`, or delete that answer. A single recording "
+                    "can also get a name of its own, as with `--options name=second`."
                 )
-            if not (before and now):
+            if not (before and now) or {*before.values()} - {*now.values()}:
                 print(f"This will replace the earlier answer in {folder}.", file=sys.stderr)
         manifest.require_free(*map(folder.joinpath, (PAGE, *FILES)))
         return partial(self._writing, folder, files, now, job)

@@ -26,7 +26,7 @@ MEANINGS = {
     "contraction": "width of its 90% interval over that of the prior",
     "at_edge": "−1 or 1 if it piles up at the lower or the upper end of the prior",
     "p_same": "chance of as large a difference between conditions that are alike",
-    "differs": "whether the conditions differ, allowing for the number of parameters",
+    "differs": "whether they differ in a model that they share, allowing for the many parameters",
     "recording_posterior": "quantiles of the posterior of one recording",
     "recording_probability": "probability of the model for one recording",
     "recording_best_model": "model that is recommended for one recording, if any",
@@ -53,11 +53,12 @@ class Study:
         self.pooled = cache(self._pool)
 
     def members(self, condition: str, model: str) -> list[Answer]:
-        """The recordings that a model fits, or none if it is too improbable to be pooled."""
+        """The recordings that a model fits and that recommend no other. If improbable, none."""
         place = self.models.index(model)
         if max(p[place] for p in self.probability.values()) < WORTH_POOLING:
             return []
-        return [answer for answer in self.conditions[condition] if answer.fits(model)]
+        fitted = [answer for answer in self.conditions[condition] if answer.fits(model)]
+        return [answer for answer in fitted if answer.likeliest == model or not answer.chosen]
 
     def _is_of_most(self, condition: str, test: Callable[[Answer], bool]) -> bool:
         return bool(np.mean([*map(test, self.conditions[condition])]) > 0.5)
@@ -71,7 +72,7 @@ class Study:
         model = self.likeliest[condition]
         return model if self._is_of_most(condition, lambda one: one.chosen == model) else None
 
-    @property
+    @cached_property
     def common_model(self) -> str | None:
         """The model in which the conditions can be compared."""
         model, *others = {*self.likeliest.values()}
@@ -96,13 +97,28 @@ class Study:
         values, contraction, at_edge = (np.average(k, 0, weights) for k in zip(*parts, strict=True))
         return Pooled(values, float(contraction), float(np.sign(at_edge)))
 
+    def compared(self, model: str, name: str) -> dict[str, Pooled]:
+        """The conditions that pool two or more recordings, which say something of a parameter."""
+        pooled = {one: self.pooled(one, model, name) for one in self._repeated(model)}
+        return {k: one for k, one in pooled.items() if one and one.contraction < UNCONSTRAINED}
+
+    def _repeated(self, model: str) -> list[str]:
+        return [one for one in self.conditions if len(self.members(one, model)) > 1]
+
     def p_same(self, model: str, name: str) -> float:
-        """It is 1 if a condition says little of the parameter, and NaN if one is not pooled."""
-        parts = [*filter(None, (self.pooled(one, model, name) for one in self.conditions))]
-        if len(parts) < max(2, len(self.conditions)):
+        """It is NaN without two conditions to compare, and 1 if they leave the parameter open."""
+        if len(self._repeated(model)) < 2 or name not in self.first.parameters(model):
             return np.nan
-        is_open = any(one.contraction >= UNCONSTRAINED for one in parts)
-        return 1.0 if is_open else p_same([one.values for one in parts])
+        parts = [one.values for one in self.compared(model, name).values()]
+        return p_same(parts) if len(parts) > 1 else 1.0
+
+    @cached_property
+    def differing(self) -> list[str]:
+        """The parameters of the common model in which the conditions differ."""
+        model = self.common_model
+        return (
+            [name for name in self.of_the_law(model) if self.differs(model, name)] if model else []
+        )
 
     def differs(self, model: str, name: str) -> bool:
         return self.p_same(model, name) < DIFFERENT / len(self.of_the_law(model))
@@ -144,7 +160,13 @@ class Study:
             "contraction": (dims[:3], of_cells(lambda one: one.contraction)),
             "at_edge": (dims[:3], of_cells(lambda one: one.at_edge)),
             "p_same": (dims[1:3], [[self.p_same(m, k) for k in names] for m in self.models]),
-            "differs": (dims[1:3], [[self.differs(m, k) for k in names] for m in self.models]),
+            "differs": (
+                dims[1:3],
+                [
+                    [m == self.common_model and k in self.differing for k in names]
+                    for m in self.models
+                ],
+            ),
             "recording_posterior": (
                 ("recording", *dims[1:]),
                 [k.posterior.values for k in singles],

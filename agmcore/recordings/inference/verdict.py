@@ -1,7 +1,7 @@
 """The verdict on a recording or a study: five questions, and their answers in words."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,7 @@ from agmcore.recordings.force_curves import verdict as of_forces
 from agmcore.recordings.force_curves.study import DIFFERENT
 from agmcore.recordings.force_curves.verdict import joined, p_text
 from agmcore.recordings.inference.answer import Answer
-from agmcore.recordings.inference.checks import checks_of
+from agmcore.recordings.inference.checks import Check, checks_of
 from agmcore.recordings.inference.design import Design
 from agmcore.recordings.inference.study import Study
 from agmcore.recordings.inference.words import (
@@ -26,6 +26,8 @@ from agmcore.recordings.inference.words import (
 
 INTERACT, MODEL, VALUES = "Do they interact, and how?", "Which model?", "Which values?"
 TRUST, NEXT = "Can I trust it?", "What next?"
+ODD_SIZE = 3  # times the median size of a study's swarms, which suggests a wrong unit
+OFTEN = 0.25  # the share of a study's recordings beyond which a failed check is no chance
 NO_VALUES = Finding(VALUES, "No parameters are recommended.")
 
 
@@ -106,24 +108,37 @@ def findings_of_study(study: Study, unanswered: Mapping[str, Exception]) -> list
     """`unanswered` holds, by name, why a recording has no answer."""
     members = [answer for some in study.conditions.values() for answer in some]
     failed = [[check for check in checks_of(answer) if not check.passed] for answer in members]
-    counts = Counter(check.name for some in failed for check in some)
+    doubts = [*_doubts(study, failed, unanswered)]
     is_recommended = all(map(study.chosen, study.conditions))
-    trust = f"{'Yes' if is_recommended else 'Not wholly'}: {failed.count([])} of "
-    trust += f"{counted(len(members), 'recording')} passed every check."
+    trust = ("With care" if doubts else "Yes") if is_recommended else "Not wholly"
+    trust += f": {failed.count([])} of {counted(len(members), 'recording')} passed every check."
     following = "Quote the pooled values. `recordings.csv` has those of each recording."
-    for name, count in counts.most_common(1):
-        trust += f' Most often they fail "{name.lower()}" ({count}).'
-        if not is_recommended:
-            following = next(k.remedy for some in failed for k in some if k.name == name)
-    if unanswered:
-        trust += f" There is no answer for {listed([*unanswered], 3)}."
     return [
         Finding(INTERACT, _interactions(study)),
         Finding(MODEL, _models(study)),
         _pooled_values(study),
-        Finding(TRUST, f"{trust} {_basis(study.first.design)}"),
-        Finding(NEXT, following),
+        Finding(TRUST, " ".join([trust, *(k for k, _ in doubts), _basis(study.first.design)])),
+        Finding(NEXT, doubts[0][1] if doubts else following),
     ]
+
+
+def _doubts(
+    study: Study, failed: list[list[Check]], unanswered: Mapping[str, Exception]
+) -> Iterator[tuple[str, str]]:
+    """Each reason for care, with its remedy. `failed` has the failed checks of each recording."""
+    members = [answer.recorded for some in study.conditions.values() for answer in some]
+    usual = np.median([one.scales.size for one in members])
+    if odd := [k.name for k in members if not 1 / ODD_SIZE < k.scales.size / usual < ODD_SIZE]:
+        remedy = "Check the units of those recordings with `agm inspect`."
+        yield f"The size of {listed(odd, 3)} is over {ODD_SIZE} times off the others'.", remedy
+    for name, count in Counter(check.name for some in failed for check in some).most_common(1):
+        if count > OFTEN * len(members) or not all(map(study.chosen, study.conditions)):
+            remedy = next(check.remedy for some in failed for check in some if check.name == name)
+            yield f'{count} failed "{name.lower()}".', remedy
+    if unanswered:
+        yield f"There is no answer for {listed([*unanswered], 3)}.", "See why in the report."
+    if lone := [k for k, model in study.likeliest.items() if len(study.members(k, model)) == 1]:
+        yield f"Only one recording stands for {joined(lone)}.", "Record more swarms."
 
 
 def _by_condition(texts: Mapping[str, str]) -> str:
@@ -142,7 +157,7 @@ def _interactions(study: Study) -> str:
         texts[condition] = of_forces.verdict(own, with_limits=False) + _beyond_the_curves(own, like)
     if "p_same" not in curves:
         return _by_condition(texts)
-    finding = "differ" if curves.p_same < DIFFERENT else "show no difference"
+    finding = "differ" if curves.p_same < DIFFERENT else "alone show no difference"
     return f"{_by_condition(texts)} The curves {finding} ({p_text(curves.p_same.item())})."
 
 
@@ -165,7 +180,8 @@ def _pooled_values(study: Study) -> Finding:
     design, models = study.first.design, {study.likeliest[condition] for condition in sound}
     names = {name for model in models for name in study.first.parameters(model) if is_main(name)}
     found = [study.dataset.sel(condition=one, model=study.likeliest[one]) for one in sound]
-    rows = [["condition", *sound]] + [
+    headings = [f"{k} ({study.likeliest[k]})" if len(models) > 1 else k for k in sound]
+    rows = [["condition", *headings]] + [
         [label(design, name), *(estimate(one.sel(parameter=name)) for one in found)]
         for name in design.parameters
         if name in names
@@ -178,12 +194,18 @@ def _differences(study: Study) -> str:
     if len(study.conditions) == 1:
         return ""
     if not (model := study.common_model):
-        return "The conditions share no model, so their values are not compared. "
-    differing = [
-        f"the {label(study.first.design, name)} ({p_text(study.p_same(model, name))})"
-        for name in study.of_the_law(model)
-        if study.differs(model, name)
-    ]
-    if not differing:
+        return "No one model passes the checks in all conditions, so they are not compared. "
+    if np.isnan(study.p_same(model, study.of_the_law(model)[0])):
+        return "Conditions with one recording are not compared. "
+    if not study.differing:
         return "No parameter shows a difference between the conditions. "
-    return f"The conditions differ in {joined(differing)}. "
+    differences = [_difference(study, model, name) for name in study.differing]
+    return f"The conditions differ in {joined(differences)}. "
+
+
+def _difference(study: Study, model: str, name: str) -> str:
+    medians = {k: float(np.median(one.values)) for k, one in study.compared(model, name).items()}
+    lowest, *others, highest = sorted(medians, key=medians.__getitem__)
+    order = f"{'highest' if others else 'higher'} in {highest}"
+    order += f" and lowest in {lowest}" if others else f" than in {lowest}"
+    return f"the {label(study.first.design, name)} ({order}, {p_text(study.p_same(model, name))})"

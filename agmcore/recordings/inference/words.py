@@ -81,14 +81,13 @@ def unit(units: str) -> str:
 def estimate(one: xr.Dataset) -> str:
     """The median and the 90% interval of one parameter of one model."""
     if one.posterior.isnull().any():
-        return "none"
+        return "–"
     if one.contraction >= UNCONSTRAINED:
         return "unconstrained"
     values = one.posterior.sel(level=[0.5, *INTERVAL]).values
     median, low, high = map(number, values.round() if one.parameter == "N" else values)
-    low += " or less" if one.at_edge < 0 else ""
-    high += " or more" if one.at_edge > 0 else ""
-    return f"{median}{unit(one.unit.item())} ({low} to {high})"
+    beyond = {-1: ", or less", 1: ", or more"}.get(one.at_edge.item(), "")
+    return f"{median}{unit(one.unit.item())} ({low} to {high}{beyond})"
 
 
 def percent(probability: float) -> str:

@@ -218,7 +218,7 @@ def test_a_truth_beyond_its_range_is_flagged(results):
     beyond = {"drag": {"start": 0.4, "stop": 1.4, "scale": "log"}}
     one = agmcore.infer(filmed(), results=results, models="independent", ranges=beyond, **SMALL)
     assert one.at_edge.sel(parameter="drag") == 1
-    assert not one.best_model or re.search("drag .* or more.*range of drag", words(one.verdict))
+    assert not one.best_model or re.search("drag .*or more.*range of drag", words(one.verdict))
 
 
 def test_the_table_grows_and_any_workers_give_the_same_answer(found, results, tmp_path, capsys):
