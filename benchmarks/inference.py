@@ -18,7 +18,8 @@ from threadpoolctl import threadpool_limits
 import agmcore
 from agmcore.config.inference import BUILT_IN_MODELS
 from agmcore.config.objects import config_from_python
-from agmcore.recordings.inference.answer import ENOUGH_SIMULATIONS, INTERVAL
+from agmcore.recordings.inference import answer as answering
+from agmcore.recordings.inference.answer import INTERVAL
 from agmcore.recordings.inference.design import designs_for
 from agmcore.recordings.inference.learning import quantiles
 from agmcore.recordings.inference.measuring import Measured, Recorded
@@ -225,11 +226,13 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (verdicts, cameras, studies)}
     parser = argparse.ArgumentParser()
     parser.add_argument("parts", nargs="*", default=[*parts])
-    parser.add_argument("--quick", action="store_true", help="a tenth, with 500 simulations")
     parser.add_argument("--count", type=int, default=100, help="the stand-ins of a case")
+    parser.add_argument("--quick", dest="count", action="store_const", const=10)
     parser.add_argument("--seed", type=int, default=800_000)
+    parser.add_argument("--simulations", type=int, help="recommend from so many, however few")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", agmcore.CoarseStepWarning)
-    INFER |= {"simulations": ENOUGH_SIMULATIONS} if arguments.quick else {}
+    if arguments.simulations:
+        INFER["simulations"] = answering.ENOUGH_SIMULATIONS = arguments.simulations
     for name in arguments.parts:
-        parts[name](arguments.count // (10 if arguments.quick else 1), arguments.seed)
+        parts[name](arguments.count, arguments.seed)

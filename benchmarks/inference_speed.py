@@ -110,7 +110,6 @@ def main(folder):
     subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
     every, one = [*study, "--results", "all"], ["11.csv", "--results", "one"]
     infer(folder, *one, "--plan")  # to compile
-    # The study takes as long as the other two, so all three run under the same load.
     with ThreadPoolExecutor(2) as pool:
         twelve, old, new = [
             pool.submit(lambda: (estimated(folder, *every), infer(folder, *every)[0])),

@@ -22,7 +22,7 @@ from agmcore.recordings.inference.replicas import (
 )
 
 LEVELS, INTERVAL = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975), [0.05, 0.95]
-ENOUGH_SIMULATIONS = 500  # of each model. Fewer cannot show that a recording is unlike them.
+ENOUGH_SIMULATIONS = 1000  # of each model. With half as many, wrong ones passed the checks.
 LEAST_P_VALUE = 0.02  # of a model that fits
 MOST_DEVIATION = 7  # of any one statistic, which the sum over all of them could hide
 LEAST_AGREEMENT = 0.01  # the p-value of force curves that are like those of the replicas

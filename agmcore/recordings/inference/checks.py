@@ -39,7 +39,7 @@ def _of_the_model(answer: Answer) -> Iterator[Check]:
     model, count = answer.likeliest, answer.design.simulations
     yield Check(
         "Enough simulations",
-        f"With fewer than {ENOUGH_SIMULATIONS} of each model, a wrong one can pass the checks.",
+        f"With fewer than {ENOUGH_SIMULATIONS:,} of each model, a wrong one can pass the checks.",
         answer.has_enough_simulations,
         f"Each model was simulated {count:,} times.",
         f"Raise `simulations` to {ENOUGH_SIMULATIONS} or more.",
