@@ -110,7 +110,7 @@ class Answer:
     @cached_property
     def best_fit(self) -> Replica | None:
         medians = {name: float(np.median(one)) for name, one in self.draws(self.likeliest).items()}
-        return self._replicator.best_fit(medians)
+        return self._replicator.best_fit(medians, self.measured.statistics)
 
     @cached_property
     def replicas(self) -> list[Replica]:

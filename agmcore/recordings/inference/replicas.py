@@ -16,7 +16,7 @@ from agmcore.errors import DivergedError, InputError
 from agmcore.recordings.force_curves.flight import Flight, flight_in
 from agmcore.recordings.force_curves.regression import BLOCKS, EDGES, Curves, regress
 from agmcore.recordings.inference.design import DERIVED, Design
-from agmcore.recordings.inference.statistics import SIZE
+from agmcore.recordings.inference.statistics import PACE, SIZE
 from agmcore.recordings.inference.swarms import Swarm, Take
 from agmcore.recordings.inference.table import Simulations
 from agmcore.tracks.filming import Footage
@@ -53,18 +53,23 @@ class Replicator(NamedTuple):
                 factor = self.design.scales.size / math.exp(take.statistics[SIZE])
                 yield Replica(self._stretched(values, factor), curves)
 
-    def best_fit(self, medians: dict[str, float]) -> Replica | None:
-        """The medians, with the forces that hold the swarm scaled until it has its true size.
+    def best_fit(self, medians: dict[str, float], recorded: dict[str, float]) -> Replica | None:
+        """The medians, with their forces scaled until the swarm has the recording's size and speed.
 
-        C, R_ad and the well err together, so their medians alone fly a swarm of another size.
+        C, R_ad and the well err together, and so do the noise and its memory. So their medians
+        alone fly another swarm. `recorded` holds the recording's statistics.
         """
         values = self._off_scale({k: v for k, v in medians.items() if k not in DERIVED})
         size, stretch = self.design.scales.size, float(self.design.stretch("R_s"))
         for step in range(1, ADJUSTMENTS + 1):
             if trial := self._flown(values, REPLICAS + step):
-                excess = math.exp(trial[1].statistics[SIZE]) * stretch / size
-                factor = excess ** min(1, 2.5 / step)  # Shorter steps average out the chance.
-                values |= {name: values[name] * factor for name in ("C", "well") if name in values}
+                flown = trial[1].statistics
+                larger = math.exp(flown[SIZE]) * stretch / size
+                faster = larger * math.exp((flown[PACE] - recorded[PACE]) / 2)
+                calmer = 1 / faster if "noise" in values else 1  # That shrinks the swarm too.
+                factors = {"noise": calmer, "C": larger * calmer, "well": larger * calmer}
+                power = min(1, 2.5 / step)  # Shorter steps average out the chance.
+                values |= {k: values[k] * factors[k] ** power for k in factors if k in values}
         if not (last := self._flown(values, REPLICAS)):
             return None
         position, track = last[1].footage

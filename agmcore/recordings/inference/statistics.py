@@ -9,6 +9,7 @@ from agmcore.recordings.inference.random_force import random_force_statistics
 from agmcore.tracks.filming import Footage
 
 SIZE, LOST = "size", "share of lost rows"
+PACE = "variance of velocity"  # its logarithm, in units of the size and the lag
 # Statistics whose names start so describe the camera. No model is to blame if they are unusual.
 OF_THE_CAMERA: tuple[str, ...] = ("head count", "duration", LOST, "usable share")
 OF_THE_CAMERA += ("jitter", "smoothing", "doubt about the random")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from agmcore.config.grid import COUNTS
-from agmcore.config.inference import ALIGNING, AVOIDING, KINDS
+from agmcore.config.inference import ALIGNING, AVOIDING, KINDS, TARGETS
 from agmcore.config.sweep import Config, validate_config
 from agmcore.config.yaml_files import config_text
 from agmcore.errors import InputError
@@ -31,7 +31,7 @@ def sweep_around(
     """
     design, recorded, files = answer.design, answer.recorded, {}
     model, estimated = design.models[answer.likeliest], answer.parameters(answer.likeliest)
-    known = {*config.grid.parameters, *KINDS[model.like].own}
+    known = {*config.grid.parameters, *KINDS[model.like].own} - TARGETS.keys()
     values = {name: value for name, value in replicas[0].values.items() if name in known}
     points = {k: [_plain(k, one.values[k]) for one in replicas] for k in values if k in estimated}
     grid = {"start": "uniform", "R_init": _plain("R_init", 1.3 * design.scales.size)}

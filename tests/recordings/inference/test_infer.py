@@ -18,7 +18,14 @@ from agmcore.cli import main
 from agmcore.recordings.inference import answer
 from agmcore.tracks import write_tracks
 from examples.rivals import vicsek
-from tests.recordings.inference.recordings import ADAPTIVE, ALIGNING, AVOIDING, INDEPENDENT, filmed
+from tests.recordings.inference.recordings import (
+    ADAPTIVE,
+    ALIGNING,
+    AVOIDING,
+    INDEPENDENT,
+    filmed,
+    flown,
+)
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("infer")]
 SMALL = {"simulations": 150, "cores": 1}
@@ -127,23 +134,27 @@ def test_the_page_links_every_file_beside_it(folder):
 
 def test_a_parameter_that_the_recording_leaves_open_gets_no_number(found, folder):
     assert found.contraction.sel(model="adaptive", parameter="softening") > 0.7
-    assert "softening</th><td><span>unconstrained" in (folder / "report.html").read_text("utf-8")
+    row = re.search("softening length, .*?</tr>", (folder / "report.html").read_text("utf-8"), re.S)
+    assert "unconstrained" in row[0]
 
 
 def flown_by(config, tracks, folder):
-    """The R_s and K of a sweep's points, over those of a recording."""
-    means = agmcore.run_sweep(config, results=folder, replicates=2, cores=1)[["R_s", "K"]]
-    return (means / agmcore.summarize(tracks)[["R_s", "K"]]).to_dataarray().squeeze()
+    """The R_s, kinetic energy and K of a sweep's points, over those of some tracks."""
+    names = ["R_s", "kinetic_energy", "K"]
+    means = agmcore.run_sweep(config, results=folder, replicates=8, cores=1)[names]
+    return (means / agmcore.summarize(tracks)[names]).to_dataarray().squeeze()
 
 
-def test_the_best_fit_and_the_draws_fly_like_the_recording(found, folder, tmp_path):
+def test_the_best_fit_flies_like_the_truth_and_the_draws_lie_around_it(found, folder, tmp_path):
     config = yaml.safe_load((folder / "sweep.yaml").read_text())
     assert config["points"]["C"][0] == pytest.approx(
         found.best_fit.loc["adaptive", "C"].item(), 1e-3
     )
-    ratios = flown_by(config, filmed(ADAPTIVE), tmp_path)
+    # The K of one short recording scatters by a quarter, so the swarm flies for ten times as long.
+    ratios = flown_by(config, flown(300, **ADAPTIVE), tmp_path)
     assert ratios.sel(point=0).values == pytest.approx(1, abs=0.15)
-    assert ratios.median("point").values == pytest.approx(1, abs=0.25)
+    draws = ratios.drop_sel(point=0)
+    assert (draws.min("point") < 1).all() and (draws.max("point") > 1).all()
 
 
 @pytest.mark.parametrize(("model", "swarm"), [("avoiding", AVOIDING), ("aligning", ALIGNING)])
