@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from agmcore.recordings.figures.forces import curves_of_conditions
 from agmcore.recordings.force_curves.verdict import p_text
 from agmcore.recordings.inference import figures, words
 from agmcore.recordings.inference.answer import INTERVAL, Answer
@@ -86,8 +87,7 @@ def write_study(
             drawn[FIGURE] = figures.recordings(study, model)
             save(drawn[FIGURE], draft, FIGURE)
         if isinstance(curves := study.curves, xr.Dataset):
-            by_name = {name: curves.sel(condition=name) for name in study.conditions}
-            drawn["curves"] = figures.force_curves(by_name)
+            drawn["curves"] = figures.force_curves(curves_of_conditions(curves))
         found = study.dataset.assign_attrs(verdict=words.as_text(findings))
         return _finish(draft, found, "study", drawn, page)
 

@@ -44,7 +44,8 @@ class Study:
         for answer in answers:
             if answer.recorded.condition:
                 self.conditions.setdefault(answer.recorded.condition, []).append(answer)
-        self.first = next(iter(self.conditions.values()))[0]  # The others have its units.
+        self.recordings = [answer for some in self.conditions.values() for answer in some]
+        self.first = self.recordings[0]  # The others have its units.
         self.probability = {
             condition: np.mean([answer.probability for answer in some], axis=0)
             for condition, some in self.conditions.items()
@@ -137,7 +138,7 @@ class Study:
 
     @cached_property
     def dataset(self) -> xr.Dataset:
-        members = [answer for some in self.conditions.values() for answer in some]
+        members = self.recordings
         names = [str(name) for name in self.first.dataset.parameter.values]
         singles = [answer.dataset.reindex(parameter=names) for answer in members]
         cells = [

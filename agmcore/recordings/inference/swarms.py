@@ -67,8 +67,9 @@ class Swarm:
                 break
         assert position is not None
         values, params = self.values, self.params
-        for name in self.model.relative if self._given is None else ():
-            values[name] *= _size(position) if name.startswith(CAMERA) else 1
+        if self._given is None:  # The camera's lengths are drawn in units of the flown size.
+            size = _size(position)
+            values |= {k: values[k] * size for k in self.model.relative if k.startswith(CAMERA)}
         if params.interaction == "adaptive":
             values[GREATEST_PULL] = params.C / params.R_ad**2
             values.setdefault(GAIN, _typical_gain(position, params))

@@ -106,7 +106,7 @@ def _heading(model: str, is_chosen: bool) -> str:
 
 def findings_of_study(study: Study, unanswered: Mapping[str, Exception]) -> list[Finding]:
     """`unanswered` holds, by name, why a recording has no answer."""
-    members = [answer for some in study.conditions.values() for answer in some]
+    members = study.recordings
     failed = [[check for check in checks_of(answer) if not check.passed] for answer in members]
     doubts = [*_doubts(study, failed, unanswered)]
     is_recommended = all(map(study.chosen, study.conditions))
@@ -126,7 +126,7 @@ def _doubts(
     study: Study, failed: list[list[Check]], unanswered: Mapping[str, Exception]
 ) -> Iterator[tuple[str, str]]:
     """Each reason for care, with its remedy. `failed` has the failed checks of each recording."""
-    members = [answer.recorded for some in study.conditions.values() for answer in some]
+    members = [answer.recorded for answer in study.recordings]
     usual = np.median([one.scales.size for one in members])
     if odd := [k.name for k in members if not 1 / ODD_SIZE < k.scales.size / usual < ODD_SIZE]:
         remedy = "Check the units of those recordings with `agm inspect`."
